@@ -1,0 +1,2 @@
+//! The paper's structures, measured against its bounds.
+fn main() {}

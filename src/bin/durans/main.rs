@@ -1,0 +1,2 @@
+//! The `durans` command.
+fn main() {}

@@ -1,0 +1,1 @@
+//! The paper's bit-level structures and bounds.

@@ -1,0 +1,100 @@
+//! Integer arithmetic that the format depends on, spelt out so that it can never change.
+
+const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+
+/// One SplitMix64 step from state `x`: a bijection whose output bits all depend on all of `x`.
+#[inline(always)]
+pub const fn mix(x: u64) -> u64 {
+    let z = x.wrapping_add(GOLDEN);
+    let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    z ^ (z >> 31)
+}
+
+/// Maps a uniform `hash` onto `0..range` by its high bits.
+#[inline(always)]
+pub const fn scale(hash: u64, range: u64) -> u64 {
+    ((hash as u128 * range as u128) >> 64) as u64
+}
+
+/// The SplitMix64 generator.
+#[derive(Clone, Debug)]
+pub struct SplitMix(u64);
+
+impl SplitMix {
+    /// A generator whose whole output is fixed by `seed`.
+    pub const fn new(seed: u64) -> SplitMix {
+        SplitMix(seed)
+    }
+
+    /// The next 64 bits.
+    pub fn next_u64(&mut self) -> u64 {
+        let output = mix(self.0);
+        self.0 = self.0.wrapping_add(GOLDEN);
+        output
+    }
+
+    /// A number in `0..range`.
+    pub fn below(&mut self, range: u64) -> u64 {
+        scale(self.next_u64(), range)
+    }
+
+    /// A number in `[0, 1)`.
+    pub fn unit(&mut self) -> f64 {
+        (self.next_u64() >> 11) as f64 / (1u64 << 53) as f64
+    }
+
+    /// Fisher-Yates, from the last item down.
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        for last in (1..items.len()).rev() {
+            items.swap(last, self.below(last as u64 + 1) as usize);
+        }
+    }
+}
+
+/// Exact division by a number that is fixed at run time, at the cost of two multiplications.
+#[derive(Clone, Copy, Debug)]
+pub struct Divisor {
+    divisor: u64,
+    reciprocal: u64,
+}
+
+impl Divisor {
+    /// Prepares to divide by `divisor`, or by one if it is zero.
+    pub fn new(divisor: u64) -> Divisor {
+        let divisor = divisor.max(1);
+        Divisor { divisor, reciprocal: u64::MAX / divisor }
+    }
+
+    /// The quotient and the remainder.
+    #[inline(always)]
+    pub fn div_rem(self, n: u64) -> (u64, u64) {
+        // The estimate is the quotient, or one less.
+        let estimate = scale(n, self.reciprocal);
+        let rest = n - estimate * self.divisor;
+        let short = rest >= self.divisor;
+        (estimate + u64::from(short), if short { rest - self.divisor } else { rest })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_generator_gives_the_published_splitmix64_sequence() {
+        let mut generator = SplitMix::new(0);
+        assert_eq!(generator.next_u64(), 0xe220_a839_7b1d_cdaf);
+        assert_eq!(generator.next_u64(), 0x6e78_9e6a_a1b9_65f4);
+    }
+
+    #[test]
+    fn division_is_exact_at_the_edges() {
+        let edges = [1, 2, 3, 21, 175, u32::MAX as u64, 1 << 32, 1 << 63, u64::MAX - 1, u64::MAX];
+        for d in edges {
+            for n in edges.into_iter().flat_map(|n| [n - 1, n, n.wrapping_mul(d)]) {
+                assert_eq!(Divisor::new(d).div_rem(n), (n / d, n % d), "{n} / {d}");
+            }
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! The crate's one error type, and the limits that it enforces.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+/// The longest key, in bytes.
+pub const MAX_KEY_LEN: usize = 65_535;
+
+/// The longest value, in bytes.
+pub const MAX_VALUE_LEN: usize = 256 << 20;
+
+/// A result whose error is this crate's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Everything that can go wrong. Damage that the code corrects is not an error.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The operating system, or a server, refused or failed an operation.
+    #[error("{path}: cannot {action}: {source}")]
+    #[non_exhaustive]
+    Io {
+        /// The file, folder or URL.
+        path: PathBuf,
+        /// What was being done.
+        action: &'static str,
+        /// The underlying failure.
+        source: io::Error,
+    },
+
+    /// There is no room to write. Nothing that was acknowledged is lost.
+    #[error("{path}: the disk is full; free some space and try again")]
+    #[non_exhaustive]
+    DiskFull {
+        /// The file that was being written.
+        path: PathBuf,
+    },
+
+    /// The file holds no segment that can be opened.
+    #[error("{path}: not a durans segment: {reason}")]
+    #[non_exhaustive]
+    NotASegment {
+        /// The file.
+        path: PathBuf,
+        /// What was found instead.
+        reason: String,
+    },
+
+    /// The folder holds no store, or holds someone else's files.
+    #[error("{path}: not a durans store: {reason}")]
+    #[non_exhaustive]
+    NotAStore {
+        /// The folder.
+        path: PathBuf,
+        /// What was found instead.
+        reason: String,
+    },
+
+    /// The file was written in a format that this version does not know.
+    #[error("{path}: written in a newer format ({format}); upgrade durans to read it")]
+    #[non_exhaustive]
+    NewerFormat {
+        /// The file.
+        path: PathBuf,
+        /// The format version or feature that it needs.
+        format: String,
+    },
+
+    /// The file is sound, but is not the kind of thing that the call needs.
+    #[error("{path}: this is {found}, and {wanted} is needed")]
+    #[non_exhaustive]
+    WrongKind {
+        /// The file or folder.
+        path: PathBuf,
+        /// What it is.
+        found: &'static str,
+        /// What the call needs.
+        wanted: &'static str,
+    },
+
+    /// A key is longer than [`MAX_KEY_LEN`].
+    #[error("a key of {len} bytes is past the limit of {MAX_KEY_LEN} bytes")]
+    #[non_exhaustive]
+    KeyTooLong {
+        /// The key's length.
+        len: usize,
+    },
+
+    /// A value is longer than [`MAX_VALUE_LEN`].
+    #[error("a value of {len} bytes is past the limit of {MAX_VALUE_LEN} bytes (256 MiB)")]
+    #[non_exhaustive]
+    ValueTooLong {
+        /// The value's length.
+        len: usize,
+    },
+
+    /// An option or argument is out of range.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    InvalidArgument {
+        /// What is wrong, and what would be right.
+        reason: String,
+    },
+
+    /// Another process is writing to the store.
+    #[error("{path}: another process is writing to this store; close it, or open read-only")]
+    #[non_exhaustive]
+    Locked {
+        /// The store's folder.
+        path: PathBuf,
+    },
+
+    /// The store takes no writes through this handle.
+    #[error("{path}: cannot write: {reason}")]
+    #[non_exhaustive]
+    NotWritable {
+        /// The store's folder.
+        path: PathBuf,
+        /// Why not, and what to do about it.
+        reason: String,
+    },
+
+    /// The answer lies in data that is damaged beyond recovery.
+    #[error("{path}: damaged beyond recovery: {what}")]
+    #[non_exhaustive]
+    Unreadable {
+        /// The damaged file.
+        path: PathBuf,
+        /// What cannot be read, and what to do next.
+        what: String,
+    },
+
+    /// A scan met records that are damaged beyond recovery. It can go on past them.
+    #[error(
+        "{path}: damaged beyond recovery: records between {} and {} cannot be read",
+        describe_bound(after, "the start"),
+        describe_bound(before, "the end")
+    )]
+    #[non_exhaustive]
+    Gap {
+        /// The damaged file.
+        path: PathBuf,
+        /// Every lost key is greater than this one; `None` if the gap may reach the start.
+        after: Option<Vec<u8>>,
+        /// Every lost key is less than this one; `None` if the gap may reach the end.
+        before: Option<Vec<u8>>,
+    },
+}
+
+impl Error {
+    /// Whether data is damaged beyond recovery, as opposed to a bad call or a failed operation.
+    pub fn is_data_loss(&self) -> bool {
+        matches!(self, Error::Unreadable { .. } | Error::Gap { .. })
+    }
+
+    pub(crate) fn io(path: &Path, action: &'static str, source: io::Error) -> Error {
+        let path = path.to_owned();
+        match source.kind() {
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => Error::DiskFull { path },
+            _ => Error::Io { path, action, source },
+        }
+    }
+
+    pub(crate) fn invalid(reason: impl Into<String>) -> Error {
+        Error::InvalidArgument { reason: reason.into() }
+    }
+
+    pub(crate) fn unreadable(path: &Path, what: impl Into<String>) -> Error {
+        Error::Unreadable { path: path.to_owned(), what: what.into() }
+    }
+}
+
+/// Adds the file and the action to an I/O failure.
+pub(crate) trait IoContext<T> {
+    fn during(self, action: &'static str, path: &Path) -> Result<T>;
+}
+
+impl<T> IoContext<T> for io::Result<T> {
+    fn during(self, action: &'static str, path: &Path) -> Result<T> {
+        self.map_err(|source| Error::io(path, action, source))
+    }
+}
+
+/// Refuses a key or a value that is past its limit.
+pub(crate) fn check_limits(key: &[u8], value: &[u8]) -> Result<()> {
+    if key.len() > MAX_KEY_LEN {
+        return Err(Error::KeyTooLong { len: key.len() });
+    }
+    if value.len() > MAX_VALUE_LEN {
+        return Err(Error::ValueTooLong { len: value.len() });
+    }
+    Ok(())
+}
+
+/// A key as it appears in a message: quoted, escaped, and cut short if it is long.
+pub(crate) fn describe_key(key: &[u8]) -> String {
+    const SHOWN: usize = 80;
+    let more = if key.len() > SHOWN { "..." } else { "" };
+    format!("\"{}\"{more}", key[..key.len().min(SHOWN)].escape_ascii())
+}
+
+fn describe_bound(key: &Option<Vec<u8>>, open: &str) -> String {
+    key.as_deref().map_or_else(|| open.to_owned(), describe_key)
+}

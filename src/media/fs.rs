@@ -1,0 +1,90 @@
+//! The file system as a trait, so that a simulator can stand in for it.
+
+use super::Source;
+use std::ffi::OsString;
+use std::fmt::Debug;
+use std::io;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// How a file is read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Access {
+    /// Through a guarded mapping where there can be one, and by positional reads otherwise.
+    Mapped,
+    /// By positional reads, with no signal handler.
+    Positional,
+    /// From the device, past the page cache, which hides rot.
+    Uncached,
+}
+
+/// An exclusive lock on a file, held until it is dropped or the process ends.
+pub type Lock = Box<dyn Debug + Send + Sync>;
+
+/// Every operation that durans performs on files and folders.
+pub trait FileSystem: Send + Sync + Debug {
+    /// Opens a file for reading. It stays readable if it is removed or replaced.
+    fn open(&self, path: &Path, access: Access) -> io::Result<Arc<dyn Source>>;
+
+    /// Creates a file that must not exist yet. Its name is durable after `sync_dir`.
+    fn create(&self, path: &Path) -> io::Result<Box<dyn WritableFile>>;
+
+    /// Opens an existing file for writing, with its contents kept.
+    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>>;
+
+    /// Creates a nameless file on the same disk as `dir`, which vanishes when it is dropped.
+    fn scratch(&self, dir: &Path) -> io::Result<Box<dyn WritableFile>>;
+
+    /// Renames a file atomically, replacing `to`. It is durable after `sync_dir`.
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
+
+    /// Removes a file. It is durable after `sync_dir`.
+    fn remove(&self, path: &Path) -> io::Result<()>;
+
+    /// Creates one folder. It is durable after `sync_dir` of its parent.
+    fn create_dir(&self, path: &Path) -> io::Result<()>;
+
+    /// The names in a folder, in no order.
+    fn list(&self, dir: &Path) -> io::Result<Vec<OsString>>;
+
+    /// Makes the names in a folder durable.
+    fn sync_dir(&self, dir: &Path) -> io::Result<()>;
+
+    /// Locks a file or folder that exists, or fails with `WouldBlock` if someone else has.
+    fn lock(&self, path: &Path) -> io::Result<Lock>;
+
+    /// The file that writing to `path` should replace: the target, if `path` is a link.
+    fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
+        Ok(path.to_owned())
+    }
+
+    /// Gives `to` the permissions and, where allowed, the owner of `from`.
+    fn copy_permissions(&self, _from: &Path, _to: &Path) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// A file that is open for writing.
+pub trait WritableFile: Send + Sync + Debug {
+    /// Writes all of `bytes` at `offset`. After an error, any part of them may be written.
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+
+    /// Fills `buffer` from `offset`.
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+
+    /// Cuts the file short, or extends it with zeros.
+    fn set_len(&self, len: u64) -> io::Result<()>;
+
+    /// Makes the contents and the length durable. After an error, what was written since the last
+    /// sync may be gone for good, whatever a later sync says.
+    fn sync(&self) -> io::Result<()>;
+
+    /// Starts writing `range` to the device, so that a later sync has less to wait for.
+    fn start_sync(&self, _range: Range<u64>) {}
+}
+
+/// The folder that holds `path`.
+pub fn parent_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}

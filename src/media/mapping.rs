@@ -1,0 +1,101 @@
+//! A read-only mapping of a file that can only be copied from.
+//!
+//! Mapped bytes can change or vanish under a reader, so no reference into the mapping ever
+//! leaves this module: a caller copies bytes out, and checks its copy.
+#![allow(unsafe_code)]
+
+#[cfg(target_os = "linux")]
+use super::guard::Guard;
+use memmap2::{Advice, MmapOptions, MmapRaw};
+use std::fs::File;
+use std::sync::atomic::{Ordering, compiler_fence};
+
+/// Without a guard, an unreadable page would end the process, so nothing is mapped.
+#[cfg(not(target_os = "linux"))]
+#[derive(Debug)]
+enum Guard {}
+
+#[cfg(not(target_os = "linux"))]
+impl Guard {
+    fn new(_: usize, _: usize) -> Option<Guard> {
+        None
+    }
+
+    fn has_blanked(&self) -> bool {
+        match *self {}
+    }
+}
+
+/// A mapped file whose unreadable pages read as zeros.
+#[derive(Debug)]
+pub struct Mapping {
+    // Declared first, so that the range is given up before it is unmapped and can be reused.
+    guard: Guard,
+    map: MmapRaw,
+}
+
+impl Mapping {
+    /// Maps the first `size` bytes of `file`, if that can be done safely here.
+    pub(super) fn new(file: &File, size: u64) -> Option<Mapping> {
+        let len = usize::try_from(size).ok().filter(|&len| len > 0)?;
+        let map = MmapOptions::new().len(len).map_raw_read_only(file).ok()?;
+        // A probe wants one page. Scans ask for more by `Source::read_ahead`.
+        let _ = map.advise(Advice::Random);
+        Some(Mapping { guard: Guard::new(map.as_ptr().addr(), len)?, map })
+    }
+
+    /// Fills `buffer` from `offset`, or returns false if that is past the end.
+    #[inline(always)]
+    pub fn read(&self, offset: u64, buffer: &mut [u8]) -> bool {
+        let last = self.map.len().checked_sub(buffer.len());
+        if last.is_none_or(|last| offset > last as u64) {
+            return false;
+        }
+        // SAFETY: the range is inside the mapping, which lives as long as `self`, and the guard
+        // turns a fault there into zeros. `buffer` cannot overlap it. Every byte value is valid,
+        // so a change by another process during the copy only yields bytes that fail their check.
+        unsafe {
+            let from = self.map.as_ptr().add(offset as usize);
+            std::ptr::copy_nonoverlapping(from, buffer.as_mut_ptr(), buffer.len());
+        }
+        // Callers must check and use the copy. Without a barrier the compiler may read the mapping
+        // a second time in its place.
+        std::hint::black_box(buffer);
+        true
+    }
+
+    /// Like `read`, but false too if the bytes may stand in for a page that could not be read.
+    pub(super) fn read_unless_blanked(&self, offset: u64, buffer: &mut [u8]) -> bool {
+        if !self.read(offset, buffer) {
+            return false;
+        }
+        compiler_fence(Ordering::SeqCst);
+        if !self.guard.has_blanked() {
+            return true;
+        }
+        let within_page = offset as usize % super::PAGE_BYTES + buffer.len() <= super::PAGE_BYTES;
+        within_page && buffer.iter().any(|&byte| byte != 0)
+    }
+
+    /// Starts loading `len` bytes at `offset` into the processor's cache.
+    #[inline(always)]
+    pub fn prefetch(&self, offset: u64, len: usize) {
+        let start = self.map.as_ptr().wrapping_add(offset as usize);
+        for line in 0..len.div_ceil(64) {
+            prefetch(start.wrapping_add(line * 64));
+        }
+    }
+}
+
+/// Starts loading the cache line at `address`, which need not be valid.
+#[inline(always)]
+pub fn prefetch<T>(address: *const T) {
+    // SAFETY: a prefetch never faults, and SSE is part of the x86-64 baseline.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}

@@ -1,0 +1,58 @@
+//! Something that bytes can be read from at any offset.
+
+use super::Mapping;
+use std::fmt::Debug;
+use std::io;
+use std::ops::Range;
+
+/// The unit in which media fail, and in which segments are laid out.
+pub const PAGE_BYTES: usize = 4096;
+
+/// A file or an object, opened for reading. Any part of it may be damaged or unreadable.
+pub trait Source: Send + Sync + Debug {
+    /// The length in bytes when it was opened.
+    fn size(&self) -> u64;
+
+    /// Fills `buffer` from `offset`. Reading past the end is `UnexpectedEof`.
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+
+    /// The bytes as memory, if they are mapped. An unreadable page shows there as zeros, so
+    /// whatever fails its check must be read again with `read_at`.
+    fn mapping(&self) -> Option<&Mapping> {
+        None
+    }
+
+    /// Whether each read is a round trip, so that it pays to announce many at once.
+    fn is_remote(&self) -> bool {
+        false
+    }
+
+    /// Announces reads at all of `offsets`, so that their waits can overlap. It must not wait
+    /// for them: the caller may have reads to announce to other sources.
+    fn prefetch(&self, _offsets: &[u64]) {}
+
+    /// Announces that `range` is about to be read in order.
+    fn read_ahead(&self, _range: Range<u64>) {}
+
+    /// Whether reads are known to be failing for now, so that it is better to decode around them.
+    fn is_down(&self) -> bool {
+        false
+    }
+}
+
+/// Bytes that are already in memory.
+#[derive(Debug)]
+pub struct MemorySource(pub Vec<u8>);
+
+impl Source for MemorySource {
+    fn size(&self) -> u64 {
+        self.0.len() as u64
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let rest = usize::try_from(offset).ok().and_then(|offset| self.0.get(offset..));
+        let bytes = rest.and_then(|rest| rest.get(..buffer.len()));
+        buffer.copy_from_slice(bytes.ok_or(io::ErrorKind::UnexpectedEof)?);
+        Ok(())
+    }
+}

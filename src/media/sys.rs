@@ -1,0 +1,63 @@
+//! Hints to the kernel that the standard library has no call for. Elsewhere than on Linux they
+//! do nothing, and nothing depends on them for a right answer.
+#![allow(unsafe_code)]
+
+pub use imp::*;
+
+#[cfg(target_os = "linux")]
+mod imp {
+    use std::fs::File;
+    use std::ops::Range;
+    use std::os::fd::AsRawFd;
+    use std::os::unix::fs::OpenOptionsExt;
+    use std::path::Path;
+
+    /// Opens `path` for reads that bypass the page cache, where its file system has them.
+    pub fn open_direct(path: &Path) -> Option<File> {
+        File::options().read(true).custom_flags(libc::O_DIRECT).open(path).ok()
+    }
+
+    /// Drops the file's clean, unmapped pages from the page cache.
+    pub fn drop_cache(file: &File) {
+        advise(file, 0..0, libc::POSIX_FADV_DONTNEED);
+    }
+
+    /// Starts reading `range` into the page cache.
+    pub fn read_ahead(file: &File, range: Range<u64>) {
+        if !range.is_empty() {
+            advise(file, range, libc::POSIX_FADV_WILLNEED);
+        }
+    }
+
+    fn advise(file: &File, range: Range<u64>, advice: libc::c_int) {
+        let (offset, len) = (range.start as _, (range.end - range.start) as _);
+        // SAFETY: the call takes no pointer, and the descriptor is open.
+        unsafe { libc::posix_fadvise(file.as_raw_fd(), offset, len, advice) };
+    }
+
+    /// Starts writing `range` to the device. A failure is left for the next sync to report.
+    pub fn start_writeback(file: &File, range: Range<u64>) {
+        let (offset, len) = (range.start as _, (range.end - range.start) as _);
+        // SAFETY: the call takes no pointer, and the descriptor is open.
+        unsafe {
+            libc::sync_file_range(file.as_raw_fd(), offset, len, libc::SYNC_FILE_RANGE_WRITE)
+        };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod imp {
+    use std::fs::File;
+    use std::ops::Range;
+    use std::path::Path;
+
+    pub fn open_direct(_: &Path) -> Option<File> {
+        None
+    }
+
+    pub fn drop_cache(_: &File) {}
+
+    pub fn read_ahead(_: &File, _: Range<u64>) {}
+
+    pub fn start_writeback(_: &File, _: Range<u64>) {}
+}
