@@ -1,24 +1,26 @@
 //! A local file as a source: mapped, read by position, or read past the page cache.
 
+use super::source::pages_of;
+use super::suspects::{Route, Suspects};
 use super::{Access, Mapping, PAGE_BYTES, Source, sys};
-use parking_lot::Mutex;
-use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
 use std::ops::Range;
 use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::sync::OnceLock;
+use std::time::Instant;
 
 /// An open file.
 #[derive(Debug)]
 pub struct FileSource {
     file: File,
     size: u64,
+    access: Access,
     mapping: Option<Mapping>,
-    direct: Option<File>,
-    failures: Failures,
+    /// The same file past the page cache, opened when it is first needed.
+    direct: OnceLock<Option<File>>,
+    suspects: Suspects,
 }
 
 impl FileSource {
@@ -33,31 +35,47 @@ impl FileSource {
         }
         let mut file = File::open(path)?;
         let size = file.seek(SeekFrom::End(0))?;
-        let (mut mapping, mut direct) = (None, None);
-        match access {
-            Access::Mapped => mapping = Mapping::new(&file, size),
-            Access::Positional => {}
-            Access::Uncached => {
-                direct = sys::open_direct(path);
-                if direct.is_none() {
-                    sys::drop_cache(&file);
-                }
-            }
+        let mapping = (access == Access::Mapped).then(|| Mapping::new(&file, size)).flatten();
+        let (direct, suspects) = Default::default();
+        let source = FileSource { file, size, access, mapping, direct, suspects };
+        if access == Access::Uncached && source.direct().is_none() {
+            sys::drop_cache(&source.file);
         }
-        Ok(FileSource { file, size, mapping, direct, failures: Failures::default() })
+        Ok(source)
     }
 
-    fn read_file(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        if let Some(direct) = &self.direct {
+    fn direct(&self) -> Option<&File> {
+        self.direct.get_or_init(|| sys::reopen_direct(&self.file)).as_ref()
+    }
+
+    fn read_file(&self, route: Route, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        if (route == Route::Direct || self.access == Access::Uncached)
+            && let Some(direct) = self.direct()
+        {
             match read_direct(direct, offset, buffer) {
                 // The device wants a larger alignment than a page.
                 Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
-                    sys::drop_cache(&self.file);
+                    if self.access == Access::Uncached {
+                        sys::drop_cache(&self.file);
+                    }
                 }
                 result => return result,
             }
         }
         self.file.read_exact_at(buffer, offset)
+    }
+
+    fn read_page(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.suspects.attempt(offset / PAGE_BYTES as u64, Instant::now, |route| {
+            if route == Route::Direct && self.direct.get().is_none() {
+                sys::read_no_more_than_asked(&self.file);
+            }
+            self.read_file(route, offset, buffer)
+        })
+    }
+
+    fn read_mapping(&self, offset: u64, buffer: &mut [u8]) -> bool {
+        self.mapping.as_ref().is_some_and(|mapping| mapping.read_unless_blanked(offset, buffer))
     }
 }
 
@@ -67,16 +85,19 @@ impl Source for FileSource {
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        if self.mapping.as_ref().is_some_and(|mapping| mapping.read_unless_blanked(offset, buffer))
-        {
+        if self.read_mapping(offset, buffer) {
             return Ok(());
         }
-        let page = offset / PAGE_BYTES as u64;
-        // A longer read does not say which of its pages failed.
-        if offset as usize % PAGE_BYTES + buffer.len() > PAGE_BYTES {
-            return self.read_file(offset, buffer);
+        let end = offset.checked_add(buffer.len() as u64).filter(|&end| end <= i64::MAX as u64);
+        let pages = pages_under(offset..end.ok_or(io::ErrorKind::UnexpectedEof)?);
+        if pages.end - pages.start > 1 && self.suspects.among(pages).is_empty() {
+            match self.read_file(Route::Usual, offset, buffer) {
+                // A long read does not say which of its pages failed.
+                Err(error) if error.kind() != io::ErrorKind::UnexpectedEof => {}
+                result => return result,
+            }
         }
-        self.failures.attempt(page, Instant::now, || self.read_file(offset, buffer))
+        pages_of(offset, buffer).try_for_each(|(offset, part)| self.read_page(offset, part))
     }
 
     fn mapping(&self) -> Option<&Mapping> {
@@ -84,10 +105,20 @@ impl Source for FileSource {
     }
 
     fn read_ahead(&self, range: Range<u64>) {
-        if self.direct.is_none() {
-            sys::read_ahead(&self.file, range);
+        if self.access == Access::Uncached && self.direct().is_some() {
+            return;
         }
+        let (mut start, end) = (range.start, range.end.min(self.size));
+        for suspect in self.suspects.among(pages_under(start..end)) {
+            sys::read_ahead(&self.file, start..suspect * PAGE_BYTES as u64);
+            start = (suspect + 1) * PAGE_BYTES as u64;
+        }
+        sys::read_ahead(&self.file, start..end);
     }
+}
+
+fn pages_under(bytes: Range<u64>) -> Range<u64> {
+    bytes.start / PAGE_BYTES as u64..bytes.end.div_ceil(PAGE_BYTES as u64)
 }
 
 /// Direct reads need the offset, the length and the buffer aligned.
@@ -103,79 +134,13 @@ fn read_direct(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
     let aligned = &mut room[padding..][..span];
     let mut filled = 0;
     while filled < skip + buffer.len() {
-        match FileExt::read_at(file, &mut aligned[filled..], offset - skip as u64 + filled as u64)?
-        {
-            0 => return Err(io::ErrorKind::UnexpectedEof.into()),
-            read => filled += read,
+        match file.read_at(&mut aligned[filled..], offset - skip as u64 + filled as u64) {
+            Ok(0) => return Err(io::ErrorKind::UnexpectedEof.into()),
+            Ok(read) => filled += read,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
         }
     }
     buffer.copy_from_slice(&aligned[skip..][..buffer.len()]);
     Ok(())
-}
-
-/// The pages whose reads have failed lately. A failing sector can take seconds a try and gets
-/// worse with use, so it is tried less and less often; but it is never given up.
-#[derive(Debug, Default)]
-struct Failures {
-    any: AtomicBool,
-    pages: Mutex<HashMap<u64, (u32, Instant)>>,
-}
-
-impl Failures {
-    const MOST_PAGES: usize = 1 << 18;
-    const LONGEST_WAIT: Duration = Duration::from_secs(300);
-
-    fn attempt(
-        &self,
-        page: u64,
-        now: impl Fn() -> Instant,
-        read: impl FnOnce() -> io::Result<()>,
-    ) -> io::Result<()> {
-        let earlier = match self.any.load(Ordering::Relaxed) {
-            true => self.pages.lock().get(&page).copied(),
-            false => None,
-        };
-        if earlier.is_some_and(|(_, retry)| now() < retry) {
-            return Err(io::Error::other("the page failed to read a moment ago"));
-        }
-        let result = read();
-        match &result {
-            Err(error) if error.kind() != io::ErrorKind::UnexpectedEof => {
-                let count = earlier.map_or(0, |(count, _)| count + 1).min(10);
-                // The first failure costs no wait, in case it was a passing one.
-                let wait = Duration::from_secs((1 << count) / 2).min(Failures::LONGEST_WAIT);
-                let mut pages = self.pages.lock();
-                if pages.len() >= Failures::MOST_PAGES {
-                    pages.clear();
-                }
-                pages.insert(page, (count, now() + wait));
-                self.any.store(true, Ordering::Relaxed);
-            }
-            _ if earlier.is_some() => drop(self.pages.lock().remove(&page)),
-            _ => {}
-        }
-        result
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_failing_page_is_tried_less_and_less_often_and_recovers() {
-        let (failures, start) = (Failures::default(), Instant::now());
-        let mut tries = Vec::new();
-        for second in 0..40 {
-            let now = || start + Duration::from_secs(second);
-            for _ in 0..100 {
-                let result = failures.attempt(7, now, || {
-                    tries.extend((second < 33).then_some(second));
-                    if second < 30 { Err(io::Error::other("bad sector")) } else { Ok(()) }
-                });
-                assert_eq!(result.is_ok(), second >= 31, "at {second} s");
-            }
-        }
-        assert_eq!(tries[..7], [0, 0, 1, 3, 7, 15, 31]);
-    }
 }

@@ -11,9 +11,10 @@
 
 use libc::{c_int, c_void, sigaction, siginfo_t};
 use parking_lot::Mutex;
+use std::ptr::{null, null_mut};
 use std::sync::OnceLock;
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize};
 
 /// Past this many mappings at once, further files are read by position.
 const MOST_RANGES: usize = 4096;
@@ -27,7 +28,15 @@ struct Range {
     epoch: AtomicUsize,
     start: AtomicUsize,
     len: AtomicUsize,
-    faults: AtomicUsize,
+    /// Set before any of the range is replaced.
+    blanked: AtomicBool,
+    /// This range's share of `BLANK_PAGES`.
+    blank_pages: AtomicUsize,
+    /// A mapping that is there to be given up: a process that has all the mappings it may have
+    /// cannot even replace one. Null once a thread has set out to blank the whole range.
+    spare: AtomicPtr<c_void>,
+    /// Set if the whole range could not be blanked.
+    hopeless: AtomicBool,
 }
 
 static RANGES: [Range; MOST_RANGES] = [const {
@@ -35,10 +44,13 @@ static RANGES: [Range; MOST_RANGES] = [const {
         epoch: AtomicUsize::new(0),
         start: AtomicUsize::new(0),
         len: AtomicUsize::new(0),
-        faults: AtomicUsize::new(0),
+        blanked: AtomicBool::new(false),
+        blank_pages: AtomicUsize::new(0),
+        spare: AtomicPtr::new(null_mut()),
+        hopeless: AtomicBool::new(false),
     }
 }; MOST_RANGES];
-static FAULTS: AtomicUsize = AtomicUsize::new(0);
+static BLANK_PAGES: AtomicUsize = AtomicUsize::new(0);
 static PAGE_SIZE: AtomicUsize = AtomicUsize::new(0);
 static PREVIOUS: OnceLock<sigaction> = OnceLock::new();
 
@@ -47,31 +59,92 @@ static PREVIOUS: OnceLock<sigaction> = OnceLock::new();
 pub struct Guard(usize);
 
 impl Guard {
-    /// Guards `len` bytes at `start`, if the handler can be installed and has room.
+    /// Guards `len` bytes at `start`, if the handler can be installed, would run, and has room.
     pub fn new(start: usize, len: usize) -> Option<Guard> {
         static INSTALLED: OnceLock<bool> = OnceLock::new();
         static CLAIMING: Mutex<()> = Mutex::new(());
-        if !INSTALLED.get_or_init(install) {
+        if is_blocked() || !INSTALLED.get_or_init(install) {
             return None;
         }
         let _claiming = CLAIMING.lock();
         let free = RANGES.iter().position(|range| range.epoch.load(SeqCst) % 2 == 0)?;
-        RANGES[free].start.store(start, SeqCst);
-        RANGES[free].len.store(len, SeqCst);
-        RANGES[free].epoch.fetch_add(1, SeqCst);
+        let range = &RANGES[free];
+        range.spare.store(map_spare()?, SeqCst);
+        range.start.store(start, SeqCst);
+        range.len.store(len, SeqCst);
+        range.blanked.store(false, SeqCst);
+        range.hopeless.store(false, SeqCst);
+        range.epoch.fetch_add(1, SeqCst);
         Some(Guard(free))
     }
 
-    /// Whether any part of the range has been replaced by zeros.
+    /// Whether any part of the range may have been replaced by zeros.
     pub fn has_blanked(&self) -> bool {
-        RANGES[self.0].faults.load(SeqCst) > 0
+        RANGES[self.0].blanked.load(SeqCst)
     }
 }
 
 impl Drop for Guard {
     fn drop(&mut self) {
-        FAULTS.fetch_sub(RANGES[self.0].faults.swap(0, SeqCst), SeqCst);
-        RANGES[self.0].epoch.fetch_add(1, SeqCst);
+        let range = &RANGES[self.0];
+        range.give_up_spare();
+        range.forget_blank_pages();
+        range.epoch.fetch_add(1, SeqCst);
+    }
+}
+
+impl Range {
+    fn holds(&self, address: usize) -> bool {
+        let epoch = self.epoch.load(SeqCst);
+        epoch % 2 == 1
+            && address.wrapping_sub(self.start.load(SeqCst)) < self.len.load(SeqCst)
+            && self.epoch.load(SeqCst) == epoch
+    }
+
+    /// Maps zeros over `address`. The caller faulted there, so the range stays mapped meanwhile.
+    fn blank(&self, address: usize) -> bool {
+        self.blanked.store(true, SeqCst);
+        let page = PAGE_SIZE.load(SeqCst);
+        let room = BLANK_PAGES.fetch_add(1, SeqCst) < MOST_BLANK_PAGES;
+        self.blank_pages.fetch_add(1, SeqCst);
+        if room && map_zeros(address & !(page - 1), page) {
+            return true;
+        }
+        // One thread blanks the whole range. The others fault again until it has.
+        if self.give_up_spare() && !map_zeros(self.start.load(SeqCst), self.len.load(SeqCst)) {
+            self.hopeless.store(true, SeqCst);
+        }
+        self.forget_blank_pages();
+        !self.hopeless.load(SeqCst)
+    }
+
+    fn forget_blank_pages(&self) {
+        BLANK_PAGES.fetch_sub(self.blank_pages.swap(0, SeqCst), SeqCst);
+    }
+
+    fn give_up_spare(&self) -> bool {
+        let spare = self.spare.swap(null_mut(), SeqCst);
+        // SAFETY: the mapping is ours, nothing points into it, and the swap hands it out once.
+        !spare.is_null() && unsafe { libc::munmap(spare, 1) } == 0
+    }
+}
+
+fn map_spare() -> Option<*mut c_void> {
+    // Shared, so that the kernel cannot merge it with a neighbour.
+    let flags = libc::MAP_SHARED | libc::MAP_ANONYMOUS;
+    // SAFETY: the kernel picks an address that is not in use.
+    let spare = unsafe { libc::mmap(null_mut(), 1, libc::PROT_NONE, flags, -1, 0) };
+    (spare != libc::MAP_FAILED).then_some(spare)
+}
+
+/// A fault in a thread that blocks SIGBUS ends the process, handler or not. Programs that block
+/// it do so in every thread, so the one that opens a file stands for those that read it.
+fn is_blocked() -> bool {
+    // SAFETY: a zeroed set is valid, and with no new set the call changes nothing.
+    unsafe {
+        let mut blocked: libc::sigset_t = std::mem::zeroed();
+        libc::pthread_sigmask(libc::SIG_BLOCK, null(), &mut blocked);
+        libc::sigismember(&blocked, libc::SIGBUS) == 1
     }
 }
 
@@ -81,7 +154,7 @@ fn install() -> bool {
     unsafe {
         PAGE_SIZE.store(libc::sysconf(libc::_SC_PAGESIZE) as usize, SeqCst);
         let mut action: sigaction = std::mem::zeroed();
-        if sigaction(libc::SIGBUS, std::ptr::null(), &mut action) != 0 {
+        if sigaction(libc::SIGBUS, null(), &mut action) != 0 {
             return false;
         }
         PREVIOUS.get_or_init(|| action);
@@ -89,7 +162,7 @@ fn install() -> bool {
         // A stack overflow can arrive as SIGBUS, and its report needs the alternate stack.
         action.sa_flags =
             libc::SA_SIGINFO | libc::SA_ONSTACK | (action.sa_flags & libc::SA_RESTART);
-        sigaction(libc::SIGBUS, &action, std::ptr::null_mut()) == 0
+        sigaction(libc::SIGBUS, &action, null_mut()) == 0
     }
 }
 
@@ -98,30 +171,15 @@ extern "C" fn on_sigbus(signal: c_int, info: *mut siginfo_t, context: *mut c_voi
     // positive. `errno` is this thread's own.
     unsafe {
         let errno = *libc::__errno_location();
-        let is_fault = (*info).si_code > 0;
-        if !(is_fault && blank((*info).si_addr().addr())) {
+        let (code, address) = ((*info).si_code, (*info).si_addr().addr());
+        // Early word of bad memory comes from no read, and needs nothing done until there is one.
+        let is_fault = code > 0 && code != libc::BUS_MCEERR_AO;
+        let ours = RANGES.iter().find(|range| code > 0 && range.holds(address));
+        if !ours.is_some_and(|range| !is_fault || range.blank(address)) {
             pass_on(signal, info, context, is_fault);
         }
         *libc::__errno_location() = errno;
     }
-}
-
-/// Maps zeros over `address` if it is in a guarded range.
-fn blank(address: usize) -> bool {
-    for range in &RANGES {
-        let epoch = range.epoch.load(SeqCst);
-        let (start, len) = (range.start.load(SeqCst), range.len.load(SeqCst));
-        if epoch % 2 == 0 || address.wrapping_sub(start) >= len || range.epoch.load(SeqCst) != epoch
-        {
-            continue;
-        }
-        // The faulting thread is reading through this range's mapping, so it stays mapped.
-        range.faults.fetch_add(1, SeqCst);
-        let page = PAGE_SIZE.load(SeqCst);
-        let room = FAULTS.fetch_add(1, SeqCst) < MOST_BLANK_PAGES;
-        return (room && map_zeros(address & !(page - 1), page)) || map_zeros(start, len);
-    }
-    false
 }
 
 fn map_zeros(start: usize, len: usize) -> bool {
@@ -151,6 +209,10 @@ unsafe fn pass_on(signal: c_int, info: *mut siginfo_t, context: *mut c_void, is_
                 libc::raise(signal);
             }
             _ => {
+                // A handler that asked to run once would otherwise see the same fault for ever.
+                if flags & libc::SA_RESETHAND != 0 {
+                    libc::signal(signal, libc::SIG_DFL);
+                }
                 if flags & libc::SA_SIGINFO != 0 {
                     std::mem::transmute::<usize, WithInfo>(handler)(signal, info, context);
                 } else {
@@ -159,7 +221,7 @@ unsafe fn pass_on(signal: c_int, info: *mut siginfo_t, context: *mut c_void, is_
                 // Rust's own handler restores the default and counts on the fault happening
                 // again. A signal that was sent does not, and would leave us running unguarded.
                 let mut now: sigaction = std::mem::zeroed();
-                sigaction(signal, std::ptr::null(), &mut now);
+                sigaction(signal, null(), &mut now);
                 if now.sa_sigaction == libc::SIG_DFL {
                     libc::raise(signal);
                 }

@@ -6,9 +6,10 @@
 
 #[cfg(target_os = "linux")]
 use super::guard::Guard;
+use super::source::pages_of;
 use memmap2::{Advice, MmapOptions, MmapRaw};
 use std::fs::File;
-use std::sync::atomic::{Ordering, compiler_fence};
+use std::sync::atomic::{Ordering, fence};
 
 /// Without a guard, an unreadable page would end the process, so nothing is mapped.
 #[cfg(not(target_os = "linux"))]
@@ -69,12 +70,17 @@ impl Mapping {
         if !self.read(offset, buffer) {
             return false;
         }
-        compiler_fence(Ordering::SeqCst);
+        fence(Ordering::Acquire);
         if !self.guard.has_blanked() {
             return true;
         }
-        let within_page = offset as usize % super::PAGE_BYTES + buffer.len() <= super::PAGE_BYTES;
-        within_page && buffer.iter().any(|&byte| byte != 0)
+        // A page can be blanked in the middle of a copy, but it never comes back. So if a byte
+        // that was not zero is still there, all that was copied from its page is the file's.
+        pages_of(offset, buffer).all(|(offset, part)| {
+            let mut again = [0];
+            let witness = part.iter().position(|&byte| byte != 0);
+            witness.is_some_and(|at| self.read(offset + at as u64, &mut again) && again != [0])
+        })
     }
 
     /// Starts loading `len` bytes at `offset` into the processor's cache.

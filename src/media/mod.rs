@@ -12,6 +12,7 @@ mod route;
 mod source;
 mod spool;
 mod staged;
+mod suspects;
 mod sys;
 
 pub use fs::{Access, FileSystem, Lock, WritableFile, parent_of};

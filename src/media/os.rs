@@ -6,7 +6,7 @@ use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::os::unix::fs::{FileExt, MetadataExt, chown};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -48,7 +48,12 @@ impl FileSystem for OsFileSystem {
     }
 
     fn sync_dir(&self, dir: &Path) -> io::Result<()> {
-        File::open(dir)?.sync_all()
+        use io::ErrorKind::{InvalidInput, Unsupported};
+        match File::open(dir)?.sync_all() {
+            // Some network file systems have no such call, and nothing else to offer.
+            Err(error) if matches!(error.kind(), InvalidInput | Unsupported) => Ok(()),
+            result => result,
+        }
     }
 
     fn lock(&self, path: &Path) -> io::Result<Lock> {
@@ -69,8 +74,9 @@ impl FileSystem for OsFileSystem {
 
     fn copy_permissions(&self, from: &Path, to: &Path) -> io::Result<()> {
         let old = fs::metadata(from)?;
-        // Only root may give a file away; anyone else keeps the new one as their own.
-        let _ = std::os::unix::fs::chown(to, Some(old.uid()), Some(old.gid()));
+        // Only root may give a file away; anyone else can at most keep its group.
+        let _ = chown(to, Some(old.uid()), Some(old.gid()))
+            .or_else(|_| chown(to, None, Some(old.gid())));
         if fs::metadata(to)?.permissions() == old.permissions() {
             return Ok(());
         }

@@ -10,11 +10,17 @@ mod imp {
     use std::ops::Range;
     use std::os::fd::AsRawFd;
     use std::os::unix::fs::OpenOptionsExt;
-    use std::path::Path;
 
-    /// Opens `path` for reads that bypass the page cache, where its file system has them.
-    pub fn open_direct(path: &Path) -> Option<File> {
+    /// Opens `file` again for reads that bypass the page cache, where its file system has them.
+    /// Its name is of no use for that: it may belong to another file by now.
+    pub fn reopen_direct(file: &File) -> Option<File> {
+        let path = format!("/proc/self/fd/{}", file.as_raw_fd());
         File::options().read(true).custom_flags(libc::O_DIRECT).open(path).ok()
+    }
+
+    /// Keeps the kernel from reading pages that were not asked for, which may be bad ones.
+    pub fn read_no_more_than_asked(file: &File) {
+        advise(file, 0..0, libc::POSIX_FADV_RANDOM);
     }
 
     /// Drops the file's clean, unmapped pages from the page cache.
@@ -49,11 +55,12 @@ mod imp {
 mod imp {
     use std::fs::File;
     use std::ops::Range;
-    use std::path::Path;
 
-    pub fn open_direct(_: &Path) -> Option<File> {
+    pub fn reopen_direct(_: &File) -> Option<File> {
         None
     }
+
+    pub fn read_no_more_than_asked(_: &File) {}
 
     pub fn drop_cache(_: &File) {}
 

@@ -1,0 +1,110 @@
+//! The pages of a file whose reads have failed.
+//!
+//! A failing sector can take seconds a try and gets worse with use, so it is tried less and less
+//! often; but it is never given up. And the page cache fails in units that can be larger than our
+//! page, so a page that failed there may well be sound: from then on it is read past the cache.
+
+use parking_lot::Mutex;
+use std::collections::BTreeMap;
+use std::io;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+/// How to read a page.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Route {
+    /// The way that the file was opened for.
+    Usual,
+    /// Past the page cache.
+    Direct,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Suspect {
+    /// Direct reads that have failed in a row.
+    failures: u32,
+    next_try: Instant,
+}
+
+/// The pages of one file that have failed to read.
+#[derive(Debug, Default)]
+pub struct Suspects {
+    /// Spares a healthy file the lock.
+    any: AtomicBool,
+    pages: Mutex<BTreeMap<u64, Suspect>>,
+}
+
+impl Suspects {
+    const MOST_PAGES: usize = 1 << 18;
+    const LONGEST_WAIT: Duration = Duration::from_secs(300);
+
+    /// The suspects among `pages`, in order.
+    pub fn among(&self, pages: Range<u64>) -> Vec<u64> {
+        if pages.is_empty() || !self.any.load(Ordering::Relaxed) {
+            return Vec::new();
+        }
+        self.pages.lock().range(pages).map(|(&page, _)| page).collect()
+    }
+
+    /// Reads from `page` with `read`, unless it has failed too lately.
+    pub fn attempt(
+        &self,
+        page: u64,
+        now: impl Fn() -> Instant,
+        mut read: impl FnMut(Route) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let known = match self.any.load(Ordering::Relaxed) {
+            true => self.pages.lock().get(&page).copied(),
+            false => None,
+        };
+        match known {
+            Some(suspect) if now() < suspect.next_try => {
+                return Err(io::Error::other("the page failed to read a moment ago"));
+            }
+            Some(_) => {}
+            None => match read(Route::Usual) {
+                result if is_failure(&result) => {}
+                result => return result,
+            },
+        }
+        let result = read(Route::Direct);
+        let earlier = known.map_or(0, |suspect| suspect.failures);
+        let failures = if is_failure(&result) { (earlier + 1).min(16) } else { 0 };
+        // The first failure costs no wait, in case it was a passing one.
+        let wait = Duration::from_secs((1 << failures) / 4).min(Suspects::LONGEST_WAIT);
+        let mut pages = self.pages.lock();
+        if known.is_none() && pages.len() >= Suspects::MOST_PAGES {
+            pages.pop_first();
+        }
+        pages.insert(page, Suspect { failures, next_try: now() + wait });
+        self.any.store(true, Ordering::Relaxed);
+        result
+    }
+}
+
+fn is_failure(result: &io::Result<()>) -> bool {
+    result.as_ref().is_err_and(|error| error.kind() != io::ErrorKind::UnexpectedEof)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failing_page_is_tried_less_and_less_often_and_recovers() {
+        let (suspects, start) = (Suspects::default(), Instant::now());
+        let mut failed_tries = Vec::new();
+        for second in 0..40 {
+            let now = || start + Duration::from_secs(second);
+            for _ in 0..100 {
+                let result = suspects.attempt(7, now, |_| {
+                    failed_tries.extend((second < 30).then_some(second));
+                    if second < 30 { Err(io::Error::other("bad sector")) } else { Ok(()) }
+                });
+                assert_eq!(result.is_ok(), second >= 31, "at {second} s");
+            }
+        }
+        assert_eq!(failed_tries, [0, 0, 0, 1, 3, 7, 15]);
+    }
+}
