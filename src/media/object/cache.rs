@@ -1,0 +1,109 @@
+//! The pages of one object that have been asked for, up to a limit.
+
+use super::failure::Failure;
+use super::health::COOL_OFF;
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
+
+/// Adjacent pages that one request fetches. Any number of threads may wait for them.
+#[derive(Debug)]
+pub struct Run {
+    pub pages: Range<u64>,
+    outcome: OnceLock<(Result<Vec<u8>, Failure>, Instant)>,
+}
+
+impl Run {
+    pub fn new(pages: Range<u64>) -> Arc<Run> {
+        Arc::new(Run { pages, outcome: OnceLock::new() })
+    }
+
+    pub fn finish(&self, result: Result<Vec<u8>, Failure>) {
+        let _ = self.outcome.set((result, Instant::now()));
+    }
+
+    pub fn wait(&self) -> Result<&[u8], Failure> {
+        self.outcome.wait().0.as_deref().map_err(Failure::clone)
+    }
+
+    /// A failure is kept just long enough to reach the read that a prefetch was for.
+    fn is_stale(&self) -> bool {
+        matches!(self.outcome.get(), Some((Err(_), when)) if when.elapsed() >= COOL_OFF)
+    }
+}
+
+/// Runs that do not overlap, finished or not. The one that was used longest ago goes first.
+#[derive(Debug, Default)]
+pub struct Cache {
+    capacity: u64,
+    held: u64,
+    clock: u64,
+    /// By first page, each with the time of its last use.
+    runs: BTreeMap<u64, (Arc<Run>, u64)>,
+    /// The first page of each run, by the time of its last use.
+    by_use: BTreeMap<u64, u64>,
+}
+
+impl Cache {
+    /// A cache of `capacity` pages.
+    pub fn new(capacity: u64) -> Cache {
+        Cache { capacity, ..Cache::default() }
+    }
+
+    pub fn capacity(&self) -> u64 {
+        self.capacity
+    }
+
+    /// The run that holds `page`.
+    pub fn get(&mut self, page: u64) -> Option<Arc<Run>> {
+        let (&first, (run, used)) = self.runs.range_mut(..=page).next_back()?;
+        if !run.pages.contains(&page) {
+            return None;
+        }
+        if run.is_stale() {
+            self.remove(first);
+            return None;
+        }
+        self.clock += 1;
+        self.by_use.remove(&std::mem::replace(used, self.clock));
+        self.by_use.insert(self.clock, first);
+        Some(run.clone())
+    }
+
+    /// Adds a run, none of whose pages may be here already.
+    pub fn insert(&mut self, run: Arc<Run>) {
+        self.clock += 1;
+        self.held += run.pages.end - run.pages.start;
+        self.by_use.insert(self.clock, run.pages.start);
+        self.runs.insert(run.pages.start, (run, self.clock));
+        while self.held > self.capacity
+            && let Some((_, oldest)) = self.by_use.pop_first()
+        {
+            self.remove(oldest);
+        }
+    }
+
+    /// Drops the run that starts at page `first`.
+    pub fn remove(&mut self, first: u64) {
+        if let Some((run, used)) = self.runs.remove(&first) {
+            self.by_use.remove(&used);
+            self.held -= run.pages.end - run.pages.start;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_run_that_was_used_longest_ago_makes_room() {
+        let mut cache = Cache::new(4);
+        [0..2, 5..6, 6..7].into_iter().for_each(|pages| cache.insert(Run::new(pages)));
+        assert!(cache.get(1).is_some());
+        cache.insert(Run::new(8..9));
+        let held: Vec<u64> = (0..10).filter(|&page| cache.get(page).is_some()).collect();
+        assert_eq!(held, [0, 1, 6, 8]);
+    }
+}

@@ -1,0 +1,222 @@
+//! An object as a [`Source`]: range requests, many at a time, behind a cache of pages.
+
+use super::bucket::Bucket;
+use super::cache::{Cache, Run};
+use super::failure::Failure;
+use super::health::Health;
+use super::runtime;
+use crate::media::{PAGE_BYTES, Source};
+use object_store::path::Path as Key;
+use parking_lot::Mutex;
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
+use std::{fmt, io};
+use tokio::runtime::Handle;
+
+const PAGE: u64 = PAGE_BYTES as u64;
+/// The most pages that one request asks for.
+const LONGEST_RUN: u64 = 256;
+/// The most requests that one long read keeps in flight.
+const RUNS_IN_FLIGHT: usize = 8;
+
+pub struct ObjectSource {
+    object: Arc<Object>,
+    cache: Mutex<Cache>,
+    runtime: &'static Handle,
+}
+
+/// What the requests in flight need.
+struct Object {
+    bucket: Arc<Bucket>,
+    key: Key,
+    size: u64,
+    health: Mutex<Health>,
+}
+
+impl ObjectSource {
+    /// Asks for the object's length, and for none of its bytes.
+    pub fn open(bucket: Arc<Bucket>, key: Key) -> io::Result<ObjectSource> {
+        let cache = Mutex::new(Cache::new(bucket.settings.cache as u64 / PAGE));
+        let object = runtime::wait(async move {
+            let size = bucket.size(&key).await?;
+            Ok::<_, Failure>(Object { bucket, key, size, health: Mutex::default() })
+        })?;
+        Ok(ObjectSource { object: Arc::new(object), cache, runtime: runtime::handle()? })
+    }
+
+    fn start(&self, pages: Range<u64>) -> Arc<Run> {
+        let run = Run::new(pages.clone());
+        let (object, wanted) = (self.object.clone(), Arc::downgrade(&run));
+        self.runtime.spawn(async move {
+            let _turn = object.bucket.turn().await;
+            // While it queued, the run may have left the cache, or the server have gone down.
+            let Some(run) = wanted.upgrade() else { return };
+            run.finish(match object.certain_failure() {
+                Some(failure) => Err(failure),
+                None => object.fetch(pages).await,
+            });
+        });
+        run
+    }
+
+    /// Starts on those of the ascending `pages` that are not cached, adjacent ones together. It
+    /// takes no more than half of the cache, so that the first are still there when they are read.
+    fn announce(&self, pages: impl Iterator<Item = u64>) {
+        if self.object.certain_failure().is_some() {
+            return;
+        }
+        let mut cache = self.cache.lock();
+        let mut runs: Vec<Range<u64>> = Vec::new();
+        let pages = pages.take_while(|&page| page < self.object.pages());
+        for page in pages.take(cache.capacity() as usize / 2) {
+            match runs.last_mut() {
+                _ if cache.get(page).is_some() => {}
+                Some(run) if run.end == page && page - run.start < LONGEST_RUN => run.end += 1,
+                _ => runs.push(page..page + 1),
+            }
+        }
+        runs.into_iter().for_each(|pages| cache.insert(self.start(pages)));
+    }
+
+    fn read_in_page(&self, offset: u64, buffer: &mut [u8]) -> Result<(), Failure> {
+        let page = offset / PAGE;
+        loop {
+            let mut cache = self.cache.lock();
+            let run = match (cache.get(page), self.object.certain_failure()) {
+                (Some(run), _) => run,
+                (None, Some(failure)) => return Err(failure),
+                (None, None) => {
+                    let run = self.start(page..page + 1);
+                    cache.insert(run.clone());
+                    run
+                }
+            };
+            drop(cache);
+            match copy_out(&run, offset, buffer) {
+                // The fault may lie in another page of the run, so ask for this one alone.
+                Err(_) if run.pages != (page..page + 1) => {
+                    self.cache.lock().remove(run.pages.start)
+                }
+                result => return result,
+            }
+        }
+    }
+
+    /// Reads past the cache: verifying wants the server's bytes, and would flush it besides.
+    fn read_long(&self, offset: u64, buffer: &mut [u8]) -> Result<(), Failure> {
+        let end = (offset + buffer.len() as u64).div_ceil(PAGE);
+        let firsts = (offset / PAGE..end).step_by(LONGEST_RUN as usize);
+        let mut runs = firsts.map(|first| self.start(first..end.min(first + LONGEST_RUN)));
+        let mut in_flight: VecDeque<_> = runs.by_ref().take(RUNS_IN_FLIGHT).collect();
+        while let Some(run) = in_flight.pop_front() {
+            let from = offset.max(run.pages.start * PAGE);
+            copy_out(&run, from, &mut buffer[(from - offset) as usize..])?;
+            in_flight.extend(runs.next());
+        }
+        Ok(())
+    }
+}
+
+/// Waits for `run`, and fills as much of `buffer` as it holds from `offset` of the object on.
+fn copy_out(run: &Run, offset: u64, buffer: &mut [u8]) -> Result<(), Failure> {
+    let bytes = &run.wait()?[(offset - run.pages.start * PAGE) as usize..];
+    let len = bytes.len().min(buffer.len());
+    buffer[..len].copy_from_slice(&bytes[..len]);
+    Ok(())
+}
+
+impl Object {
+    fn pages(&self) -> u64 {
+        self.size.div_ceil(PAGE)
+    }
+
+    fn certain_failure(&self) -> Option<Failure> {
+        self.health.lock().certain_failure(Instant::now())
+    }
+
+    async fn fetch(&self, pages: Range<u64>) -> Result<Vec<u8>, Failure> {
+        let range = pages.start * PAGE..pages.end.saturating_mul(PAGE).min(self.size);
+        let started = Instant::now();
+        let result = self.bucket.get(&self.key, range).await;
+        let slow = started.elapsed() > self.bucket.settings.slow_after;
+
+        let mut health = self.health.lock();
+        let was_down = health.is_down();
+        match &result {
+            Ok(_) => health.succeeded((pages.count() == 1).then_some(slow), Instant::now()),
+            Err(failure) => health.failed(failure, Instant::now()),
+        }
+        let is_down = health.is_down();
+        drop(health);
+        match (was_down, is_down, &result) {
+            (false, true, Err(failure)) => tracing::warn!("{self} is down: {failure}"),
+            (false, true, Ok(_)) => tracing::warn!("{self} is slow"),
+            (true, false, _) => tracing::info!("{self} answers again"),
+            _ => {}
+        }
+        result
+    }
+}
+
+impl Source for ObjectSource {
+    fn size(&self) -> u64 {
+        self.object.size
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let len = buffer.len() as u64;
+        if offset.checked_add(len).is_none_or(|end| end > self.object.size) {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        match len {
+            0 => Ok(()),
+            _ if offset % PAGE + len <= PAGE => Ok(self.read_in_page(offset, buffer)?),
+            _ => Ok(self.read_long(offset, buffer)?),
+        }
+    }
+
+    fn is_remote(&self) -> bool {
+        true
+    }
+
+    fn prefetch(&self, offsets: &[u64]) {
+        let mut pages: Vec<u64> = offsets.iter().map(|offset| offset / PAGE).collect();
+        pages.sort_unstable();
+        pages.dedup();
+        self.announce(pages.into_iter());
+    }
+
+    fn read_ahead(&self, range: Range<u64>) {
+        self.announce(range.start / PAGE..range.end.div_ceil(PAGE));
+    }
+
+    /// Nothing else reads a source that is down, so this also looks for its return, unawaited.
+    fn is_down(&self) -> bool {
+        let mut health = self.object.health.lock();
+        if health.start_probe(Instant::now()) {
+            let object = self.object.clone();
+            // A page at random, since any one of them may be unreadable for good.
+            let page = rand::random_range(0..object.pages().max(1));
+            self.runtime.spawn(async move {
+                let _ = object.fetch(page..page + 1).await;
+                object.health.lock().end_probe();
+            });
+        }
+        health.is_down()
+    }
+}
+
+impl fmt::Display for Object {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let settings = &self.bucket.settings;
+        write!(f, "{}/{} at {}", settings.bucket, self.key, settings.endpoint)
+    }
+}
+
+impl fmt::Debug for ObjectSource {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "ObjectSource({})", self.object)
+    }
+}
