@@ -1,2 +1,0 @@
-//! The paper's structures, measured against its bounds.
-fn main() {}
