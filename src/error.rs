@@ -154,7 +154,7 @@ impl Error {
     }
 
     pub(crate) fn io(path: &Path, action: &'static str, source: io::Error) -> Error {
-        let path = path.to_owned();
+        let path = without_password(path);
         match source.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => Error::DiskFull { path },
             _ => Error::Io { path, action, source },
@@ -168,6 +168,19 @@ impl Error {
     pub(crate) fn unreadable(path: &Path, what: impl Into<String>) -> Error {
         Error::Unreadable { path: path.to_owned(), what: what.into() }
     }
+}
+
+/// `path`, less any `user:password@` if it is a URL. Such a URL is refused, by an I/O error.
+fn without_password(path: &Path) -> PathBuf {
+    let text = path.to_string_lossy();
+    let hidden = text.split_once("://").and_then(|(scheme, rest)| {
+        let (user, place) = rest.rsplit_once('@')?;
+        // A password may have a slash in it, and a key an `@`. Only a host has a port.
+        let (host, has_path) = user.split_once('/').map_or((user, false), |(host, _)| (host, true));
+        let has_password = host.rsplit_once(':').is_some_and(|(_, it)| it.parse::<u16>().is_err());
+        (has_password || !has_path).then(|| format!("{scheme}://<hidden>@{place}"))
+    });
+    hidden.map_or_else(|| path.to_owned(), PathBuf::from)
 }
 
 /// Adds the file and the action to an I/O failure.

@@ -4,9 +4,16 @@ pub mod bitprobe;
 mod code;
 mod error;
 mod media;
+mod page;
+mod segment;
 mod store;
 
 pub use error::{Error, MAX_KEY_LEN, MAX_VALUE_LEN, Result};
+#[cfg(feature = "s3")]
+pub use media::object::S3Options;
+pub use page::{PageState, Progress, Report, probe_count};
+pub use segment::{Answer, BuildOptions, Built, Info, Keys, Kind, OpenOptions, Profile, Records};
+pub use segment::{Salvaged, Segment, Set, SetBuilder, Table, TableBuilder, salvage};
 pub use store::*;
 
 /// The inner layers, for this crate's own tests, benchmarks and fuzz targets.
@@ -15,4 +22,6 @@ pub use store::*;
 pub mod internals {
     pub use crate::code::*;
     pub use crate::media::*;
+    pub use crate::page::*;
+    pub use crate::segment::{cells_of_key, planned, salvage_in};
 }

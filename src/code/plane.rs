@@ -1,6 +1,6 @@
 //! The geometry: which rows lie on which lines.
 
-use super::{Isa, Recipe, Role, Row, Shape, SplitMix, Symbol};
+use super::{Isa, Recipe, Role, Row, Shape, SplitMix, Symbol, Wide};
 use std::sync::OnceLock;
 
 /// For each `log_q` from 2, the modulus of GF(q).
@@ -106,6 +106,21 @@ impl Plane {
     /// Fills in the parity rows of `word` from its data rows.
     pub fn encode<S: Symbol>(&self, word: &mut [S]) {
         self.encoder().apply(Isa::best(), self, word);
+    }
+
+    /// Whether every line of `word` sums to zero. The lines that encoding uses span all the rest.
+    pub fn is_codeword(&self, isa: Isa, word: &[Wide]) -> bool {
+        let encoder = self.encoder();
+        isa.run(
+            #[inline(always)]
+            || {
+                let mut any = Wide::ZERO;
+                for line in encoder.lines() {
+                    any = any | self.sum(line, word);
+                }
+                any.is_zero()
+            },
+        )
     }
 
     /// Encoding is the erasure solver, run on the parity rows.

@@ -92,9 +92,15 @@ impl Recipe {
         &self.lost
     }
 
-    /// The lost rows that it cannot recover. `apply` leaves rubbish in them.
+    /// The lost rows that it cannot recover, in order if `lost` was. `apply` leaves rubbish in them.
     pub fn unsolved(&self) -> &[Row] {
         &self.unsolved
+    }
+
+    /// The lines that it sums. They are independent.
+    #[inline(always)]
+    pub fn lines(&self) -> impl Iterator<Item = Line> {
+        self.peeled.iter().map(|&(_, line)| line).chain(self.equations.iter().copied())
     }
 
     /// How many unknowns peeling left to elimination and elimination found.

@@ -34,6 +34,12 @@ impl Wide {
         self.0.as_chunks::<8>().0.iter().fold(0, |any, word| any | u64::from_ne_bytes(*word)) == 0
     }
 
+    /// How many bits are set.
+    #[inline(always)]
+    pub fn count_ones(&self) -> u32 {
+        self.0.as_chunks::<8>().0.iter().map(|word| u64::from_ne_bytes(*word).count_ones()).sum()
+    }
+
     #[inline(always)]
     fn zip(mut self, other: Wide, combine: impl Fn(u64, u64) -> u64) -> Wide {
         let (mine, theirs) = (self.0.as_chunks_mut::<8>().0, other.0.as_chunks::<8>().0);

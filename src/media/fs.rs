@@ -1,6 +1,7 @@
 //! The file system as a trait, so that a simulator can stand in for it.
 
 use super::Source;
+use crate::error::{IoContext, Result};
 use std::ffi::OsString;
 use std::fmt::Debug;
 use std::io;
@@ -82,6 +83,19 @@ pub trait WritableFile: Send + Sync + Debug {
 
     /// Starts writing `range` to the device, so that a later sync has less to wait for.
     fn start_sync(&self, _range: Range<u64>) {}
+}
+
+/// Makes a folder, unless it exists, and any parents that it lacks. Their names are durable.
+pub fn make_folder(fs: &dyn FileSystem, path: &Path) -> Result<()> {
+    let (mut made, parent) = (fs.create_dir(path), parent_of(path));
+    if made.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::NotFound) && parent != path {
+        make_folder(fs, parent)?;
+        made = fs.create_dir(path);
+    }
+    match made {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
+        made => made.and_then(|()| fs.sync_dir(parent)).during("create", path),
+    }
 }
 
 /// The folder that holds `path`.

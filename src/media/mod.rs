@@ -15,7 +15,7 @@ mod staged;
 mod suspects;
 mod sys;
 
-pub use fs::{Access, FileSystem, Lock, WritableFile, parent_of};
+pub use fs::{Access, FileSystem, Lock, WritableFile, make_folder, parent_of};
 pub use mapping::{Mapping, prefetch};
 pub use os::OsFileSystem;
 pub use route::*;

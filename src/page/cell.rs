@@ -1,0 +1,141 @@
+//! A cell: its place in a page, and its two checks.
+//!
+//! A cell is 184 bytes of payload, an inner check and an outer check. On disk the outer check is
+//! masked by the cell's address. In memory the mask is off, and cells can be summed.
+
+use super::Page;
+use super::stamp::STAMP_BYTES;
+use crate::code::{Symbol, WIDE_BYTES, Wide, mix, scale};
+use crate::media::PAGE_BYTES;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+/// The cells in a page. The cells of one lane, in all the pages of a plane, are a codeword.
+pub const LANES: usize = 21;
+
+/// The bytes of data in a cell.
+pub const CELL_PAYLOAD: usize = 184;
+
+/// The bytes of data in a page.
+pub const PAGE_PAYLOAD: usize = LANES * CELL_PAYLOAD;
+
+/// A page as it is stored.
+pub type PageBytes = [u8; PAGE_BYTES];
+
+const INNER_AT: usize = CELL_PAYLOAD;
+const OUTER_AT: usize = INNER_AT + 4;
+const _: () = assert!(STAMP_BYTES + LANES * WIDE_BYTES == PAGE_BYTES && OUTER_AT + 4 == WIDE_BYTES);
+
+/// The data in `cell`.
+#[inline(always)]
+pub fn payload(cell: &Wide) -> &[u8; CELL_PAYLOAD] {
+    &cell.0.as_chunks().0[0]
+}
+
+#[inline(always)]
+fn check_at(cell: &Wide, at: usize) -> u32 {
+    u32::from_le_bytes(cell.0.as_chunks().0[at / 4])
+}
+
+#[inline(always)]
+fn set_check(cell: &mut Wide, at: usize, check: u32) {
+    cell.0.as_chunks_mut().0[at / 4] = check.to_le_bytes();
+}
+
+/// CRC-32 with no inversion before or after, so that the CRC of a sum is the sum of the CRCs.
+#[inline(always)]
+fn linear_crc(cell: &Wide) -> u32 {
+    let mut crc = crc32fast::Hasher::new_with_initial(!0);
+    crc.update(&cell.0[..OUTER_AT]);
+    !crc.finalize()
+}
+
+/// Gives `cell` the outer check that its other bytes call for.
+#[inline(always)]
+pub fn seal_outer(cell: &mut Wide) {
+    set_check(cell, OUTER_AT, linear_crc(cell));
+}
+
+/// Where a cell is stored, and what ties its checks to that place.
+#[derive(Clone, Copy, Debug)]
+pub struct Address {
+    /// The cell's page.
+    pub page: Page,
+    /// The offset of the cell in its page.
+    within: u32,
+    salt: u64,
+}
+
+impl Address {
+    /// The cell of `lane` in `page`, in the segment whose stamps hash to `key`.
+    #[inline(always)]
+    pub(super) fn new(key: u64, page: Page, lane: usize) -> Address {
+        // Each page turns its lanes by its own amount, or a bad column would wipe out a codeword.
+        let slot = lane + scale(mix(page.0), LANES as u64) as usize;
+        let slot = if slot >= LANES { slot - LANES } else { slot };
+        let within = (STAMP_BYTES + slot * WIDE_BYTES) as u32;
+        Address { page, within, salt: mix(key ^ (page.0 << 5 | lane as u64)) }
+    }
+
+    /// The offset of the cell in its page.
+    #[inline(always)]
+    pub fn within(self) -> u64 {
+        self.within.into()
+    }
+
+    /// The offset of the cell in the whole file.
+    #[inline(always)]
+    pub fn offset(self) -> u64 {
+        self.page.0 * PAGE_BYTES as u64 + self.within()
+    }
+
+    /// Puts the mask on `cell`, or takes it off.
+    #[inline(always)]
+    pub fn toggle_mask(self, cell: &mut Wide) {
+        set_check(cell, OUTER_AT, check_at(cell, OUTER_AT) ^ self.salt as u32);
+    }
+
+    /// The cell, unmasked, out of its page.
+    #[inline(always)]
+    pub fn take(self, page: &PageBytes) -> Wide {
+        let mut cell = Wide::ZERO;
+        cell.0.copy_from_slice(&page[self.within as usize..][..WIDE_BYTES]);
+        self.toggle_mask(&mut cell);
+        cell
+    }
+
+    /// Stores `cell`, masked, in its page.
+    #[inline(always)]
+    pub fn put(self, mut cell: Wide, page: &mut PageBytes) {
+        self.toggle_mask(&mut cell);
+        page[self.within as usize..][..WIDE_BYTES].copy_from_slice(&cell.0);
+    }
+
+    #[inline(always)]
+    fn inner(self, data: &[u8; CELL_PAYLOAD]) -> u32 {
+        xxh3_64_with_seed(data, self.salt) as u32
+    }
+
+    /// The data cell that holds `data` here, but for its outer check.
+    #[inline(always)]
+    pub fn wrap(self, data: &[u8; CELL_PAYLOAD]) -> Wide {
+        let mut cell = Wide::ZERO;
+        cell.0[..CELL_PAYLOAD].copy_from_slice(data);
+        set_check(&mut cell, INNER_AT, self.inner(data));
+        cell
+    }
+
+    /// Whether `cell`, unmasked, passes its checks. Any sum of cells passes the outer one, so only
+    /// a data cell, which has an inner check of its own, can be confirmed after decoding.
+    #[inline(always)]
+    pub fn confirms(self, cell: &Wide, is_data: bool) -> bool {
+        linear_crc(cell) == check_at(cell, OUTER_AT)
+            && (!is_data || self.inner(payload(cell)) == check_at(cell, INNER_AT))
+    }
+
+    /// Whether `cell`, unmasked, looks as if it had been stored as all zeros or all ones.
+    #[inline(always)]
+    pub fn is_blank(self, cell: &Wide) -> bool {
+        let (inner, outer) = (check_at(cell, INNER_AT), check_at(cell, OUTER_AT));
+        (inner == 0 || inner == !0) && outer ^ self.salt as u32 == inner
+    }
+}

@@ -1,0 +1,107 @@
+//! Decodes one whole codeword: the cells of one lane in every page of a plane.
+
+use crate::code::{Isa, Plane, Recipe, Row, Trust, Voter, Wide};
+use parking_lot::Mutex;
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+/// Whether a cell passes the checks of the row that it is on.
+pub type Confirm<'a> = dyn Fn(usize, &Wide) -> bool + 'a;
+
+/// The latest solutions for one shape. Lost pages take the same rows from all 21 lanes, and in a
+/// large plane elimination costs far more than applying its result.
+#[derive(Debug, Default)]
+pub struct Recipes(Mutex<VecDeque<Arc<Recipe>>>);
+
+impl Recipes {
+    const KEPT: usize = 32;
+
+    fn get(&self, plane: &Plane, lost: &[Row]) -> Arc<Recipe> {
+        if let Some(known) = self.0.lock().iter().find(|recipe| recipe.lost() == lost) {
+            return known.clone();
+        }
+        let recipe = Arc::new(Recipe::new(plane, lost));
+        let mut kept = self.0.lock();
+        kept.truncate(Recipes::KEPT - 1);
+        kept.push_front(recipe.clone());
+        recipe
+    }
+}
+
+/// Mends all that it can of `word`, and marks each row that it has confirmed as good.
+pub fn decode(
+    plane: &Plane,
+    recipes: &Recipes,
+    word: &mut [Wide],
+    trust: &mut [Trust],
+    confirms: &Confirm,
+) {
+    // Each row that is solved for gives the vote more lines, and each that is voted right leaves
+    // fewer to solve for.
+    for _ in 0..4 {
+        if trust.contains(&Trust::Noisy) {
+            vote(plane, word, trust, confirms);
+        }
+        if !solve(plane, recipes, word, trust, confirms) || !trust.contains(&Trust::Noisy) {
+            break;
+        }
+    }
+}
+
+fn vote(plane: &Plane, word: &mut [Wide], trust: &mut [Trust], confirms: &Confirm) {
+    let mut voter = Voter::new(Isa::best(), plane, word, trust);
+    for sixteenths in Voter::ROUNDS {
+        for (row, (cell, trust)) in plane.shape().all_rows().zip(word.iter_mut().zip(&mut *trust)) {
+            if *trust == Trust::Noisy && voter.vote(row, cell, sixteenths) && confirms(row.index(), cell)
+            {
+                *trust = Trust::Good;
+            }
+        }
+    }
+}
+
+/// Treats every row that is not good as lost. Tells whether any was recovered.
+fn solve(
+    plane: &Plane,
+    recipes: &Recipes,
+    word: &mut [Wide],
+    trust: &mut [Trust],
+    confirms: &Confirm,
+) -> bool {
+    let lost: Vec<Row> =
+        plane.shape().all_rows().filter(|row| trust[row.index()] != Trust::Good).collect();
+    if lost.is_empty() {
+        return false;
+    }
+    let recipe = recipes.get(plane, &lost);
+    let noisy = lost.iter().map(|row| row.index()).filter(|&row| trust[row] == Trust::Noisy);
+    let noisy: Vec<(usize, Wide)> = noisy.map(|row| (row, word[row])).collect();
+    recipe.apply(Isa::best(), plane, word);
+    let mut recovered = false;
+    for row in lost.iter().filter(|row| recipe.unsolved().binary_search(row).is_err()) {
+        if confirms(row.index(), &word[row.index()]) {
+            (trust[row.index()], recovered) = (Trust::Good, true);
+        }
+    }
+    for (row, cell) in noisy.into_iter().filter(|&(row, _)| trust[row] == Trust::Noisy) {
+        word[row] = cell;
+    }
+    recovered
+}
+
+/// Finds the rows that pass their checks and yet break the sums of their lines, and marks them
+/// lost. Each such row spoils all of its own lines, and at most one line of any other row.
+pub fn unmask_forgeries(plane: &Plane, word: &[Wide], trust: &mut [Trust]) {
+    let sighted: Vec<Trust> =
+        trust.iter().map(|&it| if it == Trust::Good { it } else { Trust::Lost }).collect();
+    let mut voter = Voter::new(Isa::best(), plane, word, &sighted);
+    let mut voted = word.to_vec();
+    for sixteenths in Voter::ROUNDS {
+        for row in plane.shape().all_rows().filter(|row| sighted[row.index()] == Trust::Good) {
+            voter.vote(row, &mut voted[row.index()], sixteenths);
+        }
+    }
+    for row in (0..word.len()).filter(|&row| voted[row] != word[row]) {
+        trust[row] = Trust::Lost;
+    }
+}

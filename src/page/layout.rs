@@ -1,0 +1,252 @@
+//! Which page of the file holds which point of which plane.
+
+use crate::code::{Divisor, Role, Row, Shape, mix, scale};
+
+/// A page of a segment, counted from the start of the whole file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Page(pub u64);
+
+/// One of the two parts of a segment that are coded apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Region {
+    /// The membership blocks. Its data pages fill one plane after another.
+    Membership,
+    /// The records and their index. Its data pages are numbered in the order of the file.
+    Records,
+}
+
+/// A stored point of one of a segment's planes: the place of a page in the code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Point {
+    /// The region that the plane belongs to.
+    pub region: Region,
+    /// The plane's number in its region.
+    pub plane: u64,
+    /// The point's row in its plane.
+    pub row: Row,
+}
+
+/// The size of a region: so many planes of one shape.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Extent {
+    /// The shape of every plane.
+    pub shape: Shape,
+    /// How many planes there are.
+    pub planes: u64,
+}
+
+impl Extent {
+    /// The fewest planes of order 2^`log_q`, with at most `most_data` data rows, that hold
+    /// `data_pages`; then the fewest rows.
+    pub fn holding(data_pages: u64, log_q: u8, most_data: u64) -> Option<Extent> {
+        let planes = data_pages.div_ceil(most_data).max(1);
+        let shape = Shape::new(log_q, data_pages.div_ceil(planes).max(1) as usize)?;
+        Some(Extent { shape, planes })
+    }
+
+    /// Data and parity pages together.
+    pub fn pages(self) -> u64 {
+        self.planes * self.shape.rows() as u64
+    }
+
+    /// The pages that hold data.
+    pub fn data_pages(self) -> u64 {
+        self.planes * self.shape.data() as u64
+    }
+}
+
+/// A region's pages as a grid: one row for each row of its shape, one column for each plane.
+#[derive(Clone, Copy, Debug)]
+struct Grid {
+    extent: Extent,
+    rows: u64,
+    pages: u64,
+    by_planes: Divisor,
+    by_data: Divisor,
+    by_pages: Divisor,
+}
+
+impl Grid {
+    fn new(extent: Extent) -> Grid {
+        Grid {
+            extent,
+            rows: extent.shape.rows() as u64,
+            pages: extent.pages(),
+            by_planes: Divisor::new(extent.planes),
+            by_data: Divisor::new(extent.shape.data() as u64),
+            by_pages: Divisor::new(extent.pages()),
+        }
+    }
+
+    /// Each row turns the planes by its own amount, so that periodic damage cannot pick one out.
+    #[inline(always)]
+    fn turn(&self, row: u64) -> u64 {
+        scale(mix(1 << 40 | row), self.extent.planes)
+    }
+
+    #[inline(always)]
+    fn place(&self, plane: u64, row: u64) -> u64 {
+        let (planes, column) = (self.extent.planes, plane + self.turn(row));
+        row * planes + if column >= planes { column - planes } else { column }
+    }
+
+    #[inline(always)]
+    fn data_row(&self, number: u64) -> u64 {
+        self.by_data.div_rem(number * self.rows).0
+    }
+}
+
+/// The geometry of a whole segment.
+///
+/// The file is cut into as many stretches as there are membership pages. Each stretch has one of
+/// them at a hashed offset, and record pages everywhere else.
+#[derive(Clone, Copy, Debug)]
+pub struct Layout {
+    membership: Grid,
+    records: Grid,
+}
+
+impl Layout {
+    /// The layout, if its page numbers fit in 32 bits and its plane counts in 24.
+    pub fn new(membership: Extent, records: Option<Extent>) -> Option<Layout> {
+        let counted = |extent: Extent| (1..1 << 24).contains(&extent.planes);
+        if !counted(membership) || !records.is_none_or(counted) {
+            return None;
+        }
+        let records = records.unwrap_or(Extent { planes: 0, ..membership });
+        let layout = Layout { membership: Grid::new(membership), records: Grid::new(records) };
+        (layout.pages() < 1 << 32).then_some(layout)
+    }
+
+    #[inline(always)]
+    fn grid(&self, region: Region) -> &Grid {
+        match region {
+            Region::Membership => &self.membership,
+            Region::Records => &self.records,
+        }
+    }
+
+    /// The size of `region`. One that is absent has no planes.
+    pub fn extent(&self, region: Region) -> Extent {
+        self.grid(region).extent
+    }
+
+    /// The regions that are present.
+    pub fn regions(&self) -> impl Iterator<Item = (Region, Extent)> + use<> {
+        let both = [Region::Membership, Region::Records].map(|it| (it, self.extent(it)));
+        both.into_iter().filter(|(_, extent)| extent.planes > 0)
+    }
+
+    /// The pages in the file.
+    pub fn pages(&self) -> u64 {
+        self.membership.pages + self.records.pages
+    }
+
+    /// The record pages that come before the membership page of `stretch`.
+    #[inline(always)]
+    fn records_before(&self, stretch: u64) -> u64 {
+        let start = |stretch: u64| self.membership.by_pages.div_rem(stretch * self.records.pages).0;
+        let (first, end) = (start(stretch), start(stretch + 1));
+        first + scale(mix(2 << 40 | stretch), end - first + 1)
+    }
+
+    #[inline(always)]
+    fn in_file(&self, region: Region, place: u64) -> Page {
+        Page(match region {
+            Region::Membership if self.records.pages == 0 => place,
+            Region::Membership => place + self.records_before(place),
+            Region::Records => {
+                let last = (place + 1) * self.membership.pages - 1;
+                let stretch = self.records.by_pages.div_rem(last).0;
+                place + stretch + u64::from(place >= self.records_before(stretch))
+            }
+        })
+    }
+
+    /// The page that holds `point`.
+    #[inline(always)]
+    pub fn page_of(&self, point: Point) -> Page {
+        self.in_file(point.region, self.grid(point.region).place(point.plane, point.row.0.into()))
+    }
+
+    /// The page that holds data page `number` of `region`.
+    #[inline(always)]
+    pub fn data_page(&self, region: Region, number: u64) -> Page {
+        let grid = self.grid(region);
+        let place = match region {
+            Region::Membership => {
+                let (plane, number) = grid.by_data.div_rem(number);
+                grid.place(plane, grid.data_row(number))
+            }
+            Region::Records => {
+                let (number, column) = grid.by_planes.div_rem(number);
+                grid.data_row(number) * grid.extent.planes + column
+            }
+        };
+        self.in_file(region, place)
+    }
+
+    /// The point that `page` holds. The page must be in the file.
+    pub fn point_of(&self, page: Page) -> Point {
+        let stretch = ((page.0 + 1) * self.membership.pages - 1) / self.pages();
+        let (region, place) = match page.cmp(&self.in_file(Region::Membership, stretch)) {
+            std::cmp::Ordering::Equal => (Region::Membership, stretch),
+            std::cmp::Ordering::Less => (Region::Records, page.0 - stretch),
+            std::cmp::Ordering::Greater => (Region::Records, page.0 - stretch - 1),
+        };
+        let grid = self.grid(region);
+        let (row, column) = grid.by_planes.div_rem(place);
+        let plane = grid.by_planes.div_rem(column + grid.extent.planes - grid.turn(row)).1;
+        Point { region, plane, row: Row(row as u16) }
+    }
+
+    /// The number in its region of the data page on `point`, or `None` for parity.
+    pub fn data_number(&self, point: Point) -> Option<u64> {
+        let grid = self.grid(point.region);
+        let Role::Data(number) = grid.extent.shape.role(point.row) else { return None };
+        Some(match point.region {
+            Region::Membership => point.plane * grid.extent.shape.data() as u64 + number as u64,
+            Region::Records => {
+                let column = grid.by_planes.div_rem(grid.place(point.plane, point.row.0.into())).1;
+                number as u64 * grid.extent.planes + column
+            }
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pages_points_and_data_numbers_correspond_one_to_one() {
+        let extent = |pages, log_q, most| Extent::holding(pages, log_q, most).unwrap();
+        let sizes = [extent(1, 3, 18), extent(40, 3, 18), extent(1000, 4, 175), extent(600, 5, 525)];
+        for membership in sizes {
+            for records in sizes.into_iter().map(Some).chain([None]) {
+                let layout = Layout::new(membership, records).unwrap();
+                let mut data_pages = 0;
+                for page in (0..layout.pages()).map(Page) {
+                    let point = layout.point_of(page);
+                    assert!(point.plane < layout.extent(point.region).planes);
+                    assert_eq!(layout.page_of(point), page);
+                    if let Some(number) = layout.data_number(point) {
+                        assert_eq!(layout.data_page(point.region, number), page);
+                        data_pages += 1;
+                    }
+                }
+                assert_eq!(data_pages, layout.regions().map(|(_, it)| it.data_pages()).sum::<u64>());
+            }
+        }
+    }
+
+    #[test]
+    fn the_largest_layout_does_not_overflow() {
+        let extent = |planes| Extent { shape: Shape::new(4, 175).unwrap(), planes };
+        let layout = Layout::new(extent(1 << 23), Some(extent((1 << 23) - 1))).unwrap();
+        for page in (layout.pages() - 9..layout.pages()).map(Page) {
+            assert_eq!(layout.page_of(layout.point_of(page)), page);
+        }
+        assert!(Layout::new(extent(1 << 23), Some(extent(1 << 23))).is_none());
+    }
+}

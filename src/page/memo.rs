@@ -1,0 +1,108 @@
+//! What a reader remembers about the damage that it has met. All of it is bounded, and none of it
+//! can make an answer wrong.
+
+use super::codeword::Recipes;
+use super::{Address, Page, Point, Region};
+use crate::code::{Trust, WIDE_BYTES, Wide, mix};
+use parking_lot::Mutex;
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+const SHARDS: usize = 16;
+
+/// What a mended cell costs in a hash table that may be half empty.
+const BYTES_A_CELL: usize = 2 * (WIDE_BYTES + 9);
+
+/// How long a failure to decode is taken to stand, and how many rows of failures are kept.
+const HOPELESS_FOR: Duration = Duration::from_secs(2);
+const HOPELESS_ROWS: usize = 1 << 23;
+
+type Cells = HashMap<u64, [u8; WIDE_BYTES]>;
+
+/// For each codeword that could not be decoded whole: when, and which of its rows are good.
+type Failures = HashMap<(Region, u64, u8), (Instant, Box<[Trust]>)>;
+
+#[derive(Debug)]
+pub struct Memo {
+    /// A bit for each page that was lost when last seen. It only steers the choice of lines.
+    lost: Box<[AtomicU64]>,
+    /// Mended cells in two generations. When the newer is full, the older is dropped.
+    mended: [Mutex<(Cells, Cells)>; SHARDS],
+    generation: usize,
+    recipes: [Recipes; 2],
+    hopeless: Mutex<(Failures, usize)>,
+}
+
+impl Memo {
+    pub fn new(pages: u64, cache_bytes: usize) -> Memo {
+        Memo {
+            lost: (0..pages.div_ceil(64)).map(|_| AtomicU64::new(0)).collect(),
+            mended: <_>::default(),
+            generation: cache_bytes / (2 * SHARDS * BYTES_A_CELL),
+            recipes: <_>::default(),
+            hopeless: <_>::default(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn seems_lost(&self, page: Page) -> bool {
+        self.lost[(page.0 / 64) as usize].load(Relaxed) >> (page.0 % 64) & 1 == 1
+    }
+
+    pub fn note_lost(&self, page: Page, lost: bool) {
+        let (word, bit) = (&self.lost[(page.0 / 64) as usize], 1 << (page.0 % 64));
+        match (self.seems_lost(page), lost) {
+            (false, true) => _ = word.fetch_or(bit, Relaxed),
+            (true, false) => _ = word.fetch_and(!bit, Relaxed),
+            _ => {}
+        }
+    }
+
+    fn shard(&self, address: Address) -> Option<&Mutex<(Cells, Cells)>> {
+        (self.generation > 0).then(|| &self.mended[mix(address.offset()) as usize % SHARDS])
+    }
+
+    /// Fills `cell` if it was mended lately.
+    pub fn recall(&self, address: Address, cell: &mut Wide) -> bool {
+        self.shard(address).is_some_and(|shard| {
+            let (newer, older) = &*shard.lock();
+            let found = newer.get(&address.offset()).or_else(|| older.get(&address.offset()));
+            found.inspect(|bytes| cell.0 = **bytes).is_some()
+        })
+    }
+
+    pub fn remember(&self, address: Address, cell: &Wide) {
+        if let Some(shard) = self.shard(address) {
+            let (newer, older) = &mut *shard.lock();
+            if newer.len() >= self.generation {
+                std::mem::swap(newer, older);
+                newer.clear();
+            }
+            newer.insert(address.offset(), cell.0);
+        }
+    }
+
+    pub fn recipes(&self, region: Region) -> &Recipes {
+        &self.recipes[region as usize]
+    }
+
+    /// Whether decoding has just failed for this cell, so that a scan over a long loss need not
+    /// read a whole codeword for each of its cells.
+    pub fn is_hopeless(&self, point: Point, lane: u8) -> bool {
+        let (failures, _) = &*self.hopeless.lock();
+        failures.get(&(point.region, point.plane, lane)).is_some_and(|(when, rows)| {
+            rows[point.row.index()] != Trust::Good && when.elapsed() < HOPELESS_FOR
+        })
+    }
+
+    pub fn note_hopeless(&self, point: Point, lane: u8, trust: &[Trust]) {
+        let (failures, rows) = &mut *self.hopeless.lock();
+        *rows += trust.len();
+        if *rows > HOPELESS_ROWS {
+            failures.clear();
+            *rows = 0;
+        }
+        failures.insert((point.region, point.plane, lane), (Instant::now(), trust.into()));
+    }
+}

@@ -1,0 +1,44 @@
+//! Pages, stamps and cells: the probe reader, the page writer, and scrubbing.
+//!
+//! This layer stores two regions of data cells, and gives each cell back checked, or not at all.
+//! It does not know what the cells mean.
+
+mod cell;
+mod codeword;
+pub mod forge;
+mod identify;
+pub mod in_memory;
+mod layout;
+mod load;
+mod memo;
+mod mend;
+mod overlap;
+mod pieces;
+mod probe;
+mod progress;
+mod report;
+mod scavenge;
+mod scratch;
+mod scrub;
+mod stamp;
+mod volume;
+mod workers;
+mod writer;
+
+pub use cell::{Address, CELL_PAYLOAD, LANES, PAGE_PAYLOAD, PageBytes, payload};
+pub use layout::{Extent, Layout, Page, Point, Region};
+pub use overlap::overlap;
+pub use pieces::{piece_range, pieces_that_may_go};
+pub use probe::{ProbeReader, Spot, probe_count};
+pub use progress::Progress;
+pub use report::{PageState, Report};
+pub use scavenge::{keep_better, scavenge};
+pub use scratch::{Scratch, Workspace};
+pub use scrub::{Goal, scrub};
+pub use stamp::{Digest, FORMAT, LabelBytes, Stamp};
+pub use volume::{Sources, Volume};
+pub use workers::both;
+pub use writer::write_pages;
+
+/// Takes a run of whole pages, given the number of its first.
+pub type PageSink<'a> = dyn Fn(Page, &[u8]) -> crate::Result<()> + Sync + 'a;

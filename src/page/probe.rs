@@ -1,0 +1,194 @@
+//! The probe reader: an address goes in, and a checked cell comes out, decoded if need be.
+
+use super::memo::Memo;
+use super::volume::{Fetched, Pace};
+use super::{Address, LANES, Page, Point, Region, Volume};
+use crate::code::{Plane, Symbol, WIDE_BYTES, Wide};
+use std::cell::Cell;
+use std::ops::Range;
+use std::sync::OnceLock;
+
+thread_local! {
+    // A counter that threads shared would make them wait for each other on every read.
+    static PROBES: Cell<u64> = const { Cell::new(0) };
+}
+
+/// The cells that the calling thread has read so far, from any segment, to answer queries.
+///
+/// The difference across a query is its number of probes.
+pub fn probe_count() -> u64 {
+    PROBES.get()
+}
+
+#[inline(always)]
+pub(super) fn count_probes(probes: usize) {
+    PROBES.set(PROBES.get() + probes as u64);
+}
+
+/// A cell of a segment, located.
+#[derive(Clone, Copy, Debug)]
+pub struct Spot {
+    pub(super) address: Address,
+    pub(super) lane: u8,
+    pub(super) is_data: bool,
+}
+
+impl Spot {
+    /// The page that holds the cell.
+    pub fn page(&self) -> Page {
+        self.address.page
+    }
+}
+
+/// Reads cells from a volume, and never writes to it.
+#[derive(Debug)]
+pub struct ProbeReader {
+    pub(super) volume: Volume,
+    is_remote: bool,
+    cache_bytes: usize,
+    // Neither is made before damage is met, so that opening takes constant time and memory.
+    memo: OnceLock<Memo>,
+    planes: [OnceLock<Plane>; 2],
+}
+
+impl ProbeReader {
+    /// A reader that keeps up to `cache_bytes` of the cells that it has mended.
+    pub fn new(volume: Volume, cache_bytes: usize) -> ProbeReader {
+        let is_remote = volume.is_remote();
+        ProbeReader { volume, is_remote, cache_bytes, memo: OnceLock::new(), planes: <_>::default() }
+    }
+
+    /// The sources.
+    pub fn volume(&self) -> &Volume {
+        &self.volume
+    }
+
+    /// Whether any cell has failed its checks so far.
+    pub fn has_met_damage(&self) -> bool {
+        self.memo.get().is_some()
+    }
+
+    pub(super) fn memo(&self) -> &Memo {
+        self.memo.get_or_init(|| {
+            tracing::info!(path = ?self.volume.path(), "reading through damage");
+            Memo::new(self.volume.stamp().layout().pages(), self.cache_bytes)
+        })
+    }
+
+    /// The geometry of the planes of `region`.
+    pub fn plane(&self, region: Region) -> &Plane {
+        let shape = self.volume.stamp().layout().extent(region).shape;
+        self.planes[region as usize].get_or_init(|| Plane::new(shape))
+    }
+
+    /// Finds data cell number `cell` of `region`, which must have that many.
+    #[inline(always)]
+    pub fn locate(&self, region: Region, cell: u64) -> Spot {
+        let page = self.volume.stamp().layout().data_page(region, cell / LANES as u64);
+        self.spot(page, (cell % LANES as u64) as u8, true)
+    }
+
+    /// Finds the data cell of `region` that follows `spot`, and has the number `cell`.
+    #[inline(always)]
+    pub fn locate_next(&self, region: Region, spot: &Spot, cell: u64) -> Spot {
+        if usize::from(spot.lane) + 1 < LANES {
+            self.spot(spot.page(), spot.lane + 1, true)
+        } else {
+            self.locate(region, cell)
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn spot(&self, page: Page, lane: u8, is_data: bool) -> Spot {
+        Spot { address: self.volume.stamp().address(page, lane.into()), lane, is_data }
+    }
+
+    /// Starts to bring a cell into the processor's cache, or across the network.
+    #[inline(always)]
+    pub fn prefetch(&self, spot: &Spot) {
+        match self.volume.mapping() {
+            Some(mapping) => mapping.prefetch(spot.address.offset(), WIDE_BYTES),
+            None if self.is_remote => self.volume.announce([spot.page()].into_iter()),
+            None => {}
+        }
+    }
+
+    /// Whether each read is a round trip.
+    #[inline(always)]
+    pub fn is_remote(&self) -> bool {
+        self.is_remote
+    }
+
+    /// Starts the reads of all of `spots`, so that their waits overlap.
+    #[inline(always)]
+    pub fn prefetch_all(&self, spots: impl Iterator<Item = Spot>) {
+        if self.is_remote {
+            self.volume.announce(spots.map(|spot| spot.page()));
+        } else if let Some(mapping) = self.volume.mapping() {
+            spots.for_each(|spot| mapping.prefetch(spot.address.offset(), WIDE_BYTES));
+        }
+    }
+
+    /// Announces that these data cells of the record region are about to be read in order.
+    pub fn read_ahead(&self, cells: Range<u64>) {
+        if !cells.is_empty() {
+            let page = |cell| self.locate(Region::Records, cell).page().0;
+            self.volume.read_ahead(page(cells.start)..page(cells.end - 1) + 1);
+        }
+    }
+
+    /// Reads a cell with one probe. False if it fails its checks as it is stored.
+    #[inline(always)]
+    pub fn read_intact(&self, spot: &Spot, cell: &mut Wide) -> bool {
+        count_probes(1);
+        match self.volume.mapping() {
+            Some(mapping) => {
+                mapping.read(spot.address.offset(), &mut cell.0) && {
+                    spot.address.toggle_mask(cell);
+                    spot.address.confirms(cell, spot.is_data)
+                }
+            }
+            None => self.volume.fetch(spot, Pace::Brisk, cell) == Fetched::Good,
+        }
+    }
+
+    /// Reads a cell, and decodes it if it is damaged. False if it is beyond recovery.
+    #[inline(always)]
+    pub fn read(&self, spot: &Spot, cell: &mut Wide) -> bool {
+        self.read_intact(spot, cell) || self.mend(spot, cell)
+    }
+
+    /// The other cells on line `number` of the q + 1 through `spot`.
+    pub fn line_through(&self, spot: &Spot, number: usize) -> impl Iterator<Item = Spot> {
+        let layout = self.volume.stamp().layout();
+        let (point, lane) = (layout.point_of(spot.page()), spot.lane);
+        let plane = self.plane(point.region);
+        let rows = plane.rows_of(plane.lines_through(point.row)[number]).iter();
+        rows.filter(move |&&row| row != point.row).map(move |&row| {
+            let other = Point { row, ..point };
+            self.spot(layout.page_of(other), lane, layout.data_number(other).is_some())
+        })
+    }
+
+    /// What line `number` through `spot` says that its cell holds, whatever the cell says itself.
+    pub fn sum_of_line(&self, spot: &Spot, number: usize) -> Option<Wide> {
+        let others: Vec<Spot> = self.line_through(spot, number).collect();
+        self.prefetch_all(others.iter().copied());
+        let (mut sum, mut cell) = (Wide::ZERO, Wide::ZERO);
+        for other in &others {
+            self.read(other, &mut cell).then(|| sum ^= cell)?;
+        }
+        Some(sum)
+    }
+
+    /// The other pages of each line through `page`; none if it is past the end.
+    pub fn lines_through(&self, page: Page) -> Vec<Vec<u64>> {
+        let layout = self.volume.stamp().layout();
+        if page.0 >= layout.pages() {
+            return Vec::new();
+        }
+        let (spot, shape) = (self.spot(page, 0, false), layout.extent(layout.point_of(page).region).shape);
+        let pages = |number| self.line_through(&spot, number).map(|other| other.page().0).collect();
+        (0..=shape.q()).map(pages).collect()
+    }
+}

@@ -1,0 +1,54 @@
+//! How long work reports its progress, and is stopped.
+
+use crate::error::{Error, Result};
+use std::fmt;
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+type Callback = dyn Fn(&str, u64, u64) + Send + Sync;
+
+/// Watches a build, a check or a repair, and can cancel it. The default reports to no one.
+///
+/// ```
+/// let progress = durans::Progress::new(|stage, done, total| eprintln!("{stage}: {done}/{total}"));
+/// let options = durans::BuildOptions::new().progress(progress);
+/// ```
+#[derive(Clone, Default)]
+pub struct Progress {
+    callback: Option<Arc<Callback>>,
+    cancelled: Arc<AtomicBool>,
+}
+
+impl Progress {
+    /// Calls `callback` every few megabytes with the name of the stage, the work done in it and
+    /// its total. Calls may come from other threads. The work waits for each to return, so a
+    /// callback that sleeps limits its rate.
+    pub fn new(callback: impl Fn(&str, u64, u64) + Send + Sync + 'static) -> Progress {
+        Progress { callback: Some(Arc::new(callback)), cancelled: Arc::default() }
+    }
+
+    /// Ends the work that this value, or a clone of it, watches. The work fails with an
+    /// [`Error::Io`] of kind `Interrupted`, and publishes nothing.
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Ordering::Relaxed);
+    }
+
+    pub(crate) fn report(&self, stage: &str, done: u64, total: u64, path: &Path) -> Result<()> {
+        if let Some(callback) = &self.callback {
+            callback(stage, done, total);
+        }
+        if self.cancelled.load(Ordering::Relaxed) {
+            let cancelled = io::Error::new(io::ErrorKind::Interrupted, "it was cancelled");
+            return Err(Error::io(path, "finish", cancelled));
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Progress {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Progress").field("cancelled", &self.cancelled).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,51 @@
+//! What a check of every page found.
+
+/// The condition of one page.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum PageState {
+    /// Every byte is right.
+    Healthy,
+    /// Part of it is wrong, and can be recovered.
+    Noisy,
+    /// It is missing, unreadable or holds something else, and can be recovered.
+    Lost,
+    /// It passes its checks but breaks the sums of its lines, and can be recovered.
+    Forged,
+    /// Some or all of it cannot be recovered.
+    Unrecoverable,
+}
+
+/// How damaged a segment is, and how much margin it has left.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Report {
+    /// The state of each 4 KiB page, in order.
+    pub pages: Vec<PageState>,
+    /// Bytes of the file that lie outside the segment. Repair drops them.
+    pub extra_bytes: u64,
+    /// Any this many more pages may be destroyed, whichever they are. Losses at random are
+    /// survived in far greater numbers: compare `worst_loss` with `rated_loss`.
+    pub spare_pages: u64,
+    /// The share of its pages that the worst plane has lost.
+    pub worst_loss: f64,
+    /// The share of pages, lost at random, that the segment's profile promises to survive.
+    pub rated_loss: f64,
+}
+
+impl Report {
+    /// How many pages are in `state`.
+    pub fn count(&self, state: PageState) -> u64 {
+        self.pages.iter().filter(|&&page| page == state).count() as u64
+    }
+
+    /// Whether the segment is, byte for byte, as it was built.
+    pub fn is_healthy(&self) -> bool {
+        self.extra_bytes == 0 && self.pages.iter().all(|&page| page == PageState::Healthy)
+    }
+
+    /// Whether all of it can be read, and restored byte for byte.
+    pub fn is_recoverable(&self) -> bool {
+        !self.pages.contains(&PageState::Unrecoverable)
+    }
+}

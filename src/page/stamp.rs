@@ -1,0 +1,233 @@
+//! The 64 bytes at the head of every page, which say what the file is and which page this is.
+
+use super::{Address, Extent, Layout, Page, Region};
+use crate::code::{Shape, Trust};
+use std::ops::Range;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_128, xxh3_128_with_seed};
+
+/// The format version that is written.
+pub const FORMAT: u8 = 1;
+
+pub const STAMP_BYTES: usize = 64;
+pub const MAGIC: [u8; 6] = *b"durans";
+
+/// The fields that are the same in every page. The page number and the check follow them.
+const CONSTANT_BYTES: usize = 56;
+const VERSION_AT: usize = 6;
+const ID: Range<usize> = 7..23;
+const ORDERS_AT: usize = 23;
+const EXTENTS_AT: [usize; 2] = [24, 29];
+const LABEL_AT: usize = 34;
+
+/// A stamp further than this, in bits, from the right one is not that one with a few flips. The
+/// ids of two segments alone differ in about 64.
+const NEAR: u32 = 24;
+
+/// The part of a stamp that belongs to the layer above.
+pub type LabelBytes = [u8; CONSTANT_BYTES - LABEL_AT];
+
+/// The number of bits in which `a` and `b` differ.
+pub fn distance(a: &[u8], b: &[u8]) -> u32 {
+    a.iter().zip(b).map(|(a, b)| (a ^ b).count_ones()).sum()
+}
+
+/// The first bytes of a page as they were read, which may be anything.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct RawStamp(pub [u8; STAMP_BYTES]);
+
+impl RawStamp {
+    fn word(&self, at: usize) -> u32 {
+        u32::from_le_bytes(self.0.as_chunks().0[at / 4])
+    }
+
+    /// The page that it claims to be.
+    pub fn page(&self) -> Page {
+        Page(self.word(CONSTANT_BYTES).into())
+    }
+
+    /// The check with the page number taken out: the same in every page of a segment.
+    fn crc(&self) -> u32 {
+        self.word(CONSTANT_BYTES) ^ self.word(CONSTANT_BYTES + 4)
+    }
+
+    /// The same stamp, with any errors that it has, as it would be on page 0.
+    pub fn on_first_page(mut self) -> RawStamp {
+        let crc = self.crc().to_le_bytes();
+        self.0[CONSTANT_BYTES..].copy_from_slice([[0; 4], crc].as_flattened());
+        self
+    }
+
+    /// Whether it starts with the magic, give or take a few flips.
+    pub fn is_plausible(&self) -> bool {
+        distance(&self.0[..MAGIC.len()], &MAGIC) <= 6
+    }
+
+    /// Whether its id is `id`, give or take a few flips.
+    pub fn is_near(&self, id: u128) -> bool {
+        (self.id() ^ id).count_ones() <= NEAR
+    }
+
+    /// The id that it claims.
+    pub fn id(&self) -> u128 {
+        u128::from_le_bytes(self.0[ID].as_chunks().0[0])
+    }
+
+    /// The format version that it claims.
+    pub fn version(&self) -> u8 {
+        self.0[VERSION_AT]
+    }
+
+    /// Whether it has the magic and passes its check.
+    pub fn is_sound(&self) -> bool {
+        self.0.starts_with(&MAGIC) && crc32fast::hash(&self.0[..CONSTANT_BYTES]) == self.crc()
+    }
+
+    /// The sound stamp that is one bit away, if there is one. It is only a guess, until a cell
+    /// passes its check under it.
+    pub fn guess(&self) -> Option<RawStamp> {
+        let flipped = |bit: usize| {
+            let mut stamp = *self;
+            stamp.0[bit / 8] ^= 1 << (bit % 8);
+            stamp
+        };
+        (0..STAMP_BYTES * 8).rev().map(flipped).find(RawStamp::is_sound)
+    }
+}
+
+/// What every page of one segment says about it.
+#[derive(Clone, Copy, Debug)]
+pub struct Stamp {
+    layout: Layout,
+    first: RawStamp,
+    key: u64,
+}
+
+impl Stamp {
+    /// The stamp of a segment whose data pages have the digest `contents`.
+    pub fn new(layout: Layout, label: &LabelBytes, contents: Digest) -> Stamp {
+        let mut bytes = [0; STAMP_BYTES];
+        bytes[..MAGIC.len()].copy_from_slice(&MAGIC);
+        bytes[VERSION_AT] = FORMAT;
+        for (region, extent) in layout.regions() {
+            let at = EXTENTS_AT[region as usize];
+            bytes[ORDERS_AT] |= extent.shape.log_q() << (4 * region as u8);
+            let packed = extent.shape.data() as u64 | extent.planes << 16;
+            bytes[at..at + 5].copy_from_slice(&packed.to_le_bytes()[..5]);
+        }
+        bytes[LABEL_AT..CONSTANT_BYTES].copy_from_slice(label);
+        bytes[ID].copy_from_slice(&contents.0.to_le_bytes());
+        let id = xxh3_128(&bytes[..CONSTANT_BYTES]);
+        bytes[ID].copy_from_slice(&id.to_le_bytes());
+        Stamp::assemble(layout, sealed(RawStamp(bytes)))
+    }
+
+    fn assemble(layout: Layout, raw: RawStamp) -> Stamp {
+        Stamp { layout, first: raw.on_first_page(), key: xxh3_64(&raw.0[..CONSTANT_BYTES]) }
+    }
+
+    /// Reads a stamp, if it is sound, of this format, and describes a segment that can exist.
+    pub fn parse(raw: &RawStamp) -> Option<Stamp> {
+        if !raw.is_sound() || raw.version() != FORMAT {
+            return None;
+        }
+        let fields = |region: Region| {
+            let mut packed = [0; 8];
+            packed[..5].copy_from_slice(&raw.0[EXTENTS_AT[region as usize]..][..5]);
+            (raw.0[ORDERS_AT] >> (4 * region as u8) & 15, u64::from_le_bytes(packed))
+        };
+        let extent = |(log_q, packed): (u8, u64)| {
+            Some(Extent { shape: Shape::new(log_q, packed as u16 as usize)?, planes: packed >> 16 })
+        };
+        let records = match fields(Region::Records) {
+            (0, 0) => None,
+            fields => Some(extent(fields)?),
+        };
+        Some(Stamp::assemble(Layout::new(extent(fields(Region::Membership))?, records)?, *raw))
+    }
+
+    /// The same, for the stamp at the head of `page`.
+    pub fn of(page: &[u8]) -> Option<Stamp> {
+        Stamp::parse(&RawStamp(*page.first_chunk()?))
+    }
+
+    /// The segment's geometry.
+    #[inline(always)]
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// The segment's id.
+    pub fn id(&self) -> u128 {
+        self.first.id()
+    }
+
+    /// The fields of the layer above.
+    pub fn label(&self) -> &LabelBytes {
+        &self.first.0[LABEL_AT..].as_chunks().0[0]
+    }
+
+    /// Whether the segment's id is the one that `contents` gives.
+    pub fn vouches_for(&self, contents: Digest) -> bool {
+        Stamp::new(self.layout, self.label(), contents).first == self.first
+    }
+
+    /// The address of the cell of `lane` in `page`.
+    #[inline(always)]
+    pub fn address(&self, page: Page, lane: usize) -> Address {
+        Address::new(self.key, page, lane)
+    }
+
+    /// The stamp as it is stored in `page`.
+    pub fn on(&self, page: Page) -> RawStamp {
+        let (mut raw, number) = (self.first, page.0 as u32);
+        let words = [number, number ^ raw.crc()].map(u32::to_le_bytes);
+        raw.0[CONSTANT_BYTES..].copy_from_slice(words.as_flattened());
+        raw
+    }
+
+    /// The page that `found` is, by its page number and by its check. They agree unless one of
+    /// them is damaged.
+    pub fn pages_claimed(&self, found: &RawStamp) -> [Page; 2] {
+        [found.page(), Page((found.word(CONSTANT_BYTES + 4) ^ self.first.crc()).into())]
+    }
+
+    /// What `found`, read where `page` should be, says about the rest of that page.
+    pub fn trust(&self, page: Page, found: &RawStamp) -> Trust {
+        let expected = self.on(page);
+        if *found == expected {
+            return Trust::Good;
+        }
+        // Another page of the same segment is only a few bits away, but it agrees with itself.
+        let misplaced = found.crc() == expected.crc() && found.page() != page;
+        if misplaced || distance(&found.0, &expected.0) > NEAR { Trust::Lost } else { Trust::Noisy }
+    }
+}
+
+impl PartialEq for Stamp {
+    fn eq(&self, other: &Stamp) -> bool {
+        self.first == other.first
+    }
+}
+
+/// `raw` with the check that its other fields call for.
+pub fn sealed(mut raw: RawStamp) -> RawStamp {
+    let check = crc32fast::hash(&raw.0[..CONSTANT_BYTES]) ^ raw.word(CONSTANT_BYTES);
+    raw.0[CONSTANT_BYTES + 4..].copy_from_slice(&check.to_le_bytes());
+    raw
+}
+
+/// A hash of a segment's data pages, which can be added in any order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Digest(u128);
+
+impl Digest {
+    /// Adds the payload of the data page that is stored in `page`.
+    pub fn add(&mut self, page: Page, data: &[u8]) {
+        self.merge(Digest(xxh3_128_with_seed(data, page.0)));
+    }
+
+    /// Adds all the pages of `other`.
+    pub fn merge(&mut self, other: Digest) {
+        self.0 = self.0.wrapping_add(other.0);
+    }
+}

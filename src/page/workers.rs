@@ -1,0 +1,80 @@
+//! Spreads long work over a few threads.
+
+use crate::error::Result;
+use parking_lot::{Condvar, Mutex};
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::thread;
+
+/// Less work than this, in bytes, stays on the calling thread, and so is done in a fixed order.
+const WORTH_THREADS: u64 = 4 << 20;
+
+static CORES: LazyLock<u64> =
+    LazyLock::new(|| thread::available_parallelism().map_or(1, |cores| cores.get().min(4) as u64));
+
+/// Runs `first` and `second`, side by side if they have `bytes` enough to work on.
+pub fn both<A: Send, B>(
+    bytes: u64,
+    first: impl Fn() -> A + Sync,
+    second: impl FnOnce() -> B,
+) -> (A, B) {
+    thread::scope(|scope| {
+        let spawn = || thread::Builder::new().spawn_scoped(scope, &first).ok();
+        match (bytes >= WORTH_THREADS && *CORES > 1).then(spawn).flatten() {
+            Some(worker) => {
+                let second = second();
+                (worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), second)
+            }
+            None => (first(), second()),
+        }
+    })
+}
+
+/// Does jobs `0..jobs`, which come to `bytes` in all. `produce` runs on several threads, each
+/// with a state of its own. `consume` then gets that state, one job at a time and in order.
+pub fn in_order<S>(
+    jobs: u64,
+    bytes: u64,
+    state: impl Fn() -> Result<S> + Sync,
+    produce: impl Fn(&mut S, u64) -> Result<()> + Sync,
+    consume: impl FnMut(&mut S, u64) -> Result<()> + Send,
+) -> Result<()> {
+    /// Releases the other workers when this one fails or panics.
+    struct Release<'a, C>(&'a Mutex<(Option<u64>, C)>, &'a Condvar);
+    impl<C> Drop for Release<'_, C> {
+        fn drop(&mut self) {
+            self.0.lock().0 = None;
+            self.1.notify_all();
+        }
+    }
+
+    let (next, turn, changed) = (AtomicU64::new(0), Mutex::new((Some(0), consume)), Condvar::new());
+    let work = || -> Result<()> {
+        let release = Release(&turn, &changed);
+        let mut state = state()?;
+        loop {
+            let job = next.fetch_add(1, Ordering::Relaxed);
+            if job >= jobs {
+                std::mem::forget(release);
+                return Ok(());
+            }
+            produce(&mut state, job)?;
+            let mut turn = turn.lock();
+            changed.wait_while(&mut turn, |(turn, _)| turn.is_some_and(|turn| turn != job));
+            if turn.0.is_none() {
+                return Ok(());
+            }
+            (turn.1)(&mut state, job)?;
+            turn.0 = Some(job + 1);
+            changed.notify_all();
+        }
+    };
+    let helpers = if bytes < WORTH_THREADS { 0 } else { CORES.min(jobs).saturating_sub(1) };
+    thread::scope(|scope| {
+        let spawn = |_| thread::Builder::new().spawn_scoped(scope, work).ok();
+        let helpers: Vec<_> = (0..helpers).filter_map(spawn).collect();
+        helpers.into_iter().fold(work(), |outcome, helper| {
+            outcome.and(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        })
+    })
+}

@@ -1,0 +1,144 @@
+//! Turns data pages into a segment's pages, which it hands on in the order of the file.
+//!
+//! The id depends on all the data, and every check on the id, so there are three passes: the
+//! digest, the parity of each plane, and the pages.
+
+use super::cell::seal_outer;
+use super::stamp::{Digest, STAMP_BYTES};
+use super::workers::in_order;
+use super::{LANES, LabelBytes, Layout, PAGE_PAYLOAD, Page, PageBytes, PageSink, Point, Region};
+use super::{Scratch, Stamp, Workspace};
+use crate::code::{Plane, Role, Symbol, WIDE_BYTES, Wide};
+use crate::error::Result;
+use crate::media::PAGE_BYTES;
+
+/// Pages go out 2 MiB at a time, which lets the kernel cache and map them as huge pages.
+const RUN: u64 = 512;
+
+const PARITY_BYTES: usize = LANES * WIDE_BYTES;
+
+/// Fills a buffer with the payload of one data page of a region.
+pub type Contents<'a> = dyn Fn(Region, u64, &mut [u8; PAGE_PAYLOAD]) -> Result<()> + Sync + 'a;
+
+/// Writes the segment that holds `contents` to `sink`. `report` hears of bytes done, of a total.
+pub fn write_pages(
+    layout: Layout,
+    label: &LabelBytes,
+    contents: &Contents,
+    workspace: &Workspace,
+    sink: &PageSink,
+    report: &(dyn Fn(&str, u64, u64) -> Result<()> + Sync),
+) -> Result<Stamp> {
+    let writer = Writer { stamp: Stamp::new(layout, label, digest(&layout, contents)?), contents };
+    let total = layout.pages() * PAGE_BYTES as u64;
+    let mut parity = [0, 1].map(|_| workspace.scratch(PARITY_BYTES, 2));
+    let mut done = 0;
+    for (region, extent) in layout.regions() {
+        let (plane, rows) = (Plane::new(extent.shape), extent.shape.rows());
+        let state = || Ok((vec![Wide::ZERO; LANES * (rows + 1)], Vec::new()));
+        let encode = |(words, out): &mut _, number| writer.encode(&plane, region, number, words, out);
+        in_order(extent.planes, total, state, encode, |(_, out), _| {
+            parity[region as usize].append(out)?;
+            done += (rows * PAGE_BYTES) as u64;
+            report("encoding", done, total)
+        })?;
+    }
+
+    let run = |job: u64| job * RUN..layout.pages().min((job + 1) * RUN);
+    let fill = |pages: &mut Vec<PageBytes>, job| {
+        pages.resize(run(job).count(), [0; PAGE_BYTES]);
+        run(job).zip(pages).try_for_each(|(page, out)| writer.fill(Page(page), &parity, out))
+    };
+    in_order(layout.pages().div_ceil(RUN), total, || Ok(Vec::new()), fill, |pages, job| {
+        sink(Page(run(job).start), pages.as_flattened())?;
+        report("writing", run(job).end * PAGE_BYTES as u64, total)
+    })?;
+    Ok(writer.stamp)
+}
+
+fn digest(layout: &Layout, contents: &Contents) -> Result<Digest> {
+    let mut whole = Digest::default();
+    for (region, extent) in layout.regions() {
+        let pages = extent.data_pages();
+        let hash = |part: &mut Digest, job: u64| {
+            let mut data = [0; PAGE_PAYLOAD];
+            (job * RUN..pages.min((job + 1) * RUN)).try_for_each(|number| {
+                contents(region, number, &mut data)?;
+                part.add(layout.data_page(region, number), &data);
+                Ok(())
+            })
+        };
+        let bytes = pages * PAGE_BYTES as u64;
+        in_order(pages.div_ceil(RUN), bytes, || Ok(Digest::default()), hash, |part, _| {
+            whole.merge(std::mem::take(part));
+            Ok(())
+        })?;
+    }
+    Ok(whole)
+}
+
+struct Writer<'a> {
+    stamp: Stamp,
+    contents: &'a Contents<'a>,
+}
+
+impl Writer<'_> {
+    /// Puts the parity cells of one plane in `out`, page after page, without their outer checks.
+    fn encode(
+        &self,
+        plane: &Plane,
+        region: Region,
+        number: u64,
+        words: &mut Vec<Wide>,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
+        let (layout, shape) = (self.stamp.layout(), plane.shape());
+        // A spare symbol keeps the lanes from falling on the same sets of the processor's cache.
+        let stride = shape.rows() + 1;
+        let mut data = [0; PAGE_PAYLOAD];
+        for row in shape.all_rows() {
+            let point = Point { region, plane: number, row };
+            let Some(number) = layout.data_number(point) else { continue };
+            (self.contents)(region, number, &mut data)?;
+            let page = layout.page_of(point);
+            for (lane, data) in data.as_chunks().0.iter().enumerate() {
+                words[lane * stride + row.index()] = self.stamp.address(page, lane).wrap(data);
+            }
+        }
+        out.resize(shape.parity() * PARITY_BYTES, 0);
+        let cells = out.as_chunks_mut().0;
+        let parity_rows: Vec<_> =
+            shape.all_rows().filter(|&row| matches!(shape.role(row), Role::Parity(_))).collect();
+        for (lane, word) in words.chunks_mut(stride).enumerate() {
+            plane.encode(word);
+            for (number, row) in parity_rows.iter().enumerate() {
+                cells[number * LANES + lane] = word[row.index()].0;
+            }
+        }
+        Ok(())
+    }
+
+    fn fill(&self, page: Page, parity: &[Scratch; 2], out: &mut PageBytes) -> Result<()> {
+        let layout = self.stamp.layout();
+        let point = layout.point_of(page);
+        let shape = layout.extent(point.region).shape;
+        out[..STAMP_BYTES].copy_from_slice(&self.stamp.on(page).0);
+        let mut put = |lane: usize, mut cell: Wide| {
+            seal_outer(&mut cell);
+            self.stamp.address(page, lane).put(cell, out);
+        };
+        if let Role::Parity(number) = shape.role(point.row) {
+            let mut cells = [0; PARITY_BYTES];
+            let block = point.plane * shape.parity() as u64 + number as u64;
+            parity[point.region as usize].read(block, &mut cells)?;
+            cells.as_chunks().0.iter().enumerate().for_each(|(lane, cell)| put(lane, Wide(*cell)));
+        } else if let Some(number) = layout.data_number(point) {
+            let mut data = [0; PAGE_PAYLOAD];
+            (self.contents)(point.region, number, &mut data)?;
+            for (lane, data) in data.as_chunks().0.iter().enumerate() {
+                put(lane, self.stamp.address(page, lane).wrap(data));
+            }
+        }
+        Ok(())
+    }
+}

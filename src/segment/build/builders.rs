@@ -1,0 +1,179 @@
+//! [`SetBuilder`] and [`TableBuilder`].
+
+use super::{SortedWriter, Sorter};
+use crate::error::{Error, Result, check_limits};
+use crate::media::Access;
+use crate::segment::{BuildOptions, Info, KeyHash, Kind};
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+/// The outcome of a build.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Built {
+    /// The segment that was written.
+    pub info: Info,
+    /// The insertions that were dropped because a later one had the same key.
+    pub duplicates: u64,
+}
+
+/// Writes a [`Set`](crate::Set) from keys in any order and of any number, duplicates allowed.
+///
+/// The file appears atomically and durably at [`finish`](Self::finish). A build that fails or is
+/// dropped leaves no file, and harms no earlier one.
+///
+/// ```
+/// use durans::{BuildOptions, SetBuilder};
+/// # let dir = tempfile::tempdir()?;
+/// # let path = dir.path().join("squares.set");
+/// let mut builder = SetBuilder::with_options(&path, BuildOptions::new().keyless(true));
+/// for n in 0..1000 {
+///     builder.insert_u64(n * n)?;
+/// }
+/// assert_eq!(builder.finish()?.info.keys, 1000);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug)]
+#[must_use = "a builder writes nothing until it is finished"]
+pub struct SetBuilder(Builder);
+
+impl SetBuilder {
+    /// Starts a set that keeps its keys, with the default options.
+    pub fn new(path: impl AsRef<Path>) -> SetBuilder {
+        SetBuilder::with_options(path, BuildOptions::new())
+    }
+
+    /// Starts a set. A bad path or option is reported by the first call that follows.
+    pub fn with_options(path: impl AsRef<Path>, options: BuildOptions) -> SetBuilder {
+        let kind = if options.keyless { Kind::KeylessSet } else { Kind::Set };
+        SetBuilder(Builder::new(path.as_ref(), kind, options))
+    }
+
+    /// Adds a key. One that is past the limit is refused, and the rest stand. After any other
+    /// error the build cannot be finished.
+    #[inline]
+    pub fn insert(&mut self, key: impl AsRef<[u8]>) -> Result<()> {
+        self.0.insert(key.as_ref(), &[])
+    }
+
+    /// Adds the eight bytes of `key`, big-endian, so that numbers sort in their own order.
+    #[inline]
+    pub fn insert_u64(&mut self, key: u64) -> Result<()> {
+        self.insert(key.to_be_bytes())
+    }
+
+    /// Writes the file. If it replaces one, it is verified from the disk first.
+    pub fn finish(self) -> Result<Built> {
+        self.0.finish()
+    }
+}
+
+/// Writes a [`Table`](crate::Table), as [`SetBuilder`] does a set. Of the records that have one
+/// key, the last wins.
+///
+/// ```
+/// # let dir = tempfile::tempdir()?;
+/// # let path = dir.path().join("born.table");
+/// let mut builder = durans::TableBuilder::new(&path);
+/// builder.insert("ada", "1816")?;
+/// builder.insert("ada", "1815")?;
+/// assert_eq!(builder.finish()?.duplicates, 1);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug)]
+#[must_use = "a builder writes nothing until it is finished"]
+pub struct TableBuilder(Builder);
+
+impl TableBuilder {
+    /// Starts a table, with the default options.
+    pub fn new(path: impl AsRef<Path>) -> TableBuilder {
+        TableBuilder::with_options(path, BuildOptions::new())
+    }
+
+    /// Starts a table. A bad path or option is reported by the first call that follows.
+    pub fn with_options(path: impl AsRef<Path>, options: BuildOptions) -> TableBuilder {
+        TableBuilder(Builder::new(path.as_ref(), Kind::Table, options))
+    }
+
+    /// Adds a record. One that is past a limit is refused, and the rest stand. After any other
+    /// error the build cannot be finished.
+    #[inline]
+    pub fn insert(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
+        self.0.insert(key.as_ref(), value.as_ref())
+    }
+
+    /// Writes the file. If it replaces one, it is verified from the disk first.
+    pub fn finish(self) -> Result<Built> {
+        self.0.finish()
+    }
+}
+
+struct Builder {
+    path: PathBuf,
+    kind: Kind,
+    options: BuildOptions,
+    /// `None` before the first call, and after a failure.
+    work: Option<(Sorter, SortedWriter)>,
+    has_started: bool,
+    inserted: u64,
+}
+
+impl Builder {
+    fn new(path: &Path, kind: Kind, options: BuildOptions) -> Builder {
+        Builder { path: path.into(), kind, options, work: None, has_started: false, inserted: 0 }
+    }
+
+    #[cold]
+    fn start(&mut self) -> Result<(Sorter, SortedWriter)> {
+        if std::mem::replace(&mut self.has_started, true) {
+            return Err(Error::invalid("this build has failed; start another"));
+        } else if self.options.keyless && self.kind.has_values() {
+            return Err(Error::invalid("a table cannot be keyless"));
+        }
+        let writer = SortedWriter::new(&self.path, self.kind, &self.options)?;
+        let workspace = self.options.workspace(&self.path);
+        Ok((Sorter::new(workspace.fs, &workspace.dir, workspace.memory), writer))
+    }
+
+    fn insert(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
+        check_limits(key, value)?;
+        let (sorter, writer) = match &mut self.work {
+            Some(work) => work,
+            None => {
+                let started = self.start()?;
+                self.work.insert(started)
+            }
+        };
+        self.inserted += 1;
+        let pushed = match self.kind {
+            Kind::KeylessSet => sorter.push(&writer.hash(key).to_bytes(), &[]),
+            _ => sorter.push(key, value),
+        };
+        pushed.inspect_err(|_| self.work = None)
+    }
+
+    fn finish(mut self) -> Result<Built> {
+        let (sorter, mut writer) = self.work.take().map_or_else(|| self.start(), Ok)?;
+        let mut done = 0u64;
+        let duplicates = sorter.finish(|key, value| {
+            if done.is_multiple_of(1 << 16) {
+                self.options.progress.report("sorting", done, self.inserted, &self.path)?;
+            }
+            done += 1;
+            match (self.kind, key.first_chunk()) {
+                (Kind::KeylessSet, Some(&hash)) => writer.list(KeyHash::from_bytes(hash), 0),
+                _ => writer.push(key, Some(value)),
+            }
+        })?;
+        let earlier = self.options.fs.open(&self.path, Access::Positional);
+        let is_new = earlier.is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound);
+        Ok(Built { info: writer.finish(!is_new)?, duplicates })
+    }
+}
+
+impl fmt::Debug for Builder {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = formatter.debug_struct("Builder");
+        fields.field("path", &self.path).field("inserted", &self.inserted).finish_non_exhaustive()
+    }
+}

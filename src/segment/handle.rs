@@ -1,0 +1,156 @@
+//! [`Segment`]: a file of any kind, to inspect, verify, repair or split.
+
+use super::{Failure, Info, KeyRange, OpenOptions, Progress, Reader, Records, Report};
+use super::{SegmentCursor, Set, Table};
+use crate::error::{Error, Result};
+use crate::page::{Page, piece_range, pieces_that_may_go};
+use std::fmt;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+const MOST_PIECES: u64 = 256;
+
+/// One immutable file: a set, a table or part of a store. Clones share one open file.
+///
+/// Whatever is written from it is read back, and then published atomically and durably. So it is
+/// safe to interrupt, and never makes a file worse.
+///
+/// ```
+/// use durans::{Progress, Segment};
+/// # let dir = tempfile::tempdir()?;
+/// # let path = dir.path().join("blocked.set");
+/// # durans::SetBuilder::new(&path).finish()?;
+/// let segment = Segment::open(&path)?;
+/// if !segment.verify(&Progress::default())?.is_healthy() {
+///     segment.repair(&Progress::default())?;
+/// }
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Segment(pub(super) Arc<Reader>);
+
+impl Segment {
+    /// Opens a file, or with the `s3` feature a URL.
+    pub fn open(path: impl AsRef<Path>) -> Result<Segment> {
+        Segment::open_with(path, &OpenOptions::new())
+    }
+
+    /// The same, with options.
+    pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Segment> {
+        Ok(Segment(Arc::new(Reader::open(path.as_ref(), options, None)?)))
+    }
+
+    /// What it is, and what it withstands.
+    pub fn info(&self) -> Info {
+        self.0.info()
+    }
+
+    /// What was wrong with its sources when it was opened, such as one that is missing.
+    pub fn warnings(&self) -> &[String] {
+        self.0.probes.volume().warnings()
+    }
+
+    /// The set that it holds, keyless or with keys.
+    pub fn into_set(self) -> Result<Set> {
+        let kind = self.0.contents.label.kind;
+        if kind.has_values() { Err(kind.is_not("a set", self.0.path())) } else { Ok(Set(self)) }
+    }
+
+    /// The table that it holds. Part of a store reads as a table of its own records, which other
+    /// parts may have overwritten or deleted.
+    pub fn into_table(self) -> Result<Table> {
+        let kind = self.0.contents.label.kind;
+        if kind.has_values() { Ok(Table(self)) } else { Err(kind.is_not("a table", self.0.path())) }
+    }
+
+    /// Reads every page from the disk, past the page cache, and checks every cell, the sums of
+    /// the lines, and the hash of the contents.
+    pub fn verify(&self, progress: &Progress) -> Result<Report> {
+        self.0.verify(progress)
+    }
+
+    /// Replaces a damaged file with the original, byte for byte, and reports what it found. A
+    /// healthy file is left alone, and so is one beyond recovery, which is an error.
+    ///
+    /// It takes room for a second copy. Handles that are open go on reading the old one.
+    pub fn repair(&self, progress: &Progress) -> Result<Report> {
+        self.0.repair(progress)
+    }
+
+    /// Writes the original to `out`, from all the sources, and reports what it found in them.
+    pub fn repair_to(&self, out: impl AsRef<Path>, progress: &Progress) -> Result<Report> {
+        self.0.copy(&[(out.as_ref(), 0..self.info().pages)], progress)
+    }
+
+    /// Like [`repair_to`](Self::repair_to), but goes on past what is beyond recovery. Those keys
+    /// give errors in `out` too, and everything else in it is mended.
+    pub fn rescue_to(&self, out: impl AsRef<Path>, progress: &Progress) -> Result<Report> {
+        self.0.rescue_to(out.as_ref(), progress)
+    }
+
+    /// Cuts the original into 2 to 256 pieces in the folder `dir`, and gives their paths. Read
+    /// them together by [`OpenOptions::with`].
+    pub fn split(&self, parts: usize, dir: impl AsRef<Path>, progress: &Progress) -> Result<Vec<PathBuf>> {
+        self.piece(0, parts)?;
+        let path = |index: usize| {
+            let mut name = self.0.path().file_name().unwrap_or_default().to_owned();
+            name.push(format!(".{}of{parts}", index + 1));
+            dir.as_ref().join(name)
+        };
+        let paths: Vec<PathBuf> = (0..parts).map(path).collect();
+        let pieces = paths.iter().enumerate().map(|(index, path)| Ok((&**path, self.piece(index, parts)?)));
+        let pieces = pieces.collect::<Result<Vec<_>>>()?;
+        crate::media::make_folder(&*self.0.sources.fs, dir.as_ref())?;
+        self.0.copy(&pieces, progress)?;
+        Ok(paths)
+    }
+
+    /// Writes one of the pieces that [`split`](Self::split) cuts, counting from 0.
+    pub fn write_piece(
+        &self,
+        index: usize,
+        parts: usize,
+        out: impl AsRef<Path>,
+        progress: &Progress,
+    ) -> Result<Report> {
+        self.0.copy(&[(out.as_ref(), self.piece(index, parts)?)], progress)
+    }
+
+    /// How many of `parts` pieces, whichever they are, are proven to be recoverable from the rest.
+    pub fn pieces_that_may_go(&self, parts: usize) -> usize {
+        let layout = self.0.probes.volume().stamp().layout();
+        self.piece(0, parts).map_or(0, |_| pieces_that_may_go(layout, parts))
+    }
+
+    /// For each line through `page`, its other pages: any one line is enough to recover it.
+    pub fn lines_through(&self, page: u64) -> Vec<Vec<u64>> {
+        self.0.probes.lines_through(Page(page))
+    }
+
+    pub(super) fn scan(&self, range: KeyRange) -> Records {
+        let reader = self.0.clone();
+        Records::new(move |direction| match reader.records() {
+            Ok(_) => Box::new(SegmentCursor::new(reader.clone(), range.clone(), direction)),
+            Err(keyless) => Failure::cursor(keyless),
+        })
+    }
+
+    fn piece(&self, index: usize, parts: usize) -> Result<Range<u64>> {
+        let layout = self.0.probes.volume().stamp().layout();
+        let most = layout.pages().min(MOST_PIECES);
+        if !(2..=most).contains(&(parts as u64)) {
+            Err(Error::invalid(format!("this segment splits into 2 to {most} pieces, not {parts}")))
+        } else if index >= parts {
+            Err(Error::invalid(format!("{parts} pieces are numbered 0 to {}", parts - 1)))
+        } else {
+            Ok(piece_range(layout, index, parts))
+        }
+    }
+}
+
+impl fmt::Debug for Segment {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("Segment").field(&self.0.path()).finish()
+    }
+}

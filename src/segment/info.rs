@@ -1,0 +1,84 @@
+//! What a segment is, and what it withstands.
+
+use super::label::Label;
+use super::membership::{Blocks, Jury};
+use super::{Kind, Profile};
+use crate::media::PAGE_BYTES;
+use crate::page::{FORMAT, Layout, Region};
+
+/// The facts that every page of a segment states, and what follows from them.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Info {
+    /// What it holds.
+    pub kind: Kind,
+    /// How much redundancy it has.
+    pub profile: Profile,
+    /// The version of its format.
+    pub format: u32,
+    /// A hash of its format, options and contents.
+    pub id: u128,
+    /// The seed of its keys' hash.
+    pub seed: u64,
+    /// Its distinct keys.
+    pub keys: u64,
+    /// Its size when whole.
+    pub bytes: u64,
+    /// Its size in pages of 4 KiB.
+    pub pages: u64,
+    /// The chance, at most, that the membership blocks take a non-member for a member.
+    pub error: f64,
+    /// The membership blocks.
+    pub blocks: u32,
+    /// The bits that a key sets in each block.
+    pub bits_per_block: u32,
+    /// The pages of the membership region, parity included.
+    pub membership_pages: u64,
+    /// The order q of that region's planes.
+    pub membership_order: u32,
+    /// The pages of the record region, parity included; 0 in a keyless set.
+    pub record_pages: u64,
+    /// The order q of that region's planes; 0 in a keyless set.
+    pub record_order: u32,
+    /// Any this many pages may be destroyed, and every key still reads.
+    pub survives_pages: u64,
+    /// At least this many pages must be destroyed to weaken one membership answer.
+    pub destroy_pages: u64,
+    /// At least this many pages must be forged to make a paranoid query of a set fail more often
+    /// than `paranoid_error`.
+    pub forge_pages: u64,
+    /// The chance, at most, that a paranoid query of a set is wrong or unanswered.
+    pub paranoid_error: f64,
+}
+
+impl Info {
+    pub(super) fn new(label: &Label, layout: &Layout, blocks: &Blocks, id: u128) -> Info {
+        let order = |region| {
+            let extent = layout.extent(region);
+            if extent.planes == 0 { 0 } else { extent.shape.q() as u32 }
+        };
+        let weakest = layout.regions().map(|(region, _)| order(region)).min().unwrap_or(0);
+        let jury = Jury::new(blocks);
+        Info {
+            kind: label.kind,
+            profile: label.profile,
+            format: FORMAT.into(),
+            id,
+            seed: label.seed,
+            keys: label.keys,
+            bytes: layout.pages() * PAGE_BYTES as u64,
+            pages: layout.pages(),
+            error: blocks.error(),
+            blocks: label.blocks.into(),
+            bits_per_block: label.bits.into(),
+            membership_pages: layout.extent(Region::Membership).pages(),
+            membership_order: order(Region::Membership),
+            record_pages: layout.extent(Region::Records).pages(),
+            record_order: order(Region::Records),
+            survives_pages: u64::from(weakest) + 1,
+            destroy_pages: u64::from(order(Region::Membership)) + 2,
+            forge_pages: jury.forged_pages() + 1,
+            paranoid_error: jury.error(),
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! Where the blocks lie in the region, and where a key lies in each block.
+
+use super::bound::{block_error, power};
+use crate::code::{mix, scale};
+use crate::page::{CELL_PAYLOAD, LANES, Layout, Region};
+use crate::segment::KeyHash;
+use crate::segment::label::Label;
+use std::ops::Range;
+
+pub const MOST_BLOCKS: usize = 16;
+
+/// A key's bits in a cell are all drawn from one 64-bit hash.
+pub const MOST_BITS: usize = 4;
+
+pub(super) const CELL_BITS: usize = CELL_PAYLOAD * 8;
+
+/// The geometry of a segment's blocks.
+#[derive(Clone, Debug)]
+pub struct Blocks {
+    count: usize,
+    bits: usize,
+    /// Each of a key's bits falls in its own stretch of the cell, of this many bits.
+    stretch: u64,
+    /// The cells of one block, and the first cell of each.
+    cells: u64,
+    starts: [u64; MOST_BLOCKS],
+    /// The blocks that share one plane, and its order.
+    pub(super) sharing: usize,
+    pub(super) q: usize,
+    /// The chance that a non-member passes one block, and all of them.
+    pub(super) block_error: f64,
+    error: f64,
+}
+
+/// A key's cell in one block.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Place {
+    pub cell: u64,
+    hash: u64,
+}
+
+impl Blocks {
+    /// The geometry, unless the label does not fit the layout.
+    pub fn new(label: &Label, layout: &Layout) -> Option<Blocks> {
+        let extent = layout.extent(Region::Membership);
+        let (count, bits) = (usize::from(label.blocks), usize::from(label.bits));
+        if !(1..=MOST_BLOCKS).contains(&count) || !(1..=MOST_BITS).contains(&bits) {
+            return None;
+        }
+        // Either several blocks share each plane, or each block has several planes.
+        let (blocks, planes) = (count as u64, extent.planes);
+        if !blocks.max(planes).is_multiple_of(blocks.min(planes)) {
+            return None;
+        }
+        let sharing = blocks.div_ceil(planes);
+        let group = planes.div_ceil(blocks) * (extent.shape.data() * LANES) as u64;
+        let cells = group / sharing;
+        let start = |block: usize| block as u64 / sharing * group + block as u64 % sharing * cells;
+        let block_error = block_error(label.keys, cells, bits);
+        Some(Blocks {
+            count,
+            bits,
+            stretch: (CELL_BITS / bits) as u64,
+            cells,
+            starts: std::array::from_fn(start),
+            sharing: sharing as usize,
+            q: extent.shape.q(),
+            block_error,
+            error: power(block_error, count),
+        })
+    }
+
+    #[inline(always)]
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// The chance that a non-member passes every block.
+    #[inline(always)]
+    pub fn error(&self) -> f64 {
+        self.error
+    }
+
+    pub(super) fn cells_of(&self, block: usize) -> Range<u64> {
+        self.starts[block]..self.starts[block] + self.cells
+    }
+
+    #[inline(always)]
+    pub fn place(&self, hash: KeyHash, block: usize) -> Place {
+        let hash = hash.for_block(block);
+        Place { cell: self.starts[block % MOST_BLOCKS] + scale(hash, self.cells), hash }
+    }
+
+    /// The byte and the mask of each of a key's bits in its cell.
+    #[inline(always)]
+    pub(super) fn bits(&self, place: Place) -> impl Iterator<Item = (usize, u8)> {
+        let (mut rest, stretch) = (mix(place.hash), self.stretch);
+        (0..self.bits as u64).map(move |number| {
+            let bit = number * stretch + scale(rest, stretch);
+            rest = rest.wrapping_mul(stretch);
+            (bit as usize / 8, 1 << (bit % 8))
+        })
+    }
+
+    /// Whether all of a key's bits are set in `cell`.
+    #[inline(always)]
+    pub(super) fn passes(&self, place: Place, cell: &[u8; CELL_PAYLOAD]) -> bool {
+        self.bits(place).fold(true, |all, (byte, mask)| all & (cell[byte] & mask != 0))
+    }
+}

@@ -1,0 +1,97 @@
+//! Queries that trust no checksum. `docs/paranoid.md` derives the bounds that are used here.
+//!
+//! A key's cell in a block has q + 2 witnesses: itself, and the sum of each line through it. No
+//! two of them share a page. A query hears one more witness for every block, round after round,
+//! until the count of those who deny the key could hardly be a forger's work, or a forger could
+//! hardly have silenced them all.
+
+use super::bound::power;
+use super::{Answer, Blocks};
+use crate::code::{Symbol, Wide};
+use crate::page::{ProbeReader, payload};
+use crate::segment::KeyHash;
+use rand::seq::SliceRandom;
+
+/// The chance that is spent on stopping early: once for `No`, and at least once for `Likely`.
+const RISK: f64 = 1e-7;
+
+/// The rules of the vote in one segment.
+#[derive(Clone, Debug)]
+pub struct Jury {
+    forged_pages: usize,
+    /// The witnesses of one block, and how many of all the blocks' those pages can spoil.
+    witnesses: usize,
+    spoilt: usize,
+    /// After this many rounds with no denial, the key is taken for a member.
+    quiet_rounds: usize,
+    error: f64,
+}
+
+impl Jury {
+    pub fn new(blocks: &Blocks) -> Jury {
+        let (count, passes) = (blocks.count(), blocks.block_error);
+        let forged_pages = (blocks.q + 1) / blocks.sharing;
+        let (witnesses, spoilt) = (blocks.q + 2, forged_pages * blocks.sharing);
+        // The chance that exactly so many blocks rule a non-member out.
+        let denied_by = |denying: usize| {
+            let ways = (0..denying).fold(1.0, |ways, n| ways * (count - n) as f64 / (n + 1) as f64);
+            ways * power(1.0 - passes, denying) * power(passes, count - denying)
+        };
+        let too_close = denied_by(0) + denied_by(1);
+        let slips_through = |rounds: usize| {
+            let silenced = |n: usize| power(spoilt as f64 / (n * witnesses) as f64, n * rounds);
+            (2..=count).map(|denying| denied_by(denying) * silenced(denying)).sum::<f64>()
+        };
+        let risk = too_close.max(RISK);
+        let quiet_rounds = (2..witnesses).find(|&rounds| slips_through(rounds) <= risk);
+        let quiet_rounds = quiet_rounds.unwrap_or(witnesses);
+        Jury { forged_pages, witnesses, spoilt, quiet_rounds, error: (too_close + risk).min(1.0) }
+    }
+
+    /// The forged pages that the bound allows for.
+    pub fn forged_pages(&self) -> u64 {
+        self.forged_pages as u64
+    }
+
+    /// The chance, at most, that a query is wrong or unanswered.
+    pub fn error(&self) -> f64 {
+        self.error
+    }
+
+    pub fn query(&self, blocks: &Blocks, probes: &ProbeReader, hash: KeyHash) -> Answer {
+        let mut random = rand::rng();
+        let mut turns = vec![Vec::from_iter(0..self.witnesses); blocks.count()];
+        turns.iter_mut().for_each(|turns| turns.shuffle(&mut random));
+        let (mut denials, mut silent) = (0, 0);
+        for round in 1..=self.witnesses {
+            for (block, turns) in turns.iter().enumerate() {
+                let (spot, mut own) = (blocks.locate(probes, hash, block), Wide::ZERO);
+                let cell = match turns[round - 1].checked_sub(1) {
+                    Some(line) => probes.sum_of_line(&spot, line),
+                    None => probes.read(&spot, &mut own).then_some(own),
+                };
+                match cell.map(|cell| blocks.passes(blocks.place(hash, block), payload(&cell))) {
+                    Some(true) => {}
+                    Some(false) => denials += 1,
+                    None => silent += 1,
+                }
+            }
+            if self.convicts(denials, round) {
+                return Answer::No;
+            } else if denials + silent == 0 && round == self.quiet_rounds {
+                break;
+            }
+        }
+        match denials + silent <= self.spoilt {
+            true => Answer::Likely { error: self.error },
+            false => Answer::Unknown,
+        }
+    }
+
+    /// Whether a member could hardly have had so many denials by the end of `round`.
+    fn convicts(&self, denials: usize, round: usize) -> bool {
+        let expected = (round * self.spoilt) as f64 / self.witnesses as f64;
+        let chance = (1..=denials).fold(1.0, |chance, count| chance * expected / count as f64);
+        denials > self.spoilt || chance <= RISK / (round * (round + 1)) as f64
+    }
+}

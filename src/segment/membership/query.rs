@@ -1,0 +1,94 @@
+//! Asks the blocks about a key, or about many.
+
+use super::bound::power;
+use super::{Answer, Blocks, MOST_BLOCKS};
+use crate::code::{Symbol, Wide};
+use crate::page::{ProbeReader, Region, Spot, overlap, payload};
+use crate::segment::KeyHash;
+use std::ops::Range;
+
+impl Blocks {
+    /// The key's cell in `block`.
+    #[inline(always)]
+    pub fn locate(&self, probes: &ProbeReader, hash: KeyHash, block: usize) -> Spot {
+        probes.locate(Region::Membership, self.place(hash, block).cell)
+    }
+
+    /// Whether the key passes `block`, if its cell there, at `spot`, needs no decoding.
+    #[inline(always)]
+    pub fn glance(
+        &self,
+        probes: &ProbeReader,
+        hash: KeyHash,
+        block: usize,
+        spot: &Spot,
+    ) -> Option<bool> {
+        let mut cell = Wide::ZERO;
+        let is_intact = probes.read_intact(spot, &mut cell);
+        is_intact.then(|| self.passes(self.place(hash, block), payload(&cell)))
+    }
+
+    /// `No`, or `Likely` with the error of the blocks that can be read, or `Unknown`.
+    pub fn query(&self, probes: &ProbeReader, hash: KeyHash) -> Answer {
+        let mut damaged = [None; MOST_BLOCKS];
+        // The first block rules out most non-members, but is not worth a round trip of its own.
+        let alone = usize::from(!probes.is_remote());
+        for blocks in [0..alone, alone..self.count()] {
+            let mut spots = [None; MOST_BLOCKS];
+            blocks.clone().for_each(|block| spots[block] = Some(self.locate(probes, hash, block)));
+            probes.prefetch_all(spots[blocks.clone()].iter().flatten().copied());
+            for (block, spot) in blocks.filter_map(|block| Some((block, spots[block]?))) {
+                match self.glance(probes, hash, block, &spot) {
+                    Some(true) => {}
+                    Some(false) => return Answer::No,
+                    None => damaged[block] = Some(spot),
+                }
+            }
+        }
+        // Decoding comes last, since an intact block often makes it needless.
+        let (mut cell, mut passed) = (Wide::ZERO, self.count());
+        for (block, spot) in damaged.iter().enumerate() {
+            match spot.map(|spot| probes.mend(&spot, &mut cell)) {
+                Some(true) if !self.passes(self.place(hash, block), payload(&cell)) => {
+                    return Answer::No;
+                }
+                Some(false) => passed -= 1,
+                _ => {}
+            }
+        }
+        match passed {
+            0 => Answer::Unknown,
+            _ => Answer::Likely { error: power(self.block_error, passed) },
+        }
+    }
+
+    /// Takes out of `open`, a list of indexes into `hashes`, the keys that an intact cell of
+    /// `blocks` rules out. Tells `on_damage` of each key that meets a cell that is not intact.
+    pub fn sift(
+        &self,
+        probes: &ProbeReader,
+        hashes: &[KeyHash],
+        blocks: Range<usize>,
+        open: &mut Vec<usize>,
+        mut on_damage: impl FnMut(usize),
+    ) {
+        let mut passed = Vec::with_capacity(open.len());
+        for block in blocks {
+            let start = |&key: &usize| {
+                let spot = self.locate(probes, hashes[key], block);
+                probes.prefetch(&spot);
+                (key, spot)
+            };
+            for (key, spot) in overlap(open.iter().map(start)) {
+                match self.glance(probes, hashes[key], block, &spot) {
+                    Some(false) => continue,
+                    Some(true) => {}
+                    None => on_damage(key),
+                }
+                passed.push(key);
+            }
+            std::mem::swap(open, &mut passed);
+            passed.clear();
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! A segment: one immutable file of membership blocks and, unless it is keyless, sorted records.
+//!
+//! Each part uses only those before it: `label` and `plan` (what a segment is), `membership` and
+//! `records` (the two regions), `reader` and `build`, and the public handles beside this file.
+//! Nothing here knows how a cell was recovered.
+
+mod build;
+mod handle;
+mod hash;
+mod info;
+mod iter;
+mod label;
+mod membership;
+mod options;
+mod plan;
+mod profile;
+mod range;
+mod reader;
+mod records;
+mod rewrite;
+mod salvage;
+mod set;
+mod table;
+
+pub use crate::page::{PageState, Progress, Report};
+pub use build::{Built, SetBuilder, SortedWriter, Sorter, TableBuilder};
+pub use handle::Segment;
+pub use hash::KeyHash;
+pub use info::Info;
+pub use iter::{Cursor, Failure, Keys, Records};
+pub use label::Kind;
+pub use membership::Answer;
+pub use options::{BuildOptions, OpenOptions};
+pub use profile::Profile;
+pub use range::{Direction, KeyRange};
+pub use reader::{Reader, SegmentCursor};
+pub use records::Found;
+pub use salvage::{Salvaged, salvage, salvage_in};
+pub use set::Set;
+pub use table::Table;
+
+/// What a segment of `keys` keys, whose records come to `record_bytes`, would be like.
+pub fn planned(kind: Kind, keys: u64, record_bytes: u64, options: &BuildOptions) -> Option<Info> {
+    let label = label::Label::new(kind, options.profile, 0, keys, records::cells_for(record_bytes));
+    let (label, layout) = plan::plan(label, options.error_for(kind).ok()?).ok()?;
+    let blocks = membership::Blocks::new(&label, &layout)?;
+    Some(Info::new(&label, &layout, &blocks, 0))
+}
+
+/// The data cells of the membership region that hold the bits of `key`, one for each block.
+pub fn cells_of_key(stamp: &crate::page::Stamp, key: &[u8]) -> Option<Vec<u64>> {
+    let label = label::Label::decode(stamp.label(), "".as_ref()).ok()?;
+    let (blocks, hash) = (membership::Blocks::new(&label, stamp.layout())?, label.hash(key));
+    Some((0..blocks.count()).map(|block| blocks.place(hash, block).cell).collect())
+}

@@ -1,0 +1,199 @@
+//! How a segment is built, and how it is opened.
+
+use super::{Kind, Profile, Progress};
+use crate::error::{Error, Result};
+use crate::media::{self, FileSystem, parent_of};
+use crate::page::Workspace;
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// Options for [`SetBuilder`](crate::SetBuilder) and [`TableBuilder`](crate::TableBuilder).
+///
+/// ```
+/// use durans::{BuildOptions, Profile};
+/// let options = BuildOptions::new().keyless(true).error(1e-9).profile(Profile::Armored);
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct BuildOptions {
+    pub(super) profile: Profile,
+    pub(super) keyless: bool,
+    pub(super) seed: Option<u64>,
+    pub(super) progress: Progress,
+    pub(super) fs: Arc<dyn FileSystem>,
+    error: Option<f64>,
+    memory: usize,
+    scratch_dir: Option<PathBuf>,
+}
+
+impl Default for BuildOptions {
+    fn default() -> BuildOptions {
+        BuildOptions {
+            profile: Profile::default(),
+            keyless: false,
+            seed: None,
+            progress: Progress::default(),
+            fs: media::system(),
+            error: None,
+            memory: 256 << 20,
+            scratch_dir: None,
+        }
+    }
+}
+
+impl BuildOptions {
+    /// The defaults: keys kept, the `standard` profile, a random seed and 256 MiB of memory.
+    pub fn new() -> BuildOptions {
+        BuildOptions::default()
+    }
+
+    /// How much size to spend on surviving damage.
+    pub fn profile(self, profile: Profile) -> BuildOptions {
+        BuildOptions { profile, ..self }
+    }
+
+    /// Leaves the keys out of a set. It is then about 10 bytes a key, however long they are; it
+    /// answers [`Likely`](crate::Answer::Likely) for a member, and cannot be scanned.
+    pub fn keyless(self, keyless: bool) -> BuildOptions {
+        BuildOptions { keyless, ..self }
+    }
+
+    /// The chance, from 2⁻⁶⁴ to 0.5, that the membership blocks take a non-member for a member.
+    /// The default is 2⁻³² for a keyless set, 2⁻¹⁶ for a set with keys and 2⁻⁸ for a table. The
+    /// last two answer exactly all the same, while their keys can be read.
+    pub fn error(self, error: f64) -> BuildOptions {
+        BuildOptions { error: Some(error), ..self }
+    }
+
+    /// The seed of the keys' hash. The same keys, options and seed give the same bytes. Whoever
+    /// knows the seed can search for false positives.
+    pub fn seed(self, seed: u64) -> BuildOptions {
+        BuildOptions { seed: Some(seed), ..self }
+    }
+
+    /// The memory to sort and build in; the rest goes to scratch files. Buffers of fixed size, and
+    /// the largest record, come on top of it. It does not change the result.
+    pub fn memory(self, bytes: usize) -> BuildOptions {
+        BuildOptions { memory: bytes, ..self }
+    }
+
+    /// The folder for scratch files, in place of the one that the segment is written to.
+    pub fn scratch_dir(self, dir: impl AsRef<Path>) -> BuildOptions {
+        BuildOptions { scratch_dir: Some(dir.as_ref().into()), ..self }
+    }
+
+    /// Who watches the build.
+    pub fn progress(self, progress: Progress) -> BuildOptions {
+        BuildOptions { progress, ..self }
+    }
+
+    /// How to reach the bucket, if the segment's path is a URL.
+    #[cfg(feature = "s3")]
+    pub fn s3(self, options: crate::S3Options) -> BuildOptions {
+        self.file_system(media::system_with(options))
+    }
+
+    /// Where all I/O goes.
+    #[doc(hidden)]
+    pub fn file_system(self, fs: Arc<dyn FileSystem>) -> BuildOptions {
+        BuildOptions { fs, ..self }
+    }
+
+    pub(super) fn error_for(&self, kind: Kind) -> Result<f64> {
+        let one_in = |bits: u32| 1.0 / (1u128 << bits) as f64;
+        match (self.error, kind) {
+            (Some(error), _) if (one_in(64)..=0.5).contains(&error) => Ok(error),
+            (Some(error), _) => Err(Error::invalid(format!(
+                "an error of {error:e} is out of range; give one from 2^-64 (5.5e-20) to 0.5"
+            ))),
+            (None, Kind::KeylessSet) => Ok(one_in(32)),
+            (None, Kind::Set) => Ok(one_in(16)),
+            (None, _) => Ok(one_in(8)),
+        }
+    }
+
+    /// The scratch space of a build of `path`.
+    pub(super) fn workspace(&self, path: &Path) -> Workspace {
+        let dir = self.scratch_dir.as_deref().unwrap_or(parent_of(path));
+        Workspace { fs: self.fs.clone(), dir: dir.into(), memory: self.memory }
+    }
+}
+
+/// Options for opening a [`Set`](crate::Set), a [`Table`](crate::Table) or a
+/// [`Segment`](crate::Segment).
+///
+/// ```
+/// let options = durans::OpenOptions::new().with("/mnt/spare/blocked.set").mapped(false);
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct OpenOptions {
+    pub(super) mapped: bool,
+    pub(super) paranoid: bool,
+    pub(super) cache: usize,
+    pub(super) others: Vec<PathBuf>,
+    pub(super) avoided: Arc<BTreeSet<u64>>,
+    pub(super) fs: Arc<dyn FileSystem>,
+}
+
+impl Default for OpenOptions {
+    fn default() -> OpenOptions {
+        OpenOptions {
+            mapped: true,
+            paranoid: false,
+            cache: 16 << 20,
+            others: Vec::new(),
+            avoided: Arc::default(),
+            fs: media::system(),
+        }
+    }
+}
+
+impl OpenOptions {
+    /// The defaults: one source, mapped, with 16 MiB for mended cells.
+    pub fn new() -> OpenOptions {
+        OpenOptions::default()
+    }
+
+    /// Adds another copy or piece of the same segment, by path or URL.
+    pub fn with(mut self, other: impl AsRef<Path>) -> OpenOptions {
+        self.others.push(other.as_ref().into());
+        self
+    }
+
+    /// Whether to map the file, which installs a `SIGBUS` handler for the process. Without it,
+    /// and off Linux, every probe is a positional read.
+    pub fn mapped(self, mapped: bool) -> OpenOptions {
+        OpenOptions { mapped, ..self }
+    }
+
+    /// Makes a set's queries trust no checksum: lines and blocks vote, as `docs/paranoid.md`
+    /// describes. Scans do not change, and a table refuses to open.
+    pub fn paranoid(self, paranoid: bool) -> OpenOptions {
+        OpenOptions { paranoid, ..self }
+    }
+
+    /// The most memory for cells that have been mended; 0 keeps none. A healthy file uses none.
+    pub fn cache(self, bytes: usize) -> OpenOptions {
+        OpenOptions { cache: bytes, ..self }
+    }
+
+    /// Treats these 4 KiB pages of the first source as unreadable, and never tries them: for
+    /// sectors that are known to hang the drive. The file is then not mapped.
+    pub fn avoid_pages(self, pages: impl IntoIterator<Item = u64>) -> OpenOptions {
+        OpenOptions { avoided: Arc::new(pages.into_iter().collect()), ..self }
+    }
+
+    /// How to reach the buckets of the sources that are URLs.
+    #[cfg(feature = "s3")]
+    pub fn s3(self, options: crate::S3Options) -> OpenOptions {
+        self.file_system(media::system_with(options))
+    }
+
+    /// Where all I/O goes.
+    #[doc(hidden)]
+    pub fn file_system(self, fs: Arc<dyn FileSystem>) -> OpenOptions {
+        OpenOptions { fs, ..self }
+    }
+}

@@ -1,0 +1,68 @@
+//! Ranges of keys.
+
+use std::cmp::Ordering;
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
+use std::ops::RangeBounds;
+
+/// The order of a scan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    Forward,
+    Backward,
+}
+
+/// The keys between two bounds. One that ends before it starts is empty.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct KeyRange {
+    pub start: Bound<Vec<u8>>,
+    pub end: Bound<Vec<u8>>,
+}
+
+impl KeyRange {
+    pub fn all() -> KeyRange {
+        KeyRange { start: Unbounded, end: Unbounded }
+    }
+
+    pub fn new<K: AsRef<[u8]>>(range: impl RangeBounds<K>) -> KeyRange {
+        let owned = |bound: Bound<&K>| bound.map(|key| key.as_ref().to_vec());
+        KeyRange { start: owned(range.start_bound()), end: owned(range.end_bound()) }
+    }
+
+    /// The keys that start with `prefix`.
+    pub fn prefix(prefix: &[u8]) -> KeyRange {
+        let last = prefix.iter().rposition(|&byte| byte != 0xff);
+        let end = last.map(|last| [&prefix[..last], &[prefix[last] + 1]].concat());
+        KeyRange { start: Included(prefix.to_vec()), end: end.map_or(Unbounded, Excluded) }
+    }
+
+    /// Whether `key` is before the range, in it (`Equal`), or past it.
+    #[inline(always)]
+    pub fn place(&self, key: &[u8]) -> Ordering {
+        match (&self.start, &self.end) {
+            (Included(start), _) if key < &start[..] => Ordering::Less,
+            (Excluded(start), _) if key <= &start[..] => Ordering::Less,
+            (_, Included(end)) if key > &end[..] => Ordering::Greater,
+            (_, Excluded(end)) if key >= &end[..] => Ordering::Greater,
+            _ => Ordering::Equal,
+        }
+    }
+
+    pub fn contains(&self, key: &[u8]) -> bool {
+        self.place(key).is_eq()
+    }
+
+    /// The keys of the two bounds.
+    pub(super) fn edges(&self) -> [Option<&[u8]>; 2] {
+        [&self.start, &self.end].map(|bound| match bound {
+            Included(key) | Excluded(key) => Some(&key[..]),
+            Unbounded => None,
+        })
+    }
+
+    /// Whether the range may have a key that lies strictly between `after` and `before`.
+    pub(super) fn meets(&self, after: Option<&[u8]>, before: Option<&[u8]>) -> bool {
+        let [start, end] = self.edges();
+        let ascend = |low: Option<&[u8]>, high| low.zip(high).is_none_or(|(low, high)| low < high);
+        ascend(start, before) && ascend(after, end)
+    }
+}

@@ -1,0 +1,179 @@
+//! An open segment: its two regions, over one probe reader.
+
+use super::label::Label;
+use super::membership::{Blocks, Jury};
+use super::records::{Doubt, RecordRegion, Scan};
+use super::{Answer, Cursor, Direction, Found, Info, KeyHash, KeyRange, Kind, OpenOptions};
+use crate::error::{Error, Result, describe_key};
+use crate::media::Access;
+use crate::page::{ProbeReader, Region, Sources, Spot, Stamp, Volume};
+use std::path::Path;
+use std::sync::Arc;
+
+/// What a stamp says, checked against itself.
+#[derive(Debug)]
+pub(super) struct Contents {
+    pub label: Label,
+    pub blocks: Blocks,
+    pub records: Option<RecordRegion>,
+}
+
+impl Contents {
+    pub fn of(stamp: &Stamp, path: &Path) -> Result<Contents> {
+        let (label, layout) = (Label::decode(stamp.label(), path)?, stamp.layout());
+        let records = RecordRegion::new(&label, layout);
+        let fits = match label.kind {
+            Kind::KeylessSet => layout.extent(Region::Records).planes == 0,
+            _ => records.is_some(),
+        };
+        let blocks = Blocks::new(&label, layout).filter(|_| fits).ok_or_else(|| {
+            let reason = "its stamps describe a segment that cannot exist".into();
+            Error::NotASegment { path: path.into(), reason }
+        })?;
+        Ok(Contents { label, blocks, records })
+    }
+
+    pub fn info(&self, stamp: &Stamp) -> Info {
+        Info::new(&self.label, stamp.layout(), &self.blocks, stamp.id())
+    }
+}
+
+#[derive(Debug)]
+pub struct Reader {
+    pub(super) probes: ProbeReader,
+    pub(super) contents: Contents,
+    pub(super) sources: Sources,
+    /// The rules of the vote, if queries are paranoid.
+    pub(super) jury: Option<Jury>,
+}
+
+impl Reader {
+    /// Opens the segment whose id is `pin` or, with no pin, whichever the sources hold.
+    pub fn open(path: &Path, options: &OpenOptions, pin: Option<u128>) -> Result<Reader> {
+        let paths = [path.to_owned()].into_iter().chain(options.others.iter().cloned()).collect();
+        let sources = Sources { fs: options.fs.clone(), paths, avoided: options.avoided.clone() };
+        let access = if options.mapped { Access::Mapped } else { Access::Positional };
+        let volume = Volume::open(&sources, access, pin)?;
+        let contents = Contents::of(volume.stamp(), path)?;
+        if options.paranoid && contents.label.kind.has_values() {
+            return Err(contents.label.kind.is_not("a set, for paranoid queries,", path));
+        }
+        let jury = options.paranoid.then(|| Jury::new(&contents.blocks));
+        Ok(Reader { probes: ProbeReader::new(volume, options.cache), contents, sources, jury })
+    }
+
+    pub fn info(&self) -> Info {
+        self.contents.info(self.probes.volume().stamp())
+    }
+
+    pub(super) fn path(&self) -> &Path {
+        self.probes.volume().path()
+    }
+
+    /// Whether any cell has failed its checks so far.
+    pub fn has_met_damage(&self) -> bool {
+        self.probes.has_met_damage()
+    }
+
+    #[inline(always)]
+    pub(super) fn hash(&self, key: &[u8]) -> KeyHash {
+        self.contents.label.hash(key)
+    }
+
+    #[inline(always)]
+    pub(super) fn records(&self) -> Result<&RecordRegion> {
+        let keyless = || self.contents.label.kind.is_not("a set that keeps its keys", self.path());
+        self.contents.records.as_ref().ok_or_else(keyless)
+    }
+
+    /// Starts the first cache miss of a `get`.
+    #[inline(always)]
+    pub fn prefetch(&self, hash: KeyHash) {
+        if let Some(records) = &self.contents.records {
+            self.probes.prefetch(&records.locate(&self.probes, hash));
+        }
+    }
+
+    /// Whether the membership blocks that can be read leave room for the key.
+    pub fn may_contain(&self, hash: KeyHash) -> bool {
+        self.contents.blocks.query(&self.probes, hash) != Answer::No
+    }
+
+    /// What the segment has for `key`. A value replaces the contents of `value`.
+    #[inline]
+    pub fn get(&self, hash: KeyHash, key: &[u8], value: &mut Vec<u8>) -> Result<Found> {
+        self.look_up(hash, key, Some(value))
+    }
+
+    /// The same, where the value may not be wanted.
+    pub(super) fn look_up(&self, hash: KeyHash, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<Found> {
+        let records = self.records()?;
+        let found = self.find(records, (hash, key), records.locate(&self.probes, hash), value);
+        found.map_err(|_| self.unreadable(key))
+    }
+
+    /// What the records say, or if they are lost, what the blocks do.
+    #[inline(always)]
+    pub(super) fn find(
+        &self,
+        records: &RecordRegion,
+        (hash, key): (KeyHash, &[u8]),
+        home: Spot,
+        mut value: Option<&mut Vec<u8>>,
+    ) -> Result<Found, Answer> {
+        let found = records.get(&self.probes, (hash, key), home, value.as_deref_mut());
+        found.or_else(|doubt| match self.contents.blocks.query(&self.probes, hash) {
+            Answer::No => Ok(Found::Absent),
+            answer if doubt == Doubt::Record => Err(answer),
+            answer => records.search(&self.probes, key, value).ok_or(answer),
+        })
+    }
+
+    /// Calls `each` for every key in order, with its place, what was found and the value.
+    pub fn get_each(&self, keys: &[(KeyHash, &[u8])], mut each: impl FnMut(usize, Result<Found>, &[u8])) {
+        let Some(records) = &self.contents.records else {
+            let refusal = || self.records().map(|_| Found::Absent);
+            return (0..keys.len()).for_each(|place| each(place, refusal(), &[]));
+        };
+        records.get_each(&self.probes, keys, |place, found, value| {
+            let found = found.map_or_else(|| self.get(keys[place].0, keys[place].1, value), Ok);
+            each(place, found, value);
+        });
+    }
+
+    /// The error for a key that has no answer.
+    #[cold]
+    pub(super) fn unreadable(&self, key: &[u8]) -> Error {
+        self.probes.volume().unreadable(&format!("the key {} cannot be read", describe_key(key)))
+    }
+}
+
+/// A scan that keeps its segment open.
+#[derive(Debug)]
+pub struct SegmentCursor {
+    reader: Arc<Reader>,
+    scan: Scan,
+}
+
+impl SegmentCursor {
+    pub fn new(reader: Arc<Reader>, range: KeyRange, direction: Direction) -> SegmentCursor {
+        SegmentCursor { reader, scan: Scan::new(range, direction) }
+    }
+}
+
+impl Cursor for SegmentCursor {
+    #[inline]
+    fn advance(&mut self) -> Result<bool> {
+        self.scan.advance(&self.reader.probes, self.reader.records()?)
+    }
+
+    #[inline]
+    fn key(&self) -> &[u8] {
+        self.scan.key()
+    }
+
+    #[inline]
+    fn value(&self) -> Option<&[u8]> {
+        self.scan.value()
+    }
+}

@@ -1,0 +1,235 @@
+//! Goes through the records of a range in either direction, a chunk of cells at a time.
+
+use super::RecordRegion;
+use super::stream::{Lost, Stream, compare};
+use crate::error::{Error, Result};
+use crate::page::ProbeReader;
+use crate::segment::{Direction, KeyRange};
+use std::cmp::Ordering;
+use std::ops::Range;
+
+/// Chunks start at one cell, so that a short scan reads little, and double up to this many.
+const LARGEST_CHUNK: u64 = 64;
+
+/// The most cells that are announced ahead of a long scan: about 3 MiB of the file.
+const FURTHEST_AHEAD: u64 = 10_000;
+
+/// A record in a scan's buffer. The value follows the key.
+#[derive(Clone, Copy, Debug)]
+struct Entry {
+    start: u32,
+    key_end: u32,
+    value_end: Option<u32>,
+    /// Where the key is in relation to the range. Only in the range is the value read.
+    place: Ordering,
+}
+
+#[derive(Debug)]
+pub struct Scan {
+    range: KeyRange,
+    direction: Direction,
+    /// The cells that are left, once the first has been sought.
+    rest: Option<Range<u64>>,
+    /// The cells passed so far, and how far past them reads have been announced.
+    passed: u64,
+    announced: u64,
+    bytes: Vec<u8>,
+    /// The rest of the chunk, with the next at the end. `None` stands for lost records.
+    entries: Vec<Option<Entry>>,
+    current: Option<Entry>,
+    /// Whether records were lost since the current one.
+    in_gap: bool,
+    patience: u64,
+}
+
+impl Scan {
+    pub fn new(range: KeyRange, direction: Direction) -> Scan {
+        Scan {
+            range,
+            direction,
+            rest: None,
+            passed: 0,
+            announced: 0,
+            bytes: Vec::new(),
+            entries: Vec::new(),
+            current: None,
+            in_gap: false,
+            patience: u64::MAX,
+        }
+    }
+
+    /// After `lost_cells` lost cells, takes all the rest for lost.
+    pub(super) fn giving_up(self, lost_cells: u64) -> Scan {
+        Scan { patience: lost_cells, ..self }
+    }
+
+    #[inline(always)]
+    fn key_of(&self, entry: Entry) -> &[u8] {
+        &self.bytes[entry.start as usize..entry.key_end as usize]
+    }
+
+    #[inline(always)]
+    pub fn key(&self) -> &[u8] {
+        self.current.map_or(&[], |entry| self.key_of(entry))
+    }
+
+    /// `None` for a tombstone.
+    #[inline(always)]
+    pub fn value(&self) -> Option<&[u8]> {
+        let entry = self.current?;
+        Some(&self.bytes[entry.key_end as usize..entry.value_end? as usize])
+    }
+
+    /// Moves to the next record. After a gap, the next call goes on past it.
+    #[inline]
+    pub fn advance(&mut self, probes: &ProbeReader, region: &RecordRegion) -> Result<bool> {
+        let onwards = match self.direction {
+            Direction::Forward => Ordering::Greater,
+            Direction::Backward => Ordering::Less,
+        };
+        loop {
+            let Some(entry) = self.entries.pop() else {
+                if self.next_chunk(probes, region)? {
+                    continue;
+                }
+                return self.leave_gap(probes, None).map(|()| false);
+            };
+            // A record out of order can only be a forged one.
+            let follows = |&entry: &Entry| {
+                self.current.is_none() || compare(self.key_of(entry), self.key()) == onwards
+            };
+            let Some(entry) = entry.filter(follows) else {
+                self.in_gap = true;
+                continue;
+            };
+            if self.in_gap {
+                self.leave_gap(probes, Some(entry)).inspect_err(|_| self.entries.push(Some(entry)))?;
+            }
+            self.current = Some(entry);
+            if entry.place == onwards {
+                self.stop();
+            } else if entry.place.is_eq() {
+                return Ok(true);
+            }
+        }
+    }
+
+    fn stop(&mut self) {
+        (self.rest, self.in_gap) = (Some(0..0), false);
+        self.entries.clear();
+    }
+
+    /// Reports the gap that ends at `next`, if there is one and it may hold keys of the range.
+    #[cold]
+    fn leave_gap(&mut self, probes: &ProbeReader, next: Option<Entry>) -> Result<()> {
+        let was_in_gap = std::mem::take(&mut self.in_gap);
+        let edges = [self.current, next].map(|edge| edge.map(|entry| self.key_of(entry)));
+        let [after, before] =
+            if self.direction == Direction::Forward { edges } else { [edges[1], edges[0]] };
+        if !was_in_gap || !self.range.meets(after, before) {
+            return Ok(());
+        }
+        let path = probes.volume().path().into();
+        Err(Error::Gap { path, after: after.map(Vec::from), before: before.map(Vec::from) })
+    }
+
+    /// Loads the records that start in the next few cells. False if there are no more cells.
+    fn next_chunk(&mut self, probes: &ProbeReader, region: &RecordRegion) -> Result<bool> {
+        let mut rest = self.rest.take().unwrap_or_else(|| self.seek(probes, region));
+        let len = (self.passed + 1).min(LARGEST_CHUNK).min(rest.end.saturating_sub(rest.start));
+        if len == 0 || self.patience == 0 {
+            self.rest = Some(0..0);
+            return Ok(false);
+        }
+        // Only the current key is kept, for the edge of a gap.
+        let kept = self.current.map_or(0..0, |entry| entry.start as usize..entry.key_end as usize);
+        self.bytes.copy_within(kept.clone(), 0);
+        self.bytes.truncate(kept.len());
+        self.bytes.shrink_to(1 << 20);
+        if let Some(entry) = &mut self.current {
+            (entry.start, entry.key_end, entry.value_end) = (0, kept.len() as u32, None);
+        }
+
+        self.announce(probes, &rest, len);
+        let patience = self.patience;
+        if self.direction == Direction::Forward {
+            rest.start = self.load(probes, region, rest.start..rest.start + len);
+            self.entries.reverse();
+        } else {
+            self.load(probes, region, rest.end - len..rest.end);
+            rest.end -= len;
+        }
+        self.rest = Some(rest);
+        if self.patience < patience
+            && let Some(outage) = probes.volume().outage()
+        {
+            self.stop();
+            return Err(outage);
+        }
+        self.in_gap |= self.patience == 0;
+        Ok(true)
+    }
+
+    fn seek(&self, probes: &ProbeReader, region: &RecordRegion) -> Range<u64> {
+        match (self.direction, self.range.edges()) {
+            (Direction::Forward, [Some(start), _]) => region.seek(probes, start).start..region.cells,
+            // One cell more has a key past the range, which bounds any gap.
+            (Direction::Backward, [_, Some(end)]) => {
+                0..region.cells.min(region.seek(probes, end).end + 1)
+            }
+            _ => 0..region.cells,
+        }
+    }
+
+    /// Keeps the disk ahead of the scan by about as far as the scan has come.
+    fn announce(&mut self, probes: &ProbeReader, rest: &Range<u64>, len: u64) {
+        let within = |from: u64, to: u64| match self.direction {
+            Direction::Forward => rest.start + from..rest.end.min(rest.start + to),
+            Direction::Backward => rest.start.max(rest.end.saturating_sub(to))..rest.end.saturating_sub(from),
+        };
+        let ahead = self.passed.min(FURTHEST_AHEAD);
+        if len == LARGEST_CHUNK && self.announced <= ahead / 2 {
+            probes.read_ahead(within(self.announced, ahead + len));
+            self.announced = ahead + len;
+        }
+        (self.passed, self.announced) = (self.passed + len, self.announced.saturating_sub(len));
+    }
+
+    /// Lists the records that start in `cells`, and gives the next cell in which one may start.
+    fn load(&mut self, probes: &ProbeReader, region: &RecordRegion, cells: Range<u64>) -> u64 {
+        let mut next = cells.start;
+        while next < cells.end {
+            let mut stream = Stream::at(probes, region, next);
+            next = match self.read(&mut stream, cells.end) {
+                Ok(next) => next,
+                Err(Lost) => {
+                    self.entries.push(None);
+                    self.patience = self.patience.saturating_sub(1);
+                    stream.reached() + 1
+                }
+            };
+        }
+        next
+    }
+
+    /// The same, for as far as `stream` can go unbroken.
+    #[inline(always)]
+    fn read(&mut self, stream: &mut Stream, end: u64) -> Result<u64, Lost> {
+        if let Some(empty) = stream.enter()? {
+            return Ok(stream.reached() + empty);
+        }
+        while stream.position() < end {
+            let Some(head) = stream.head()? else { return Ok(u64::MAX) };
+            let start = self.bytes.len();
+            stream.take(head.key, &mut self.bytes)?;
+            let (place, key_end) = (self.range.place(&self.bytes[start..]), self.bytes.len() as u32);
+            match head.value {
+                Some(len) if place.is_eq() => stream.take(len, &mut self.bytes)?,
+                len => stream.skip(len.unwrap_or(0)),
+            }
+            let value_end = head.value.map(|_| self.bytes.len() as u32);
+            self.entries.push(Some(Entry { start: start as u32, key_end, value_end, place }));
+        }
+        Ok(stream.position())
+    }
+}

@@ -1,0 +1,160 @@
+//! Puts segments together again from pages that lie anywhere in a stream of bytes.
+
+use super::reader::Contents;
+use super::rewrite::rescue;
+use super::{Info, Kind, Progress, Report, Sorter};
+use crate::error::{IoContext, Result};
+use crate::media::{self, FileSystem, PAGE_BYTES, Source};
+use crate::page::{Page, PageBytes, Scratch, Stamp, Volume, Workspace, keep_better, scavenge};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+const MEMORY: usize = 64 << 20;
+
+/// A segment that [`salvage`] found and wrote.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Salvaged {
+    /// The file, which is named after the segment's id.
+    pub path: PathBuf,
+    /// What the segment is.
+    pub info: Info,
+    /// How many of its pages were found.
+    pub found_pages: u64,
+    /// The state of those pages. If it is recoverable, the file is the original, byte for byte.
+    pub report: Report,
+}
+
+/// Finds pages by their stamps in `image`, at any offset and in any order, and writes each segment
+/// to the folder `dir`, as well as it can be mended.
+///
+/// The pages are sorted in `dir`, in about 100 MiB of memory. No file there is replaced. A segment
+/// with less than a sixteenth of its pages left is only logged, as a warning.
+///
+/// ```no_run
+/// let image = std::fs::File::open("disk.img")?;
+/// for found in durans::salvage(image, "found", &durans::Progress::default())? {
+///     println!("{}: whole: {}", found.path.display(), found.report.is_recoverable());
+/// }
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn salvage(image: impl Read, dir: impl AsRef<Path>, progress: &Progress) -> Result<Vec<Salvaged>> {
+    salvage_in(media::system(), image, dir.as_ref(), progress)
+}
+
+/// [`salvage`], with `dir` in `fs`.
+pub fn salvage_in(
+    fs: Arc<dyn FileSystem>,
+    image: impl Read,
+    dir: &Path,
+    progress: &Progress,
+) -> Result<Vec<Salvaged>> {
+    media::make_folder(&*fs, dir)?;
+    // By segment, then by page, and then by the order of finding, which keeps every copy.
+    let (mut sorter, mut count) = (Sorter::new(fs.clone(), dir, MEMORY), 0u64);
+    let advanced = |bytes| progress.report("searching", bytes, bytes, dir);
+    scavenge(image, "the image".as_ref(), advanced, |stamp, page, bytes| {
+        count += 1;
+        let key = [&stamp.on(Page(0)).0[..], &page.0.to_be_bytes(), &count.to_be_bytes()];
+        sorter.push(&key.concat(), bytes)
+    })?;
+
+    let workspace = Workspace { fs, dir: dir.into(), memory: MEMORY };
+    let (mut gathered, mut salvaged) = (None::<Gathered>, Vec::new());
+    sorter.finish(|key, bytes| {
+        let page = key.last_chunk::<16>().map(|tail| u64::from_be_bytes(tail.as_chunks().0[0]));
+        let (Some(stamp), Some(page), Some(bytes)) = (Stamp::of(key), page, bytes.first_chunk()) else {
+            return Ok(());
+        };
+        if let Some(earlier) = gathered.take_if(|earlier| earlier.stamp != stamp) {
+            salvaged.extend(earlier.write(&workspace, progress)?);
+        }
+        gathered.get_or_insert_with(|| Gathered::new(stamp, &workspace)).add(page, bytes)
+    })?;
+    salvaged.extend(gathered.map_or(Ok(None), |last| last.write(&workspace, progress))?);
+    Ok(salvaged)
+}
+
+/// The pages of one segment, ascending. As a source, it has zeros for those that are missing.
+#[derive(Debug)]
+struct Gathered {
+    stamp: Stamp,
+    numbers: Vec<u32>,
+    pages: Scratch,
+    /// The last page, while more copies of it may come.
+    last: Option<Box<PageBytes>>,
+}
+
+impl Gathered {
+    fn new(stamp: Stamp, workspace: &Workspace) -> Gathered {
+        Gathered { stamp, numbers: Vec::new(), pages: workspace.scratch(PAGE_BYTES, 2), last: None }
+    }
+
+    fn add(&mut self, page: u64, bytes: &PageBytes) -> Result<()> {
+        match &mut self.last {
+            Some(last) if self.numbers.last() == Some(&(page as u32)) => {
+                keep_better(&self.stamp, Page(page), last, bytes);
+            }
+            _ => {
+                self.store_last()?;
+                self.numbers.push(page as u32);
+                self.last = Some(Box::new(*bytes));
+            }
+        }
+        Ok(())
+    }
+
+    fn store_last(&mut self) -> Result<()> {
+        self.last.take().map_or(Ok(()), |last| self.pages.append(&*last))
+    }
+
+    fn write(mut self, workspace: &Workspace, progress: &Progress) -> Result<Option<Salvaged>> {
+        self.store_last()?;
+        let (stamp, found_pages) = (self.stamp, self.numbers.len() as u64);
+        let (name, pages) = (format!("{:032x}", stamp.id()), stamp.layout().pages());
+        let info = match Contents::of(&stamp, name.as_ref()) {
+            Ok(contents) if found_pages * 16 >= pages => contents.info(&stamp),
+            refused => {
+                let too_few = || format!("{name}: only {found_pages} of its {pages} pages were found");
+                let why = refused.map_or_else(|error| error.to_string(), |_| too_few());
+                tracing::warn!("left out segment {why}");
+                return Ok(None);
+            }
+        };
+        let ending = match info.kind {
+            Kind::KeylessSet | Kind::Set => "set",
+            Kind::Table => "table",
+            Kind::StorePart => "seg",
+        };
+        let taken = workspace.fs.list(&workspace.dir).during("list", &workspace.dir)?;
+        let mut file = format!("{name}.{ending}");
+        for copy in 2.. {
+            if taken.iter().all(|other| *other != *file) {
+                break;
+            }
+            file = format!("{name}-{copy}.{ending}");
+        }
+        let path = workspace.dir.join(file);
+        let volume = Volume::of(Arc::new(self), stamp, &path);
+        let report = rescue(&volume, info.profile, &workspace.fs, &path, progress)?;
+        Ok(Some(Salvaged { path, info, found_pages, report }))
+    }
+}
+
+impl Source for Gathered {
+    fn size(&self) -> u64 {
+        self.stamp.layout().pages() * PAGE_BYTES as u64
+    }
+
+    /// A scrub reads whole pages.
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        for (page, bytes) in (offset / PAGE_BYTES as u64..).zip(buffer.chunks_exact_mut(PAGE_BYTES)) {
+            match self.numbers.binary_search(&(page as u32)) {
+                Ok(place) => drop(self.pages.read(place as u64, bytes).map_err(io::Error::other)?),
+                Err(_) => bytes.fill(0),
+            }
+        }
+        Ok(())
+    }
+}

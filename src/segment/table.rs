@@ -1,0 +1,133 @@
+//! [`Table`]: an immutable sorted map in one segment.
+
+use super::{Found, Info, KeyRange, OpenOptions, Reader, Records, Segment};
+use crate::error::Result;
+use std::ops::RangeBounds;
+use std::path::Path;
+
+/// A batch works on this many keys at a time.
+const BATCH: usize = 1024;
+
+/// A sorted map of byte strings that answers straight from its file, damaged or not.
+///
+/// A key that may be among records that are damaged beyond recovery gives an error, never `None`.
+///
+/// ```
+/// use durans::{Table, TableBuilder};
+/// # let dir = tempfile::tempdir()?;
+/// # let path = dir.path().join("born.table");
+/// let mut builder = TableBuilder::new(&path);
+/// builder.insert("ada", "1815")?;
+/// builder.finish()?;
+///
+/// let table = Table::open(&path)?;
+/// assert_eq!(table.get("ada")?.unwrap(), b"1815");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Table(pub(super) Segment);
+
+impl Table {
+    /// Opens a table.
+    pub fn open(path: impl AsRef<Path>) -> Result<Table> {
+        Segment::open(path)?.into_table()
+    }
+
+    /// The same, with options.
+    pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Table> {
+        Segment::open_with(path, options)?.into_table()
+    }
+
+    /// The file, to inspect, verify or repair.
+    pub fn segment(&self) -> &Segment {
+        &self.0
+    }
+
+    /// What the table is, and what it withstands.
+    pub fn info(&self) -> Info {
+        self.0.info()
+    }
+
+    /// The number of records.
+    pub fn len(&self) -> u64 {
+        self.reader().contents.label.keys
+    }
+
+    /// Whether there are no records.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// A key's value.
+    pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
+        let mut value = Vec::new();
+        Ok(self.get_into(key, &mut value)?.then_some(value))
+    }
+
+    /// Whether a key is present. If it is, its value replaces the contents of `value`, with no
+    /// allocation when there is room.
+    pub fn get_into(&self, key: impl AsRef<[u8]>, value: &mut Vec<u8>) -> Result<bool> {
+        self.look_up(key.as_ref(), Some(value))
+    }
+
+    /// Whether a key is present. Its value is not read.
+    pub fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool> {
+        self.look_up(key.as_ref(), None)
+    }
+
+    /// The values of many keys, in their order. It is much faster than a `get` of each.
+    pub fn get_many<K: AsRef<[u8]>>(&self, keys: &[K]) -> Vec<Result<Option<Vec<u8>>>> {
+        let mut values = Vec::with_capacity(keys.len());
+        self.get_each(keys, |_, value| values.push(value.map(|value| value.map(Vec::from))));
+        values
+    }
+
+    /// Like [`get_many`](Self::get_many), but lends each value to `each`, in order, with the index
+    /// of its key.
+    pub fn get_each<K: AsRef<[u8]>>(
+        &self,
+        keys: &[K],
+        mut each: impl FnMut(usize, Result<Option<&[u8]>>),
+    ) {
+        let (reader, mut asked) = (self.reader(), Vec::new());
+        for (first, keys) in (0..).step_by(BATCH).zip(keys.chunks(BATCH)) {
+            asked.clear();
+            asked.extend(keys.iter().map(|key| (reader.hash(key.as_ref()), key.as_ref())));
+            reader.get_each(&asked, |place, found, value| {
+                each(first + place, found.map(|found| (found == Found::Value).then_some(value)));
+            });
+        }
+    }
+
+    /// Every record, in the order of the keys.
+    pub fn iter(&self) -> Records {
+        self.0.scan(KeyRange::all())
+    }
+
+    /// The records whose keys are in `range`.
+    pub fn range<K: AsRef<[u8]>>(&self, range: impl RangeBounds<K>) -> Records {
+        self.0.scan(KeyRange::new(range))
+    }
+
+    /// The records whose keys start with `prefix`.
+    pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Records {
+        self.0.scan(KeyRange::prefix(prefix.as_ref()))
+    }
+
+    fn reader(&self) -> &Reader {
+        &self.0.0
+    }
+
+    fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+        Ok(self.reader().look_up(self.reader().hash(key), key, value)? == Found::Value)
+    }
+}
+
+impl IntoIterator for &Table {
+    type Item = Result<(Vec<u8>, Vec<u8>)>;
+    type IntoIter = Records;
+
+    fn into_iter(self) -> Records {
+        self.iter()
+    }
+}
