@@ -1,1 +1,33 @@
-//! The log-structured store.
+//! The store: a log-structured merge tree of segments for each keyspace, under one log and one
+//! manifest.
+//!
+//! Each layer uses only those before it: `change` and `memtable` (writes in memory), `tree`
+//! (runs of segments, and reading across them), `disk` (the folder, the manifest and the log),
+//! `engine` (recovery, commits and upkeep), and the public handles beside this file.
+
+mod batch;
+mod change;
+mod codec;
+mod disk;
+mod engine;
+mod handle;
+mod ingestion;
+mod key_set;
+mod keyspace;
+mod memtable;
+mod offline;
+mod options;
+mod report;
+mod snapshot;
+mod statistics;
+mod tree;
+
+pub use batch::Batch;
+pub use handle::Store;
+pub use ingestion::Ingestion;
+pub use key_set::KeySet;
+pub use keyspace::Keyspace;
+pub use options::StoreOptions;
+pub use report::{Discard, FileReport, FileState, Loss, StoreReport};
+pub use snapshot::Snapshot;
+pub use statistics::{KeyspaceStatistics, Statistics};

@@ -1,0 +1,88 @@
+//! [`Batch`]: changes that take effect together.
+
+use super::handle::check_owner;
+use super::{Keyspace, Store};
+use crate::error::{Error, Result};
+use std::fmt;
+use std::sync::Arc;
+
+/// The memtable numbers its changes in 32 bits, and has to hold more than one batch.
+const MOST_CHANGES: usize = 1 << 28;
+
+/// Changes to any of a store's keyspaces. Readers, and recovery after a crash, see all of them or
+/// none. Of two changes to one key, the later wins.
+///
+/// A batch is held in memory. For more than fits there, see [`Keyspace::ingest`].
+///
+/// ```
+/// # let dir = tempfile::tempdir()?;
+/// # let store = durans::Store::open(dir.path())?;
+/// let (waiting, done) = (store.keyspace("waiting")?, store.keyspace("done")?);
+/// let mut batch = store.batch();
+/// batch.delete(&waiting, "job 7")?;
+/// batch.put(&done, "job 7", "ok")?;
+/// batch.commit()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+#[must_use = "a batch does nothing until it is committed"]
+pub struct Batch {
+    store: Store,
+    changes: Vec<u8>,
+    len: usize,
+}
+
+impl Batch {
+    pub(super) fn new(store: Store) -> Batch {
+        Batch { store, changes: Vec::new(), len: 0 }
+    }
+
+    /// Adds a put. After an error the batch is as it was.
+    pub fn put(
+        &mut self,
+        keyspace: &Keyspace,
+        key: impl AsRef<[u8]>,
+        value: impl AsRef<[u8]>,
+    ) -> Result<()> {
+        self.add(keyspace, key.as_ref(), Some(value.as_ref()))
+    }
+
+    /// Adds a delete. After an error the batch is as it was.
+    pub fn delete(&mut self, keyspace: &Keyspace, key: impl AsRef<[u8]>) -> Result<()> {
+        self.add(keyspace, key.as_ref(), None)
+    }
+
+    /// The number of changes.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Whether there are no changes.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// Makes all the changes.
+    pub fn commit(self) -> Result<()> {
+        match self.is_empty() {
+            true => self.store.engine().enter().map(drop),
+            false => self.store.engine().commit(self.changes.into()),
+        }
+    }
+
+    fn add(&mut self, keyspace: &Keyspace, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+        check_owner(Arc::as_ptr(self.store.engine()), Arc::as_ptr(keyspace.store.engine()))?;
+        if self.len == MOST_CHANGES {
+            return Err(Error::invalid(format!("a batch holds at most {MOST_CHANGES} changes")));
+        }
+        keyspace.encode(key, value, &mut self.changes)?;
+        self.len += 1;
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Batch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Batch").field("store", &self.store.path()).field("len", &self.len).finish()
+    }
+}

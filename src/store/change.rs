@@ -1,0 +1,56 @@
+//! One put or delete. A commit is changes end to end, in the log and in the memtable alike.
+
+use super::codec::{Decoder, put_number};
+use crate::error::{MAX_KEY_LEN, MAX_VALUE_LEN};
+use std::sync::Arc;
+
+/// A keyspace's number. It is never given to another, even after the keyspace is deleted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct KeyspaceId(pub u32);
+
+/// Encoded changes that take effect together.
+pub type Commit = Arc<[u8]>;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Change<'a> {
+    pub keyspace: KeyspaceId,
+    pub key: &'a [u8],
+    /// `None` deletes the key.
+    pub value: Option<&'a [u8]>,
+}
+
+impl<'a> Change<'a> {
+    pub fn encode(&self, out: &mut Vec<u8>) {
+        let value = self.value.unwrap_or_default();
+        out.reserve(16 + self.key.len() + value.len());
+        put_number(out, self.keyspace.0.into());
+        put_number(out, self.key.len() as u64);
+        put_number(out, self.value.map_or(0, |value| value.len() as u64 + 1));
+        out.extend_from_slice(self.key);
+        out.extend_from_slice(value);
+    }
+
+    #[inline]
+    pub fn decode(input: &mut Decoder<'a>) -> Option<Change<'a>> {
+        let keyspace = KeyspaceId(input.number()?.try_into().ok()?);
+        let key_len = input.number_up_to(MAX_KEY_LEN as u64)?;
+        let value_len = input.number_up_to(MAX_VALUE_LEN as u64 + 1)?.checked_sub(1);
+        let key = input.bytes(key_len)?;
+        let value = match value_len {
+            Some(len) => Some(input.bytes(len)?),
+            None => None,
+        };
+        Some(Change { keyspace, key, value })
+    }
+
+    /// Whether `commit` is nothing but whole changes.
+    pub fn all_decode(commit: &[u8]) -> bool {
+        let mut input = Decoder(commit);
+        while !input.0.is_empty() {
+            if Change::decode(&mut input).is_none() {
+                return false;
+            }
+        }
+        true
+    }
+}

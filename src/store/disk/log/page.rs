@@ -1,0 +1,84 @@
+//! A page of the log, and where its two copies lie.
+
+use crate::media::PAGE_BYTES;
+use xxhash_rust::xxh3::xxh3_64;
+
+/// Six little-endian words: checksum, salt, number, start, synced, and the payload's length.
+const HEADER_BYTES: usize = 48;
+pub const PAYLOAD_BYTES: usize = PAGE_BYTES - HEADER_BYTES;
+
+/// The file is stripes, each this many pages followed by their second copies.
+pub const STRIPE_PAGES: u64 = 32;
+pub const STRIPE_BYTES: usize = 2 * STRIPE_PAGES as usize * PAGE_BYTES;
+
+/// The page that holds the mark, and no payload.
+pub const MARK: u64 = 0;
+
+/// The offsets in the file of a page's two copies.
+pub fn offsets(number: u64) -> [u64; 2] {
+    let first = number / STRIPE_PAGES * 2 * STRIPE_PAGES + number % STRIPE_PAGES;
+    [first, first + STRIPE_PAGES].map(|page| page * PAGE_BYTES as u64)
+}
+
+#[derive(Clone, Copy)]
+pub struct Page<'a> {
+    pub salt: u64,
+    pub number: u64,
+    /// Where in the stream the payload begins.
+    pub start: u64,
+    /// How much of the stream was durable when this page was written.
+    pub synced: u64,
+    pub payload: &'a [u8],
+}
+
+impl<'a> Page<'a> {
+    /// Appends the whole page to `out`.
+    pub fn encode(&self, out: &mut Vec<u8>) {
+        let at = out.len();
+        for word in [0, self.salt, self.number, self.start, self.synced, self.payload.len() as u64]
+        {
+            out.extend_from_slice(&word.to_le_bytes());
+        }
+        out.extend_from_slice(self.payload);
+        out.resize(at + PAGE_BYTES, 0);
+        reseal(&mut out[at..]);
+    }
+
+    /// The page in `bytes`, if it is sound and has this number.
+    pub fn decode(bytes: &'a [u8], number: u64) -> Option<Page<'a>> {
+        let (checksum, covered) = (word(bytes, 0), covered(bytes)?);
+        let is_sound = word(bytes, 2) == number && xxh3_64(covered) == checksum;
+        let (salt, start, synced) = (word(bytes, 1), word(bytes, 3), word(bytes, 4));
+        is_sound.then(|| Page {
+            salt,
+            number,
+            start,
+            synced,
+            payload: &covered[HEADER_BYTES - 8..],
+        })
+    }
+
+    /// Where in the stream the payload ends.
+    pub fn end(&self) -> u64 {
+        self.start.saturating_add(self.payload.len() as u64)
+    }
+}
+
+fn word(page: &[u8], index: usize) -> u64 {
+    u64::from_le_bytes(page.as_chunks().0[index])
+}
+
+/// What the checksum covers: the rest of the header, and the payload.
+fn covered(page: &[u8]) -> Option<&[u8]> {
+    let len = usize::try_from(word(page, 5)).ok().filter(|&len| len <= PAYLOAD_BYTES)?;
+    Some(&page[8..HEADER_BYTES + len])
+}
+
+/// Gives every page of `file` the checksum of what it now holds.
+pub fn reseal(file: &mut [u8]) {
+    for page in file.chunks_exact_mut(PAGE_BYTES) {
+        if let Some(checksum) = covered(page).map(xxh3_64) {
+            page[..8].copy_from_slice(&checksum.to_le_bytes());
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! The manifest: which segments and logs make up the store. See docs/store-format.md.
+
+use super::folder::MOST;
+use super::{FileName, Folder};
+use crate::code::mix;
+use crate::error::MAX_KEY_LEN;
+use crate::segment::Profile;
+use crate::store::change::KeyspaceId;
+use crate::store::codec::{Decoder, put_number, put_string};
+use crate::store::tree::{DEFAULT_KEYSPACE, FileId, Part, Run, Tree, Trees};
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+/// The version of the manifest and of the logs that it names.
+pub const FORMAT: u64 = 1;
+
+/// The longest name of a keyspace, in bytes.
+pub const MAX_NAME_LEN: usize = 255;
+
+/// A log that holds commits which are in no segment yet.
+#[derive(Clone, Copy)]
+pub struct LogEntry {
+    pub file: FileId,
+    /// Every page of the log carries it, so that a page of another log is not taken for one.
+    pub salt: u64,
+    /// At least this many bytes of commits are durable.
+    pub synced: u64,
+}
+
+#[derive(Clone)]
+pub struct Manifest {
+    pub store_id: u64,
+    pub generation: u64,
+    pub seed: u64,
+    pub profile: Profile,
+    pub next_file: u64,
+    pub next_keyspace: u32,
+    /// Oldest first.
+    pub logs: Vec<LogEntry>,
+    pub trees: Trees,
+}
+
+impl Manifest {
+    /// That of an empty store, before it is first written.
+    pub fn new(seed: Option<u64>, profile: Profile) -> Manifest {
+        Manifest {
+            store_id: seed.map_or_else(rand::random, mix),
+            generation: 0,
+            seed: seed.unwrap_or_else(rand::random),
+            profile,
+            next_file: 1,
+            next_keyspace: 1,
+            logs: Vec::new(),
+            trees: Trees::from([(KeyspaceId(0), Tree::new(DEFAULT_KEYSPACE))]),
+        }
+    }
+
+    pub fn parts(&self) -> impl Iterator<Item = &Part> {
+        self.trees.values().flat_map(Tree::parts)
+    }
+
+    pub fn files(&self) -> impl Iterator<Item = FileName> {
+        let logs = self.logs.iter().map(|log| FileName::Log(log.file));
+        logs.chain(self.parts().map(|part| FileName::Segment(part.file)))
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        let out = &mut bytes;
+        let put_all = |out: &mut Vec<u8>, all: &[u64]| all.iter().for_each(|&n| put_number(out, n));
+        put_all(out, &[FORMAT, self.store_id, self.generation, self.seed]);
+        put_string(out, self.profile.to_string().as_bytes());
+        put_all(out, &[self.next_file, self.next_keyspace.into(), self.logs.len() as u64]);
+        for log in &self.logs {
+            put_all(out, &[log.file.number, log.file.generation, log.salt, log.synced]);
+        }
+        put_number(out, self.trees.len() as u64);
+        for (id, tree) in &self.trees {
+            put_number(out, id.0.into());
+            put_string(out, tree.name.as_bytes());
+            put_number(out, tree.runs.len() as u64);
+            for run in &tree.runs {
+                put_number(out, run.parts().len() as u64);
+                for part in run.parts() {
+                    put_all(out, &[part.file.number, part.file.generation]);
+                    out.extend_from_slice(&part.id.to_le_bytes());
+                    put_string(out, &part.first);
+                    put_string(out, &part.last);
+                    let has_gap = part.has_gap.into();
+                    put_all(out, &[part.records, part.tombstones, part.raw_bytes, has_gap]);
+                }
+            }
+        }
+        bytes
+    }
+
+    /// Reads what follows the format number. No segment is opened.
+    pub fn decode(input: &mut Decoder, folder: &Folder) -> Option<Manifest> {
+        let manifest = Manifest {
+            store_id: input.number()?,
+            generation: input.number_up_to(MOST)?,
+            seed: input.number()?,
+            profile: str::from_utf8(input.string()?).ok()?.parse().ok()?,
+            next_file: input.number_up_to(MOST)?,
+            next_keyspace: input.number()?.try_into().ok()?,
+            logs: input.list(|input| {
+                let file = decode_file(input)?;
+                Some(LogEntry { file, salt: input.number()?, synced: input.number()? })
+            })?,
+            trees: input.list(|input| decode_tree(input, folder))?.into_iter().collect(),
+        };
+        (input.0.is_empty() && manifest.is_consistent()).then_some(manifest)
+    }
+
+    fn is_consistent(&self) -> bool {
+        let (mut numbers, mut names) = (BTreeSet::new(), BTreeSet::new());
+        let mut files = self.files().map(|file| file.id().number);
+        files.all(|number| number < self.next_file && numbers.insert(number))
+            && self.logs.is_sorted_by_key(|log| log.file)
+            && self
+                .trees
+                .iter()
+                .all(|(id, tree)| id.0 < self.next_keyspace && names.insert(&tree.name))
+    }
+}
+
+fn decode_file(input: &mut Decoder) -> Option<FileId> {
+    Some(FileId { number: input.number()?, generation: input.number()? })
+}
+
+fn decode_tree(input: &mut Decoder, folder: &Folder) -> Option<(KeyspaceId, Tree)> {
+    let id = KeyspaceId(input.number()?.try_into().ok()?);
+    let name = str::from_utf8(input.string()?).ok()?.into();
+    let runs = input.list(|input| Run::new(input.list(|input| decode_part(input, folder))?))?;
+    Some((id, Tree { name, runs }))
+}
+
+fn decode_part(input: &mut Decoder, folder: &Folder) -> Option<Part> {
+    let key =
+        |input: &mut Decoder| input.string().filter(|key| key.len() <= MAX_KEY_LEN).map(Arc::from);
+    let file = decode_file(input)?;
+    Some(Part {
+        file,
+        path: folder.path_of(FileName::Segment(file)).into(),
+        id: u128::from_le_bytes(input.bytes(16)?.try_into().ok()?),
+        first: key(input)?,
+        last: key(input)?,
+        records: input.number()?,
+        tombstones: input.number()?,
+        raw_bytes: input.number()?,
+        has_gap: input.number_up_to(1)? == 1,
+        reader: Part::unopened(),
+    })
+}

@@ -1,0 +1,147 @@
+//! Writes ascending records as a run of new segments.
+
+use super::{FileName, Folder};
+use crate::error::Result;
+use crate::segment::{BuildOptions, Cursor, Kind, Reader, SortedWriter};
+use crate::store::tree::{FileId, Hole, Merge, Part, Run};
+use std::sync::Arc;
+
+/// Segments that no manifest names yet. Dropping it removes them.
+pub struct NewRun<'a> {
+    folder: &'a Folder,
+    files: Vec<FileName>,
+    parts: Vec<Part>,
+}
+
+impl NewRun<'_> {
+    /// Opens the segments for reading.
+    pub fn open(mut self) -> Result<Self> {
+        for part in &mut self.parts {
+            part.reader = Ok(Arc::new(Reader::open(&part.path, &self.folder.open, Some(part.id))?));
+        }
+        Ok(self)
+    }
+
+    /// The run, unless it has no records.
+    pub fn run(&self) -> Option<Run> {
+        Run::new(self.parts.clone())
+    }
+
+    /// Leaves the files in place, for a manifest that may name them.
+    pub fn keep(mut self) -> Vec<FileName> {
+        std::mem::take(&mut self.files)
+    }
+}
+
+impl Drop for NewRun<'_> {
+    fn drop(&mut self) {
+        for &file in &self.files {
+            self.folder.remove(file);
+        }
+    }
+}
+
+pub struct RunWriter<'a> {
+    run: NewRun<'a>,
+    options: BuildOptions,
+    segment_bytes: u64,
+    check: bool,
+    name: Box<dyn FnMut() -> FileId + 'a>,
+    current: Option<(SortedWriter, Part)>,
+    last: Vec<u8>,
+}
+
+impl<'a> RunWriter<'a> {
+    /// Starts a run whose segments hold about `segment_bytes` each, and are called what `name`
+    /// says. With `check`, each is verified from the disk before it gets its name.
+    pub fn new(
+        folder: &'a Folder,
+        options: BuildOptions,
+        segment_bytes: u64,
+        check: bool,
+        name: impl FnMut() -> FileId + 'a,
+    ) -> RunWriter<'a> {
+        let run = NewRun { folder, files: Vec::new(), parts: Vec::new() };
+        let name = Box::new(name);
+        RunWriter { run, options, segment_bytes, check, name, current: None, last: Vec::new() }
+    }
+
+    /// Adds a record, or a tombstone.
+    #[inline]
+    pub fn push(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+        let (writer, part) = match &mut self.current {
+            Some(current) => current,
+            None => {
+                let started = self.start_segment(key)?;
+                self.current.insert(started)
+            }
+        };
+        writer.push(key, value)?;
+        part.records += 1;
+        part.tombstones += u64::from(value.is_none());
+        part.raw_bytes += Part::raw_bytes_of(key, value);
+        self.last.clear();
+        self.last.extend_from_slice(key);
+        if part.raw_bytes >= self.segment_bytes {
+            self.finish_segment()?;
+        }
+        Ok(())
+    }
+
+    /// Adds all of `records`. It tells `on_hole` of each hole and `on_record` of each record's
+    /// size, and stops if either fails.
+    pub fn copy(
+        &mut self,
+        records: &mut Merge,
+        keep_tombstones: bool,
+        mut on_hole: impl FnMut(Hole) -> Result<()>,
+        mut on_record: impl FnMut(u64) -> Result<()>,
+    ) -> Result<()> {
+        loop {
+            match records.step() {
+                Ok(true) => {
+                    let (key, value) = (records.key(), records.value());
+                    on_record(Part::raw_bytes_of(key, value))?;
+                    if value.is_some() || keep_tombstones {
+                        self.push(key, value)?;
+                    }
+                }
+                Ok(false) => return Ok(()),
+                Err(hole) => on_hole(*hole)?,
+            }
+        }
+    }
+
+    pub fn finish(mut self) -> Result<NewRun<'a>> {
+        self.finish_segment()?;
+        Ok(self.run)
+    }
+
+    fn start_segment(&mut self, first: &[u8]) -> Result<(SortedWriter, Part)> {
+        let file = (self.name)();
+        let path = self.run.folder.path_of(FileName::Segment(file));
+        self.run.files.push(FileName::Segment(file));
+        let writer = SortedWriter::new(&path, Kind::StorePart, &self.options)?;
+        let part = Part {
+            file,
+            path: path.into(),
+            id: 0,
+            first: first.into(),
+            last: first.into(),
+            records: 0,
+            tombstones: 0,
+            raw_bytes: 0,
+            has_gap: false,
+            reader: Part::unopened(),
+        };
+        Ok((writer, part))
+    }
+
+    fn finish_segment(&mut self) -> Result<()> {
+        if let Some((writer, part)) = self.current.take() {
+            let id = writer.finish(self.check)?.id;
+            self.run.parts.push(Part { id, last: self.last.as_slice().into(), ..part });
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,121 @@
+//! Changes to the manifest, and the deletion of files that it no longer names.
+
+use super::Engine;
+use crate::error::{Error, Result};
+use crate::segment::Profile;
+use crate::store::change::KeyspaceId;
+use crate::store::disk::{Copies, FileName, MANIFESTS, MAX_NAME_LEN, Manifest, NewRun};
+use crate::store::tree::{DEFAULT_KEYSPACE, Tree};
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+pub struct Catalog {
+    /// The last manifest that counted, with the generation of the last that was tried.
+    pub manifest: Manifest,
+    /// Files that a manifest on disk may name, or once did. They are deleted only after this
+    /// process has made both copies durable without them.
+    pub files: BTreeSet<FileName>,
+    /// What was wrong with each copy when the store was opened, until it is rewritten.
+    pub faults: [Option<String>; 2],
+}
+
+impl Engine {
+    /// Makes a change to the manifest durable, and then visible. After an error the store is as
+    /// it was, but a crash may still bring the change about, until the next edit succeeds.
+    pub(super) fn edit(&self, change: impl FnOnce(&mut Manifest)) -> Result<()> {
+        self.edit_with([], change)
+    }
+
+    /// An edit that comes with new runs, whose files are kept if `change` names them.
+    pub(super) fn edit_with<'a>(
+        &self,
+        runs: impl IntoIterator<Item = NewRun<'a>>,
+        change: impl FnOnce(&mut Manifest),
+    ) -> Result<()> {
+        let catalog = &mut *self.catalog.lock();
+        catalog.files.extend(runs.into_iter().flat_map(NewRun::keep));
+        catalog.manifest.generation += 1;
+        let mut manifest = catalog.manifest.clone();
+        change(&mut manifest);
+        manifest.next_file = self.next_file.load(Ordering::Relaxed);
+        let named: BTreeSet<FileName> = manifest.files().collect();
+        catalog.files.extend(&named);
+
+        let written = Copies::write(&self.folder, &manifest);
+        self.is_unsettled.store(written.is_err(), Ordering::Release);
+        written?;
+        self.settled.store(manifest.generation, Ordering::Relaxed);
+        let trees = Arc::new(manifest.trees.clone());
+        self.publish(|version| version.trees = trees.clone());
+        (catalog.manifest, catalog.faults) = (manifest, [None, None]);
+        catalog.files.retain(|&file| named.contains(&file) || !self.folder.remove(file));
+        Ok(())
+    }
+
+    /// Rewrites the manifest if an edit failed, which also frees what that edit left behind.
+    pub(super) fn settle(&self) -> Result<()> {
+        if self.is_unsettled.load(Ordering::Acquire) { self.edit(|_| {}) } else { Ok(()) }
+    }
+
+    pub fn profile(&self) -> Profile {
+        self.catalog.lock().manifest.profile
+    }
+
+    /// A line for each copy of the manifest that is known to be at fault.
+    pub fn manifest_warnings(&self) -> Vec<String> {
+        let faults = self.catalog.lock().faults.clone();
+        let line = |(name, fault): (_, Option<String>)| {
+            Some(format!("{}: {}", self.folder.path.join(name).display(), fault?))
+        };
+        MANIFESTS.into_iter().zip(faults).filter_map(line).collect()
+    }
+
+    fn find_keyspace(&self, name: &str) -> Option<KeyspaceId> {
+        self.version.load().trees.iter().find(|(_, tree)| *tree.name == *name).map(|(&id, _)| id)
+    }
+
+    /// The keyspace of this name, which is made if need be.
+    pub fn keyspace(&self, name: &str) -> Result<KeyspaceId> {
+        if let Some(id) = self.find_keyspace(name) {
+            return Ok(id);
+        } else if name.is_empty() || name.len() > MAX_NAME_LEN {
+            let len = name.len();
+            return Err(Error::invalid(format!(
+                "a keyspace's name takes 1 to {MAX_NAME_LEN} bytes, and this one has {len}"
+            )));
+        } else if self.options.read_only {
+            let trees = self.version.load().trees.clone();
+            let names: Vec<&str> = trees.values().map(|tree| &*tree.name).collect();
+            let path = self.folder.path.display();
+            return Err(Error::invalid(format!(
+                "{path}: no keyspace {name:?}; there are {names:?}"
+            )));
+        }
+        let (_open, _writer) = (self.enter()?, self.writer.lock());
+        if let Some(id) = self.find_keyspace(name) {
+            return Ok(id);
+        }
+        let id = KeyspaceId(self.catalog.lock().manifest.next_keyspace);
+        let next =
+            id.0.checked_add(1).ok_or_else(|| Error::invalid("no keyspace number is left"))?;
+        self.edit(|manifest| {
+            manifest.next_keyspace = next;
+            manifest.trees.insert(id, Tree::new(name));
+        })?;
+        Ok(id)
+    }
+
+    pub fn delete_keyspace(&self, name: &str) -> Result<bool> {
+        if name == DEFAULT_KEYSPACE {
+            return Err(Error::invalid("the default keyspace cannot be deleted"));
+        }
+        let _open = self.enter()?;
+        let mut writer = self.writer.lock();
+        let Some(id) = self.find_keyspace(name) else { return Ok(false) };
+        // The deletion is durable at once, and must not overtake the commits before it.
+        self.sync_log(&mut writer)?;
+        self.edit(|manifest| drop(manifest.trees.remove(&id)))?;
+        Ok(true)
+    }
+}

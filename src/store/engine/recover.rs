@@ -1,0 +1,220 @@
+//! Opening: reading a folder into memory, and taking it over for writing.
+
+use super::catalog::Catalog;
+use super::commit::Writer;
+use super::{Counters, Engine};
+use crate::error::{Error, Result};
+use crate::media::{Access, Lock};
+use crate::segment::BuildOptions;
+use crate::store::StoreOptions;
+use crate::store::disk::{Copies, FileName, Folder, Listing, Manifest, log};
+use crate::store::memtable::Memtable;
+use crate::store::tree::{FileId, Part, Run, Version};
+use arc_swap::ArcSwap;
+use parking_lot::{Mutex, RwLock};
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+/// How often a read-only open starts again because a writer has replaced files under it.
+const MOST_TRIES: usize = 200;
+
+/// The memory for building one segment. Past it, scratch files are used.
+const BUILD_MEMORY: usize = 96 << 20;
+
+/// A store as it was found. Nothing in it has been written to.
+pub struct Recovered {
+    folder: Folder,
+    lock: Option<Lock>,
+    listing: Listing,
+    copies: Copies,
+    memtable: Memtable,
+    /// The logs that could not be replayed in full, and why.
+    pub cut_logs: BTreeMap<FileId, String>,
+}
+
+impl Recovered {
+    /// Reads the store at `path`. Unless it is read-only, it is locked first, and may be new.
+    pub fn load(path: &Path, options: &StoreOptions) -> Result<Recovered> {
+        let folder = options.folder(path);
+        let may_create = options.create && !options.read_only;
+        let mut lock = None;
+        if !options.read_only {
+            if folder.list()?.is_none() && may_create {
+                folder.create()?;
+            }
+            lock = Some(folder.lock()?);
+        }
+        let mut opened = BTreeMap::new();
+        for _ in 0..MOST_TRIES {
+            // Listed first, so that no name is from a later generation than the manifest.
+            let listing =
+                folder.list()?.ok_or_else(|| folder.not_a_store("there is no such folder"))?;
+            let copies = match (listing.is_store(), listing.foreign.first()) {
+                (true, _) => Copies::read(&folder)?,
+                (false, Some(name)) => {
+                    let reason = format!("it holds other files, such as {name:?}");
+                    return Err(folder.not_a_store(reason));
+                }
+                (false, None) if !may_create => return Err(folder.not_a_store("it is empty")),
+                (false, None) => {
+                    let manifest = Manifest::new(options.seed, options.profile.unwrap_or_default());
+                    Copies { manifest, settled: 0, faults: [None, None] }
+                }
+            };
+            let (generation, memtable) =
+                (copies.manifest.generation, Memtable::new(copies.manifest.seed));
+            let (folder, cut_logs) = (folder.clone(), BTreeMap::new());
+            let mut found =
+                Recovered { folder, lock: lock.take(), listing, copies, memtable, cut_logs };
+            let is_whole = found.read_files(&mut opened);
+            let has_moved_on =
+                || Ok(Copies::read(&found.folder)?.manifest.generation != generation);
+            if matches!(is_whole, Ok(true)) || !options.read_only || !has_moved_on()? {
+                return is_whole.map(|_| found);
+            }
+        }
+        let busy = std::io::Error::other("a writer keeps replacing its files; try again");
+        Err(Error::io(path, "open", busy))
+    }
+
+    /// Opens the segments and replays the logs, and says whether all were there.
+    fn read_files(&mut self, opened: &mut BTreeMap<FileId, Part>) -> Result<bool> {
+        let manifest = &mut self.copies.manifest;
+        for run in manifest.trees.values_mut().flat_map(|tree| &mut tree.runs) {
+            let open = |part: &Part| {
+                let reader = match opened.get(&part.file) {
+                    Some(earlier) if earlier.reader.is_ok() => earlier.reader.clone(),
+                    _ => self.folder.open_part(part)?,
+                };
+                Ok(Part { reader, ..part.clone() })
+            };
+            *run = Run::with_parts(run, open)?;
+        }
+        *opened = manifest.parts().map(|part| (part.file, part.clone())).collect();
+
+        for &entry in &manifest.logs {
+            let apply = |commit: &[u8]| self.memtable.apply(&commit.into());
+            let loss = match self.cut_logs.is_empty() {
+                true => log::replay(&self.folder, entry, Access::Positional, apply)?.loss,
+                false => Some("its commits come after ones that are lost".to_owned()),
+            };
+            self.cut_logs.extend(loss.map(|loss| (entry.file, loss)));
+        }
+        self.check_manifest_is_current()?;
+        Ok(self.cut_logs.is_empty() && self.copies.manifest.parts().all(|part| part.reader.is_ok()))
+    }
+
+    /// Refuses a manifest that is older than the files around it, which would pass for leftovers.
+    fn check_manifest_is_current(&self) -> Result<()> {
+        let manifest = &self.copies.manifest;
+        for &file in &self.listing.files {
+            // A log takes no commit until both copies of the manifest name it.
+            let is_newer_log = || {
+                matches!(file, FileName::Log(id) if id.number >= manifest.next_file)
+                    && log::has_commits(&self.folder, file.id())
+            };
+            if file.id().generation > manifest.generation || is_newer_log() {
+                let what = format!(
+                    "the manifest is older than {file}; put back the manifest that goes with \
+                     these files, or restore a backup to an empty folder"
+                );
+                return Err(Error::unreadable(&self.folder.path, what));
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses a store whose log has lost commits.
+    pub fn whole(self) -> Result<Recovered> {
+        match self.cut_logs.first_key_value() {
+            Some((&file, why)) => {
+                let what =
+                    format!("{why}; restore a backup, or repair the store and discard the rest");
+                Err(Error::unreadable(&self.folder.path_of(FileName::Log(file)), what))
+            }
+            None => Ok(self),
+        }
+    }
+
+    /// The store in memory. Still nothing has been written.
+    pub fn into_engine(self, options: &StoreOptions) -> Engine {
+        let Recovered { folder, lock, listing, copies, memtable, .. } = self;
+        let Copies { mut manifest, settled, faults } = copies;
+        let mut is_whole = true;
+        for part in manifest.parts() {
+            if let Err(why) = &part.reader {
+                tracing::error!(file = %part.path.display(), "{why}; keys that may be in it give errors");
+                is_whole = false;
+            }
+        }
+        // While a segment is lost, one that looks left over may be the last copy of its records.
+        let named: BTreeSet<FileName> = manifest.files().collect();
+        let is_swept = |file: &&FileName| is_whole || matches!(file, FileName::Log(_));
+        let files: BTreeSet<FileName> =
+            listing.files.iter().filter(is_swept).chain(&named).copied().collect();
+        let numbers = listing.files.iter().map(|file| file.id().number + 1);
+
+        let profile = options.profile.unwrap_or(manifest.profile);
+        let is_unsettled = manifest.generation == 0
+            || faults.iter().any(Option::is_some)
+            || files != named
+            || profile != manifest.profile;
+        manifest.profile = profile;
+        let build = BuildOptions::new().file_system(folder.fs.clone()).memory(BUILD_MEMORY);
+        let trees = Arc::new(manifest.trees.clone());
+        let version =
+            Version { seed: manifest.seed, active: Arc::new(memtable), frozen: None, trees };
+        Engine {
+            folder,
+            options: options.clone(),
+            version: ArcSwap::from_pointee(version),
+            counters: Counters::default(),
+            gate: RwLock::new(lock),
+            queue: Default::default(),
+            writer: Mutex::new(Writer {
+                must_flush: !manifest.logs.is_empty(),
+                ..Writer::default()
+            }),
+            flushing: Mutex::default(),
+            claims: Default::default(),
+            is_unsettled: is_unsettled.into(),
+            settled: settled.into(),
+            next_file: numbers.fold(manifest.next_file, u64::max).into(),
+            build: build.profile(profile).seed(manifest.seed),
+            signal: Arc::default(),
+            failures: Mutex::default(),
+            catalog: Mutex::new(Catalog { manifest, files, faults }),
+        }
+    }
+}
+
+impl Engine {
+    /// Takes over a store for writing: heals the manifest, clears away leftovers, and flushes
+    /// what the logs held. A store that was closed and is healthy needs none of it.
+    pub fn take_over(&self) -> Result<()> {
+        let _open = self.enter()?;
+        let Folder { fs, path, .. } = &self.folder;
+        for name in self.folder.list()?.unwrap_or_default().temporaries {
+            // One that is locked is being written by someone else.
+            let leftover = path.join(name);
+            let _ = fs.lock(&leftover).and_then(|_unused| fs.remove(&leftover));
+        }
+        self.manifest_warnings().iter().for_each(|fault| tracing::warn!("{fault}; rewriting it"));
+        // The last writer may have died between renaming a manifest and making that durable.
+        if self.folder.sync().is_err() {
+            self.is_unsettled.store(true, Ordering::Release);
+        }
+        if self.is_new() {
+            self.folder.sync_name()?;
+        }
+        self.settle()?;
+        self.flush_all(&mut self.writer.lock())
+    }
+
+    /// Whether the store has yet to be written for the first time.
+    pub fn is_new(&self) -> bool {
+        self.settled.load(Ordering::Relaxed) == 0
+    }
+}

@@ -1,0 +1,192 @@
+//! [`Store`], the handle from which all others come.
+
+use super::engine::{Engine, Recovered};
+use super::tree::DEFAULT_KEYSPACE;
+use super::{Batch, Discard, KeySet, Keyspace, Snapshot, Statistics, StoreOptions, StoreReport};
+use crate::error::{Error, Result};
+use crate::segment::Progress;
+use parking_lot::Mutex;
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+
+/// A key-value store in a folder: named keyspaces of ordered byte strings.
+///
+/// Clones share one open store, and any number of threads may use it. Readers never wait for
+/// writers. A write is durable when it returns, unless the store is
+/// [`buffered`](StoreOptions::buffered).
+///
+/// A write that fails is not seen through this handle, though after a crash it may turn out to
+/// have been made, whole. Reads go on, and writes resume by themselves once the fault has passed.
+///
+/// ```
+/// # let dir = tempfile::tempdir()?;
+/// let store = durans::Store::open(dir.path())?;
+/// let users = store.keyspace("users")?;
+/// users.put("ada", "1815")?;
+/// assert_eq!(users.get("ada")?.as_deref(), Some(&b"1815"[..]));
+/// store.close()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Store(Arc<Open>);
+
+/// Closes the store when the last handle goes. The threads hold only the engine.
+struct Open {
+    engine: Arc<Engine>,
+    threads: Mutex<Vec<JoinHandle<()>>>,
+}
+
+impl Open {
+    fn close(&self, tidy: bool) -> Result<()> {
+        self.engine.close(std::mem::take(&mut self.threads.lock()), tidy)
+    }
+}
+
+impl Drop for Open {
+    fn drop(&mut self) {
+        if let Err(error) = self.close(true) {
+            tracing::warn!(%error, "the store did not close cleanly; the next open will recover it");
+        }
+    }
+}
+
+impl Store {
+    /// The keyspace that every store has, and that the `durans` command uses unless told otherwise.
+    pub const DEFAULT_KEYSPACE: &str = DEFAULT_KEYSPACE;
+
+    /// Opens the store in a folder for writing. A missing or empty folder becomes a new store.
+    pub fn open(path: impl AsRef<Path>) -> Result<Store> {
+        Store::open_with(path, &StoreOptions::new())
+    }
+
+    /// Opens a store.
+    ///
+    /// It fails with [`Error::Locked`] if it has a writer already, with [`Error::NotAStore`] for
+    /// a folder of other files, and with [`Error::Unreadable`] if both copies of the manifest, or
+    /// commits in the log, are lost. A lost segment does not keep it from opening.
+    pub fn open_with(path: impl AsRef<Path>, options: &StoreOptions) -> Result<Store> {
+        let engine =
+            Arc::new(Recovered::load(path.as_ref(), options)?.whole()?.into_engine(options));
+        if !options.read_only
+            && let Err(error) = engine.take_over()
+        {
+            if engine.is_new() {
+                return Err(error);
+            }
+            // A full disk must not keep reads from being served. The first write tries again.
+            tracing::warn!(%error, "the store cannot take writes yet");
+        }
+        let open = Open { engine, threads: Mutex::default() };
+        open.engine.start(&mut open.threads.lock())?;
+        Ok(Store(Arc::new(open)))
+    }
+
+    /// The store's folder.
+    pub fn path(&self) -> &Path {
+        &self.engine().folder.path
+    }
+
+    /// The keyspace of this name, of 1 to 255 bytes. It is made if need be, unless the store is
+    /// read-only.
+    pub fn keyspace(&self, name: &str) -> Result<Keyspace> {
+        Ok(Keyspace { id: self.engine().keyspace(name)?, name: name.into(), store: self.clone() })
+    }
+
+    /// The keyspace of this name, as a set of keys.
+    pub fn set(&self, name: &str) -> Result<KeySet> {
+        self.keyspace(name).map(KeySet)
+    }
+
+    /// The names of the keyspaces, oldest first.
+    pub fn keyspace_names(&self) -> Vec<String> {
+        self.engine().version.load().trees.values().map(|tree| tree.name.to_string()).collect()
+    }
+
+    /// Deletes a keyspace with all its records, and says whether there was one. Its handles give
+    /// errors from then on; snapshots taken before still see it.
+    pub fn delete_keyspace(&self, name: &str) -> Result<bool> {
+        self.engine().delete_keyspace(name)
+    }
+
+    /// Starts a set of changes that will take effect together.
+    pub fn batch(&self) -> Batch {
+        Batch::new(self.clone())
+    }
+
+    /// A view of every keyspace as it is now, which later writes do not change.
+    pub fn snapshot(&self) -> Snapshot {
+        Snapshot::new(self)
+    }
+
+    /// Makes every commit so far durable. Only a buffered store needs it.
+    pub fn sync(&self) -> Result<()> {
+        self.engine().sync()
+    }
+
+    /// Moves every commit so far from the log into segments, which survive far more damage.
+    pub fn flush(&self) -> Result<()> {
+        self.engine().flush()
+    }
+
+    /// Flushes, and rewrites each keyspace as one clean run with no overwritten or deleted records.
+    ///
+    /// A run with lost records is kept as it is, and those on either side of it are merged. The
+    /// call then gives an error for which [`Error::is_data_loss`] holds.
+    pub fn compact(&self, progress: &Progress) -> Result<()> {
+        self.engine().compact(progress)
+    }
+
+    /// Writes a snapshot to a new or empty folder, as a compacted store of its own. Writes go on
+    /// meanwhile. Damage is not copied, and lost records make it fail.
+    pub fn backup(&self, dest: impl AsRef<Path>, progress: &Progress) -> Result<()> {
+        self.engine().copy_to(dest.as_ref(), Discard::Nothing, progress).map(drop)
+    }
+
+    /// Verifies every file against the disk, and mends what can be mended while reads and writes
+    /// go on. The report is of the damage that was found.
+    pub fn scrub(&self, progress: &Progress) -> Result<StoreReport> {
+        self.engine().scrub(progress)
+    }
+
+    /// What the store holds, what it has done, and what is known to be wrong with it.
+    pub fn statistics(&self) -> Statistics {
+        Statistics::of(self.engine())
+    }
+
+    /// Puts everything in segments and unlocks the folder. Other handles can then still read, but
+    /// not write. Dropping the last handle does the same, but cannot return an error.
+    pub fn close(self) -> Result<()> {
+        self.0.close(true)
+    }
+
+    /// Stops as a killed process would, with nothing flushed or synced.
+    #[doc(hidden)]
+    pub fn abandon(self) {
+        let _ = self.0.close(false);
+    }
+
+    /// Gives every page of a log file's bytes the checksum of what it now holds.
+    #[doc(hidden)]
+    pub fn reseal_log(bytes: &mut [u8]) {
+        super::disk::log::reseal(bytes);
+    }
+
+    #[inline]
+    pub(super) fn engine(&self) -> &Arc<Engine> {
+        &self.0.engine
+    }
+}
+
+/// Refuses a keyspace whose engine is not that of the batch or snapshot that it is used with.
+pub(super) fn check_owner(ours: *const Engine, theirs: *const Engine) -> Result<()> {
+    let foreign = || Error::invalid("the keyspace is of another store, or of an earlier open");
+    std::ptr::eq(ours, theirs).then_some(()).ok_or_else(foreign)
+}
+
+impl fmt::Debug for Store {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Store").field(&self.path()).finish()
+    }
+}

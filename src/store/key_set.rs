@@ -1,0 +1,56 @@
+//! [`KeySet`]: a keyspace whose keys are all that matters.
+
+use super::Keyspace;
+use crate::error::Result;
+use crate::segment::Keys;
+use std::ops::RangeBounds;
+
+/// An ordered set of keys in a store: a [`Keyspace`] with empty values.
+///
+/// ```
+/// # let dir = tempfile::tempdir()?;
+/// # let store = durans::Store::open(dir.path())?;
+/// let blocked = store.set("blocked")?;
+/// blocked.insert("evil.example")?;
+/// assert!(blocked.contains("evil.example")?);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct KeySet(pub(super) Keyspace);
+
+impl KeySet {
+    /// Adds a key, as a commit of its own.
+    pub fn insert(&self, key: impl AsRef<[u8]>) -> Result<()> {
+        self.0.put(key, [])
+    }
+
+    /// Removes a key, if it is there, as a commit of its own.
+    pub fn remove(&self, key: impl AsRef<[u8]>) -> Result<()> {
+        self.0.delete(key)
+    }
+
+    /// Whether a key is a member. The answer is exact, or an error.
+    pub fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool> {
+        self.0.contains(key)
+    }
+
+    /// Every key, in order, from a snapshot taken now.
+    pub fn iter(&self) -> Keys {
+        self.0.iter().keys()
+    }
+
+    /// The keys in `range`.
+    pub fn range<K: AsRef<[u8]>>(&self, range: impl RangeBounds<K>) -> Keys {
+        self.0.range(range).keys()
+    }
+
+    /// The keys that start with `prefix`.
+    pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Keys {
+        self.0.prefix(prefix).keys()
+    }
+
+    /// The keyspace, for batches, snapshots, ingestion and export.
+    pub fn keyspace(&self) -> &Keyspace {
+        &self.0
+    }
+}

@@ -1,0 +1,170 @@
+//! [`Keyspace`]: one ordered map in a store.
+
+use super::change::{Change, KeyspaceId};
+use super::{Ingestion, Store};
+use crate::error::{Result, check_limits};
+use crate::segment::{BuildOptions, Built, KeyRange, Records, SetBuilder, TableBuilder};
+use std::cell::Cell;
+use std::fmt;
+use std::ops::RangeBounds;
+use std::path::Path;
+use std::sync::Arc;
+
+/// A map from keys to values, in the order of the keys' bytes. It keeps its store open.
+///
+/// A key that may be in a part of the store that is lost gives an error, never an older value
+/// or `None`.
+///
+/// ```
+/// # let dir = tempfile::tempdir()?;
+/// # let store = durans::Store::open(dir.path())?;
+/// let born = store.keyspace("born")?;
+/// born.put("ada", "1815")?;
+/// born.put("alan", "1912")?;
+/// born.put("grace", "1906")?;
+/// let (last, _) = born.prefix("a").next_back().unwrap()?;
+/// assert_eq!(last, b"alan");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Keyspace {
+    pub(super) store: Store,
+    pub(super) id: KeyspaceId,
+    pub(super) name: Arc<str>,
+}
+
+impl Keyspace {
+    /// The keyspace's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Sets a key's value, as a commit of its own.
+    pub fn put(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
+        self.write(key.as_ref(), Some(value.as_ref()))
+    }
+
+    /// Deletes a key, if it is there, as a commit of its own.
+    pub fn delete(&self, key: impl AsRef<[u8]>) -> Result<()> {
+        self.write(key.as_ref(), None)
+    }
+
+    /// A key's value.
+    pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
+        let mut value = Vec::new();
+        Ok(self.get_into(key, &mut value)?.then_some(value))
+    }
+
+    /// Whether a key is present. If it is, its value replaces the contents of `value`, with no
+    /// allocation when there is room.
+    pub fn get_into(&self, key: impl AsRef<[u8]>, value: &mut Vec<u8>) -> Result<bool> {
+        self.read(key.as_ref(), value)
+    }
+
+    /// Whether a key is present.
+    pub fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool> {
+        with_scratch(|value| self.read(key.as_ref(), value))
+    }
+
+    /// The values of many keys, in their order and from one snapshot. It is much faster than a
+    /// `get` of each.
+    pub fn get_many<K: AsRef<[u8]>>(&self, keys: &[K]) -> Vec<Result<Option<Vec<u8>>>> {
+        let mut values: Vec<_> = keys.iter().map(|_| Ok(None)).collect();
+        self.get_each(keys, |index, value| values[index] = value.map(|value| value.map(Vec::from)));
+        values
+    }
+
+    /// Like [`get_many`](Self::get_many), but lends each value to `each`, with the index of its
+    /// key. The calls come in no fixed order.
+    pub fn get_each<K: AsRef<[u8]>>(
+        &self,
+        keys: &[K],
+        each: impl FnMut(usize, Result<Option<&[u8]>>),
+    ) {
+        self.store.engine().version.load().view().get_each(self.id, keys, each);
+    }
+
+    /// Every record, from a snapshot taken now. Lost records are one [`Gap`](crate::Error::Gap)
+    /// error in their place, and the scan can go on past it.
+    pub fn iter(&self) -> Records {
+        self.store.snapshot().iter(self)
+    }
+
+    /// Like [`iter`](Self::iter), for the keys in `range`.
+    pub fn range<K: AsRef<[u8]>>(&self, range: impl RangeBounds<K>) -> Records {
+        self.store.snapshot().scan(self, KeyRange::new(range))
+    }
+
+    /// Like [`iter`](Self::iter), for the keys that start with `prefix`.
+    pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Records {
+        self.store.snapshot().prefix(self, prefix)
+    }
+
+    /// Starts a bulk load, which bypasses the log and the memtable.
+    pub fn ingest(&self) -> Result<Ingestion> {
+        Ingestion::new(self.clone())
+    }
+
+    /// Writes a snapshot of the records to a file that [`Table`](crate::Table) opens.
+    pub fn export_table(&self, path: impl AsRef<Path>, options: BuildOptions) -> Result<Built> {
+        let mut table = TableBuilder::with_options(path, options);
+        self.export(|key, value| table.insert(key, value))?;
+        table.finish()
+    }
+
+    /// Writes a snapshot of the keys to a file that [`Set`](crate::Set) opens.
+    pub fn export_set(&self, path: impl AsRef<Path>, options: BuildOptions) -> Result<Built> {
+        let mut set = SetBuilder::with_options(path, options);
+        self.export(|key, _| set.insert(key))?;
+        set.finish()
+    }
+
+    fn export(&self, mut insert: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<()> {
+        let mut records = self.iter();
+        while let Some((key, value)) = records.next_ref().transpose()? {
+            insert(key, value)?;
+        }
+        Ok(())
+    }
+
+    fn read(&self, key: &[u8], value: &mut Vec<u8>) -> Result<bool> {
+        self.store.engine().version.load().view().get(self.id, key, value)
+    }
+
+    fn write(&self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+        let mut commit = Vec::new();
+        self.encode(key, value, &mut commit)?;
+        self.store.engine().commit(commit.into())
+    }
+
+    /// Appends a change to a commit, unless it is past a limit or the keyspace is gone.
+    pub(super) fn encode(
+        &self,
+        key: &[u8],
+        value: Option<&[u8]>,
+        commit: &mut Vec<u8>,
+    ) -> Result<()> {
+        check_limits(key, value.unwrap_or_default())?;
+        self.store.engine().version.load().tree(self.id)?;
+        Change { keyspace: self.id, key, value }.encode(commit);
+        Ok(())
+    }
+}
+
+/// Lends this thread's buffer for a value that nobody will look at.
+pub(super) fn with_scratch<T>(read: impl FnOnce(&mut Vec<u8>) -> T) -> T {
+    const KEPT_BYTES: usize = 64 << 10;
+    thread_local!(static SCRATCH: Cell<Vec<u8>> = const { Cell::new(Vec::new()) });
+    let mut value = SCRATCH.try_with(Cell::take).unwrap_or_default();
+    let result = read(&mut value);
+    if value.capacity() <= KEPT_BYTES {
+        let _ = SCRATCH.try_with(|scratch| scratch.set(value));
+    }
+    result
+}
+
+impl fmt::Debug for Keyspace {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Keyspace").field(&self.store.path()).field(&self.name).finish()
+    }
+}

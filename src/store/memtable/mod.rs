@@ -1,0 +1,131 @@
+//! The commits that are not in segments yet.
+//!
+//! Changes are only ever appended, so a change's number is its age, and "the first n changes" is
+//! a snapshot. One thread appends; any number read, with no lock and no write to shared memory.
+//! Gets go through a hash index. Nothing is sorted until a scan or a flush asks for it.
+
+mod index;
+mod order;
+
+pub use order::MemtableCursor;
+
+use super::change::{Change, Commit, KeyspaceId};
+use super::codec::Decoder;
+use index::Index;
+use order::Order;
+use parking_lot::Mutex;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+/// The entries on the first shelf. Each further one holds twice as many, so none ever moves.
+const FIRST_SHELF: usize = 64;
+const SHELVES: usize = 27;
+
+/// What a change costs beyond its own bytes: its entry, its slots and its place in the order.
+const OVERHEAD: usize = 96;
+
+struct Entry {
+    commit: Commit,
+    offset: usize,
+    /// The change to the same key that came before this one.
+    previous: Option<u32>,
+}
+
+pub struct Memtable {
+    seed: u64,
+    shelves: [OnceLock<Box<[OnceLock<Entry>]>>; SHELVES],
+    index: Index,
+    /// The changes of whole commits. Later ones are still being added, and are not to be seen.
+    len: AtomicU32,
+    bytes: AtomicUsize,
+    order: Mutex<Order>,
+}
+
+impl Memtable {
+    pub fn new(seed: u64) -> Memtable {
+        Memtable {
+            seed,
+            shelves: Default::default(),
+            index: Index::new(),
+            len: AtomicU32::new(0),
+            bytes: AtomicUsize::new(0),
+            order: Mutex::default(),
+        }
+    }
+
+    /// The number of changes, which names the present state for `get` and `cursors`.
+    #[inline]
+    pub fn len(&self) -> u32 {
+        self.len.load(Ordering::Acquire)
+    }
+
+    /// About how much memory it takes.
+    pub fn bytes(&self) -> usize {
+        self.bytes.load(Ordering::Relaxed)
+    }
+
+    /// Adds a well-formed commit, and shows all of it at once. Calls must not overlap.
+    pub fn apply(&self, commit: &Commit) {
+        let first = self.len();
+        let (mut input, mut number, mut offset) = (Decoder(commit), first, 0);
+        while let Some(change) = Change::decode(&mut input) {
+            let is_same = |other| self.is_for(other, change.keyspace, change.key);
+            self.index.set(self.hash(change.keyspace, change.key), number, is_same, |previous| {
+                let (shelf, place) = locate(number);
+                let empty = || (0..FIRST_SHELF << shelf).map(|_| OnceLock::new()).collect();
+                let entry = || Entry { commit: commit.clone(), offset, previous };
+                self.shelves[shelf].get_or_init(empty)[place].get_or_init(entry);
+            });
+            number += 1;
+            offset = commit.len() - input.0.len();
+        }
+        let added = commit.len() + (number - first) as usize * OVERHEAD;
+        self.bytes.fetch_add(added, Ordering::Relaxed);
+        self.len.store(number, Ordering::Release);
+    }
+
+    /// The last of the first `len` changes that is to this key.
+    #[inline]
+    pub fn get(&self, len: u32, keyspace: KeyspaceId, key: &[u8]) -> Option<Change<'_>> {
+        if len == 0 {
+            return None;
+        }
+        let is_same = |other| self.is_for(other, keyspace, key);
+        let mut number = self.index.get(self.hash(keyspace, key), is_same)?;
+        while number >= len {
+            number = self.entry(number).previous?;
+        }
+        Some(self.change(number))
+    }
+
+    fn hash(&self, keyspace: KeyspaceId, key: &[u8]) -> u32 {
+        xxh3_64_with_seed(key, self.seed ^ u64::from(keyspace.0)) as u32
+    }
+
+    fn is_for(&self, number: u32, keyspace: KeyspaceId, key: &[u8]) -> bool {
+        let change = self.change(number);
+        change.keyspace == keyspace && change.key == key
+    }
+
+    fn place(&self, number: u32) -> &OnceLock<Entry> {
+        let (shelf, place) = locate(number);
+        &self.shelves[shelf].get().expect("a shelf is made before its numbers are given out")[place]
+    }
+
+    fn entry(&self, number: u32) -> &Entry {
+        self.place(number).get().expect("an entry is stored before its number is given out")
+    }
+
+    fn change(&self, number: u32) -> Change<'_> {
+        let Entry { commit, offset, .. } = self.entry(number);
+        Change::decode(&mut Decoder(&commit[*offset..])).expect("it was decoded when it was added")
+    }
+}
+
+/// The shelf of a change, and its place there.
+fn locate(number: u32) -> (usize, usize) {
+    let shifted = number as usize + FIRST_SHELF;
+    let shelf = (shifted / FIRST_SHELF).ilog2() as usize;
+    (shelf, shifted - (FIRST_SHELF << shelf))
+}

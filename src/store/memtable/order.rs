@@ -1,0 +1,178 @@
+//! The memtable in key order, sorted on demand.
+//!
+//! A scan sorts the changes that have come since the last one into a list of their own, and
+//! merges lists of like size. So a change is sorted O(log n) times however scans and writes
+//! alternate, and the writer takes no part in it.
+
+use super::Memtable;
+use crate::media::prefetch;
+use crate::segment::{Direction, KeyRange};
+use crate::store::change::{Change, KeyspaceId};
+use std::cmp::Ordering;
+use std::ops::{Bound, Range};
+use std::sync::Arc;
+
+/// A change, with enough of its key to settle most comparisons without a cache miss.
+#[derive(Clone, Copy)]
+struct Place {
+    keyspace: KeyspaceId,
+    prefix: u64,
+    number: u32,
+}
+
+#[derive(Default)]
+pub struct Order {
+    /// The changes before this one are in the lists.
+    sorted: u32,
+    /// Oldest first. Each is in order of keyspace, key and number.
+    lists: Vec<Arc<Vec<Place>>>,
+}
+
+impl Memtable {
+    /// Cursors, newest first, that together show a keyspace as of the first `len` changes.
+    pub fn cursors(
+        self: &Arc<Self>,
+        len: u32,
+        keyspace: KeyspaceId,
+        range: &KeyRange,
+        direction: Direction,
+    ) -> Vec<MemtableCursor> {
+        let cursor = |list: Arc<Vec<Place>>| {
+            let edge = |bound: &Bound<Vec<u8>>, is_end: bool| {
+                list.partition_point(|place| {
+                    place.keyspace.cmp(&keyspace).then_with(|| {
+                        let key = self.change(place.number).key;
+                        let is_before = match (bound, is_end) {
+                            (Bound::Unbounded, _) => is_end,
+                            (Bound::Included(edge), true) | (Bound::Excluded(edge), false) => {
+                                key <= edge.as_slice()
+                            }
+                            (Bound::Included(edge) | Bound::Excluded(edge), _) => {
+                                key < edge.as_slice()
+                            }
+                        };
+                        if is_before { Ordering::Less } else { Ordering::Greater }
+                    }) == Ordering::Less
+                })
+            };
+            let rest = edge(&range.start, false)..edge(&range.end, true);
+            let memtable = self.clone();
+            (!rest.is_empty()).then(|| MemtableCursor {
+                memtable,
+                list,
+                rest,
+                len,
+                direction,
+                at: 0,
+            })
+        };
+        self.lists(len).into_iter().rev().filter_map(cursor).collect()
+    }
+
+    /// Sorted lists that hold at least the first `len` changes.
+    fn lists(&self, len: u32) -> Vec<Arc<Vec<Place>>> {
+        if len == 0 {
+            return Vec::new();
+        }
+        let by_key = |a: &Place, b: &Place| self.compare(a, b).then(a.number.cmp(&b.number));
+        let mut order = self.order.lock();
+        if order.sorted < len {
+            let mut list: Vec<Place> = (order.sorted..len).map(|n| self.place_of(n)).collect();
+            list.sort_unstable_by(by_key);
+            while let Some(older) = order.lists.pop_if(|older| older.len() <= 4 * list.len()) {
+                list.extend_from_slice(&older);
+                // The stable sort finds the two sorted halves, and only merges them.
+                list.sort_by(by_key);
+            }
+            order.lists.push(Arc::new(list));
+            order.sorted = len;
+        }
+        order.lists.clone()
+    }
+
+    fn place_of(&self, number: u32) -> Place {
+        let Change { keyspace, key, .. } = self.change(number);
+        let (mut prefix, len) = ([0; 8], key.len().min(8));
+        prefix[..len].copy_from_slice(&key[..len]);
+        Place { keyspace, prefix: u64::from_be_bytes(prefix), number }
+    }
+
+    #[inline]
+    fn compare(&self, a: &Place, b: &Place) -> Ordering {
+        let whole_keys = || self.change(a.number).key.cmp(self.change(b.number).key);
+        (a.keyspace, a.prefix).cmp(&(b.keyspace, b.prefix)).then_with(whole_keys)
+    }
+}
+
+/// Walks one sorted list, and stops at the last visible change of each key.
+pub struct MemtableCursor {
+    memtable: Arc<Memtable>,
+    list: Arc<Vec<Place>>,
+    rest: Range<usize>,
+    len: u32,
+    direction: Direction,
+    at: u32,
+}
+
+impl MemtableCursor {
+    /// Moves to the next key, if there is one.
+    pub fn advance(&mut self) -> bool {
+        while !self.rest.is_empty() {
+            self.look_ahead();
+            let versions = self.take_key();
+            let versions = &self.list[versions];
+            let visible = versions.partition_point(|place| place.number < self.len);
+            if let Some(place) = versions[..visible].last() {
+                self.at = place.number;
+                return true;
+            }
+        }
+        false
+    }
+
+    #[inline]
+    pub fn change(&self) -> Change<'_> {
+        self.memtable.change(self.at)
+    }
+
+    /// The place that is `steps` further on.
+    fn ahead(&self, steps: usize) -> Option<&Place> {
+        let rest = &self.list[self.rest.clone()];
+        match self.direction {
+            Direction::Forward => rest.get(steps),
+            Direction::Backward => rest.iter().nth_back(steps),
+        }
+    }
+
+    /// Takes all the versions of the next key off `rest`.
+    fn take_key(&mut self) -> Range<usize> {
+        let (rest, Range { start, end }) = (&self.list[self.rest.clone()], self.rest.clone());
+        let same = |place: &Place| {
+            self.ahead(0).is_some_and(|next| self.memtable.compare(next, place).is_eq())
+        };
+        let count = match (self.ahead(1).is_some_and(same), self.direction) {
+            (false, _) => 1,
+            (true, Direction::Forward) => rest.partition_point(same),
+            (true, Direction::Backward) => rest.len() - rest.partition_point(|place| !same(place)),
+        };
+        let taken;
+        (taken, self.rest) = match self.direction {
+            Direction::Forward => (start..start + count, start + count..end),
+            Direction::Backward => (end - count..end, start..end - count),
+        };
+        taken
+    }
+
+    /// Key order is random order in memory, so each entry and its bytes are fetched early.
+    fn look_ahead(&self) {
+        if let Some(place) = self.ahead(16) {
+            prefetch(self.memtable.place(place.number));
+        }
+        if let Some(place) = self.ahead(8) {
+            let entry = self.memtable.entry(place.number);
+            for byte in entry.commit[entry.offset..].iter().step_by(64).take(3) {
+                prefetch(byte);
+            }
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! Work on a store's folder that needs no open [`Store`], and goes on where opening fails.
+
+use super::engine::{Engine, Findings, Recovered};
+use super::{Discard, Store, StoreOptions, StoreReport};
+use crate::error::{Error, Result};
+use crate::segment::Progress;
+use std::path::Path;
+
+impl Store {
+    /// Copies a backup to a new or empty folder, checking every record on the way.
+    pub fn restore(
+        backup: impl AsRef<Path>,
+        dest: impl AsRef<Path>,
+        options: &StoreOptions,
+        progress: &Progress,
+    ) -> Result<()> {
+        Store::open_with(backup, &options.clone().read_only(true))?.backup(dest, progress)
+    }
+
+    /// Checks every file of a store against the disk. It writes nothing, and works beside a
+    /// writer. Lost data is no error: see the report.
+    ///
+    /// ```
+    /// use durans::{Progress, Store, StoreOptions};
+    /// # let dir = tempfile::tempdir()?;
+    /// # Store::open(dir.path())?.close()?;
+    /// let report = Store::verify(dir.path(), &StoreOptions::new(), &Progress::default())?;
+    /// assert!(report.is_healthy());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn verify(
+        path: impl AsRef<Path>,
+        options: &StoreOptions,
+        progress: &Progress,
+    ) -> Result<StoreReport> {
+        Ok(examine(path.as_ref(), &options.clone().read_only(true), progress)?.1.report)
+    }
+
+    /// Mends all that can be mended, in place, and reports the damage that was found. A healthy
+    /// store that was closed is left untouched.
+    ///
+    /// Lost data is no error. The report lists it, and `discard` says what becomes of it.
+    pub fn repair(
+        path: impl AsRef<Path>,
+        options: &StoreOptions,
+        discard: Discard,
+        progress: &Progress,
+    ) -> Result<StoreReport> {
+        let options = options.clone().read_only(false).create(false).threads(false);
+        let (engine, findings) = examine(path.as_ref(), &options, progress)?;
+        engine.mend(&findings)?;
+        let has_cut_log = findings.report.losses.iter().any(|loss| loss.keyspace.is_none());
+        if !has_cut_log || discard != Discard::Nothing {
+            engine.take_over()?;
+        }
+        let discarded_older = match discard {
+            Discard::Nothing => 0,
+            _ => engine.discard(&findings, discard, progress)?,
+        };
+        Ok(StoreReport { discarded_older, ..findings.report })
+    }
+
+    /// Writes a clean copy of a store to a new or empty folder, and leaves the store untouched.
+    /// If data is lost, it fails unless `discard` allows for that.
+    pub fn repair_to(
+        path: impl AsRef<Path>,
+        dest: impl AsRef<Path>,
+        options: &StoreOptions,
+        discard: Discard,
+        progress: &Progress,
+    ) -> Result<StoreReport> {
+        let (engine, findings) =
+            examine(path.as_ref(), &options.clone().read_only(true), progress)?;
+        if let (Some(loss), Discard::Nothing) = (findings.report.losses.first(), discard) {
+            let what = format!("{}; a copy would have to discard them", loss.what());
+            return Err(Error::unreadable(&loss.path, what));
+        }
+        // Nothing goes that the report does not list.
+        let discard = if findings.report.is_recoverable() { Discard::Nothing } else { discard };
+        let discarded_older = engine.copy_to(dest.as_ref(), discard, progress)?;
+        Ok(StoreReport { discarded_older, ..findings.report })
+    }
+}
+
+fn examine(path: &Path, options: &StoreOptions, progress: &Progress) -> Result<(Engine, Findings)> {
+    let recovered = Recovered::load(path, options)?;
+    let cut_logs = recovered.cut_logs.clone();
+    let engine = recovered.into_engine(options);
+    let findings = engine.examine(&cut_logs, progress)?;
+    Ok((engine, findings))
+}

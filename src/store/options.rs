@@ -1,0 +1,146 @@
+//! How a store is opened.
+
+use super::disk::Folder;
+use crate::media::{self, FileSystem};
+use crate::segment::{OpenOptions, Profile};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+/// Options for [`Store::open_with`](crate::Store::open_with).
+///
+/// ```
+/// use durans::{Profile, Store, StoreOptions};
+/// # let dir = tempfile::tempdir()?;
+/// let options = StoreOptions::new().buffered(true).profile(Profile::Armored);
+/// let store = Store::open_with(dir.path(), &options)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct StoreOptions {
+    pub(super) read_only: bool,
+    pub(super) create: bool,
+    pub(super) buffered: bool,
+    pub(super) profile: Option<Profile>,
+    pub(super) memtable_bytes: usize,
+    pub(super) scrub: Option<(u64, Duration)>,
+    pub(super) threads: bool,
+    pub(super) seed: Option<u64>,
+    pub(super) segment_bytes: u64,
+    pub(super) auto_compact: bool,
+    open: OpenOptions,
+    fs: Arc<dyn FileSystem>,
+}
+
+impl Default for StoreOptions {
+    fn default() -> StoreOptions {
+        StoreOptions {
+            read_only: false,
+            create: true,
+            buffered: false,
+            profile: None,
+            memtable_bytes: 64 << 20,
+            scrub: None,
+            threads: true,
+            seed: None,
+            segment_bytes: 64 << 20,
+            auto_compact: true,
+            open: OpenOptions::new(),
+            fs: media::system(),
+        }
+    }
+}
+
+impl StoreOptions {
+    /// The defaults: writable, created if need be, and durable at every commit.
+    pub fn new() -> StoreOptions {
+        StoreOptions::default()
+    }
+
+    /// Writes nothing and takes no lock, so it works on read-only media and beside a writer. The
+    /// store is seen as it was when it was opened.
+    pub fn read_only(self, read_only: bool) -> StoreOptions {
+        StoreOptions { read_only, ..self }
+    }
+
+    /// Whether a missing or empty folder becomes a new store (the default), or is an error.
+    pub fn create(self, create: bool) -> StoreOptions {
+        StoreOptions { create, ..self }
+    }
+
+    /// Hands each commit to the operating system without waiting for the disk. It then survives
+    /// the death of the process, but survives a power cut only after
+    /// [`Store::sync`](crate::Store::sync). Commits are still atomic, and are lost newest first.
+    pub fn buffered(self, buffered: bool) -> StoreOptions {
+        StoreOptions { buffered, ..self }
+    }
+
+    /// The profile of segments written from now on. The store remembers it.
+    pub fn profile(self, profile: Profile) -> StoreOptions {
+        StoreOptions { profile: Some(profile), ..self }
+    }
+
+    /// The size at which the memtable is flushed: 64 MiB by default, and at most 4 GiB. There are
+    /// never more than two. An ingestion sorts in four times this much.
+    pub fn memtable_bytes(self, bytes: usize) -> StoreOptions {
+        StoreOptions { memtable_bytes: bytes.clamp(1, u32::MAX as usize), ..self }
+    }
+
+    /// Scrubs in the background: one pass over every file when the store opens, at up to
+    /// `bytes_per_second`, and another after each `pause`.
+    pub fn background_scrub(self, bytes_per_second: u64, pause: Duration) -> StoreOptions {
+        StoreOptions { scrub: Some((bytes_per_second, pause)), ..self }
+    }
+
+    /// See [`OpenOptions::mapped`].
+    pub fn mapped(self, mapped: bool) -> StoreOptions {
+        StoreOptions { open: self.open.mapped(mapped), ..self }
+    }
+
+    /// See [`OpenOptions::cache`]. Each damaged segment has a cache of its own.
+    pub fn cache(self, bytes: usize) -> StoreOptions {
+        StoreOptions { open: self.open.cache(bytes), ..self }
+    }
+
+    /// How to reach the buckets that backups are written to and restored from.
+    #[cfg(feature = "s3")]
+    pub fn s3(self, options: crate::S3Options) -> StoreOptions {
+        self.file_system(media::system_with(options))
+    }
+
+    /// Where all I/O goes.
+    #[doc(hidden)]
+    pub fn file_system(self, fs: Arc<dyn FileSystem>) -> StoreOptions {
+        StoreOptions { fs, ..self }
+    }
+
+    /// Without threads, flushes and merges run inside the call that makes them due.
+    #[doc(hidden)]
+    pub fn threads(self, threads: bool) -> StoreOptions {
+        StoreOptions { threads, ..self }
+    }
+
+    /// Derives from `seed` all that would be random in the store's files.
+    #[doc(hidden)]
+    pub fn seed(self, seed: u64) -> StoreOptions {
+        StoreOptions { seed: Some(seed), ..self }
+    }
+
+    /// The size of keys and values at which a run goes on in a new segment.
+    #[doc(hidden)]
+    pub fn segment_bytes(self, segment_bytes: u64) -> StoreOptions {
+        StoreOptions { segment_bytes, ..self }
+    }
+
+    /// Without it, runs pile up until `compact` is called.
+    #[doc(hidden)]
+    pub fn auto_compact(self, auto_compact: bool) -> StoreOptions {
+        StoreOptions { auto_compact, ..self }
+    }
+
+    pub(super) fn folder(&self, path: &Path) -> Folder {
+        let open = self.open.clone().file_system(self.fs.clone());
+        Folder { fs: self.fs.clone(), path: path.to_owned(), open }
+    }
+}

@@ -1,0 +1,92 @@
+//! [`Snapshot`]: a store held still.
+
+use super::engine::Engine;
+use super::handle::check_owner;
+use super::keyspace::with_scratch;
+use super::tree::{Version, View};
+use super::{Keyspace, Store};
+use crate::error::Result;
+use crate::segment::{Failure, KeyRange, Records};
+use std::fmt;
+use std::ops::RangeBounds;
+use std::sync::{Arc, Weak};
+
+/// Every keyspace of a store as it was at one moment.
+///
+/// Taking one costs next to nothing. While it lives, the memory and the disk space of what it
+/// sees are not given back. It does not keep the store open, and still reads after it is closed.
+///
+/// ```
+/// # let dir = tempfile::tempdir()?;
+/// # let store = durans::Store::open(dir.path())?;
+/// let users = store.keyspace("users")?;
+/// let before = store.snapshot();
+/// users.put("ada", "1815")?;
+/// assert!(!before.contains(&users, "ada")?);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Snapshot {
+    owner: Weak<Engine>,
+    version: Arc<Version>,
+    len: u32,
+}
+
+impl Snapshot {
+    pub(super) fn new(store: &Store) -> Snapshot {
+        let version = store.engine().version.load_full();
+        Snapshot { owner: Arc::downgrade(store.engine()), len: version.view().len, version }
+    }
+
+    /// A key's value.
+    pub fn get(&self, keyspace: &Keyspace, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
+        let mut value = Vec::new();
+        Ok(self.view(keyspace)?.get(keyspace.id, key.as_ref(), &mut value)?.then_some(value))
+    }
+
+    /// Whether a key is present.
+    pub fn contains(&self, keyspace: &Keyspace, key: impl AsRef<[u8]>) -> Result<bool> {
+        with_scratch(|value| self.view(keyspace)?.get(keyspace.id, key.as_ref(), value))
+    }
+
+    /// Every record of a keyspace.
+    pub fn iter(&self, keyspace: &Keyspace) -> Records {
+        self.scan(keyspace, KeyRange::all())
+    }
+
+    /// The records whose keys are in `range`.
+    pub fn range<K: AsRef<[u8]>>(
+        &self,
+        keyspace: &Keyspace,
+        range: impl RangeBounds<K>,
+    ) -> Records {
+        self.scan(keyspace, KeyRange::new(range))
+    }
+
+    /// The records whose keys start with `prefix`.
+    pub fn prefix(&self, keyspace: &Keyspace, prefix: impl AsRef<[u8]>) -> Records {
+        self.scan(keyspace, KeyRange::prefix(prefix.as_ref()))
+    }
+
+    pub(super) fn scan(&self, keyspace: &Keyspace, range: KeyRange) -> Records {
+        let (snapshot, id) = (self.clone(), keyspace.id);
+        let theirs = Arc::downgrade(keyspace.store.engine());
+        Records::new(move |direction| match check_owner(snapshot.owner.as_ptr(), theirs.as_ptr()) {
+            Ok(()) => {
+                View { version: &snapshot.version, len: snapshot.len }.cursor(id, &range, direction)
+            }
+            Err(error) => Failure::cursor(error),
+        })
+    }
+
+    fn view(&self, keyspace: &Keyspace) -> Result<View<'_>> {
+        check_owner(self.owner.as_ptr(), Arc::as_ptr(keyspace.store.engine()))?;
+        Ok(View { version: &self.version, len: self.len })
+    }
+}
+
+impl fmt::Debug for Snapshot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Snapshot").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,66 @@
+//! One segment of a run: what the manifest knows of it, and its reader if it opens.
+
+use crate::error::{Error, Result};
+use crate::segment::{KeyRange, Reader};
+use std::ops::Bound;
+use std::path::Path;
+use std::sync::Arc;
+
+/// What names a segment or a log.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct FileId {
+    /// Counts up over all the files of a store.
+    pub number: u64,
+    /// Both copies of the manifest had reached this generation when the file was made, so the
+    /// file's very name exposes a manifest that has been put back to an earlier one.
+    pub generation: u64,
+}
+
+#[derive(Clone)]
+pub struct Part {
+    pub file: FileId,
+    pub path: Arc<Path>,
+    /// The segment's id, which keeps another segment from being taken for this one.
+    pub id: u128,
+    pub first: Arc<[u8]>,
+    pub last: Arc<[u8]>,
+    pub records: u64,
+    pub tombstones: u64,
+    pub raw_bytes: u64,
+    /// A merge has met unreadable records here, and need not try again.
+    pub has_gap: bool,
+    /// The open segment, or why there is none.
+    pub reader: Result<Arc<Reader>, Arc<str>>,
+}
+
+impl Part {
+    /// The `reader` of a part until its segment is opened.
+    pub fn unopened() -> Result<Arc<Reader>, Arc<str>> {
+        Err("the file has not been opened".into())
+    }
+
+    /// What a record adds to `raw_bytes`: its key, its value, and a share of the indexes.
+    #[inline]
+    pub fn raw_bytes_of(key: &[u8], value: Option<&[u8]>) -> u64 {
+        (key.len() + value.map_or(0, <[u8]>::len) + 8) as u64
+    }
+
+    /// The reader, or the error for a key that may be in a segment that did not open.
+    #[inline]
+    pub fn reader(&self) -> Result<&Arc<Reader>> {
+        self.reader.as_ref().map_err(|why| {
+            let advice = "put the file back, or repair the store and discard it";
+            Error::unreadable(&self.path, format!("{why}, and the answer may be in it; {advice}"))
+        })
+    }
+
+    /// Whether all of it can be read, as far as is known.
+    pub fn is_whole(&self) -> bool {
+        self.reader.is_ok() && !self.has_gap
+    }
+
+    pub fn keys(&self) -> KeyRange {
+        let (first, last) = (self.first.to_vec(), self.last.to_vec());
+        KeyRange { start: Bound::Included(first), end: Bound::Included(last) }
+    }
+}

@@ -1,0 +1,84 @@
+//! Which runs to merge next.
+//!
+//! Runs are merged in tiers of about four, so a record is rewritten O(log n) times and a tree has
+//! O(log n) runs. The oldest run is merged as soon as the others together match it, which keeps
+//! overwritten and deleted records to about half of the tree.
+
+use super::Run;
+use std::ops::Range;
+
+/// Past this many runs, some are merged whatever their sizes.
+pub const MOST_RUNS: usize = 8;
+
+/// At this many runs, writers stop and merge.
+pub const STALL_RUNS: usize = 16;
+
+/// Neighbouring runs that are due to be merged, none of them `is_barred`. A run counts as at
+/// least `least_bytes`, since a tiny one costs a file and a probe like any other.
+pub fn plan(
+    runs: &[Run],
+    least_bytes: u64,
+    is_barred: impl Fn(&Run) -> bool,
+) -> Option<Range<usize>> {
+    let weigh = |run: &Run| Weight {
+        bytes: run.total(|part| part.raw_bytes).max(least_bytes).into(),
+        records: run.total(|part| part.records).into(),
+        tombstones: run.total(|part| part.tombstones).into(),
+    };
+    let mut start = 0;
+    for span in runs.split(is_barred) {
+        let weights: Vec<Weight> = span.iter().map(weigh).collect();
+        if let Some(due) = due(&weights, start + span.len() == runs.len()) {
+            return Some(start + due.start..start + due.end);
+        }
+        start += span.len() + 1;
+    }
+    None
+}
+
+#[derive(Clone, Copy)]
+struct Weight {
+    bytes: u128,
+    records: u128,
+    tombstones: u128,
+}
+
+fn due(span: &[Weight], ends_the_tree: bool) -> Option<Range<usize>> {
+    let outweighed = |&place: &usize| {
+        let (newer, run) = (&span[..place], span[place]);
+        let bytes: u128 = newer.iter().map(|run| run.bytes).sum();
+        let tombstones: u128 = newer.iter().map(|run| run.tombstones).sum();
+        // An eighth of slack, since flushes are of about one size, and not exactly.
+        match ends_the_tree && place + 1 == span.len() {
+            true => 8 * bytes >= 7 * run.bytes || 2 * tombstones >= run.records,
+            false => 8 * bytes >= 21 * run.bytes,
+        }
+    };
+    if let Some(oldest) = (1..span.len()).rev().find(outweighed) {
+        return Some(0..oldest + 1);
+    }
+    let width = span.len().checked_sub(MOST_RUNS).filter(|&excess| excess > 0)? + 1;
+    let windows = (0..=span.len() - width).map(|start| start..start + width);
+    windows.min_by_key(|window| span[window.clone()].iter().map(|run| run.bytes).sum::<u128>())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn runs_stay_few_and_rewriting_stays_logarithmic() {
+        let weight = |bytes| Weight { bytes, records: bytes, tombstones: 0 };
+        let (mut runs, mut rewritten) = (Vec::new(), 0);
+        for _ in 0..4096 {
+            runs.insert(0, weight(1));
+            while let Some(window) = due(&runs, true) {
+                let bytes = runs[window.clone()].iter().map(|run| run.bytes).sum();
+                runs.splice(window, [weight(bytes)]);
+                rewritten += bytes;
+            }
+            assert!(runs.len() <= MOST_RUNS);
+        }
+        assert!(rewritten < 12 * 4096, "{rewritten}");
+    }
+}

@@ -1,0 +1,177 @@
+//! Everything that a read consults, as one immutable value.
+
+use super::{Merge, Part, RunCursor, Tree, Trees};
+use crate::error::{Error, Result};
+use crate::segment::{Cursor, Direction, Failure, Found, KeyHash, KeyRange};
+use crate::store::change::{Change, KeyspaceId};
+use crate::store::memtable::{Memtable, MemtableCursor};
+use std::sync::Arc;
+
+/// A get starts the cache misses of this many runs at once.
+const PREFETCHED_RUNS: usize = 8;
+
+/// A batched get works on this many keys at a time.
+const KEYS_AT_ONCE: usize = 1024;
+
+/// A memtable that takes no more commits, and waits to be flushed.
+#[derive(Clone)]
+pub struct Frozen {
+    pub memtable: Arc<Memtable>,
+    /// It holds all the commits of the logs whose numbers are below this.
+    pub logs_below: u64,
+}
+
+#[derive(Clone)]
+pub struct Version {
+    /// The hash seed of every segment.
+    pub seed: u64,
+    pub active: Arc<Memtable>,
+    pub frozen: Option<Frozen>,
+    pub trees: Arc<Trees>,
+}
+
+impl Version {
+    /// The state at this moment.
+    #[inline]
+    pub fn view(&self) -> View<'_> {
+        View { version: self, len: self.active.len() }
+    }
+
+    #[inline]
+    pub fn tree(&self, keyspace: KeyspaceId) -> Result<&Tree> {
+        let gone =
+            || Error::invalid("the keyspace has been deleted, or is newer than the snapshot");
+        self.trees.get(&keyspace).ok_or_else(gone)
+    }
+}
+
+/// A version with its active memtable held at one length.
+#[derive(Clone, Copy)]
+pub struct View<'a> {
+    pub version: &'a Version,
+    pub len: u32,
+}
+
+impl<'a> View<'a> {
+    /// Whether the key is present. If it is, its value replaces `value`.
+    #[inline]
+    pub fn get(self, keyspace: KeyspaceId, key: &[u8], value: &mut Vec<u8>) -> Result<bool> {
+        let runs = &self.version.tree(keyspace)?.runs;
+        let hash = KeyHash::new(key, self.version.seed);
+        let (newer, older) = runs.split_at(runs.len().min(PREFETCHED_RUNS));
+        let mut parts = [None; PREFETCHED_RUNS];
+        for (part, run) in parts.iter_mut().zip(newer) {
+            *part = run.part_for(key);
+            if let Some(Part { reader: Ok(reader), .. }) = part {
+                reader.prefetch(hash);
+            }
+        }
+        if let Some(change) = self.in_memory(keyspace, key) {
+            value.clear();
+            value.extend_from_slice(change.value.unwrap_or_default());
+            return Ok(change.value.is_some());
+        }
+        let older = older.iter().map(|run| run.part_for(key));
+        for part in parts[..newer.len()].iter().copied().chain(older).flatten() {
+            match part.reader()?.get(hash, key, value)? {
+                Found::Value => return Ok(true),
+                Found::Tombstone => break,
+                Found::Absent => {}
+            }
+        }
+        Ok(false)
+    }
+
+    /// Calls `each` once for every key. Keys are grouped by segment, so that each segment can
+    /// overlap their cache misses.
+    pub fn get_each<K: AsRef<[u8]>>(
+        self,
+        keyspace: KeyspaceId,
+        keys: &[K],
+        mut each: impl FnMut(usize, Result<Option<&[u8]>>),
+    ) {
+        let Ok(tree) = self.version.tree(keyspace) else {
+            let failure = || self.version.tree(keyspace).map(|_| None);
+            return (0..keys.len()).for_each(|index| each(index, failure()));
+        };
+        let (mut open, mut asked, mut groups) = (Vec::new(), Vec::new(), Vec::new());
+        for start in (0..keys.len()).step_by(KEYS_AT_ONCE) {
+            for (index, key) in keys.iter().enumerate().skip(start).take(KEYS_AT_ONCE) {
+                match self.in_memory(keyspace, key.as_ref()) {
+                    Some(change) => each(index, Ok(change.value)),
+                    None => open.push((index, KeyHash::new(key.as_ref(), self.version.seed))),
+                }
+            }
+            for run in &tree.runs {
+                groups.resize_with(run.parts().len(), Vec::new);
+                open.retain(|&(index, hash)| {
+                    let place = run.place_of(keys[index].as_ref());
+                    place.map(|place| groups[place].push((index, hash))).is_none()
+                });
+                for (part, group) in run.parts().iter().zip(&mut groups) {
+                    let Ok(reader) = &part.reader else {
+                        let failure = || part.reader().map(|_| None);
+                        group.drain(..).for_each(|(index, _)| each(index, failure()));
+                        continue;
+                    };
+                    asked.clear();
+                    asked.extend(group.iter().map(|&(index, hash)| (hash, keys[index].as_ref())));
+                    reader.get_each(&asked, |at, found, value| match found {
+                        Ok(Found::Value) => each(group[at].0, Ok(Some(value))),
+                        Ok(Found::Tombstone) => each(group[at].0, Ok(None)),
+                        Ok(Found::Absent) => open.push(group[at]),
+                        Err(error) => each(group[at].0, Err(error)),
+                    });
+                    group.clear();
+                }
+            }
+            open.drain(..).for_each(|(index, _)| each(index, Ok(None)));
+        }
+    }
+
+    /// A scan, tombstones included. One run with nothing over it needs no merge.
+    pub fn cursor(
+        self,
+        keyspace: KeyspaceId,
+        range: &KeyRange,
+        direction: Direction,
+    ) -> Box<dyn Cursor> {
+        let runs = match self.version.tree(keyspace) {
+            Ok(tree) => tree.runs.as_slice(),
+            Err(error) => return Failure::cursor(error),
+        };
+        match (self.memory_cursors(keyspace, range, direction), runs) {
+            (memory, [run]) if memory.is_empty() => Box::new(RunCursor::new(run, range, direction)),
+            (memory, _) => Box::new(Merge::new(memory, runs, range, direction, self.version.seed)),
+        }
+    }
+
+    /// All of a keyspace, in ascending order.
+    pub fn merge(self, keyspace: KeyspaceId) -> Result<Merge> {
+        let (runs, all) = (&self.version.tree(keyspace)?.runs, KeyRange::all());
+        let memory = self.memory_cursors(keyspace, &all, Direction::Forward);
+        Ok(Merge::new(memory, runs, &all, Direction::Forward, self.version.seed))
+    }
+
+    #[inline]
+    fn memtables(self) -> impl Iterator<Item = (&'a Arc<Memtable>, u32)> {
+        let frozen =
+            self.version.frozen.iter().map(|frozen| (&frozen.memtable, frozen.memtable.len()));
+        [(&self.version.active, self.len)].into_iter().chain(frozen)
+    }
+
+    #[inline]
+    fn in_memory(self, keyspace: KeyspaceId, key: &[u8]) -> Option<Change<'a>> {
+        self.memtables().find_map(|(memtable, len)| memtable.get(len, keyspace, key))
+    }
+
+    fn memory_cursors(
+        self,
+        keyspace: KeyspaceId,
+        range: &KeyRange,
+        direction: Direction,
+    ) -> Vec<MemtableCursor> {
+        let memtables = self.memtables();
+        memtables.flat_map(|(table, len)| table.cursors(len, keyspace, range, direction)).collect()
+    }
+}

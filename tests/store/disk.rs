@@ -1,0 +1,162 @@
+//! The real file system, with faults to order. Syncs are counted but skipped, for speed.
+
+use durans::internals::{Access, FileSystem, Lock, OsFileSystem, PAGE_BYTES, Source, WritableFile};
+use std::ffi::OsString;
+use std::fmt;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Op {
+    /// Of this page, among others.
+    Read(u64),
+    /// Anything that takes room.
+    Write,
+    Sync,
+    /// Anything else that a read-only mount refuses.
+    Change,
+}
+
+pub const EIO: i32 = 5;
+pub const ENOSPC: i32 = 28;
+pub const EROFS: i32 = 30;
+
+/// For a write: succeed, but store something else.
+pub const GARBLE: i32 = -1;
+
+type Rule = dyn FnMut(Op, &Path) -> Option<i32> + Send;
+
+#[derive(Default)]
+struct State {
+    rule: Mutex<Option<Box<Rule>>>,
+    faults: AtomicU64,
+}
+
+#[derive(Clone, Default)]
+pub struct Disk(Arc<State>);
+
+impl Disk {
+    /// From now on, an operation fails with the error number that `rule` gives it.
+    pub fn fail(&self, rule: impl FnMut(Op, &Path) -> Option<i32> + Send + 'static) {
+        *self.0.rule.lock().unwrap() = Some(Box::new(rule));
+    }
+
+    /// Ends the faults, and says how many there were.
+    pub fn heal(&self) -> u64 {
+        *self.0.rule.lock().unwrap() = None;
+        self.0.faults.swap(0, SeqCst)
+    }
+
+    fn check(&self, op: Op, path: &Path) -> io::Result<()> {
+        let fault = self.0.rule.lock().unwrap().as_mut().and_then(|rule| rule(op, path));
+        self.0.faults.fetch_add(fault.is_some().into(), SeqCst);
+        fault.map_or(Ok(()), |number| Err(io::Error::from_raw_os_error(number)))
+    }
+
+    fn wrap<T>(&self, path: &Path, inner: T) -> Watched<T> {
+        Watched { disk: self.clone(), path: path.to_owned(), inner }
+    }
+}
+
+impl fmt::Debug for Disk {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Disk")
+    }
+}
+
+impl FileSystem for Disk {
+    fn open(&self, path: &Path, _: Access) -> io::Result<Arc<dyn Source>> {
+        Ok(Arc::new(self.wrap(path, OsFileSystem.open(path, Access::Positional)?)))
+    }
+
+    fn create(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
+        self.check(Op::Change, path)?;
+        Ok(Box::new(self.wrap(path, OsFileSystem.create(path)?)))
+    }
+
+    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
+        self.check(Op::Change, path)?;
+        Ok(Box::new(self.wrap(path, OsFileSystem.open_writable(path)?)))
+    }
+
+    fn scratch(&self, dir: &Path) -> io::Result<Box<dyn WritableFile>> {
+        self.check(Op::Change, dir)?;
+        Ok(Box::new(self.wrap(dir, OsFileSystem.scratch(dir)?)))
+    }
+
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        self.check(Op::Change, to)?;
+        OsFileSystem.rename(from, to)
+    }
+
+    fn remove(&self, path: &Path) -> io::Result<()> {
+        self.check(Op::Change, path)?;
+        OsFileSystem.remove(path)
+    }
+
+    fn create_dir(&self, path: &Path) -> io::Result<()> {
+        self.check(Op::Change, path)?;
+        OsFileSystem.create_dir(path)
+    }
+
+    fn list(&self, dir: &Path) -> io::Result<Vec<OsString>> {
+        OsFileSystem.list(dir)
+    }
+
+    fn sync_dir(&self, dir: &Path) -> io::Result<()> {
+        self.check(Op::Sync, dir)
+    }
+
+    fn lock(&self, path: &Path) -> io::Result<Lock> {
+        self.check(Op::Change, path)?;
+        OsFileSystem.lock(path)
+    }
+}
+
+#[derive(Debug)]
+struct Watched<T> {
+    disk: Disk,
+    path: PathBuf,
+    inner: T,
+}
+
+impl Source for Watched<Arc<dyn Source>> {
+    fn size(&self) -> u64 {
+        self.inner.size()
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let (page, end) = (PAGE_BYTES as u64, offset + buffer.len() as u64);
+        for page in offset / page..end.div_ceil(page) {
+            self.disk.check(Op::Read(page), &self.path)?;
+        }
+        self.inner.read_at(offset, buffer)
+    }
+}
+
+impl WritableFile for Watched<Box<dyn WritableFile>> {
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        match self.disk.check(Op::Write, &self.path) {
+            Ok(()) => self.inner.write_at(offset, bytes),
+            Err(error) if error.raw_os_error() == Some(GARBLE) => {
+                self.inner.write_at(offset, &vec![0x5a; bytes.len()])
+            }
+            Err(error) => self.inner.write_at(offset, &bytes[..bytes.len() / 2]).and(Err(error)),
+        }
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.inner.read_at(offset, buffer)
+    }
+
+    fn set_len(&self, len: u64) -> io::Result<()> {
+        self.disk.check(Op::Change, &self.path)?;
+        self.inner.set_len(len)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.disk.check(Op::Sync, &self.path)
+    }
+}

@@ -1,0 +1,16 @@
+//! The store, through its public interface.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod basics;
+mod copies;
+mod damage;
+mod disk;
+mod failures;
+mod kill;
+mod log;
+mod losses;
+mod model;
+mod support;
+mod threads;

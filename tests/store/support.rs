@@ -1,0 +1,151 @@
+//! What the store's tests share.
+
+use crate::disk::Disk;
+use durans::internals::SplitMix;
+use durans::{Discard, Keyspace, Progress, Store, StoreOptions, StoreReport};
+use std::collections::BTreeMap;
+use std::fs;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use tempfile::TempDir;
+
+pub const PAGE: usize = 4096;
+pub const MANIFESTS: [&str; 2] = ["manifest-a.durans", "manifest-b.durans"];
+
+pub type Map = BTreeMap<Vec<u8>, Vec<u8>>;
+
+/// A folder for a store, on a disk that can be made to fail.
+pub struct Site {
+    pub path: PathBuf,
+    pub disk: Disk,
+    /// No threads, and no merges unless they are asked for.
+    pub options: StoreOptions,
+    root: TempDir,
+}
+
+impl Site {
+    pub fn new() -> Site {
+        let (root, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+        let options = StoreOptions::new().file_system(Arc::new(disk.clone()));
+        let options = options.threads(false).auto_compact(false).seed(7);
+        Site { path: root.path().join("store"), disk, options, root }
+    }
+
+    /// A closed store with one segment for each range of keys, oldest first, and its records.
+    pub fn with_segments(ranges: &[Range<u32>]) -> (Site, Map) {
+        let (site, mut expected) = (Site::new(), Map::new());
+        let (store, data) = site.open();
+        for (round, keys) in ranges.iter().enumerate() {
+            expected.extend(fill(&store, keys.clone(), round as u32));
+            store.flush().unwrap();
+        }
+        assert_eq!(contents(&data), expected);
+        store.close().unwrap();
+        assert_eq!(site.files("seg").len(), ranges.len());
+        (site, expected)
+    }
+
+    pub fn open(&self) -> (Store, Keyspace) {
+        open(&self.path, &self.options)
+    }
+
+    pub fn read(&self) -> durans::Result<Keyspace> {
+        let store = Store::open_with(&self.path, &self.options.clone().read_only(true))?;
+        store.keyspace(Store::DEFAULT_KEYSPACE)
+    }
+
+    pub fn beside(&self, name: &str) -> PathBuf {
+        self.root.path().join(name)
+    }
+
+    /// The store's files with this ending, oldest first.
+    pub fn files(&self, ending: &str) -> Vec<PathBuf> {
+        let paths = fs::read_dir(&self.path).unwrap().map(|entry| entry.unwrap().path());
+        let mut paths: Vec<_> =
+            paths.filter(|path| path.to_str().unwrap().ends_with(ending)).collect();
+        paths.sort();
+        paths
+    }
+
+    /// Every file with its bytes.
+    pub fn image(&self) -> BTreeMap<PathBuf, Vec<u8>> {
+        self.files("").into_iter().map(|path| (path.clone(), fs::read(path).unwrap())).collect()
+    }
+
+    /// Puts the folder back as it was.
+    pub fn reset(&self, image: &BTreeMap<PathBuf, Vec<u8>>) {
+        self.files("").iter().for_each(|path| fs::remove_file(path).unwrap());
+        image.iter().for_each(|(path, bytes)| fs::write(path, bytes).unwrap());
+    }
+
+    pub fn verify(&self) -> StoreReport {
+        Store::verify(&self.path, &self.options, &Progress::default()).unwrap()
+    }
+
+    pub fn repair(&self, discard: Discard) -> StoreReport {
+        Store::repair(&self.path, &self.options, discard, &Progress::default()).unwrap()
+    }
+}
+
+pub fn open(path: &Path, options: &StoreOptions) -> (Store, Keyspace) {
+    let store = Store::open_with(path, options).unwrap();
+    let data = store.keyspace(Store::DEFAULT_KEYSPACE).unwrap();
+    (store, data)
+}
+
+pub fn key(n: u32) -> Vec<u8> {
+    format!("key{n:07}").into_bytes()
+}
+
+pub fn value(n: u32, round: u32) -> Vec<u8> {
+    noise(u64::from(n) << 32 | u64::from(round), 100)
+}
+
+pub fn noise(seed: u64, len: usize) -> Vec<u8> {
+    let mut random = SplitMix::new(seed);
+    std::iter::repeat_with(|| random.next_u64().to_le_bytes()).flatten().take(len).collect()
+}
+
+/// Commits one batch to the default keyspace, and gives its records.
+pub fn fill(store: &Store, keys: Range<u32>, round: u32) -> Map {
+    let records: Map = keys.map(|n| (key(n), value(n, round))).collect();
+    let (data, mut batch) = (store.keyspace(Store::DEFAULT_KEYSPACE).unwrap(), store.batch());
+    records.iter().for_each(|(key, value)| batch.put(&data, key, value).unwrap());
+    batch.commit().unwrap();
+    records
+}
+
+pub fn contents(keyspace: &Keyspace) -> Map {
+    keyspace.iter().map(Result::unwrap).collect()
+}
+
+/// Checks that a scan, and a get of each key, give exactly `expected`.
+#[track_caller]
+pub fn assert_holds(keyspace: &Keyspace, expected: &Map) {
+    let found = contents(keyspace);
+    assert!(found == *expected, "{} records where {} were expected", found.len(), expected.len());
+    for (key, value) in expected {
+        assert_eq!(keyspace.get(key).unwrap().as_ref(), Some(value), "{}", key.escape_ascii());
+    }
+}
+
+/// Changes a file in place, and checks that it did change.
+#[track_caller]
+pub fn alter(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
+    let before = fs::read(path).unwrap();
+    let mut after = before.clone();
+    change(&mut after);
+    assert!(after != before, "the damage changed nothing");
+    let file = fs::File::options().write(true).open(path).unwrap();
+    std::os::unix::fs::FileExt::write_all_at(&file, &after, 0).unwrap();
+    file.set_len(after.len() as u64).unwrap();
+}
+
+/// Zeroes a share of a file's pages, chosen at random.
+pub fn lose_pages(path: &Path, share: f64, seed: u64) {
+    let mut random = SplitMix::new(seed);
+    alter(path, |bytes| {
+        bytes.chunks_mut(PAGE).filter(|_| random.unit() < share).for_each(|page| page.fill(0));
+    });
+}
