@@ -1,2 +1,69 @@
-//! The `durans` command.
-fn main() {}
+//! The `durans` command. It uses the library's public API alone.
+
+mod commands;
+mod escape;
+mod health;
+mod input;
+mod output;
+mod status;
+mod target;
+
+use clap::Parser;
+use output::Output;
+use status::Status;
+use std::process::ExitCode;
+
+const AFTER_HELP: &str = "\
+Examples:
+  durans drill                                Watch a file survive damage
+  durans build blocked.txt -o blocked.set
+  durans contains blocked.set evil.example
+  durans put data ada 1815
+  durans get data ada
+
+Exit status:
+  0  done, or every key found
+  1  some key absent; for verify: damaged, and all of it recoverable
+  2  bad usage, bad input or an I/O failure
+  3  data lost beyond recovery, or some answer unknown";
+
+/// A key-value store and on-disk set that keeps answering correctly from damaged files
+#[derive(Parser)]
+#[command(name = "durans", version, after_help = AFTER_HELP, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: commands::Command,
+
+    /// Show no progress and no warnings
+    #[arg(short, long, global = true, help_heading = "Messages")]
+    quiet: bool,
+
+    /// Log what the library does
+    #[arg(short, long, global = true, conflicts_with = "quiet", help_heading = "Messages")]
+    verbose: bool,
+}
+
+fn main() -> ExitCode {
+    let status = match Cli::try_parse() {
+        Ok(cli) => run(cli),
+        // The message repeats the arguments, which may hold anything.
+        Err(usage) if usage.use_stderr() => {
+            output::say(usage.to_string().trim_end(), &['\n']);
+            Status::Failed
+        }
+        Err(help) => help.exit(),
+    };
+    ExitCode::from(status as u8)
+}
+
+fn run(cli: Cli) -> Status {
+    output::set_verbosity(cli.quiet, cli.verbose);
+    let mut out = Output::new();
+    let outcome = cli.command.run(&mut out);
+    output::progress::clear();
+    let flushed = out.flush();
+    outcome.and_then(|status| flushed.map(|()| status)).unwrap_or_else(|failure| {
+        output::say(&format!("durans: {}", failure.message), &[]);
+        failure.status
+    })
+}

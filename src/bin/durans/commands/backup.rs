@@ -1,0 +1,43 @@
+//! `durans backup`.
+
+use super::inspect;
+use crate::output::{Output, ReportFormat, progress};
+use crate::status::{Result, Status};
+use crate::target::open_store;
+use durans::StoreOptions;
+use std::path::{Path, PathBuf};
+
+/// Write a clean, consistent copy of a store, even while it is in use
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  durans backup data /mnt/spare/data-monday
+  durans backup data s3://backups/data-monday")]
+pub struct Args {
+    /// The store's folder
+    dir: PathBuf,
+
+    /// A folder or URL that is missing or empty; it becomes a store of its own
+    dest: PathBuf,
+
+    #[command(flatten)]
+    report: ReportFormat,
+}
+
+impl Args {
+    pub fn run(self, out: &mut Output) -> Result<Status> {
+        copy_store(&self.dir, &self.dest, self.report, out)
+    }
+}
+
+/// Copies a store, and reports on the copy as it opens from its new place.
+pub fn copy_store(
+    from: &Path,
+    to: &Path,
+    report: ReportFormat,
+    out: &mut Output,
+) -> Result<Status> {
+    let options = StoreOptions::new().read_only(true);
+    open_store(from, &options)?.backup(to, &progress::bar())?;
+    inspect::print_store_summary(to, &open_store(to, &options)?.statistics(), report, out)
+}

@@ -1,0 +1,37 @@
+//! `durans compact`.
+
+use super::{inspect, profile_parser};
+use crate::output::{Output, ReportFormat, progress};
+use crate::status::{Result, Status};
+use crate::target::open_store;
+use durans::{Profile, StoreOptions};
+use std::path::PathBuf;
+
+/// Merge a store's segments, dropping deleted and overwritten values
+#[derive(clap::Args)]
+#[command(after_help = "\
+Example:
+  durans compact data")]
+pub struct Args {
+    /// The store's folder
+    dir: PathBuf,
+
+    /// The profile of the store's new segments from now on [default: unchanged]
+    #[arg(long, value_name = "P", value_parser = profile_parser())]
+    profile: Option<Profile>,
+
+    #[command(flatten)]
+    report: ReportFormat,
+}
+
+impl Args {
+    pub fn run(self, out: &mut Output) -> Result<Status> {
+        let options = StoreOptions::new().create(false);
+        let store =
+            open_store(&self.dir, &self.profile.into_iter().fold(options, StoreOptions::profile))?;
+        store.compact(&progress::bar())?;
+        let statistics = store.statistics();
+        store.close()?;
+        inspect::print_store_summary(&self.dir, &statistics, self.report, out)
+    }
+}

@@ -1,0 +1,47 @@
+//! `durans delete`.
+
+use crate::input::key_argument;
+use crate::status::{Result, Status};
+use crate::target::{KeyspaceName, open_store};
+use durans::StoreOptions;
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+/// Delete keys from a store, durably, and all or none of them
+#[derive(clap::Args)]
+#[command(
+    allow_negative_numbers = true,
+    after_help = "\
+Examples:
+  durans delete data ada
+  durans delete data logo banner --keyspace images"
+)]
+pub struct Args {
+    /// The store's folder, which is created if need be
+    dir: PathBuf,
+
+    /// The keys, taken as they are typed; one that is absent is no error
+    #[arg(value_name = "KEY", required = true)]
+    keys: Vec<OsString>,
+
+    #[command(flatten)]
+    keyspace: KeyspaceName,
+
+    /// The keys hold escapes, as the output of `scan` does
+    #[arg(long)]
+    escaped: bool,
+}
+
+impl Args {
+    pub fn run(self) -> Result<Status> {
+        let keys = self.keys.iter().map(|key| key_argument(key, self.escaped));
+        let keys = keys.collect::<Result<Vec<_>>>()?;
+        let store = open_store(&self.dir, &StoreOptions::new())?;
+        let keyspace = store.keyspace(self.keyspace.get())?;
+        let mut batch = store.batch();
+        keys.iter().try_for_each(|key| batch.delete(&keyspace, key))?;
+        batch.commit()?;
+        store.close()?;
+        Ok(Status::Done)
+    }
+}

@@ -1,0 +1,123 @@
+//! `durans drill`: puts the promises to the test, on real files.
+//!
+//! `subject` makes a healthy segment and questions with known answers, `promises` lists the damage
+//! that it must survive, `damage` writes a damaged copy, `trial` queries and repairs that copy, and
+//! `table` prints the result.
+
+mod damage;
+mod promises;
+mod subject;
+mod table;
+mod trial;
+
+use super::{inspect, profile_parser};
+use crate::input::ValueOptions;
+use crate::output::{Output, ReportFormat};
+use crate::status::{Failure, IoContext, Result, Status};
+use durans::{BuildOptions, Profile};
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+use serde_json::{Value, json};
+use std::path::PathBuf;
+use subject::{Recipe, Subject};
+use trial::Trial;
+
+/// Build a set, damage copies of it in every way that is promised, query them, and repair them
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  durans drill
+  durans drill /usr/share/dict/words --profile armored
+  durans drill words.set --seed 7
+
+INPUT is only read. The exit status is 3 if a promise breaks.")]
+pub struct Args {
+    /// A key list, columns with --key, or an existing segment [default: generated keys]
+    input: Option<PathBuf>,
+
+    /// How many keys to generate
+    #[arg(long, value_name = "N", default_value_t = 1_000_000, conflicts_with = "input")]
+    count: u64,
+
+    /// The most members to ask each copy for; as many non-members are asked too
+    #[arg(long, value_name = "N", default_value_t = 20_000, value_parser = clap::value_parser!(u32).range(1..))]
+    queries: u32,
+
+    /// Build a keyless set
+    #[arg(long, conflicts_with = "value")]
+    keyless: bool,
+
+    /// The profile to build with [default: standard]
+    #[arg(long, value_name = "P", value_parser = profile_parser())]
+    profile: Option<Profile>,
+
+    /// Repeat an earlier drill exactly [default: random]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+
+    /// Where to keep the copies: three times the segment's size [default: the temporary folder]
+    #[arg(long, value_name = "DIR")]
+    scratch: Option<PathBuf>,
+
+    #[command(flatten)]
+    report: ReportFormat,
+
+    #[command(flatten)]
+    reading: ValueOptions,
+}
+
+impl Args {
+    pub fn run(self, out: &mut Output) -> Result<Status> {
+        let seed = self.seed.unwrap_or_else(|| rand::random::<u32>().into());
+        let mut rng = StdRng::seed_from_u64(seed);
+        let parent = self.scratch.clone().unwrap_or_else(std::env::temp_dir);
+        let scratch = tempfile::Builder::new().prefix("durans-drill-").tempdir_in(&parent);
+        let scratch = scratch.during("make a folder for the copies", &parent)?;
+        let subject = self.subject(scratch.path(), seed, &mut rng)?;
+        let info = subject.segment.info();
+
+        if !self.report.json {
+            table::print_head(&subject, seed, out)?;
+        }
+        let mut trials = Vec::new();
+        for case in promises::cases(&info) {
+            if out.is_closed() {
+                break;
+            }
+            let trial = Trial::run(case, &subject, &mut rng)?;
+            if !self.report.json {
+                table::print_row(&trial, out)?;
+            }
+            trials.push(trial);
+        }
+
+        let is_kept = trials.iter().all(Trial::is_kept);
+        if self.report.json {
+            out.json(&json!({
+                "segment": inspect::segment_json(self.input.as_deref().unwrap_or("".as_ref()), &info),
+                "seed": seed.to_string(),
+                "rows": trials.iter().map(table::row_json).collect::<Value>(),
+                "kept": is_kept,
+            }))?;
+        } else {
+            table::print_foot(&info, &trials, seed, out)?;
+        }
+        Ok(if is_kept { Status::Done } else { Status::Lost })
+    }
+
+    fn subject(&self, dir: &std::path::Path, seed: u64, rng: &mut StdRng) -> Result<Subject> {
+        let options = BuildOptions::new().seed(seed).profile(self.profile.unwrap_or_default());
+        let recipe = Recipe { dir, options, keyless: self.keyless, queries: self.queries as usize };
+        let Some(input) = &self.input else {
+            return recipe.generate(self.count, rng);
+        };
+        match subject::as_segment(input)? {
+            None => recipe.read(input, &self.reading.merged(), rng),
+            Some(_) if self.keyless || self.profile.is_some() => Err(Failure::new(format!(
+                "{}: this segment is built already, so --keyless and --profile do not apply",
+                input.display()
+            ))),
+            Some(segment) => recipe.copy(&segment, rng),
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! The healthy segment of a drill, and the questions whose answers are known.
+
+use crate::commands::build::build;
+use crate::commands::scan::Scan;
+use crate::input::{Input, Options};
+use crate::output::progress;
+use crate::status::{Failure, Result};
+use crate::target::Data;
+use durans::{Answer, BuildOptions, Error, Kind, Segment, SetBuilder};
+use rand::RngExt;
+use rand::rngs::StdRng;
+use rand::seq::SliceRandom;
+use std::ops::Bound::Unbounded;
+use std::path::{Path, PathBuf};
+use xxhash_rust::xxh3::xxh3_128;
+
+pub struct Subject {
+    pub path: PathBuf,
+    pub segment: Segment,
+    /// Another segment, to take foreign pages from.
+    pub stranger: PathBuf,
+    pub questions: Vec<Question>,
+}
+
+pub struct Question {
+    pub key: Vec<u8>,
+    /// The hash of a member's value, which in a set is empty; `None` for a non-member.
+    pub value: Option<u128>,
+}
+
+/// The segment at `path`, or `None` if that is something else.
+pub fn as_segment(path: &Path) -> Result<Option<Segment>> {
+    if path.is_dir() {
+        return Err(Failure::new(format!(
+            "{}: this is a folder; drill one of its files",
+            path.display()
+        )));
+    }
+    // A pipe can be read only once.
+    if path == Path::new("-") || path.metadata().is_ok_and(|found| !found.is_file()) {
+        return Ok(None);
+    }
+    match Segment::open(path) {
+        Ok(segment) => Ok(Some(segment)),
+        Err(Error::NotASegment { .. }) => Ok(None),
+        Err(error) => Err(error.into()),
+    }
+}
+
+pub struct Recipe<'a> {
+    pub dir: &'a Path,
+    pub options: BuildOptions,
+    pub keyless: bool,
+    pub queries: usize,
+}
+
+impl Recipe<'_> {
+    pub fn generate(self, count: u64, rng: &mut StdRng) -> Result<Subject> {
+        let options = self.options.clone().keyless(self.keyless).progress(progress::bar());
+        let mut builder = SetBuilder::with_options(self.path(), options);
+        let mut members = Sample::new(self.queries);
+        for done in 0..count {
+            let key = random_key(rng);
+            builder.insert(&key)?;
+            members.offer(&key, b"", rng);
+            if done % 65_536 == 0 {
+                progress::show("generating", done, count);
+            }
+        }
+        builder.finish()?;
+        self.finish(members, rng)
+    }
+
+    pub fn read(self, path: &Path, reading: &Options, rng: &mut StdRng) -> Result<Subject> {
+        let mut input = Input::open(path, reading, Some("reading"))?;
+        let mut members = Sample::new(self.queries);
+        build(&mut input, &self.path(), self.options.clone(), self.keyless, |key| {
+            members.offer(key, b"", rng)
+        })?;
+        // Which of a repeated key's values wins is known only once the table is built.
+        if input.has_values() {
+            members = self.stored_members(rng)?;
+        }
+        self.finish(members, rng)
+    }
+
+    /// The user's file may be damaged already, so the drill starts from a clean copy of it.
+    pub fn copy(self, segment: &Segment, rng: &mut StdRng) -> Result<Subject> {
+        segment.repair_to(self.path(), &progress::bar())?;
+        let members = match segment.info().kind {
+            Kind::KeylessSet => Sample::new(0),
+            _ => self.stored_members(rng)?,
+        };
+        self.finish(members, rng)
+    }
+
+    fn path(&self) -> PathBuf {
+        self.dir.join("healthy")
+    }
+
+    fn stored_members(&self, rng: &mut StdRng) -> Result<Sample> {
+        let data = Data::of(Segment::open(self.path())?)?;
+        let mut scan = Scan::new(&data, (Unbounded, Unbounded), false);
+        let mut members = Sample::new(self.queries);
+        while let Some((key, value)) = scan.step(false).transpose()? {
+            members.offer(key, value.unwrap_or_default(), rng);
+        }
+        Ok(members)
+    }
+
+    fn finish(self, members: Sample, rng: &mut StdRng) -> Result<Subject> {
+        let segment = Segment::open(self.path())?;
+        let mut questions = members.kept;
+        let strangers = (0..self.queries).map(|_| Question { key: random_key(rng), value: None });
+        // A keyless set's built-in false positives are no sign of damage.
+        let keyless = segment.clone().into_set().ok();
+        let is_fair = |question: &Question| {
+            !keyless
+                .as_ref()
+                .is_some_and(|set| matches!(set.query(&question.key), Answer::Likely { .. }))
+        };
+        questions.extend(strangers.filter(is_fair));
+        questions.shuffle(rng);
+
+        let stranger = self.dir.join("stranger");
+        let mut builder = SetBuilder::with_options(&stranger, self.options.clone());
+        (0..20_000).try_for_each(|_| builder.insert(random_key(rng)))?;
+        builder.finish()?;
+        Ok(Subject { path: self.path(), segment, stranger, questions })
+    }
+}
+
+/// 128 random bits, which no other key will match.
+fn random_key(rng: &mut StdRng) -> Vec<u8> {
+    format!("{:032x}", rng.random::<u128>()).into_bytes()
+}
+
+/// A uniform sample of a stream of members.
+struct Sample {
+    kept: Vec<Question>,
+    most: usize,
+    seen: u64,
+}
+
+impl Sample {
+    fn new(most: usize) -> Sample {
+        Sample { kept: Vec::new(), most, seen: 0 }
+    }
+
+    fn offer(&mut self, key: &[u8], value: &[u8], rng: &mut StdRng) {
+        let question = || Question { key: key.to_vec(), value: Some(xxh3_128(value)) };
+        self.seen += 1;
+        if self.kept.len() < self.most {
+            self.kept.push(question());
+        } else if let Some(place) = self.kept.get_mut(rng.random_range(0..self.seen) as usize) {
+            *place = question();
+        }
+    }
+}

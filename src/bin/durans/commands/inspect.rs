@@ -1,0 +1,213 @@
+//! `durans inspect`, and the short descriptions that other commands end with.
+
+use super::split::what_may_go;
+use crate::escape::quoted;
+use crate::output::units::{count, size};
+use crate::output::{Output, ReportFormat};
+use crate::status::{Result, Status};
+use crate::target::Place;
+use durans::{Info, KeyspaceStatistics, Kind, Segment, Statistics};
+use serde_json::{Value, json};
+use std::path::Path;
+
+/// Say what a segment or a store is, and what it withstands
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  durans inspect words.set
+  durans inspect data --json")]
+pub struct Args {
+    #[command(flatten)]
+    place: Place,
+
+    /// Work out how many of N pieces may go [default: 4, or as many as are given]
+    #[arg(long, value_name = "N", value_parser = super::split::parts_parser())]
+    parts: Option<usize>,
+
+    #[command(flatten)]
+    report: ReportFormat,
+}
+
+impl Args {
+    pub fn run(self, out: &mut Output) -> Result<Status> {
+        let path = &self.place.path;
+        if !self.place.is_store() {
+            let parts = self.parts.unwrap_or(4.max(self.place.with.len() + 1));
+            self.print_segment(&self.place.segment(false)?, parts, out)?;
+            return Ok(Status::Done);
+        }
+        let statistics = self.place.store()?.statistics();
+        print_store_summary(path, &statistics, self.report, out)?;
+        if !self.report.json {
+            statistics.keyspaces.iter().try_for_each(|keyspace| print_keyspace(keyspace, out))?;
+        }
+        Ok(Status::Done)
+    }
+
+    fn print_segment(&self, segment: &Segment, parts: usize, out: &mut Output) -> Result<()> {
+        let (info, may_go) = (segment.info(), segment.pieces_that_may_go(parts));
+        if self.report.json {
+            let mut report = segment_json(&self.place.path, &info);
+            report["pieces"] = json!({ "parts": parts, "may_go": may_go });
+            return out.json(&report);
+        }
+        let pages = |pages| count(pages, "page");
+        let per_key = match info.keys {
+            0 => String::new(),
+            keys => format!(", {:.1} bits a key", info.bytes as f64 * 8.0 / keys as f64),
+        };
+        let records = match info.record_pages {
+            0 => "none: the keys are not kept".into(),
+            _ => format!("{}, in planes of order {}", pages(info.record_pages), info.record_order),
+        };
+        out.line(summary(&self.place.path, &info))?;
+        out.facts(&[
+            ("size", format!("{}, {}{per_key}", count(info.bytes, "byte"), pages(info.pages))),
+            (
+                "membership",
+                format!(
+                    "{}, in planes of order {}; {}, with {} a key in each",
+                    pages(info.membership_pages),
+                    info.membership_order,
+                    count(info.blocks.into(), "block"),
+                    count(info.bits_per_block.into(), "bit"),
+                ),
+            ),
+            ("error", format!("{:.2e} that the blocks take a non-member for a member", info.error)),
+            ("records", records),
+            ("format", info.format.to_string()),
+            ("id", format!("{:032x}", info.id)),
+            ("seed", info.seed.to_string()),
+        ])?;
+        out.line("It withstands:")?;
+        out.facts(&[
+            ("loss", format!("any {} may be destroyed, and every key still reads", pages(info.survives_pages))),
+            ("attack", format!("{} must be destroyed to lose one membership answer", pages(info.destroy_pages))),
+            ("forgery", format!(
+                "{} must be forged to change one --paranoid answer, which errs at most with {:.1e}",
+                pages(info.forge_pages),
+                info.paranoid_error,
+            )),
+            ("pieces", format!("split in {parts}, {}", what_may_go(may_go))),
+        ])
+    }
+}
+
+/// A segment in one line.
+pub fn summary(path: &Path, info: &Info) -> String {
+    format!("{}: {}", path.display(), description(info))
+}
+
+/// `a set of 3 keys, 164 KiB, standard profile`.
+pub fn description(info: &Info) -> String {
+    let (keys, size) = (count(info.keys, "key"), size(info.bytes));
+    format!("a {} of {keys}, {size}, {} profile", kind(info), info.profile)
+}
+
+fn kind(info: &Info) -> &'static str {
+    match info.kind {
+        Kind::KeylessSet => "keyless set",
+        Kind::Set => "set",
+        Kind::Table => "table",
+        _ => "store's segment",
+    }
+}
+
+pub fn segment_json(path: &Path, info: &Info) -> Value {
+    json!({
+        "path": path.to_string_lossy(),
+        "kind": kind(info),
+        "keys": info.keys,
+        "bytes": info.bytes,
+        "pages": info.pages,
+        "profile": info.profile.to_string(),
+        "error": info.error,
+        "format": info.format,
+        "id": format!("{:032x}", info.id),
+        // As text, since many readers of JSON round a number of 64 bits.
+        "seed": info.seed.to_string(),
+        "membership": {
+            "pages": info.membership_pages,
+            "order": info.membership_order,
+            "blocks": info.blocks,
+            "bits_per_block": info.bits_per_block,
+        },
+        "records": { "pages": info.record_pages, "order": info.record_order },
+        "withstands": {
+            "survives_pages": info.survives_pages,
+            "destroy_pages": info.destroy_pages,
+            "forge_pages": info.forge_pages,
+            "paranoid_error": info.paranoid_error,
+        },
+    })
+}
+
+/// A store in one line, or in full as JSON.
+pub fn print_store_summary(
+    path: &Path,
+    statistics: &Statistics,
+    report: ReportFormat,
+    out: &mut Output,
+) -> Result<Status> {
+    let sum = |of: fn(&KeyspaceStatistics) -> u64| statistics.keyspaces.iter().map(of).sum::<u64>();
+    let records = sum(|keyspace| keyspace.records) + statistics.memtable_records;
+    let bytes = sum(|keyspace| keyspace.bytes);
+    if report.json {
+        out.json(&json!({
+            "path": path.to_string_lossy(),
+            "kind": "store",
+            "profile": statistics.profile.to_string(),
+            "records": records,
+            "log_records": statistics.memtable_records,
+            "bytes": bytes,
+            "keyspaces": statistics.keyspaces.iter().map(keyspace_json).collect::<Value>(),
+            "warnings": statistics.warnings,
+        }))?;
+    } else {
+        out.line(format!(
+            "{}: a store of {} in {}, {}, {} profile",
+            path.display(),
+            count(records, "record"),
+            count(sum(|keyspace| keyspace.segments.len() as u64), "segment"),
+            size(bytes),
+            statistics.profile,
+        ))?;
+    }
+    Ok(Status::Done)
+}
+
+fn keyspace_json(keyspace: &KeyspaceStatistics) -> Value {
+    let segments = keyspace.segments.iter().map(|(path, info)| match info {
+        Some(info) => segment_json(path, info),
+        None => json!({ "path": path.to_string_lossy(), "kind": null }),
+    });
+    json!({
+        "name": keyspace.name,
+        "records": keyspace.records,
+        "tombstones": keyspace.tombstones,
+        "bytes": keyspace.bytes,
+        "runs": keyspace.runs,
+        "segments": segments.collect::<Value>(),
+    })
+}
+
+fn print_keyspace(keyspace: &KeyspaceStatistics, out: &mut Output) -> Result<()> {
+    out.line(format!(
+        "Keyspace {}: {} ({}) in {}",
+        quoted(&keyspace.name),
+        count(keyspace.records, "record"),
+        count(keyspace.tombstones, "tombstone"),
+        count(keyspace.runs as u64, "run"),
+    ))?;
+    keyspace.segments.iter().try_for_each(|(path, info)| {
+        let facts = info.as_ref().map_or("cannot be opened".into(), |info| {
+            let (records, spare) = (count(info.keys, "record"), count(info.survives_pages, "page"));
+            format!(
+                "{records}, {}, {} profile; any {spare} may be destroyed",
+                size(info.bytes),
+                info.profile
+            )
+        });
+        out.line(format!("  {}  {facts}", path.file_name().unwrap_or_default().display()))
+    })
+}

@@ -1,0 +1,89 @@
+//! The commands, one file each. The doc comment of a command's `Args` is its help.
+
+mod backup;
+mod build;
+mod compact;
+mod completions;
+mod contains;
+mod delete;
+mod drill;
+mod get;
+mod import;
+mod inspect;
+mod put;
+mod repair;
+mod restore;
+mod salvage;
+mod scan;
+mod split;
+mod verify;
+
+use crate::output::Output;
+use crate::status::{Failure, Result, Status};
+use std::path::Path;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    Drill(drill::Args),
+    Build(build::Args),
+    Contains(contains::Args),
+    Get(get::Args),
+    Scan(scan::Args),
+    Put(put::Args),
+    Delete(delete::Args),
+    Import(import::Args),
+    Compact(compact::Args),
+    Backup(backup::Args),
+    Restore(restore::Args),
+    Inspect(inspect::Args),
+    Verify(verify::Args),
+    Repair(repair::Args),
+    Salvage(salvage::Args),
+    Split(split::Args),
+    Completions(completions::Args),
+}
+
+impl Command {
+    pub fn run(self, out: &mut Output) -> Result<Status> {
+        match self {
+            Command::Drill(args) => args.run(out),
+            Command::Build(args) => args.run(out),
+            Command::Contains(args) => args.run(out),
+            Command::Get(args) => args.run(out),
+            Command::Scan(args) => args.run(out),
+            Command::Put(args) => args.run(),
+            Command::Delete(args) => args.run(),
+            Command::Import(args) => args.run(out),
+            Command::Compact(args) => args.run(out),
+            Command::Backup(args) => args.run(out),
+            Command::Restore(args) => args.run(out),
+            Command::Inspect(args) => args.run(out),
+            Command::Verify(args) => args.run(out),
+            Command::Repair(args) => args.run(out),
+            Command::Salvage(args) => args.run(out),
+            Command::Split(args) => args.run(out),
+            Command::Completions(args) => args.run(out),
+        }
+    }
+}
+
+/// Refuses an output that would replace one of the files that it is made from.
+fn refuse_to_replace<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+    if output == Path::new("-") {
+        return Err(Failure::new("this output cannot go to standard output; name a file"));
+    }
+    let Ok(real) = output.canonicalize() else { return Ok(()) };
+    if inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
+        return Err(Failure::new(format!(
+            "{}: this is also the input; name another output",
+            output.display()
+        )));
+    }
+    Ok(())
+}
+
+/// Reads `--profile`, with the names listed in the help and in completions.
+fn profile_parser() -> impl clap::builder::TypedValueParser<Value = durans::Profile> {
+    use clap::builder::{PossibleValuesParser, TypedValueParser};
+    PossibleValuesParser::new(["lean", "standard", "armored"]).try_map(|name| name.parse())
+}

@@ -1,0 +1,177 @@
+//! `durans repair`.
+
+use super::refuse_to_replace;
+use super::scan::Scan;
+use crate::health::Health;
+use crate::output::{Output, ReportFormat, progress};
+use crate::status::{Failure, Result, Status};
+use crate::target::{Data, Place};
+use durans::{Discard, Kind, Segment, Store};
+use serde_json::json;
+use std::ops::Bound::Unbounded;
+use std::path::{Path, PathBuf};
+
+const RESCUE: &str = "to get out what is still readable, give --rescue -o NEW";
+
+/// Mend a segment or a store. It is safe to interrupt, and never makes a file worse
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("giving_up"), after_help = "\
+Examples:
+  durans repair words.set
+  durans repair a/words.set --with b/words.set -o words.set      Join copies or pieces
+  durans repair p1 --with p2 p4 --piece 3/4 -o p3                Write a missing piece again
+  durans repair ruined.table --rescue -o rest.table              Keep what is readable")]
+pub struct Args {
+    #[command(flatten)]
+    place: Place,
+
+    /// Write the result here, and leave PATH as it is
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+
+    /// Write only piece I of the N that `split` cuts, counting from 1
+    #[arg(long, value_name = "I/N", value_parser = parse_piece, requires = "output", conflicts_with = "giving_up")]
+    piece: Option<(usize, usize)>,
+
+    /// Past recovery: write all that is readable to OUT, and list what is not
+    #[arg(long, requires = "output", group = "giving_up")]
+    rescue: bool,
+
+    /// Past recovery, in a store: make the unreadable keys absent for good, and list them
+    #[arg(long, group = "giving_up")]
+    discard: bool,
+
+    /// With --rescue or --discard, in a store: let older or deleted values of lost keys come back
+    #[arg(long, requires = "giving_up")]
+    keep_older: bool,
+
+    #[command(flatten)]
+    report: ReportFormat,
+}
+
+impl Args {
+    pub fn run(self, out: &mut Output) -> Result<Status> {
+        let mut discarded_older = 0;
+        let health =
+            if self.place.is_store() { self.store(&mut discarded_older) } else { self.segment() };
+        let health = health?;
+        let found = health.status();
+        if self.report.json {
+            let mut report = health.json();
+            report["repaired"] = json!(found == Status::Negative);
+            report["output"] = json!(self.output.as_deref().map(Path::to_string_lossy));
+            report["discarded_older"] = json!(discarded_older);
+            out.json(&report)?;
+        } else {
+            health.print(out)?;
+            if discarded_older > 0 {
+                out.line(format!("Older records dropped with the lost ones: {discarded_older}."))?;
+            }
+            out.line(self.conclusion(found))?;
+        }
+        Ok(if found == Status::Lost { Status::Lost } else { Status::Done })
+    }
+
+    fn segment(&self) -> Result<Health> {
+        let segment = self.place.segment(false)?;
+        if self.discard || self.keep_older {
+            let flag = if self.discard { "--discard" } else { "--keep-older" };
+            return Err(self.place.wrong_kind(flag, "a store").advise(RESCUE));
+        }
+        let bar = progress::bar();
+        let report = match (&self.output, self.piece) {
+            (None, _) => segment.repair(&bar),
+            (Some(output), Some((index, parts))) => segment.verify(&bar).and_then(|report| {
+                segment.write_piece(index - 1, parts, output, &bar)?;
+                Ok(report)
+            }),
+            (Some(output), None) if self.rescue => {
+                // A rescue keeps none of the damaged pages, which another copy might yet complete.
+                refuse_to_replace(output, self.place.sources())?;
+                segment.rescue_to(output, &bar)
+            }
+            (Some(output), None) => segment.repair_to(output, &bar),
+        };
+        let mut health = Health::of_segment(&self.place.path, report.map_err(advised)?);
+        if let (Some(output), Status::Lost) = (&self.output, health.status()) {
+            health.losses = gaps(output)?;
+        }
+        Ok(health)
+    }
+
+    fn store(&self, discarded_older: &mut u64) -> Result<Health> {
+        if self.piece.is_some() {
+            return Err(self.place.wrong_kind("--piece", "a segment"));
+        }
+        let discard = match (self.rescue || self.discard, self.keep_older) {
+            (false, _) => Discard::Nothing,
+            (true, false) => Discard::Unreadable,
+            (true, true) => Discard::KeepOlder,
+        };
+        let (path, options, bar) = (&self.place.path, self.place.store_options()?, progress::bar());
+        let report = match &self.output {
+            Some(output) => Store::repair_to(path, output, &options, discard, &bar),
+            None => Store::repair(path, &options, discard, &bar),
+        };
+        let report =
+            report.map_err(|error| if self.rescue { error.into() } else { advised(error) })?;
+        *discarded_older = report.discarded_older;
+        Ok(Health::of_store(path, report))
+    }
+
+    fn conclusion(&self, found: Status) -> String {
+        let output = self.output.as_deref().map(Path::display);
+        match (found, output, self.piece) {
+            (_, Some(output), Some((index, parts))) => format!("Wrote piece {index} of {parts} to {output}."),
+            (Status::Lost, Some(output), _) => format!("Wrote all that is readable to {output}."),
+            (_, Some(output), _) => format!("Wrote a clean copy to {output}."),
+            (Status::Done, ..) => "Nothing to repair.".into(),
+            (Status::Lost, ..) if self.discard => "Discarded what is lost, and repaired the rest.".into(),
+            (Status::Lost, ..) => {
+                "Repaired what can be. Lost keys stay errors until you put their file back, or give --discard.".into()
+            }
+            _ => "Repaired.".into(),
+        }
+    }
+}
+
+fn advised(error: durans::Error) -> Failure {
+    if error.is_data_loss() { Failure::from(error).advise(RESCUE) } else { error.into() }
+}
+
+/// The ranges of keys that a rescued segment cannot read.
+fn gaps(path: &Path) -> Result<Vec<String>> {
+    let segment = Segment::open(path)?;
+    if segment.info().kind == Kind::KeylessSet {
+        return Ok(vec!["some membership blocks, so that some answers are `unknown`".into()]);
+    }
+    let Ok(data) = Data::of(segment) else {
+        return Ok(vec!["some records; repair the store's folder to list them".into()]);
+    };
+    let mut scan = Scan::new(&data, (Unbounded, Unbounded), false);
+    let mut gaps = Vec::new();
+    while let Some(entry) = scan.step(false) {
+        match entry {
+            Ok(_) => {}
+            Err(durans::Error::Gap { after, before, .. }) => {
+                let bound = |key: Option<Vec<u8>>, open: &str| {
+                    key.map_or(open.into(), crate::escape::quoted)
+                };
+                gaps.push(format!(
+                    "keys between {} and {}",
+                    bound(after, "the start"),
+                    bound(before, "the end")
+                ));
+            }
+            Err(error) => return Err(error.into()),
+        }
+    }
+    Ok(gaps)
+}
+
+fn parse_piece(text: &str) -> Result<(usize, usize), String> {
+    let piece =
+        text.split_once('/').and_then(|(index, parts)| index.parse().ok().zip(parts.parse().ok()));
+    let piece = piece.filter(|&(index, parts)| (1..=parts).contains(&index));
+    piece.ok_or_else(|| "give the piece and the number of pieces, such as 3/4".into())
+}

@@ -1,0 +1,28 @@
+//! `durans restore`.
+
+use super::backup::copy_store;
+use crate::output::{Output, ReportFormat};
+use crate::status::{Result, Status};
+use std::path::PathBuf;
+
+/// Make a store from a backup, checking every record on the way
+#[derive(clap::Args)]
+#[command(after_help = "\
+Example:
+  durans restore s3://backups/data-monday data")]
+pub struct Args {
+    /// The backup's folder or URL
+    backup: PathBuf,
+
+    /// The new store's folder, which must be missing or empty
+    dir: PathBuf,
+
+    #[command(flatten)]
+    report: ReportFormat,
+}
+
+impl Args {
+    pub fn run(self, out: &mut Output) -> Result<Status> {
+        copy_store(&self.backup, &self.dir, self.report, out)
+    }
+}

@@ -1,0 +1,183 @@
+//! What a check of a segment or a store found, in one shape for every command that reports it.
+
+use crate::output::Output;
+use crate::output::map::{self, LOOKS};
+use crate::output::svg::{self, Panel};
+use crate::output::units::{count, number, percent};
+use crate::status::{Result, Status};
+use durans::{FileState, PageState, Report, StoreReport};
+use serde_json::{Value, json};
+use std::path::{Path, PathBuf};
+
+pub struct Health {
+    path: PathBuf,
+    /// A segment is its own only file.
+    files: Vec<FileHealth>,
+    /// What cannot be read, a line each.
+    pub losses: Vec<String>,
+}
+
+struct FileHealth {
+    path: PathBuf,
+    status: Status,
+    note: String,
+    pages: Option<Report>,
+}
+
+impl Health {
+    pub fn of_segment(path: &Path, report: Report) -> Health {
+        let status = match (report.is_healthy(), report.is_recoverable()) {
+            (true, _) => Status::Done,
+            (false, true) => Status::Negative,
+            (false, false) => Status::Lost,
+        };
+        let file =
+            FileHealth { path: path.into(), status, note: String::new(), pages: Some(report) };
+        Health { path: path.into(), files: vec![file], losses: Vec::new() }
+    }
+
+    pub fn of_store(path: &Path, report: StoreReport) -> Health {
+        let files = report.files.into_iter().map(|file| {
+            let status = match file.state {
+                FileState::Healthy => Status::Done,
+                FileState::Damaged => Status::Negative,
+                _ => Status::Lost,
+            };
+            FileHealth { path: file.path, status, note: file.note, pages: file.pages }
+        });
+        let losses = report.losses.iter().map(ToString::to_string).collect();
+        Health { path: path.into(), files: files.collect(), losses }
+    }
+
+    /// The exit status of `verify`.
+    pub fn status(&self) -> Status {
+        let least = if self.losses.is_empty() { Status::Done } else { Status::Lost };
+        self.files.iter().map(|file| file.status).fold(least, Status::max)
+    }
+
+    pub fn json(&self) -> Value {
+        let mut report =
+            json!({ "path": self.path.to_string_lossy(), "state": state(self.status()) });
+        match &self.files[..] {
+            [file] if file.path == self.path => report = file.json(),
+            files => report["files"] = files.iter().map(FileHealth::json).collect(),
+        }
+        report["losses"] = json!(self.losses);
+        report
+    }
+
+    pub fn print(&self, out: &mut Output) -> Result<()> {
+        out.line(format!("{}: {}", self.path.display(), verdict(self.status())))?;
+        let is_segment = self.files.iter().all(|file| file.path == self.path);
+        if !is_segment {
+            let healthy =
+                self.files.iter().filter(|file| file.status == Status::Done).count() as u64;
+            let files = format!(
+                "{}, of which {} healthy",
+                number(self.files.len() as u64),
+                number(healthy)
+            );
+            out.facts(&[("files", files)])?;
+        }
+        for file in self.files.iter().filter(|file| is_segment || file.status != Status::Done) {
+            if !is_segment {
+                out.line(format!("{}: {}", file.path.display(), file.verdict()))?;
+            }
+            if let Some(report) = &file.pages {
+                print_pages(report, out)?;
+            }
+        }
+        self.losses.iter().try_for_each(|loss| out.line(format!("Lost: {loss}")))
+    }
+
+    pub fn svg(&self) -> String {
+        let panels = self.files.iter().map(|file| Panel {
+            name: file.path.display().to_string(),
+            verdict: file.verdict(),
+            report: file.pages.as_ref(),
+            margin: file.pages.as_ref().map(margin).unwrap_or_default(),
+        });
+        svg::draw(
+            &self.path.display().to_string(),
+            verdict(self.status()),
+            &panels.collect::<Vec<_>>(),
+        )
+    }
+}
+
+impl FileHealth {
+    /// The note of a file with pages would only repeat their counts.
+    fn verdict(&self) -> String {
+        match &*self.note {
+            note if note.is_empty() || self.pages.is_some() => verdict(self.status).into(),
+            note => format!("{} ({note})", verdict(self.status)),
+        }
+    }
+
+    fn json(&self) -> Value {
+        let mut file = json!({ "path": self.path.to_string_lossy(), "state": state(self.status) });
+        if !self.note.is_empty() {
+            file["note"] = json!(self.note);
+        }
+        if let Some(report) = &self.pages {
+            file["pages"]["total"] = json!(report.pages.len());
+            for look in &LOOKS {
+                file["pages"][look.name] = json!(report.count(look.state));
+            }
+            file["extra_bytes"] = json!(report.extra_bytes);
+            file["spare_pages"] = json!(report.spare_pages);
+            file["worst_loss"] = json!(report.worst_loss);
+            file["rated_loss"] = json!(report.rated_loss);
+        }
+        file
+    }
+}
+
+fn state(status: Status) -> &'static str {
+    match status {
+        Status::Done => "healthy",
+        Status::Negative => "damaged",
+        Status::Failed | Status::Lost => "lost",
+    }
+}
+
+fn verdict(status: Status) -> &'static str {
+    match status {
+        Status::Done => "healthy",
+        Status::Negative => "damaged, and all of it is recoverable",
+        Status::Failed | Status::Lost => "damaged beyond recovery",
+    }
+}
+
+fn print_pages(report: &Report, out: &mut Output) -> Result<()> {
+    let total = report.pages.len() as u64;
+    let states =
+        LOOKS.iter().map(|look| (look, report.count(look.state))).filter(|&(_, pages)| pages > 0);
+    let states = states.map(|(look, pages)| match look.state {
+        PageState::Healthy => format!("{} healthy", number(pages)),
+        _ => format!("{} {} ({})", number(pages), look.name, percent(pages as f64 / total as f64)),
+    });
+    let mut facts =
+        vec![("pages", format!("{}: {}", number(total), states.collect::<Vec<_>>().join(", ")))];
+    if report.extra_bytes > 0 {
+        facts.push(("extra", format!("{} past the end", count(report.extra_bytes, "byte"))));
+    }
+    facts.push(("margin", margin(report)));
+    out.facts(&facts)?;
+    if out.is_terminal() {
+        out.bytes(map::for_terminal(&report.pages).as_bytes())?;
+    }
+    Ok(())
+}
+
+fn margin(report: &Report) -> String {
+    let worst = format!("the worst plane has lost {}", percent(report.worst_loss));
+    let spare = count(report.spare_pages, "page");
+    let rated = percent(report.rated_loss);
+    match (report.is_recoverable(), report.spare_pages) {
+        (false, _) => format!("none: {worst}"),
+        _ if report.worst_loss == 0.0 => format!("any {spare} may be lost, or {rated} at random"),
+        (true, 0) => format!("{worst} (rated for {rated}); no further loss is sure to be survived"),
+        (true, _) => format!("{worst} (rated for {rated}); any {spare} more may be lost"),
+    }
+}

@@ -1,0 +1,289 @@
+//! Works out a table's layout from its first rows: the separator, the header and the columns.
+
+use super::Options;
+use super::fault::{Fault, Limit, Parsed};
+use super::fields::{Dialect, trimmed};
+use super::rows::{Blank, MAX_COLUMNS, Rows};
+use super::text::{Stops, Text};
+use crate::escape::quoted;
+
+/// In order of preference, for a row that several of them fit equally well.
+const SEPARATORS: [u8; 4] = [b'\t', b',', b';', b'|'];
+
+/// How many rows are searched for the header, or compared to settle the separator.
+const ROWS_EXAMINED: usize = 30;
+
+/// A row as one dialect reads it.
+struct Row {
+    dialect: Dialect,
+    line: u64,
+    /// Trimmed, and cut short: they serve as names only.
+    fields: Vec<String>,
+    /// Why the row was not read to its end.
+    flaw: Option<Fault>,
+}
+
+impl Row {
+    fn read(text: &mut Text, dialect: &Dialect) -> Parsed<Row> {
+        let line = text.line();
+        let mut row = Row { dialect: dialect.clone(), line, fields: Vec::new(), flaw: None };
+        let (mut field, mut spaces, mut more) = (Vec::new(), 0, true);
+        while more && row.fields.len() < MAX_COLUMNS {
+            more = match dialect.read_field(text, &mut field, Limit::UNUSED) {
+                Ok(more) => more,
+                Err(fault @ (Fault::Io(_) | Fault::Encoding(_))) => return Err(fault),
+                Err(flaw) => {
+                    row.flaw = Some(flaw);
+                    false
+                }
+            };
+            let name = trimmed(&field);
+            row.fields.push(String::from_utf8_lossy(&name[..name.len().min(1024)]).into_owned());
+            spaces += usize::from(more && matches!(text.peek(), Ok(Some(b' '))));
+        }
+        row.dialect.spaced = spaces > 0 && spaces == row.fields.len() - 1;
+        Ok(row)
+    }
+
+    fn filled(&self) -> usize {
+        self.fields.iter().filter(|field| !field.is_empty()).count()
+    }
+
+    /// Whether the row is longer than a look ahead can see, so that it may have more fields.
+    fn is_cut_short(&self) -> bool {
+        matches!(self.flaw, Some(Fault::OutOfReach))
+    }
+
+    fn has(&self, name: &str) -> bool {
+        self.flaw.is_none() && !matches(self.fields.iter().map(String::as_str), name).is_empty()
+    }
+
+    fn column(&self, name: &str) -> Parsed<usize> {
+        match matches(self.fields.iter().map(String::as_str), name)[..] {
+            [column] => Ok(column),
+            _ => Err(Fault::at(
+                self.line,
+                format!(
+                    "several columns are named {}; pick one by number, with --no-header --skip-lines {}",
+                    quoted(name),
+                    self.line
+                ),
+            )),
+        }
+    }
+
+    fn into_rows(self, key: usize, value: Option<usize>, least: usize, blank: Blank) -> Rows {
+        let most = if self.is_cut_short() { MAX_COLUMNS } else { self.fields.len() };
+        let least = least.max(key.max(value.unwrap_or(0)) + 1);
+        Rows {
+            dialect: self.dialect,
+            key,
+            value,
+            width: least..=most,
+            model_line: self.line,
+            blank,
+        }
+    }
+}
+
+/// The places of `wanted` among `names`: spelled exactly if there are any, or else in any case.
+pub fn matches<'a>(names: impl Iterator<Item = &'a str> + Clone, wanted: &str) -> Vec<usize> {
+    let places = |same: &dyn Fn(&str) -> bool| -> Vec<usize> {
+        names.clone().enumerate().filter(|(_, name)| same(name)).map(|(place, _)| place).collect()
+    };
+    let exact = places(&|name| name == wanted);
+    if !exact.is_empty() {
+        return exact;
+    }
+    let folded = wanted.trim().to_lowercase();
+    places(&|name| name.trim().to_lowercase() == folded)
+}
+
+/// `names` for a message.
+pub fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
+    const SHOWN: usize = 20;
+    let mut shown: Vec<String> = names.take(SHOWN + 1).map(quoted).collect();
+    if shown.len() > SHOWN {
+        shown[SHOWN] = "...".into();
+    }
+    shown.join(", ")
+}
+
+/// Reads up to the first row of data, and returns the layout with the count of rows above the
+/// header.
+pub fn by_name(text: &mut Text, options: &Options, key: &str) -> Parsed<(Rows, usize)> {
+    let dialects = dialects(text, options)?;
+    let wanted: Vec<&str> = [key].into_iter().chain(options.value.as_deref()).collect();
+    let fits = |row: &Row| wanted.iter().all(|name| row.has(name));
+    let mut above: Vec<Row> = Vec::new();
+    let header = loop {
+        let readings = readings(text, options, &dialects)?;
+        let best = readings.into_iter().rev().max_by_key(|row| (fits(row), row.filled()));
+        let Some(row) = best.filter(|_| above.len() < ROWS_EXAMINED) else {
+            return Err(no_header(&above, &wanted, ""));
+        };
+        if row.is_cut_short() {
+            return Err(Fault::at(
+                row.line,
+                "the line is too long for a header: the limit is 4 MiB",
+            ));
+        }
+        if row.flaw.is_some() {
+            text.skip_line(&Stops::LINE)?;
+        } else {
+            Row::read(text, &row.dialect)?;
+        }
+        // A title can be the name of a column too, and then the real header has more in it.
+        if fits(&row) {
+            let next = self::readings(text, options, &dialects)?;
+            if !next.iter().any(|next| fits(next) && next.filled() > row.filled()) {
+                break row;
+            }
+        }
+        above.push(row);
+    };
+    // Rows as full as this one, right up to it, are a table in which the name is only a value.
+    let is_data = |row: &Row| row.filled() >= header.filled();
+    if above.len() > 1
+        && above.iter().all(is_data)
+        && above[0].line + above.len() as u64 == header.line
+    {
+        let (line, skipped) = (header.line, header.line - 1);
+        let advice = format!("; if line {line} is the header, give --skip-lines {skipped}");
+        return Err(no_header(&above, &wanted, &advice));
+    }
+    let key = header.column(key)?;
+    let value = options.value.as_deref().map(|name| header.column(name)).transpose()?;
+    let named = header.fields.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+    Ok((header.into_rows(key, value, named, Blank::Spaces), above.len()))
+}
+
+fn no_header(rows: &[Row], wanted: &[&str], advice: &str) -> Fault {
+    let found = |row: &Row| wanted.iter().filter(|name| row.has(name)).count();
+    let Some(likeliest) = rows.iter().rev().max_by_key(|row| (found(row), row.filled())) else {
+        return Fault::Mismatch(format!(
+            "there is no column {}: the input is empty",
+            quoted(wanted[0])
+        ));
+    };
+    if let Some(Fault::Syntax { line, cause }) = &likeliest.flaw {
+        return Fault::at(*line, cause);
+    }
+    let missing = wanted.iter().find(|name| !likeliest.has(name)).unwrap_or(&wanted[0]);
+    let numbered = missing.parse::<usize>().is_ok();
+    let advice = if numbered { "; to pick columns by number, give --no-header" } else { advice };
+    let names = listed(likeliest.fields.iter().map(String::as_str));
+    Fault::at(
+        likeliest.line,
+        format!("there is no column {} among {names}{advice}", quoted(missing)),
+    )
+}
+
+/// The layout of a table with no header.
+pub fn by_number(text: &mut Text, options: &Options, key: &str) -> Parsed<Rows> {
+    let (key, value) = (number(key)?, options.value.as_deref().map(number).transpose()?);
+    let dialects = dialects(text, options)?;
+    let mut readings = readings(text, options, &dialects)?;
+    if readings.is_empty() {
+        return Ok(Rows { value, ..Rows::list(Dialect::list(Stops::LINE), Blank::Spaces) });
+    }
+    let splits = |row: &Row| row.fields.len() > 1 && (row.flaw.is_none() || row.is_cut_short());
+    if readings.iter().any(splits) {
+        readings.retain(splits);
+    } else {
+        // One column. Read as CSV, a later row with a comma is at least seen to be ragged.
+        readings.drain(..usize::from(readings.len() > 1));
+        readings.truncate(1);
+    }
+    if readings.len() > 1 {
+        let line = readings[0].line;
+        readings.retain(|row| text.look_ahead(|text| keeps_width(text, options, row)));
+        // Commas and semicolons are common inside fields, and tabs are not.
+        let by_tabs = readings.first().is_some_and(|row| row.dialect.separator() == Some(b'\t'));
+        if readings.len() != 1 && !by_tabs {
+            return Err(Fault::at(line, "several separators could be meant; give --delimiter"));
+        }
+    }
+    numbered(readings.swap_remove(0), key, value, Blank::Spaces)
+}
+
+/// The layout of what `scan` prints: keys, or keys and values.
+pub fn escaped(text: &mut Text, options: &Options) -> Parsed<Rows> {
+    options.comments().skip(text)?;
+    let row = text.look_ahead(|text| Row::read(text, &Dialect::escaped()))?;
+    let row = Row { dialect: Dialect::escaped(), ..row };
+    let is_empty = text.peek()?.is_none();
+    let width = row.fields.len();
+    let (key, value) = match &options.key {
+        Some(key) => (number(key)?, options.value.as_deref().map(number).transpose()?),
+        None if width > 2 => return Err(Fault::at(row.line, "scan prints at most one tab a line")),
+        None => (0, (width == 2).then_some(1)),
+    };
+    if is_empty {
+        return Ok(Rows { value, ..Rows::list(row.dialect, Blank::Never) });
+    }
+    numbered(row, key, value, if width == 1 { Blank::Never } else { Blank::EmptyLine })
+}
+
+fn numbered(row: Row, key: usize, value: Option<usize>, blank: Blank) -> Parsed<Rows> {
+    let (width, needed) = (row.fields.len(), key.max(value.unwrap_or(0)) + 1);
+    match row.flaw {
+        Some(flaw @ Fault::Syntax { .. }) => Err(flaw),
+        None if width < needed => {
+            Err(Fault::at(row.line, format!("there is no column {needed}: the row has {width}")))
+        }
+        _ => Ok(row.into_rows(key, value, width, blank)),
+    }
+}
+
+fn number(column: &str) -> Parsed<usize> {
+    column.parse::<usize>().ok().and_then(|number| number.checked_sub(1)).ok_or_else(|| {
+        Fault::Mismatch(format!(
+            "with no header a column is a number from 1, not {}",
+            quoted(column)
+        ))
+    })
+}
+
+/// Whether the first rows all have as many fields as `first`.
+fn keeps_width(text: &mut Text, options: &Options, first: &Row) -> bool {
+    for _ in 0..ROWS_EXAMINED {
+        let Ok(true) = options.comments().skip(text) else { break };
+        let Ok(row) = Row::read(text, &first.dialect) else { break };
+        if row.is_cut_short() {
+            break;
+        }
+        if row.flaw.is_some() || (row.filled() > 0 && row.fields.len() != first.fields.len()) {
+            return false;
+        }
+    }
+    true
+}
+
+/// The dialects that the input may be in. Takes the line in which Excel names the separator.
+fn dialects(text: &mut Text, options: &Options) -> Parsed<Vec<Dialect>> {
+    let mut separator = options.separator();
+    for named in SEPARATORS {
+        for end in *b"\r\n" {
+            if text.take_prefix(&[b's', b'e', b'p', b'=', named, end])? {
+                separator = separator.or(Some(named));
+            }
+        }
+    }
+    let separators = separator.as_ref().map_or(&SEPARATORS[..], std::slice::from_ref);
+    let dialect = |&separator| Dialect::separated(separator, !options.no_quotes, options.raw);
+    Ok(separators.iter().map(dialect).collect())
+}
+
+/// Moves to the next row that is not blank, and reads it in each dialect without taking it.
+fn readings(text: &mut Text, options: &Options, dialects: &[Dialect]) -> Parsed<Vec<Row>> {
+    while options.comments().skip(text)? {
+        let read = |dialect| text.look_ahead(|text| Row::read(text, dialect));
+        let rows = dialects.iter().map(read).collect::<Parsed<Vec<Row>>>()?;
+        if !rows.iter().any(|row| row.filled() == 0 && row.flaw.is_none()) {
+            return Ok(rows);
+        }
+        text.skip_line(&Stops::LINE)?;
+    }
+    Ok(Vec::new())
+}

@@ -1,0 +1,106 @@
+//! JSON Lines: one object a line. Nothing is retyped, so `1.50` stays `1.50`.
+
+use super::Record;
+use super::fault::{Fault, Limit, Parsed};
+use super::fields::trimmed;
+use super::header::{listed, matches};
+use super::text::{Stops, Text};
+use crate::escape::quoted;
+use serde_json::value::RawValue;
+use std::collections::BTreeMap;
+
+type Object<'a> = BTreeMap<String, &'a RawValue>;
+
+const LINE_WITH_VALUE: Limit = Limit {
+    bytes: Limit::VALUE.bytes + Limit::UNUSED.bytes,
+    cause: "the line is too long: the limit is 320 MiB, and 256 MiB for its value",
+};
+
+pub struct JsonLines {
+    pub key: String,
+    pub value: Option<String>,
+}
+
+/// Whether the line at hand opens a JSON object, or an array of them. A field such as `{1F3A}`
+/// does not.
+pub fn is_at_hand(text: &mut Text) -> bool {
+    text.look_ahead(|text| {
+        let mut next = || loop {
+            match text.take() {
+                Ok(Some(byte)) if byte.is_ascii_whitespace() => {}
+                other => return other.ok().flatten(),
+            }
+        };
+        match next() {
+            Some(b'{') => matches!(next(), Some(b'"' | b'}')),
+            Some(b'[') => next() == Some(b'{'),
+            _ => false,
+        }
+    })
+}
+
+impl JsonLines {
+    /// Reads one line into `record`. False if it was blank.
+    pub fn read(&self, text: &mut Text, record: &mut Record, line: &mut Vec<u8>) -> Parsed<bool> {
+        let fault = |cause: String| Fault::at(record.line, cause);
+        text.skip_blanks()?;
+        if text.peek()? == Some(b'[') {
+            return Err(fault("this is a JSON array, and one object a line is needed; convert it with jq -c '.[]'".into()));
+        }
+        line.clear();
+        let limit = if self.value.is_some() { LINE_WITH_VALUE } else { Limit::UNUSED };
+        text.read_until(&Stops::LINE, line, limit)?;
+        let line = trimmed(line);
+        if line.is_empty() {
+            return Ok(false);
+        }
+        let object: Object =
+            serde_json::from_slice(line).map_err(|error| fault(not_an_object(&error)))?;
+        let key = member(&object, &self.key).map_err(fault)?;
+        if key.get() == "null" {
+            return Err(fault(format!("the key {} is null", quoted(&self.key))));
+        }
+        record.key = contents(key).map_err(fault)?;
+        if let Some(name) = &self.value {
+            record.value = member(&object, name).and_then(contents).map_err(fault)?;
+        }
+        Ok(true)
+    }
+}
+
+fn not_an_object(error: &serde_json::Error) -> String {
+    format!(
+        "not a whole JSON object ({}, at column {}); each line must hold one",
+        cause(error),
+        error.column()
+    )
+}
+
+/// The parser's message without its place, whose line is always 1.
+fn cause(error: &serde_json::Error) -> String {
+    let message = error.to_string();
+    let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+    cause.chars().take(100).collect()
+}
+
+fn member<'a>(object: &Object<'a>, name: &str) -> Result<&'a RawValue, String> {
+    if let Some(value) = object.get(name) {
+        return Ok(value);
+    }
+    let names = object.keys().map(String::as_str);
+    let problem = match matches(names.clone(), name)[..] {
+        [place] => return Ok(object.values().nth(place).expect("a place among the names")),
+        [] => "there is no field",
+        _ => "several fields could be",
+    };
+    Err(format!("{problem} {} among {}", quoted(name), listed(names)))
+}
+
+/// A string's text, or anything else as it is written.
+fn contents(value: &RawValue) -> Result<Vec<u8>, String> {
+    if !value.get().starts_with('"') {
+        return Ok(value.get().into());
+    }
+    let text = serde_json::from_str::<String>(value.get());
+    text.map(String::into_bytes).map_err(|error| format!("a string is not text: {}", cause(&error)))
+}

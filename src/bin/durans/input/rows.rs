@@ -1,0 +1,81 @@
+//! Picks the key and the value out of each row of fields.
+
+use super::Record;
+use super::fault::{Fault, Limit, Parsed};
+use super::fields::{Dialect, trimmed};
+use super::text::Text;
+use std::ops::RangeInclusive;
+
+/// Which rows hold nothing.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Blank {
+    /// Those whose every field is white space.
+    Spaces,
+    /// Empty lines alone.
+    EmptyLine,
+    /// None: an empty line is the empty key.
+    Never,
+}
+
+pub struct Rows {
+    pub dialect: Dialect,
+    /// Columns count from 0.
+    pub key: usize,
+    pub value: Option<usize>,
+    /// How many fields a row has. It is a range if the header ends in unnamed columns.
+    pub width: RangeInclusive<usize>,
+    /// The line that set the width.
+    pub model_line: u64,
+    pub blank: Blank,
+}
+
+impl Rows {
+    /// One key a line.
+    pub fn list(dialect: Dialect, blank: Blank) -> Rows {
+        Rows { dialect, key: 0, value: None, width: 1..=1, model_line: 1, blank }
+    }
+
+    /// Reads one row into `record`. False if it was blank.
+    pub fn read(&self, text: &mut Text, record: &mut Record, unused: &mut Vec<u8>) -> Parsed<bool> {
+        // Fields so far, and up to the last that is not blank.
+        let (mut count, mut filled) = (0, 0);
+        let mut more = true;
+        while more {
+            let (field, limit) = match count {
+                column if column == self.key => (&mut record.key, Limit::KEY),
+                column if Some(column) == self.value => (&mut record.value, Limit::VALUE),
+                _ => (&mut *unused, Limit::UNUSED),
+            };
+            more = self.dialect.read_field(text, field, limit)?;
+            count += 1;
+            let kept = if self.blank == Blank::Spaces { trimmed(field) } else { field };
+            if !kept.is_empty() {
+                filled = count;
+            }
+            if count > self.width.end() + MAX_COLUMNS {
+                return Err(self.ragged(record.line, format!("more than {MAX_COLUMNS} fields")));
+            }
+        }
+        match self.blank {
+            Blank::Spaces if filled == 0 => return Ok(false),
+            Blank::EmptyLine if filled == 0 && count == 1 => return Ok(false),
+            _ => {}
+        }
+        if count < *self.width.start() || filled > *self.width.end() {
+            let plural = if count == 1 { "" } else { "s" };
+            return Err(self.ragged(record.line, format!("{count} field{plural}")));
+        }
+        if self.value == Some(self.key) {
+            record.value.clone_from(&record.key);
+        }
+        Ok(true)
+    }
+
+    fn ragged(&self, line: u64, found: String) -> Fault {
+        let (model, width) = (self.model_line, self.width.start());
+        Fault::at(line, format!("the row has {found}, and line {model} has {width} columns"))
+    }
+}
+
+/// More columns than any spreadsheet holds: it bounds the work on a line of nothing but separators.
+pub const MAX_COLUMNS: usize = 100_000;

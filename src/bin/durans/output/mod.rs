@@ -1,0 +1,20 @@
+//! Everything that reaches the user. Answers and reports go to standard output; progress, warnings
+//! and errors go to standard error.
+
+pub mod map;
+mod messages;
+pub mod progress;
+mod stdout;
+pub mod svg;
+pub mod units;
+
+pub use messages::{say, set_verbosity, warn};
+pub use stdout::Output;
+
+/// The flag of every command that prints a report.
+#[derive(Clone, Copy, clap::Args)]
+pub struct ReportFormat {
+    /// Print the report as JSON
+    #[arg(long)]
+    pub json: bool,
+}

@@ -1,0 +1,129 @@
+//! The PATH of a command: a segment, perhaps in several places, or a store's folder.
+
+use crate::output::warn;
+use crate::status::{Failure, Result};
+use durans::{Keyspace, Kind, OpenOptions, Segment, Set, Store, StoreOptions, Table};
+use std::path::{Path, PathBuf};
+
+#[derive(clap::Args)]
+pub struct Place {
+    /// A segment file or URL, or a store's folder
+    pub path: PathBuf,
+
+    /// Other copies or pieces of the same segment
+    #[arg(long, value_name = "OTHER", num_args = 1..)]
+    pub with: Vec<PathBuf>,
+
+    /// Use positional reads, and map nothing into memory
+    #[arg(long)]
+    no_mmap: bool,
+}
+
+impl Place {
+    /// A URL that ends in a slash is a folder too.
+    pub fn is_store(&self) -> bool {
+        self.path.is_dir() || self.path.as_os_str().as_encoded_bytes().ends_with(b"/")
+    }
+
+    pub fn sources(&self) -> impl Iterator<Item = &Path> {
+        [&self.path].into_iter().chain(&self.with).map(PathBuf::as_path)
+    }
+
+    pub fn segment(&self, paranoid: bool) -> Result<Segment> {
+        if self.path == Path::new("-") {
+            return Err(Failure::new(
+                "a segment is read at random, so it cannot come from standard input",
+            ));
+        }
+        let options = OpenOptions::new().mapped(!self.no_mmap).paranoid(paranoid);
+        let segment =
+            Segment::open_with(&self.path, &self.with.iter().fold(options, OpenOptions::with))?;
+        segment.warnings().iter().for_each(warn);
+        Ok(segment)
+    }
+
+    pub fn store_options(&self) -> Result<StoreOptions> {
+        if !self.with.is_empty() {
+            return Err(self.wrong_kind("--with", "a segment"));
+        }
+        Ok(StoreOptions::new().create(false).mapped(!self.no_mmap))
+    }
+
+    /// Opens the store so that nothing is written, even beside a writer.
+    pub fn store(&self) -> Result<Store> {
+        open_store(&self.path, &self.store_options()?.read_only(true))
+    }
+
+    /// The failure of giving `flag` where PATH is not the `wanted` kind of thing.
+    pub fn wrong_kind(&self, flag: &str, wanted: &str) -> Failure {
+        Failure::new(format!(
+            "{}: {flag} is for {wanted}, and this is not one",
+            self.path.display()
+        ))
+    }
+}
+
+/// Opens a store, and passes on what it has to say of its files.
+pub fn open_store(path: &Path, options: &StoreOptions) -> Result<Store> {
+    let store = Store::open_with(path, options)?;
+    store.statistics().warnings.iter().for_each(warn);
+    Ok(store)
+}
+
+#[derive(clap::Args)]
+pub struct KeyspaceName {
+    /// The store's keyspace [default: default]
+    #[arg(long, value_name = "NAME")]
+    keyspace: Option<String>,
+}
+
+impl KeyspaceName {
+    pub fn get(&self) -> &str {
+        self.keyspace.as_deref().unwrap_or(Store::DEFAULT_KEYSPACE)
+    }
+}
+
+/// The arguments of the commands that read keys and values.
+#[derive(clap::Args)]
+pub struct Target {
+    #[command(flatten)]
+    pub place: Place,
+
+    #[command(flatten)]
+    keyspace: KeyspaceName,
+
+    /// Trust no checksum: let lines and blocks vote
+    #[arg(long)]
+    paranoid: bool,
+}
+
+pub enum Data {
+    Set(Set),
+    Table(Table),
+    Keyspace(Keyspace),
+}
+
+impl Target {
+    pub fn open(&self) -> Result<Data> {
+        if self.place.is_store() {
+            if self.paranoid {
+                return Err(self.place.wrong_kind("--paranoid", "a set"));
+            }
+            return Ok(Data::Keyspace(self.place.store()?.keyspace(self.keyspace.get())?));
+        }
+        let segment = self.place.segment(self.paranoid)?;
+        if self.keyspace.keyspace.is_some() {
+            return Err(self.place.wrong_kind("--keyspace", "a store"));
+        }
+        Data::of(segment)
+    }
+}
+
+impl Data {
+    pub fn of(segment: Segment) -> Result<Data> {
+        Ok(match segment.info().kind {
+            Kind::Set | Kind::KeylessSet => Data::Set(segment.into_set()?),
+            _ => Data::Table(segment.into_table()?),
+        })
+    }
+}

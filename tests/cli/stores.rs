@@ -1,0 +1,134 @@
+//! The commands on a store's folder.
+
+use crate::harness::{Folder, assert_holds, lines};
+use std::fs;
+
+const IMPORT: &str = "import db - --key k --value v";
+
+fn rows(count: usize) -> String {
+    format!("k,v\n{}", lines(count, |n| format!("{n:05},value{n}")))
+}
+
+fn segments(folder: &Folder) -> Vec<String> {
+    folder
+        .list("db")
+        .iter()
+        .filter(|name| name.ends_with(".seg"))
+        .map(|name| format!("db/{name}"))
+        .collect()
+}
+
+#[test]
+fn put_get_and_delete() {
+    let folder = Folder::new();
+    assert_eq!(folder.run("put db ada 1815").ok(), "");
+    folder.run("put db cold -40").ok();
+    folder.run("put db ada other --keyspace people").ok();
+    folder.pipe(r"put db \x00 --escaped --file -", b"\xff\r\n").ok();
+    assert_eq!(folder.run("get db ada").ok(), "1815\n");
+    assert_eq!(folder.run("get db ada --keyspace people").ok(), "other\n");
+    assert_eq!(folder.run("scan db").ok(), "\\x00\t\\xff\\r\\n\nada\t1815\ncold\t-40\n");
+    folder.run("delete db ada never").ok();
+    assert_eq!(folder.run("contains db ada cold").exits(1), "no\tada\nyes\tcold\n");
+    assert_eq!(folder.pipe("get db --keys -", "cold\nada\n").exits(1), "cold\t-40\n");
+    folder.run("get db ada --keyspace poeple").says(2, &["poeple", "people"]);
+    assert_holds(&folder.run("inspect db").ok(), &["a store of", "\"people\""]);
+}
+
+#[test]
+fn a_failed_import_changes_nothing() {
+    let folder = Folder::new();
+    let ragged = rows(1000) + "ragged\n";
+    folder.pipe(IMPORT, &ragged).says(2, &["line 1002"]);
+    assert_eq!(folder.list("."), [""; 0]);
+    folder.run("put db a 1").ok();
+    folder.pipe(IMPORT, &ragged).says(2, &["line 1002"]);
+    folder.pipe(&format!("{IMPORT} --keyspace new"), &ragged).says(2, &["line 1002"]);
+    assert_eq!(folder.run("scan db").ok(), "a\t1\n");
+    assert_eq!(folder.run("inspect db --json").json(0)["keyspaces"].as_array().unwrap().len(), 1);
+}
+
+#[test]
+fn compact_backup_restore_and_a_copy_by_scan() {
+    let folder = Folder::new();
+    let report = folder.pipe(&format!("{IMPORT} --json"), rows(500) + "00001,again\n").json(0);
+    assert_eq!((&report["keys"], &report["duplicates"]), (&500.into(), &1.into()));
+    folder.run("delete db 00000").ok();
+    folder.run(r"put db --escaped \xff \t\\").ok();
+    let contents = folder.run("scan db").ok();
+    assert!(contents.starts_with("00001\tagain\n") && contents.ends_with("\\xff\t\\t\\\\\n"));
+    assert_eq!(folder.run("compact db --json").json(0)["records"], 500);
+    folder.run("backup db saved").ok();
+    folder.run("backup db saved").says(2, &["saved"]);
+    folder.run("restore saved back").ok();
+    folder.pipe("import piped - --escaped", &contents).ok();
+    for name in ["db", "saved", "back", "piped"] {
+        assert_eq!(folder.run(&format!("scan {name}")).ok(), contents);
+    }
+}
+
+#[test]
+fn a_wrong_folder_or_a_second_writer_changes_nothing() {
+    let folder = Folder::new();
+    fs::create_dir(folder.path("photos")).unwrap();
+    folder.write("photos/cat.jpg", "meow");
+    for line in
+        ["put photos a 1", "get photos a", "compact photos", "repair photos", "import photos -"]
+    {
+        folder.run(line).says(2, &["not a durans store"]);
+    }
+    for line in ["get typo a", "compact typo", "backup typo copy", "verify typo"] {
+        folder.run(line).says(2, &["typo"]);
+    }
+    folder.run_args(&["put", "typo", &"k".repeat(65_536), "v"]).says(2, &["65535"]);
+    assert_eq!(
+        (folder.list("."), folder.list("photos")),
+        (vec!["photos".into()], vec!["cat.jpg".into()])
+    );
+
+    let store = durans::Store::open(folder.path("db")).unwrap();
+    store.keyspace("default").unwrap().put("a", "1").unwrap();
+    folder.run("put db a 2").says(2, &["another process"]);
+    assert_eq!(folder.run("get db a").ok(), "1\n");
+}
+
+#[test]
+fn a_damaged_store_is_mapped_and_repaired() {
+    let folder = Folder::new();
+    folder.pipe(IMPORT, rows(2000)).ok();
+    let (segment, contents) = (segments(&folder).remove(0), folder.run("scan db").ok());
+    let healthy = folder.read(&segment);
+    folder.run("verify db").ok();
+    folder.zero_pages(&segment, |page| page < 4);
+    folder.write("db/manifest-a.durans", "");
+    assert_eq!(folder.run("scan db").ok(), contents);
+    assert_holds(
+        &folder.run("verify db --map map.svg").exits(1),
+        &[&segment, "4 lost", "manifest-a"],
+    );
+    assert_holds(&String::from_utf8(folder.read("map.svg")).unwrap(), &[&segment, "manifest-b"]);
+    folder.run("repair db").ok();
+    assert_eq!(folder.run("verify db --json").json(0)["state"], "healthy");
+    assert!(folder.read(&segment) == healthy);
+}
+
+#[test]
+fn lost_keys_are_discarded_only_on_request() {
+    let folder = Folder::new();
+    folder.pipe(IMPORT, rows(20_000)).ok();
+    let older = segments(&folder);
+    folder.run("put db 00007 newer").ok();
+    let newer = segments(&folder).into_iter().find(|name| !older.contains(name)).unwrap();
+    fs::remove_file(folder.path(&newer)).unwrap();
+
+    assert_holds(&folder.run("verify db").exits(3), &[&newer, "Lost"]);
+    assert_holds(&folder.run("repair db").exits(3), &["--discard"]);
+    assert_eq!(folder.run("get db 00007").says(3, &[&newer]), "");
+    assert_eq!(folder.run("contains db 00007 00009").exits(3), "unknown\t00007\nyes\t00009\n");
+    folder.run("repair db -o out").says(3, &["--rescue"]);
+    folder.run("repair db --rescue --keep-older -o out").exits(3);
+    assert_eq!(folder.run("get out 00007").ok(), "value7\n");
+    assert_holds(&folder.run("repair db --discard").exits(3), &["00007"]);
+    assert_eq!(folder.run("get db 00007 00009").exits(1), "00009\tvalue9\n");
+    folder.run("verify db").ok();
+}
