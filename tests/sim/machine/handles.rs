@@ -1,0 +1,176 @@
+//! The machine behind the traits that durans does all its I/O through.
+
+use super::disk::{Disk, Inode};
+use super::{Bug, Fault, Machine, Op};
+use durans::internals::{Access, FileSystem, Lock, Source, WritableFile};
+use std::ffi::OsString;
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+impl Machine {
+    fn change_folder<T>(
+        &self,
+        op: Op,
+        path: &Path,
+        change: impl FnOnce(&mut Disk) -> io::Result<T>,
+    ) -> io::Result<T> {
+        self.step(op, path.display(), |state, fault| match fault {
+            None => change(&mut state.disk),
+            Some(Fault::Io) if state.random.below(3) == 0 => change(&mut state.disk),
+            Some(_) => Err(ErrorKind::Other.into()),
+        })
+    }
+
+    fn handle(&self, inode: Inode, path: &Path, access: Access) -> Handle {
+        let size = self.state().disk.file(inode).len() as u64;
+        let (machine, path, reads) = (self.clone(), path.to_owned(), AtomicU64::new(0));
+        Handle { machine, inode, path, size, uncached: access == Access::Uncached, reads }
+    }
+
+    fn open_file(&self, path: &Path, access: Access) -> io::Result<Handle> {
+        let inode = self.step(Op::Open, path.display(), |state, _| state.disk.find_file(path))?;
+        Ok(self.handle(inode, path, access))
+    }
+}
+
+impl FileSystem for Machine {
+    fn open(&self, path: &Path, access: Access) -> io::Result<Arc<dyn Source>> {
+        Ok(Arc::new(self.open_file(path, access)?))
+    }
+
+    fn create(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
+        let inode = self.change_folder(Op::Create, path, |disk| disk.create(path))?;
+        Ok(Box::new(self.handle(inode, path, Access::Positional)))
+    }
+
+    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
+        Ok(Box::new(self.open_file(path, Access::Positional)?))
+    }
+
+    fn scratch(&self, dir: &Path) -> io::Result<Box<dyn WritableFile>> {
+        let inode = self.change_folder(Op::Create, dir, |disk| Ok(disk.create_nameless()))?;
+        Ok(Box::new(self.handle(inode, &dir.join("(scratch)"), Access::Positional)))
+    }
+
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        if self.bug == Some(Bug::RemoveBeforeRename) {
+            let _ = self.remove(to);
+        }
+        self.change_folder(Op::Rename, to, |disk| disk.rename(from, to))
+    }
+
+    fn remove(&self, path: &Path) -> io::Result<()> {
+        self.change_folder(Op::Remove, path, |disk| disk.remove(path))
+    }
+
+    fn create_dir(&self, path: &Path) -> io::Result<()> {
+        self.change_folder(Op::Create, path, |disk| disk.create_dir(path))
+    }
+
+    fn list(&self, dir: &Path) -> io::Result<Vec<OsString>> {
+        self.step(Op::List, dir.display(), |state, _| state.disk.list(dir))
+    }
+
+    fn sync_dir(&self, dir: &Path) -> io::Result<()> {
+        if self.bug == Some(Bug::NoFolderSync) {
+            return Ok(());
+        }
+        self.change_folder(Op::SyncDir, dir, |disk| disk.sync_dir(dir))
+    }
+
+    fn lock(&self, path: &Path) -> io::Result<Lock> {
+        let inode = self.step(Op::Lock, path.display(), |state, fault| {
+            let inode = state.disk.find(path)?;
+            let taken = fault.is_none() && state.locked.insert(inode);
+            taken.then_some(inode).ok_or(ErrorKind::WouldBlock.into())
+        })?;
+        Ok(Box::new(Locked(self.clone(), inode)))
+    }
+}
+
+#[derive(Debug)]
+struct Locked(Machine, Inode);
+
+impl Drop for Locked {
+    fn drop(&mut self) {
+        self.0.state().locked.remove(&self.1);
+    }
+}
+
+#[derive(Debug)]
+struct Handle {
+    machine: Machine,
+    inode: Inode,
+    path: PathBuf,
+    size: u64,
+    uncached: bool,
+    reads: AtomicU64,
+}
+
+impl Source for Handle {
+    fn size(&self) -> u64 {
+        self.size
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let mut read = |disk: &Disk| disk.file(self.inode).read(offset, buffer, self.uncached);
+        // Reads outnumber all else, and are much alike: only the 1st, 4th, 16th and so on count.
+        let count = self.reads.fetch_add(1, Ordering::Relaxed) + 1;
+        if !count.is_power_of_two() || count.trailing_zeros() % 2 == 1 {
+            return read(&self.machine.state().disk);
+        }
+        let what = format_args!("{} at {offset}", self.path.display());
+        let result = self.machine.step(Op::Read, what, |state, _| read(&state.disk));
+        if result.is_err() {
+            buffer.fill(0xEE);
+        }
+        result
+    }
+}
+
+impl WritableFile for Handle {
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        let what = format_args!("{}, {} bytes at {offset}", self.path.display(), bytes.len());
+        let result = self.machine.step(Op::Write, what, |state, fault| {
+            let len = bytes.len() as u64;
+            let len = fault.map_or(len, |_| state.random.below(2) * state.random.below(len + 1));
+            state.disk.file_mut(self.inode).write(offset as usize, &bytes[..len as usize]);
+            Ok(())
+        });
+        if self.machine.bug == Some(Bug::ShortWriteIgnored) { Ok(()) } else { result }
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        Source::read_at(self, offset, buffer)
+    }
+
+    fn set_len(&self, len: u64) -> io::Result<()> {
+        let what = format_args!("{} to {len}", self.path.display());
+        self.machine.step(Op::SetLen, what, |state, fault| {
+            if fault.is_none() {
+                state.disk.file_mut(self.inode).set_len(len as usize);
+            }
+            Ok(())
+        })
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        let sync = || {
+            self.machine.step(Op::Sync, self.path.display(), |state, fault| {
+                match fault {
+                    None => state.disk.file_mut(self.inode).sync(),
+                    Some(_) => state.disk.file_mut(self.inode).fail_to_sync(&mut state.random),
+                }
+                Ok(())
+            })
+        };
+        match self.machine.bug {
+            Some(Bug::NoFileSync) => Ok(()),
+            Some(Bug::SyncErrorIgnored) => sync().or(Ok(())),
+            Some(Bug::SyncRetried) => sync().or_else(|_| sync()),
+            _ => sync(),
+        }
+    }
+}

@@ -1,0 +1,173 @@
+//! A machine in memory: a file system that numbers its operations, fails the one it is told to,
+//! and remembers the disk as it was after each.
+
+mod disk;
+mod file;
+mod handles;
+
+pub use disk::Disk;
+pub use file::File;
+
+use disk::Inode;
+use durans::internals::{FileSystem, SplitMix};
+use std::collections::BTreeSet;
+use std::fmt;
+use std::io::{self, ErrorKind};
+use std::sync::{Arc, Mutex, MutexGuard};
+
+/// A kind of operation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Op {
+    Open,
+    Read,
+    List,
+    Lock,
+    Create,
+    Write,
+    SetLen,
+    Sync,
+    Rename,
+    Remove,
+    SyncDir,
+}
+
+impl Op {
+    pub fn changes_disk(self) -> bool {
+        !matches!(self, Op::Open | Op::Read | Op::List | Op::Lock)
+    }
+
+    pub fn needs_room(self) -> bool {
+        self.changes_disk() && self != Op::Remove
+    }
+}
+
+/// How an operation fails. A write that fails is short, and a sync that fails loses writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// EIO, once. A change to a folder may have been made all the same.
+    Io,
+    /// ENOSPC, from then on until `Machine::make_room`.
+    Full,
+}
+
+/// A bug that is planted under durans, to show that the simulator would find it in durans.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Bug {
+    NoFolderSync,
+    NoFileSync,
+    SyncErrorIgnored,
+    SyncRetried,
+    ShortWriteIgnored,
+    RemoveBeforeRename,
+}
+
+/// One operation that has been carried out.
+pub struct Step {
+    pub op: Op,
+    pub what: String,
+    /// The disk afterwards, if the operation could change it.
+    pub disk: Option<Disk>,
+}
+
+struct State {
+    disk: Disk,
+    steps: Vec<Step>,
+    fault: Option<(usize, Fault)>,
+    faults_met: usize,
+    full: bool,
+    locked: BTreeSet<Inode>,
+    random: SplitMix,
+}
+
+#[derive(Clone)]
+pub struct Machine {
+    state: Arc<Mutex<State>>,
+    bug: Option<Bug>,
+}
+
+impl Machine {
+    /// Starts a process on `disk`.
+    pub fn new(disk: &Disk) -> Machine {
+        let mut disk = disk.clone();
+        disk.drop_nameless_files();
+        let (steps, locked, random) = (Vec::new(), BTreeSet::new(), SplitMix::new(0));
+        let state = State { disk, steps, fault: None, faults_met: 0, full: false, locked, random };
+        Machine { state: Arc::new(Mutex::new(state)), bug: None }
+    }
+
+    pub fn with_bug(self, bug: Option<Bug>) -> Machine {
+        Machine { bug, ..self }
+    }
+
+    /// Fails the operation with this number, in a way that `seed` decides.
+    pub fn fail(&self, step: usize, fault: Fault, seed: u64) {
+        let mut state = self.state();
+        (state.fault, state.random) = (Some((step, fault)), SplitMix::new(seed));
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.state().full
+    }
+
+    pub fn make_room(&self) {
+        self.state().full = false;
+    }
+
+    pub fn fs(&self) -> Arc<dyn FileSystem> {
+        Arc::new(self.clone())
+    }
+
+    pub fn disk(&self) -> Disk {
+        self.state().disk.clone()
+    }
+
+    pub fn step_count(&self) -> usize {
+        self.state().steps.len()
+    }
+
+    pub fn has_written(&self) -> bool {
+        self.state().steps.iter().any(|step| step.op.changes_disk())
+    }
+
+    /// How many operations have been made to fail.
+    pub fn faults_met(&self) -> usize {
+        self.state().faults_met
+    }
+
+    pub fn take_steps(&self) -> Vec<Step> {
+        std::mem::take(&mut self.state().steps)
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
+    }
+
+    /// Carries out one operation. `act` is told whether it is to fail, and does what a failure
+    /// leaves done.
+    fn step<T>(
+        &self,
+        op: Op,
+        what: impl fmt::Display,
+        act: impl FnOnce(&mut State, Option<Fault>) -> io::Result<T>,
+    ) -> io::Result<T> {
+        let state = &mut *self.state();
+        let due = state.fault.filter(|(step, _)| *step == state.steps.len()).map(|(_, due)| due);
+        state.full |= due == Some(Fault::Full);
+        let fault = due.or((state.full && op.needs_room()).then_some(Fault::Full));
+        state.faults_met += usize::from(fault.is_some());
+        let result = act(state, fault);
+        let disk = op.changes_disk().then(|| state.disk.clone());
+        state.steps.push(Step { op, what: what.to_string(), disk });
+        match fault {
+            None => result,
+            Some(Fault::Io) => Err(io::Error::other("simulated I/O error")),
+            Some(Fault::Full) => Err(ErrorKind::StorageFull.into()),
+        }
+    }
+}
+
+impl fmt::Debug for Machine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Machine")
+    }
+}

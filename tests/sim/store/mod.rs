@@ -1,0 +1,99 @@
+//! A store, through all that writes to its folder.
+
+mod contents;
+mod session;
+
+use crate::explore::Scenario;
+use crate::machine::Disk;
+use crate::model::Model;
+use crate::process::{Process, Verdict};
+use crate::rot::{RUINOUS, Rot, SURVIVABLE, is_sound, rot};
+use contents::Contents;
+use durans::internals::SplitMix;
+use durans::{Discard, Progress, Store, StoreOptions};
+use session::Session;
+use std::path::{Path, PathBuf};
+
+/// Two folders deep, since both must be made durable.
+const FOLDER: &str = "/data/store";
+
+const MANIFESTS: [&str; 2] = ["manifest-a.durans", "manifest-b.durans"];
+
+pub struct Stores;
+
+impl Scenario for Stores {
+    type State = Contents;
+
+    fn work(process: &mut Process<Contents>) -> Verdict {
+        if has_manifest(process) && process.one_in(6) {
+            repair(process)?;
+        }
+        let mut session = Session::open(process)?;
+        for _ in 0..2 + session.process.random.below(6) {
+            session.do_anything()?;
+        }
+        session.read()?;
+        if session.process.one_in(3) { session.close() } else { Ok(()) }
+    }
+
+    fn check(process: &mut Process<Contents>) -> Verdict {
+        if has_manifest(process) && process.one_in(3) {
+            return session::read_only(process);
+        }
+        let mut session = Session::open(process)?;
+        if session.process.one_in(2) { session.commit() } else { Ok(()) }
+    }
+
+    fn rot(disk: &mut Disk, model: &mut Model<Contents>, random: &mut SplitMix) -> String {
+        let names = disk.list(Path::new(FOLDER)).unwrap_or_default();
+        let manifests = MANIFESTS.map(|name| Path::new(FOLDER).join(name));
+        let mut story = String::new();
+        for path in names.iter().map(|name| Path::new(FOLDER).join(name)) {
+            if !is_sound(disk, &path) || random.below(2) == 0 {
+                continue;
+            }
+            let is_sound = |path: &PathBuf| is_sound(disk, path);
+            let kinds: &[Rot] = match path.extension().and_then(|ending| ending.to_str()) {
+                Some("log") => &[Rot::OnePage],
+                Some("seg") if random.below(12) == 0 => {
+                    model.ruined = true;
+                    &RUINOUS
+                }
+                Some("durans") if manifests.iter().all(is_sound) && random.below(2) == 0 => {
+                    &RUINOUS
+                }
+                _ => &SURVIVABLE,
+            };
+            story += &rot(disk, &path, kinds, random);
+        }
+        story
+    }
+}
+
+fn options(process: &mut Process<Contents>) -> StoreOptions {
+    StoreOptions::new()
+        .file_system(process.machine.fs())
+        .threads(false)
+        .seed(process.random.next_u64())
+}
+
+/// Whether the store is sure to have been created.
+fn has_manifest(process: &Process<Contents>) -> bool {
+    let disk = process.machine.disk();
+    MANIFESTS.iter().any(|name| disk.find(&Path::new(FOLDER).join(name)).is_ok())
+}
+
+fn repair(process: &mut Process<Contents>) -> Verdict {
+    let (options, quiet) = (options(process), Progress::default());
+    let report =
+        process.call("repair", || Store::repair(FOLDER, &options, Discard::Nothing, &quiet))?;
+    if report.is_none() || process.model.ruined || process.machine.faults_met() > 0 {
+        return Ok(());
+    }
+    match process.call("verify", || Store::verify(FOLDER, &options, &quiet))? {
+        Some(report) if !report.is_healthy() && process.machine.faults_met() == 0 => {
+            Err(format!("repair left damage: {report:?}"))
+        }
+        _ => Ok(()),
+    }
+}

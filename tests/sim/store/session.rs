@@ -1,0 +1,157 @@
+//! The calls that are made on an open store, and what each promises.
+
+use super::contents::{Contents, KEYS, KEYSPACES, Key, Reading, Value};
+use super::{FOLDER, options};
+use crate::model::Promise;
+use crate::process::{Process, Verdict};
+use durans::{Progress, Store};
+
+pub struct Session<'a> {
+    pub process: &'a mut Process<Contents>,
+    store: Store,
+    buffered: bool,
+    /// What this handle may show. Unlike the model, it leaves out changes that failed.
+    shown: Vec<Contents>,
+}
+
+/// Opens the store read-only, reads it, and requires that nothing was written.
+pub fn read_only(process: &mut Process<Contents>) -> Verdict {
+    let options = options(process).read_only(true);
+    let store = process.call("open read-only", || Store::open_with(FOLDER, &options))?;
+    Reading::take(process, &store.ok_or("cannot open")?)?.among(process.model.visible())?;
+    if process.machine.has_written() { Err("a read-only store wrote".to_owned()) } else { Ok(()) }
+}
+
+impl<'a> Session<'a> {
+    pub fn open(process: &'a mut Process<Contents>) -> Verdict<Session<'a>> {
+        let buffered = process.one_in(3);
+        let options = options(process)
+            .buffered(buffered)
+            .memtable_bytes([200, 2000, 1 << 20, 1 << 20][process.random.below(4) as usize])
+            .segment_bytes([100, 1 << 20, 1 << 20][process.random.below(3) as usize]);
+        let name = if buffered { "open, buffered" } else { "open" };
+        // One fault may fail one attempt, and a disk that repair left full one more.
+        for _ in 0..3 {
+            if let Some(store) = process.call(name, || Store::open_with(FOLDER, &options))? {
+                let shown = process.model.visible().to_vec();
+                let mut session = Session { process, store, buffered, shown };
+                session.read()?;
+                session.process.model.narrow_to(session.shown.clone());
+                return Ok(session);
+            }
+            process.machine.make_room();
+        }
+        Err("the store does not open".to_owned())
+    }
+
+    pub fn read(&mut self) -> Verdict {
+        self.shown = Reading::take(self.process, &self.store)?.among(&self.shown)?;
+        Ok(())
+    }
+
+    pub fn do_anything(&mut self) -> Verdict {
+        let quiet = Progress::default();
+        match self.process.random.below(24) {
+            0 | 1 => self.change("sync", Promise::AllDurable, &|_| (), Store::sync),
+            2 | 3 => self.change("flush", Promise::AllDurable, &|_| (), Store::flush),
+            4 | 5 => self.change("compact", Promise::AllDurable, &|_| (), |s| s.compact(&quiet)),
+            6 => self.change("scrub", Promise::Visible, &|_| (), |s| s.scrub(&quiet).map(drop)),
+            7 => self.ingest(),
+            8 => {
+                let empty = |state: &mut Contents| state.retain(|key, _| key.0 != KEYSPACES[1]);
+                let delete = |store: &Store| store.delete_keyspace(KEYSPACES[1]).map(drop);
+                // Deleting what is not there promises nothing.
+                let exists = self.store.keyspace_names().iter().any(|name| name == KEYSPACES[1]);
+                if exists {
+                    self.change("delete_keyspace", Promise::Durable, &empty, delete)
+                } else {
+                    Ok(())
+                }
+            }
+            _ => self.commit(),
+        }
+    }
+
+    pub fn commit(&mut self) -> Verdict {
+        let writes = self.writes(None);
+        let promise = if self.buffered { Promise::Visible } else { Promise::AllDurable };
+        self.change(
+            &format!("commit {writes:?}"),
+            promise,
+            &|state| apply(&writes, state),
+            |store| {
+                let mut batch = store.batch();
+                for ((name, key), value) in &writes {
+                    match value {
+                        Some(value) => batch.put(&store.keyspace(name)?, key, &value.0)?,
+                        None => batch.delete(&store.keyspace(name)?, key)?,
+                    }
+                }
+                batch.commit()
+            },
+        )
+    }
+
+    fn ingest(&mut self) -> Verdict {
+        let name = KEYSPACES[self.process.random.below(2) as usize];
+        let mut writes = self.writes(Some(name));
+        writes.retain(|(_, value)| value.is_some());
+        let change = |state: &mut Contents| apply(&writes, state);
+        self.change(&format!("ingest {writes:?}"), Promise::Durable, &change, |store| {
+            let mut ingestion = store.keyspace(name)?.ingest()?;
+            for ((_, key), value) in &writes {
+                ingestion.put(key, &value.as_ref().unwrap().0)?;
+            }
+            ingestion.finish(&Progress::default()).map(drop)
+        })
+    }
+
+    pub fn close(self) -> Verdict {
+        let store = self.store.clone();
+        self.process.change("close", Promise::AllDurable, &|_| (), || store.close()).map(drop)
+    }
+
+    fn writes(&mut self, keyspace: Option<&'static str>) -> Vec<(Key, Option<Value>)> {
+        let random = &mut self.process.random;
+        let writes = (0..1 + random.below(4)).map(|_| {
+            let name = keyspace.unwrap_or(KEYSPACES[random.below(4) as usize / 3]);
+            let key = KEYS[random.below(KEYS.len() as u64) as usize];
+            ((name, key), (random.below(4) > 0).then(|| Value::any(random)))
+        });
+        writes.collect()
+    }
+
+    fn change(
+        &mut self,
+        name: &str,
+        promise: Promise,
+        change: &dyn Fn(&mut Contents),
+        call: impl FnOnce(&Store) -> durans::Result<()>,
+    ) -> Verdict {
+        if self.process.change(name, promise, change, || call(&self.store))?.is_some() {
+            self.shown.iter_mut().for_each(change);
+            return Ok(());
+        }
+        // Reads go on after a failure, even while the disk is full.
+        self.read()?;
+        if self.process.one_in(2) {
+            self.process.machine.make_room();
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Session<'_> {
+    fn drop(&mut self) {
+        self.store.clone().abandon();
+    }
+}
+
+fn apply(writes: &[(Key, Option<Value>)], state: &mut Contents) {
+    for (key, value) in writes {
+        match value {
+            Some(value) => state.insert(*key, value.clone()),
+            None => state.remove(key),
+        };
+    }
+}
