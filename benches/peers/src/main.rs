@@ -1,0 +1,162 @@
+//! Measures durans beside other stores, sets and codes, and prints Markdown.
+//! Every answer is checked, and in the timed sections a wrong one ends the run.
+
+mod damage;
+mod report;
+mod stores;
+mod survival;
+mod system;
+mod targets;
+mod timed;
+mod workload;
+
+use anyhow::{Result, ensure};
+use clap::{Parser, ValueEnum};
+use report::Report;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+use stores::Engine;
+
+/// Measures durans beside its peers, and prints Markdown.
+#[derive(Parser)]
+#[command(name = "durans-peers")]
+struct Arguments {
+    /// What to measure [default: all but survival]
+    sections: Vec<Section>,
+
+    /// The peers, with commas between, or "none" [default: all]
+    ///
+    /// Of lmdb, redb, fjall, sqlite, rocksdb, fst, xorf, reed-solomon-simd, and for survival
+    /// redb-checked and coordinode.
+    #[arg(long, value_delimiter = ',')]
+    peers: Vec<String>,
+
+    /// Multiplies the numbers of records and keys
+    #[arg(long, default_value_t = 1.0)]
+    scale: f64,
+
+    /// The rounds behind each median; for survival, the seeds
+    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u64).range(1..=1000))]
+    rounds: u64,
+
+    /// Where the stores go, in a temporary folder. The large section needs 20 GB
+    #[arg(long, default_value_os_t = std::env::temp_dir())]
+    dir: PathBuf,
+
+    /// Writes the survival plot here
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+enum Section {
+    /// Bulk load, size, gets, scan, open time and cold gets: 5 million records
+    Reads,
+    /// Random-order writes, gets after them and during compaction: 5 million records
+    Writes,
+    /// Single synced commits
+    Commits,
+    /// Sets of 10 million numbers, with keys and without
+    Sets,
+    /// Encoding, verifying and repairing bytes in memory
+    Codec,
+    /// Gets from damaged stores of 5 million records
+    Damage,
+    /// 20 million records by puts and batches, with peak memory
+    Sustained,
+    /// 50 million records and 100 million keys, with peak memory
+    Large,
+    /// The same damage to every store, at rising rates: 200,000 records
+    Survival,
+}
+
+/// What every section needs to know.
+pub struct Run {
+    arguments: Arguments,
+    dir: tempfile::TempDir,
+}
+
+impl Run {
+    /// A size at this run's scale.
+    fn scaled(&self, full: u64) -> u64 {
+        ((full as f64 * self.arguments.scale) as u64).max(1000)
+    }
+
+    fn rounds(&self) -> u64 {
+        self.arguments.rounds
+    }
+
+    fn wants(&self, peer: &str) -> bool {
+        let peers = &self.arguments.peers;
+        peer == stores::OURS
+            || peers.is_empty()
+            || peers.iter().any(|p| p.eq_ignore_ascii_case(peer))
+    }
+
+    /// The stores that are timed, durans first.
+    fn engines(&self) -> Vec<&'static Engine> {
+        stores::TIMED.iter().filter(|engine| self.wants(engine.name)).collect()
+    }
+
+    /// An empty folder of this name. Whatever had the name is removed.
+    fn folder(&self, name: &str) -> Result<PathBuf> {
+        let path = self.dir.path().join(name);
+        if path.exists() {
+            std::fs::remove_dir_all(&path)?;
+        }
+        std::fs::create_dir(&path)?;
+        Ok(path)
+    }
+}
+
+fn main() -> Result<()> {
+    let words: Vec<String> = std::env::args().collect();
+    match &words[1..] {
+        [verb, rest @ ..] if verb == survival::CHILD => return survival::child(rest),
+        [verb, job, count, dir] if verb == timed::scaling::CHILD => {
+            return timed::scaling::child(job, count.parse()?, Path::new(dir));
+        }
+        _ => {}
+    }
+
+    let arguments = Arguments::parse();
+    ensure!(arguments.scale > 0.0 && arguments.scale <= 100.0, "--scale must be in (0, 100]");
+    let stores = stores::all().map(|engine| engine.name);
+    let known: Vec<&str> =
+        stores.chain([targets::FST, targets::XORF, targets::RS, "none"]).collect();
+    for peer in &arguments.peers {
+        ensure!(
+            known.iter().any(|name| name.eq_ignore_ascii_case(peer)),
+            "no peer {peer:?}; there are {} (RocksDB needs --features rocksdb)",
+            known[1..].join(", ")
+        );
+    }
+    let mut sections = arguments.sections.clone();
+    if sections.is_empty() {
+        sections.extend(Section::value_variants().iter().filter(|&&s| s != Section::Survival));
+    }
+
+    println!("{}. Scale {}.", system::describe(), arguments.scale);
+    let dir = tempfile::Builder::new().prefix("durans-peers-").tempdir_in(&arguments.dir)?;
+    let (run, mut report) = (Run { arguments, dir }, Report::default());
+    for section in sections {
+        let start = Instant::now();
+        match section {
+            Section::Reads => timed::reads::run(&run, &mut report),
+            Section::Writes => timed::writes::in_batches(&run, &mut report),
+            Section::Commits => timed::writes::commits(&run, &mut report),
+            Section::Sets => timed::sets::run(&run, &mut report),
+            Section::Codec => timed::codec::run(&run, &mut report),
+            Section::Damage => timed::degraded::run(&run, &mut report),
+            Section::Sustained => timed::scaling::sustained(&run),
+            Section::Large => timed::scaling::large(&run),
+            Section::Survival => survival::run(&run),
+        }?;
+        for entry in std::fs::read_dir(run.dir.path())? {
+            std::fs::remove_dir_all(entry?.path())?;
+        }
+        eprintln!("[{section:?} took {:.0} s]", start.elapsed().as_secs_f64());
+    }
+    targets::print(&report);
+    Ok(())
+}

@@ -1,0 +1,85 @@
+//! The speeds that durans aims for, each held against this run's figures.
+
+use crate::report::{Metric, Report, figure};
+use crate::stores::OURS;
+use crate::timed::{codec, degraded, reads, sets, writes};
+
+pub const FST: &str = "fst";
+pub const XORF: &str = "xorf";
+pub const RS: &str = "reed-solomon-simd";
+
+/// The figure that ours is compared with.
+enum Against {
+    Peer(&'static str),
+    FastestPeer,
+    /// Another figure, ours or a peer's.
+    Other(&'static str, Metric),
+}
+
+enum Goal {
+    /// At least this many times the speed.
+    Speed(f64),
+    /// At most this many times the time.
+    Time(f64),
+}
+
+const TARGETS: &[(&str, Metric, Against, Goal)] = {
+    use {Against::*, Goal::*};
+    &[
+        ("Get, hit", reads::HIT, Peer("LMDB"), Speed(2.0)),
+        ("Batched gets", reads::BATCHED, Peer("LMDB"), Speed(4.0)),
+        ("Get, miss", reads::MISS, FastestPeer, Speed(2.0)),
+        ("Get after random-order writes", writes::HIT, FastestPeer, Speed(1.0)),
+        ("Two reading threads", reads::TWO_THREADS, Other(OURS, reads::HIT), Speed(1.8)),
+        ("Full scan", reads::SCAN, Peer("redb"), Speed(1.0)),
+        ("Bulk load, durable", reads::LOAD, FastestPeer, Time(2.0)),
+        ("Random-order writes in batches", writes::WRITE, Peer("fjall"), Speed(1.0)),
+        ("Single synced commits", writes::COMMIT, FastestPeer, Speed(0.75)),
+        ("Set with keys, hit", sets::HIT, Peer(FST), Speed(1.5)),
+        ("Set with keys, miss", sets::MISS, Peer(FST), Speed(3.0)),
+        ("Set with keys, build", sets::BUILD, Peer(FST), Speed(2.0)),
+        ("Keyless set, batched misses", sets::KEYLESS_MISS, Peer(XORF), Time(2.0)),
+        ("Encoding", codec::ENCODE, Peer(RS), Speed(0.5)),
+        ("Verifying", codec::VERIFY, Other(RS, codec::ENCODE), Speed(1.0)),
+        ("Repairing 10% loss", codec::REPAIR, Other(RS, codec::ENCODE), Speed(0.2)),
+        ("Get, 1% of pages lost", degraded::PAGES_1, Other(OURS, degraded::HEALTHY), Time(1.25)),
+        ("Get, 10% of pages lost", degraded::PAGES_10, Other(OURS, degraded::HEALTHY), Time(3.0)),
+        ("Get, flips of 1e-4", degraded::FLIPS_4, Other(OURS, degraded::HEALTHY), Time(3.0)),
+        ("Get, flips of 1e-3", degraded::FLIPS_3, Other(OURS, degraded::HEALTHY), Time(15.0)),
+    ]
+};
+
+/// Prints each target for which durans was measured.
+pub fn print(report: &Report) {
+    let mut rows = Vec::new();
+    for (work, metric, against, goal) in TARGETS {
+        let Some(ours) = report.median(*metric, OURS) else { continue };
+        let baseline = match *against {
+            Against::Peer(who) => report.median(*metric, who).map(|time| (who.to_owned(), time)),
+            Against::FastestPeer => (report.medians(*metric).filter(|&(who, _)| who != OURS))
+                .min_by(|a, b| a.1.total_cmp(&b.1))
+                .map(|(who, time)| (format!("{who} (the fastest peer)"), time)),
+            Against::Other(who, other) => (report.median(other, who))
+                .map(|time| (format!("{who} ({})", other.label.to_lowercase()), time)),
+        };
+        let target = match goal {
+            Goal::Speed(least) => format!("≥ {least}× speed"),
+            Goal::Time(most) => format!("≤ {most}× time"),
+        };
+        let start = format!("| {work} | {} {} |", figure(ours), metric.unit);
+        let Some((who, theirs)) = baseline else {
+            rows.push(format!("{start} not run | | {target} | |"));
+            continue;
+        };
+        let (ratio, met) = match *goal {
+            Goal::Speed(least) => (theirs / ours, theirs / ours >= least),
+            Goal::Time(most) => (ours / theirs, ours / theirs <= most),
+        };
+        let (theirs, verdict) = (figure(theirs), if met { "met" } else { "**missed**" });
+        rows.push(format!("{start} {who}: {theirs} | {ratio:.2}× | {target} | {verdict} |"));
+    }
+    if !rows.is_empty() {
+        println!("\n### Targets\n\n| Work | durans | Against | Ratio | Target | |");
+        println!("|---|--:|---|--:|---|---|\n{}", rows.join("\n"));
+    }
+}
