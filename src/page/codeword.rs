@@ -52,7 +52,9 @@ fn vote(plane: &Plane, word: &mut [Wide], trust: &mut [Trust], confirms: &Confir
     let mut voter = Voter::new(Isa::best(), plane, word, trust);
     for sixteenths in Voter::ROUNDS {
         for (row, (cell, trust)) in plane.shape().all_rows().zip(word.iter_mut().zip(&mut *trust)) {
-            if *trust == Trust::Noisy && voter.vote(row, cell, sixteenths) && confirms(row.index(), cell)
+            if *trust == Trust::Noisy
+                && voter.vote(row, cell, sixteenths)
+                && confirms(row.index(), cell)
             {
                 *trust = Trust::Good;
             }

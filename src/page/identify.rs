@@ -91,7 +91,9 @@ fn sample(
     for offset in offsets {
         let mut raw = RawStamp([0; STAMP_BYTES]);
         match source.read_at(offset, &mut raw.0) {
-            Ok(()) if raw.is_plausible() => samples.push(((offset / PAGE_BYTES as u64) as i64, raw)),
+            Ok(()) if raw.is_plausible() => {
+                samples.push(((offset / PAGE_BYTES as u64) as i64, raw))
+            }
             Err(error) if error.kind() != io::ErrorKind::UnexpectedEof => failure = Some(error),
             _ => {}
         }
@@ -111,7 +113,12 @@ fn largest_group(samples: &[Sample]) -> Vec<Sample> {
 }
 
 /// The stamp that `group` agrees on, if it can be confirmed.
-fn settle(source: &dyn Source, path: &Path, group: &[Sample], last: bool) -> Result<Option<Identity>> {
+fn settle(
+    source: &dyn Source,
+    path: &Path,
+    group: &[Sample],
+    last: bool,
+) -> Result<Option<Identity>> {
     let voters: Vec<RawStamp> = group.iter().map(|(_, raw)| raw.on_first_page()).collect();
     let majority = RawStamp(std::array::from_fn(|byte| {
         let ones = |bit: &u8| voters.iter().filter(|raw| raw.0[byte] & bit != 0).count();

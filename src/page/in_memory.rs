@@ -20,7 +20,8 @@ pub fn encode(data: &[u8], pages: &mut Vec<u8>) -> Option<()> {
         page[chunk.len()..].fill(0);
         Ok(())
     };
-    let workspace = Workspace { fs: media::system(), dir: std::env::temp_dir(), memory: usize::MAX };
+    let workspace =
+        Workspace { fs: media::system(), dir: std::env::temp_dir(), memory: usize::MAX };
     pages.clear();
     pages.reserve(layout.pages() as usize * PAGE_BYTES);
     let pages = Mutex::new(pages);
@@ -28,7 +29,9 @@ pub fn encode(data: &[u8], pages: &mut Vec<u8>) -> Option<()> {
         pages.lock().extend_from_slice(run);
         Ok(())
     };
-    write_pages(layout, &<_>::default(), &contents, &workspace, &sink, &|_, _, _| Ok(())).ok().map(drop)
+    write_pages(layout, &<_>::default(), &contents, &workspace, &sink, &|_, _, _| Ok(()))
+        .ok()
+        .map(drop)
 }
 
 /// Whether `pages` are healthy.

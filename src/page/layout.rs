@@ -221,7 +221,8 @@ mod tests {
     #[test]
     fn pages_points_and_data_numbers_correspond_one_to_one() {
         let extent = |pages, log_q, most| Extent::holding(pages, log_q, most).unwrap();
-        let sizes = [extent(1, 3, 18), extent(40, 3, 18), extent(1000, 4, 175), extent(600, 5, 525)];
+        let sizes =
+            [extent(1, 3, 18), extent(40, 3, 18), extent(1000, 4, 175), extent(600, 5, 525)];
         for membership in sizes {
             for records in sizes.into_iter().map(Some).chain([None]) {
                 let layout = Layout::new(membership, records).unwrap();
@@ -235,7 +236,10 @@ mod tests {
                         data_pages += 1;
                     }
                 }
-                assert_eq!(data_pages, layout.regions().map(|(_, it)| it.data_pages()).sum::<u64>());
+                assert_eq!(
+                    data_pages,
+                    layout.regions().map(|(_, it)| it.data_pages()).sum::<u64>()
+                );
             }
         }
     }

@@ -21,11 +21,17 @@ impl Loaded {
     pub fn load(&mut self, volume: &Volume, mut pages: Vec<Page>) -> Result<()> {
         pages.sort_unstable();
         // Reading a page that is not wanted costs less than a second read.
-        let runs = || pages.chunk_by(|a, b| b.0 - a.0 <= 3).map(|run| (run, run[0].0..run[run.len() - 1].0 + 1));
+        let runs = || {
+            pages
+                .chunk_by(|a, b| b.0 - a.0 <= 3)
+                .map(|run| (run, run[0].0..run[run.len() - 1].0 + 1))
+        };
         let needed = runs().map(|(_, span)| span.count() * PAGE_BYTES).sum();
         let memory = match self.memory.take().filter(|memory| memory.len() >= needed) {
             Some(memory) => memory,
-            None => pages_of_memory(needed + needed / 8).during("allocate memory", volume.path())?,
+            None => {
+                pages_of_memory(needed + needed / 8).during("allocate memory", volume.path())?
+            }
         };
         let memory: &mut [PageBytes] = self.memory.insert(memory).as_chunks_mut().0;
         self.places.clear();
@@ -34,7 +40,8 @@ impl Loaded {
         }
         let mut next = 0;
         for (run, span) in runs() {
-            self.places.extend(run.iter().map(|&page| (page, next + (page.0 - span.start) as usize)));
+            self.places
+                .extend(run.iter().map(|&page| (page, next + (page.0 - span.start) as usize)));
             let count = span.clone().count();
             read_span(volume, span, &mut memory[next..next + count]);
             next += count;

@@ -68,8 +68,9 @@ impl ProbeReader {
                 return true;
             }
 
-            let is_noisy = *is_noisy
-                .get_or_insert_with(|| own == Fetched::Bad && self.volume.is_merely_noisy(spot.page()));
+            let is_noisy = *is_noisy.get_or_insert_with(|| {
+                own == Fetched::Bad && self.volume.is_merely_noisy(spot.page())
+            });
             // Votes are on which bits of the stored cell to flip; a lost cell starts from zero.
             let stored = if is_noisy { *cell } else { Wide::ZERO };
             let is_rubbish = !is_noisy || (sum ^ stored).count_ones() > WIDE_BYTES as u32 * 8 / 3;
@@ -105,7 +106,10 @@ impl ProbeReader {
                     }
                 }
                 None => {
-                    matches!(self.volume.fetch(spot, Pace::Brisk, &mut cell), Fetched::Good | Fetched::Bad)
+                    matches!(
+                        self.volume.fetch(spot, Pace::Brisk, &mut cell),
+                        Fetched::Good | Fetched::Bad
+                    )
                 }
             };
             if !is_there {
@@ -122,7 +126,8 @@ impl ProbeReader {
     /// Notes the pages of `spots` that hold something else altogether. Tells whether any does.
     fn note_lost_among(&self, memo: &Memo, spots: &[Spot]) -> bool {
         let mut cell = Wide::ZERO;
-        let lost = spots.iter().filter(|spot| self.weigh(spot, Pace::Brisk, &mut cell).0 == Trust::Lost);
+        let lost =
+            spots.iter().filter(|spot| self.weigh(spot, Pace::Brisk, &mut cell).0 == Trust::Lost);
         lost.map(|spot| memo.note_lost(spot.page(), true)).count() > 0
     }
 
@@ -137,7 +142,14 @@ impl ProbeReader {
     }
 
     /// Reads the cell's lane in every page of its plane, and keeps all that this mends.
-    fn mend_from_codeword(&self, memo: &Memo, spot: &Spot, point: Point, pace: Pace, cell: &mut Wide) -> bool {
+    fn mend_from_codeword(
+        &self,
+        memo: &Memo,
+        spot: &Spot,
+        point: Point,
+        pace: Pace,
+        cell: &mut Wide,
+    ) -> bool {
         let (plane, layout) = (self.plane(point.region), self.volume.stamp().layout());
         let shape = plane.shape();
         let spots: Vec<Spot> = (shape.all_rows())
@@ -147,7 +159,11 @@ impl ProbeReader {
             })
             .collect();
         const AHEAD: usize = 8;
-        self.prefetch_all(spots.iter().copied().take(if self.is_remote() { usize::MAX } else { AHEAD }));
+        self.prefetch_all(spots.iter().copied().take(if self.is_remote() {
+            usize::MAX
+        } else {
+            AHEAD
+        }));
         count_probes(spots.len());
         let mut word = vec![Wide::ZERO; spots.len()];
         let mut may_pass = false;
@@ -160,8 +176,10 @@ impl ProbeReader {
             trust.push(found);
         }
 
-        let damaged: Vec<usize> = (0..spots.len()).filter(|&row| trust[row] != Trust::Good).collect();
-        let confirms = |row: usize, cell: &Wide| spots[row].address.confirms(cell, spots[row].is_data);
+        let damaged: Vec<usize> =
+            (0..spots.len()).filter(|&row| trust[row] != Trust::Good).collect();
+        let confirms =
+            |row: usize, cell: &Wide| spots[row].address.confirms(cell, spots[row].is_data);
         decode(plane, memo.recipes(point.region), &mut word, &mut trust, &confirms);
         for row in damaged.into_iter().filter(|&row| trust[row] == Trust::Good) {
             memo.remember(spots[row].address, &word[row]);

@@ -55,7 +55,13 @@ impl ProbeReader {
     /// A reader that keeps up to `cache_bytes` of the cells that it has mended.
     pub fn new(volume: Volume, cache_bytes: usize) -> ProbeReader {
         let is_remote = volume.is_remote();
-        ProbeReader { volume, is_remote, cache_bytes, memo: OnceLock::new(), planes: <_>::default() }
+        ProbeReader {
+            volume,
+            is_remote,
+            cache_bytes,
+            memo: OnceLock::new(),
+            planes: <_>::default(),
+        }
     }
 
     /// The sources.
@@ -187,7 +193,8 @@ impl ProbeReader {
         if page.0 >= layout.pages() {
             return Vec::new();
         }
-        let (spot, shape) = (self.spot(page, 0, false), layout.extent(layout.point_of(page).region).shape);
+        let (spot, shape) =
+            (self.spot(page, 0, false), layout.extent(layout.point_of(page).region).shape);
         let pages = |number| self.line_through(&spot, number).map(|other| other.page().0).collect();
         (0..=shape.q()).map(pages).collect()
     }

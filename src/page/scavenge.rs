@@ -43,7 +43,8 @@ pub fn scavenge(
     let mut finder = Finder { known: Vec::new(), last: None };
     let (mut window, mut start) = (Vec::new(), 0u64);
     loop {
-        let read = image.by_ref().take(WINDOW as u64).read_to_end(&mut window).during("read", path)?;
+        let read =
+            image.by_ref().take(WINDOW as u64).read_to_end(&mut window).during("read", path)?;
         advanced(start + window.len() as u64)?;
         let ended = read < WINDOW;
         if ended {
@@ -107,7 +108,12 @@ impl Finder {
         Some((stamp, page))
     }
 
-    fn recognise_damaged(&self, raw: &RawStamp, bytes: &PageBytes, offset: u64) -> Option<(Stamp, Page)> {
+    fn recognise_damaged(
+        &self,
+        raw: &RawStamp,
+        bytes: &PageBytes,
+        offset: u64,
+    ) -> Option<(Stamp, Page)> {
         let has_good_cell = |stamp: &Stamp, page: Page| {
             let mut cells = (0..LANES).map(|lane| stamp.address(page, lane));
             cells.any(|address| address.confirms(&address.take(bytes), false))
@@ -121,8 +127,10 @@ impl Finder {
         let claimed = stamp.pages_claimed(raw);
         let in_step = self.last.map(|(at, page)| Page(page.0 + (offset - at) / PAGE_BYTES as u64));
         // Two of the three must agree on the page, or else one of its cells must confirm it.
-        let agreed = claimed.into_iter().find(|&page| claimed[0] == claimed[1] || Some(page) == in_step);
-        let confirmed = || claimed.into_iter().chain(in_step).find(|&page| has_good_cell(&stamp, page));
+        let agreed =
+            claimed.into_iter().find(|&page| claimed[0] == claimed[1] || Some(page) == in_step);
+        let confirmed =
+            || claimed.into_iter().chain(in_step).find(|&page| has_good_cell(&stamp, page));
         Some((stamp, agreed.filter(|_| known.is_some()).or_else(confirmed)?))
     }
 }

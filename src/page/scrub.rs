@@ -200,7 +200,9 @@ impl<'a> Scrubber<'a> {
         // Either too much is lost, or cells that pass their checks are lying. What was solved for
         // may rest on those, so the lines through lost cells stay out of the vote.
         let (mut second, mut doubted) = (word.to_vec(), trust.to_vec());
-        (0..word.len()).filter(|&row| stored[row] == Trust::Lost).for_each(|row| doubted[row] = Trust::Lost);
+        (0..word.len())
+            .filter(|&row| stored[row] == Trust::Lost)
+            .for_each(|row| doubted[row] = Trust::Lost);
         let before = doubted.clone();
         unmask_forgeries(self.plane, &second, &mut doubted);
         if doubted != before {

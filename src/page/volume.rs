@@ -59,7 +59,8 @@ impl Source for Avoiding {
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        match self.pages.range(offset / PAGE..(offset + buffer.len() as u64).div_ceil(PAGE)).next() {
+        match self.pages.range(offset / PAGE..(offset + buffer.len() as u64).div_ceil(PAGE)).next()
+        {
             Some(_) => Err(io::Error::other("the page is listed as bad")),
             None => self.source.read_at(offset, buffer),
         }
@@ -142,14 +143,16 @@ impl Volume {
                 Err(error) => (Err(error), None),
             });
         }
-        let known = || surveyed.iter().filter_map(|(it, source)| it.as_ref().ok().zip(source.clone()));
+        let known =
+            || surveyed.iter().filter_map(|(it, source)| it.as_ref().ok().zip(source.clone()));
         let support = |stamp: &Stamp| {
             let parts = known().filter(|(identity, _)| identity.stamp == *stamp);
             let (count, bytes) = parts.fold((0, 0), |(n, sum), (_, it)| (n + 1, sum + it.size()));
             (count, (bytes / PAGE * 16 / stamp.layout().pages()).min(16))
         };
         // Of equals, the one named first.
-        let Some(stamp) = known().map(|(identity, _)| identity.stamp).rev().max_by_key(support) else {
+        let Some(stamp) = known().map(|(identity, _)| identity.stamp).rev().max_by_key(support)
+        else {
             let failure = surveyed.into_iter().find_map(|(identity, _)| identity.err());
             return Err(failure.unwrap_or_else(|| Error::invalid("no file was named")));
         };
@@ -192,7 +195,14 @@ impl Volume {
     }
 
     fn empty(stamp: Stamp, path: &Path) -> Volume {
-        Volume { stamp, parts: Vec::new(), path: path.into(), warnings: Vec::new(), shifted: false, unreached: None }
+        Volume {
+            stamp,
+            parts: Vec::new(),
+            path: path.into(),
+            warnings: Vec::new(),
+            shifted: false,
+            unreached: None,
+        }
     }
 
     fn add(&mut self, source: Arc<dyn Source>, identity: &Identity, path: &Path) {

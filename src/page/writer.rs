@@ -36,7 +36,8 @@ pub fn write_pages(
     for (region, extent) in layout.regions() {
         let (plane, rows) = (Plane::new(extent.shape), extent.shape.rows());
         let state = || Ok((vec![Wide::ZERO; LANES * (rows + 1)], Vec::new()));
-        let encode = |(words, out): &mut _, number| writer.encode(&plane, region, number, words, out);
+        let encode =
+            |(words, out): &mut _, number| writer.encode(&plane, region, number, words, out);
         in_order(extent.planes, total, state, encode, |(_, out), _| {
             parity[region as usize].append(out)?;
             done += (rows * PAGE_BYTES) as u64;
@@ -49,10 +50,16 @@ pub fn write_pages(
         pages.resize(run(job).count(), [0; PAGE_BYTES]);
         run(job).zip(pages).try_for_each(|(page, out)| writer.fill(Page(page), &parity, out))
     };
-    in_order(layout.pages().div_ceil(RUN), total, || Ok(Vec::new()), fill, |pages, job| {
-        sink(Page(run(job).start), pages.as_flattened())?;
-        report("writing", run(job).end * PAGE_BYTES as u64, total)
-    })?;
+    in_order(
+        layout.pages().div_ceil(RUN),
+        total,
+        || Ok(Vec::new()),
+        fill,
+        |pages, job| {
+            sink(Page(run(job).start), pages.as_flattened())?;
+            report("writing", run(job).end * PAGE_BYTES as u64, total)
+        },
+    )?;
     Ok(writer.stamp)
 }
 
@@ -69,10 +76,16 @@ fn digest(layout: &Layout, contents: &Contents) -> Result<Digest> {
             })
         };
         let bytes = pages * PAGE_BYTES as u64;
-        in_order(pages.div_ceil(RUN), bytes, || Ok(Digest::default()), hash, |part, _| {
-            whole.merge(std::mem::take(part));
-            Ok(())
-        })?;
+        in_order(
+            pages.div_ceil(RUN),
+            bytes,
+            || Ok(Digest::default()),
+            hash,
+            |part, _| {
+                whole.merge(std::mem::take(part));
+                Ok(())
+            },
+        )?;
     }
     Ok(whole)
 }

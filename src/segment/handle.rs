@@ -91,7 +91,12 @@ impl Segment {
 
     /// Cuts the original into 2 to 256 pieces in the folder `dir`, and gives their paths. Read
     /// them together by [`OpenOptions::with`].
-    pub fn split(&self, parts: usize, dir: impl AsRef<Path>, progress: &Progress) -> Result<Vec<PathBuf>> {
+    pub fn split(
+        &self,
+        parts: usize,
+        dir: impl AsRef<Path>,
+        progress: &Progress,
+    ) -> Result<Vec<PathBuf>> {
         self.piece(0, parts)?;
         let path = |index: usize| {
             let mut name = self.0.path().file_name().unwrap_or_default().to_owned();
@@ -99,7 +104,8 @@ impl Segment {
             dir.as_ref().join(name)
         };
         let paths: Vec<PathBuf> = (0..parts).map(path).collect();
-        let pieces = paths.iter().enumerate().map(|(index, path)| Ok((&**path, self.piece(index, parts)?)));
+        let pieces =
+            paths.iter().enumerate().map(|(index, path)| Ok((&**path, self.piece(index, parts)?)));
         let pieces = pieces.collect::<Result<Vec<_>>>()?;
         crate::media::make_folder(&*self.0.sources.fs, dir.as_ref())?;
         self.0.copy(&pieces, progress)?;

@@ -106,7 +106,12 @@ impl Reader {
     }
 
     /// The same, where the value may not be wanted.
-    pub(super) fn look_up(&self, hash: KeyHash, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<Found> {
+    pub(super) fn look_up(
+        &self,
+        hash: KeyHash,
+        key: &[u8],
+        value: Option<&mut Vec<u8>>,
+    ) -> Result<Found> {
         let records = self.records()?;
         let found = self.find(records, (hash, key), records.locate(&self.probes, hash), value);
         found.map_err(|_| self.unreadable(key))
@@ -130,7 +135,11 @@ impl Reader {
     }
 
     /// Calls `each` for every key in order, with its place, what was found and the value.
-    pub fn get_each(&self, keys: &[(KeyHash, &[u8])], mut each: impl FnMut(usize, Result<Found>, &[u8])) {
+    pub fn get_each(
+        &self,
+        keys: &[(KeyHash, &[u8])],
+        mut each: impl FnMut(usize, Result<Found>, &[u8]),
+    ) {
         let Some(records) = &self.contents.records else {
             let refusal = || self.records().map(|_| Found::Absent);
             return (0..keys.len()).for_each(|place| each(place, refusal(), &[]));

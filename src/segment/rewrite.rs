@@ -27,7 +27,9 @@ impl Reader {
 
     pub fn repair(&self, progress: &Progress) -> Result<Report> {
         if self.sources.paths.len() > 1 {
-            return Err(Error::invalid("several sources cannot be repaired in place; name a file to write"));
+            return Err(Error::invalid(
+                "several sources cannot be repaired in place; name a file to write",
+            ));
         }
         let (volume, profile) = (self.on_disk()?, self.contents.label.profile);
         let report = survey(&volume, profile, Goal::FindAnyDamage, progress)?;
@@ -95,13 +97,17 @@ impl<'a> Copies<'a> {
         targets: &'a [Target<'a>],
         progress: &Progress,
     ) -> Result<Copies<'a>> {
-        let stage = |target: &'a Target| Ok((target, Staged::create(fs.clone(), target.0)?, Mutex::default()));
+        let stage = |target: &'a Target| {
+            Ok((target, Staged::create(fs.clone(), target.0)?, Mutex::default()))
+        };
         let files: Vec<(_, _, Mutex<Digest>)> = targets.iter().map(stage).collect::<Result<_>>()?;
         let sink = |Page(first): Page, run: &[u8]| {
             for ((_, pages), staged, digest) in &files {
-                let (start, end) = (pages.start.max(first), pages.end.min(first + run.len() as u64 / PAGE));
+                let (start, end) =
+                    (pages.start.max(first), pages.end.min(first + run.len() as u64 / PAGE));
                 if start < end {
-                    let bytes = &run[((start - first) * PAGE) as usize..((end - first) * PAGE) as usize];
+                    let bytes =
+                        &run[((start - first) * PAGE) as usize..((end - first) * PAGE) as usize];
                     let part = digest_of(start, bytes);
                     digest.lock().merge(part);
                     staged.write_at((start - pages.start) * PAGE, bytes)?;
@@ -132,7 +138,9 @@ impl<'a> Copies<'a> {
             let (source, mut read) = (source.during("read back", path)?, Digest::default());
             for first in pages.clone().step_by(RUN as usize) {
                 room.resize((RUN.min(pages.end - first) * PAGE) as usize, 0);
-                source.read_at((first - pages.start) * PAGE, &mut room).during("read back", path)?;
+                source
+                    .read_at((first - pages.start) * PAGE, &mut room)
+                    .during("read back", path)?;
                 read.merge(digest_of(first, &room));
             }
             if read != *written.lock() {

@@ -39,7 +39,11 @@ pub struct Salvaged {
 /// }
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
-pub fn salvage(image: impl Read, dir: impl AsRef<Path>, progress: &Progress) -> Result<Vec<Salvaged>> {
+pub fn salvage(
+    image: impl Read,
+    dir: impl AsRef<Path>,
+    progress: &Progress,
+) -> Result<Vec<Salvaged>> {
     salvage_in(media::system(), image, dir.as_ref(), progress)
 }
 
@@ -64,7 +68,8 @@ pub fn salvage_in(
     let (mut gathered, mut salvaged) = (None::<Gathered>, Vec::new());
     sorter.finish(|key, bytes| {
         let page = key.last_chunk::<16>().map(|tail| u64::from_be_bytes(tail.as_chunks().0[0]));
-        let (Some(stamp), Some(page), Some(bytes)) = (Stamp::of(key), page, bytes.first_chunk()) else {
+        let (Some(stamp), Some(page), Some(bytes)) = (Stamp::of(key), page, bytes.first_chunk())
+        else {
             return Ok(());
         };
         if let Some(earlier) = gathered.take_if(|earlier| earlier.stamp != stamp) {
@@ -116,7 +121,8 @@ impl Gathered {
         let info = match Contents::of(&stamp, name.as_ref()) {
             Ok(contents) if found_pages * 16 >= pages => contents.info(&stamp),
             refused => {
-                let too_few = || format!("{name}: only {found_pages} of its {pages} pages were found");
+                let too_few =
+                    || format!("{name}: only {found_pages} of its {pages} pages were found");
                 let why = refused.map_or_else(|error| error.to_string(), |_| too_few());
                 tracing::warn!("left out segment {why}");
                 return Ok(None);
@@ -149,7 +155,8 @@ impl Source for Gathered {
 
     /// A scrub reads whole pages.
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        for (page, bytes) in (offset / PAGE_BYTES as u64..).zip(buffer.chunks_exact_mut(PAGE_BYTES)) {
+        for (page, bytes) in (offset / PAGE_BYTES as u64..).zip(buffer.chunks_exact_mut(PAGE_BYTES))
+        {
             match self.numbers.binary_search(&(page as u32)) {
                 Ok(place) => drop(self.pages.read(place as u64, bytes).map_err(io::Error::other)?),
                 Err(_) => bytes.fill(0),

@@ -152,7 +152,12 @@ impl Set {
     }
 
     /// Changes those of `answers`, which are all `No`, that should be something else.
-    fn answer_batch<'a>(&self, key: &dyn Fn(usize) -> &'a [u8], hashes: &[KeyHash], answers: &mut [Answer]) {
+    fn answer_batch<'a>(
+        &self,
+        key: &dyn Fn(usize) -> &'a [u8],
+        hashes: &[KeyHash],
+        answers: &mut [Answer],
+    ) {
         let Reader { probes, contents, .. } = self.reader();
         let (blocks, mut open) = (&contents.blocks, Vec::from_iter(0..hashes.len()));
         let Some(records) = &contents.records else {

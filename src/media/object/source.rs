@@ -20,6 +20,7 @@ const PAGE: u64 = PAGE_BYTES as u64;
 const LONGEST_RUN: u64 = 256;
 /// The most requests that one long read keeps in flight.
 const RUNS_IN_FLIGHT: usize = 8;
+const LONGEST_CACHED_READ: u64 = 64 * PAGE;
 
 pub struct ObjectSource {
     object: Arc<Object>,
@@ -104,7 +105,15 @@ impl ObjectSource {
         }
     }
 
-    /// Reads past the cache: verifying wants the server's bytes, and would flush it besides.
+    fn read_short(&self, offset: u64, buffer: &mut [u8]) -> Result<(), Failure> {
+        self.read_ahead(offset..offset + buffer.len() as u64);
+        let (head, rest) = buffer.split_at_mut((PAGE - offset % PAGE) as usize);
+        self.read_in_page(offset, head)?;
+        (rest.chunks_mut(PAGE_BYTES).zip(offset / PAGE + 1..))
+            .try_for_each(|(bytes, page)| self.read_in_page(page * PAGE, bytes))
+    }
+
+    /// Reads past the cache, which it would only flush.
     fn read_long(&self, offset: u64, buffer: &mut [u8]) -> Result<(), Failure> {
         let end = (offset + buffer.len() as u64).div_ceil(PAGE);
         let firsts = (offset / PAGE..end).step_by(LONGEST_RUN as usize);
@@ -173,6 +182,7 @@ impl Source for ObjectSource {
         match len {
             0 => Ok(()),
             _ if offset % PAGE + len <= PAGE => Ok(self.read_in_page(offset, buffer)?),
+            _ if len <= LONGEST_CACHED_READ => Ok(self.read_short(offset, buffer)?),
             _ => Ok(self.read_long(offset, buffer)?),
         }
     }

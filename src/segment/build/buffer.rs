@@ -95,13 +95,16 @@ impl Buffer {
             let entries = &mut self.entries[group];
             if depth > 0 {
                 for entry in entries.iter_mut() {
-                    *entry = digit(&record(&self.bytes, *entry).0[depth..]) | u128::from(*entry as u32);
+                    *entry =
+                        digit(&record(&self.bytes, *entry).0[depth..]) | u128::from(*entry as u32);
                 }
             }
             entries.sort_unstable();
             for tied in entries.chunk_by_mut(|a, b| a >> 32 == b >> 32) {
                 match tied {
-                    [first, _, ..] if goes_on(*first) => groups.push((start..start + tied.len(), depth + DIGIT)),
+                    [first, _, ..] if goes_on(*first) => {
+                        groups.push((start..start + tied.len(), depth + DIGIT))
+                    }
                     [earlier @ .., _] => earlier.fill(SUPERSEDED),
                     [] => {}
                 }

@@ -149,7 +149,8 @@ impl Input<'_> {
         }
         spare.clear();
         while spare.len() < len {
-            let (number, within) = (self.span.start / BLOCK as u64, self.span.start as usize % BLOCK);
+            let (number, within) =
+                (self.span.start / BLOCK as u64, self.span.start as usize % BLOCK);
             if std::mem::replace(&mut self.loaded, number) != number {
                 self.scratch.read(number, &mut self.block)?;
             }

@@ -137,8 +137,16 @@ impl Site {
         Ok(out)
     }
 
-    fn fill_index(&self, list: &Scratch, label: &Label, layout: &Layout, out: &mut Scratch) -> Result<()> {
-        let Some(RecordRegion { index, .. }) = RecordRegion::new(label, layout) else { return Ok(()) };
+    fn fill_index(
+        &self,
+        list: &Scratch,
+        label: &Label,
+        layout: &Layout,
+        out: &mut Scratch,
+    ) -> Result<()> {
+        let Some(RecordRegion { index, .. }) = RecordRegion::new(label, layout) else {
+            return Ok(());
+        };
         let mut filler = IndexFiller::new(index);
         self.in_windows(index.cells(), out, |window, first| {
             for_each_block(list, |listed| {

@@ -82,7 +82,8 @@ impl Index {
         let mut matches = 0u64;
         for (number, &word) in bucket[1..73].as_chunks().0.iter().enumerate() {
             let difference = u64::from_le_bytes(word) ^ (ONES * u64::from(hash.fingerprint()));
-            let zeros = !(((difference & (ONES * 0x7fff)) + ONES * 0x7fff) | difference) >> 15 & ONES;
+            let zeros =
+                !(((difference & (ONES * 0x7fff)) + ONES * 0x7fff) | difference) >> 15 & ONES;
             matches |= (zeros.wrapping_mul(0x0001_0002_0004_0008) >> 48 & 15) << (4 * number);
         }
         matches &= (1 << count) - 1;

@@ -91,7 +91,12 @@ impl RecordRegion {
 
     /// Looks among the records that start in the cell that `stream` is about to enter.
     #[inline(always)]
-    fn find(&self, mut stream: Stream, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<Found, Lost> {
+    fn find(
+        &self,
+        mut stream: Stream,
+        key: &[u8],
+        value: Option<&mut Vec<u8>>,
+    ) -> Result<Found, Lost> {
         let cell = stream.reached();
         stream.enter()?;
         while stream.position() == cell
@@ -132,7 +137,9 @@ impl RecordRegion {
                 return Lead::Unclear;
             }
             match self.index.candidates(payload(&bucket), hash).next() {
-                Some(cell) => self.approach(probes, cell).map_or(Lead::Unclear, |it| Lead::Record(cell, it)),
+                Some(cell) => {
+                    self.approach(probes, cell).map_or(Lead::Unclear, |it| Lead::Record(cell, it))
+                }
                 None if Index::overflows(payload(&bucket)) => Lead::Unclear,
                 None => Lead::Absent,
             }
@@ -154,7 +161,12 @@ impl RecordRegion {
 
     /// Looks a key up without the index. `None` if it may be among records that are lost.
     #[cold]
-    pub fn search(&self, probes: &ProbeReader, key: &[u8], out: Option<&mut Vec<u8>>) -> Option<Found> {
+    pub fn search(
+        &self,
+        probes: &ProbeReader,
+        key: &[u8],
+        out: Option<&mut Vec<u8>>,
+    ) -> Option<Found> {
         let mut scan = Scan::new(KeyRange::new(key..=key), Direction::Forward).giving_up(PATIENCE);
         if !scan.advance(probes, self).ok()? {
             return Some(Found::Absent);

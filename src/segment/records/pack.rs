@@ -24,7 +24,8 @@ impl Packer {
     pub fn push(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<u64> {
         let (mut head, mut used) = ([0; 10], 0);
         let value_len = value.map_or(0, |value| value.len() + 1);
-        for mut number in [key.len() + 1, value_len].into_iter().take(1 + self.has_values as usize) {
+        for mut number in [key.len() + 1, value_len].into_iter().take(1 + self.has_values as usize)
+        {
             while number >= 0x80 {
                 (head[used], used, number) = (number as u8 | 0x80, used + 1, number >> 7);
             }

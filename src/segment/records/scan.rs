@@ -103,7 +103,8 @@ impl Scan {
                 continue;
             };
             if self.in_gap {
-                self.leave_gap(probes, Some(entry)).inspect_err(|_| self.entries.push(Some(entry)))?;
+                self.leave_gap(probes, Some(entry))
+                    .inspect_err(|_| self.entries.push(Some(entry)))?;
             }
             self.current = Some(entry);
             if entry.place == onwards {
@@ -172,7 +173,9 @@ impl Scan {
 
     fn seek(&self, probes: &ProbeReader, region: &RecordRegion) -> Range<u64> {
         match (self.direction, self.range.edges()) {
-            (Direction::Forward, [Some(start), _]) => region.seek(probes, start).start..region.cells,
+            (Direction::Forward, [Some(start), _]) => {
+                region.seek(probes, start).start..region.cells
+            }
             // One cell more has a key past the range, which bounds any gap.
             (Direction::Backward, [_, Some(end)]) => {
                 0..region.cells.min(region.seek(probes, end).end + 1)
@@ -185,7 +188,9 @@ impl Scan {
     fn announce(&mut self, probes: &ProbeReader, rest: &Range<u64>, len: u64) {
         let within = |from: u64, to: u64| match self.direction {
             Direction::Forward => rest.start + from..rest.end.min(rest.start + to),
-            Direction::Backward => rest.start.max(rest.end.saturating_sub(to))..rest.end.saturating_sub(from),
+            Direction::Backward => {
+                rest.start.max(rest.end.saturating_sub(to))..rest.end.saturating_sub(from)
+            }
         };
         let ahead = self.passed.min(FURTHEST_AHEAD);
         if len == LARGEST_CHUNK && self.announced <= ahead / 2 {
@@ -222,7 +227,8 @@ impl Scan {
             let Some(head) = stream.head()? else { return Ok(u64::MAX) };
             let start = self.bytes.len();
             stream.take(head.key, &mut self.bytes)?;
-            let (place, key_end) = (self.range.place(&self.bytes[start..]), self.bytes.len() as u32);
+            let (place, key_end) =
+                (self.range.place(&self.bytes[start..]), self.bytes.len() as u32);
             match head.value {
                 Some(len) if place.is_eq() => stream.take(len, &mut self.bytes)?,
                 len => stream.skip(len.unwrap_or(0)),

@@ -23,7 +23,12 @@ impl RecordRegion {
     }
 
     /// One of the earliest of `cells` whose first key can be read, and how that compares to `key`.
-    fn sample(&self, probes: &ProbeReader, cells: Range<u64>, key: &[u8]) -> Option<(u64, Ordering)> {
+    fn sample(
+        &self,
+        probes: &ProbeReader,
+        cells: Range<u64>,
+        key: &[u8],
+    ) -> Option<(u64, Ordering)> {
         let (mut cell, mut stride) = (cells.start, 1);
         while cell < cells.end {
             let mut stream = Stream::at(probes, self, cell);

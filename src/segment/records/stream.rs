@@ -103,7 +103,8 @@ impl<'a> Stream<'a> {
             return if self.number + 1 == self.region.cells { Ok(None) } else { Err(Lost) };
         };
         let value = if self.region.has_values { self.number()?.checked_sub(1) } else { Some(0) };
-        let (len, room) = (value.unwrap_or(0), (self.region.cells - self.number) * STREAM_BYTES as u64);
+        let (len, room) =
+            (value.unwrap_or(0), (self.region.cells - self.number) * STREAM_BYTES as u64);
         if key > MAX_KEY_LEN || len > MAX_VALUE_LEN || (key + len) as u64 > room {
             return Err(Lost);
         }

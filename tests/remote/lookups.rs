@@ -1,0 +1,120 @@
+//! What healthy reads cost, and that they work wherever they are called from.
+
+use crate::proxy::Tap;
+use crate::sample::{KINDS, Sample, key};
+use crate::server::{BUCKET, options};
+use crate::site::Site;
+use durans::{BuildOptions, Kind, OpenOptions, Progress, Segment};
+use std::fs;
+
+#[test]
+fn a_lookup_with_keys_takes_at_most_four_requests_and_no_download() {
+    for (kind, keys) in [(Kind::Table, 40_000), (Kind::Set, 200_000)] {
+        let sample = Sample { kind, keys };
+        let Some(site) = Site::new(1, sample) else { return };
+        let (tap, mut total) = (&site.taps[0], 0);
+        for number in (0..30).map(|step| step * (keys / 23)) {
+            tap.take();
+            let segment = site.open();
+            assert!(tap.take().bytes * 8 < segment.info().bytes);
+            sample.look_up(&segment, number).unwrap();
+            let traffic = tap.take();
+            assert!(traffic.requests <= 4 && traffic.bytes <= 5 * 4096, "{sample:?}: {traffic:?}");
+            total += traffic.requests;
+            sample.look_up(&segment, number).unwrap();
+            assert_eq!(tap.take().requests, 0, "the pages are cached");
+        }
+        assert!(total >= 30, "the lookups did not reach the server");
+    }
+}
+
+#[test]
+fn a_keyless_lookup_takes_one_round() {
+    let sample = Sample { kind: Kind::KeylessSet, keys: 200_000 };
+    for servers in [1, 4] {
+        let tap = Tap::default();
+        let Some(site) = Site::behind(vec![tap.clone(); servers], sample) else { return };
+        for number in [0, 77_777, 199_999, 200_001] {
+            let segment = site.open();
+            tap.take();
+            // No reply comes until requests stop coming, so one that waited on another is seen to.
+            tap.hold_while_busy();
+            sample.look_up(&segment, number).unwrap();
+            let traffic = tap.take();
+            assert_eq!(traffic.rounds, 1, "{traffic:?}");
+            assert!((2..=segment.info().blocks.into()).contains(&traffic.requests), "{traffic:?}");
+        }
+    }
+}
+
+#[test]
+fn a_batch_shares_its_rounds_and_a_scan_reads_in_runs() {
+    let sample = Sample { kind: Kind::Table, keys: 40_000 };
+    let Some(site) = Site::new(1, sample) else { return };
+    let (tap, segment) = (&site.taps[0], site.open());
+    let table = segment.clone().into_table().unwrap();
+    tap.take();
+    tap.hold_while_busy();
+    let keys: Vec<_> = (0..30).map(|step| key(step * 1301)).collect();
+    assert!(table.get_many(&keys).into_iter().all(|found| found.unwrap().is_some()));
+    let traffic = tap.take();
+    assert!(traffic.requests > 30 && traffic.rounds <= 4, "{traffic:?}");
+
+    assert_eq!(table.iter().map(Result::unwrap).count(), 40_000);
+    let traffic = tap.take();
+    assert!(traffic.requests * 8 < segment.info().pages, "{traffic:?}");
+}
+
+#[test]
+fn building_and_splitting_upload_the_same_bytes_as_they_write() {
+    let (server, dir) = (server!(), tempfile::TempDir::new().unwrap());
+    let s3 = options().endpoint(format!("http://{}", server.address));
+    for sample in KINDS.map(|kind| Sample { kind, keys: 2000 }) {
+        let (local, url) = (dir.path().join("x"), format!("s3://{BUCKET}/x"));
+        let build = BuildOptions::new().seed(1).s3(s3.clone());
+        sample.build(&local, build.clone()).unwrap();
+        sample.build(&url, build).unwrap();
+        assert!(fs::read(server.file("x")).unwrap() == fs::read(&local).unwrap());
+
+        let open = OpenOptions::new().s3(s3.clone());
+        let segment = Segment::open_with(&url, &open).unwrap();
+        sample.assert_reads(&segment);
+        let pieces = segment.split(4, format!("s3://{BUCKET}/cut"), &Progress::default()).unwrap();
+        assert_eq!(fs::read_dir(server.file("cut")).unwrap().count(), 4);
+        let open = open.with(&pieces[1]).with(&pieces[0]);
+        sample.assert_reads(&Segment::open_with(&pieces[3], &open).unwrap());
+    }
+}
+
+#[test]
+fn a_damaged_object_is_repaired_in_place() {
+    let sample = Sample { kind: Kind::Table, keys: 5000 };
+    let Some(site) = Site::new(1, sample) else { return };
+    let (object, original) = (site.servers[0].file("piece"), fs::read(&site.original).unwrap());
+    let mut damaged = original.clone();
+    damaged[..original.len() / 5].fill(0);
+    fs::write(&object, damaged).unwrap();
+    sample.assert_reads(&site.open());
+    assert!(!site.open().repair(&Progress::default()).unwrap().is_healthy());
+    assert!(fs::read(object).unwrap() == original);
+}
+
+#[test]
+fn the_blocking_calls_work_inside_tokio() {
+    let server = server!();
+    let sample = Sample { kind: Kind::Table, keys: 500 };
+    for mut builder in
+        [tokio::runtime::Builder::new_current_thread(), tokio::runtime::Builder::new_multi_thread()]
+    {
+        let (runtime, url) = (builder.enable_all().build().unwrap(), server.url("x"));
+        let task = runtime.spawn(async move {
+            sample.build(&url, BuildOptions::new().s3(options())).unwrap();
+            let segment = Segment::open_with(&url, &OpenOptions::new().s3(options())).unwrap();
+            sample.assert_reads(&segment);
+            Segment::open_with(&url, &OpenOptions::new().s3(options())).unwrap()
+        });
+        let segment = runtime.block_on(task).unwrap();
+        drop(runtime);
+        sample.assert_reads(&segment);
+    }
+}

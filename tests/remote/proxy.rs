@@ -1,0 +1,209 @@
+//! A loopback proxy that counts a server's traffic, and spoils its replies on demand.
+
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard};
+use std::thread;
+use std::time::Duration;
+
+/// What happens to a reply.
+#[derive(Clone, Debug)]
+pub enum Fault {
+    /// Sound HTTP, with noise in place of the object's bytes.
+    GarbageBody,
+    /// Noise in place of HTTP.
+    Garbage,
+    /// The connection closes halfway through the reply.
+    CutOff,
+    /// 503 SlowDown.
+    Busy,
+    /// 403, quoting the whole request as Amazon's does.
+    Echo,
+    /// No reply comes.
+    Silent,
+    Delay(Duration),
+    Redirect(SocketAddr),
+    /// The object is said to be this long.
+    Length(u64),
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Traffic {
+    pub requests: u64,
+    /// Of the bodies of replies.
+    pub bytes: u64,
+    /// The requests that met a fault.
+    pub faults: u64,
+    /// The longest chain of requests of which each came after the reply to the one before.
+    pub rounds: u64,
+}
+
+type Rule = Box<dyn FnMut(&str) -> Option<Fault> + Send>;
+
+#[derive(Default)]
+struct State {
+    rule: Option<Rule>,
+    traffic: Traffic,
+    hold_until: u64,
+    hold_while_busy: bool,
+}
+
+/// The rule and the counts, which several proxies may share.
+#[derive(Clone, Default)]
+pub struct Tap(Arc<(Mutex<State>, Condvar)>);
+
+impl Tap {
+    /// Starts a proxy of `server`, and gives its address.
+    pub fn before(&self, server: SocketAddr) -> SocketAddr {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let (address, tap) = (listener.local_addr().unwrap(), self.clone());
+        thread::spawn(move || {
+            for client in listener.incoming().flatten() {
+                let tap = tap.clone();
+                thread::spawn(move || tap.serve(client, server));
+            }
+        });
+        address
+    }
+
+    /// Lets `rule` pick each request's fault from its head.
+    pub fn rule(&self, rule: impl FnMut(&str) -> Option<Fault> + Send + 'static) {
+        self.state().rule = Some(Box::new(rule));
+    }
+
+    pub fn always(&self, fault: Fault) {
+        self.rule(move |_| Some(fault.clone()));
+    }
+
+    /// Spoils the first two tries of every `nth` distinct request.
+    pub fn twice_for_every(&self, nth: usize, fault: Fault) {
+        let mut seen = std::collections::HashMap::new();
+        self.rule(move |head| {
+            let request = format!("{:?} {:?}", head.lines().next(), header(head, "range"));
+            let to_spoil = if seen.len() % nth == 0 { 2u32 } else { 0 };
+            let left = seen.entry(request).or_insert(to_spoil);
+            *left = left.checked_sub(1)?;
+            Some(fault.clone())
+        });
+    }
+
+    pub fn heal(&self) {
+        self.state().rule = None;
+    }
+
+    /// Holds all replies back until `requests` have come, or for 20 s.
+    pub fn hold_until(&self, requests: u64) {
+        self.state().hold_until = requests;
+    }
+
+    /// Holds each reply back until no request has come for half a second.
+    pub fn hold_while_busy(&self) {
+        self.state().hold_while_busy = true;
+    }
+
+    /// The traffic since the last call.
+    pub fn take(&self) -> Traffic {
+        let mut state = self.state();
+        (state.hold_until, state.hold_while_busy) = (0, false);
+        std::mem::take(&mut state.traffic)
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.0.0.lock().unwrap()
+    }
+
+    /// Counts a request, and gives its round and its fault.
+    fn admit(&self, head: &str) -> (u64, Option<Fault>) {
+        let mut state = self.state();
+        let fault = state.rule.as_mut().and_then(|rule| rule(head));
+        state.traffic.requests += 1;
+        state.traffic.faults += u64::from(fault.is_some());
+        let round = state.traffic.rounds + 1;
+        self.0.1.notify_all();
+        let held = |state: &mut State| state.traffic.requests < state.hold_until;
+        state = self.0.1.wait_timeout_while(state, Duration::from_secs(20), held).unwrap().0;
+        let mut seen = 0;
+        while state.hold_while_busy && seen != state.traffic.requests {
+            seen = state.traffic.requests;
+            state = self.0.1.wait_timeout(state, Duration::from_millis(500)).unwrap().0;
+        }
+        (round, fault)
+    }
+
+    fn serve(&self, mut client: TcpStream, server: SocketAddr) -> io::Result<()> {
+        client.set_nodelay(true)?;
+        let mut requests = BufReader::new(client.try_clone()?);
+        loop {
+            let head = read_head(&mut requests)?;
+            let mut body =
+                vec![0; header(&head, "content-length").map_or(0, |n| n.parse().unwrap())];
+            requests.read_exact(&mut body)?;
+            let (round, fault) = self.admit(&head);
+            let (mut head, mut body) = match &fault {
+                Some(Fault::Silent) => return requests.read(&mut [0]).map(drop),
+                Some(Fault::Garbage) => return client.write_all(&noise(999)),
+                Some(Fault::Busy) => refusal(&head, "503 Slow Down\r\n", "SlowDown"),
+                Some(Fault::Echo) => refusal(&head, "403 No\r\n", "SignatureDoesNotMatch"),
+                Some(Fault::Redirect(to)) => {
+                    refusal(&head, &format!("307 Moved\r\nlocation: http://{to}/\r\n"), "Redirect")
+                }
+                _ => forward(server, &head, &body)?,
+            };
+            match fault {
+                Some(Fault::GarbageBody) if head.contains(" 206 ") => body = noise(body.len()),
+                Some(Fault::Delay(delay)) => thread::sleep(delay),
+                Some(Fault::Length(len)) if body.is_empty() => {
+                    let old = format!("length: {}", header(&head, "content-length").unwrap());
+                    head = head.replace(&old, &format!("length: {len}"));
+                }
+                _ => {}
+            }
+            let mut state = self.state();
+            state.traffic.bytes += body.len() as u64;
+            state.traffic.rounds = state.traffic.rounds.max(round);
+            drop(state);
+            let reply = [head.as_bytes(), b"\r\n", &body].concat();
+            if matches!(fault, Some(Fault::CutOff)) {
+                return client.write_all(&reply[..reply.len() / 2]);
+            }
+            client.write_all(&reply)?;
+        }
+    }
+}
+
+pub fn header<'a>(head: &'a str, name: &str) -> Option<&'a str> {
+    head.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(": "))
+}
+
+/// The lines before the first empty one.
+pub fn read_head(stream: &mut impl BufRead) -> io::Result<String> {
+    let mut head = String::new();
+    while !head.ends_with("\r\n\r\n") {
+        if stream.read_line(&mut head)? == 0 {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+    }
+    head.truncate(head.len() - 2);
+    Ok(head)
+}
+
+/// One connection a request, so that the reply ends where the stream does.
+fn forward(server: SocketAddr, head: &str, body: &[u8]) -> io::Result<(String, Vec<u8>)> {
+    let mut stream = TcpStream::connect(server)?;
+    stream.write_all(&[head.as_bytes(), b"connection: close\r\n\r\n", body].concat())?;
+    let (mut reply, mut body) = (BufReader::new(stream), Vec::new());
+    let head = read_head(&mut reply)?.replace("connection: close\r\n", "");
+    reply.read_to_end(&mut body)?;
+    Ok((head, body))
+}
+
+fn refusal(request: &str, status: &str, code: &str) -> (String, Vec<u8>) {
+    let body = format!("<Error><Code>{code}</Code><Request>{request}</Request></Error>");
+    let head = format!("HTTP/1.1 {status}content-length: {}\r\n", body.len());
+    (head, if request.starts_with("HEAD") { Vec::new() } else { body.into_bytes() })
+}
+
+/// Bytes with no pattern that a page could have.
+pub fn noise(len: usize) -> Vec<u8> {
+    (0..len as u64).map(|at| xxhash_rust::xxh3::xxh3_64(&at.to_le_bytes()) as u8).collect()
+}

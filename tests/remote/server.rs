@@ -1,0 +1,90 @@
+//! A real S3-compatible server on loopback: the `s3s-fs` program.
+
+use durans::S3Options;
+use std::io::{BufRead, BufReader, ErrorKind};
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::time::Duration;
+use std::{env, fs, thread};
+use tempfile::TempDir;
+
+pub const BUCKET: &str = "data";
+pub const KEY_ID: &str = "tester";
+pub const SECRET: &str = "hush-the-right-secret";
+
+const INSTALL: &str = "cargo install s3s-fs --version 0.14.1 --features binary --locked --debug";
+
+/// Starts a server, or leaves the test if there is none to start.
+macro_rules! server {
+    () => {
+        match crate::server::Server::start(crate::server::SECRET) {
+            Some(server) => server,
+            None => return,
+        }
+    };
+}
+
+/// A server with one empty bucket. Dropping it stops it.
+pub struct Server {
+    process: Child,
+    root: TempDir,
+    pub address: SocketAddr,
+}
+
+impl Server {
+    /// `None` if the program is not installed, unless `CI` is set.
+    pub fn start(secret: &str) -> Option<Server> {
+        let root = TempDir::new().unwrap();
+        fs::create_dir(root.path().join(BUCKET)).unwrap();
+        let started = Command::new(env::var_os("S3S_FS").unwrap_or("s3s-fs".into()))
+            .args(["--host=127.0.0.1", "--port=0", "--access-key", KEY_ID, "--secret-key", secret])
+            .arg(root.path())
+            .envs([("RUST_LOG", "s3s_fs=info"), ("RUST_BACKTRACE", "0")])
+            .stdout(Stdio::piped())
+            .spawn();
+        let mut process = match started {
+            Err(error) if error.kind() == ErrorKind::NotFound && env::var_os("CI").is_none() => {
+                // Written past the test harness, which hides the output of a test that passes.
+                let notice = format!("skipped: s3s-fs is missing; run `{INSTALL}`\n");
+                std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
+                return None;
+            }
+            other => other.unwrap_or_else(|error| panic!("s3s-fs: {error}; run `{INSTALL}`")),
+        };
+        let mut log = BufReader::new(process.stdout.take().unwrap()).lines().map_while(Result::ok);
+        let address = log.find_map(|line| line.split_once("http://")?.1.trim().parse().ok());
+        thread::spawn(move || log.count());
+        Some(Server { process, root, address: address.expect("s3s-fs names its address") })
+    }
+
+    pub fn url(&self, key: &str) -> String {
+        url(self.address, key)
+    }
+
+    /// Where the server keeps an object.
+    pub fn file(&self, key: &str) -> PathBuf {
+        self.root.path().join(BUCKET).join(key)
+    }
+
+    pub fn stop(&mut self) {
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}
+
+pub fn url(server: SocketAddr, key: &str) -> String {
+    format!("s3+http://{server}/{BUCKET}/{key}")
+}
+
+/// The right key, and so much patience that a busy machine changes no count of requests.
+pub fn options() -> S3Options {
+    let minute = Duration::from_secs(60);
+    S3Options::new().credentials(KEY_ID, SECRET).timeout(minute).slow_after(minute)
+}

@@ -1,0 +1,53 @@
+//! Sources that are missing, unreadable or of another segment.
+
+use crate::open;
+use crate::pieces::{Split, TABLE, standard};
+use crate::sample::Sample;
+use durans::Error;
+use std::fs;
+
+#[test]
+fn a_stray_source_counts_as_lost_pages_with_a_warning() {
+    let split = Split::new(TABLE, standard(), 4);
+    // The same seed and nearly the same keys: as close as another segment gets.
+    let other = Split::new(Sample { keys: TABLE.keys - 1, ..TABLE }, standard(), 4);
+    let [missing, empty, text] =
+        ["missing", "empty", "text"].map(|name| split.dir.path().join(name));
+    fs::write(&empty, "").unwrap();
+    fs::write(&text, "not a segment\n".repeat(9000)).unwrap();
+    let folder = other.dir.path().to_owned();
+
+    for stray in [&missing, &empty, &text, &folder, &other.pieces[0], &other.whole] {
+        for place in [0, 3] {
+            let mut paths: Vec<_> = split.pieces[1..].iter().collect();
+            paths.insert(place, stray);
+            let segment = open(&paths).unwrap();
+            let named = |warning: &String| warning.contains(stray.to_str().unwrap());
+            assert!(segment.warnings().iter().any(named), "{stray:?}: {:?}", segment.warnings());
+            TABLE.assert_reads(&segment);
+            split.assert_joins(&segment);
+        }
+    }
+}
+
+#[test]
+fn a_source_may_be_named_twice() {
+    let split = Split::new(TABLE, standard(), 4);
+    TABLE.assert_reads(&open(&[1, 1, 2, 3, 2].map(|index| &split.pieces[index])).unwrap());
+}
+
+#[test]
+fn with_no_source_left_the_error_is_not_damage() {
+    let dir = tempfile::TempDir::new().unwrap();
+    let error = open(&["a", "b"].map(|name| dir.path().join(name))).unwrap_err();
+    assert!(matches!(error, Error::Io { .. }), "{error}");
+}
+
+#[cfg(not(feature = "s3"))]
+#[test]
+fn a_url_without_the_feature_names_it() {
+    let url = "s3://bucket/key";
+    for error in [open(&[url]).unwrap_err(), TABLE.build(url, standard()).unwrap_err()] {
+        assert!(error.to_string().contains("`s3` feature"), "{error}");
+    }
+}
