@@ -15,7 +15,7 @@ fn costs() {
     for sample in KINDS.map(|kind| Sample { kind, keys: KEYS }) {
         let tap = Tap::default();
         let mut site = Site::behind(vec![tap.clone(); 4], sample).expect("s3s-fs is installed");
-        println!("{}: {} KiB", sample.kind, site.open().info().bytes >> 10);
+        println!("{:?}: {} KiB", sample.kind, site.open().info().bytes >> 10);
         for up in [4, 3] {
             site.urls.truncate(up);
             let mut steps = [("open", Vec::new()), ("hit", Vec::new()), ("miss", Vec::new())];
@@ -35,7 +35,7 @@ fn costs() {
                     traffic.iter().map(figure).sum::<u64>() as f64 / traffic.len() as f64
                 };
                 println!(
-                    "| {} | {up} | {step} | {:.1} | {} | {:.0} | {:.1} |",
+                    "| {:?} | {up} | {step} | {:.1} | {} | {:.0} | {:.1} |",
                     sample.kind,
                     mean(|traffic| traffic.requests),
                     traffic.iter().map(|traffic| traffic.requests).max().unwrap(),

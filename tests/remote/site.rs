@@ -27,10 +27,11 @@ impl Site {
         let segment = Segment::open_with(&original, &OpenOptions::new().s3(options())).unwrap();
         let silent = Progress::default();
         for (index, server) in servers.iter().enumerate() {
-            match servers.len() {
-                1 => segment.repair_to(server.url("piece"), &silent).map(drop).unwrap(),
-                parts => segment.write_piece(index, parts, server.url("piece"), &silent).unwrap(),
-            }
+            let written = match servers.len() {
+                1 => segment.repair_to(server.url("piece"), &silent),
+                parts => segment.write_piece(index, parts, server.url("piece"), &silent),
+            };
+            assert!(written.unwrap().is_healthy());
         }
         let proxied = |(server, tap): (&Server, &Tap)| url(tap.before(server.address), "piece");
         let urls = servers.iter().zip(&taps).map(proxied).collect();
