@@ -106,12 +106,7 @@ impl Reader {
     }
 
     /// The same, where the value may not be wanted.
-    pub(super) fn look_up(
-        &self,
-        hash: KeyHash,
-        key: &[u8],
-        value: Option<&mut Vec<u8>>,
-    ) -> Result<Found> {
+    pub fn look_up(&self, hash: KeyHash, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<Found> {
         let records = self.records()?;
         let found = self.find(records, (hash, key), records.locate(&self.probes, hash), value);
         found.map_err(|_| self.unreadable(key))

@@ -1,8 +1,10 @@
 //! [`Batch`]: changes that take effect together.
 
+use super::change::{Change, KeyspaceId};
 use super::handle::check_owner;
 use super::{Keyspace, Store};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, check_limits};
+use std::collections::BTreeSet;
 use std::fmt;
 use std::sync::Arc;
 
@@ -30,11 +32,12 @@ pub struct Batch {
     store: Store,
     changes: Vec<u8>,
     len: usize,
+    keyspaces: BTreeSet<KeyspaceId>,
 }
 
 impl Batch {
     pub(super) fn new(store: Store) -> Batch {
-        Batch { store, changes: Vec::new(), len: 0 }
+        Batch { store, changes: Vec::new(), len: 0, keyspaces: BTreeSet::new() }
     }
 
     /// Adds a put. After an error the batch is as it was.
@@ -62,8 +65,11 @@ impl Batch {
         self.len == 0
     }
 
-    /// Makes all the changes.
+    /// Makes all the changes, or none: it fails if one of their keyspaces has been deleted.
     pub fn commit(self) -> Result<()> {
+        for &keyspace in &self.keyspaces {
+            self.store.engine().version.load().tree(keyspace)?;
+        }
         match self.is_empty() {
             true => self.store.engine().enter().map(drop),
             false => self.store.engine().commit(self.changes.into()),
@@ -75,7 +81,9 @@ impl Batch {
         if self.len == MOST_CHANGES {
             return Err(Error::invalid(format!("a batch holds at most {MOST_CHANGES} changes")));
         }
-        keyspace.encode(key, value, &mut self.changes)?;
+        check_limits(key, value.unwrap_or_default())?;
+        Change { keyspace: keyspace.id, key, value }.encode(&mut self.changes);
+        self.keyspaces.insert(keyspace.id);
         self.len += 1;
         Ok(())
     }

@@ -1,8 +1,8 @@
 //! [`Store`], the handle from which all others come.
 
 use super::engine::{Engine, Recovered};
-use super::tree::DEFAULT_KEYSPACE;
-use super::{Batch, Discard, KeySet, Keyspace, Snapshot, Statistics, StoreOptions, StoreReport};
+use super::tree::{DEFAULT_KEYSPACE, Waiver};
+use super::{Batch, KeySet, Keyspace, Snapshot, Statistics, StoreOptions, StoreReport};
 use crate::error::{Error, Result};
 use crate::segment::Progress;
 use parking_lot::Mutex;
@@ -19,6 +19,8 @@ use std::thread::JoinHandle;
 ///
 /// A write that fails is not seen through this handle, though after a crash it may turn out to
 /// have been made, whole. Reads go on, and writes resume by themselves once the fault has passed.
+///
+/// Long work waits for its [`Progress`] callback, which must not write to the store or close it.
 ///
 /// ```
 /// # let dir = tempfile::tempdir()?;
@@ -57,6 +59,8 @@ impl Store {
     pub const DEFAULT_KEYSPACE: &str = DEFAULT_KEYSPACE;
 
     /// Opens the store in a folder for writing. A missing or empty folder becomes a new store.
+    ///
+    /// A relative path needs the working directory to stay as it is while the store is open.
     pub fn open(path: impl AsRef<Path>) -> Result<Store> {
         Store::open_with(path, &StoreOptions::new())
     }
@@ -95,7 +99,7 @@ impl Store {
     }
 
     /// The keyspace of this name, as a set of keys.
-    pub fn set(&self, name: &str) -> Result<KeySet> {
+    pub fn key_set(&self, name: &str) -> Result<KeySet> {
         self.keyspace(name).map(KeySet)
     }
 
@@ -141,7 +145,7 @@ impl Store {
     /// Writes a snapshot to a new or empty folder, as a compacted store of its own. Writes go on
     /// meanwhile. Damage is not copied, and lost records make it fail.
     pub fn backup(&self, dest: impl AsRef<Path>, progress: &Progress) -> Result<()> {
-        self.engine().copy_to(dest.as_ref(), Discard::Nothing, progress).map(drop)
+        self.engine().copy_to(dest.as_ref(), &Waiver::default(), progress).map(drop)
     }
 
     /// Verifies every file against the disk, and mends what can be mended while reads and writes

@@ -10,7 +10,7 @@ use std::ops::RangeBounds;
 /// ```
 /// # let dir = tempfile::tempdir()?;
 /// # let store = durans::Store::open(dir.path())?;
-/// let blocked = store.set("blocked")?;
+/// let blocked = store.key_set("blocked")?;
 /// blocked.insert("evil.example")?;
 /// assert!(blocked.contains("evil.example")?);
 /// # Ok::<(), Box<dyn std::error::Error>>(())

@@ -4,7 +4,6 @@ use super::change::{Change, KeyspaceId};
 use super::{Ingestion, Store};
 use crate::error::{Result, check_limits};
 use crate::segment::{BuildOptions, Built, KeyRange, Records, SetBuilder, TableBuilder};
-use std::cell::Cell;
 use std::fmt;
 use std::ops::RangeBounds;
 use std::path::Path;
@@ -56,14 +55,14 @@ impl Keyspace {
     }
 
     /// Whether a key is present. If it is, its value replaces the contents of `value`, with no
-    /// allocation when there is room.
+    /// allocation when there is room. Otherwise they are unspecified.
     pub fn get_into(&self, key: impl AsRef<[u8]>, value: &mut Vec<u8>) -> Result<bool> {
-        self.read(key.as_ref(), value)
+        self.read(key.as_ref(), Some(value))
     }
 
-    /// Whether a key is present.
+    /// Whether a key is present. Its value is not read.
     pub fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool> {
-        with_scratch(|value| self.read(key.as_ref(), value))
+        self.read(key.as_ref(), None)
     }
 
     /// The values of many keys, in their order and from one snapshot. It is much faster than a
@@ -127,40 +126,18 @@ impl Keyspace {
         Ok(())
     }
 
-    fn read(&self, key: &[u8], value: &mut Vec<u8>) -> Result<bool> {
+    #[inline]
+    fn read(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
         self.store.engine().version.load().view().get(self.id, key, value)
     }
 
     fn write(&self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
-        let mut commit = Vec::new();
-        self.encode(key, value, &mut commit)?;
-        self.store.engine().commit(commit.into())
-    }
-
-    /// Appends a change to a commit, unless it is past a limit or the keyspace is gone.
-    pub(super) fn encode(
-        &self,
-        key: &[u8],
-        value: Option<&[u8]>,
-        commit: &mut Vec<u8>,
-    ) -> Result<()> {
         check_limits(key, value.unwrap_or_default())?;
         self.store.engine().version.load().tree(self.id)?;
-        Change { keyspace: self.id, key, value }.encode(commit);
-        Ok(())
+        let mut commit = Vec::new();
+        Change { keyspace: self.id, key, value }.encode(&mut commit);
+        self.store.engine().commit(commit.into())
     }
-}
-
-/// Lends this thread's buffer for a value that nobody will look at.
-pub(super) fn with_scratch<T>(read: impl FnOnce(&mut Vec<u8>) -> T) -> T {
-    const KEPT_BYTES: usize = 64 << 10;
-    thread_local!(static SCRATCH: Cell<Vec<u8>> = const { Cell::new(Vec::new()) });
-    let mut value = SCRATCH.try_with(Cell::take).unwrap_or_default();
-    let result = read(&mut value);
-    if value.capacity() <= KEPT_BYTES {
-        let _ = SCRATCH.try_with(|scratch| scratch.set(value));
-    }
-    result
 }
 
 impl fmt::Debug for Keyspace {

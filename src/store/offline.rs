@@ -75,9 +75,7 @@ impl Store {
             let what = format!("{}; a copy would have to discard them", loss.what());
             return Err(Error::unreadable(&loss.path, what));
         }
-        // Nothing goes that the report does not list.
-        let discard = if findings.report.is_recoverable() { Discard::Nothing } else { discard };
-        let discarded_older = engine.copy_to(dest.as_ref(), discard, progress)?;
+        let discarded_older = engine.copy_to(dest.as_ref(), &findings.waiver(discard), progress)?;
         Ok(StoreReport { discarded_older, ..findings.report })
     }
 }

@@ -2,7 +2,6 @@
 
 use super::engine::Engine;
 use super::handle::check_owner;
-use super::keyspace::with_scratch;
 use super::tree::{Version, View};
 use super::{Keyspace, Store};
 use crate::error::Result;
@@ -15,6 +14,7 @@ use std::sync::{Arc, Weak};
 ///
 /// Taking one costs next to nothing. While it lives, the memory and the disk space of what it
 /// sees are not given back. It does not keep the store open, and still reads after it is closed.
+/// A keyspace that was made after it gives errors.
 ///
 /// ```
 /// # let dir = tempfile::tempdir()?;
@@ -41,12 +41,12 @@ impl Snapshot {
     /// A key's value.
     pub fn get(&self, keyspace: &Keyspace, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
         let mut value = Vec::new();
-        Ok(self.view(keyspace)?.get(keyspace.id, key.as_ref(), &mut value)?.then_some(value))
+        Ok(self.view(keyspace)?.get(keyspace.id, key.as_ref(), Some(&mut value))?.then_some(value))
     }
 
     /// Whether a key is present.
     pub fn contains(&self, keyspace: &Keyspace, key: impl AsRef<[u8]>) -> Result<bool> {
-        with_scratch(|value| self.view(keyspace)?.get(keyspace.id, key.as_ref(), value))
+        self.view(keyspace)?.get(keyspace.id, key.as_ref(), None)
     }
 
     /// Every record of a keyspace.

@@ -25,7 +25,7 @@ fn a_closed_store_is_two_manifests_and_segments() {
     let dir = tempfile::tempdir().unwrap();
     let path = dir.path().join("parents/are/made");
     let store = Store::open(&path).unwrap();
-    let (users, seen) = (store.keyspace("users").unwrap(), store.set("seen").unwrap());
+    let (users, seen) = (store.keyspace("users").unwrap(), store.key_set("seen").unwrap());
     users.put("ada", "1815").unwrap();
     users.put("", "").unwrap();
     ["b", "a", "c"].iter().for_each(|key| seen.insert(key).unwrap());
@@ -40,7 +40,7 @@ fn a_closed_store_is_two_manifests_and_segments() {
     assert_eq!(endings.len(), 2, "{endings:?}");
     let store = Store::open(&path).unwrap();
     assert_eq!(store.keyspace_names(), ["default", "users", "seen"]);
-    let (users, seen) = (store.keyspace("users").unwrap(), store.set("seen").unwrap());
+    let (users, seen) = (store.keyspace("users").unwrap(), store.key_set("seen").unwrap());
     assert_eq!(users.get("").unwrap().unwrap(), b"");
     assert_eq!(users.prefix("a").count(), 2);
     assert_eq!(seen.iter().rev().map(Result::unwrap).collect::<Vec<_>>(), [b"c", b"a"]);
@@ -91,6 +91,20 @@ fn the_longest_key_and_a_large_value_round_trip() {
     assert_holds(&site.read().unwrap(), &expected);
     store.close().unwrap();
     assert_holds(&site.read().unwrap(), &expected);
+}
+
+#[test]
+fn contains_does_not_read_the_value() {
+    let site = Site::new();
+    site.open().1.put("large", noise(1, 1 << 20)).unwrap();
+    let data = site.read().unwrap();
+    let probes_of = |read: &dyn Fn() -> bool| {
+        let before = durans::probe_count();
+        assert!(read());
+        durans::probe_count() - before
+    };
+    assert!(probes_of(&|| data.contains("large").unwrap()) < 10);
+    assert!(probes_of(&|| data.get("large").unwrap().is_some()) > 5000);
 }
 
 #[test]
@@ -159,13 +173,15 @@ fn a_keyspace_exports_as_a_table_and_as_a_set() {
 #[test]
 fn a_deleted_keyspace_does_not_come_back_under_its_name() {
     let site = Site::new();
-    let (store, _) = site.open();
+    let (store, data) = site.open();
     let old = store.keyspace("k").unwrap();
     old.put("flushed", "").unwrap();
     store.flush().unwrap();
     old.put("logged", "").unwrap();
-    let snapshot = store.snapshot();
+    let (snapshot, mut batch) = (store.snapshot(), store.batch());
+    batch.put(&data, "half", "").and_then(|()| batch.put(&old, "other half", "")).unwrap();
     assert!(store.delete_keyspace("k").unwrap() && !store.delete_keyspace("k").unwrap());
+    assert!(batch.commit().is_err() && !data.contains("half").unwrap());
     assert!(old.get("flushed").is_err() && old.put("k", "v").is_err());
     assert_eq!(snapshot.iter(&old).map(Result::unwrap).count(), 2);
     store.keyspace("k").unwrap().put("new", "").unwrap();
@@ -176,13 +192,16 @@ fn a_deleted_keyspace_does_not_come_back_under_its_name() {
 }
 
 #[test]
-fn one_write_an_open_leaves_one_segment() {
+fn a_thousand_opens_for_one_write_each_leave_one_segment() {
     let (mut site, mut expected) = (Site::new(), Map::new());
     site.options = site.options.threads(true).auto_compact(true);
-    for n in 0..100 {
-        expected.extend(fill(&site.open().0, n..n + 1, 0));
+    for n in 0..1000 {
+        site.open().1.put(key(n), value(n, 0)).unwrap();
+        expected.insert(key(n), value(n, 0));
         assert_eq!(site.files("").len(), 3);
     }
+    let bytes: usize = site.image().values().map(Vec::len).sum();
+    assert!(bytes < 1 << 20, "{bytes}");
     assert_holds(&site.read().unwrap(), &expected);
 }
 

@@ -11,7 +11,7 @@ fn a_backup_is_a_clean_snapshot_and_restores() {
     site.files("").iter().for_each(|file| lose_pages(file, 0.1, 1));
     let (store, data) = site.open();
     expected.extend(fill(&store, 5..10, 7));
-    store.set("seen").unwrap().insert("x").unwrap();
+    store.key_set("seen").unwrap().insert("x").unwrap();
     let writer = data.clone();
     let write_meanwhile = Progress::new(move |_, _, _| writer.put("late", "").unwrap());
     let (backup, restored, silent) =
@@ -29,7 +29,7 @@ fn a_backup_is_a_clean_snapshot_and_restores() {
     assert!(Store::verify(&restored, &site.options, &silent).unwrap().is_healthy());
     let (copy, data) = open(&restored, &site.options);
     assert_holds(&data, &expected);
-    assert!(copy.set("seen").unwrap().contains("x").unwrap());
+    assert!(copy.key_set("seen").unwrap().contains("x").unwrap());
     assert!(contents(&copy.keyspace("another").unwrap()).is_empty());
 }
 

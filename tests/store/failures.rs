@@ -160,3 +160,29 @@ fn a_new_segment_is_checked_before_what_it_replaces_is_deleted() {
     assert_holds(&data, &expected);
     assert!(site.verify().is_healthy());
 }
+
+#[test]
+fn a_run_that_is_written_on_two_threads_fails_whole_at_any_write() {
+    let (mut site, mut expected) = Site::with_segments(&[0..10, 5..15]);
+    site.options = site.options.threads(true).segment_bytes(1000);
+    let (store, data) = site.open();
+    let records: Map = (0..50).map(|n| (key(n), value(n, 9))).collect();
+    for nth in 0.. {
+        let mut writes = 0..;
+        site.disk.fail(move |op, _| (op == Op::Write && writes.next() == Some(nth)).then_some(EIO));
+        let mut load = data.ingest().unwrap();
+        records.iter().for_each(|(key, value)| load.put(key, value).unwrap());
+        let outcome = load.finish(&Progress::default());
+        if site.disk.heal() == 0 {
+            assert!(outcome.is_ok() && nth > 6);
+            break;
+        }
+        assert!(outcome.is_err() && site.files("tmp").is_empty());
+        assert_holds(&data, &expected);
+    }
+    expected.extend(records);
+    assert_eq!(site.files("seg").len(), 2 + 6);
+    store.compact(&Progress::default()).unwrap();
+    assert_eq!(site.files("seg").len(), 6);
+    assert_holds(&site.read().unwrap(), &expected);
+}

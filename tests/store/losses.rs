@@ -1,5 +1,6 @@
 //! Damage past the promise: errors, and never an older value.
 
+use crate::disk::{EIO, Op};
 use crate::support::*;
 use durans::{Discard, Error, FileState, Keyspace, Progress, Store};
 use std::collections::BTreeSet;
@@ -166,4 +167,63 @@ fn membership_decides_for_a_segment_whose_records_are_partly_lost() {
         |key| report.losses.iter().any(|loss| std::ops::RangeBounds::contains(&loss.keys, key));
     assert!(expected.keys().all(|key| left.contains_key(key) || is_listed(key)));
     assert!(left.len() > expected.len() / 2 && site.verify().is_healthy());
+}
+
+#[test]
+fn repair_discards_no_loss_that_it_has_not_listed() {
+    let (site, _) = Site::with_segments(&[0..3000, 5000..5010]);
+    let [sound, missing] = site.files("seg").try_into().unwrap();
+    fs::remove_file(missing).unwrap();
+    let (image, disk) = (site.image(), site.disk.clone());
+    let fail_after_verifying = Progress::new(move |stage, _, _| {
+        let sound = sound.clone();
+        if stage != "verifying" {
+            disk.fail(move |op, path| (matches!(op, Op::Read(_)) && path == sound).then_some(EIO));
+        }
+    });
+    let (path, options, dest) = (&site.path, &site.options, site.beside("copy"));
+    let copied = Store::repair_to(path, &dest, options, Discard::Unreadable, &fail_after_verifying);
+    assert!(copied.is_err() && site.disk.heal() > 0);
+    let repaired = Store::repair(path, options, Discard::Unreadable, &fail_after_verifying);
+    assert!(repaired.is_err() && site.disk.heal() > 0 && site.image() == image);
+
+    site.repair(Discard::Unreadable);
+    assert_eq!(contents(&site.read().unwrap()).len(), 3000);
+}
+
+#[test]
+fn a_scrub_saves_a_deleted_segment_whose_neighbour_is_lost() {
+    let mut site = Site::new();
+    site.options = site.options.segment_bytes(1180);
+    let expected = fill(&site.open().0, 0..30, 0);
+    let [first, second, _] = site.files("seg").try_into().unwrap();
+    fs::remove_file(second).unwrap();
+    let (store, _) = site.open();
+    fs::remove_file(first).unwrap();
+    assert_eq!(store.scrub(&Progress::default()).unwrap().losses.len(), 1);
+    store.close().unwrap();
+    assert_eq!(lost_keys(&site.read().unwrap(), &expected, 30), (10..20).map(key).collect());
+}
+
+#[test]
+fn a_segment_whose_bytes_have_shifted_is_explained_and_salvaged() {
+    let (site, expected) = Site::with_segments(&[0..3000, 10..30]);
+    let file = site.files("seg").remove(0);
+    let original = fs::read(&file).unwrap();
+    let shifts: [fn(&mut Vec<u8>); 2] = [
+        |bytes| drop(bytes.drain(..1)),
+        |bytes| drop(bytes.splice(bytes.len() / 2..bytes.len() / 2, *b"7 bytes")),
+    ];
+    for shift in shifts {
+        alter(&file, shift);
+        assert!(!lost_keys(&site.read().unwrap(), &expected, 3000).is_empty());
+        let note = site.verify().files.remove(3).note;
+        assert!(note.contains("salvage"), "{note}");
+
+        let image = fs::File::open(&file).unwrap();
+        let found = durans::salvage(image, site.beside("found"), &Progress::default()).unwrap();
+        fs::rename(&found[0].path, &file).unwrap();
+        assert!(fs::read(&file).unwrap() == original);
+        assert_holds(&site.read().unwrap(), &expected);
+    }
 }

@@ -12,5 +12,6 @@ mod kill;
 mod log;
 mod losses;
 mod model;
+mod nonsense;
 mod support;
 mod threads;

@@ -2,7 +2,7 @@
 
 use crate::disk::Op;
 use crate::support::*;
-use durans::{Keyspace, Progress, Snapshot, Store};
+use durans::{FileState, Keyspace, Progress, Snapshot, Store};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc;
 use std::thread;
@@ -79,8 +79,12 @@ fn batches_are_atomic_and_snapshots_hold_still() {
         });
         scope.spawn(|| {
             until_done(&|| {
-                assert!(store.scrub(&Progress::default()).unwrap().is_recoverable());
-                assert!(site.verify().is_recoverable());
+                let silent = Progress::default();
+                for report in [store.scrub(&silent), Store::verify(&site.path, &options, &silent)] {
+                    let mut files = report.unwrap().files;
+                    files.retain(|file| file.state != FileState::Healthy);
+                    assert!(files.is_empty(), "a writer was taken for damage: {files:?}");
+                }
             });
         });
         let (store, keyspaces) = (&store, &keyspaces);

@@ -1,12 +1,12 @@
 //! A store's folder, and the names in it.
 
 use crate::error::{Error, IoContext, Result};
-use crate::media::{FileSystem, Lock, Staged, parent_of};
-use crate::segment::{OpenOptions, Reader};
+use crate::media::{FileSystem, Lock, Staged, make_folder, parent_of};
+use crate::segment::{Kind, OpenOptions, Reader};
 use crate::store::tree::{FileId, Part};
 use std::ffi::OsString;
 use std::fmt;
-use std::io::{self, ErrorKind};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -30,7 +30,8 @@ impl FileName {
         let (generation, _) = rest.split_once('.')?;
         let id = FileId { number: number.parse().ok()?, generation: generation.parse().ok()? };
         let candidates = [FileName::Segment(id), FileName::Log(id)];
-        candidates.into_iter().find(|file| id.number <= MOST && file.to_string() == name)
+        // New files are numbered after every one that is there, which must leave room to count.
+        candidates.into_iter().find(|file| id.number < MOST / 2 && file.to_string() == name)
     }
 }
 
@@ -101,25 +102,12 @@ impl Folder {
         Ok(Some(listing))
     }
 
-    /// Makes the folder and any parents that it lacks. Its own name is durable after `sync_name`.
+    /// Makes the folder and any parents that it lacks.
     pub fn create(&self) -> Result<()> {
-        fn create(fs: &dyn FileSystem, path: &Path) -> io::Result<()> {
-            let (mut made, parent) = (fs.create_dir(path), parent_of(path));
-            if made.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound)
-                && parent != path
-            {
-                create(fs, parent)?;
-                fs.sync_dir(parent_of(parent))?;
-                made = fs.create_dir(path);
-            }
-            made.or_else(|error| {
-                (error.kind() == ErrorKind::AlreadyExists).then_some(()).ok_or(error)
-            })
-        }
-        create(&*self.fs, &self.path).during("create", &self.path)
+        make_folder(&*self.fs, &self.path)
     }
 
-    /// Makes the folder's own name durable.
+    /// Makes the folder's own name durable, which whoever made it may not have lived to do.
     pub fn sync_name(&self) -> Result<()> {
         let parent = parent_of(&self.path);
         match self.fs.sync_dir(parent) {
@@ -153,9 +141,13 @@ impl Folder {
 
     /// Opens a part's segment. The inner error says how the file is lost. The outer one is a
     /// failure that tells nothing about the file, such as a lack of descriptors or permission.
-    pub fn open_part(&self, part: &Part) -> Result<Result<Arc<Reader>, Arc<str>>> {
+    pub fn open_part(&self, part: &Part, seed: u64) -> Result<Result<Arc<Reader>, Arc<str>>> {
         let open = || Reader::open(&part.path, &self.open, Some(part.id));
         match open().or_else(|_| open()) {
+            // Under another seed, a get would look in the wrong place and find nothing.
+            Ok(reader) if (reader.info().kind, reader.info().seed) != (Kind::StorePart, seed) => {
+                Ok(Err("the file is not a segment of this store".into()))
+            }
             Ok(reader) => Ok(Ok(Arc::new(reader))),
             Err(error) => Ok(Err(as_loss(error)?.into())),
         }

@@ -107,7 +107,11 @@ impl Manifest {
                 let file = decode_file(input)?;
                 Some(LogEntry { file, salt: input.number()?, synced: input.number()? })
             })?,
-            trees: input.list(|input| decode_tree(input, folder))?.into_iter().collect(),
+            trees: input
+                .list(|input| decode_tree(input, folder))
+                .filter(|trees| trees.is_sorted_by(|a, b| a.0 < b.0))?
+                .into_iter()
+                .collect(),
         };
         (input.0.is_empty() && manifest.is_consistent()).then_some(manifest)
     }
@@ -116,6 +120,8 @@ impl Manifest {
         let (mut numbers, mut names) = (BTreeSet::new(), BTreeSet::new());
         let mut files = self.files().map(|file| file.id().number);
         files.all(|number| number < self.next_file && numbers.insert(number))
+            && self.generation > 0
+            && self.trees.get(&KeyspaceId(0)).is_some_and(|tree| *tree.name == *DEFAULT_KEYSPACE)
             && self.logs.is_sorted_by_key(|log| log.file)
             && self
                 .trees

@@ -7,10 +7,11 @@
 use super::folder::as_loss;
 use super::manifest::FORMAT;
 use super::{Folder, MANIFESTS, Manifest};
-use crate::error::{Error, Result};
+use crate::error::{Error, MAX_VALUE_LEN, Result};
 use crate::segment::{BuildOptions, Found, KeyHash, Kind, Profile, Reader, SortedWriter};
 use crate::store::codec::Decoder;
 use std::path::Path;
+use std::time::Duration;
 
 const KEY: &[u8] = b"manifest";
 
@@ -67,11 +68,27 @@ impl Copies {
         Ok(Copies { manifest, settled, faults })
     }
 
+    /// Whether the older copy soon catches up, as it does if a writer was between the two.
+    pub fn settles_soon(&self, folder: &Folder) -> bool {
+        let generation = self.manifest.generation;
+        self.settled < generation
+            && (0..11).any(|doublings| {
+                std::thread::sleep(Duration::from_millis(1 << doublings));
+                Copies::read(folder).is_ok_and(|now| now.settled >= generation)
+            })
+    }
+
     /// Replaces both copies. After an error, each may be the old one or the new.
     pub fn write(folder: &Folder, manifest: &Manifest) -> Result<()> {
         let options = BuildOptions::new().file_system(folder.fs.clone());
         let options = options.profile(Profile::Armored).seed(manifest.seed);
         let record = manifest.encode();
+        let mut input = Decoder(&record);
+        let read_back = input.number().and_then(|_format| Manifest::decode(&mut input, folder));
+        if read_back.is_none() || record.len() > MAX_VALUE_LEN {
+            let reason = "the new manifest could not be read again; back up to a new store";
+            return Err(Error::NotWritable { path: folder.path.clone(), reason: reason.into() });
+        }
         for name in MANIFESTS {
             let mut table = SortedWriter::new(&folder.path.join(name), Kind::Table, &options)?;
             table.push(KEY, Some(&record))?;

@@ -1,10 +1,11 @@
 //! Writes ascending records as a run of new segments.
 
 use super::{FileName, Folder};
-use crate::error::Result;
+use crate::error::{Error, IoContext, Result};
 use crate::segment::{BuildOptions, Cursor, Kind, Reader, SortedWriter};
 use crate::store::tree::{FileId, Hole, Merge, Part, Run};
 use std::sync::Arc;
+use std::thread::{self, JoinHandle};
 
 /// Segments that no manifest names yet. Dropping it removes them.
 pub struct NewRun<'a> {
@@ -41,11 +42,31 @@ impl Drop for NewRun<'_> {
     }
 }
 
+/// The thread that is finishing a segment. Dropping it waits, so that the file can be removed.
+#[derive(Default)]
+struct Finishing(Option<JoinHandle<Result<Part>>>);
+
+impl Finishing {
+    fn join(&mut self) -> Result<Option<Part>> {
+        let joined = self.0.take().map(JoinHandle::join);
+        joined.map(|it| it.unwrap_or_else(|panic| std::panic::resume_unwind(panic))).transpose()
+    }
+}
+
+impl Drop for Finishing {
+    fn drop(&mut self) {
+        drop(self.0.take().map(JoinHandle::join));
+    }
+}
+
 pub struct RunWriter<'a> {
+    /// Before `run`, so that it is dropped first.
+    finishing: Finishing,
     run: NewRun<'a>,
     options: BuildOptions,
     segment_bytes: u64,
     check: bool,
+    overlaps: bool,
     name: Box<dyn FnMut() -> FileId + 'a>,
     current: Option<(SortedWriter, Part)>,
     last: Vec<u8>,
@@ -63,7 +84,23 @@ impl<'a> RunWriter<'a> {
     ) -> RunWriter<'a> {
         let run = NewRun { folder, files: Vec::new(), parts: Vec::new() };
         let name = Box::new(name);
-        RunWriter { run, options, segment_bytes, check, name, current: None, last: Vec::new() }
+        RunWriter {
+            finishing: Finishing::default(),
+            run,
+            options,
+            segment_bytes,
+            check,
+            overlaps: false,
+            name,
+            current: None,
+            last: Vec::new(),
+        }
+    }
+
+    /// Whether each segment is finished on another thread while the next is filled. That is
+    /// quicker, and takes the memory of two.
+    pub fn overlapping(self, overlaps: bool) -> RunWriter<'a> {
+        RunWriter { overlaps, ..self }
     }
 
     /// Adds a record, or a tombstone.
@@ -113,11 +150,17 @@ impl<'a> RunWriter<'a> {
     }
 
     pub fn finish(mut self) -> Result<NewRun<'a>> {
+        self.overlaps = false;
         self.finish_segment()?;
         Ok(self.run)
     }
 
     fn start_segment(&mut self, first: &[u8]) -> Result<(SortedWriter, Part)> {
+        // Within a segment, its own writer checks the order.
+        if !self.run.files.is_empty() && *first <= *self.last {
+            let what = "records are out of order, so the manifest does not describe its segments";
+            return Err(Error::unreadable(&self.run.folder.path, what));
+        }
         let file = (self.name)();
         let path = self.run.folder.path_of(FileName::Segment(file));
         self.run.files.push(FileName::Segment(file));
@@ -138,9 +181,19 @@ impl<'a> RunWriter<'a> {
     }
 
     fn finish_segment(&mut self) -> Result<()> {
-        if let Some((writer, part)) = self.current.take() {
-            let id = writer.finish(self.check)?.id;
-            self.run.parts.push(Part { id, last: self.last.as_slice().into(), ..part });
+        let Some((writer, part)) = self.current.take() else {
+            self.run.parts.extend(self.finishing.join()?);
+            return Ok(());
+        };
+        let (last, check) = (self.last.as_slice().into(), self.check);
+        let finish = move || Ok(Part { id: writer.finish(check)?.id, last, ..part });
+        if self.overlaps {
+            self.run.parts.extend(self.finishing.join()?);
+            let thread = thread::Builder::new().name("durans-segment".into()).spawn(finish);
+            self.finishing.0 = Some(thread.during("start a thread", &self.run.folder.path)?);
+        } else {
+            let part = finish()?;
+            self.run.parts.extend(self.finishing.join()?.into_iter().chain([part]));
         }
         Ok(())
     }

@@ -8,14 +8,13 @@ use super::flush::put_on_top;
 use super::progress::Meter;
 use crate::error::{Error, Result};
 use crate::segment::Progress;
-use crate::store::Discard;
 use crate::store::disk::{Copies, MANIFESTS, Manifest, RunWriter};
-use crate::store::tree::{self, FileId, Tree};
+use crate::store::tree::{self, FileId, Tree, Waiver};
 use std::path::Path;
 
 impl Engine {
     /// Writes the store as it is now to `dest`, and gives the number of older values discarded.
-    pub fn copy_to(&self, dest: &Path, discard: Discard, progress: &Progress) -> Result<u64> {
+    pub fn copy_to(&self, dest: &Path, waiver: &Waiver, progress: &Progress) -> Result<u64> {
         let folder = self.options.folder(dest);
         folder.create()?;
         // A bucket has no locks.
@@ -47,15 +46,11 @@ impl Engine {
         for (&keyspace, tree) in version.trees.iter() {
             let name = || FileId { number: next_file.replace(next_file.get() + 1), generation: 0 };
             let segment_bytes = self.segment_bytes(tree::raw_bytes(&tree.runs));
-            let mut writer = RunWriter::new(&folder, self.build.clone(), segment_bytes, true, name);
+            let mut writer = RunWriter::new(&folder, self.build.clone(), segment_bytes, true, name)
+                .overlapping(self.options.threads);
             let mut records = view.merge(keyspace)?;
-            records.apply(discard);
-            writer.copy(
-                &mut records,
-                false,
-                |hole| hole.pass(discard),
-                |bytes| meter.add(bytes),
-            )?;
+            records.apply(waiver.discard);
+            writer.copy(&mut records, false, |hole| waiver.pass(hole), |bytes| meter.add(bytes))?;
             held_back += records.held_back();
             let new_run = writer.finish()?;
             manifest.trees.insert(keyspace, Tree::new(&tree.name));

@@ -22,6 +22,8 @@ pub struct Claim<'a> {
     pub runs: Vec<Run>,
     /// Whether the tree has no older runs.
     pub is_bottom: bool,
+    /// Whether a caller has asked for the work, which may then take more memory to end sooner.
+    pub is_asked_for: bool,
 }
 
 impl Drop for Claim<'_> {
@@ -48,7 +50,7 @@ impl Engine {
             is_wanted(tree, &tree.runs[window.clone()]).then_some((id, tree, window))
         });
         let (id, tree, window) = due.min_by_key(|(_, tree, _)| Reverse(tree.runs.len()))?;
-        Some(self.claim(&mut claimed, id, tree, window))
+        Some(self.claim(&mut claimed, id, tree, window, false))
     }
 
     /// Waits until it can claim all of a tree, unless the keyspace is gone.
@@ -57,7 +59,7 @@ impl Engine {
         loop {
             let tree = self.version.load().trees.get(&keyspace)?.clone();
             if !tree.runs.iter().any(|run| claimed.contains(&run.id())) {
-                return Some(self.claim(&mut claimed, keyspace, &tree, 0..tree.runs.len()));
+                return Some(self.claim(&mut claimed, keyspace, &tree, 0..tree.runs.len(), true));
             }
             self.claims.released.wait(&mut claimed);
         }
@@ -79,10 +81,11 @@ impl Engine {
         keyspace: KeyspaceId,
         tree: &Tree,
         window: Range<usize>,
+        is_asked_for: bool,
     ) -> Claim<'_> {
         let is_bottom = window.end == tree.runs.len();
         let runs = tree.runs[window].to_vec();
         claimed.extend(runs.iter().map(Run::id));
-        Claim { claims: &self.claims, keyspace, runs, is_bottom }
+        Claim { claims: &self.claims, keyspace, runs, is_bottom, is_asked_for }
     }
 }

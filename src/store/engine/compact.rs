@@ -10,7 +10,8 @@ use super::progress::Meter;
 use crate::error::{Error, Result};
 use crate::segment::{Direction, KeyRange, Progress};
 use crate::store::Discard;
-use crate::store::tree::{self, Hole, MOST_RUNS, Merge, Part, STALL_RUNS};
+use crate::store::disk::NewRun;
+use crate::store::tree::{self, FileId, Hole, MOST_RUNS, Merge, Part, STALL_RUNS, Waiver};
 use std::ops::Range;
 
 /// How a merge ended, if it did not fail.
@@ -60,7 +61,7 @@ impl Engine {
         let silent = Progress::default();
         let meter = Meter::new(self, &silent, "compacting", 0);
         let mut meter = if outlasts_close { meter.outlasting_close() } else { meter };
-        self.merge(claim, 0..claim.runs.len(), Discard::Nothing, &mut meter).map(drop)
+        self.merge(claim, 0..claim.runs.len(), &Waiver::default(), &mut meter).map(drop)
     }
 
     /// Makes each keyspace one clean run, or as few as its losses allow.
@@ -79,7 +80,7 @@ impl Engine {
                 if !span.is_empty()
                     && !self.is_compact(&claim, &span)
                     && let Merged::Barred(place, error) =
-                        self.merge(&claim, span.clone(), Discard::Nothing, &mut meter)?
+                        self.merge(&claim, span.clone(), &Waiver::default(), &mut meter)?
                 {
                     spans.extend([span.start..place, place + 1..span.end]);
                     loss = Some(error);
@@ -110,10 +111,10 @@ impl Engine {
         &self,
         claim: &Claim,
         span: Range<usize>,
-        discard: Discard,
+        waiver: &Waiver,
         meter: &mut Meter,
     ) -> Result<Merged> {
-        let runs = &claim.runs[span.clone()];
+        let (runs, discard) = (&claim.runs[span.clone()], waiver.discard);
         let barred = |part: &Part, error| {
             let place = runs.iter().take_while(|run| !run.holds(part.file)).count();
             Merged::Barred(span.start + place, error)
@@ -127,12 +128,13 @@ impl Engine {
         let seed = self.version.load().seed;
         let mut records = Merge::new(Vec::new(), runs, &KeyRange::all(), Direction::Forward, seed);
         records.apply(discard);
-        let mut writer = self.run_writer(tree::raw_bytes(runs), true);
+        let overlaps = self.options.threads && claim.is_asked_for;
+        let mut writer = self.run_writer(tree::raw_bytes(runs), true).overlapping(overlaps);
         let keep_tombstones = !(claim.is_bottom && span.end == claim.runs.len());
         let mut holed = None;
         let on_hole = |hole: Hole| {
             holed = Some(hole.part.clone());
-            hole.pass(discard)
+            waiver.pass(hole)
         };
         let copied = writer.copy(&mut records, keep_tombstones, on_hole, |bytes| meter.add(bytes));
         match (copied, holed) {
@@ -140,7 +142,12 @@ impl Engine {
                 drop(writer);
                 tracing::error!(%error, "compaction will go round a segment with lost records");
                 if !part.has_gap {
-                    self.replace_part(claim, Part { has_gap: true, ..part.clone() })?;
+                    self.replace_part(
+                        claim,
+                        None,
+                        part.file,
+                        Part { has_gap: true, ..part.clone() },
+                    )?;
                 }
                 return Ok(barred(&part, error));
             }
@@ -160,10 +167,17 @@ impl Engine {
         Ok(Merged::Done(records.held_back()))
     }
 
-    pub(super) fn replace_part(&self, claim: &Claim, part: Part) -> Result<()> {
-        self.edit(|manifest| {
+    /// Puts `part` in the place of the one in `file`. If it is a new file, it is that of `new_run`.
+    pub(super) fn replace_part(
+        &self,
+        claim: &Claim,
+        new_run: Option<NewRun>,
+        file: FileId,
+        part: Part,
+    ) -> Result<()> {
+        self.edit_with(new_run, |manifest| {
             if let Some(tree) = manifest.trees.get_mut(&claim.keyspace) {
-                tree.replace_part(&part);
+                tree.replace_part(file, &part);
             }
         })
     }

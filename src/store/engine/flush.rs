@@ -95,7 +95,7 @@ impl Engine {
         self.edit(|_| {})?;
         let mut meter = Meter::new(self, progress, "writing", bytes);
         // Nothing is deleted in exchange for these segments, so they are not read back.
-        let mut writer = self.run_writer(bytes, false);
+        let mut writer = self.run_writer(bytes, false).overlapping(self.options.threads);
         let duplicates = sorter.finish(|key, value| {
             meter.count(key, Some(value))?;
             writer.push(key, Some(value))
@@ -107,6 +107,8 @@ impl Engine {
         self.version.load().tree(keyspace)?;
         self.flush_all(&mut writer)?;
         self.edit_with([new_run], |manifest| put_on_top(manifest, keyspace, run))?;
+        // A reader that holds an earlier version must not see later commits without this run.
+        self.publish(|version| version.active = Arc::new(Memtable::new(version.seed)));
         self.counters.ingestions.add(1);
         self.wake();
         Ok(duplicates)
@@ -117,5 +119,24 @@ impl Engine {
 pub fn put_on_top(manifest: &mut Manifest, keyspace: KeyspaceId, run: Option<Run>) {
     if let (Some(tree), Some(run)) = (manifest.trees.get_mut(&keyspace), run) {
         tree.runs.insert(0, run);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::{Progress, Store};
+
+    #[test]
+    fn a_reader_that_misses_an_ingestion_misses_the_commits_after_it() {
+        let dir = tempfile::tempdir().unwrap();
+        let store = Store::open(dir.path()).unwrap();
+        let data = store.keyspace("data").unwrap();
+        let halfway_to_a_snapshot = store.engine().version.load_full();
+        let mut load = data.ingest().unwrap();
+        load.put("first", "").unwrap();
+        load.finish(&Progress::default()).unwrap();
+        data.put("second", "").unwrap();
+        let sees = |key: &[u8]| halfway_to_a_snapshot.view().get(data.id, key, None).unwrap();
+        assert_eq!((sees(b"first"), sees(b"second")), (false, false));
     }
 }

@@ -8,14 +8,15 @@ mod catalog;
 mod claims;
 mod commit;
 mod compact;
+mod examine;
 mod flush;
 mod progress;
 mod recover;
 mod scrub;
 mod upkeep;
 
+pub use examine::Findings;
 pub use recover::Recovered;
-pub use scrub::Findings;
 
 use super::StoreOptions;
 use super::disk::{Folder, RunWriter};

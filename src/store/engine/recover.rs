@@ -20,8 +20,9 @@ use std::sync::atomic::Ordering;
 /// How often a read-only open starts again because a writer has replaced files under it.
 const MOST_TRIES: usize = 200;
 
-/// The memory for building one segment. Past it, scratch files are used.
-const BUILD_MEMORY: usize = 96 << 20;
+/// The budget for building one segment. Three eighths of it hold the records of a usual one, which
+/// then takes about twice their size. A larger one goes on in scratch files.
+const BUILD_MEMORY: usize = 192 << 20;
 
 /// A store as it was found. Nothing in it has been written to.
 pub struct Recovered {
@@ -86,7 +87,7 @@ impl Recovered {
             let open = |part: &Part| {
                 let reader = match opened.get(&part.file) {
                     Some(earlier) if earlier.reader.is_ok() => earlier.reader.clone(),
-                    _ => self.folder.open_part(part)?,
+                    _ => self.folder.open_part(part, manifest.seed)?,
                 };
                 Ok(Part { reader, ..part.clone() })
             };

@@ -9,12 +9,14 @@ mod part;
 mod policy;
 mod run_cursor;
 mod version;
+mod waiver;
 
 pub use merge::Merge;
 pub use part::{FileId, Part};
 pub use policy::{MOST_RUNS, STALL_RUNS, plan};
 pub use run_cursor::{Hole, RunCursor};
 pub use version::{Frozen, Version, View};
+pub use waiver::Waiver;
 
 use super::change::KeyspaceId;
 use crate::error::Result;
@@ -41,9 +43,12 @@ impl Tree {
         self.runs.iter().flat_map(|run| run.parts())
     }
 
-    /// Puts `part` in the place of the one that has its file.
-    pub fn replace_part(&mut self, part: &Part) {
-        self.runs.iter_mut().for_each(|run| *run = run.with_part(part));
+    /// Puts `new`, which holds the same records, in the place of the part in `file`.
+    pub fn replace_part(&mut self, file: FileId, new: &Part) {
+        let newest = |old: &Part| if old.file == file { new } else { old }.clone();
+        for run in self.runs.iter_mut().filter(|run| run.holds(file)) {
+            *run = Run(run.0.iter().map(newest).collect());
+        }
     }
 }
 
@@ -57,12 +62,6 @@ impl Run {
         let ascend = parts.iter().all(|part| part.first <= part.last)
             && parts.windows(2).all(|pair| pair[0].last < pair[1].first);
         (ascend && !parts.is_empty()).then(|| Run(parts.into()))
-    }
-
-    /// The same run, with `part` in the place of the one that has its file.
-    pub fn with_part(&self, part: &Part) -> Run {
-        let newest = |old: &Part| if old.file == part.file { part } else { old }.clone();
-        Run(self.0.iter().map(newest).collect())
     }
 
     /// The same run, with each part as `open` gives it.

@@ -3,7 +3,6 @@
 use super::{Part, Run};
 use crate::error::{Error, Result};
 use crate::segment::{Cursor, Direction, KeyRange, SegmentCursor};
-use crate::store::Discard;
 use std::ops::{Bound, Range};
 
 /// Keys for which a part cannot be read.
@@ -14,15 +13,6 @@ pub struct Hole {
 }
 
 impl Hole {
-    /// The hole's error, unless it is a loss that is to be discarded.
-    pub fn pass(self, discard: Discard) -> Result<()> {
-        if discard != Discard::Nothing && self.error.is_data_loss() {
-            Ok(())
-        } else {
-            Err(self.error)
-        }
-    }
-
     fn new(part: &Part, mut error: Error) -> Box<Hole> {
         let mut keys = part.keys();
         if let Error::Gap { after, before, .. } = &mut error {

@@ -53,9 +53,14 @@ pub struct View<'a> {
 }
 
 impl<'a> View<'a> {
-    /// Whether the key is present. If it is, its value replaces `value`.
+    /// Whether the key is present. If it is, its value replaces `value`, if one is given.
     #[inline]
-    pub fn get(self, keyspace: KeyspaceId, key: &[u8], value: &mut Vec<u8>) -> Result<bool> {
+    pub fn get(
+        self,
+        keyspace: KeyspaceId,
+        key: &[u8],
+        mut value: Option<&mut Vec<u8>>,
+    ) -> Result<bool> {
         let runs = &self.version.tree(keyspace)?.runs;
         let hash = KeyHash::new(key, self.version.seed);
         let (newer, older) = runs.split_at(runs.len().min(PREFETCHED_RUNS));
@@ -67,13 +72,14 @@ impl<'a> View<'a> {
             }
         }
         if let Some(change) = self.in_memory(keyspace, key) {
-            value.clear();
-            value.extend_from_slice(change.value.unwrap_or_default());
+            if let Some((value, found)) = value.zip(change.value) {
+                found.clone_into(value);
+            }
             return Ok(change.value.is_some());
         }
         let older = older.iter().map(|run| run.part_for(key));
         for part in parts[..newer.len()].iter().copied().chain(older).flatten() {
-            match part.reader()?.get(hash, key, value)? {
+            match part.reader()?.look_up(hash, key, value.as_deref_mut())? {
                 Found::Value => return Ok(true),
                 Found::Tombstone => break,
                 Found::Absent => {}

@@ -51,12 +51,10 @@ pub fn replay(
         pages.copies(number).into_iter().flatten().map(|page| page.synced).max()
     });
     let synced = later.fold(marked, u64::max);
-    if stream.applied < synced {
-        // A writer may have filled the break before it wrote the page that vouches for it.
-        pages.stripe = None;
-        stream.page = (stream.page - 1).max(MARK + 1);
-        stream.follow(&mut pages);
-    }
+    // A writer may have been rewriting the page at the break, or have filled it since.
+    pages.stripe = None;
+    stream.page = (stream.page - 1).max(MARK + 1);
+    stream.follow(&mut pages);
 
     let commits = stream.found.commits;
     let why = if stream.is_malformed {

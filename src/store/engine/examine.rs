@@ -1,0 +1,247 @@
+//! Verifying a store's files against the disk.
+
+use super::Engine;
+use super::progress::relay;
+use crate::error::Result;
+use crate::media::Access;
+use crate::segment::{Direction, KeyRange, PageState, Progress, Reader, Report, Segment};
+use crate::store::change::KeyspaceId;
+use crate::store::disk::{Copies, FileName, MANIFESTS, as_loss, log};
+use crate::store::tree::{FileId, Part, Run, RunCursor, Waiver};
+use crate::store::{Discard, FileReport, FileState, Loss, StoreReport};
+use std::collections::BTreeMap;
+use std::ops::Bound;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+const MOST_TRIES: usize = 8;
+
+/// What was found, and what can be done about it.
+#[derive(Default)]
+pub struct Findings {
+    pub report: StoreReport,
+    pub(super) bad_manifests: u64,
+    pub(super) bad_logs: u64,
+    pub(super) cures: Vec<(KeyspaceId, FileId, Cure)>,
+    pub(super) lossy: Vec<KeyspaceId>,
+    holes: BTreeMap<FileId, Vec<KeyRange>>,
+}
+
+pub enum Cure {
+    /// The file is sound, and the reader that the store has is not.
+    Reopen,
+    /// The file can be restored byte for byte.
+    Repair,
+    /// The file cannot, but this reader still gives all its records.
+    Rewrite(Arc<Reader>),
+}
+
+impl Engine {
+    /// Reads every file from the disk. `cut_logs` are those that recovery could not replay.
+    pub fn examine(
+        &self,
+        cut_logs: &BTreeMap<FileId, String>,
+        progress: &Progress,
+    ) -> Result<Findings> {
+        let mut findings = Findings::default();
+        self.examine_manifests(&mut findings)?;
+        self.examine_logs(cut_logs, &mut findings)?;
+
+        // Readers are let go, so that a slow scrub does not keep deleted files on the disk.
+        let (mut files, mut total, mut done) = (Vec::new(), 0, 0);
+        for (&keyspace, tree) in self.version.load_full().trees.iter() {
+            for part in tree.parts() {
+                let bytes = part.reader.as_ref().map_or(0, |reader| reader.info().bytes);
+                files.push((keyspace, part.file, bytes));
+                total += bytes;
+            }
+        }
+        for (keyspace, file, bytes) in files {
+            let (outer, signal, path) =
+                (progress.clone(), self.signal.clone(), self.folder.path.clone());
+            let listen = move |within: u64| {
+                let done = done + within.min(bytes);
+                outer.report("verifying", done, total, &path).is_ok() && !signal.is_stopped()
+            };
+            relay(listen, |progress| self.examine_part(keyspace, file, progress, &mut findings))?;
+            done += bytes;
+            self.counters.scrubbed_bytes.add(bytes);
+            progress.report("verifying", done, total, &self.folder.path)?;
+        }
+        for FileReport { path, state, note, .. } in &findings.report.files {
+            match state {
+                FileState::Healthy => {}
+                FileState::Damaged => tracing::warn!(file = %path.display(), "damaged: {note}"),
+                FileState::Lost => tracing::error!(file = %path.display(), "data is lost: {note}"),
+            }
+        }
+        Ok(findings)
+    }
+
+    fn examine_manifests(&self, findings: &mut Findings) -> Result<()> {
+        // Held throughout, so that this process does not replace one copy meanwhile.
+        let _catalog = self.catalog.lock();
+        let may_wait = self.options.read_only && self.options.threads;
+        let faults = match Copies::read(&self.folder) {
+            Ok(copies) if may_wait && copies.settles_soon(&self.folder) => [None, None],
+            Ok(copies) => copies.faults,
+            Err(error) => {
+                let why = as_loss(error)?;
+                [Some(why.clone()), Some(why)]
+            }
+        };
+        for (name, fault) in MANIFESTS.into_iter().zip(faults) {
+            let path = self.folder.path.join(name);
+            let verify =
+                || Reader::open(&path, &self.folder.open, None)?.verify(&Progress::default());
+            // Another process may replace the file between the opening and the reading.
+            let (note, pages) =
+                match (0..MOST_TRIES).fold(verify(), |it, _| it.or_else(|_| verify())) {
+                    Ok(pages) => (describe(&pages).or(fault), Some(pages)),
+                    Err(error) => (Some(fault.map_or_else(|| as_loss(error), Ok)?), None),
+                };
+            findings.bad_manifests += u64::from(note.is_some());
+            findings.add(path, note, false, pages);
+        }
+        Ok(())
+    }
+
+    fn examine_logs(
+        &self,
+        cut_logs: &BTreeMap<FileId, String>,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let logs = self.catalog.lock().manifest.logs.clone();
+        for entry in logs {
+            let (name, cut) = (FileName::Log(entry.file), cut_logs.get(&entry.file));
+            let replay = || log::replay(&self.folder, entry, Access::Uncached, |_| {});
+            let mut found = replay()?;
+            if found.bad_pages > 0 {
+                // The mark may have been caught as it was being rewritten.
+                found = replay()?;
+            }
+            let bad_pages =
+                (found.bad_pages > 0).then(|| format!("{} pages are damaged", found.bad_pages));
+            let note = cut.cloned().or(found.loss).or(bad_pages);
+            if note.is_some() && cut.is_none() && self.is_retired(name) {
+                continue;
+            }
+            let path = self.folder.path_of(name);
+            if cut.is_some() {
+                let keys = (Bound::Unbounded, Bound::Unbounded);
+                findings.report.losses.push(Loss { path: path.clone(), keyspace: None, keys });
+            }
+            findings.bad_logs += u64::from(note.is_some());
+            findings.add(path, note, cut.is_some(), None);
+        }
+        Ok(())
+    }
+
+    fn examine_part(
+        &self,
+        keyspace: KeyspaceId,
+        file: FileId,
+        progress: &Progress,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let Some((name, part)) = self.version.load().trees.get(&keyspace).and_then(|tree| {
+            Some((tree.name.clone(), tree.parts().find(|part| part.file == file)?.clone()))
+        }) else {
+            return Ok(());
+        };
+        // Opened afresh, since the file may have been put back, or deleted, under the store.
+        let fresh = self.folder.open_part(&part, self.version.load().seed)?;
+        let pages = match fresh.as_ref().map(|reader| reader.verify(progress)) {
+            Ok(Ok(pages)) => Ok(pages),
+            Ok(Err(error)) => Err(as_loss(error)?),
+            Err(why) => Err(why.to_string()),
+        };
+        let note = pages.as_ref().map_or_else(|why| Some(why.clone()), describe);
+        if note.is_some() && self.is_retired(FileName::Segment(file)) {
+            return Ok(());
+        }
+        let is_serving_well = part.is_whole() && !part.reader()?.has_met_damage();
+        let (mut cure, mut holes) = (None, Vec::new());
+        match &pages {
+            Ok(pages) if pages.is_healthy() => cure = (!is_serving_well).then_some(Cure::Reopen),
+            Ok(pages) if pages.is_recoverable() => cure = Some(Cure::Repair),
+            _ => {
+                let reader = part.reader.clone().or(fresh);
+                holes = holes_in(Part { reader: reader.clone(), ..part.clone() })?;
+                cure = reader.ok().filter(|_| holes.is_empty()).map(Cure::Rewrite).or(cure);
+            }
+        }
+        findings.cures.extend(cure.map(|cure| (keyspace, file, cure)));
+        let note = note.map(|note| note + &self.explanation(&part.path));
+        findings.add(part.path.to_path_buf(), note, !holes.is_empty(), pages.ok());
+        if !holes.is_empty() && !findings.lossy.contains(&keyspace) {
+            findings.lossy.push(keyspace);
+        }
+        findings.holes.insert(file, holes.clone());
+        findings.report.losses.extend(holes.into_iter().map(|KeyRange { start, end }| Loss {
+            path: part.path.to_path_buf(),
+            keyspace: Some(name.to_string()),
+            keys: (start, end),
+        }));
+        Ok(())
+    }
+
+    /// What opening a segment tells of its damage, such as that its bytes have shifted.
+    fn explanation(&self, path: &Path) -> String {
+        let (segment, name) =
+            (Segment::open_with(path, &self.folder.open), format!("{}: ", path.display()));
+        let warnings = segment.iter().flat_map(Segment::warnings);
+        warnings.map(|warning| format!("; {}", warning.trim_start_matches(&name))).collect()
+    }
+
+    /// Whether a writer, here or in another process, has done away with a file.
+    fn is_retired(&self, file: FileName) -> bool {
+        match self.options.read_only {
+            true => {
+                Copies::read(&self.folder).is_ok_and(|now| now.manifest.files().all(|f| f != file))
+            }
+            false => self.catalog.lock().manifest.files().all(|named| named != file),
+        }
+    }
+}
+
+impl Findings {
+    /// Leave to discard what has been found to be lost.
+    pub fn waiver(&self, discard: Discard) -> Waiver {
+        Waiver { discard, holes: self.holes.clone() }
+    }
+
+    fn add(&mut self, path: PathBuf, note: Option<String>, is_lost: bool, pages: Option<Report>) {
+        let state = match (&note, is_lost) {
+            (_, true) => FileState::Lost,
+            (Some(_), false) => FileState::Damaged,
+            (None, false) => FileState::Healthy,
+        };
+        self.report.files.push(FileReport { path, state, note: note.unwrap_or_default(), pages });
+    }
+}
+
+/// What is wrong with a file that opens, if anything.
+fn describe(report: &Report) -> Option<String> {
+    let total = report.pages.len() as u64;
+    match total - report.count(PageState::Healthy) {
+        _ if report.is_healthy() => None,
+        0 => Some(format!("{} bytes lie past its end", report.extra_bytes)),
+        bad => Some(format!("{bad} of {total} pages are damaged")),
+    }
+}
+
+/// The keys for which a scan of `part` fails.
+fn holes_in(part: Part) -> Result<Vec<KeyRange>> {
+    let mut holes = Vec::new();
+    let Some(run) = Run::new(vec![part]) else { return Ok(holes) };
+    let mut cursor = RunCursor::new(&run, &KeyRange::all(), Direction::Forward);
+    loop {
+        match cursor.step() {
+            Ok(true) => {}
+            Ok(false) => return Ok(holes),
+            Err(hole) if hole.error.is_data_loss() => holes.push(hole.keys),
+            Err(hole) => return Err(hole.error),
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! Leave to discard the losses that a report has listed, and no others.
+
+use super::{FileId, Hole};
+use crate::error::Result;
+use crate::segment::KeyRange;
+use crate::store::Discard;
+use std::collections::BTreeMap;
+use std::ops::Bound;
+
+/// The default discards nothing.
+#[derive(Default)]
+pub struct Waiver {
+    pub discard: Discard,
+    /// The holes of each part, in ascending order.
+    pub holes: BTreeMap<FileId, Vec<KeyRange>>,
+}
+
+impl Waiver {
+    /// The hole's error, unless it is to be discarded.
+    pub fn pass(&self, hole: Hole) -> Result<()> {
+        let listed = self.holes.get(&hole.part.file).map_or(&[][..], Vec::as_slice);
+        let earlier = &listed[..listed.partition_point(|keys| start(keys) <= start(&hole.keys))];
+        let is_listed = earlier.last().is_some_and(|keys| end(keys) >= end(&hole.keys));
+        match self.discard != Discard::Nothing && hole.error.is_data_loss() && is_listed {
+            true => Ok(()),
+            false => Err(hole.error),
+        }
+    }
+}
+
+/// An edge of a hole, as a value that sorts as edges do. A hole always has both.
+type Edge<'a> = Option<(&'a [u8], bool)>;
+
+fn start(keys: &KeyRange) -> Edge<'_> {
+    edge(&keys.start).map(|(key, is_included)| (key, !is_included))
+}
+
+fn end(keys: &KeyRange) -> Edge<'_> {
+    edge(&keys.end)
+}
+
+fn edge(bound: &Bound<Vec<u8>>) -> Edge<'_> {
+    match bound {
+        Bound::Included(key) => Some((key, true)),
+        Bound::Excluded(key) => Some((key, false)),
+        Bound::Unbounded => None,
+    }
+}
