@@ -1,0 +1,17 @@
+//! Sets and tables: what they answer, healthy and damaged.
+
+mod attacks;
+mod building;
+#[path = "../common/mod.rs"]
+mod common;
+mod damage;
+mod field_faults;
+mod membership;
+mod past_the_promise;
+mod planes;
+mod planner;
+mod promises;
+mod refusals;
+mod salvaging;
+mod sample;
+mod scans;
