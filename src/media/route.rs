@@ -21,11 +21,24 @@ pub fn system_with(options: S3Options) -> Arc<dyn FileSystem> {
     Arc::new(Router { objects: ObjectFileSystem::new(options) })
 }
 
-/// Whether `path` names something in object storage. The scheme alone counts, since that is what
-/// `Path::parent` leaves of a bucket.
+const SCHEMES: [&[u8]; 3] = [b"s3:", b"s3+http:", b"s3+https:"];
+
+/// Whether `path` is a URL. One of another scheme is refused, and never taken for a local folder.
+/// Of our own, the scheme alone counts, since that is what `Path::parent` leaves of a bucket.
 pub fn is_url(path: &Path) -> bool {
-    let first = path.as_os_str().as_encoded_bytes().split(|&byte| byte == b'/').next();
-    matches!(first, Some(b"s3:" | b"s3+http:" | b"s3+https:"))
+    let (first, rest) = first_part(path);
+    let is_word = |name: &[u8]| {
+        name.first().is_some_and(u8::is_ascii_alphabetic)
+            && name.iter().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(byte))
+    };
+    SCHEMES.contains(&first)
+        || rest.starts_with(b"//") && first.strip_suffix(b":").is_some_and(is_word)
+}
+
+/// `path`, cut before its first slash.
+fn first_part(path: &Path) -> (&[u8], &[u8]) {
+    let bytes = path.as_os_str().as_encoded_bytes();
+    bytes.split_at(bytes.iter().position(|&byte| byte == b'/').unwrap_or(bytes.len()))
 }
 
 #[derive(Debug, Default)]
@@ -38,6 +51,12 @@ impl Router {
     fn owner(&self, path: &Path) -> io::Result<&dyn FileSystem> {
         if !is_url(path) {
             return Ok(&OsFileSystem);
+        }
+        if !SCHEMES.contains(&first_part(path).0) {
+            return Err(io::Error::new(
+                io::ErrorKind::InvalidInput,
+                "a URL must start with s3://, or with s3+https:// or s3+http:// and the server",
+            ));
         }
         #[cfg(feature = "s3")]
         return Ok(&self.objects);

@@ -7,6 +7,9 @@ use crate::media::{PAGE_BYTES, pages_of_memory};
 use memmap2::MmapMut;
 use std::ops::Range;
 
+/// How many pages are asked of servers ahead of the read that is waited for.
+const AHEAD: usize = 256;
+
 /// Pages of a volume, in memory.
 #[derive(Debug, Default)]
 pub struct Loaded {
@@ -18,6 +21,8 @@ pub struct Loaded {
 
 impl Loaded {
     /// Loads the best copy of each of `pages`. One that cannot be read is all zeros.
+    ///
+    /// A server that is only slow is waited for, since pages that are left out count as lost.
     pub fn load(&mut self, volume: &Volume, mut pages: Vec<Page>) -> Result<()> {
         pages.sort_unstable();
         // Reading a page that is not wanted costs less than a second read.
@@ -35,16 +40,21 @@ impl Loaded {
         };
         let memory: &mut [PageBytes] = self.memory.insert(memory).as_chunks_mut().0;
         self.places.clear();
-        if volume.is_remote() {
-            volume.announce(runs().filter(|(run, _)| run.len() == 1).map(|(run, _)| run[0]));
-        }
-        let mut next = 0;
+        let mut unannounced = runs().map(|(_, span)| span).take_while(|_| volume.is_remote());
+        let (mut next, mut announced) = (0, 0);
         for (run, span) in runs() {
+            while announced < next + AHEAD
+                && let Some(span) = unannounced.next()
+            {
+                announced += span.clone().count();
+                announce(volume, &span);
+            }
             self.places
                 .extend(run.iter().map(|&page| (page, next + (page.0 - span.start) as usize)));
             let count = span.clone().count();
             read_span(volume, span, &mut memory[next..next + count]);
             next += count;
+            volume.require_enough()?;
         }
         Ok(())
     }
@@ -65,10 +75,18 @@ impl Loaded {
     }
 }
 
+/// A long read overlaps its own waits, and needs no announcing.
+fn announce(volume: &Volume, span: &Range<u64>) {
+    if span.end - span.start <= AHEAD as u64 {
+        let parts = volume.parts.iter().filter(|part| !volume.writes_off(part));
+        parts.for_each(|part| part.read_ahead(span));
+    }
+}
+
 fn read_span(volume: &Volume, span: Range<u64>, out: &mut [PageBytes]) {
     let mut is_blank = true;
     for part in &volume.parts {
-        let held = span.start.max(part.pages.start)..span.end.min(part.pages.end);
+        let held = part.share_of(&span);
         if held.is_empty() {
             continue;
         }
@@ -77,10 +95,10 @@ fn read_span(volume: &Volume, span: Range<u64>, out: &mut [PageBytes]) {
         if std::mem::take(&mut is_blank) {
             out[..start].as_flattened_mut().fill(0);
             out[end..].as_flattened_mut().fill(0);
-            read_or_blank(part, offset, &mut out[start..end]);
+            read_or_blank(volume, part, offset, &mut out[start..end]);
         } else {
             let mut copies = vec![[0; PAGE_BYTES]; end - start];
-            read_or_blank(part, offset, &mut copies);
+            read_or_blank(volume, part, offset, &mut copies);
             for ((page, kept), copy) in held.zip(&mut out[start..end]).zip(&copies) {
                 keep_better(volume.stamp(), Page(page), kept, copy);
             }
@@ -92,13 +110,18 @@ fn read_span(volume: &Volume, span: Range<u64>, out: &mut [PageBytes]) {
 }
 
 /// One bad sector fails a whole read, so a failed read is done again a page at a time.
-fn read_or_blank(part: &Part, offset: u64, pages: &mut [PageBytes]) {
-    if pages.len() > 1 && part.read_at(offset, pages.as_flattened_mut()).is_ok() {
+fn read_or_blank(volume: &Volume, part: &Part, offset: u64, pages: &mut [PageBytes]) {
+    let read =
+        |offset, bytes: &mut [u8]| !volume.writes_off(part) && part.read_at(offset, bytes).is_ok();
+    if pages.len() > 1 && read(offset, pages.as_flattened_mut()) {
         return;
     }
     for (page, offset) in pages.iter_mut().zip((offset..).step_by(PAGE_BYTES)) {
-        let held = part.source.size().saturating_sub(offset).min(PAGE_BYTES as u64) as usize;
-        let read = if part.read_at(offset, &mut page[..held]).is_ok() { held } else { 0 };
-        page[read..].fill(0);
+        let mut held = part.source.size().saturating_sub(offset).min(PAGE_BYTES as u64) as usize;
+        if !read(offset, &mut page[..held]) {
+            volume.give_up_on(part);
+            held = 0;
+        }
+        page[held..].fill(0);
     }
 }

@@ -1,7 +1,8 @@
 //! A store backed up to a bucket, and restored from it.
 
+use crate::proxy::{Fault, Tap};
 use crate::sample::{key, value};
-use crate::server::options;
+use crate::server::{options, url};
 use durans::{Progress, Store, StoreOptions};
 use std::fs;
 
@@ -47,4 +48,39 @@ fn a_bucket_takes_no_live_store_and_an_empty_folder_is_no_backup() {
     let error = Store::restore(&url, dir.path().join("x"), &options, &Progress::default());
     assert!(matches!(error, Err(durans::Error::NotAStore { .. })), "{error:?}");
     assert!(!server.file("nothing").exists() && !dir.path().join("x").exists());
+}
+
+#[test]
+fn an_outage_in_the_midst_of_a_backup_or_a_restore_is_no_loss() {
+    let (server, dir, tap) = (server!(), tempfile::TempDir::new().unwrap(), Tap::default());
+    let (options, silent) = (StoreOptions::new().s3(options().retries(0)), Progress::default());
+    let store = Store::open_with(dir.path().join("live"), &options.clone().buffered(true)).unwrap();
+    let users = store.keyspace("users").unwrap();
+    (0..3000).for_each(|number| users.put(key(number), value(number)).unwrap());
+    let proxy = tap.before(server.address);
+    let fresh = |tries: u64| dir.path().join(tries.to_string());
+    let whole = url(proxy, "whole");
+    store.backup(&whole, &silent).unwrap();
+
+    let back_up = |tries: u64| store.backup(url(proxy, &tries.to_string()), &silent);
+    let restore = |tries| Store::restore(&whole, fresh(tries), &options, &silent);
+    let verify =
+        |_| Store::verify(&whole, &options, &silent).map(|it| assert!(it.is_recoverable()));
+    for work in [&back_up as &dyn Fn(u64) -> durans::Result<()>, &restore, &verify] {
+        // The server goes down ever later, until the work is done before it does.
+        let answered = std::iter::successors(Some(0), |count| Some(count + 1 + count / 3));
+        let failures = answered.map_while(|count| {
+            let mut seen = 0;
+            tap.rule(move |_| {
+                seen += 1;
+                (seen > count).then_some(Fault::Busy)
+            });
+            work(count).err()
+        });
+        let check = |error: durans::Error| {
+            let is_outage = matches!(error, durans::Error::Io { .. });
+            assert!(is_outage && error.to_string().contains("503"), "{error}");
+        };
+        assert!(failures.map(check).count() > 3);
+    }
 }

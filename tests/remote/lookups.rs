@@ -1,11 +1,12 @@
 //! What healthy reads cost, and that they work wherever they are called from.
 
-use crate::proxy::Tap;
+use crate::proxy::{Fault, Tap};
 use crate::sample::{KINDS, Sample, key};
 use crate::server::{BUCKET, options};
 use crate::site::Site;
 use durans::{BuildOptions, Kind, OpenOptions, Progress, Segment};
 use std::fs;
+use std::time::Duration;
 
 #[test]
 fn a_lookup_with_keys_takes_at_most_four_requests_and_no_download() {
@@ -36,11 +37,7 @@ fn a_keyless_lookup_takes_one_round() {
         let Some(site) = Site::behind(vec![tap.clone(); servers], sample) else { return };
         for number in [0, 77_777, 199_999, 200_001] {
             let segment = site.open();
-            tap.take();
-            // No reply comes until requests stop coming, so one that waited on another is seen to.
-            tap.hold_while_busy();
-            sample.look_up(&segment, number).unwrap();
-            let traffic = tap.take();
+            let traffic = tap.in_rounds(|| sample.look_up(&segment, number).unwrap());
             assert_eq!(traffic.rounds, 1, "{traffic:?}");
             assert!((2..=segment.info().blocks.into()).contains(&traffic.requests), "{traffic:?}");
         }
@@ -53,16 +50,27 @@ fn a_batch_shares_its_rounds_and_a_scan_reads_in_runs() {
     let Some(site) = Site::new(1, sample) else { return };
     let (tap, segment) = (&site.taps[0], site.open());
     let table = segment.clone().into_table().unwrap();
-    tap.take();
-    tap.hold_while_busy();
     let keys: Vec<_> = (0..30).map(|step| key(step * 1301)).collect();
-    assert!(table.get_many(&keys).into_iter().all(|found| found.unwrap().is_some()));
-    let traffic = tap.take();
+    let traffic = tap.in_rounds(|| {
+        assert!(table.get_many(&keys).into_iter().all(|found| found.unwrap().is_some()));
+    });
     assert!(traffic.requests > 30 && traffic.rounds <= 4, "{traffic:?}");
 
     assert_eq!(table.iter().map(Result::unwrap).count(), 40_000);
     let traffic = tap.take();
     assert!(traffic.requests * 8 < segment.info().pages, "{traffic:?}");
+}
+
+#[test]
+fn verifying_a_large_object_overlaps_its_requests() {
+    let Some(site) = Site::new(1, Sample { kind: Kind::Table, keys: 160_000 }) else { return };
+    let (tap, segment) = (&site.taps[0], site.open());
+    tap.take();
+    tap.always(Fault::Delay(Duration::from_millis(50)));
+    assert!(segment.verify(&Progress::default()).unwrap().is_healthy());
+    let traffic = tap.take();
+    assert!(traffic.requests > 256 && traffic.rounds * 4 < traffic.requests, "{traffic:?}");
+    assert!(traffic.bytes < 2 * segment.info().bytes, "{traffic:?}");
 }
 
 #[test]

@@ -1,10 +1,11 @@
 //! Servers that stop, stall, lie or stumble.
 
-use crate::proxy::Fault;
-use crate::sample::{KINDS, Sample};
+use crate::objects::eventually;
+use crate::proxy::{Fault, Tap, header};
+use crate::sample::{KINDS, Sample, key};
 use crate::server::options;
 use crate::site::Site;
-use durans::{Error, Kind, Progress};
+use durans::{Error, Kind, OpenOptions, PageState, Progress, Segment};
 use std::time::Duration;
 
 const TABLE: Sample = Sample { kind: Kind::Table, keys: 6000 };
@@ -70,14 +71,19 @@ fn cut_off_replies_and_503s_are_retried() {
 fn a_slow_or_silent_server_is_decoded_around() {
     let sample = Sample { keys: 20_000, ..TABLE };
     let Some(site) = Site::new(4, sample) else { return };
-    let impatient = options().slow_after(Duration::from_secs(1)).timeout(Duration::from_secs(3));
-    for fault in [Fault::Delay(Duration::from_millis(1200)), Fault::Silent] {
-        let segment = site.try_open(impatient.clone()).unwrap();
+    let slow = options().slow_after(Duration::from_millis(250));
+    for (fault, s3) in
+        [(Fault::Delay(Duration::from_millis(300)), slow), (Fault::Silent, impatient())]
+    {
+        let segment = site.try_open(options().options_for(&site.urls[2], s3)).unwrap();
         site.taps[2].take();
         site.taps[2].always(fault.clone());
-        (0..sample.keys).for_each(|number| sample.look_up(&segment, number).unwrap());
-        let asked = site.taps[2].take().requests;
-        assert!(asked > 0 && asked < segment.info().pages / 4 / 4, "{fault:?}: {asked} requests");
+        sample.assert_reads(&segment);
+        let traffic = site.taps[2].take();
+        // Those that find it slow, and then one a second at most, to see if it has recovered.
+        let most = segment.info().pages / 4 / 4;
+        assert!(traffic.requests < most && traffic.bytes < most * 4096, "{fault:?}: {traffic:?}");
+        assert!(traffic.faults > 0);
         site.taps[2].heal();
     }
 }
@@ -104,6 +110,104 @@ fn an_outage_is_not_damage_and_needs_no_reopening() {
     }
     site.taps[0].heal();
     let reads = || (0..60).all(|n| TABLE.look_up(&segment, n * 100).is_ok());
-    crate::objects::eventually("lookups work again", reads);
+    eventually("lookups work again", reads);
     TABLE.assert_reads(&segment);
+}
+
+#[test]
+fn verify_and_repair_go_round_a_silent_server_and_wait_for_a_slow_one() {
+    let Some(site) = Site::new(4, TABLE) else { return };
+    let s3 = options().options_for(&site.urls[1], impatient());
+    let segment = site.try_open(s3).unwrap();
+    // It answers the short reads of opening, and falls silent at the first long one.
+    let mut is_silent = false;
+    site.taps[1].rule(move |head| {
+        is_silent |= pages_asked(head) > 8;
+        is_silent.then_some(Fault::Silent)
+    });
+    site.assert_joins(&segment);
+    assert!(site.taps[1].take().faults > 0);
+
+    site.taps[1].always(Fault::Silent);
+    let report = segment.verify(&Progress::default()).unwrap();
+    assert!(report.is_recoverable());
+    assert!(report.count(PageState::Lost).abs_diff(segment.info().pages / 4) <= 1);
+
+    site.taps[1].heal();
+    let s3 = options().options_for(&site.urls[1], options().slow_after(Duration::ZERO));
+    assert!(site.try_open(s3).unwrap().verify(&Progress::default()).unwrap().is_healthy());
+}
+
+#[test]
+fn two_servers_of_four_down_are_an_outage_for_every_kind_of_call() {
+    for sample in KINDS.map(|kind| Sample { kind, keys: 30_000 }) {
+        let Some(site) = Site::new(4, sample) else { return };
+        let open = || site.try_open(options().retries(0)).unwrap();
+        let opened_before = open();
+        site.taps[..2].iter().for_each(|tap| tap.always(Fault::Busy));
+        for segment in [opened_before, open()] {
+            let (silent, out) = (Progress::default(), site.dir.path().join("out"));
+            let mut errors: Vec<_> =
+                (0..100).filter_map(|n| sample.look_up(&segment, n * 300).err()).collect();
+            assert!(!errors.is_empty(), "{sample:?}");
+            if sample.kind == Kind::Table {
+                let table = segment.clone().into_table().unwrap();
+                let keys: Vec<_> = (0..100).map(|n| key(n * 300)).collect();
+                errors.push(table.get_many(&keys).into_iter().find_map(Result::err).unwrap());
+                errors.push(table.iter().find_map(Result::err).unwrap());
+                errors.push(table.iter().rev().find_map(Result::err).unwrap());
+            }
+            errors.push(segment.verify(&silent).unwrap_err());
+            errors.push(segment.repair_to(&out, &silent).unwrap_err());
+            errors.push(segment.rescue_to(&out, &silent).unwrap_err());
+            errors.push(segment.write_piece(1, 4, &out, &silent).unwrap_err());
+            for error in errors {
+                let is_outage = matches!(error, Error::Io { .. });
+                assert!(is_outage && error.to_string().contains("503"), "{sample:?}: {error}");
+            }
+            assert!(!out.exists());
+        }
+    }
+}
+
+#[test]
+fn a_slow_server_makes_up_for_a_dead_one() {
+    let Some(site) = Site::new(4, TABLE) else { return };
+    let s3 = options().retries(0).options_for(&site.urls[3], options().slow_after(Duration::ZERO));
+    let segment = site.try_open(s3).unwrap();
+    site.taps[0].always(Fault::Busy);
+    TABLE.assert_reads(&segment);
+    assert!(site.taps[0].take().faults > 0);
+}
+
+#[test]
+fn a_slow_server_that_is_needed_is_still_read_in_parallel() {
+    let sample = Sample { kind: Kind::KeylessSet, keys: 200_000 };
+    let Some(site) = Site::new(1, sample) else { return };
+    let segment = site.try_open(options().slow_after(Duration::ZERO)).unwrap();
+    let traffic = site.taps[0].in_rounds(|| sample.look_up(&segment, 5).unwrap());
+    assert!(traffic.requests > 1 && traffic.rounds == 1, "{traffic:?}");
+}
+
+#[test]
+fn a_local_copy_is_read_before_a_server() {
+    let tap = Tap::default();
+    let Some(site) = Site::behind(vec![tap.clone()], TABLE) else { return };
+    let open = OpenOptions::new().with(&site.original).s3(options());
+    let segment = Segment::open_with(&site.urls[0], &open).unwrap();
+    tap.take();
+    TABLE.assert_reads(&segment);
+    assert_eq!(tap.take().requests, 0);
+}
+
+/// Options for a server that is to fall silent. The others keep their patience, so that a busy
+/// machine cannot take them down too.
+fn impatient() -> durans::S3Options {
+    options().timeout(Duration::from_secs(2))
+}
+
+fn pages_asked(head: &str) -> u64 {
+    let range = header(head, "range").and_then(|it| it.strip_prefix("bytes=")?.split_once('-'));
+    range.map_or(0, |(from, to)| to.parse::<u64>().unwrap() + 1 - from.parse::<u64>().unwrap())
+        / 4096
 }

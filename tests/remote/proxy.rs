@@ -96,9 +96,13 @@ impl Tap {
         self.state().hold_until = requests;
     }
 
-    /// Holds each reply back until no request has come for half a second.
-    pub fn hold_while_busy(&self) {
+    /// The traffic of `work`. Each reply is held back until no request has come for a second, so
+    /// a request that waited on another is seen to, and one that did not is in the same round.
+    pub fn in_rounds(&self, work: impl FnOnce()) -> Traffic {
+        self.take();
         self.state().hold_while_busy = true;
+        work();
+        self.take()
     }
 
     /// The traffic since the last call.
@@ -125,7 +129,10 @@ impl Tap {
         let mut seen = 0;
         while state.hold_while_busy && seen != state.traffic.requests {
             seen = state.traffic.requests;
-            state = self.0.1.wait_timeout(state, Duration::from_millis(500)).unwrap().0;
+            // In many short waits, so that a pause of the whole process cannot use the time up.
+            for _ in 0..50 {
+                state = self.0.1.wait_timeout(state, Duration::from_millis(20)).unwrap().0;
+            }
         }
         (round, fault)
     }

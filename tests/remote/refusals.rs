@@ -21,7 +21,7 @@ fn assert_refused<T>(result: durans::Result<T>, kind: ErrorKind, words: &str) {
 fn a_wrong_key_is_an_error_even_for_one_piece_of_four() {
     let Some(site) = Site::new(4, SET) else { return };
     let wrong = options().credentials(KEY_ID, "hush-a-wrong-secret");
-    for s3 in [wrong.clone(), options().under(&site.urls[2], wrong.clone())] {
+    for s3 in [wrong.clone(), options().options_for(&site.urls[2], wrong.clone())] {
         assert_refused(site.try_open(s3), ErrorKind::PermissionDenied, "SignatureDoesNotMatch");
     }
     assert_refused(site.try_open(options().anonymous()), ErrorKind::PermissionDenied, "denied");
@@ -48,7 +48,7 @@ fn a_missing_bucket_is_told_from_a_missing_object() {
 fn each_server_may_have_its_own_key() {
     let (near, Some(far)) = (server!(), Server::start("hush-far")) else { return };
     let far_key = options().credentials(KEY_ID, "hush-far");
-    let s3 = options().under(format!("s3+http://{}", far.address), far_key);
+    let s3 = options().options_for(format!("s3+http://{}", far.address), far_key);
     for server in [&near, &far] {
         SET.build(server.url("x"), BuildOptions::new().seed(1).s3(s3.clone())).unwrap();
     }

@@ -83,8 +83,13 @@ pub fn url(server: SocketAddr, key: &str) -> String {
     format!("s3+http://{server}/{BUCKET}/{key}")
 }
 
-/// The right key, and so much patience that a busy machine changes no count of requests.
+/// The right key, nothing left to the environment, and so much patience that a busy machine
+/// changes no count of requests.
 pub fn options() -> S3Options {
     let minute = Duration::from_secs(60);
-    S3Options::new().credentials(KEY_ID, SECRET).timeout(minute).slow_after(minute)
+    S3Options::new()
+        .region("us-east-1")
+        .credentials(KEY_ID, SECRET)
+        .timeout(minute)
+        .slow_after(minute)
 }

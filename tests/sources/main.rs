@@ -1,6 +1,7 @@
 //! One segment read from several local files: damaged copies, and pieces.
 
 mod copies;
+mod denying;
 mod pieces;
 mod sample;
 mod strays;

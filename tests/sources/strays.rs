@@ -1,10 +1,13 @@
 //! Sources that are missing, unreadable or of another segment.
 
-use crate::open;
+use crate::denying::Denying;
 use crate::pieces::{Split, TABLE, standard};
 use crate::sample::Sample;
-use durans::Error;
+use crate::{joined, open};
+use durans::{Error, Progress, Segment};
 use std::fs;
+use std::path::PathBuf;
+use std::sync::Arc;
 
 #[test]
 fn a_stray_source_counts_as_lost_pages_with_a_warning() {
@@ -41,6 +44,30 @@ fn with_no_source_left_the_error_is_not_damage() {
     let dir = tempfile::TempDir::new().unwrap();
     let error = open(&["a", "b"].map(|name| dir.path().join(name))).unwrap_err();
     assert!(matches!(error, Error::Io { .. }), "{error}");
+}
+
+#[test]
+fn a_file_that_may_not_be_read_counts_as_lost_pages_and_never_as_damage() {
+    let split = Split::new(TABLE, standard(), 4);
+    let open = |denied: &[PathBuf]| {
+        let (first, options) = joined(&split.pieces);
+        Segment::open_with(first, &options.file_system(Arc::new(Denying(denied.to_vec()))))
+    };
+    let segment = open(&split.pieces[..1]).unwrap();
+    assert!(segment.warnings()[0].contains("permission denied"), "{:?}", segment.warnings());
+    TABLE.assert_reads(&segment);
+    let error = open(&split.pieces[..2]).unwrap().verify(&Progress::default()).unwrap_err();
+    assert!(matches!(error, Error::Io { .. }), "{error}");
+}
+
+#[test]
+fn a_url_of_another_scheme_is_not_taken_for_a_folder() {
+    let split = Split::new(Sample { keys: 10, ..TABLE }, standard(), 2);
+    let (segment, url) = (Segment::open(&split.whole).unwrap(), "gs://bucket/pieces");
+    let written = segment.split(2, url, &Progress::default()).unwrap_err();
+    for error in [written, open(&[split.whole.to_str().unwrap(), url]).unwrap_err()] {
+        assert!(error.to_string().contains("must start with s3://"), "{error}");
+    }
 }
 
 #[cfg(not(feature = "s3"))]

@@ -30,6 +30,10 @@ impl Address {
         let (endpoint, rest) = match scheme.strip_prefix("s3+") {
             Some(protocol) => {
                 let (host, rest) = first_part(rest);
+                // The first is the mark of a password that starts with a slash.
+                if host.ends_with(':') || host.is_empty() {
+                    return Err(misconfigured(format!("no valid host; {FORMS}")));
+                }
                 (Some(format!("{protocol}://{host}")), rest)
             }
             None => (None, rest),
@@ -83,7 +87,7 @@ mod tests {
     fn malformed_urls_are_bad_input() {
         let urls = "s3: s3:/b/k s3:// s3:///k s3://b s3://b/ s3://b/k/ s3://b//k s3://b/../k \
                     s3://../k s3://b?x/k s3://b/k\n s3://id:key@b/k s3+http://id:key@h/b/k \
-                    s3+http://h s3+http://h/b";
+                    s3+http://id:/ab/cd@h/b/k s3+http:///b/k s3+http://h s3+http://h/b";
         for url in urls.split(' ') {
             let error = Address::parse_object(Path::new(url)).expect_err(url);
             assert_eq!(error.kind(), io::ErrorKind::InvalidInput, "{url}");

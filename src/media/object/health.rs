@@ -43,9 +43,10 @@ impl Health {
         self.failures >= FAILURES_TO_GO_DOWN || self.slow_replies >= SLOW_REPLIES_TO_GO_DOWN
     }
 
-    /// What a request would fail with, if that is known too well to send one.
+    /// What a request would fail with, if that is known too well to send one. Older news is not
+    /// enough, or a program that reads seldom would get an error from a server that is back.
     pub fn certain_failure(&self, now: Instant) -> Option<Failure> {
-        let certain = self.failures >= FAILURES_TO_GO_DOWN && (self.probing || self.is_fresh(now));
+        let certain = self.failures >= FAILURES_TO_GO_DOWN && self.is_fresh(now);
         self.last_failure.clone().filter(|_| certain)
     }
 
@@ -86,6 +87,7 @@ mod tests {
         let later = now + COOL_OFF;
         assert_eq!(health.certain_failure(later), None);
         assert!(health.start_probe(later) && !health.start_probe(later));
+        assert_eq!(health.certain_failure(later), None);
         health.succeeded(Some(false), later);
         health.end_probe();
         assert!(!health.is_down());

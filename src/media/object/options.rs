@@ -15,6 +15,7 @@ use std::time::Duration;
 /// # Ok::<(), durans::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[must_use]
 pub struct S3Options {
     /// Kept like a secret, since a mistaken one may hold a password.
     pub(super) endpoint: Option<Secret>,
@@ -139,15 +140,16 @@ impl S3Options {
     }
 
     /// Uses `options`, in place of these, for the URLs under `folder`: a server, a bucket or a
-    /// folder in one. The first that matches counts.
+    /// folder in one. The first that matches counts. What `options` leaves unsaid comes from the
+    /// environment and the defaults, so no server gets the key that was given for another.
     ///
     /// ```
     /// use durans::S3Options;
     ///
     /// let offsite = S3Options::new().endpoint("https://far.example").credentials("id", "secret");
-    /// let s3 = S3Options::new().under("s3://offsite", offsite);
+    /// let s3 = S3Options::new().options_for("s3://offsite", offsite);
     /// ```
-    pub fn under(mut self, folder: impl Into<String>, options: S3Options) -> S3Options {
+    pub fn options_for(mut self, folder: impl Into<String>, options: S3Options) -> S3Options {
         self.exceptions.push((Secret(folder.into()), options));
         self
     }

@@ -201,7 +201,7 @@ mod tests {
         let env = "AWS_ENDPOINT_URL=http://env AWS_ENDPOINT_URL__MY_B=http://own";
         let none = S3Options::new();
         let some = none.clone().endpoint("http://option");
-        let some = some.under("s3://far", none.clone().endpoint("http://far"));
+        let some = some.options_for("s3://far", none.clone().endpoint("http://far"));
         assert_eq!(host("s3+http://url/b/k", &some, env), "url");
         assert_eq!(host("s3://far/k", &some, env), "far");
         assert_eq!(host("s3://farther/k", &some, env), "option");

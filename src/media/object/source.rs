@@ -113,6 +113,11 @@ impl ObjectSource {
             .try_for_each(|(bytes, page)| self.read_in_page(page * PAGE, bytes))
     }
 
+    fn is_announced(&self, offset: u64, len: u64) -> bool {
+        let mut cache = self.cache.lock();
+        (offset / PAGE..(offset + len).div_ceil(PAGE)).all(|page| cache.get(page).is_some())
+    }
+
     /// Reads past the cache, which it would only flush.
     fn read_long(&self, offset: u64, buffer: &mut [u8]) -> Result<(), Failure> {
         let end = (offset + buffer.len() as u64).div_ceil(PAGE);
@@ -182,7 +187,9 @@ impl Source for ObjectSource {
         match len {
             0 => Ok(()),
             _ if offset % PAGE + len <= PAGE => Ok(self.read_in_page(offset, buffer)?),
-            _ if len <= LONGEST_CACHED_READ => Ok(self.read_short(offset, buffer)?),
+            _ if len <= LONGEST_CACHED_READ || self.is_announced(offset, len) => {
+                Ok(self.read_short(offset, buffer)?)
+            }
             _ => Ok(self.read_long(offset, buffer)?),
         }
     }

@@ -1,0 +1,168 @@
+//! Opens the sources of a volume, and settles which segment they hold.
+
+use super::{Fault, PAGE, Part, Volume};
+use crate::error::{Error, IoContext, Result};
+use crate::media::{Access, FileSystem, Source, is_url};
+use crate::page::Stamp;
+use crate::page::identify::{Identity, SHIFTED, identify, is_shifted};
+use std::collections::BTreeSet;
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::{panic, thread};
+
+/// What a source holds, and the source if it opened.
+type Finding = (Result<Identity>, Option<Arc<dyn Source>>);
+
+/// Where to look for a segment.
+#[derive(Clone, Debug)]
+pub struct Sources {
+    /// The file system of every path.
+    pub fs: Arc<dyn FileSystem>,
+    /// Copies and pieces, one or more, in any order.
+    pub paths: Vec<PathBuf>,
+    /// Pages of the first path that must never be read.
+    pub avoided: Arc<BTreeSet<u64>>,
+}
+
+impl Sources {
+    /// A single file.
+    pub fn file(fs: Arc<dyn FileSystem>, path: &Path) -> Sources {
+        Sources { fs, paths: vec![path.to_owned()], avoided: Arc::default() }
+    }
+
+    fn open(&self, number: usize, access: Access) -> Result<Arc<dyn Source>> {
+        let path = &self.paths[number];
+        let source = self.fs.open(path, access).during("open", path)?;
+        if number == 0 && !self.avoided.is_empty() {
+            return Ok(Arc::new(Avoiding { source, pages: self.avoided.clone() }));
+        }
+        Ok(source)
+    }
+
+    /// Looks into every source. Servers are asked side by side, so their waits do not add up.
+    fn survey(&self, access: Access, pin: Option<u128>) -> Vec<Finding> {
+        let look = |number: usize| match self.open(number, access) {
+            Ok(source) => (identify(&*source, &self.paths[number], pin), Some(source)),
+            Err(error) => (Err(error), None),
+        };
+        thread::scope(|scope| {
+            let start = |number: usize| {
+                let spawn = || thread::Builder::new().spawn_scoped(scope, move || look(number));
+                (number > 0 && is_url(&self.paths[number])).then(spawn)?.ok()
+            };
+            let workers: Vec<_> = (0..self.paths.len()).map(start).collect();
+            let finish = |(number, worker): (_, Option<thread::ScopedJoinHandle<_>>)| match worker {
+                Some(worker) => worker.join().unwrap_or_else(|it| panic::resume_unwind(it)),
+                None => look(number),
+            };
+            workers.into_iter().enumerate().map(finish).collect()
+        })
+    }
+}
+
+/// A source with pages that fail without being tried.
+#[derive(Debug)]
+struct Avoiding {
+    source: Arc<dyn Source>,
+    pages: Arc<BTreeSet<u64>>,
+}
+
+impl Source for Avoiding {
+    fn size(&self) -> u64 {
+        self.source.size()
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        match self.pages.range(offset / PAGE..(offset + buffer.len() as u64).div_ceil(PAGE)).next()
+        {
+            Some(_) => Err(io::Error::other("the page is listed as bad")),
+            None => self.source.read_at(offset, buffer),
+        }
+    }
+}
+
+impl Volume {
+    /// Opens the segment that `pin` names or, with no pin, the one that most sources hold.
+    pub fn open(sources: &Sources, access: Access, pin: Option<u128>) -> Result<Volume> {
+        let findings = sources.survey(access, pin);
+        let is_refused = |(found, _): &Finding| found.as_ref().is_err_and(is_mistake);
+        let stamp = best_supported(&findings).filter(|_| !findings.iter().any(is_refused));
+        let Some(stamp) = stamp else {
+            let failures = findings.into_iter().filter_map(|(identity, _)| identity.err());
+            let first = failures.min_by_key(|it| (!is_mistake(it), as_fault(it).is_none()));
+            return Err(first.unwrap_or_else(|| Error::invalid("no file was named")));
+        };
+
+        let mut volume = Volume::empty(stamp, &sources.paths[0]);
+        for ((identity, source), path) in findings.into_iter().zip(&sources.paths) {
+            let identity = match (identity, &source) {
+                (Ok(identity), _) if identity.stamp == stamp => Ok(identity),
+                (Err(error), _) if as_fault(&error).is_some() => Err(error),
+                // Mostly something else, but it may have pages that the others lack.
+                (_, Some(source)) => identify(&**source, path, Some(stamp.id())),
+                (failed, None) => failed,
+            };
+            match (identity, source) {
+                (Ok(identity), Some(source)) => volume.add(source, &identity, path),
+                (Err(error), _) => {
+                    if let Some(fault) = as_fault(&error) {
+                        volume.absence.get_or_init(|| fault);
+                    }
+                    volume.warn(format!("{error}; its pages count as lost"));
+                }
+                (Ok(_), None) => {}
+            }
+        }
+        volume.parts.sort_by_key(|part| part.source.is_remote());
+        // Whatever is sized by the stamp is thereby bounded by bytes that exist.
+        let held: u64 = volume.parts.iter().map(Part::len).sum();
+        if held * 16 < stamp.layout().pages() {
+            let what = format!("only {held} of its {} pages are here", stamp.layout().pages());
+            return Err(volume.unreadable(&what));
+        }
+        Ok(volume)
+    }
+
+    fn add(&mut self, source: Arc<dyn Source>, identity: &Identity, path: &Path) {
+        let size = source.size();
+        if !size.is_multiple_of(PAGE) && is_shifted(&*source, size.saturating_sub(16 * PAGE)) {
+            self.shifted = true;
+            self.warn(format!("{}: {SHIFTED}", path.display()));
+        }
+        self.parts.push(Part::new(source, identity, path));
+    }
+
+    fn warn(&mut self, warning: String) {
+        tracing::debug!(warning, "a source is not whole");
+        self.warnings.push(warning);
+    }
+}
+
+/// The segment that most sources hold, and then most of. Of equals, the one named first.
+fn best_supported(findings: &[Finding]) -> Option<Stamp> {
+    let known = || findings.iter().filter_map(|(it, source)| it.as_ref().ok().zip(source.as_ref()));
+    let support = |stamp: &Stamp| {
+        let sources = known().filter(|(identity, _)| identity.stamp == *stamp);
+        let pages = stamp.layout().pages();
+        let held = sources.clone().map(|(_, source)| (source.size() / PAGE).min(pages));
+        (sources.count(), (held.sum::<u64>() * 16 / pages).min(16))
+    };
+    known().map(|(identity, _)| identity.stamp).rev().max_by_key(support)
+}
+
+/// A wrong key or a bad URL, which is the user's to put right and must not pass for damage.
+fn is_mistake(error: &Error) -> bool {
+    matches!(error, Error::Io { path, source, .. } if is_url(path)
+        && matches!(source.kind(), ErrorKind::PermissionDenied | ErrorKind::InvalidInput))
+}
+
+/// The failure behind `error`, if the source may well be whole.
+fn as_fault(error: &Error) -> Option<Fault> {
+    let Error::Io { path, source, .. } = error else { return None };
+    let may_be_whole = match source.kind() {
+        ErrorKind::PermissionDenied => true,
+        kind => is_url(path) && kind != ErrorKind::NotFound,
+    };
+    may_be_whole.then(|| Fault::new(path, source))
+}
