@@ -29,13 +29,17 @@ impl Place {
         [&self.path].into_iter().chain(&self.with).map(PathBuf::as_path)
     }
 
-    pub fn segment(&self, paranoid: bool) -> Result<Segment> {
+    pub fn segment(&self) -> Result<Segment> {
+        self.segment_with(OpenOptions::new())
+    }
+
+    fn segment_with(&self, options: OpenOptions) -> Result<Segment> {
         if self.path == Path::new("-") {
             return Err(Failure::new(
                 "a segment is read at random, so it cannot come from standard input",
             ));
         }
-        let options = OpenOptions::new().mapped(!self.no_mmap).paranoid(paranoid);
+        let options = options.mapped(!self.no_mmap);
         let segment =
             Segment::open_with(&self.path, &self.with.iter().fold(options, OpenOptions::with))?;
         segment.warnings().iter().for_each(warn);
@@ -91,10 +95,6 @@ pub struct Target {
 
     #[command(flatten)]
     keyspace: KeyspaceName,
-
-    /// Trust no checksum: let lines and blocks vote
-    #[arg(long)]
-    paranoid: bool,
 }
 
 pub enum Data {
@@ -106,16 +106,32 @@ pub enum Data {
 impl Target {
     pub fn open(&self) -> Result<Data> {
         if self.place.is_store() {
-            if self.paranoid {
-                return Err(self.place.wrong_kind("--paranoid", "a set"));
-            }
             return Ok(Data::Keyspace(self.place.store()?.keyspace(self.keyspace.get())?));
         }
-        let segment = self.place.segment(self.paranoid)?;
+        Data::of(self.segment(OpenOptions::new())?)
+    }
+
+    /// Opens a set whose queries trust no checksum.
+    pub fn open_paranoid(&self) -> Result<Data> {
+        if self.place.is_store() {
+            return Err(self.place.wrong_kind("--paranoid", "a set"));
+        }
+        Ok(Data::Set(self.segment(OpenOptions::new().paranoid(true))?.into_set()?))
+    }
+
+    fn segment(&self, options: OpenOptions) -> Result<Segment> {
+        let segment = self.place.segment_with(options)?;
         if self.keyspace.keyspace.is_some() {
             return Err(self.place.wrong_kind("--keyspace", "a store"));
         }
-        Data::of(segment)
+        if segment.info().kind == Kind::StorePart {
+            warn(format!(
+                "{}: this is one segment of a store, and others may overwrite or delete its keys; \
+                 for the store's answers, name its folder",
+                self.place.path.display()
+            ));
+        }
+        Ok(segment)
     }
 }
 

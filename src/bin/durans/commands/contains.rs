@@ -17,6 +17,10 @@ pub struct Args {
     #[command(flatten)]
     target: Target,
 
+    /// In a set: trust no checksum, and let lines and blocks vote
+    #[arg(long)]
+    paranoid: bool,
+
     #[command(flatten)]
     keys: Keys,
 }
@@ -53,12 +57,24 @@ impl Reply {
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
         self.keys.require_some(&self.target.place.with)?;
-        let data = self.target.open()?;
+        let data = if self.paranoid { self.target.open_paranoid() } else { self.target.open() }?;
         let mut status = Status::Done;
         self.keys.for_each_batch(out, |keys, out| {
-            for (key, reply) in keys.iter().zip(replies(&data, keys)?) {
-                if reply == Reply::Unknown && status != Status::Lost {
-                    explain(&data, key)?;
+            let answers = match &data {
+                Data::Set(set) => {
+                    set.query_many(keys).into_iter().map(|it| Reply::of(it, set)).collect()
+                }
+                _ => vec![Reply::Unknown; keys.len()],
+            };
+            for (key, mut reply) in keys.iter().zip(answers) {
+                // Only the error of a single query tells lost data from a server that is down.
+                if reply == Reply::Unknown {
+                    match ask(&data, key) {
+                        Ok(sure) => reply = sure,
+                        Err(error) if !error.is_data_loss() => return Err(error.into()),
+                        Err(first) if status != Status::Lost => warn(first),
+                        Err(_) => {}
+                    }
                 }
                 let (word, outcome) = reply.meaning();
                 status = status.max(outcome);
@@ -70,31 +86,12 @@ impl Args {
     }
 }
 
-fn replies(data: &Data, keys: &[Vec<u8>]) -> Result<Vec<Reply>> {
-    if let Data::Set(set) = data {
-        return Ok(set.query_many(keys).into_iter().map(|answer| Reply::of(answer, set)).collect());
-    }
-    let reply = |key: &Vec<u8>| match contains(data, key) {
-        Ok(found) => Ok(if found { Reply::Yes } else { Reply::No }),
-        Err(error) if error.is_data_loss() => Ok(Reply::Unknown),
-        Err(error) => Err(error.into()),
+fn ask(data: &Data, key: &[u8]) -> durans::Result<Reply> {
+    let (found, present) = match data {
+        Data::Set(set) if set.error() > 0.0 => (set.contains(key)?, Reply::Likely),
+        Data::Set(set) => (set.contains(key)?, Reply::Yes),
+        Data::Table(table) => (table.contains(key)?, Reply::Yes),
+        Data::Keyspace(keyspace) => (keyspace.contains(key)?, Reply::Yes),
     };
-    keys.iter().map(reply).collect()
-}
-
-fn contains(data: &Data, key: &[u8]) -> durans::Result<bool> {
-    match data {
-        Data::Set(set) => set.contains(key),
-        Data::Table(table) => table.contains(key),
-        Data::Keyspace(keyspace) => keyspace.contains(key),
-    }
-}
-
-/// Says why a key is unknown. An outage is a failure, and no sign that data is lost.
-fn explain(data: &Data, key: &[u8]) -> Result<()> {
-    match contains(data, key) {
-        Err(error) if error.is_data_loss() => warn(error),
-        other => drop(other?),
-    }
-    Ok(())
+    Ok(if found { present } else { Reply::No })
 }

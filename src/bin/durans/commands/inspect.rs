@@ -33,7 +33,7 @@ impl Args {
         let path = &self.place.path;
         if !self.place.is_store() {
             let parts = self.parts.unwrap_or(4.max(self.place.with.len() + 1));
-            self.print_segment(&self.place.segment(false)?, parts, out)?;
+            self.print_segment(&self.place.segment()?, parts, out)?;
             return Ok(Status::Done);
         }
         let statistics = self.place.store()?.statistics();
@@ -80,17 +80,26 @@ impl Args {
             ("seed", info.seed.to_string()),
         ])?;
         out.line("It withstands:")?;
-        out.facts(&[
-            ("loss", format!("any {} may be destroyed, and every key still reads", pages(info.survives_pages))),
-            ("attack", format!("{} must be destroyed to lose one membership answer", pages(info.destroy_pages))),
-            ("forgery", format!(
-                "{} must be forged to change one --paranoid answer, which errs at most with {:.1e}",
-                pages(info.forge_pages),
-                info.paranoid_error,
-            )),
-            ("pieces", format!("split in {parts}, {}", what_may_go(may_go))),
-        ])
+        let (survives, destroy) = (pages(info.survives_pages), pages(info.destroy_pages));
+        let (forge, error) = (pages(info.forge_pages), info.paranoid_error);
+        out.facts(&[(
+            "loss",
+            format!("any {survives} may be destroyed, and every key still reads"),
+        )])?;
+        if is_set(&info) {
+            out.facts(&[
+                ("attack", format!("at least {destroy} must be destroyed to weaken one membership answer")),
+                ("forgery", format!("at least {forge} must be forged to sway one --paranoid answer")),
+                ("paranoid", format!("with fewer, an answer is wrong or unknown with a chance of at most {error:.1e}")),
+            ])?;
+        }
+        out.facts(&[("pieces", format!("split in {parts}, {}", what_may_go(may_go)))])
     }
+}
+
+/// Only a set answers from its membership blocks, so only a set has their bounds.
+fn is_set(info: &Info) -> bool {
+    matches!(info.kind, Kind::Set | Kind::KeylessSet)
 }
 
 /// A segment in one line.
@@ -135,9 +144,9 @@ pub fn segment_json(path: &Path, info: &Info) -> Value {
         "records": { "pages": info.record_pages, "order": info.record_order },
         "withstands": {
             "survives_pages": info.survives_pages,
-            "destroy_pages": info.destroy_pages,
-            "forge_pages": info.forge_pages,
-            "paranoid_error": info.paranoid_error,
+            "destroy_pages": is_set(info).then_some(info.destroy_pages),
+            "forge_pages": is_set(info).then_some(info.forge_pages),
+            "paranoid_error": is_set(info).then_some(info.paranoid_error),
         },
     })
 }

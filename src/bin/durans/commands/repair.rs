@@ -73,7 +73,7 @@ impl Args {
     }
 
     fn segment(&self) -> Result<Health> {
-        let segment = self.place.segment(false)?;
+        let segment = self.place.segment()?;
         if self.discard || self.keep_older {
             let flag = if self.discard { "--discard" } else { "--keep-older" };
             return Err(self.place.wrong_kind(flag, "a store").advise(RESCUE));
@@ -145,9 +145,7 @@ fn gaps(path: &Path) -> Result<Vec<String>> {
     if segment.info().kind == Kind::KeylessSet {
         return Ok(vec!["some membership blocks, so that some answers are `unknown`".into()]);
     }
-    let Ok(data) = Data::of(segment) else {
-        return Ok(vec!["some records; repair the store's folder to list them".into()]);
-    };
+    let data = Data::of(segment)?;
     let mut scan = Scan::new(&data, (Unbounded, Unbounded), false);
     let mut gaps = Vec::new();
     while let Some(entry) = scan.step(false) {

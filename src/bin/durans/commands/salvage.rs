@@ -3,11 +3,13 @@
 use super::inspect;
 use crate::input::open_bytes;
 use crate::output::units::{count, number};
-use crate::output::{Output, ReportFormat, progress};
+use crate::output::{Output, ReportFormat, log, progress, say};
 use crate::status::{Failure, Result, Status};
-use durans::Salvaged;
+use durans::{Progress, Salvaged};
 use serde_json::{Value, json};
 use std::path::PathBuf;
+
+const SEARCHING: &str = "searching";
 
 /// Find and reassemble the segments in any stream of bytes
 #[derive(clap::Args)]
@@ -29,19 +31,29 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        let image = open_bytes(&self.image, Some("searching"))?;
-        let found = durans::salvage(image, &self.output, &durans::Progress::default())?;
+        let image = open_bytes(&self.image, Some(SEARCHING))?;
+        // The search's bar is moved by the reading, which knows the image's size.
+        let writing = Progress::new(|stage, done, total| {
+            if stage != SEARCHING {
+                progress::show(stage, done, total);
+            }
+        });
+        let found = durans::salvage(image, &self.output, &writing)?;
+        let left_out = log::take_left_out();
         progress::clear();
         if self.report.json {
-            out.json(&json!({ "segments": found.iter().map(to_json).collect::<Value>() }))?;
+            let segments: Value = found.iter().map(to_json).collect();
+            out.json(&json!({ "segments": segments, "left_out": left_out }))?;
         } else {
             found.iter().try_for_each(|segment| print(segment, out))?;
         }
-        if found.is_empty() {
+        left_out.iter().for_each(|why| say(&format!("durans: {why}"), &[]));
+        if found.is_empty() && left_out.is_empty() {
             let message = format!("{}: no page of any segment was found", self.image.display());
             return Err(Failure { status: Status::Lost, message });
         }
-        let is_whole = found.iter().all(|segment| segment.report.is_recoverable());
+        let is_whole =
+            left_out.is_empty() && found.iter().all(|segment| segment.report.is_recoverable());
         Ok(if is_whole { Status::Done } else { Status::Lost })
     }
 }

@@ -34,7 +34,7 @@ impl Args {
         if self.place.is_store() {
             return Err(self.place.wrong_kind("split", "a segment"));
         }
-        let segment = self.place.segment(false)?;
+        let segment = self.place.segment()?;
         let pieces = segment.split(self.parts, &self.output, &progress::bar())?;
         let may_go = segment.pieces_that_may_go(self.parts);
         if self.report.json {

@@ -40,7 +40,7 @@ impl Args {
                 Store::verify(path, &self.place.store_options()?, &progress::bar())?,
             )
         } else {
-            Health::of_segment(path, self.place.segment(false)?.verify(&progress::bar())?)
+            Health::of_segment(path, self.place.segment()?.verify(&progress::bar())?)
         };
         if self.report.json {
             out.json(&health.json())?;

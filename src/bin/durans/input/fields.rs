@@ -1,124 +1,48 @@
-//! Cuts lines into fields. A key list, CSV, TSV and the output of `scan` are dialects of one
-//! grammar.
-//!
-//! General CSV parsers do not fit: they let an unclosed quote swallow the rest of the file without
-//! a word, and put no bound on a field.
+//! Cuts lines into fields: those of a key list, of CSV or TSV, or of what `scan` prints.
 
+use super::csv::Csv;
 use super::fault::{Fault, Limit, Parsed};
 use super::text::{Stops, Text};
 use crate::escape::{BAD_ESCAPE, read_escape};
 
-const QUOTED: Stops = Stops::LINE.and(b'"');
-const QUOTED_RAW: Stops = Stops::LINE_FEED.and(b'"');
+const ESCAPED: Stops = Stops::LINE.and(b'\t').and(b'\\');
 
 #[derive(Clone)]
-pub struct Dialect {
-    separator: Option<u8>,
-    /// What ends a field.
-    ends: Stops,
-    /// What ends a field, opens a quote or starts an escape.
-    stops: Stops,
-    /// Line breaks inside quotes stay as they are, and do not become line feeds.
-    raw: bool,
-    /// Every separator is followed by a space that is no part of the next field.
-    pub spaced: bool,
+pub enum Dialect {
+    /// One field a line, which ends at one of these.
+    List(&'static Stops),
+    Csv(Csv),
+    /// What `scan` prints.
+    Escaped,
 }
 
 impl Dialect {
-    /// One field a line.
-    pub fn list(line_ends: Stops) -> Dialect {
-        Dialect {
-            separator: None,
-            ends: line_ends.clone(),
-            stops: line_ends,
-            raw: false,
-            spaced: false,
-        }
-    }
-
-    /// CSV, with any separator.
-    pub fn separated(separator: u8, quotes: bool, raw: bool) -> Dialect {
-        let ends = Stops::LINE.and(separator);
-        let stops = if quotes { ends.clone().and(b'"') } else { ends.clone() };
-        Dialect { separator: Some(separator), ends, stops, raw, spaced: false }
-    }
-
-    /// What `scan` prints.
-    pub fn escaped() -> Dialect {
-        let plain = Dialect::separated(b'\t', false, false);
-        Dialect { stops: plain.ends.clone().and(b'\\'), ..plain }
-    }
-
-    pub fn separator(&self) -> Option<u8> {
-        self.separator
+    pub fn is_tsv(&self) -> bool {
+        matches!(self, Dialect::Csv(csv) if csv.separator == b'\t')
     }
 
     /// Replaces `field` with the next field, and says whether the row has another.
     pub fn read_field(&self, text: &mut Text, field: &mut Vec<u8>, limit: Limit) -> Parsed<bool> {
         field.clear();
-        let end = loop {
-            let line = text.line();
-            match text.read_until(&self.stops, field, limit)? {
-                Some(b'"') if field.iter().all(|&byte| byte == b' ') => {
-                    break self.read_quoted(text, field, limit)?;
-                }
-                Some(b'"') => field.push(b'"'),
-                Some(b'\\') => {
-                    let mut fault = Fault::at(line, BAD_ESCAPE);
-                    let byte = read_escape(|| text.take().map_err(|met| fault = met).ok()?);
-                    field.push(byte.ok_or(fault)?);
-                }
-                end => break end,
-            }
-        };
-        let more = end.is_some() && end == self.separator;
-        if more && self.spaced && text.peek()? == Some(b' ') {
-            text.take()?;
+        match self {
+            Dialect::List(ends) => text.read_until(ends, field, limit).map(|_| false),
+            Dialect::Csv(csv) => csv.read_field(text, field, limit),
+            Dialect::Escaped => read_escaped(text, field, limit),
         }
-        Ok(more)
     }
+}
 
-    /// Reads from after an opening quote to the end of the field, and returns what ended it.
-    fn read_quoted(
-        &self,
-        text: &mut Text,
-        field: &mut Vec<u8>,
-        limit: Limit,
-    ) -> Parsed<Option<u8>> {
-        let opened = text.line();
-        let fault = |cause: &str| {
-            Fault::at(
-                opened,
-                format!("{cause}; if quotes are ordinary text here, give --no-quotes"),
-            )
-        };
-        let indent = std::mem::take(field);
-        let stops = if self.raw { &QUOTED_RAW } else { &QUOTED };
-        loop {
-            match text.read_until(stops, field, limit) {
-                Ok(Some(b'"')) if text.peek()? != Some(b'"') => break,
-                Ok(Some(b'"')) => field.extend(text.take()?),
-                Ok(Some(_)) => field.push(b'\n'),
-                Ok(None) => return Err(fault("a quote is opened and never closed")),
-                Err(Fault::Syntax { cause, .. }) => {
-                    return Err(fault(&format!("a quote is still open, and {cause}")));
-                }
-                Err(other) => return Err(other),
+fn read_escaped(text: &mut Text, field: &mut Vec<u8>, limit: Limit) -> Parsed<bool> {
+    let line = text.line();
+    loop {
+        match text.read_until(&ESCAPED, field, limit)? {
+            Some(b'\\') => {
+                let mut met = None;
+                let byte = read_escape(|| text.take().map_err(|fault| met = Some(fault)).ok()?);
+                field.push(byte.ok_or_else(|| met.unwrap_or(Fault::at(line, BAD_ESCAPE)))?);
             }
+            end => return Ok(end == Some(b'\t')),
         }
-        let on_one_line = text.line() == opened;
-        let mut rest = Vec::new();
-        let end = text.read_until(&self.ends, &mut rest, limit)?;
-        if rest.trim_ascii().is_empty() {
-            return Ok(end);
-        }
-        if self.separator != Some(b'\t') || !on_one_line {
-            return Err(fault("text follows a closing quote (write a quote inside quotes twice)"));
-        }
-        // Most programs that write TSV quote nothing, so this field only happens to start with one.
-        let parts: Vec<&[u8]> = field.split(|&byte| byte == b'"').collect();
-        *field = [&indent, &b"\""[..], &parts.join(&b"\"\""[..]), b"\"", &rest].concat();
-        Ok(end)
     }
 }
 
@@ -146,7 +70,7 @@ pub fn trim(bytes: &mut Vec<u8>) {
 #[derive(Clone)]
 pub struct Comments {
     pub prefix: Option<String>,
-    pub line_ends: Stops,
+    pub line_ends: &'static Stops,
 }
 
 impl Comments {
@@ -156,7 +80,7 @@ impl Comments {
             while text.look_ahead(|text| {
                 text.skip_blanks().and_then(|()| text.take_prefix(prefix.as_bytes()))
             })? {
-                text.skip_line(&self.line_ends)?;
+                text.skip_line(self.line_ends)?;
             }
         }
         Ok(text.peek()?.is_some())

@@ -1,6 +1,7 @@
 //! Works out a table's layout from its first rows: the separator, the header and the columns.
 
 use super::Options;
+use super::csv::Csv;
 use super::fault::{Fault, Limit, Parsed};
 use super::fields::{Dialect, trimmed};
 use super::rows::{Blank, MAX_COLUMNS, Rows};
@@ -41,7 +42,9 @@ impl Row {
             row.fields.push(String::from_utf8_lossy(&name[..name.len().min(1024)]).into_owned());
             spaces += usize::from(more && matches!(text.peek(), Ok(Some(b' '))));
         }
-        row.dialect.spaced = spaces > 0 && spaces == row.fields.len() - 1;
+        if let Dialect::Csv(csv) = &mut row.dialect {
+            csv.spaced = spaces > 0 && spaces == row.fields.len() - 1;
+        }
         Ok(row)
     }
 
@@ -185,7 +188,7 @@ pub fn by_number(text: &mut Text, options: &Options, key: &str) -> Parsed<Rows> 
     let dialects = dialects(text, options)?;
     let mut readings = readings(text, options, &dialects)?;
     if readings.is_empty() {
-        return Ok(Rows { value, ..Rows::list(Dialect::list(Stops::LINE), Blank::Spaces) });
+        return Ok(Rows { value, ..Rows::list(Dialect::List(&Stops::LINE), Blank::Spaces) });
     }
     let splits = |row: &Row| row.fields.len() > 1 && (row.flaw.is_none() || row.is_cut_short());
     if readings.iter().any(splits) {
@@ -199,7 +202,7 @@ pub fn by_number(text: &mut Text, options: &Options, key: &str) -> Parsed<Rows> 
         let line = readings[0].line;
         readings.retain(|row| text.look_ahead(|text| keeps_width(text, options, row)));
         // Commas and semicolons are common inside fields, and tabs are not.
-        let by_tabs = readings.first().is_some_and(|row| row.dialect.separator() == Some(b'\t'));
+        let by_tabs = readings.first().is_some_and(|row| row.dialect.is_tsv());
         if readings.len() != 1 && !by_tabs {
             return Err(Fault::at(line, "several separators could be meant; give --delimiter"));
         }
@@ -210,8 +213,7 @@ pub fn by_number(text: &mut Text, options: &Options, key: &str) -> Parsed<Rows> 
 /// The layout of what `scan` prints: keys, or keys and values.
 pub fn escaped(text: &mut Text, options: &Options) -> Parsed<Rows> {
     options.comments().skip(text)?;
-    let row = text.look_ahead(|text| Row::read(text, &Dialect::escaped()))?;
-    let row = Row { dialect: Dialect::escaped(), ..row };
+    let row = text.look_ahead(|text| Row::read(text, &Dialect::Escaped))?;
     let is_empty = text.peek()?.is_none();
     let width = row.fields.len();
     let (key, value) = match &options.key {
@@ -271,7 +273,7 @@ fn dialects(text: &mut Text, options: &Options) -> Parsed<Vec<Dialect>> {
         }
     }
     let separators = separator.as_ref().map_or(&SEPARATORS[..], std::slice::from_ref);
-    let dialect = |&separator| Dialect::separated(separator, !options.no_quotes, options.raw);
+    let dialect = |&separator| Dialect::Csv(Csv::new(separator, !options.no_quotes, options.raw));
     Ok(separators.iter().map(dialect).collect())
 }
 

@@ -1,8 +1,9 @@
 //! The one reader of users' files: key lists, CSV, TSV, JSON Lines, and what `scan` prints.
 //!
 //! Bytes pass through `decode` (to UTF-8), `text` (a cursor that counts lines), and then either
-//! `json`, or `fields` and `rows` with the layout that `header` finds.
+//! `json`, or `fields`, `csv` and `rows` with the layout that `header` finds.
 
+mod csv;
 mod decode;
 mod fault;
 mod fields;
@@ -182,7 +183,7 @@ fn find_layout(text: &mut Text, options: &Options, path: &Path, name: &str) -> P
     if options.raw && options.key.is_some() {
         text.take_prefix("\u{feff}".as_bytes())?;
     }
-    while text.line() <= options.skip_lines && text.skip_line(&options.line_ends())? {}
+    while text.line() <= options.skip_lines && text.skip_line(options.line_ends())? {}
     if options.escaped {
         return header::escaped(text, options).map(rows);
     }
@@ -193,7 +194,7 @@ fn find_layout(text: &mut Text, options: &Options, path: &Path, name: &str) -> P
             ));
         }
         let blank = if options.raw { Blank::Never } else { Blank::Spaces };
-        return Ok(rows(Rows::list(Dialect::list(options.line_ends()), blank)));
+        return Ok(rows(Rows::list(Dialect::List(options.line_ends()), blank)));
     };
     options.comments().skip(text)?;
     let may_be_json = options.delimiter.is_none() && !options.no_header;

@@ -103,8 +103,8 @@ impl Options {
     }
 
     /// In a raw key list, a carriage return is part of the key.
-    pub(super) fn line_ends(&self) -> Stops {
-        if self.raw && self.key.is_none() { Stops::LINE_FEED } else { Stops::LINE }
+    pub(super) fn line_ends(&self) -> &'static Stops {
+        if self.raw && self.key.is_none() { &Stops::LINE_FEED } else { &Stops::LINE }
     }
 
     pub(super) fn comments(&self) -> Comments {

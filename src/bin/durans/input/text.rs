@@ -7,7 +7,6 @@ use super::fault::{Fault, Limit, Parsed};
 const REACH: usize = 4 << 20;
 
 /// The bytes at which [`Text::read_until`] stops.
-#[derive(Clone)]
 pub struct Stops([bool; 256]);
 
 impl Stops {
@@ -76,6 +75,26 @@ impl Text {
         self.place.line += u64::from(matches!(byte, Some(b'\r' | b'\n')));
         self.place.after_return = byte == Some(b'\r');
         Ok(byte)
+    }
+
+    /// The bytes at hand, as they are, after waiting if there are none. Empty at the end.
+    #[inline]
+    pub fn arrived(&mut self) -> Parsed<&[u8]> {
+        if self.place.offset == self.buffer.len() {
+            self.refill()?;
+        }
+        Ok(&self.buffer[self.place.offset..])
+    }
+
+    /// Takes `len` of the bytes that have [`arrived`](Self::arrived).
+    #[inline]
+    pub fn advance(&mut self, len: usize) {
+        let place = &mut self.place;
+        for &byte in &self.buffer[place.offset..][..len] {
+            place.line += u64::from(byte == b'\r' || (byte == b'\n' && !place.after_return));
+            place.after_return = byte == b'\r';
+        }
+        place.offset += len;
     }
 
     /// Takes `prefix` if the text goes on with it. It reads no further than the first difference.

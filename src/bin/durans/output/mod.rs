@@ -1,6 +1,7 @@
 //! Everything that reaches the user. Answers and reports go to standard output; progress, warnings
 //! and errors go to standard error.
 
+pub mod log;
 pub mod map;
 mod messages;
 pub mod progress;

@@ -36,7 +36,7 @@ pub struct Args {
     input: Option<PathBuf>,
 
     /// How many keys to generate
-    #[arg(long, value_name = "N", default_value_t = 1_000_000, conflicts_with = "input")]
+    #[arg(long, value_name = "N", default_value_t = 1_050_000, conflicts_with = "input")]
     count: u64,
 
     /// The most members to ask each copy for; as many non-members are asked too
