@@ -107,6 +107,32 @@ fn salvage_restores_a_file_whose_bytes_have_shifted() {
     folder.run("salvage keys.txt -o nothing").says(3, &["no page"]);
 }
 
+#[test]
+fn salvage_names_a_segment_that_it_leaves_out() {
+    let folder = Folder::with_set(1000, "");
+    folder.run("build keys.txt -o other --seed 2").ok();
+    let id = folder.run("inspect other --json").json(0)["id"].as_str().unwrap().to_owned();
+    let scrap = &folder.read("other")[..2 * PAGE];
+    let ran = folder.pipe("salvage - -o found -q --json", [&folder.read("k.set"), scrap].concat());
+    ran.says(3, &[&id, "only 2 of"]);
+    assert_eq!(ran.json(3)["segments"][0]["whole"], true);
+    assert_holds(ran.json(3)["left_out"][0].as_str().unwrap(), &[&id]);
+    let alone = folder.pipe("salvage - -o found", scrap);
+    alone.says(3, &[&id]);
+    assert!(!alone.stderr.contains("no page"));
+}
+
+#[test]
+fn a_map_replaces_only_a_map() {
+    let folder = Folder::with_set(10, "");
+    folder.write("copy", folder.read("k.set"));
+    folder.run("verify --map copy k.set").says(2, &["copy", ".svg"]);
+    assert!(folder.read("copy") == folder.read("k.set"));
+    folder.write("old.svg", "old");
+    folder.run("verify k.set --map old.svg").ok();
+    assert!(folder.read("old.svg").starts_with(b"<svg"));
+}
+
 #[cfg(unix)]
 #[test]
 fn a_name_stays_text_in_reports_and_in_the_map() {

@@ -2,6 +2,7 @@
 
 use crate::harness::{Folder, assert_holds, lines};
 use serde_json::Value;
+use std::io::Write;
 
 /// The rows of a drill that held, after checking what each of them claims.
 #[track_caller]
@@ -44,12 +45,14 @@ fn every_row_of_the_table_and_one_past_it() {
         "of 4 KiB",
         "of 64 KiB",
         "every page",
+        "every stamp",
         "2% of pages",
     ];
     assert_holds(&names(&rows), &kinds);
     // The damage must be in the way of the queries, and not only of the repair.
     let probes = |row: &Value| row["probes_per_query"].as_f64().unwrap();
-    for row in &rows[1..] {
+    // Stamps are read on opening, which the probes of a query do not count.
+    for row in rows[1..].iter().filter(|row| row["damage"] != "one bit inverted in every stamp") {
         assert!(probes(row) > probes(&rows[0]), "{row}");
     }
     let past = rows.last().unwrap();
@@ -76,6 +79,8 @@ fn a_users_list_table_or_segment() {
     rows(&folder, "t.csv --key k --value v", 340);
     assert!(!names(&rows(&folder, "k.set", 310)).contains("3 in 1,000"));
     assert!(folder.read("k.set") == before);
+    folder.run("put db a 1").ok();
+    rows(&folder, &format!("db/{}", folder.list("db")[0]), 301);
     folder.run("drill k.set --profile lean").says(2, &["built already"]);
 }
 
@@ -86,4 +91,19 @@ fn the_table_fits_a_terminal_and_a_seed_repeats_it() {
     assert_holds(&table, &["Unanswered", "identical", "past the promise", "Every promise held"]);
     assert!(table.lines().all(|line| line.len() <= 80));
     assert_eq!(folder.run("drill --count 0 --queries 50 --seed 5").ok(), table);
+}
+
+#[test]
+fn the_copies_of_a_killed_drill_are_removed_and_those_of_a_running_one_are_not() {
+    let folder = Folder::new();
+    let quick = "drill --count 0 --queries 1 --seed 1 --scratch .";
+    let mut waiting = folder.spawn("drill - --scratch .");
+    // This is more than a pipe holds, so the drill has begun to read once it is written.
+    waiting.stdin.as_mut().unwrap().write_all(&vec![b'\n'; 2 << 20]).unwrap();
+    folder.run(quick).ok();
+    assert_eq!(folder.list(".").len(), 1);
+    waiting.kill().unwrap();
+    waiting.wait().unwrap();
+    folder.run(quick).ok();
+    assert_eq!(folder.list("."), [""; 0]);
 }

@@ -105,6 +105,20 @@ fn quotes_that_are_only_text() {
 }
 
 #[test]
+fn quoted_fields_that_span_many_reads() {
+    // Five bytes a round, so that reads of a power of two end at every place in it.
+    let csv = format!("id,name\r\n1,\"{}\"  \r\n", "\"\"a\r\n".repeat(70_000));
+    let printed = |round: &str| format!("1\t{}\n", round.repeat(70_000));
+    assert!(built(&csv, COLUMNS) == printed("\"a\\n"));
+    assert!(built(&csv, &format!("{COLUMNS} --raw")) == printed("\"a\\r\\n"));
+    refused(csv + "ragged\r\n", COLUMNS, &["line 70003"]);
+    assert_eq!(
+        built("id,name\n1,\u{feff}a\n2,\"\"\n3,\"b\"", COLUMNS),
+        "1\t\\xef\\xbb\\xbfa\n2\t\n3\tb\n"
+    );
+}
+
+#[test]
 fn other_encodings_are_never_guessed() {
     let mut legacy = lines(20_000, |n| format!("key{n}")).into_bytes();
     legacy.extend(b"caf\xe9\n");
@@ -154,6 +168,7 @@ fn malformed_json_names_its_line() {
     refused(format!("{good}{{\"id\":1,"), COLUMNS, &["line 2", "JSON object"]);
     refused(format!("{good}{{\"id\":1}}"), COLUMNS, &["line 2", "no field \"name\""]);
     refused(format!("{good}{{\"id\":null,\"name\":1}}"), COLUMNS, &["line 2", "null"]);
+    refused(format!("{good}// note\n"), COLUMNS, &["line 2", "--comment '//'"]);
     refused(format!("[\n{good}]"), COLUMNS, &["line 1", "JSON array"]);
 }
 
@@ -182,6 +197,10 @@ fn doubtful_input_gets_one_warning() {
     folder
         .pipe(&format!("build - -o out {COLUMNS}"), "id,name\n,total\n")
         .says(0, &["line 2", "empty key"]);
+    folder.pipe("build - -o out", "# hosts\na\n").says(0, &["line 1", "--comment"]);
+    folder.pipe("build - -o out", "a\nb\0\n").says(0, &["line 2", "control character"]);
+    folder.pipe("build - -o out --key id", "id\n1\nTotal\n\n").says(0, &["line 3", "totals"]);
+    assert_eq!(folder.pipe("build - -o out --key id", "id\ntotal\nzoo\n").stderr, "");
     folder.pipe("build - -o out", "").says(0, &["no keys"]);
     assert_eq!(folder.pipe("build - -o out --quiet", "").stderr, "");
 }

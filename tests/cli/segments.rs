@@ -44,7 +44,21 @@ fn get_prints_a_value_or_a_line_a_key() {
     assert_eq!(folder.run("get t b --escaped").ok(), "x\\ny\n");
     assert_eq!(folder.run("get t z").exits(1), "");
     assert_eq!(folder.pipe("get t --keys -", "c\nz\nb\n").exits(1), "c\t\nb\tx\\ny\n");
-    assert_eq!(folder.run("contains t c z").exits(1), "yes\tc\nno\tz\n");
+    assert_eq!(folder.run("contains t c -5").exits(1), "yes\tc\nno\t-5\n");
+}
+
+#[test]
+fn only_a_set_has_a_paranoid_mode() {
+    let folder = Folder::with_set(10, "");
+    assert_holds(&folder.run("inspect k.set").ok(), &["at least", "--paranoid"]);
+    assert!(folder.run("inspect k.set --json").json(0)["withstands"]["forge_pages"].is_u64());
+    folder.pipe("build - -o t --escaped", "a\t1\n").ok();
+    folder.run("put db a 1").ok();
+    for line in ["contains t a", "contains db a", "get t a", "scan k.set"] {
+        folder.run(&format!("{line} --paranoid")).says(2, &["paranoid"]);
+    }
+    assert!(!folder.run("inspect t").ok().contains("paranoid"));
+    assert!(folder.run("inspect t --json").json(0)["withstands"]["forge_pages"].is_null());
 }
 
 #[test]

@@ -32,7 +32,28 @@ fn put_get_and_delete() {
     assert_eq!(folder.run("contains db ada cold").exits(1), "no\tada\nyes\tcold\n");
     assert_eq!(folder.pipe("get db --keys -", "cold\nada\n").exits(1), "cold\t-40\n");
     folder.run("get db ada --keyspace poeple").says(2, &["poeple", "people"]);
-    assert_holds(&folder.run("inspect db").ok(), &["a store of", "\"people\""]);
+    folder.run("delete db ada --keyspace poeple").says(0, &["poeple", "nothing was deleted"]);
+    let report = folder.run("inspect db").ok();
+    assert_holds(&report, &["a store of", "\"people\""]);
+    assert!(!report.contains("poeple"));
+}
+
+#[test]
+fn one_segment_of_a_store_reads_with_a_warning() {
+    let folder = Folder::new();
+    folder.run("put db ada 1815").ok();
+    let ran = folder.run(&format!("get {} ada", segments(&folder)[0]));
+    assert_eq!(ran.says(0, &["one segment of a store"]), "1815\n");
+}
+
+#[test]
+fn separate_puts_leave_few_files() {
+    let folder = Folder::new();
+    for n in 0..40 {
+        folder.run(&format!("put db {n:02} v")).ok();
+        assert!(folder.list("db").len() <= 8, "{:?}", folder.list("db"));
+    }
+    assert_eq!(folder.run("scan db").ok(), lines(40, |n| format!("{n:02}\tv")));
 }
 
 #[test]
@@ -40,7 +61,12 @@ fn a_failed_import_changes_nothing() {
     let folder = Folder::new();
     let ragged = rows(1000) + "ragged\n";
     folder.pipe(IMPORT, &ragged).says(2, &["line 1002"]);
+    folder.pipe("import a/b/c - --key k", &ragged).says(2, &["line 1002"]);
+    folder.run_args(&["put", "db", "a", "1", "--keyspace", ""]).says(2, &["255"]);
     assert_eq!(folder.list("."), [""; 0]);
+    fs::create_dir(folder.path("db")).unwrap();
+    folder.pipe(IMPORT, &ragged).says(2, &["line 1002"]);
+    assert_eq!(folder.list("db"), [""; 0]);
     folder.run("put db a 1").ok();
     folder.pipe(IMPORT, &ragged).says(2, &["line 1002"]);
     folder.pipe(&format!("{IMPORT} --keyspace new"), &ragged).says(2, &["line 1002"]);

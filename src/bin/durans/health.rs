@@ -7,6 +7,7 @@ use crate::output::units::{count, number, percent};
 use crate::status::{Result, Status};
 use durans::{FileState, PageState, Report, StoreReport};
 use serde_json::{Value, json};
+use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
 
 pub struct Health {
@@ -91,7 +92,10 @@ impl Health {
     }
 
     pub fn svg(&self) -> String {
-        let panels = self.files.iter().map(|file| Panel {
+        let mut files = Vec::from_iter(&self.files);
+        files.sort_by_key(|file| Reverse(file.status));
+        let panels = files.into_iter().map(|file| Panel {
+            status: file.status,
             name: file.path.display().to_string(),
             verdict: file.verdict(),
             report: file.pages.as_ref(),
@@ -99,7 +103,7 @@ impl Health {
         });
         svg::draw(
             &self.path.display().to_string(),
-            verdict(self.status()),
+            (self.status(), verdict(self.status())),
             &panels.collect::<Vec<_>>(),
         )
     }
@@ -110,7 +114,7 @@ impl FileHealth {
     fn verdict(&self) -> String {
         match &*self.note {
             note if note.is_empty() || self.pages.is_some() => verdict(self.status).into(),
-            note => format!("{} ({note})", verdict(self.status)),
+            note => format!("{}: {note}", verdict(self.status)),
         }
     }
 
@@ -157,10 +161,13 @@ fn print_pages(report: &Report, out: &mut Output) -> Result<()> {
         PageState::Healthy => format!("{} healthy", number(pages)),
         _ => format!("{} {} ({})", number(pages), look.name, percent(pages as f64 / total as f64)),
     });
-    let mut facts =
-        vec![("pages", format!("{}: {}", number(total), states.collect::<Vec<_>>().join(", ")))];
+    let mut facts = vec![("pages", states.collect::<Vec<_>>().join(", "))];
     if report.extra_bytes > 0 {
         facts.push(("extra", format!("{} past the end", count(report.extra_bytes, "byte"))));
+    }
+    if report.worst_loss > 0.0 {
+        let (worst, rated) = (percent(report.worst_loss), percent(report.rated_loss));
+        facts.push(("worst plane", format!("{worst} lost, and rated for {rated} at random")));
     }
     facts.push(("margin", margin(report)));
     out.facts(&facts)?;
@@ -170,14 +177,13 @@ fn print_pages(report: &Report, out: &mut Output) -> Result<()> {
     Ok(())
 }
 
+/// How much more the file is sure to survive.
 fn margin(report: &Report) -> String {
-    let worst = format!("the worst plane has lost {}", percent(report.worst_loss));
-    let spare = count(report.spare_pages, "page");
-    let rated = percent(report.rated_loss);
+    let (spare, rated) = (count(report.spare_pages, "page"), percent(report.rated_loss));
     match (report.is_recoverable(), report.spare_pages) {
-        (false, _) => format!("none: {worst}"),
+        (false, _) => "none".into(),
         _ if report.worst_loss == 0.0 => format!("any {spare} may be lost, or {rated} at random"),
-        (true, 0) => format!("{worst} (rated for {rated}); no further loss is sure to be survived"),
-        (true, _) => format!("{worst} (rated for {rated}); any {spare} more may be lost"),
+        (true, 0) => "more loss may be survived, but that is not guaranteed".into(),
+        (true, _) => format!("any {spare} more may be lost"),
     }
 }

@@ -77,7 +77,7 @@ pub fn open_store(path: &Path, options: &StoreOptions) -> Result<Store> {
 #[derive(clap::Args)]
 pub struct KeyspaceName {
     /// The store's keyspace [default: default]
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", value_parser = parse_keyspace)]
     keyspace: Option<String>,
 }
 
@@ -85,6 +85,11 @@ impl KeyspaceName {
     pub fn get(&self) -> &str {
         self.keyspace.as_deref().unwrap_or(Store::DEFAULT_KEYSPACE)
     }
+}
+
+/// The store checks this too, but only once its folder has been made.
+fn parse_keyspace(name: &str) -> Result<String, &'static str> {
+    (1..=255).contains(&name.len()).then(|| name.into()).ok_or("give a name of 1 to 255 bytes")
 }
 
 /// The arguments of the commands that read keys and values.

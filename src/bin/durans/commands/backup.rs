@@ -18,6 +18,7 @@ pub struct Args {
     dir: PathBuf,
 
     /// A folder or URL that is missing or empty; it becomes a store of its own
+    #[arg(value_parser = super::written_path())]
     dest: PathBuf,
 
     #[command(flatten)]

@@ -20,7 +20,7 @@ pub struct Args {
     input: PathBuf,
 
     /// The file or URL to write, whole or not at all
-    #[arg(short, long, value_name = "FILE")]
+    #[arg(short, long, value_name = "FILE", value_parser = super::written_path())]
     output: PathBuf,
 
     /// Leave the keys out: the set is smaller, answers `likely` for a member, and has no scan

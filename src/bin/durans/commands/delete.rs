@@ -1,6 +1,8 @@
 //! `durans delete`.
 
+use crate::escape::quoted;
 use crate::input::key_argument;
+use crate::output::warn;
 use crate::status::{Result, Status};
 use crate::target::{KeyspaceName, open_store};
 use durans::StoreOptions;
@@ -18,6 +20,7 @@ Examples:
 )]
 pub struct Args {
     /// The store's folder, which is created if need be
+    #[arg(value_parser = super::written_path())]
     dir: PathBuf,
 
     /// The keys, taken as they are typed; one that is absent is no error
@@ -37,10 +40,16 @@ impl Args {
         let keys = self.keys.iter().map(|key| key_argument(key, self.escaped));
         let keys = keys.collect::<Result<Vec<_>>>()?;
         let store = open_store(&self.dir, &StoreOptions::new())?;
-        let keyspace = store.keyspace(self.keyspace.get())?;
-        let mut batch = store.batch();
-        keys.iter().try_for_each(|key| batch.delete(&keyspace, key))?;
-        batch.commit()?;
+        let name = self.keyspace.get();
+        if store.keyspace_names().iter().any(|known| known == name) {
+            let keyspace = store.keyspace(name)?;
+            let mut batch = store.batch();
+            keys.iter().try_for_each(|key| batch.delete(&keyspace, key))?;
+            batch.commit()?;
+        } else {
+            let (dir, name) = (self.dir.display(), quoted(name));
+            warn(format!("{dir}: there is no keyspace {name}, so nothing was deleted"));
+        }
         store.close()?;
         Ok(Status::Done)
     }

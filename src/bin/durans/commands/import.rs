@@ -10,7 +10,8 @@ use crate::status::{Result, Status};
 use crate::target::{KeyspaceName, open_store};
 use durans::{Keyspace, Profile, Store, StoreOptions};
 use serde_json::json;
-use std::path::PathBuf;
+use std::fs;
+use std::path::{Path, PathBuf};
 
 /// Load a file into a store: all of it, or on any error none
 #[derive(clap::Args)]
@@ -21,6 +22,7 @@ Examples:
   durans scan old | durans import new - --escaped")]
 pub struct Args {
     /// The store's folder, which is created if need be
+    #[arg(value_parser = super::written_path())]
     dir: PathBuf,
 
     /// One key a line, or columns with --key; - is standard input
@@ -44,7 +46,9 @@ impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
         let mut input = Input::open(&self.input, &self.reading.merged(), Some("reading"))?;
         let name = self.keyspace.get();
-        let is_new_store = !self.dir.exists();
+        let is_new_store = fs::read_dir(&self.dir).map_or(true, |mut files| files.next().is_none());
+        let new_folders: Vec<&Path> =
+            self.dir.ancestors().take_while(|dir| !dir.exists()).collect();
         let options = self.profile.into_iter().fold(StoreOptions::new(), StoreOptions::profile);
         let store = open_store(&self.dir, &options)?;
         let is_new_keyspace = !store.keyspace_names().iter().any(|known| known == name);
@@ -52,8 +56,10 @@ impl Args {
             .keyspace(name)
             .map_err(Into::into)
             .and_then(|keyspace| load(&mut input, &keyspace));
-        let (rows, duplicates) =
-            loaded.inspect_err(|_| self.undo(&store, is_new_store, is_new_keyspace))?;
+        let (rows, duplicates) = loaded.inspect_err(|_| {
+            self.undo(&store, is_new_store, is_new_keyspace);
+            new_folders.iter().for_each(|dir| drop(fs::remove_dir(dir)));
+        })?;
         store.close()?;
 
         let keys = rows - duplicates;
@@ -88,7 +94,8 @@ impl Args {
         let is_empty = statistics.memtable_records == 0
             && statistics.keyspaces.iter().all(|keyspace| keyspace.segments.is_empty());
         if is_new_store && is_empty {
-            let _ = std::fs::remove_dir_all(&self.dir);
+            let files = fs::read_dir(&self.dir).into_iter().flatten().flatten();
+            files.for_each(|file| drop(fs::remove_file(file.path())));
         }
     }
 }

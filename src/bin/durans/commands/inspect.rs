@@ -53,7 +53,8 @@ impl Args {
         }
         let pages = |pages| count(pages, "page");
         let per_key = match info.keys {
-            0 => String::new(),
+            // In a small file, the least size of a segment is all that this would show.
+            0..10_000 => String::new(),
             keys => format!(", {:.1} bits a key", info.bytes as f64 * 8.0 / keys as f64),
         };
         let records = match info.record_pages {
@@ -66,7 +67,7 @@ impl Args {
             (
                 "membership",
                 format!(
-                    "{}, in planes of order {}; {}, with {} a key in each",
+                    "{}, in planes of order {}; {} of {} a key",
                     pages(info.membership_pages),
                     info.membership_order,
                     count(info.blocks.into(), "block"),
@@ -88,9 +89,15 @@ impl Args {
         )])?;
         if is_set(&info) {
             out.facts(&[
-                ("attack", format!("at least {destroy} must be destroyed to weaken one membership answer")),
-                ("forgery", format!("at least {forge} must be forged to sway one --paranoid answer")),
-                ("paranoid", format!("with fewer, an answer is wrong or unknown with a chance of at most {error:.1e}")),
+                ("attack", format!("at least {destroy} must be destroyed to weaken one answer")),
+                (
+                    "forgery",
+                    format!("at least {forge} must be forged to sway one --paranoid answer"),
+                ),
+                (
+                    "paranoid",
+                    format!("with fewer, at most {error:.1e} that it is wrong or unknown"),
+                ),
             ])?;
         }
         out.facts(&[("pieces", format!("split in {parts}, {}", what_may_go(may_go)))])

@@ -20,7 +20,8 @@ mod verify;
 
 use crate::output::Output;
 use crate::status::{Failure, Result, Status};
-use std::path::Path;
+use clap::builder::{PathBufValueParser, PossibleValuesParser, TypedValueParser};
+use std::path::{Path, PathBuf};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -69,9 +70,6 @@ impl Command {
 
 /// Refuses an output that would replace one of the files that it is made from.
 fn refuse_to_replace<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
-    if output == Path::new("-") {
-        return Err(Failure::new("this output cannot go to standard output; name a file"));
-    }
     let Ok(real) = output.canonicalize() else { return Ok(()) };
     if inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
         return Err(Failure::new(format!(
@@ -82,8 +80,16 @@ fn refuse_to_replace<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Pat
     Ok(())
 }
 
+/// Reads the path of a file or folder that is written. Elsewhere `-` is a stream, so it would be a
+/// surprise as a name.
+fn written_path() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().try_map(|path| match path == Path::new("-") {
+        true => Err("this cannot go to standard output; name a file or folder"),
+        false => Ok(path),
+    })
+}
+
 /// Reads `--profile`, with the names listed in the help and in completions.
-fn profile_parser() -> impl clap::builder::TypedValueParser<Value = durans::Profile> {
-    use clap::builder::{PossibleValuesParser, TypedValueParser};
+fn profile_parser() -> impl TypedValueParser<Value = durans::Profile> {
     PossibleValuesParser::new(["lean", "standard", "armored"]).try_map(|name| name.parse())
 }

@@ -19,6 +19,7 @@ Examples:
 )]
 pub struct Args {
     /// The store's folder, which is created if need be
+    #[arg(value_parser = super::written_path())]
     dir: PathBuf,
 
     /// The key, taken as it is typed

@@ -26,7 +26,7 @@ pub struct Args {
     place: Place,
 
     /// Write the result here, and leave PATH as it is
-    #[arg(short, long, value_name = "OUT")]
+    #[arg(short, long, value_name = "OUT", value_parser = super::written_path())]
     output: Option<PathBuf>,
 
     /// Write only piece I of the N that `split` cuts, counting from 1

@@ -15,6 +15,7 @@ pub struct Args {
     backup: PathBuf,
 
     /// The new store's folder, which must be missing or empty
+    #[arg(value_parser = super::written_path())]
     dir: PathBuf,
 
     #[command(flatten)]

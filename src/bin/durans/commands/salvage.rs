@@ -22,7 +22,7 @@ pub struct Args {
     image: PathBuf,
 
     /// The folder to write the segments to, on another disk
-    #[arg(short, long, value_name = "DIR")]
+    #[arg(short, long, value_name = "DIR", value_parser = super::written_path())]
     output: PathBuf,
 
     #[command(flatten)]

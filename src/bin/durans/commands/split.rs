@@ -22,7 +22,7 @@ pub struct Args {
     parts: usize,
 
     /// The folder or URL to write the pieces to
-    #[arg(short, long, value_name = "DIR")]
+    #[arg(short, long, value_name = "DIR", value_parser = super::written_path())]
     output: PathBuf,
 
     #[command(flatten)]

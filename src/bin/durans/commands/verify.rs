@@ -3,10 +3,10 @@
 use super::refuse_to_replace;
 use crate::health::Health;
 use crate::output::{Output, ReportFormat, progress};
-use crate::status::{IoContext, Result, Status};
+use crate::status::{Failure, IoContext, Result, Status};
 use crate::target::Place;
 use durans::Store;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Read every page, and report the damage and the margin that is left
 #[derive(clap::Args)]
@@ -21,7 +21,7 @@ pub struct Args {
     place: Place,
 
     /// Draw where the damage is
-    #[arg(long, value_name = "OUT.svg")]
+    #[arg(long, value_name = "OUT.svg", value_parser = super::written_path())]
     map: Option<PathBuf>,
 
     #[command(flatten)]
@@ -33,6 +33,7 @@ impl Args {
         let path = &self.place.path;
         if let Some(map) = &self.map {
             refuse_to_replace(map, self.place.sources())?;
+            refuse_other_file(map)?;
         }
         let health = if self.place.is_store() {
             Health::of_store(
@@ -63,11 +64,23 @@ impl Args {
                 "Every key still reads. Run `durans repair` to restore the margin."
             }
             (_, true) => {
-                "Restore a backup, or get out what is readable with `durans repair --rescue -o NEW`."
+                "Restore a backup, or save what is readable: `durans repair --rescue -o NEW`."
             }
             (_, false) => {
-                "Add another copy with --with, or get out what is readable with `durans repair --rescue -o NEW`."
+                "Add a copy by --with, or save what is readable: `durans repair --rescue -o NEW`."
             }
         })
     }
+}
+
+/// A slip in the order of the arguments must not put a picture in place of a segment.
+fn refuse_other_file(map: &Path) -> Result<()> {
+    let is_svg = map.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg"));
+    if !is_svg && map.metadata().is_ok_and(|found| found.is_file() && found.len() > 0) {
+        return Err(Failure::new(format!(
+            "{}: this file exists, and --map replaces only one that ends in .svg",
+            map.display()
+        )));
+    }
+    Ok(())
 }

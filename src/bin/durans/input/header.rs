@@ -25,12 +25,12 @@ struct Row {
 }
 
 impl Row {
-    fn read(text: &mut Text, dialect: &Dialect) -> Parsed<Row> {
+    fn read(text: &mut Text, dialect: &Dialect, limit: Limit) -> Parsed<Row> {
         let line = text.line();
         let mut row = Row { dialect: dialect.clone(), line, fields: Vec::new(), flaw: None };
         let (mut field, mut spaces, mut more) = (Vec::new(), 0, true);
         while more && row.fields.len() < MAX_COLUMNS {
-            more = match dialect.read_field(text, &mut field, Limit::UNUSED) {
+            more = match dialect.read_field(text, &mut field, limit) {
                 Ok(more) => more,
                 Err(fault @ (Fault::Io(_) | Fault::Encoding(_))) => return Err(fault),
                 Err(flaw) => {
@@ -41,6 +41,9 @@ impl Row {
             let name = trimmed(&field);
             row.fields.push(String::from_utf8_lossy(&name[..name.len().min(1024)]).into_owned());
             spaces += usize::from(more && matches!(text.peek(), Ok(Some(b' '))));
+        }
+        if more {
+            row.flaw = Some(Fault::at(line, format!("the row has more than {MAX_COLUMNS} fields")));
         }
         if let Dialect::Csv(csv) = &mut row.dialect {
             csv.spaced = spaces > 0 && spaces == row.fields.len() - 1;
@@ -120,7 +123,7 @@ pub fn by_name(text: &mut Text, options: &Options, key: &str) -> Parsed<(Rows, u
     let fits = |row: &Row| wanted.iter().all(|name| row.has(name));
     let mut above: Vec<Row> = Vec::new();
     let header = loop {
-        let readings = readings(text, options, &dialects)?;
+        let readings = readings(text, options, &dialects, Limit::UNUSED)?;
         let best = readings.into_iter().rev().max_by_key(|row| (fits(row), row.filled()));
         let Some(row) = best.filter(|_| above.len() < ROWS_EXAMINED) else {
             return Err(no_header(&above, &wanted, ""));
@@ -134,11 +137,11 @@ pub fn by_name(text: &mut Text, options: &Options, key: &str) -> Parsed<(Rows, u
         if row.flaw.is_some() {
             text.skip_line(&Stops::LINE)?;
         } else {
-            Row::read(text, &row.dialect)?;
+            Row::read(text, &row.dialect, Limit::UNUSED)?;
         }
         // A title can be the name of a column too, and then the real header has more in it.
         if fits(&row) {
-            let next = self::readings(text, options, &dialects)?;
+            let next = self::readings(text, options, &dialects, Limit::KEY)?;
             if !next.iter().any(|next| fits(next) && next.filled() > row.filled()) {
                 break row;
             }
@@ -186,7 +189,7 @@ fn no_header(rows: &[Row], wanted: &[&str], advice: &str) -> Fault {
 pub fn by_number(text: &mut Text, options: &Options, key: &str) -> Parsed<Rows> {
     let (key, value) = (number(key)?, options.value.as_deref().map(number).transpose()?);
     let dialects = dialects(text, options)?;
-    let mut readings = readings(text, options, &dialects)?;
+    let mut readings = readings(text, options, &dialects, Limit::UNUSED)?;
     if readings.is_empty() {
         return Ok(Rows { value, ..Rows::list(Dialect::List(&Stops::LINE), Blank::Spaces) });
     }
@@ -213,7 +216,7 @@ pub fn by_number(text: &mut Text, options: &Options, key: &str) -> Parsed<Rows> 
 /// The layout of what `scan` prints: keys, or keys and values.
 pub fn escaped(text: &mut Text, options: &Options) -> Parsed<Rows> {
     options.comments().skip(text)?;
-    let row = text.look_ahead(|text| Row::read(text, &Dialect::Escaped))?;
+    let row = text.look_ahead(|text| Row::read(text, &Dialect::Escaped, Limit::UNUSED))?;
     let is_empty = text.peek()?.is_none();
     let width = row.fields.len();
     let (key, value) = match &options.key {
@@ -251,7 +254,7 @@ fn number(column: &str) -> Parsed<usize> {
 fn keeps_width(text: &mut Text, options: &Options, first: &Row) -> bool {
     for _ in 0..ROWS_EXAMINED {
         let Ok(true) = options.comments().skip(text) else { break };
-        let Ok(row) = Row::read(text, &first.dialect) else { break };
+        let Ok(row) = Row::read(text, &first.dialect, Limit::UNUSED) else { break };
         if row.is_cut_short() {
             break;
         }
@@ -278,9 +281,14 @@ fn dialects(text: &mut Text, options: &Options) -> Parsed<Vec<Dialect>> {
 }
 
 /// Moves to the next row that is not blank, and reads it in each dialect without taking it.
-fn readings(text: &mut Text, options: &Options, dialects: &[Dialect]) -> Parsed<Vec<Row>> {
+fn readings(
+    text: &mut Text,
+    options: &Options,
+    dialects: &[Dialect],
+    limit: Limit,
+) -> Parsed<Vec<Row>> {
     while options.comments().skip(text)? {
-        let read = |dialect| text.look_ahead(|text| Row::read(text, dialect));
+        let read = |dialect| text.look_ahead(|text| Row::read(text, dialect, limit));
         let rows = dialects.iter().map(read).collect::<Parsed<Vec<Row>>>()?;
         if !rows.iter().any(|row| row.filled() == 0 && row.flaw.is_none()) {
             return Ok(rows);

@@ -54,6 +54,11 @@ impl JsonLines {
         if line.is_empty() {
             return Ok(false);
         }
+        if let Some(mark) = ["#", "//"].iter().find(|mark| line.starts_with(mark.as_bytes())) {
+            return Err(fault(format!(
+                "this is not JSON; to skip comments, give --comment '{mark}'"
+            )));
+        }
         let object: Object =
             serde_json::from_slice(line).map_err(|error| fault(not_an_object(&error)))?;
         let key = member(&object, &self.key).map_err(fault)?;

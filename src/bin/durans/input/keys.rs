@@ -13,7 +13,7 @@ const BATCH: usize = 256;
 #[group(skip)]
 pub struct Keys {
     /// The keys, taken as they are typed
-    #[arg(value_name = "KEY", conflicts_with_all = ["list", "key", "encoding", "comment", "skip_lines"])]
+    #[arg(value_name = "KEY", allow_negative_numbers = true, conflicts_with_all = ["list", "key", "encoding", "comment", "skip_lines"])]
     typed: Vec<OsString>,
 
     /// Read the keys from a file, or from standard input with -

@@ -5,6 +5,7 @@
 
 mod csv;
 mod decode;
+mod doubts;
 mod fault;
 mod fields;
 mod header;
@@ -17,10 +18,10 @@ mod text;
 pub use keys::Keys;
 pub use options::{Options, ValueOptions, argument, key_argument};
 
-use crate::escape::unescape;
 use crate::output::{progress, warn};
 use crate::status::{Failure, IoContext, Result};
 use decode::Decoder;
+use doubts::Doubts;
 use fault::{Fault, Limit, Parsed};
 use fields::{Comments, Dialect, trim};
 use json::JsonLines;
@@ -39,9 +40,12 @@ pub fn open_bytes(path: &Path, stage: Option<&'static str>) -> Result<Box<dyn Re
         return Ok(Box::new(io::stdin().lock()));
     }
     let file = File::open(path).during("open", path)?;
-    let len = file.metadata().during("read", path)?.len();
+    let found = file.metadata().during("read", path)?;
+    if found.is_dir() {
+        return Err(Failure::new(format!("{}: this is a folder; name a file", path.display())));
+    }
     Ok(match stage {
-        Some(stage) => Box::new(progress::Reading::new(file, stage, len)),
+        Some(stage) => Box::new(progress::Reading::new(file, stage, found.len())),
         None => Box::new(file),
     })
 }
@@ -63,8 +67,7 @@ pub struct Input {
     name: String,
     text: Text,
     parser: Parser,
-    /// What has been said about this input already, so that it is said once.
-    doubts: Vec<&'static str>,
+    doubts: Doubts,
 }
 
 struct Parser {
@@ -90,7 +93,7 @@ impl Input {
             record: Record::default(),
             scratch: Vec::new(),
         };
-        Ok(Input { name, text, parser, doubts: Vec::new() })
+        Ok(Input { name, text, parser, doubts: Doubts::default() })
     }
 
     pub fn name(&self) -> &str {
@@ -107,6 +110,9 @@ impl Input {
     /// The next record, or `None` at the end.
     pub fn read(&mut self) -> Result<Option<&Record>> {
         let found = self.parser.read(&mut self.text).map_err(|fault| failure(&self.name, fault))?;
+        if !found {
+            self.doubts.review_end(&self.name);
+        }
         Ok(found.then(|| self.reviewed()))
     }
 
@@ -117,10 +123,7 @@ impl Input {
 
     /// The record just read, after a warning if it may not be what the user means.
     fn reviewed(&mut self) -> &Record {
-        if let Some(doubt) = self.parser.doubt().filter(|doubt| !self.doubts.contains(doubt)) {
-            self.doubts.push(doubt);
-            warn(format!("{}: line {}: {doubt}", self.name, self.parser.record.line));
-        }
+        self.doubts.review(&self.name, &self.parser.record, &self.parser.options);
         &self.parser.record
     }
 }
@@ -153,26 +156,6 @@ impl Parser {
             return Err(Fault::at(record.line, Limit::VALUE.cause));
         }
         Ok(true)
-    }
-
-    fn doubt(&self) -> Option<&'static str> {
-        let Record { key, value, .. } = &self.record;
-        if self.options.raw || self.options.escaped {
-            return None;
-        }
-        if key.is_empty() {
-            return Some("the key is empty, and is taken as the empty key");
-        }
-        let is_list = self.options.key.is_none();
-        if is_list && key.contains(&b'\t') {
-            return Some(
-                "a tab is taken as part of the key; for columns give --key, and for what scan prints --escaped",
-            );
-        }
-        let is_escaped = |field: &[u8]| field.contains(&b'\\') && unescape(field).is_some();
-        ((is_list || self.options.no_header) && (is_escaped(key) || is_escaped(value))).then_some(
-            "a backslash is taken as it stands; to read what scan prints, give --escaped",
-        )
     }
 }
 
@@ -222,6 +205,9 @@ fn failure(name: &str, fault: Fault) -> Failure {
     Failure::new(match fault {
         Fault::Io(error) => format!("{name}: cannot read: {error}"),
         Fault::Syntax { line, cause } => format!("{name}: line {line}: {cause}"),
+        Fault::Encoding(_) if Path::new(name).is_file() && durans::Segment::open(name).is_ok() => {
+            format!("{name}: this is a segment, not text; `durans scan` prints it for --escaped")
+        }
         Fault::Encoding(cause) | Fault::Mismatch(cause) => format!("{name}: {cause}"),
         Fault::OutOfReach => {
             format!("{name}: a line is too long: it starts with over 4 MiB of blanks")

@@ -3,6 +3,7 @@
 use super::map::{LOOKS, Map};
 use super::units::{count, number, percent};
 use crate::escape::inert;
+use crate::status::Status;
 use durans::Report;
 
 const WIDTH: usize = 900;
@@ -11,32 +12,47 @@ const EDGE: usize = 24;
 const LEFT: usize = 108;
 const SPAN: usize = 768;
 const TRACK: &str = LOOKS[0].fill;
+const LOSS: &str = LOOKS[2].fill;
+const RUIN: &str = LOOKS[4].fill;
 
 /// One file of a picture.
 pub struct Panel<'a> {
     pub name: String,
+    pub status: Status,
     pub verdict: String,
     /// Absent for a file that cannot be opened, or is not made of pages.
     pub report: Option<&'a Report>,
     pub margin: String,
 }
 
-pub fn draw(title: &str, verdict: &str, panels: &[Panel]) -> String {
+pub fn draw(title: &str, (status, verdict): (Status, &str), panels: &[Panel]) -> String {
     let mut canvas = Canvas { body: String::new(), y: 38 };
     canvas.text(EDGE, "title", &shortened(title, 64));
     canvas.y += 24;
-    canvas.text(EDGE, "", verdict);
-    for panel in panels {
+    canvas.text(EDGE, class(status), verdict);
+    // A store may have hundreds of healthy files, which get a line each.
+    let (listed, drawn): (Vec<_>, Vec<_>) =
+        panels.iter().partition(|panel| panel.status == Status::Done && panel.name != title);
+    for panel in drawn {
         if panel.name != title {
             canvas.y += 40;
             canvas.text(EDGE, "name", &shortened(&panel.name, 80));
             canvas.y += 20;
-            canvas.text(EDGE, "", &shortened(&panel.verdict, 120));
+            canvas.text(EDGE, class(panel.status), &shortened(&panel.verdict, 110));
         }
         if let Some(report) = panel.report {
             canvas.pages(report, if panels.len() == 1 { 4096 } else { 1024 });
             canvas.gauge(report, &panel.margin);
         }
+    }
+    if !listed.is_empty() {
+        canvas.y += 40;
+        canvas.text(EDGE, "name", &count(listed.len() as u64, "healthy file"));
+    }
+    for panel in listed {
+        canvas.y += 20;
+        let margin = panel.report.map_or(String::new(), |_| format!(": {}", panel.margin));
+        canvas.text(EDGE, "", &(shortened(&panel.name, 56) + &margin));
     }
     let (height, body, title) = (canvas.y + EDGE, canvas.body, xml(title));
     format!(
@@ -48,11 +64,16 @@ text {{ font: 14px system-ui, sans-serif; fill: #1c2530 }}
 .name {{ font-weight: 600 }}
 .note, .label {{ font-size: 12px; fill: #55616e }}
 .label {{ text-anchor: end }}
+.lost {{ font-weight: 600; fill: {RUIN} }}
 </style>
 <rect width="{WIDTH}" height="{height}" fill="#ffffff"/>
 {body}</svg>
 "##
     )
+}
+
+fn class(status: Status) -> &'static str {
+    if status == Status::Lost { "lost" } else { "" }
 }
 
 /// Draws from the top down: `y` is the baseline of the line at hand.
@@ -117,7 +138,7 @@ impl Canvas {
     fn gauge(&mut self, report: &Report, margin: &str) {
         let full = (2.0 * report.rated_loss).max(report.worst_loss).max(f64::MIN_POSITIVE);
         let reach = |share: f64| (share / full * SPAN as f64).ceil() as usize;
-        let fill = LOOKS[if report.is_recoverable() { 2 } else { 4 }].fill;
+        let fill = if report.is_recoverable() { LOSS } else { RUIN };
         let rated = LEFT + reach(report.rated_loss);
         self.y += 34;
         self.text(
@@ -132,7 +153,11 @@ impl Canvas {
         self.rect(rated - 1, (2, 32), "#1c2530", 1.0);
         self.y += 24;
         self.text(LEFT - 10, "label", "margin");
-        self.text(LEFT, "", margin);
+        self.text(
+            LEFT,
+            "",
+            &format!("{margin} (the worst plane has lost {})", percent(report.worst_loss)),
+        );
     }
 }
 

@@ -16,6 +16,9 @@ use std::path::Path;
 
 const PAGE_BITS: u64 = PAGE_BYTES * 8;
 
+/// A page starts with its stamp.
+const STAMP_BITS: u64 = 64 * 8;
+
 #[derive(Clone, Copy)]
 pub enum Damage {
     None,
@@ -29,8 +32,10 @@ pub enum Damage {
     Attack(usize),
     /// Every eighth stripe of this many bytes.
     Stripes(u64),
-    /// The same bit of every page.
-    Column,
+    /// The same bit of every page, which is one of those of its cells, or of its stamp.
+    Column {
+        in_stamp: bool,
+    },
     Both {
         flips: f64,
         pages: f64,
@@ -104,7 +109,10 @@ impl Plan {
             Damage::Pages(share, fate) => (plan.lost, plan.fate) = (pick(share), fate),
             Damage::Both { flips, pages } => (plan.lost, plan.flips) = (pick(pages), flips),
             Damage::Attack(budget) => plan.lost = attack(segment, budget, rng),
-            Damage::Column => plan.column = Some(rng.random_range(0..PAGE_BITS)),
+            Damage::Column { in_stamp } => {
+                let bits = if in_stamp { 0..STAMP_BITS } else { STAMP_BITS..PAGE_BITS };
+                plan.column = Some(rng.random_range(bits));
+            }
             Damage::Stripes(bytes) => {
                 let dead = rng.random_range(0..8);
                 plan.lost =

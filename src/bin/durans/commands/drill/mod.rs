@@ -6,6 +6,7 @@
 
 mod damage;
 mod promises;
+mod scratch;
 mod subject;
 mod table;
 mod trial;
@@ -17,6 +18,7 @@ use crate::status::{Failure, IoContext, Result, Status};
 use durans::{BuildOptions, Profile};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
+use scratch::Scratch;
 use serde_json::{Value, json};
 use std::path::PathBuf;
 use subject::{Recipe, Subject};
@@ -71,8 +73,7 @@ impl Args {
         let seed = self.seed.unwrap_or_else(|| rand::random::<u32>().into());
         let mut rng = StdRng::seed_from_u64(seed);
         let parent = self.scratch.clone().unwrap_or_else(std::env::temp_dir);
-        let scratch = tempfile::Builder::new().prefix("durans-drill-").tempdir_in(&parent);
-        let scratch = scratch.during("make a folder for the copies", &parent)?;
+        let scratch = Scratch::new(&parent).during("make a folder for the copies", &parent)?;
         let subject = self.subject(scratch.path(), seed, &mut rng)?;
         let info = subject.segment.info();
 

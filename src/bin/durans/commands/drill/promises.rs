@@ -52,7 +52,8 @@ pub fn cases(info: &Info) -> Vec<Case> {
             (format!("every 8th stripe of {} lost", size(stripe)), Damage::Stripes(stripe))
         }));
         cases.extend([
-            ("one bit inverted in every page".into(), Damage::Column),
+            ("one bit inverted in every page".into(), Damage::Column { in_stamp: false }),
+            ("one bit inverted in every stamp".into(), Damage::Column { in_stamp: true }),
             ("1 in 10,000 bits and 2% of pages".into(), Damage::Both { flips: 1e-4, pages: 0.02 }),
         ]);
     }

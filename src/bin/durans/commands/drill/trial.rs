@@ -143,7 +143,7 @@ mod tests {
     use super::*;
 
     fn is_kept(is_promised: bool, wrong: u64, unanswered: u64, repair: Repair) -> bool {
-        let case = Case { name: String::new(), damage: Damage::Column, is_promised };
+        let case = Case { name: String::new(), damage: Damage::Flips(0.001), is_promised };
         Trial { case, right: 10, wrong, unanswered, probes: 0, repair }.is_kept()
     }
 
