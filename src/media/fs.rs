@@ -87,14 +87,27 @@ pub trait WritableFile: Send + Sync + Debug {
 
 /// Makes a folder, unless it exists, and any parents that it lacks. Their names are durable.
 pub fn make_folder(fs: &dyn FileSystem, path: &Path) -> Result<()> {
-    let (mut made, parent) = (fs.create_dir(path), parent_of(path));
+    // Any folder on the way may be the work of an attempt that was killed before its sync.
+    let parent = parent_of(path);
+    let mut made = parent.ancestors().try_for_each(|folder| sync_name(fs, folder));
+    made = made.and_then(|()| fs.create_dir(path));
     if made.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::NotFound) && parent != path {
         make_folder(fs, parent)?;
         made = fs.create_dir(path);
     }
     match made {
-        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
-        made => made.and_then(|()| fs.sync_dir(parent)).during("create", path),
+        Err(error) if error.kind() != io::ErrorKind::AlreadyExists => Err(error),
+        _ => sync_name(fs, path),
+    }
+    .during("create", path)
+}
+
+fn sync_name(fs: &dyn FileSystem, folder: &Path) -> io::Result<()> {
+    use io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
+    match folder.file_name().map_or(Ok(()), |_| fs.sync_dir(parent_of(folder))) {
+        // A parent that we may not read cannot be synced, and one that is read-only need not be.
+        Err(error) if matches!(error.kind(), PermissionDenied | ReadOnlyFilesystem) => Ok(()),
+        synced => synced,
     }
 }
 

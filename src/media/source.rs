@@ -34,6 +34,11 @@ pub trait Source: Send + Sync + Debug {
     /// Announces that `range` is about to be read in order.
     fn read_ahead(&self, _range: Range<u64>) {}
 
+    /// Decides which parts of it are read as a sample. Only a simulator's can be foreseen.
+    fn sample_seed(&self) -> u64 {
+        rand::random()
+    }
+
     /// Whether reads are known to be failing for now, so that it is better to decode around them.
     fn is_down(&self) -> bool {
         false
