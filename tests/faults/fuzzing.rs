@@ -1,42 +1,64 @@
 //! A short seeded run of each fuzz target.
 
 use crate::common::seed;
-use crate::harness::{self, Outcome};
+use crate::harness::{self, Outcome, Outcome::*};
 use durans::internals::SplitMix;
 use std::collections::BTreeMap;
+use std::fs;
 use std::panic::catch_unwind;
 
-fn run(target: fn(&[u8]) -> Outcome, inputs: usize, expected: &[Outcome]) {
-    let (mut random, mut outcomes) = (SplitMix::new(seed()), BTreeMap::new());
-    for _ in 0..inputs {
-        let input: Vec<_> = (0..128).map(|_| random.next_u64() as u8).collect();
+type Target = fn(&[u8]) -> Outcome;
+
+fn outcomes(target: Target, inputs: impl Iterator<Item = Vec<u8>>) -> BTreeMap<Outcome, usize> {
+    let mut outcomes = BTreeMap::new();
+    for input in inputs {
         let outcome = catch_unwind(|| target(&input));
         let outcome = outcome.unwrap_or_else(|_| panic!("on b\"{}\"", input.escape_ascii()));
         *outcomes.entry(outcome).or_insert(0) += 1;
     }
-    println!("{outcomes:?}");
-    // A reader can be fooled only by a forgery that got past the checksums.
+    outcomes
+}
+
+/// A reader can be `Fooled` only by a forgery that got past the checksums.
+fn run(name: &str, target: Target, inputs: usize, expected: &[Outcome]) {
+    let mut random = SplitMix::new(seed());
+    let input = |_| (0..128).map(|_| random.next_u64() as u8).collect();
+    let outcomes = outcomes(target, (0..inputs).map(input));
+    println!("{name}: {outcomes:?}");
     assert!(expected.iter().all(|outcome| outcomes.contains_key(outcome)), "{outcomes:?}");
 }
 
 #[test]
 fn segment() {
-    use Outcome::*;
-    run(harness::segment, 1000, &[Refused, Errors, Right, Fooled]);
+    run("segment", harness::segment, 2000, &[Refused, Errors, Right, Fooled]);
 }
 
 #[test]
 fn salvage() {
-    run(harness::salvage, 300, &[Outcome::Errors, Outcome::Right]);
+    run("salvage", harness::salvage, 500, &[Errors, Right]);
 }
 
 #[test]
 fn log() {
-    run(harness::log, 1000, &[Outcome::Refused, Outcome::Right, Outcome::Fooled]);
+    run("log", harness::log, 1000, &[Refused, Right, Fooled]);
 }
 
 #[test]
 fn manifest() {
-    use Outcome::*;
-    run(harness::manifest, 1000, &[Refused, Errors, Right]);
+    run("manifest", harness::manifest, 1000, &[Refused, Errors, Right, Fooled]);
+}
+
+#[test]
+#[ignore = "needs the corpora that `cargo fuzz run` leaves"]
+fn how_far_the_corpora_reach() {
+    use harness::{log, manifest, salvage, segment};
+    let targets: [(_, Target); 4] =
+        [("segment", segment), ("salvage", salvage), ("log", log), ("manifest", manifest)];
+    for (name, target) in targets {
+        let files = fs::read_dir(format!("{}/fuzz/corpus/{name}", env!("CARGO_MANIFEST_DIR")));
+        let inputs = files.unwrap().map(|file| fs::read(file.unwrap().path()).unwrap());
+        let outcomes = outcomes(target, inputs);
+        println!("{name}: {outcomes:?}");
+        assert!(outcomes.contains_key(&Right) && outcomes.len() > 1);
+    }
 }

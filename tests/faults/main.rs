@@ -2,7 +2,17 @@
 
 #[cfg(target_os = "linux")]
 mod bad_disk;
+#[path = "../common/mod.rs"]
+mod common;
 mod files;
+mod fuzzing;
+mod harness;
+#[allow(dead_code, unused_imports)]
+#[path = "../sim/machine/mod.rs"]
+mod machine;
+#[cfg(target_os = "linux")]
+mod mounted;
+mod regressions;
 #[cfg(target_os = "linux")]
 mod sectors;
 #[cfg(target_os = "linux")]

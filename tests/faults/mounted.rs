@@ -82,6 +82,21 @@ fn the_command_restores_a_file_with_a_tenth_of_its_pages_unreadable() {
     assert!(fs::read(copy).unwrap() == bytes);
 }
 
+#[cfg(feature = "cli")]
+#[test]
+fn the_command_salvages_past_bad_sectors() {
+    let dir = folder();
+    let (bytes, found) = (build(&dir.path().join("table")), dir.path().join("found"));
+    let Some((disk, path)) = mount_with_bad_pages(&[&[7; 2 * 4096], &bytes[..]].concat()) else {
+        return;
+    };
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_durans"));
+    let output = command.arg("salvage").arg(&path).arg("-o").arg(&found).output().unwrap();
+    assert!(output.status.success() && disk.defects().failures > 0, "{output:?}");
+    let file = fs::read_dir(found).unwrap().next().unwrap().unwrap();
+    assert!(fs::read(file.path()).unwrap() == bytes);
+}
+
 #[test]
 fn every_key_is_served_when_the_file_is_cut_short_under_the_mapping() {
     let dir = folder();
@@ -116,12 +131,14 @@ fn a_killed_store_is_read_from_a_read_only_mount_with_bad_sectors() {
     let Some(disk) = BadDisk::mount(files.collect()) else { return };
     disk.defects().pages.extend([(0, ALWAYS), (7, ALWAYS)]);
 
-    let refusal = Store::open(disk.path()).unwrap_err().to_string();
-    assert!(refusal.to_lowercase().contains("read-only"), "{refusal}");
-    let store = Store::open_with(disk.path(), &StoreOptions::new().read_only(true)).unwrap();
-    let keyspace = store.keyspace("records").unwrap();
-    for (key, value) in (0..24).map(record) {
-        assert_eq!(keyspace.get(key).unwrap(), Some(value));
+    for read_only in [true, false] {
+        let store = Store::open_with(disk.path(), &StoreOptions::new().read_only(read_only));
+        let keyspace = store.unwrap().keyspace("records").unwrap();
+        let refusal = keyspace.put("key", "value").unwrap_err().to_string();
+        assert!(refusal.to_lowercase().contains("read-only"), "{refusal}");
+        for (key, value) in (0..24).map(record) {
+            assert_eq!(keyspace.get(key).unwrap(), Some(value));
+        }
     }
     assert!(disk.defects().failures > 0);
 }

@@ -5,7 +5,7 @@
 //! the disks that this leaves, perhaps with rot added, is where the next process starts. So
 //! recovery meets every fault too, and a point costs one short process however long the life is.
 
-use crate::machine::{Bug, Disk, Fault, Machine};
+use crate::machine::{Bug, Disk, Fault, Machine, Op};
 use crate::model::Model;
 use crate::process::{History, Process, Verdict};
 use durans::internals::SplitMix;
@@ -40,6 +40,9 @@ pub struct Tally {
     pub power_cuts: u64,
     pub io_errors: u64,
     pub full_disks: u64,
+    /// Of those two kinds of fault, the ones that hit a sync, and a write.
+    pub failed_syncs: u64,
+    pub short_writes: u64,
     pub rots: u64,
     /// Operations of all the processes. Two runs that differ are unlikely to agree on it.
     pub operations: u64,
@@ -56,18 +59,38 @@ impl fmt::Display for Tally {
         let Tally { lives, kills, power_cuts, io_errors, full_disks, rots, .. } = self;
         write!(f, "{} points ({kills} kills, {power_cuts} power cuts, ", self.points())?;
         write!(f, "{io_errors} I/O errors, {full_disks} full disks) ")?;
-        write!(f, "in {lives} lives, with rot {rots} times")
+        write!(f, "in {lives} lives, with {} failed syncs, ", self.failed_syncs)?;
+        write!(f, "{} short writes, and rot {rots} times", self.short_writes)
+    }
+}
+
+/// A broken promise.
+pub struct Failure {
+    /// The seed of the life that broke it, and the points that were tried in that life.
+    pub seed: u64,
+    pub points: u64,
+    pub story: String,
+}
+
+impl fmt::Debug for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Failure { seed, points, story } = self;
+        write!(f, "\n{story}\nTo replay: DURANS_SEED={seed} DURANS_SIM_POINTS={}", points + 1)
     }
 }
 
 /// Lives one life after another, from `seed` up, until `points` have been tried.
-pub fn explore<S: Scenario>(seed: u64, points: u64, bug: Option<Bug>) -> Verdict<Tally> {
+pub fn explore<S: Scenario>(seed: u64, points: u64, bug: Option<Bug>) -> Result<Tally, Failure> {
     let mut tally = Tally::default();
     while tally.points() < points {
         let seed = seed.wrapping_add(tally.lives);
         let random = SplitMix::new(seed);
         let mut life = Life::<S> { random, bug, tally, points, next: None, outcomes: 0 };
-        life.live().map_err(|story| format!("{story}\nTo replay: DURANS_SEED={seed}"))?;
+        life.live().map_err(|story| Failure {
+            seed,
+            points: life.tally.points() - tally.points(),
+            story,
+        })?;
         tally = Tally { lives: tally.lives + 1, ..life.tally };
     }
     Ok(tally)
@@ -126,6 +149,8 @@ impl<S: Scenario> Life<S> {
             for fault in [Fault::Io, Fault::Full] {
                 if (fault == Fault::Io || op.needs_room()) && self.random.below(sampling) == 0 {
                     let story = format!("{} {fault:?} fault at {step} ({op:?});", start.story);
+                    self.tally.failed_syncs += u64::from(matches!(op, Op::Sync | Op::SyncDir));
+                    self.tally.short_writes += u64::from(op == Op::Write);
                     self.fail(&Start { story, ..start.clone() }, seed, step, fault)?;
                 }
             }

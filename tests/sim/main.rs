@@ -18,10 +18,7 @@ use store::Stores;
 
 fn keeps_its_promises<S: Scenario>(name: &str, quick_points: u64) {
     let points = std::env::var("DURANS_SIM_POINTS").map_or(quick_points, |n| n.parse().unwrap());
-    match explore::<S>(common::seed(), points, None) {
-        Ok(tally) => println!("{name}: {tally}"),
-        Err(story) => panic!("{story}"),
-    }
+    println!("{name}: {}", explore::<S>(common::seed(), points, None).unwrap());
 }
 
 #[test]
@@ -36,14 +33,19 @@ fn stores_keep_their_promises() {
 
 #[test]
 fn one_seed_gives_one_history() {
-    let run = || explore::<Stores>(7, 150, None).unwrap_or_else(|story| panic!("{story}"));
+    let run = || explore::<Stores>(common::seed(), 150, None).unwrap();
     assert_eq!(run(), run());
 }
 
 fn catches<S: Scenario>(bugs: &[Bug]) {
     for &bug in bugs {
-        let story = explore::<S>(1, 20_000, Some(bug)).expect_err(&format!("{bug:?} was missed"));
-        println!("{bug:?}: {}", story.lines().rev().nth(1).unwrap());
+        let Err(failure) = explore::<S>(common::seed(), 50_000, Some(bug)) else {
+            panic!("{bug:?} was missed");
+        };
+        let why = failure.story.lines().last().unwrap();
+        println!("{bug:?}: caught at point {} of a life: {why}", failure.points);
+        // The bug is to blame, and not durans or the model.
+        explore::<S>(failure.seed, failure.points + 1, None).unwrap();
     }
 }
 
@@ -65,7 +67,11 @@ fn bugs_planted_under_stores_are_caught() {
     use Bug::*;
     catches::<Stores>(&[
         NoFolderSync,
+        NoSyncAfterRename,
+        NoParentSync,
         NoFileSync,
+        NoLogSync,
+        NoSyncBeforeRename,
         SyncErrorIgnored,
         SyncRetried,
         ShortWriteIgnored,

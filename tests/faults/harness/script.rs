@@ -69,7 +69,10 @@ impl<'a> Script<'a> {
                 2 => self.edit(&mut file[len.min(start + at % 64)..]),
                 3 | 4 => file[start..end].fill(*self.pick(&[0, 0xFF, 0x5A])),
                 5 => file[at..end].fill(0),
-                6 => file.copy_within(start..end, self.below(pages).min((len - (end - start)) / PAGE_BYTES) * PAGE_BYTES),
+                6 => file.copy_within(
+                    start..end,
+                    self.below(pages).min((len - (end - start)) / PAGE_BYTES) * PAGE_BYTES,
+                ),
                 7 => {
                     let from = self.below(foreign.len() / PAGE_BYTES) * PAGE_BYTES;
                     file[start..end].iter_mut().zip(&foreign[from..]).for_each(|(a, b)| *a = *b);

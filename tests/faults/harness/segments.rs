@@ -58,7 +58,8 @@ impl Sample {
         let stamp = durans::internals::Stamp::of(&bytes).unwrap();
         let cells = stamp.layout().regions().map(|(region, extent)| {
             let pages = (0..extent.data_pages()).map(|n| stamp.layout().data_page(region, n));
-            let cells = pages.flat_map(|page| (0..LANES).map(move |lane| stamp.address(page, lane)));
+            let cells =
+                pages.flat_map(|page| (0..LANES).map(move |lane| stamp.address(page, lane)));
             let is_used = |&at: &usize| bytes[at..][..CELL_PAYLOAD].iter().any(|&byte| byte != 0);
             cells.map(|cell| cell.offset() as usize).filter(is_used).collect()
         });
@@ -94,7 +95,8 @@ impl Sample {
         let keys: Vec<_> = some.clone().map(|(key, _)| key).collect();
         let (from, backwards) = (format!("{:03}", script.byte()).into_bytes(), script.flag());
         let from = if script.flag() { from } else { Vec::new() };
-        let mut rest: Vec<_> = self.records.iter().filter(|(key, _)| *key >= from).cloned().collect();
+        let mut rest: Vec<_> =
+            self.records.iter().filter(|(key, _)| *key >= from).cloned().collect();
         if backwards {
             rest.reverse();
         }
@@ -181,7 +183,9 @@ pub fn salvage(input: &[u8]) -> Outcome {
             let bytes = machine.disk().contents(&salvaged.path).unwrap();
             assert!(bytes.len() <= 64 * image.len().max(1 << 20), "a few pages made a huge file");
             match sample {
-                Some(sample) if salvaged.report.is_recoverable() => judge.fooled |= bytes != sample.bytes,
+                Some(sample) if salvaged.report.is_recoverable() => {
+                    judge.fooled |= bytes != sample.bytes
+                }
                 Some(_) => judge.errors = true,
                 None => judge.fooled = true,
             }

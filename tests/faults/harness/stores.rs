@@ -27,8 +27,9 @@ struct Sample {
     manifest: Vec<u8>,
 }
 
-static SAMPLES: LazyLock<Vec<Sample>> =
-    LazyLock::new(|| vec![Sample::new(1, 0, 20), Sample::new(2, 2, 9000), Sample::new(3, 1, 140_000)]);
+static SAMPLES: LazyLock<Vec<Sample>> = LazyLock::new(|| {
+    vec![Sample::new(1, 0, 20), Sample::new(2, 2, 9000), Sample::new(3, 1, 140_000)]
+});
 
 fn options(machine: &Machine) -> StoreOptions {
     StoreOptions::new().file_system(machine.fs()).threads(false).seed(9)
@@ -37,9 +38,11 @@ fn options(machine: &Machine) -> StoreOptions {
 impl Sample {
     fn new(seed: u64, flushes: usize, longest_value: usize) -> Sample {
         let machine = Machine::new(&Disk::default());
-        let options = options(&machine).seed(seed).buffered(true).segment_bytes(100).auto_compact(false);
+        let options =
+            options(&machine).seed(seed).buffered(true).segment_bytes(100).auto_compact(false);
         let store = Store::open_with(FOLDER, &options).unwrap();
-        let keyspaces = [Store::DEFAULT_KEYSPACE, "other"].map(|name| store.keyspace(name).unwrap());
+        let keyspaces =
+            [Store::DEFAULT_KEYSPACE, "other"].map(|name| store.keyspace(name).unwrap());
         let mut history = vec![Vec::new()];
         for n in 0..6 * flushes + 10 {
             let (mut batch, key) = (store.batch(), |n: usize| format!("key {}", n % 7));
@@ -58,7 +61,11 @@ impl Sample {
         store.sync().unwrap();
         store.abandon();
         let disk = machine.disk();
-        let mut paths = disk.list(FOLDER.as_ref()).unwrap().into_iter().map(|name| Path::new(FOLDER).join(name));
+        let mut paths = disk
+            .list(FOLDER.as_ref())
+            .unwrap()
+            .into_iter()
+            .map(|name| Path::new(FOLDER).join(name));
         let log = paths.rfind(|path| path.extension().is_some_and(|ending| ending == "log"));
         let table = Table::open_with(MANIFESTS[0], &OpenOptions::new().file_system(machine.fs()));
         let manifest = table.unwrap().get(MANIFEST_KEY).unwrap().unwrap();
@@ -134,7 +141,8 @@ pub fn log(input: &[u8]) -> Outcome {
             let (at, mut edited) = (script.below(used + 2), page.to_vec());
             script.edit(&mut edited[at..]);
             let copies = bytes.chunks_mut(PAGE_BYTES).zip(sound.chunks(PAGE_BYTES));
-            let copies = copies.filter(|(_, sound)| *sound == page).take(1 + usize::from(both_copies));
+            let copies =
+                copies.filter(|(_, sound)| *sound == page).take(1 + usize::from(both_copies));
             for (copy, _) in copies {
                 let changes = copy.iter_mut().zip(&edited).zip(page);
                 changes.for_each(|((byte, new), old)| *byte ^= new ^ old);
@@ -143,7 +151,11 @@ pub fn log(input: &[u8]) -> Outcome {
         Store::reseal_log(&mut bytes);
     }
     let other = script.pick(&SAMPLES);
-    script.damage(&mut bytes, &other.disk.contents(&other.log).unwrap(), if forged { 1 } else { 5 });
+    script.damage(
+        &mut bytes,
+        &other.disk.contents(&other.log).unwrap(),
+        if forged { 1 } else { 5 },
+    );
     let mut disk = sample.disk.clone();
     disk.put(&sample.log, &bytes);
     // Commits may go missing unnoticed only along with the mark that says how many there are.
@@ -159,7 +171,8 @@ pub fn manifest(input: &[u8]) -> Outcome {
     let mut disk = sample.disk.clone();
     if forged {
         let (mut record, machine) = (sample.manifest.clone(), Machine::new(&Disk::default()));
-        let copies = *script.pick(&[&MANIFESTS[..], &MANIFESTS[..], &MANIFESTS[..1], &MANIFESTS[1..]]);
+        let copies =
+            *script.pick(&[&MANIFESTS[..], &MANIFESTS[..], &MANIFESTS[..1], &MANIFESTS[1..]]);
         script.rewrite(&mut record, 4);
         let options = BuildOptions::new().seed(1).file_system(machine.fs());
         let mut builder = TableBuilder::with_options("/table", options);

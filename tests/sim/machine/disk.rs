@@ -90,6 +90,11 @@ impl Disk {
         Ok(names)
     }
 
+    pub fn has_subfolder(&self, dir: &Path) -> bool {
+        let folder = self.find(dir).ok().and_then(|inode| self.folders.get(&inode));
+        folder.is_some_and(|it| it.cached.values().any(|inode| self.folders.contains_key(inode)))
+    }
+
     pub fn create_nameless(&mut self) -> Inode {
         self.last_inode += 1;
         self.files.insert(self.last_inode, Arc::default());
@@ -141,6 +146,7 @@ impl Disk {
     }
 
     /// Puts a file safely on the device, in place of any other of that name.
+    #[allow(dead_code, reason = "only the fuzz targets start from files of their own")]
     pub fn put(&mut self, path: &Path, bytes: &[u8]) {
         let inode = self.find_file(path).or_else(|_| self.create(path)).unwrap();
         *self.file_mut(inode) = File::holding(bytes);

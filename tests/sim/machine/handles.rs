@@ -74,7 +74,15 @@ impl FileSystem for Machine {
     }
 
     fn sync_dir(&self, dir: &Path) -> io::Result<()> {
-        if self.bug == Some(Bug::NoFolderSync) {
+        let is_skipped = match self.bug {
+            Some(Bug::NoFolderSync) => true,
+            Some(Bug::NoSyncAfterRename) => {
+                self.state().steps.last().is_some_and(|step| step.op == Op::Rename)
+            }
+            Some(Bug::NoParentSync) => self.state().disk.has_subfolder(dir),
+            _ => false,
+        };
+        if is_skipped {
             return Ok(());
         }
         self.change_folder(Op::SyncDir, dir, |disk| disk.sync_dir(dir))
@@ -112,6 +120,10 @@ struct Handle {
 impl Source for Handle {
     fn size(&self) -> u64 {
         self.size
+    }
+
+    fn sample_seed(&self) -> u64 {
+        self.inode
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
@@ -168,6 +180,10 @@ impl WritableFile for Handle {
         };
         match self.machine.bug {
             Some(Bug::NoFileSync) => Ok(()),
+            Some(Bug::NoLogSync) if self.path.extension() == Some("log".as_ref()) => Ok(()),
+            Some(Bug::NoSyncBeforeRename) if self.path.extension() == Some("tmp".as_ref()) => {
+                Ok(())
+            }
             Some(Bug::SyncErrorIgnored) => sync().or(Ok(())),
             Some(Bug::SyncRetried) => sync().or_else(|_| sync()),
             _ => sync(),

@@ -54,7 +54,14 @@ pub enum Fault {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Bug {
     NoFolderSync,
+    /// Only the sync of a folder that would make a rename durable.
+    NoSyncAfterRename,
+    /// Only the sync that would make a new folder's own name durable.
+    NoParentSync,
     NoFileSync,
+    NoLogSync,
+    /// Only the sync of a file that is about to be renamed.
+    NoSyncBeforeRename,
     SyncErrorIgnored,
     SyncRetried,
     ShortWriteIgnored,

@@ -2,7 +2,8 @@
 
 use super::contents::{Contents, KEYS, KEYSPACES, Key, Reading, Value};
 use super::{FOLDER, options};
-use crate::model::Promise;
+use crate::machine::Machine;
+use crate::model::{Model, Promise};
 use crate::process::{Process, Verdict};
 use durans::{Progress, Store};
 
@@ -68,6 +69,7 @@ impl<'a> Session<'a> {
                     Ok(())
                 }
             }
+            9 => self.back_up(),
             _ => self.commit(),
         }
     }
@@ -104,6 +106,20 @@ impl<'a> Session<'a> {
             }
             ingestion.finish(&Progress::default()).map(drop)
         })
+    }
+
+    /// A backup that is acknowledged outlives a power cut. Any other is whole or does not open.
+    fn back_up(&mut self) -> Verdict {
+        let dest = format!("/backups/{}", self.process.random.next_u64());
+        let copy = || self.store.backup(&dest, &Progress::default());
+        let is_done = self.process.call("backup", copy)?.is_some();
+        let disk = self.process.machine.disk().after_power_cut(&mut self.process.random);
+        let reader = &mut Process::new(Machine::new(&disk), Model::default(), 0);
+        match Store::open_with(&dest, &options(reader).read_only(true)) {
+            Ok(backup) => Reading::take(reader, &backup)?.among(&self.shown).map(drop),
+            Err(error) if is_done => Err(format!("a backup does not open: {error}")),
+            Err(_) => Ok(()),
+        }
     }
 
     pub fn close(self) -> Verdict {
