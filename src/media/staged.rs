@@ -1,6 +1,6 @@
 //! Publishes a file atomically and durably: all of it appears under its name, or nothing changes.
 
-use super::{FileSystem, Lock, WritableFile, parent_of};
+use super::{FileSystem, Lock, WritableFile, is_url, parent_of};
 use crate::error::{IoContext, Result};
 use std::ffi::OsStr;
 use std::io::ErrorKind;
@@ -32,7 +32,9 @@ impl Staged {
         // A hash stands for the target's name, which may be as long as a name can be.
         let name = target.file_name().unwrap_or_default().as_encoded_bytes();
         let stem = format!("{PREFIX}{:016x}-", xxh3_64(name));
-        for name in fs.list(dir).unwrap_or_default() {
+        // A bucket keeps no leftovers, and is slow to list.
+        let names = if is_url(dir) { None } else { fs.list(dir).ok() };
+        for name in names.into_iter().flatten() {
             if Staged::is_temporary(&name) && name.as_encoded_bytes().starts_with(stem.as_bytes()) {
                 let leftover = dir.join(name);
                 let _ = fs.lock(&leftover).and_then(|_unused| fs.remove(&leftover));
