@@ -104,6 +104,8 @@ fn salvage_restores_a_file_whose_bytes_have_shifted() {
     let image = [b"junk", &head[1..], b"1234567", tail].concat();
     let report = folder.pipe("salvage - -o found --json", image).json(0);
     assert!(folder.read(report["segments"][0]["path"].as_str().unwrap()) == healthy);
+    folder.run("salvage k.set -o again").ok();
+    assert!(folder.read(&format!("again/{}", folder.list("again")[0])) == healthy);
     folder.run("salvage keys.txt -o nothing").says(3, &["no page"]);
 }
 

@@ -227,6 +227,7 @@ fn what_scan_prints_is_read_back_without_loss() {
         folder.pipe("build - --escaped -o again --seed 1", &printed).ok();
         assert!(folder.read("again") == folder.read(name));
     }
+    assert_eq!(built(" \t \n\n  \n\t\n", "--escaped"), "\t\n \t \n");
     refused("a\nb\\q\n", "--escaped", &["line 2", "backslash"]);
     refused("a\nb\tc\n", "--escaped", &["line 2", "2 fields"]);
 }

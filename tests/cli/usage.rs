@@ -58,6 +58,7 @@ fn bad_usage_is_status_2() {
         ("contains k.set a --keys keys.txt", "--keys"),
         ("contains k.set a --keyspace x", "store"),
         ("repair k.set --piece 5/4 -o x", "3/4"),
+        ("repair k.set --piece 1/4 -o k.set", "also the input"),
         ("repair k.set --rescue", "--output"),
         ("verify k.set --map k.set", "also the input"),
         ("split k.set --parts 1 -o x", "--parts"),

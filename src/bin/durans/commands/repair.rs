@@ -78,6 +78,10 @@ impl Args {
             let flag = if self.discard { "--discard" } else { "--keep-older" };
             return Err(self.place.wrong_kind(flag, "a store").advise(RESCUE));
         }
+        // A piece or a rescue holds less than its sources, so it may not take the place of one.
+        if let Some(output) = self.output.as_ref().filter(|_| self.rescue || self.piece.is_some()) {
+            refuse_to_replace(output, self.place.sources())?;
+        }
         let bar = progress::bar();
         let report = match (&self.output, self.piece) {
             (None, _) => segment.repair(&bar),
@@ -85,11 +89,7 @@ impl Args {
                 segment.write_piece(index - 1, parts, output, &bar)?;
                 Ok(report)
             }),
-            (Some(output), None) if self.rescue => {
-                // A rescue keeps none of the damaged pages, which another copy might yet complete.
-                refuse_to_replace(output, self.place.sources())?;
-                segment.rescue_to(output, &bar)
-            }
+            (Some(output), None) if self.rescue => segment.rescue_to(output, &bar),
             (Some(output), None) => segment.repair_to(output, &bar),
         };
         let mut health = Health::of_segment(&self.place.path, report.map_err(advised)?);
@@ -122,13 +122,18 @@ impl Args {
     fn conclusion(&self, found: Status) -> String {
         let output = self.output.as_deref().map(Path::display);
         match (found, output, self.piece) {
-            (_, Some(output), Some((index, parts))) => format!("Wrote piece {index} of {parts} to {output}."),
+            (_, Some(output), Some((index, parts))) => {
+                format!("Wrote piece {index} of {parts} to {output}.")
+            }
             (Status::Lost, Some(output), _) => format!("Wrote all that is readable to {output}."),
             (_, Some(output), _) => format!("Wrote a clean copy to {output}."),
             (Status::Done, ..) => "Nothing to repair.".into(),
-            (Status::Lost, ..) if self.discard => "Discarded what is lost, and repaired the rest.".into(),
+            (Status::Lost, ..) if self.discard => {
+                "Discarded what is lost, and repaired the rest.".into()
+            }
             (Status::Lost, ..) => {
-                "Repaired what can be. Lost keys stay errors until you put their file back, or give --discard.".into()
+                "Repaired the rest. Lost keys stay errors: put their file back, or --discard."
+                    .into()
             }
             _ => "Repaired.".into(),
         }

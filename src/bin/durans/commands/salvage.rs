@@ -1,15 +1,14 @@
 //! `durans salvage`.
 
 use super::inspect;
-use crate::input::open_bytes;
-use crate::output::units::{count, number};
-use crate::output::{Output, ReportFormat, log, progress, say};
+use crate::input::{Image, open_file};
+use crate::output::units::{count, number, size};
+use crate::output::{Output, ReportFormat, log, progress, say, warn};
 use crate::status::{Failure, Result, Status};
 use durans::{Progress, Salvaged};
 use serde_json::{Value, json};
-use std::path::PathBuf;
-
-const SEARCHING: &str = "searching";
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
 
 /// Find and reassemble the segments in any stream of bytes
 #[derive(clap::Args)]
@@ -31,14 +30,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        let image = open_bytes(&self.image, Some(SEARCHING))?;
-        // The search's bar is moved by the reading, which knows the image's size.
-        let writing = Progress::new(|stage, done, total| {
-            if stage != SEARCHING {
-                progress::show(stage, done, total);
-            }
-        });
-        let found = durans::salvage(image, &self.output, &writing)?;
+        let found = self.search()?;
         let left_out = log::take_left_out();
         progress::clear();
         if self.report.json {
@@ -55,6 +47,31 @@ impl Args {
         let is_whole =
             left_out.is_empty() && found.iter().all(|segment| segment.report.is_recoverable());
         Ok(if is_whole { Status::Done } else { Status::Lost })
+    }
+
+    fn search(&self) -> Result<Vec<Salvaged>> {
+        if self.image == Path::new("-") {
+            return self.search_in(io::stdin().lock(), 0);
+        }
+        let mut image = match Image::new(open_file(&self.image)?) {
+            Ok(image) => image,
+            Err(stream) => return self.search_in(stream, 0),
+        };
+        let total = image.size;
+        let found = self.search_in(&mut image, total);
+        if image.unreadable > 0 {
+            let (name, bad) = (self.image.display(), size(image.unreadable));
+            warn(format!("{name}: {bad} could not be read, and were passed over"));
+        }
+        found
+    }
+
+    /// Searches `total` bytes, or 0 if that is not known. The library does not know it either.
+    fn search_in(&self, image: impl Read, total: u64) -> Result<Vec<Salvaged>> {
+        let bar = Progress::new(move |stage, done, of| {
+            progress::show(stage, done, if stage == "searching" { total } else { of });
+        });
+        Ok(durans::salvage(image, &self.output, &bar)?)
     }
 }
 

@@ -60,6 +60,9 @@ impl Args {
     fn advice(&self, status: Status) -> Option<&'static str> {
         Some(match (status, self.place.is_store()) {
             (Status::Done, _) => return None,
+            (Status::Negative, _) if !self.place.with.is_empty() => {
+                "Every key still reads. `durans repair -o NEW` writes a clean file or piece."
+            }
             (Status::Negative, _) => {
                 "Every key still reads. Run `durans repair` to restore the margin."
             }

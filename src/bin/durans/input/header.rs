@@ -227,7 +227,7 @@ pub fn escaped(text: &mut Text, options: &Options) -> Parsed<Rows> {
     if is_empty {
         return Ok(Rows { value, ..Rows::list(row.dialect, Blank::Never) });
     }
-    numbered(row, key, value, if width == 1 { Blank::Never } else { Blank::EmptyLine })
+    numbered(row, key, value, if width == 1 { Blank::Never } else { Blank::Lines })
 }
 
 fn numbered(row: Row, key: usize, value: Option<usize>, blank: Blank) -> Parsed<Rows> {

@@ -9,12 +9,14 @@ mod doubts;
 mod fault;
 mod fields;
 mod header;
+mod image;
 mod json;
 mod keys;
 mod options;
 mod rows;
 mod text;
 
+pub use image::Image;
 pub use keys::Keys;
 pub use options::{Options, ValueOptions, argument, key_argument};
 
@@ -39,15 +41,20 @@ pub fn open_bytes(path: &Path, stage: Option<&'static str>) -> Result<Box<dyn Re
     if path == Path::new("-") {
         return Ok(Box::new(io::stdin().lock()));
     }
-    let file = File::open(path).during("open", path)?;
-    let found = file.metadata().during("read", path)?;
-    if found.is_dir() {
-        return Err(Failure::new(format!("{}: this is a folder; name a file", path.display())));
-    }
+    let file = open_file(path)?;
+    let len = file.metadata().during("read", path)?.len();
     Ok(match stage {
-        Some(stage) => Box::new(progress::Reading::new(file, stage, found.len())),
+        Some(stage) => Box::new(progress::Reading::new(file, stage, len)),
         None => Box::new(file),
     })
+}
+
+/// Opens anything but a folder.
+pub fn open_file(path: &Path) -> Result<File> {
+    if path.is_dir() {
+        return Err(Failure::new(format!("{}: this is a folder; name a file", path.display())));
+    }
+    File::open(path).during("open", path)
 }
 
 /// A key, with its value if the input has values.

@@ -11,8 +11,8 @@ use std::ops::RangeInclusive;
 pub enum Blank {
     /// Those whose every field is white space.
     Spaces,
-    /// Empty lines alone.
-    EmptyLine,
+    /// Those that have no separator, and nothing but white space.
+    Lines,
     /// None: an empty line is the empty key.
     Never,
 }
@@ -48,7 +48,8 @@ impl Rows {
             };
             more = self.dialect.read_field(text, field, limit)?;
             count += 1;
-            let kept = if self.blank == Blank::Spaces { trimmed(field) } else { field };
+            let is_lone = self.blank == Blank::Lines && count == 1 && !more;
+            let kept = if self.blank == Blank::Spaces || is_lone { trimmed(field) } else { field };
             if !kept.is_empty() {
                 filled = count;
             }
@@ -58,7 +59,7 @@ impl Rows {
         }
         match self.blank {
             Blank::Spaces if filled == 0 => return Ok(false),
-            Blank::EmptyLine if filled == 0 && count == 1 => return Ok(false),
+            Blank::Lines if filled == 0 && count == 1 => return Ok(false),
             _ => {}
         }
         if count < *self.width.start() || filled > *self.width.end() {
