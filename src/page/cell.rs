@@ -4,6 +4,7 @@
 //! masked by the cell's address. In memory the mask is off, and cells can be summed.
 
 use super::Page;
+use super::crc::residue;
 use super::stamp::STAMP_BYTES;
 use crate::code::{Symbol, WIDE_BYTES, Wide, mix, scale};
 use crate::media::PAGE_BYTES;
@@ -41,18 +42,10 @@ fn set_check(cell: &mut Wide, at: usize, check: u32) {
     cell.0.as_chunks_mut().0[at / 4] = check.to_le_bytes();
 }
 
-/// CRC-32 with no inversion before or after, so that the CRC of a sum is the sum of the CRCs.
-#[inline(always)]
-fn linear_crc(cell: &Wide) -> u32 {
-    let mut crc = crc32fast::Hasher::new_with_initial(!0);
-    crc.update(&cell.0[..OUTER_AT]);
-    !crc.finalize()
-}
-
 /// Gives `cell` the outer check that its other bytes call for.
 #[inline(always)]
 pub fn seal_outer(cell: &mut Wide) {
-    set_check(cell, OUTER_AT, linear_crc(cell));
+    set_check(cell, OUTER_AT, check_at(cell, OUTER_AT) ^ residue(cell));
 }
 
 /// Where a cell is stored, and what ties its checks to that place.
@@ -128,8 +121,21 @@ impl Address {
     /// a data cell, which has an inner check of its own, can be confirmed after decoding.
     #[inline(always)]
     pub fn confirms(self, cell: &Wide, is_data: bool) -> bool {
-        linear_crc(cell) == check_at(cell, OUTER_AT)
-            && (!is_data || self.inner(payload(cell)) == check_at(cell, INNER_AT))
+        residue(cell) == 0 && (!is_data || self.has_inner(cell))
+    }
+
+    /// The same for `cell` as it is stored, which it then unmasks. Changing a cell just before
+    /// reading all of it would stall the processor.
+    #[inline(always)]
+    pub fn unmask_and_confirm(self, cell: &mut Wide, is_data: bool) -> bool {
+        let is_sound = residue(cell) == self.salt as u32 && (!is_data || self.has_inner(cell));
+        self.toggle_mask(cell);
+        is_sound
+    }
+
+    #[inline(always)]
+    fn has_inner(self, cell: &Wide) -> bool {
+        self.inner(payload(cell)) == check_at(cell, INNER_AT)
     }
 
     /// Whether `cell`, unmasked, looks as if it had been stored as all zeros or all ones.

@@ -5,6 +5,7 @@
 
 mod cell;
 mod codeword;
+mod crc;
 pub mod forge;
 mod identify;
 pub mod in_memory;

@@ -149,10 +149,8 @@ impl ProbeReader {
         count_probes(1);
         match self.volume.mapping() {
             Some(mapping) => {
-                mapping.read(spot.address.offset(), &mut cell.0) && {
-                    spot.address.toggle_mask(cell);
-                    spot.address.confirms(cell, spot.is_data)
-                }
+                mapping.read(spot.address.offset(), &mut cell.0)
+                    && spot.address.unmask_and_confirm(cell, spot.is_data)
             }
             None => self.volume.fetch(spot, Pace::Brisk, cell) == Fetched::Good,
         }

@@ -79,6 +79,11 @@ pub(super) fn scrub_in_batches(
             progress.report(stage, done, total, volume.path())
         })?;
     }
+    // Bytes that are cut off read as zeros, which may be what they were.
+    for page in volume.cut_pages() {
+        let state = &mut report.pages[page.0 as usize];
+        *state = PageState::Noisy.max(*state);
+    }
     if !enough.into_inner() && report.is_recoverable() && !stamp.vouches_for(digest) {
         // Some plane is a codeword, but not the one that was written, and nothing says which.
         report.pages.fill(PageState::Unrecoverable);

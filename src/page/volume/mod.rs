@@ -115,6 +115,12 @@ impl Volume {
         self.parts.iter().map(extra).fold(0, u64::saturating_add)
     }
 
+    /// The pages that sources end inside, and that none holds all of.
+    pub(super) fn cut_pages(&self) -> impl Iterator<Item = Page> {
+        let lasts = self.parts.iter().filter_map(|part| part.pages.clone().next_back().map(Page));
+        lasts.filter(|&page| self.copies(page).all(|(part, at)| at + PAGE > part.source.size()))
+    }
+
     /// The mapping of a volume that is one whole mapped file.
     #[inline(always)]
     pub(super) fn mapping(&self) -> Option<&Mapping> {

@@ -139,6 +139,7 @@ impl Scan {
         let mut rest = self.rest.take().unwrap_or_else(|| self.seek(probes, region));
         let len = (self.passed + 1).min(LARGEST_CHUNK).min(rest.end.saturating_sub(rest.start));
         if len == 0 || self.patience == 0 {
+            self.in_gap |= len > 0;
             self.rest = Some(0..0);
             return Ok(false);
         }
@@ -167,7 +168,6 @@ impl Scan {
             self.stop();
             return Err(outage);
         }
-        self.in_gap |= self.patience == 0;
         Ok(true)
     }
 
