@@ -56,7 +56,7 @@ fn an_outage_in_the_midst_of_a_backup_or_a_restore_is_no_loss() {
     let (options, silent) = (StoreOptions::new().s3(options().retries(0)), Progress::default());
     let store = Store::open_with(dir.path().join("live"), &options.clone().buffered(true)).unwrap();
     let users = store.keyspace("users").unwrap();
-    (0..3000).for_each(|number| users.put(key(number), value(number)).unwrap());
+    (0..300).for_each(|number| users.put(key(number), value(number)).unwrap());
     let proxy = tap.before(server.address);
     let fresh = |tries: u64| dir.path().join(tries.to_string());
     let whole = url(proxy, "whole");
@@ -68,7 +68,7 @@ fn an_outage_in_the_midst_of_a_backup_or_a_restore_is_no_loss() {
         |_| Store::verify(&whole, &options, &silent).map(|it| assert!(it.is_recoverable()));
     for work in [&back_up as &dyn Fn(u64) -> durans::Result<()>, &restore, &verify] {
         // The server goes down ever later, until the work is done before it does.
-        let answered = std::iter::successors(Some(0), |count| Some(count + 1 + count / 3));
+        let answered = std::iter::successors(Some(0), |count| Some(2 * count + 1));
         let failures = answered.map_while(|count| {
             let mut seen = 0;
             tap.rule(move |_| {

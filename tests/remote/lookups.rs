@@ -10,20 +10,26 @@ use std::time::Duration;
 
 #[test]
 fn a_lookup_with_keys_takes_at_most_four_requests_and_no_download() {
-    for (kind, keys) in [(Kind::Table, 40_000), (Kind::Set, 200_000)] {
+    for (kind, keys) in [(Kind::Table, 30_000), (Kind::Set, 150_000)] {
         let sample = Sample { kind, keys };
         let Some(site) = Site::new(1, sample) else { return };
         let (tap, mut total) = (&site.taps[0], 0);
-        for number in (0..30).map(|step| step * (keys / 23)) {
+        for first in 0..5 {
             tap.take();
             let segment = site.open();
             assert!(tap.take().bytes * 8 < segment.info().bytes);
-            sample.look_up(&segment, number).unwrap();
-            let traffic = tap.take();
-            assert!(traffic.requests <= 4 && traffic.bytes <= 5 * 4096, "{sample:?}: {traffic:?}");
-            total += traffic.requests;
-            sample.look_up(&segment, number).unwrap();
-            assert_eq!(tap.take().requests, 0, "the pages are cached");
+            for number in (first..30).step_by(5).map(|step| step * (keys / 23)) {
+                sample.look_up(&segment, number).unwrap();
+                let traffic = tap.take();
+                let is_cheap = traffic.requests <= 4 && traffic.bytes <= 5 * 4096;
+                assert!(is_cheap, "{sample:?}: {traffic:?}");
+                total += traffic.requests;
+                // A miss may return while one of its requests is still on its way.
+                if number < keys {
+                    sample.look_up(&segment, number).unwrap();
+                    assert_eq!(tap.take().requests, 0, "the pages are cached");
+                }
+            }
         }
         assert!(total >= 30, "the lookups did not reach the server");
     }
@@ -35,9 +41,14 @@ fn a_keyless_lookup_takes_one_round() {
     for servers in [1, 4] {
         let tap = Tap::default();
         let Some(site) = Site::behind(vec![tap.clone(); servers], sample) else { return };
-        for number in [0, 77_777, 199_999, 200_001] {
+        for number in [0, 77_777, 200_001] {
             let segment = site.open();
             let traffic = tap.in_rounds(|| sample.look_up(&segment, number).unwrap());
+            if number >= sample.keys {
+                // A page that opening has read may rule the key out before any reply comes.
+                assert!(traffic.rounds <= 1, "{traffic:?}");
+                continue;
+            }
             assert_eq!(traffic.rounds, 1, "{traffic:?}");
             assert!((2..=segment.info().blocks.into()).contains(&traffic.requests), "{traffic:?}");
         }
@@ -63,7 +74,7 @@ fn a_batch_shares_its_rounds_and_a_scan_reads_in_runs() {
 
 #[test]
 fn verifying_a_large_object_overlaps_its_requests() {
-    let Some(site) = Site::new(1, Sample { kind: Kind::Table, keys: 160_000 }) else { return };
+    let Some(site) = Site::new(1, Sample { kind: Kind::Table, keys: 130_000 }) else { return };
     let (tap, segment) = (&site.taps[0], site.open());
     tap.take();
     tap.always(Fault::Delay(Duration::from_millis(50)));

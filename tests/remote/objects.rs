@@ -110,7 +110,7 @@ fn retries_are_bounded_and_a_server_that_returns_is_used_again() {
 #[test]
 fn a_silent_server_times_out() {
     let server = server!();
-    let (source, _, tap) = open(&server, PAGE, options().timeout(Duration::from_secs(1)));
+    let (source, _, tap) = open(&server, PAGE, options().timeout(Duration::from_secs(4)));
     tap.always(Fault::Silent);
     assert_eq!(read_page(&*source, 0).unwrap_err().kind(), ErrorKind::TimedOut);
     assert_eq!(tap.take().requests, 2);

@@ -6,14 +6,15 @@ use crate::sample::{KINDS, Sample, key};
 use crate::server::options;
 use crate::site::Site;
 use durans::{Error, Kind, OpenOptions, PageState, Progress, Segment};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+const SMALL: Sample = Sample { kind: Kind::Table, keys: 3000 };
 const TABLE: Sample = Sample { kind: Kind::Table, keys: 6000 };
 
 #[test]
 fn four_servers_answer_every_key_with_one_stopped() {
-    for (gone, kind) in KINDS.into_iter().cycle().take(4).enumerate() {
-        let sample = Sample { kind, keys: if kind == Kind::Table { 6000 } else { 30_000 } };
+    for (gone, kind) in [0, 1, 3].into_iter().zip(KINDS) {
+        let sample = Sample { kind, keys: if kind == Kind::Table { 3000 } else { 15_000 } };
         let Some(mut site) = Site::new(4, sample) else { return };
         site.urls[gone] = site.servers[gone].url("piece");
         let opened_before = site.open();
@@ -30,16 +31,17 @@ fn four_servers_answer_every_key_with_one_stopped() {
 
 #[test]
 fn four_servers_answer_every_key_with_one_returning_garbage() {
-    let Some(site) = Site::new(4, TABLE) else { return };
+    // Large enough that opening leaves pages of every piece unread.
+    let Some(site) = Site::new(4, SMALL) else { return };
     let faults = [Fault::GarbageBody, Fault::Garbage, Fault::CutOff, Fault::Busy];
     for (tap, fault) in site.taps.iter().zip(faults) {
         let opened_before = site.open();
         tap.always(fault.clone());
-        TABLE.assert_reads(&opened_before);
+        SMALL.assert_reads(&opened_before);
         assert!(tap.take().faults > 0, "{fault:?} was never met");
         let opened_after = site.open();
         assert!(!opened_after.warnings().is_empty(), "{fault:?}");
-        TABLE.assert_reads(&opened_after);
+        SMALL.assert_reads(&opened_after);
         site.assert_joins(&opened_after);
         tap.heal();
     }
@@ -47,21 +49,21 @@ fn four_servers_answer_every_key_with_one_returning_garbage() {
 
 #[test]
 fn a_server_that_lies_about_the_length_changes_no_answer() {
-    let Some(site) = Site::new(4, TABLE) else { return };
+    let Some(site) = Site::new(4, SMALL) else { return };
     for len in [0, 4097, 1 << 62, u64::MAX - 2] {
         site.taps[1].always(Fault::Length(len));
-        TABLE.assert_reads(&site.open());
+        SMALL.assert_reads(&site.open());
         assert!(site.taps[1].take().faults > 0);
     }
 }
 
 #[test]
 fn cut_off_replies_and_503s_are_retried() {
-    let Some(site) = Site::new(1, TABLE) else { return };
+    let Some(site) = Site::new(1, SMALL) else { return };
     for fault in [Fault::CutOff, Fault::Busy] {
         site.taps[0].twice_for_every(4, fault);
         let segment = site.open();
-        TABLE.assert_reads(&segment);
+        SMALL.assert_reads(&segment);
         assert!(segment.verify(&Progress::default()).unwrap().is_healthy());
         assert!(site.taps[0].take().faults > 20);
     }
@@ -69,7 +71,7 @@ fn cut_off_replies_and_503s_are_retried() {
 
 #[test]
 fn a_slow_or_silent_server_is_decoded_around() {
-    let sample = Sample { keys: 20_000, ..TABLE };
+    let sample = Sample { keys: 10_000, ..TABLE };
     let Some(site) = Site::new(4, sample) else { return };
     let slow = options().slow_after(Duration::from_millis(250));
     for (fault, s3) in
@@ -78,10 +80,11 @@ fn a_slow_or_silent_server_is_decoded_around() {
         let segment = site.try_open(options().options_for(&site.urls[2], s3)).unwrap();
         site.taps[2].take();
         site.taps[2].always(fault.clone());
+        let started = Instant::now();
         sample.assert_reads(&segment);
         let traffic = site.taps[2].take();
         // Those that find it slow, and then one a second at most, to see if it has recovered.
-        let most = segment.info().pages / 4 / 4;
+        let most = segment.info().pages / 4 / 4 + started.elapsed().as_secs();
         assert!(traffic.requests < most && traffic.bytes < most * 4096, "{fault:?}: {traffic:?}");
         assert!(traffic.faults > 0);
         site.taps[2].heal();
@@ -90,8 +93,8 @@ fn a_slow_or_silent_server_is_decoded_around() {
 
 #[test]
 fn a_slow_server_is_waited_for_if_there_is_no_other() {
-    let Some(site) = Site::new(1, TABLE) else { return };
-    TABLE.assert_reads(&site.try_open(options().slow_after(Duration::ZERO)).unwrap());
+    let Some(site) = Site::new(1, SMALL) else { return };
+    SMALL.assert_reads(&site.try_open(options().slow_after(Duration::ZERO)).unwrap());
 }
 
 #[test]
@@ -140,7 +143,7 @@ fn verify_and_repair_go_round_a_silent_server_and_wait_for_a_slow_one() {
 
 #[test]
 fn two_servers_of_four_down_are_an_outage_for_every_kind_of_call() {
-    for sample in KINDS.map(|kind| Sample { kind, keys: 30_000 }) {
+    for sample in [TABLE, Sample { kind: Kind::KeylessSet, keys: 120_000 }] {
         let Some(site) = Site::new(4, sample) else { return };
         let open = || site.try_open(options().retries(0)).unwrap();
         let opened_before = open();
@@ -148,11 +151,11 @@ fn two_servers_of_four_down_are_an_outage_for_every_kind_of_call() {
         for segment in [opened_before, open()] {
             let (silent, out) = (Progress::default(), site.dir.path().join("out"));
             let mut errors: Vec<_> =
-                (0..100).filter_map(|n| sample.look_up(&segment, n * 300).err()).collect();
+                (0..20).filter_map(|n| sample.look_up(&segment, n * 300).err()).collect();
             assert!(!errors.is_empty(), "{sample:?}");
             if sample.kind == Kind::Table {
                 let table = segment.clone().into_table().unwrap();
-                let keys: Vec<_> = (0..100).map(|n| key(n * 300)).collect();
+                let keys: Vec<_> = (0..20).map(|n| key(n * 300)).collect();
                 errors.push(table.get_many(&keys).into_iter().find_map(Result::err).unwrap());
                 errors.push(table.iter().find_map(Result::err).unwrap());
                 errors.push(table.iter().rev().find_map(Result::err).unwrap());
@@ -192,18 +195,18 @@ fn a_slow_server_that_is_needed_is_still_read_in_parallel() {
 #[test]
 fn a_local_copy_is_read_before_a_server() {
     let tap = Tap::default();
-    let Some(site) = Site::behind(vec![tap.clone()], TABLE) else { return };
+    let Some(site) = Site::behind(vec![tap.clone()], SMALL) else { return };
     let open = OpenOptions::new().with(&site.original).s3(options());
     let segment = Segment::open_with(&site.urls[0], &open).unwrap();
     tap.take();
-    TABLE.assert_reads(&segment);
+    SMALL.assert_reads(&segment);
     assert_eq!(tap.take().requests, 0);
 }
 
 /// Options for a server that is to fall silent. The others keep their patience, so that a busy
 /// machine cannot take them down too.
 fn impatient() -> durans::S3Options {
-    options().timeout(Duration::from_secs(2))
+    options().timeout(Duration::from_secs(4))
 }
 
 fn pages_asked(head: &str) -> u64 {

@@ -112,6 +112,18 @@ impl Tap {
         std::mem::take(&mut state.traffic)
     }
 
+    /// The same, with the requests that a lookup started and then had no need to wait for.
+    pub fn take_when_quiet(&self) -> Traffic {
+        let mut seen = None;
+        loop {
+            let Traffic { requests, bytes, .. } = self.state().traffic;
+            if seen.replace((requests, bytes)) == Some((requests, bytes)) {
+                return self.take();
+            }
+            thread::sleep(Duration::from_millis(300));
+        }
+    }
+
     fn state(&self) -> MutexGuard<'_, State> {
         self.0.0.lock().unwrap()
     }

@@ -113,7 +113,7 @@ impl S3Options {
     }
 
     /// How long a server may stay silent before a request fails: by default `DURANS_S3_TIMEOUT`
-    /// seconds, or else 3.
+    /// seconds, or else 10.
     pub fn timeout(mut self, timeout: Duration) -> S3Options {
         self.timeout = Some(timeout);
         self

@@ -72,7 +72,7 @@ impl Settings {
         let timeout = match (options.timeout, variables.get(&["DURANS_S3_TIMEOUT"])) {
             (Some(timeout), _) => timeout,
             (None, Some(text)) => parse_timeout(&text)?,
-            (None, None) => Duration::from_secs(3),
+            (None, None) => Duration::from_secs(10),
         };
         let role = ROLE_VARIABLES.iter().filter(|_| identity == Identity::Role);
         let role = role.filter_map(|(name, key)| Some((*key, Secret(variables.get(&[name])?))));
