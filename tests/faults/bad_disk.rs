@@ -44,7 +44,7 @@ impl BadDisk {
         match fuser::spawn_mount(Server { files, defects: defects.clone() }, &dir, &config) {
             Ok(_session) => Some(BadDisk { _session, dir, defects }),
             Err(error) => {
-                assert!(std::env::var_os("DURANS_NEED_FUSE").is_none(), "no FUSE: {error}");
+                assert!(std::env::var_os("CI").is_none(), "no FUSE: {error}");
                 // Not `eprintln`, which the test runner would swallow.
                 let _ = writeln!(std::io::stderr(), "skipped: FUSE cannot be mounted: {error}");
                 None
