@@ -173,11 +173,19 @@ impl Error {
 /// `path`, less any `user:password@` if it is a URL. Such a URL is refused, by an I/O error.
 fn without_password(path: &Path) -> PathBuf {
     let text = path.to_string_lossy();
+    // The query of a presigned URL holds a signature, and often a session token.
+    if let Some((url, query)) = text.split_once('?')
+        && url.contains("://")
+        && (query.contains("X-Amz-") || query.contains("Signature="))
+    {
+        return without_password(Path::new(&format!("{url}?<hidden>")));
+    }
     let hidden = text.split_once("://").and_then(|(scheme, rest)| {
         let (user, place) = rest.rsplit_once('@')?;
         // A password may have a slash in it, and a key an `@`. Only a host has a port.
         let (host, has_path) = user.split_once('/').map_or((user, false), |(host, _)| (host, true));
-        let has_password = host.rsplit_once(':').is_some_and(|(_, it)| it.parse::<u16>().is_err());
+        let is_port = |text: &str| scheme != "s3" && text.parse::<u16>().is_ok();
+        let has_password = host.rsplit_once(':').is_some_and(|(_, it)| !is_port(it));
         (has_password || !has_path).then(|| format!("{scheme}://<hidden>@{place}"))
     });
     hidden.map_or_else(|| path.to_owned(), PathBuf::from)

@@ -35,7 +35,7 @@ pub fn identify(source: &dyn Source, path: &Path, pin: Option<u128>) -> Result<I
     }
     let pages = source.size().div_ceil(PAGE_BYTES as u64);
     // Without a pin, a forger must not be able to tell which stamps will be read.
-    let mut random = SplitMix::new(if pin.is_some() { 0 } else { rand::random() });
+    let mut random = SplitMix::new(if pin.is_some() { 0 } else { source.sample_seed() });
     let mut wanted = if pin.is_some() { 6 } else { 24 };
     loop {
         let last = wanted >= pages.min(LARGEST_SAMPLE);

@@ -184,6 +184,8 @@ impl ProbeReader {
         for row in damaged.into_iter().filter(|&row| trust[row] == Trust::Good) {
             memo.remember(spots[row].address, &word[row]);
         }
+        // A source that was left out may have a good copy of a cell that is bad in another.
+        may_pass |= pace == Pace::Brisk && self.volume.has_laggard();
         if !may_pass && trust.iter().any(|&trust| trust != Trust::Good) {
             memo.note_hopeless(point, spot.lane, &trust);
         }

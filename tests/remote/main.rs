@@ -13,6 +13,7 @@ mod objects;
 mod outages;
 mod proxy;
 mod refusals;
+mod rounds;
 mod site;
 
 #[path = "../sources/sample.rs"]

@@ -214,3 +214,14 @@ fn pages_asked(head: &str) -> u64 {
     range.map_or(0, |(from, to)| to.parse::<u64>().unwrap() + 1 - from.parse::<u64>().unwrap())
         / 4096
 }
+
+#[test]
+fn a_slow_copy_makes_up_for_one_that_is_past_recovery() {
+    let Some(site) = Site::new(1, TABLE) else { return };
+    let (mut bytes, local) = (std::fs::read(&site.original).unwrap(), site.dir.path().join("bad"));
+    let half = bytes.len() / 2;
+    bytes[..half].fill(0xA5);
+    std::fs::write(&local, bytes).unwrap();
+    let open = OpenOptions::new().with(&site.urls[0]).s3(options().slow_after(Duration::ZERO));
+    TABLE.assert_reads(&Segment::open_with(local, &open).unwrap());
+}

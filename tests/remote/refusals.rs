@@ -70,3 +70,18 @@ fn no_secret_is_shown_even_if_the_server_quotes_it() {
     let url = site.urls[0].replace("://", "://id:hush@");
     assert_refused(Segment::open_with(url, &open), ErrorKind::InvalidInput, "credentials");
 }
+
+#[test]
+fn a_secret_in_a_url_is_not_repeated() {
+    let server = server!();
+    let (open, host) = (OpenOptions::new().s3(options()), server.address);
+    for url in [
+        "s3://id:123/hush@data/x".to_owned(),
+        "s3://id:hush/hush@data/x".to_owned(),
+        format!("s3+http://id:/hush/hush@{host}/data/x"),
+        format!("http://id:hush@{host}/data/x"),
+        format!("http://{host}/data/x?X-Amz-Security-Token=hush"),
+    ] {
+        assert_refused(Segment::open_with(url, &open), ErrorKind::InvalidInput, "<hidden>");
+    }
+}

@@ -7,6 +7,9 @@ use crate::page::{ProbeReader, Region, Spot, overlap, payload};
 use crate::segment::KeyHash;
 use std::ops::Range;
 
+/// About as many requests as a server is sent at a time.
+const ONE_ROUND: usize = 64;
+
 impl Blocks {
     /// The key's cell in `block`.
     #[inline(always)]
@@ -73,7 +76,15 @@ impl Blocks {
         mut on_damage: impl FnMut(usize),
     ) {
         let mut passed = Vec::with_capacity(open.len());
-        for block in blocks {
+        for block in blocks.clone() {
+            if probes.is_remote() {
+                // For a few keys, the cells that turn out needless cost less than more rounds.
+                let is_few = open.len() * (blocks.end - block) <= ONE_ROUND;
+                let ahead = block..if is_few { blocks.end } else { block + 1 };
+                let spots =
+                    |block| open.iter().map(move |&key| self.locate(probes, hashes[key], block));
+                probes.prefetch_all(ahead.flat_map(spots));
+            }
             let start = |&key: &usize| {
                 let spot = self.locate(probes, hashes[key], block);
                 probes.prefetch(&spot);

@@ -126,6 +126,9 @@ impl RecordRegion {
         keys: &[(KeyHash, &[u8])],
         mut each: impl FnMut(usize, Option<Found>, &mut Vec<u8>),
     ) {
+        if probes.is_remote() {
+            self.announce(probes, keys);
+        }
         let homes = keys.iter().map(|&(hash, _)| {
             let home = self.locate(probes, hash);
             probes.prefetch(&home);
@@ -156,6 +159,20 @@ impl RecordRegion {
                 Lead::Unclear => None,
             };
             each(place, found, &mut value);
+        }
+    }
+
+    /// Asks a server for the buckets of all of `keys` in one round, and their records in a second.
+    #[cold]
+    fn announce(&self, probes: &ProbeReader, keys: &[(KeyHash, &[u8])]) {
+        probes.prefetch_all(keys.iter().map(|&(hash, _)| self.locate(probes, hash)));
+        let mut bucket = Wide::ZERO;
+        for &(hash, _) in keys {
+            if probes.read_intact(&self.locate(probes, hash), &mut bucket)
+                && let Some(cell) = self.index.candidates(payload(&bucket), hash).next()
+            {
+                self.approach(probes, cell);
+            }
         }
     }
 

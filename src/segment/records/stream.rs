@@ -3,7 +3,7 @@
 use super::{RecordRegion, STREAM_BYTES};
 use crate::code::{Symbol, Wide};
 use crate::error::{MAX_KEY_LEN, MAX_VALUE_LEN};
-use crate::page::{CELL_PAYLOAD, ProbeReader, Region, Spot};
+use crate::page::{CELL_PAYLOAD, PAGE_PAYLOAD, ProbeReader, Region, Spot};
 use std::cmp::Ordering;
 
 /// The cell that the stream is in cannot be read, or holds nonsense.
@@ -136,10 +136,30 @@ impl<'a> Stream<'a> {
     #[inline(always)]
     pub fn take(&mut self, mut len: usize, out: &mut Vec<u8>) -> Result<(), Lost> {
         out.reserve(len);
+        if len > PAGE_PAYLOAD && self.probes.is_remote() {
+            return self.take_from_afar(len, out);
+        }
         while len > 0 {
             let part = self.part(len)?;
             out.extend_from_slice(part);
             len -= part.len();
+        }
+        Ok(())
+    }
+
+    /// The same, with a stretch of pages asked for at a time.
+    #[cold]
+    fn take_from_afar(&mut self, mut len: usize, out: &mut Vec<u8>) -> Result<(), Lost> {
+        while len > 0 {
+            let stretch = len.min(4 << 20);
+            let last = self.number + ((self.at + stretch - 2) / STREAM_BYTES) as u64;
+            self.probes.read_ahead(self.position()..self.region.cells.min(last + 1));
+            let rest = len - stretch;
+            while len > rest {
+                let part = self.part(len)?;
+                out.extend_from_slice(part);
+                len -= part.len();
+            }
         }
         Ok(())
     }

@@ -1,0 +1,36 @@
+//! Format 1, pinned. Every version must read the files in `v1` in full, so they never change.
+
+mod reader;
+mod segments;
+mod stores;
+
+use std::path::{Path, PathBuf};
+
+fn pinned(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format/v1").join(name)
+}
+
+/// Records in the order of their keys: empty, binary, and longer than a cell and than a page.
+fn records(count: usize) -> Vec<(Vec<u8>, Vec<u8>)> {
+    let record = |n: usize| {
+        let key = format!("key {n:07}{}", "k".repeat(if n % 97 == 7 { 300 } else { n % 5 }));
+        let len = if n % 1000 == 9 { 5000 } else { n * n % 37 };
+        (key.into_bytes(), (0..len).map(|at| (n + at) as u8).collect())
+    };
+    let edges = [(vec![], b"of the empty key".to_vec()), (vec![0, 0xff], vec![])];
+    edges.into_iter().chain((2..count).map(record)).collect()
+}
+
+/// Writes the files that are missing. A new format gets a folder of its own.
+#[test]
+#[ignore = "writes into the source tree"]
+fn pin_missing_files() {
+    std::fs::create_dir_all(pinned("")).unwrap();
+    for (name, kind) in segments::PINNED.into_iter().filter(|(name, _)| !pinned(name).exists()) {
+        segments::build(&pinned(name), kind, durans::Profile::Standard, segments::KEYS);
+    }
+    for (name, is_closed) in stores::PINNED.into_iter().filter(|(name, _)| !pinned(name).exists()) {
+        stores::write(&pinned(name), is_closed);
+    }
+    assert_eq!(std::fs::read_dir(pinned("")).unwrap().count(), 5);
+}

@@ -1,0 +1,231 @@
+//! A reader of healthy segments that follows `docs/format.md`, and uses none of durans. It checks
+//! every byte of the file on the way.
+
+use std::collections::HashMap;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed, xxh3_128, xxh3_128_with_seed};
+
+const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+
+fn mix(x: u64) -> u64 {
+    let z = x.wrapping_add(GOLDEN);
+    let z = (z ^ z >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let z = (z ^ z >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    z ^ z >> 31
+}
+
+fn scale(hash: u64, range: usize) -> usize {
+    ((u128::from(hash) * range as u128) >> 64) as usize
+}
+
+pub fn number(bytes: &[u8]) -> u64 {
+    bytes.iter().rfold(0, |sum, &byte| sum << 8 | u64::from(byte))
+}
+
+/// Takes a LEB128 number off the front of `bytes`.
+pub fn leb128(bytes: &mut &[u8]) -> u64 {
+    let len = bytes.iter().position(|&byte| byte < 0x80).unwrap() + 1;
+    take(bytes, len as u64).iter().rfold(0, |sum, &byte| sum << 7 | u64::from(byte & 0x7f))
+}
+
+pub fn take<'a>(bytes: &mut &'a [u8], len: u64) -> &'a [u8] {
+    bytes.split_off(..len as usize).unwrap()
+}
+
+/// A key, and its value unless it is a tombstone.
+pub type Record = (Vec<u8>, Option<Vec<u8>>);
+
+#[derive(Clone, Copy)]
+struct Region {
+    log_q: u32,
+    data: usize,
+    planes: usize,
+}
+
+impl Region {
+    fn parity(self) -> usize {
+        3usize.pow(self.log_q)
+    }
+
+    fn rows(self) -> usize {
+        self.data + self.parity()
+    }
+
+    /// For each row, its point and its data symbol, if it has one.
+    fn points(self) -> Vec<(usize, Option<usize>)> {
+        let mut state: u64 = [0, 3, 2647, 22, 1, 1][self.log_q as usize - 2];
+        let mut items = Vec::from_iter(0..1 << (2 * self.log_q));
+        for i in (1..items.len()).rev() {
+            items.swap(i, scale(mix(state), i + 1));
+            state = state.wrapping_add(GOLDEN);
+        }
+        let mut rows = vec![None; self.rows()];
+        (0..self.data).for_each(|i| rows[i * self.rows() / self.data] = Some(i));
+        let mut parity = 0..;
+        let item = |data: Option<usize>| {
+            data.map_or_else(|| parity.next().unwrap(), |i| self.parity() + i)
+        };
+        rows.iter().copied().map(item).map(|item| items[item]).zip(rows.clone()).collect()
+    }
+
+    fn multiply(self, mut a: usize, b: usize) -> usize {
+        let modulus = [0x7, 0xb, 0x13, 0x25, 0x43, 0x83][self.log_q as usize - 2];
+        let mut product = 0;
+        for bit in 0..self.log_q {
+            product ^= a * (b >> bit & 1);
+            a = (a << 1) ^ (modulus * (a >> (self.log_q - 1)));
+        }
+        product
+    }
+}
+
+pub struct Segment {
+    pub stamp: Vec<u8>,
+    membership: Region,
+    /// The payloads of each region's data cells.
+    cells: [Vec<Vec<u8>>; 2],
+}
+
+impl Segment {
+    pub fn read(file: &[u8]) -> Segment {
+        let stamp = &file[..56];
+        assert_eq!((&stamp[..7], stamp[55]), (&b"durans\x01"[..], 0));
+        let regions = [(24, stamp[23] & 15), (29, stamp[23] >> 4)].map(|(at, log_q)| Region {
+            log_q: log_q.into(),
+            data: number(&stamp[at..at + 2]) as usize,
+            planes: number(&stamp[at + 2..at + 5]) as usize,
+        });
+        let [m, n] = regions.map(|region| region.planes * region.rows());
+        assert_eq!(file.len(), (m + n) * 4096);
+        let start = |place: usize| place * n / m;
+        let offset =
+            |place| scale(mix(2 << 40 | place as u64), start(place + 1) - start(place) + 1);
+        let first: Vec<usize> = (0..m).map(|place| place + start(place) + offset(place)).collect();
+        let second: Vec<usize> =
+            (0..m + n).filter(|page| first.binary_search(page).is_err()).collect();
+
+        let (mut cells, mut sum) = ([Vec::new(), Vec::new()], 0u128);
+        for (index, (region, pages)) in regions.into_iter().zip([first, second]).enumerate() {
+            let mut data_pages = read_region(file, region, &pages);
+            if index == 1 {
+                data_pages.sort();
+            }
+            for (page, payloads) in data_pages {
+                sum = sum.wrapping_add(xxh3_128_with_seed(&payloads, page as u64));
+                cells[index].extend(payloads.chunks(184).map(Vec::from));
+            }
+        }
+        let id = xxh3_128(&[&stamp[..7], &sum.to_le_bytes(), &stamp[23..]].concat());
+        assert_eq!(stamp[7..23], id.to_le_bytes());
+        Segment { stamp: stamp.to_vec(), membership: regions[0], cells }
+    }
+
+    fn hash(&self, key: &[u8]) -> (u64, u64) {
+        let hash = xxh3_128_with_seed(key, number(&self.stamp[34..42]));
+        (hash as u64, (hash >> 64) as u64)
+    }
+
+    /// Checks that the membership region has the bits of `keys`, and no others.
+    pub fn assert_members<'a>(&self, keys: impl ExactSizeIterator<Item = &'a [u8]>) {
+        assert_eq!(number(&self.stamp[42..47]), keys.len() as u64);
+        let (b, k, planes) =
+            (usize::from(self.stamp[53]), usize::from(self.stamp[54]), self.membership.planes);
+        let (g, group, w) =
+            (b.div_ceil(planes), planes.div_ceil(b) * 21 * self.membership.data, 1472 / k);
+        let mut expected = vec![vec![0u8; 184]; self.cells[0].len()];
+        for (low, high) in keys.map(|key| self.hash(key)) {
+            for j in 0..b {
+                let h = mix(low.wrapping_add((j as u64 + 1).wrapping_mul(high | 1)));
+                let cell = &mut expected[j / g * group + j % g * (group / g) + scale(h, group / g)];
+                let mut t = mix(h);
+                for i in 0..k {
+                    let bit = i * w + scale(t, w);
+                    cell[bit / 8] |= 1 << (bit % 8);
+                    t = t.wrapping_mul(w as u64);
+                }
+            }
+        }
+        assert!(expected == self.cells[0]);
+    }
+
+    /// The records, each of which is checked to be in the index and in the blocks.
+    pub fn records(&self) -> Vec<Record> {
+        let (stream, buckets) = self.cells[1].split_at(number(&self.stamp[47..52]) as usize);
+        let joined: Vec<u8> = stream.iter().flat_map(|cell| cell[1..].to_vec()).collect();
+        let (mut rest, mut records, mut starts) = (&joined[..], Vec::<Record>::new(), Vec::new());
+        loop {
+            starts.push(joined.len() - rest.len());
+            let Some(key) = leb128(&mut rest).checked_sub(1) else { break };
+            let value =
+                if self.stamp[52] & 15 == 1 { Some(0) } else { leb128(&mut rest).checked_sub(1) };
+            records
+                .push((take(&mut rest, key).into(), value.map(|len| take(&mut rest, len).into())));
+        }
+        assert!(rest.len() < 183 && rest.iter().all(|&byte| byte == 0));
+        assert!(records.is_sorted_by(|a, b| a.0 < b.0));
+        for (cell, payload) in stream.iter().enumerate() {
+            let next = starts[starts.partition_point(|&start| start < cell * 183)] - cell * 183;
+            assert_eq!(
+                usize::from(payload[0]),
+                (next / 183).checked_ilog2().map_or(next, |log| 183 + log as usize)
+            );
+        }
+
+        let width = (3..).find(|width| stream.len() >> (8 * width) == 0).unwrap();
+        let slots = 183 / (2 + width);
+        for ((key, _), start) in records.iter().zip(starts) {
+            let (low, high) = self.hash(key);
+            let has_entry = |bucket: &Vec<u8>| {
+                (0..usize::from(bucket[0] & 127)).any(|slot| {
+                    number(&bucket[1 + 2 * slot..][..2]) == low & 0xffff
+                        && number(&bucket[1 + 2 * slots + width * slot..][..width])
+                            == start as u64 / 183
+                })
+            };
+            let mut chain = buckets[scale(high, buckets.len() - 2)..].iter();
+            assert!(
+                chain.find(|bucket| has_entry(bucket) || bucket[0] < 128).is_some_and(has_entry)
+            );
+        }
+        self.assert_members(records.iter().map(|(key, _)| &key[..]));
+        records
+    }
+}
+
+/// Checks a region's stamps, cells and lines. Gives the number and the payloads of each data page,
+/// plane after plane.
+fn read_region(file: &[u8], region: Region, pages: &[usize]) -> Vec<(usize, Vec<u8>)> {
+    let (stamp, q, mut data_pages) = (&file[..56], 1 << region.log_q, Vec::new());
+    for plane in 0..region.planes {
+        let mut lines: HashMap<(usize, usize), Vec<u8>> = HashMap::new();
+        for (row, (point, data)) in region.points().into_iter().enumerate() {
+            let turn = scale(mix(1 << 40 | row as u64), region.planes);
+            let page = pages[row * region.planes + (plane + turn) % region.planes];
+            let bytes = &file[page * 4096..][..4096];
+            assert_eq!((&bytes[..56], number(&bytes[56..60])), (stamp, page as u64));
+            assert_eq!(number(&bytes[60..64]), u64::from(crc32fast::hash(stamp)) ^ page as u64);
+
+            let (mut cells, mut payloads) = (Vec::new(), Vec::new());
+            for lane in 0..21 {
+                let cell = &bytes[64 + 192 * ((lane + scale(mix(page as u64), 21)) % 21)..][..192];
+                let salt = mix(xxh3_64(stamp) ^ (page << 5 | lane) as u64);
+                let outer = crc32fast::hash(&cell[..188]) ^ crc32fast::hash(&[0; 188]);
+                assert_eq!(number(&cell[188..]) as u32, outer ^ salt as u32);
+                assert!(
+                    data.is_none()
+                        || number(&cell[184..188]) as u32
+                            == xxh3_64_with_seed(&cell[..184], salt) as u32
+                );
+                cells.extend([&cell[..188], &outer.to_le_bytes()].concat());
+                payloads.extend(&cell[..184]);
+            }
+            data_pages.extend(data.map(|_| (page, payloads)));
+            let (x, y) = (point / q, point % q);
+            for line in (0..q).map(|m| (m, region.multiply(m, x) ^ y)).chain([(q, x)]) {
+                let sum = lines.entry(line).or_insert_with(|| vec![0; cells.len()]);
+                sum.iter_mut().zip(&cells).for_each(|(sum, byte)| *sum ^= byte);
+            }
+        }
+        assert!(lines.values().flatten().all(|&byte| byte == 0));
+    }
+    data_pages
+}

@@ -1,0 +1,207 @@
+//! The pinned stores: one closed, and one whose writer died with commits in its log.
+
+use crate::reader::{Segment, leb128, number, take};
+use crate::{pinned, records};
+use durans::{Progress, Store, StoreOptions};
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::Path;
+
+pub const PINNED: [(&str, bool); 2] = [("closed-store", true), ("live-store", false)];
+
+/// Each keyspace's records.
+type Contents = BTreeMap<String, BTreeMap<Vec<u8>, Vec<u8>>>;
+
+/// A keyspace, a key, and its new value unless it is deleted.
+type Change = (&'static str, Vec<u8>, Option<Vec<u8>>);
+
+/// Each is one commit. The first two are flushed, and the others stay in a live store's log.
+fn commits() -> [Vec<Change>; 4] {
+    let puts = records(300).into_iter().map(|(key, value)| ("default", key, Some(value)));
+    let keys = |first| records(300).into_iter().skip(first).step_by(30).map(|(key, _)| key);
+    let deletes = |first| keys(first).map(|key| ("default", key, None));
+    let overwrites = |first| keys(first).map(|key| ("default", key, Some(b"newer".repeat(100))));
+    [
+        puts.collect(),
+        deletes(0).chain(overwrites(1)).collect(),
+        deletes(1)
+            .chain(overwrites(2))
+            .chain(keys(3).map(|key| ("größe", key, Some(vec![]))))
+            .collect(),
+        vec![("default", b"last".to_vec(), Some(b"commit".to_vec()))],
+    ]
+}
+
+fn apply(contents: &mut Contents, keyspace: &str, key: Vec<u8>, value: Option<Vec<u8>>) {
+    let records = contents.entry(keyspace.into()).or_default();
+    match value {
+        Some(value) => records.insert(key, value),
+        None => records.remove(&key),
+    };
+}
+
+fn expected() -> Contents {
+    let mut contents = Contents::new();
+    commits()
+        .into_iter()
+        .flatten()
+        .for_each(|(name, key, value)| apply(&mut contents, name, key, value));
+    contents
+}
+
+pub fn write(path: &Path, is_closed: bool) {
+    let store = Store::open_with(path, &StoreOptions::new().seed(1).auto_compact(false)).unwrap();
+    for (number, commit) in commits().into_iter().enumerate() {
+        let mut batch = store.batch();
+        for (name, key, value) in commit {
+            let keyspace = store.keyspace(name).unwrap();
+            match value {
+                Some(value) => batch.put(&keyspace, key, value).unwrap(),
+                None => batch.delete(&keyspace, key).unwrap(),
+            }
+        }
+        batch.commit().unwrap();
+        if number < 2 && !(is_closed && number == 1) {
+            store.flush().unwrap();
+        }
+    }
+    if is_closed { store.close().unwrap() } else { store.abandon() }
+}
+
+fn assert_reads(store: &Store) {
+    let read = |name: String| {
+        let records = store.keyspace(&name).unwrap().iter().map(Result::unwrap).collect();
+        (name, records)
+    };
+    let expected = expected();
+    assert!(store.keyspace_names().into_iter().map(read).collect::<Contents>() == expected);
+    for (name, key, _) in commits().into_iter().flatten() {
+        assert_eq!(
+            store.keyspace(name).unwrap().get(&key).unwrap().as_ref(),
+            expected[name].get(&key)
+        );
+    }
+}
+
+#[test]
+fn pinned_stores_read_in_full_and_take_writes() {
+    for (name, is_closed) in PINNED {
+        let (dir, mut logs) = (tempfile::TempDir::new().unwrap(), 0);
+        for file in fs::read_dir(pinned(name)).unwrap().map(Result::unwrap) {
+            fs::copy(file.path(), dir.path().join(file.file_name())).unwrap();
+            logs += usize::from(file.file_name().to_string_lossy().ends_with(".log"));
+        }
+        assert_eq!(logs, usize::from(!is_closed));
+        let read_only = StoreOptions::new().read_only(true);
+        assert_reads(&Store::open_with(dir.path(), &read_only).unwrap());
+        assert!(Store::verify(dir.path(), &read_only, &Progress::default()).unwrap().is_healthy());
+
+        let store = Store::open(dir.path()).unwrap();
+        assert_reads(&store);
+        store.keyspace("default").unwrap().put("last", "commit").unwrap();
+        store.compact(&Progress::default()).unwrap();
+        store.close().unwrap();
+        assert_reads(&Store::open(dir.path()).unwrap());
+    }
+}
+
+fn string<'a>(bytes: &mut &'a [u8]) -> &'a [u8] {
+    let len = leb128(bytes);
+    take(bytes, len)
+}
+
+/// Reads a healthy store by `docs/store-format.md` alone.
+fn read_as_documented(dir: &Path) -> Contents {
+    let file = |name: &str| fs::read(dir.join(name)).unwrap();
+    assert!(file("manifest-a.durans") == file("manifest-b.durans"));
+    let (key, manifest) = Segment::read(&file("manifest-a.durans")).records().remove(0);
+    let input = &mut &manifest.unwrap()[..];
+    let [format, _store, _generation, seed] = [0; 4].map(|_| leb128(input));
+    assert_eq!((&key[..], format, string(input)), (&b"manifest"[..], 1, &b"standard"[..]));
+    let [_next_file, _next_keyspace, logs] = [0; 3].map(|_| leb128(input));
+    let logs: Vec<_> = (0..logs).map(|_| [0; 4].map(|_| leb128(input))).collect();
+
+    let (mut contents, mut names) = (Contents::new(), BTreeMap::new());
+    for _ in 0..leb128(input) {
+        let (id, name) = (leb128(input), str::from_utf8(string(input)).unwrap());
+        names.insert(id, name);
+        let mut newest_first = Vec::new();
+        for _run in 0..leb128(input) {
+            for _part in 0..leb128(input) {
+                let segment =
+                    Segment::read(&file(&format!("{:08}-{}.seg", leb128(input), leb128(input))));
+                assert_eq!(
+                    (&segment.stamp[7..23], number(&segment.stamp[34..42])),
+                    (take(input, 16), seed)
+                );
+                let records = segment.records();
+                assert_eq!(
+                    [string(input), string(input)],
+                    [&records[0].0, &records.last().unwrap().0]
+                );
+                let tombstones = records.iter().filter(|(_, value)| value.is_none()).count();
+                let raw = records
+                    .iter()
+                    .map(|(key, value)| key.len() + value.as_ref().map_or(0, Vec::len) + 8);
+                assert_eq!(
+                    [0; 4].map(|_| leb128(input) as usize),
+                    [records.len(), tombstones, raw.sum(), 0]
+                );
+                newest_first.extend(records);
+            }
+        }
+        newest_first
+            .into_iter()
+            .rev()
+            .for_each(|(key, value)| apply(&mut contents, name, key, value));
+    }
+    assert!(input.is_empty());
+
+    for [n, generation, salt, _synced] in logs {
+        let stream = log_stream(&file(&format!("{n:08}-{generation}.log")), salt);
+        let mut stream = &stream[..];
+        while !stream.is_empty() {
+            let len = number(take(&mut stream, 8));
+            let commit = &mut take(&mut stream, len);
+            while !commit.is_empty() {
+                let [id, key, value] = [0; 3].map(|_| leb128(commit));
+                let key = take(commit, key).into();
+                apply(
+                    &mut contents,
+                    names[&id],
+                    key,
+                    value.checked_sub(1).map(|len| take(commit, len).into()),
+                );
+            }
+        }
+    }
+    contents
+}
+
+fn log_stream(log: &[u8], salt: u64) -> Vec<u8> {
+    let mut stream = Vec::new();
+    for i in 1.. {
+        let [page, copy] = [0, 32].map(|apart| log.chunks(4096).nth(i / 32 * 64 + i % 32 + apart));
+        let Some(page) = page.filter(|page| page.iter().any(|&byte| byte != 0)) else { break };
+        let [checksum, its_salt, its_number, start, _synced, len] =
+            [0, 8, 16, 24, 32, 40].map(|at| number(&page[at..at + 8]));
+        assert_eq!(checksum, xxhash_rust::xxh3::xxh3_64(&page[8..48 + len as usize]));
+        assert_eq!(
+            (its_salt, its_number, start, copy),
+            (salt, i as u64, stream.len() as u64, Some(page))
+        );
+        stream.extend(&page[48..][..len as usize]);
+    }
+    assert_eq!(number(&log[32..40]), stream.len() as u64, "the mark");
+    stream
+}
+
+#[test]
+fn pinned_stores_and_new_ones_are_as_documented() {
+    for (name, is_closed) in PINNED {
+        assert!(read_as_documented(&pinned(name)) == expected());
+        let dir = tempfile::TempDir::new().unwrap();
+        write(dir.path(), is_closed);
+        assert!(read_as_documented(dir.path()) == expected());
+    }
+}
