@@ -1,12 +1,13 @@
 //! The real file system, with faults to order. Syncs are counted but skipped, for speed.
 
 use durans::internals::{Access, FileSystem, Lock, OsFileSystem, PAGE_BYTES, Source, WritableFile};
+use parking_lot::Mutex;
 use std::ffi::OsString;
 use std::fmt;
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
-use std::sync::{Arc, Mutex};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Op {
@@ -40,17 +41,17 @@ pub struct Disk(Arc<State>);
 impl Disk {
     /// From now on, an operation fails with the error number that `rule` gives it.
     pub fn fail(&self, rule: impl FnMut(Op, &Path) -> Option<i32> + Send + 'static) {
-        *self.0.rule.lock().unwrap() = Some(Box::new(rule));
+        *self.0.rule.lock() = Some(Box::new(rule));
     }
 
     /// Ends the faults, and says how many there were.
     pub fn heal(&self) -> u64 {
-        *self.0.rule.lock().unwrap() = None;
+        *self.0.rule.lock() = None;
         self.0.faults.swap(0, SeqCst)
     }
 
     fn check(&self, op: Op, path: &Path) -> io::Result<()> {
-        let fault = self.0.rule.lock().unwrap().as_mut().and_then(|rule| rule(op, path));
+        let fault = self.0.rule.lock().as_mut().and_then(|rule| rule(op, path));
         self.0.faults.fetch_add(fault.is_some().into(), SeqCst);
         fault.map_or(Ok(()), |number| Err(io::Error::from_raw_os_error(number)))
     }

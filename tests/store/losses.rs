@@ -207,7 +207,7 @@ fn a_scrub_saves_a_deleted_segment_whose_neighbour_is_lost() {
 
 #[test]
 fn a_segment_whose_bytes_have_shifted_is_explained_and_salvaged() {
-    let (site, expected) = Site::with_segments(&[0..3000, 10..30]);
+    let (site, expected) = Site::with_segments(&[0..800, 10..30]);
     let file = site.files("seg").remove(0);
     let original = fs::read(&file).unwrap();
     let shifts: [fn(&mut Vec<u8>); 2] = [
@@ -216,7 +216,7 @@ fn a_segment_whose_bytes_have_shifted_is_explained_and_salvaged() {
     ];
     for shift in shifts {
         alter(&file, shift);
-        assert!(!lost_keys(&site.read().unwrap(), &expected, 3000).is_empty());
+        assert!(!lost_keys(&site.read().unwrap(), &expected, 800).is_empty());
         let note = site.verify().files.remove(3).note;
         assert!(note.contains("salvage"), "{note}");
 

@@ -128,3 +128,15 @@ fn commits_share_a_sync_and_readers_do_not_wait_for_it() {
     assert!(statistics.commits == 9 && statistics.log_syncs < 9, "{statistics:?}");
     assert_eq!(contents(&data).len(), 13);
 }
+
+#[test]
+fn a_writer_that_panics_does_not_hang_the_others() {
+    let site = Site::new();
+    let (store, data) = site.open();
+    site.disk.fail(|_, _| panic!("a fault in the first commit"));
+    assert!(thread::scope(|scope| scope.spawn(|| data.put("k", "v")).join()).is_err());
+    site.disk.heal();
+    let expected = fill(&store, 0..5, 0);
+    store.close().unwrap();
+    assert_holds(&site.read().unwrap(), &expected);
+}

@@ -8,6 +8,7 @@ use crate::store::disk::log::LogWriter;
 use crate::store::disk::{FileName, LogEntry};
 use parking_lot::{Condvar, Mutex};
 use std::collections::BTreeSet;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 /// However small the memtable, a log may grow to this size.
 const LEAST_LOG_BYTES: u64 = 1 << 20;
@@ -57,17 +58,19 @@ impl Engine {
         let mut group = std::mem::take(&mut line.waiting);
         drop(line);
 
-        let written = self.write(&group);
+        // A panic must not leave the others waiting for a leader that is gone.
+        let written = catch_unwind(AssertUnwindSafe(|| self.write(&group)));
         group.retain(|&(other, _)| other != ticket);
         let mut line = self.queue.line.lock();
         match written {
-            Ok(()) => line.done.extend(group.iter().map(|&(other, _)| other)),
+            Ok(Ok(())) => line.done.extend(group.iter().map(|&(other, _)| other)),
             // Each of the others tries again, and gets an outcome of its own.
-            Err(_) => line.waiting.append(&mut group),
+            _ => line.waiting.append(&mut group),
         }
         line.has_leader = false;
         self.queue.turn.notify_all();
-        written
+        drop(line);
+        written.unwrap_or_else(|panic| resume_unwind(panic))
     }
 
     fn write(&self, group: &[(u64, Commit)]) -> Result<()> {
