@@ -212,7 +212,7 @@ fn a_segment_whose_bytes_have_shifted_is_explained_and_salvaged() {
     let original = fs::read(&file).unwrap();
     let shifts: [fn(&mut Vec<u8>); 2] = [
         |bytes| drop(bytes.drain(..1)),
-        |bytes| drop(bytes.splice(bytes.len() / 2..bytes.len() / 2, *b"7 bytes")),
+        |bytes| drop(bytes.splice(bytes.len() / 4..bytes.len() / 4, *b"7 bytes")),
     ];
     for shift in shifts {
         alter(&file, shift);

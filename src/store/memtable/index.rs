@@ -1,5 +1,6 @@
 //! A hash index from a key to the number of its latest change, for one writer and many readers.
 
+use crate::media::prefetch;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
@@ -28,6 +29,13 @@ impl Index {
     #[inline]
     pub fn get(&self, hash: u32, is_same: impl Fn(u32) -> bool) -> Option<u32> {
         find(self.table(self.current.load(Ordering::Acquire)), hash, is_same).1
+    }
+
+    /// Starts the cache miss of a `set`.
+    #[inline]
+    pub fn prefetch(&self, hash: u32) {
+        let table = self.table(self.current.load(Ordering::Relaxed));
+        prefetch(&table[hash as usize & (table.len() - 1)]);
     }
 
     /// Makes `number` the latest change of its key. Before a reader can meet it, `store` is

@@ -11,6 +11,7 @@ pub use order::MemtableCursor;
 
 use super::change::{Change, Commit, KeyspaceId};
 use super::codec::Decoder;
+use crate::page::overlap;
 use index::Index;
 use order::Order;
 use parking_lot::Mutex;
@@ -68,17 +69,23 @@ impl Memtable {
     /// Adds a well-formed commit, and shows all of it at once. Calls must not overlap.
     pub fn apply(&self, commit: &Commit) {
         let first = self.len();
-        let (mut input, mut number, mut offset) = (Decoder(commit), first, 0);
-        while let Some(change) = Change::decode(&mut input) {
-            let is_same = |other| self.is_for(other, change.keyspace, change.key);
-            self.index.set(self.hash(change.keyspace, change.key), number, is_same, |previous| {
+        let (mut input, mut number) = (Decoder(commit), first);
+        let changes = std::iter::from_fn(|| {
+            let offset = commit.len() - input.0.len();
+            let Change { keyspace, key, .. } = Change::decode(&mut input)?;
+            let hash = self.hash(keyspace, key);
+            self.index.prefetch(hash);
+            Some((offset, keyspace, key, hash))
+        });
+        for (offset, keyspace, key, hash) in overlap(changes) {
+            let is_same = |other| self.is_for(other, keyspace, key);
+            self.index.set(hash, number, is_same, |previous| {
                 let (shelf, place) = locate(number);
                 let empty = || (0..FIRST_SHELF << shelf).map(|_| OnceLock::new()).collect();
                 let entry = || Entry { commit: commit.clone(), offset, previous };
                 self.shelves[shelf].get_or_init(empty)[place].get_or_init(entry);
             });
             number += 1;
-            offset = commit.len() - input.0.len();
         }
         let added = commit.len() + (number - first) as usize * OVERHEAD;
         self.bytes.fetch_add(added, Ordering::Relaxed);
