@@ -147,7 +147,10 @@ fn lost_keys_are_discarded_only_on_request() {
     let newer = segments(&folder).into_iter().find(|name| !older.contains(name)).unwrap();
     fs::remove_file(folder.path(&newer)).unwrap();
 
-    assert_holds(&folder.run("verify db").exits(3), &[&newer, "Lost"]);
+    let verified = folder.run("verify db");
+    assert_holds(&verified.exits(3), &[&newer, "Lost"]);
+    assert_eq!(verified.stderr, "");
+    folder.run("verify db --verbose").says(3, &[&newer]);
     assert_holds(&folder.run("repair db").exits(3), &["--discard"]);
     assert_eq!(folder.run("get db 00007").says(3, &[&newer]), "");
     assert_eq!(folder.run("contains db 00007 00009").exits(3), "unknown\t00007\nyes\t00009\n");

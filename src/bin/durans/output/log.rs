@@ -12,8 +12,8 @@ use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 /// Where `salvage` names the segments that it leaves out, which it does nowhere else.
 const SALVAGE: &str = "durans::segment::salvage";
 
-/// The commands report what these find themselves, once and in their own words.
-const REPORTED: [&str; 2] = ["durans::store::engine::scrub", "durans::store::engine::recover"];
+/// The commands pass on a store's statistics and reports, which its log would only repeat.
+const STORE: &str = "durans::store";
 
 static LEFT_OUT: Mutex<Vec<String>> = Mutex::new(Vec::new());
 
@@ -24,7 +24,7 @@ pub fn start(verbose: bool) {
         true => Targets::new().with_target("durans", LevelFilter::DEBUG),
         false => Targets::new()
             .with_target("durans", LevelFilter::WARN)
-            .with_targets(REPORTED.map(|target| (target, LevelFilter::OFF))),
+            .with_target(STORE, LevelFilter::OFF),
     };
     let log = tracing_subscriber::registry().with(shown).with(Log);
     tracing::subscriber::set_global_default(log).expect("the log is started once");
