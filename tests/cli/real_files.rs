@@ -10,7 +10,7 @@ fn installed(path: &str, package: &str) -> Option<String> {
     let text = std::fs::read_to_string(path).ok();
     if text.is_none() {
         // Not `eprintln!`, whose output is hidden for a test that passes.
-        writeln!(std::io::stderr(), "skipped: {path} is missing; install {package}").unwrap();
+        let _ = writeln!(std::io::stderr(), "skipped: {path} is missing; install {package}");
     }
     text
 }

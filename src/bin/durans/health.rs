@@ -5,6 +5,7 @@ use crate::output::map::{self, LOOKS};
 use crate::output::svg::{self, Panel};
 use crate::output::units::{count, number, percent};
 use crate::status::{Result, Status};
+use crate::target::Place;
 use durans::{FileState, PageState, Report, StoreReport};
 use serde_json::{Value, json};
 use std::cmp::Reverse;
@@ -12,6 +13,8 @@ use std::path::{Path, PathBuf};
 
 pub struct Health {
     path: PathBuf,
+    /// The copies or pieces that were read together with it.
+    with: Vec<PathBuf>,
     /// A segment is its own only file.
     files: Vec<FileHealth>,
     /// What cannot be read, a line each.
@@ -26,7 +29,7 @@ struct FileHealth {
 }
 
 impl Health {
-    pub fn of_segment(path: &Path, report: Report) -> Health {
+    pub fn of_segment(Place { path, with, .. }: &Place, report: Report) -> Health {
         let status = match (report.is_healthy(), report.is_recoverable()) {
             (true, _) => Status::Done,
             (false, true) => Status::Negative,
@@ -34,7 +37,7 @@ impl Health {
         };
         let file =
             FileHealth { path: path.into(), status, note: String::new(), pages: Some(report) };
-        Health { path: path.into(), files: vec![file], losses: Vec::new() }
+        Health { path: path.into(), with: with.clone(), files: vec![file], losses: Vec::new() }
     }
 
     pub fn of_store(path: &Path, report: StoreReport) -> Health {
@@ -47,13 +50,21 @@ impl Health {
             FileHealth { path: file.path, status, note: file.note, pages: file.pages }
         });
         let losses = report.losses.iter().map(ToString::to_string).collect();
-        Health { path: path.into(), files: files.collect(), losses }
+        Health { path: path.into(), with: Vec::new(), files: files.collect(), losses }
     }
 
     /// The exit status of `verify`.
     pub fn status(&self) -> Status {
         let least = if self.losses.is_empty() { Status::Done } else { Status::Lost };
         self.files.iter().map(|file| file.status).fold(least, Status::max)
+    }
+
+    /// What the verdict is about: with several sources, it says nothing of any one of them.
+    fn title(&self) -> String {
+        match self.with.len() as u64 {
+            0 => self.path.display().to_string(),
+            others => format!("{} and {}", self.path.display(), count(others, "other source")),
+        }
     }
 
     pub fn json(&self) -> Value {
@@ -63,12 +74,13 @@ impl Health {
             [file] if file.path == self.path => report = file.json(),
             files => report["files"] = files.iter().map(FileHealth::json).collect(),
         }
+        report["with"] = self.with.iter().map(|path| path.to_string_lossy()).collect();
         report["losses"] = json!(self.losses);
         report
     }
 
     pub fn print(&self, out: &mut Output) -> Result<()> {
-        out.line(format!("{}: {}", self.path.display(), verdict(self.status())))?;
+        out.line(format!("{}: {}", self.title(), verdict(self.status())))?;
         let is_segment = self.files.iter().all(|file| file.path == self.path);
         if !is_segment {
             let healthy =
@@ -96,13 +108,17 @@ impl Health {
         files.sort_by_key(|file| Reverse(file.status));
         let panels = files.into_iter().map(|file| Panel {
             status: file.status,
-            name: file.path.display().to_string(),
+            name: if file.path == self.path {
+                self.title()
+            } else {
+                file.path.display().to_string()
+            },
             verdict: file.verdict(),
             report: file.pages.as_ref(),
             margin: file.pages.as_ref().map(margin).unwrap_or_default(),
         });
         svg::draw(
-            &self.path.display().to_string(),
+            &self.title(),
             (self.status(), verdict(self.status())),
             &panels.collect::<Vec<_>>(),
         )

@@ -85,14 +85,13 @@ impl Args {
         let bar = progress::bar();
         let report = match (&self.output, self.piece) {
             (None, _) => segment.repair(&bar),
-            (Some(output), Some((index, parts))) => segment.verify(&bar).and_then(|report| {
-                segment.write_piece(index - 1, parts, output, &bar)?;
-                Ok(report)
-            }),
+            (Some(output), Some((index, parts))) => {
+                segment.write_piece(index - 1, parts, output, &bar)
+            }
             (Some(output), None) if self.rescue => segment.rescue_to(output, &bar),
             (Some(output), None) => segment.repair_to(output, &bar),
         };
-        let mut health = Health::of_segment(&self.place.path, report.map_err(advised)?);
+        let mut health = Health::of_segment(&self.place, report.map_err(advised)?);
         if let (Some(output), Status::Lost) = (&self.output, health.status()) {
             health.losses = gaps(output)?;
         }

@@ -41,7 +41,7 @@ impl Args {
                 Store::verify(path, &self.place.store_options()?, &progress::bar())?,
             )
         } else {
-            Health::of_segment(path, self.place.segment()?.verify(&progress::bar())?)
+            Health::of_segment(&self.place, self.place.segment()?.verify(&progress::bar())?)
         };
         if self.report.json {
             out.json(&health.json())?;

@@ -19,7 +19,7 @@ pub(super) fn is_quiet() -> bool {
 
 /// Prints a message, with control characters other than `kept` escaped.
 pub fn say(message: &str, kept: &[char]) {
-    let line = inert(message, kept) + "\n";
+    let line = inert(without_secrets(message), kept) + "\n";
     // There is nowhere left to report that standard error is closed.
     let _ = progress::hidden_during(|| io::stderr().write_all(line.as_bytes()));
 }
@@ -27,5 +27,43 @@ pub fn say(message: &str, kept: &[char]) {
 pub fn warn(message: impl Display) {
     if !is_quiet() {
         say(&format!("durans: warning: {message}"), &[]);
+    }
+}
+
+/// `message`, less the password and the query of each URL. A key, which is in quotes, is kept.
+fn without_secrets(message: &str) -> String {
+    let hide = |word: &str| {
+        let (scheme, rest) = word.split_once("://").filter(|_| !word.starts_with('"'))?;
+        let (user, place) = match rest.rsplit_once('@') {
+            Some((user, place)) if user.contains(':') => ("<hidden>@", place),
+            _ => ("", rest),
+        };
+        Some(match place.split_once('?').filter(|(_, query)| query.contains('=')) {
+            Some((place, query)) => {
+                let end = &query[query.trim_end_matches([':', '\'', ' ', '\n']).len()..];
+                format!("{scheme}://{user}{place}?<hidden>{end}")
+            }
+            None => format!("{scheme}://{user}{place}"),
+        })
+    };
+    message.split_inclusive([' ', '\n']).map(|word| hide(word).unwrap_or(word.into())).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::without_secrets;
+
+    #[test]
+    fn a_url_loses_its_secrets_and_a_key_does_not() {
+        for (message, shown) in [
+            ("s3://id:hu/sh@b/x: cannot open", "s3://<hidden>@b/x: cannot open"),
+            ("s3://b/x?Signature=hush: cannot open", "s3://b/x?<hidden>: cannot open"),
+            (
+                "s3://b/me@home: key \"http://a:b@c?d=e\"",
+                "s3://b/me@home: key \"http://a:b@c?d=e\"",
+            ),
+        ] {
+            assert_eq!(without_secrets(message), shown);
+        }
     }
 }
