@@ -13,7 +13,8 @@ use std::path::Path;
 const LARGEST_SAMPLE: u64 = 6144;
 
 /// What to tell the owner of a file whose pages are no longer on page boundaries.
-pub const SHIFTED: &str = "bytes have been inserted or dropped; `durans salvage` can restore it";
+pub const SHIFTED: &str =
+    "bytes have been moved, inserted or dropped; `durans salvage` can restore it";
 
 /// A segment, and where a source lies in it.
 #[derive(Debug)]
@@ -21,6 +22,8 @@ pub struct Identity {
     pub stamp: Stamp,
     /// The page that the source starts with: 0 for a whole file, more for a piece.
     pub first: i64,
+    /// Whether many of its pages agree on another start, as when one in the middle was dropped.
+    pub has_slipped: bool,
 }
 
 /// A plausible stamp, and the position of its page in the source.
@@ -145,6 +148,7 @@ fn settle(
             *starts.entry(page.0 as i64 - position).or_insert(0) += 1;
         }
     }
+    let has_slipped = starts.values().filter(|&&votes| votes >= 8.max(group.len() / 3)).count() > 1;
     let first = starts.into_iter().max_by_key(|&(start, votes)| (votes, start == 0));
     let first = first.map_or(0, |(start, _)| start);
     // Pages that were swapped can outvote the rest in a small sample, but not agree by chance.
@@ -159,7 +163,7 @@ fn settle(
             && cells.any(|address| address.confirms(&address.take(&page), false))
     };
     let confirmed = raw == majority || group.iter().any(has_good_cell);
-    Ok((placed && confirmed).then_some(Identity { stamp, first }))
+    Ok((placed && confirmed).then_some(Identity { stamp, first, has_slipped }))
 }
 
 /// Whether there is a sound stamp off the page boundaries soon after `offset`.

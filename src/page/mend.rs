@@ -23,7 +23,7 @@ impl ProbeReader {
         }
         let point = self.volume.stamp().layout().point_of(spot.page());
         if memo.is_hopeless(point, spot.lane) {
-            return false;
+            return self.mend_patiently(memo, spot, point, cell);
         }
         // A parity cell has no inner check, and any sum of cells would pass for it.
         if spot.is_data && self.mend_from_lines(memo, spot, point, own, cell) {
@@ -31,9 +31,14 @@ impl ProbeReader {
             return true;
         }
         self.mend_from_codeword(memo, spot, point, Pace::Brisk, cell)
-            || (self.volume.has_laggard()
-                && (self.volume.fetch(spot, Pace::Patient, cell) == Fetched::Good
-                    || self.mend_from_codeword(memo, spot, point, Pace::Patient, cell)))
+            || self.mend_patiently(memo, spot, point, cell)
+    }
+
+    /// Turns to the sources that brisk reads have left out, if there are any.
+    fn mend_patiently(&self, memo: &Memo, spot: &Spot, point: Point, cell: &mut Wide) -> bool {
+        self.volume.has_laggard()
+            && (self.volume.fetch(spot, Pace::Patient, cell) == Fetched::Good
+                || self.mend_from_codeword(memo, spot, point, Pace::Patient, cell))
     }
 
     /// Tries each line that is not known to be broken, alone and then in a vote with the rest.
@@ -184,9 +189,10 @@ impl ProbeReader {
         for row in damaged.into_iter().filter(|&row| trust[row] == Trust::Good) {
             memo.remember(spots[row].address, &word[row]);
         }
-        // A source that was left out may have a good copy of a cell that is bad in another.
-        may_pass |= pace == Pace::Brisk && self.volume.has_laggard();
-        if !may_pass && trust.iter().any(|&trust| trust != Trust::Good) {
+        // With a laggard, the note only sends the next cell straight to a patient read.
+        if (!may_pass || self.volume.has_laggard())
+            && trust.iter().any(|&trust| trust != Trust::Good)
+        {
             memo.note_hopeless(point, spot.lane, &trust);
         }
         *cell = word[point.row.index()];

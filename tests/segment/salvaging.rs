@@ -38,6 +38,15 @@ fn shifted_bytes_are_named_and_restored() {
 }
 
 #[test]
+fn a_dropped_page_is_named_and_restored() {
+    let sample = Sample::new(Kind::Table, 8000);
+    let mut image = sample.bytes.clone();
+    image.drain(150 * PAGE..151 * PAGE);
+    assert!(Segment::open(sample.put(&image)).unwrap().warnings()[0].contains("durans salvage"));
+    assert_restores(&image, &[&sample]);
+}
+
+#[test]
 fn several_damaged_segments_shuffled_among_other_bytes() {
     let mut random = SplitMix::new(seed());
     let samples = KINDS.map(|kind| Sample::new(kind, 20_000));

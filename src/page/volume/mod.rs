@@ -58,7 +58,8 @@ pub struct Volume {
 impl Volume {
     /// A source that is known to hold the pages of `stamp`, each in its place.
     pub fn of(source: Arc<dyn Source>, stamp: Stamp, path: &Path) -> Volume {
-        let parts = vec![Part::new(source, &Identity { stamp, first: 0 }, path)];
+        let parts =
+            vec![Part::new(source, &Identity { stamp, first: 0, has_slipped: false }, path)];
         Volume { parts, ..Volume::empty(stamp, path) }
     }
 

@@ -126,7 +126,9 @@ impl Volume {
 
     fn add(&mut self, source: Arc<dyn Source>, identity: &Identity, path: &Path) {
         let size = source.size();
-        if !size.is_multiple_of(PAGE) && is_shifted(&*source, size.saturating_sub(16 * PAGE)) {
+        if identity.has_slipped
+            || (!size.is_multiple_of(PAGE) && is_shifted(&*source, size.saturating_sub(16 * PAGE)))
+        {
             self.shifted = true;
             self.warn(format!("{}: {SHIFTED}", path.display()));
         }

@@ -49,7 +49,7 @@ pub struct Part {
 
 impl Part {
     pub(super) fn new(source: Arc<dyn Source>, identity: &Identity, path: &Path) -> Part {
-        let Identity { stamp, first } = identity;
+        let Identity { stamp, first, .. } = identity;
         let clamp = |page: i64| page.clamp(0, stamp.layout().pages() as i64) as u64;
         let pages = clamp(*first)..clamp(first + source.size().div_ceil(PAGE) as i64);
         Part {
