@@ -35,7 +35,7 @@ fn segment() {
 
 #[test]
 fn salvage() {
-    run("salvage", harness::salvage, 500, &[Errors, Right]);
+    run("salvage", harness::salvage, 500, &[Errors, Right, Fooled]);
 }
 
 #[test]
@@ -45,7 +45,8 @@ fn log() {
 
 #[test]
 fn manifest() {
-    run("manifest", harness::manifest, 1000, &[Refused, Errors, Right, Fooled]);
+    // Few forgeries fool it, but no damage to a manifest makes reads fail once it has opened.
+    run("manifest", harness::manifest, 1500, &[Refused, Errors, Right]);
 }
 
 #[test]
