@@ -143,7 +143,10 @@ fn verify_and_repair_go_round_a_silent_server_and_wait_for_a_slow_one() {
 
 #[test]
 fn two_servers_of_four_down_are_an_outage_for_every_kind_of_call() {
-    for sample in [TABLE, Sample { kind: Kind::KeylessSet, keys: 120_000 }] {
+    // Large enough that the pages cached at opening cannot make up for the second.
+    for sample in
+        [Sample { keys: 20_000, ..TABLE }, Sample { kind: Kind::KeylessSet, keys: 300_000 }]
+    {
         let Some(site) = Site::new(4, sample) else { return };
         let open = || site.try_open(options().retries(0)).unwrap();
         let opened_before = open();
@@ -151,11 +154,11 @@ fn two_servers_of_four_down_are_an_outage_for_every_kind_of_call() {
         for segment in [opened_before, open()] {
             let (silent, out) = (Progress::default(), site.dir.path().join("out"));
             let mut errors: Vec<_> =
-                (0..20).filter_map(|n| sample.look_up(&segment, n * 300).err()).collect();
+                (0..20).filter_map(|n| sample.look_up(&segment, n * 1000).err()).collect();
             assert!(!errors.is_empty(), "{sample:?}");
             if sample.kind == Kind::Table {
                 let table = segment.clone().into_table().unwrap();
-                let keys: Vec<_> = (0..20).map(|n| key(n * 300)).collect();
+                let keys: Vec<_> = (0..20).map(|n| key(n * 1000)).collect();
                 errors.push(table.get_many(&keys).into_iter().find_map(Result::err).unwrap());
                 errors.push(table.iter().find_map(Result::err).unwrap());
                 errors.push(table.iter().rev().find_map(Result::err).unwrap());
