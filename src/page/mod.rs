@@ -29,7 +29,7 @@ mod writer;
 pub use cell::{Address, CELL_PAYLOAD, LANES, PAGE_PAYLOAD, PageBytes, payload};
 pub use layout::{Extent, Layout, Page, Point, Region};
 pub use overlap::overlap;
-pub use pieces::{piece_range, pieces_that_may_go};
+pub use pieces::{piece_range, spare_pieces};
 pub use probe::{ProbeReader, Spot, probe_count};
 pub use progress::Progress;
 pub use report::{PageState, Report};

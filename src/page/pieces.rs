@@ -15,7 +15,7 @@ pub fn piece_range(layout: &Layout, index: usize, parts: usize) -> Range<u64> {
 }
 
 /// The largest number such that any that many of `parts` pieces are proven to be recoverable.
-pub fn pieces_that_may_go(layout: &Layout, parts: usize) -> usize {
+pub fn spare_pieces(layout: &Layout, parts: usize) -> usize {
     let may_go = layout.regions().map(|(region, extent)| {
         let plane = Plane::new(extent.shape);
         let rows: Vec<Row> = extent.shape.all_rows().collect();

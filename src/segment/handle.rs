@@ -3,7 +3,7 @@
 use super::{Failure, Info, KeyRange, OpenOptions, Progress, Reader, Records, Report};
 use super::{SegmentCursor, Set, Table};
 use crate::error::{Error, Result};
-use crate::page::{Page, piece_range, pieces_that_may_go};
+use crate::page::{Page, piece_range, spare_pieces};
 use std::fmt;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -97,36 +97,39 @@ impl Segment {
         dir: impl AsRef<Path>,
         progress: &Progress,
     ) -> Result<Vec<PathBuf>> {
-        self.piece(0, parts)?;
+        self.piece(1, parts)?;
         let path = |index: usize| {
             let mut name = self.0.path().file_name().unwrap_or_default().to_owned();
             name.push(format!(".{}of{parts}", index + 1));
             dir.as_ref().join(name)
         };
         let paths: Vec<PathBuf> = (0..parts).map(path).collect();
-        let pieces =
-            paths.iter().enumerate().map(|(index, path)| Ok((&**path, self.piece(index, parts)?)));
+        let pieces = paths
+            .iter()
+            .enumerate()
+            .map(|(index, path)| Ok((&**path, self.piece(index + 1, parts)?)));
         let pieces = pieces.collect::<Result<Vec<_>>>()?;
         crate::media::make_folder(&*self.0.sources.fs, dir.as_ref())?;
         self.0.copy(&pieces, progress)?;
         Ok(paths)
     }
 
-    /// Writes one of the pieces that [`split`](Self::split) cuts, counting from 0.
+    /// Writes one of the pieces that [`split`](Self::split) cuts. They count from 1, as in their
+    /// names.
     pub fn write_piece(
         &self,
-        index: usize,
+        number: usize,
         parts: usize,
         out: impl AsRef<Path>,
         progress: &Progress,
     ) -> Result<Report> {
-        self.0.copy(&[(out.as_ref(), self.piece(index, parts)?)], progress)
+        self.0.copy(&[(out.as_ref(), self.piece(number, parts)?)], progress)
     }
 
     /// How many of `parts` pieces, whichever they are, are proven to be recoverable from the rest.
-    pub fn pieces_that_may_go(&self, parts: usize) -> usize {
+    pub fn spare_pieces(&self, parts: usize) -> usize {
         let layout = self.0.probes.volume().stamp().layout();
-        self.piece(0, parts).map_or(0, |_| pieces_that_may_go(layout, parts))
+        self.piece(1, parts).map_or(0, |_| spare_pieces(layout, parts))
     }
 
     /// For each line through `page`, its other pages: any one line is enough to recover it.
@@ -142,15 +145,15 @@ impl Segment {
         })
     }
 
-    fn piece(&self, index: usize, parts: usize) -> Result<Range<u64>> {
+    fn piece(&self, number: usize, parts: usize) -> Result<Range<u64>> {
         let layout = self.0.probes.volume().stamp().layout();
         let most = layout.pages().min(MOST_PIECES);
         if !(2..=most).contains(&(parts as u64)) {
             Err(Error::invalid(format!("this segment splits into 2 to {most} pieces, not {parts}")))
-        } else if index >= parts {
-            Err(Error::invalid(format!("{parts} pieces are numbered 0 to {}", parts - 1)))
+        } else if !(1..=parts).contains(&number) {
+            Err(Error::invalid(format!("{parts} pieces are numbered 1 to {parts}")))
         } else {
-            Ok(piece_range(layout, index, parts))
+            Ok(piece_range(layout, number - 1, parts))
         }
     }
 }

@@ -29,7 +29,7 @@ impl Site {
         for (index, server) in servers.iter().enumerate() {
             let written = match servers.len() {
                 1 => segment.repair_to(server.url("piece"), &silent),
-                parts => segment.write_piece(index, parts, server.url("piece"), &silent),
+                parts => segment.write_piece(index + 1, parts, server.url("piece"), &silent),
             };
             assert!(written.unwrap().is_healthy());
         }

@@ -24,7 +24,7 @@ impl Split {
         let segment = Segment::open(&whole).unwrap();
         let pieces = segment.split(parts, dir.path().join("pieces"), &Progress::default()).unwrap();
         assert_eq!(pieces.len(), parts);
-        Split { dir, whole, pieces, may_go: segment.pieces_that_may_go(parts) }
+        Split { dir, whole, pieces, may_go: segment.spare_pieces(parts) }
     }
 
     /// The pieces whose bits are clear in `gone`.
@@ -71,7 +71,7 @@ fn any_one_of_four_standard_pieces_may_go_and_be_written_again() {
             assert!(!segment.verify(&Progress::default()).unwrap().is_healthy());
             split.assert_joins(&segment);
             let again = split.dir.path().join("again");
-            segment.write_piece(gone, 4, &again, &Progress::default()).unwrap();
+            segment.write_piece(gone + 1, 4, &again, &Progress::default()).unwrap();
             assert!(fs::read(again).unwrap() == fs::read(&split.pieces[gone]).unwrap());
         }
     }
@@ -99,7 +99,7 @@ fn too_few_pieces_give_errors_and_no_wrong_answer() {
     let errors: Vec<_> = (0..1000).filter_map(|key| TABLE.look_up(&segment, key).err()).collect();
     assert!(!errors.is_empty() && errors.iter().all(Error::is_data_loss));
     let again = split.dir.path().join("again");
-    assert!(segment.write_piece(0, 4, &again, &Progress::default()).unwrap_err().is_data_loss());
+    assert!(segment.write_piece(1, 4, &again, &Progress::default()).unwrap_err().is_data_loss());
     assert!(!again.exists());
 }
 
@@ -129,9 +129,11 @@ fn impossible_splits_are_refused() {
     for parts in [0, 100_000, usize::MAX] {
         let error = segment.split(parts, &out, &Progress::default()).unwrap_err();
         assert!(matches!(error, Error::InvalidArgument { .. }), "{error}");
-        assert_eq!(segment.pieces_that_may_go(parts), 0);
+        assert_eq!(segment.spare_pieces(parts), 0);
     }
-    let error = segment.write_piece(2, 2, &out, &Progress::default()).unwrap_err();
-    assert!(matches!(error, Error::InvalidArgument { .. }), "{error}");
+    for number in [0, 3] {
+        let error = segment.write_piece(number, 2, &out, &Progress::default()).unwrap_err();
+        assert!(matches!(error, Error::InvalidArgument { .. }), "{error}");
+    }
     assert!(!out.exists());
 }

@@ -45,7 +45,7 @@ impl Args {
     }
 
     fn print_segment(&self, segment: &Segment, parts: usize, out: &mut Output) -> Result<()> {
-        let (info, may_go) = (segment.info(), segment.pieces_that_may_go(parts));
+        let (info, may_go) = (segment.info(), segment.spare_pieces(parts));
         if self.report.json {
             let mut report = segment_json(&self.place.path, &info);
             report["pieces"] = json!({ "parts": parts, "may_go": may_go });

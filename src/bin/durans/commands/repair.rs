@@ -85,9 +85,7 @@ impl Args {
         let bar = progress::bar();
         let report = match (&self.output, self.piece) {
             (None, _) => segment.repair(&bar),
-            (Some(output), Some((index, parts))) => {
-                segment.write_piece(index - 1, parts, output, &bar)
-            }
+            (Some(output), Some((index, parts))) => segment.write_piece(index, parts, output, &bar),
             (Some(output), None) if self.rescue => segment.rescue_to(output, &bar),
             (Some(output), None) => segment.repair_to(output, &bar),
         };

@@ -36,7 +36,7 @@ impl Args {
         }
         let segment = self.place.segment()?;
         let pieces = segment.split(self.parts, &self.output, &progress::bar())?;
-        let may_go = segment.pieces_that_may_go(self.parts);
+        let may_go = segment.spare_pieces(self.parts);
         if self.report.json {
             let pieces: Vec<_> = pieces.iter().map(|piece| piece.to_string_lossy()).collect();
             out.json(&json!({ "pieces": pieces, "parts": self.parts, "may_go": may_go }))?;
