@@ -68,7 +68,7 @@ fn an_outage_in_the_midst_of_a_backup_or_a_restore_is_no_loss() {
         |_| Store::verify(&whole, &options, &silent).map(|it| assert!(it.is_recoverable()));
     for work in [&back_up as &dyn Fn(u64) -> durans::Result<()>, &restore, &verify] {
         // The server goes down ever later, until the work is done before it does.
-        let answered = std::iter::successors(Some(0), |count| Some(2 * count + 1));
+        let answered = std::iter::successors(Some(0), |count| Some(count + 1 + count / 2));
         let failures = answered.map_while(|count| {
             let mut seen = 0;
             tap.rule(move |_| {
