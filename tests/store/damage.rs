@@ -48,6 +48,8 @@ fn with_both_manifests_ruined_the_folder_is_not_a_new_store() {
         let ruined = site.image();
         assert!(Store::open_with(&site.path, &site.options).unwrap_err().is_data_loss());
         assert!(site.image() == ruined);
+        let oldest = durans::Table::open(&site.files("seg")[0]).unwrap();
+        assert_eq!(oldest.get(key(3)).unwrap(), Some(value(3, 0)));
         site.reset(&image);
     }
 }

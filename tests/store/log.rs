@@ -8,6 +8,8 @@ use std::path::PathBuf;
 /// From a page of the log to its second copy.
 const MIRROR: usize = 32 * PAGE;
 
+type Harm<'a> = &'a dyn Fn(&mut Vec<u8>);
+
 /// A store that was not closed, with one synced commit in each page of its log from 1 to 24.
 fn crashed() -> (Site, PathBuf, Map) {
     let site = Site::new();
@@ -36,7 +38,7 @@ fn any_flipped_bit_lost_page_or_run_of_64_kib_is_survived() {
     let (mut noticed, pages) = (0, whole.len() / PAGE);
     for page in 0..pages {
         let at = page * PAGE;
-        let harms: [&dyn Fn(&mut Vec<u8>); 3] = [
+        let harms: [Harm; 3] = [
             &|bytes| bytes[at + page * 7 % 160] ^= 1 << (page % 8),
             &|bytes| bytes[at..][..PAGE].fill(0xff),
             &|bytes| bytes.iter_mut().skip(at + 100).take(64 << 10).for_each(|byte| *byte = !*byte),
@@ -67,7 +69,7 @@ fn damage_at_the_seventh_commit_is_reported_and_all_24_return() {
 fn past_its_protection_the_log_gives_an_error_and_not_fewer_commits() {
     let (site, log, expected) = crashed();
     let image = site.image();
-    let harms: [(usize, &dyn Fn(&mut Vec<u8>)); 8] = [
+    let harms: [(usize, Harm); 8] = [
         (6, &|bytes| lose_both_copies(bytes, 7)),
         (6, &|bytes| [0, 7].iter().for_each(|&page| lose_both_copies(bytes, page))),
         (6, &|bytes| bytes[7 * PAGE..].fill(0)),
