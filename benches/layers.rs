@@ -34,7 +34,7 @@ fn code() {
     let mut word: Vec<Wide> = (0..256).map(|row| Wide([mix(row) as u8; WIDE_BYTES])).collect();
     time("code: encode 175 cells", 1, || plane.encode(&mut word));
     let lost: Vec<Row> =
-        plane.shape().all_rows().filter(|row| mix(row.0.into()) % 7 == 0).collect();
+        plane.shape().all_rows().filter(|row| mix(row.0.into()).is_multiple_of(7)).collect();
     time("code: plan for 15% of rows lost", 1, || Recipe::new(&plane, &lost));
     for isa in Isa::available() {
         time(&format!("code: check a codeword, {isa:?}"), 1, || plane.is_codeword(isa, &word));

@@ -12,8 +12,10 @@ pub use error::{Error, MAX_KEY_LEN, MAX_VALUE_LEN, Result};
 #[cfg(feature = "s3")]
 pub use media::object::S3Options;
 pub use page::{PageState, Progress, Report, probe_count};
-pub use segment::{Answer, BuildOptions, Built, Info, Keys, Kind, OpenOptions, Profile, Records};
-pub use segment::{Salvaged, Segment, Set, SetBuilder, Table, TableBuilder, salvage};
+pub use segment::{
+    Answer, BuildOptions, Built, Info, KeyBounds, Keys, Kind, OpenOptions, Profile, Records,
+};
+pub use segment::{Salvage, Salvaged, Segment, Set, SetBuilder, Table, TableBuilder, salvage};
 pub use store::*;
 
 /// The inner layers, for this crate's own tests, benchmarks and fuzz targets.

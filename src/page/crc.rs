@@ -64,8 +64,9 @@ mod x86 {
     #[target_feature(enable = "avx512f,vpclmulqdq")]
     fn with_avx512(cell: &Wide) -> u32 {
         // SAFETY: the sizes are equal, and any bits are a valid vector.
-        let (words, powers): ([__m512i; 3], [__m512i; 3]) =
-            unsafe { (transmute(cell.0), transmute(POWERS)) };
+        let [words, powers] = unsafe {
+            [transmute::<Wide, [__m512i; 3]>(*cell), transmute::<[u64; 24], [__m512i; 3]>(POWERS)]
+        };
         let mut sum = _mm512_setzero_si512();
         for (words, powers) in words.into_iter().zip(powers) {
             sum = _mm512_xor_si512(sum, _mm512_clmulepi64_epi128::<0x00>(words, powers));
@@ -79,8 +80,9 @@ mod x86 {
     #[target_feature(enable = "pclmulqdq,sse4.1")]
     fn with_pclmul(cell: &Wide) -> u32 {
         // SAFETY: the sizes are equal, and any bits are a valid vector.
-        let (words, powers): ([__m128i; 12], [__m128i; 12]) =
-            unsafe { (transmute(cell.0), transmute(POWERS)) };
+        let [words, powers] = unsafe {
+            [transmute::<Wide, [__m128i; 12]>(*cell), transmute::<[u64; 24], [__m128i; 12]>(POWERS)]
+        };
         let mut sum = _mm_setzero_si128();
         for (words, powers) in words.into_iter().zip(powers) {
             sum = _mm_xor_si128(sum, _mm_clmulepi64_si128::<0x00>(words, powers));

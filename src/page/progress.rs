@@ -23,7 +23,9 @@ pub struct Progress {
 
 impl Progress {
     /// Calls `callback` every few megabytes with the name of the stage, the work done in it and
-    /// its total. Calls may come from other threads. The work waits for each to return, so a
+    /// its total, or 0 if that is not known. The names are for showing, and may change.
+    ///
+    /// Calls may come from other threads. The work waits for each to return, so a
     /// callback that sleeps limits its rate.
     pub fn new(callback: impl Fn(&str, u64, u64) + Send + Sync + 'static) -> Progress {
         Progress { callback: Some(Arc::new(callback)), cancelled: Arc::default() }

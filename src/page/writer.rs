@@ -36,8 +36,9 @@ pub fn write_pages(
     for (region, extent) in layout.regions() {
         let (plane, rows) = (Plane::new(extent.shape), extent.shape.rows());
         let state = || Ok((vec![Wide::ZERO; LANES * (rows + 1)], Vec::new()));
-        let encode =
-            |(words, out): &mut _, number| writer.encode(&plane, region, number, words, out);
+        let encode = |(words, out): &mut (Vec<_>, _), number| {
+            writer.encode(&plane, region, number, words, out)
+        };
         in_order(extent.planes, total, state, encode, |(_, out), _| {
             parity[region as usize].append(out)?;
             done += (rows * PAGE_BYTES) as u64;
@@ -102,7 +103,7 @@ impl Writer<'_> {
         plane: &Plane,
         region: Region,
         number: u64,
-        words: &mut Vec<Wide>,
+        words: &mut [Wide],
         out: &mut Vec<u8>,
     ) -> Result<()> {
         let (layout, shape) = (self.stamp.layout(), plane.shape());

@@ -32,10 +32,10 @@ pub use label::Kind;
 pub use membership::Answer;
 pub use options::{BuildOptions, OpenOptions};
 pub use profile::Profile;
-pub use range::{Direction, KeyRange};
+pub use range::{Direction, KeyBounds, KeyRange};
 pub use reader::{Reader, SegmentCursor};
 pub use records::Found;
-pub use salvage::{Salvaged, salvage, salvage_in};
+pub use salvage::{Salvage, Salvaged, salvage, salvage_in};
 pub use set::Set;
 pub use table::Table;
 

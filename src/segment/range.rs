@@ -2,7 +2,42 @@
 
 use std::cmp::Ordering;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
-use std::ops::RangeBounds;
+use std::ops::{
+    Range, RangeBounds, RangeFrom, RangeFull, RangeInclusive, RangeTo, RangeToInclusive,
+};
+
+/// What `range` takes: any of Rust's ranges, or a pair of [`Bound`]s, of anything that is bytes.
+///
+/// Unlike [`RangeBounds`], it needs no type to be named for `&a..&b` or `..`. A range that ends
+/// before it starts is empty.
+pub trait KeyBounds {
+    /// The start and the end.
+    fn key_bounds(&self) -> (Bound<&[u8]>, Bound<&[u8]>);
+}
+
+macro_rules! key_bounds {
+    ($($range:ty),*) => {$(
+        impl<K: AsRef<[u8]>> KeyBounds for $range {
+            fn key_bounds(&self) -> (Bound<&[u8]>, Bound<&[u8]>) {
+                (self.start_bound().map(K::as_ref), self.end_bound().map(K::as_ref))
+            }
+        }
+    )*};
+}
+key_bounds!(
+    Range<K>,
+    RangeFrom<K>,
+    RangeInclusive<K>,
+    RangeTo<K>,
+    RangeToInclusive<K>,
+    (Bound<K>, Bound<K>)
+);
+
+impl KeyBounds for RangeFull {
+    fn key_bounds(&self) -> (Bound<&[u8]>, Bound<&[u8]>) {
+        (Unbounded, Unbounded)
+    }
+}
 
 /// The order of a scan.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,9 +58,9 @@ impl KeyRange {
         KeyRange { start: Unbounded, end: Unbounded }
     }
 
-    pub fn new<K: AsRef<[u8]>>(range: impl RangeBounds<K>) -> KeyRange {
-        let owned = |bound: Bound<&K>| bound.map(|key| key.as_ref().to_vec());
-        KeyRange { start: owned(range.start_bound()), end: owned(range.end_bound()) }
+    pub fn new(range: impl KeyBounds) -> KeyRange {
+        let (start, end) = range.key_bounds();
+        KeyRange { start: start.map(Vec::from), end: end.map(Vec::from) }
     }
 
     /// The keys that start with `prefix`.

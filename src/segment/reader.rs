@@ -56,7 +56,7 @@ impl Reader {
         let volume = Volume::open(&sources, access, pin)?;
         let contents = Contents::of(volume.stamp(), path)?;
         if options.paranoid && contents.label.kind.has_values() {
-            return Err(contents.label.kind.is_not("a set, for paranoid queries,", path));
+            return Err(contents.label.kind.is_not("in paranoid mode a set", path));
         }
         let jury = options.paranoid.then(|| Jury::new(&contents.blocks));
         Ok(Reader { probes: ProbeReader::new(volume, options.cache), contents, sources, jury })

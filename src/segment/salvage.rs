@@ -12,6 +12,17 @@ use std::sync::Arc;
 
 const MEMORY: usize = 64 << 20;
 
+/// What [`salvage`] found.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Salvage {
+    /// The segments that were written.
+    pub segments: Vec<Salvaged>,
+    /// For each of the others, its id and why it was not: it is of a newer format, or less than a
+    /// sixteenth of its pages are left.
+    pub left_out: Vec<String>,
+}
+
 /// A segment that [`salvage`] found and wrote.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -29,21 +40,16 @@ pub struct Salvaged {
 /// Finds pages by their stamps in `image`, at any offset and in any order, and writes each segment
 /// to the folder `dir`, as well as it can be mended.
 ///
-/// The pages are sorted in `dir`, in about 100 MiB of memory. No file there is replaced. A segment
-/// with less than a sixteenth of its pages left is only logged, as a warning.
+/// The pages are sorted in `dir`, in about 100 MiB of memory. No file there is replaced.
 ///
 /// ```no_run
 /// let image = std::fs::File::open("disk.img")?;
-/// for found in durans::salvage(image, "found", &durans::Progress::default())? {
+/// for found in durans::salvage(image, "found", &durans::Progress::default())?.segments {
 ///     println!("{}: whole: {}", found.path.display(), found.report.is_recoverable());
 /// }
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
-pub fn salvage(
-    image: impl Read,
-    dir: impl AsRef<Path>,
-    progress: &Progress,
-) -> Result<Vec<Salvaged>> {
+pub fn salvage(image: impl Read, dir: impl AsRef<Path>, progress: &Progress) -> Result<Salvage> {
     salvage_in(media::system(), image, dir.as_ref(), progress)
 }
 
@@ -53,11 +59,11 @@ pub fn salvage_in(
     image: impl Read,
     dir: &Path,
     progress: &Progress,
-) -> Result<Vec<Salvaged>> {
+) -> Result<Salvage> {
     media::make_folder(&*fs, dir)?;
     // By segment, then by page, and then by the order of finding, which keeps every copy.
     let (mut sorter, mut count) = (Sorter::new(fs.clone(), dir, MEMORY), 0u64);
-    let advanced = |bytes| progress.report("searching", bytes, bytes, dir);
+    let advanced = |bytes| progress.report("searching", bytes, 0, dir);
     scavenge(image, "the image".as_ref(), advanced, |stamp, page, bytes| {
         count += 1;
         let key = [&stamp.on(Page(0)).0[..], &page.0.to_be_bytes(), &count.to_be_bytes()];
@@ -65,7 +71,7 @@ pub fn salvage_in(
     })?;
 
     let workspace = Workspace { fs, dir: dir.into(), memory: MEMORY };
-    let (mut gathered, mut salvaged) = (None::<Gathered>, Vec::new());
+    let (mut gathered, mut salvaged) = (None::<Gathered>, Salvage::default());
     sorter.finish(|key, bytes| {
         let page = key.last_chunk::<16>().map(|tail| u64::from_be_bytes(tail.as_chunks().0[0]));
         let (Some(stamp), Some(page), Some(bytes)) = (Stamp::of(key), page, bytes.first_chunk())
@@ -73,11 +79,11 @@ pub fn salvage_in(
             return Ok(());
         };
         if let Some(earlier) = gathered.take_if(|earlier| earlier.stamp != stamp) {
-            salvaged.extend(earlier.write(&workspace, progress)?);
+            earlier.write(&workspace, progress, &mut salvaged)?;
         }
         gathered.get_or_insert_with(|| Gathered::new(stamp, &workspace)).add(page, bytes)
     })?;
-    salvaged.extend(gathered.map_or(Ok(None), |last| last.write(&workspace, progress))?);
+    gathered.map_or(Ok(()), |last| last.write(&workspace, progress, &mut salvaged))?;
     Ok(salvaged)
 }
 
@@ -114,7 +120,12 @@ impl Gathered {
         self.last.take().map_or(Ok(()), |last| self.pages.append(&*last))
     }
 
-    fn write(mut self, workspace: &Workspace, progress: &Progress) -> Result<Option<Salvaged>> {
+    fn write(
+        mut self,
+        workspace: &Workspace,
+        progress: &Progress,
+        out: &mut Salvage,
+    ) -> Result<()> {
         self.store_last()?;
         let (stamp, found_pages) = (self.stamp, self.numbers.len() as u64);
         let (name, pages) = (format!("{:032x}", stamp.id()), stamp.layout().pages());
@@ -123,9 +134,8 @@ impl Gathered {
             refused => {
                 let too_few =
                     || format!("{name}: only {found_pages} of its {pages} pages were found");
-                let why = refused.map_or_else(|error| error.to_string(), |_| too_few());
-                tracing::warn!("left out segment {why}");
-                return Ok(None);
+                out.left_out.push(refused.map_or_else(|error| error.to_string(), |_| too_few()));
+                return Ok(());
             }
         };
         let ending = match info.kind {
@@ -144,7 +154,8 @@ impl Gathered {
         let path = workspace.dir.join(file);
         let volume = Volume::of(Arc::new(self), stamp, &path);
         let report = rescue(&volume, info.profile, &workspace.fs, &path, progress)?;
-        Ok(Some(Salvaged { path, info, found_pages, report }))
+        out.segments.push(Salvaged { path, info, found_pages, report });
+        Ok(())
     }
 }
 

@@ -1,9 +1,10 @@
 //! [`Set`]: an immutable set in one segment.
 
 use super::membership::Jury;
-use super::{Answer, Found, Info, KeyHash, KeyRange, Keys, OpenOptions, Reader, Segment};
+use super::{
+    Answer, Found, Info, KeyBounds, KeyHash, KeyRange, Keys, OpenOptions, Reader, Segment,
+};
 use crate::error::Result;
-use std::ops::RangeBounds;
 use std::path::Path;
 
 /// A batch works on this many keys at a time.
@@ -111,7 +112,7 @@ impl Set {
     }
 
     /// The keys in `range`.
-    pub fn range<K: AsRef<[u8]>>(&self, range: impl RangeBounds<K>) -> Keys {
+    pub fn range(&self, range: impl KeyBounds) -> Keys {
         self.0.scan(KeyRange::new(range)).keys()
     }
 

@@ -1,8 +1,7 @@
 //! [`Table`]: an immutable sorted map in one segment.
 
-use super::{Found, Info, KeyRange, OpenOptions, Reader, Records, Segment};
+use super::{Found, Info, KeyBounds, KeyRange, OpenOptions, Reader, Records, Segment};
 use crate::error::Result;
-use std::ops::RangeBounds;
 use std::path::Path;
 
 /// A batch works on this many keys at a time.
@@ -105,7 +104,7 @@ impl Table {
     }
 
     /// The records whose keys are in `range`.
-    pub fn range<K: AsRef<[u8]>>(&self, range: impl RangeBounds<K>) -> Records {
+    pub fn range(&self, range: impl KeyBounds) -> Records {
         self.0.scan(KeyRange::new(range))
     }
 

@@ -2,8 +2,7 @@
 
 use super::Keyspace;
 use crate::error::Result;
-use crate::segment::Keys;
-use std::ops::RangeBounds;
+use crate::segment::{KeyBounds, Keys};
 
 /// An ordered set of keys in a store: a [`Keyspace`] with empty values.
 ///
@@ -40,7 +39,7 @@ impl KeySet {
     }
 
     /// The keys in `range`.
-    pub fn range<K: AsRef<[u8]>>(&self, range: impl RangeBounds<K>) -> Keys {
+    pub fn range(&self, range: impl KeyBounds) -> Keys {
         self.0.range(range).keys()
     }
 

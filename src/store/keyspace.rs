@@ -3,9 +3,8 @@
 use super::change::{Change, KeyspaceId};
 use super::{Ingestion, Store};
 use crate::error::{Result, check_limits};
-use crate::segment::{BuildOptions, Built, KeyRange, Records, SetBuilder, TableBuilder};
+use crate::segment::{BuildOptions, Built, KeyBounds, KeyRange, Records, SetBuilder, TableBuilder};
 use std::fmt;
-use std::ops::RangeBounds;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -90,7 +89,7 @@ impl Keyspace {
     }
 
     /// Like [`iter`](Self::iter), for the keys in `range`.
-    pub fn range<K: AsRef<[u8]>>(&self, range: impl RangeBounds<K>) -> Records {
+    pub fn range(&self, range: impl KeyBounds) -> Records {
         self.store.snapshot().scan(self, KeyRange::new(range))
     }
 

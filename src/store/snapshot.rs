@@ -5,9 +5,8 @@ use super::handle::check_owner;
 use super::tree::{Version, View};
 use super::{Keyspace, Store};
 use crate::error::Result;
-use crate::segment::{Failure, KeyRange, Records};
+use crate::segment::{Failure, KeyBounds, KeyRange, Records};
 use std::fmt;
-use std::ops::RangeBounds;
 use std::sync::{Arc, Weak};
 
 /// Every keyspace of a store as it was at one moment.
@@ -55,11 +54,7 @@ impl Snapshot {
     }
 
     /// The records whose keys are in `range`.
-    pub fn range<K: AsRef<[u8]>>(
-        &self,
-        keyspace: &Keyspace,
-        range: impl RangeBounds<K>,
-    ) -> Records {
+    pub fn range(&self, keyspace: &Keyspace, range: impl KeyBounds) -> Records {
         self.scan(keyspace, KeyRange::new(range))
     }
 

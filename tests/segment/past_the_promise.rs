@@ -113,16 +113,10 @@ fn a_lost_page_of_records_takes_only_its_own_and_a_rescue_keeps_the_rest() {
 
             // Ranges that end or start at the gap's edge do not meet it.
             let (after, before) = (&kept[place - 1].0, &kept[place].0);
-            assert_eq!(table.range::<Vec<u8>>(..=after).rev().map(Result::unwrap).count(), place);
-            assert_eq!(table.range::<Vec<u8>>(..=after).map(Result::unwrap).count(), place);
-            assert_eq!(
-                table.range::<Vec<u8>>(before..).rev().map(Result::unwrap).count(),
-                kept.len() - place
-            );
-            assert_eq!(
-                table.range::<Vec<u8>>(before..).map(Result::unwrap).count(),
-                kept.len() - place
-            );
+            assert_eq!(table.range(..=after).rev().map(Result::unwrap).count(), place);
+            assert_eq!(table.range(..=after).map(Result::unwrap).count(), place);
+            assert_eq!(table.range(before..).rev().map(Result::unwrap).count(), kept.len() - place);
+            assert_eq!(table.range(before..).map(Result::unwrap).count(), kept.len() - place);
             assert!(table.prefix(key(lost[0])).next().unwrap().is_err());
             assert!(table.prefix(key(lost[0])).next_back().unwrap().is_err());
         }

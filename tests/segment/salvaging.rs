@@ -10,9 +10,10 @@ use std::fs;
 fn assert_restores(image: &[u8], samples: &[&Sample]) {
     let dir = tempfile::TempDir::new().unwrap();
     let found = salvage(image, dir.path().join("in/a/new/folder"), &Progress::default()).unwrap();
-    assert_eq!(found.len(), samples.len());
+    assert_eq!((found.segments.len(), found.left_out.len()), (samples.len(), 0));
     for sample in samples {
-        let Salvaged { path, report, .. } = found.iter().find(|it| it.info == sample.info).unwrap();
+        let Salvaged { path, report, .. } =
+            found.segments.iter().find(|it| it.info == sample.info).unwrap();
         assert!(report.is_recoverable() && fs::read(path).unwrap() == sample.bytes);
     }
 }
@@ -82,11 +83,15 @@ fn two_ruined_copies_make_one_whole() {
 fn too_few_pages_give_what_is_readable_and_replace_nothing() {
     let (sample, dir) = (Sample::new(Kind::Table, 8000), tempfile::TempDir::new().unwrap());
     let run = |image: &[u8]| salvage(image, dir.path(), &Progress::default()).unwrap();
-    let (whole, half) =
-        (run(&sample.bytes).remove(0), run(&sample.bytes[..sample.bytes.len() / 2]).remove(0));
+    let (whole, half) = (
+        run(&sample.bytes).segments.remove(0),
+        run(&sample.bytes[..sample.bytes.len() / 2]).segments.remove(0),
+    );
     assert!(!half.report.is_recoverable() && half.found_pages == sample.info.pages.div_ceil(2));
     let tally = sample.ask(&Segment::open(&half.path).unwrap(), 200);
     assert!(tally.right > 100 && tally.unanswered > 50, "{tally:?}");
     assert!(fs::read(whole.path).unwrap() == sample.bytes);
-    assert!(run(&sample.bytes[..2 * PAGE]).is_empty() && run(b"").is_empty());
+    let scraps = run(&sample.bytes[..2 * PAGE]);
+    assert!(scraps.segments.is_empty() && scraps.left_out[0].contains("only 2 of its"));
+    assert!(run(b"").segments.is_empty());
 }

@@ -58,7 +58,7 @@ fn scans_and_gets_agree_with_a_model() {
             };
             let range = (bound(), bound());
             assert_gives(
-                table.range::<Vec<u8>>(range.clone()),
+                table.range(range.clone()),
                 &model,
                 |key| range.contains(key),
                 &mut random,

@@ -221,7 +221,8 @@ fn a_segment_whose_bytes_have_shifted_is_explained_and_salvaged() {
         assert!(note.contains("salvage"), "{note}");
 
         let image = fs::File::open(&file).unwrap();
-        let found = durans::salvage(image, site.beside("found"), &Progress::default()).unwrap();
+        let found =
+            durans::salvage(image, site.beside("found"), &Progress::default()).unwrap().segments;
         fs::rename(&found[0].path, &file).unwrap();
         assert!(fs::read(&file).unwrap() == original);
         assert_holds(&site.read().unwrap(), &expected);

@@ -177,7 +177,7 @@ pub fn salvage(input: &[u8]) -> Outcome {
     bounded(|| {
         let quiet = Progress::default();
         let found = durans::internals::salvage_in(machine.fs(), &image[..], Path::new("/"), &quiet);
-        let (found, mut judge) = (found.unwrap(), Judge::default());
+        let (found, mut judge) = (found.unwrap().segments, Judge::default());
         for salvaged in &found {
             let sample = SAMPLES.iter().find(|sample| sample.id == salvaged.info.id);
             let bytes = machine.disk().contents(&salvaged.path).unwrap();

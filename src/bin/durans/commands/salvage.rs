@@ -3,9 +3,9 @@
 use super::inspect;
 use crate::input::{Image, open_file};
 use crate::output::units::{count, number, size};
-use crate::output::{Output, ReportFormat, log, progress, say, warn};
+use crate::output::{Output, ReportFormat, progress, say, warn};
 use crate::status::{Failure, Result, Status};
-use durans::{Progress, Salvaged};
+use durans::{Progress, Salvage, Salvaged};
 use serde_json::{Value, json};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -30,8 +30,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        let found = self.search()?;
-        let left_out = log::take_left_out();
+        let Salvage { segments: found, left_out, .. } = self.search()?;
         progress::clear();
         if self.report.json {
             let segments: Value = found.iter().map(to_json).collect();
@@ -39,7 +38,7 @@ impl Args {
         } else {
             found.iter().try_for_each(|segment| print(segment, out))?;
         }
-        left_out.iter().for_each(|why| say(&format!("durans: {why}"), &[]));
+        left_out.iter().for_each(|why| say(&format!("durans: left out segment {why}"), &[]));
         if found.is_empty() && left_out.is_empty() {
             let message = format!("{}: no page of any segment was found", self.image.display());
             return Err(Failure { status: Status::Lost, message });
@@ -49,7 +48,7 @@ impl Args {
         Ok(if is_whole { Status::Done } else { Status::Lost })
     }
 
-    fn search(&self) -> Result<Vec<Salvaged>> {
+    fn search(&self) -> Result<Salvage> {
         if self.image == Path::new("-") {
             return self.search_in(io::stdin().lock(), 0);
         }
@@ -67,7 +66,7 @@ impl Args {
     }
 
     /// Searches `total` bytes, or 0 if that is not known. The library does not know it either.
-    fn search_in(&self, image: impl Read, total: u64) -> Result<Vec<Salvaged>> {
+    fn search_in(&self, image: impl Read, total: u64) -> Result<Salvage> {
         let bar = Progress::new(move |stage, done, of| {
             progress::show(stage, done, if stage == "searching" { total } else { of });
         });

@@ -66,9 +66,9 @@ type Entry<'a> = (&'a [u8], Option<&'a [u8]>);
 impl Scan {
     pub fn new(data: &Data, range: Range, keys_only: bool) -> Scan {
         let records = match data {
-            Data::Set(set) => return Scan::Keys(set.range::<Vec<u8>>(range)),
-            Data::Table(table) => table.range::<Vec<u8>>(range),
-            Data::Keyspace(keyspace) => keyspace.range::<Vec<u8>>(range),
+            Data::Set(set) => return Scan::Keys(set.range(range)),
+            Data::Table(table) => table.range(range),
+            Data::Keyspace(keyspace) => keyspace.range(range),
         };
         if keys_only { Scan::Keys(records.keys()) } else { Scan::Records(records) }
     }
