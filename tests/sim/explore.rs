@@ -79,13 +79,21 @@ impl fmt::Debug for Failure {
     }
 }
 
+/// How a run differs from the usual one.
+#[derive(Clone, Copy, Default)]
+pub struct Setup {
+    pub bug: Option<Bug>,
+    /// Spend the points on failures of this operation.
+    pub focus: Option<Op>,
+}
+
 /// Lives one life after another, from `seed` up, until `points` have been tried.
-pub fn explore<S: Scenario>(seed: u64, points: u64, bug: Option<Bug>) -> Result<Tally, Failure> {
+pub fn explore<S: Scenario>(seed: u64, points: u64, setup: Setup) -> Result<Tally, Failure> {
     let mut tally = Tally::default();
     while tally.points() < points {
         let seed = seed.wrapping_add(tally.lives);
         let random = SplitMix::new(seed);
-        let mut life = Life::<S> { random, bug, tally, points, next: None, outcomes: 0 };
+        let mut life = Life::<S> { random, setup, tally, points, next: None, outcomes: 0 };
         life.live().map_err(|story| Failure {
             seed,
             points: life.tally.points() - tally.points(),
@@ -106,7 +114,7 @@ struct Start<S> {
 
 struct Life<S: Scenario> {
     random: SplitMix,
-    bug: Option<Bug>,
+    setup: Setup,
     tally: Tally,
     points: u64,
     /// A fair pick from the `outcomes` of the current process.
@@ -118,9 +126,10 @@ impl<S: Scenario> Life<S> {
     fn live(&mut self) -> Verdict {
         let mut start = Start::default();
         let thorough = self.random.below(PROCESSES_IN_A_LIFE);
+        let sampling = if self.setup.focus.is_some() { 2 } else { SAMPLING };
         for number in 0..PROCESSES_IN_A_LIFE {
             start.story += &format!("\nProcess {number}:");
-            self.try_points(&start, if number == thorough { 1 } else { SAMPLING })?;
+            self.try_points(&start, if number == thorough { 1 } else { sampling })?;
             (start, self.outcomes) = (self.next.take().unwrap_or(start), 0);
             if self.tally.points() >= self.points {
                 break;
@@ -140,8 +149,12 @@ impl<S: Scenario> Life<S> {
             let is_last = step + 1 == healthy.steps.len();
             if self.tally.points() >= self.points {
                 break;
+            } else if self.setup.focus.is_some_and(|focus| focus != op) && !is_last {
+                continue;
             }
-            if op.changes_disk() && (is_last || self.random.below(sampling) == 0) {
+            if op.changes_disk()
+                && (is_last || self.setup.focus.is_none() && self.random.below(sampling) == 0)
+            {
                 for power_cut in [false, true, true] {
                     self.crash(&start.story, &healthy, step, power_cut)?;
                 }
@@ -226,7 +239,7 @@ impl<S: Scenario> Life<S> {
         seed: u64,
         fault: Option<(usize, Fault)>,
     ) -> Verdict<(History<S::State>, Machine)> {
-        let machine = Machine::new(&start.disk).with_bug(self.bug);
+        let machine = Machine::new(&start.disk).with_bug(self.setup.bug);
         if let Some((step, fault)) = fault {
             machine.fail(step, fault, self.random.next_u64());
         }

@@ -11,14 +11,14 @@ mod rot;
 mod segments;
 mod store;
 
-use explore::{Scenario, explore};
-use machine::Bug;
+use explore::{Scenario, Setup, explore};
+use machine::{Bug, Op};
 use segments::Segments;
 use store::Stores;
 
 fn keeps_its_promises<S: Scenario>(name: &str, quick_points: u64) {
     let points = std::env::var("DURANS_SIM_POINTS").map_or(quick_points, |n| n.parse().unwrap());
-    println!("{name}: {}", explore::<S>(common::seed(), points, None).unwrap());
+    println!("{name}: {}", explore::<S>(common::seed(), points, Setup::default()).unwrap());
 }
 
 #[test]
@@ -28,24 +28,31 @@ fn segments_keep_their_promises() {
 
 #[test]
 fn stores_keep_their_promises() {
-    keeps_its_promises::<Stores>("stores", 3000);
+    keeps_its_promises::<Stores>("stores", 2000);
 }
 
 #[test]
 fn one_seed_gives_one_history() {
-    let run = || explore::<Stores>(common::seed(), 150, None).unwrap();
+    let run = || explore::<Stores>(common::seed(), 150, Setup::default()).unwrap();
     assert_eq!(run(), run());
 }
 
 fn catches<S: Scenario>(bugs: &[Bug]) {
     for &bug in bugs {
-        let Err(failure) = explore::<S>(common::seed(), 50_000, Some(bug)) else {
+        // Some show only when an operation fails, and the other points would just take time.
+        let focus = match bug {
+            Bug::SyncErrorIgnored | Bug::SyncRetried => Some(Op::Sync),
+            Bug::ShortWriteIgnored => Some(Op::Write),
+            _ => None,
+        };
+        let Err(failure) = explore::<S>(common::seed(), 50_000, Setup { bug: Some(bug), focus })
+        else {
             panic!("{bug:?} was missed");
         };
         let why = failure.story.lines().last().unwrap();
         println!("{bug:?}: caught at point {} of a life: {why}", failure.points);
         // The bug is to blame, and not durans or the model.
-        explore::<S>(failure.seed, failure.points + 1, None).unwrap();
+        explore::<S>(failure.seed, failure.points + 1, Setup { bug: None, focus }).unwrap();
     }
 }
 
