@@ -105,12 +105,10 @@ fn exercise(disk: &Disk, task: usize, allowed: &[Contents], forged: bool) -> Out
     let discard = [Discard::Nothing, Discard::Unreadable, Discard::KeepOlder][task % 3];
     match task {
         0 => drop(Store::verify(FOLDER, &options, &quiet)),
-        1..4 => {
-            if Store::repair(FOLDER, &options, discard, &quiet).is_ok() {
-                let mut unjudged = Judge::default();
-                let judge = if discard == Discard::Nothing { &mut judge } else { &mut unjudged };
-                check(&options.read_only(true), judge);
-            }
+        1..4 if Store::repair(FOLDER, &options, discard, &quiet).is_ok() => {
+            let mut unjudged = Judge::default();
+            let judge = if discard == Discard::Nothing { &mut judge } else { &mut unjudged };
+            check(&options.read_only(true), judge);
         }
         4 | 5 => {
             if let Some(store) = check(&options, &mut judge) {
