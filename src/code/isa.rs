@@ -4,6 +4,8 @@
 //! functions below, so every form comes from one source.
 #![allow(unsafe_code)]
 
+use std::sync::OnceLock;
+
 /// An instruction set that this processor is known to have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Isa(Level);
@@ -25,22 +27,33 @@ impl Isa {
             #[cfg(target_arch = "x86_64")]
             (Level::Avx2, is_x86_feature_detected!("avx2")),
             #[cfg(target_arch = "x86_64")]
-            (Level::Avx512, is_x86_feature_detected!("avx512f")),
+            (
+                Level::Avx512,
+                is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("vpclmulqdq"),
+            ),
         ];
         levels.into_iter().filter(|&(_, present)| present).map(|(level, _)| Isa(level))
     }
 
     /// The widest of them.
-    #[inline]
+    #[inline(always)]
     pub fn best() -> Isa {
-        Isa::available().last().unwrap_or(Isa(Level::Baseline))
+        static BEST: OnceLock<Isa> = OnceLock::new();
+        *BEST.get_or_init(|| Isa::available().last().unwrap_or(Isa(Level::Baseline)))
+    }
+
+    /// Whether it has AVX-512, with carry-less multiplication.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub fn has_avx512(self) -> bool {
+        self.0 == Level::Avx512
     }
 
     /// Runs `kernel`, which should be an `#[inline(always)]` closure.
     #[inline]
     pub fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
         match self.0 {
-            Level::Baseline => kernel(),
+            Level::Baseline => with_baseline(kernel),
             // SAFETY: only `available` makes this level, after detecting the feature.
             #[cfg(target_arch = "x86_64")]
             Level::Avx2 => unsafe { with_avx2(kernel) },
@@ -51,6 +64,12 @@ impl Isa {
     }
 }
 
+/// Kept out of line, or every caller would carry a copy that is seldom used.
+#[inline(never)]
+fn with_baseline<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
+}
+
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2")]
 fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
@@ -58,7 +77,7 @@ fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
 }
 
 #[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx512f")]
+#[target_feature(enable = "avx512f,vpclmulqdq")]
 fn with_avx512<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }

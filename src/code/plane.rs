@@ -116,7 +116,8 @@ impl Plane {
             || {
                 let mut any = Wide::ZERO;
                 for line in encoder.lines() {
-                    any = any | self.sum(line, word);
+                    // A sum that is never stored is not given vector instructions.
+                    any = any | std::hint::black_box(self.sum(line, word));
                 }
                 any.is_zero()
             },

@@ -8,7 +8,7 @@ use std::io::{self, Seek, SeekFrom};
 use std::ops::Range;
 use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::path::Path;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 /// An open file.
@@ -17,7 +17,7 @@ pub struct FileSource {
     file: File,
     size: u64,
     access: Access,
-    mapping: Option<Mapping>,
+    mapping: Option<Arc<Mapping>>,
     /// The same file past the page cache, opened when it is first needed.
     direct: OnceLock<Option<File>>,
     suspects: Suspects,
@@ -35,7 +35,8 @@ impl FileSource {
         }
         let mut file = File::open(path)?;
         let size = file.seek(SeekFrom::End(0))?;
-        let mapping = (access == Access::Mapped).then(|| Mapping::new(&file, size)).flatten();
+        let mapping =
+            (access == Access::Mapped).then(|| Mapping::new(&file, size)).flatten().map(Arc::new);
         let (direct, suspects) = Default::default();
         let source = FileSource { file, size, access, mapping, direct, suspects };
         if access == Access::Uncached && source.direct().is_none() {
@@ -100,7 +101,7 @@ impl Source for FileSource {
         pages_of(offset, buffer).try_for_each(|(offset, part)| self.read_page(offset, part))
     }
 
-    fn mapping(&self) -> Option<&Mapping> {
+    fn mapping(&self) -> Option<&Arc<Mapping>> {
         self.mapping.as_ref()
     }
 

@@ -4,6 +4,7 @@ use super::Mapping;
 use std::fmt::Debug;
 use std::io;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// The unit in which media fail, and in which segments are laid out.
 pub const PAGE_BYTES: usize = 4096;
@@ -18,7 +19,7 @@ pub trait Source: Send + Sync + Debug {
 
     /// The bytes as memory, if they are mapped. An unreadable page shows there as zeros, so
     /// whatever fails its check must be read again with `read_at`.
-    fn mapping(&self) -> Option<&Mapping> {
+    fn mapping(&self) -> Option<&Arc<Mapping>> {
         None
     }
 

@@ -9,30 +9,41 @@ use std::sync::Arc;
 /// Memory is taken, and the disk written, this much at a time.
 const CHUNK: usize = 2 << 20;
 
+const ALLOCATE: &str = "allocate memory";
+
 /// A growing run of bytes.
 #[derive(Debug)]
 pub struct Spool {
     fs: Arc<dyn FileSystem>,
     dir: PathBuf,
     most_chunks: usize,
-    /// The bytes, in order: whole chunks in memory, whole chunks on disk, and the rest.
+    /// The bytes, in order: whole chunks in memory, whole chunks on disk, and the start of `tail`.
     chunks: Vec<MmapMut>,
     file: Option<Box<dyn WritableFile>>,
     on_disk: u64,
-    tail: Vec<u8>,
+    tail: Option<MmapMut>,
+    in_tail: usize,
 }
 
 impl Spool {
     /// An empty spool that keeps about `memory` bytes in memory, and the rest in `dir`.
     pub fn new(fs: Arc<dyn FileSystem>, dir: &Path, memory: usize) -> Spool {
-        let (chunks, tail, most_chunks) =
-            (Vec::new(), Vec::new(), (memory / CHUNK).saturating_sub(1));
-        Spool { fs, dir: dir.to_owned(), most_chunks, chunks, file: None, on_disk: 0, tail }
+        let (dir, most_chunks) = (dir.to_owned(), (memory / CHUNK).saturating_sub(1));
+        Spool {
+            fs,
+            dir,
+            most_chunks,
+            chunks: Vec::new(),
+            file: None,
+            on_disk: 0,
+            tail: None,
+            in_tail: 0,
+        }
     }
 
     /// The bytes appended so far.
     pub fn size(&self) -> u64 {
-        self.in_chunks() + self.on_disk + self.tail.len() as u64
+        self.in_chunks() + self.on_disk + self.in_tail as u64
     }
 
     fn in_chunks(&self) -> u64 {
@@ -42,32 +53,35 @@ impl Spool {
     /// Adds `bytes` at the end.
     #[inline]
     pub fn append(&mut self, mut bytes: &[u8]) -> Result<()> {
-        while self.tail.len() + bytes.len() > CHUNK {
-            let (now, later) = bytes.split_at(CHUNK - self.tail.len());
-            self.tail.extend_from_slice(now);
-            self.store_tail()?;
-            bytes = later;
+        while !bytes.is_empty() {
+            let tail = match self.tail.take() {
+                Some(tail) if self.in_tail == CHUNK => self.store(tail)?,
+                Some(tail) => tail,
+                // Most spools stay small, and a huge page is cleared whole.
+                None => MmapMut::map_anon(CHUNK).during(ALLOCATE, &self.dir)?,
+            };
+            let (now, later) = bytes.split_at(bytes.len().min(CHUNK - self.in_tail));
+            self.tail.insert(tail)[self.in_tail..][..now.len()].copy_from_slice(now);
+            (self.in_tail, bytes) = (self.in_tail + now.len(), later);
         }
-        self.tail.extend_from_slice(bytes);
         Ok(())
     }
 
-    fn store_tail(&mut self) -> Result<()> {
+    /// Puts a full chunk away, and gives room for the next. After an error, that chunk is gone.
+    fn store(&mut self, full: MmapMut) -> Result<MmapMut> {
+        self.in_tail = 0;
         if self.chunks.len() < self.most_chunks {
-            let mut chunk = super::pages_of_memory(CHUNK).during("allocate memory", &self.dir)?;
-            chunk.copy_from_slice(&self.tail);
-            self.chunks.push(chunk);
-        } else {
-            const ACTION: &str = "write a scratch file";
-            let file = match &mut self.file {
-                Some(file) => file,
-                none => none.insert(self.fs.scratch(&self.dir).during(ACTION, &self.dir)?),
-            };
-            file.write_at(self.on_disk, &self.tail).during(ACTION, &self.dir)?;
-            self.on_disk += CHUNK as u64;
+            self.chunks.push(full);
+            return super::pages_of_memory(CHUNK).during(ALLOCATE, &self.dir);
         }
-        self.tail.clear();
-        Ok(())
+        const ACTION: &str = "write a scratch file";
+        let file = match &mut self.file {
+            Some(file) => file,
+            none => none.insert(self.fs.scratch(&self.dir).during(ACTION, &self.dir)?),
+        };
+        file.write_at(self.on_disk, &full).during(ACTION, &self.dir)?;
+        self.on_disk += CHUNK as u64;
+        Ok(full)
     }
 
     /// Fills `buffer` from `offset`, with zeros for whatever lies past the end.
@@ -85,8 +99,8 @@ impl Spool {
                     file.read_at(at, now).during("read a scratch file", &self.dir)?;
                 }
                 (Some(at), _) => {
-                    let rest =
-                        &self.tail[(at - self.on_disk).min(self.tail.len() as u64) as usize..];
+                    let tail = &self.tail.as_deref().unwrap_or_default()[..self.in_tail];
+                    let rest = &tail[(at - self.on_disk).min(tail.len() as u64) as usize..];
                     let (known, beyond) = now.split_at_mut(rest.len().min(now.len()));
                     known.copy_from_slice(&rest[..known.len()]);
                     beyond.fill(0);

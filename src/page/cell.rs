@@ -4,11 +4,10 @@
 //! masked by the cell's address. In memory the mask is off, and cells can be summed.
 
 use super::Page;
-use super::crc::residue;
+use super::checks::{inner, residue};
 use super::stamp::STAMP_BYTES;
 use crate::code::{Symbol, WIDE_BYTES, Wide, mix, scale};
 use crate::media::PAGE_BYTES;
-use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 /// The cells in a page. The cells of one lane, in all the pages of a plane, are a codeword.
 pub const LANES: usize = 21;
@@ -40,12 +39,6 @@ fn check_at(cell: &Wide, at: usize) -> u32 {
 #[inline(always)]
 fn set_check(cell: &mut Wide, at: usize, check: u32) {
     cell.0.as_chunks_mut().0[at / 4] = check.to_le_bytes();
-}
-
-/// Gives `cell` the outer check that its other bytes call for.
-#[inline(always)]
-pub fn seal_outer(cell: &mut Wide) {
-    set_check(cell, OUTER_AT, check_at(cell, OUTER_AT) ^ residue(cell));
 }
 
 /// Where a cell is stored, and what ties its checks to that place.
@@ -87,11 +80,16 @@ impl Address {
         set_check(cell, OUTER_AT, check_at(cell, OUTER_AT) ^ self.salt as u32);
     }
 
+    /// The cell as it is stored in its page.
+    #[inline(always)]
+    pub fn stored(self, page: &PageBytes) -> Wide {
+        Wide(page[self.within as usize..].as_chunks().0[0])
+    }
+
     /// The cell, unmasked, out of its page.
     #[inline(always)]
     pub fn take(self, page: &PageBytes) -> Wide {
-        let mut cell = Wide::ZERO;
-        cell.0.copy_from_slice(&page[self.within as usize..][..WIDE_BYTES]);
+        let mut cell = self.stored(page);
         self.toggle_mask(&mut cell);
         cell
     }
@@ -103,9 +101,13 @@ impl Address {
         page[self.within as usize..][..WIDE_BYTES].copy_from_slice(&cell.0);
     }
 
+    /// Stores `cell` in its page, with the outer check that its other bytes call for.
     #[inline(always)]
-    fn inner(self, data: &[u8; CELL_PAYLOAD]) -> u32 {
-        xxh3_64_with_seed(data, self.salt) as u32
+    pub fn seal(self, cell: &Wide, page: &mut PageBytes) {
+        let outer = check_at(cell, OUTER_AT) ^ residue(cell) ^ self.salt as u32;
+        let room = &mut page[self.within as usize..][..WIDE_BYTES];
+        room.copy_from_slice(&cell.0);
+        room[OUTER_AT..].copy_from_slice(&outer.to_le_bytes());
     }
 
     /// The data cell that holds `data` here, but for its outer check.
@@ -113,7 +115,8 @@ impl Address {
     pub fn wrap(self, data: &[u8; CELL_PAYLOAD]) -> Wide {
         let mut cell = Wide::ZERO;
         cell.0[..CELL_PAYLOAD].copy_from_slice(data);
-        set_check(&mut cell, INNER_AT, self.inner(data));
+        let check = inner(&cell, self.salt);
+        set_check(&mut cell, INNER_AT, check);
         cell
     }
 
@@ -135,7 +138,7 @@ impl Address {
 
     #[inline(always)]
     fn has_inner(self, cell: &Wide) -> bool {
-        self.inner(payload(cell)) == check_at(cell, INNER_AT)
+        inner(cell, self.salt) == check_at(cell, INNER_AT)
     }
 
     /// Whether `cell`, unmasked, looks as if it had been stored as all zeros or all ones.

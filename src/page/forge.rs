@@ -1,6 +1,5 @@
 //! Gives altered pages valid checks, as a forger would. For tests and fuzzers.
 
-use super::cell::seal_outer;
 use super::stamp::{RawStamp, STAMP_BYTES, sealed};
 use super::{LANES, Page, PageBytes, Stamp, payload};
 use crate::media::PAGE_BYTES;
@@ -17,9 +16,8 @@ pub fn reseal_cells(stamp: &Stamp, page: Page, bytes: &mut PageBytes) {
     let is_data = page.0 < layout.pages() && layout.data_number(layout.point_of(page)).is_some();
     for address in (0..LANES).map(|lane| stamp.address(page, lane)) {
         let stored = address.take(bytes);
-        let mut cell = if is_data { address.wrap(payload(&stored)) } else { stored };
-        seal_outer(&mut cell);
-        address.put(cell, bytes);
+        let cell = if is_data { address.wrap(payload(&stored)) } else { stored };
+        address.seal(&cell, bytes);
     }
 }
 

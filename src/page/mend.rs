@@ -6,7 +6,7 @@ use super::memo::Memo;
 use super::probe::count_probes;
 use super::volume::{Fetched, Pace};
 use super::{Point, ProbeReader, Spot};
-use crate::code::{Role, Symbol, Tally, Trust, WIDE_BYTES, Wide};
+use crate::code::{Isa, Role, Symbol, Tally, Trust, WIDE_BYTES, Wide};
 
 impl ProbeReader {
     /// Decodes the cell at `spot`. False if it is beyond recovery.
@@ -67,7 +67,11 @@ impl ProbeReader {
                 }
                 others.push(self.spot(page, spot.lane, false));
             }
-            let Some(sum) = self.sum_unchecked(memo, &others) else { continue };
+            let sum = Isa::best().run(
+                #[inline(always)]
+                || self.sum_unchecked(memo, &others),
+            );
+            let Some(sum) = sum else { continue };
             if spot.address.confirms(&sum, true) {
                 *cell = sum;
                 return true;
@@ -98,6 +102,7 @@ impl ProbeReader {
 
     /// The sum of `spots` as they are stored, unless one turns out to be lost. Checking the sum
     /// checks them all.
+    #[inline(always)]
     fn sum_unchecked(&self, memo: &Memo, spots: &[Spot]) -> Option<Wide> {
         self.prefetch_all(spots.iter().copied());
         let mapping = self.volume.mapping();

@@ -4,8 +4,8 @@
 //! It does not know what the cells mean.
 
 mod cell;
+mod checks;
 mod codeword;
-mod crc;
 pub mod forge;
 mod identify;
 pub mod in_memory;

@@ -3,7 +3,8 @@
 use super::memo::Memo;
 use super::volume::{Fetched, Pace};
 use super::{Address, LANES, Page, Point, Region, Volume};
-use crate::code::{Plane, Symbol, WIDE_BYTES, Wide};
+use crate::code::{Isa, Plane, Symbol, WIDE_BYTES, Wide};
+use crate::media::PAGE_BYTES;
 use std::cell::Cell;
 use std::ops::Range;
 use std::sync::OnceLock;
@@ -119,6 +120,18 @@ impl ProbeReader {
         }
     }
 
+    /// Starts to bring a 21st of a mapped page into the processor's cache: one `part` for each cell
+    /// that is read from the page before it.
+    #[inline(always)]
+    pub fn prefetch_part(&self, page: Page, part: u64) {
+        if let Some(mapping) = self.volume.mapping() {
+            mapping.prefetch(
+                (page.0 + 1) * PAGE_BYTES as u64 - (LANES as u64 - part) * WIDE_BYTES as u64,
+                WIDE_BYTES,
+            );
+        }
+    }
+
     /// Whether each read is a round trip.
     #[inline(always)]
     pub fn is_remote(&self) -> bool {
@@ -146,14 +159,31 @@ impl ProbeReader {
     /// Reads a cell with one probe. False if it fails its checks as it is stored.
     #[inline(always)]
     pub fn read_intact(&self, spot: &Spot, cell: &mut Wide) -> bool {
+        self.read_intact_unless(spot, cell, |_| false)
+    }
+
+    /// The same, but false too if the cell `is_of_no_use`. That is asked of bytes that have yet to
+    /// be checked, and saves checking them.
+    #[inline(always)]
+    pub fn read_intact_unless(
+        &self,
+        spot: &Spot,
+        cell: &mut Wide,
+        is_of_no_use: impl FnOnce(&Wide) -> bool,
+    ) -> bool {
         count_probes(1);
-        match self.volume.mapping() {
-            Some(mapping) => {
+        let Some(mapping) = self.volume.mapping() else {
+            return self.volume.fetch(spot, Pace::Brisk, cell) == Fetched::Good
+                && !is_of_no_use(cell);
+        };
+        Isa::best().run(
+            #[inline(always)]
+            || {
                 mapping.read(spot.address.offset(), &mut cell.0)
+                    && !is_of_no_use(cell)
                     && spot.address.unmask_and_confirm(cell, spot.is_data)
-            }
-            None => self.volume.fetch(spot, Pace::Brisk, cell) == Fetched::Good,
-        }
+            },
+        )
     }
 
     /// Reads a cell, and decodes it if it is damaged. False if it is beyond recovery.

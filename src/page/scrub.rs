@@ -136,8 +136,16 @@ impl<'a> Scrubber<'a> {
     /// Checks and mends the plane whose rows are in `pages`.
     fn check(&mut self, pages: Vec<Page>) {
         let stride = pages.len() + 1;
-        let mut states: Vec<PageState> =
-            pages.iter().enumerate().map(|(row, &page)| self.unpack(row, page)).collect();
+        let mut states: Vec<PageState> = pages
+            .iter()
+            .enumerate()
+            .map(|(row, &page)| {
+                Isa::best().run(
+                    #[inline(always)]
+                    || self.unpack(row, page),
+                )
+            })
+            .collect();
         for lane in 0..LANES {
             self.mend_lane(lane, &pages, &mut states);
         }
@@ -155,9 +163,14 @@ impl<'a> Scrubber<'a> {
                 }
             }
             if self.is_data[row] {
-                for (data, cell) in data.as_chunks_mut().0.iter_mut().zip(cells) {
-                    *data = *payload(&self.words[cell]);
-                }
+                Isa::best().run(
+                    #[inline(always)]
+                    || {
+                        for (data, cell) in data.as_chunks_mut().0.iter_mut().zip(cells) {
+                            *data = *payload(&self.words[cell]);
+                        }
+                    },
+                );
                 self.digest.add(page, &data);
             }
         }
@@ -165,14 +178,15 @@ impl<'a> Scrubber<'a> {
     }
 
     /// Moves the cells of a page into their codewords, and judges the page by its checks.
+    #[inline(always)]
     fn unpack(&mut self, row: usize, page: Page) -> PageState {
         let (stride, bytes) = (self.is_data.len() + 1, &*self.loaded.page(page));
         let stamp = self.stamp.trust(page, &RawStamp(bytes.as_chunks().0[0]));
         let mut good = 0;
         for lane in 0..LANES {
             let (address, at) = (self.stamp.address(page, lane), lane * stride + row);
-            self.words[at] = address.take(bytes);
-            self.trust[at] = if address.confirms(&self.words[at], self.is_data[row]) {
+            self.words[at] = address.stored(bytes);
+            self.trust[at] = if address.unmask_and_confirm(&mut self.words[at], self.is_data[row]) {
                 good += 1;
                 Trust::Good
             } else if stamp == Trust::Lost || address.is_blank(&self.words[at]) {

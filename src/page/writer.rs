@@ -3,12 +3,11 @@
 //! The id depends on all the data, and every check on the id, so there are three passes: the
 //! digest, the parity of each plane, and the pages.
 
-use super::cell::seal_outer;
 use super::stamp::{Digest, STAMP_BYTES};
 use super::workers::in_order;
 use super::{LANES, LabelBytes, Layout, PAGE_PAYLOAD, Page, PageBytes, PageSink, Point, Region};
 use super::{Scratch, Stamp, Workspace};
-use crate::code::{Plane, Role, Symbol, WIDE_BYTES, Wide};
+use crate::code::{Isa, Plane, Role, Symbol, WIDE_BYTES, Wide};
 use crate::error::Result;
 use crate::media::PAGE_BYTES;
 
@@ -115,9 +114,15 @@ impl Writer<'_> {
             let Some(number) = layout.data_number(point) else { continue };
             (self.contents)(region, number, &mut data)?;
             let page = layout.page_of(point);
-            for (lane, data) in data.as_chunks().0.iter().enumerate() {
-                words[lane * stride + row.index()] = self.stamp.address(page, lane).wrap(data);
-            }
+            Isa::best().run(
+                #[inline(always)]
+                || {
+                    for (lane, data) in data.as_chunks().0.iter().enumerate() {
+                        words[lane * stride + row.index()] =
+                            self.stamp.address(page, lane).wrap(data);
+                    }
+                },
+            );
         }
         out.resize(shape.parity() * PARITY_BYTES, 0);
         let cells = out.as_chunks_mut().0;
@@ -125,9 +130,14 @@ impl Writer<'_> {
             shape.all_rows().filter(|&row| matches!(shape.role(row), Role::Parity(_))).collect();
         for (lane, word) in words.chunks_mut(stride).enumerate() {
             plane.encode(word);
-            for (number, row) in parity_rows.iter().enumerate() {
-                cells[number * LANES + lane] = word[row.index()].0;
-            }
+            Isa::best().run(
+                #[inline(always)]
+                || {
+                    for (number, row) in parity_rows.iter().enumerate() {
+                        cells[number * LANES + lane] = word[row.index()].0;
+                    }
+                },
+            );
         }
         Ok(())
     }
@@ -137,22 +147,27 @@ impl Writer<'_> {
         let point = layout.point_of(page);
         let shape = layout.extent(point.region).shape;
         out[..STAMP_BYTES].copy_from_slice(&self.stamp.on(page).0);
-        let mut put = |lane: usize, mut cell: Wide| {
-            seal_outer(&mut cell);
-            self.stamp.address(page, lane).put(cell, out);
-        };
+        let mut bytes = [0; PARITY_BYTES];
+        let number = layout.data_number(point);
         if let Role::Parity(number) = shape.role(point.row) {
-            let mut cells = [0; PARITY_BYTES];
             let block = point.plane * shape.parity() as u64 + number as u64;
-            parity[point.region as usize].read(block, &mut cells)?;
-            cells.as_chunks().0.iter().enumerate().for_each(|(lane, cell)| put(lane, Wide(*cell)));
-        } else if let Some(number) = layout.data_number(point) {
-            let mut data = [0; PAGE_PAYLOAD];
-            (self.contents)(point.region, number, &mut data)?;
-            for (lane, data) in data.as_chunks().0.iter().enumerate() {
-                put(lane, self.stamp.address(page, lane).wrap(data));
-            }
+            parity[point.region as usize].read(block, &mut bytes)?;
+        } else if let Some(number) = number {
+            (self.contents)(point.region, number, &mut bytes.as_chunks_mut().0[0])?;
         }
+        Isa::best().run(
+            #[inline(always)]
+            || {
+                for lane in 0..LANES {
+                    let address = self.stamp.address(page, lane);
+                    let cell = match number {
+                        Some(_) => address.wrap(&bytes.as_chunks().0[lane]),
+                        None => Wide(bytes.as_chunks().0[lane]),
+                    };
+                    address.seal(&cell, out);
+                }
+            },
+        );
         Ok(())
     }
 }

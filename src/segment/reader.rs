@@ -6,7 +6,7 @@ use super::records::{Doubt, RecordRegion, Scan};
 use super::{Answer, Cursor, Direction, Found, Info, KeyHash, KeyRange, Kind, OpenOptions};
 use crate::error::{Error, Result, describe_key};
 use crate::media::Access;
-use crate::page::{ProbeReader, Region, Sources, Spot, Stamp, Volume};
+use crate::page::{ProbeReader, Region, Sources, Stamp, Volume};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -89,8 +89,8 @@ impl Reader {
     /// Starts the first cache miss of a `get`.
     #[inline(always)]
     pub fn prefetch(&self, hash: KeyHash) {
-        if let Some(records) = &self.contents.records {
-            self.probes.prefetch(&records.locate(&self.probes, hash));
+        if !self.probes.is_remote() {
+            self.probes.prefetch(&self.contents.blocks.locate(&self.probes, hash, 0));
         }
     }
 
@@ -108,8 +108,11 @@ impl Reader {
     /// The same, where the value may not be wanted.
     pub fn look_up(&self, hash: KeyHash, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<Found> {
         let records = self.records()?;
-        let found = self.find(records, (hash, key), records.locate(&self.probes, hash), value);
-        found.map_err(|_| self.unreadable(key))
+        // A filter saves a server no round trip.
+        if !self.probes.is_remote() && self.contents.blocks.first_denies(&self.probes, hash) {
+            return Ok(Found::Absent);
+        }
+        self.find(records, (hash, key), value).map_err(|_| self.unreadable(key))
     }
 
     /// What the records say, or if they are lost, what the blocks do.
@@ -118,10 +121,9 @@ impl Reader {
         &self,
         records: &RecordRegion,
         (hash, key): (KeyHash, &[u8]),
-        home: Spot,
         mut value: Option<&mut Vec<u8>>,
     ) -> Result<Found, Answer> {
-        let found = records.get(&self.probes, (hash, key), home, value.as_deref_mut());
+        let found = records.get(&self.probes, (hash, key), value.as_deref_mut());
         found.or_else(|doubt| match self.contents.blocks.query(&self.probes, hash) {
             Answer::No => Ok(Found::Absent),
             answer if doubt == Doubt::Record => Err(answer),

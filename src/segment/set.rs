@@ -137,14 +137,13 @@ impl Set {
             };
         }
         let Some(records) = &contents.records else { return blocks.query(probes, hash) };
-        // The first block is small enough to stay cached. Past it, the index is the surer way.
-        let (first, home) = (blocks.locate(probes, hash, 0), records.locate(probes, hash));
-        probes.prefetch(&first);
-        probes.prefetch(&home);
-        if blocks.glance(probes, hash, 0, &first) == Some(false) {
+        if probes.is_remote() {
+            probes.prefetch(&records.locate(probes, hash));
+        }
+        if blocks.first_denies(probes, hash) {
             return Answer::No;
         }
-        reader.find(records, (hash, key), home, None).map_or_else(|answer| answer, exact)
+        reader.find(records, (hash, key), None).map_or_else(|answer| answer, exact)
     }
 
     fn is_recorded(&self, hash: KeyHash, key: &[u8]) -> bool {

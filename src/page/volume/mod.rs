@@ -47,6 +47,7 @@ pub struct Volume {
     stamp: Stamp,
     /// Local ones come first.
     pub(super) parts: Vec<Part>,
+    mapping: Option<Arc<Mapping>>,
     path: PathBuf,
     warnings: Vec<String>,
     shifted: bool,
@@ -67,6 +68,7 @@ impl Volume {
         Volume {
             stamp,
             parts: Vec::new(),
+            mapping: None,
             path: path.into(),
             warnings: Vec::new(),
             shifted: false,
@@ -125,10 +127,7 @@ impl Volume {
     /// The mapping of a volume that is one whole mapped file.
     #[inline(always)]
     pub(super) fn mapping(&self) -> Option<&Mapping> {
-        match &self.parts[..] {
-            [only] if only.first == 0 => only.source.mapping(),
-            _ => None,
-        }
+        self.mapping.as_deref()
     }
 
     /// The sources that hold `page`, and where in each.

@@ -132,6 +132,8 @@ impl Volume {
             self.shifted = true;
             self.warn(format!("{}: {SHIFTED}", path.display()));
         }
+        self.mapping =
+            source.mapping().filter(|_| self.parts.is_empty() && identity.first == 0).cloned();
         self.parts.push(Part::new(source, identity, path));
     }
 

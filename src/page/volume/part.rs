@@ -40,7 +40,7 @@ pub struct Part {
     pub source: Arc<dyn Source>,
     pub pages: Range<u64>,
     /// The page that the source starts with, which may lie before the segment.
-    pub(super) first: i64,
+    first: i64,
     path: PathBuf,
     /// The last read across a network that failed.
     fault: Mutex<Option<(Instant, Fault)>>,

@@ -14,6 +14,7 @@ use crate::segment::reader::Contents;
 use crate::segment::records::{IndexFiller, Packer, RecordRegion, compare};
 use crate::segment::rewrite::miswritten;
 use crate::segment::{BuildOptions, Info, KeyHash, Kind, Progress, plan};
+use parking_lot::Mutex;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -122,16 +123,28 @@ impl Site {
         let blocks = Blocks::new(label, layout).ok_or_else(unplanned)?;
         let cells = 0..layout.extent(Region::Membership).data_pages() * LANES as u64;
         let mut out = self.workspace.scratch(PAGE_PAYLOAD, 0);
+        let at_once = (self.workspace.memory / 32 / size_of::<KeyHash>()) as u64;
         self.in_windows(cells.clone(), &mut out, |window, first| {
-            let total = cells.end * list.blocks();
-            let mut done = first * list.blocks();
+            let (mut hashes, mut done) = (Vec::new(), 0);
             for_each_block(list, |listed| {
-                blocks.fill(window, first, listed.iter().map(|it| parse(it).0));
-                done += window.len() as u64;
-                match (done / window.len() as u64).is_multiple_of(64) {
-                    true => self.progress.report("hashing", done, total, &self.path),
-                    false => Ok(()),
+                hashes.extend(listed.iter().map(|it| parse(it).0));
+                done += listed.len() as u64;
+                if (hashes.len() as u64) < at_once && done < label.keys {
+                    return Ok(());
                 }
+                // A keyless set has no index to keep the other core busy.
+                let work =
+                    if label.kind == Kind::KeylessSet { size_of_val(&hashes[..]) } else { 0 };
+                let (low, high) = window.split_at_mut(window.len() / 2);
+                let (middle, low) = (first + low.len() as u64, Mutex::new(low));
+                both(
+                    work as u64,
+                    || blocks.fill(&mut low.lock(), first, &hashes),
+                    || blocks.fill(high, middle, &hashes),
+                );
+                hashes.clear();
+                let done = first + window.len() as u64 * (done * 1024 / label.keys) / 1024;
+                self.progress.report("hashing", done, cells.end, &self.path)
             })
         })?;
         Ok(out)

@@ -19,7 +19,7 @@ impl Blocks {
 
     /// Whether the key passes `block`, if its cell there, at `spot`, needs no decoding.
     #[inline(always)]
-    pub fn glance(
+    fn glance(
         &self,
         probes: &ProbeReader,
         hash: KeyHash,
@@ -29,6 +29,19 @@ impl Blocks {
         let mut cell = Wide::ZERO;
         let is_intact = probes.read_intact(spot, &mut cell);
         is_intact.then(|| self.passes(self.place(hash, block), payload(&cell)))
+    }
+
+    /// Whether the first block, which is small enough to stay cached, rules the key out.
+    #[inline(always)]
+    pub fn first_denies(&self, probes: &ProbeReader, hash: KeyHash) -> bool {
+        let (place, mut cell) = (self.place(hash, 0), Wide::ZERO);
+        let spot = probes.locate(Region::Membership, place.cell);
+        probes.read_intact_unless(
+            &spot,
+            &mut cell,
+            #[inline(always)]
+            |cell| self.passes(place, payload(cell)),
+        )
     }
 
     /// `No`, or `Likely` with the error of the blocks that can be read, or `Unknown`.

@@ -205,6 +205,9 @@ impl Scan {
         let mut next = cells.start;
         while next < cells.end {
             let mut stream = Stream::at(probes, region, next);
+            if self.direction == Direction::Forward {
+                stream.look_ahead();
+            }
             next = match self.read(&mut stream, cells.end) {
                 Ok(next) => next,
                 Err(Lost) => {

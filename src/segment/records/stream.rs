@@ -3,7 +3,7 @@
 use super::{RecordRegion, STREAM_BYTES};
 use crate::code::{Symbol, Wide};
 use crate::error::{MAX_KEY_LEN, MAX_VALUE_LEN};
-use crate::page::{CELL_PAYLOAD, PAGE_PAYLOAD, ProbeReader, Region, Spot};
+use crate::page::{CELL_PAYLOAD, LANES, PAGE_PAYLOAD, Page, ProbeReader, Region, Spot};
 use std::cmp::Ordering;
 
 /// The cell that the stream is in cannot be read, or holds nonsense.
@@ -25,18 +25,26 @@ pub struct Stream<'a> {
     /// The number of the cell, and the next byte in it. Past its end, cells are yet to be loaded.
     number: u64,
     at: usize,
+    /// In a scan, the next page of the stream.
+    ahead: Option<Page>,
 }
 
 impl<'a> Stream<'a> {
     /// A stream that is to `enter` cell `number`, which is at `spot`.
     #[inline(always)]
     pub fn new(probes: &'a ProbeReader, region: &'a RecordRegion, number: u64, spot: Spot) -> Self {
-        Stream { probes, region, cell: Wide::ZERO, spot, number, at: 1 }
+        Stream { probes, region, cell: Wide::ZERO, spot, number, at: 1, ahead: None }
     }
 
     /// The same, for any cell of the stream.
     pub fn at(probes: &'a ProbeReader, region: &'a RecordRegion, number: u64) -> Self {
         Stream::new(probes, region, number, probes.locate(Region::Records, number))
+    }
+
+    /// Makes the stream bring the next page into the processor's cache while it reads this one.
+    pub fn look_ahead(&mut self) {
+        let next = (self.number + LANES as u64).min(self.region.cells - 1);
+        self.ahead = Some(self.probes.locate(Region::Records, next).page());
     }
 
     /// Goes to the first record that starts in the cell. If none does, gives a number of cells,
@@ -76,6 +84,10 @@ impl<'a> Stream<'a> {
             _ => self.probes.locate(Region::Records, number),
         };
         (self.number, self.at) = (number, 1 + (self.at - 1) % STREAM_BYTES);
+        if self.ahead.is_some() && number.is_multiple_of(LANES as u64) {
+            self.look_ahead();
+        }
+        self.ahead.inspect(|&page| self.probes.prefetch_part(page, number % LANES as u64));
         self.load()
     }
 

@@ -47,56 +47,76 @@ impl Tree {
     pub fn replace_part(&mut self, file: FileId, new: &Part) {
         let newest = |old: &Part| if old.file == file { new } else { old }.clone();
         for run in self.runs.iter_mut().filter(|run| run.holds(file)) {
-            *run = Run(run.0.iter().map(newest).collect());
+            *run = Run::of(run.parts.iter().map(newest).collect());
         }
     }
 }
 
 /// At least one part.
 #[derive(Clone)]
-pub struct Run(Arc<[Part]>);
+pub struct Run {
+    parts: Arc<[Part]>,
+    /// The head of each part's last key, to search without leaving the cache.
+    heads: Arc<[u64]>,
+}
+
+/// The first eight bytes of `key`, as a number. Keys with different heads are in their order.
+#[inline(always)]
+fn head(key: &[u8]) -> u64 {
+    let padded = || std::array::from_fn(|at| key.get(at).copied().unwrap_or(0));
+    u64::from_be_bytes(key.first_chunk().copied().unwrap_or_else(padded))
+}
 
 impl Run {
     /// A run of these parts, if there are any and their keys ascend.
     pub fn new(parts: Vec<Part>) -> Option<Run> {
         let ascend = parts.iter().all(|part| part.first <= part.last)
             && parts.windows(2).all(|pair| pair[0].last < pair[1].first);
-        (ascend && !parts.is_empty()).then(|| Run(parts.into()))
+        (ascend && !parts.is_empty()).then(|| Run::of(parts.into()))
+    }
+
+    fn of(parts: Arc<[Part]>) -> Run {
+        Run { heads: parts.iter().map(|part| head(&part.last)).collect(), parts }
     }
 
     /// The same run, with each part as `open` gives it.
     pub fn with_parts(&self, open: impl FnMut(&Part) -> Result<Part>) -> Result<Run> {
-        Ok(Run(self.0.iter().map(open).collect::<Result<_>>()?))
+        Ok(Run::of(self.parts.iter().map(open).collect::<Result<_>>()?))
     }
 
     /// What tells this run from every other.
     pub fn id(&self) -> FileId {
-        self.0[0].file
+        self.parts[0].file
     }
 
     pub fn parts(&self) -> &[Part] {
-        &self.0
+        &self.parts
     }
 
     pub fn holds(&self, file: FileId) -> bool {
-        self.0.iter().any(|part| part.file == file)
+        self.parts.iter().any(|part| part.file == file)
     }
 
     /// The sum of `measure` over the parts.
     pub fn total(&self, measure: impl Fn(&Part) -> u64) -> u64 {
-        self.0.iter().map(measure).fold(0, u64::saturating_add)
+        self.parts.iter().map(measure).fold(0, u64::saturating_add)
     }
 
     /// The place of the part whose range holds `key`.
     #[inline]
     fn place_of(&self, key: &[u8]) -> Option<usize> {
-        let place = self.0.partition_point(|part| *part.last < *key);
-        (*self.0.get(place)?.first <= *key).then_some(place)
+        let wanted = head(key);
+        let mut place = self.heads.partition_point(|&last| last < wanted);
+        if *self.heads.get(place)? == wanted {
+            place += self.parts[place..].partition_point(|part| *part.last < *key);
+        }
+        let first = &*self.parts.get(place)?.first;
+        (head(first) < wanted || first <= key).then_some(place)
     }
 
     #[inline]
     fn part_for(&self, key: &[u8]) -> Option<&Part> {
-        self.place_of(key).map(|place| &self.0[place])
+        self.place_of(key).map(|place| &self.parts[place])
     }
 }
 

@@ -67,7 +67,7 @@ impl<'a> View<'a> {
         let mut parts = [None; PREFETCHED_RUNS];
         for (part, run) in parts.iter_mut().zip(newer) {
             *part = run.part_for(key);
-            if let Some(Part { reader: Ok(reader), .. }) = part {
+            if let Some(Part { reader: Ok(reader), .. }) = part.filter(|_| runs.len() > 1) {
                 reader.prefetch(hash);
             }
         }

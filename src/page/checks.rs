@@ -1,0 +1,199 @@
+//! The arithmetic of a cell's two checks.
+//!
+//! Every read pays for both. A cell's length is fixed, so each check can treat all of its words at
+//! once, in a fraction of the time of a routine for any length.
+#![allow(unsafe_code)]
+
+#[cfg(target_arch = "x86_64")]
+use crate::code::Isa;
+use crate::code::{WIDE_BYTES, Wide, mix};
+
+/// The words of a cell's payload. Its last word holds the checks.
+const WORDS: usize = WIDE_BYTES / 8 - 1;
+
+/// A key of the inner check for each of them.
+const KEYS: [u64; WORDS + 1] = {
+    let (mut keys, mut word) = ([0; WORDS + 1], 0);
+    while word < WORDS {
+        keys[word] = mix(word as u64);
+        word += 1;
+    }
+    keys
+};
+
+/// The CRC of all but the last four bytes of `cell`, with no inversion before or after, XOR those
+/// four bytes. That is the whole cell modulo the polynomial, so it is zero for any sum of cells.
+#[inline(always)]
+pub fn residue(cell: &Wide) -> u32 {
+    #[cfg(target_arch = "x86_64")]
+    if Isa::best().has_avx512() {
+        // SAFETY: the processor has the features.
+        return unsafe { x86::residue_512(cell) };
+    } else if let Some(residue) = x86::try_residue_128(cell) {
+        return residue;
+    }
+    portable_residue(cell)
+}
+
+/// The inner check of the payload of `cell`: NH, the universal hash of UMAC, mixed down to 32 bits.
+#[inline(always)]
+pub fn inner(cell: &Wide, salt: u64) -> u32 {
+    #[cfg(target_arch = "x86_64")]
+    if Isa::best().has_avx512() {
+        // SAFETY: the processor has the features.
+        return mix(unsafe { x86::products_512(cell, salt) } ^ salt) as u32;
+    }
+    mix(portable_products(cell, salt) ^ salt) as u32
+}
+
+fn portable_residue(cell: &Wide) -> u32 {
+    let (body, check) = cell.0.split_at(WIDE_BYTES - 4);
+    let mut crc = crc32fast::Hasher::new_with_initial(!0);
+    crc.update(body);
+    !crc.finalize() ^ u32::from_le_bytes(check.as_chunks().0[0])
+}
+
+#[inline]
+fn portable_products(cell: &Wide, salt: u64) -> u64 {
+    let product = |(word, key): (&[u8; 8], &u64)| {
+        let keyed = u64::from_le_bytes(*word).wrapping_add(*key).wrapping_add(salt);
+        (keyed & 0xffff_ffff) * (keyed >> 32)
+    };
+    cell.0.as_chunks().0[..WORDS].iter().zip(&KEYS).map(product).fold(0, u64::wrapping_add)
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use super::{KEYS, Wide};
+    use std::arch::x86_64::*;
+    use std::mem::transmute;
+
+    /// The polynomial, and x⁹⁵ divided by it, with the highest power in the lowest bit.
+    const POLYNOMIAL: u64 = 0x1_db71_0641;
+    const RECIPROCAL: u64 = 0xb4e5_b025_f701_1641;
+
+    /// For each word of a cell, its power of x modulo the polynomial.
+    const POWERS: [u64; 24] = {
+        let (mut powers, mut power, mut exponent) = ([0; 24], 1 << 32, 0);
+        while exponent < 24 * 64 {
+            if exponent % 64 == 0 {
+                powers[23 - exponent / 64] = power;
+            }
+            power = if power & 2 == 0 { power >> 1 } else { power >> 1 ^ POLYNOMIAL };
+            exponent += 1;
+        }
+        powers
+    };
+
+    pub fn try_residue_128(cell: &Wide) -> Option<u32> {
+        let is_there = is_x86_feature_detected!("pclmulqdq") && is_x86_feature_detected!("sse4.1");
+        // SAFETY: the features have just been detected.
+        is_there.then(|| unsafe { residue_128(cell) })
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx512f")]
+    pub fn products_512(cell: &Wide, salt: u64) -> u64 {
+        // SAFETY: the sizes are equal, and any bits are a valid vector.
+        let [words, keys] = unsafe {
+            [transmute::<Wide, [__m512i; 3]>(*cell), transmute::<[u64; 24], [__m512i; 3]>(KEYS)]
+        };
+        let (salt, mut sum) = (_mm512_set1_epi64(salt as i64), _mm512_setzero_si512());
+        for (part, in_payload) in [0xff, 0xff, 0x7f].into_iter().enumerate() {
+            let keyed =
+                _mm512_maskz_add_epi64(in_payload, words[part], _mm512_add_epi64(keys[part], salt));
+            sum = _mm512_add_epi64(sum, _mm512_mul_epu32(keyed, _mm512_srli_epi64::<32>(keyed)));
+        }
+        _mm512_reduce_add_epi64(sum) as u64
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx512f,vpclmulqdq")]
+    pub fn residue_512(cell: &Wide) -> u32 {
+        // SAFETY: the sizes are equal, and any bits are a valid vector.
+        let [words, powers] = unsafe {
+            [transmute::<Wide, [__m512i; 3]>(*cell), transmute::<[u64; 24], [__m512i; 3]>(POWERS)]
+        };
+        let mut sum = _mm512_setzero_si512();
+        for (words, powers) in words.into_iter().zip(powers) {
+            sum = _mm512_xor_si512(sum, _mm512_clmulepi64_epi128::<0x00>(words, powers));
+            sum = _mm512_xor_si512(sum, _mm512_clmulepi64_epi128::<0x11>(words, powers));
+        }
+        let sum =
+            _mm256_xor_si256(_mm512_castsi512_si256(sum), _mm512_extracti64x4_epi64::<1>(sum));
+        reduce(_mm_xor_si128(_mm256_castsi256_si128(sum), _mm256_extracti128_si256::<1>(sum)))
+    }
+
+    #[target_feature(enable = "pclmulqdq,sse4.1")]
+    fn residue_128(cell: &Wide) -> u32 {
+        // SAFETY: the sizes are equal, and any bits are a valid vector.
+        let [words, powers] = unsafe {
+            [transmute::<Wide, [__m128i; 12]>(*cell), transmute::<[u64; 24], [__m128i; 12]>(POWERS)]
+        };
+        let mut sum = _mm_setzero_si128();
+        for (words, powers) in words.into_iter().zip(powers) {
+            sum = _mm_xor_si128(sum, _mm_clmulepi64_si128::<0x00>(words, powers));
+            sum = _mm_xor_si128(sum, _mm_clmulepi64_si128::<0x11>(words, powers));
+        }
+        reduce(sum)
+    }
+
+    /// Barrett's reduction of 96 bits.
+    #[inline]
+    #[target_feature(enable = "pclmulqdq,sse4.1")]
+    fn reduce(sum: __m128i) -> u32 {
+        let constants = _mm_set_epi64x(POLYNOMIAL as i64, RECIPROCAL as i64);
+        let quotient = _mm_clmulepi64_si128::<0x00>(sum, constants);
+        let multiple = _mm_clmulepi64_si128::<0x10>(quotient, constants);
+        _mm_extract_epi32::<2>(_mm_xor_si128(sum, multiple)) as u32
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::code::Symbol;
+    use std::collections::HashSet;
+
+    /// Every cell of one bit, and a growing sum of them.
+    fn cells() -> impl Iterator<Item = Wide> {
+        let mut sum = Wide::ZERO;
+        (0..WIDE_BYTES * 8).flat_map(move |bit| {
+            let mut cell = Wide::ZERO;
+            cell.0[bit / 8] = 1 << (bit % 8);
+            sum ^= cell;
+            [cell, !sum]
+        })
+    }
+
+    #[test]
+    fn each_vector_form_agrees_with_the_portable_one() {
+        for (cell, salt) in cells().zip((0..).map(mix)) {
+            assert_eq!(residue(&cell), portable_residue(&cell));
+            assert_eq!(inner(&cell, salt), mix(portable_products(&cell, salt) ^ salt) as u32);
+            #[cfg(target_arch = "x86_64")]
+            assert!(x86::try_residue_128(&cell).is_none_or(|it| it == portable_residue(&cell)));
+        }
+    }
+
+    /// Sparse payloads are the hardest case for a sum of products. Half of the check is kept, so
+    /// that collisions are common enough to count.
+    #[test]
+    fn the_inner_check_collides_no_more_than_chance_and_is_not_linear() {
+        let cells: Vec<Wide> = cells().take(2 * 64 * WORDS).collect();
+        let (mut collisions, mut linear, mut expected) = (0, 0, 0.0);
+        for salt in (0..200).map(mix) {
+            let distinct: HashSet<u16> =
+                cells.iter().map(|cell| inner(cell, salt) as u16).collect();
+            collisions += cells.len() - distinct.len();
+            expected +=
+                cells.len() as f64 - 65536.0 * (1.0 - (-(cells.len() as f64) / 65536.0).exp());
+            for &[a, b, c] in cells.as_chunks().0 {
+                let sum = inner(&a, salt) ^ inner(&b, salt) ^ inner(&c, salt);
+                linear += usize::from(inner(&(a ^ b ^ c), salt) == sum);
+            }
+        }
+        assert!((collisions as f64) < expected + 5.0 * f64::sqrt(expected), "{collisions}");
+        assert_eq!(linear, 0);
+    }
+}
