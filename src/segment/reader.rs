@@ -6,7 +6,7 @@ use super::records::{Doubt, RecordRegion, Scan};
 use super::{Answer, Cursor, Direction, Found, Info, KeyHash, KeyRange, Kind, OpenOptions};
 use crate::error::{Error, Result, describe_key};
 use crate::media::Access;
-use crate::page::{ProbeReader, Region, Sources, Stamp, Volume};
+use crate::page::{ProbeReader, Region, Sources, Spot, Stamp, Volume};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -36,6 +36,14 @@ impl Contents {
     pub fn info(&self, stamp: &Stamp) -> Info {
         Info::new(&self.label, stamp.layout(), &self.blocks, stamp.id())
     }
+}
+
+/// A lookup whose first reads are under way.
+#[derive(Clone, Copy, Debug)]
+pub struct Aim {
+    hash: KeyHash,
+    first: Option<Spot>,
+    home: Option<Spot>,
 }
 
 #[derive(Debug)]
@@ -86,12 +94,17 @@ impl Reader {
         self.contents.records.as_ref().ok_or_else(keyless)
     }
 
-    /// Starts the first cache miss of a `get`.
+    /// Starts a lookup: locates the key's cell in the first block, and starts to load it. If the
+    /// key `is_expected` here, does the same for its bucket, so that the two waits overlap.
     #[inline(always)]
-    pub fn prefetch(&self, hash: KeyHash) {
-        if !self.probes.is_remote() {
-            self.probes.prefetch(&self.contents.blocks.locate(&self.probes, hash, 0));
-        }
+    pub fn aim(&self, hash: KeyHash, is_expected: bool) -> Aim {
+        let (probes, Contents { label, blocks, records }) = (&self.probes, &self.contents);
+        // A table's blocks are only a filter, which saves a server no round trip.
+        let is_filtered = !(probes.is_remote() && label.kind.has_values());
+        let start = |spot: &Spot| probes.prefetch(spot);
+        let first = is_filtered.then(|| blocks.locate(probes, hash, 0)).inspect(start);
+        let home = records.as_ref().filter(|_| is_expected).map(|it| it.locate(probes, hash));
+        Aim { hash, first, home: home.inspect(start) }
     }
 
     /// Whether the membership blocks that can be read leave room for the key.
@@ -102,28 +115,31 @@ impl Reader {
     /// What the segment has for `key`. A value replaces the contents of `value`.
     #[inline]
     pub fn get(&self, hash: KeyHash, key: &[u8], value: &mut Vec<u8>) -> Result<Found> {
-        self.look_up(hash, key, Some(value))
+        self.look_up(&self.aim(hash, true), key, Some(value))
     }
 
-    /// The same, where the value may not be wanted.
-    pub fn look_up(&self, hash: KeyHash, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<Found> {
-        let records = self.records()?;
-        // A filter saves a server no round trip.
-        if !self.probes.is_remote() && self.contents.blocks.first_denies(&self.probes, hash) {
-            return Ok(Found::Absent);
-        }
-        self.find(records, (hash, key), value).map_err(|_| self.unreadable(key))
+    /// The same, for a lookup that has been started, and where the value may not be wanted.
+    pub fn look_up(&self, aim: &Aim, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<Found> {
+        self.find(self.records()?, aim, key, value).map_err(|_| self.unreadable(key))
     }
 
-    /// What the records say, or if they are lost, what the blocks do.
+    /// What the first block and the records say, or if those are lost, what all the blocks do.
     #[inline(always)]
     pub(super) fn find(
         &self,
         records: &RecordRegion,
-        (hash, key): (KeyHash, &[u8]),
+        &Aim { hash, ref first, home }: &Aim,
+        key: &[u8],
         mut value: Option<&mut Vec<u8>>,
     ) -> Result<Found, Answer> {
-        let found = records.get(&self.probes, (hash, key), value.as_deref_mut());
+        if first
+            .as_ref()
+            .is_some_and(|spot| self.contents.blocks.first_denies(&self.probes, hash, spot))
+        {
+            return Ok(Found::Absent);
+        }
+        let home = home.unwrap_or_else(|| records.locate(&self.probes, hash));
+        let found = records.get(&self.probes, (hash, key), home, value.as_deref_mut());
         found.or_else(|doubt| match self.contents.blocks.query(&self.probes, hash) {
             Answer::No => Ok(Found::Absent),
             answer if doubt == Doubt::Record => Err(answer),

@@ -137,18 +137,16 @@ impl Set {
             };
         }
         let Some(records) = &contents.records else { return blocks.query(probes, hash) };
-        if probes.is_remote() {
-            probes.prefetch(&records.locate(probes, hash));
-        }
-        if blocks.first_denies(probes, hash) {
-            return Answer::No;
-        }
-        reader.find(records, (hash, key), None).map_or_else(|answer| answer, exact)
+        reader.find(records, &reader.aim(hash, true), key, None).map_or_else(|answer| answer, exact)
     }
 
     fn is_recorded(&self, hash: KeyHash, key: &[u8]) -> bool {
         let has_keys = self.reader().contents.records.is_some();
-        has_keys && matches!(self.reader().look_up(hash, key, None), Ok(Found::Value))
+        has_keys
+            && matches!(
+                self.reader().look_up(&self.reader().aim(hash, true), key, None),
+                Ok(Found::Value)
+            )
     }
 
     /// Changes those of `answers`, which are all `No`, that should be something else.

@@ -118,7 +118,8 @@ impl Table {
     }
 
     fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
-        Ok(self.reader().look_up(self.reader().hash(key), key, value)? == Found::Value)
+        let aim = self.reader().aim(self.reader().hash(key), true);
+        Ok(self.reader().look_up(&aim, key, value)? == Found::Value)
     }
 }
 

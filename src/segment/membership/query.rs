@@ -31,13 +31,12 @@ impl Blocks {
         is_intact.then(|| self.passes(self.place(hash, block), payload(&cell)))
     }
 
-    /// Whether the first block, which is small enough to stay cached, rules the key out.
+    /// Whether the key's cell in the first block, at `spot`, is intact and rules it out.
     #[inline(always)]
-    pub fn first_denies(&self, probes: &ProbeReader, hash: KeyHash) -> bool {
+    pub fn first_denies(&self, probes: &ProbeReader, hash: KeyHash, spot: &Spot) -> bool {
         let (place, mut cell) = (self.place(hash, 0), Wide::ZERO);
-        let spot = probes.locate(Region::Membership, place.cell);
         probes.read_intact_unless(
-            &spot,
+            spot,
             &mut cell,
             #[inline(always)]
             |cell| self.passes(place, payload(cell)),

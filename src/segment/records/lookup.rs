@@ -43,17 +43,17 @@ impl RecordRegion {
         probes.locate(Region::Records, self.index.home(hash))
     }
 
-    /// Looks a key up by the index. Its value, if it has one and one
+    /// Looks a key up by the index, from its bucket `home`. Its value, if it has one and one
     /// is wanted, replaces `value`.
     #[inline(always)]
     pub fn get(
         &self,
         probes: &ProbeReader,
         (hash, key): (KeyHash, &[u8]),
+        home: Spot,
         mut value: Option<&mut Vec<u8>>,
     ) -> Result<Found, Doubt> {
-        let (mut bucket, mut spot, mut verdict) =
-            (Wide::ZERO, self.locate(probes, hash), Ok(Found::Absent));
+        let (mut bucket, mut spot, mut verdict) = (Wide::ZERO, home, Ok(Found::Absent));
         let chain = self.index.chain(hash);
         for number in chain.clone() {
             if number > chain.start {

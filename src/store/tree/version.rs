@@ -1,6 +1,6 @@
 //! Everything that a read consults, as one immutable value.
 
-use super::{Merge, Part, RunCursor, Tree, Trees};
+use super::{Merge, RunCursor, Tree, Trees};
 use crate::error::{Error, Result};
 use crate::segment::{Cursor, Direction, Failure, Found, KeyHash, KeyRange};
 use crate::store::change::{Change, KeyspaceId};
@@ -63,23 +63,29 @@ impl<'a> View<'a> {
     ) -> Result<bool> {
         let runs = &self.version.tree(keyspace)?.runs;
         let hash = KeyHash::new(key, self.version.seed);
-        let (newer, older) = runs.split_at(runs.len().min(PREFETCHED_RUNS));
-        let mut parts = [None; PREFETCHED_RUNS];
-        for (part, run) in parts.iter_mut().zip(newer) {
-            *part = run.part_for(key);
-            if let Some(Part { reader: Ok(reader), .. }) = part.filter(|_| runs.len() > 1) {
-                reader.prefetch(hash);
+        let mut room;
+        let aims: &[_] = if runs.len() > 1 {
+            room = [None; PREFETCHED_RUNS];
+            for (place, (aim, run)) in room.iter_mut().zip(runs).enumerate() {
+                // The oldest run has most of the keys.
+                let reader = run.part_for(key).and_then(|part| part.reader.as_ref().ok());
+                *aim = reader.map(|reader| reader.aim(hash, place + 1 == runs.len()));
             }
-        }
+            &room
+        } else {
+            &[]
+        };
         if let Some(change) = self.in_memory(keyspace, key) {
             if let Some((value, found)) = value.zip(change.value) {
                 found.clone_into(value);
             }
             return Ok(change.value.is_some());
         }
-        let older = older.iter().map(|run| run.part_for(key));
-        for part in parts[..newer.len()].iter().copied().chain(older).flatten() {
-            match part.reader()?.look_up(hash, key, value.as_deref_mut())? {
+        for (place, run) in runs.iter().enumerate() {
+            let Some(part) = run.part_for(key) else { continue };
+            let reader = part.reader()?;
+            let aim = aims.get(place).copied().flatten().unwrap_or_else(|| reader.aim(hash, true));
+            match reader.look_up(&aim, key, value.as_deref_mut())? {
                 Found::Value => return Ok(true),
                 Found::Tombstone => break,
                 Found::Absent => {}
