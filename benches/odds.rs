@@ -11,7 +11,7 @@ const COLUMNS_A_PAGE: f64 = 4032.0 * 8.0;
 const COLUMNS_A_CELL: usize = 192 * 8;
 
 /// A profile, `log_q` and data pages of its fullest planes, and its rates of loss and of flips.
-const SHAPES: [(&str, u8, usize, f64, f64); 8] = [
+const SHAPES: [(&str, u8, usize, f64, f64); 9] = [
     ("standard, under 1 MiB", 3, 18, 0.15, 1e-3),
     ("standard", 4, 175, 0.15, 3e-3),
     ("standard", 5, 525, 0.15, 3e-3),
@@ -20,6 +20,7 @@ const SHAPES: [(&str, u8, usize, f64, f64); 8] = [
     ("armored", 5, 162, 0.30, 5e-3),
     ("lean", 4, 175, 0.10, 1e-3),
     ("lean", 5, 781, 0.10, 1e-3),
+    ("lean", 6, 3367, 0.10, 1e-3),
 ];
 
 fn main() {
@@ -43,7 +44,7 @@ fn main() {
 
 /// The chance that a plane cannot be solved when each page is lost with probability `rate`.
 fn defeat_by_loss(plane: &Plane, rate: f64, random: &mut SplitMix) -> f64 {
-    let trials = if plane.shape().q() > 16 { 10_000 } else { 100_000 };
+    let trials = 100_000 >> (4 * plane.shape().log_q().saturating_sub(4));
     // Only the rows that cannot be solved matter to whether fewer losses can be.
     let mut defeats: Vec<Vec<Row>> = vec![plane.shape().all_rows().collect()];
     let (mut chance, mut level) = (1.0, 1.0);

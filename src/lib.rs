@@ -1,4 +1,40 @@
-//! An embedded key-value store and on-disk set that keeps answering correctly from damaged files.
+//! An embedded key-value store and on-disk set that keeps answering correctly from damaged files:
+//! on one disk, with no replica, and with no repair first.
+//!
+//! | To keep | Write with | Read with |
+//! |---|---|---|
+//! | Records that change | [`Store`] | [`Keyspace`], [`KeySet`], [`Snapshot`] |
+//! | A fixed set, in one file | [`SetBuilder`] | [`Set`] |
+//! | A fixed sorted map, in one file | [`TableBuilder`] | [`Table`] |
+//!
+//! Every read is checked. Damage within a [`Profile`]'s promise is decoded on the spot; past it, a
+//! key that cannot be read gives an [`Error`], and never a wrong answer. [`Segment`] verifies,
+//! repairs and splits single files, and [`salvage`] finds them in a disk image.
+//!
+//! ```
+//! use durans::{Set, SetBuilder};
+//! # let dir = tempfile::tempdir()?;
+//! # let path = dir.path().join("blocked.set");
+//!
+//! let mut builder = SetBuilder::new(&path);
+//! builder.insert("evil.example")?;
+//! builder.finish()?;
+//!
+//! // Wipe the first quarter of the file.
+//! let mut bytes = std::fs::read(&path)?;
+//! let quarter = bytes.len() / 4;
+//! bytes[..quarter].fill(0);
+//! std::fs::write(&path, bytes)?;
+//!
+//! assert!(Set::open(&path)?.contains("evil.example")?);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! The feature `cli`, on by default, builds the `durans` command; a library needs none of it. The
+//! feature `s3` adds object storage.
+
+#[cfg(not(unix))]
+compile_error!("durans needs a Unix file system: positional I/O, `flock` and synced folders");
 
 pub mod bitprobe;
 mod code;
@@ -11,15 +47,22 @@ mod store;
 pub use error::{Error, MAX_KEY_LEN, MAX_VALUE_LEN, Result};
 #[cfg(feature = "s3")]
 pub use media::object::S3Options;
-pub use page::{PageState, Progress, Report, probe_count};
-pub use segment::{
-    Answer, BuildOptions, Built, Info, KeyBounds, Keys, Kind, OpenOptions, Profile, Records,
-};
-pub use segment::{Salvage, Salvaged, Segment, Set, SetBuilder, Table, TableBuilder, salvage};
-pub use store::*;
+pub use page::{Progress, probe_count};
+pub use segment::{Answer, BuildOptions, KeyBounds, Keys, Kind, OpenOptions, Profile, Records};
+pub use segment::{Segment, Set, SetBuilder, Table, TableBuilder, salvage};
+pub use store::{Batch, Discard, Ingestion, KeySet, Keyspace, Snapshot, Store, StoreOptions};
+
+/// What building, inspecting, verifying and salvaging give back.
+pub mod report {
+    pub use crate::page::{PageState, Report};
+    pub use crate::segment::{Built, Info, Salvage, Salvaged};
+    pub use crate::store::{FileReport, FileState, Loss, StoreReport};
+    pub use crate::store::{KeyspaceStatistics, Statistics};
+}
 
 /// The inner layers, for this crate's own tests, benchmarks and fuzz targets.
-/// Nothing here is covered by the compatibility promise.
+/// Nothing here, and nothing else that the documentation hides, is covered by the compatibility
+/// promise.
 #[doc(hidden)]
 pub mod internals {
     pub use crate::code::*;
@@ -27,3 +70,7 @@ pub mod internals {
     pub use crate::page::*;
     pub use crate::segment::{cells_of_key, planned, salvage_in};
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

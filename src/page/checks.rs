@@ -180,7 +180,8 @@ mod tests {
     /// that collisions are common enough to count.
     #[test]
     fn the_inner_check_collides_no_more_than_chance_and_is_not_linear() {
-        let cells: Vec<Wide> = cells().take(2 * 64 * WORDS).collect();
+        // Further on, the same payloads come again.
+        let cells: Vec<Wide> = cells().take(2 * 64 * WORDS - 4).collect();
         let (mut collisions, mut linear, mut expected) = (0, 0, 0.0);
         for salt in (0..200).map(mix) {
             let distinct: HashSet<u16> =

@@ -4,7 +4,8 @@ use crate::bad_disk::{ALWAYS, BadDisk};
 use crate::common::seed;
 use crate::support::{PAGE, folder, set_len};
 use durans::internals::SplitMix;
-use durans::{OpenOptions, PageState, Progress, Store, StoreOptions, Table, TableBuilder};
+use durans::report::PageState;
+use durans::{OpenOptions, Progress, Store, StoreOptions, Table, TableBuilder};
 use std::fs;
 use std::path::Path;
 

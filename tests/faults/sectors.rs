@@ -40,7 +40,7 @@ fn a_passing_fault_is_not_permanent() {
         assert_eq!(unreadable_pages(&*source), [77], "{access:?}");
         assert_eq!(disk.defects().pages[&5], 0);
         disk.defects().pages.clear();
-        assert_eq!(unreadable_pages(&*source), [], "{access:?}");
+        assert_eq!(unreadable_pages(&*source), [0_u64; 0], "{access:?}");
     }
 }
 

@@ -2,7 +2,7 @@
 //! every byte of the file on the way.
 
 use std::collections::HashMap;
-use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed, xxh3_128, xxh3_128_with_seed};
+use xxhash_rust::xxh3::{xxh3_64, xxh3_128, xxh3_128_with_seed};
 
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
@@ -15,6 +15,13 @@ fn mix(x: u64) -> u64 {
 
 fn scale(hash: u64, range: usize) -> usize {
     ((u128::from(hash) * range as u128) >> 64) as usize
+}
+
+fn inner(cell: &[u8], salt: u64) -> u32 {
+    let word =
+        |i: usize| number(&cell[8 * i..][..8]).wrapping_add(mix(i as u64)).wrapping_add(salt);
+    let products = (0..23).map(word).map(|word| (word >> 32) * (word & 0xffff_ffff));
+    mix(products.fold(0, u64::wrapping_add) ^ salt) as u32
 }
 
 pub fn number(bytes: &[u8]) -> u64 {
@@ -210,11 +217,7 @@ fn read_region(file: &[u8], region: Region, pages: &[usize]) -> Vec<(usize, Vec<
                 let salt = mix(xxh3_64(stamp) ^ (page << 5 | lane) as u64);
                 let outer = crc32fast::hash(&cell[..188]) ^ crc32fast::hash(&[0; 188]);
                 assert_eq!(number(&cell[188..]) as u32, outer ^ salt as u32);
-                assert!(
-                    data.is_none()
-                        || number(&cell[184..188]) as u32
-                            == xxh3_64_with_seed(&cell[..184], salt) as u32
-                );
+                assert!(data.is_none() || number(&cell[184..188]) as u32 == inner(cell, salt));
                 cells.extend([&cell[..188], &outer.to_le_bytes()].concat());
                 payloads.extend(&cell[..184]);
             }

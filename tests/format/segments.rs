@@ -121,12 +121,12 @@ fn the_builders_output_is_pinned_and_as_documented() {
     assert_eq!(
         larger.map(hash),
         [
-            "q 16 and 0: 440838bd2c3fa1064607bb2d53546bdf",
-            "q 32 and 0: d98aa04a1ae6f98389b0631f1431efe0",
-            "q 16 and 16: b18fe544e9bebbf1269e5969903f60b2",
-            "q 16 and 16: 45d5e68ce37f00652f9d735ef85914e2",
-            "q 16 and 32: 5bed09ea7db592625742835aab9a7c87",
-            "q 16 and 64: 5260bb14b5871eab719063aa279f9734"
+            "q 16 and 0: 4d18cc5f12309ed7be53fe03270a7de4",
+            "q 32 and 0: 97cb903ecfe508c79c765ae5d155e8b6",
+            "q 16 and 16: a16ee7260747ac811adc6440d5af411b",
+            "q 16 and 16: 6d04737a7bbb64abbcb53b730a09bbac",
+            "q 16 and 32: 33faff6a304f35ae18d119d444f52f83",
+            "q 16 and 64: f79f4ae9a79bd0f21f915b0f2f82137f"
         ]
     );
 }

@@ -5,7 +5,8 @@ use crate::proxy::{Fault, Tap, header};
 use crate::sample::{KINDS, Sample, key};
 use crate::server::options;
 use crate::site::Site;
-use durans::{Error, Kind, OpenOptions, PageState, Progress, Segment};
+use durans::report::PageState;
+use durans::{Error, Kind, OpenOptions, Progress, Segment};
 use std::time::{Duration, Instant};
 
 const SMALL: Sample = Sample { kind: Kind::Table, keys: 3000 };

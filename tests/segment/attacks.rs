@@ -4,7 +4,8 @@ use crate::common::seed;
 use crate::damage::{Fate, lose, zero};
 use crate::sample::{PAGE, Sample, key};
 use durans::internals::{CELL_PAYLOAD, LANES, Page, Region, SplitMix, Stamp, cells_of_key, forge};
-use durans::{Answer, Kind, OpenOptions, PageState, Progress, Segment, Set, probe_count};
+use durans::report::PageState;
+use durans::{Answer, Kind, OpenOptions, Progress, Segment, Set, probe_count};
 use std::collections::BTreeSet;
 use std::fs;
 

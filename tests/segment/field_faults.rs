@@ -4,7 +4,8 @@ use crate::common::seed;
 use crate::damage::{Fate, lose, pick, zero};
 use crate::sample::{PAGE, Sample};
 use durans::internals::SplitMix;
-use durans::{Kind, OpenOptions, PageState, Progress, Segment, Table, TableBuilder};
+use durans::report::PageState;
+use durans::{Kind, OpenOptions, Progress, Segment, Table, TableBuilder};
 use std::fs;
 use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
 

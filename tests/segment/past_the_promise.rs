@@ -4,7 +4,8 @@ use crate::common::seed;
 use crate::damage::{Fate, flip, lose, pick, zero};
 use crate::sample::{KINDS, PAGE, Sample, key, value};
 use durans::internals::{Page, Region, SplitMix, Stamp};
-use durans::{Answer, Error, Kind, PageState, Progress, Segment};
+use durans::report::PageState;
+use durans::{Answer, Error, Kind, Progress, Segment};
 use std::fs;
 
 #[test]

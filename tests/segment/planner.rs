@@ -1,7 +1,8 @@
 //! The planner's choices, over all sizes.
 
 use crate::sample::{KINDS, planned};
-use durans::{Info, Kind, Profile};
+use durans::report::Info;
+use durans::{Kind, Profile};
 
 pub const PROFILES: [Profile; 3] = [Profile::Lean, Profile::Standard, Profile::Armored];
 

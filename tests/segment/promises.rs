@@ -122,7 +122,7 @@ impl Trials {
     }
 }
 
-fn around(kind: Kind, is_past: impl Fn(&durans::Info) -> bool) {
+fn around(kind: Kind, is_past: impl Fn(&durans::report::Info) -> bool) {
     for keys in step(kind, Profile::Standard, is_past) {
         Trials::new(kind, keys, Profile::Standard).all_that_is_promised();
     }

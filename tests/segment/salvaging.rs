@@ -4,7 +4,8 @@ use crate::common::seed;
 use crate::damage::{flip, garble, zero};
 use crate::sample::{KINDS, PAGE, Sample};
 use durans::internals::SplitMix;
-use durans::{Kind, Progress, Salvaged, Segment, salvage};
+use durans::report::Salvaged;
+use durans::{Kind, Progress, Segment, salvage};
 use std::fs;
 
 fn assert_restores(image: &[u8], samples: &[&Sample]) {

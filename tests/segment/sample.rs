@@ -2,7 +2,8 @@
 
 use crate::common::seed;
 use durans::internals::mix;
-use durans::{Answer, BuildOptions, Info, Kind, OpenOptions, Profile, Progress, Segment};
+use durans::report::Info;
+use durans::{Answer, BuildOptions, Kind, OpenOptions, Profile, Progress, Segment};
 use durans::{SetBuilder, TableBuilder, probe_count};
 use std::fs;
 use std::path::{Path, PathBuf};

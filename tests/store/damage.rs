@@ -2,7 +2,8 @@
 
 use crate::disk::{EIO, EROFS, Op};
 use crate::support::*;
-use durans::{Discard, Error, FileState, Progress, Store, StoreOptions};
+use durans::report::FileState;
+use durans::{Discard, Error, Progress, Store, StoreOptions};
 use std::fs;
 use std::path::Path;
 use std::time::{Duration, Instant};

@@ -1,7 +1,8 @@
 //! The log after a crash: damage, and torn tails.
 
 use crate::support::*;
-use durans::{Discard, FileState, Store};
+use durans::report::FileState;
+use durans::{Discard, Store};
 use std::fs;
 use std::path::PathBuf;
 

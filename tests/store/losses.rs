@@ -2,7 +2,8 @@
 
 use crate::disk::{EIO, Op};
 use crate::support::*;
-use durans::{Discard, Error, FileState, Keyspace, Progress, Store};
+use durans::report::FileState;
+use durans::{Discard, Error, Keyspace, Progress, Store};
 use std::collections::BTreeSet;
 use std::fs;
 use std::ops::Bound;

@@ -2,7 +2,8 @@
 
 use crate::disk::Disk;
 use durans::internals::SplitMix;
-use durans::{Discard, Keyspace, Progress, Store, StoreOptions, StoreReport};
+use durans::report::StoreReport;
+use durans::{Discard, Keyspace, Progress, Store, StoreOptions};
 use std::collections::BTreeMap;
 use std::fs;
 use std::ops::Range;

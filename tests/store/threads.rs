@@ -2,7 +2,8 @@
 
 use crate::disk::Op;
 use crate::support::*;
-use durans::{FileState, Keyspace, Progress, Snapshot, Store};
+use durans::report::FileState;
+use durans::{Keyspace, Progress, Snapshot, Store};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc;
 use std::thread;

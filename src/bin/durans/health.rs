@@ -6,7 +6,7 @@ use crate::output::svg::{self, Panel};
 use crate::output::units::{count, number, percent};
 use crate::status::{Result, Status};
 use crate::target::Place;
-use durans::{FileState, PageState, Report, StoreReport};
+use durans::report::{FileState, PageState, Report, StoreReport};
 use serde_json::{Value, json};
 use std::cmp::Reverse;
 use std::path::{Path, PathBuf};

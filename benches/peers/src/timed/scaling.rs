@@ -24,6 +24,7 @@ pub fn large(run: &Run) -> Result<()> {
     println!("\n### Ten times the size\n");
     header(&["", "Build, s", "Peak memory, MiB", "Size, GiB", "Open, ms", "Hit, ns", "Miss, ns"]);
     spawn(run, "store", run.scaled(50_000_000))?;
+    spawn(run, "table", run.scaled(50_000_000))?;
     spawn(run, "set", run.scaled(100_000_000))?;
     spawn(run, "keyless", run.scaled(100_000_000))?;
     println!("\nOne build each, with default options. Memory is anonymous memory, while building.");
@@ -41,6 +42,7 @@ pub fn child(job: &str, count: u64, dir: &Path) -> Result<()> {
     match job {
         "sustained" => write_on(count, dir),
         "store" => large_store(count, dir),
+        "table" => large_table(count, dir),
         "set" | "keyless" => large_set(count, dir, job == "keyless"),
         _ => bail!("no job {job:?}"),
     }
@@ -130,6 +132,32 @@ fn large_store(count: u64, dir: &Path) -> Result<()> {
     let hit = warm_time(|seed| Lookups::hits(count, 100_000, seed), |l| l.get(&*store))?;
     let miss = warm_time(|seed| Lookups::misses(100_000, seed), |l| l.get(&*store))?;
     print_row(format!("Store, {} records", grouped(count)), built, dir, [open, hit, miss])
+}
+
+/// The same records in one file, which passes 4 GiB.
+fn large_table(count: u64, dir: &Path) -> Result<()> {
+    let path = dir.join("table");
+    let build = || {
+        let mut builder = durans::TableBuilder::new(&path);
+        workload::records(0..count).try_for_each(|(key, value)| builder.insert(key, value))?;
+        Ok(builder.finish().map(drop)?)
+    };
+    let (built, start) = (with_peak_memory(|| seconds(build))?, Instant::now());
+    let table = durans::Table::open(&path)?;
+    let open = start.elapsed().as_secs_f64();
+    let scanned = table.iter().try_fold(0, |seen, record| record.map(|_| seen + 1))?;
+    ensure!(scanned == count, "a scan gave {scanned} records");
+    let ask = |lookups: &Lookups, is_there: bool| {
+        let mut value = Vec::new();
+        lookups.keys.iter().try_for_each(|key| {
+            ensure!(table.get_into(key, &mut value)? == is_there, "a wrong answer");
+            ensure!(!is_there || value == workload::value(key), "a wrong value");
+            Ok(())
+        })
+    };
+    let hit = warm_time(|seed| Lookups::hits(count, 100_000, seed), |keys| ask(keys, true))?;
+    let miss = warm_time(|seed| Lookups::misses(100_000, seed), |keys| ask(keys, false))?;
+    print_row(format!("Table, {} records", grouped(count)), built, dir, [open, hit, miss])
 }
 
 fn large_set(count: u64, dir: &Path, keyless: bool) -> Result<()> {

@@ -5,7 +5,8 @@ use crate::input::{Input, ValueOptions};
 use crate::output::units::{count, parse_probability, parse_size};
 use crate::output::{Output, ReportFormat, progress, warn};
 use crate::status::{Failure, Result, Status};
-use durans::{BuildOptions, Built, Profile, SetBuilder, TableBuilder};
+use durans::report::Built;
+use durans::{BuildOptions, Profile, SetBuilder, TableBuilder};
 use std::path::{Path, PathBuf};
 
 /// Build a set or a table from a key list, CSV, TSV or JSON Lines

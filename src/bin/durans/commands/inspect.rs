@@ -6,7 +6,8 @@ use crate::output::units::{count, size};
 use crate::output::{Output, ReportFormat};
 use crate::status::{Result, Status};
 use crate::target::Place;
-use durans::{Info, KeyspaceStatistics, Kind, Segment, Statistics};
+use durans::report::{Info, KeyspaceStatistics, Statistics};
+use durans::{Kind, Segment};
 use serde_json::{Value, json};
 use std::path::Path;
 

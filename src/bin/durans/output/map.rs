@@ -2,7 +2,7 @@
 
 use super::units::{count, size};
 use clap::builder::styling::{AnsiColor, Style};
-use durans::PageState;
+use durans::report::PageState;
 
 pub const PAGE_BYTES: u64 = 4096;
 

@@ -4,7 +4,7 @@ use super::map::{LOOKS, Map};
 use super::units::{count, number, percent};
 use crate::escape::inert;
 use crate::status::Status;
-use durans::Report;
+use durans::report::Report;
 
 const WIDTH: usize = 900;
 const EDGE: usize = 24;

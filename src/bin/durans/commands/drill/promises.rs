@@ -2,7 +2,8 @@
 
 use super::damage::{Damage, Fate, Run};
 use crate::output::units::{count, percent, size};
-use durans::{Info, Profile};
+use durans::Profile;
+use durans::report::Info;
 
 /// Below this size, a file has the shorter list of promises.
 const SMALL: u64 = 1 << 20;

@@ -7,7 +7,7 @@ use crate::commands::inspect::description;
 use crate::output::Output;
 use crate::output::units::{count, number};
 use crate::status::Result;
-use durans::Info;
+use durans::report::Info;
 use serde_json::{Value, json};
 
 /// 80 columns at most.
