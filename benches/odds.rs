@@ -11,7 +11,7 @@ const COLUMNS_A_PAGE: f64 = 4032.0 * 8.0;
 const COLUMNS_A_CELL: usize = 192 * 8;
 
 /// A profile, `log_q` and data pages of its fullest planes, and its rates of loss and of flips.
-const SHAPES: [(&str, u8, usize, f64, f64); 9] = [
+const SHAPES: [(&str, u8, usize, f64, f64); 8] = [
     ("standard, under 1 MiB", 3, 18, 0.15, 1e-3),
     ("standard", 4, 175, 0.15, 3e-3),
     ("standard", 5, 525, 0.15, 3e-3),
@@ -20,7 +20,6 @@ const SHAPES: [(&str, u8, usize, f64, f64); 9] = [
     ("armored", 5, 162, 0.30, 5e-3),
     ("lean", 4, 175, 0.10, 1e-3),
     ("lean", 5, 781, 0.10, 1e-3),
-    ("lean", 6, 3367, 0.10, 1e-3),
 ];
 
 fn main() {
