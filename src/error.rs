@@ -17,15 +17,15 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[non_exhaustive]
 pub enum Error {
     /// The operating system, or a server, refused or failed an operation.
-    #[error("{path}: cannot {action}: {source}")]
+    #[error("{path}: cannot {action}: {cause}")]
     #[non_exhaustive]
     Io {
         /// The file, folder or URL.
         path: PathBuf,
         /// What was being done.
         action: &'static str,
-        /// The underlying failure.
-        source: io::Error,
+        /// The underlying failure. It is part of the message, and so is not the error's `source`.
+        cause: io::Error,
     },
 
     /// There is no room to write. Nothing that was acknowledged is lost.
@@ -102,8 +102,31 @@ pub enum Error {
         reason: String,
     },
 
-    /// Another process is writing to the store.
-    #[error("{path}: another process is writing to this store; close it, or open read-only")]
+    /// A store that is open read-only has no keyspace of that name.
+    #[error("{path}: no keyspace {name:?}; there are {existing:?}")]
+    #[non_exhaustive]
+    NoSuchKeyspace {
+        /// The store's folder.
+        path: PathBuf,
+        /// The name that was asked for.
+        name: String,
+        /// The names that there are.
+        existing: Vec<String>,
+    },
+
+    /// The work was ended by [`Progress::cancel`](crate::Progress::cancel).
+    #[error("{path}: the work was cancelled")]
+    #[non_exhaustive]
+    Cancelled {
+        /// The file or folder that was being worked on.
+        path: PathBuf,
+    },
+
+    /// The store is open for writing already. Any handle to it or to a keyspace keeps it open.
+    #[error(
+        "{path}: the store is open for writing, in this or another process; close it, or open \
+         read-only"
+    )]
     #[non_exhaustive]
     Locked {
         /// The store's folder.
@@ -149,6 +172,9 @@ pub enum Error {
 
 impl Error {
     /// Whether data is damaged beyond recovery, as opposed to a bad call or a failed operation.
+    ///
+    /// A file that is overwritten from end to end cannot be told from one that was never a
+    /// segment. That is [`NotASegment`](Error::NotASegment), for which this is false.
     pub fn is_data_loss(&self) -> bool {
         matches!(self, Error::Unreadable { .. } | Error::Gap { .. })
     }
@@ -157,7 +183,7 @@ impl Error {
         let path = without_password(path);
         match source.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => Error::DiskFull { path },
-            _ => Error::Io { path, action, source },
+            _ => Error::Io { path, action, cause: source },
         }
     }
 

@@ -2,7 +2,6 @@
 
 use crate::error::{Error, Result};
 use std::fmt;
-use std::io;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -31,8 +30,8 @@ impl Progress {
         Progress { callback: Some(Arc::new(callback)), cancelled: Arc::default() }
     }
 
-    /// Ends the work that this value, or a clone of it, watches. The work fails with an
-    /// [`Error::Io`] of kind `Interrupted`, and publishes nothing.
+    /// Ends the work that this value, or a clone of it, watches. The work fails with
+    /// [`Error::Cancelled`], and publishes nothing. So does any later work that it watches.
     pub fn cancel(&self) {
         self.cancelled.store(true, Ordering::Relaxed);
     }
@@ -42,8 +41,7 @@ impl Progress {
             callback(stage, done, total);
         }
         if self.cancelled.load(Ordering::Relaxed) {
-            let cancelled = io::Error::new(io::ErrorKind::Interrupted, "it was cancelled");
-            return Err(Error::io(path, "finish", cancelled));
+            return Err(Error::Cancelled { path: path.into() });
         }
         Ok(())
     }

@@ -33,6 +33,12 @@ key_bounds!(
     (Bound<K>, Bound<K>)
 );
 
+impl<T: KeyBounds> KeyBounds for &T {
+    fn key_bounds(&self) -> (Bound<&[u8]>, Bound<&[u8]>) {
+        T::key_bounds(self)
+    }
+}
+
 impl KeyBounds for RangeFull {
     fn key_bounds(&self) -> (Bound<&[u8]>, Bound<&[u8]>) {
         (Unbounded, Unbounded)

@@ -47,7 +47,7 @@ impl Table {
         self.0.info()
     }
 
-    /// The number of records.
+    /// The number of records. In part of a store, its tombstones count too.
     pub fn len(&self) -> u64 {
         self.reader().contents.label.keys
     }

@@ -53,3 +53,12 @@ impl KeySet {
         &self.0
     }
 }
+
+impl IntoIterator for &KeySet {
+    type Item = Result<Vec<u8>>;
+    type IntoIter = Keys;
+
+    fn into_iter(self) -> Keys {
+        self.iter()
+    }
+}

@@ -144,3 +144,12 @@ impl fmt::Debug for Keyspace {
         f.debug_tuple("Keyspace").field(&self.store.path()).field(&self.name).finish()
     }
 }
+
+impl IntoIterator for &Keyspace {
+    type Item = Result<(Vec<u8>, Vec<u8>)>;
+    type IntoIter = Records;
+
+    fn into_iter(self) -> Records {
+        self.iter()
+    }
+}

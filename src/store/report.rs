@@ -54,7 +54,7 @@ pub enum FileState {
     /// It is damaged or missing, but nothing is lost, and a repair will replace it.
     Damaged,
     /// Some or all of what it held is lost.
-    Lost,
+    Unrecoverable,
 }
 
 impl fmt::Display for FileState {
@@ -62,7 +62,7 @@ impl fmt::Display for FileState {
         f.pad(match self {
             FileState::Healthy => "healthy",
             FileState::Damaged => "damaged",
-            FileState::Lost => "lost",
+            FileState::Unrecoverable => "unrecoverable",
         })
     }
 }

@@ -64,6 +64,11 @@ fn past_recovery_nothing_is_wrong_and_the_rest_can_be_had() {
 
     let report = folder.run("repair k.set --rescue -o out --json").json(3);
     assert_eq!(report["losses"].as_array().unwrap().len(), scan.stderr.lines().count());
+    let gaps = report["losses"].as_array().unwrap();
+    assert!(
+        gaps.iter().any(|gap| gap["start"]["key"].is_string() && gap["start"]["included"] == false)
+    );
+    assert_eq!(report["state"], "unrecoverable");
     assert!(folder.run("scan out --rescue").exits(3) == readable);
 }
 
@@ -86,7 +91,7 @@ fn two_ruined_copies_make_a_whole() {
 fn a_missing_piece_is_read_around_and_written_again() {
     let folder = Folder::with_set(KEYS, "");
     let report = folder.run("split k.set --parts 4 -o pieces --json").json(0);
-    assert_eq!(report["may_go"], 1);
+    assert_eq!(report["spare_pieces"], 1);
     let [a, b, c, d] = [0, 1, 2, 3].map(|index| report["pieces"][index].as_str().unwrap());
     let third = folder.read(c);
     std::fs::remove_file(folder.path(c)).unwrap();

@@ -29,7 +29,7 @@ fn a_keyless_set_answers_likely_and_has_no_scan() {
     folder.run("scan k.set").says(2, &["keyless"]);
     folder.run("get k.set key000001").says(2, &["table"]);
     let report = folder.run("inspect k.set --json").json(0);
-    assert_eq!(report["kind"], "keyless set");
+    assert_eq!(report["kind"], "keyless_set");
     assert!(report["error"].as_f64().unwrap() <= 0.5f64.powi(20));
 }
 

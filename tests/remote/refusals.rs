@@ -13,7 +13,7 @@ const SET: Sample = Sample { kind: Kind::Set, keys: 100 };
 fn assert_refused<T>(result: durans::Result<T>, kind: ErrorKind, words: &str) {
     let Err(error) = result else { panic!("no error that says {words:?}") };
     let shown = format!("{error}\n{error:?}");
-    assert!(matches!(&error, Error::Io { source, .. } if source.kind() == kind), "{shown}");
+    assert!(matches!(&error, Error::Io { cause, .. } if cause.kind() == kind), "{shown}");
     assert!(error.to_string().contains(words) && !shown.contains("hush"), "{shown}");
 }
 

@@ -32,7 +32,7 @@ fn most_misses_cost_one_probe_and_a_keyless_hit_one_a_block() {
     let sample = Sample::new(Kind::KeylessSet, 200_000);
     let (set, start) = (Set::open(&sample.path).unwrap(), probe_count());
     assert!(
-        (0..1000).all(|number| set.query(key(number)) == Answer::Likely { error: set.error() })
+        (0..1000).all(|number| matches!(set.query(key(number)), Answer::Likely { error, .. } if error == set.error()))
     );
     assert_eq!(probe_count() - start, 1000 * u64::from(sample.info.blocks));
     let start = probe_count();

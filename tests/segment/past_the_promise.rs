@@ -56,7 +56,7 @@ fn membership_outlives_the_keys() {
             sample.open(&zero(&sample.bytes, 0.5, &mut SplitMix::new(seed()))).into_set().unwrap();
         let members: Vec<_> = (0..keys).step_by(50).map(|number| set.query(key(number))).collect();
         assert!(!members.contains(&Answer::No));
-        let is_weaker = |answer: &Answer| matches!(*answer, Answer::Likely { error } if error > sample.info.error);
+        let is_weaker = |answer: &Answer| matches!(*answer, Answer::Likely { error, .. } if error > sample.info.error);
         let weak = members.iter().position(is_weaker).unwrap() as u64;
         assert!(set.contains(key(weak * 50)).unwrap_err().is_data_loss());
         let denied = (keys..keys + 4000).filter(|&number| set.query(key(number)) == Answer::No);

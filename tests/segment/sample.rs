@@ -103,7 +103,7 @@ impl Sample {
             let answers = alone.iter().map(|&(_, number)| set.query(key(number)));
             for (number, answer) in numbers.zip(answers.chain(set.query_many(&batch))) {
                 let said = match answer {
-                    Answer::Likely { error } => (error <= set.error()).then_some(true),
+                    Answer::Likely { error, .. } => (error <= set.error()).then_some(true),
                     Answer::Unknown => None,
                     _ => Some(answer == Answer::Yes),
                 };

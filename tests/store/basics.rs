@@ -142,7 +142,7 @@ fn an_ingestion_is_all_or_nothing_and_newer_than_what_came_before() {
     drop(load(8));
     let cancelled = Progress::default();
     cancelled.cancel();
-    assert!(load(8).finish(&cancelled).is_err());
+    assert!(matches!(load(8).finish(&cancelled), Err(Error::Cancelled { .. })));
     assert_holds(&data, &expected);
     assert_eq!(site.files("seg").len(), 2);
 

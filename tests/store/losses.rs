@@ -104,7 +104,10 @@ fn repair_discards_only_when_told_to_and_lists_what_goes() {
     fs::remove_file(&file).unwrap();
     let image = site.image();
     let report = site.repair(Discard::Nothing);
-    assert_eq!(report.files.iter().filter(|file| file.state == FileState::Lost).count(), 1);
+    assert_eq!(
+        report.files.iter().filter(|file| file.state == FileState::Unrecoverable).count(),
+        1
+    );
     let [loss] = &report.losses[..] else { panic!("{report:?}") };
     assert_eq!((&loss.path, loss.keyspace.as_deref()), (&file, Some("default")));
     assert_eq!(loss.keys, (Bound::Included(key(100)), Bound::Included(key(200))));

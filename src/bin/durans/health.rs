@@ -1,5 +1,6 @@
 //! What a check of a segment or a store found, in one shape for every command that reports it.
 
+use crate::loss::Loss;
 use crate::output::Output;
 use crate::output::map::{self, LOOKS};
 use crate::output::svg::{self, Panel};
@@ -17,8 +18,7 @@ pub struct Health {
     with: Vec<PathBuf>,
     /// A segment is its own only file.
     files: Vec<FileHealth>,
-    /// What cannot be read, a line each.
-    pub losses: Vec<String>,
+    pub losses: Vec<Loss>,
 }
 
 struct FileHealth {
@@ -49,7 +49,7 @@ impl Health {
             };
             FileHealth { path: file.path, status, note: file.note, pages: file.pages }
         });
-        let losses = report.losses.iter().map(ToString::to_string).collect();
+        let losses = report.losses.iter().map(Loss::from).collect();
         Health { path: path.into(), with: Vec::new(), files: files.collect(), losses }
     }
 
@@ -75,7 +75,7 @@ impl Health {
             files => report["files"] = files.iter().map(FileHealth::json).collect(),
         }
         report["with"] = self.with.iter().map(|path| path.to_string_lossy()).collect();
-        report["losses"] = json!(self.losses);
+        report["losses"] = self.losses.iter().map(Loss::json).collect();
         report
     }
 
@@ -100,7 +100,7 @@ impl Health {
                 print_pages(report, out)?;
             }
         }
-        self.losses.iter().try_for_each(|loss| out.line(format!("Lost: {loss}")))
+        self.losses.iter().try_for_each(|loss| out.line(format!("Lost: {}", loss.message)))
     }
 
     pub fn svg(&self) -> String {
@@ -157,7 +157,7 @@ fn state(status: Status) -> &'static str {
     match status {
         Status::Done => "healthy",
         Status::Negative => "damaged",
-        Status::Failed | Status::Lost => "lost",
+        Status::Failed | Status::Lost => "unrecoverable",
     }
 }
 

@@ -4,6 +4,7 @@ mod commands;
 mod escape;
 mod health;
 mod input;
+mod loss;
 mod output;
 mod status;
 mod target;

@@ -157,16 +157,16 @@ fn best_supported(findings: &[Finding]) -> Option<Stamp> {
 
 /// A wrong key or a bad URL, which is the user's to put right and must not pass for damage.
 fn is_mistake(error: &Error) -> bool {
-    matches!(error, Error::Io { path, source, .. } if is_url(path)
-        && matches!(source.kind(), ErrorKind::PermissionDenied | ErrorKind::InvalidInput))
+    matches!(error, Error::Io { path, cause, .. } if is_url(path)
+        && matches!(cause.kind(), ErrorKind::PermissionDenied | ErrorKind::InvalidInput))
 }
 
 /// The failure behind `error`, if the source may well be whole.
 fn as_fault(error: &Error) -> Option<Fault> {
-    let Error::Io { path, source, .. } = error else { return None };
-    let may_be_whole = match source.kind() {
+    let Error::Io { path, cause, .. } = error else { return None };
+    let may_be_whole = match cause.kind() {
         ErrorKind::PermissionDenied => true,
         kind => is_url(path) && kind != ErrorKind::NotFound,
     };
-    may_be_whole.then(|| Fault::new(path, source))
+    may_be_whole.then(|| Fault::new(path, cause))
 }

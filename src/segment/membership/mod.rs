@@ -19,6 +19,7 @@ pub enum Answer {
     /// It is not a member.
     No,
     /// No block that could be read rules it out. This is a keyless set's answer for a member.
+    #[non_exhaustive]
     Likely {
         /// The chance, at most, that a non-member chosen without knowing the seed would get this
         /// far. Damage past the promise can make it larger than [`Set::error`](crate::Set::error).

@@ -158,11 +158,11 @@ impl Folder {
 pub fn as_loss(error: Error) -> Result<String> {
     const EIO: i32 = 5;
     match error {
-        Error::Io { source, .. } if source.kind() == ErrorKind::NotFound => {
+        Error::Io { cause, .. } if cause.kind() == ErrorKind::NotFound => {
             Ok("the file is missing".to_owned())
         }
-        Error::Io { source, .. } if source.raw_os_error() == Some(EIO) => {
-            Ok(format!("the file cannot be read ({source})"))
+        Error::Io { cause, .. } if cause.raw_os_error() == Some(EIO) => {
+            Ok(format!("the file cannot be read ({cause})"))
         }
         Error::NotASegment { reason: why, .. } | Error::Unreadable { what: why, .. } => {
             Ok(format!("the file does not open ({why})"))

@@ -86,11 +86,9 @@ impl Engine {
             )));
         } else if self.options.read_only {
             let trees = self.version.load().trees.clone();
-            let names: Vec<&str> = trees.values().map(|tree| &*tree.name).collect();
-            let path = self.folder.path.display();
-            return Err(Error::invalid(format!(
-                "{path}: no keyspace {name:?}; there are {names:?}"
-            )));
+            let existing = trees.values().map(|tree| tree.name.to_string()).collect();
+            let (path, name) = (self.folder.path.clone(), name.into());
+            return Err(Error::NoSuchKeyspace { path, name, existing });
         }
         let (_open, _writer) = (self.enter()?, self.writer.lock());
         if let Some(id) = self.find_keyspace(name) {

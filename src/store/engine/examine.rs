@@ -72,7 +72,9 @@ impl Engine {
             match state {
                 FileState::Healthy => {}
                 FileState::Damaged => tracing::warn!(file = %path.display(), "damaged: {note}"),
-                FileState::Lost => tracing::error!(file = %path.display(), "data is lost: {note}"),
+                FileState::Unrecoverable => {
+                    tracing::error!(file = %path.display(), "data is lost: {note}")
+                }
             }
         }
         Ok(findings)
@@ -213,7 +215,7 @@ impl Findings {
 
     fn add(&mut self, path: PathBuf, note: Option<String>, is_lost: bool, pages: Option<Report>) {
         let state = match (&note, is_lost) {
-            (_, true) => FileState::Lost,
+            (_, true) => FileState::Unrecoverable,
             (Some(_), false) => FileState::Damaged,
             (None, false) => FileState::Healthy,
         };

@@ -39,7 +39,7 @@ impl Reply {
         match answer {
             Answer::Yes => Reply::Yes,
             Answer::No => Reply::No,
-            Answer::Likely { error } if error <= set.error() => Reply::Likely,
+            Answer::Likely { error, .. } if error <= set.error() => Reply::Likely,
             Answer::Likely { .. } | Answer::Unknown => Reply::Unknown,
         }
     }

@@ -49,7 +49,7 @@ impl Args {
         let (info, may_go) = (segment.info(), segment.spare_pieces(parts));
         if self.report.json {
             let mut report = segment_json(&self.place.path, &info);
-            report["pieces"] = json!({ "parts": parts, "may_go": may_go });
+            report["pieces"] = json!({ "parts": parts, "spare_pieces": may_go });
             return out.json(&report);
         }
         let pages = |pages| count(pages, "page");
@@ -118,22 +118,23 @@ pub fn summary(path: &Path, info: &Info) -> String {
 /// `a set of 3 keys, 164 KiB, standard profile`.
 pub fn description(info: &Info) -> String {
     let (keys, size) = (count(info.keys, "key"), size(info.bytes));
-    format!("a {} of {keys}, {size}, {} profile", kind(info), info.profile)
+    format!("a {} of {keys}, {size}, {} profile", kind(info).0, info.profile)
 }
 
-fn kind(info: &Info) -> &'static str {
+/// The kind in words, and as JSON has it.
+fn kind(info: &Info) -> (&'static str, &'static str) {
     match info.kind {
-        Kind::KeylessSet => "keyless set",
-        Kind::Set => "set",
-        Kind::Table => "table",
-        _ => "store's segment",
+        Kind::KeylessSet => ("keyless set", "keyless_set"),
+        Kind::Set => ("set", "set"),
+        Kind::Table => ("table", "table"),
+        _ => ("store's segment", "store_part"),
     }
 }
 
 pub fn segment_json(path: &Path, info: &Info) -> Value {
     json!({
         "path": path.to_string_lossy(),
-        "kind": kind(info),
+        "kind": kind(info).1,
         "keys": info.keys,
         "bytes": info.bytes,
         "pages": info.pages,
@@ -143,13 +144,13 @@ pub fn segment_json(path: &Path, info: &Info) -> Value {
         "id": format!("{:032x}", info.id),
         // As text, since many readers of JSON round a number of 64 bits.
         "seed": info.seed.to_string(),
-        "membership": {
+        "membership_region": {
             "pages": info.membership_pages,
             "order": info.membership_order,
             "blocks": info.blocks,
             "bits_per_block": info.bits_per_block,
         },
-        "records": { "pages": info.record_pages, "order": info.record_order },
+        "record_region": { "pages": info.record_pages, "order": info.record_order },
         "withstands": {
             "survives_pages": info.survives_pages,
             "destroy_pages": is_set(info).then_some(info.destroy_pages),

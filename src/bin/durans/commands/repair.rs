@@ -3,6 +3,7 @@
 use super::refuse_to_replace;
 use super::scan::Scan;
 use crate::health::Health;
+use crate::loss::Loss;
 use crate::output::{Output, ReportFormat, progress};
 use crate::status::{Failure, Result, Status};
 use crate::target::{Data, Place};
@@ -59,6 +60,9 @@ impl Args {
         if self.report.json {
             let mut report = health.json();
             report["repaired"] = json!(found == Status::Negative);
+            report["discarded"] = json!(
+                found == Status::Lost && self.place.is_store() && (self.discard || self.rescue)
+            );
             report["output"] = json!(self.output.as_deref().map(Path::to_string_lossy));
             report["discarded_older"] = json!(discarded_older);
             out.json(&report)?;
@@ -142,10 +146,10 @@ fn advised(error: durans::Error) -> Failure {
 }
 
 /// The ranges of keys that a rescued segment cannot read.
-fn gaps(path: &Path) -> Result<Vec<String>> {
+fn gaps(path: &Path) -> Result<Vec<Loss>> {
     let segment = Segment::open(path)?;
     if segment.info().kind == Kind::KeylessSet {
-        return Ok(vec!["some membership blocks, so that some answers are `unknown`".into()]);
+        return Ok(vec![Loss::of_blocks(path)]);
     }
     let data = Data::of(segment)?;
     let mut scan = Scan::new(&data, (Unbounded, Unbounded), false);
@@ -154,14 +158,7 @@ fn gaps(path: &Path) -> Result<Vec<String>> {
         match entry {
             Ok(_) => {}
             Err(durans::Error::Gap { after, before, .. }) => {
-                let bound = |key: Option<Vec<u8>>, open: &str| {
-                    key.map_or(open.into(), crate::escape::quoted)
-                };
-                gaps.push(format!(
-                    "keys between {} and {}",
-                    bound(after, "the start"),
-                    bound(before, "the end")
-                ));
+                gaps.push(Loss::of_gap(path, after, before));
             }
             Err(error) => return Err(error.into()),
         }

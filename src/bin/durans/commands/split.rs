@@ -39,7 +39,7 @@ impl Args {
         let may_go = segment.spare_pieces(self.parts);
         if self.report.json {
             let pieces: Vec<_> = pieces.iter().map(|piece| piece.to_string_lossy()).collect();
-            out.json(&json!({ "pieces": pieces, "parts": self.parts, "may_go": may_go }))?;
+            out.json(&json!({ "pieces": pieces, "parts": self.parts, "spare_pieces": may_go }))?;
         } else {
             pieces.iter().try_for_each(|piece| out.line(piece.display()))?;
             out.line(format!("Of these {} pieces, {}.", self.parts, what_may_go(may_go)))?;
