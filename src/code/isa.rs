@@ -29,7 +29,9 @@ impl Isa {
             #[cfg(target_arch = "x86_64")]
             (
                 Level::Avx512,
-                is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("vpclmulqdq"),
+                is_x86_feature_detected!("avx512f")
+                    && is_x86_feature_detected!("vpclmulqdq")
+                    && is_x86_feature_detected!("bmi2"),
             ),
         ];
         levels.into_iter().filter(|&(_, present)| present).map(|(level, _)| Isa(level))
@@ -77,7 +79,7 @@ fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
 }
 
 #[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx512f,vpclmulqdq")]
+#[target_feature(enable = "avx512f,vpclmulqdq,bmi2")]
 fn with_avx512<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }

@@ -15,6 +15,17 @@ pub trait Cursor: Send {
 
     /// Its value, or `None` for a tombstone.
     fn value(&self) -> Option<&[u8]>;
+
+    /// Moves to the next record that is no tombstone, and gives it: one call through `dyn`.
+    #[inline]
+    fn next_live(&mut self) -> Result<Option<(&[u8], &[u8])>> {
+        while self.advance()? {
+            if self.value().is_some() {
+                return Ok(Some((self.key(), self.value().unwrap_or_default())));
+            }
+        }
+        Ok(None)
+    }
 }
 
 /// A scan that gives one error and ends.
@@ -102,21 +113,13 @@ impl Records {
             (Some(other), Direction::Backward) => key <= other,
             (None, _) => false,
         };
-        loop {
-            match cursor.advance() {
-                Ok(true) if cursor.value().is_none() => {}
-                Ok(true) => break,
-                Ok(false) => {
-                    self.is_done = true;
-                    return None;
-                }
-                Err(error) => return Some(Err(error)),
-            }
-        }
-        let key = cursor.key();
-        self.is_done = has_met(key);
-        key.clone_into(end.last.get_or_insert_default());
-        (!self.is_done).then(|| Ok((key, cursor.value().unwrap_or_default())))
+        let record = match cursor.next_live() {
+            Ok(record) => record.filter(|(key, _)| !has_met(key)),
+            Err(error) => return Some(Err(error)),
+        };
+        self.is_done = record.is_none();
+        record?.0.clone_into(end.last.get_or_insert_default());
+        record.map(Ok)
     }
 }
 

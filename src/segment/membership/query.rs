@@ -2,7 +2,7 @@
 
 use super::bound::power;
 use super::{Answer, Blocks, MOST_BLOCKS};
-use crate::code::{Symbol, Wide};
+use crate::code::{Isa, Symbol, Wide};
 use crate::page::{ProbeReader, Region, Spot, overlap, payload};
 use crate::segment::KeyHash;
 use std::ops::Range;
@@ -102,14 +102,19 @@ impl Blocks {
                 probes.prefetch(&spot);
                 (key, spot)
             };
-            for (key, spot) in overlap(open.iter().map(start)) {
-                match self.glance(probes, hashes[key], block, &spot) {
-                    Some(false) => continue,
-                    Some(true) => {}
-                    None => on_damage(key),
-                }
-                passed.push(key);
-            }
+            Isa::best().run(
+                #[inline(always)]
+                || {
+                    for (key, spot) in overlap(open.iter().map(start)) {
+                        match self.glance(probes, hashes[key], block, &spot) {
+                            Some(false) => continue,
+                            Some(true) => {}
+                            None => on_damage(key),
+                        }
+                        passed.push(key);
+                    }
+                },
+            );
             std::mem::swap(open, &mut passed);
             passed.clear();
         }

@@ -2,6 +2,7 @@
 
 use super::RecordRegion;
 use super::stream::{Lost, Stream, compare};
+use crate::code::Isa;
 use crate::error::{Error, Result};
 use crate::page::ProbeReader;
 use crate::segment::{Direction, KeyRange};
@@ -208,7 +209,10 @@ impl Scan {
             if self.direction == Direction::Forward {
                 stream.look_ahead();
             }
-            next = match self.read(&mut stream, cells.end) {
+            next = match Isa::best().run(
+                #[inline(always)]
+                || self.read(&mut stream, cells.end),
+            ) {
                 Ok(next) => next,
                 Err(Lost) => {
                     self.entries.push(None);
@@ -226,15 +230,18 @@ impl Scan {
         if let Some(empty) = stream.enter()? {
             return Ok(stream.reached() + empty);
         }
+        let is_unbounded = self.range.edges() == [None, None];
         while stream.position() < end {
             let Some(head) = stream.head()? else { return Ok(u64::MAX) };
             let start = self.bytes.len();
-            stream.take(head.key, &mut self.bytes)?;
-            let (place, key_end) =
-                (self.range.place(&self.bytes[start..]), self.bytes.len() as u32);
-            match head.value {
-                Some(len) if place.is_eq() => stream.take(len, &mut self.bytes)?,
-                len => stream.skip(len.unwrap_or(0)),
+            let (key_end, len) = ((start + head.key) as u32, head.value.unwrap_or(0));
+            let mut place = Ordering::Equal;
+            if is_unbounded {
+                stream.take(head.key + len, &mut self.bytes)?;
+            } else {
+                stream.take(head.key, &mut self.bytes)?;
+                place = self.range.place(&self.bytes[start..]);
+                if place.is_eq() { stream.take(len, &mut self.bytes)? } else { stream.skip(len) }
             }
             let value_end = head.value.map(|_| self.bytes.len() as u32);
             self.entries.push(Some(Entry { start: start as u32, key_end, value_end, place }));

@@ -74,6 +74,7 @@ impl<'a> Stream<'a> {
     }
 
     /// Loads the cell of the next byte.
+    #[inline]
     fn catch_up(&mut self) -> Result<(), Lost> {
         let number = self.position();
         if number >= self.region.cells {
