@@ -11,7 +11,8 @@ use std::fs;
 #[test]
 fn no_amount_of_damage_gives_a_wrong_answer_or_a_worse_file() {
     let mut random = SplitMix::new(seed());
-    for (kind, keys) in KINDS.into_iter().zip([150_000, 50_000, 8_000]) {
+    // These sizes fill their planes. A plane with room to spare can survive half of its pages.
+    for (kind, keys) in KINDS.into_iter().zip([210_000, 80_000, 11_000]) {
         let (sample, other) = (Sample::new(kind, keys), Sample::new(kind, keys - 1));
         let mut copies = Vec::new();
         for (share, fate) in [(0.45, Fate::Swapped), (0.6, Fate::Garbage), (0.9, Fate::Filled(0))] {
@@ -50,7 +51,7 @@ fn no_amount_of_damage_gives_a_wrong_answer_or_a_worse_file() {
 
 #[test]
 fn membership_outlives_the_keys() {
-    for (kind, keys) in [(Kind::KeylessSet, 200_000), (Kind::Set, 100_000)] {
+    for (kind, keys) in [(Kind::KeylessSet, 200_000), (Kind::Set, 210_000)] {
         let sample = Sample::new(kind, keys);
         let set =
             sample.open(&zero(&sample.bytes, 0.5, &mut SplitMix::new(seed()))).into_set().unwrap();
