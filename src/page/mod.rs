@@ -38,7 +38,7 @@ pub use scratch::{Scratch, Workspace};
 pub use scrub::{Goal, scrub};
 pub use stamp::{Digest, FORMAT, LabelBytes, Stamp};
 pub use volume::{Sources, Volume};
-pub use workers::both;
+pub use workers::{Background, both};
 pub use writer::write_pages;
 
 /// Takes a run of whole pages, given the number of its first.

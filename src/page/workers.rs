@@ -2,15 +2,44 @@
 
 use crate::error::Result;
 use parking_lot::{Condvar, Mutex};
+use std::io;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::thread;
+use std::thread::{self, JoinHandle};
 
 /// Less work than this, in bytes, stays on the calling thread, and so is done in a fixed order.
 const WORTH_THREADS: u64 = 4 << 20;
 
 static CORES: LazyLock<u64> =
     LazyLock::new(|| thread::available_parallelism().map_or(1, |cores| cores.get().min(4) as u64));
+
+/// At most one job, on a thread of its own. Dropping it waits, so nothing is left writing.
+#[derive(Debug)]
+pub struct Background<T>(Option<JoinHandle<Result<T>>>);
+
+impl<T: Send + 'static> Background<T> {
+    /// No job.
+    pub fn idle() -> Background<T> {
+        Background(None)
+    }
+
+    /// Starts `job` on a thread called `name`.
+    pub fn start(name: &str, job: impl FnOnce() -> Result<T> + Send + 'static) -> io::Result<Self> {
+        Ok(Background(Some(thread::Builder::new().name(name.into()).spawn(job)?)))
+    }
+
+    /// Waits for the job, if there is one, and passes on its result or its panic.
+    pub fn join(&mut self) -> Result<Option<T>> {
+        let joined = self.0.take().map(JoinHandle::join);
+        joined.map(|it| it.unwrap_or_else(|panic| std::panic::resume_unwind(panic))).transpose()
+    }
+}
+
+impl<T> Drop for Background<T> {
+    fn drop(&mut self) {
+        drop(self.0.take().map(JoinHandle::join));
+    }
+}
 
 /// Runs `first` and `second`, side by side if they have `bytes` enough to work on.
 pub fn both<A: Send, B>(

@@ -4,10 +4,9 @@ use super::buffer::Buffer;
 use super::runs::Runs;
 use crate::error::{IoContext, Result};
 use crate::media::FileSystem;
-use crate::page::Workspace;
+use crate::page::{Background, Workspace};
 use std::path::Path;
 use std::sync::Arc;
-use std::thread::{self, JoinHandle};
 
 /// Records in any order. Of those with one key, the last wins.
 ///
@@ -18,7 +17,7 @@ pub struct Sorter {
     /// The size at which a buffer is written out.
     limit: usize,
     filling: Buffer,
-    spilling: Option<JoinHandle<Result<(Buffer, Runs)>>>,
+    spilling: Background<(Buffer, Runs)>,
 }
 
 impl Sorter {
@@ -27,7 +26,7 @@ impl Sorter {
     pub fn new(fs: Arc<dyn FileSystem>, dir: &Path, memory: usize) -> Sorter {
         let workspace = Workspace { fs, dir: dir.into(), memory };
         let limit = (memory / 8 * 3).clamp(64 << 10, 1 << 30);
-        Sorter { workspace, limit, filling: Buffer::default(), spilling: None }
+        Sorter { workspace, limit, filling: Buffer::default(), spilling: Background::idle() }
     }
 
     /// Adds a record that is within the limits. After an error, earlier records may be gone.
@@ -43,7 +42,7 @@ impl Sorter {
     /// Gives `each` the records in order, and returns how many duplicates were dropped.
     pub fn finish(mut self, each: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<u64> {
         let mut last = std::mem::take(&mut self.filling);
-        let runs = join(&mut self.spilling)?.map(|(_, runs)| runs);
+        let runs = self.spilling.join()?.map(|(_, runs)| runs);
         let Some(mut runs) = runs else { return last.drain(each) };
         runs.add(move |sink| last.drain(sink))?;
         runs.merge(&self.workspace, each)
@@ -51,23 +50,11 @@ impl Sorter {
 
     fn spill(&mut self) -> Result<()> {
         let first = || (Buffer::default(), Runs::new(&self.workspace));
-        let (empty, mut runs) = join(&mut self.spilling)?.unwrap_or_else(first);
+        let (empty, mut runs) = self.spilling.join()?.unwrap_or_else(first);
         let mut full = std::mem::replace(&mut self.filling, empty);
         let work = move || runs.add(|sink| full.drain(sink)).map(|()| (full, runs));
-        let spawned = thread::Builder::new().name("durans-sort".into()).spawn(work);
-        self.spilling = Some(spawned.during("start a thread to sort", &self.workspace.dir)?);
+        let spawned = Background::start("durans-sort", work);
+        self.spilling = spawned.during("start a thread to sort", &self.workspace.dir)?;
         Ok(())
-    }
-}
-
-fn join<T>(worker: &mut Option<JoinHandle<Result<T>>>) -> Result<Option<T>> {
-    let joined = worker.take().map(JoinHandle::join);
-    joined.map(|it| it.unwrap_or_else(|panic| std::panic::resume_unwind(panic))).transpose()
-}
-
-impl Drop for Sorter {
-    /// Nothing is still being written once the sorter is gone.
-    fn drop(&mut self) {
-        drop(self.spilling.take().map(JoinHandle::join));
     }
 }

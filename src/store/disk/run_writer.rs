@@ -2,10 +2,10 @@
 
 use super::{FileName, Folder};
 use crate::error::{Error, IoContext, Result};
+use crate::page::Background;
 use crate::segment::{BuildOptions, Cursor, Kind, Reader, SortedWriter};
 use crate::store::tree::{FileId, Hole, Merge, Part, Run};
 use std::sync::Arc;
-use std::thread::{self, JoinHandle};
 
 /// Segments that no manifest names yet. Dropping it removes them.
 pub struct NewRun<'a> {
@@ -42,26 +42,9 @@ impl Drop for NewRun<'_> {
     }
 }
 
-/// The thread that is finishing a segment. Dropping it waits, so that the file can be removed.
-#[derive(Default)]
-struct Finishing(Option<JoinHandle<Result<Part>>>);
-
-impl Finishing {
-    fn join(&mut self) -> Result<Option<Part>> {
-        let joined = self.0.take().map(JoinHandle::join);
-        joined.map(|it| it.unwrap_or_else(|panic| std::panic::resume_unwind(panic))).transpose()
-    }
-}
-
-impl Drop for Finishing {
-    fn drop(&mut self) {
-        drop(self.0.take().map(JoinHandle::join));
-    }
-}
-
 pub struct RunWriter<'a> {
-    /// Before `run`, so that it is dropped first.
-    finishing: Finishing,
+    /// Before `run`, so that its segment is finished before the file is removed.
+    finishing: Background<Part>,
     run: NewRun<'a>,
     options: BuildOptions,
     segment_bytes: u64,
@@ -85,7 +68,7 @@ impl<'a> RunWriter<'a> {
         let run = NewRun { folder, files: Vec::new(), parts: Vec::new() };
         let name = Box::new(name);
         RunWriter {
-            finishing: Finishing::default(),
+            finishing: Background::idle(),
             run,
             options,
             segment_bytes,
@@ -189,8 +172,8 @@ impl<'a> RunWriter<'a> {
         let finish = move || Ok(Part { id: writer.finish(check)?.id, last, ..part });
         if self.overlaps {
             self.run.parts.extend(self.finishing.join()?);
-            let thread = thread::Builder::new().name("durans-segment".into()).spawn(finish);
-            self.finishing.0 = Some(thread.during("start a thread", &self.run.folder.path)?);
+            let thread = Background::start("durans-segment", finish);
+            self.finishing = thread.during("start a thread", &self.run.folder.path)?;
         } else {
             let part = finish()?;
             self.run.parts.extend(self.finishing.join()?.into_iter().chain([part]));
