@@ -139,7 +139,11 @@ impl Tap {
         let held = |state: &mut State| state.traffic.requests < state.hold_until;
         state = self.0.1.wait_timeout_while(state, Duration::from_secs(20), held).unwrap().0;
         let mut seen = 0;
-        while state.hold_while_busy && seen != state.traffic.requests {
+        // Once one reply of this round is out, the requests that it sets off must not hold the rest.
+        while state.hold_while_busy
+            && state.traffic.rounds < round
+            && seen != state.traffic.requests
+        {
             seen = state.traffic.requests;
             // In many short waits, so that a pause of the whole process cannot use the time up.
             for _ in 0..50 {
