@@ -143,6 +143,14 @@ pub enum Error {
         reason: String,
     },
 
+    /// Another segment has taken the place of the one that was opened. Nothing is damaged.
+    #[error("{path}: it was replaced by another segment while it was open; open it again")]
+    #[non_exhaustive]
+    Replaced {
+        /// The file or URL.
+        path: PathBuf,
+    },
+
     /// The answer lies in data that is damaged beyond recovery.
     #[error("{path}: damaged beyond recovery: {what}")]
     #[non_exhaustive]

@@ -40,7 +40,7 @@ impl Word {
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
         let file = Staged::create(media::system(), path.as_ref())?;
         file.write_at(0, &self.bytes)?;
-        file.publish()
+        file.publish(None)
     }
 
     pub(super) fn push(&mut self, bit: bool) {

@@ -40,6 +40,12 @@ pub trait FileSystem: Send + Sync + Debug {
     /// Renames a file atomically, replacing `to`. It is durable after `sync_dir`.
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
 
+    /// The same, but fails with `AlreadyExists` if `to` is no longer the version that had this
+    /// [`Source::etag`].
+    fn rename_if_match(&self, from: &Path, to: &Path, _etag: &str) -> io::Result<()> {
+        self.rename(from, to)
+    }
+
     /// Removes a file. It is durable after `sync_dir`.
     fn remove(&self, path: &Path) -> io::Result<()>;
 
@@ -54,6 +60,13 @@ pub trait FileSystem: Send + Sync + Debug {
 
     /// Locks a file or folder that exists, or fails with `WouldBlock` if someone else has.
     fn lock(&self, path: &Path) -> io::Result<Lock>;
+
+    /// A view of this file system for a store in `dir`, or `None` if it needs none. Through it,
+    /// the names in `dir` stay those of this very folder wherever it moves, and writes never reach
+    /// outside it. New files get the owner and mode of the first of the names `peers` that exists.
+    fn hold(&self, _dir: &Path, _peers: &[&str]) -> io::Result<Option<Arc<dyn FileSystem>>> {
+        Ok(None)
+    }
 
     /// The file that writing to `path` should replace: the target, if `path` is a link.
     fn resolve(&self, path: &Path) -> io::Result<PathBuf> {

@@ -1,6 +1,7 @@
 //! Where bytes come from and go to: mappings, positional reads and the file system.
 
 mod file_source;
+mod fork;
 mod fs;
 #[cfg(target_os = "linux")]
 mod guard;
@@ -15,6 +16,7 @@ mod staged;
 mod suspects;
 mod sys;
 
+pub use fork::Process;
 pub use fs::{Access, FileSystem, Lock, WritableFile, make_folder, parent_of};
 pub use mapping::{Mapping, prefetch};
 pub use os::OsFileSystem;

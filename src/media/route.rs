@@ -92,6 +92,14 @@ impl FileSystem for Router {
         self.owner(to)?.rename(from, to)
     }
 
+    fn rename_if_match(&self, from: &Path, to: &Path, etag: &str) -> io::Result<()> {
+        self.owner(to)?.rename_if_match(from, to, etag)
+    }
+
+    fn hold(&self, dir: &Path, peers: &[&str]) -> io::Result<Option<Arc<dyn FileSystem>>> {
+        self.owner(dir)?.hold(dir, peers)
+    }
+
     fn remove(&self, path: &Path) -> io::Result<()> {
         self.owner(path)?.remove(path)
     }

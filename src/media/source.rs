@@ -23,6 +23,11 @@ pub trait Source: Send + Sync + Debug {
         None
     }
 
+    /// The server's name for the version of an object that was opened. A file has none.
+    fn etag(&self) -> Option<&str> {
+        None
+    }
+
     /// Whether each read is a round trip, so that it pays to announce many at once.
     fn is_remote(&self) -> bool {
         false

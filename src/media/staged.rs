@@ -1,7 +1,7 @@
 //! Publishes a file atomically and durably: all of it appears under its name, or nothing changes.
 
 use super::{FileSystem, Lock, WritableFile, is_url, parent_of};
-use crate::error::{IoContext, Result};
+use crate::error::{Error, IoContext, Result};
 use std::ffi::OsStr;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
@@ -82,9 +82,18 @@ impl Staged {
 
     /// Syncs the file, gives it its name, and syncs the folder. If only the last step fails, the
     /// whole file has the name, but may lose it to the earlier one in a power cut.
-    pub fn publish(mut self) -> Result<()> {
+    ///
+    /// With an `etag`, an object that is no longer that version is left as it is.
+    pub fn publish(mut self, etag: Option<&str>) -> Result<()> {
         self.file.sync().during("sync", &self.target)?;
-        self.fs.rename(&self.temporary, &self.target).during("replace", &self.target)?;
+        match etag.map(|etag| self.fs.rename_if_match(&self.temporary, &self.target, etag)) {
+            Some(Err(error)) if error.kind() == ErrorKind::AlreadyExists => {
+                return Err(Error::Replaced { path: self.target.clone() });
+            }
+            Some(renamed) => renamed,
+            None => self.fs.rename(&self.temporary, &self.target),
+        }
+        .during("replace", &self.target)?;
         self.published = true;
         let dir = parent_of(&self.target);
         self.fs.sync_dir(dir).during("sync", dir)

@@ -40,7 +40,7 @@ impl Reader {
         let copies = Copies::write(&volume, profile, &self.sources.fs, &whole, progress)?;
         copies.require_whole(&volume)?;
         // A new build may have taken the name meanwhile, and must not be replaced by the old.
-        copies.publish(|| self.on_disk().map(drop))
+        copies.publish(volume.etag(), || self.on_disk().map(drop))
     }
 
     /// Writes `targets`, unless any of the segment is beyond recovery.
@@ -48,7 +48,9 @@ impl Reader {
         let (volume, profile) = (self.on_disk()?, self.contents.label.profile);
         let copies = Copies::write(&volume, profile, &self.sources.fs, targets, progress)?;
         copies.require_whole(&volume)?;
-        copies.publish(|| Ok(()))
+        // A target that is also a source must still be the version that was read.
+        let etag = targets.first().filter(|target| target.0 == self.path()).and(volume.etag());
+        copies.publish(etag, || Ok(()))
     }
 
     pub(super) fn rescue_to(&self, out: &Path, progress: &Progress) -> Result<Report> {
@@ -65,7 +67,7 @@ pub fn rescue(
     progress: &Progress,
 ) -> Result<Report> {
     let whole = [(out, 0..volume.stamp().layout().pages())];
-    Copies::write(volume, profile, fs, &whole, progress)?.publish(|| Ok(()))
+    Copies::write(volume, profile, fs, &whole, progress)?.publish(None, || Ok(()))
 }
 
 fn survey(volume: &Volume, profile: Profile, goal: Goal, progress: &Progress) -> Result<Report> {
@@ -130,7 +132,11 @@ impl<'a> Copies<'a> {
     }
 
     /// Reads every file back, asks `may_publish`, and then gives each its name.
-    fn publish(self, may_publish: impl FnOnce() -> Result<()>) -> Result<Report> {
+    fn publish(
+        self,
+        etag: Option<&str>,
+        may_publish: impl FnOnce() -> Result<()>,
+    ) -> Result<Report> {
         const RUN: u64 = 512;
         let mut room = Vec::new();
         for ((path, pages), staged, written) in &self.files {
@@ -148,7 +154,7 @@ impl<'a> Copies<'a> {
             }
         }
         may_publish()?;
-        self.files.into_iter().try_for_each(|(_, staged, _)| staged.publish())?;
+        self.files.into_iter().try_for_each(|(_, staged, _)| staged.publish(etag))?;
         Ok(self.report)
     }
 }

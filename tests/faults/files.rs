@@ -89,7 +89,7 @@ fn publishing_keeps_links_and_permissions_and_clears_only_dead_leftovers() {
 
     staged.write_at(0, b"new").unwrap();
     assert_eq!(fs::read(&path).unwrap(), pattern(0, 10));
-    staged.publish().unwrap();
+    staged.publish(None).unwrap();
     drop(live);
     assert_eq!(fs::read(&path).unwrap(), b"new");
     assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o640);

@@ -14,7 +14,7 @@ const PAGE: u64 = PAGE_BYTES as u64;
 fn upload(url: &str, bytes: &[u8]) -> durans::Result<()> {
     let staged = Staged::create(system_with(options()), Path::new(url))?;
     staged.write_at(0, bytes)?;
-    staged.publish()
+    staged.publish(None)
 }
 
 /// An object of noise, opened through a proxy.

@@ -88,6 +88,11 @@ impl Volume {
         &self.path
     }
 
+    /// The version of the object at that path, as it was opened.
+    pub fn etag(&self) -> Option<&str> {
+        self.parts.iter().find(|part| part.path == self.path)?.source.etag()
+    }
+
     /// What was wrong with the sources at opening.
     pub fn warnings(&self) -> &[String] {
         &self.warnings

@@ -41,7 +41,7 @@ pub struct Part {
     pub pages: Range<u64>,
     /// The page that the source starts with, which may lie before the segment.
     first: i64,
-    path: PathBuf,
+    pub path: PathBuf,
     /// The last read across a network that failed.
     fault: Mutex<Option<(Instant, Fault)>>,
     last_read_failed: AtomicBool,

@@ -113,7 +113,7 @@ impl SortedWriter {
         if check {
             site.check(stamp)?;
         }
-        site.staged.publish()?;
+        site.staged.publish(None)?;
         Ok(info)
     }
 }

@@ -1,0 +1,41 @@
+//! Tells a process from the children that it forks.
+//!
+//! A child inherits its parent's descriptors and locks, and none of its threads. So it must not
+//! write through the former, release them, or wait for the latter.
+#![allow(unsafe_code)]
+
+use std::io;
+use std::sync::Once;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+/// How many forks lie between the first process and this one. Reading it takes no system call.
+static DEPTH: AtomicU64 = AtomicU64::new(0);
+
+/// The process that opened or started something.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Process(u64);
+
+impl Process {
+    /// The calling process.
+    pub fn current() -> Process {
+        extern "C" fn count_fork() {
+            DEPTH.fetch_add(1, Relaxed);
+        }
+        static WATCH: Once = Once::new();
+        // SAFETY: the handler touches only an atomic, which is allowed between fork and exec.
+        WATCH.call_once(|| _ = unsafe { libc::pthread_atfork(None, None, Some(count_fork)) });
+        Process(DEPTH.load(Relaxed))
+    }
+
+    /// Whether the caller is this process, and not a child that it has forked.
+    #[inline]
+    pub fn is_current(self) -> bool {
+        self.0 == DEPTH.load(Relaxed)
+    }
+
+    /// Fails in a forked child.
+    pub fn require(self) -> io::Result<()> {
+        let reason = "it was opened before a fork, and belongs to the parent process";
+        if self.is_current() { Ok(()) } else { Err(io::Error::other(reason)) }
+    }
+}
