@@ -42,6 +42,7 @@ mod error;
 mod media;
 mod page;
 mod segment;
+mod shell;
 mod store;
 
 pub use error::{Error, MAX_KEY_LEN, MAX_VALUE_LEN, Result};
@@ -55,7 +56,7 @@ pub use store::{Batch, Discard, Ingestion, KeySet, Keyspace, Snapshot, Store, St
 /// What building, inspecting, verifying and salvaging give back.
 pub mod report {
     pub use crate::page::{PageState, Report};
-    pub use crate::segment::{Built, Info, Salvage, Salvaged};
+    pub use crate::segment::{Built, Info, Piece, Salvage, Salvaged};
     pub use crate::store::{FileReport, FileState, Loss, StoreReport};
     pub use crate::store::{KeyspaceStatistics, Statistics};
 }

@@ -2,11 +2,13 @@
 
 use super::source::pages_of;
 use super::suspects::{Route, Suspects};
-use super::{Access, Mapping, PAGE_BYTES, Source, sys};
+use super::{Access, Mapping, PAGE_BYTES, Source, os, sys};
+use rustix::fs::{AtFlags, FileType, OFlags, statat};
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
 use std::ops::Range;
-use std::os::unix::fs::{FileExt, FileTypeExt};
+use std::os::fd::BorrowedFd;
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
@@ -25,15 +27,16 @@ pub struct FileSource {
 
 impl FileSource {
     /// Opens a regular file or a block device.
-    pub fn open(path: &Path, access: Access) -> io::Result<FileSource> {
+    pub fn open(folder: BorrowedFd, name: &Path, access: Access) -> io::Result<FileSource> {
         // Opening a pipe would wait for a writer.
-        let kind = std::fs::metadata(path)?.file_type();
-        if kind.is_dir() {
-            return Err(io::ErrorKind::IsADirectory.into());
-        } else if !kind.is_file() && !kind.is_block_device() {
-            return Err(io::Error::other("it is not a regular file"));
+        match FileType::from_raw_mode(statat(folder, name, AtFlags::empty())?.st_mode) {
+            FileType::RegularFile | FileType::BlockDevice => {}
+            FileType::Directory => return Err(io::ErrorKind::IsADirectory.into()),
+            _ => {
+                return Err(io::Error::new(io::ErrorKind::NotSeekable, "it is not a regular file"));
+            }
         }
-        let mut file = File::open(path)?;
+        let mut file = os::open_at(folder, name, OFlags::RDONLY)?;
         let size = file.seek(SeekFrom::End(0))?;
         let mapping =
             (access == Access::Mapped).then(|| Mapping::new(&file, size)).flatten().map(Arc::new);

@@ -37,7 +37,7 @@ pub trait FileSystem: Send + Sync + Debug {
     /// Creates a nameless file on the same disk as `dir`, which vanishes when it is dropped.
     fn scratch(&self, dir: &Path) -> io::Result<Box<dyn WritableFile>>;
 
-    /// Renames a file atomically, replacing `to`. It is durable after `sync_dir`.
+    /// Renames a file atomically, replacing `to`. [`durable`](super::durable) makes it last.
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
 
     /// The same, but fails with `AlreadyExists` if `to` is no longer the version that had this
@@ -60,6 +60,12 @@ pub trait FileSystem: Send + Sync + Debug {
 
     /// Locks a file or folder that exists, or fails with `WouldBlock` if someone else has.
     fn lock(&self, path: &Path) -> io::Result<Lock>;
+
+    /// Whether `dir` is on FAT or exFAT, which need the care that [`durable`](super::durable)
+    /// describes.
+    fn is_fat(&self, _dir: &Path) -> bool {
+        false
+    }
 
     /// A view of this file system for a store in `dir`, or `None` if it needs none. Through it,
     /// the names in `dir` stay those of this very folder wherever it moves, and writes never reach
@@ -122,6 +128,20 @@ fn sync_name(fs: &dyn FileSystem, folder: &Path) -> io::Result<()> {
         Err(error) if matches!(error.kind(), PermissionDenied | ReadOnlyFilesystem) => Ok(()),
         synced => synced,
     }
+}
+
+/// Whether `error` says that the device or the file system cannot give a file, as opposed to the
+/// caller lacking permission, descriptors or memory.
+pub fn is_unreadable(error: &io::Error) -> bool {
+    // Linux's file systems report a bad checksum in their own structures as EBADMSG, and nonsense
+    // there as EUCLEAN. Damage that they miss can turn a file into something else.
+    let is_damage = match error.raw_os_error() {
+        Some(libc::EIO | libc::EBADMSG | libc::ELOOP) => true,
+        #[cfg(target_os = "linux")]
+        Some(libc::EUCLEAN) => true,
+        _ => false,
+    };
+    is_damage || matches!(error.kind(), io::ErrorKind::IsADirectory | io::ErrorKind::NotSeekable)
 }
 
 /// The folder that holds `path`.

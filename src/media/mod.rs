@@ -1,10 +1,12 @@
 //! Where bytes come from and go to: mappings, positional reads and the file system.
 
+pub mod durable;
 mod file_source;
 mod fork;
 mod fs;
 #[cfg(target_os = "linux")]
 mod guard;
+mod held;
 mod mapping;
 #[cfg(feature = "s3")]
 pub mod object;
@@ -17,11 +19,11 @@ mod suspects;
 mod sys;
 
 pub use fork::Process;
-pub use fs::{Access, FileSystem, Lock, WritableFile, make_folder, parent_of};
+pub use fs::{Access, FileSystem, Lock, WritableFile, is_unreadable, make_folder, parent_of};
 pub use mapping::{Mapping, prefetch};
 pub use os::OsFileSystem;
 pub use route::*;
-pub use source::{MemorySource, PAGE_BYTES, Source};
+pub use source::{MemorySource, PAGE_BYTES, Source, pages_of};
 pub use spool::Spool;
 pub use staged::Staged;
 

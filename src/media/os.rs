@@ -1,12 +1,15 @@
 //! The real file system.
 
 use super::file_source::FileSource;
-use super::{Access, FileSystem, Lock, Source, WritableFile, sys};
+use super::held::HeldFolder;
+use super::{Access, FileSystem, Lock, Process, Source, WritableFile, sys};
+use rustix::fs::{self as at, AtFlags, CWD, FileType, Mode, OFlags, Stat};
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::{FileExt, MetadataExt, chown};
+use std::os::fd::BorrowedFd;
+use std::os::unix::fs::{FileExt, fchown};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -16,7 +19,7 @@ pub struct OsFileSystem;
 
 impl FileSystem for OsFileSystem {
     fn open(&self, path: &Path, access: Access) -> io::Result<Arc<dyn Source>> {
-        Ok(Arc::new(FileSource::open(path, access)?))
+        Ok(Arc::new(FileSource::open(CWD, path, access)?))
     }
 
     fn create(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
@@ -48,18 +51,19 @@ impl FileSystem for OsFileSystem {
     }
 
     fn sync_dir(&self, dir: &Path) -> io::Result<()> {
-        use io::ErrorKind::{InvalidInput, Unsupported};
-        match File::open(dir)?.sync_all() {
-            // Some network file systems have no such call, and nothing else to offer.
-            Err(error) if matches!(error.kind(), InvalidInput | Unsupported) => Ok(()),
-            result => result,
-        }
+        sync_folder(&open_at(CWD, dir, OFlags::DIRECTORY)?)
     }
 
     fn lock(&self, path: &Path) -> io::Result<Lock> {
-        let file = File::open(path)?;
-        file.try_lock()?;
-        Ok(Box::new(Locked(file)))
+        lock(open_at(CWD, path, OFlags::NONBLOCK)?)
+    }
+
+    fn is_fat(&self, dir: &Path) -> bool {
+        open_at(CWD, dir, OFlags::DIRECTORY).is_ok_and(|folder| is_fat(&folder))
+    }
+
+    fn hold(&self, dir: &Path, peers: &[&str]) -> io::Result<Option<Arc<dyn FileSystem>>> {
+        Ok(Some(Arc::new(HeldFolder::open(dir, peers)?)))
     }
 
     fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
@@ -73,24 +77,79 @@ impl FileSystem for OsFileSystem {
     }
 
     fn copy_permissions(&self, from: &Path, to: &Path) -> io::Result<()> {
-        let old = fs::metadata(from)?;
-        // Only root may give a file away; anyone else can at most keep its group.
-        let _ = chown(to, Some(old.uid()), Some(old.gid()))
-            .or_else(|_| chown(to, None, Some(old.gid())));
-        if fs::metadata(to)?.permissions() == old.permissions() {
-            return Ok(());
-        }
-        fs::set_permissions(to, old.permissions())
+        copy_permissions(CWD, from, to)
     }
 }
 
+/// Opens `name`, for reading unless `flags` say otherwise.
+pub(super) fn open_at(folder: BorrowedFd, name: &Path, flags: OFlags) -> io::Result<File> {
+    let open = || at::openat(folder, name, flags | OFlags::CLOEXEC, Mode::empty());
+    Ok(rustix::io::retry_on_intr(open)?.into())
+}
+
+pub(super) fn is_regular(file: &Stat) -> bool {
+    FileType::from_raw_mode(file.st_mode).is_file()
+}
+
+pub(super) fn sync_folder(folder: &File) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, Unsupported};
+    match folder.sync_all() {
+        // Some network file systems have no such call, and nothing else to offer.
+        Err(error) if matches!(error.kind(), InvalidInput | Unsupported) => Ok(()),
+        result => result,
+    }
+}
+
+#[cfg(target_os = "linux")]
+pub(super) fn is_fat(folder: &File) -> bool {
+    // `MSDOS_SUPER_MAGIC` and `EXFAT_SUPER_MAGIC` in statfs(2).
+    at::fstatfs(folder).is_ok_and(|found| matches!(found.f_type, 0x4d44 | 0x2011_bab0))
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(super) fn is_fat(_: &File) -> bool {
+    false
+}
+
+pub(super) fn copy_permissions(folder: BorrowedFd, from: &Path, to: &Path) -> io::Result<()> {
+    let old = at::statat(folder, from, AtFlags::empty())?;
+    if !is_regular(&old) {
+        return Ok(());
+    }
+    // By descriptor, or the folder's owner could have root give away the target of a link.
+    match_permissions(&open_at(folder, to, OFlags::NOFOLLOW | OFlags::NONBLOCK)?, &old)
+}
+
+/// Gives `file` the mode of `peer` and, where allowed, its owner.
+pub(super) fn match_permissions(file: &File, peer: &Stat) -> io::Result<()> {
+    let own = at::fstat(file)?;
+    if (own.st_uid, own.st_gid) != (peer.st_uid, peer.st_gid) {
+        // Only root may give a file away; anyone else can at most keep its group.
+        let _ = fchown(file, Some(peer.st_uid), Some(peer.st_gid))
+            .or_else(|_| fchown(file, None, Some(peer.st_gid)));
+    }
+    // FAT has one mode for all files, and refuses most changes to it.
+    if own.st_mode != peer.st_mode && !is_fat(file) {
+        at::fchmod(file, Mode::from_raw_mode(peer.st_mode))?;
+    }
+    Ok(())
+}
+
+pub(super) fn lock(file: File) -> io::Result<Lock> {
+    file.try_lock()?;
+    Ok(Box::new(Locked(file, Process::current())))
+}
+
 #[derive(Debug)]
-struct Locked(File);
+struct Locked(File, Process);
 
 impl Drop for Locked {
     fn drop(&mut self) {
-        // Closing is not enough: a child between fork and exec shares the descriptor's lock.
-        let _ = self.0.unlock();
+        // A forked child shares the descriptor's lock. So the parent must unlock, since closing is
+        // not enough, and the child must not.
+        if self.1.is_current() {
+            let _ = self.0.unlock();
+        }
     }
 }
 

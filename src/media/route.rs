@@ -96,6 +96,10 @@ impl FileSystem for Router {
         self.owner(to)?.rename_if_match(from, to, etag)
     }
 
+    fn is_fat(&self, dir: &Path) -> bool {
+        self.owner(dir).is_ok_and(|owner| owner.is_fat(dir))
+    }
+
     fn hold(&self, dir: &Path, peers: &[&str]) -> io::Result<Option<Arc<dyn FileSystem>>> {
         self.owner(dir)?.hold(dir, peers)
     }

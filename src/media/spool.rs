@@ -1,6 +1,6 @@
 //! Scratch bytes that are appended, then read: in memory up to a limit, and on disk past it.
 
-use super::{FileSystem, WritableFile};
+use super::{FileSystem, Process, WritableFile};
 use crate::error::{IoContext, Result};
 use memmap2::MmapMut;
 use std::path::{Path, PathBuf};
@@ -23,6 +23,7 @@ pub struct Spool {
     on_disk: u64,
     tail: Option<MmapMut>,
     in_tail: usize,
+    process: Process,
 }
 
 impl Spool {
@@ -38,6 +39,7 @@ impl Spool {
             on_disk: 0,
             tail: None,
             in_tail: 0,
+            process: Process::current(),
         }
     }
 
@@ -75,6 +77,7 @@ impl Spool {
             return super::pages_of_memory(CHUNK).during(ALLOCATE, &self.dir);
         }
         const ACTION: &str = "write a scratch file";
+        self.process.require().during(ACTION, &self.dir)?;
         let file = match &mut self.file {
             Some(file) => file,
             none => none.insert(self.fs.scratch(&self.dir).during(ACTION, &self.dir)?),

@@ -1,6 +1,6 @@
 //! Publishes a file atomically and durably: all of it appears under its name, or nothing changes.
 
-use super::{FileSystem, Lock, WritableFile, is_url, parent_of};
+use super::{FileSystem, Lock, Process, WritableFile, durable, is_url, parent_of};
 use crate::error::{Error, IoContext, Result};
 use std::ffi::OsStr;
 use std::io::ErrorKind;
@@ -19,6 +19,7 @@ pub struct Staged {
     temporary: PathBuf,
     target: PathBuf,
     published: bool,
+    process: Process,
     /// Tells other processes that this file is in use, and no leftover.
     _lock: Option<Lock>,
 }
@@ -29,28 +30,36 @@ impl Staged {
     pub fn create(fs: Arc<dyn FileSystem>, target: &Path) -> Result<Staged> {
         let target = fs.resolve(target).during("write", target)?;
         let dir = parent_of(&target);
-        // A hash stands for the target's name, which may be as long as a name can be.
-        let name = target.file_name().unwrap_or_default().as_encoded_bytes();
-        let stem = format!("{PREFIX}{:016x}-", xxh3_64(name));
+        let name = target.file_name().unwrap_or_default();
+        let stem = stem_of(name);
         // A bucket keeps no leftovers, and is slow to list.
         let names = if is_url(dir) { None } else { fs.list(dir).ok() };
         for name in names.into_iter().flatten() {
             if Staged::is_temporary(&name) && name.as_encoded_bytes().starts_with(stem.as_bytes()) {
-                let leftover = dir.join(name);
-                let _ = fs.lock(&leftover).and_then(|_unused| fs.remove(&leftover));
+                Staged::clear_away(&*fs, &dir.join(name));
             }
         }
-        // The name is never used twice, so no attempt can publish another's unfinished file.
-        let temporary = dir.join(format!("{stem}{:016x}{SUFFIX}", rand::random::<u64>()));
+        let temporary = dir.join(Staged::temporary_name(name));
         let file = fs.create(&temporary).during("create", &target)?;
-        let _lock = fs.lock(&temporary).ok();
-        let staged = Staged { fs, file, temporary, target, published: false, _lock };
+        let (_lock, process) = (fs.lock(&temporary).ok(), Process::current());
+        let staged = Staged { fs, file, temporary, target, published: false, process, _lock };
         match staged.fs.copy_permissions(&staged.target, &staged.temporary) {
             Err(error) if error.kind() != ErrorKind::NotFound => {
                 Err(error).during("keep the permissions", &staged.target)
             }
             _ => Ok(staged),
         }
+    }
+
+    /// A name for a file that is to become `name`. It is never used twice, so no attempt can
+    /// publish another's unfinished file.
+    pub(super) fn temporary_name(name: &OsStr) -> String {
+        format!("{}{:016x}{SUFFIX}", stem_of(name), rand::random::<u64>())
+    }
+
+    /// Removes a staged file, unless its writer is alive and holds its lock.
+    pub fn clear_away(fs: &dyn FileSystem, leftover: &Path) {
+        let _ = fs.lock(leftover).and_then(|_unused| durable::remove(fs, leftover));
     }
 
     /// Whether `name` is that of a staged file.
@@ -65,7 +74,8 @@ impl Staged {
 
     /// Writes `bytes` at `offset`.
     pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        self.file.write_at(offset, bytes).during("write", &self.target)
+        let written = self.process.require().and_then(|()| self.file.write_at(offset, bytes));
+        written.during("write", &self.target)
     }
 
     /// Writes the next part of a file that is written in order, and starts it on its way to disk.
@@ -75,35 +85,40 @@ impl Staged {
         Ok(())
     }
 
-    /// Sets the file's length.
-    pub fn set_len(&self, len: u64) -> Result<()> {
-        self.file.set_len(len).during("write", &self.target)
-    }
-
-    /// Syncs the file, gives it its name, and syncs the folder. If only the last step fails, the
-    /// whole file has the name, but may lose it to the earlier one in a power cut.
+    /// Syncs the file, gives it its name, and makes that durable. After an error, the name may be
+    /// that of the whole file or of the earlier one, and a power cut may change which.
     ///
     /// With an `etag`, an object that is no longer that version is left as it is.
     pub fn publish(mut self, etag: Option<&str>) -> Result<()> {
-        self.file.sync().during("sync", &self.target)?;
-        match etag.map(|etag| self.fs.rename_if_match(&self.temporary, &self.target, etag)) {
-            Some(Err(error)) if error.kind() == ErrorKind::AlreadyExists => {
-                return Err(Error::Replaced { path: self.target.clone() });
+        let Staged { fs, file, temporary, target, published, process, .. } = &mut self;
+        process.require().during("write", target)?;
+        durable::sync_grown(&**fs, parent_of(target), &**file).during("sync", target)?;
+        let rename = || {
+            match etag {
+                Some(etag) => fs.rename_if_match(temporary, target, etag),
+                None => fs.rename(temporary, target),
             }
-            Some(renamed) => renamed,
-            None => self.fs.rename(&self.temporary, &self.target),
+            .inspect(|()| *published = true)
+        };
+        match durable::rename(&**fs, target, &**file, rename) {
+            Err(error) if etag.is_some() && error.kind() == ErrorKind::AlreadyExists => {
+                Err(Error::Replaced { path: target.clone() })
+            }
+            renamed => renamed.during(if *published { "sync" } else { "replace" }, target),
         }
-        .during("replace", &self.target)?;
-        self.published = true;
-        let dir = parent_of(&self.target);
-        self.fs.sync_dir(dir).during("sync", dir)
     }
+}
+
+/// How the temporary names for `name` start. A hash stands for it, since it may be as long as a
+/// name can be.
+fn stem_of(name: &OsStr) -> String {
+    format!("{PREFIX}{:016x}-", xxh3_64(name.as_encoded_bytes()))
 }
 
 impl Drop for Staged {
     fn drop(&mut self) {
-        if !self.published {
-            let _ = self.fs.remove(&self.temporary);
+        if !self.published && self.process.is_current() {
+            let _ = durable::remove(&*self.fs, &self.temporary);
         }
     }
 }

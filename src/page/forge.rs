@@ -13,7 +13,7 @@ pub fn reseal_stamp(page: &mut PageBytes) {
 /// Makes every cell of `bytes` pass its checks as part of `page`, whatever its payload is.
 pub fn reseal_cells(stamp: &Stamp, page: Page, bytes: &mut PageBytes) {
     let layout = stamp.layout();
-    let is_data = page.0 < layout.pages() && layout.data_number(layout.point_of(page)).is_some();
+    let is_data = page.0 < layout.pages() && layout.holds_data(page);
     for address in (0..LANES).map(|lane| stamp.address(page, lane)) {
         let stored = address.take(bytes);
         let cell = if is_data { address.wrap(payload(&stored)) } else { stored };

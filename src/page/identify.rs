@@ -1,10 +1,12 @@
 //! Finds out which segment a source holds, from a sample of its stamps. There is no header.
 
+use super::scavenge::sound_cells;
 use super::stamp::{FORMAT, MAGIC, RawStamp, STAMP_BYTES};
-use super::{LANES, Page, Stamp};
+use super::{Page, Stamp, text_mode};
 use crate::code::SplitMix;
 use crate::error::{Error, Result};
 use crate::media::{PAGE_BYTES, Source};
+use crate::shell;
 use std::collections::BTreeMap;
 use std::io;
 use std::path::Path;
@@ -65,15 +67,16 @@ pub fn identify(source: &dyn Source, path: &Path, pin: Option<u128>) -> Result<I
                 return Err(Error::io(path, "read", error));
             }
             _ if !last => wanted *= 4,
-            _ if samples.is_empty() && is_shifted(source, 0) => return Err(refuse(SHIFTED)),
+            _ if is_shifted(source, 0) => return Err(refuse(&shift_advice(source, path))),
             _ if samples.is_empty() => return Err(refuse("none of its pages has a stamp")),
             _ if group.is_empty() => return Err(refuse("it holds another segment in its place")),
             _ if leads => return Err(Error::unreadable(path, "no stamp in it can be read")),
             _ => {
-                return Err(refuse(
+                return Err(refuse(&format!(
                     "it is ambiguous, with pages of several segments and none with two thirds of \
-                     them; `durans salvage` can sort them",
-                ));
+                     them; {} sorts them",
+                    salvage_command(path)
+                )));
             }
         }
     }
@@ -158,9 +161,8 @@ fn settle(
     let placed = last || 2 * group.iter().filter(in_place).count() > group.len();
     let has_good_cell = |&(position, _): &Sample| {
         let (mut page, number) = ([0; PAGE_BYTES], Page((position + first) as u64));
-        let mut cells = (0..LANES).map(|lane| stamp.address(number, lane));
         source.read_at(position as u64 * PAGE_BYTES as u64, &mut page).is_ok()
-            && cells.any(|address| address.confirms(&address.take(&page), false))
+            && sound_cells(&stamp, number, &page) > 0
     };
     let confirmed = raw == majority || group.iter().any(has_good_cell);
     Ok((placed && confirmed).then_some(Identity { stamp, first, has_slipped }))
@@ -173,4 +175,21 @@ pub fn is_shifted(source: &dyn Source, offset: u64) -> bool {
     source.read_at(offset, &mut bytes).is_ok()
         && (bytes.windows(STAMP_BYTES).zip(offset..))
             .any(|(bytes, at)| !at.is_multiple_of(PAGE_BYTES as u64) && is_stamp(bytes))
+}
+
+/// What has happened to a file whose pages are no longer on page boundaries, and what to do.
+pub fn shift_advice(source: &dyn Source, path: &Path) -> String {
+    let mut bytes = vec![0; source.size().min(64 << 12) as usize];
+    let is_text = source.read_at(0, &mut bytes).is_ok()
+        && text_mode::converted_line_feeds(&bytes).is_some_and(|count| count >= 3);
+    let cause = match is_text {
+        true => "every LF in it has become CRLF, as in a transfer in text mode",
+        false => "bytes have been moved, inserted or dropped",
+    };
+    format!("{cause}; {} puts its pages back in place", salvage_command(path))
+}
+
+fn salvage_command(path: &Path) -> String {
+    let found = shell::unused_name(path, "salvaged");
+    format!("`durans salvage {} -o {}`", shell::word(path), shell::word(&found))
 }

@@ -200,6 +200,11 @@ impl Layout {
         Point { region, plane, row: Row(row as u16) }
     }
 
+    /// Whether `page`, which must be in the file, holds data and not parity.
+    pub fn holds_data(&self, page: Page) -> bool {
+        self.data_number(self.point_of(page)).is_some()
+    }
+
     /// The number in its region of the data page on `point`, or `None` for parity.
     pub fn data_number(&self, point: Point) -> Option<u64> {
         let grid = self.grid(point.region);

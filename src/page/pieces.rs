@@ -14,6 +14,24 @@ pub fn piece_range(layout: &Layout, index: usize, parts: usize) -> Range<u64> {
     start(index)..start(index + 1)
 }
 
+/// If `held` are pieces of one split into at most `most_parts`, the count of its pieces and the
+/// index of each. A piece may have been cut short, as long as one is not.
+pub fn piece_numbers(
+    layout: &Layout,
+    held: &[Range<u64>],
+    most_parts: usize,
+) -> Option<(usize, Vec<usize>)> {
+    (2..=most_parts).find_map(|parts| {
+        let piece = |index| piece_range(layout, index, parts);
+        let index_of = |pages: &Range<u64>| {
+            (0..parts).find(|&it| piece(it).start == pages.start && piece(it).end >= pages.end)
+        };
+        let indexes: Vec<usize> = held.iter().map(index_of).collect::<Option<_>>()?;
+        let is_exact = held.iter().zip(&indexes).any(|(pages, &index)| piece(index) == *pages);
+        is_exact.then_some((parts, indexes))
+    })
+}
+
 /// The largest number such that any that many of `parts` pieces are proven to be recoverable.
 pub fn spare_pieces(layout: &Layout, parts: usize) -> usize {
     let may_go = layout.regions().map(|(region, extent)| {

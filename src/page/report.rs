@@ -31,6 +31,11 @@ pub struct Report {
     pub worst_loss: f64,
     /// The share of pages, lost at random, that the segment's profile promises to survive.
     pub rated_loss: f64,
+    /// Whether it is beyond recovery only because its pages have left their places, as when bytes
+    /// are inserted, so that [`salvage`](crate::salvage) restores it. Only `verify` finds this out.
+    pub is_salvageable: bool,
+    /// Whether mending changed a cell that passed its checks.
+    pub(crate) has_overruled: bool,
 }
 
 impl Report {

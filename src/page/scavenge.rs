@@ -1,7 +1,7 @@
 //! Finds pages by their stamps in any stream of bytes, at any alignment.
 
 use super::stamp::{MAGIC, RawStamp, STAMP_BYTES, distance};
-use super::{LANES, Page, PageBytes, Stamp};
+use super::{LANES, Page, PageBytes, Stamp, text_mode};
 use crate::code::Trust;
 use crate::error::{IoContext, Result};
 use crate::media::PAGE_BYTES;
@@ -14,16 +14,37 @@ const SECTOR: u64 = 512;
 /// Damaged stamps are matched against those of this many segments, the latest seen.
 const REMEMBERED: usize = 16;
 
+/// The most bytes that a page and the next stamp can take, with a byte added to each of the page's.
+const REACH: usize = 2 * PAGE_BYTES + STAMP_BYTES;
+
+/// A page that was found in a stream.
+pub struct Sighting<'a> {
+    pub stamp: Stamp,
+    pub page: Page,
+    pub bytes: &'a PageBytes,
+    /// Where it starts in the stream.
+    pub offset: u64,
+    /// Whether the stream has it as a transfer in text mode leaves it, which `bytes` has undone.
+    pub is_text: bool,
+}
+
+/// How many cells of `bytes` pass their outer checks as part of `page`.
+pub(super) fn sound_cells(stamp: &Stamp, page: Page, bytes: &PageBytes) -> usize {
+    let cells = (0..LANES).map(|lane| stamp.address(page, lane));
+    cells.filter(|address| address.confirms(&address.take(bytes), false)).count()
+}
+
 /// Improves `kept`, a copy of `page`, with whatever `other` has right.
 pub fn keep_better(stamp: &Stamp, page: Page, kept: &mut PageBytes, other: &PageBytes) {
     let expected = stamp.on(page).0;
     let head = |bytes: &PageBytes| RawStamp(bytes.as_chunks().0[0]);
     let is_lost = stamp.trust(page, &head(kept)) == Trust::Lost;
+    let is_data = stamp.layout().holds_data(page);
     for address in (0..LANES).map(|lane| stamp.address(page, lane)) {
         let (mine, theirs) = (address.take(kept), address.take(other));
         if mine != theirs
-            && !address.confirms(&mine, false)
-            && (is_lost || address.is_blank(&mine) || address.confirms(&theirs, false))
+            && !address.confirms(&mine, is_data)
+            && (is_lost || address.is_blank(&mine) || address.confirms(&theirs, is_data))
         {
             address.put(theirs, kept);
         }
@@ -38,7 +59,7 @@ pub fn scavenge(
     mut image: impl Read,
     path: &Path,
     mut advanced: impl FnMut(u64) -> Result<()>,
-    mut found: impl FnMut(&Stamp, Page, &PageBytes) -> Result<()>,
+    mut found: impl FnMut(Sighting) -> Result<()>,
 ) -> Result<()> {
     let mut finder = Finder { known: Vec::new(), last: None };
     let (mut window, mut start) = (Vec::new(), 0u64);
@@ -49,17 +70,26 @@ pub fn scavenge(
         let ended = read < WINDOW;
         if ended {
             // A last page that is cut short still has cells to give.
-            window.resize(window.len() + PAGE_BYTES + STAMP_BYTES, 0);
+            window.resize(window.len() + REACH, 0);
         }
         let mut at = 0;
-        while let Some(bytes) = window[at..].first_chunk::<{ PAGE_BYTES + STAMP_BYTES }>() {
+        while let Some(bytes) = window[at..].first_chunk::<REACH>() {
             let offset = start + at as u64;
-            let page: &PageBytes = &bytes.as_chunks().0[0];
-            if let Some((stamp, number)) = finder.recognise(page, offset) {
-                found(&stamp, number, page)?;
+            if let Some((stamp, page, undone)) = finder.read(bytes, offset) {
+                let (contents, len) = match &undone {
+                    Some((contents, len)) => (contents, *len),
+                    None => (&bytes.as_chunks().0[0], PAGE_BYTES),
+                };
+                found(Sighting {
+                    stamp,
+                    page,
+                    bytes: contents,
+                    offset,
+                    is_text: undone.is_some(),
+                })?;
                 // If bytes were dropped from this page, the next one starts inside it.
-                if RawStamp(bytes[PAGE_BYTES..].as_chunks().0[0]).is_plausible() {
-                    at += PAGE_BYTES;
+                if RawStamp(bytes[len..].as_chunks().0[0]).is_plausible() {
+                    at += len;
                     continue;
                 }
             }
@@ -72,6 +102,9 @@ pub fn scavenge(
         start += at as u64;
     }
 }
+
+/// What [`text_mode::undo`] gives.
+type Undone = (PageBytes, usize);
 
 struct Finder {
     /// The latest first.
@@ -90,22 +123,38 @@ impl Finder {
         starts.position(|start| start == MAGIC).unwrap_or(limit)
     }
 
-    fn recognise(&mut self, bytes: &PageBytes, offset: u64) -> Option<(Stamp, Page)> {
-        let raw = Some(RawStamp(bytes.as_chunks().0[0])).filter(RawStamp::is_plausible)?;
-        let (stamp, page) = match Stamp::parse(&raw) {
-            Some(stamp) => (stamp, raw.page()),
-            None => self.recognise_damaged(&raw, bytes, offset)?,
-        };
-        if page.0 >= stamp.layout().pages() {
+    /// The page that `bytes` starts with. If it reads better with text mode undone, that comes too.
+    fn read(&mut self, bytes: &[u8; REACH], offset: u64) -> Option<(Stamp, Page, Option<Undone>)> {
+        let plain: &PageBytes = &bytes.as_chunks().0[0];
+        if !RawStamp(plain.as_chunks().0[0]).is_plausible() {
             return None;
         }
+        let mut best = self.recognise(plain, offset).map(|(stamp, page)| (stamp, page, None));
+        if text_mode::converted_line_feeds(&bytes[..=PAGE_BYTES]).is_some_and(|count| count > 0) {
+            let undone = text_mode::undo(bytes);
+            if let Some((stamp, page)) = self.recognise(&undone.0, offset)
+                && sound_cells(&stamp, page, &undone.0) > sound_cells(&stamp, page, plain)
+            {
+                best = Some((stamp, page, Some(undone)));
+            }
+        }
+        let &(stamp, page, _) = best.as_ref()?;
         if self.known.first() != Some(&stamp) {
             self.known.retain(|known| *known != stamp);
             self.known.truncate(REMEMBERED - 1);
             self.known.insert(0, stamp);
         }
         self.last = Some((offset, page));
-        Some((stamp, page))
+        best
+    }
+
+    fn recognise(&self, bytes: &PageBytes, offset: u64) -> Option<(Stamp, Page)> {
+        let raw = RawStamp(bytes.as_chunks().0[0]);
+        let (stamp, page) = match Stamp::parse(&raw) {
+            Some(stamp) => (stamp, raw.page()),
+            None => self.recognise_damaged(&raw, bytes, offset)?,
+        };
+        (page.0 < stamp.layout().pages()).then_some((stamp, page))
     }
 
     fn recognise_damaged(
@@ -114,10 +163,6 @@ impl Finder {
         bytes: &PageBytes,
         offset: u64,
     ) -> Option<(Stamp, Page)> {
-        let has_good_cell = |stamp: &Stamp, page: Page| {
-            let mut cells = (0..LANES).map(|lane| stamp.address(page, lane));
-            cells.any(|address| address.confirms(&address.take(bytes), false))
-        };
         let known = self.known.iter().copied().find(|stamp| raw.is_near(stamp.id()));
         let guessed = || {
             let could_be = distance(&raw.0, &MAGIC) <= 1 && raw.version().count_ones() <= 2;
@@ -129,8 +174,9 @@ impl Finder {
         // Two of the three must agree on the page, or else one of its cells must confirm it.
         let agreed =
             claimed.into_iter().find(|&page| claimed[0] == claimed[1] || Some(page) == in_step);
-        let confirmed =
-            || claimed.into_iter().chain(in_step).find(|&page| has_good_cell(&stamp, page));
+        let confirmed = || {
+            claimed.into_iter().chain(in_step).find(|&page| sound_cells(&stamp, page, bytes) > 0)
+        };
         Some((stamp, agreed.filter(|_| known.is_some()).or_else(confirmed)?))
     }
 }

@@ -24,6 +24,8 @@ pub enum Goal<'a> {
     FindAnyDamage,
     /// A report, and every page as well as it can be mended, in no order.
     Rewrite(&'a PageSink<'a>),
+    /// The same, but no cell that passes its checks is changed, whatever its lines say.
+    Preserve(&'a PageSink<'a>),
 }
 
 /// Reads all of `volume`. The report's `rated_loss` is left for the caller to fill in.
@@ -44,14 +46,22 @@ pub(super) fn scrub_in_batches(
         spare_pages: u64::MAX,
         worst_loss: 0.0,
         rated_loss: 0.0,
+        is_salvageable: false,
+        has_overruled: false,
     };
-    let stage = if matches!(goal, Goal::Rewrite(_)) { "mending" } else { "verifying" };
+    let sink = match goal {
+        Goal::Rewrite(sink) | Goal::Preserve(sink) => Some(sink),
+        Goal::Survey | Goal::FindAnyDamage => None,
+    };
+    let may_overrule = !matches!(goal, Goal::Preserve(_));
+    let stage = if sink.is_some() { "mending" } else { "verifying" };
     let (mut digest, mut done, total) = (Digest::default(), 0, layout.pages() * PAGE_BYTES as u64);
     let enough = AtomicBool::new(false);
     for (region, extent) in layout.regions() {
         let (plane, recipes) = (Plane::new(extent.shape), Recipes::default());
         let batch = (batch_pages / extent.shape.rows() as u64).max(1);
-        let state = || Ok(Scrubber::new(stamp, region, &plane, &recipes));
+        let state =
+            || Ok(Scrubber { may_overrule, ..Scrubber::new(stamp, region, &plane, &recipes) });
         let check = |scrubber: &mut Scrubber, job: u64| {
             if enough.load(Ordering::Relaxed) {
                 return Ok(());
@@ -60,10 +70,11 @@ pub(super) fn scrub_in_batches(
             let planes: Vec<Vec<Page>> = planes.map(|number| scrubber.pages_of(number)).collect();
             scrubber.loaded.load(volume, planes.concat())?;
             planes.into_iter().for_each(|pages| scrubber.check(pages));
-            if let Goal::Rewrite(sink) = goal { scrubber.loaded.store(sink) } else { Ok(()) }
+            sink.map_or(Ok(()), |sink| scrubber.loaded.store(sink))
         };
         in_order(extent.planes.div_ceil(batch), total, state, check, |scrubber, _| {
             digest.merge(std::mem::take(&mut scrubber.digest));
+            report.has_overruled |= scrubber.has_overruled;
             for found in scrubber.found.drain(..) {
                 let count = |least| found.iter().filter(|&&(_, state)| state >= least).count();
                 let spare = (extent.shape.q() + 1).saturating_sub(count(PageState::Noisy));
@@ -101,6 +112,9 @@ struct Scrubber<'a> {
     plane: &'a Plane,
     recipes: &'a Recipes,
     is_data: Vec<bool>,
+    /// Whether the lines may outvote a cell that passes its checks, and whether they have.
+    may_overrule: bool,
+    has_overruled: bool,
     loaded: Loaded,
     /// The codewords of the plane in hand, lane after lane, and the trust in each of their cells.
     words: Vec<Wide>,
@@ -120,6 +134,8 @@ impl<'a> Scrubber<'a> {
             plane,
             recipes,
             is_data: shape.all_rows().map(|row| matches!(shape.role(row), Role::Data(_))).collect(),
+            may_overrule: true,
+            has_overruled: false,
             loaded: Loaded::default(),
             words: vec![Wide::ZERO; cells],
             trust: vec![Trust::Good; cells],
@@ -223,7 +239,9 @@ impl<'a> Scrubber<'a> {
             .filter(|&row| stored[row] == Trust::Lost)
             .for_each(|row| doubted[row] = Trust::Lost);
         let before = doubted.clone();
-        unmask_forgeries(self.plane, &second, &mut doubted);
+        if self.may_overrule {
+            unmask_forgeries(self.plane, &second, &mut doubted);
+        }
         if doubted != before {
             decode(self.plane, self.recipes, &mut second, &mut doubted, &confirms);
         }
@@ -231,6 +249,7 @@ impl<'a> Scrubber<'a> {
             for row in (0..word.len()).filter(|&row| stored[row] == Trust::Good) {
                 if second[row] != word[row] {
                     states[row] = states[row].max(PageState::Forged);
+                    self.has_overruled = true;
                 }
             }
             word.copy_from_slice(&second);

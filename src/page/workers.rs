@@ -1,6 +1,7 @@
 //! Spreads long work over a few threads.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::media::Process;
 use parking_lot::{Condvar, Mutex};
 use std::io;
 use std::sync::LazyLock;
@@ -15,21 +16,25 @@ static CORES: LazyLock<u64> =
 
 /// At most one job, on a thread of its own. Dropping it waits, so nothing is left writing.
 #[derive(Debug)]
-pub struct Background<T>(Option<JoinHandle<Result<T>>>);
+pub struct Background<T>(Option<JoinHandle<Result<T>>>, Process);
 
 impl<T: Send + 'static> Background<T> {
     /// No job.
     pub fn idle() -> Background<T> {
-        Background(None)
+        Background(None, Process::current())
     }
 
     /// Starts `job` on a thread called `name`.
     pub fn start(name: &str, job: impl FnOnce() -> Result<T> + Send + 'static) -> io::Result<Self> {
-        Ok(Background(Some(thread::Builder::new().name(name.into()).spawn(job)?)))
+        Ok(Background(
+            Some(thread::Builder::new().name(name.into()).spawn(job)?),
+            Process::current(),
+        ))
     }
 
     /// Waits for the job, if there is one, and passes on its result or its panic.
     pub fn join(&mut self) -> Result<Option<T>> {
+        self.1.require().map_err(|forked| Error::invalid(forked.to_string()))?;
         let joined = self.0.take().map(JoinHandle::join);
         joined.map(|it| it.unwrap_or_else(|panic| std::panic::resume_unwind(panic))).transpose()
     }
@@ -37,7 +42,11 @@ impl<T: Send + 'static> Background<T> {
 
 impl<T> Drop for Background<T> {
     fn drop(&mut self) {
-        drop(self.0.take().map(JoinHandle::join));
+        match self.0.take() {
+            Some(thread) if self.1.is_current() => drop(thread.join()),
+            // A forked child has the handle, but not the thread.
+            thread => std::mem::forget(thread),
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use super::{Failure, Info, KeyRange, OpenOptions, Progress, Reader, Records, Report};
 use super::{SegmentCursor, Set, Table};
 use crate::error::{Error, Result};
-use crate::page::{Page, piece_range, spare_pieces};
+use crate::page::{Page, piece_numbers, piece_range, spare_pieces};
 use std::fmt;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -29,6 +29,18 @@ const MOST_PIECES: u64 = 256;
 /// ```
 #[derive(Clone)]
 pub struct Segment(pub(super) Arc<Reader>);
+
+/// One of the pieces that [`Segment::split`] cuts.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Piece {
+    /// Its number, counting from 1.
+    pub number: usize,
+    /// The pages of the segment that belong in it.
+    pub pages: Range<u64>,
+    /// The source that holds it, if one does.
+    pub path: Option<PathBuf>,
+}
 
 impl Segment {
     /// Opens a file, or with the `s3` feature a URL.
@@ -67,7 +79,7 @@ impl Segment {
     /// Reads every page from the disk, past the page cache, and checks every cell, the sums of
     /// the lines, and the hash of the contents.
     pub fn verify(&self, progress: &Progress) -> Result<Report> {
-        self.0.verify(progress)
+        self.0.diagnose(progress)
     }
 
     /// Replaces a damaged file with the original, byte for byte, and reports what it found. A
@@ -84,7 +96,10 @@ impl Segment {
     }
 
     /// Like [`repair_to`](Self::repair_to), but goes on past what is beyond recovery. Those keys
-    /// give errors in `out` too, and everything else in it is mended.
+    /// give errors in `out` too, and everything else in it is mended. No cell that passes its checks
+    /// is changed, unless the whole result is the original.
+    ///
+    /// It fails if `out` is a copy of this segment that has something which the result would lack.
     pub fn rescue_to(&self, out: impl AsRef<Path>, progress: &Progress) -> Result<Report> {
         self.0.rescue_to(out.as_ref(), progress)
     }
@@ -124,6 +139,21 @@ impl Segment {
         progress: &Progress,
     ) -> Result<Report> {
         self.0.copy(&[(out.as_ref(), self.piece(number, parts)?)], progress)
+    }
+
+    /// If the sources are pieces of one [`split`](Self::split), every piece of it. Otherwise none.
+    pub fn pieces(&self) -> Vec<Piece> {
+        let volume = self.0.probes.volume();
+        let (layout, (paths, held)): (_, (Vec<_>, Vec<_>)) =
+            (volume.stamp().layout(), volume.holdings().unzip());
+        let most = layout.pages().min(MOST_PIECES) as usize;
+        let (parts, indexes) = piece_numbers(layout, &held, most).unwrap_or_default();
+        let piece = |index| Piece {
+            number: index + 1,
+            pages: piece_range(layout, index, parts),
+            path: indexes.iter().position(|&it| it == index).map(|source| paths[source].into()),
+        };
+        (0..parts).map(piece).collect()
     }
 
     /// How many of `parts` pieces, whichever they are, are proven to be recoverable from the rest.

@@ -5,6 +5,7 @@
 //! Nothing here knows how a cell was recovered.
 
 mod build;
+mod copies;
 mod handle;
 mod hash;
 mod info;
@@ -17,6 +18,7 @@ mod profile;
 mod range;
 mod reader;
 mod records;
+mod replacement;
 mod rewrite;
 mod salvage;
 mod set;
@@ -24,7 +26,7 @@ mod table;
 
 pub use crate::page::{PageState, Progress, Report};
 pub use build::{Built, SetBuilder, SortedWriter, Sorter, TableBuilder};
-pub use handle::Segment;
+pub use handle::{Piece, Segment};
 pub use hash::KeyHash;
 pub use info::Info;
 pub use iter::{Cursor, Failure, Keys, Records};
@@ -35,6 +37,7 @@ pub use profile::Profile;
 pub use range::{Direction, KeyBounds, KeyRange};
 pub use reader::{Reader, SegmentCursor};
 pub use records::Found;
+pub use rewrite::Shifted;
 pub use salvage::{Salvage, Salvaged, salvage, salvage_in};
 pub use set::Set;
 pub use table::Table;

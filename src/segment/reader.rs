@@ -3,6 +3,7 @@
 use super::label::Label;
 use super::membership::{Blocks, Jury};
 use super::records::{Doubt, RecordRegion, Scan};
+use super::replacement::LastLook;
 use super::{Answer, Cursor, Direction, Found, Info, KeyHash, KeyRange, Kind, OpenOptions};
 use crate::error::{Error, Result, describe_key};
 use crate::media::Access;
@@ -53,6 +54,8 @@ pub struct Reader {
     pub(super) sources: Sources,
     /// The rules of the vote, if queries are paranoid.
     pub(super) jury: Option<Jury>,
+    /// `None` if the segment was asked for by its id. Another in its place is then a loss.
+    pub(super) last_look: Option<LastLook>,
 }
 
 impl Reader {
@@ -67,11 +70,22 @@ impl Reader {
             return Err(contents.label.kind.is_not("in paranoid mode a set", path));
         }
         let jury = options.paranoid.then(|| Jury::new(&contents.blocks));
-        Ok(Reader { probes: ProbeReader::new(volume, options.cache), contents, sources, jury })
+        let probes = ProbeReader::new(volume, options.cache);
+        Ok(Reader {
+            probes,
+            contents,
+            sources,
+            jury,
+            last_look: pin.is_none().then(LastLook::default),
+        })
     }
 
     pub fn info(&self) -> Info {
         self.contents.info(self.probes.volume().stamp())
+    }
+
+    pub(super) fn id(&self) -> u128 {
+        self.probes.volume().stamp().id()
     }
 
     pub(super) fn path(&self) -> &Path {
@@ -166,7 +180,8 @@ impl Reader {
     /// The error for a key that has no answer.
     #[cold]
     pub(super) fn unreadable(&self, key: &[u8]) -> Error {
-        self.probes.volume().unreadable(&format!("the key {} cannot be read", describe_key(key)))
+        let what = format!("the key {} cannot be read", describe_key(key));
+        self.explain(self.probes.volume().unreadable(&what))
     }
 }
 
@@ -186,7 +201,13 @@ impl SegmentCursor {
 impl Cursor for SegmentCursor {
     #[inline]
     fn advance(&mut self) -> Result<bool> {
-        self.scan.advance(&self.reader.probes, self.reader.records()?)
+        self.scan.advance(&self.reader.probes, self.reader.records()?).map_err(|error| {
+            let error = self.reader.explain(error);
+            if matches!(error, Error::Replaced { .. }) {
+                self.scan.stop();
+            }
+            error
+        })
     }
 
     #[inline]

@@ -1,28 +1,37 @@
 //! Verifies a segment, and writes it again mended: in place, elsewhere, or in pieces.
 
-use super::{Profile, Progress, Reader, Report};
-use crate::error::{Error, IoContext, Result};
-use crate::media::{Access, FileSystem, PAGE_BYTES, Staged};
-use crate::page::{Digest, Goal, Page, PageState, Volume, scrub};
-use parking_lot::Mutex;
-use std::io;
-use std::ops::Range;
+use super::copies::{Copies, Target, survey};
+use super::{OpenOptions, PageState, Progress, Reader, Report};
+use crate::error::{Error, Result};
+use crate::media::{Access, FileSystem};
+use crate::page::{Goal, Sources, Volume, realign};
 use std::path::Path;
 use std::sync::Arc;
-
-const PAGE: u64 = PAGE_BYTES as u64;
-
-/// A file to write, and the pages of the segment that go in it.
-pub type Target<'a> = (&'a Path, Range<u64>);
 
 impl Reader {
     /// The same segment as it is on the disk now.
     fn on_disk(&self) -> Result<Volume> {
-        Volume::open(&self.sources, Access::Uncached, Some(self.probes.volume().stamp().id()))
+        Volume::open(&self.sources, Access::Uncached, Some(self.id()))
+            .map_err(|error| self.explain_now(error))
     }
 
     pub fn verify(&self, progress: &Progress) -> Result<Report> {
-        survey(&self.on_disk()?, self.contents.label.profile, Goal::Survey, progress)
+        let report = survey(&self.on_disk()?, Goal::Survey, progress);
+        if report.as_ref().is_ok_and(Report::is_recoverable) {
+            return report;
+        }
+        self.require_unreplaced().and(report)
+    }
+
+    /// The same, and if it is beyond recovery, finds out whether its pages have only shifted.
+    pub(super) fn diagnose(&self, progress: &Progress) -> Result<Report> {
+        let mut report = self.verify(progress)?;
+        if !report.is_recoverable()
+            && let Some(shifted) = Shifted::find(&self.sources, self.id(), progress)?
+        {
+            report.is_salvageable = shifted.is_whole(progress)?;
+        }
+        Ok(report)
     }
 
     pub fn repair(&self, progress: &Progress) -> Result<Report> {
@@ -31,136 +40,90 @@ impl Reader {
                 "several sources cannot be repaired in place; name a file to write",
             ));
         }
-        let (volume, profile) = (self.on_disk()?, self.contents.label.profile);
-        let report = survey(&volume, profile, Goal::FindAnyDamage, progress)?;
-        if report.is_healthy() {
-            return Ok(report);
+        let volume = self.on_disk()?;
+        let report = survey(&volume, Goal::FindAnyDamage, progress);
+        if report.as_ref().is_ok_and(Report::is_healthy) {
+            return report;
         }
         let whole = [(self.path(), 0..volume.stamp().layout().pages())];
-        let copies = Copies::write(&volume, profile, &self.sources.fs, &whole, progress)?;
-        copies.require_whole(&volume)?;
+        let copies =
+            report.and_then(|_| Copies::whole(&volume, &self.sources.fs, &whole, progress));
         // A new build may have taken the name meanwhile, and must not be replaced by the old.
-        copies.publish(volume.etag(), || self.on_disk().map(drop))
+        let is_still_there = || self.on_disk().map(drop);
+        copies.map_err(|error| self.explain_now(error))?.publish_if(volume.etag(), is_still_there)
     }
 
     /// Writes `targets`, unless any of the segment is beyond recovery.
     pub(super) fn copy(&self, targets: &[Target], progress: &Progress) -> Result<Report> {
-        let (volume, profile) = (self.on_disk()?, self.contents.label.profile);
-        let copies = Copies::write(&volume, profile, &self.sources.fs, targets, progress)?;
-        copies.require_whole(&volume)?;
-        // A target that is also a source must still be the version that was read.
-        let etag = targets.first().filter(|target| target.0 == self.path()).and(volume.etag());
-        copies.publish(etag, || Ok(()))
+        let volume = self.on_disk()?;
+        let copies = Copies::whole(&volume, &self.sources.fs, targets, progress);
+        let copies = copies.map_err(|error| self.explain_now(error))?;
+        match targets {
+            [(out, _)]
+                if *out == self.path() && volume.holdings().any(|(path, _)| path == *out) =>
+            {
+                copies.publish_if(volume.etag(), || self.require_unreplaced())
+            }
+            _ => copies.publish(None),
+        }
     }
 
     pub(super) fn rescue_to(&self, out: &Path, progress: &Progress) -> Result<Report> {
-        rescue(&self.on_disk()?, self.contents.label.profile, &self.sources.fs, out, progress)
-    }
-}
-
-/// Writes all that can be recovered of `volume` to `out`.
-pub fn rescue(
-    volume: &Volume,
-    profile: Profile,
-    fs: &Arc<dyn FileSystem>,
-    out: &Path,
-    progress: &Progress,
-) -> Result<Report> {
-    let whole = [(out, 0..volume.stamp().layout().pages())];
-    Copies::write(volume, profile, fs, &whole, progress)?.publish(None, || Ok(()))
-}
-
-fn survey(volume: &Volume, profile: Profile, goal: Goal, progress: &Progress) -> Result<Report> {
-    let report = scrub(volume, goal, progress)?;
-    match volume.outage() {
-        Some(outage) if !report.is_recoverable() => Err(outage),
-        _ => Ok(Report { rated_loss: profile.rated_loss(), ..report }),
-    }
-}
-
-/// The error for a new file that does not hold what was written to it.
-pub fn miswritten(path: &Path) -> Error {
-    let reason = "it reads back differently, so the disk or the memory is failing";
-    Error::io(path, "write", io::Error::other(reason))
-}
-
-/// Mended files that have yet to get their names.
-struct Copies<'a> {
-    fs: &'a Arc<dyn FileSystem>,
-    files: Vec<(&'a Target<'a>, Staged, Mutex<Digest>)>,
-    report: Report,
-}
-
-impl<'a> Copies<'a> {
-    fn write(
-        volume: &Volume,
-        profile: Profile,
-        fs: &'a Arc<dyn FileSystem>,
-        targets: &'a [Target<'a>],
-        progress: &Progress,
-    ) -> Result<Copies<'a>> {
-        let stage = |target: &'a Target| {
-            Ok((target, Staged::create(fs.clone(), target.0)?, Mutex::default()))
-        };
-        let files: Vec<(_, _, Mutex<Digest>)> = targets.iter().map(stage).collect::<Result<_>>()?;
-        let sink = |Page(first): Page, run: &[u8]| {
-            for ((_, pages), staged, digest) in &files {
-                let (start, end) =
-                    (pages.start.max(first), pages.end.min(first + run.len() as u64 / PAGE));
-                if start < end {
-                    let bytes =
-                        &run[((start - first) * PAGE) as usize..((end - first) * PAGE) as usize];
-                    let part = digest_of(start, bytes);
-                    digest.lock().merge(part);
-                    staged.write_at((start - pages.start) * PAGE, bytes)?;
+        let (volume, fs) = (self.on_disk()?, &self.sources.fs);
+        let copies = Copies::rescue(&volume, fs, out, progress)?;
+        let lost = copies.report.count(PageState::Unrecoverable);
+        if lost > 0
+            && let Some(shifted) = Shifted::find(&self.sources, self.id(), progress)?
+        {
+            let realigned = Copies::rescue(&shifted.volume, fs, out, progress)?;
+            if realigned.report.count(PageState::Unrecoverable) < lost {
+                let mut report = realigned.publish(None)?;
+                // A page that had left its place was lost, and has been recovered.
+                for (state, was) in report.pages.iter_mut().zip(&copies.report.pages) {
+                    *state = (*state).max(PageState::Lost.min(*was));
                 }
-            }
-            Ok(())
-        };
-        let report = survey(volume, profile, Goal::Rewrite(&sink), progress)?;
-        Ok(Copies { fs, files, report })
-    }
-
-    fn require_whole(&self, volume: &Volume) -> Result<()> {
-        match self.report.count(PageState::Unrecoverable) {
-            0 => Ok(()),
-            lost => Err(volume.unreadable(&format!(
-                "{lost} of its {} pages cannot be recovered, so nothing was written",
-                self.report.pages.len()
-            ))),
-        }
-    }
-
-    /// Reads every file back, asks `may_publish`, and then gives each its name.
-    fn publish(
-        self,
-        etag: Option<&str>,
-        may_publish: impl FnOnce() -> Result<()>,
-    ) -> Result<Report> {
-        const RUN: u64 = 512;
-        let mut room = Vec::new();
-        for ((path, pages), staged, written) in &self.files {
-            let source = self.fs.open(staged.temporary_path(), Access::Uncached);
-            let (source, mut read) = (source.during("read back", path)?, Digest::default());
-            for first in pages.clone().step_by(RUN as usize) {
-                room.resize((RUN.min(pages.end - first) * PAGE) as usize, 0);
-                source
-                    .read_at((first - pages.start) * PAGE, &mut room)
-                    .during("read back", path)?;
-                read.merge(digest_of(first, &room));
-            }
-            if read != *written.lock() {
-                return Err(miswritten(path));
+                return Ok(report);
             }
         }
-        may_publish()?;
-        self.files.into_iter().try_for_each(|(_, staged, _)| staged.publish(etag))?;
-        Ok(self.report)
+        copies.publish(None)
     }
 }
 
-fn digest_of(first: u64, pages: &[u8]) -> Digest {
-    let mut digest = Digest::default();
-    (first..).zip(pages.chunks(PAGE_BYTES)).for_each(|(page, bytes)| digest.add(Page(page), bytes));
-    digest
+/// A file whose pages have left their places, as when bytes were inserted or dropped.
+pub struct Shifted {
+    volume: Volume,
+    fs: Arc<dyn FileSystem>,
+}
+
+impl Shifted {
+    /// Searches the file at `path` for the pages of the segment `id`. `None` if it has no such
+    /// pages out of place.
+    pub fn open(
+        path: &Path,
+        options: &OpenOptions,
+        id: u128,
+        progress: &Progress,
+    ) -> Result<Option<Shifted>> {
+        Shifted::find(&Sources::file(options.fs.clone(), path), id, progress)
+    }
+
+    fn find(sources: &Sources, id: u128, progress: &Progress) -> Result<Option<Shifted>> {
+        let ([path], true) = (&sources.paths[..], sources.avoided.is_empty()) else {
+            return Ok(None);
+        };
+        let Ok(source) = sources.fs.open(path, Access::Positional) else { return Ok(None) };
+        let volume = realign(source, id, path, progress)?;
+        Ok(volume.map(|volume| Shifted { volume, fs: sources.fs.clone() }))
+    }
+
+    /// Whether the pages are enough to restore it.
+    pub fn is_whole(&self, progress: &Progress) -> Result<bool> {
+        Ok(survey(&self.volume, Goal::Survey, progress)?.is_recoverable())
+    }
+
+    /// Replaces the file with the original.
+    pub fn repair(&self, progress: &Progress) -> Result<()> {
+        let whole = [(self.volume.path(), 0..self.volume.stamp().layout().pages())];
+        Copies::whole(&self.volume, &self.fs, &whole, progress)?.publish(None).map(drop)
+    }
 }

@@ -1,7 +1,7 @@
 //! Puts segments together again from pages that lie anywhere in a stream of bytes.
 
+use super::copies::Copies;
 use super::reader::Contents;
-use super::rewrite::rescue;
 use super::{Info, Kind, Progress, Report, Sorter};
 use crate::error::{IoContext, Result};
 use crate::media::{self, FileSystem, PAGE_BYTES, Source};
@@ -64,10 +64,11 @@ pub fn salvage_in(
     // By segment, then by page, and then by the order of finding, which keeps every copy.
     let (mut sorter, mut count) = (Sorter::new(fs.clone(), dir, MEMORY), 0u64);
     let advanced = |bytes| progress.report("searching", bytes, 0, dir);
-    scavenge(image, "the image".as_ref(), advanced, |stamp, page, bytes| {
+    scavenge(image, "the image".as_ref(), advanced, |found| {
         count += 1;
-        let key = [&stamp.on(Page(0)).0[..], &page.0.to_be_bytes(), &count.to_be_bytes()];
-        sorter.push(&key.concat(), bytes)
+        let key =
+            [&found.stamp.on(Page(0)).0[..], &found.page.0.to_be_bytes(), &count.to_be_bytes()];
+        sorter.push(&key.concat(), found.bytes)
     })?;
 
     let workspace = Workspace { fs, dir: dir.into(), memory: MEMORY };
@@ -153,7 +154,7 @@ impl Gathered {
         }
         let path = workspace.dir.join(file);
         let volume = Volume::of(Arc::new(self), stamp, &path);
-        let report = rescue(&volume, info.profile, &workspace.fs, &path, progress)?;
+        let report = Copies::rescue(&volume, &workspace.fs, &path, progress)?.publish(None)?;
         out.segments.push(Salvaged { path, info, found_pages, report });
         Ok(())
     }

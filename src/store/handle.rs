@@ -60,7 +60,8 @@ impl Store {
 
     /// Opens the store in a folder for writing. A missing or empty folder becomes a new store.
     ///
-    /// A relative path needs the working directory to stay as it is while the store is open.
+    /// The store keeps to that very folder, even if it is moved or the working directory changes.
+    /// A child that is forked meanwhile can read the store as it was, and gets errors on writes.
     pub fn open(path: impl AsRef<Path>) -> Result<Store> {
         Store::open_with(path, &StoreOptions::new())
     }
@@ -87,7 +88,7 @@ impl Store {
         Ok(Store(Arc::new(open)))
     }
 
-    /// The store's folder.
+    /// The store's folder, as it was named at the open.
     pub fn path(&self) -> &Path {
         &self.engine().folder.path
     }

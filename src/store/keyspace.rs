@@ -2,7 +2,7 @@
 
 use super::change::{Change, KeyspaceId};
 use super::{Ingestion, Store};
-use crate::error::{Result, check_limits};
+use crate::error::{Error, Result, check_limits};
 use crate::segment::{BuildOptions, Built, KeyBounds, KeyRange, Records, SetBuilder, TableBuilder};
 use std::fmt;
 use std::path::Path;
@@ -105,6 +105,7 @@ impl Keyspace {
 
     /// Writes a snapshot of the records to a file that [`Table`](crate::Table) opens.
     pub fn export_table(&self, path: impl AsRef<Path>, options: BuildOptions) -> Result<Built> {
+        refuse_stores_file(path.as_ref())?;
         let mut table = TableBuilder::with_options(path, options);
         self.export(|key, value| table.insert(key, value))?;
         table.finish()
@@ -112,6 +113,7 @@ impl Keyspace {
 
     /// Writes a snapshot of the keys to a file that [`Set`](crate::Set) opens.
     pub fn export_set(&self, path: impl AsRef<Path>, options: BuildOptions) -> Result<Built> {
+        refuse_stores_file(path.as_ref())?;
         let mut set = SetBuilder::with_options(path, options);
         self.export(|key, _| set.insert(key))?;
         set.finish()
@@ -137,6 +139,11 @@ impl Keyspace {
         Change { keyspace: self.id, key, value }.encode(&mut commit);
         self.store.engine().commit(commit.into())
     }
+}
+
+fn refuse_stores_file(path: &Path) -> Result<()> {
+    let refusal = || format!("{}: this is one of a store's files; name another", path.display());
+    Store::folder_of(path).map_or(Ok(()), |_| Err(Error::invalid(refusal())))
 }
 
 impl fmt::Debug for Keyspace {

@@ -1,12 +1,26 @@
 //! Work on a store's folder that needs no open [`Store`], and goes on where opening fails.
 
+use super::disk::{FileName, MANIFESTS};
 use super::engine::{Engine, Findings, Recovered};
 use super::{Discard, Store, StoreOptions, StoreReport};
 use crate::error::{Error, Result};
+use crate::media::{is_url, parent_of};
 use crate::segment::Progress;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 impl Store {
+    /// The folder of the store that `file` belongs to, or would if it were written: it has a name
+    /// such as a store gives, and the folder has a manifest. Links are followed.
+    pub fn folder_of(file: impl AsRef<Path>) -> Option<PathBuf> {
+        let file = file.as_ref();
+        let file = if file.is_symlink() { file.canonicalize().ok()? } else { file.to_owned() };
+        let (name, dir) = (file.file_name()?.to_str()?, parent_of(&file));
+        let is_stores_name = MANIFESTS.contains(&name) || FileName::parse(name).is_some();
+        // In a bucket the name must do, since looking would take credentials.
+        let has_manifest = || is_url(dir) || MANIFESTS.iter().any(|name| dir.join(name).exists());
+        (is_stores_name && has_manifest()).then(|| dir.to_owned())
+    }
+
     /// Copies a backup to a new or empty folder, checking every record on the way.
     pub fn restore(
         backup: impl AsRef<Path>,

@@ -1,6 +1,7 @@
 //! How a store is opened.
 
 use super::disk::Folder;
+use crate::error::Result;
 use crate::media::{self, FileSystem};
 use crate::segment::{OpenOptions, Profile};
 use std::path::Path;
@@ -139,8 +140,8 @@ impl StoreOptions {
         StoreOptions { auto_compact, ..self }
     }
 
-    pub(super) fn folder(&self, path: &Path) -> Folder {
-        let open = self.open.clone().file_system(self.fs.clone());
-        Folder { fs: self.fs.clone(), path: path.to_owned(), open }
+    /// Takes hold of the folder at `path`. With `create`, it is made if need be.
+    pub(super) fn folder(&self, path: &Path, create: bool) -> Result<Folder> {
+        Folder::open(&self.fs, path, &self.open, create)
     }
 }

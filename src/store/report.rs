@@ -14,6 +14,9 @@ pub struct StoreReport {
     pub files: Vec<FileReport>,
     /// What is damaged beyond recovery.
     pub losses: Vec<Loss>,
+    /// A line for each file in the folder that the store does not use and cannot clear away, such
+    /// as another store's, or one that a sync tool has left. None of them is damage to the store.
+    pub warnings: Vec<String>,
     /// How many older values [`Discard::Unreadable`] dropped, since a lost record may have
     /// replaced or deleted them.
     pub discarded_older: u64,

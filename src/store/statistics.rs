@@ -2,7 +2,9 @@
 
 use super::engine::Engine;
 use super::tree::{Part, Tree};
+use crate::media::parent_of;
 use crate::segment::{Info, Profile};
+use crate::shell;
 use std::path::PathBuf;
 
 /// What a store holds, and what it has done since it was opened.
@@ -34,7 +36,7 @@ pub struct Statistics {
     /// Damaged files that scrubs have replaced.
     pub mended_files: u64,
     /// What is known to be wrong now, a line each: files that are lost or in which reads have met
-    /// damage, and background work that is failing.
+    /// damage, files in the folder that are not the store's, and background work that is failing.
     pub warnings: Vec<String>,
 }
 
@@ -63,9 +65,10 @@ impl Statistics {
         let memtables = frozen.chain([&version.active]);
         let mut warnings = engine.manifest_warnings();
         warnings.extend(version.trees.values().flat_map(Tree::parts).filter_map(warning));
+        warnings.extend(engine.folder_warnings());
         warnings.extend(engine.background_failures());
         Statistics {
-            profile: engine.profile(),
+            profile: engine.profile,
             keyspaces: version.trees.values().map(KeyspaceStatistics::of).collect(),
             memtable_records: memtables.clone().map(|memtable| u64::from(memtable.len())).sum(),
             memtable_bytes: memtables.map(|memtable| memtable.bytes() as u64).sum(),
@@ -100,10 +103,11 @@ impl KeyspaceStatistics {
 
 fn warning(part: &Part) -> Option<String> {
     let why = match &part.reader {
-        Err(why) => why,
-        Ok(_) if part.has_gap => "some of its records are lost",
+        Err(why) => why.to_string(),
+        Ok(_) if part.has_gap => "some of its records are lost".to_owned(),
         Ok(reader) if reader.has_met_damage() => {
-            "reads have met damage in it; scrub or repair the store"
+            let store = shell::word(parent_of(&part.path));
+            format!("reads have met damage in it; scrub the store, or run `durans repair {store}`")
         }
         Ok(_) => return None,
     };

@@ -69,13 +69,18 @@ pub struct Failure {
     /// The seed of the life that broke it, and the points that were tried in that life.
     pub seed: u64,
     pub points: u64,
+    pub is_fat: bool,
     pub story: String,
 }
 
 impl fmt::Debug for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Failure { seed, points, story } = self;
-        write!(f, "\n{story}\nTo replay: DURANS_SEED={seed} DURANS_SIM_POINTS={}", points + 1)
+        let Failure { seed, points, is_fat, story } = self;
+        write!(
+            f,
+            "\n{story}\nTo replay: DURANS_SEED={seed} DURANS_SIM_POINTS={} DURANS_SIM_FAT={is_fat}",
+            points + 1
+        )
     }
 }
 
@@ -85,6 +90,8 @@ pub struct Setup {
     pub bug: Option<Bug>,
     /// Spend the points on failures of this operation.
     pub focus: Option<Op>,
+    /// Whether the disk has FAT on it.
+    pub is_fat: bool,
 }
 
 /// Lives one life after another, from `seed` up, until `points` have been tried.
@@ -94,7 +101,8 @@ pub fn explore<S: Scenario>(seed: u64, points: u64, setup: Setup) -> Result<Tall
         let seed = seed.wrapping_add(tally.lives);
         let random = SplitMix::new(seed);
         let mut life = Life::<S> { random, setup, tally, points, next: None, outcomes: 0 };
-        life.live().map_err(|story| Failure {
+        life.live(setup.is_fat).map_err(|story| Failure {
+            is_fat: setup.is_fat,
             seed,
             points: life.tally.points() - tally.points(),
             story,
@@ -123,8 +131,11 @@ struct Life<S: Scenario> {
 }
 
 impl<S: Scenario> Life<S> {
-    fn live(&mut self) -> Verdict {
-        let mut start = Start::default();
+    fn live(&mut self, is_fat: bool) -> Verdict {
+        let mut start = match is_fat {
+            true => Start { disk: Disk::fat(), story: "On FAT.".into(), ..Start::default() },
+            false => Start::default(),
+        };
         let thorough = self.random.below(PROCESSES_IN_A_LIFE);
         let sampling = if self.setup.focus.is_some() { 2 } else { SAMPLING };
         for number in 0..PROCESSES_IN_A_LIFE {

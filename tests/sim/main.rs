@@ -18,7 +18,12 @@ use store::Stores;
 
 fn keeps_its_promises<S: Scenario>(name: &str, quick_points: u64) {
     let points = std::env::var("DURANS_SIM_POINTS").map_or(quick_points, |n| n.parse().unwrap());
-    println!("{name}: {}", explore::<S>(common::seed(), points, Setup::default()).unwrap());
+    let seed = common::seed();
+    let only = std::env::var("DURANS_SIM_FAT").ok().map(|is_fat| is_fat.parse().unwrap());
+    for is_fat in [false, true].into_iter().filter(|&it| only.is_none_or(|only: bool| only == it)) {
+        let (setup, name) = (Setup { is_fat, ..Setup::default() }, format!("{name}, FAT {is_fat}"));
+        println!("{name}: {}", explore::<S>(seed, points, setup).unwrap());
+    }
 }
 
 #[test]
@@ -37,7 +42,7 @@ fn one_seed_gives_one_history() {
     assert_eq!(run(), run());
 }
 
-fn catches<S: Scenario>(bugs: &[Bug]) {
+fn catches<S: Scenario>(is_fat: bool, bugs: &[Bug]) {
     for &bug in bugs {
         // Some show only when an operation fails, and the other points would just take time.
         let focus = match bug {
@@ -45,42 +50,55 @@ fn catches<S: Scenario>(bugs: &[Bug]) {
             Bug::ShortWriteIgnored => Some(Op::Write),
             _ => None,
         };
-        let Err(failure) = explore::<S>(common::seed(), 50_000, Setup { bug: Some(bug), focus })
-        else {
+        let setup = Setup { bug: Some(bug), focus, is_fat };
+        let Err(failure) = explore::<S>(common::seed(), 50_000, setup) else {
             panic!("{bug:?} was missed");
         };
         let why = failure.story.lines().last().unwrap();
         println!("{bug:?}: caught at point {} of a life: {why}", failure.points);
         // The bug is to blame, and not durans or the model.
-        explore::<S>(failure.seed, failure.points + 1, Setup { bug: None, focus }).unwrap();
+        explore::<S>(failure.seed, failure.points + 1, Setup { bug: None, ..setup }).unwrap();
     }
 }
 
 #[test]
 fn bugs_planted_under_segments_are_caught() {
     use Bug::*;
-    catches::<Segments>(&[
-        NoFolderSync,
-        NoFileSync,
-        SyncErrorIgnored,
-        SyncRetried,
-        ShortWriteIgnored,
-        RemoveBeforeRename,
-    ]);
+    catches::<Segments>(
+        false,
+        &[
+            NoFolderSync,
+            NoFileSync,
+            SyncErrorIgnored,
+            SyncRetried,
+            ShortWriteIgnored,
+            RemoveBeforeRename,
+        ],
+    );
 }
 
 #[test]
 fn bugs_planted_under_stores_are_caught() {
     use Bug::*;
-    catches::<Stores>(&[
-        NoFolderSync,
-        NoSyncAfterRename,
-        NoParentSync,
-        NoFileSync,
-        NoLogSync,
-        NoSyncBeforeRename,
-        SyncErrorIgnored,
-        SyncRetried,
-        ShortWriteIgnored,
-    ]);
+    catches::<Stores>(
+        false,
+        &[
+            NoFolderSync,
+            NoSyncAfterRename,
+            NoParentSync,
+            NoFileSync,
+            NoLogSync,
+            NoSyncBeforeRename,
+            SyncErrorIgnored,
+            SyncRetried,
+            ShortWriteIgnored,
+        ],
+    );
+}
+
+#[test]
+fn bugs_that_only_fat_punishes_are_caught() {
+    use Bug::*;
+    catches::<Segments>(true, &[NoSyncOfRenamedFile, NoSyncOfTable, ReplacedFileClosed]);
+    catches::<Stores>(true, &[NoSyncOfRenamedFile, NoSyncAfterRemoval, NoSyncOfTable]);
 }

@@ -30,7 +30,8 @@ pub const RUINOUS: [Rot; 5] =
 /// for one kind of damage at a time.
 pub fn is_sound(disk: &Disk, path: &Path) -> bool {
     disk.find_file(path)
-        .is_ok_and(|inode| disk.file(inode).is_settled() && !disk.file(inode).rotten)
+        .map(|inode| disk.file(inode))
+        .is_ok_and(|file| file.is_settled() && !file.rotten && file.len() > 0)
 }
 
 /// Does one of `kinds` of damage to a file that exists, and says which.

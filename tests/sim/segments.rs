@@ -100,7 +100,10 @@ impl Scenario for Segments {
 fn read(process: &mut Process<Files>, file: usize) -> Verdict<Option<(Segment, Version)>> {
     let path = PATHS[file];
     let allowed: Vec<_> = process.model.visible().iter().map(|files| files[file]).collect();
-    if process.machine.disk().find(Path::new(path)).is_err() {
+    let disk = process.machine.disk();
+    // On FAT, a power cut can leave a new name with nothing behind it.
+    let is_absent = |bytes: Vec<u8>| bytes.is_empty() && disk.fat.is_some();
+    if disk.contents(Path::new(path)).is_none_or(is_absent) {
         return if allowed.contains(&None) { Ok(None) } else { Err(format!("{path} is gone")) };
     }
     let options = OpenOptions::new().file_system(process.machine.fs());

@@ -1,12 +1,14 @@
 //! What a check of a segment or a store found, in one shape for every command that reports it.
 
+use crate::advice;
 use crate::loss::Loss;
-use crate::output::Output;
 use crate::output::map::{self, LOOKS};
 use crate::output::svg::{self, Panel};
 use crate::output::units::{count, number, percent};
+use crate::output::{Output, warn};
 use crate::status::{Result, Status};
 use crate::target::Place;
+use durans::Segment;
 use durans::report::{FileState, PageState, Report, StoreReport};
 use serde_json::{Value, json};
 use std::cmp::Reverse;
@@ -19,6 +21,10 @@ pub struct Health {
     /// A segment is its own only file.
     files: Vec<FileHealth>,
     pub losses: Vec<Loss>,
+    /// Of files that are in a store's folder, and not of the store.
+    warnings: Vec<String>,
+    /// What to do next, in sentences.
+    pub advice: Vec<String>,
 }
 
 struct FileHealth {
@@ -29,7 +35,9 @@ struct FileHealth {
 }
 
 impl Health {
-    pub fn of_segment(Place { path, with, .. }: &Place, report: Report) -> Health {
+    pub fn of_segment(place: &Place, segment: &Segment, report: Report) -> Health {
+        let (Place { path, with, .. }, advice) =
+            (place, advice::for_segment(place, segment, &report));
         let status = match (report.is_healthy(), report.is_recoverable()) {
             (true, _) => Status::Done,
             (false, true) => Status::Negative,
@@ -37,10 +45,19 @@ impl Health {
         };
         let file =
             FileHealth { path: path.into(), status, note: String::new(), pages: Some(report) };
-        Health { path: path.into(), with: with.clone(), files: vec![file], losses: Vec::new() }
+        Health {
+            path: path.into(),
+            with: with.clone(),
+            files: vec![file],
+            losses: Vec::new(),
+            warnings: Vec::new(),
+            advice,
+        }
     }
 
     pub fn of_store(path: &Path, report: StoreReport) -> Health {
+        let advice = advice::for_store(path, &report);
+        report.warnings.iter().for_each(warn);
         let files = report.files.into_iter().map(|file| {
             let status = match file.state {
                 FileState::Healthy => Status::Done,
@@ -50,7 +67,14 @@ impl Health {
             FileHealth { path: file.path, status, note: file.note, pages: file.pages }
         });
         let losses = report.losses.iter().map(Loss::from).collect();
-        Health { path: path.into(), with: Vec::new(), files: files.collect(), losses }
+        Health {
+            path: path.into(),
+            with: Vec::new(),
+            files: files.collect(),
+            losses,
+            warnings: report.warnings,
+            advice,
+        }
     }
 
     /// The exit status of `verify`.
@@ -76,6 +100,7 @@ impl Health {
         }
         report["with"] = self.with.iter().map(|path| path.to_string_lossy()).collect();
         report["losses"] = self.losses.iter().map(Loss::json).collect();
+        report["warnings"] = json!(self.warnings);
         report
     }
 

@@ -1,11 +1,15 @@
 //! The `durans` command. It uses the library's public API alone.
 
+mod advice;
 mod commands;
 mod escape;
 mod health;
 mod input;
 mod loss;
 mod output;
+mod overwrite;
+#[path = "../../shell.rs"]
+mod shell;
 mod status;
 mod target;
 

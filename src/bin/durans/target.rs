@@ -69,9 +69,20 @@ impl Place {
 
 /// Opens a store, and passes on what it has to say of its files.
 pub fn open_store(path: &Path, options: &StoreOptions) -> Result<Store> {
-    let store = Store::open_with(path, options)?;
+    Ok(with_warnings(Store::open_with(path, options)?))
+}
+
+/// The same, for writing, and says whether the store had to be made.
+pub fn open_or_create_store(path: &Path, options: &StoreOptions) -> Result<(Store, bool)> {
+    match Store::open_with(path, &options.clone().create(false)) {
+        Err(durans::Error::NotAStore { .. }) => Ok((open_store(path, options)?, true)),
+        opened => Ok((with_warnings(opened?), false)),
+    }
+}
+
+fn with_warnings(store: Store) -> Store {
     store.statistics().warnings.iter().for_each(warn);
-    Ok(store)
+    store
 }
 
 #[derive(clap::Args)]

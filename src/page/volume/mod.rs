@@ -6,12 +6,13 @@ mod part;
 pub use open::Sources;
 pub(super) use part::Part;
 
-use super::identify::{Identity, SHIFTED};
+use super::identify::Identity;
 use super::stamp::{RawStamp, STAMP_BYTES};
 use super::{Page, Spot, Stamp};
 use crate::code::{Symbol, Trust, Wide};
 use crate::error::{Error, Result};
 use crate::media::{Mapping, PAGE_BYTES, Source};
+use crate::shell;
 use part::Fault;
 use std::io::ErrorKind;
 use std::ops::Range;
@@ -50,6 +51,7 @@ pub struct Volume {
     mapping: Option<Arc<Mapping>>,
     path: PathBuf,
     warnings: Vec<String>,
+    #[allow(dead_code)]
     shifted: bool,
     /// A failure that has cost pages which will not be asked for again.
     absence: OnceLock<Fault>,
@@ -88,6 +90,16 @@ impl Volume {
         &self.path
     }
 
+    /// Each source that opened, and the pages that it holds.
+    pub fn holdings(&self) -> impl Iterator<Item = (&Path, Range<u64>)> {
+        self.parts.iter().map(|part| (&*part.path, part.pages.clone()))
+    }
+
+    /// The sources that opened, less those whose server is failing, and would only be waited for.
+    pub fn answering_sources(&self) -> impl Iterator<Item = &Path> {
+        self.parts.iter().filter(|part| !part.is_silent()).map(|part| &*part.path)
+    }
+
     /// The version of the object at that path, as it was opened.
     pub fn etag(&self) -> Option<&str> {
         self.parts.iter().find(|part| part.path == self.path)?.source.etag()
@@ -113,8 +125,9 @@ impl Volume {
 
     /// The error for `what`, which cannot be recovered.
     pub fn unreadable(&self, what: &str) -> Error {
-        let next = if self.shifted { SHIFTED } else { "restore it, or read it with another copy" };
-        self.outage().unwrap_or_else(|| Error::unreadable(&self.path, format!("{what}; {next}")))
+        let sources = shell::sources(self.parts.iter().map(|part| &part.path));
+        let what = format!("{what}; `durans verify {sources}` says what can be done");
+        self.outage().unwrap_or_else(|| Error::unreadable(&self.path, what))
     }
 
     /// The bytes in the sources that lie outside the segment.

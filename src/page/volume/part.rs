@@ -103,6 +103,13 @@ impl Part {
         self.last_read_failed.load(Relaxed) && self.source.is_down()
     }
 
+    /// Whether its server has lately given no answer, or only that it is busy.
+    pub(super) fn is_silent(&self) -> bool {
+        use ErrorKind::{NotConnected, ResourceBusy, TimedOut};
+        self.recent_fault()
+            .is_some_and(|it| matches!(it.kind, NotConnected | TimedOut | ResourceBusy))
+    }
+
     pub(super) fn recent_fault(&self) -> Option<Fault> {
         let (when, fault) = self.fault.lock().clone()?;
         (when.elapsed() < OUTAGE || self.is_failing()).then_some(fault)

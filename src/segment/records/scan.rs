@@ -116,7 +116,8 @@ impl Scan {
         }
     }
 
-    fn stop(&mut self) {
+    /// Ends the scan.
+    pub fn stop(&mut self) {
         (self.rest, self.in_gap) = (Some(0..0), false);
         self.entries.clear();
     }

@@ -1,74 +1,43 @@
-//! A store's folder, and the names in it.
+//! A store's folder, and what is done to the files in it.
 
+use super::{FileName, Listing, MANIFESTS};
 use crate::error::{Error, IoContext, Result};
-use crate::media::{FileSystem, Lock, Staged, make_folder, parent_of};
+use crate::media::{Access, FileSystem, Lock, durable, is_unreadable, make_folder, parent_of};
 use crate::segment::{Kind, OpenOptions, Reader};
-use crate::store::tree::{FileId, Part};
-use std::ffi::OsString;
-use std::fmt;
-use std::io::ErrorKind;
+use crate::store::tree::Part;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-/// The two copies of the manifest, in the order in which they are written.
-pub const MANIFESTS: [&str; 2] = ["manifest-a.durans", "manifest-b.durans"];
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum FileName {
-    Segment(FileId),
-    Log(FileId),
-}
-
-impl FileName {
-    pub fn id(self) -> FileId {
-        let (FileName::Segment(id) | FileName::Log(id)) = self;
-        id
-    }
-
-    fn parse(name: &str) -> Option<FileName> {
-        let (number, rest) = name.split_once('-')?;
-        let (generation, _) = rest.split_once('.')?;
-        let id = FileId { number: number.parse().ok()?, generation: generation.parse().ok()? };
-        let candidates = [FileName::Segment(id), FileName::Log(id)];
-        // New files are numbered after every one that is there, which must leave room to count.
-        candidates.into_iter().find(|file| id.number < MOST / 2 && file.to_string() == name)
-    }
-}
-
-/// Counters are refused past this, so that counting on cannot overflow.
-pub const MOST: u64 = 1 << 62;
-
-impl fmt::Display for FileName {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let ending = if matches!(self, FileName::Log(_)) { "log" } else { "seg" };
-        write!(f, "{:08}-{}.{ending}", self.id().number, self.id().generation)
-    }
-}
-
-/// What a folder holds.
-#[derive(Default)]
-pub struct Listing {
-    pub has_manifest: bool,
-    pub files: Vec<FileName>,
-    pub temporaries: Vec<OsString>,
-    pub foreign: Vec<OsString>,
-}
-
-impl Listing {
-    pub fn is_store(&self) -> bool {
-        self.has_manifest || !self.files.is_empty()
-    }
-}
-
+/// A folder that is held open, so that it stays the same one if it is moved.
 #[derive(Clone)]
 pub struct Folder {
+    /// Reaches this folder and nothing else.
     pub fs: Arc<dyn FileSystem>,
     pub path: PathBuf,
     /// How its segments are opened.
     pub open: OpenOptions,
+    outside: Arc<dyn FileSystem>,
 }
 
 impl Folder {
+    /// Takes hold of the folder at `path`. With `create`, it is made if need be.
+    pub fn open(
+        outside: &Arc<dyn FileSystem>,
+        path: &Path,
+        open: &OpenOptions,
+        create: bool,
+    ) -> Result<Folder> {
+        let is_missing = |error: io::Error| error.kind() == ErrorKind::NotFound;
+        if create && outside.list(path).is_err_and(is_missing) {
+            make_folder(&**outside, path)?;
+        }
+        let held = outside.hold(path, &MANIFESTS).map_err(|error| refusal(path, "open", error))?;
+        let fs = held.unwrap_or_else(|| outside.clone());
+        let open = open.clone().file_system(fs.clone());
+        Ok(Folder { fs, path: path.to_owned(), open, outside: outside.clone() })
+    }
+
     pub fn path_of(&self, file: FileName) -> PathBuf {
         self.path.join(file.to_string())
     }
@@ -77,40 +46,53 @@ impl Folder {
         Error::NotAStore { path: self.path.clone(), reason: reason.into() }
     }
 
-    /// The folder's contents, or `None` if there is no such folder.
-    pub fn list(&self) -> Result<Option<Listing>> {
-        let mut names = match self.fs.list(&self.path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
-            Err(error) if error.kind() == ErrorKind::NotADirectory => {
-                return Err(self.not_a_store("it is a file, and a store is a folder"));
-            }
-            names => names.during("list", &self.path)?,
-        };
-        names.sort();
-        let mut listing = Listing::default();
-        for name in names {
-            if let Some(file) = name.to_str().and_then(FileName::parse) {
-                listing.files.push(file);
-            } else if MANIFESTS.iter().any(|manifest| name == *manifest) {
-                listing.has_manifest = true;
-            } else if Staged::is_temporary(&name) {
-                listing.temporaries.push(name);
-            } else if name != "lost+found" {
-                listing.foreign.push(name);
-            }
+    /// The folder's contents, as far as its entries can be read.
+    pub fn list(&self) -> Result<Listing> {
+        let list = || self.fs.list(&self.path);
+        let (mut listing, failure) =
+            match list().or_else(|error| if is_unreadable(&error) { list() } else { Err(error) }) {
+                Ok(names) => (Listing::of(names), None),
+                Err(error) if is_unreadable(&error) => (Listing::default(), Some(error)),
+                Err(error) => return Err(refusal(&self.path, "list", error)),
+            };
+        // ext4 leaves the names of a damaged block out of a listing, and fails when asked for one.
+        if listing.manifests.is_empty() {
+            let is_there = |name: &&str| {
+                self.try_open(&self.path.join(name)).map_or_else(|it| is_unreadable(&it), |()| true)
+            };
+            let names = if failure.is_some() { &MANIFESTS[..] } else { &MANIFESTS[..1] };
+            listing.manifests.extend(names.iter().copied().filter(is_there));
         }
-        Ok(Some(listing))
+        match failure {
+            Some(error) if !listing.is_store() => Err(Error::io(&self.path, "list", error)),
+            _ => Ok(listing),
+        }
     }
 
-    /// Makes the folder and any parents that it lacks.
-    pub fn create(&self) -> Result<()> {
-        make_folder(&*self.fs, &self.path)
+    fn try_open(&self, path: &Path) -> io::Result<()> {
+        self.fs.open(path, Access::Positional).map(drop)
+    }
+
+    /// Whether a new file may not have this name, since something else has it.
+    pub fn is_taken(&self, file: FileName) -> bool {
+        self.try_open(&self.path_of(file)).is_ok()
+    }
+
+    /// Whether the file system fails on the very name, as when its inode or entry is damaged.
+    pub fn is_stuck(&self, path: &Path) -> bool {
+        (0..2).all(|_| self.try_open(path).is_err_and(|error| is_unreadable(&error)))
+    }
+
+    /// Whether `path` is a file of less than a page, which can hold no record.
+    pub fn is_stub(&self, path: &Path) -> bool {
+        let file = self.fs.open(path, Access::Positional);
+        file.is_ok_and(|file| file.size() < crate::media::PAGE_BYTES as u64)
     }
 
     /// Makes the folder's own name durable, which whoever made it may not have lived to do.
     pub fn sync_name(&self) -> Result<()> {
         let parent = parent_of(&self.path);
-        match self.fs.sync_dir(parent) {
+        match self.outside.sync_dir(parent) {
             // Whoever may not read the parent was given the folder, and did not just make it.
             Err(error) if error.kind() == ErrorKind::PermissionDenied => Ok(()),
             synced => synced.during("sync", parent),
@@ -125,18 +107,18 @@ impl Folder {
     pub fn lock(&self) -> Result<Lock> {
         self.fs.lock(&self.path).map_err(|error| match error.kind() {
             ErrorKind::WouldBlock => Error::Locked { path: self.path.clone() },
-            ErrorKind::NotFound => self.not_a_store("there is no such folder"),
-            _ => Error::io(&self.path, "lock", error),
+            _ => refusal(&self.path, "lock", error),
         })
     }
 
     /// Removes a file that nothing needs, and says whether it is gone.
     pub fn remove(&self, file: FileName) -> bool {
-        self.remove_path(&self.path_of(file))
+        self.remove_name(&file.to_string())
     }
 
-    pub fn remove_path(&self, path: &Path) -> bool {
-        self.fs.remove(path).map_or_else(|error| error.kind() == ErrorKind::NotFound, |()| true)
+    pub fn remove_name(&self, name: &str) -> bool {
+        let removed = durable::remove(&*self.fs, &self.path.join(name));
+        removed.map_or_else(|error| error.kind() == ErrorKind::NotFound, |()| true)
     }
 
     /// Opens a part's segment. The inner error says how the file is lost. The outer one is a
@@ -154,14 +136,23 @@ impl Folder {
     }
 }
 
+/// The error for a folder on which `action` has failed.
+fn refusal(path: &Path, action: &'static str, error: io::Error) -> Error {
+    let reason = match error.kind() {
+        ErrorKind::NotFound => "there is no such folder",
+        ErrorKind::NotADirectory => "it is a file, and a store is a folder",
+        _ => return Error::io(path, action, error),
+    };
+    Error::NotAStore { path: path.to_owned(), reason: reason.to_owned() }
+}
+
 /// Says how a file is lost, or gives `error` back if it does not show that it is.
 pub fn as_loss(error: Error) -> Result<String> {
-    const EIO: i32 = 5;
     match error {
         Error::Io { cause, .. } if cause.kind() == ErrorKind::NotFound => {
             Ok("the file is missing".to_owned())
         }
-        Error::Io { cause, .. } if cause.raw_os_error() == Some(EIO) => {
+        Error::Io { cause, .. } if is_unreadable(&cause) => {
             Ok(format!("the file cannot be read ({cause})"))
         }
         Error::NotASegment { reason: why, .. } | Error::Unreadable { what: why, .. } => {

@@ -1,6 +1,6 @@
 //! The manifest: which segments and logs make up the store. See docs/store-format.md.
 
-use super::folder::MOST;
+use super::names::MOST;
 use super::{FileName, Folder};
 use crate::code::mix;
 use crate::error::MAX_KEY_LEN;

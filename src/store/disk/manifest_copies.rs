@@ -3,83 +3,132 @@
 //! A new generation replaces the first copy and then the second, and counts only once both are
 //! durable. Until then nothing is acknowledged that rests on it, and nothing is deleted that the
 //! last one names. So either copy alone describes a store with every acknowledged commit.
+//!
+//! Where the file system can no longer replace a copy, the next spare name takes its place.
 
 use super::folder::as_loss;
 use super::manifest::FORMAT;
-use super::{Folder, MANIFESTS, Manifest};
+use super::strays::rebuild_advice;
+use super::{FileName, Folder, Listing, MANIFESTS, Manifest, log};
 use crate::error::{Error, MAX_VALUE_LEN, Result};
 use crate::segment::{BuildOptions, Found, KeyHash, Kind, Profile, Reader, SortedWriter};
+use crate::shell;
 use crate::store::codec::Decoder;
 use std::path::Path;
 use std::time::Duration;
 
 const KEY: &[u8] = b"manifest";
 
-/// What the two copies say.
+/// One of the two files that hold the manifest, or should.
+#[derive(Clone)]
+pub struct Slot {
+    pub name: &'static str,
+    pub state: SlotState,
+}
+
+#[derive(Clone, PartialEq)]
+pub enum SlotState {
+    Current,
+    /// A writer stopped between the two copies. Nothing rests on the newer one yet.
+    Behind,
+    /// What is wrong with it.
+    Faulty(String),
+}
+
+impl Slot {
+    pub fn fault(&self) -> Option<&str> {
+        if let SlotState::Faulty(why) = &self.state { Some(why) } else { None }
+    }
+}
+
+/// What the copies say.
 pub struct Copies {
     /// The newest that can be read.
     pub manifest: Manifest,
-    /// The oldest generation that can be read.
+    /// The oldest generation that can be read in the slots.
     pub settled: u64,
-    /// What is wrong with each copy.
-    pub faults: [Option<String>; 2],
+    pub slots: Vec<Slot>,
+    /// Names that the file system can neither read nor replace, and that a spare has made up for.
+    pub stuck: Vec<&'static str>,
 }
 
 impl Copies {
-    pub fn read(folder: &Folder) -> Result<Copies> {
-        let mut faults = [None, None];
-        let (mut sound, mut failure) = (Vec::new(), None);
-        for (copy, name) in MANIFESTS.iter().enumerate() {
+    /// Those of a store that has yet to be written.
+    pub fn unwritten(manifest: Manifest) -> Copies {
+        Copies { manifest, settled: 0, slots: Vec::new(), stuck: Vec::new() }
+    }
+
+    /// Reads every copy. `listing` must have been taken before this call.
+    pub fn read(folder: &Folder, listing: &Listing) -> Result<Copies> {
+        let spares = MANIFESTS[2..].iter().filter(|name| listing.manifests.contains(name));
+        let (mut found, mut failure) = (Vec::new(), None);
+        for &name in MANIFESTS[..2].iter().chain(spares) {
             let read = || read_copy(folder, &folder.path.join(name));
-            match read().or_else(|_| read()) {
-                Ok((manifest, is_damaged)) => {
-                    faults[copy] = is_damaged.then(|| "the file is damaged".to_owned());
-                    sound.push((copy, manifest));
-                }
+            let copy = match read().or_else(|_| read()) {
                 Err(error @ Error::NewerFormat { .. }) => return Err(error),
-                Err(error) => {
-                    let why =
-                        as_loss(error).unwrap_or_else(|error| failure.insert(error).to_string());
-                    faults[copy] = Some(why);
-                }
-            }
+                copy => copy.map_err(|error| {
+                    as_loss(error).unwrap_or_else(|error| failure.insert(error).to_string())
+                }),
+            };
+            found.push((name, copy));
         }
-        sound.sort_by_key(|(_, manifest)| manifest.generation);
-        let Some((_, manifest)) = sound.pop() else {
-            let [a, b] = faults.map(Option::unwrap_or_default);
-            let what = format!(
-                "neither copy of the manifest can be read ({}: {a}; {}: {b}); restore a backup",
-                MANIFESTS[0], MANIFESTS[1]
-            );
-            return Err(failure.unwrap_or_else(|| Error::unreadable(&folder.path, what)));
+        let sound =
+            || found.iter().filter_map(|(name, copy)| Some((*name, &copy.as_ref().ok()?.0)));
+        let Some((newest, manifest)) = sound().max_by_key(|(_, manifest)| manifest.generation)
+        else {
+            let whys = found.iter().filter_map(|(name, copy)| Some((*name, copy.as_ref().err()?)));
+            return Err(failure.unwrap_or_else(|| all_lost(folder, listing, whys)));
         };
-        let mut settled = manifest.generation;
-        if let Some((copy, other)) = sound.pop() {
-            settled = other.generation;
-            let is_rival = settled == manifest.generation && other.encode() != manifest.encode();
-            if other.store_id != manifest.store_id || is_rival {
-                let what = "the two copies of the manifest are of different stores; \
-                            move away the one that does not belong here";
-                return Err(Error::unreadable(&folder.path, what));
-            } else if settled < manifest.generation {
-                faults[copy] = Some("the file is older than the other copy".to_owned());
+        let is_rival = |other: &Manifest| {
+            other.store_id != manifest.store_id
+                || other.generation == manifest.generation && other.encode() != manifest.encode()
+        };
+        if let Some((other, _)) = sound().find(|(_, other)| is_rival(other)) {
+            return Err(of_two_stores(folder, [newest, other]));
+        }
+
+        let state = |name: &str, copy: &Result<(Manifest, bool), String>| match copy {
+            Ok((_, true)) => SlotState::Faulty("the file is damaged".to_owned()),
+            Ok((copy, _)) if copy.generation == manifest.generation => SlotState::Current,
+            Ok((copy, _)) if name > newest && describes(copy, folder, listing) => SlotState::Behind,
+            Ok(_) => SlotState::Faulty("the file is older than the other copy".to_owned()),
+            Err(_) if name > newest && is_first_write(manifest, name, folder, listing) => {
+                SlotState::Behind
+            }
+            Err(why) => SlotState::Faulty(why.clone()),
+        };
+        let (mut slots, mut stuck, mut settled) = (Vec::new(), Vec::new(), manifest.generation);
+        for (place, (name, copy)) in found.iter().enumerate() {
+            let has_spare = slots.len() + (found.len() - place) > 2;
+            if has_spare && copy.is_err() && folder.is_stuck(&folder.path.join(name)) {
+                stuck.push(*name);
+            } else if slots.len() < 2 {
+                settled = copy.iter().map(|(copy, _)| copy.generation).fold(settled, u64::min);
+                slots.push(Slot { name, state: state(name, copy) });
             }
         }
-        Ok(Copies { manifest, settled, faults })
+        Ok(Copies { manifest: manifest.clone(), settled, slots, stuck })
+    }
+
+    /// The same, as the folder is now.
+    pub fn read_afresh(folder: &Folder) -> Result<Copies> {
+        Copies::read(folder, &folder.list()?)
     }
 
     /// Whether the older copy soon catches up, as it does if a writer was between the two.
     pub fn settles_soon(&self, folder: &Folder) -> bool {
         let generation = self.manifest.generation;
         self.settled < generation
+            && self.slots.iter().any(|slot| slot.fault().is_some())
             && (0..11).any(|doublings| {
                 std::thread::sleep(Duration::from_millis(1 << doublings));
-                Copies::read(folder).is_ok_and(|now| now.settled >= generation)
+                Copies::read_afresh(folder).is_ok_and(|now| now.settled >= generation)
             })
     }
 
-    /// Replaces both copies. After an error, each may be the old one or the new.
-    pub fn write(folder: &Folder, manifest: &Manifest) -> Result<()> {
+    /// Replaces both copies, and gives the names that were passed over. After an error, each copy
+    /// may be the old one or the new.
+    pub fn write(folder: &Folder, manifest: &Manifest) -> Result<Vec<&'static str>> {
         let options = BuildOptions::new().file_system(folder.fs.clone());
         let options = options.profile(Profile::Armored).seed(manifest.seed);
         let record = manifest.encode();
@@ -89,13 +138,80 @@ impl Copies {
             let reason = "the new manifest could not be read again; back up to a new store";
             return Err(Error::NotWritable { path: folder.path.clone(), reason: reason.into() });
         }
-        for name in MANIFESTS {
-            let mut table = SortedWriter::new(&folder.path.join(name), Kind::Table, &options)?;
-            table.push(KEY, Some(&record))?;
-            table.finish(true)?;
+        let present = folder.list()?.manifests;
+        for path in present.iter().map(|name| folder.path.join(name)) {
+            if read_copy(folder, &path).is_ok_and(|(it, _)| it.store_id != manifest.store_id) {
+                let reason = "it is another store's manifest now; move it away, and write again";
+                return Err(Error::NotWritable { path, reason: reason.into() });
+            }
         }
-        Ok(())
+        let write = |path: &Path| {
+            let mut table = SortedWriter::new(path, Kind::Table, &options)?;
+            table.push(KEY, Some(&record))?;
+            table.finish(true)
+        };
+        let (mut written, mut stuck) = (0, Vec::new());
+        for (place, name) in MANIFESTS.into_iter().enumerate() {
+            let path = folder.path.join(name);
+            let has_spare = written + (MANIFESTS.len() - place) > 2;
+            match (written < 2).then(|| write(&path)) {
+                Some(Ok(_)) => written += 1,
+                Some(Err(_)) if has_spare && folder.is_stuck(&path) => stuck.push(name),
+                Some(Err(error)) => return Err(error),
+                // A spare that is no longer needed would only grow stale.
+                None => _ = present.contains(&name) && folder.remove_name(name),
+            }
+        }
+        Ok(stuck)
     }
+}
+
+/// Whether `older` still describes the folder: its files are there, and no later one holds a commit.
+fn describes(older: &Manifest, folder: &Folder, listing: &Listing) -> bool {
+    older.files().all(|file| listing.files.contains(&file))
+        && !listing.files.iter().any(|&file| is_newer(file, older, folder))
+}
+
+/// Whether `file` can only have been made after both copies had gone past `manifest`.
+pub(super) fn is_newer(file: FileName, manifest: &Manifest, folder: &Folder) -> bool {
+    // A log takes no commit until both copies of the manifest name it.
+    let is_later_log = matches!(file, FileName::Log(id) if id.number >= manifest.next_file);
+    file.id().generation > manifest.generation
+        || is_later_log && log::salt_of_commits(folder, file.id()).is_ok_and(|it| it.is_some())
+}
+
+/// Whether the copy `name` has simply never been written, in a store that is new or being copied.
+/// On FAT, a name can reach the disk before the contents.
+fn is_first_write(manifest: &Manifest, name: &str, folder: &Folder, listing: &Listing) -> bool {
+    (listing.is_unfinished || manifest.next_file == 1 && manifest.trees.len() == 1)
+        && (!listing.manifests.contains(&name) || folder.is_stub(&folder.path.join(name)))
+}
+
+fn all_lost<'a>(
+    folder: &Folder,
+    listing: &Listing,
+    whys: impl Iterator<Item = (&'a str, &'a String)>,
+) -> Error {
+    let whys: Vec<_> = whys.map(|(name, why)| format!("{name}: {why}")).collect();
+    let what = format!(
+        "neither copy of the manifest can be read ({}); put one back, or restore a backup to a \
+         new folder{}",
+        whys.join("; "),
+        rebuild_advice(folder, &folder.path, &listing.files)
+    );
+    Error::unreadable(&folder.path, what)
+}
+
+fn of_two_stores(folder: &Folder, mut names: [&str; 2]) -> Error {
+    names.sort_unstable();
+    let [a, b] = names.map(|name| shell::word(&folder.path.join(name)));
+    let [a_away, b_away] =
+        names.map(|name| shell::word(&shell::unused_name(&folder.path.join(name), "other")));
+    let what = format!(
+        "two stores are mixed here: the copies of the manifest are of different stores; set aside \
+         the one that does not belong, by `mv {a} {a_away}` or by `mv {b} {b_away}`"
+    );
+    Error::unreadable(&folder.path, what)
 }
 
 /// One copy, and whether reading it met damage.

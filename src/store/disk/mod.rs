@@ -4,9 +4,13 @@ mod folder;
 pub mod log;
 mod manifest;
 mod manifest_copies;
+mod names;
 mod run_writer;
+mod strays;
 
-pub use folder::{FileName, Folder, Listing, MANIFESTS, as_loss};
+pub use folder::{Folder, as_loss};
 pub use manifest::{LogEntry, MAX_NAME_LEN, Manifest};
-pub use manifest_copies::Copies;
+pub use manifest_copies::{Copies, Slot, SlotState};
+pub use names::{FileName, Listing, MANIFESTS, UNFINISHED};
 pub use run_writer::{NewRun, RunWriter};
+pub use strays::{STUCK, Strays};

@@ -1,36 +1,38 @@
 //! Copying a snapshot to a new store.
 //!
 //! The records are read, and so checked and decoded, and written to fresh segments: no damage is
-//! copied on. The manifest is written last, so a copy that was cut short never opens.
+//! copied on. The manifest is written last, so a copy that was cut short never opens. Until then
+//! a marker keeps the folder from being taken for a new store.
 
 use super::Engine;
 use super::flush::put_on_top;
 use super::progress::Meter;
-use crate::error::{Error, Result};
+use crate::error::{Error, IoContext, Result};
+use crate::media::{Staged, is_url};
 use crate::segment::Progress;
-use crate::store::disk::{Copies, MANIFESTS, Manifest, RunWriter};
+use crate::store::disk::{Copies, Folder, MANIFESTS, Manifest, RunWriter, UNFINISHED};
 use crate::store::tree::{self, FileId, Tree, Waiver};
 use std::path::Path;
 
 impl Engine {
     /// Writes the store as it is now to `dest`, and gives the number of older values discarded.
     pub fn copy_to(&self, dest: &Path, waiver: &Waiver, progress: &Progress) -> Result<u64> {
-        let folder = self.options.folder(dest);
-        folder.create()?;
+        let folder = self.options.folder(dest, true)?;
         // A bucket has no locks.
         let lock = folder.lock();
         if let Err(error @ Error::Locked { .. }) = lock {
             return Err(error);
         }
-        let listing = folder.list()?.unwrap_or_default();
-        if listing.is_store() || !listing.foreign.is_empty() {
-            let dest = dest.display();
-            return Err(Error::invalid(format!(
-                "{dest}: not empty; a copy needs a new or empty folder"
-            )));
+        prepare(&folder)?;
+        let copied = self.write_copy(&folder, waiver, progress);
+        // After a failure the marker stays only if something else does.
+        if !is_url(dest) && (copied.is_ok() || folder.list().is_ok_and(|left| !left.is_store())) {
+            folder.remove_name(UNFINISHED);
         }
-        folder.sync_name()?;
+        copied
+    }
 
+    fn write_copy(&self, folder: &Folder, waiver: &Waiver, progress: &Progress) -> Result<u64> {
         let version = self.version.load_full();
         let view = version.view();
         let memory = version.active.bytes() as u64
@@ -38,15 +40,17 @@ impl Engine {
         let total = version.trees.values().map(|tree| tree::raw_bytes(&tree.runs));
         let total = total.fold(memory, u64::saturating_add);
         let mut meter = Meter::new(self, progress, "copying", total).outlasting_close();
-        let mut manifest = Manifest::new(self.options.seed, self.profile());
-        (manifest.generation, manifest.seed) = (1, version.seed);
-        manifest.next_keyspace = self.catalog.lock().manifest.next_keyspace;
+        let mut manifest = Manifest::new(self.options.seed, self.profile);
+        manifest.generation = 1;
+        manifest.next_keyspace = version.trees.keys().fold(1, |next, id| next.max(id.0 + 1));
+        // The copy has a seed of its own, by which its segments are told from the original's.
+        let build = self.build.clone().file_system(folder.fs.clone()).seed(manifest.seed);
         let next_file = std::cell::Cell::new(manifest.next_file);
         let (mut new_runs, mut held_back) = (Vec::new(), 0);
         for (&keyspace, tree) in version.trees.iter() {
             let name = || FileId { number: next_file.replace(next_file.get() + 1), generation: 0 };
             let segment_bytes = self.segment_bytes(tree::raw_bytes(&tree.runs));
-            let mut writer = RunWriter::new(&folder, self.build.clone(), segment_bytes, true, name)
+            let mut writer = RunWriter::new(folder, build.clone(), segment_bytes, true, name)
                 .overlapping(self.options.threads);
             let mut records = view.merge(keyspace)?;
             records.apply(waiver.discard);
@@ -59,14 +63,37 @@ impl Engine {
         }
         manifest.next_file = next_file.get();
 
-        let written = Copies::write(&folder, &manifest);
-        let is_withdrawn = || {
-            MANIFESTS.iter().all(|name| folder.remove_path(&dest.join(name)))
-                && folder.sync().is_ok()
-        };
+        let written = Copies::write(folder, &manifest);
+        let is_withdrawn =
+            || MANIFESTS.iter().all(|name| folder.remove_name(name)) && folder.sync().is_ok();
         if written.is_ok() || !is_withdrawn() {
             new_runs.into_iter().for_each(|run| drop(run.keep()));
         }
-        written.map(|()| held_back)
+        written.map(|_| held_back)
     }
+}
+
+/// Refuses a folder that is in use, clears away a copy that was cut short, and marks the folder.
+fn prepare(folder: &Folder) -> Result<()> {
+    let listing = folder.list()?;
+    let is_cut_short = listing.is_unfinished
+        && listing.files.iter().all(|file| file.id().generation == 0)
+        && listing.manifests.iter().all(|name| folder.is_stub(&folder.path.join(name)));
+    if listing.is_store() && !is_cut_short || listing.other_file().is_some() {
+        let dest = folder.path.display();
+        return Err(Error::invalid(format!(
+            "{dest}: not empty; a copy needs a new or empty folder"
+        )));
+    }
+    // A store in a bucket takes no writes, so nothing there can be taken for a new one.
+    if !listing.is_unfinished && !is_url(&folder.path) {
+        let marker = folder.path.join(UNFINISHED);
+        folder.fs.create(&marker).during("create", &marker)?;
+    }
+    for name in listing.temporaries {
+        Staged::clear_away(&*folder.fs, &folder.path.join(name));
+    }
+    listing.files.into_iter().for_each(|file| _ = folder.remove(file));
+    folder.sync()?;
+    folder.sync_name()
 }

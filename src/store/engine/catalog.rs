@@ -2,9 +2,8 @@
 
 use super::Engine;
 use crate::error::{Error, Result};
-use crate::segment::Profile;
 use crate::store::change::KeyspaceId;
-use crate::store::disk::{Copies, FileName, MANIFESTS, MAX_NAME_LEN, Manifest, NewRun};
+use crate::store::disk::{Copies, FileName, MAX_NAME_LEN, Manifest, NewRun, STUCK, Slot};
 use crate::store::tree::{DEFAULT_KEYSPACE, Tree};
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -16,8 +15,16 @@ pub struct Catalog {
     /// Files that a manifest on disk may name, or once did. They are deleted only after this
     /// process has made both copies durable without them.
     pub files: BTreeSet<FileName>,
-    /// What was wrong with each copy when the store was opened, until it is rewritten.
-    pub faults: [Option<String>; 2],
+}
+
+/// What a user should know of the files around the segments and logs.
+pub struct Notices {
+    /// The copies of the manifest as they were found, until they are rewritten.
+    pub slots: Vec<Slot>,
+    /// Names of the manifest that can be neither read nor replaced.
+    pub stuck: Vec<&'static str>,
+    /// A line for each file that is not the store's.
+    pub strays: Vec<String>,
 }
 
 impl Engine {
@@ -44,11 +51,14 @@ impl Engine {
 
         let written = Copies::write(&self.folder, &manifest);
         self.is_unsettled.store(written.is_err(), Ordering::Release);
-        written?;
+        let stuck = written?;
         self.settled.store(manifest.generation, Ordering::Relaxed);
         let trees = Arc::new(manifest.trees.clone());
         self.publish(|version| version.trees = trees.clone());
-        (catalog.manifest, catalog.faults) = (manifest, [None, None]);
+        catalog.manifest = manifest;
+        let mut notices = self.notices.lock();
+        (notices.slots, notices.stuck) = (Vec::new(), stuck);
+        drop(notices);
         catalog.files.retain(|&file| named.contains(&file) || !self.folder.remove(file));
         Ok(())
     }
@@ -58,17 +68,22 @@ impl Engine {
         if self.is_unsettled.load(Ordering::Acquire) { self.edit(|_| {}) } else { Ok(()) }
     }
 
-    pub fn profile(&self) -> Profile {
-        self.catalog.lock().manifest.profile
-    }
-
     /// A line for each copy of the manifest that is known to be at fault.
     pub fn manifest_warnings(&self) -> Vec<String> {
-        let faults = self.catalog.lock().faults.clone();
-        let line = |(name, fault): (_, Option<String>)| {
-            Some(format!("{}: {}", self.folder.path.join(name).display(), fault?))
+        let line = |slot: &Slot| {
+            Some(format!("{}: {}", self.folder.path.join(slot.name).display(), slot.fault()?))
         };
-        MANIFESTS.into_iter().zip(faults).filter_map(line).collect()
+        self.notices.lock().slots.iter().filter_map(line).collect()
+    }
+
+    /// A line for each file in the folder that the store does without, and cannot clear away.
+    pub fn folder_warnings(&self) -> Vec<String> {
+        let notices = self.notices.lock();
+        let stuck = notices.stuck.iter().map(|name| {
+            let path = self.folder.path.join(name);
+            format!("{}: a spare copy stands in for this file: {STUCK}", path.display())
+        });
+        stuck.chain(notices.strays.iter().cloned()).collect()
     }
 
     fn find_keyspace(&self, name: &str) -> Option<KeyspaceId> {

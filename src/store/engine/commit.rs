@@ -4,7 +4,7 @@ use super::Engine;
 use crate::code::mix;
 use crate::error::Result;
 use crate::store::change::Commit;
-use crate::store::disk::log::LogWriter;
+use crate::store::disk::log::{self, LogWriter};
 use crate::store::disk::{FileName, LogEntry};
 use parking_lot::{Condvar, Mutex};
 use std::collections::BTreeSet;
@@ -125,12 +125,10 @@ impl Engine {
     /// Makes a log that the manifest names, so that its loss cannot go unnoticed.
     fn start_log(&self, sealed: &mut Option<LogEntry>) -> Result<LogWriter> {
         self.settle()?;
-        let file = self.new_file();
-        let salt = self.options.seed.map_or_else(rand::random, |seed| mix(seed ^ mix(file.number)));
-        let entry = LogEntry { file, salt, synced: 0 };
-        let log = LogWriter::create(&self.folder, entry).inspect_err(|_| {
-            self.folder.remove(FileName::Log(file));
-        })?;
+        let file = self.new_file(FileName::Log);
+        let random = self.options.seed.map_or_else(rand::random, |it| mix(it ^ mix(file.number)));
+        let entry = LogEntry { file, salt: log::salt(self.version.load().seed, random), synced: 0 };
+        let log = LogWriter::create(&self.folder, entry)?;
         self.edit(|manifest| {
             for log in &mut manifest.logs {
                 *log = sealed.filter(|sealed| sealed.file == log.file).unwrap_or(*log);

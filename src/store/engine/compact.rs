@@ -92,7 +92,7 @@ impl Engine {
 
     /// Whether rewriting these runs would gain nothing.
     fn is_compact(&self, claim: &Claim, span: &Range<usize>) -> bool {
-        let (is_bottom, profile) = (span.end == claim.runs.len(), self.profile());
+        let (is_bottom, profile) = (span.end == claim.runs.len(), self.profile);
         let is_clean = |part: &Part| {
             (part.tombstones == 0 || !is_bottom)
                 && !part.has_gap

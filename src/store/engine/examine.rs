@@ -4,17 +4,20 @@ use super::Engine;
 use super::progress::relay;
 use crate::error::Result;
 use crate::media::Access;
-use crate::segment::{Direction, KeyRange, PageState, Progress, Reader, Report, Segment};
+use crate::segment::{Direction, KeyRange, PageState, Progress, Reader, Report, Shifted};
 use crate::store::change::KeyspaceId;
-use crate::store::disk::{Copies, FileName, MANIFESTS, as_loss, log};
+use crate::store::disk::{Copies, FileName, MANIFESTS, Slot, SlotState, as_loss, log};
 use crate::store::tree::{FileId, Part, Run, RunCursor, Waiver};
 use crate::store::{Discard, FileReport, FileState, Loss, StoreReport};
 use std::collections::BTreeMap;
 use std::ops::Bound;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 const MOST_TRIES: usize = 8;
+
+const SHIFTED: &str = "its pages have shifted, as when bytes are inserted or dropped, or line ends \
+                       converted; its keys give errors until it is repaired";
 
 /// What was found, and what can be done about it.
 #[derive(Default)]
@@ -32,6 +35,8 @@ pub enum Cure {
     Reopen,
     /// The file can be restored byte for byte.
     Repair,
+    /// It can, once its pages are put back in their places.
+    Realign,
     /// The file cannot, but this reader still gives all its records.
     Rewrite(Arc<Reader>),
 }
@@ -44,6 +49,7 @@ impl Engine {
         progress: &Progress,
     ) -> Result<Findings> {
         let mut findings = Findings::default();
+        findings.report.warnings = self.folder_warnings();
         self.examine_manifests(&mut findings)?;
         self.examine_logs(cut_logs, &mut findings)?;
 
@@ -84,22 +90,27 @@ impl Engine {
         // Held throughout, so that this process does not replace one copy meanwhile.
         let _catalog = self.catalog.lock();
         let may_wait = self.options.read_only && self.options.threads;
-        let faults = match Copies::read(&self.folder) {
-            Ok(copies) if may_wait && copies.settles_soon(&self.folder) => [None, None],
-            Ok(copies) => copies.faults,
-            Err(error) => {
-                let why = as_loss(error)?;
-                [Some(why.clone()), Some(why)]
-            }
+        let both = |state: SlotState| {
+            MANIFESTS[..2].iter().map(|name| Slot { name, state: state.clone() }).collect()
         };
-        for (name, fault) in MANIFESTS.into_iter().zip(faults) {
-            let path = self.folder.path.join(name);
+        let slots: Vec<Slot> = match Copies::read_afresh(&self.folder) {
+            Ok(copies) if may_wait && copies.settles_soon(&self.folder) => copies
+                .slots
+                .iter()
+                .map(|slot| Slot { state: SlotState::Current, ..*slot })
+                .collect(),
+            Ok(copies) => copies.slots,
+            Err(error) => both(SlotState::Faulty(as_loss(error)?)),
+        };
+        for slot in slots {
+            let (path, fault) = (self.folder.path.join(slot.name), slot.fault().map(str::to_owned));
             let verify =
                 || Reader::open(&path, &self.folder.open, None)?.verify(&Progress::default());
             // Another process may replace the file between the opening and the reading.
             let (note, pages) =
                 match (0..MOST_TRIES).fold(verify(), |it, _| it.or_else(|_| verify())) {
                     Ok(pages) => (describe(&pages).or(fault), Some(pages)),
+                    Err(_) if slot.state == SlotState::Behind => (None, None),
                     Err(error) => (Some(fault.map_or_else(|| as_loss(error), Ok)?), None),
                 };
             findings.bad_manifests += u64::from(note.is_some());
@@ -171,11 +182,21 @@ impl Engine {
                 let reader = part.reader.clone().or(fresh);
                 holes = holes_in(Part { reader: reader.clone(), ..part.clone() })?;
                 cure = reader.ok().filter(|_| holes.is_empty()).map(Cure::Rewrite).or(cure);
+                if !holes.is_empty()
+                    && let Some(shifted) =
+                        Shifted::open(&part.path, &self.folder.open, part.id, progress)?
+                    && shifted.is_whole(progress)?
+                {
+                    (cure, holes) = (Some(Cure::Realign), Vec::new());
+                }
             }
         }
+        let (note, pages) = match cure {
+            Some(Cure::Realign) => (Some(SHIFTED.to_owned()), None),
+            _ => (note, pages.ok()),
+        };
         findings.cures.extend(cure.map(|cure| (keyspace, file, cure)));
-        let note = note.map(|note| note + &self.explanation(&part.path));
-        findings.add(part.path.to_path_buf(), note, !holes.is_empty(), pages.ok());
+        findings.add(part.path.to_path_buf(), note, !holes.is_empty(), pages);
         if !holes.is_empty() && !findings.lossy.contains(&keyspace) {
             findings.lossy.push(keyspace);
         }
@@ -188,20 +209,11 @@ impl Engine {
         Ok(())
     }
 
-    /// What opening a segment tells of its damage, such as that its bytes have shifted.
-    fn explanation(&self, path: &Path) -> String {
-        let (segment, name) =
-            (Segment::open_with(path, &self.folder.open), format!("{}: ", path.display()));
-        let warnings = segment.iter().flat_map(Segment::warnings);
-        warnings.map(|warning| format!("; {}", warning.trim_start_matches(&name))).collect()
-    }
-
     /// Whether a writer, here or in another process, has done away with a file.
     fn is_retired(&self, file: FileName) -> bool {
         match self.options.read_only {
-            true => {
-                Copies::read(&self.folder).is_ok_and(|now| now.manifest.files().all(|f| f != file))
-            }
+            true => Copies::read_afresh(&self.folder)
+                .is_ok_and(|now| now.manifest.files().all(|f| f != file)),
             false => self.catalog.lock().manifest.files().all(|named| named != file),
         }
     }

@@ -19,13 +19,13 @@ pub use examine::Findings;
 pub use recover::Recovered;
 
 use super::StoreOptions;
-use super::disk::{Folder, RunWriter};
+use super::disk::{FileName, Folder, RunWriter};
 use super::tree::{FileId, Version};
 use crate::error::{Error, Result};
-use crate::media::Lock;
-use crate::segment::BuildOptions;
+use crate::media::{Lock, Process};
+use crate::segment::{BuildOptions, Profile};
 use arc_swap::ArcSwap;
-use catalog::Catalog;
+use catalog::{Catalog, Notices};
 use claims::Claims;
 use commit::{Queue, Writer};
 use parking_lot::{Mutex, RwLock, RwLockReadGuard};
@@ -41,8 +41,16 @@ pub struct Engine {
     pub options: StoreOptions,
     pub version: ArcSwap<Version>,
     pub counters: Counters,
-    /// The folder's lock. Work that writes holds this for reading, so that closing waits for it.
-    gate: RwLock<Option<Lock>>,
+    /// The profile of new segments.
+    pub profile: Profile,
+    /// The process that opened the store. A forked child may only read it.
+    process: Process,
+    /// The folder's lock, until the store is closed.
+    lock: Mutex<Option<Lock>>,
+    /// Whether it takes writes. Work that writes holds this for reading, so closing waits for it.
+    gate: RwLock<bool>,
+    /// What is known to be wrong with the folder. It has its own lock, which is never held long.
+    notices: Mutex<Notices>,
     queue: Queue,
     writer: Mutex<Writer>,
     flushing: Mutex<()>,
@@ -88,26 +96,40 @@ impl Counter {
 
 impl Engine {
     /// Admits work that writes, and keeps the store open until the guard is dropped.
-    pub fn enter(&self) -> Result<RwLockReadGuard<'_, Option<Lock>>> {
+    pub fn enter(&self) -> Result<RwLockReadGuard<'_, bool>> {
         self.check_running()?;
-        Some(self.gate.read_recursive()).filter(|lock| lock.is_some()).ok_or_else(|| self.refusal())
+        Some(self.gate.read_recursive()).filter(|is_open| **is_open).ok_or_else(|| self.refusal())
     }
 
     fn check_running(&self) -> Result<()> {
-        if self.signal.is_stopped() { Err(self.refusal()) } else { Ok(()) }
+        if self.signal.is_stopped() || self.is_forked() { Err(self.refusal()) } else { Ok(()) }
+    }
+
+    /// Whether the caller is a child of the process that opened the store.
+    pub fn is_forked(&self) -> bool {
+        !self.process.is_current()
     }
 
     fn refusal(&self) -> Error {
         let reason = match self.options.read_only {
             true => "the store is open read-only",
+            false if self.is_forked() => {
+                "the store was opened before a fork, and only the parent process may write to it"
+            }
             false => "the store has been closed",
         };
         Error::NotWritable { path: self.folder.path.clone(), reason: reason.to_owned() }
     }
 
-    fn new_file(&self) -> FileId {
-        let number = self.next_file.fetch_add(1, Ordering::Relaxed);
-        FileId { number, generation: self.settled.load(Ordering::Relaxed) }
+    /// The id for a new file, passing over any whose `name` someone has put in the folder.
+    fn new_file(&self, name: fn(FileId) -> FileName) -> FileId {
+        loop {
+            let number = self.next_file.fetch_add(1, Ordering::Relaxed);
+            let file = FileId { number, generation: self.settled.load(Ordering::Relaxed) };
+            if !self.folder.is_taken(name(file)) {
+                return file;
+            }
+        }
     }
 
     fn segment_bytes(&self, run_bytes: u64) -> u64 {
@@ -117,7 +139,9 @@ impl Engine {
     /// Starts a run of about `bytes` in the store's own folder.
     fn run_writer(&self, bytes: u64, check: bool) -> RunWriter<'_> {
         let (options, segment_bytes) = (self.build.clone(), self.segment_bytes(bytes));
-        RunWriter::new(&self.folder, options, segment_bytes, check, || self.new_file())
+        RunWriter::new(&self.folder, options, segment_bytes, check, || {
+            self.new_file(FileName::Segment)
+        })
     }
 
     /// Publishes a changed version. `change` may be called more than once.

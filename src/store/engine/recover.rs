@@ -1,13 +1,15 @@
 //! Opening: reading a folder into memory, and taking it over for writing.
 
-use super::catalog::Catalog;
+use super::catalog::{Catalog, Notices};
 use super::commit::Writer;
 use super::{Counters, Engine};
 use crate::error::{Error, Result};
-use crate::media::{Access, Lock};
+use crate::media::{Access, Lock, Process, Staged};
 use crate::segment::BuildOptions;
+use crate::shell;
 use crate::store::StoreOptions;
-use crate::store::disk::{Copies, FileName, Folder, Listing, Manifest, log};
+use crate::store::disk::{Copies, FileName, Folder, Listing, MANIFESTS, Manifest, log};
+use crate::store::disk::{SlotState, Strays, UNFINISHED};
 use crate::store::memtable::Memtable;
 use crate::store::tree::{FileId, Part, Run, Version};
 use arc_swap::ArcSwap;
@@ -29,6 +31,7 @@ pub struct Recovered {
     folder: Folder,
     lock: Option<Lock>,
     listing: Listing,
+    strays: Strays,
     copies: Copies,
     memtable: Memtable,
     /// The logs that could not be replayed in full, and why.
@@ -38,40 +41,36 @@ pub struct Recovered {
 impl Recovered {
     /// Reads the store at `path`. Unless it is read-only, it is locked first, and may be new.
     pub fn load(path: &Path, options: &StoreOptions) -> Result<Recovered> {
-        let folder = options.folder(path);
         let may_create = options.create && !options.read_only;
-        let mut lock = None;
-        if !options.read_only {
-            if folder.list()?.is_none() && may_create {
-                folder.create()?;
-            }
-            lock = Some(folder.lock()?);
-        }
+        let folder = options.folder(path, may_create)?;
+        let mut lock = (!options.read_only).then(|| folder.lock()).transpose()?;
         let mut opened = BTreeMap::new();
         for _ in 0..MOST_TRIES {
             // Listed first, so that no name is from a later generation than the manifest.
-            let listing =
-                folder.list()?.ok_or_else(|| folder.not_a_store("there is no such folder"))?;
-            let copies = match (listing.is_store(), listing.foreign.first()) {
-                (true, _) => Copies::read(&folder)?,
-                (false, Some(name)) => {
-                    let reason = format!("it holds other files, such as {name:?}");
-                    return Err(folder.not_a_store(reason));
-                }
-                (false, None) if !may_create => return Err(folder.not_a_store("it is empty")),
-                (false, None) => {
-                    let manifest = Manifest::new(options.seed, options.profile.unwrap_or_default());
-                    Copies { manifest, settled: 0, faults: [None, None] }
-                }
+            let listing = folder.list()?;
+            let copies = match read_manifest(&folder, &listing)? {
+                Some(copies) => copies,
+                None if may_create => Copies::unwritten(Manifest::new(
+                    options.seed,
+                    options.profile.unwrap_or_default(),
+                )),
+                None => return Err(folder.not_a_store("it is empty")),
             };
             let (generation, memtable) =
                 (copies.manifest.generation, Memtable::new(copies.manifest.seed));
-            let (folder, cut_logs) = (folder.clone(), BTreeMap::new());
-            let mut found =
-                Recovered { folder, lock: lock.take(), listing, copies, memtable, cut_logs };
+            let (folder, (strays, cut_logs)) = (folder.clone(), Default::default());
+            let mut found = Recovered {
+                folder,
+                lock: lock.take(),
+                listing,
+                strays,
+                copies,
+                memtable,
+                cut_logs,
+            };
             let is_whole = found.read_files(&mut opened);
             let has_moved_on =
-                || Ok(Copies::read(&found.folder)?.manifest.generation != generation);
+                || Ok(Copies::read_afresh(&found.folder)?.manifest.generation != generation);
             if matches!(is_whole, Ok(true)) || !options.read_only || !has_moved_on()? {
                 return is_whole.map(|_| found);
             }
@@ -103,36 +102,16 @@ impl Recovered {
             };
             self.cut_logs.extend(loss.map(|loss| (entry.file, loss)));
         }
-        self.check_manifest_is_current()?;
+        self.strays = Strays::sort(&self.folder, &self.listing, manifest)?;
         Ok(self.cut_logs.is_empty() && self.copies.manifest.parts().all(|part| part.reader.is_ok()))
-    }
-
-    /// Refuses a manifest that is older than the files around it, which would pass for leftovers.
-    fn check_manifest_is_current(&self) -> Result<()> {
-        let manifest = &self.copies.manifest;
-        for &file in &self.listing.files {
-            // A log takes no commit until both copies of the manifest name it.
-            let is_newer_log = || {
-                matches!(file, FileName::Log(id) if id.number >= manifest.next_file)
-                    && log::has_commits(&self.folder, file.id())
-            };
-            if file.id().generation > manifest.generation || is_newer_log() {
-                let what = format!(
-                    "the manifest is older than {file}; put back the manifest that goes with \
-                     these files, or restore a backup to an empty folder"
-                );
-                return Err(Error::unreadable(&self.folder.path, what));
-            }
-        }
-        Ok(())
     }
 
     /// Refuses a store whose log has lost commits.
     pub fn whole(self) -> Result<Recovered> {
         match self.cut_logs.first_key_value() {
             Some((&file, why)) => {
-                let what =
-                    format!("{why}; restore a backup, or repair the store and discard the rest");
+                let store = shell::word(&self.folder.path);
+                let what = format!("{why}; `durans verify {store}` says what can be done");
                 Err(Error::unreadable(&self.folder.path_of(FileName::Log(file)), what))
             }
             None => Ok(self),
@@ -141,8 +120,8 @@ impl Recovered {
 
     /// The store in memory. Still nothing has been written.
     pub fn into_engine(self, options: &StoreOptions) -> Engine {
-        let Recovered { folder, lock, listing, copies, memtable, .. } = self;
-        let Copies { mut manifest, settled, faults } = copies;
+        let Recovered { folder, lock, listing, strays, copies, memtable, .. } = self;
+        let Copies { mut manifest, settled, slots, stuck } = copies;
         let mut is_whole = true;
         for part in manifest.parts() {
             if let Err(why) = &part.reader {
@@ -154,12 +133,12 @@ impl Recovered {
         let named: BTreeSet<FileName> = manifest.files().collect();
         let is_swept = |file: &&FileName| is_whole || matches!(file, FileName::Log(_));
         let files: BTreeSet<FileName> =
-            listing.files.iter().filter(is_swept).chain(&named).copied().collect();
+            strays.leftovers.iter().filter(is_swept).chain(&named).copied().collect();
         let numbers = listing.files.iter().map(|file| file.id().number + 1);
 
         let profile = options.profile.unwrap_or(manifest.profile);
         let is_unsettled = manifest.generation == 0
-            || faults.iter().any(Option::is_some)
+            || slots.iter().any(|slot| slot.state != SlotState::Current)
             || files != named
             || profile != manifest.profile;
         manifest.profile = profile;
@@ -172,7 +151,11 @@ impl Recovered {
             options: options.clone(),
             version: ArcSwap::from_pointee(version),
             counters: Counters::default(),
-            gate: RwLock::new(lock),
+            profile,
+            process: Process::current(),
+            gate: RwLock::new(lock.is_some()),
+            lock: Mutex::new(lock),
+            notices: Mutex::new(Notices { slots, stuck, strays: strays.warnings }),
             queue: Default::default(),
             writer: Mutex::new(Writer {
                 must_flush: !manifest.logs.is_empty(),
@@ -186,8 +169,27 @@ impl Recovered {
             build: build.profile(profile).seed(manifest.seed),
             signal: Arc::default(),
             failures: Mutex::default(),
-            catalog: Mutex::new(Catalog { manifest, files, faults }),
+            catalog: Mutex::new(Catalog { manifest, files }),
         }
+    }
+}
+
+/// The manifest, or `None` if the folder holds no store yet.
+fn read_manifest(folder: &Folder, listing: &Listing) -> Result<Option<Copies>> {
+    // On FAT, a power cut can leave the very first copy with its name and no contents.
+    let is_unborn = listing.files.is_empty()
+        && listing.manifests == MANIFESTS[..1]
+        && folder.is_stub(&folder.path.join(MANIFESTS[0]));
+    let copies = (listing.is_store() && !is_unborn).then(|| Copies::read(folder, listing));
+    match (copies, listing.other_file()) {
+        (None | Some(Err(Error::Unreadable { .. })), _) if listing.is_unfinished => Err(folder
+            .not_a_store(
+                "a restore or a backup into it was cut short, or is under way; run it again",
+            )),
+        (None, Some(name)) => {
+            Err(folder.not_a_store(format!("it holds other files, such as {name:?}")))
+        }
+        (copies, _) => copies.transpose(),
     }
 }
 
@@ -196,21 +198,24 @@ impl Engine {
     /// what the logs held. A store that was closed and is healthy needs none of it.
     pub fn take_over(&self) -> Result<()> {
         let _open = self.enter()?;
-        let Folder { fs, path, .. } = &self.folder;
-        for name in self.folder.list()?.unwrap_or_default().temporaries {
-            // One that is locked is being written by someone else.
-            let leftover = path.join(name);
-            let _ = fs.lock(&leftover).and_then(|_unused| fs.remove(&leftover));
-        }
-        self.manifest_warnings().iter().for_each(|fault| tracing::warn!("{fault}; rewriting it"));
-        // The last writer may have died between renaming a manifest and making that durable.
+        // The last writer may have died between a rename or a removal and making that durable.
         if self.folder.sync().is_err() {
             self.is_unsettled.store(true, Ordering::Release);
         }
+        let listing = self.folder.list()?;
+        for name in listing.temporaries {
+            Staged::clear_away(&*self.folder.fs, &self.folder.path.join(name));
+        }
+        self.manifest_warnings().iter().for_each(|fault| tracing::warn!("{fault}; rewriting it"));
+        self.folder_warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         if self.is_new() {
             self.folder.sync_name()?;
         }
         self.settle()?;
+        // The manifest is the last thing that a copy writes, so this one lacks nothing.
+        if listing.is_unfinished {
+            self.folder.remove_name(UNFINISHED);
+        }
         self.flush_all(&mut self.writer.lock())
     }
 

@@ -6,7 +6,7 @@ use super::compact::Merged;
 use super::examine::{Cure, Findings};
 use super::progress::Meter;
 use crate::error::Result;
-use crate::segment::{Direction, KeyRange, Progress, Reader};
+use crate::segment::{Direction, KeyRange, Progress, Reader, Shifted};
 use crate::store::change::KeyspaceId;
 use crate::store::tree::{self, FileId, Merge, Part, Run};
 use crate::store::{Discard, StoreReport};
@@ -52,6 +52,11 @@ impl Engine {
         } else {
             if let Cure::Repair = cure {
                 open()?.repair(&Progress::default())?;
+            } else if let Cure::Realign = cure
+                && let Some(shifted) =
+                    Shifted::open(&part.path, &self.folder.open, part.id, &Progress::default())?
+            {
+                shifted.repair(&Progress::default())?;
             }
             let reopened = Part { reader: Ok(Arc::new(open()?)), has_gap: false, ..part.clone() };
             self.replace_part(&claim, None, file, reopened)?;

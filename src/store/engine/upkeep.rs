@@ -149,6 +149,13 @@ impl Engine {
 
     /// Ends all work, and gives up the lock. With `tidy`, everything is put in segments first.
     pub fn close(&self, threads: Vec<JoinHandle<()>>, tidy: bool) -> Result<()> {
+        if self.is_forked() {
+            // The threads are the parent's, and so are the files. This closes only the child's
+            // descriptor of the lock, so that the lock does not outlive the parent.
+            std::mem::forget(threads);
+            drop(self.lock.try_lock().and_then(|mut lock| lock.take()));
+            return Ok(());
+        }
         self.signal.is_stopped.store(true, Ordering::Release);
         self.signal.ring();
         for thread in threads {
@@ -156,7 +163,8 @@ impl Engine {
             let _ = thread.join();
         }
         let mut gate = self.gate.write();
-        let Some(_lock) = gate.take().filter(|_| tidy) else { return Ok(()) };
+        *gate = false;
+        let Some(_lock) = self.lock.lock().take().filter(|_| tidy) else { return Ok(()) };
         self.flush_all(&mut self.writer.lock())?;
         self.settle()?;
         if self.counters.flushes.get() + self.counters.ingestions.get() > 0

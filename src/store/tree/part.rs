@@ -1,7 +1,9 @@
 //! One segment of a run: what the manifest knows of it, and its reader if it opens.
 
 use crate::error::{Error, Result};
+use crate::media::parent_of;
 use crate::segment::{KeyRange, Reader};
+use crate::shell;
 use std::ops::Bound;
 use std::path::Path;
 use std::sync::Arc;
@@ -49,7 +51,10 @@ impl Part {
     #[inline]
     pub fn reader(&self) -> Result<&Arc<Reader>> {
         self.reader.as_ref().map_err(|why| {
-            let advice = "put the file back, or repair the store and discard it";
+            let advice = format!(
+                "`durans verify {}` says what can be done",
+                shell::word(parent_of(&self.path))
+            );
             Error::unreadable(&self.path, format!("{why}, and the answer may be in it; {advice}"))
         })
     }

@@ -1,5 +1,6 @@
 //! Files and their names. A clone is a snapshot.
 
+use super::fat::Fat;
 use super::file::{File, Unsynced};
 use durans::internals::{SplitMix, parent_of};
 use std::collections::BTreeMap;
@@ -42,17 +43,26 @@ pub struct Disk {
     folders: BTreeMap<Inode, Arc<Folder>>,
     files: BTreeMap<Inode, Arc<File>>,
     last_inode: Inode,
+    /// `None` on a file system with inodes and a journal.
+    pub fat: Option<Fat>,
 }
 
 const ROOT: Inode = 0;
 
 impl Default for Disk {
     fn default() -> Disk {
-        Disk { folders: [(ROOT, Arc::default())].into(), files: BTreeMap::new(), last_inode: ROOT }
+        let folders = [(ROOT, Arc::default())].into();
+        Disk { folders, files: BTreeMap::new(), last_inode: ROOT, fat: None }
     }
 }
 
 impl Disk {
+    /// An empty disk with FAT on it.
+    #[allow(dead_code, reason = "the fuzz targets cut no power")]
+    pub fn fat() -> Disk {
+        Disk { fat: Some(Fat::default()), ..Disk::default() }
+    }
+
     pub fn find(&self, path: &Path) -> io::Result<Inode> {
         path.iter().filter(|name| *name != "/" && *name != ".").try_fold(ROOT, |inode, name| {
             let folder = self.folders.get(&inode).ok_or(ErrorKind::NotADirectory)?;
@@ -122,11 +132,56 @@ impl Disk {
 
     pub fn rename(&mut self, from: &Path, to: &Path) -> io::Result<()> {
         assert_eq!(parent_of(from), parent_of(to), "a rename is atomic only within a folder");
-        self.change(self.find_file(from)?, Some(from), Some(to))
+        let (inode, replaced) = (self.find_file(from)?, self.find_file(to).ok());
+        if self.fat.is_some() {
+            let earlier = replaced.unwrap_or_else(|| self.create_nameless());
+            self.fat.iter_mut().for_each(|fat| fat.rename(inode, earlier));
+        }
+        self.change(inode, Some(from), Some(to))?;
+        replaced.into_iter().for_each(|replaced| self.free(replaced));
+        Ok(())
     }
 
     pub fn remove(&mut self, path: &Path) -> io::Result<()> {
-        self.change(self.find_file(path)?, Some(path), None)
+        let inode = self.find_file(path)?;
+        self.change(inode, Some(path), None).map(|()| self.free(inode))
+    }
+
+    /// Frees a file that has lost its name. If its clusters are not its own, they may be anyone's.
+    fn free(&mut self, inode: Inode) {
+        if self.fat.as_mut().is_some_and(|fat| fat.unlink(inode)) {
+            self.files.values_mut().for_each(|file| *file = Arc::new(file.as_rubbish()));
+        }
+    }
+
+    /// On FAT, writes the entry of a file that is being synced. The table is another step.
+    pub fn write_entry(&mut self, inode: Inode) {
+        if self.fat.as_mut().is_some_and(|fat| fat.write_entry(inode)) {
+            for folder in self.folders.values_mut().map(Arc::make_mut) {
+                let entry = folder.cached.iter().find(|(_, named)| **named == inode);
+                folder.durable.extend(entry.map(|(name, _)| (name.clone(), inode)));
+            }
+        }
+    }
+
+    pub fn write_table(&mut self) {
+        self.fat.iter_mut().for_each(Fat::write_table);
+    }
+
+    /// What is left when a process ends.
+    pub fn end_process(&mut self) {
+        // A process that dies between a rename or a removal and its syncs frees clusters that an
+        // entry on the device still leads to. Nothing can guard that, so here the system writes the
+        // entries back in time. docs/guarantees.md states the limit.
+        if let Some(fat) = &mut self.fat
+            && fat.end_process()
+        {
+            fat.write_back();
+            for folder in self.folders.values_mut().map(Arc::make_mut) {
+                (folder.durable, folder.unsynced) = (folder.cached.clone(), Vec::new());
+            }
+        }
+        self.drop_nameless_files();
     }
 
     fn change(&mut self, inode: Inode, from: Option<&Path>, to: Option<&Path>) -> io::Result<()> {
@@ -139,9 +194,13 @@ impl Disk {
     }
 
     pub fn sync_dir(&mut self, dir: &Path) -> io::Result<()> {
+        let mut names = self.folder_mut(dir)?.cached.clone();
+        if let Some(fat) = &mut self.fat {
+            names.values_mut().for_each(|inode| *inode = fat.entry_of(*inode));
+            fat.write_table();
+        }
         let folder = self.folder_mut(dir)?;
-        folder.durable = folder.cached.clone();
-        folder.unsynced.clear();
+        (folder.durable, folder.unsynced) = (names, Vec::new());
         Ok(())
     }
 
@@ -157,12 +216,21 @@ impl Disk {
     pub fn after_power_cut(&self, random: &mut SplitMix) -> Disk {
         let mut disk = self.clone();
         let kept_in_four = [0, 2, 2, 3, 4][random.below(5) as usize];
-        for folder in disk.folders.values_mut().filter(|folder| !folder.unsynced.is_empty()) {
-            let folder = Arc::make_mut(folder);
+        let is_unsettled =
+            |it: &&mut Arc<Folder>| !it.unsynced.is_empty() || it.cached != it.durable;
+        for folder in disk.folders.values_mut().filter(is_unsettled).map(Arc::make_mut) {
             for change in folder.unsynced.drain(..).filter(|_| random.below(4) < kept_in_four) {
                 change.apply(&mut folder.durable);
+                if let Some((fat, name)) = self.fat.as_ref().zip(change.added) {
+                    folder.durable.insert(name, fat.entry_of(change.inode));
+                }
             }
             folder.cached = folder.durable.clone();
+        }
+        let named = disk.folders.values().flat_map(|folder| folder.durable.values().copied());
+        let named: Vec<Inode> = named.collect();
+        for inode in disk.fat.as_mut().map_or(Vec::new(), |fat| fat.cut_power(&named)) {
+            *disk.file_mut(inode) = disk.file(inode).as_rubbish();
         }
         disk.drop_nameless_files();
         for file in disk.files.values_mut().filter(|file| !file.is_settled()) {
@@ -172,12 +240,17 @@ impl Disk {
     }
 
     /// Frees the files that no name can lead to, now or after a power cut. None may be open.
-    pub fn drop_nameless_files(&mut self) {
+    fn drop_nameless_files(&mut self) {
         self.files.retain(|inode, _| {
-            self.folders.values().any(|folder| {
-                folder.durable.values().any(|named| named == inode)
-                    || folder.unsynced.iter().any(|change| change.inode == *inode)
-            })
+            self.fat.as_ref().is_some_and(|fat| fat.leads_to(*inode))
+                || self.folders.values().any(|folder| {
+                    folder
+                        .durable
+                        .values()
+                        .chain(folder.cached.values())
+                        .any(|named| named == inode)
+                        || folder.unsynced.iter().any(|change| change.inode == *inode)
+                })
         });
     }
 }

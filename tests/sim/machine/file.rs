@@ -83,6 +83,11 @@ impl File {
         file
     }
 
+    /// A file of the same length, with none of its bytes.
+    pub fn as_rubbish(&self) -> File {
+        File::holding(&vec![0xEE; self.len()])
+    }
+
     pub fn len(&self) -> usize {
         self.cached.len
     }

@@ -25,8 +25,14 @@ impl Machine {
 
     fn handle(&self, inode: Inode, path: &Path, access: Access) -> Handle {
         let size = self.state().disk.file(inode).len() as u64;
+        let is_counted = self.bug != Some(Bug::ReplacedFileClosed);
+        self.state().disk.fat.iter_mut().filter(|_| is_counted).for_each(|fat| fat.open(inode));
         let (machine, path, reads) = (self.clone(), path.to_owned(), AtomicU64::new(0));
         Handle { machine, inode, path, size, uncached: access == Access::Uncached, reads }
+    }
+
+    fn last_op(&self) -> Option<Op> {
+        self.state().steps.last().map(|step| step.op)
     }
 
     fn open_file(&self, path: &Path, access: Access) -> io::Result<Handle> {
@@ -76,9 +82,9 @@ impl FileSystem for Machine {
     fn sync_dir(&self, dir: &Path) -> io::Result<()> {
         let is_skipped = match self.bug {
             Some(Bug::NoFolderSync) => true,
-            Some(Bug::NoSyncAfterRename) => {
-                self.state().steps.last().is_some_and(|step| step.op == Op::Rename)
-            }
+            Some(Bug::NoSyncAfterRename) => self.last_op() == Some(Op::Rename),
+            Some(Bug::NoSyncAfterRemoval) => self.last_op() == Some(Op::Remove),
+            Some(Bug::NoSyncOfTable) => matches!(self.last_op(), Some(Op::Write | Op::Read)),
             Some(Bug::NoParentSync) => self.state().disk.has_subfolder(dir),
             _ => false,
         };
@@ -86,6 +92,10 @@ impl FileSystem for Machine {
             return Ok(());
         }
         self.change_folder(Op::SyncDir, dir, |disk| disk.sync_dir(dir))
+    }
+
+    fn is_fat(&self, _dir: &Path) -> bool {
+        self.state().disk.fat.is_some()
     }
 
     fn lock(&self, path: &Path) -> io::Result<Lock> {
@@ -115,6 +125,12 @@ struct Handle {
     size: u64,
     uncached: bool,
     reads: AtomicU64,
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        self.machine.state().disk.fat.iter_mut().for_each(|fat| fat.close(self.inode));
+    }
 }
 
 impl Source for Handle {
@@ -148,6 +164,9 @@ impl WritableFile for Handle {
         let result = self.machine.step(Op::Write, what, |state, fault| {
             let len = bytes.len() as u64;
             let len = fault.map_or(len, |_| state.random.below(2) * state.random.below(len + 1));
+            if offset + len > state.disk.file(self.inode).len() as u64 {
+                state.disk.fat.iter_mut().for_each(|fat| fat.grow(self.inode));
+            }
             state.disk.file_mut(self.inode).write(offset as usize, &bytes[..len as usize]);
             Ok(())
         });
@@ -170,20 +189,38 @@ impl WritableFile for Handle {
 
     fn sync(&self) -> io::Result<()> {
         let sync = || {
-            self.machine.step(Op::Sync, self.path.display(), |state, fault| {
-                match fault {
-                    None => state.disk.file_mut(self.inode).sync(),
-                    Some(_) => state.disk.file_mut(self.inode).fail_to_sync(&mut state.random),
+            let has_grown = self.machine.step(Op::Sync, self.path.display(), |state, fault| {
+                if fault.is_some() {
+                    state.disk.file_mut(self.inode).fail_to_sync(&mut state.random);
+                    return Ok(false);
                 }
-                Ok(())
-            })
+                state.disk.file_mut(self.inode).sync();
+                state.disk.write_entry(self.inode);
+                let has_grown = state.disk.fat.as_ref().is_some_and(|it| it.has_grown(self.inode));
+                if !has_grown {
+                    state.disk.write_table();
+                }
+                Ok(has_grown)
+            })?;
+            // The power may go between the entry and the table.
+            if has_grown {
+                self.machine.step(Op::Sync, "the table", |state, _| {
+                    state.disk.write_table();
+                    Ok(())
+                })?;
+            }
+            Ok(())
         };
+        let is_renamed = || self.machine.state().disk.find(&self.path).is_err();
         match self.machine.bug {
             Some(Bug::NoFileSync) => Ok(()),
             Some(Bug::NoLogSync) if self.path.extension() == Some("log".as_ref()) => Ok(()),
-            Some(Bug::NoSyncBeforeRename) if self.path.extension() == Some("tmp".as_ref()) => {
+            Some(Bug::NoSyncBeforeRename)
+                if self.path.extension() == Some("tmp".as_ref()) && !is_renamed() =>
+            {
                 Ok(())
             }
+            Some(Bug::NoSyncOfRenamedFile) if is_renamed() => Ok(()),
             Some(Bug::SyncErrorIgnored) => sync().or(Ok(())),
             Some(Bug::SyncRetried) => sync().or_else(|_| sync()),
             _ => sync(),

@@ -2,6 +2,7 @@
 //! and remembers the disk as it was after each.
 
 mod disk;
+mod fat;
 mod file;
 mod handles;
 
@@ -66,6 +67,14 @@ pub enum Bug {
     SyncRetried,
     ShortWriteIgnored,
     RemoveBeforeRename,
+    /// Those from here on do harm only on FAT. This is the sync of a file after its rename.
+    NoSyncOfRenamedFile,
+    /// The sync of a folder that follows a removal.
+    NoSyncAfterRemoval,
+    /// The sync of a folder that writes the table before a file that has grown is synced.
+    NoSyncOfTable,
+    /// A file is not kept open while it loses its name.
+    ReplacedFileClosed,
 }
 
 /// One operation that has been carried out.
@@ -96,7 +105,7 @@ impl Machine {
     /// Starts a process on `disk`.
     pub fn new(disk: &Disk) -> Machine {
         let mut disk = disk.clone();
-        disk.drop_nameless_files();
+        disk.end_process();
         let (steps, locked, random) = (Vec::new(), BTreeSet::new(), SplitMix::new(0));
         let state = State { disk, steps, fault: None, faults_met: 0, full: false, locked, random };
         Machine { state: Arc::new(Mutex::new(state)), bug: None }

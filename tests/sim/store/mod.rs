@@ -80,7 +80,8 @@ fn options(process: &mut Process<Contents>) -> StoreOptions {
 /// Whether the store is sure to have been created.
 fn has_manifest(process: &Process<Contents>) -> bool {
     let disk = process.machine.disk();
-    MANIFESTS.iter().any(|name| disk.find(&Path::new(FOLDER).join(name)).is_ok())
+    let [first, second] = MANIFESTS.map(|name| disk.find(&Path::new(FOLDER).join(name)).ok());
+    second.is_some() || first.is_some_and(|first| disk.file(first).len() > 0)
 }
 
 fn repair(process: &mut Process<Contents>) -> Verdict {

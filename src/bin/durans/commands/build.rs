@@ -1,12 +1,13 @@
 //! `durans build`.
 
-use super::{inspect, profile_parser, refuse_to_replace};
+use super::{inspect, profile_parser};
 use crate::input::{Input, ValueOptions};
 use crate::output::units::{count, parse_probability, parse_size};
 use crate::output::{Output, ReportFormat, progress, warn};
+use crate::overwrite;
 use crate::status::{Failure, Result, Status};
 use durans::report::Built;
-use durans::{BuildOptions, Profile, SetBuilder, TableBuilder};
+use durans::{BuildOptions, Profile, Segment, SetBuilder, TableBuilder};
 use std::path::{Path, PathBuf};
 
 /// Build a set or a table from a key list, CSV, TSV or JSON Lines
@@ -57,12 +58,19 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        refuse_to_replace(&self.output, [&*self.input])?;
+        overwrite::spare_inputs(&self.output, [&*self.input])?;
+        overwrite::spare_store(&self.output)?;
+        let earlier = self.output.is_file().then(|| Segment::open(&self.output).ok()).flatten();
+        let earlier = earlier.map(|segment| segment.info()).filter(|info| info.keys > 0);
         let mut input = Input::open(&self.input, &self.reading.merged(), Some("reading"))?;
         let Built { info, duplicates, .. } =
             build(&mut input, &self.output, self.options(), self.keyless, |_| ())?;
         if info.keys == 0 {
-            warn(format!("{} holds no keys", input.name()));
+            let emptied = earlier.map_or(String::new(), |earlier| {
+                let (output, keys) = (self.output.display(), count(earlier.keys, "key"));
+                format!(", so {output} is empty now; it had {keys}")
+            });
+            warn(format!("{} holds no keys{emptied}", input.name()));
         }
         if self.report.json {
             let mut report = inspect::segment_json(&self.output, &info);

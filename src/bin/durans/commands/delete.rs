@@ -4,7 +4,7 @@ use crate::escape::quoted;
 use crate::input::key_argument;
 use crate::output::warn;
 use crate::status::{Result, Status};
-use crate::target::{KeyspaceName, open_store};
+use crate::target::{KeyspaceName, open_or_create_store};
 use durans::StoreOptions;
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -39,7 +39,13 @@ impl Args {
     pub fn run(self) -> Result<Status> {
         let keys = self.keys.iter().map(|key| key_argument(key, self.escaped));
         let keys = keys.collect::<Result<Vec<_>>>()?;
-        let store = open_store(&self.dir, &StoreOptions::new())?;
+        let (store, is_new) = open_or_create_store(&self.dir, &StoreOptions::new())?;
+        if is_new {
+            let dir = self.dir.display();
+            warn(format!(
+                "{dir}: there was no store, so an empty one was made and nothing deleted"
+            ));
+        }
         let name = self.keyspace.get();
         if store.keyspace_names().iter().any(|known| known == name) {
             let keyspace = store.keyspace(name)?;

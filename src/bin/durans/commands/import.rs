@@ -7,7 +7,7 @@ use crate::input::{Input, ValueOptions};
 use crate::output::units::count;
 use crate::output::{Output, ReportFormat, progress, warn};
 use crate::status::{Result, Status};
-use crate::target::{KeyspaceName, open_store};
+use crate::target::{KeyspaceName, open_or_create_store};
 use durans::{Keyspace, Profile, Store, StoreOptions};
 use serde_json::json;
 use std::fs;
@@ -46,17 +46,16 @@ impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
         let mut input = Input::open(&self.input, &self.reading.merged(), Some("reading"))?;
         let name = self.keyspace.get();
-        let is_new_store = fs::read_dir(&self.dir).map_or(true, |mut files| files.next().is_none());
         let new_folders: Vec<&Path> =
             self.dir.ancestors().take_while(|dir| !dir.exists()).collect();
         let options = self.profile.into_iter().fold(StoreOptions::new(), StoreOptions::profile);
-        let store = open_store(&self.dir, &options)?;
+        let (store, is_new_store) = open_or_create_store(&self.dir, &options)?;
         let is_new_keyspace = !store.keyspace_names().iter().any(|known| known == name);
         let loaded = store
             .keyspace(name)
             .map_err(Into::into)
             .and_then(|keyspace| load(&mut input, &keyspace));
-        let (rows, duplicates) = loaded.inspect_err(|_| {
+        let Loaded { rows, duplicates, blanked } = loaded.inspect_err(|_| {
             self.undo(&store, is_new_store, is_new_keyspace);
             new_folders.iter().for_each(|dir| drop(fs::remove_dir(dir)));
         })?;
@@ -65,6 +64,13 @@ impl Args {
         let keys = rows - duplicates;
         if keys == 0 {
             warn(format!("{} holds no keys", input.name()));
+        }
+        if blanked > 0 {
+            let (input, rows) = (input.name(), count(blanked, "row"));
+            warn(format!(
+                "{input} was read without values, so {rows} replaced a value with an empty one; \
+                 --value names a column of values"
+            ));
         }
         if self.report.json {
             let path = self.dir.to_string_lossy();
@@ -95,18 +101,30 @@ impl Args {
             && statistics.keyspaces.iter().all(|keyspace| keyspace.segments.is_empty());
         if is_new_store && is_empty {
             let files = fs::read_dir(&self.dir).into_iter().flatten().flatten();
-            files.for_each(|file| drop(fs::remove_file(file.path())));
+            let own = files.map(|file| file.path()).filter(|it| Store::folder_of(it).is_some());
+            own.collect::<Vec<_>>().iter().for_each(|file| drop(fs::remove_file(file)));
         }
     }
 }
 
-/// Returns the number of rows, and how many of them repeat a key.
-fn load(input: &mut Input, keyspace: &Keyspace) -> Result<(u64, u64)> {
+struct Loaded {
+    rows: u64,
+    /// The rows that repeat a key.
+    duplicates: u64,
+    /// The rows of an input with no values whose keys had one.
+    blanked: u64,
+}
+
+fn load(input: &mut Input, keyspace: &Keyspace) -> Result<Loaded> {
     let mut ingestion = keyspace.ingest()?;
-    let mut rows = 0;
+    let (mut rows, mut blanked, mut old) = (0, 0, Vec::new());
+    let has_values = input.has_values();
     while let Some(record) = input.read()? {
+        if !has_values && keyspace.get_into(&record.key, &mut old).unwrap_or(false) {
+            blanked += u64::from(!old.is_empty());
+        }
         ingestion.put(&record.key, &record.value)?;
         rows += 1;
     }
-    Ok((rows, ingestion.finish(&progress::bar())?))
+    Ok(Loaded { rows, duplicates: ingestion.finish(&progress::bar())?, blanked })
 }

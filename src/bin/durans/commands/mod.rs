@@ -19,7 +19,7 @@ mod split;
 mod verify;
 
 use crate::output::Output;
-use crate::status::{Failure, Result, Status};
+use crate::status::{Result, Status};
 use clap::builder::{PathBufValueParser, PossibleValuesParser, TypedValueParser};
 use std::path::{Path, PathBuf};
 
@@ -66,18 +66,6 @@ impl Command {
             Command::Completions(args) => args.run(out),
         }
     }
-}
-
-/// Refuses an output that would replace one of the files that it is made from.
-fn refuse_to_replace<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
-    let Ok(real) = output.canonicalize() else { return Ok(()) };
-    if inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
-        return Err(Failure::new(format!(
-            "{}: this is also the input; name another output",
-            output.display()
-        )));
-    }
-    Ok(())
 }
 
 /// Reads the path of a file or folder that is written. Elsewhere `-` is a stream, so it would be a

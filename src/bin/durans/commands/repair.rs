@@ -1,18 +1,17 @@
 //! `durans repair`.
 
-use super::refuse_to_replace;
+use super::inspect;
 use super::scan::Scan;
 use crate::health::Health;
 use crate::loss::Loss;
-use crate::output::{Output, ReportFormat, progress};
+use crate::output::{Output, ReportFormat, progress, warn};
 use crate::status::{Failure, Result, Status};
 use crate::target::{Data, Place};
+use crate::{advice, overwrite};
 use durans::{Discard, Kind, Segment, Store};
 use serde_json::json;
 use std::ops::Bound::Unbounded;
 use std::path::{Path, PathBuf};
-
-const RESCUE: &str = "to get out what is still readable, give --rescue -o NEW";
 
 /// Mend a segment or a store. It is safe to interrupt, and never makes a file worse
 #[derive(clap::Args)]
@@ -72,6 +71,9 @@ impl Args {
                 out.line(format!("Older records dropped with the lost ones: {discarded_older}."))?;
             }
             out.line(self.conclusion(found))?;
+            if found == Status::Lost && !self.rescue && !self.discard {
+                health.advice.iter().try_for_each(|line| out.line(line))?;
+            }
         }
         Ok(if found == Status::Lost { Status::Lost } else { Status::Done })
     }
@@ -80,11 +82,13 @@ impl Args {
         let segment = self.place.segment()?;
         if self.discard || self.keep_older {
             let flag = if self.discard { "--discard" } else { "--keep-older" };
-            return Err(self.place.wrong_kind(flag, "a store").advise(RESCUE));
+            let advice = "to get out what is still readable, give --rescue -o NEW";
+            return Err(self.place.wrong_kind(flag, "a store").advise(advice));
         }
-        // A piece or a rescue holds less than its sources, so it may not take the place of one.
-        if let Some(output) = self.output.as_ref().filter(|_| self.rescue || self.piece.is_some()) {
-            refuse_to_replace(output, self.place.sources())?;
+        let mut earlier = None;
+        if let Some(output) = &self.output {
+            self.check_output(output, &segment)?;
+            earlier = output.is_file().then(|| Segment::open(output).ok()).flatten();
         }
         let bar = progress::bar();
         let report = match (&self.output, self.piece) {
@@ -93,11 +97,35 @@ impl Args {
             (Some(output), None) if self.rescue => segment.rescue_to(output, &bar),
             (Some(output), None) => segment.repair_to(output, &bar),
         };
-        let mut health = Health::of_segment(&self.place, report.map_err(advised)?);
+        let report = report.map_err(|error| {
+            let report = error.is_data_loss().then(|| segment.verify(&bar).ok()).flatten();
+            advised(error, report.map(|report| advice::for_segment(&self.place, &segment, &report)))
+        })?;
+        let mut health = Health::of_segment(&self.place, &segment, report);
         if let (Some(output), Status::Lost) = (&self.output, health.status()) {
             health.losses = gaps(output)?;
+            if let Some(other) = earlier.filter(|it| it.info().id != segment.info().id) {
+                let (output, other) = (output.display(), inspect::description(&other.info()));
+                warn(format!(
+                    "{output}: it held another segment, {other}, and now holds a partial one"
+                ));
+            }
         }
         Ok(health)
+    }
+
+    fn check_output(&self, output: &Path, segment: &Segment) -> Result<()> {
+        if !self.rescue && self.piece.is_none() {
+            let is_namesake = self.place.sources().any(|it| it.file_name() == output.file_name());
+            return overwrite::spare_store_unless_restoring(output, segment, is_namesake);
+        }
+        // A piece or a rescue holds less than its sources, so it may take the place of none but
+        // that very piece.
+        let pieces = segment.pieces();
+        let same = self.piece.filter(|&(_, parts)| parts == pieces.len());
+        let same = same.and_then(|(number, _)| pieces[number - 1].path.as_deref());
+        overwrite::spare_inputs(output, self.place.sources().filter(|&path| Some(path) != same))?;
+        overwrite::spare_store(output)
     }
 
     fn store(&self, discarded_older: &mut u64) -> Result<Health> {
@@ -114,8 +142,12 @@ impl Args {
             Some(output) => Store::repair_to(path, output, &options, discard, &bar),
             None => Store::repair(path, &options, discard, &bar),
         };
-        let report =
-            report.map_err(|error| if self.rescue { error.into() } else { advised(error) })?;
+        let report = report.map_err(|error| {
+            let is_open_to_advice = error.is_data_loss() && discard == Discard::Nothing;
+            let report =
+                is_open_to_advice.then(|| Store::verify(path, &options, &bar).ok()).flatten();
+            advised(error, report.map(|report| advice::for_store(path, &report)))
+        })?;
         *discarded_older = report.discarded_older;
         Ok(Health::of_store(path, report))
     }
@@ -132,17 +164,16 @@ impl Args {
             (Status::Lost, ..) if self.discard => {
                 "Discarded what is lost, and repaired the rest.".into()
             }
-            (Status::Lost, ..) => {
-                "Repaired the rest. Lost keys stay errors: put their file back, or --discard."
-                    .into()
-            }
+            (Status::Lost, ..) => "Repaired the rest. Lost keys stay errors.".into(),
             _ => "Repaired.".into(),
         }
     }
 }
 
-fn advised(error: durans::Error) -> Failure {
-    if error.is_data_loss() { Failure::from(error).advise(RESCUE) } else { error.into() }
+fn advised(error: durans::Error, advice: Option<Vec<String>>) -> Failure {
+    let Failure { status, message } = error.into();
+    let advice = advice.map_or(String::new(), |lines| format!(". {}", lines.join(" ")));
+    Failure { status, message: message + &advice }
 }
 
 /// The ranges of keys that a rescued segment cannot read.

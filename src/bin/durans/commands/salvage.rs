@@ -4,6 +4,7 @@ use super::inspect;
 use crate::input::{Image, open_file};
 use crate::output::units::{count, number, size};
 use crate::output::{Output, ReportFormat, progress, say, warn};
+use crate::shell;
 use crate::status::{Failure, Result, Status};
 use durans::Progress;
 use durans::report::{Salvage, Salvaged};
@@ -77,8 +78,11 @@ impl Args {
 
 fn print(segment: &Salvaged, out: &mut Output) -> Result<()> {
     let outcome = match segment.report.is_recoverable() {
-        true => "written back whole",
-        false => "too few to restore it; `durans scan --rescue` prints what is readable",
+        true => "written back whole".into(),
+        false => format!(
+            "too few to restore it; `durans scan {} --rescue` prints what is readable",
+            shell::word(&segment.path)
+        ),
     };
     out.line(inspect::summary(&segment.path, &segment.info))?;
     out.line(format!(

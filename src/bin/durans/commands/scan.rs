@@ -2,6 +2,7 @@
 
 use crate::input::argument;
 use crate::output::{Output, say};
+use crate::shell;
 use crate::status::{Failure, Result, Status};
 use crate::target::{Data, Target};
 use durans::{Keys, Records};
@@ -105,7 +106,10 @@ impl Args {
                     continue;
                 }
                 Some(Err(gap)) => {
-                    return Err(Failure::from(gap).advise("to go on past it, give --rescue"));
+                    let path = shell::sources(self.target.place.sources());
+                    return Err(Failure::from(gap).advise(format!(
+                        "`durans verify {path}` says what can be done, and --rescue goes on past it"
+                    )));
                 }
             }
             lines += 1;

@@ -1,8 +1,8 @@
 //! `durans verify`.
 
-use super::refuse_to_replace;
 use crate::health::Health;
 use crate::output::{Output, ReportFormat, progress};
+use crate::overwrite;
 use crate::status::{Failure, IoContext, Result, Status};
 use crate::target::Place;
 use durans::Store;
@@ -30,50 +30,35 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        let path = &self.place.path;
         if let Some(map) = &self.map {
-            refuse_to_replace(map, self.place.sources())?;
+            overwrite::spare_inputs(map, self.place.sources())?;
+            overwrite::spare_store(map)?;
             refuse_other_file(map)?;
         }
-        let health = if self.place.is_store() {
-            Health::of_store(
-                path,
-                Store::verify(path, &self.place.store_options()?, &progress::bar())?,
-            )
-        } else {
-            Health::of_segment(&self.place, self.place.segment()?.verify(&progress::bar())?)
-        };
+        let health = examine(&self.place)?;
         if self.report.json {
-            out.json(&health.json())?;
+            let mut report = health.json();
+            report["advice"] = health.advice.clone().into();
+            out.json(&report)?;
         } else {
             health.print(out)?;
-            if let Some(advice) = self.advice(health.status()) {
-                out.line(advice)?;
-            }
+            health.advice.iter().try_for_each(|line| out.line(line))?;
         }
         if let Some(map) = &self.map {
             std::fs::write(map, health.svg()).during("write", map)?;
         }
         Ok(health.status())
     }
+}
 
-    fn advice(&self, status: Status) -> Option<&'static str> {
-        Some(match (status, self.place.is_store()) {
-            (Status::Done, _) => return None,
-            (Status::Negative, _) if !self.place.with.is_empty() => {
-                "Every key still reads. `durans repair -o NEW` writes a clean file or piece."
-            }
-            (Status::Negative, _) => {
-                "Every key still reads. Run `durans repair` to restore the margin."
-            }
-            (_, true) => {
-                "Restore a backup, or save what is readable: `durans repair --rescue -o NEW`."
-            }
-            (_, false) => {
-                "Add a copy by --with, or save what is readable: `durans repair --rescue -o NEW`."
-            }
-        })
+/// Verifies a segment or a store.
+fn examine(place: &Place) -> Result<Health> {
+    if place.is_store() {
+        let report = Store::verify(&place.path, &place.store_options()?, &progress::bar())?;
+        return Ok(Health::of_store(&place.path, report));
     }
+    let segment = place.segment()?;
+    Ok(Health::of_segment(place, &segment, segment.verify(&progress::bar())?))
 }
 
 /// A slip in the order of the arguments must not put a picture in place of a segment.

@@ -12,5 +12,18 @@ mod reader;
 mod writer;
 
 pub use page::reseal;
-pub use reader::{has_commits, replay};
+pub use reader::{replay, salt_of_commits};
 pub use writer::LogWriter;
+
+use crate::code::mix;
+
+/// A salt for a log of the store with this `seed`. Its high half is that of `random`, and its low
+/// half ties it to the store.
+pub fn salt(seed: u64, random: u64) -> u64 {
+    random >> 32 << 32 | mix(seed ^ random >> 32) >> 32
+}
+
+/// Whether [`salt`] gives `found` for this `seed`.
+pub fn is_salt_of(seed: u64, found: u64) -> bool {
+    salt(seed, found) == found
+}

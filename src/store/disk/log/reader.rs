@@ -1,7 +1,7 @@
 //! Reads a log back, and tells damage from a torn tail. A writer may be appending meanwhile.
 
 use super::page::{self, MARK, Page, STRIPE_BYTES, STRIPE_PAGES};
-use crate::error::{Error, Result};
+use crate::error::{Error, IoContext, Result};
 use crate::media::{Access, PAGE_BYTES, Source};
 use crate::store::change::Change;
 use crate::store::disk::folder::as_loss;
@@ -70,16 +70,15 @@ pub fn replay(
     Ok(Replay { loss, ..stream.found })
 }
 
-/// Whether a log that no manifest names holds anything.
-pub fn has_commits(folder: &Folder, file: FileId) -> bool {
-    let Ok(source) = folder.fs.open(&folder.path_of(FileName::Log(file)), Access::Positional)
-    else {
-        return false;
-    };
+/// The salt of a log that no manifest names, if it holds anything.
+pub fn salt_of_commits(folder: &Folder, file: FileId) -> Result<Option<u64>> {
+    let path = folder.path_of(FileName::Log(file));
+    let source = folder.fs.open(&path, Access::Positional).during("open", &path)?;
     let mut bytes = [0; PAGE_BYTES];
-    page::offsets(MARK + 1).into_iter().any(|offset| {
-        source.read_at(offset, &mut bytes).is_ok() && Page::decode(&bytes, MARK + 1).is_some()
-    })
+    Ok(page::offsets(MARK + 1).into_iter().find_map(|offset| {
+        source.read_at(offset, &mut bytes).ok()?;
+        Page::decode(&bytes, MARK + 1).map(|page| page.salt)
+    }))
 }
 
 /// Puts payloads end to end, and cuts them into commits.

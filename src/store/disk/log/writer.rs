@@ -3,7 +3,7 @@
 
 use super::page::{self, MARK, PAYLOAD_BYTES, Page, STRIPE_BYTES, STRIPE_PAGES};
 use crate::error::{IoContext, Result};
-use crate::media::{PAGE_BYTES, WritableFile};
+use crate::media::{PAGE_BYTES, WritableFile, durable};
 use crate::store::disk::{FileName, Folder, LogEntry};
 use std::path::PathBuf;
 
@@ -12,6 +12,7 @@ const MOST_STRIPES_AHEAD: u64 = 8;
 
 pub struct LogWriter {
     file: Box<dyn WritableFile>,
+    folder: Folder,
     path: PathBuf,
     entry: LogEntry,
     /// The first page that may still be written, and where in the stream it starts.
@@ -21,6 +22,9 @@ pub struct LogWriter {
     pending: Vec<u8>,
     /// The stripes that have been written to.
     stripes: u64,
+    /// The file's length, now and at the last sync.
+    len: u64,
+    synced_len: u64,
     /// Whether the last sync was of a page or two, and the next is likely to be as well.
     syncs_little: bool,
     buffer: Vec<u8>,
@@ -32,6 +36,9 @@ impl LogWriter {
         let path = folder.path_of(FileName::Log(entry.file));
         let mut log = LogWriter {
             file: folder.fs.create(&path).during("create", &path)?,
+            folder: folder.clone(),
+            len: 0,
+            synced_len: 0,
             path,
             entry,
             page: MARK + 1,
@@ -41,12 +48,12 @@ impl LogWriter {
             syncs_little: false,
             buffer: Vec::new(),
         };
-        log.fill_with_zeros(1)?;
-        for offset in page::offsets(MARK) {
-            log.write_mark(offset)?;
-        }
-        log.file.sync().during("sync", &log.path)?;
-        folder.sync()?;
+        let started = log.fill_with_zeros(1).and_then(|()| {
+            page::offsets(MARK).into_iter().try_for_each(|offset| log.write_mark(offset))?;
+            log.sync_file()?;
+            folder.sync()
+        });
+        started.inspect_err(|_| _ = folder.remove(FileName::Log(entry.file)))?;
         Ok(log)
     }
 
@@ -75,7 +82,7 @@ impl LogWriter {
         if end == self.entry.synced {
             return Ok(false);
         }
-        self.file.sync().during("sync", &self.path)?;
+        self.sync_file()?;
         self.syncs_little = end - self.entry.synced <= 4 * PAYLOAD_BYTES as u64;
         self.page += u64::from(!self.pending.is_empty());
         self.pending.clear();
@@ -84,6 +91,20 @@ impl LogWriter {
         // sync, or when the system writes it back.
         self.write_mark(page::offsets(MARK)[0])?;
         Ok(true)
+    }
+
+    fn sync_file(&mut self) -> Result<()> {
+        match std::mem::replace(&mut self.synced_len, self.len) < self.len {
+            true => durable::sync_grown(&*self.folder.fs, &self.folder.path, &*self.file),
+            false => self.file.sync(),
+        }
+        .during("sync", &self.path)
+    }
+
+    /// Writes the buffer at `offset`.
+    fn write_buffer(&mut self, offset: u64) -> Result<()> {
+        self.len = self.len.max(offset + self.buffer.len() as u64);
+        self.file.write_at(offset, &self.buffer).during("write", &self.path)
     }
 
     fn push(&mut self, mut bytes: &[u8]) -> Result<()> {
@@ -120,7 +141,7 @@ impl LogWriter {
             Page { salt, number, start, synced, payload }.encode(&mut self.buffer);
         }
         for offset in page::offsets(self.page) {
-            self.file.write_at(offset, &self.buffer).during("write", &self.path)?;
+            self.write_buffer(offset)?;
         }
         let full = self.pending.len() / PAYLOAD_BYTES;
         self.pending.drain(..full * PAYLOAD_BYTES);
@@ -134,9 +155,10 @@ impl LogWriter {
 
     /// A sync of blocks that have been written before need not wait for the file system's journal.
     fn fill_with_zeros(&mut self, stripes: u64) -> Result<()> {
-        let zeros = vec![0; STRIPE_BYTES];
+        self.buffer.clear();
+        self.buffer.resize(STRIPE_BYTES, 0);
         for stripe in self.stripes..self.stripes + stripes {
-            self.file.write_at(stripe * STRIPE_BYTES as u64, &zeros).during("write", &self.path)?;
+            self.write_buffer(stripe * STRIPE_BYTES as u64)?;
         }
         self.stripes += stripes;
         Ok(())
@@ -146,6 +168,6 @@ impl LogWriter {
         let LogEntry { salt, synced, .. } = self.entry;
         self.buffer.clear();
         Page { salt, number: MARK, start: 0, synced, payload: &[] }.encode(&mut self.buffer);
-        self.file.write_at(offset, &self.buffer).during("write", &self.path)
+        self.write_buffer(offset)
     }
 }

@@ -1,0 +1,163 @@
+//! What to do about damage, as commands that can be run as they are. Ways that lose nothing come
+//! first, and while one is sure to work, no other is given.
+
+use crate::output::map::PAGE_BYTES;
+use crate::shell::{sources, unused_name, word};
+use crate::target::Place;
+use durans::report::{FileState, PageState, Piece, Report, StoreReport};
+use durans::{Segment, Store};
+use std::path::{Path, PathBuf};
+
+/// Sentences for a segment in the state `report`.
+pub fn for_segment(place: &Place, segment: &Segment, report: &Report) -> Vec<String> {
+    let (path, all) = (&place.path, sources(place.sources()));
+    let fresh = |ending| word(&unused_name(path, ending));
+    let pieces = segment.pieces();
+    if report.is_healthy() {
+        return Vec::new();
+    } else if report.is_recoverable() && !pieces.is_empty() && !place.with.is_empty() {
+        return for_pieces(place, &pieces, report);
+    } else if report.is_recoverable() {
+        let output =
+            if place.with.is_empty() { all } else { format!("{all} -o {}", fresh("repaired")) };
+        return vec![format!(
+            "Every key still reads. `durans repair {output}` restores the margin."
+        )];
+    } else if let Some(store) = Store::folder_of(path).filter(|_| place.with.is_empty()) {
+        let store = word(&store.join(""));
+        return vec![format!(
+            "This is a file of a store: `durans verify {store}` says what can be done."
+        )];
+    } else if report.is_salvageable {
+        return vec![format!(
+            "Its pages have only left their places. `durans salvage {} -o {}` restores it.",
+            word(path),
+            fresh("salvaged")
+        )];
+    }
+    let absent = || pieces.iter().filter(|piece| piece.path.is_none());
+    let overlooked: Vec<_> = absent().filter_map(|piece| sibling(&pieces, piece)).collect();
+    let overlooked =
+        overlooked.iter().filter(|it| it.is_file() && place.sources().all(|path| path != *it));
+    if overlooked.clone().next().is_some() {
+        let all = sources(place.sources().chain(overlooked.map(PathBuf::as_path)));
+        return vec![format!(
+            "More of its pieces lie beside it: `durans verify {all}` reads them together."
+        )];
+    }
+    let mut lines: Vec<_> = absent().map(|piece| missing(place, &pieces, piece)).collect();
+    let joined = sources(place.sources().chain([Path::new("COPY")]));
+    lines.push(format!(
+        "If you have another copy or piece, even a damaged one, `durans repair {joined} -o {}` joins them.",
+        fresh("repaired")
+    ));
+    lines.push(format!(
+        "If not, `durans repair {all} --rescue -o {}` saves what is readable.",
+        fresh("rescued")
+    ));
+    lines
+}
+
+/// A sentence for each piece that is missing or damaged, when the others make up for it.
+fn for_pieces(place: &Place, pieces: &[Piece], report: &Report) -> Vec<String> {
+    let all = sources(pieces.iter().filter_map(|piece| piece.path.as_ref()));
+    let mut lines = vec!["Every key still reads.".to_owned()];
+    for piece in pieces {
+        let (number, parts) = (piece.number, pieces.len());
+        let pages = &report.pages[piece.pages.start as usize..piece.pages.end as usize];
+        let too_long = |path: &Path| {
+            path.metadata().is_ok_and(|it| it.len() > pages.len() as u64 * PAGE_BYTES)
+        };
+        let (fault, out) = match &piece.path {
+            Some(path)
+                if pages.iter().all(|&page| page == PageState::Healthy) && !too_long(path) =>
+            {
+                continue;
+            }
+            Some(path) => (
+                format!("Piece {number} of {parts}, {}, is damaged.", path.display()),
+                path.clone(),
+            ),
+            None => (missing(place, pieces, piece), home_of(place, pieces, piece)),
+        };
+        let command = format!("durans repair {all} --piece {number}/{parts} -o {}", word(&out));
+        lines.push(format!("{fault} `{command}` writes it again."));
+    }
+    lines
+}
+
+fn missing(place: &Place, pieces: &[Piece], piece: &Piece) -> String {
+    let (number, parts) = (piece.number, pieces.len());
+    match named_source(place, pieces, piece) {
+        Some(path) => {
+            format!("Piece {number} of {parts}, {}, is missing or unreadable.", path.display())
+        }
+        None => format!("Piece {number} of {parts} is not among the sources."),
+    }
+}
+
+/// The source that was meant to hold a piece, and did not open as one.
+fn named_source<'a>(place: &'a Place, pieces: &[Piece], piece: &Piece) -> Option<&'a Path> {
+    let is_unused = |path: &&Path| pieces.iter().all(|piece| piece.path.as_deref() != Some(path));
+    let unused: Vec<&Path> = place.sources().filter(is_unused).collect();
+    let ending = ending_of(piece, pieces);
+    let by_name = unused.iter().find(|path| path.extension().is_some_and(|it| *it == *ending));
+    let is_only_one_missing = pieces.iter().filter(|piece| piece.path.is_none()).count() == 1;
+    by_name.or(unused.first().filter(|_| unused.len() == 1 && is_only_one_missing)).copied()
+}
+
+/// Where to write a missing piece: never over a file that holds some other segment.
+fn home_of(place: &Place, pieces: &[Piece], piece: &Piece) -> PathBuf {
+    let home =
+        named_source(place, pieces, piece).map(Path::to_owned).or_else(|| sibling(pieces, piece));
+    home.filter(|home| !home.is_file() || Segment::open(home).is_err())
+        .unwrap_or_else(|| unused_name(&place.path, &ending_of(piece, pieces)))
+}
+
+/// The name that `split` gave `piece`, if the others still have theirs.
+fn sibling(pieces: &[Piece], piece: &Piece) -> Option<PathBuf> {
+    pieces.iter().find_map(|other| {
+        let path = other.path.as_ref()?;
+        (*path.extension()? == *ending_of(other, pieces))
+            .then(|| path.with_extension(ending_of(piece, pieces)))
+    })
+}
+
+fn ending_of(piece: &Piece, pieces: &[Piece]) -> String {
+    format!("{}of{}", piece.number, pieces.len())
+}
+
+/// Sentences for the store at `path`, in the state `report`.
+pub fn for_store(path: &Path, report: &StoreReport) -> Vec<String> {
+    let store = word(path);
+    if report.is_healthy() {
+        return Vec::new();
+    } else if report.is_recoverable() && path.is_dir() {
+        return vec![format!("Nothing is lost. `durans repair {store}` mends it.")];
+    } else if report.is_recoverable() {
+        // A store in a bucket takes no writes.
+        let copy = word(&unused_name(path, "repaired"));
+        return vec![format!(
+            "Nothing is lost. `durans repair {store} -o {copy}` writes a clean copy."
+        )];
+    }
+    let lost = report.files.iter().filter(|file| file.state == FileState::Unrecoverable);
+    let put_back = lost.map(|file| match file.pages {
+        Some(_) => format!(
+            "If you have a copy of {0}, even a damaged one, `durans repair {0} --with COPY -o {0}` joins them.",
+            word(&file.path)
+        ),
+        None => format!("If you have a copy of {0}, `cp COPY {0}` puts it back.", word(&file.path)),
+    });
+    let [restored, rescued] =
+        ["restored", "rescued"].map(|ending| word(&unused_name(path, ending)));
+    put_back
+        .chain([
+            format!("If you have a backup, `durans restore BACKUP {restored}` goes back to it."),
+            format!(
+                "If not, `durans repair {store} --rescue -o {rescued}` saves what is readable, and \
+                 `durans repair {store} --discard` gives up the rest in place."
+            ),
+        ])
+        .collect()
+}

@@ -1,0 +1,59 @@
+//! What `-o` may not replace.
+
+use crate::status::{Failure, Result};
+use durans::{Kind, Segment, Store};
+use std::fs::File;
+use std::os::fd::AsFd;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+/// Whether two paths or URLs name one file. `-` is whatever standard input reads.
+pub fn is_same_file(input: &Path, output: &Path) -> bool {
+    if input == Path::new("-") {
+        let stdin = std::io::stdin().as_fd().try_clone_to_owned();
+        let stdin = stdin.and_then(|stdin| File::from(stdin).metadata()).ok();
+        let both = stdin.zip(output.metadata().ok()).filter(|(stdin, _)| stdin.is_file());
+        return both.is_some_and(|(a, b)| (a.dev(), a.ino()) == (b.dev(), b.ino()));
+    }
+    match (input.canonicalize(), output.canonicalize()) {
+        (Ok(input), Ok(output)) => input == output,
+        _ => input == output && input.to_string_lossy().contains("://"),
+    }
+}
+
+/// Refuses an output that would replace one of the files that it is made from.
+pub fn spare_inputs<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+    if inputs.into_iter().any(|input| is_same_file(input, output)) {
+        let output = output.display();
+        return Err(Failure::new(format!("{output}: this is also the input; name another output")));
+    }
+    Ok(())
+}
+
+/// Refuses an output that is one of a store's files.
+pub fn spare_store(output: &Path) -> Result<()> {
+    Store::folder_of(output).map_or(Ok(()), |store| {
+        let (output, store) = (output.display(), store.display());
+        Err(Failure::new(format!(
+            "{output}: this is a file of the store {store}; name another output"
+        )))
+    })
+}
+
+/// The same, unless `segment` is being put back: it is of a store, and `output` is a segment's file
+/// that holds it, holds nothing, or does not open and `is_namesake` of a source.
+pub fn spare_store_unless_restoring(
+    output: &Path,
+    segment: &Segment,
+    is_namesake: bool,
+) -> Result<()> {
+    let Err(refusal) = spare_store(output) else { return Ok(()) };
+    let is_restored = segment.info().kind == Kind::StorePart
+        && output.extension().is_some_and(|ending| ending == "seg")
+        && match Segment::open(output) {
+            Ok(old) => old.info().id == segment.info().id,
+            // One whose bytes have shifted does not open either, and may be the last copy.
+            Err(_) => is_namesake || output.metadata().map_or(true, |old| old.len() == 0),
+        };
+    if is_restored { Ok(()) } else { Err(refusal) }
+}

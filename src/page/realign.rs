@@ -1,0 +1,105 @@
+//! Reads a file whose pages have left their places as if they had not, and writes nothing.
+
+use super::scavenge::{Sighting, scavenge, sound_cells};
+use super::{Progress, Volume, text_mode};
+use crate::error::Result;
+use crate::media::{PAGE_BYTES, Source};
+use std::collections::BTreeMap;
+use std::io::{self, Read};
+use std::path::Path;
+use std::sync::Arc;
+
+const PAGE: u64 = PAGE_BYTES as u64;
+
+/// The pages of the segment `id`, wherever they lie in `source`. `None` if none has moved, or if
+/// less than a sixteenth of them are there.
+pub fn realign(
+    source: Arc<dyn Source>,
+    id: u128,
+    path: &Path,
+    progress: &Progress,
+) -> Result<Option<Volume>> {
+    let (mut places, mut found) = (BTreeMap::<u64, Place>::new(), None);
+    let advanced = |done| progress.report("searching", done, source.size(), path);
+    scavenge(InOrder { source: &*source, offset: 0 }, path, advanced, |sighting| {
+        let Sighting { stamp, page, bytes, offset, is_text } = sighting;
+        if stamp.id() == id && *found.get_or_insert(stamp) == stamp {
+            let place = Place { offset, is_text, sound_cells: sound_cells(&stamp, page, bytes) };
+            if places.get(&page.0).is_none_or(|known| known.sound_cells < place.sound_cells) {
+                places.insert(page.0, place);
+            }
+        }
+        Ok(())
+    })?;
+    let has_moved = places.iter().any(|(page, place)| place.offset != page * PAGE || place.is_text);
+    let stamp = found.filter(|it| has_moved && places.len() as u64 * 16 >= it.layout().pages());
+    Ok(stamp.map(|stamp| {
+        let size = stamp.layout().pages() * PAGE;
+        Volume::of(Arc::new(Realigned { source, places, size }), stamp, path)
+    }))
+}
+
+/// Where the best copy of a page lies.
+#[derive(Clone, Copy, Debug)]
+struct Place {
+    offset: u64,
+    is_text: bool,
+    sound_cells: usize,
+}
+
+#[derive(Debug)]
+struct Realigned {
+    source: Arc<dyn Source>,
+    places: BTreeMap<u64, Place>,
+    size: u64,
+}
+
+impl Source for Realigned {
+    fn size(&self) -> u64 {
+        self.size
+    }
+
+    /// A scrub reads whole pages.
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        for (page, bytes) in (offset / PAGE..).zip(buffer.chunks_exact_mut(PAGE_BYTES)) {
+            match self.places.get(&page) {
+                Some(place) if place.is_text => {
+                    let mut text = [0; 2 * PAGE_BYTES];
+                    read_or_zero(&*self.source, place.offset, &mut text);
+                    bytes.copy_from_slice(&text_mode::undo(&text).0);
+                }
+                Some(place) => read_or_zero(&*self.source, place.offset, bytes),
+                // A page that has lost its stamp may still be in its place, with sound cells.
+                None => read_or_zero(&*self.source, page * PAGE, bytes),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Fills `buffer`, with zeros for what is past the end or in a page that cannot be read.
+fn read_or_zero(source: &dyn Source, offset: u64, buffer: &mut [u8]) {
+    let len = source.size().saturating_sub(offset).min(buffer.len() as u64) as usize;
+    let (held, beyond) = buffer.split_at_mut(len);
+    beyond.fill(0);
+    if source.read_at(offset, held).is_err() {
+        for (offset, part) in crate::media::pages_of(offset, held) {
+            source.read_at(offset, part).unwrap_or_else(|_| part.fill(0));
+        }
+    }
+}
+
+/// A source as a stream.
+struct InOrder<'a> {
+    source: &'a dyn Source,
+    offset: u64,
+}
+
+impl Read for InOrder<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = (self.source.size() - self.offset).min(buffer.len() as u64) as usize;
+        read_or_zero(self.source, self.offset, &mut buffer[..len]);
+        self.offset += len as u64;
+        Ok(len)
+    }
+}

@@ -1,0 +1,196 @@
+//! Writes a segment's pages, mended, to new files, and reads them back before they get their names.
+
+use super::reader::Contents;
+use super::{Progress, Report};
+use crate::error::{Error, IoContext, Result};
+use crate::media::{Access, FileSystem, PAGE_BYTES, Staged};
+use crate::page::{Digest, Goal, Page, PageState, Sources, Stamp, Volume};
+use crate::page::{keeps_sound_cells, scrub};
+use crate::shell;
+use parking_lot::Mutex;
+use std::io;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+const PAGE: u64 = PAGE_BYTES as u64;
+
+/// A file to write, and the pages of the segment that go in it.
+pub type Target<'a> = (&'a Path, Range<u64>);
+
+/// Scrubs `volume`. Pages that only a failing server lacks are an error, and not damage.
+pub fn survey(volume: &Volume, goal: Goal, progress: &Progress) -> Result<Report> {
+    let profile = Contents::of(volume.stamp(), volume.path())?.label.profile;
+    let report = scrub(volume, goal, progress)?;
+    match volume.outage() {
+        Some(outage) if !report.is_recoverable() => Err(outage),
+        _ => Ok(Report { rated_loss: profile.rated_loss(), ..report }),
+    }
+}
+
+/// The error for a new file that does not hold what was written to it.
+pub fn miswritten(path: &Path) -> Error {
+    let reason = "it reads back differently, so the disk or the memory is failing";
+    Error::io(path, "write", io::Error::other(reason))
+}
+
+/// Mended files that have yet to get their names.
+pub struct Copies {
+    fs: Arc<dyn FileSystem>,
+    stamp: Stamp,
+    /// Where the pages came from.
+    sources: Vec<PathBuf>,
+    files: Vec<File>,
+    pub report: Report,
+}
+
+struct File {
+    path: PathBuf,
+    pages: Range<u64>,
+    staged: Staged,
+    written: Mutex<Digest>,
+}
+
+impl Copies {
+    /// Writes `targets`, unless any of the segment is beyond recovery.
+    pub fn whole(
+        volume: &Volume,
+        fs: &Arc<dyn FileSystem>,
+        targets: &[Target],
+        progress: &Progress,
+    ) -> Result<Copies> {
+        let copies = Copies::write(volume, fs, targets, false, progress)?;
+        let (lost, pages) =
+            (copies.report.count(PageState::Unrecoverable), copies.report.pages.len());
+        let what =
+            format!("{lost} of its {pages} pages cannot be recovered, so nothing was written");
+        if lost == 0 { Ok(copies) } else { Err(Error::unreadable(volume.path(), what)) }
+    }
+
+    /// Writes all that can be recovered of `volume` to `out`.
+    pub fn rescue(
+        volume: &Volume,
+        fs: &Arc<dyn FileSystem>,
+        out: &Path,
+        progress: &Progress,
+    ) -> Result<Copies> {
+        let whole = [(out, 0..volume.stamp().layout().pages())];
+        let copies = Copies::write(volume, fs, &whole, false, progress)?;
+        if copies.report.is_recoverable() || !copies.report.has_overruled {
+            return Ok(copies);
+        }
+        // Only the id can confirm a vote against cells that pass their checks, and it has not.
+        drop(copies);
+        Copies::write(volume, fs, &whole, true, progress)
+    }
+
+    fn write(
+        volume: &Volume,
+        fs: &Arc<dyn FileSystem>,
+        targets: &[Target],
+        preserves: bool,
+        progress: &Progress,
+    ) -> Result<Copies> {
+        let stage = |(path, pages): &Target| {
+            let (staged, written) = (Staged::create(fs.clone(), path)?, Mutex::default());
+            Ok(File { path: path.into(), pages: pages.clone(), staged, written })
+        };
+        let files: Vec<File> = targets.iter().map(stage).collect::<Result<_>>()?;
+        let sink = |Page(first), run: &[u8]| files.iter().try_for_each(|it| it.take(first, run));
+        let goal = if preserves { Goal::Preserve(&sink) } else { Goal::Rewrite(&sink) };
+        let report = survey(volume, goal, progress)?;
+        let sources = volume.holdings().map(|(path, _)| path.into()).collect();
+        Ok(Copies { fs: fs.clone(), stamp: *volume.stamp(), sources, files, report })
+    }
+
+    /// Checks every file, and then gives each its name. See [`Staged::publish`] for `etag`.
+    pub fn publish(self, etag: Option<&str>) -> Result<Report> {
+        self.publish_if(etag, || Ok(()))
+    }
+
+    /// The same, if `may_publish` agrees at the last moment.
+    pub fn publish_if(
+        self,
+        etag: Option<&str>,
+        may_publish: impl FnOnce() -> Result<()>,
+    ) -> Result<Report> {
+        for file in &self.files {
+            file.read_back(&*self.fs)?;
+            self.spare_better_copy(file)?;
+        }
+        may_publish()?;
+        self.files.into_iter().try_for_each(|file| file.staged.publish(etag))?;
+        Ok(self.report)
+    }
+
+    /// Refuses to replace a copy or a piece of this segment with a file that has less of it.
+    fn spare_better_copy(&self, file: &File) -> Result<()> {
+        let is_whole = self.report.is_recoverable();
+        if is_whole && file.pages == (0..self.stamp.layout().pages()) {
+            return Ok(());
+        }
+        let sources = Sources::file(self.fs.clone(), &file.path);
+        let Ok(old) = Volume::open(&sources, Access::Positional, Some(self.stamp.id())) else {
+            return Ok(());
+        };
+        let is_within =
+            |pages: Range<u64>| file.pages.start <= pages.start && pages.end <= file.pages.end;
+        let loses_nothing = if is_whole {
+            old.holdings().all(|(_, pages)| is_within(pages))
+        } else {
+            let new = self.fs.open(file.staged.temporary_path(), Access::Positional);
+            let new = Volume::of(new.during("read back", &file.path)?, self.stamp, &file.path);
+            keeps_sound_cells(&old, &new)?
+        };
+        if loses_nothing {
+            return Ok(());
+        }
+        let advice = if is_whole {
+            "name another output".to_owned()
+        } else {
+            let joined = shell::word(&shell::unused_name(&self.sources[0], "repaired"));
+            let sources = shell::sources(self.sources.iter().chain([&file.path]));
+            format!("to use them, run `durans repair {sources} -o {joined}`")
+        };
+        Err(Error::invalid(format!(
+            "{}: this has pages of the same segment that the result would lack, so it was left as \
+             it is; {advice}",
+            file.path.display()
+        )))
+    }
+}
+
+impl File {
+    /// Writes its share of the pages in `run`, of which the first has the number `first`.
+    fn take(&self, first: u64, run: &[u8]) -> Result<()> {
+        let start = self.pages.start.max(first);
+        let end = self.pages.end.min(first + run.len() as u64 / PAGE);
+        if start >= end {
+            return Ok(());
+        }
+        let bytes = &run[((start - first) * PAGE) as usize..((end - first) * PAGE) as usize];
+        let digest = digest_of(start, bytes);
+        self.written.lock().merge(digest);
+        self.staged.write_at((start - self.pages.start) * PAGE, bytes)
+    }
+
+    fn read_back(&self, fs: &dyn FileSystem) -> Result<()> {
+        const RUN: u64 = 512;
+        let File { path, pages, staged, written } = self;
+        let source =
+            fs.open(staged.temporary_path(), Access::Uncached).during("read back", path)?;
+        let (mut room, mut read) = (Vec::new(), Digest::default());
+        for first in pages.clone().step_by(RUN as usize) {
+            room.resize((RUN.min(pages.end - first) * PAGE) as usize, 0);
+            source.read_at((first - pages.start) * PAGE, &mut room).during("read back", path)?;
+            read.merge(digest_of(first, &room));
+        }
+        if read == *written.lock() { Ok(()) } else { Err(miswritten(path)) }
+    }
+}
+
+fn digest_of(first: u64, pages: &[u8]) -> Digest {
+    let mut digest = Digest::default();
+    (first..).zip(pages.chunks(PAGE_BYTES)).for_each(|(page, bytes)| digest.add(Page(page), bytes));
+    digest
+}

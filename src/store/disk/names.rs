@@ -1,0 +1,134 @@
+//! The names in a store's folder.
+
+use crate::media::Staged;
+use crate::store::tree::FileId;
+use std::ffi::OsString;
+use std::fmt;
+
+/// The names that a copy of the manifest may have, in the order in which they are written. The
+/// first two that can be used are. The others are for a folder in which the file system can
+/// neither replace nor remove a name.
+pub const MANIFESTS: [&str; 6] = [
+    "manifest-a.durans",
+    "manifest-b.durans",
+    "manifest-c.durans",
+    "manifest-d.durans",
+    "manifest-e.durans",
+    "manifest-f.durans",
+];
+
+/// An empty file that is in a copy's folder from before its first segment until after its manifest.
+pub const UNFINISHED: &str = "unfinished-copy.durans";
+
+/// Counters are refused past this, so that counting on cannot overflow.
+pub const MOST: u64 = 1 << 62;
+
+/// What systems and tools put in a folder that its owner thinks of as empty.
+const CLUTTER: [&str; 17] = [
+    "lost+found",
+    ".DS_Store",
+    ".Trashes",
+    ".fseventsd",
+    ".Spotlight-V100",
+    ".TemporaryItems",
+    ".gitkeep",
+    ".keep",
+    ".gitignore",
+    ".directory",
+    ".nomedia",
+    ".stfolder",
+    "Thumbs.db",
+    "desktop.ini",
+    "System Volume Information",
+    "$RECYCLE.BIN",
+    "LOST.DIR",
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum FileName {
+    Segment(FileId),
+    Log(FileId),
+}
+
+impl FileName {
+    pub fn id(self) -> FileId {
+        let (FileName::Segment(id) | FileName::Log(id)) = self;
+        id
+    }
+
+    pub fn parse(name: &str) -> Option<FileName> {
+        let (number, rest) = name.split_once('-')?;
+        let (generation, _) = rest.split_once('.')?;
+        let id = FileId { number: number.parse().ok()?, generation: generation.parse().ok()? };
+        let candidates = [FileName::Segment(id), FileName::Log(id)];
+        // New files are numbered after every one that is there, which must leave room to count.
+        candidates.into_iter().find(|file| id.number < MOST / 2 && file.to_string() == name)
+    }
+}
+
+impl fmt::Display for FileName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let ending = if matches!(self, FileName::Log(_)) { "log" } else { "seg" };
+        write!(f, "{:08}-{}.{ending}", self.id().number, self.id().generation)
+    }
+}
+
+/// What a folder holds.
+#[derive(Default)]
+pub struct Listing {
+    pub manifests: Vec<&'static str>,
+    pub files: Vec<FileName>,
+    pub temporaries: Vec<OsString>,
+    pub is_unfinished: bool,
+    /// Second versions of the store's files, as a sync tool leaves them.
+    pub conflicts: Vec<OsString>,
+    /// All else but clutter.
+    pub foreign: Vec<OsString>,
+}
+
+impl Listing {
+    pub fn of(mut names: Vec<OsString>) -> Listing {
+        names.sort();
+        let mut listing = Listing::default();
+        for name in names {
+            let text = name.to_string_lossy();
+            if let Some(file) = FileName::parse(&text) {
+                listing.files.push(file);
+            } else if let Some(manifest) = MANIFESTS.iter().find(|manifest| **manifest == text) {
+                listing.manifests.push(manifest);
+            } else if Staged::is_temporary(&name) {
+                listing.temporaries.push(name);
+            } else if text == UNFINISHED {
+                listing.is_unfinished = true;
+            } else if is_conflict(&text) {
+                listing.conflicts.push(name);
+            } else if !is_clutter(&text) {
+                listing.foreign.push(name);
+            }
+        }
+        listing
+    }
+
+    pub fn is_store(&self) -> bool {
+        !self.manifests.is_empty() || !self.files.is_empty()
+    }
+
+    /// A file that is neither a store's nor clutter.
+    pub fn other_file(&self) -> Option<&OsString> {
+        self.foreign.first().or(self.conflicts.first())
+    }
+}
+
+fn is_clutter(name: &str) -> bool {
+    CLUTTER.contains(&name) || name.starts_with("._") || name.starts_with(".Trash-")
+}
+
+/// Sync tools keep the ending of a name, and add to its stem a word such as "conflict", a number,
+/// or the name of a machine.
+fn is_conflict(name: &str) -> bool {
+    let is_manifest = |ours: &&str| name.starts_with(ours.trim_end_matches(".durans"));
+    let is_ours =
+        MANIFESTS.iter().any(is_manifest) || name.contains(".seg") || name.contains(".log");
+    (is_ours && name.to_lowercase().contains("conflict"))
+        || (MANIFESTS.iter().any(is_manifest) && name.ends_with(".durans"))
+}

@@ -1,0 +1,132 @@
+//! Files that are named like a store's own, and that its manifest does not list.
+//!
+//! One that the store made is left over from a crash, and is deleted. Any other is left alone. And
+//! one that is newer than the manifest shows that this is not the manifest that belongs here.
+
+use super::manifest_copies::is_newer;
+use super::{FileName, Folder, Listing, Manifest, log};
+use crate::error::{Error, Result};
+use crate::segment::{Kind, Reader};
+use crate::shell;
+use std::collections::BTreeSet;
+use std::path::Path;
+
+#[derive(Default)]
+pub struct Strays {
+    /// The store's own, which it may delete.
+    pub leftovers: Vec<FileName>,
+    /// A line for each file that it must leave alone, and that its owner should know of.
+    pub warnings: Vec<String>,
+}
+
+#[derive(PartialEq)]
+enum Maker {
+    ThisStore,
+    AnotherStore,
+    /// With the reason.
+    Unknown(&'static str),
+    /// A writer has removed it since the listing, or it has failed to open for the moment.
+    NoAnswer,
+}
+
+impl Strays {
+    /// Sorts the files that `manifest` does not list, or refuses it.
+    pub fn sort(folder: &Folder, listing: &Listing, manifest: &Manifest) -> Result<Strays> {
+        let named: BTreeSet<FileName> = manifest.files().collect();
+        let unnamed: Vec<_> = listing.files.iter().filter(|it| !named.contains(it)).collect();
+        let (mut strays, mut others) = (Strays::default(), Vec::new());
+        // No store has files while it is at its first generation, unless it is a backup.
+        let is_backup = manifest.generation == 1;
+        for &&file in &unnamed {
+            let maker = maker_of(file, folder, manifest);
+            if is_newer(file, manifest, folder) && (is_backup || maker != Maker::AnotherStore) {
+                let files = unnamed.iter().map(|&&file| file).collect();
+                return Err(mixed(folder, listing, file, files));
+            }
+            match maker {
+                Maker::ThisStore => strays.leftovers.push(file),
+                Maker::AnotherStore => others.push((file, "it is of another store")),
+                Maker::Unknown(why) => others.push((file, why)),
+                Maker::NoAnswer => {}
+            }
+        }
+        strays.warnings.extend(others.into_iter().map(|(file, why)| {
+            let path = folder.path_of(file);
+            format!(
+                "{}: the store does not use this file, and leaves it alone: {why}",
+                path.display()
+            )
+        }));
+        strays.warnings.extend(listing.conflicts.iter().map(|name| {
+            format!(
+                "{}: a sync tool seems to have left this second version, so two machines may have \
+                 written to the store, and the writes of one are not seen; stop syncing the folder",
+                folder.path.join(name).display()
+            )
+        }));
+        // What looks left over may hold the other machine's writes.
+        if !listing.conflicts.is_empty() {
+            strays.leftovers.clear();
+        }
+        Ok(strays)
+    }
+}
+
+fn maker_of(file: FileName, folder: &Folder, manifest: &Manifest) -> Maker {
+    let path = folder.path_of(file);
+    let is_ours = match file {
+        FileName::Log(id) => log::salt_of_commits(folder, id)
+            .map(|salt| salt.is_none_or(|salt| log::is_salt_of(manifest.seed, salt))),
+        FileName::Segment(_) if folder.is_stub(&path) => return Maker::ThisStore,
+        FileName::Segment(_) => Reader::open(&path, &folder.open, None).map(|reader| {
+            (reader.info().kind, reader.info().seed) == (Kind::StorePart, manifest.seed)
+        }),
+    };
+    match (is_ours, file) {
+        // Only a backup's segments have generation 0, and a backup may have its original's seed.
+        (Ok(true), FileName::Segment(id)) if id.generation == 0 => {
+            Maker::Unknown("it may be of a backup")
+        }
+        (Ok(true), _) => Maker::ThisStore,
+        (Ok(false), FileName::Segment(_)) => Maker::AnotherStore,
+        (Ok(false), FileName::Log(_)) => Maker::Unknown("it may be of another store"),
+        (Err(Error::Io { .. }), _) if folder.is_stuck(&path) => Maker::Unknown(STUCK),
+        (Err(Error::Io { .. }), _) => Maker::NoAnswer,
+        (Err(_), _) => Maker::Unknown("it does not open"),
+    }
+}
+
+/// What to say of a name that can be neither read nor removed.
+pub const STUCK: &str = "the file system cannot read its entry; check the file system with fsck";
+
+/// The refusal of a manifest that is older than `newer`, which is one of the unlisted `files`.
+fn mixed(folder: &Folder, listing: &Listing, newer: FileName, files: Vec<FileName>) -> Error {
+    let aside = shell::unused_name(&folder.path, "other");
+    let conflict = listing.conflicts.first().map_or(String::new(), |name| {
+        format!(" A sync tool seems to have left {name:?}, which may be that manifest.")
+    });
+    let what = format!(
+        "two stores, or two ages of one, are mixed here, as when a backup is copied over a store: \
+         the manifest is older than {newer}. If you have the manifest that goes with that file, \
+         put it back.{conflict} Otherwise `mkdir {0} && mv {moved} {0}` leaves the older store \
+         here, and sets the newer one's files aside{records}",
+        shell::word(&aside),
+        moved = shell::words(files.iter().map(|&file| folder.path_of(file))),
+        records = rebuild_advice(folder, &aside, &files),
+    );
+    Error::unreadable(&folder.path, what)
+}
+
+/// A sentence on how to get the records of `files`, in `dir`, when no manifest lists them.
+pub(super) fn rebuild_advice(folder: &Folder, dir: &Path, files: &[FileName]) -> String {
+    let segments = files.iter().filter(|file| matches!(file, FileName::Segment(_)));
+    match shell::words(segments.map(|file| dir.join(file.to_string()))) {
+        segments if segments.is_empty() => segments,
+        segments => format!(
+            ". With no manifest, `for f in {segments}; do durans scan -q \"$f\"; done | durans \
+             import {} - --escaped` gets the records back, but all in one keyspace, and perhaps \
+             with some that were deleted or overwritten",
+            shell::word(&shell::unused_name(&folder.path, "rebuilt"))
+        ),
+    }
+}
