@@ -3,7 +3,7 @@
 use super::scavenge::{Sighting, scavenge, sound_cells};
 use super::{Progress, Volume, text_mode};
 use crate::error::Result;
-use crate::media::{PAGE_BYTES, Source};
+use crate::media::{PAGE_BYTES, Source, pages_of};
 use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::path::Path;
@@ -59,18 +59,20 @@ impl Source for Realigned {
         self.size
     }
 
-    /// A scrub reads whole pages.
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        for (page, bytes) in (offset / PAGE..).zip(buffer.chunks_exact_mut(PAGE_BYTES)) {
-            match self.places.get(&page) {
+        for (offset, bytes) in pages_of(offset, buffer) {
+            let within = offset % PAGE;
+            match self.places.get(&(offset / PAGE)) {
                 Some(place) if place.is_text => {
                     let mut text = [0; 2 * PAGE_BYTES];
                     read_or_zero(&*self.source, place.offset, &mut text);
-                    bytes.copy_from_slice(&text_mode::undo(&text).0);
+                    bytes.copy_from_slice(
+                        &text_mode::undo(&text).0[within as usize..][..bytes.len()],
+                    );
                 }
-                Some(place) => read_or_zero(&*self.source, place.offset, bytes),
+                Some(place) => read_or_zero(&*self.source, place.offset + within, bytes),
                 // A page that has lost its stamp may still be in its place, with sound cells.
-                None => read_or_zero(&*self.source, page * PAGE, bytes),
+                None => read_or_zero(&*self.source, offset, bytes),
             }
         }
         Ok(())
@@ -83,7 +85,7 @@ fn read_or_zero(source: &dyn Source, offset: u64, buffer: &mut [u8]) {
     let (held, beyond) = buffer.split_at_mut(len);
     beyond.fill(0);
     if source.read_at(offset, held).is_err() {
-        for (offset, part) in crate::media::pages_of(offset, held) {
+        for (offset, part) in pages_of(offset, held) {
             source.read_at(offset, part).unwrap_or_else(|_| part.fill(0));
         }
     }

@@ -64,7 +64,16 @@ impl Reader {
         let paths = [path.to_owned()].into_iter().chain(options.others.iter().cloned()).collect();
         let sources = Sources { fs: options.fs.clone(), paths, avoided: options.avoided.clone() };
         let access = if options.mapped { Access::Mapped } else { Access::Positional };
-        let volume = Volume::open(&sources, access, pin)?;
+        Reader::over(Volume::open(&sources, access, pin)?, sources, options, pin.is_some())
+    }
+
+    pub(super) fn over(
+        volume: Volume,
+        sources: Sources,
+        options: &OpenOptions,
+        is_pinned: bool,
+    ) -> Result<Reader> {
+        let path = &sources.paths[0];
         let contents = Contents::of(volume.stamp(), path)?;
         if options.paranoid && contents.label.kind.has_values() {
             return Err(contents.label.kind.is_not("in paranoid mode a set", path));
@@ -76,7 +85,7 @@ impl Reader {
             contents,
             sources,
             jury,
-            last_look: pin.is_none().then(LastLook::default),
+            last_look: (!is_pinned).then(LastLook::default),
         })
     }
 

@@ -121,6 +121,12 @@ impl Shifted {
         Ok(survey(&self.volume, Goal::Survey, progress)?.is_recoverable())
     }
 
+    /// A reader of the pages where they lie.
+    pub fn into_reader(self, options: &OpenOptions) -> Result<Reader> {
+        let sources = Sources::file(self.fs, self.volume.path());
+        Reader::over(self.volume, sources, options, true)
+    }
+
     /// Replaces the file with the original.
     pub fn repair(&self, progress: &Progress) -> Result<()> {
         let whole = [(self.volume.path(), 0..self.volume.stamp().layout().pages())];

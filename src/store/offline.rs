@@ -89,6 +89,7 @@ impl Store {
             let what = format!("{}; a copy would have to discard them", loss.what());
             return Err(Error::unreadable(&loss.path, what));
         }
+        engine.read_through_shifts(&findings, progress)?;
         let discarded_older = engine.copy_to(dest.as_ref(), &findings.waiver(discard), progress)?;
         Ok(StoreReport { discarded_older, ..findings.report })
     }

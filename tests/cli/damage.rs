@@ -81,7 +81,10 @@ fn two_ruined_copies_make_a_whole() {
         folder.run(&format!("verify {name}")).exits(3);
     }
     assert_every_key_reads(&folder, "a --with b");
-    assert_holds(&folder.run("verify a --with b").exits(1), &["a and 1 other source: ", "-o NEW"]);
+    assert_holds(
+        &folder.run("verify a --with b").exits(1),
+        &["a and 1 other source: ", "-o a.repaired"],
+    );
     folder.run("repair a --with b -o whole").ok();
     assert!(folder.read("whole") == folder.read("k.set"));
     folder.run("contains a --with b key000001").says(2, &["before --with"]);

@@ -72,6 +72,15 @@ impl Folder {
         self.pipe(line, "")
     }
 
+    /// Runs a line of the shell, in which `durans` is the command under test.
+    pub fn shell(&self, line: &str) -> Ran {
+        let script = format!("durans() {{ \"$DURANS\" \"$@\"; }}\n{line}");
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &script]).env("DURANS", env!("CARGO_BIN_EXE_durans"));
+        shell.current_dir(self.0.path()).stdin(Stdio::null());
+        Ran::wait(shell.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap())
+    }
+
     pub fn run_args(&self, args: &[&str]) -> Ran {
         Ran::wait(self.command(args).spawn().unwrap())
     }
@@ -106,6 +115,10 @@ impl Ran {
             stdout: output.stdout,
             stderr: String::from_utf8(output.stderr).unwrap(),
         }
+    }
+
+    pub fn succeeded(&self) -> bool {
+        self.status == Some(0)
     }
 
     /// Standard output, given that the command ended with `status`.

@@ -12,6 +12,8 @@ mod planes;
 mod planner;
 mod promises;
 mod refusals;
+mod replaced;
+mod rescue;
 mod salvaging;
 mod sample;
 mod scans;

@@ -2,6 +2,7 @@
 
 use durans::internals::{Access, FileSystem, Lock, OsFileSystem, PAGE_BYTES, Source, WritableFile};
 use parking_lot::Mutex;
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fmt;
 use std::io;
@@ -33,6 +34,7 @@ type Rule = dyn FnMut(Op, &Path) -> Option<i32> + Send;
 struct State {
     rule: Mutex<Option<Box<Rule>>>,
     faults: AtomicU64,
+    stuck: Mutex<BTreeMap<PathBuf, i32>>,
 }
 
 #[derive(Clone, Default)]
@@ -44,9 +46,21 @@ impl Disk {
         *self.0.rule.lock() = Some(Box::new(rule));
     }
 
+    /// From now on, whatever is done to the name `path` fails, as when its inode is damaged.
+    pub fn spoil_inode(&self, path: &Path, number: i32) {
+        self.0.stuck.lock().insert(path.into(), number);
+    }
+
+    fn look_up(&self, path: &Path) -> io::Result<()> {
+        let fault = self.0.stuck.lock().get(path).copied();
+        self.0.faults.fetch_add(fault.is_some().into(), SeqCst);
+        fault.map_or(Ok(()), |number| Err(io::Error::from_raw_os_error(number)))
+    }
+
     /// Ends the faults, and says how many there were.
     pub fn heal(&self) -> u64 {
         *self.0.rule.lock() = None;
+        self.0.stuck.lock().clear();
         self.0.faults.swap(0, SeqCst)
     }
 
@@ -69,6 +83,7 @@ impl fmt::Debug for Disk {
 
 impl FileSystem for Disk {
     fn open(&self, path: &Path, _: Access) -> io::Result<Arc<dyn Source>> {
+        self.look_up(path)?;
         Ok(Arc::new(self.wrap(path, OsFileSystem.open(path, Access::Positional)?)))
     }
 
@@ -89,11 +104,13 @@ impl FileSystem for Disk {
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
         self.check(Op::Change, to)?;
+        self.look_up(to)?;
         OsFileSystem.rename(from, to)
     }
 
     fn remove(&self, path: &Path) -> io::Result<()> {
         self.check(Op::Change, path)?;
+        self.look_up(path)?;
         OsFileSystem.remove(path)
     }
 
@@ -103,6 +120,7 @@ impl FileSystem for Disk {
     }
 
     fn list(&self, dir: &Path) -> io::Result<Vec<OsString>> {
+        self.look_up(dir)?;
         OsFileSystem.list(dir)
     }
 

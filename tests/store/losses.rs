@@ -210,24 +210,29 @@ fn a_scrub_saves_a_deleted_segment_whose_neighbour_is_lost() {
 }
 
 #[test]
-fn a_segment_whose_bytes_have_shifted_is_explained_and_salvaged() {
+fn a_segment_whose_bytes_have_shifted_is_explained_and_repaired() {
     let (site, expected) = Site::with_segments(&[0..800, 10..30]);
     let file = site.files("seg").remove(0);
     let original = fs::read(&file).unwrap();
-    let shifts: [fn(&mut Vec<u8>); 2] = [
+    let shifts: [fn(&mut Vec<u8>); 3] = [
         |bytes| drop(bytes.drain(..1)),
         |bytes| drop(bytes.splice(bytes.len() / 4..bytes.len() / 4, *b"7 bytes")),
+        |bytes| *bytes = bytes.split(|&byte| byte == b'\n').collect::<Vec<_>>().join(&b"\r\n"[..]),
     ];
     for shift in shifts {
         alter(&file, shift);
         assert!(!lost_keys(&site.read().unwrap(), &expected, 800).is_empty());
-        let note = site.verify().files.remove(3).note;
-        assert!(note.contains("salvage"), "{note}");
+        let (report, shifted) = (site.verify(), site.image());
+        assert!(report.is_recoverable() && report.files[2].note.contains("shifted"), "{report:?}");
+        assert!(site.image() == shifted);
 
-        let image = fs::File::open(&file).unwrap();
-        let found =
-            durans::salvage(image, site.beside("found"), &Progress::default()).unwrap().segments;
-        fs::rename(&found[0].path, &file).unwrap();
+        let copy = site.beside(&format!("copy {}", shifted[&file].len()));
+        Store::repair_to(&site.path, &copy, &site.options, Discard::Nothing, &Progress::default())
+            .unwrap();
+        assert_holds(&open(&copy, &site.options).1, &expected);
+        assert!(site.image() == shifted);
+        // Leave to discard must not be used on what can be restored.
+        assert!(site.repair(Discard::Unreadable).losses.is_empty());
         assert!(fs::read(&file).unwrap() == original);
         assert_holds(&site.read().unwrap(), &expected);
     }

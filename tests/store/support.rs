@@ -150,3 +150,15 @@ pub fn lose_pages(path: &Path, share: f64, seed: u64) {
         bytes.chunks_mut(PAGE).filter(|_| random.unit() < share).for_each(|page| page.fill(0));
     });
 }
+
+/// Runs `body`, which is all of the test `name`, where it can disturb no other test.
+pub fn in_own_process(name: &str, body: impl FnOnce()) {
+    const INSIDE: &str = "DURANS_TEST_ALONE";
+    if std::env::var_os(INSIDE).is_some() {
+        return body();
+    }
+    let mut command = std::process::Command::new(std::env::current_exe().unwrap());
+    let ran = command.args(["--exact", name, "--nocapture"]).env(INSIDE, "1").output().unwrap();
+    let said = [ran.stdout, ran.stderr].map(|text| String::from_utf8(text).unwrap()).concat();
+    assert!(ran.status.success() && said.contains("1 passed"), "{said}");
+}

@@ -8,7 +8,7 @@ use super::progress::Meter;
 use crate::error::Result;
 use crate::segment::{Direction, KeyRange, Progress, Reader, Shifted};
 use crate::store::change::KeyspaceId;
-use crate::store::tree::{self, FileId, Merge, Part, Run};
+use crate::store::tree::{self, FileId, Merge, Part, Run, Trees};
 use crate::store::{Discard, StoreReport};
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -38,6 +38,26 @@ impl Engine {
             outcome = outcome.and(self.cure(*keyspace, *file, cure));
         }
         outcome
+    }
+
+    /// Reads the segments that have shifted from where their pages lie, and changes no file.
+    pub fn read_through_shifts(&self, findings: &Findings, progress: &Progress) -> Result<()> {
+        let mut trees = Trees::clone(&self.version.load().trees);
+        for (keyspace, file, _) in findings.cures.iter().filter(|it| matches!(it.2, Cure::Realign))
+        {
+            let Some(tree) = trees.get_mut(keyspace) else { continue };
+            let Some(part) = tree.parts().find(|part| part.file == *file).cloned() else {
+                continue;
+            };
+            if let Some(shifted) = Shifted::open(&part.path, &self.folder.open, part.id, progress)?
+            {
+                let reader = Ok(Arc::new(shifted.into_reader(&self.folder.open)?));
+                tree.replace_part(*file, &Part { reader, ..part });
+            }
+        }
+        let trees = Arc::new(trees);
+        self.publish(|version| version.trees = trees.clone());
+        Ok(())
     }
 
     fn cure(&self, keyspace: KeyspaceId, file: FileId, cure: &Cure) -> Result<()> {

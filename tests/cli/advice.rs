@@ -1,0 +1,256 @@
+//! For each kind of damage: take the command that the message suggests, run it, and find the data.
+
+use crate::harness::{Folder, PAGE, Ran, assert_holds, lines};
+use std::fs;
+
+const KEYS: usize = 20_000;
+
+/// The commands in backticks, in the order in which they are suggested.
+fn suggested(ran: &Ran) -> Vec<String> {
+    let text = String::from_utf8_lossy(&ran.stdout) + ran.stderr.as_str();
+    text.split('`').skip(1).step_by(2).map(str::to_owned).collect()
+}
+
+/// Runs `line`, and then the first command that each outcome suggests, until one succeeds. Nothing
+/// on the way may suggest giving data up. Gives the last word of the last command.
+#[track_caller]
+fn follow(folder: &Folder, line: &str) -> String {
+    let mut line = line.to_owned();
+    for step in 0..4 {
+        let ran = folder.shell(&line);
+        let commands = suggested(&ran);
+        if step > 0 && ran.succeeded() && !line.starts_with("durans verify") {
+            return line.rsplit(' ').next().unwrap().to_owned();
+        }
+        let gives_up = |it: &String| it.contains("--rescue") || it.contains("--discard");
+        assert!(
+            !commands.is_empty() && !commands.iter().any(gives_up),
+            "{line}: {commands:?} {}",
+            ran.stderr
+        );
+        line = commands[0].clone();
+    }
+    panic!("the advice goes round in circles: {line}");
+}
+
+fn to_crlf(bytes: &[u8], spares_crlf: bool) -> Vec<u8> {
+    let mut text = Vec::new();
+    for &byte in bytes {
+        if byte == b'\n' && !(spares_crlf && text.last() == Some(&b'\r')) {
+            text.push(b'\r');
+        }
+        text.push(byte);
+    }
+    text
+}
+
+type Damage = fn(&mut Vec<u8>);
+
+/// The code corrects these where they lie.
+const IN_PLACE: [Damage; 6] = [
+    |bytes| bytes.truncate(bytes.len() - 1),
+    |bytes| bytes.truncate(bytes.len() / 4 * 3 + PAGE),
+    |bytes| bytes[5 * PAGE..9 * PAGE].fill(0),
+    |bytes| bytes[PAGE + 777] ^= 4,
+    |bytes| bytes[2 * PAGE..3 * PAGE].copy_from_slice(&b"{\"json\": true}\n ".repeat(256)),
+    |bytes| bytes.extend(b"more"),
+];
+
+const SHIFTS: [Damage; 6] = [
+    |bytes| drop(bytes.drain(..1)),
+    |bytes| drop(bytes.splice(bytes.len() / 2..bytes.len() / 2, *b"7 bytes")),
+    |bytes| drop(bytes.drain(bytes.len() / 2..bytes.len() / 2 + PAGE)),
+    |bytes| {
+        bytes.insert(bytes.len() / 4, 7);
+        bytes.remove(bytes.len() / 4 * 3);
+    },
+    |bytes| *bytes = to_crlf(bytes, false),
+    |bytes| *bytes = to_crlf(bytes, true),
+];
+
+fn damage(folder: &Folder, name: &str, healthy: &[u8], damage: Damage) {
+    let mut bytes = healthy.to_vec();
+    damage(&mut bytes);
+    assert!(bytes != healthy);
+    folder.write(name, bytes);
+}
+
+/// A folder with the store `db`, whose one segment is named too.
+fn with_store() -> (Folder, String, String) {
+    let folder = Folder::new();
+    let rows = lines(KEYS, |n| format!("key{n:06}\tvalue {n}"));
+    folder.pipe("import db - --escaped", &rows).ok();
+    let segment = format!("db/{}", folder.list("db")[0]);
+    (folder, segment, rows)
+}
+
+#[test]
+fn a_segment_is_repaired_or_salvaged() {
+    let folder = Folder::with_set(KEYS, "");
+    let healthy = folder.read("k.set");
+    for kind in IN_PLACE {
+        damage(&folder, "k.set", &healthy, kind);
+        assert_eq!(follow(&folder, "durans verify k.set"), "k.set");
+        assert!(folder.read("k.set") == healthy);
+    }
+    for kind in SHIFTS {
+        damage(&folder, "k.set", &healthy, kind);
+        for first in ["verify k.set", "repair k.set", "contains k.set --keys keys.txt >/dev/null"] {
+            let found = follow(&folder, &format!("durans {first}"));
+            assert!(folder.read(&format!("{found}/{}", folder.list(&found)[0])) == healthy);
+        }
+    }
+    folder.run("verify k.set").says(2, &["CRLF", "text mode"]);
+}
+
+#[test]
+fn a_name_in_a_command_stays_a_name() {
+    let folder = Folder::with_set(100, "");
+    let (name, healthy) = ("-it's $(touch oops); a.set", folder.read("k.set"));
+    damage(&folder, name, &healthy, IN_PLACE[2]);
+    folder.shell(&suggested(&folder.run_args(&["verify", "--", name]))[0]).ok();
+    assert!(folder.read(name) == healthy && !folder.path("oops").exists());
+}
+
+#[test]
+fn a_store_is_repaired() {
+    let (folder, segment, rows) = with_store();
+    let healthy = folder.read(&segment);
+    for (number, kind) in IN_PLACE.into_iter().chain(SHIFTS).enumerate() {
+        damage(&folder, &segment, &healthy, kind);
+        let first = if number < IN_PLACE.len() { "verify db" } else { "scan db >/dev/null" };
+        assert_eq!(follow(&folder, &format!("durans {first}")), "db");
+        assert!(folder.read(&segment) == healthy, "kind {number}");
+    }
+    for ruin in [": >", "rm", "head -c 9999 /dev/zero >"] {
+        for copy in ["a", "b"] {
+            folder.shell(&format!("{ruin} db/manifest-{copy}.durans")).ok();
+            follow(&folder, "durans verify db");
+            folder.run("verify db").ok();
+        }
+    }
+    assert!(folder.run("scan db").ok() == rows);
+}
+
+#[test]
+fn past_recovery_a_copy_comes_first_and_each_way_works() {
+    let folder = Folder::with_set(KEYS, "");
+    let healthy = folder.read("k.set");
+    folder.write("COPY", &healthy);
+    folder.zero_pages("k.set", |page| page % 2 == 0);
+    folder.zero_pages("COPY", |page| page % 2 == 1);
+    let [join, rescue] = suggested(&folder.run("verify k.set")).try_into().unwrap();
+    assert_eq!(suggested(&folder.run("repair k.set")), [&*join, &*rescue]);
+    folder.shell(&join).ok();
+    assert!(folder.read("k.set.repaired") == healthy);
+    folder.shell(&rescue).exits(3);
+    assert_holds(&folder.run("contains k.set.rescued --keys keys.txt").exits(3), &["yes\t"]);
+}
+
+#[test]
+fn for_a_lost_file_of_a_store_a_copy_comes_first_and_each_way_works() {
+    for is_gone in [false, true] {
+        let (folder, segment, rows) = with_store();
+        folder.run("put db zebra stripes").ok();
+        let rows = rows + "zebra\tstripes\n";
+        folder.run("backup db BACKUP").ok();
+        folder.write("COPY", folder.read(&segment));
+        match is_gone {
+            true => fs::remove_file(folder.path(&segment)).unwrap(),
+            false => folder.zero_pages(&segment, |page| page % 2 == 0),
+        }
+        let verify = suggested(&folder.run("scan db")).pop().unwrap();
+        let mut commands = suggested(&folder.shell(&verify));
+        if commands.len() == 1 {
+            commands = suggested(&folder.shell(&commands[0]));
+        }
+        let [put_back, restore, rescue, discard] = commands.try_into().unwrap();
+        folder.shell(&restore).ok();
+        assert!(folder.run("scan db.restored").ok() == rows);
+        folder.shell(&rescue).exits(3);
+        assert_eq!(folder.run("get db.rescued zebra").ok(), "stripes\n");
+        folder.shell(&format!("mkdir other && cp -r db other && cd other && {discard}")).exits(3);
+        assert_eq!(folder.run("scan other/db").ok(), folder.run("scan db.rescued").ok());
+        folder.shell(&put_back).ok();
+        assert!(folder.run("scan db").ok() == rows);
+    }
+}
+
+#[test]
+fn a_damaged_log_is_repaired_and_a_lost_one_is_rescued() {
+    let folder = Folder::new();
+    let store = durans::Store::open(folder.path("db")).unwrap();
+    (0..24).for_each(|n| store.keyspace("default").unwrap().put(format!("{n:02}"), "v").unwrap());
+    store.abandon();
+    let log = folder.list("db").remove(0);
+    folder.shell("cp -r db lost").ok();
+    folder.zero_pages(&format!("db/{log}"), |page| page == 7);
+    follow(&folder, "durans verify db");
+    assert_eq!(folder.run("scan db").ok(), lines(24, |n| format!("{n:02}\tv")));
+
+    folder.zero_pages(&format!("lost/{log}"), |page| page % 32 == 7);
+    let verified = folder.shell(&suggested(&folder.run("get lost 00"))[0]);
+    folder.shell(&suggested(&verified)[2]).exits(3);
+    assert_eq!(folder.run("scan lost.rescued").ok(), lines(6, |n| format!("{n:02}\tv")));
+}
+
+#[test]
+fn a_backup_that_is_copied_over_its_store_is_told_apart_again() {
+    let (folder, _, rows) = with_store();
+    folder.run("backup db saved").ok();
+    folder.run("put db key000007 newer").ok();
+    let newer = folder.run("scan db").ok();
+    folder.shell("cp saved/* db").ok();
+    let before = folder.list("db");
+    for line in ["get db a", "put db a b", "verify db", "repair db", "repair db --discard"] {
+        let ran = folder.run(line);
+        ran.says(3, &["two stores", "mixed"]);
+        assert!(!ran.stderr.contains("--rescue") && folder.list("db") == before);
+    }
+    let [set_aside, rebuild] = suggested(&folder.run("verify db")).try_into().unwrap();
+    folder.shell(&set_aside).ok();
+    assert!(folder.run("scan db").ok() == rows);
+    folder.shell(&rebuild).ok();
+    assert!(folder.run("scan db.rebuilt").ok() == newer);
+}
+
+#[test]
+fn one_foreign_manifest_is_set_aside_and_none_at_all_is_done_without() {
+    let (folder, _, rows) = with_store();
+    folder.run("put other a 1").ok();
+    folder.shell("cp other/manifest-a.durans db").ok();
+    follow(&folder, "durans get db key000001");
+    assert!(folder.run("scan db").ok() == rows);
+    folder.shell("rm db/manifest-*").ok();
+    follow(&folder, "durans get db key000001");
+    assert!(folder.run("scan db.rebuilt").ok() == rows);
+}
+
+#[test]
+fn a_piece_that_is_missing_or_damaged_is_named_and_written_again() {
+    let folder = Folder::with_set(60_000, "");
+    folder.run("split k.set --parts 4 -o p").ok();
+    let [a, b, c, d] = [1, 2, 3, 4].map(|number| format!("p/k.set.{number}of4"));
+    let all = format!("durans verify {a} --with {b} {c} {d}");
+    let pieces = || [&a, &b, &c, &d].map(|name| folder.read(name));
+    let healthy = pieces();
+    for ruin in [
+        "rm",
+        ": >",
+        "truncate -s 99999",
+        "echo more >>",
+        "dd if=/dev/zero bs=4096 count=9 conv=notrunc status=none 1<>",
+    ] {
+        for name in [&a, &c] {
+            folder.shell(&format!("{ruin} {name}")).ok();
+            assert_holds(&folder.shell(&all).exits(1), &[&format!(" of 4, {name}, is ")]);
+            assert_eq!(follow(&folder, &all), *name);
+            assert!(pieces() == healthy, "{ruin}");
+        }
+    }
+    fs::remove_file(folder.path(&c)).unwrap();
+    assert_eq!(follow(&folder, &format!("durans verify {b}")), c);
+    [&a, &d].iter().for_each(|name| folder.zero_pages(name, |page| page % 8 == 0));
+    suggested(&folder.shell(&all)).iter().for_each(|command| _ = folder.shell(command).ok());
+    assert!(pieces() == healthy);
+}

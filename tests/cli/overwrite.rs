@@ -1,0 +1,117 @@
+//! No command destroys what it needs, or a better copy. Where it is told to, it warns.
+
+use crate::harness::{Folder, assert_holds, lines};
+
+#[test]
+fn a_rescue_spares_a_better_copy_and_points_to_it() {
+    let folder = Folder::with_set(20_000, "");
+    let healthy = folder.read("k.set");
+    for name in ["bad", "other half"] {
+        folder.write(name, &healthy);
+    }
+    folder.zero_pages("bad", |page| page % 2 == 0);
+    folder.zero_pages("other half", |page| page % 2 == 1);
+    for better in ["k.set", "other half"] {
+        let before = folder.read(better);
+        let ran = folder.run_args(&["repair", "bad", "--rescue", "-o", better]);
+        ran.says(2, &[better, "--with"]);
+        assert!(folder.read(better) == before);
+        let command = ran.stderr.split('`').nth(1).unwrap();
+        folder.shell(command).ok();
+        assert!(folder.read(command.rsplit(' ').next().unwrap()) == healthy);
+    }
+    folder.run("repair bad --with k.set --rescue -o ./k.set").says(2, &["also the input"]);
+
+    // Its own earlier result, and anything else, is replaced as ever.
+    folder.write("out", "junk");
+    (0..2).for_each(|_| assert_eq!(folder.run("repair bad --rescue -o out").stderr, ""));
+    folder.run("build keys.txt -o out --seed 2").ok();
+    folder.run("repair bad --rescue -o out").says(3, &["another segment"]);
+    assert_eq!(folder.run("inspect out --json").json(0)["seed"], "1");
+}
+
+#[test]
+fn a_piece_replaces_neither_a_whole_copy_nor_another_piece() {
+    let folder = Folder::with_set(20_000, "");
+    folder.run("split k.set --parts 4 -o p").ok();
+    folder.write("copy", folder.read("k.set"));
+    for output in ["copy", "p/k.set.2of4"] {
+        let before = folder.read(output);
+        folder.run(&format!("repair k.set --piece 1/4 -o {output}")).says(2, &[output]);
+        assert!(folder.read(output) == before);
+    }
+    folder.run("split k.set --parts 4 -o p").ok();
+}
+
+#[test]
+fn no_output_replaces_a_file_of_a_store() {
+    let folder = Folder::with_set(100, "");
+    folder.run("put db a 1").ok();
+    folder.run("put other b 2").ok();
+    let [segment, foreign] = ["db", "other"].map(|dir| format!("{dir}/{}", folder.list(dir)[0]));
+    folder.shell(&format!("ln -s {segment} link")).ok();
+    let image =
+        || folder.list("db").iter().map(|it| folder.read(&format!("db/{it}"))).collect::<Vec<_>>();
+    let before = image();
+    for output in [&*segment, "db/manifest-a.durans", "db/../db/00000099-99.log", "link"] {
+        for command in [
+            "build keys.txt -o",
+            "repair k.set -o",
+            &format!("repair {foreign} -o"),
+            "repair k.set --rescue -o",
+            "repair k.set --piece 1/2 -o",
+            "verify k.set --map",
+        ] {
+            folder.run(&format!("{command} {output}")).says(2, &["a file of the store"]);
+        }
+    }
+    assert!(image() == before);
+    folder.run("build keys.txt -o db/beside.set").ok();
+    folder.run("build keys.txt -o manifest-a.durans").ok();
+}
+
+#[test]
+fn an_input_is_not_replaced_even_through_standard_input() {
+    let folder = Folder::with_set(100, "");
+    let before = folder.read("keys.txt");
+    folder.shell("durans build - -o keys.txt < keys.txt").says(2, &["also the input"]);
+    assert!(folder.read("keys.txt") == before);
+}
+
+#[test]
+fn emptying_a_set_making_a_store_and_blanking_values_are_warned_of() {
+    let folder = Folder::with_set(100, "");
+    folder.write("empty.txt", "");
+    folder.run("build empty.txt -o k.set").says(0, &["warning", "k.set is empty now", "100 keys"]);
+    assert_eq!(folder.run("scan k.set").ok(), "");
+
+    folder.run("delete mistyped key").says(0, &["warning", "mistyped", "there was no store"]);
+    assert_eq!(folder.run("delete mistyped key").stderr, "");
+
+    folder.pipe("import db - --escaped", lines(5, |n| format!("k{n}\tv"))).ok();
+    folder.pipe("import db -", "k1\nk2\nnew\n").says(0, &["warning", "2 rows", "--value"]);
+    assert_eq!(folder.run("get db k1 k3").ok(), "k1\t\nk3\tv\n");
+    assert_eq!(folder.pipe("import db -", "k1\nnewer\n").stderr, "");
+}
+
+#[test]
+fn a_failed_import_leaves_what_was_in_the_folder() {
+    let folder = Folder::new();
+    folder.shell("mkdir db && touch db/.gitkeep").ok();
+    folder.pipe("import db - --key k --value v", "k,v\na,1\nragged\n").exits(2);
+    assert_eq!(folder.list("db"), [".gitkeep"]);
+}
+
+#[test]
+fn a_sync_conflict_is_warned_of_by_every_command() {
+    let folder = Folder::new();
+    folder.run("put db a 1").ok();
+    folder.shell("cp db/manifest-a.durans db/manifest-a.sync-conflict-1.durans").ok();
+    for line in ["get db a", "put db b 2", "verify db", "repair db"] {
+        folder.run(line).says(0, &["warning", "sync-conflict-1", "two machines"]);
+    }
+    assert_holds(
+        &folder.run("verify db --json").json(0)["warnings"].to_string(),
+        &["two machines"],
+    );
+}

@@ -1,0 +1,96 @@
+//! What a rescue or a salvage keeps, when the original cannot be had.
+
+use crate::sample::{PAGE, Sample};
+use durans::internals::{LANES, Page, Point, Region, Stamp, forge};
+use durans::{Kind, Progress, Segment, salvage};
+use std::fs;
+
+/// The bytes of each cell that passes its checks, by their offset.
+fn sound_cells(stamp: &Stamp, file: &[u8]) -> Vec<(u64, [u8; 192])> {
+    let pages = (0..).map(Page).zip(file.as_chunks::<PAGE>().0);
+    let cells = pages.flat_map(|(page, bytes)| {
+        let is_data = stamp.layout().holds_data(page);
+        let cells = (0..LANES).map(move |lane| stamp.address(page, lane));
+        cells
+            .filter(move |it| it.confirms(&it.take(bytes), is_data))
+            .map(|it| (it.offset(), it.stored(bytes).0))
+    });
+    cells.collect()
+}
+
+fn assert_keeps_sound_cells(sample: &Sample, damaged: &[u8]) {
+    let (stamp, silent) = (Stamp::of(&sample.bytes).unwrap(), Progress::default());
+    let out = tempfile::tempdir().unwrap();
+    let rescued = out.path().join("rescued");
+    assert!(!sample.open(damaged).rescue_to(&rescued, &silent).unwrap().is_recoverable());
+    let salvaged = salvage(damaged, out.path(), &silent).unwrap().segments.remove(0);
+    assert!(!salvaged.report.is_recoverable());
+    for bytes in [rescued, salvaged.path].map(|path| fs::read(path).unwrap()) {
+        for (offset, cell) in sound_cells(&stamp, damaged) {
+            assert!(bytes[offset as usize..][..192] == cell, "the cell at {offset} was changed");
+        }
+    }
+}
+
+#[test]
+fn sound_cells_that_a_forger_has_outvoted_are_kept() {
+    let sample = Sample::new(Kind::Table, 3000);
+    let stamp = Stamp::of(&sample.bytes).unwrap();
+    let (layout, mut bytes) = (stamp.layout(), sample.bytes.clone());
+    // Flip one bit of a data cell, and of the parity that goes with it: a word of the code.
+    let plane = durans::internals::Plane::new(layout.extent(Region::Records).shape);
+    let victim = layout.data_page(Region::Records, 0);
+    let (point, address) = (layout.point_of(victim), stamp.address(victim, 0));
+    let mut page: [u8; PAGE] = *bytes[victim.0 as usize * PAGE..].first_chunk().unwrap();
+    let truth = address.take(&page);
+    page[address.within() as usize + 60] ^= 1;
+    forge::reseal_cells(&stamp, victim, &mut page);
+    let mut word = vec![truth ^ truth; plane.shape().rows() + 1];
+    word[point.row.index()] = truth ^ address.take(&page);
+    plane.encode(&mut word);
+    // Only the parity is forged, so the lines agree that the sound cell is wrong.
+    for row in plane.shape().all_rows().filter(|&row| row != point.row) {
+        let page = layout.page_of(Point { row, ..point });
+        let (address, stored) = (stamp.address(page, 0), &mut bytes[page.0 as usize * PAGE..]);
+        let stored = stored.first_chunk_mut().unwrap();
+        address.put(address.take(stored) ^ word[row.index()], stored);
+    }
+    assert!(
+        bytes != sample.bytes && sound_cells(&stamp, &bytes).len() == bytes.len() / PAGE * LANES
+    );
+    assert_keeps_sound_cells(&sample, &bytes);
+}
+
+#[test]
+fn salvage_prefers_the_copy_of_a_cell_that_passes_both_checks() {
+    let sample = Sample::new(Kind::Table, 3000);
+    let (stamp, mut mangled) = (Stamp::of(&sample.bytes).unwrap(), sample.bytes.clone());
+    for (page, bytes) in (0..).map(Page).zip(mangled.as_chunks_mut::<PAGE>().0) {
+        if stamp.layout().holds_data(page) {
+            let address = stamp.address(page, 0);
+            let mut cell = address.take(bytes);
+            cell.0[9] ^= 1;
+            address.seal(&cell, bytes);
+        }
+    }
+    let image = [&mangled[..], &sample.bytes].concat();
+    let found = salvage(&image[..], sample.dir.path(), &Progress::default()).unwrap().segments;
+    assert!(fs::read(&found[0].path).unwrap() == sample.bytes);
+}
+
+#[test]
+fn a_rescue_keeps_the_pages_that_have_shifted() {
+    let (sample, silent) = (Sample::new(Kind::Table, 8000), Progress::default());
+    let mut bytes = sample.bytes.clone();
+    bytes.insert(bytes.len() / 2, 7);
+    let (segment, out) = (sample.open(&bytes), sample.dir.path().join("out"));
+    let report = segment.verify(&silent).unwrap();
+    assert!(!report.is_recoverable() && report.is_salvageable);
+    let report = segment.rescue_to(&out, &silent).unwrap();
+    assert!(report.is_recoverable() && !report.is_healthy());
+    assert!(fs::read(&out).unwrap() == sample.bytes);
+
+    bytes[..sample.bytes.len() / 2].iter_mut().skip(40 * PAGE).for_each(|byte| *byte = 0);
+    bytes.truncate(bytes.len() - 20 * PAGE);
+    assert!(!Segment::open(sample.put(&bytes)).unwrap().verify(&silent).unwrap().is_salvageable);
+}
