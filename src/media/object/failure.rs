@@ -3,6 +3,7 @@
 
 use std::error::Error;
 use std::io::{self, ErrorKind};
+use std::time::Duration;
 
 /// A URL or a setting is wrong.
 pub fn misconfigured(reason: impl Into<String>) -> io::Error {
@@ -13,7 +14,13 @@ pub fn misconfigured(reason: impl Into<String>) -> io::Error {
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Failure {
     #[error("{} (HTTP {status}{})", meaning(*status, code).1, format!(" {code}").trim_end())]
-    Refused { status: u16, code: String },
+    Refused { status: u16, code: String, retry_after: Option<Duration> },
+    /// S3 answers 403 for a missing object to whoever may not list the bucket.
+    #[error(
+        "there is no such object, or access to it is denied; the server does not say which \
+         without permission to list the bucket (HTTP 403)"
+    )]
+    MissingOrForbidden,
     #[error("cannot reach the server: {0}")]
     Unreachable(String),
     #[error("the server did not answer in time")]
@@ -24,13 +31,13 @@ pub enum Failure {
 
 impl Failure {
     /// A reply with an error status.
-    pub fn refused(status: u16, body: &[u8]) -> Failure {
+    pub fn refused(status: u16, body: &[u8], retry_after: Option<Duration>) -> Failure {
         let body = String::from_utf8_lossy(body);
         let code = body.split_once("<Code>").and_then(|(_, rest)| rest.split_once("</Code>"));
         let is_word =
-            |code: &&str| code.len() <= 40 && code.bytes().all(|byte| byte.is_ascii_alphabetic());
+            |code: &&str| code.len() <= 40 && code.bytes().all(|byte| byte.is_ascii_alphanumeric());
         let code = code.map(|(code, _)| code).filter(is_word).unwrap_or_default();
-        Failure::Refused { status, code: code.to_owned() }
+        Failure::Refused { status, code: code.to_owned(), retry_after }
     }
 
     /// The failure that lies at the bottom of an error of the client libraries.
@@ -50,7 +57,8 @@ impl Failure {
 
     pub fn kind(&self) -> ErrorKind {
         match self {
-            Failure::Refused { status, code } => meaning(*status, code).0,
+            Failure::Refused { status, code, .. } => meaning(*status, code).0,
+            Failure::MissingOrForbidden => ErrorKind::PermissionDenied,
             Failure::Unreachable(_) => ErrorKind::NotConnected,
             Failure::TimedOut => ErrorKind::TimedOut,
             Failure::BadReply => ErrorKind::Other,
@@ -59,13 +67,37 @@ impl Failure {
 
     /// Whether the same request might succeed if it is sent again.
     pub fn may_pass(&self) -> bool {
-        !matches!(self, Failure::Refused { .. }) || self.kind() == ErrorKind::ResourceBusy
+        !matches!(self, Failure::Refused { .. } | Failure::MissingOrForbidden)
+            || self.kind() == ErrorKind::ResourceBusy
+    }
+
+    /// Whether it speaks of the whole server, and not of the bytes that were asked for.
+    pub fn is_outage(&self) -> bool {
+        matches!(self, Failure::Unreachable(_) | Failure::Refused { status: 429 | 502..=504, .. })
+    }
+
+    /// The pause that the server asked for.
+    pub fn retry_after(&self) -> Option<Duration> {
+        if let Failure::Refused { retry_after, .. } = self { *retry_after } else { None }
+    }
+
+    pub fn has_status(&self, wanted: u16) -> bool {
+        matches!(self, Failure::Refused { status, .. } if *status == wanted)
+    }
+
+    pub fn has_code(&self, wanted: &str) -> bool {
+        matches!(self, Failure::Refused { code, .. } if code == wanted)
     }
 
     /// Whether the server said that this key may not do this, as opposed to not knowing the key.
     pub fn is_access_denied(&self) -> bool {
-        matches!(self, Failure::Refused { code, .. } if code == "AccessDenied")
+        self.has_code("AccessDenied")
     }
+}
+
+/// Whether the server knows the credentials, and will not say if the object exists.
+pub fn is_missing_or_forbidden(error: &io::Error) -> bool {
+    error.get_ref().and_then(|cause| cause.downcast_ref()) == Some(&Failure::MissingOrForbidden)
 }
 
 impl From<Failure> for io::Error {
@@ -75,21 +107,37 @@ impl From<Failure> for io::Error {
 }
 
 /// `PermissionDenied` and `InvalidInput` are the user's to fix, and are never decoded around when
-/// a segment is opened.
+/// a segment is opened. Codes come before statuses, since an error may arrive under 200.
 fn meaning(status: u16, code: &str) -> (ErrorKind, &'static str) {
     use ErrorKind::*;
     match (status, code) {
         (_, "NoSuchBucket" | "InvalidBucketName") => (InvalidInput, "there is no such bucket"),
-        (_, "PermanentRedirect" | "AuthorizationHeaderMalformed") => {
-            (InvalidInput, "the bucket is in another region; check AWS_REGION")
-        }
-        (_, "ExpiredToken" | "InvalidToken") => {
+        (_, "KeyTooLongError") => (InvalidInput, "the key is longer than the server allows"),
+        (
+            _,
+            "PermanentRedirect"
+            | "AuthorizationHeaderMalformed"
+            | "IllegalLocationConstraintException",
+        ) => (InvalidInput, "the bucket is in another region; check AWS_REGION"),
+        (_, "ExpiredToken" | "InvalidToken" | "TokenRefreshRequired") => {
             (PermissionDenied, "the session token is wrong or has expired")
         }
         (_, "RequestTimeTooSkewed") => (PermissionDenied, "this machine's clock is wrong"),
+        (_, "InvalidObjectState") => (Other, "the object is archived; restore it on the server"),
+        (_, "NoSuchUpload") => (Other, "the server has dropped the unfinished upload"),
+        (_, "BadDigest" | "IncompleteBody" | "XAmzContentSHA256Mismatch") => {
+            (ResourceBusy, "the upload was damaged on its way")
+        }
+        (_, "QuotaExceeded") | (507, _) => (StorageFull, "the bucket or the server is full"),
+        (_, "PreconditionFailed") | (412, _) => (AlreadyExists, "another writer came first"),
+        (_, "ConditionalRequestConflict") => (Other, "another writer is changing the object"),
+        (_, "NotImplemented") | (501, _) => (Unsupported, "the server lacks this part of S3"),
+        (416, _) => (Other, "the object has become shorter since it was opened"),
         (401 | 403, _) => (PermissionDenied, "access is denied; check the credentials"),
-        (404, _) => (NotFound, "there is no such object"),
-        (408 | 429 | 500.., _) | (_, "RequestTimeout") => {
+        (404, _) | (_, "NoSuchKey") => (NotFound, "there is no such object"),
+        (408 | 429 | 500.., _)
+        | (_, "RequestTimeout" | "OperationAborted")
+        | (_, "InternalError" | "ServiceUnavailable" | "SlowDown") => {
             (ResourceBusy, "the server is busy or failing")
         }
         (300..=399, _) => (Other, "the server redirects; check the endpoint and the region"),

@@ -3,11 +3,16 @@
 
 use super::address::Address;
 use super::bucket::Bucket;
+use super::condition::{Condition, Mark};
+use super::held::Held;
+use super::link::Link;
 use super::options::S3Options;
+use super::per_process::PerProcess;
+use super::retry::Fallback;
 use super::runtime;
 use super::settings::Settings;
 use super::source::ObjectSource;
-use super::upload::upload;
+use super::upload::Upload;
 use crate::media::{Access, FileSystem, Lock, Source, Staged, WritableFile};
 use object_store::path::Path as Key;
 use parking_lot::Mutex;
@@ -19,9 +24,15 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct ObjectFileSystem {
     options: S3Options,
+    state: Arc<PerProcess<State>>,
+}
+
+#[derive(Debug, Default)]
+struct State {
+    link: Arc<Link>,
     /// Kept so that the objects of a bucket share its connections.
     buckets: Mutex<Vec<Arc<Bucket>>>,
     /// The staged files. They have no names on disk, so a killed process leaves nothing behind.
@@ -36,23 +47,51 @@ impl ObjectFileSystem {
     fn bucket(&self, url: &Path, address: &Address) -> io::Result<Arc<Bucket>> {
         let env = |name: &str| std::env::var_os(name).map(|text| text.to_string_lossy().into());
         let settings = Settings::new(address, self.options.for_url(url), &env)?;
-        let mut buckets = self.buckets.lock();
+        let state = self.state.get();
+        let mut buckets = state.buckets.lock();
         if let Some(bucket) = buckets.iter().find(|bucket| bucket.settings == settings) {
             return Ok(bucket.clone());
         }
-        let bucket = Bucket::connect(settings)?;
+        let bucket = Bucket::connect(settings, state.link.clone())?;
         buckets.push(bucket.clone());
         Ok(bucket)
     }
 
-    fn object(&self, url: &Path) -> io::Result<(Arc<Bucket>, Key)> {
+    pub fn object(&self, url: &Path) -> io::Result<(Arc<Bucket>, Key)> {
         let address = Address::parse_object(url)?;
         Ok((self.bucket(url, &address)?, address.key))
     }
 
     fn staged(&self, url: &Path) -> Option<Arc<File>> {
-        self.staged.lock().get(url).cloned()
+        self.state.get().staged.lock().get(url).cloned()
     }
+
+    pub fn open_with(&self, path: &Path, fallback: Fallback) -> io::Result<Arc<dyn Source>> {
+        if let Some(file) = self.staged(path) {
+            return Ok(Arc::new(StagedSource { size: file.metadata()?.len(), file }));
+        }
+        let (bucket, key) = self.object(path)?;
+        Ok(Arc::new(ObjectSource::open(bucket, key, fallback)?))
+    }
+
+    /// Makes the staged file `from` the object `to`.
+    pub fn upload(
+        &self,
+        from: &Path,
+        to: &Path,
+        condition: Condition,
+        mark: Mark,
+    ) -> io::Result<()> {
+        let Some(file) = self.staged(from) else { return unsupported() };
+        let (bucket, key) = self.object(to)?;
+        runtime::wait(Upload { bucket, key, file, condition, mark }.run())?;
+        self.remove(from)
+    }
+}
+
+/// Whether `path` is the name of a staged file, which is never that of an object.
+pub fn is_staged(path: &Path) -> bool {
+    path.file_name().is_some_and(Staged::is_temporary)
 }
 
 fn unsupported<T>() -> io::Result<T> {
@@ -69,19 +108,15 @@ fn local_file() -> io::Result<File> {
 
 impl FileSystem for ObjectFileSystem {
     fn open(&self, path: &Path, _access: Access) -> io::Result<Arc<dyn Source>> {
-        if let Some(file) = self.staged(path) {
-            return Ok(Arc::new(StagedSource { size: file.metadata()?.len(), file }));
-        }
-        let (bucket, key) = self.object(path)?;
-        Ok(Arc::new(ObjectSource::open(bucket, key)?))
+        self.open_with(path, Fallback::OtherSources)
     }
 
     fn create(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
-        if !path.file_name().is_some_and(Staged::is_temporary) {
+        if !is_staged(path) {
             return unsupported();
         }
         let file = local_file()?;
-        self.staged.lock().insert(path.to_owned(), Arc::new(file.try_clone()?));
+        self.state.get().staged.lock().insert(path.to_owned(), Arc::new(file.try_clone()?));
         Ok(Box::new(file))
     }
 
@@ -94,14 +129,16 @@ impl FileSystem for ObjectFileSystem {
     }
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        let Some(file) = self.staged(from) else { return unsupported() };
-        let (bucket, key) = self.object(to)?;
-        runtime::wait(upload(bucket, key, file))?;
-        self.remove(from)
+        self.upload(from, to, Condition::Always, Mark::random())
+    }
+
+    fn rename_if_match(&self, from: &Path, to: &Path, etag: &str) -> io::Result<()> {
+        self.upload(from, to, Condition::IfMatch(etag.to_owned()), Mark::random())
     }
 
     fn remove(&self, path: &Path) -> io::Result<()> {
-        if self.staged.lock().remove(path).is_some() {
+        if is_staged(path) {
+            self.state.get().staged.lock().remove(path);
             return Ok(());
         }
         let (bucket, key) = self.object(path)?;
@@ -126,10 +163,14 @@ impl FileSystem for ObjectFileSystem {
         unsupported()
     }
 
+    fn hold(&self, _dir: &Path, _peers: &[&str]) -> io::Result<Option<Arc<dyn FileSystem>>> {
+        Ok(Some(Arc::new(Held::new(self.clone()))))
+    }
+
     /// Finds a wrong key or a missing bucket before the work, and not only at the upload.
     fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
         let (bucket, key) = self.object(path)?;
-        runtime::wait(async move { bucket.check(&key).await })?;
+        runtime::wait(async move { bucket.is_listed(&key, Fallback::None).await })?;
         Ok(path.to_owned())
     }
 }

@@ -7,15 +7,21 @@
 mod address;
 mod bucket;
 mod cache;
+mod condition;
 mod failure;
 mod fs;
 mod health;
+mod held;
+mod link;
 mod options;
+mod per_process;
+mod retry;
 mod runtime;
 mod settings;
 mod source;
 mod transport;
 mod upload;
 
+pub(crate) use failure::is_missing_or_forbidden;
 pub(super) use fs::ObjectFileSystem;
 pub use options::S3Options;

@@ -23,7 +23,7 @@ pub struct S3Options {
     pub(super) identity: Option<Identity>,
     pub(super) timeout: Option<Duration>,
     pub(super) slow_after: Duration,
-    pub(super) retries: u32,
+    pub(super) retries: Option<u32>,
     pub(super) cache: usize,
     exceptions: Vec<(Secret, S3Options)>,
 }
@@ -54,7 +54,7 @@ impl Default for S3Options {
             identity: None,
             timeout: None,
             slow_after: Duration::from_millis(500),
-            retries: 5,
+            retries: None,
             cache: 32 << 20,
             exceptions: Vec::new(),
         }
@@ -126,10 +126,11 @@ impl S3Options {
         self
     }
 
-    /// How many times a failed request is sent again: 5 by default. A request that has timed out
+    /// How many times a failed request is sent again. By default that is 5 times for a read that
+    /// may be decoded around, and for up to 30 seconds otherwise. A request that has timed out
     /// twice is given up in any case.
     pub fn retries(mut self, retries: u32) -> S3Options {
-        self.retries = retries;
+        self.retries = Some(retries);
         self
     }
 

@@ -3,18 +3,22 @@
 //! Callers wait on a plain channel, never in `block_on`, and the runtime is never dropped: either
 //! would panic inside a caller's own runtime.
 
+use super::per_process::PerProcess;
 use std::io;
-use std::sync::{LazyLock, mpsc};
+use std::sync::{OnceLock, mpsc};
 use tokio::runtime::{Builder, Handle, Runtime};
 
-static RUNTIME: LazyLock<io::Result<Runtime>> = LazyLock::new(|| {
-    Builder::new_multi_thread().worker_threads(2).thread_name("durans-s3").enable_all().build()
-});
+static RUNTIME: PerProcess<OnceLock<io::Result<Runtime>>> = PerProcess::new();
 
-/// The runtime, which starts on first use.
-pub fn handle() -> io::Result<&'static Handle> {
-    let runtime = RUNTIME.as_ref().map(Runtime::handle);
-    runtime.map_err(|error| io::Error::new(error.kind(), error.to_string()))
+/// The runtime, which starts on first use. A forked child has none of its threads, and gets its own.
+pub fn handle() -> io::Result<Handle> {
+    let start = || {
+        Builder::new_multi_thread().worker_threads(2).thread_name("durans-s3").enable_all().build()
+    };
+    match RUNTIME.get().get_or_init(start) {
+        Ok(runtime) => Ok(runtime.handle().clone()),
+        Err(error) => Err(io::Error::new(error.kind(), error.to_string())),
+    }
 }
 
 /// Runs `work` to its end, and blocks this thread meanwhile.

@@ -34,7 +34,7 @@ pub struct Settings {
     pub ca_bundle: Option<String>,
     pub timeout: Duration,
     pub slow_after: Duration,
-    pub retries: u32,
+    pub retries: Option<u32>,
     pub cache: usize,
 }
 
@@ -64,7 +64,7 @@ impl Settings {
         let endpoint = (address.endpoint.clone())
             .or_else(|| options.endpoint.clone().map(|endpoint| endpoint.0))
             .or_else(|| variables.get(&["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"]))
-            .or_else(|| region.as_ref().map(|region| format!("https://s3.{region}.amazonaws.com")))
+            .or_else(|| region.as_ref().map(|region| amazon("s3", region)))
             .ok_or_else(|| {
                 misconfigured("no endpoint is given; set AWS_ENDPOINT_URL, or AWS_REGION for AWS")
             })?;
@@ -76,11 +76,18 @@ impl Settings {
         };
         let role = ROLE_VARIABLES.iter().filter(|_| identity == Identity::Role);
         let role = role.filter_map(|(name, key)| Some((*key, Secret(variables.get(&[name])?))));
+        let mut role: Vec<_> = role.collect();
+        let region = region.unwrap_or_else(|| "us-east-1".to_owned());
+        // The client's own default is right in the commercial partition only.
+        if identity == Identity::Role && role.iter().all(|(key, _)| *key != ConfigKey::StsEndpoint)
+        {
+            role.push((ConfigKey::StsEndpoint, Secret(amazon("sts", &region))));
+        }
         Ok(Settings {
             endpoint: parse_endpoint(&endpoint)?,
             bucket: address.bucket.clone(),
-            region: region.unwrap_or_else(|| "us-east-1".to_owned()),
-            role: role.collect(),
+            region,
+            role,
             identity,
             ca_bundle: variables.get(&["AWS_CA_BUNDLE"]),
             timeout: timeout.min(LONGEST_TIMEOUT),
@@ -89,6 +96,22 @@ impl Settings {
             cache: options.cache,
         })
     }
+}
+
+/// The domains of Amazon's partitions, by the start of their regions' names.
+const PARTITIONS: [(&str, &str); 6] = [
+    ("cn-", "amazonaws.com.cn"),
+    ("eusc-", "amazonaws.eu"),
+    ("us-iso-", "c2s.ic.gov"),
+    ("us-isob-", "sc2s.sgov.gov"),
+    ("eu-isoe-", "cloud.adc-e.uk"),
+    ("us-isof-", "csp.hci.ic.gov"),
+];
+
+/// The endpoint of one of Amazon's services.
+fn amazon(service: &str, region: &str) -> String {
+    let partition = PARTITIONS.iter().find(|(start, _)| region.starts_with(start));
+    format!("https://{service}.{region}.{}", partition.map_or("amazonaws.com", |it| it.1))
 }
 
 /// Longer ones would overflow a deadline, and mean nothing more.
@@ -208,6 +231,27 @@ mod tests {
         assert_eq!(host("s3://my-b/k", &none, env), "own");
         assert_eq!(host("s3://b/k", &none, env), "env");
         assert_eq!(host("s3://b/k", &none, "AWS_REGION=eu-west-1"), "s3.eu-west-1.amazonaws.com");
+    }
+
+    #[test]
+    fn a_region_has_the_domain_of_its_partition() {
+        for (region, domain) in [
+            ("cn-north-1", "amazonaws.com.cn"),
+            ("cn-northwest-1", "amazonaws.com.cn"),
+            ("eusc-de-east-1", "amazonaws.eu"),
+            ("us-iso-east-1", "c2s.ic.gov"),
+            ("us-isob-east-1", "sc2s.sgov.gov"),
+            ("eu-isoe-west-1", "cloud.adc-e.uk"),
+            ("us-isof-south-1", "csp.hci.ic.gov"),
+            ("us-gov-west-1", "amazonaws.com"),
+            ("ca-central-1", "amazonaws.com"),
+        ] {
+            let options = S3Options::new().region(region).role_credentials();
+            let settings = settle("s3://b/k", &options, "").unwrap();
+            assert_eq!(settings.endpoint.as_str(), format!("https://s3.{region}.{domain}/"));
+            let sts = Secret(format!("https://sts.{region}.{domain}"));
+            assert_eq!(settings.role, [(ConfigKey::StsEndpoint, sts)]);
+        }
     }
 
     #[test]

@@ -4,8 +4,9 @@ use super::bucket::Bucket;
 use super::cache::{Cache, Run};
 use super::failure::Failure;
 use super::health::Health;
+use super::retry::Fallback;
 use super::runtime;
-use crate::media::{PAGE_BYTES, Source};
+use crate::media::{PAGE_BYTES, Process, Source};
 use object_store::path::Path as Key;
 use parking_lot::Mutex;
 use std::collections::VecDeque;
@@ -25,7 +26,9 @@ const LONGEST_CACHED_READ: u64 = 64 * PAGE;
 pub struct ObjectSource {
     object: Arc<Object>,
     cache: Mutex<Cache>,
-    runtime: &'static Handle,
+    runtime: Handle,
+    /// A forked child would wait for ever on this runtime, so it gets errors.
+    process: Process,
 }
 
 /// What the requests in flight need.
@@ -33,18 +36,22 @@ struct Object {
     bucket: Arc<Bucket>,
     key: Key,
     size: u64,
+    etag: Option<String>,
+    fallback: Fallback,
     health: Mutex<Health>,
 }
 
 impl ObjectSource {
     /// Asks for the object's length, and for none of its bytes.
-    pub fn open(bucket: Arc<Bucket>, key: Key) -> io::Result<ObjectSource> {
+    pub fn open(bucket: Arc<Bucket>, key: Key, fallback: Fallback) -> io::Result<ObjectSource> {
         let cache = Mutex::new(Cache::new(bucket.settings.cache as u64 / PAGE));
         let object = runtime::wait(async move {
-            let size = bucket.size(&key).await?;
-            Ok::<_, Failure>(Object { bucket, key, size, health: Mutex::default() })
+            let found = bucket.find(&key, fallback).await?.meta;
+            let (size, etag) = (found.size, found.e_tag);
+            Ok::<_, Failure>(Object { bucket, key, size, etag, fallback, health: Mutex::default() })
         })?;
-        Ok(ObjectSource { object: Arc::new(object), cache, runtime: runtime::handle()? })
+        let (runtime, process) = (runtime::handle()?, Process::current());
+        Ok(ObjectSource { object: Arc::new(object), cache, runtime, process })
     }
 
     fn start(&self, pages: Range<u64>) -> Arc<Run> {
@@ -65,7 +72,7 @@ impl ObjectSource {
     /// Starts on those of the ascending `pages` that are not cached, adjacent ones together. It
     /// takes no more than half of the cache, so that the first are still there when they are read.
     fn announce(&self, pages: impl Iterator<Item = u64>) {
-        if self.object.certain_failure().is_some() {
+        if !self.process.is_current() || self.object.certain_failure().is_some() {
             return;
         }
         let mut cache = self.cache.lock();
@@ -153,7 +160,7 @@ impl Object {
     async fn fetch(&self, pages: Range<u64>) -> Result<Vec<u8>, Failure> {
         let range = pages.start * PAGE..pages.end.saturating_mul(PAGE).min(self.size);
         let started = Instant::now();
-        let result = self.bucket.get(&self.key, range).await;
+        let result = self.bucket.get(&self.key, range, self.fallback).await;
         let slow = started.elapsed() > self.bucket.settings.slow_after;
 
         let mut health = self.health.lock();
@@ -180,6 +187,7 @@ impl Source for ObjectSource {
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.process.require()?;
         let len = buffer.len() as u64;
         if offset.checked_add(len).is_none_or(|end| end > self.object.size) {
             return Err(io::ErrorKind::UnexpectedEof.into());
@@ -192,6 +200,10 @@ impl Source for ObjectSource {
             }
             _ => Ok(self.read_long(offset, buffer)?),
         }
+    }
+
+    fn etag(&self) -> Option<&str> {
+        self.object.etag.as_deref()
     }
 
     fn is_remote(&self) -> bool {
@@ -211,6 +223,9 @@ impl Source for ObjectSource {
 
     /// Nothing else reads a source that is down, so this also looks for its return, unawaited.
     fn is_down(&self) -> bool {
+        if !self.process.is_current() {
+            return true;
+        }
         let mut health = self.object.health.lock();
         if health.start_probe(Instant::now()) {
             let object = self.object.clone();
@@ -222,6 +237,15 @@ impl Source for ObjectSource {
             });
         }
         health.is_down()
+    }
+}
+
+impl Drop for ObjectSource {
+    fn drop(&mut self) {
+        if !self.process.is_current() {
+            // Closing the connections would take locks of the parent's runtime.
+            std::mem::forget(self.object.clone());
+        }
     }
 }
 

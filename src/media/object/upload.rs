@@ -1,62 +1,169 @@
 //! Sends a local file to a bucket. The object appears whole, or not at all.
 
 use super::bucket::Bucket;
+use super::condition::{Condition, Mark, Occupant};
+use super::failure::Failure;
+use super::retry::Fallback;
+use base64::prelude::{BASE64_STANDARD, Engine};
 use futures_util::{StreamExt, TryStreamExt, stream};
+use md5::{Digest, Md5};
 use object_store::multipart::MultipartStore;
 use object_store::path::Path as Key;
-use object_store::{MultipartId, ObjectStoreExt, PutPayload};
+use object_store::{MultipartId, ObjectStore, PutPayload};
+use reqwest::header::{HeaderMap, HeaderValue};
 use std::fs::File;
-use std::io;
+use std::io::{self, ErrorKind};
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::time::Duration;
 
 const PART_BYTES: u64 = 8 << 20;
 /// The limit of S3.
 const MOST_PARTS: u64 = 10_000;
 const PARTS_IN_FLIGHT: usize = 4;
+/// Joining the parts can take a server minutes, in which it sends only spaces, or nothing.
+const JOINING: Duration = Duration::from_secs(600);
+/// How often an upload starts again because it met another write to its key.
+const MOST_RESTARTS: u32 = 3;
+const RESTART_PAUSE: Duration = Duration::from_millis(200);
 
-pub async fn upload(bucket: Arc<Bucket>, key: Key, file: Arc<File>) -> io::Result<()> {
-    let len = file.metadata()?.len();
-    if len <= PART_BYTES {
-        let body = read(&file, 0, len).await?;
-        bucket.send(len, || bucket.store.put(&key, body.clone())).await?;
-        return Ok(());
-    }
-    let id = bucket.send(0, || bucket.store.create_multipart(&key)).await?;
-    let result = upload_parts(&bucket, &key, &id, &file, len).await;
-    if result.is_err() {
-        // Parts that are left behind are invisible, but are paid for.
-        let _ = bucket.send(0, || bucket.store.abort_multipart(&key, &id)).await;
-    }
-    result
+pub struct Upload {
+    pub bucket: Arc<Bucket>,
+    pub key: Key,
+    pub file: Arc<File>,
+    pub condition: Condition,
+    pub mark: Mark,
 }
 
-async fn upload_parts(
-    bucket: &Bucket,
-    key: &Key,
-    id: &MultipartId,
-    file: &Arc<File>,
-    len: u64,
-) -> io::Result<()> {
-    let part_bytes = PART_BYTES.max(len.div_ceil(MOST_PARTS));
-    let part = |index: u64| async move {
-        let offset = index * part_bytes;
-        let body = read(file, offset, part_bytes.min(len - offset)).await?;
-        let put = || bucket.store.put_part(key, id, index as usize, body.clone());
-        io::Result::Ok(bucket.send(part_bytes, put).await?)
-    };
-    let parts = stream::iter(0..len.div_ceil(part_bytes)).map(part).buffered(PARTS_IN_FLIGHT);
-    let parts: Vec<_> = parts.try_collect().await?;
-    // Joining the parts can take a server minutes, so it gets as long as a part does.
-    bucket.send(part_bytes, || bucket.store.complete_multipart(key, id, parts.clone())).await?;
-    Ok(())
+impl Upload {
+    /// Fails with `AlreadyExists` if the condition does not hold.
+    pub async fn run(self) -> io::Result<()> {
+        let (len, mut restarts) = (self.file.metadata()?.len(), 0);
+        loop {
+            let sent =
+                if len <= PART_BYTES { self.whole(len).await } else { self.in_parts(len).await };
+            // S3 wants a multipart upload begun anew after a conflict, and not just completed again.
+            if restarts == MOST_RESTARTS || !sent.as_ref().is_err_and(is_conflict) {
+                return sent;
+            }
+            restarts += 1;
+            tokio::time::sleep(RESTART_PAUSE * restarts).await;
+        }
+    }
+
+    async fn whole(&self, len: u64) -> io::Result<()> {
+        let (body, checksum) = &self.read(0, len).await?;
+        self.commit(|mut headers| async move {
+            headers.extend(checksum.clone());
+            let client = self.bucket.client_with(headers, Duration::ZERO)?;
+            client.put_opts(&self.key, body.clone(), self.mark.attributes().into()).await
+        })
+        .await
+    }
+
+    async fn in_parts(&self, len: u64) -> io::Result<()> {
+        let Upload { bucket, key, mark, .. } = self;
+        let create = || bucket.store.create_multipart_opts(key, mark.attributes().into());
+        let id = bucket.send(Fallback::None, create).await?;
+        let result = self.send_parts(&id, len).await;
+        if result.is_err() {
+            // Parts that are left behind are invisible, but are paid for.
+            let _ = bucket.send(Fallback::None, || bucket.store.abort_multipart(key, &id)).await;
+        }
+        result
+    }
+
+    async fn send_parts(&self, id: &MultipartId, len: u64) -> io::Result<()> {
+        let Upload { bucket, key, .. } = self;
+        let part_bytes = PART_BYTES.max(len.div_ceil(MOST_PARTS));
+        let part = |index: u64| async move {
+            let offset = index * part_bytes;
+            let (body, checksum) = self.read(offset, part_bytes.min(len - offset)).await?;
+            let put = || async {
+                let client = bucket.client_with(checksum.clone(), Duration::ZERO)?;
+                client.put_part(key, id, index as usize, body.clone()).await
+            };
+            io::Result::Ok(bucket.send(Fallback::None, put).await?)
+        };
+        let parts = stream::iter(0..len.div_ceil(part_bytes)).map(part).buffered(PARTS_IN_FLIGHT);
+        let parts: &Vec<_> = &parts.try_collect().await?;
+        self.commit(|headers| async move {
+            bucket.client_with(headers, JOINING)?.complete_multipart(key, id, parts.clone()).await
+        })
+        .await
+    }
+
+    /// Sends the request that makes the object appear, with the headers that it is given.
+    async fn commit<T, F>(&self, request: impl Fn(HeaderMap) -> F) -> io::Result<()>
+    where
+        F: Future<Output = object_store::Result<T>>,
+    {
+        let Upload { bucket, key, condition, .. } = self;
+        let (mut headers, tries) = (condition.headers(), AtomicU32::new(0));
+        // Some servers ignore conditions or lack them, and then this look is the only guard.
+        if *condition != Condition::Always {
+            match Occupant::of(bucket, key).await {
+                Ok(found) if condition.is_broken_by(found.as_ref()) => {
+                    return Err(condition.error());
+                }
+                // Credentials may be allowed to write, and not to look.
+                Err(failure) if !failure.has_status(403) || headers.is_empty() => {
+                    return Err(failure.into());
+                }
+                _ => {}
+            }
+        }
+        loop {
+            let send = || {
+                tries.fetch_add(1, Relaxed);
+                request(headers.clone())
+            };
+            let Err(failure) = bucket.send(Fallback::None, send).await else { return Ok(()) };
+            let lacks_conditions = failure.kind() == ErrorKind::Unsupported && !headers.is_empty();
+            if tries.load(Relaxed) > 1 || failure.may_pass() || lacks_conditions {
+                // A try whose reply was lost may have worked, and so have made the next one fail.
+                match Occupant::of(bucket, key).await {
+                    Ok(Some(found)) if found.mark.as_ref() == Some(&self.mark) => return Ok(()),
+                    Ok(found) if condition.is_broken_by(found.as_ref()) => {
+                        return Err(condition.error());
+                    }
+                    Err(unseen) if condition.is_refused_by(&failure) => {
+                        let reason = format!("cannot tell whether it was written: {unseen}");
+                        return Err(io::Error::new(unseen.kind(), reason));
+                    }
+                    Err(unseen) if lacks_conditions && !unseen.has_status(403) => {
+                        return Err(unseen.into());
+                    }
+                    _ => {}
+                }
+            }
+            if !lacks_conditions {
+                let is_refused = condition.is_refused_by(&failure);
+                return Err(if is_refused { condition.error() } else { failure.into() });
+            }
+            let endpoint = &bucket.settings.endpoint;
+            tracing::warn!("{endpoint} has no conditional writes; writing {key} without");
+            headers.clear();
+        }
+    }
+
+    /// Part of the file, and its `Content-MD5`. Object Lock demands a checksum of each request,
+    /// and this is the one that every server knows.
+    async fn read(&self, offset: u64, len: u64) -> io::Result<(PutPayload, HeaderMap)> {
+        let file = self.file.clone();
+        let read = move || {
+            let (mut bytes, mut checksum) = (vec![0; len as usize], HeaderMap::new());
+            file.read_exact_at(&mut bytes, offset)?;
+            let digest = HeaderValue::try_from(BASE64_STANDARD.encode(Md5::digest(&bytes)));
+            checksum.insert("content-md5", digest.map_err(io::Error::other)?);
+            Ok((bytes.into(), checksum))
+        };
+        tokio::task::spawn_blocking(read).await?
+    }
 }
 
-async fn read(file: &Arc<File>, offset: u64, len: u64) -> io::Result<PutPayload> {
-    let file = file.clone();
-    let read = move || {
-        let mut bytes = vec![0; len as usize];
-        file.read_exact_at(&mut bytes, offset).map(|()| bytes.into())
-    };
-    tokio::task::spawn_blocking(read).await?
+fn is_conflict(error: &io::Error) -> bool {
+    let failure = error.get_ref().and_then(|cause| cause.downcast_ref::<Failure>());
+    failure.is_some_and(|failure| failure.has_code("ConditionalRequestConflict"))
 }

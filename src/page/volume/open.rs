@@ -2,7 +2,7 @@
 
 use super::{Fault, PAGE, Part, Volume};
 use crate::error::{Error, IoContext, Result};
-use crate::media::{Access, FileSystem, Source, is_url};
+use crate::media::{Access, FileSystem, Source, is_url, parent_of};
 use crate::page::Stamp;
 use crate::page::identify::{Identity, SHIFTED, identify, is_shifted};
 use std::collections::BTreeSet;
@@ -33,7 +33,13 @@ impl Sources {
 
     fn open(&self, number: usize, access: Access) -> Result<Arc<dyn Source>> {
         let path = &self.paths[number];
-        let source = self.fs.open(path, access).during("open", path)?;
+        // Like a store's files, a lone object has no other source to stand in for it, so it is read
+        // through the view that waits for its server.
+        let held = match self.paths.len() {
+            1 if is_url(path) => self.fs.hold(parent_of(path), &[]).during("open", path)?,
+            _ => None,
+        };
+        let source = held.as_ref().unwrap_or(&self.fs).open(path, access).during("open", path)?;
         if number == 0 && !self.avoided.is_empty() {
             return Ok(Arc::new(Avoiding { source, pages: self.avoided.clone() }));
         }
@@ -157,8 +163,12 @@ fn best_supported(findings: &[Finding]) -> Option<Stamp> {
 
 /// A wrong key or a bad URL, which is the user's to put right and must not pass for damage.
 fn is_mistake(error: &Error) -> bool {
-    matches!(error, Error::Io { path, cause, .. } if is_url(path)
-        && matches!(cause.kind(), ErrorKind::PermissionDenied | ErrorKind::InvalidInput))
+    let Error::Io { path, cause, .. } = error else { return false };
+    #[cfg(feature = "s3")]
+    if crate::media::object::is_missing_or_forbidden(cause) {
+        return false;
+    }
+    is_url(path) && matches!(cause.kind(), ErrorKind::PermissionDenied | ErrorKind::InvalidInput)
 }
 
 /// The failure behind `error`, if the source may well be whole.
