@@ -2,7 +2,9 @@
 //! Every answer is checked, and in the timed sections a wrong one ends the run.
 
 mod damage;
+mod huge_pages;
 mod report;
+mod sizes;
 mod stores;
 mod survival;
 mod system;
@@ -35,7 +37,13 @@ struct Arguments {
     #[arg(long, default_value_t = 1.0)]
     scale: f64,
 
-    /// The rounds behind each median; for survival, the seeds
+    /// Repeats each timed section from fresh loads, and gives the median of the runs and their range
+    ///
+    /// Sustained, large, sizes and survival run once. Damage prints a table for each run.
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..=1000))]
+    runs: u64,
+
+    /// The rounds behind each of a run's figures; for survival, the seeds
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u64).range(1..=1000))]
     rounds: u64,
 
@@ -66,14 +74,24 @@ enum Section {
     Sustained,
     /// 50 million records and 100 million keys, with peak memory
     Large,
+    /// Size on disk of a word list, a vendor table and random records (Debian: wamerican-insane, ieee-data)
+    Sizes,
     /// The same damage to every store, at rising rates: 200,000 records
     Survival,
+}
+
+impl Section {
+    fn repeats(self) -> bool {
+        !matches!(self, Section::Sustained | Section::Large | Section::Sizes | Section::Survival)
+    }
 }
 
 /// What every section needs to know.
 pub struct Run {
     arguments: Arguments,
     dir: tempfile::TempDir,
+    /// Which of the runs this is, from 0.
+    number: u64,
 }
 
 impl Run {
@@ -84,6 +102,17 @@ impl Run {
 
     fn rounds(&self) -> u64 {
         self.arguments.rounds
+    }
+
+    /// The contenders in the order of this round. Each round and each run starts one further on,
+    /// so that none is always first.
+    fn turns<'a, T>(
+        &self,
+        round: u64,
+        contenders: &'a [T],
+    ) -> impl Iterator<Item = &'a T> + use<'a, T> {
+        let first = (self.number + round) as usize % contenders.len().max(1);
+        contenders[first..].iter().chain(&contenders[..first])
     }
 
     fn wants(&self, peer: &str) -> bool {
@@ -136,27 +165,49 @@ fn main() -> Result<()> {
         sections.extend(Section::value_variants().iter().filter(|&&s| s != Section::Survival));
     }
 
+    huge_pages::restart_with_huge_heap()?;
     println!("{}. Scale {}.", system::describe(), arguments.scale);
+    if arguments.runs > 1 {
+        println!(
+            "\nEach figure is the median of {} runs from fresh loads, with their range in \
+             brackets. Ratios are taken within each run.",
+            arguments.runs
+        );
+    }
     let dir = tempfile::Builder::new().prefix("durans-peers-").tempdir_in(&arguments.dir)?;
-    let (run, mut report) = (Run { arguments, dir }, Report::default());
+    let (mut run, mut report) = (Run { arguments, dir, number: 0 }, Report::default());
     for section in sections {
-        let start = Instant::now();
-        match section {
-            Section::Reads => timed::reads::run(&run, &mut report),
-            Section::Writes => timed::writes::in_batches(&run, &mut report),
-            Section::Commits => timed::writes::commits(&run, &mut report),
-            Section::Sets => timed::sets::run(&run, &mut report),
-            Section::Codec => timed::codec::run(&run, &mut report),
-            Section::Damage => timed::degraded::run(&run, &mut report),
-            Section::Sustained => timed::scaling::sustained(&run),
-            Section::Large => timed::scaling::large(&run),
-            Section::Survival => survival::run(&run),
-        }?;
-        for entry in std::fs::read_dir(run.dir.path())? {
-            std::fs::remove_dir_all(entry?.path())?;
+        for number in 0..if section.repeats() { run.arguments.runs } else { 1 } {
+            let start = Instant::now();
+            run.number = number;
+            report.start_run(number);
+            measure(section, &run, &mut report)?;
+            for entry in std::fs::read_dir(run.dir.path())? {
+                std::fs::remove_dir_all(entry?.path())?;
+            }
+            eprintln!(
+                "[{section:?}, run {}, took {:.0} s]",
+                number + 1,
+                start.elapsed().as_secs_f64()
+            );
         }
-        eprintln!("[{section:?} took {:.0} s]", start.elapsed().as_secs_f64());
+        report.print();
     }
     targets::print(&report);
     Ok(())
+}
+
+fn measure(section: Section, run: &Run, report: &mut Report) -> Result<()> {
+    match section {
+        Section::Reads => timed::reads::run(run, report),
+        Section::Writes => timed::writes::in_batches(run, report),
+        Section::Commits => timed::writes::commits(run, report),
+        Section::Sets => timed::sets::run(run, report),
+        Section::Codec => timed::codec::run(run, report),
+        Section::Damage => timed::degraded::run(run, report),
+        Section::Sustained => timed::scaling::sustained(run),
+        Section::Large => timed::scaling::large(run),
+        Section::Sizes => sizes::run(run),
+        Section::Survival => survival::run(run),
+    }
 }

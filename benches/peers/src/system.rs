@@ -14,7 +14,7 @@ fn field(file: &str, name: &str) -> Result<String> {
     Ok(line.with_context(|| format!("{file} has no {name}"))?.1.trim().to_owned())
 }
 
-fn number(file: &str, name: &str) -> Result<u64> {
+pub fn number(file: &str, name: &str) -> Result<u64> {
     Ok(field(file, name)?.trim_end_matches(" kB").parse()?)
 }
 

@@ -1,6 +1,6 @@
-//! The speeds that durans aims for, each held against this run's figures.
+//! The speeds that durans aims for, each held against what was measured.
 
-use crate::report::{Metric, Report, figure};
+use crate::report::{Metric, Report};
 use crate::stores::OURS;
 use crate::timed::{codec, degraded, reads, sets, writes};
 
@@ -49,37 +49,42 @@ const TARGETS: &[(&str, Metric, Against, Goal)] = {
     ]
 };
 
-/// Prints each target for which durans was measured.
+/// Prints each target for which durans was measured, judged by the median of the runs' ratios.
 pub fn print(report: &Report) {
     let mut rows = Vec::new();
     for (work, metric, against, goal) in TARGETS {
-        let Some(ours) = report.median(*metric, OURS) else { continue };
+        let Some(ours) = report.figures(*metric, OURS) else { continue };
         let baseline = match *against {
-            Against::Peer(who) => report.median(*metric, who).map(|time| (who.to_owned(), time)),
-            Against::FastestPeer => (report.medians(*metric).filter(|&(who, _)| who != OURS))
-                .min_by(|a, b| a.1.total_cmp(&b.1))
+            Against::Peer(who) => report.figures(*metric, who).map(|time| (who.to_owned(), time)),
+            Against::FastestPeer => (report.peers(*metric))
+                .min_by(|a, b| a.1.median().total_cmp(&b.1.median()))
                 .map(|(who, time)| (format!("{who} (the fastest peer)"), time)),
-            Against::Other(who, other) => (report.median(other, who))
+            Against::Other(who, other) => (report.figures(other, who))
                 .map(|time| (format!("{who} ({})", other.label.to_lowercase()), time)),
         };
         let target = match goal {
             Goal::Speed(least) => format!("≥ {least}× speed"),
             Goal::Time(most) => format!("≤ {most}× time"),
         };
-        let start = format!("| {work} | {} {} |", figure(ours), metric.unit);
-        let Some((who, theirs)) = baseline else {
+        let start = format!("| {work} | {} |", ours.show(&format!(" {}", metric.unit)));
+        let ratio = baseline.as_ref().and_then(|(_, theirs)| match goal {
+            Goal::Speed(_) => theirs.over(&ours),
+            Goal::Time(_) => ours.over(theirs),
+        });
+        let Some(((who, theirs), ratio)) = baseline.zip(ratio) else {
             rows.push(format!("{start} not run | | {target} | |"));
             continue;
         };
-        let (ratio, met) = match *goal {
-            Goal::Speed(least) => (theirs / ours, theirs / ours >= least),
-            Goal::Time(most) => (ours / theirs, ours / theirs <= most),
+        let met = match *goal {
+            Goal::Speed(least) => ratio.median() >= least,
+            Goal::Time(most) => ratio.median() <= most,
         };
-        let (theirs, verdict) = (figure(theirs), if met { "met" } else { "**missed**" });
-        rows.push(format!("{start} {who}: {theirs} | {ratio:.2}× | {target} | {verdict} |"));
+        let (theirs, ratio) = (theirs.show(""), ratio.show("×"));
+        let verdict = if met { "met" } else { "**missed**" };
+        rows.push(format!("{start} {who}: {theirs} | {ratio} | {target} | {verdict} |"));
     }
     if !rows.is_empty() {
-        println!("\n### Targets\n\n| Work | durans | Against | Ratio | Target | |");
+        println!("\n## Targets\n\n| Work | durans | Against | Ratio | Target | |");
         println!("|---|--:|---|--:|---|---|\n{}", rows.join("\n"));
     }
 }

@@ -74,24 +74,32 @@ pub struct Engine {
     pub name: &'static str,
     pub open: fn(&Path, Mode) -> Result<Box<dyn Store>>,
     pub log_structured: bool,
+    /// It reads through a mapping, and not from a cache on the heap.
+    pub maps_files: bool,
 }
 
-pub const DURANS: Engine = Engine { name: OURS, open: durans::open, log_structured: true };
+pub const DURANS: Engine =
+    Engine { name: OURS, open: durans::open, log_structured: true, maps_files: true };
 
 pub const TIMED: &[Engine] = &[
     DURANS,
-    Engine { name: "LMDB", open: lmdb::open, log_structured: false },
-    Engine { name: "redb", open: redb::open, log_structured: false },
-    Engine { name: "fjall", open: fjall::open, log_structured: true },
-    Engine { name: "SQLite", open: sqlite::open, log_structured: false },
+    Engine { name: "LMDB", open: lmdb::open, log_structured: false, maps_files: true },
+    Engine { name: "redb", open: redb::open, log_structured: false, maps_files: false },
+    Engine { name: "fjall", open: fjall::open, log_structured: true, maps_files: false },
+    Engine { name: "SQLite", open: sqlite::open, log_structured: false, maps_files: true },
     #[cfg(feature = "rocksdb")]
-    Engine { name: "RocksDB", open: rocksdb::open, log_structured: true },
+    Engine { name: "RocksDB", open: rocksdb::open, log_structured: true, maps_files: false },
 ];
 
 /// Stores and settings that are here for what they do under damage.
 const HARDENED: &[Engine] = &[
-    Engine { name: "redb-checked", open: redb::open_checked, log_structured: false },
-    Engine { name: "coordinode", open: coordinode::open, log_structured: true },
+    Engine {
+        name: "redb-checked",
+        open: redb::open_checked,
+        log_structured: false,
+        maps_files: false,
+    },
+    Engine { name: "coordinode", open: coordinode::open, log_structured: true, maps_files: false },
 ];
 
 pub fn all() -> impl Iterator<Item = &'static Engine> {

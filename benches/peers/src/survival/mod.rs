@@ -92,7 +92,7 @@ pub fn run(run: &Run) -> Result<()> {
 }
 
 fn print_table(outcomes: &[Outcome], method: &str) {
-    println!("\n### Survival\n");
+    println!("\n## Survival\n");
     header(&["Damage"].into_iter().chain(outcomes.iter().map(|o| o.name)).collect::<Vec<_>>());
     let row = |label: String, cell: &dyn Fn(&Outcome) -> String| {
         println!("| {label} | {} |", outcomes.iter().map(cell).collect::<Vec<_>>().join(" | "));

@@ -63,7 +63,7 @@ pub fn run(run: &Run, report: &mut Report) -> Result<()> {
             ensure!(output == data, "the Reed-Solomon repair is wrong");
         }
     }
-    report.print(
+    report.caption(
         &format!("Coding {} MB in memory", data.len() / 1_000_000),
         "Times are for a GB of data, on every core, into memory that is already touched. Each \
          encoder puts out data and parity. durans also stamps and checksums its pages, finds the \

@@ -22,7 +22,7 @@ const CASES: [(Metric, Damage); 5] = [
 ];
 
 pub fn run(run: &Run, report: &mut Report) -> Result<()> {
-    let (count, gets) = (run.scaled(RECORDS), run.scaled(LOOKUPS / 2));
+    let (count, gets) = (run.scaled(RECORDS), run.scaled(LOOKUPS));
     let original = run.folder("original")?;
     (DURANS.open)(&original, Mode::Synced)?
         .load(&workload::records(0..count).collect::<Vec<_>>())?;
@@ -32,7 +32,7 @@ pub fn run(run: &Run, report: &mut Report) -> Result<()> {
     for (metric, damage) in CASES {
         let dir = run.folder(metric.label)?;
         ensure!(image.write(&dir, damage, 1)? == (metric != HEALTHY), "the damage missed");
-        crate::system::sync(&dir)?;
+        crate::huge_pages::recache(&dir)?;
         let store = (DURANS.open)(&dir, Mode::Degraded).context(metric.label)?;
         Lookups::hits(count, gets, u64::MAX).get(&*store).context(metric.label)?;
         cases.push((metric, store, Vec::new(), 0));
@@ -51,7 +51,7 @@ pub fn run(run: &Run, report: &mut Report) -> Result<()> {
         }
     }
 
-    println!("\n### Gets from a damaged store of {} records\n", grouped(count));
+    println!("\n## Gets from a damaged store of {} records\n", grouped(count));
     header(&["Damage", "Mean, ns", "99.9th percentile, ns", "Probes a get"]);
     for (metric, _, times, probes) in &mut cases {
         let mean = report.median(*metric, OURS).context("no rounds")?;
@@ -60,6 +60,5 @@ pub fn run(run: &Run, report: &mut Report) -> Result<()> {
         println!("| {} | {} |", metric.label, figures.join(" | "));
     }
     println!("\nEvery answer is right. The cache of mended cells is off, and nothing is repaired.");
-    report.skip();
     Ok(())
 }

@@ -2,20 +2,27 @@
 
 pub mod codec;
 pub mod degraded;
+mod memory;
 pub mod reads;
 pub mod scaling;
 pub mod sets;
 pub mod writes;
 
 use crate::Run;
+use crate::report::{Metric, Report, condition};
+use crate::stores::Store;
+use crate::workload::Lookups;
 use anyhow::Result;
+use std::path::Path;
 use std::time::Instant;
 
 /// The records in a store.
-const RECORDS: u64 = 5_000_000;
+pub const RECORDS: u64 = 5_000_000;
 
 /// The gets in a round.
-const LOOKUPS: u64 = 200_000;
+const LOOKUPS: u64 = 100_000;
+
+const HUGE: Metric = condition("Mapped in huge pages", "%");
 
 /// The raw bytes of a record.
 const RECORD_BYTES: u64 = size_of::<crate::workload::Record>() as u64;
@@ -31,7 +38,28 @@ fn nanoseconds_each(count: u64, work: impl FnOnce() -> Result<()>) -> Result<f64
 }
 
 /// The rounds for work that takes seconds: three at most, and no more once five seconds are spent.
+/// One is enough when whole runs repeat it.
 fn slow_rounds(run: &Run) -> impl Iterator<Item = u64> {
     let start = Instant::now();
-    (0..run.rounds().min(3)).take_while(move |_| start.elapsed().as_secs() < 5)
+    let most = if run.arguments.runs > 1 { 1 } else { 3 };
+    (0..run.rounds().min(most)).take_while(move |_| start.elapsed().as_secs() < 5)
+}
+
+/// Untimed gets at the start of a turn, which bring a store's index back into the processor's
+/// caches after the others' turns. Their keys are not those of any timed round.
+fn lead_in(run: &Run, store: &dyn Store, count: u64, round: u64) -> Result<()> {
+    Lookups::hits(count, run.scaled(LOOKUPS / 2), 1 << 32 | round).get(store)
+}
+
+/// Reports the share in huge pages of the store in `dir`, if it maps its files.
+fn add_huge_share(
+    report: &mut Report,
+    metric: Metric,
+    who: &'static str,
+    dir: &Path,
+) -> Result<()> {
+    if let Some(share) = crate::huge_pages::mapped_share(dir)? {
+        report.add(metric, who, share);
+    }
+    Ok(())
 }

@@ -16,12 +16,12 @@ use std::process::Command;
 pub const CHILD: &str = "--scaling-child";
 
 pub fn sustained(run: &Run) -> Result<()> {
-    println!("\n### Sustained writes in random order\n");
+    println!("\n## Sustained writes in random order\n");
     spawn(run, "sustained", run.scaled(20_000_000))
 }
 
 pub fn large(run: &Run) -> Result<()> {
-    println!("\n### Ten times the size\n");
+    println!("\n## Ten times the size\n");
     header(&["", "Build, s", "Peak memory, MiB", "Size, GiB", "Open, ms", "Hit, ns", "Miss, ns"]);
     spawn(run, "store", run.scaled(50_000_000))?;
     spawn(run, "table", run.scaled(50_000_000))?;
@@ -33,6 +33,8 @@ pub fn large(run: &Run) -> Result<()> {
 
 fn spawn(run: &Run, job: &str, count: u64) -> Result<()> {
     let mut command = Command::new(std::env::current_exe()?);
+    // Huge pages would round up the memory that the job reports.
+    command.env_remove(crate::huge_pages::TUNABLES);
     let status = command.args([CHILD, job, &count.to_string()]).arg(run.folder("job")?).status()?;
     ensure!(status.success(), "the {job} job failed: {status}");
     Ok(())

@@ -1,14 +1,14 @@
 //! Stores that are written in random order.
 
 use super::*;
-use crate::report::{Metric, Report, grouped, metric, quantile};
+use crate::report::{Metric, Report, condition, grouped, metric, quantile};
 use crate::stores::{Mode, Store};
-use crate::system;
 use crate::workload::{self, Lookups};
+use crate::{huge_pages, system};
 use anyhow::Context;
 
 pub const WRITE: Metric = metric("Writes and a last sync", "s");
-const SETTLE: Metric = metric("Background work after that", "s");
+const SETTLE: Metric = condition("Background work after that", "s");
 const SIZE: Metric = metric("Size on disk then", "× raw");
 pub const HIT: Metric = metric("Hit, not compacted", "ns");
 const MISS: Metric = metric("Miss, not compacted", "ns");
@@ -20,7 +20,7 @@ pub fn in_batches(run: &Run, report: &mut Report) -> Result<()> {
     let (count, gets) = (run.scaled(RECORDS), run.scaled(LOOKUPS));
     let records: Vec<_> = workload::records(0..count).collect();
     let mut stores = Vec::new();
-    for engine in run.engines() {
+    for &engine in run.turns(0, &run.engines()) {
         let dir = run.folder(engine.name)?;
         let store = (engine.open)(&dir, Mode::Buffered)?;
         // A B-tree copies a page for each record of a small batch, so it is given large ones.
@@ -33,15 +33,26 @@ pub fn in_batches(run: &Run, report: &mut Report) -> Result<()> {
         report.add(SETTLE, engine.name, system::wait_until_idle());
         let size = system::size_on_disk(&dir)? as f64;
         report.add(SIZE, engine.name, size / (count * RECORD_BYTES) as f64);
+        // A B-tree is the same after it is opened again. A log-structured store may flush, so it
+        // keeps the pages that its own writes left.
+        let store = if engine.maps_files && !engine.log_structured {
+            drop(store);
+            huge_pages::recache(&dir)?;
+            (engine.open)(&dir, Mode::Read)?
+        } else {
+            store
+        };
         workload::scan(&*store, count).context(engine.name)?;
         Lookups::hits(count, gets, u64::MAX).get(&*store)?;
+        add_huge_share(report, HUGE, engine.name, &dir)?;
         stores.push((engine, store));
     }
     drop(records);
 
     for round in 0..run.rounds() {
         let (hits, misses) = (Lookups::hits(count, gets, round), Lookups::misses(gets, round));
-        for (engine, store) in &stores {
+        for (engine, store) in run.turns(round, &stores) {
+            lead_in(run, &**store, count, round)?;
             for (metric, lookups) in [(HIT, &hits), (MISS, &misses)] {
                 let time = nanoseconds_each(gets, || lookups.get(&**store)).context(engine.name)?;
                 report.add(metric, engine.name, time);
@@ -53,10 +64,11 @@ pub fn in_batches(run: &Run, report: &mut Report) -> Result<()> {
         report.add(COMPACT, engine.name, time);
         report.add(TAIL, engine.name, tail);
     }
-    report.print(
+    report.caption(
         &format!("Writing {} records in random order", grouped(count)),
         "Written once: log-structured stores in batches of 1,000, and B-trees in five batches. \
-         Gets are medians, taken when background work has stopped.",
+         Gets are medians, taken when background work has stopped. LMDB and SQLite are first read \
+         into huge pages; durans keeps the page cache that its writes left.",
     );
     Ok(())
 }
@@ -81,7 +93,7 @@ pub fn commits(run: &Run, report: &mut Report) -> Result<()> {
     }
     for round in 0..run.rounds() {
         let records: Vec<_> = workload::records(round * COMMITS..(round + 1) * COMMITS).collect();
-        for (name, store) in &stores {
+        for (name, store) in run.turns(round, &stores) {
             let commit = || records.chunks(1).try_for_each(|record| store.write(record));
             report.add(COMMIT, name, nanoseconds_each(COMMITS, commit).context(*name)? / 1e3);
         }
@@ -89,6 +101,6 @@ pub fn commits(run: &Run, report: &mut Report) -> Result<()> {
     for (name, store) in &stores {
         workload::scan(&**store, run.rounds() * COMMITS).context(*name)?;
     }
-    report.print("Synced commits", &format!("Medians of {} rounds of 1,000.", run.rounds()));
+    report.caption("Synced commits", &format!("Medians of {} rounds of 1,000.", run.rounds()));
     Ok(())
 }
