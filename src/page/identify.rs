@@ -14,10 +14,6 @@ use std::path::Path;
 /// The sample grows fourfold until it settles the matter, or reaches this many stamps.
 const LARGEST_SAMPLE: u64 = 6144;
 
-/// What to tell the owner of a file whose pages are no longer on page boundaries.
-pub const SHIFTED: &str =
-    "bytes have been moved, inserted or dropped; `durans salvage` can restore it";
-
 /// A segment, and where a source lies in it.
 #[derive(Debug)]
 pub struct Identity {

@@ -64,6 +64,8 @@ impl Copies {
             (copies.report.count(PageState::Unrecoverable), copies.report.pages.len());
         let what =
             format!("{lost} of its {pages} pages cannot be recovered, so nothing was written");
+        let what =
+            volume.shift_advice.iter().fold(what, |what, advice| format!("{what}; {advice}"));
         if lost == 0 { Ok(copies) } else { Err(Error::unreadable(volume.path(), what)) }
     }
 

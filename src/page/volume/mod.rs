@@ -51,8 +51,8 @@ pub struct Volume {
     mapping: Option<Arc<Mapping>>,
     path: PathBuf,
     warnings: Vec<String>,
-    #[allow(dead_code)]
-    shifted: bool,
+    /// What to do about a source whose bytes are seen to have shifted.
+    pub shift_advice: Option<String>,
     /// A failure that has cost pages which will not be asked for again.
     absence: OnceLock<Fault>,
     has_shunned: AtomicBool,
@@ -73,7 +73,7 @@ impl Volume {
             mapping: None,
             path: path.into(),
             warnings: Vec::new(),
-            shifted: false,
+            shift_advice: None,
             absence: OnceLock::new(),
             has_shunned: AtomicBool::new(false),
         }

@@ -4,7 +4,7 @@ use super::{Fault, PAGE, Part, Volume};
 use crate::error::{Error, IoContext, Result};
 use crate::media::{Access, FileSystem, Source, is_url, parent_of};
 use crate::page::Stamp;
-use crate::page::identify::{Identity, SHIFTED, identify, is_shifted};
+use crate::page::identify::{Identity, identify, is_shifted, shift_advice};
 use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -135,8 +135,9 @@ impl Volume {
         if identity.has_slipped
             || (!size.is_multiple_of(PAGE) && is_shifted(&*source, size.saturating_sub(16 * PAGE)))
         {
-            self.shifted = true;
-            self.warn(format!("{}: {SHIFTED}", path.display()));
+            let advice = shift_advice(&*source, path);
+            self.warn(format!("{}: {advice}", path.display()));
+            self.shift_advice = Some(advice);
         }
         self.mapping =
             source.mapping().filter(|_| self.parts.is_empty() && identity.first == 0).cloned();

@@ -104,6 +104,10 @@ impl Args {
         let mut health = Health::of_segment(&self.place, &segment, report);
         if let (Some(output), Status::Lost) = (&self.output, health.status()) {
             health.losses = gaps(output)?;
+            if health.losses.is_empty() {
+                let output = output.display();
+                warn(format!("{output}: every record reads, but the whole could not be confirmed"));
+            }
             if let Some(other) = earlier.filter(|it| it.info().id != segment.info().id) {
                 let (output, other) = (output.display(), inspect::description(&other.info()));
                 warn(format!(
