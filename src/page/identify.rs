@@ -63,6 +63,8 @@ pub fn identify(source: &dyn Source, path: &Path, pin: Option<u128>) -> Result<I
                 return Err(Error::io(path, "read", error));
             }
             _ if !last => wanted *= 4,
+            // Whoever knows the id can realign the file, and has no use for the advice.
+            _ if is_shifted(source, 0) && pin.is_some() => return Err(refuse(shift_cause(source))),
             _ if is_shifted(source, 0) => return Err(refuse(&shift_advice(source, path))),
             _ if samples.is_empty() => return Err(refuse("none of its pages has a stamp")),
             _ if group.is_empty() => return Err(refuse("it holds another segment in its place")),
@@ -175,14 +177,17 @@ pub fn is_shifted(source: &dyn Source, offset: u64) -> bool {
 
 /// What has happened to a file whose pages are no longer on page boundaries, and what to do.
 pub fn shift_advice(source: &dyn Source, path: &Path) -> String {
+    format!("{}; {} puts its pages back in place", shift_cause(source), salvage_command(path))
+}
+
+fn shift_cause(source: &dyn Source) -> &'static str {
     let mut bytes = vec![0; source.size().min(64 << 12) as usize];
     let is_text = source.read_at(0, &mut bytes).is_ok()
         && text_mode::converted_line_feeds(&bytes).is_some_and(|count| count >= 3);
-    let cause = match is_text {
+    match is_text {
         true => "every LF in it has become CRLF, as in a transfer in text mode",
         false => "bytes have been moved, inserted or dropped",
-    };
-    format!("{cause}; {} puts its pages back in place", salvage_command(path))
+    }
 }
 
 fn salvage_command(path: &Path) -> String {

@@ -125,7 +125,7 @@ impl Copies {
         Ok(self.report)
     }
 
-    /// Refuses to replace a copy or a piece of this segment with a file that has less of it.
+    /// Refuses to replace a copy of this segment with a rescue or a piece that has less of it.
     fn spare_better_copy(&self, file: &File) -> Result<()> {
         let is_whole = self.report.is_recoverable();
         if is_whole && file.pages == (0..self.stamp.layout().pages()) {
@@ -135,10 +135,11 @@ impl Copies {
         let Ok(old) = Volume::open(&sources, Access::Positional, Some(self.stamp.id())) else {
             return Ok(());
         };
-        let is_within =
-            |pages: Range<u64>| file.pages.start <= pages.start && pages.end <= file.pages.end;
         let loses_nothing = if is_whole {
-            old.holdings().all(|(_, pages)| is_within(pages))
+            // One piece may replace another, as it does in a script that writes each to one name.
+            old.holdings().all(|(_, pages)| {
+                pages.end - pages.start <= self.stamp.layout().pages().div_ceil(2)
+            })
         } else {
             let new = self.fs.open(file.staged.temporary_path(), Access::Positional);
             let new = Volume::of(new.during("read back", &file.path)?, self.stamp, &file.path);

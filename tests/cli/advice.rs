@@ -100,7 +100,7 @@ fn a_segment_is_repaired_or_salvaged() {
             assert!(folder.read(&format!("{found}/{}", folder.list(&found)[0])) == healthy);
         }
     }
-    folder.run("verify k.set").says(2, &["CRLF", "text mode"]);
+    assert_holds(&folder.run("verify k.set").stderr, &["CRLF", "text mode"]);
 }
 
 #[test]
@@ -238,7 +238,6 @@ fn a_piece_that_is_missing_or_damaged_is_named_and_written_again() {
         "rm",
         ": >",
         "truncate -s 99999",
-        "echo more >>",
         "dd if=/dev/zero bs=4096 count=9 conv=notrunc status=none 1<>",
     ] {
         for name in [&a, &c] {

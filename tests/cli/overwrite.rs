@@ -31,15 +31,14 @@ fn a_rescue_spares_a_better_copy_and_points_to_it() {
 }
 
 #[test]
-fn a_piece_replaces_neither_a_whole_copy_nor_another_piece() {
+fn a_piece_replaces_no_whole_copy_and_another_piece_only_with_a_warning() {
     let folder = Folder::with_set(20_000, "");
     folder.run("split k.set --parts 4 -o p").ok();
     folder.write("copy", folder.read("k.set"));
-    for output in ["copy", "p/k.set.2of4"] {
-        let before = folder.read(output);
-        folder.run(&format!("repair k.set --piece 1/4 -o {output}")).says(2, &[output]);
-        assert!(folder.read(output) == before);
-    }
+    folder.run("repair k.set --piece 1/4 -o copy").says(2, &["copy"]);
+    assert!(folder.read("copy") == folder.read("k.set"));
+    assert_eq!(folder.run("repair k.set --piece 2/4 -o p/k.set.2of4").stderr, "");
+    folder.run("repair k.set --piece 1/4 -o p/k.set.2of4").says(0, &["warning", "piece 2 of 4"]);
     folder.run("split k.set --parts 4 -o p").ok();
 }
 

@@ -223,7 +223,7 @@ fn a_segment_whose_bytes_have_shifted_is_explained_and_repaired() {
         alter(&file, shift);
         assert!(!lost_keys(&site.read().unwrap(), &expected, 800).is_empty());
         let (report, shifted) = (site.verify(), site.image());
-        assert!(report.is_recoverable() && report.files[2].note.contains("shifted"), "{report:?}");
+        assert!(report.is_recoverable() && report.files[3].note.contains("shifted"), "{report:?}");
         assert!(site.image() == shifted);
 
         let copy = site.beside(&format!("copy {}", shifted[&file].len()));

@@ -101,6 +101,18 @@ impl Args {
             let report = error.is_data_loss().then(|| segment.verify(&bar).ok()).flatten();
             advised(error, report.map(|report| advice::for_segment(&self.place, &segment, &report)))
         })?;
+        if let Some((output, piece)) = self.output.as_ref().zip(self.piece) {
+            let old = earlier.iter().flat_map(|old| {
+                let pieces = old.pieces();
+                pieces.iter().find(|it| it.path.is_some()).map(|it| (it.number, pieces.len()))
+            });
+            for (number, parts) in old.filter(|&old| old != piece) {
+                warn(format!(
+                    "{}: it held piece {number} of {parts}, which is gone now",
+                    output.display()
+                ));
+            }
+        }
         let mut health = Health::of_segment(&self.place, &segment, report);
         if let (Some(output), Status::Lost) = (&self.output, health.status()) {
             health.losses = gaps(output)?;
