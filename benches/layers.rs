@@ -57,7 +57,7 @@ fn pages() {
         time(name, 210, || cells.iter().filter(|(at, cell)| at.confirms(cell, is_data)).count());
     }
     time("page: locate a cell", 175, || {
-        let page = |number| stamp.layout().data_page(Region::Records, black_box(number));
+        let page = |number| stamp.layout().data_page(Region::Sequential, black_box(number));
         (0..175).map(|number| stamp.address(page(number), 3).offset()).sum::<u64>()
     });
     time("page: encode a page", count, || in_memory::encode(&data, &mut out));

@@ -1,5 +1,6 @@
 //! The crate's one error type, and the limits that it enforces.
 
+use crate::shared::without_secrets;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -188,7 +189,9 @@ impl Error {
     }
 
     pub(crate) fn io(path: &Path, action: &'static str, source: io::Error) -> Error {
-        let path = without_password(path);
+        // A URL that holds a secret is refused by an I/O error, which must not repeat it.
+        let path =
+            path.to_str().and_then(without_secrets).map_or_else(|| path.into(), PathBuf::from);
         match source.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => Error::DiskFull { path },
             _ => Error::Io { path, action, cause: source },
@@ -202,27 +205,6 @@ impl Error {
     pub(crate) fn unreadable(path: &Path, what: impl Into<String>) -> Error {
         Error::Unreadable { path: path.to_owned(), what: what.into() }
     }
-}
-
-/// `path`, less any `user:password@` if it is a URL. Such a URL is refused, by an I/O error.
-fn without_password(path: &Path) -> PathBuf {
-    let text = path.to_string_lossy();
-    // The query of a presigned URL holds a signature, and often a session token.
-    if let Some((url, query)) = text.split_once('?')
-        && url.contains("://")
-        && (query.contains("X-Amz-") || query.contains("Signature="))
-    {
-        return without_password(Path::new(&format!("{url}?<hidden>")));
-    }
-    let hidden = text.split_once("://").and_then(|(scheme, rest)| {
-        let (user, place) = rest.rsplit_once('@')?;
-        // A password may have a slash in it, and a key an `@`. Only a host has a port.
-        let (host, has_path) = user.split_once('/').map_or((user, false), |(host, _)| (host, true));
-        let is_port = |text: &str| scheme != "s3" && text.parse::<u16>().is_ok();
-        let has_password = host.rsplit_once(':').is_some_and(|(_, it)| !is_port(it));
-        (has_password || !has_path).then(|| format!("{scheme}://<hidden>@{place}"))
-    });
-    hidden.map_or_else(|| path.to_owned(), PathBuf::from)
 }
 
 /// Adds the file and the action to an I/O failure.

@@ -42,8 +42,9 @@ mod error;
 mod media;
 mod page;
 mod segment;
-mod shell;
+mod shared;
 mod store;
+mod varint;
 
 pub use error::{Error, MAX_KEY_LEN, MAX_VALUE_LEN, Result};
 #[cfg(feature = "s3")]

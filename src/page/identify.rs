@@ -1,12 +1,12 @@
 //! Finds out which segment a source holds, from a sample of its stamps. There is no header.
 
 use super::scavenge::sound_cells;
-use super::stamp::{FORMAT, MAGIC, RawStamp, STAMP_BYTES};
-use super::{Page, Stamp, text_mode};
+use super::stamp::{MAGIC, RawStamp, STAMP_BYTES};
+use super::{Format, Page, Stamp, text_mode};
 use crate::code::SplitMix;
 use crate::error::{Error, Result};
 use crate::media::{PAGE_BYTES, Source};
-use crate::shell;
+use crate::shared::shell;
 use std::collections::BTreeMap;
 use std::io;
 use std::path::Path;
@@ -134,8 +134,9 @@ fn settle(
     else {
         return Ok(None);
     };
-    if raw.version() > FORMAT {
-        let format = format!("version {}, and this is version {FORMAT}", raw.version());
+    let newest = Format::NEWEST.version();
+    if raw.version() > newest {
+        let format = format!("version {}, and this is version {newest}", raw.version());
         return Err(Error::NewerFormat { path: path.into(), format });
     }
     let Some(stamp) = Stamp::parse(&raw) else {

@@ -15,7 +15,7 @@ pub fn encode(data: &[u8], pages: &mut Vec<u8>) -> Option<()> {
     let layout = Layout::new(extent(0)?, Some(extent(data.len())?))?;
     let contents = |region, number: u64, page: &mut [u8; PAGE_PAYLOAD]| {
         let chunk = data.chunks(PAGE_PAYLOAD).nth(number as usize);
-        let chunk = chunk.filter(|_| region == Region::Records).unwrap_or_default();
+        let chunk = chunk.filter(|_| region == Region::Sequential).unwrap_or_default();
         page[..chunk.len()].copy_from_slice(chunk);
         page[chunk.len()..].fill(0);
         Ok(())

@@ -6,13 +6,13 @@ use crate::code::{Divisor, Role, Row, Shape, mix, scale};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Page(pub u64);
 
-/// One of the two parts of a segment that are coded apart.
+/// One of the two sets of planes in a segment. They differ only in where their pages lie.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Region {
-    /// The membership blocks. Its data pages fill one plane after another.
-    Membership,
-    /// The records and their index. Its data pages are numbered in the order of the file.
-    Records,
+    /// Its pages are spread through the file, and its data pages fill one plane after another.
+    Scattered,
+    /// It has the other pages, and its data pages are numbered in the order of the file.
+    Sequential,
 }
 
 /// A stored point of one of a segment's planes: the place of a page in the code.
@@ -98,31 +98,31 @@ impl Grid {
 
 /// The geometry of a whole segment.
 ///
-/// The file is cut into as many stretches as there are membership pages. Each stretch has one of
-/// them at a hashed offset, and record pages everywhere else.
+/// The file is cut into as many stretches as the scattered region has pages. Each stretch has one
+/// of them at a hashed offset, and pages of the sequential region everywhere else.
 #[derive(Clone, Copy, Debug)]
 pub struct Layout {
-    membership: Grid,
-    records: Grid,
+    scattered: Grid,
+    sequential: Grid,
 }
 
 impl Layout {
     /// The layout, if its page numbers fit in 32 bits and its plane counts in 24.
-    pub fn new(membership: Extent, records: Option<Extent>) -> Option<Layout> {
+    pub fn new(scattered: Extent, sequential: Option<Extent>) -> Option<Layout> {
         let counted = |extent: Extent| (1..1 << 24).contains(&extent.planes);
-        if !counted(membership) || !records.is_none_or(counted) {
+        if !counted(scattered) || !sequential.is_none_or(counted) {
             return None;
         }
-        let records = records.unwrap_or(Extent { planes: 0, ..membership });
-        let layout = Layout { membership: Grid::new(membership), records: Grid::new(records) };
+        let sequential = sequential.unwrap_or(Extent { planes: 0, ..scattered });
+        let layout = Layout { scattered: Grid::new(scattered), sequential: Grid::new(sequential) };
         (layout.pages() < 1 << 32).then_some(layout)
     }
 
     #[inline(always)]
     fn grid(&self, region: Region) -> &Grid {
         match region {
-            Region::Membership => &self.membership,
-            Region::Records => &self.records,
+            Region::Scattered => &self.scattered,
+            Region::Sequential => &self.sequential,
         }
     }
 
@@ -133,19 +133,20 @@ impl Layout {
 
     /// The regions that are present.
     pub fn regions(&self) -> impl Iterator<Item = (Region, Extent)> + use<> {
-        let both = [Region::Membership, Region::Records].map(|it| (it, self.extent(it)));
+        let both = [Region::Scattered, Region::Sequential].map(|it| (it, self.extent(it)));
         both.into_iter().filter(|(_, extent)| extent.planes > 0)
     }
 
     /// The pages in the file.
     pub fn pages(&self) -> u64 {
-        self.membership.pages + self.records.pages
+        self.scattered.pages + self.sequential.pages
     }
 
-    /// The record pages that come before the membership page of `stretch`.
+    /// The sequential pages that come before the scattered page of `stretch`.
     #[inline(always)]
-    fn records_before(&self, stretch: u64) -> u64 {
-        let start = |stretch: u64| self.membership.by_pages.div_rem(stretch * self.records.pages).0;
+    fn sequential_before(&self, stretch: u64) -> u64 {
+        let start =
+            |stretch: u64| self.scattered.by_pages.div_rem(stretch * self.sequential.pages).0;
         let (first, end) = (start(stretch), start(stretch + 1));
         first + scale(mix(2 << 40 | stretch), end - first + 1)
     }
@@ -153,12 +154,12 @@ impl Layout {
     #[inline(always)]
     fn in_file(&self, region: Region, place: u64) -> Page {
         Page(match region {
-            Region::Membership if self.records.pages == 0 => place,
-            Region::Membership => place + self.records_before(place),
-            Region::Records => {
-                let last = (place + 1) * self.membership.pages - 1;
-                let stretch = self.records.by_pages.div_rem(last).0;
-                place + stretch + u64::from(place >= self.records_before(stretch))
+            Region::Scattered if self.sequential.pages == 0 => place,
+            Region::Scattered => place + self.sequential_before(place),
+            Region::Sequential => {
+                let last = (place + 1) * self.scattered.pages - 1;
+                let stretch = self.sequential.by_pages.div_rem(last).0;
+                place + stretch + u64::from(place >= self.sequential_before(stretch))
             }
         })
     }
@@ -174,11 +175,11 @@ impl Layout {
     pub fn data_page(&self, region: Region, number: u64) -> Page {
         let grid = self.grid(region);
         let place = match region {
-            Region::Membership => {
+            Region::Scattered => {
                 let (plane, number) = grid.by_data.div_rem(number);
                 grid.place(plane, grid.data_row(number))
             }
-            Region::Records => {
+            Region::Sequential => {
                 let (number, column) = grid.by_planes.div_rem(number);
                 grid.data_row(number) * grid.extent.planes + column
             }
@@ -188,11 +189,11 @@ impl Layout {
 
     /// The point that `page` holds. The page must be in the file.
     pub fn point_of(&self, page: Page) -> Point {
-        let stretch = ((page.0 + 1) * self.membership.pages - 1) / self.pages();
-        let (region, place) = match page.cmp(&self.in_file(Region::Membership, stretch)) {
-            std::cmp::Ordering::Equal => (Region::Membership, stretch),
-            std::cmp::Ordering::Less => (Region::Records, page.0 - stretch),
-            std::cmp::Ordering::Greater => (Region::Records, page.0 - stretch - 1),
+        let stretch = ((page.0 + 1) * self.scattered.pages - 1) / self.pages();
+        let (region, place) = match page.cmp(&self.in_file(Region::Scattered, stretch)) {
+            std::cmp::Ordering::Equal => (Region::Scattered, stretch),
+            std::cmp::Ordering::Less => (Region::Sequential, page.0 - stretch),
+            std::cmp::Ordering::Greater => (Region::Sequential, page.0 - stretch - 1),
         };
         let grid = self.grid(region);
         let (row, column) = grid.by_planes.div_rem(place);
@@ -210,8 +211,8 @@ impl Layout {
         let grid = self.grid(point.region);
         let Role::Data(number) = grid.extent.shape.role(point.row) else { return None };
         Some(match point.region {
-            Region::Membership => point.plane * grid.extent.shape.data() as u64 + number as u64,
-            Region::Records => {
+            Region::Scattered => point.plane * grid.extent.shape.data() as u64 + number as u64,
+            Region::Sequential => {
                 let column = grid.by_planes.div_rem(grid.place(point.plane, point.row.0.into())).1;
                 number as u64 * grid.extent.planes + column
             }
@@ -228,9 +229,9 @@ mod tests {
         let extent = |pages, log_q, most| Extent::holding(pages, log_q, most).unwrap();
         let sizes =
             [extent(1, 3, 18), extent(40, 3, 18), extent(1000, 4, 175), extent(600, 5, 525)];
-        for membership in sizes {
-            for records in sizes.into_iter().map(Some).chain([None]) {
-                let layout = Layout::new(membership, records).unwrap();
+        for scattered in sizes {
+            for sequential in sizes.into_iter().map(Some).chain([None]) {
+                let layout = Layout::new(scattered, sequential).unwrap();
                 let mut data_pages = 0;
                 for page in (0..layout.pages()).map(Page) {
                     let point = layout.point_of(page);

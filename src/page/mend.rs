@@ -169,11 +169,8 @@ impl ProbeReader {
             })
             .collect();
         const AHEAD: usize = 8;
-        self.prefetch_all(spots.iter().copied().take(if self.is_remote() {
-            usize::MAX
-        } else {
-            AHEAD
-        }));
+        let at_once = if self.reads_a_round() > 1 { spots.len() } else { AHEAD };
+        self.prefetch_all(spots.iter().copied().take(at_once));
         count_probes(spots.len());
         let mut word = vec![Wide::ZERO; spots.len()];
         let mut may_pass = false;

@@ -26,6 +26,9 @@ pub(super) fn count_probes(probes: usize) {
     PROBES.set(PROBES.get() + probes as u64);
 }
 
+/// About as many requests as a server is sent at a time.
+const REMOTE_READS_A_ROUND: usize = 64;
+
 /// A cell of a segment, located.
 #[derive(Clone, Copy, Debug)]
 pub struct Spot {
@@ -132,10 +135,19 @@ impl ProbeReader {
         }
     }
 
-    /// Whether each read is a round trip.
+    /// How many reads, started together, cost about as much as one. If it is more than one, the
+    /// number of rounds matters more than the number of cells.
     #[inline(always)]
-    pub fn is_remote(&self) -> bool {
-        self.is_remote
+    pub fn reads_a_round(&self) -> usize {
+        if self.is_remote { REMOTE_READS_A_ROUND } else { 1 }
+    }
+
+    /// Prefetches a cell that may not be needed, where a wasted read costs next to nothing.
+    #[inline(always)]
+    pub fn prefetch_if_cheap(&self, spot: impl FnOnce() -> Spot) {
+        if let Some(mapping) = self.volume.mapping() {
+            mapping.prefetch(spot().address.offset(), WIDE_BYTES);
+        }
     }
 
     /// Starts the reads of all of `spots`, so that their waits overlap.
@@ -148,10 +160,10 @@ impl ProbeReader {
         }
     }
 
-    /// Announces that these data cells of the record region are about to be read in order.
+    /// Announces that these data cells of the sequential region are about to be read in order.
     pub fn read_ahead(&self, cells: Range<u64>) {
         if !cells.is_empty() {
-            let page = |cell| self.locate(Region::Records, cell).page().0;
+            let page = |cell| self.locate(Region::Sequential, cell).page().0;
             self.volume.read_ahead(page(cells.start)..page(cells.end - 1) + 1);
         }
     }

@@ -187,7 +187,7 @@ impl<'a> Scrubber<'a> {
                         }
                     },
                 );
-                self.digest.add(page, &data);
+                self.digest.merge(self.stamp.format().digest(page, &data));
             }
         }
         self.found.push(pages.into_iter().zip(states).collect());

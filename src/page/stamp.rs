@@ -1,30 +1,26 @@
 //! The 64 bytes at the head of every page, which say what the file is and which page this is.
 
-use super::{Address, Extent, Layout, Page, Region};
-use crate::code::{Shape, Trust};
+use super::{Address, Format, Layout, Page};
+use crate::code::Trust;
 use std::ops::Range;
-use xxhash_rust::xxh3::{xxh3_64, xxh3_128, xxh3_128_with_seed};
-
-/// The format version that is written.
-pub const FORMAT: u8 = 1;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_128_with_seed};
 
 pub const STAMP_BYTES: usize = 64;
 pub const MAGIC: [u8; 6] = *b"durans";
 
-/// The fields that are the same in every page. The page number and the check follow them.
+/// The fields that are the same in every page. The page number and the check follow them. Every
+/// format keeps those two, the magic, the version and the id where they are.
+pub(super) type Fields = [u8; CONSTANT_BYTES];
 const CONSTANT_BYTES: usize = 56;
 const VERSION_AT: usize = 6;
-const ID: Range<usize> = 7..23;
-const ORDERS_AT: usize = 23;
-const EXTENTS_AT: [usize; 2] = [24, 29];
-const LABEL_AT: usize = 34;
+pub(super) const ID: Range<usize> = 7..23;
 
 /// A stamp further than this, in bits, from the right one is not that one with a few flips. The
 /// ids of two segments alone differ in about 64.
 const NEAR: u32 = 24;
 
 /// The part of a stamp that belongs to the layer above.
-pub type LabelBytes = [u8; CONSTANT_BYTES - LABEL_AT];
+pub type LabelBytes = [u8; 22];
 
 /// The number of bits in which `a` and `b` differ.
 pub fn distance(a: &[u8], b: &[u8]) -> u32 {
@@ -38,6 +34,10 @@ pub struct RawStamp(pub [u8; STAMP_BYTES]);
 impl RawStamp {
     fn word(&self, at: usize) -> u32 {
         u32::from_le_bytes(self.0.as_chunks().0[at / 4])
+    }
+
+    fn fields(&self) -> &Fields {
+        &self.0.as_chunks().0[0]
     }
 
     /// The page that it claims to be.
@@ -97,6 +97,7 @@ impl RawStamp {
 /// What every page of one segment says about it.
 #[derive(Clone, Copy, Debug)]
 pub struct Stamp {
+    format: Format,
     layout: Layout,
     first: RawStamp,
     key: u64,
@@ -104,50 +105,34 @@ pub struct Stamp {
 
 impl Stamp {
     /// The stamp of a segment whose data pages have the digest `contents`.
-    pub fn new(layout: Layout, label: &LabelBytes, contents: Digest) -> Stamp {
+    pub fn new(format: Format, layout: Layout, label: &LabelBytes, contents: Digest) -> Stamp {
         let mut bytes = [0; STAMP_BYTES];
         bytes[..MAGIC.len()].copy_from_slice(&MAGIC);
-        bytes[VERSION_AT] = FORMAT;
-        for (region, extent) in layout.regions() {
-            let at = EXTENTS_AT[region as usize];
-            bytes[ORDERS_AT] |= extent.shape.log_q() << (4 * region as u8);
-            let packed = extent.shape.data() as u64 | extent.planes << 16;
-            bytes[at..at + 5].copy_from_slice(&packed.to_le_bytes()[..5]);
-        }
-        bytes[LABEL_AT..CONSTANT_BYTES].copy_from_slice(label);
-        bytes[ID].copy_from_slice(&contents.0.to_le_bytes());
-        let id = xxh3_128(&bytes[..CONSTANT_BYTES]);
-        bytes[ID].copy_from_slice(&id.to_le_bytes());
-        Stamp::assemble(layout, sealed(RawStamp(bytes)))
+        bytes[VERSION_AT] = format.version();
+        format.write(&mut bytes.as_chunks_mut().0[0], &layout, label, contents);
+        let raw = sealed(RawStamp(bytes));
+        debug_assert!(Stamp::parse(&raw).is_some_and(|it| it.layout.pages() == layout.pages()));
+        Stamp::assemble(format, layout, raw)
     }
 
-    fn assemble(layout: Layout, raw: RawStamp) -> Stamp {
-        Stamp { layout, first: raw.on_first_page(), key: xxh3_64(&raw.0[..CONSTANT_BYTES]) }
+    fn assemble(format: Format, layout: Layout, raw: RawStamp) -> Stamp {
+        Stamp { format, layout, first: raw.on_first_page(), key: xxh3_64(raw.fields()) }
     }
 
-    /// Reads a stamp, if it is sound, of this format, and describes a segment that can exist.
+    /// Reads a stamp, if it is sound, of a known format, and describes a segment that can exist.
     pub fn parse(raw: &RawStamp) -> Option<Stamp> {
-        if !raw.is_sound() || raw.version() != FORMAT {
-            return None;
-        }
-        let fields = |region: Region| {
-            let mut packed = [0; 8];
-            packed[..5].copy_from_slice(&raw.0[EXTENTS_AT[region as usize]..][..5]);
-            (raw.0[ORDERS_AT] >> (4 * region as u8) & 15, u64::from_le_bytes(packed))
-        };
-        let extent = |(log_q, packed): (u8, u64)| {
-            Some(Extent { shape: Shape::new(log_q, packed as u16 as usize)?, planes: packed >> 16 })
-        };
-        let records = match fields(Region::Records) {
-            (0, 0) => None,
-            fields => Some(extent(fields)?),
-        };
-        Some(Stamp::assemble(Layout::new(extent(fields(Region::Membership))?, records)?, *raw))
+        let format = Format::of_version(raw.version()).filter(|_| raw.is_sound())?;
+        Some(Stamp::assemble(format, format.read_layout(raw.fields())?, *raw))
     }
 
     /// The same, for the stamp at the head of `page`.
     pub fn of(page: &[u8]) -> Option<Stamp> {
         Stamp::parse(&RawStamp(*page.first_chunk()?))
+    }
+
+    /// The segment's format.
+    pub fn format(&self) -> Format {
+        self.format
     }
 
     /// The segment's geometry.
@@ -163,12 +148,12 @@ impl Stamp {
 
     /// The fields of the layer above.
     pub fn label(&self) -> &LabelBytes {
-        &self.first.0[LABEL_AT..].as_chunks().0[0]
+        self.format.label(self.first.fields())
     }
 
     /// Whether the segment's id is the one that `contents` gives.
     pub fn vouches_for(&self, contents: Digest) -> bool {
-        Stamp::new(self.layout, self.label(), contents).first == self.first
+        Stamp::new(self.format, self.layout, self.label(), contents).first == self.first
     }
 
     /// The address of the cell of `lane` in `page`.
@@ -216,14 +201,14 @@ pub fn sealed(mut raw: RawStamp) -> RawStamp {
     raw
 }
 
-/// A hash of a segment's data pages, which can be added in any order.
+/// A hash of pages, which can be added in any order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Digest(u128);
+pub struct Digest(pub(super) u128);
 
 impl Digest {
-    /// Adds the payload of the data page that is stored in `page`.
-    pub fn add(&mut self, page: Page, data: &[u8]) {
-        self.merge(Digest(xxh3_128_with_seed(data, page.0)));
+    /// The digest of one page, which holds `bytes`.
+    pub fn of(page: Page, bytes: &[u8]) -> Digest {
+        Digest(xxh3_128_with_seed(bytes, page.0))
     }
 
     /// Adds all the pages of `other`.

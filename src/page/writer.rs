@@ -5,8 +5,8 @@
 
 use super::stamp::{Digest, STAMP_BYTES};
 use super::workers::in_order;
+use super::{Format, Scratch, Stamp, Workspace};
 use super::{LANES, LabelBytes, Layout, PAGE_PAYLOAD, Page, PageBytes, PageSink, Point, Region};
-use super::{Scratch, Stamp, Workspace};
 use crate::code::{Isa, Plane, Role, Symbol, WIDE_BYTES, Wide};
 use crate::error::Result;
 use crate::media::PAGE_BYTES;
@@ -19,7 +19,7 @@ const PARITY_BYTES: usize = LANES * WIDE_BYTES;
 /// Fills a buffer with the payload of one data page of a region.
 pub type Contents<'a> = dyn Fn(Region, u64, &mut [u8; PAGE_PAYLOAD]) -> Result<()> + Sync + 'a;
 
-/// Writes the segment that holds `contents` to `sink`. `report` hears of bytes done, of a total.
+/// Writes the segment that holds `contents` to `sink`, in the newest format. `report` hears of bytes done, of a total.
 pub fn write_pages(
     layout: Layout,
     label: &LabelBytes,
@@ -28,7 +28,10 @@ pub fn write_pages(
     sink: &PageSink,
     report: &(dyn Fn(&str, u64, u64) -> Result<()> + Sync),
 ) -> Result<Stamp> {
-    let writer = Writer { stamp: Stamp::new(layout, label, digest(&layout, contents)?), contents };
+    let writer = Writer {
+        stamp: Stamp::new(Format::NEWEST, layout, label, digest(&layout, contents)?),
+        contents,
+    };
     let total = layout.pages() * PAGE_BYTES as u64;
     let mut parity = [0, 1].map(|_| workspace.scratch(PARITY_BYTES, 2));
     let mut done = 0;
@@ -71,7 +74,7 @@ fn digest(layout: &Layout, contents: &Contents) -> Result<Digest> {
             let mut data = [0; PAGE_PAYLOAD];
             (job * RUN..pages.min((job + 1) * RUN)).try_for_each(|number| {
                 contents(region, number, &mut data)?;
-                part.add(layout.data_page(region, number), &data);
+                part.merge(Format::NEWEST.digest(layout.data_page(region, number), &data));
                 Ok(())
             })
         };

@@ -1,12 +1,12 @@
 //! Writes a segment's pages, mended, to new files, and reads them back before they get their names.
 
-use super::reader::Contents;
+use super::contents::Contents;
 use super::{Progress, Report};
 use crate::error::{Error, IoContext, Result};
 use crate::media::{Access, FileSystem, PAGE_BYTES, Staged};
 use crate::page::{Digest, Goal, Page, PageState, Sources, Stamp, Volume};
 use crate::page::{keeps_sound_cells, scrub};
-use crate::shell;
+use crate::shared::shell;
 use parking_lot::Mutex;
 use std::io;
 use std::ops::Range;
@@ -194,6 +194,8 @@ impl File {
 
 fn digest_of(first: u64, pages: &[u8]) -> Digest {
     let mut digest = Digest::default();
-    (first..).zip(pages.chunks(PAGE_BYTES)).for_each(|(page, bytes)| digest.add(Page(page), bytes));
+    (first..)
+        .zip(pages.chunks(PAGE_BYTES))
+        .for_each(|(page, bytes)| digest.merge(Digest::of(Page(page), bytes)));
     digest
 }

@@ -4,7 +4,8 @@ use super::label::Label;
 use super::membership::{Blocks, Jury};
 use super::{Kind, Profile};
 use crate::media::PAGE_BYTES;
-use crate::page::{FORMAT, Layout, Region};
+use crate::page::{Format, Layout};
+use crate::segment::{MEMBERSHIP, RECORDS};
 
 /// The facts that every page of a segment states, and what follows from them.
 #[derive(Clone, Debug, PartialEq)]
@@ -52,7 +53,13 @@ pub struct Info {
 }
 
 impl Info {
-    pub(super) fn new(label: &Label, layout: &Layout, blocks: &Blocks, id: u128) -> Info {
+    pub(super) fn new(
+        format: Format,
+        label: &Label,
+        layout: &Layout,
+        blocks: &Blocks,
+        id: u128,
+    ) -> Info {
         let order = |region| {
             let extent = layout.extent(region);
             if extent.planes == 0 { 0 } else { extent.shape.q() as u32 }
@@ -62,7 +69,7 @@ impl Info {
         Info {
             kind: label.kind,
             profile: label.profile,
-            format: FORMAT.into(),
+            format: format.version().into(),
             id,
             seed: label.seed,
             keys: label.keys,
@@ -71,12 +78,12 @@ impl Info {
             error: blocks.error(),
             blocks: label.blocks.into(),
             bits_per_block: label.bits.into(),
-            membership_pages: layout.extent(Region::Membership).pages(),
-            membership_order: order(Region::Membership),
-            record_pages: layout.extent(Region::Records).pages(),
-            record_order: order(Region::Records),
+            membership_pages: layout.extent(MEMBERSHIP).pages(),
+            membership_order: order(MEMBERSHIP),
+            record_pages: layout.extent(RECORDS).pages(),
+            record_order: order(RECORDS),
             survives_pages: u64::from(weakest) + 1,
-            destroy_pages: u64::from(order(Region::Membership)) + 2,
+            destroy_pages: u64::from(order(MEMBERSHIP)) + 2,
             forge_pages: jury.forged_pages() + 1,
             paranoid_error: jury.error(),
         }

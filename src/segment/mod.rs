@@ -1,10 +1,11 @@
 //! A segment: one immutable file of membership blocks and, unless it is keyless, sorted records.
 //!
-//! Each part uses only those before it: `label` and `plan` (what a segment is), `membership` and
+//! Each module uses only those before it: `label` and `plan` (what a segment is), `membership` and
 //! `records` (the two regions), `reader` and `build`, and the public handles beside this file.
 //! Nothing here knows how a cell was recovered.
 
 mod build;
+mod contents;
 mod copies;
 mod handle;
 mod hash;
@@ -24,6 +25,7 @@ mod salvage;
 mod set;
 mod table;
 
+use crate::page::Region;
 pub use crate::page::{PageState, Progress, Report};
 pub use build::{Built, SetBuilder, SortedWriter, Sorter, TableBuilder};
 pub use handle::{Piece, Segment};
@@ -42,12 +44,18 @@ pub use salvage::{Salvage, Salvaged, salvage, salvage_in};
 pub use set::Set;
 pub use table::Table;
 
+/// The region that holds the membership blocks. A block stays within one plane, or a few.
+const MEMBERSHIP: Region = Region::Scattered;
+
+/// The region that holds the records and their index. A scan reads it in the order of the file.
+const RECORDS: Region = Region::Sequential;
+
 /// What a segment of `keys` keys, whose records come to `record_bytes`, would be like.
 pub fn planned(kind: Kind, keys: u64, record_bytes: u64, options: &BuildOptions) -> Option<Info> {
     let label = label::Label::new(kind, options.profile, 0, keys, records::cells_for(record_bytes));
     let (label, layout) = plan::plan(label, options.error_for(kind).ok()?).ok()?;
     let blocks = membership::Blocks::new(&label, &layout)?;
-    Some(Info::new(&label, &layout, &blocks, 0))
+    Some(Info::new(crate::page::Format::NEWEST, &label, &layout, &blocks, 0))
 }
 
 /// The data cells of the membership region that hold the bits of `key`, one for each block.

@@ -71,8 +71,7 @@ impl KeyRange {
 
     /// The keys that start with `prefix`.
     pub fn prefix(prefix: &[u8]) -> KeyRange {
-        let last = prefix.iter().rposition(|&byte| byte != 0xff);
-        let end = last.map(|last| [&prefix[..last], &[prefix[last] + 1]].concat());
+        let end = crate::shared::prefix_end(prefix);
         KeyRange { start: Included(prefix.to_vec()), end: end.map_or(Unbounded, Excluded) }
     }
 

@@ -1,43 +1,15 @@
 //! An open segment: its two regions, over one probe reader.
 
-use super::label::Label;
-use super::membership::{Blocks, Jury};
+use super::contents::Contents;
+use super::membership::Jury;
 use super::records::{Doubt, RecordRegion, Scan};
 use super::replacement::LastLook;
-use super::{Answer, Cursor, Direction, Found, Info, KeyHash, KeyRange, Kind, OpenOptions};
+use super::{Answer, Cursor, Direction, Found, Info, KeyHash, KeyRange, OpenOptions};
 use crate::error::{Error, Result, describe_key};
 use crate::media::Access;
-use crate::page::{ProbeReader, Region, Sources, Spot, Stamp, Volume};
+use crate::page::{Format, ProbeReader, Sources, Spot, Volume};
 use std::path::Path;
 use std::sync::Arc;
-
-/// What a stamp says, checked against itself.
-#[derive(Debug)]
-pub(super) struct Contents {
-    pub label: Label,
-    pub blocks: Blocks,
-    pub records: Option<RecordRegion>,
-}
-
-impl Contents {
-    pub fn of(stamp: &Stamp, path: &Path) -> Result<Contents> {
-        let (label, layout) = (Label::decode(stamp.label(), path)?, stamp.layout());
-        let records = RecordRegion::new(&label, layout);
-        let fits = match label.kind {
-            Kind::KeylessSet => layout.extent(Region::Records).planes == 0,
-            _ => records.is_some(),
-        };
-        let blocks = Blocks::new(&label, layout).filter(|_| fits).ok_or_else(|| {
-            let reason = "its stamps describe a segment that cannot exist".into();
-            Error::NotASegment { path: path.into(), reason }
-        })?;
-        Ok(Contents { label, blocks, records })
-    }
-
-    pub fn info(&self, stamp: &Stamp) -> Info {
-        Info::new(&self.label, stamp.layout(), &self.blocks, stamp.id())
-    }
-}
 
 /// A lookup whose first reads are under way.
 #[derive(Clone, Copy, Debug)]
@@ -93,6 +65,10 @@ impl Reader {
         self.contents.info(self.probes.volume().stamp())
     }
 
+    pub fn format(&self) -> Format {
+        self.probes.volume().stamp().format()
+    }
+
     pub(super) fn id(&self) -> u128 {
         self.probes.volume().stamp().id()
     }
@@ -122,8 +98,8 @@ impl Reader {
     #[inline(always)]
     pub fn aim(&self, hash: KeyHash, is_expected: bool) -> Aim {
         let (probes, Contents { label, blocks, records }) = (&self.probes, &self.contents);
-        // A table's blocks are only a filter, which saves a server no round trip.
-        let is_filtered = !(probes.is_remote() && label.kind.has_values());
+        // A table's blocks are only a filter, which is of no use if the index takes the same round.
+        let is_filtered = probes.reads_a_round() == 1 || !label.kind.has_values();
         let start = |spot: &Spot| probes.prefetch(spot);
         let first = is_filtered.then(|| blocks.locate(probes, hash, 0)).inspect(start);
         let home = records.as_ref().filter(|_| is_expected).map(|it| it.locate(probes, hash));

@@ -1,7 +1,7 @@
 //! Puts segments together again from pages that lie anywhere in a stream of bytes.
 
+use super::contents::Contents;
 use super::copies::Copies;
-use super::reader::Contents;
 use super::{Info, Kind, Progress, Report, Sorter};
 use crate::error::{IoContext, Result};
 use crate::media::{self, FileSystem, PAGE_BYTES, Source};

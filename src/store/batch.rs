@@ -68,10 +68,10 @@ impl Batch {
     /// Makes all the changes, or none: it fails if one of their keyspaces has been deleted.
     pub fn commit(self) -> Result<()> {
         for &keyspace in &self.keyspaces {
-            self.store.engine().version.load().tree(keyspace)?;
+            self.store.engine().versions.current.load().tree(keyspace)?;
         }
         match self.is_empty() {
-            true => self.store.engine().enter().map(drop),
+            true => self.store.engine().gate.enter().map(drop),
             false => self.store.engine().commit(self.changes.into()),
         }
     }

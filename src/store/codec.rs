@@ -1,12 +1,9 @@
 //! The numbers and byte strings of which commits and manifests are made.
 
-/// Appends `number` seven bits at a time, lowest first.
-pub fn put_number(out: &mut Vec<u8>, mut number: u64) {
-    while number >= 0x80 {
-        out.push(number as u8 | 0x80);
-        number >>= 7;
-    }
-    out.push(number as u8);
+use crate::varint;
+
+pub fn put_number(out: &mut Vec<u8>, number: u64) {
+    varint::write(number, |byte| out.push(byte));
 }
 
 /// Appends a length and then `bytes`.
@@ -21,16 +18,7 @@ pub struct Decoder<'a>(pub &'a [u8]);
 impl<'a> Decoder<'a> {
     #[inline]
     pub fn number(&mut self) -> Option<u64> {
-        let mut number = 0;
-        for shift in (0..64).step_by(7) {
-            let (&byte, rest) = self.0.split_first()?;
-            self.0 = rest;
-            number |= u64::from(byte & 0x7f).checked_mul(1 << shift)?;
-            if byte < 0x80 {
-                return Some(number);
-            }
-        }
-        None
+        varint::read(10, || self.0.split_off_first().copied())
     }
 
     /// A number that must be at most `most`.

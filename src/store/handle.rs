@@ -1,15 +1,13 @@
 //! [`Store`], the handle from which all others come.
 
 use super::engine::{Engine, Recovered};
-use super::tree::{DEFAULT_KEYSPACE, Waiver};
+use super::tree::{DEFAULT_KEYSPACE, DiscardPolicy};
 use super::{Batch, KeySet, Keyspace, Snapshot, Statistics, StoreOptions, StoreReport};
 use crate::error::{Error, Result};
 use crate::segment::Progress;
-use parking_lot::Mutex;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
-use std::thread::JoinHandle;
 
 /// A key-value store in a folder: named keyspaces of ordered byte strings.
 ///
@@ -34,21 +32,12 @@ use std::thread::JoinHandle;
 #[derive(Clone)]
 pub struct Store(Arc<Open>);
 
-/// Closes the store when the last handle goes. The threads hold only the engine.
-struct Open {
-    engine: Arc<Engine>,
-    threads: Mutex<Vec<JoinHandle<()>>>,
-}
-
-impl Open {
-    fn close(&self, tidy: bool) -> Result<()> {
-        self.engine.close(std::mem::take(&mut self.threads.lock()), tidy)
-    }
-}
+/// Closes the store when the last handle goes. The background threads hold only the engine.
+struct Open(Arc<Engine>);
 
 impl Drop for Open {
     fn drop(&mut self) {
-        if let Err(error) = self.close(true) {
+        if let Err(error) = self.0.close(true) {
             tracing::warn!(%error, "the store did not close cleanly; the next open will recover it");
         }
     }
@@ -77,20 +66,20 @@ impl Store {
         if !options.read_only
             && let Err(error) = engine.take_over()
         {
-            if engine.is_new() {
+            if engine.versions.is_new() {
                 return Err(error);
             }
             // A full disk must not keep reads from being served. The first write tries again.
             tracing::warn!(%error, "the store cannot take writes yet");
         }
-        let open = Open { engine, threads: Mutex::default() };
-        open.engine.start(&mut open.threads.lock())?;
+        let open = Open(engine);
+        open.0.start()?;
         Ok(Store(Arc::new(open)))
     }
 
     /// The store's folder, as it was named at the open.
     pub fn path(&self) -> &Path {
-        &self.engine().folder.path
+        &self.engine().gate.path
     }
 
     /// The keyspace of this name, of 1 to 255 bytes. It is made if need be, unless the store is
@@ -106,7 +95,7 @@ impl Store {
 
     /// The names of the keyspaces, oldest first.
     pub fn keyspace_names(&self) -> Vec<String> {
-        self.engine().version.load().trees.values().map(|tree| tree.name.to_string()).collect()
+        self.engine().versions.keyspace_names()
     }
 
     /// Deletes a keyspace with all its records, and says whether there was one. Its handles give
@@ -146,7 +135,7 @@ impl Store {
     /// Writes a snapshot to a new or empty folder, as a compacted store of its own. Writes go on
     /// meanwhile. Damage is not copied, and lost records make it fail.
     pub fn backup(&self, dest: impl AsRef<Path>, progress: &Progress) -> Result<()> {
-        self.engine().copy_to(dest.as_ref(), &Waiver::default(), progress).map(drop)
+        self.engine().copy_to(dest.as_ref(), &DiscardPolicy::default(), progress).map(drop)
     }
 
     /// Verifies every file against the disk, and mends what can be mended while reads and writes
@@ -163,13 +152,13 @@ impl Store {
     /// Puts everything in segments and unlocks the folder. Other handles can then still read, but
     /// not write. Dropping the last handle does the same, but cannot return an error.
     pub fn close(self) -> Result<()> {
-        self.0.close(true)
+        self.engine().close(true)
     }
 
     /// Stops as a killed process would, with nothing flushed or synced.
     #[doc(hidden)]
     pub fn abandon(self) {
-        let _ = self.0.close(false);
+        let _ = self.engine().close(false);
     }
 
     /// Gives every page of a log file's bytes the checksum of what it now holds.
@@ -180,7 +169,7 @@ impl Store {
 
     #[inline]
     pub(super) fn engine(&self) -> &Arc<Engine> {
-        &self.0.engine
+        &self.0.0
     }
 }
 

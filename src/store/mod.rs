@@ -3,7 +3,7 @@
 //!
 //! Each layer uses only those before it: `change` and `memtable` (writes in memory), `tree`
 //! (runs of segments, and reading across them), `disk` (the folder, the manifest and the log),
-//! `engine` (recovery, commits and upkeep), and the public handles beside this file.
+//! `engine` (recovery, commits and background work), and the public handles beside this file.
 
 mod batch;
 mod change;

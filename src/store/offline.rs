@@ -47,7 +47,7 @@ impl Store {
         options: &StoreOptions,
         progress: &Progress,
     ) -> Result<StoreReport> {
-        Ok(examine(path.as_ref(), &options.clone().read_only(true), progress)?.1.report)
+        Ok(open_and_verify(path.as_ref(), &options.clone().read_only(true), progress)?.1.report)
     }
 
     /// Mends all that can be mended, in place, and reports the damage that was found. A healthy
@@ -61,15 +61,15 @@ impl Store {
         progress: &Progress,
     ) -> Result<StoreReport> {
         let options = options.clone().read_only(false).create(false).threads(false);
-        let (engine, findings) = examine(path.as_ref(), &options, progress)?;
-        engine.mend(&findings)?;
+        let (engine, findings) = open_and_verify(path.as_ref(), &options, progress)?;
+        findings.repair(&engine)?;
         let has_cut_log = findings.report.losses.iter().any(|loss| loss.keyspace.is_none());
         if !has_cut_log || discard != Discard::Nothing {
             engine.take_over()?;
         }
         let discarded_older = match discard {
             Discard::Nothing => 0,
-            _ => engine.discard(&findings, discard, progress)?,
+            _ => findings.discard(&engine, discard, progress)?,
         };
         Ok(StoreReport { discarded_older, ..findings.report })
     }
@@ -84,21 +84,26 @@ impl Store {
         progress: &Progress,
     ) -> Result<StoreReport> {
         let (engine, findings) =
-            examine(path.as_ref(), &options.clone().read_only(true), progress)?;
+            open_and_verify(path.as_ref(), &options.clone().read_only(true), progress)?;
         if let (Some(loss), Discard::Nothing) = (findings.report.losses.first(), discard) {
             let what = format!("{}; a copy would have to discard them", loss.what());
             return Err(Error::unreadable(&loss.path, what));
         }
-        engine.read_through_shifts(&findings, progress)?;
-        let discarded_older = engine.copy_to(dest.as_ref(), &findings.waiver(discard), progress)?;
+        findings.read_through_shifts(&engine, progress)?;
+        let discarded_older =
+            engine.copy_to(dest.as_ref(), &findings.discard_policy(discard), progress)?;
         Ok(StoreReport { discarded_older, ..findings.report })
     }
 }
 
-fn examine(path: &Path, options: &StoreOptions, progress: &Progress) -> Result<(Engine, Findings)> {
+fn open_and_verify(
+    path: &Path,
+    options: &StoreOptions,
+    progress: &Progress,
+) -> Result<(Engine, Findings)> {
     let recovered = Recovered::load(path, options)?;
     let cut_logs = recovered.cut_logs.clone();
     let engine = recovered.into_engine(options);
-    let findings = engine.examine(&cut_logs, progress)?;
+    let findings = engine.verify(&cut_logs, progress)?;
     Ok((engine, findings))
 }

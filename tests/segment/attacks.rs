@@ -33,7 +33,7 @@ impl<'a> Forger<'a> {
     fn targets(&self, key: &[u8]) -> Vec<Target> {
         let segment = Segment::open(&self.sample.path).unwrap();
         let target = |cell: u64| {
-            let page = self.stamp.layout().data_page(Region::Membership, cell / LANES as u64);
+            let page = self.stamp.layout().data_page(Region::Scattered, cell / LANES as u64);
             let lane = cell as usize % LANES;
             let stored = &self.sample.bytes[self.stamp.address(page, lane).offset() as usize..];
             let pages = [page.0]

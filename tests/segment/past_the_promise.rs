@@ -68,7 +68,7 @@ fn membership_outlives_the_keys() {
 /// A table in which data page `number` of the record region is beyond recovery, and little else.
 fn without_data_page(sample: &Sample, number: u64) -> Vec<u8> {
     let layout = *Stamp::of(&sample.bytes).unwrap().layout();
-    let target = layout.data_page(Region::Records, number);
+    let target = layout.data_page(Region::Sequential, number);
     let is_parity = |&page: &Page| layout.data_number(layout.point_of(page)).is_none();
     let parity = (0..layout.pages()).map(Page).filter(is_parity);
     let pages: Vec<u64> = parity.chain([target]).map(|page| page.0).collect();
@@ -78,7 +78,8 @@ fn without_data_page(sample: &Sample, number: u64) -> Vec<u8> {
 #[test]
 fn a_lost_index_page_loses_no_record() {
     let sample = Sample::new(Kind::Table, 8_000);
-    let last = Stamp::of(&sample.bytes).unwrap().layout().extent(Region::Records).data_pages() - 1;
+    let last =
+        Stamp::of(&sample.bytes).unwrap().layout().extent(Region::Sequential).data_pages() - 1;
     let segment = sample.open(&without_data_page(&sample, last - 3));
     assert!(!segment.verify(&Progress::default()).unwrap().is_recoverable());
     let (damaged, healthy) =

@@ -31,8 +31,8 @@ fn encode(log_q: u8, data: u64) -> (Stamp, Vec<u8>) {
 fn assert_reads(stamp: Stamp, damaged: Vec<u8>, lane: usize) {
     let volume = Volume::of(Arc::new(MemorySource(damaged)), stamp, "memory".as_ref());
     let (probes, mut cell) = (ProbeReader::new(volume, 16 << 20), Wide::ZERO);
-    for page in 0..stamp.layout().extent(Region::Membership).data_pages() {
-        let spot = probes.locate(Region::Membership, page * LANES as u64 + lane as u64);
+    for page in 0..stamp.layout().extent(Region::Scattered).data_pages() {
+        let spot = probes.locate(Region::Scattered, page * LANES as u64 + lane as u64);
         assert!(probes.read(&spot, &mut cell), "page {page} of {:?}", stamp.layout());
         assert_eq!(payload(&cell)[..], contents(page)[lane * CELL_PAYLOAD..][..CELL_PAYLOAD]);
     }

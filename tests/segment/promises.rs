@@ -78,7 +78,7 @@ impl Trials {
     /// A data page, and one page on each of 16 of its lines.
     fn attack(&mut self) {
         let layout = *Stamp::of(&self.sample.bytes).unwrap().layout();
-        let region = layout.regions().last().map_or(Region::Membership, |(region, _)| region);
+        let region = layout.regions().last().map_or(Region::Scattered, |(region, _)| region);
         let Page(target) = layout.data_page(region, 0);
         let lines = Segment::open(&self.sample.path).unwrap().lines_through(target);
         let mut pages = vec![target];

@@ -38,8 +38,8 @@ fn sound_cells_that_a_forger_has_outvoted_are_kept() {
     let stamp = Stamp::of(&sample.bytes).unwrap();
     let (layout, mut bytes) = (stamp.layout(), sample.bytes.clone());
     // Flip one bit of a data cell, and of the parity that goes with it: a word of the code.
-    let plane = durans::internals::Plane::new(layout.extent(Region::Records).shape);
-    let victim = layout.data_page(Region::Records, 0);
+    let plane = durans::internals::Plane::new(layout.extent(Region::Sequential).shape);
+    let victim = layout.data_page(Region::Sequential, 0);
     let (point, address) = (layout.point_of(victim), stamp.address(victim, 0));
     let mut page: [u8; PAGE] = *bytes[victim.0 as usize * PAGE..].first_chunk().unwrap();
     let truth = address.take(&page);

@@ -2,7 +2,7 @@
 //! first, and while one is sure to work, no other is given.
 
 use crate::output::map::PAGE_BYTES;
-use crate::shell::{sources, unused_name, word};
+use crate::shared::shell::{sources, unused_name, word};
 use crate::target::Place;
 use durans::report::{FileState, PageState, Piece, Report, StoreReport};
 use durans::{Segment, Store};

@@ -8,8 +8,8 @@ mod input;
 mod loss;
 mod output;
 mod overwrite;
-#[path = "../../shell.rs"]
-mod shell;
+#[path = "../../shared/mod.rs"]
+mod shared;
 mod status;
 mod target;
 

@@ -12,7 +12,7 @@ use super::{Page, Spot, Stamp};
 use crate::code::{Symbol, Trust, Wide};
 use crate::error::{Error, Result};
 use crate::media::{Mapping, PAGE_BYTES, Source};
-use crate::shell;
+use crate::shared::shell;
 use part::Fault;
 use std::io::ErrorKind;
 use std::ops::Range;

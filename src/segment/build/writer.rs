@@ -6,12 +6,13 @@
 
 use crate::error::{Error, IoContext, Result};
 use crate::media::{Access, PAGE_BYTES, Staged, pages_of_memory};
-use crate::page::{CELL_PAYLOAD, Goal, LANES, Layout, PAGE_PAYLOAD, Page, Region, Scratch, Stamp};
+use crate::page::{CELL_PAYLOAD, Goal, LANES, Layout, PAGE_PAYLOAD, Page, Scratch, Stamp};
 use crate::page::{Volume, Workspace, both, scrub, write_pages};
+use crate::segment::MEMBERSHIP;
+use crate::segment::contents::Contents;
 use crate::segment::copies::miswritten;
 use crate::segment::label::Label;
 use crate::segment::membership::Blocks;
-use crate::segment::reader::Contents;
 use crate::segment::records::{IndexFiller, Packer, RecordRegion, compare};
 use crate::segment::{BuildOptions, Info, KeyHash, Kind, Progress, plan};
 use parking_lot::Mutex;
@@ -121,7 +122,7 @@ impl SortedWriter {
 impl Site {
     fn fill_blocks(&self, list: &Scratch, label: &Label, layout: &Layout) -> Result<Scratch> {
         let blocks = Blocks::new(label, layout).ok_or_else(unplanned)?;
-        let cells = 0..layout.extent(Region::Membership).data_pages() * LANES as u64;
+        let cells = 0..layout.extent(MEMBERSHIP).data_pages() * LANES as u64;
         let mut out = self.workspace.scratch(PAGE_PAYLOAD, 0);
         let at_once = (self.workspace.memory / 32 / size_of::<KeyHash>()) as u64;
         self.in_windows(cells.clone(), &mut out, |window, first| {

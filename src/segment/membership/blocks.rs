@@ -2,8 +2,9 @@
 
 use super::bound::{block_error, power};
 use crate::code::{mix, scale};
-use crate::page::{CELL_PAYLOAD, LANES, Layout, Region};
+use crate::page::{CELL_PAYLOAD, LANES, Layout};
 use crate::segment::KeyHash;
+use crate::segment::MEMBERSHIP;
 use crate::segment::label::Label;
 use std::ops::Range;
 
@@ -42,7 +43,7 @@ pub struct Place {
 impl Blocks {
     /// The geometry, unless the label does not fit the layout.
     pub fn new(label: &Label, layout: &Layout) -> Option<Blocks> {
-        let extent = layout.extent(Region::Membership);
+        let extent = layout.extent(MEMBERSHIP);
         let (count, bits) = (usize::from(label.blocks), usize::from(label.bits));
         if !(1..=MOST_BLOCKS).contains(&count) || !(1..=MOST_BITS).contains(&bits) {
             return None;

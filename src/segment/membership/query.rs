@@ -3,18 +3,16 @@
 use super::bound::power;
 use super::{Answer, Blocks, MOST_BLOCKS};
 use crate::code::{Isa, Symbol, Wide};
-use crate::page::{ProbeReader, Region, Spot, overlap, payload};
+use crate::page::{ProbeReader, Spot, overlap, payload};
 use crate::segment::KeyHash;
+use crate::segment::MEMBERSHIP;
 use std::ops::Range;
-
-/// About as many requests as a server is sent at a time.
-const ONE_ROUND: usize = 64;
 
 impl Blocks {
     /// The key's cell in `block`.
     #[inline(always)]
     pub fn locate(&self, probes: &ProbeReader, hash: KeyHash, block: usize) -> Spot {
-        probes.locate(Region::Membership, self.place(hash, block).cell)
+        probes.locate(MEMBERSHIP, self.place(hash, block).cell)
     }
 
     /// Whether the key passes `block`, if its cell there, at `spot`, needs no decoding.
@@ -46,8 +44,8 @@ impl Blocks {
     /// `No`, or `Likely` with the error of the blocks that can be read, or `Unknown`.
     pub fn query(&self, probes: &ProbeReader, hash: KeyHash) -> Answer {
         let mut damaged = [None; MOST_BLOCKS];
-        // The first block rules out most non-members, but is not worth a round trip of its own.
-        let alone = usize::from(!probes.is_remote());
+        // The first block rules out most non-members, so it goes alone, unless more reads are free.
+        let alone = usize::from(probes.reads_a_round() == 1);
         for blocks in [0..alone, alone..self.count()] {
             let mut spots = [None; MOST_BLOCKS];
             blocks.clone().for_each(|block| spots[block] = Some(self.locate(probes, hash, block)));
@@ -89,9 +87,9 @@ impl Blocks {
     ) {
         let mut passed = Vec::with_capacity(open.len());
         for block in blocks.clone() {
-            if probes.is_remote() {
+            if probes.reads_a_round() > 1 {
                 // For a few keys, the cells that turn out needless cost less than more rounds.
-                let is_few = open.len() * (blocks.end - block) <= ONE_ROUND;
+                let is_few = open.len() * (blocks.end - block) <= probes.reads_a_round();
                 let ahead = block..if is_few { blocks.end } else { block + 1 };
                 let spots =
                     |block| open.iter().map(move |&key| self.locate(probes, hashes[key], block));

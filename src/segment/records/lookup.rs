@@ -3,7 +3,8 @@
 use super::stream::{Lost, Stream};
 use super::{Index, RecordRegion, Scan};
 use crate::code::{Symbol, Wide};
-use crate::page::{ProbeReader, Region, Spot, overlap, payload};
+use crate::page::{ProbeReader, Spot, overlap, payload};
+use crate::segment::RECORDS;
 use crate::segment::{Direction, KeyHash, KeyRange};
 use std::cmp::Ordering;
 
@@ -40,7 +41,7 @@ impl RecordRegion {
     /// The first bucket of the key.
     #[inline(always)]
     pub fn locate(&self, probes: &ProbeReader, hash: KeyHash) -> Spot {
-        probes.locate(Region::Records, self.index.home(hash))
+        probes.locate(RECORDS, self.index.home(hash))
     }
 
     /// Looks a key up by the index, from its bucket `home`. Its value, if it has one and one
@@ -57,7 +58,7 @@ impl RecordRegion {
         let chain = self.index.chain(hash);
         for number in chain.clone() {
             if number > chain.start {
-                spot = probes.locate_next(Region::Records, &spot, number);
+                spot = probes.locate_next(RECORDS, &spot, number);
             }
             if !probes.read(&spot, &mut bucket) {
                 break;
@@ -81,10 +82,10 @@ impl RecordRegion {
     /// a value most often runs.
     #[inline(always)]
     fn approach(&self, probes: &ProbeReader, cell: u64) -> Option<Spot> {
-        let spot = (cell < self.cells).then(|| probes.locate(Region::Records, cell))?;
+        let spot = (cell < self.cells).then(|| probes.locate(RECORDS, cell))?;
         probes.prefetch(&spot);
-        if self.has_values && !probes.is_remote() {
-            probes.prefetch(&probes.locate_next(Region::Records, &spot, cell + 1));
+        if self.has_values {
+            probes.prefetch_if_cheap(|| probes.locate_next(RECORDS, &spot, cell + 1));
         }
         Some(spot)
     }
@@ -126,7 +127,7 @@ impl RecordRegion {
         keys: &[(KeyHash, &[u8])],
         mut each: impl FnMut(usize, Option<Found>, &mut Vec<u8>),
     ) {
-        if probes.is_remote() {
+        if probes.reads_a_round() > 1 {
             self.announce(probes, keys);
         }
         let homes = keys.iter().map(|&(hash, _)| {
@@ -162,7 +163,7 @@ impl RecordRegion {
         }
     }
 
-    /// Asks a server for the buckets of all of `keys` in one round, and their records in a second.
+    /// Prefetches the buckets of all of `keys` in one round, and their records in a second.
     #[cold]
     fn announce(&self, probes: &ProbeReader, keys: &[(KeyHash, &[u8])]) {
         probes.prefetch_all(keys.iter().map(|&(hash, _)| self.locate(probes, hash)));

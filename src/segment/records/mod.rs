@@ -17,7 +17,8 @@ pub use scan::Scan;
 pub use stream::compare;
 
 use super::label::Label;
-use crate::page::{CELL_PAYLOAD, LANES, Layout, Region};
+use crate::page::{CELL_PAYLOAD, LANES, Layout};
+use crate::segment::RECORDS;
 
 /// The bytes of the stream in one cell, after the byte that says where its first record starts.
 const STREAM_BYTES: usize = CELL_PAYLOAD - 1;
@@ -39,7 +40,7 @@ pub struct RecordRegion {
 impl RecordRegion {
     /// The geometry, unless the label does not fit the layout.
     pub fn new(label: &Label, layout: &Layout) -> Option<RecordRegion> {
-        let all = layout.extent(Region::Records).data_pages() * LANES as u64;
+        let all = layout.extent(RECORDS).data_pages() * LANES as u64;
         let index = Index::new(label.record_cells..all).filter(|_| label.record_cells > 0)?;
         Some(RecordRegion { cells: label.record_cells, has_values: label.kind.has_values(), index })
     }

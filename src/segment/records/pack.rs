@@ -3,6 +3,7 @@
 use super::STREAM_BYTES;
 use crate::error::Result;
 use crate::page::{CELL_PAYLOAD, Scratch};
+use crate::varint;
 
 #[derive(Debug)]
 pub struct Packer {
@@ -24,12 +25,8 @@ impl Packer {
     pub fn push(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<u64> {
         let (mut head, mut used) = ([0; 10], 0);
         let value_len = value.map_or(0, |value| value.len() + 1);
-        for mut number in [key.len() + 1, value_len].into_iter().take(1 + self.has_values as usize)
-        {
-            while number >= 0x80 {
-                (head[used], used, number) = (number as u8 | 0x80, used + 1, number >> 7);
-            }
-            (head[used], used) = (number as u8, used + 1);
+        for number in [key.len() + 1, value_len].into_iter().take(1 + self.has_values as usize) {
+            varint::write(number as u64, |byte| (head[used], used) = (byte, used + 1));
         }
         let (first, value) = (self.number, value.unwrap_or_default());
         let mut left = used + key.len() + value.len();

@@ -3,7 +3,9 @@
 use super::{RecordRegion, STREAM_BYTES};
 use crate::code::{Symbol, Wide};
 use crate::error::{MAX_KEY_LEN, MAX_VALUE_LEN};
-use crate::page::{CELL_PAYLOAD, LANES, PAGE_PAYLOAD, Page, ProbeReader, Region, Spot};
+use crate::page::{CELL_PAYLOAD, LANES, PAGE_PAYLOAD, Page, ProbeReader, Spot};
+use crate::segment::RECORDS;
+use crate::varint;
 use std::cmp::Ordering;
 
 /// The cell that the stream is in cannot be read, or holds nonsense.
@@ -38,13 +40,13 @@ impl<'a> Stream<'a> {
 
     /// The same, for any cell of the stream.
     pub fn at(probes: &'a ProbeReader, region: &'a RecordRegion, number: u64) -> Self {
-        Stream::new(probes, region, number, probes.locate(Region::Records, number))
+        Stream::new(probes, region, number, probes.locate(RECORDS, number))
     }
 
     /// Makes the stream bring the next page into the processor's cache while it reads this one.
     pub fn look_ahead(&mut self) {
         let next = (self.number + LANES as u64).min(self.region.cells - 1);
-        self.ahead = Some(self.probes.locate(Region::Records, next).page());
+        self.ahead = Some(self.probes.locate(RECORDS, next).page());
     }
 
     /// Goes to the first record that starts in the cell. If none does, gives a number of cells,
@@ -81,8 +83,8 @@ impl<'a> Stream<'a> {
             return Err(Lost);
         }
         self.spot = match number - self.number {
-            1 => self.probes.locate_next(Region::Records, &self.spot, number),
-            _ => self.probes.locate(Region::Records, number),
+            1 => self.probes.locate_next(RECORDS, &self.spot, number),
+            _ => self.probes.locate(RECORDS, number),
         };
         (self.number, self.at) = (number, 1 + (self.at - 1) % STREAM_BYTES);
         if self.ahead.is_some() && number.is_multiple_of(LANES as u64) {
@@ -94,19 +96,18 @@ impl<'a> Stream<'a> {
 
     #[inline(always)]
     fn number(&mut self) -> Result<usize, Lost> {
-        let mut number = 0u64;
-        for shift in (0..35).step_by(7) {
-            if self.at >= CELL_PAYLOAD {
-                self.catch_up()?;
-            }
-            let byte = self.cell.0[self.at];
-            self.at += 1;
-            number |= u64::from(byte & 0x7f) << shift;
-            if byte < 0x80 {
-                return usize::try_from(number).map_err(|_| Lost);
-            }
-        }
-        Err(Lost)
+        let number = varint::read(
+            5,
+            #[inline(always)]
+            || {
+                if self.at >= CELL_PAYLOAD {
+                    self.catch_up().ok()?;
+                }
+                self.at += 1;
+                Some(self.cell.0[self.at - 1])
+            },
+        );
+        number.and_then(|number| usize::try_from(number).ok()).ok_or(Lost)
     }
 
     /// Reads the head of a record, or `None` at the end of the stream.
@@ -132,7 +133,7 @@ impl<'a> Stream<'a> {
 
     /// The next bytes of a field that has `left` to go: one or more, all in one cell.
     #[inline(always)]
-    fn part(&mut self, left: usize) -> Result<&[u8], Lost> {
+    fn next_bytes(&mut self, left: usize) -> Result<&[u8], Lost> {
         if self.at >= CELL_PAYLOAD {
             self.catch_up()?;
             // Records that overlap could make a scan read the same cells over and over.
@@ -149,42 +150,35 @@ impl<'a> Stream<'a> {
     #[inline(always)]
     pub fn take(&mut self, mut len: usize, out: &mut Vec<u8>) -> Result<(), Lost> {
         out.reserve(len);
-        if len > PAGE_PAYLOAD && self.probes.is_remote() {
-            return self.take_from_afar(len, out);
-        }
+        let reads_ahead = len > PAGE_PAYLOAD && self.probes.reads_a_round() > 1;
         while len > 0 {
-            let part = self.part(len)?;
-            out.extend_from_slice(part);
-            len -= part.len();
+            let rest = if reads_ahead { len - self.read_ahead(len) } else { 0 };
+            while len > rest {
+                let bytes = self.next_bytes(len)?;
+                out.extend_from_slice(bytes);
+                len -= bytes.len();
+            }
         }
         Ok(())
     }
 
-    /// The same, with a stretch of pages asked for at a time.
+    /// Prefetches as much of the next `len` bytes as is sure to stay cached, and says how much.
     #[cold]
-    fn take_from_afar(&mut self, mut len: usize, out: &mut Vec<u8>) -> Result<(), Lost> {
-        while len > 0 {
-            let stretch = len.min(4 << 20);
-            let last = self.number + ((self.at + stretch - 2) / STREAM_BYTES) as u64;
-            self.probes.read_ahead(self.position()..self.region.cells.min(last + 1));
-            let rest = len - stretch;
-            while len > rest {
-                let part = self.part(len)?;
-                out.extend_from_slice(part);
-                len -= part.len();
-            }
-        }
-        Ok(())
+    fn read_ahead(&self, len: usize) -> usize {
+        let len = len.min(4 << 20);
+        let last = self.number + ((self.at + len - 2) / STREAM_BYTES) as u64;
+        self.probes.read_ahead(self.position()..self.region.cells.min(last + 1));
+        len
     }
 
     /// Passes over the next `len` bytes, and compares them with `key`.
     #[inline(always)]
     pub fn compare(&mut self, mut len: usize, mut key: &[u8]) -> Result<Ordering, Lost> {
         while len > 0 {
-            let part = self.part(len)?;
-            let (now, later) = key.split_at(part.len().min(key.len()));
-            let order = compare(part, now);
-            (len, key) = (len - part.len(), later);
+            let bytes = self.next_bytes(len)?;
+            let (now, later) = key.split_at(bytes.len().min(key.len()));
+            let order = compare(bytes, now);
+            (len, key) = (len - bytes.len(), later);
             if order.is_ne() {
                 self.skip(len);
                 return Ok(order);

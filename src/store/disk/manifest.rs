@@ -11,8 +11,18 @@ use crate::store::tree::{DEFAULT_KEYSPACE, FileId, Part, Run, Tree, Trees};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-/// The version of the manifest and of the logs that it names.
-pub const FORMAT: u64 = 1;
+/// The version of a manifest and of the logs that it names. Each segment has a format of its own.
+#[derive(Clone, Copy, PartialEq)]
+pub enum StoreFormat {
+    V1 = 1,
+}
+
+/// Why a record is not a manifest that can be used.
+pub enum Undecodable {
+    Malformed,
+    /// It states this version.
+    Newer(u64),
+}
 
 /// The longest name of a keyspace, in bytes.
 pub const MAX_NAME_LEN: usize = 255;
@@ -29,6 +39,7 @@ pub struct LogEntry {
 
 #[derive(Clone)]
 pub struct Manifest {
+    pub format: StoreFormat,
     pub store_id: u64,
     pub generation: u64,
     pub seed: u64,
@@ -44,6 +55,7 @@ impl Manifest {
     /// That of an empty store, before it is first written.
     pub fn new(seed: Option<u64>, profile: Profile) -> Manifest {
         Manifest {
+            format: StoreFormat::V1,
             store_id: seed.map_or_else(rand::random, mix),
             generation: 0,
             seed: seed.unwrap_or_else(rand::random),
@@ -59,6 +71,13 @@ impl Manifest {
         self.trees.values().flat_map(Tree::parts)
     }
 
+    /// Makes `run` a tree's newest, unless the keyspace has been deleted.
+    pub fn put_on_top(&mut self, keyspace: KeyspaceId, run: Option<Run>) {
+        if let (Some(tree), Some(run)) = (self.trees.get_mut(&keyspace), run) {
+            tree.runs.insert(0, run);
+        }
+    }
+
     pub fn files(&self) -> impl Iterator<Item = FileName> {
         let logs = self.logs.iter().map(|log| FileName::Log(log.file));
         logs.chain(self.parts().map(|part| FileName::Segment(part.file)))
@@ -68,7 +87,7 @@ impl Manifest {
         let mut bytes = Vec::new();
         let out = &mut bytes;
         let put_all = |out: &mut Vec<u8>, all: &[u64]| all.iter().for_each(|&n| put_number(out, n));
-        put_all(out, &[FORMAT, self.store_id, self.generation, self.seed]);
+        put_all(out, &[self.format as u64, self.store_id, self.generation, self.seed]);
         put_string(out, self.profile.to_string().as_bytes());
         put_all(out, &[self.next_file, self.next_keyspace.into(), self.logs.len() as u64]);
         for log in &self.logs {
@@ -94,9 +113,19 @@ impl Manifest {
         bytes
     }
 
-    /// Reads what follows the format number. No segment is opened.
-    pub fn decode(input: &mut Decoder, folder: &Folder) -> Option<Manifest> {
+    /// Reads a manifest of any known format. No segment is opened.
+    pub fn decode(record: &[u8], folder: &Folder) -> Result<Manifest, Undecodable> {
+        let input = &mut Decoder(record);
+        match input.number() {
+            None | Some(0) => Err(Undecodable::Malformed),
+            Some(1) => Manifest::decode_v1(input, folder).ok_or(Undecodable::Malformed),
+            Some(newer) => Err(Undecodable::Newer(newer)),
+        }
+    }
+
+    fn decode_v1(input: &mut Decoder, folder: &Folder) -> Option<Manifest> {
         let manifest = Manifest {
+            format: StoreFormat::V1,
             store_id: input.number()?,
             generation: input.number_up_to(MOST)?,
             seed: input.number()?,

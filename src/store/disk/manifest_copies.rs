@@ -7,13 +7,12 @@
 //! Where the file system can no longer replace a copy, the next spare name takes its place.
 
 use super::folder::as_loss;
-use super::manifest::FORMAT;
+use super::manifest::Undecodable;
 use super::strays::rebuild_advice;
 use super::{FileName, Folder, Listing, MANIFESTS, Manifest, log};
 use crate::error::{Error, MAX_VALUE_LEN, Result};
 use crate::segment::{BuildOptions, Found, KeyHash, Kind, Profile, Reader, SortedWriter};
-use crate::shell;
-use crate::store::codec::Decoder;
+use crate::shared::shell;
 use std::path::Path;
 use std::time::Duration;
 
@@ -42,24 +41,24 @@ impl Slot {
 }
 
 /// What the copies say.
-pub struct Copies {
+pub struct ManifestCopies {
     /// The newest that can be read.
     pub manifest: Manifest,
     /// The oldest generation that can be read in the slots.
-    pub settled: u64,
+    pub durable_generation: u64,
     pub slots: Vec<Slot>,
     /// Names that the file system can neither read nor replace, and that a spare has made up for.
     pub stuck: Vec<&'static str>,
 }
 
-impl Copies {
+impl ManifestCopies {
     /// Those of a store that has yet to be written.
-    pub fn unwritten(manifest: Manifest) -> Copies {
-        Copies { manifest, settled: 0, slots: Vec::new(), stuck: Vec::new() }
+    pub fn unwritten(manifest: Manifest) -> ManifestCopies {
+        ManifestCopies { manifest, durable_generation: 0, slots: Vec::new(), stuck: Vec::new() }
     }
 
     /// Reads every copy. `listing` must have been taken before this call.
-    pub fn read(folder: &Folder, listing: &Listing) -> Result<Copies> {
+    pub fn read(folder: &Folder, listing: &Listing) -> Result<ManifestCopies> {
         let spares = MANIFESTS[2..].iter().filter(|name| listing.manifests.contains(name));
         let (mut found, mut failure) = (Vec::new(), None);
         for &name in MANIFESTS[..2].iter().chain(spares) {
@@ -97,32 +96,35 @@ impl Copies {
             }
             Err(why) => SlotState::Faulty(why.clone()),
         };
-        let (mut slots, mut stuck, mut settled) = (Vec::new(), Vec::new(), manifest.generation);
+        let (mut slots, mut stuck, mut durable_generation) =
+            (Vec::new(), Vec::new(), manifest.generation);
         for (place, (name, copy)) in found.iter().enumerate() {
             let has_spare = slots.len() + (found.len() - place) > 2;
             if has_spare && copy.is_err() && folder.is_stuck(&folder.path.join(name)) {
                 stuck.push(*name);
             } else if slots.len() < 2 {
-                settled = copy.iter().map(|(copy, _)| copy.generation).fold(settled, u64::min);
+                durable_generation =
+                    copy.iter().map(|(copy, _)| copy.generation).fold(durable_generation, u64::min);
                 slots.push(Slot { name, state: state(name, copy) });
             }
         }
-        Ok(Copies { manifest: manifest.clone(), settled, slots, stuck })
+        Ok(ManifestCopies { manifest: manifest.clone(), durable_generation, slots, stuck })
     }
 
     /// The same, as the folder is now.
-    pub fn read_afresh(folder: &Folder) -> Result<Copies> {
-        Copies::read(folder, &folder.list()?)
+    pub fn read_afresh(folder: &Folder) -> Result<ManifestCopies> {
+        ManifestCopies::read(folder, &folder.list()?)
     }
 
     /// Whether the older copy soon catches up, as it does if a writer was between the two.
-    pub fn settles_soon(&self, folder: &Folder) -> bool {
+    pub fn catches_up_soon(&self, folder: &Folder) -> bool {
         let generation = self.manifest.generation;
-        self.settled < generation
+        self.durable_generation < generation
             && self.slots.iter().any(|slot| slot.fault().is_some())
             && (0..11).any(|doublings| {
                 std::thread::sleep(Duration::from_millis(1 << doublings));
-                Copies::read_afresh(folder).is_ok_and(|now| now.settled >= generation)
+                ManifestCopies::read_afresh(folder)
+                    .is_ok_and(|now| now.durable_generation >= generation)
             })
     }
 
@@ -132,9 +134,7 @@ impl Copies {
         let options = BuildOptions::new().file_system(folder.fs.clone());
         let options = options.profile(Profile::Armored).seed(manifest.seed);
         let record = manifest.encode();
-        let mut input = Decoder(&record);
-        let read_back = input.number().and_then(|_format| Manifest::decode(&mut input, folder));
-        if read_back.is_none() || record.len() > MAX_VALUE_LEN {
+        if Manifest::decode(&record, folder).is_err() || record.len() > MAX_VALUE_LEN {
             let reason = "the new manifest could not be read again; back up to a new store";
             return Err(Error::NotWritable { path: folder.path.clone(), reason: reason.into() });
         }
@@ -224,15 +224,11 @@ fn read_copy(folder: &Folder, path: &Path) -> Result<(Manifest, bool)> {
     {
         return Err(malformed());
     }
-    let mut input = Decoder(&record);
-    match input.number().ok_or_else(malformed)? {
-        FORMAT => {
-            let manifest = Manifest::decode(&mut input, folder).ok_or_else(malformed)?;
-            Ok((manifest, reader.has_met_damage()))
-        }
-        0 => Err(malformed()),
-        newer => {
-            Err(Error::NewerFormat { path: path.to_owned(), format: format!("store {newer}") })
+    match Manifest::decode(&record, folder) {
+        Ok(manifest) => Ok((manifest, reader.has_met_damage())),
+        Err(Undecodable::Malformed) => Err(malformed()),
+        Err(Undecodable::Newer(version)) => {
+            Err(Error::NewerFormat { path: path.to_owned(), format: format!("store {version}") })
         }
     }
 }

@@ -7,7 +7,7 @@ use super::manifest_copies::is_newer;
 use super::{FileName, Folder, Listing, Manifest, log};
 use crate::error::{Error, Result};
 use crate::segment::{Kind, Reader};
-use crate::shell;
+use crate::shared::shell;
 use std::collections::BTreeSet;
 use std::path::Path;
 

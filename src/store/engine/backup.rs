@@ -5,72 +5,79 @@
 //! a marker keeps the folder from being taken for a new store.
 
 use super::Engine;
-use super::flush::put_on_top;
 use super::progress::Meter;
 use crate::error::{Error, IoContext, Result};
 use crate::media::{Staged, is_url};
 use crate::segment::Progress;
-use crate::store::disk::{Copies, Folder, MANIFESTS, Manifest, RunWriter, UNFINISHED};
-use crate::store::tree::{self, FileId, Tree, Waiver};
+use crate::store::disk::{Folder, MANIFESTS, Manifest, ManifestCopies, RunWriter, UNFINISHED};
+use crate::store::tree::{self, DiscardPolicy, FileId, Tree};
 use std::path::Path;
 
-impl Engine {
-    /// Writes the store as it is now to `dest`, and gives the number of older values discarded.
-    pub fn copy_to(&self, dest: &Path, waiver: &Waiver, progress: &Progress) -> Result<u64> {
-        let folder = self.options.folder(dest, true)?;
-        // A bucket has no locks.
-        let lock = folder.lock();
-        if let Err(error @ Error::Locked { .. }) = lock {
-            return Err(error);
-        }
-        prepare(&folder)?;
-        let copied = self.write_copy(&folder, waiver, progress);
-        // After a failure the marker stays only if something else does.
-        if !is_url(dest) && (copied.is_ok() || folder.list().is_ok_and(|left| !left.is_store())) {
-            folder.remove_name(UNFINISHED);
-        }
-        copied
+/// See [`Engine::copy_to`].
+pub fn copy(
+    engine: &Engine,
+    dest: &Path,
+    policy: &DiscardPolicy,
+    progress: &Progress,
+) -> Result<u64> {
+    let folder = engine.options.folder(dest, true)?;
+    // A bucket has no locks.
+    let lock = folder.lock();
+    if let Err(error @ Error::Locked { .. }) = lock {
+        return Err(error);
     }
-
-    fn write_copy(&self, folder: &Folder, waiver: &Waiver, progress: &Progress) -> Result<u64> {
-        let version = self.version.load_full();
-        let view = version.view();
-        let memory = version.active.bytes() as u64
-            + version.frozen.as_ref().map_or(0, |frozen| frozen.memtable.bytes() as u64);
-        let total = version.trees.values().map(|tree| tree::raw_bytes(&tree.runs));
-        let total = total.fold(memory, u64::saturating_add);
-        let mut meter = Meter::new(self, progress, "copying", total).outlasting_close();
-        let mut manifest = Manifest::new(self.options.seed, self.profile);
-        manifest.generation = 1;
-        manifest.next_keyspace = version.trees.keys().fold(1, |next, id| next.max(id.0 + 1));
-        // The copy has a seed of its own, by which its segments are told from the original's.
-        let build = self.build.clone().file_system(folder.fs.clone()).seed(manifest.seed);
-        let next_file = std::cell::Cell::new(manifest.next_file);
-        let (mut new_runs, mut held_back) = (Vec::new(), 0);
-        for (&keyspace, tree) in version.trees.iter() {
-            let name = || FileId { number: next_file.replace(next_file.get() + 1), generation: 0 };
-            let segment_bytes = self.segment_bytes(tree::raw_bytes(&tree.runs));
-            let mut writer = RunWriter::new(folder, build.clone(), segment_bytes, true, name)
-                .overlapping(self.options.threads);
-            let mut records = view.merge(keyspace)?;
-            records.apply(waiver.discard);
-            writer.copy(&mut records, false, |hole| waiver.pass(hole), |bytes| meter.add(bytes))?;
-            held_back += records.held_back();
-            let new_run = writer.finish()?;
-            manifest.trees.insert(keyspace, Tree::new(&tree.name));
-            put_on_top(&mut manifest, keyspace, new_run.run());
-            new_runs.push(new_run);
-        }
-        manifest.next_file = next_file.get();
-
-        let written = Copies::write(folder, &manifest);
-        let is_withdrawn =
-            || MANIFESTS.iter().all(|name| folder.remove_name(name)) && folder.sync().is_ok();
-        if written.is_ok() || !is_withdrawn() {
-            new_runs.into_iter().for_each(|run| drop(run.keep()));
-        }
-        written.map(|_| held_back)
+    prepare(&folder)?;
+    let copied = write_copy(engine, &folder, policy, progress);
+    // After a failure the marker stays only if something else does.
+    if !is_url(dest) && (copied.is_ok() || folder.list().is_ok_and(|left| !left.is_store())) {
+        folder.remove_name(UNFINISHED);
     }
+    copied
+}
+
+fn write_copy(
+    Engine { options, gate, versions, .. }: &Engine,
+    folder: &Folder,
+    policy: &DiscardPolicy,
+    progress: &Progress,
+) -> Result<u64> {
+    let version = versions.current.load_full();
+    let view = version.view();
+    let memory = version.active.bytes() as u64
+        + version.frozen.as_ref().map_or(0, |frozen| frozen.memtable.bytes() as u64);
+    let total = version.trees.values().map(|tree| tree::raw_bytes(&tree.runs));
+    let total = total.fold(memory, u64::saturating_add);
+    let mut meter = Meter::new(gate, progress, "copying", total).outlasting_close();
+    let mut manifest = Manifest::new(options.seed, versions.profile);
+    manifest.generation = 1;
+    manifest.next_keyspace = version.trees.keys().fold(1, |next, id| next.max(id.0 + 1));
+    // The copy has a seed of its own, by which its segments are told from the original's.
+    let build = versions.build.clone().file_system(folder.fs.clone()).seed(manifest.seed);
+    let next_file = std::cell::Cell::new(manifest.next_file);
+    let (mut new_runs, mut held_back) = (Vec::new(), 0);
+    for (&keyspace, tree) in version.trees.iter() {
+        let name = || FileId { number: next_file.replace(next_file.get() + 1), generation: 0 };
+        let segment_bytes = versions.segment_bytes(tree::raw_bytes(&tree.runs));
+        let mut writer = RunWriter::new(folder, build.clone(), segment_bytes, true, name)
+            .overlapping(options.threads);
+        let mut records = view.merge(keyspace)?;
+        records.apply(policy.discard);
+        writer.copy(&mut records, false, |hole| policy.allow(hole), |bytes| meter.add(bytes))?;
+        held_back += records.held_back();
+        let new_run = writer.finish()?;
+        manifest.trees.insert(keyspace, Tree::new(&tree.name));
+        manifest.put_on_top(keyspace, new_run.run());
+        new_runs.push(new_run);
+    }
+    manifest.next_file = next_file.get();
+
+    let written = ManifestCopies::write(folder, &manifest);
+    let is_withdrawn =
+        || MANIFESTS.iter().all(|name| folder.remove_name(name)) && folder.sync().is_ok();
+    if written.is_ok() || !is_withdrawn() {
+        new_runs.into_iter().for_each(|run| drop(run.keep()));
+    }
+    written.map(|_| held_back)
 }
 
 /// Refuses a folder that is in use, clears away a copy that was cut short, and marks the folder.

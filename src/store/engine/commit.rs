@@ -1,161 +1,204 @@
-//! The write path: commits are grouped, logged, and then shown.
+//! The commit path: commits are grouped, appended to the log, synced, and then put in the memtable.
 
-use super::Engine;
+use super::background::Background;
+use super::counters::Counters;
+use super::versions::VersionSet;
 use crate::code::mix;
 use crate::error::Result;
+use crate::store::StoreOptions;
 use crate::store::change::Commit;
 use crate::store::disk::log::{self, LogWriter};
 use crate::store::disk::{FileName, LogEntry};
-use parking_lot::{Condvar, Mutex};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
 
 /// However small the memtable, a log may grow to this size.
 const LEAST_LOG_BYTES: u64 = 1 << 20;
 
-#[derive(Default)]
-pub struct Writer {
-    /// The log that takes commits. The first commit after an open or a freeze starts one.
-    pub log: Option<LogWriter>,
-    /// The log before it, if the manifest has yet to be told its final length.
-    pub sealed: Option<LogEntry>,
-    /// The memtables hold commits whose log cannot be trusted: it has failed, or it was replayed,
-    /// perhaps from pages that never reached the disk. They must be in segments before another
-    /// commit is taken.
-    pub must_flush: bool,
+pub struct CommitPath {
+    queue: Mutex<Queue>,
+    leader_left: Condvar,
+    writer: Mutex<Writer>,
 }
 
-/// Commits that wait for a turn. One thread leads at a time, and writes all that have gathered.
+/// Group commit: one thread is the leader at a time, and writes all the commits that are waiting.
 #[derive(Default)]
-pub struct Queue {
-    line: Mutex<Line>,
-    turn: Condvar,
-}
-
-#[derive(Default)]
-struct Line {
+struct Queue {
     next_ticket: u64,
     waiting: Vec<(u64, Commit)>,
+    /// The tickets of commits that a leader has written for other threads.
     done: BTreeSet<u64>,
     has_leader: bool,
 }
 
-impl Engine {
-    /// Makes a commit durable, unless the store is buffered, and then visible.
+/// The log, and the sole right to add to the memtable.
+pub struct Writer {
+    options: StoreOptions,
+    versions: Arc<VersionSet>,
+    background: Arc<Background>,
+    counters: Arc<Counters>,
+    /// The log that takes commits. The first commit after an open or a freeze starts one.
+    log: Option<LogWriter>,
+    /// The log before it, if the manifest has yet to be told its final length.
+    sealed: Option<LogEntry>,
+    /// The memtables hold commits whose log cannot be trusted: it has failed, or it was replayed,
+    /// perhaps from pages that never reached the disk. They must be in segments before another
+    /// commit is taken.
+    must_flush: bool,
+}
+
+impl CommitPath {
+    pub fn new(
+        options: &StoreOptions,
+        versions: &Arc<VersionSet>,
+        background: &Arc<Background>,
+        counters: &Arc<Counters>,
+        must_flush: bool,
+    ) -> CommitPath {
+        let writer = Writer {
+            options: options.clone(),
+            versions: versions.clone(),
+            background: background.clone(),
+            counters: counters.clone(),
+            log: None,
+            sealed: None,
+            must_flush,
+        };
+        CommitPath { queue: Mutex::default(), leader_left: Condvar::new(), writer: writer.into() }
+    }
+
+    /// No commit is made while the guard lives.
+    pub fn writer(&self) -> MutexGuard<'_, Writer> {
+        self.writer.lock()
+    }
+
     pub fn commit(&self, commit: Commit) -> Result<()> {
-        let _open = self.enter()?;
-        let mut line = self.queue.line.lock();
-        let ticket = line.next_ticket;
-        line.next_ticket += 1;
-        line.waiting.push((ticket, commit));
-        while line.has_leader {
-            self.queue.turn.wait(&mut line);
-            if line.done.remove(&ticket) {
+        let mut queue = self.queue.lock();
+        let ticket = queue.next_ticket;
+        queue.next_ticket += 1;
+        queue.waiting.push((ticket, commit));
+        while queue.has_leader {
+            self.leader_left.wait(&mut queue);
+            if queue.done.remove(&ticket) {
                 return Ok(());
             }
         }
-        line.has_leader = true;
-        let mut group = std::mem::take(&mut line.waiting);
-        drop(line);
+        queue.has_leader = true;
+        debug_assert!(queue.waiting.iter().any(|&(other, _)| other == ticket));
+        let mut group = std::mem::take(&mut queue.waiting);
+        drop(queue);
 
         // A panic must not leave the others waiting for a leader that is gone.
-        let written = catch_unwind(AssertUnwindSafe(|| self.write(&group)));
+        let written = catch_unwind(AssertUnwindSafe(|| self.writer().write(&group)));
         group.retain(|&(other, _)| other != ticket);
-        let mut line = self.queue.line.lock();
+        let mut queue = self.queue.lock();
         match written {
-            Ok(Ok(())) => line.done.extend(group.iter().map(|&(other, _)| other)),
+            Ok(Ok(())) => queue.done.extend(group.iter().map(|&(other, _)| other)),
             // Each of the others tries again, and gets an outcome of its own.
-            _ => line.waiting.append(&mut group),
+            _ => queue.waiting.append(&mut group),
         }
-        line.has_leader = false;
-        self.queue.turn.notify_all();
-        drop(line);
+        queue.has_leader = false;
+        self.leader_left.notify_all();
+        drop(queue);
         written.unwrap_or_else(|panic| resume_unwind(panic))
     }
+}
 
-    fn write(&self, group: &[(u64, Commit)]) -> Result<()> {
-        let mut writer = self.writer.lock();
-        let log = self.prepare(&mut writer)?;
-        let appended = log.append(group.iter().map(|(_, commit)| &**commit));
-        appended.inspect_err(|_| writer.give_up_log())?;
+impl Writer {
+    fn write(&mut self, group: &[(u64, Commit)]) -> Result<()> {
+        let appended = self.make_room()?.append(group.iter().map(|(_, commit)| &**commit));
+        appended.inspect_err(|_| self.give_up_log())?;
         if !self.options.buffered {
-            self.sync_log(&mut writer)?;
+            self.sync()?;
         }
-        let memtable = self.version.load().active.clone();
+        let memtable = self.versions.current.load().active.clone();
         group.iter().for_each(|(_, commit)| memtable.apply(commit));
         self.counters.commits.add(group.len() as u64);
         Ok(())
     }
 
     /// Makes room for a commit, and gives the log that it goes to.
-    fn prepare<'a>(&self, writer: &'a mut Writer) -> Result<&'a mut LogWriter> {
-        if writer.must_flush {
-            self.flush_all(writer)?;
+    fn make_room(&mut self) -> Result<&mut LogWriter> {
+        if self.must_flush {
+            self.flush_all()?;
         }
-        let (most, bytes) = (self.options.memtable_bytes, self.version.load().active.bytes());
+        let (most, bytes) =
+            (self.options.memtable_bytes, self.versions.current.load().active.bytes());
         let is_long = |log: &LogWriter| log.bytes() >= LEAST_LOG_BYTES.max(most as u64);
-        if bytes >= most || writer.log.as_ref().is_some_and(is_long) {
-            self.rotate(writer)?;
+        if bytes >= most || self.log.as_ref().is_some_and(is_long) {
+            self.rotate()?;
         }
-        if writer.log.is_some() {
-            self.settle()?;
-        }
-        let log = match writer.log.take() {
+        // After a failed edit the copies may disagree on the keyspaces that the commit is to.
+        self.versions.rewrite_if_dirty()?;
+        let log = match self.log.take() {
             Some(log) => log,
-            None => self.start_log(&mut writer.sealed)?,
+            None => self.start_log()?,
         };
-        Ok(writer.log.insert(log))
+        debug_assert!(!self.must_flush, "a commit must not follow ones that may be lost");
+        Ok(self.log.insert(log))
     }
 
-    /// Sends the memtable off to be flushed. This is where writers wait for the work behind them.
-    fn rotate(&self, writer: &mut Writer) -> Result<()> {
-        if self.version.load().frozen.is_some() {
-            self.counters.stalls.add(1);
-            self.flush_frozen()?;
-        }
-        self.shed_runs()?;
+    /// Sends the memtable off to be flushed. This is where writers wait for background work.
+    fn rotate(&mut self) -> Result<()> {
+        self.background.catch_up()?;
         // Otherwise a power cut could keep commits of the next log, and lose earlier ones.
-        self.sync_log(writer)?;
-        writer.sealed = writer.log.take().map(|log| log.entry()).or(writer.sealed);
-        self.freeze();
-        self.wake();
+        self.sync()?;
+        self.sealed = self.log.take().map(|log| log.entry()).or(self.sealed);
+        self.versions.freeze();
+        self.background.wake();
         Ok(())
     }
 
     /// Makes a log that the manifest names, so that its loss cannot go unnoticed.
-    fn start_log(&self, sealed: &mut Option<LogEntry>) -> Result<LogWriter> {
-        self.settle()?;
-        let file = self.new_file(FileName::Log);
+    fn start_log(&mut self) -> Result<LogWriter> {
+        let (versions, sealed) = (&self.versions, self.sealed);
+        let file = versions.new_file(FileName::Log);
         let random = self.options.seed.map_or_else(rand::random, |it| mix(it ^ mix(file.number)));
-        let entry = LogEntry { file, salt: log::salt(self.version.load().seed, random), synced: 0 };
-        let log = LogWriter::create(&self.folder, entry)?;
-        self.edit(|manifest| {
+        let salt = log::salt(versions.current.load().seed, random);
+        let log = LogWriter::create(&versions.folder, LogEntry { file, salt, synced: 0 })?;
+        versions.edit(|manifest| {
             for log in &mut manifest.logs {
                 *log = sealed.filter(|sealed| sealed.file == log.file).unwrap_or(*log);
             }
-            manifest.logs.push(entry);
+            manifest.logs.push(log.entry());
         })?;
-        *sealed = None;
+        self.sealed = None;
         Ok(log)
     }
 
     /// Makes every commit so far durable.
-    pub fn sync(&self) -> Result<()> {
-        let _open = self.enter()?;
-        self.sync_log(&mut self.writer.lock())
-    }
-
-    pub(super) fn sync_log(&self, writer: &mut Writer) -> Result<()> {
-        let Some(log) = &mut writer.log else {
-            return if writer.must_flush { self.flush_all(writer) } else { Ok(()) };
+    pub fn sync(&mut self) -> Result<()> {
+        let Some(log) = &mut self.log else {
+            return if self.must_flush { self.flush_all() } else { Ok(()) };
         };
-        let synced = log.sync().inspect_err(|_| writer.give_up_log())?;
+        let synced = log.sync().inspect_err(|_| self.give_up_log())?;
         self.counters.log_syncs.add(synced.into());
         Ok(())
     }
-}
 
-impl Writer {
+    /// Puts both memtables in segments, and deletes the logs.
+    pub fn flush_all(&mut self) -> Result<()> {
+        let log = self.log.take();
+        self.must_flush = true;
+        let flushed = self.background.flush_frozen().and_then(|()| {
+            let has_logs = !self.versions.manifest().logs.is_empty();
+            if has_logs || self.versions.current.load().active.len() > 0 {
+                self.versions.freeze();
+            }
+            self.background.flush_frozen()
+        });
+        match (&flushed, log) {
+            (Ok(()), _) => (self.sealed, self.must_flush) = (None, false),
+            // With no room for a segment, the log may still make buffered commits durable.
+            (Err(_), Some(mut log)) => drop(log.sync()),
+            (Err(_), None) => {}
+        }
+        flushed
+    }
+
+    /// After a failed write or sync, nobody knows what the file holds, so it is never used again.
     fn give_up_log(&mut self) {
         (self.log, self.must_flush) = (None, true);
     }

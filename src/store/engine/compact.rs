@@ -4,83 +4,118 @@
 //! membership blocks, and the runs on either side are merged among themselves. So a loss never
 //! becomes an absence, and if the file is put back, nothing has been lost at all.
 
-use super::Engine;
-use super::claims::Claim;
+use super::counters::Counters;
+use super::gate::Gate;
 use super::progress::Meter;
+use super::reserve::{Reservation, Reserved};
+use super::versions::VersionSet;
 use crate::error::{Error, Result};
+use crate::page::Format;
 use crate::segment::{Direction, KeyRange, Progress};
-use crate::store::Discard;
-use crate::store::disk::NewRun;
-use crate::store::tree::{self, FileId, Hole, MOST_RUNS, Merge, Part, STALL_RUNS, Waiver};
+use crate::store::change::KeyspaceId;
+use crate::store::tree::{
+    self, DiscardPolicy, Hole, MOST_RUNS, Merge, Part, Run, STALL_RUNS, Tree,
+};
+use crate::store::{Discard, StoreOptions};
 use std::ops::Range;
+use std::sync::Arc;
+
+pub struct Compactor {
+    options: StoreOptions,
+    gate: Arc<Gate>,
+    versions: Arc<VersionSet>,
+    counters: Arc<Counters>,
+    reserved: Reserved,
+}
 
 /// How a merge ended, if it did not fail.
 pub enum Merged {
     /// With this many older values discarded.
     Done(u64),
-    /// Nothing changed, since the run at this place in the claim has lost records.
-    Barred(usize, Error),
+    /// Nothing changed, since the run at this place in the reservation has lost records.
+    Blocked(usize, Error),
 }
 
-impl Engine {
+impl Compactor {
+    pub(super) fn new(
+        options: &StoreOptions,
+        gate: &Arc<Gate>,
+        versions: &Arc<VersionSet>,
+        counters: &Arc<Counters>,
+    ) -> Compactor {
+        let (gate, versions, counters) = (gate.clone(), versions.clone(), counters.clone());
+        Compactor { options: options.clone(), gate, versions, counters, reserved: <_>::default() }
+    }
+
+    /// Reserves a merge that is due and that `is_wanted`, in the tree with the most runs first.
+    fn reserve_due(&self, is_wanted: impl Fn(&Tree, &[Run]) -> bool) -> Option<Reservation<'_>> {
+        let least_bytes = self.options.memtable_bytes as u64 / 256;
+        self.options
+            .auto_compact
+            .then(|| self.reserved.due(&self.versions, least_bytes, is_wanted))?
+    }
+
+    /// Waits until it can reserve all of a tree, unless the keyspace is gone.
+    pub(super) fn reserve_tree(&self, keyspace: KeyspaceId) -> Option<Reservation<'_>> {
+        self.reserved.tree(&self.versions, keyspace)
+    }
+
     /// Does one merge that is due, and says whether there was one.
     pub(super) fn merge_due(&self) -> Result<bool> {
-        let Some(claim) = self.claim_due(|_, _| self.options.auto_compact) else {
+        let Some(inputs) = self.reserve_due(|_, _| true) else {
             return Ok(false);
         };
-        self.merge_quietly(&claim, false).map(|()| true)
+        self.merge_quietly(&inputs, false).map(|()| true)
     }
 
     /// Does the merges that are due and are quick, or that cannot be put off. A process that opens
     /// the store for one write never leaves time for those of the background.
     pub(super) fn merge_before_closing(&self) -> Result<()> {
         let quick = 2 * self.options.memtable_bytes as u64;
-        while let Some(claim) = self.claim_due(|tree, runs| {
-            self.options.auto_compact
-                && (tree.runs.len() > MOST_RUNS || tree::raw_bytes(runs) <= quick)
-        }) {
-            self.merge_quietly(&claim, true)?;
+        while let Some(inputs) = self
+            .reserve_due(|tree, runs| tree.runs.len() > MOST_RUNS || tree::raw_bytes(runs) <= quick)
+        {
+            self.merge_quietly(&inputs, true)?;
         }
         Ok(())
     }
 
     /// Back-pressure: merges, or waits for merges, while a tree has too many runs.
-    pub(super) fn shed_runs(&self) -> Result<()> {
-        let is_crowded =
-            || self.version.load().trees.values().any(|tree| tree.runs.len() >= STALL_RUNS);
+    pub(super) fn stall_writes(&self) -> Result<()> {
+        let is_crowded = || {
+            self.versions.current.load().trees.values().any(|tree| tree.runs.len() >= STALL_RUNS)
+        };
         while self.options.auto_compact
             && is_crowded()
-            && (self.merge_due()? || self.await_release())
+            && (self.merge_due()? || self.reserved.wait_for_release())
         {
             self.counters.stalls.add(1);
         }
         Ok(())
     }
 
-    fn merge_quietly(&self, claim: &Claim, outlasts_close: bool) -> Result<()> {
+    fn merge_quietly(&self, inputs: &Reservation, outlasts_close: bool) -> Result<()> {
         let silent = Progress::default();
-        let meter = Meter::new(self, &silent, "compacting", 0);
+        let meter = Meter::new(&self.gate, &silent, "compacting", 0);
         let mut meter = if outlasts_close { meter.outlasting_close() } else { meter };
-        self.merge(claim, 0..claim.runs.len(), &Waiver::default(), &mut meter).map(drop)
+        self.merge(inputs, 0..inputs.runs.len(), &DiscardPolicy::default(), &mut meter).map(drop)
     }
 
     /// Makes each keyspace one clean run, or as few as its losses allow.
-    pub fn compact(&self, progress: &Progress) -> Result<()> {
-        let _open = self.enter()?;
-        self.flush_all(&mut self.writer.lock())?;
-        let trees = self.version.load().trees.clone();
+    pub(super) fn compact_all(&self, progress: &Progress) -> Result<()> {
+        let trees = self.versions.current.load().trees.clone();
         let total =
             trees.values().map(|tree| tree::raw_bytes(&tree.runs)).fold(0, u64::saturating_add);
         let keyspaces: Vec<_> = trees.keys().copied().collect();
         drop(trees);
-        let (mut meter, mut loss) = (Meter::new(self, progress, "compacting", total), None);
-        for claim in keyspaces.into_iter().filter_map(|keyspace| self.claim_tree(keyspace)) {
-            let mut spans = Vec::from_iter(Some(0..claim.runs.len()));
+        let (mut meter, mut loss) = (Meter::new(&self.gate, progress, "compacting", total), None);
+        for inputs in keyspaces.into_iter().filter_map(|keyspace| self.reserve_tree(keyspace)) {
+            let mut spans = Vec::from_iter(Some(0..inputs.runs.len()));
             while let Some(span) = spans.pop() {
                 if !span.is_empty()
-                    && !self.is_compact(&claim, &span)
-                    && let Merged::Barred(place, error) =
-                        self.merge(&claim, span.clone(), &Waiver::default(), &mut meter)?
+                    && !self.is_compact(&inputs, &span)
+                    && let Merged::Blocked(place, error) =
+                        self.merge(&inputs, span.clone(), &DiscardPolicy::default(), &mut meter)?
                 {
                     spans.extend([span.start..place, place + 1..span.end]);
                     loss = Some(error);
@@ -91,50 +126,51 @@ impl Engine {
     }
 
     /// Whether rewriting these runs would gain nothing.
-    fn is_compact(&self, claim: &Claim, span: &Range<usize>) -> bool {
-        let (is_bottom, profile) = (span.end == claim.runs.len(), self.profile);
+    fn is_compact(&self, inputs: &Reservation, span: &Range<usize>) -> bool {
+        let (is_bottom, profile) = (span.end == inputs.runs.len(), self.versions.profile);
         let is_clean = |part: &Part| {
             (part.tombstones == 0 || !is_bottom)
                 && !part.has_gap
                 && part.reader.as_ref().is_ok_and(|reader| {
-                    reader.info().profile == profile
+                    (reader.info().profile, reader.format()) == (profile, Format::NEWEST)
                         && reader
                             .verify(&Progress::default())
                             .is_ok_and(|report| report.is_healthy())
                 })
         };
-        matches!(&claim.runs[span.clone()], [run] if run.parts().iter().all(is_clean))
+        matches!(&inputs.runs[span.clone()], [run] if run.parts().iter().all(is_clean))
     }
 
-    /// Replaces some of a claim's runs with one.
+    /// Replaces some of the reserved runs with one.
     pub(super) fn merge(
         &self,
-        claim: &Claim,
+        inputs: &Reservation,
         span: Range<usize>,
-        waiver: &Waiver,
+        policy: &DiscardPolicy,
         meter: &mut Meter,
     ) -> Result<Merged> {
-        let (runs, discard) = (&claim.runs[span.clone()], waiver.discard);
-        let barred = |part: &Part, error| {
+        let (runs, discard) = (&inputs.runs[span.clone()], policy.discard);
+        let blocked = |part: &Part, error| {
             let place = runs.iter().take_while(|run| !run.holds(part.file)).count();
-            Merged::Barred(span.start + place, error)
+            Merged::Blocked(span.start + place, error)
         };
         for part in runs.iter().flat_map(|run| run.parts()) {
             if let (Err(error), Discard::Nothing) = (part.reader(), discard) {
-                return Ok(barred(part, error));
+                return Ok(blocked(part, error));
             }
         }
-        self.settle()?;
-        let seed = self.version.load().seed;
+        self.versions.rewrite_if_dirty()?;
+        let seed = self.versions.current.load().seed;
         let mut records = Merge::new(Vec::new(), runs, &KeyRange::all(), Direction::Forward, seed);
         records.apply(discard);
-        let overlaps = self.options.threads && claim.is_asked_for;
-        let mut writer = self.run_writer(tree::raw_bytes(runs), true).overlapping(overlaps);
-        let keep_tombstones = !(claim.is_bottom && span.end == claim.runs.len());
+        let overlaps = self.options.threads && inputs.is_manual;
+        let mut writer =
+            self.versions.run_writer(tree::raw_bytes(runs), true).overlapping(overlaps);
+        let keep_tombstones = !(inputs.is_bottom && span.end == inputs.runs.len());
         let mut holed = None;
         let on_hole = |hole: Hole| {
             holed = Some(hole.part.clone());
-            waiver.pass(hole)
+            policy.allow(hole)
         };
         let copied = writer.copy(&mut records, keep_tombstones, on_hole, |bytes| meter.add(bytes));
         match (copied, holed) {
@@ -142,43 +178,31 @@ impl Engine {
                 drop(writer);
                 tracing::error!(%error, "compaction will go round a segment with lost records");
                 if !part.has_gap {
-                    self.replace_part(
-                        claim,
-                        None,
-                        part.file,
-                        Part { has_gap: true, ..part.clone() },
-                    )?;
+                    let marked = Part { has_gap: true, ..part.clone() };
+                    self.versions.replace_part(inputs.keyspace, part.file, marked, None)?;
                 }
-                return Ok(barred(&part, error));
+                return Ok(blocked(&part, error));
             }
             (copied, _) => copied?,
         }
 
         let new_run = writer.finish()?.open()?;
         let merged = new_run.run();
-        self.edit_with([new_run], |manifest| {
-            if let Some(tree) = manifest.trees.get_mut(&claim.keyspace) {
+        self.versions.edit_with([new_run], |manifest| {
+            if let Some(tree) = manifest.trees.get_mut(&inputs.keyspace) {
                 let start = tree.runs.iter().take_while(|run| run.id() != runs[0].id()).count();
+                debug_assert!(
+                    tree.runs[start..]
+                        .iter()
+                        .map(Run::id)
+                        .take(runs.len())
+                        .eq(runs.iter().map(Run::id))
+                );
                 tree.runs.splice(start..start + runs.len(), merged);
             }
         })?;
         self.counters.compactions.add(1);
-        tracing::debug!(store = %self.folder.path.display(), runs = runs.len(), "compacted");
+        tracing::debug!(store = %self.gate.path.display(), runs = runs.len(), "compacted");
         Ok(Merged::Done(records.held_back()))
-    }
-
-    /// Puts `part` in the place of the one in `file`. If it is a new file, it is that of `new_run`.
-    pub(super) fn replace_part(
-        &self,
-        claim: &Claim,
-        new_run: Option<NewRun>,
-        file: FileId,
-        part: Part,
-    ) -> Result<()> {
-        self.edit_with(new_run, |manifest| {
-            if let Some(tree) = manifest.trees.get_mut(&claim.keyspace) {
-                tree.replace_part(file, &part);
-            }
-        })
     }
 }

@@ -1,155 +1,272 @@
-//! An open store: its state, and the work that changes it.
+//! An open store. [`Engine`] holds its parts, and does the operations that need several of them.
 //!
-//! Reads load the current [`Version`] and take no lock. Everything else takes locks in this order:
-//! `gate`, `writer`, a claim on runs or `flushing`, `catalog`.
+//! | Part | Owns |
+//! |---|---|
+//! | [`Gate`] | The folder's lock, and whether the store still takes writes |
+//! | [`VersionSet`] | The current version, the manifest, and the numbering and deletion of files |
+//! | [`Compactor`] | The runs that are being merged |
+//! | [`Background`] | The flush and compaction threads, and their last failures |
+//! | [`CommitPath`] | The queue of commits, and the log |
+//!
+//! Each part uses only those above it.
+//!
+//! # Lock order
+//!
+//! A read loads the current version, and takes no lock. Everything else takes locks in this order:
+//!
+//! 1. the gate, for reading (only closing takes it for writing);
+//! 2. the commit path's writer;
+//! 3. a reservation of runs, or the background's flush lock;
+//! 4. the version set's manifest.
+//!
+//! Every other lock is held briefly, and no further lock is taken under it.
 
+mod background;
 mod backup;
-mod catalog;
-mod claims;
 mod commit;
 mod compact;
-mod examine;
-mod flush;
+mod counters;
+mod gate;
 mod progress;
 mod recover;
-mod scrub;
-mod upkeep;
+mod repair;
+mod reserve;
+mod verify;
+mod versions;
 
-pub use examine::Findings;
 pub use recover::Recovered;
+pub use verify::Findings;
 
-use super::StoreOptions;
-use super::disk::{FileName, Folder, RunWriter};
-use super::tree::{FileId, Version};
+use super::change::{Commit, KeyspaceId};
+use super::disk::MAX_NAME_LEN;
+use super::memtable::Memtable;
+use super::tree::{DEFAULT_KEYSPACE, DiscardPolicy, FileId, Tree};
+use super::{StoreOptions, StoreReport};
 use crate::error::{Error, Result};
-use crate::media::{Lock, Process};
-use crate::segment::{BuildOptions, Profile};
-use arc_swap::ArcSwap;
-use catalog::{Catalog, Notices};
-use claims::Claims;
-use commit::{Queue, Writer};
-use parking_lot::{Mutex, RwLock, RwLockReadGuard};
+use crate::segment::{Progress, Sorter};
+use background::Background;
+use commit::CommitPath;
+use compact::Compactor;
+use counters::Counters;
+use gate::Gate;
+use progress::Meter;
+use std::collections::BTreeMap;
+use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use upkeep::Signal;
-
-/// A large run has about this many segments, however large it is, which bounds the open files.
-const SEGMENTS_A_RUN: u64 = 32;
+use versions::VersionSet;
 
 pub struct Engine {
-    pub folder: Folder,
     pub options: StoreOptions,
-    pub version: ArcSwap<Version>,
-    pub counters: Counters,
-    /// The profile of new segments.
-    pub profile: Profile,
-    /// The process that opened the store. A forked child may only read it.
-    process: Process,
-    /// The folder's lock, until the store is closed.
-    lock: Mutex<Option<Lock>>,
-    /// Whether it takes writes. Work that writes holds this for reading, so closing waits for it.
-    gate: RwLock<bool>,
-    /// What is known to be wrong with the folder. It has its own lock, which is never held long.
-    notices: Mutex<Notices>,
-    queue: Queue,
-    writer: Mutex<Writer>,
-    flushing: Mutex<()>,
-    claims: Claims,
-    catalog: Mutex<Catalog>,
-    /// Whether the manifest on disk may differ from the catalog's.
-    is_unsettled: AtomicBool,
-    /// A generation that both copies of the manifest have reached.
-    settled: AtomicU64,
-    next_file: AtomicU64,
-    build: BuildOptions,
-    signal: Arc<Signal>,
-    /// How each kind of background work last failed, until it next succeeds.
-    failures: Mutex<[Option<String>; 3]>,
-}
-
-/// What has happened since the store was opened.
-#[derive(Default)]
-pub struct Counters {
-    pub commits: Counter,
-    pub log_syncs: Counter,
-    pub flushes: Counter,
-    pub ingestions: Counter,
-    pub compactions: Counter,
-    pub stalls: Counter,
-    pub scrubs: Counter,
-    pub scrubbed_bytes: Counter,
-    pub mended_files: Counter,
-}
-
-#[derive(Default)]
-pub struct Counter(AtomicU64);
-
-impl Counter {
-    fn add(&self, count: u64) {
-        self.0.fetch_add(count, Ordering::Relaxed);
-    }
-
-    pub fn get(&self) -> u64 {
-        self.0.load(Ordering::Relaxed)
-    }
+    pub counters: Arc<Counters>,
+    pub gate: Arc<Gate>,
+    pub versions: Arc<VersionSet>,
+    pub compactor: Arc<Compactor>,
+    pub background: Arc<Background>,
+    commits: CommitPath,
 }
 
 impl Engine {
-    /// Admits work that writes, and keeps the store open until the guard is dropped.
-    pub fn enter(&self) -> Result<RwLockReadGuard<'_, bool>> {
-        self.check_running()?;
-        Some(self.gate.read_recursive()).filter(|is_open| **is_open).ok_or_else(|| self.refusal())
-    }
-
-    fn check_running(&self) -> Result<()> {
-        if self.signal.is_stopped() || self.is_forked() { Err(self.refusal()) } else { Ok(()) }
-    }
-
-    /// Whether the caller is a child of the process that opened the store.
-    pub fn is_forked(&self) -> bool {
-        !self.process.is_current()
-    }
-
-    fn refusal(&self) -> Error {
-        let reason = match self.options.read_only {
-            true => "the store is open read-only",
-            false if self.is_forked() => {
-                "the store was opened before a fork, and only the parent process may write to it"
-            }
-            false => "the store has been closed",
-        };
-        Error::NotWritable { path: self.folder.path.clone(), reason: reason.to_owned() }
-    }
-
-    /// The id for a new file, passing over any whose `name` someone has put in the folder.
-    fn new_file(&self, name: fn(FileId) -> FileName) -> FileId {
-        loop {
-            let number = self.next_file.fetch_add(1, Ordering::Relaxed);
-            let file = FileId { number, generation: self.settled.load(Ordering::Relaxed) };
-            if !self.folder.is_taken(name(file)) {
-                return file;
-            }
+    /// `has_logs` says whether the memtable holds commits that were replayed from logs.
+    fn new(options: &StoreOptions, gate: Gate, versions: VersionSet, has_logs: bool) -> Engine {
+        let (gate, versions, counters) = (Arc::new(gate), Arc::new(versions), Arc::default());
+        let compactor = Arc::new(Compactor::new(options, &gate, &versions, &counters));
+        let background =
+            Arc::new(Background::new(options, &gate, &versions, &compactor, &counters));
+        let commits = CommitPath::new(options, &versions, &background, &counters, has_logs);
+        Engine {
+            options: options.clone(),
+            counters,
+            gate,
+            versions,
+            compactor,
+            background,
+            commits,
         }
     }
 
-    fn segment_bytes(&self, run_bytes: u64) -> u64 {
-        self.options.segment_bytes.max(run_bytes / SEGMENTS_A_RUN)
+    /// Takes a store over for writing: heals the manifest, clears away leftovers, and flushes what
+    /// the logs held. A store that was closed and is healthy needs none of it.
+    pub fn take_over(&self) -> Result<()> {
+        let _open = self.gate.enter()?;
+        self.versions.take_over()?;
+        self.commits.writer().flush_all()
     }
 
-    /// Starts a run of about `bytes` in the store's own folder.
-    fn run_writer(&self, bytes: u64, check: bool) -> RunWriter<'_> {
-        let (options, segment_bytes) = (self.build.clone(), self.segment_bytes(bytes));
-        RunWriter::new(&self.folder, options, segment_bytes, check, || {
-            self.new_file(FileName::Segment)
-        })
+    /// Starts the background threads.
+    pub fn start(self: &Arc<Self>) -> Result<()> {
+        let engine = self.clone();
+        self.background.start(move |progress| engine.scrub(progress).map(drop))
     }
 
-    /// Publishes a changed version. `change` may be called more than once.
-    fn publish(&self, change: impl Fn(&mut Version)) {
-        self.version.rcu(|version| {
-            let mut version = Version::clone(version);
-            change(&mut version);
-            version
-        });
+    /// Makes a commit durable, unless the store is buffered, and then visible.
+    pub fn commit(&self, commit: Commit) -> Result<()> {
+        let _open = self.gate.enter()?;
+        self.commits.commit(commit)
+    }
+
+    /// Makes every commit so far durable.
+    pub fn sync(&self) -> Result<()> {
+        let _open = self.gate.enter()?;
+        self.commits.writer().sync()
+    }
+
+    /// Puts every commit so far in segments, and deletes the logs.
+    pub fn flush(&self) -> Result<()> {
+        let _open = self.gate.enter()?;
+        self.compactor.stall_writes()?;
+        self.commits.writer().flush_all()?;
+        self.background.wake();
+        Ok(())
+    }
+
+    /// Makes each keyspace one clean run, or as few as its losses allow.
+    pub fn compact(&self, progress: &Progress) -> Result<()> {
+        let _open = self.gate.enter()?;
+        self.commits.writer().flush_all()?;
+        self.compactor.compact_all(progress)
+    }
+
+    /// Adds the sorter's records, of `bytes` in all, as one run that is newer than every commit
+    /// so far. Gives the number of duplicate keys.
+    pub fn ingest(
+        &self,
+        keyspace: KeyspaceId,
+        sorter: Sorter,
+        bytes: u64,
+        progress: &Progress,
+    ) -> Result<u64> {
+        let (_open, versions) = (self.gate.enter()?, &self.versions);
+        self.compactor.stall_writes()?;
+        // An ingestion has no log, so its segments are the only sign that it happened. This empty
+        // edit gives their names a new generation, which exposes any earlier manifest as stale.
+        versions.edit(|_| {})?;
+        let mut meter = Meter::new(&self.gate, progress, "writing", bytes);
+        // Nothing is deleted in exchange for these segments, so they are not read back.
+        let mut writer = versions.run_writer(bytes, false).overlapping(self.options.threads);
+        let duplicates = sorter.finish(|key, value| {
+            meter.count(key, Some(value))?;
+            writer.push(key, Some(value))
+        })?;
+        let new_run = writer.finish()?.open()?;
+        let run = new_run.run();
+
+        let mut writer = self.commits.writer();
+        versions.current.load().tree(keyspace)?;
+        writer.flush_all()?;
+        versions.edit_with([new_run], |manifest| manifest.put_on_top(keyspace, run))?;
+        // A reader that holds an earlier version shares its memtable. With a new one, that reader
+        // cannot see later commits without this run.
+        versions.publish(|version| version.active = Arc::new(Memtable::new(version.seed)));
+        self.counters.ingestions.add(1);
+        self.background.wake();
+        Ok(duplicates)
+    }
+
+    /// The keyspace of this name, which is made if need be.
+    pub fn keyspace(&self, name: &str) -> Result<KeyspaceId> {
+        if let Some(id) = self.versions.find_keyspace(name) {
+            return Ok(id);
+        } else if name.is_empty() || name.len() > MAX_NAME_LEN {
+            let len = name.len();
+            return Err(Error::invalid(format!(
+                "a keyspace's name takes 1 to {MAX_NAME_LEN} bytes, and this one has {len}"
+            )));
+        } else if self.options.read_only {
+            let (path, existing) = (self.gate.path.clone(), self.versions.keyspace_names());
+            return Err(Error::NoSuchKeyspace { path, name: name.into(), existing });
+        }
+        let (_open, _writer) = (self.gate.enter()?, self.commits.writer());
+        if let Some(id) = self.versions.find_keyspace(name) {
+            return Ok(id);
+        }
+        let id = KeyspaceId(self.versions.manifest().next_keyspace);
+        let next =
+            id.0.checked_add(1).ok_or_else(|| Error::invalid("no keyspace number is left"))?;
+        self.versions.edit(|manifest| {
+            manifest.next_keyspace = next;
+            manifest.trees.insert(id, Tree::new(name));
+        })?;
+        Ok(id)
+    }
+
+    pub fn delete_keyspace(&self, name: &str) -> Result<bool> {
+        if name == DEFAULT_KEYSPACE {
+            return Err(Error::invalid("the default keyspace cannot be deleted"));
+        }
+        let (_open, mut writer) = (self.gate.enter()?, self.commits.writer());
+        let Some(id) = self.versions.find_keyspace(name) else { return Ok(false) };
+        // The deletion is durable at once, so the commits before it must be too.
+        writer.sync()?;
+        self.versions.edit(|manifest| drop(manifest.trees.remove(&id)))?;
+        Ok(true)
+    }
+
+    /// Reads every file from the disk. `cut_logs` are those that recovery could not replay.
+    pub fn verify(
+        &self,
+        cut_logs: &BTreeMap<FileId, String>,
+        progress: &Progress,
+    ) -> Result<Findings> {
+        verify::verify(self, cut_logs, progress)
+    }
+
+    /// Verifies, and repairs what can be repaired.
+    pub fn scrub(&self, progress: &Progress) -> Result<StoreReport> {
+        let _open = self.gate.enter()?;
+        let findings = self.verify(&BTreeMap::new(), progress)?;
+        findings.repair(self)?;
+        if findings.bad_logs > 0 {
+            self.commits.writer().flush_all()?;
+            self.counters.mended_files.add(findings.bad_logs);
+        }
+        self.counters.scrubs.add(1);
+        self.background.wake();
+        Ok(findings.report)
+    }
+
+    /// Writes the store as it is now to `dest`, and gives the number of older values discarded.
+    pub fn copy_to(&self, dest: &Path, policy: &DiscardPolicy, progress: &Progress) -> Result<u64> {
+        backup::copy(self, dest, policy, progress)
+    }
+
+    /// Ends all work, and gives up the lock. With `flush`, everything is put in segments first.
+    pub fn close(&self, flush: bool) -> Result<()> {
+        if self.gate.is_forked() {
+            self.gate.close_in_child();
+            return Ok(());
+        }
+        self.gate.start_closing();
+        self.background.stop();
+        let (_closed, lock) = self.gate.close();
+        if lock.is_none() || !flush {
+            return Ok(());
+        }
+        self.commits.writer().flush_all()?;
+        self.versions.rewrite_if_dirty()?;
+        if self.counters.flushes.get() + self.counters.ingestions.get() > 0
+            && let Err(error) = self.compactor.merge_before_closing()
+        {
+            tracing::warn!(%error, "a compaction failed while closing; nothing is lost");
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::{Progress, Store};
+
+    #[test]
+    fn a_reader_that_misses_an_ingestion_misses_the_commits_after_it() {
+        let dir = tempfile::tempdir().unwrap();
+        let store = Store::open(dir.path()).unwrap();
+        let data = store.keyspace("data").unwrap();
+        let halfway_to_a_snapshot = store.engine().versions.current.load_full();
+        let mut load = data.ingest().unwrap();
+        load.put("first", "").unwrap();
+        load.finish(&Progress::default()).unwrap();
+        data.put("second", "").unwrap();
+        let sees = |key: &[u8]| halfway_to_a_snapshot.view().get(data.id, key, None).unwrap();
+        assert_eq!((sees(b"first"), sees(b"second")), (false, false));
     }
 }

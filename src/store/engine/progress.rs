@@ -1,6 +1,6 @@
 //! Reports long work to a [`Progress`], and lets it be cancelled.
 
-use super::Engine;
+use super::gate::Gate;
 use crate::error::Result;
 use crate::segment::Progress;
 use crate::store::tree::Part;
@@ -12,7 +12,7 @@ const STEP_BYTES: u64 = 1 << 20;
 
 /// Counts the records that are copied. The work ends if it is cancelled or the store is closed.
 pub struct Meter<'a> {
-    engine: &'a Engine,
+    gate: &'a Gate,
     progress: &'a Progress,
     stage: &'static str,
     done: u64,
@@ -22,13 +22,8 @@ pub struct Meter<'a> {
 }
 
 impl<'a> Meter<'a> {
-    pub fn new(
-        engine: &'a Engine,
-        progress: &'a Progress,
-        stage: &'static str,
-        total: u64,
-    ) -> Self {
-        Meter { engine, progress, stage, done: 0, next_report: 0, total, outlasts_close: false }
+    pub fn new(gate: &'a Gate, progress: &'a Progress, stage: &'static str, total: u64) -> Self {
+        Meter { gate, progress, stage, done: 0, next_report: 0, total, outlasts_close: false }
     }
 
     /// For work that closing the store is not to interrupt.
@@ -49,10 +44,9 @@ impl<'a> Meter<'a> {
         }
         self.next_report = self.done + STEP_BYTES;
         if !self.outlasts_close {
-            self.engine.check_running()?;
+            self.gate.check_running()?;
         }
-        let path = &self.engine.folder.path;
-        self.progress.report(self.stage, self.done.min(self.total), self.total, path)
+        self.progress.report(self.stage, self.done.min(self.total), self.total, &self.gate.path)
     }
 }
 

@@ -1,30 +1,22 @@
-//! Opening: reading a folder into memory, and taking it over for writing.
+//! Recovery: reading a store's folder into memory. Nothing here writes to it.
 
-use super::catalog::{Catalog, Notices};
-use super::commit::Writer;
-use super::{Counters, Engine};
+use super::Engine;
+use super::gate::Gate;
+use super::versions::VersionSet;
 use crate::error::{Error, Result};
-use crate::media::{Access, Lock, Process, Staged};
-use crate::segment::BuildOptions;
-use crate::shell;
+use crate::media::{Access, Lock};
+use crate::shared::shell;
 use crate::store::StoreOptions;
-use crate::store::disk::{Copies, FileName, Folder, Listing, MANIFESTS, Manifest, log};
-use crate::store::disk::{SlotState, Strays, UNFINISHED};
+use crate::store::disk::{
+    FileName, Folder, Listing, MANIFESTS, Manifest, ManifestCopies, Strays, log,
+};
 use crate::store::memtable::Memtable;
-use crate::store::tree::{FileId, Part, Run, Version};
-use arc_swap::ArcSwap;
-use parking_lot::{Mutex, RwLock};
-use std::collections::{BTreeMap, BTreeSet};
+use crate::store::tree::{FileId, Part, Run};
+use std::collections::BTreeMap;
 use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 /// How often a read-only open starts again because a writer has replaced files under it.
 const MOST_TRIES: usize = 200;
-
-/// The budget for building one segment. Three eighths of it hold the records of a usual one, which
-/// then takes about twice their size. A larger one goes on in scratch files.
-const BUILD_MEMORY: usize = 192 << 20;
 
 /// A store as it was found. Nothing in it has been written to.
 pub struct Recovered {
@@ -32,7 +24,7 @@ pub struct Recovered {
     lock: Option<Lock>,
     listing: Listing,
     strays: Strays,
-    copies: Copies,
+    copies: ManifestCopies,
     memtable: Memtable,
     /// The logs that could not be replayed in full, and why.
     pub cut_logs: BTreeMap<FileId, String>,
@@ -50,7 +42,7 @@ impl Recovered {
             let listing = folder.list()?;
             let copies = match read_manifest(&folder, &listing)? {
                 Some(copies) => copies,
-                None if may_create => Copies::unwritten(Manifest::new(
+                None if may_create => ManifestCopies::unwritten(Manifest::new(
                     options.seed,
                     options.profile.unwrap_or_default(),
                 )),
@@ -69,8 +61,9 @@ impl Recovered {
                 cut_logs,
             };
             let is_whole = found.read_files(&mut opened);
-            let has_moved_on =
-                || Ok(Copies::read_afresh(&found.folder)?.manifest.generation != generation);
+            let has_moved_on = || {
+                Ok(ManifestCopies::read_afresh(&found.folder)?.manifest.generation != generation)
+            };
             if matches!(is_whole, Ok(true)) || !options.read_only || !has_moved_on()? {
                 return is_whole.map(|_| found);
             }
@@ -121,66 +114,25 @@ impl Recovered {
     /// The store in memory. Still nothing has been written.
     pub fn into_engine(self, options: &StoreOptions) -> Engine {
         let Recovered { folder, lock, listing, strays, copies, memtable, .. } = self;
-        let Copies { mut manifest, settled, slots, stuck } = copies;
-        let mut is_whole = true;
-        for part in manifest.parts() {
+        for part in copies.manifest.parts() {
             if let Err(why) = &part.reader {
                 tracing::error!(file = %part.path.display(), "{why}; keys that may be in it give errors");
-                is_whole = false;
             }
         }
-        // While a segment is lost, one that looks left over may be the last copy of its records.
-        let named: BTreeSet<FileName> = manifest.files().collect();
-        let is_swept = |file: &&FileName| is_whole || matches!(file, FileName::Log(_));
-        let files: BTreeSet<FileName> =
-            strays.leftovers.iter().filter(is_swept).chain(&named).copied().collect();
-        let numbers = listing.files.iter().map(|file| file.id().number + 1);
-
-        let profile = options.profile.unwrap_or(manifest.profile);
-        let is_unsettled = manifest.generation == 0
-            || slots.iter().any(|slot| slot.state != SlotState::Current)
-            || files != named
-            || profile != manifest.profile;
-        manifest.profile = profile;
-        let build = BuildOptions::new().file_system(folder.fs.clone()).memory(BUILD_MEMORY);
-        let trees = Arc::new(manifest.trees.clone());
-        let version =
-            Version { seed: manifest.seed, active: Arc::new(memtable), frozen: None, trees };
-        Engine {
-            folder,
-            options: options.clone(),
-            version: ArcSwap::from_pointee(version),
-            counters: Counters::default(),
-            profile,
-            process: Process::current(),
-            gate: RwLock::new(lock.is_some()),
-            lock: Mutex::new(lock),
-            notices: Mutex::new(Notices { slots, stuck, strays: strays.warnings }),
-            queue: Default::default(),
-            writer: Mutex::new(Writer {
-                must_flush: !manifest.logs.is_empty(),
-                ..Writer::default()
-            }),
-            flushing: Mutex::default(),
-            claims: Default::default(),
-            is_unsettled: is_unsettled.into(),
-            settled: settled.into(),
-            next_file: numbers.fold(manifest.next_file, u64::max).into(),
-            build: build.profile(profile).seed(manifest.seed),
-            signal: Arc::default(),
-            failures: Mutex::default(),
-            catalog: Mutex::new(Catalog { manifest, files }),
-        }
+        let (gate, has_logs) =
+            (Gate::new(folder.path.clone(), lock), !copies.manifest.logs.is_empty());
+        let versions = VersionSet::new(options, folder, &listing, strays, copies, memtable);
+        Engine::new(options, gate, versions, has_logs)
     }
 }
 
 /// The manifest, or `None` if the folder holds no store yet.
-fn read_manifest(folder: &Folder, listing: &Listing) -> Result<Option<Copies>> {
+fn read_manifest(folder: &Folder, listing: &Listing) -> Result<Option<ManifestCopies>> {
     // On FAT, a power cut can leave the very first copy with its name and no contents.
     let is_unborn = listing.files.is_empty()
         && listing.manifests == MANIFESTS[..1]
         && folder.is_stub(&folder.path.join(MANIFESTS[0]));
-    let copies = (listing.is_store() && !is_unborn).then(|| Copies::read(folder, listing));
+    let copies = (listing.is_store() && !is_unborn).then(|| ManifestCopies::read(folder, listing));
     match (copies, listing.other_file()) {
         (None | Some(Err(Error::Unreadable { .. })), _) if listing.is_unfinished => Err(folder
             .not_a_store(
@@ -190,37 +142,5 @@ fn read_manifest(folder: &Folder, listing: &Listing) -> Result<Option<Copies>> {
             Err(folder.not_a_store(format!("it holds other files, such as {name:?}")))
         }
         (copies, _) => copies.transpose(),
-    }
-}
-
-impl Engine {
-    /// Takes over a store for writing: heals the manifest, clears away leftovers, and flushes
-    /// what the logs held. A store that was closed and is healthy needs none of it.
-    pub fn take_over(&self) -> Result<()> {
-        let _open = self.enter()?;
-        // The last writer may have died between a rename or a removal and making that durable.
-        if self.folder.sync().is_err() {
-            self.is_unsettled.store(true, Ordering::Release);
-        }
-        let listing = self.folder.list()?;
-        for name in listing.temporaries {
-            Staged::clear_away(&*self.folder.fs, &self.folder.path.join(name));
-        }
-        self.manifest_warnings().iter().for_each(|fault| tracing::warn!("{fault}; rewriting it"));
-        self.folder_warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-        if self.is_new() {
-            self.folder.sync_name()?;
-        }
-        self.settle()?;
-        // The manifest is the last thing that a copy writes, so this one lacks nothing.
-        if listing.is_unfinished {
-            self.folder.remove_name(UNFINISHED);
-        }
-        self.flush_all(&mut self.writer.lock())
-    }
-
-    /// Whether the store has yet to be written for the first time.
-    pub fn is_new(&self) -> bool {
-        self.settled.load(Ordering::Relaxed) == 0
     }
 }

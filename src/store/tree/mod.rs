@@ -4,19 +4,19 @@
 //! part is one segment. The first run that knows a key, or that may know it and cannot be read,
 //! decides the answer.
 
+mod discard;
 mod merge;
 mod part;
 mod policy;
 mod run_cursor;
 mod version;
-mod waiver;
 
+pub use discard::DiscardPolicy;
 pub use merge::Merge;
 pub use part::{FileId, Part};
 pub use policy::{MOST_RUNS, STALL_RUNS, plan};
 pub use run_cursor::{Hole, RunCursor};
 pub use version::{Frozen, Version, View};
-pub use waiver::Waiver;
 
 use super::change::KeyspaceId;
 use crate::error::Result;
@@ -41,6 +41,10 @@ impl Tree {
 
     pub fn parts(&self) -> impl Iterator<Item = &Part> {
         self.runs.iter().flat_map(|run| run.parts())
+    }
+
+    pub fn part(&self, file: FileId) -> Option<&Part> {
+        self.parts().find(|part| part.file == file)
     }
 
     /// Puts `new`, which holds the same records, in the place of the part in `file`.

@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::media::parent_of;
 use crate::segment::{KeyRange, Reader};
-use crate::shell;
+use crate::shared::shell;
 use std::ops::Bound;
 use std::path::Path;
 use std::sync::Arc;

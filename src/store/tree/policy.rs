@@ -13,12 +13,12 @@ pub const MOST_RUNS: usize = 8;
 /// At this many runs, writers stop and merge.
 pub const STALL_RUNS: usize = 16;
 
-/// Neighbouring runs that are due to be merged, none of them `is_barred`. A run counts as at
+/// Neighbouring runs that are due to be merged, none of them `is_blocked`. A run counts as at
 /// least `least_bytes`, since a tiny one costs a file and a probe like any other.
 pub fn plan(
     runs: &[Run],
     least_bytes: u64,
-    is_barred: impl Fn(&Run) -> bool,
+    is_blocked: impl Fn(&Run) -> bool,
 ) -> Option<Range<usize>> {
     let weigh = |run: &Run| Weight {
         bytes: run.total(|part| part.raw_bytes).max(least_bytes).into(),
@@ -26,7 +26,7 @@ pub fn plan(
         tombstones: run.total(|part| part.tombstones).into(),
     };
     let mut start = 0;
-    for span in runs.split(is_barred) {
+    for span in runs.split(is_blocked) {
         let weights: Vec<Weight> = span.iter().map(weigh).collect();
         if let Some(due) = due(&weights, start + span.len() == runs.len()) {
             return Some(start + due.start..start + due.end);

@@ -4,7 +4,7 @@ use super::inspect;
 use crate::input::{Image, open_file};
 use crate::output::units::{count, number, size};
 use crate::output::{Output, ReportFormat, progress, say, warn};
-use crate::shell;
+use crate::shared::shell;
 use crate::status::{Failure, Result, Status};
 use durans::Progress;
 use durans::report::{Salvage, Salvaged};

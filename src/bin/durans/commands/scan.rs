@@ -2,7 +2,7 @@
 
 use crate::input::argument;
 use crate::output::{Output, say};
-use crate::shell;
+use crate::shared::shell;
 use crate::status::{Failure, Result, Status};
 use crate::target::{Data, Target};
 use durans::{Keys, Records};
@@ -123,11 +123,7 @@ impl Args {
             text.as_ref().map(|text| argument(text, self.escaped)).transpose()
         };
         let prefix = bytes(&self.prefix)?.unwrap_or_default();
-        let past_prefix = prefix.iter().rposition(|&byte| byte != 0xff).map(|last| {
-            let mut key = prefix[..=last].to_vec();
-            key[last] += 1;
-            key
-        });
+        let past_prefix = crate::shared::prefix_end(&prefix);
         let start = bytes(&self.from)?.unwrap_or_default().max(prefix);
         let end = bytes(&self.to)?.into_iter().chain(past_prefix).min();
         let end = end.map_or(Bound::Unbounded, |end| Bound::Excluded(end.max(start.clone())));

@@ -2,6 +2,7 @@
 
 use super::{log, progress};
 use crate::escape::inert;
+use crate::shared;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -33,18 +34,8 @@ pub fn warn(message: impl Display) {
 /// `message`, less the password and the query of each URL. A key, which is in quotes, is kept.
 fn without_secrets(message: &str) -> String {
     let hide = |word: &str| {
-        let (scheme, rest) = word.split_once("://").filter(|_| !word.starts_with('"'))?;
-        let (user, place) = match rest.rsplit_once('@') {
-            Some((user, place)) if user.contains(':') => ("<hidden>@", place),
-            _ => ("", rest),
-        };
-        Some(match place.split_once('?').filter(|(_, query)| query.contains('=')) {
-            Some((place, query)) => {
-                let end = &query[query.trim_end_matches([':', '\'', ' ', '\n']).len()..];
-                format!("{scheme}://{user}{place}?<hidden>{end}")
-            }
-            None => format!("{scheme}://{user}{place}"),
-        })
+        let url = word.trim_end_matches([':', '\'', ' ', '\n']);
+        Some(shared::without_secrets(url).filter(|_| !url.starts_with('"'))? + &word[url.len()..])
     };
     message.split_inclusive([' ', '\n']).map(|word| hide(word).unwrap_or(word.into())).collect()
 }

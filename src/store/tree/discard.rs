@@ -1,4 +1,4 @@
-//! Leave to discard the losses that a report has listed, and no others.
+//! Which losses a merge may discard: those that a report has listed, and no others.
 
 use super::{FileId, Hole};
 use crate::error::Result;
@@ -9,15 +9,15 @@ use std::ops::Bound;
 
 /// The default discards nothing.
 #[derive(Default)]
-pub struct Waiver {
+pub struct DiscardPolicy {
     pub discard: Discard,
     /// The holes of each part, in ascending order.
     pub holes: BTreeMap<FileId, Vec<KeyRange>>,
 }
 
-impl Waiver {
+impl DiscardPolicy {
     /// The hole's error, unless it is to be discarded.
-    pub fn pass(&self, hole: Hole) -> Result<()> {
+    pub fn allow(&self, hole: Hole) -> Result<()> {
         let listed = self.holes.get(&hole.part.file).map_or(&[][..], Vec::as_slice);
         let earlier = &listed[..listed.partition_point(|keys| start(keys) <= start(&hole.keys))];
         let is_listed = earlier.last().is_some_and(|keys| end(keys) >= end(&hole.keys));

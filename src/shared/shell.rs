@@ -1,4 +1,4 @@
-//! Paths in the commands that messages suggest. The command line compiles this file too.
+//! Paths in the commands that messages suggest.
 
 use std::path::{Path, PathBuf};
 

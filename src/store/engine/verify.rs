@@ -2,13 +2,14 @@
 
 use super::Engine;
 use super::progress::relay;
+use super::versions::VersionSet;
 use crate::error::Result;
 use crate::media::Access;
 use crate::segment::{Direction, KeyRange, PageState, Progress, Reader, Report, Shifted};
 use crate::store::change::KeyspaceId;
-use crate::store::disk::{Copies, FileName, MANIFESTS, Slot, SlotState, as_loss, log};
-use crate::store::tree::{FileId, Part, Run, RunCursor, Waiver};
-use crate::store::{Discard, FileReport, FileState, Loss, StoreReport};
+use crate::store::disk::{FileName, MANIFESTS, ManifestCopies, Slot, SlotState, as_loss, log};
+use crate::store::tree::{DiscardPolicy, FileId, Part, Run, RunCursor};
+use crate::store::{Discard, FileReport, FileState, Loss, StoreOptions, StoreReport};
 use std::collections::BTreeMap;
 use std::ops::Bound;
 use std::path::PathBuf;
@@ -25,76 +26,84 @@ pub struct Findings {
     pub report: StoreReport,
     pub(super) bad_manifests: u64,
     pub(super) bad_logs: u64,
-    pub(super) cures: Vec<(KeyspaceId, FileId, Cure)>,
+    pub(super) repairs: Vec<(KeyspaceId, FileId, Repair)>,
+    /// The keyspaces that have lost records.
     pub(super) lossy: Vec<KeyspaceId>,
     holes: BTreeMap<FileId, Vec<KeyRange>>,
 }
 
-pub enum Cure {
+/// How a damaged segment is put right.
+pub enum Repair {
     /// The file is sound, and the reader that the store has is not.
     Reopen,
     /// The file can be restored byte for byte.
-    Repair,
+    Restore,
     /// It can, once its pages are put back in their places.
     Realign,
     /// The file cannot, but this reader still gives all its records.
     Rewrite(Arc<Reader>),
 }
 
-impl Engine {
-    /// Reads every file from the disk. `cut_logs` are those that recovery could not replay.
-    pub fn examine(
-        &self,
-        cut_logs: &BTreeMap<FileId, String>,
-        progress: &Progress,
-    ) -> Result<Findings> {
-        let mut findings = Findings::default();
-        findings.report.warnings = self.folder_warnings();
-        self.examine_manifests(&mut findings)?;
-        self.examine_logs(cut_logs, &mut findings)?;
+/// See [`Engine::verify`].
+pub fn verify(
+    Engine { options, gate, versions, counters, .. }: &Engine,
+    cut_logs: &BTreeMap<FileId, String>,
+    progress: &Progress,
+) -> Result<Findings> {
+    let mut verifier = Verifier { options, versions, findings: Findings::default() };
+    verifier.findings.report.warnings = versions.folder_warnings();
+    verifier.check_manifests()?;
+    verifier.check_logs(cut_logs)?;
 
-        // Readers are let go, so that a slow scrub does not keep deleted files on the disk.
-        let (mut files, mut total, mut done) = (Vec::new(), 0, 0);
-        for (&keyspace, tree) in self.version.load_full().trees.iter() {
-            for part in tree.parts() {
-                let bytes = part.reader.as_ref().map_or(0, |reader| reader.info().bytes);
-                files.push((keyspace, part.file, bytes));
-                total += bytes;
-            }
+    // Readers are let go, so that a slow scrub does not keep deleted files on the disk.
+    let (mut files, mut total, mut done) = (Vec::new(), 0, 0);
+    for (&keyspace, tree) in versions.current.load_full().trees.iter() {
+        for part in tree.parts() {
+            let bytes = part.reader.as_ref().map_or(0, |reader| reader.info().bytes);
+            files.push((keyspace, part.file, bytes));
+            total += bytes;
         }
-        for (keyspace, file, bytes) in files {
-            let (outer, signal, path) =
-                (progress.clone(), self.signal.clone(), self.folder.path.clone());
-            let listen = move |within: u64| {
-                let done = done + within.min(bytes);
-                outer.report("verifying", done, total, &path).is_ok() && !signal.is_stopped()
-            };
-            relay(listen, |progress| self.examine_part(keyspace, file, progress, &mut findings))?;
-            done += bytes;
-            self.counters.scrubbed_bytes.add(bytes);
-            progress.report("verifying", done, total, &self.folder.path)?;
-        }
-        for FileReport { path, state, note, .. } in &findings.report.files {
-            match state {
-                FileState::Healthy => {}
-                FileState::Damaged => tracing::warn!(file = %path.display(), "damaged: {note}"),
-                FileState::Unrecoverable => {
-                    tracing::error!(file = %path.display(), "data is lost: {note}")
-                }
-            }
-        }
-        Ok(findings)
     }
+    for (keyspace, file, bytes) in files {
+        let (outer, own_gate) = (progress.clone(), gate.clone());
+        let listen = move |within: u64| {
+            let done = done + within.min(bytes);
+            outer.report("verifying", done, total, &own_gate.path).is_ok() && !own_gate.is_closing()
+        };
+        relay(listen, |progress| verifier.check_part(keyspace, file, progress))?;
+        done += bytes;
+        counters.scrubbed_bytes.add(bytes);
+        progress.report("verifying", done, total, &gate.path)?;
+    }
+    let findings = verifier.findings;
+    for FileReport { path, state, note, .. } in &findings.report.files {
+        match state {
+            FileState::Healthy => {}
+            FileState::Damaged => tracing::warn!(file = %path.display(), "damaged: {note}"),
+            FileState::Unrecoverable => {
+                tracing::error!(file = %path.display(), "data is lost: {note}")
+            }
+        }
+    }
+    Ok(findings)
+}
 
-    fn examine_manifests(&self, findings: &mut Findings) -> Result<()> {
+struct Verifier<'a> {
+    options: &'a StoreOptions,
+    versions: &'a VersionSet,
+    findings: Findings,
+}
+
+impl Verifier<'_> {
+    fn check_manifests(&mut self) -> Result<()> {
         // Held throughout, so that this process does not replace one copy meanwhile.
-        let _catalog = self.catalog.lock();
+        let _manifest = self.versions.manifest();
         let may_wait = self.options.read_only && self.options.threads;
         let both = |state: SlotState| {
             MANIFESTS[..2].iter().map(|name| Slot { name, state: state.clone() }).collect()
         };
-        let slots: Vec<Slot> = match Copies::read_afresh(&self.folder) {
-            Ok(copies) if may_wait && copies.settles_soon(&self.folder) => copies
+        let slots: Vec<Slot> = match ManifestCopies::read_afresh(&self.versions.folder) {
+            Ok(copies) if may_wait && copies.catches_up_soon(&self.versions.folder) => copies
                 .slots
                 .iter()
                 .map(|slot| Slot { state: SlotState::Current, ..*slot })
@@ -103,9 +112,11 @@ impl Engine {
             Err(error) => both(SlotState::Faulty(as_loss(error)?)),
         };
         for slot in slots {
-            let (path, fault) = (self.folder.path.join(slot.name), slot.fault().map(str::to_owned));
-            let verify =
-                || Reader::open(&path, &self.folder.open, None)?.verify(&Progress::default());
+            let (path, fault) =
+                (self.versions.folder.path.join(slot.name), slot.fault().map(str::to_owned));
+            let verify = || {
+                Reader::open(&path, &self.versions.folder.open, None)?.verify(&Progress::default())
+            };
             // Another process may replace the file between the opening and the reading.
             let (note, pages) =
                 match (0..MOST_TRIES).fold(verify(), |it, _| it.or_else(|_| verify())) {
@@ -113,21 +124,17 @@ impl Engine {
                     Err(_) if slot.state == SlotState::Behind => (None, None),
                     Err(error) => (Some(fault.map_or_else(|| as_loss(error), Ok)?), None),
                 };
-            findings.bad_manifests += u64::from(note.is_some());
-            findings.add(path, note, false, pages);
+            self.findings.bad_manifests += u64::from(note.is_some());
+            self.findings.add(path, note, false, pages);
         }
         Ok(())
     }
 
-    fn examine_logs(
-        &self,
-        cut_logs: &BTreeMap<FileId, String>,
-        findings: &mut Findings,
-    ) -> Result<()> {
-        let logs = self.catalog.lock().manifest.logs.clone();
+    fn check_logs(&mut self, cut_logs: &BTreeMap<FileId, String>) -> Result<()> {
+        let logs = self.versions.manifest().logs.clone();
         for entry in logs {
             let (name, cut) = (FileName::Log(entry.file), cut_logs.get(&entry.file));
-            let replay = || log::replay(&self.folder, entry, Access::Uncached, |_| {});
+            let replay = || log::replay(&self.versions.folder, entry, Access::Uncached, |_| {});
             let mut found = replay()?;
             if found.bad_pages > 0 {
                 // The mark may have been caught as it was being rewritten.
@@ -139,31 +146,35 @@ impl Engine {
             if note.is_some() && cut.is_none() && self.is_retired(name) {
                 continue;
             }
-            let path = self.folder.path_of(name);
+            let path = self.versions.folder.path_of(name);
             if cut.is_some() {
                 let keys = (Bound::Unbounded, Bound::Unbounded);
-                findings.report.losses.push(Loss { path: path.clone(), keyspace: None, keys });
+                self.findings.report.losses.push(Loss { path: path.clone(), keyspace: None, keys });
             }
-            findings.bad_logs += u64::from(note.is_some());
-            findings.add(path, note, cut.is_some(), None);
+            self.findings.bad_logs += u64::from(note.is_some());
+            self.findings.add(path, note, cut.is_some(), None);
         }
         Ok(())
     }
 
-    fn examine_part(
-        &self,
+    fn check_part(
+        &mut self,
         keyspace: KeyspaceId,
         file: FileId,
         progress: &Progress,
-        findings: &mut Findings,
     ) -> Result<()> {
-        let Some((name, part)) = self.version.load().trees.get(&keyspace).and_then(|tree| {
-            Some((tree.name.clone(), tree.parts().find(|part| part.file == file)?.clone()))
-        }) else {
+        let Some((name, part)) = self
+            .versions
+            .current
+            .load()
+            .trees
+            .get(&keyspace)
+            .and_then(|tree| Some((tree.name.clone(), tree.part(file)?.clone())))
+        else {
             return Ok(());
         };
         // Opened afresh, since the file may have been put back, or deleted, under the store.
-        let fresh = self.folder.open_part(&part, self.version.load().seed)?;
+        let fresh = self.versions.folder.open_part(&part, self.versions.current.load().seed)?;
         let pages = match fresh.as_ref().map(|reader| reader.verify(progress)) {
             Ok(Ok(pages)) => Ok(pages),
             Ok(Err(error)) => Err(as_loss(error)?),
@@ -174,34 +185,36 @@ impl Engine {
             return Ok(());
         }
         let is_serving_well = part.is_whole() && !part.reader()?.has_met_damage();
-        let (mut cure, mut holes) = (None, Vec::new());
+        let (mut repair, mut holes) = (None, Vec::new());
         match &pages {
-            Ok(pages) if pages.is_healthy() => cure = (!is_serving_well).then_some(Cure::Reopen),
-            Ok(pages) if pages.is_recoverable() => cure = Some(Cure::Repair),
+            Ok(pages) if pages.is_healthy() => {
+                repair = (!is_serving_well).then_some(Repair::Reopen)
+            }
+            Ok(pages) if pages.is_recoverable() => repair = Some(Repair::Restore),
             _ => {
                 let reader = part.reader.clone().or(fresh);
                 holes = holes_in(Part { reader: reader.clone(), ..part.clone() })?;
-                cure = reader.ok().filter(|_| holes.is_empty()).map(Cure::Rewrite).or(cure);
+                repair = reader.ok().filter(|_| holes.is_empty()).map(Repair::Rewrite).or(repair);
                 if !holes.is_empty()
                     && let Some(shifted) =
-                        Shifted::open(&part.path, &self.folder.open, part.id, progress)?
+                        Shifted::open(&part.path, &self.versions.folder.open, part.id, progress)?
                     && shifted.is_whole(progress)?
                 {
-                    (cure, holes) = (Some(Cure::Realign), Vec::new());
+                    (repair, holes) = (Some(Repair::Realign), Vec::new());
                 }
             }
         }
-        let (note, pages) = match cure {
-            Some(Cure::Realign) => (Some(SHIFTED.to_owned()), None),
+        let (note, pages) = match repair {
+            Some(Repair::Realign) => (Some(SHIFTED.to_owned()), None),
             _ => (note, pages.ok()),
         };
-        findings.cures.extend(cure.map(|cure| (keyspace, file, cure)));
-        findings.add(part.path.to_path_buf(), note, !holes.is_empty(), pages);
-        if !holes.is_empty() && !findings.lossy.contains(&keyspace) {
-            findings.lossy.push(keyspace);
+        self.findings.repairs.extend(repair.map(|repair| (keyspace, file, repair)));
+        self.findings.add(part.path.to_path_buf(), note, !holes.is_empty(), pages);
+        if !holes.is_empty() && !self.findings.lossy.contains(&keyspace) {
+            self.findings.lossy.push(keyspace);
         }
-        findings.holes.insert(file, holes.clone());
-        findings.report.losses.extend(holes.into_iter().map(|KeyRange { start, end }| Loss {
+        self.findings.holes.insert(file, holes.clone());
+        self.findings.report.losses.extend(holes.into_iter().map(|KeyRange { start, end }| Loss {
             path: part.path.to_path_buf(),
             keyspace: Some(name.to_string()),
             keys: (start, end),
@@ -212,17 +225,17 @@ impl Engine {
     /// Whether a writer, here or in another process, has done away with a file.
     fn is_retired(&self, file: FileName) -> bool {
         match self.options.read_only {
-            true => Copies::read_afresh(&self.folder)
+            true => ManifestCopies::read_afresh(&self.versions.folder)
                 .is_ok_and(|now| now.manifest.files().all(|f| f != file)),
-            false => self.catalog.lock().manifest.files().all(|named| named != file),
+            false => self.versions.manifest().files().all(|named| named != file),
         }
     }
 }
 
 impl Findings {
-    /// Leave to discard what has been found to be lost.
-    pub fn waiver(&self, discard: Discard) -> Waiver {
-        Waiver { discard, holes: self.holes.clone() }
+    /// The policy that discards what has been found to be lost, and nothing else.
+    pub fn discard_policy(&self, discard: Discard) -> DiscardPolicy {
+        DiscardPolicy { discard, holes: self.holes.clone() }
     }
 
     fn add(&mut self, path: PathBuf, note: Option<String>, is_lost: bool, pages: Option<Report>) {

@@ -1,0 +1,66 @@
+//! The formats of a segment, and all that differs between them in this layer: how a stamp states
+//! the layout, and how the id is made. What differs in the layer above is chosen by
+//! `segment::contents`.
+//!
+//! A released format's module is never changed. A new format gets a module and a variant here.
+
+mod v1;
+
+use super::stamp::{Digest, Fields};
+use super::{LabelBytes, Layout, Page};
+
+/// The version that a segment's stamps state. It is read from them, and goes wherever they go.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    /// See `docs/format.md`.
+    V1 = 1,
+}
+
+impl Format {
+    /// The format that is written. Compaction converts the others to it.
+    pub const NEWEST: Format = Format::V1;
+
+    /// The format with this number, if this release knows it.
+    pub fn of_version(version: u8) -> Option<Format> {
+        [Format::V1].into_iter().find(|format| format.version() == version)
+    }
+
+    /// Its number in a stamp.
+    pub fn version(self) -> u8 {
+        self as u8
+    }
+
+    /// The layout that a stamp states, if such a segment can exist.
+    pub(super) fn read_layout(self, fields: &Fields) -> Option<Layout> {
+        match self {
+            Format::V1 => v1::read_layout(fields),
+        }
+    }
+
+    /// The fields of a stamp that belong to the layer above.
+    pub(super) fn label(self, fields: &Fields) -> &LabelBytes {
+        match self {
+            Format::V1 => v1::label(fields),
+        }
+    }
+
+    /// Adds the layout, the label and the id to `fields`, which have the magic and the version.
+    pub(super) fn write(
+        self,
+        fields: &mut Fields,
+        layout: &Layout,
+        label: &LabelBytes,
+        contents: Digest,
+    ) {
+        match self {
+            Format::V1 => v1::write(fields, layout, label, contents),
+        }
+    }
+
+    /// What the payload of the data page in `page` adds to the id.
+    pub(super) fn digest(self, page: Page, payload: &[u8]) -> Digest {
+        match self {
+            Format::V1 => Digest::of(page, payload),
+        }
+    }
+}

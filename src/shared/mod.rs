@@ -1,0 +1,28 @@
+//! Small things that the library and the command line both need, and that are no part of the public
+//! API. Each of the two compiles this folder, so nothing in it may use the rest of the crate.
+
+pub mod shell;
+
+/// The least key that is greater than every key that starts with `prefix`, if there is one.
+pub fn prefix_end(prefix: &[u8]) -> Option<Vec<u8>> {
+    let last = prefix.iter().rposition(|&byte| byte != 0xff)?;
+    Some([&prefix[..last], &[prefix[last] + 1]].concat())
+}
+
+/// `url` less its `user:password@` and its query, which in a presigned URL holds a signature and
+/// often a session token. `None` if it is no URL.
+pub fn without_secrets(url: &str) -> Option<String> {
+    let (scheme, rest) = url.split_once("://")?;
+    let is_secret = |(user, _): &(&str, &str)| {
+        // A password may have a slash in it, and a key an `@`. Only a host has a port.
+        let (host, has_path) =
+            user.split_once('/').map_or((*user, false), |(host, _)| (host, true));
+        let is_port = |text: &str| scheme != "s3" && text.parse::<u16>().is_ok();
+        !has_path || host.rsplit_once(':').is_some_and(|(_, it)| !is_port(it))
+    };
+    let (user, place) =
+        rest.rsplit_once('@').filter(is_secret).map_or(("", rest), |it| ("<hidden>@", it.1));
+    let with_query = place.split_once('?').filter(|(_, query)| query.contains('='));
+    let (place, query) = with_query.map_or((place, ""), |(place, _)| (place, "?<hidden>"));
+    Some(format!("{scheme}://{user}{place}{query}"))
+}

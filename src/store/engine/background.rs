@@ -1,0 +1,242 @@
+//! Background work: flushing the frozen memtable, and the threads that flush, compact and scrub.
+//!
+//! A writer that cannot wait for a thread does the same work itself, through the same calls.
+
+use super::compact::Compactor;
+use super::counters::Counters;
+use super::gate::Gate;
+use super::progress::relay;
+use super::versions::VersionSet;
+use crate::error::{IoContext, Result};
+use crate::segment::{Direction, KeyRange, Progress};
+use crate::store::StoreOptions;
+use crate::store::tree::{Frozen, Merge};
+use parking_lot::{Condvar, Mutex};
+use std::sync::Arc;
+use std::thread::{Builder, JoinHandle};
+use std::time::{Duration, Instant};
+
+/// A failed job is tried again after this long, then twice as long, and so on up to the limit.
+const FIRST_RETRY: Duration = Duration::from_millis(250);
+const LONGEST_RETRY: Duration = Duration::from_secs(300);
+
+#[derive(Clone, Copy)]
+enum Job {
+    Flush,
+    Compact,
+    Scrub,
+}
+
+impl Job {
+    fn name(self) -> &'static str {
+        ["flush", "compaction", "scrub"][self as usize]
+    }
+}
+
+pub struct Background {
+    options: StoreOptions,
+    gate: Arc<Gate>,
+    versions: Arc<VersionSet>,
+    compactor: Arc<Compactor>,
+    counters: Arc<Counters>,
+    /// Keeps a writer and the flush thread from flushing one memtable twice.
+    flushing: Mutex<()>,
+    /// How many times the threads have been woken. Each remembers the count that it last saw.
+    wakeups: Mutex<u64>,
+    woken: Condvar,
+    threads: Mutex<Vec<JoinHandle<()>>>,
+    /// How each job last failed, until it next succeeds.
+    failures: Mutex<[Option<String>; 3]>,
+}
+
+impl Background {
+    pub(super) fn new(
+        options: &StoreOptions,
+        gate: &Arc<Gate>,
+        versions: &Arc<VersionSet>,
+        compactor: &Arc<Compactor>,
+        counters: &Arc<Counters>,
+    ) -> Background {
+        Background {
+            options: options.clone(),
+            gate: gate.clone(),
+            versions: versions.clone(),
+            compactor: compactor.clone(),
+            counters: counters.clone(),
+            flushing: Mutex::default(),
+            wakeups: Mutex::default(),
+            woken: Condvar::new(),
+            threads: Mutex::default(),
+            failures: Mutex::default(),
+        }
+    }
+
+    /// Writes the frozen memtable, if there is one, as a new run on top of each tree.
+    pub(super) fn flush_frozen(&self) -> Result<()> {
+        let (_flushing, versions) = (self.flushing.lock(), &self.versions);
+        let version = versions.current.load_full();
+        let Some(Frozen { memtable, logs_below }) = &version.frozen else { return Ok(()) };
+        versions.rewrite_if_dirty()?;
+        let (all, forward) = (KeyRange::all(), Direction::Forward);
+        let (mut new_runs, mut tops) = (Vec::new(), Vec::new());
+        for (&keyspace, tree) in version.trees.iter() {
+            let memory = memtable.cursors(memtable.len(), keyspace, &all, forward);
+            let mut records = Merge::new(memory, &[], &all, forward, version.seed);
+            let mut writer = versions.run_writer(memtable.bytes() as u64, true);
+            let keep_tombstones = !tree.runs.is_empty();
+            writer.copy(&mut records, keep_tombstones, |hole| Err(hole.error), |_| Ok(()))?;
+            let new_run = writer.finish()?.open()?;
+            tops.push((keyspace, new_run.run()));
+            new_runs.push(new_run);
+        }
+        versions.edit_with(new_runs, |manifest| {
+            manifest.logs.retain(|log| log.file.number >= *logs_below);
+            tops.into_iter().for_each(|(keyspace, run)| manifest.put_on_top(keyspace, run));
+        })?;
+        versions.publish(|version| version.frozen = None);
+        self.counters.flushes.add(1);
+        tracing::debug!(store = %self.gate.path.display(), changes = memtable.len(), "flushed");
+        Ok(())
+    }
+
+    /// Does what background work has fallen behind with, so that another memtable may be frozen.
+    pub(super) fn catch_up(&self) -> Result<()> {
+        if self.versions.current.load().frozen.is_some() {
+            self.counters.stalls.add(1);
+            self.flush_frozen()?;
+        }
+        self.compactor.stall_writes()
+    }
+
+    /// Starts the threads. One of them calls `scrub`, if the options ask for that.
+    pub(super) fn start(
+        self: &Arc<Self>,
+        scrub: impl Fn(&Progress) -> Result<()> + Send + 'static,
+    ) -> Result<()> {
+        if self.options.read_only || !self.options.threads {
+            return Ok(());
+        }
+        self.spawn(Job::Flush, |this| this.serve(|| this.flush()))?;
+        self.spawn(Job::Compact, |this| this.serve(|| this.compact()))?;
+        let Some((rate, pause)) = self.options.scrub else { return Ok(()) };
+        self.spawn(Job::Scrub, move |this| {
+            loop {
+                this.attempt(Job::Scrub, || this.at_rate(rate, &scrub));
+                if !this.sleep(pause) {
+                    return;
+                }
+            }
+        })
+    }
+
+    fn spawn(
+        self: &Arc<Self>,
+        job: Job,
+        body: impl FnOnce(Arc<Self>) + Send + 'static,
+    ) -> Result<()> {
+        let (this, thread) = (self.clone(), Builder::new().name(format!("durans-{}", job.name())));
+        let thread = thread.spawn(move || body(this)).during("start a thread", &self.gate.path)?;
+        self.threads.lock().push(thread);
+        Ok(())
+    }
+
+    /// Waits for the threads to end. The gate must have started closing.
+    pub(super) fn stop(&self) {
+        debug_assert!(self.gate.is_closing(), "the threads would never end");
+        self.notify();
+        let threads = std::mem::take(&mut *self.threads.lock());
+        // A thread's panic has been printed, and closing does its work over again.
+        threads.into_iter().for_each(|thread| drop(thread.join()));
+    }
+
+    /// Has a frozen memtable flushed, and due merges done: by the threads, or else here and now.
+    pub(super) fn wake(&self) {
+        if self.options.threads {
+            self.notify();
+        } else if self.flush() {
+            self.compact();
+        }
+    }
+
+    /// A line for each job that failed when it was last tried.
+    pub fn failures(&self) -> Vec<String> {
+        self.failures.lock().iter().flatten().cloned().collect()
+    }
+
+    /// Does `job` whenever the threads are woken, and after a failure tries again with backoff.
+    fn serve(&self, job: impl Fn() -> bool) {
+        let (mut seen, mut retry) = (0, FIRST_RETRY);
+        loop {
+            let is_running = if job() {
+                retry = FIRST_RETRY;
+                self.wait_for_wakeup(&mut seen)
+            } else {
+                let wait = retry;
+                retry = LONGEST_RETRY.min(2 * retry);
+                self.sleep(wait)
+            };
+            if !is_running {
+                return;
+            }
+        }
+    }
+
+    fn flush(&self) -> bool {
+        self.attempt(Job::Flush, || {
+            if self.versions.current.load().frozen.is_some() {
+                self.flush_frozen()?;
+                // The new run may make a merge due.
+                self.notify();
+            }
+            Ok(())
+        })
+    }
+
+    fn compact(&self) -> bool {
+        self.attempt(Job::Compact, || {
+            while self.compactor.merge_due()? {}
+            Ok(())
+        })
+    }
+
+    /// Does a job, and says whether it succeeded. A failure is only recorded: a writer that comes
+    /// to need the work does it too, and gets the error itself.
+    fn attempt(&self, job: Job, work: impl FnOnce() -> Result<()>) -> bool {
+        let outcome = self.gate.enter().and_then(|_open| work());
+        let failure = outcome.err().filter(|_| !self.gate.is_closing());
+        let failure = failure.map(|error| format!("the background {} failed: {error}", job.name()));
+        failure.iter().for_each(|failure| tracing::warn!("{failure}"));
+        let succeeded = failure.is_none();
+        self.failures.lock()[job as usize] = failure;
+        succeeded
+    }
+
+    /// Runs `work` with a progress callback that sleeps, to hold it to `rate` bytes a second.
+    fn at_rate(self: &Arc<Self>, rate: u64, work: impl Fn(&Progress) -> Result<()>) -> Result<()> {
+        let (this, start) = (self.clone(), Instant::now());
+        let keep_pace = move |done: u64| {
+            let due = Duration::try_from_secs_f64(done as f64 / rate.max(1) as f64);
+            this.sleep(due.unwrap_or(Duration::MAX).saturating_sub(start.elapsed()))
+        };
+        relay(keep_pace, work)
+    }
+
+    fn notify(&self) {
+        *self.wakeups.lock() += 1;
+        self.woken.notify_all();
+    }
+
+    /// Waits for a wakeup after the first `seen`, and says whether the store is still running.
+    fn wait_for_wakeup(&self, seen: &mut u64) -> bool {
+        let mut wakeups = self.wakeups.lock();
+        self.woken.wait_while(&mut wakeups, |count| *count == *seen && !self.gate.is_closing());
+        *seen = *wakeups;
+        !self.gate.is_closing()
+    }
+
+    /// Waits for `time`, and says whether the store is still running.
+    fn sleep(&self, time: Duration) -> bool {
+        self.woken.wait_while_for(&mut self.wakeups.lock(), |_| !self.gate.is_closing(), time);
+        !self.gate.is_closing()
+    }
+}

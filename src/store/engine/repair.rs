@@ -1,0 +1,102 @@
+//! Repairing what verifying has found, while the store is being served, and discarding what is lost.
+
+use super::Engine;
+use super::compact::Merged;
+use super::progress::Meter;
+use super::verify::{Findings, Repair};
+use crate::error::Result;
+use crate::segment::{Direction, KeyRange, Progress, Reader, Shifted};
+use crate::store::Discard;
+use crate::store::change::KeyspaceId;
+use crate::store::tree::{self, FileId, Merge, Part, Run, Trees};
+use std::sync::Arc;
+
+impl Findings {
+    /// Repairs the manifests and the segments that can be. One failure does not stop the rest.
+    pub fn repair(&self, engine: &Engine) -> Result<()> {
+        let mut outcome = Ok(());
+        if self.bad_manifests > 0 {
+            let rewritten = engine.versions.edit(|_| {});
+            outcome = rewritten.map(|()| engine.counters.mended_files.add(self.bad_manifests));
+        }
+        for (keyspace, file, repair) in &self.repairs {
+            outcome = outcome.and(repair_part(engine, *keyspace, *file, repair));
+        }
+        outcome
+    }
+
+    /// Has the store read its shifted segments from where their pages lie, and changes no file.
+    pub fn read_through_shifts(&self, engine: &Engine, progress: &Progress) -> Result<()> {
+        let (versions, open) = (&engine.versions, &engine.versions.folder.open);
+        let mut trees = Trees::clone(&versions.current.load().trees);
+        for (keyspace, file, _) in self.repairs.iter().filter(|it| matches!(it.2, Repair::Realign))
+        {
+            if let Some(tree) = trees.get_mut(keyspace)
+                && let Some(part) = tree.part(*file).cloned()
+                && let Some(shifted) = Shifted::open(&part.path, open, part.id, progress)?
+            {
+                let reader = Ok(Arc::new(shifted.into_reader(open)?));
+                tree.replace_part(*file, &Part { reader, ..part });
+            }
+        }
+        let trees = Arc::new(trees);
+        versions.publish(|version| version.trees = trees.clone());
+        Ok(())
+    }
+
+    /// Rewrites the keyspaces that have lost records, and gives the older values discarded.
+    pub fn discard(&self, engine: &Engine, discard: Discard, progress: &Progress) -> Result<u64> {
+        let (policy, mut held_back) = (self.discard_policy(discard), 0);
+        for inputs in self.lossy.iter().filter_map(|&it| engine.compactor.reserve_tree(it)) {
+            let total = tree::raw_bytes(&inputs.runs);
+            let mut meter = Meter::new(&engine.gate, progress, "rewriting", total);
+            match engine.compactor.merge(&inputs, 0..inputs.runs.len(), &policy, &mut meter)? {
+                Merged::Done(count) => held_back += count,
+                Merged::Blocked(_, error) => return Err(error),
+            }
+        }
+        Ok(held_back)
+    }
+}
+
+fn repair_part(engine: &Engine, keyspace: KeyspaceId, file: FileId, repair: &Repair) -> Result<()> {
+    // The part is looked up afresh, since a merge may have replaced it since it was verified.
+    let Some(reserved) = engine.compactor.reserve_tree(keyspace) else { return Ok(()) };
+    let Some(part) = reserved.runs.iter().flat_map(Run::parts).find(|it| it.file == file) else {
+        return Ok(());
+    };
+    let (options, silent) = (&engine.versions.folder.open, Progress::default());
+    let open = || Reader::open(&part.path, options, Some(part.id));
+    let reopen = || {
+        let reopened = Part { reader: Ok(Arc::new(open()?)), has_gap: false, ..part.clone() };
+        engine.versions.replace_part(keyspace, file, reopened, None)
+    };
+    match repair {
+        Repair::Reopen => return reopen(),
+        Repair::Restore => open()?.repair(&silent).and_then(|_| reopen())?,
+        Repair::Realign => {
+            let shifted = Shifted::open(&part.path, options, part.id, &silent)?;
+            shifted.map_or(Ok(()), |shifted| shifted.repair(&silent)).and_then(|()| reopen())?
+        }
+        Repair::Rewrite(reader) => {
+            rewrite(engine, keyspace, Part { reader: Ok(reader.clone()), ..part.clone() })?
+        }
+    }
+    engine.counters.mended_files.add(1);
+    tracing::info!(file = %part.path.display(), "mended");
+    Ok(())
+}
+
+/// Copies a part's records to one new segment, whatever the state of the rest of its run.
+fn rewrite(Engine { gate, versions, .. }: &Engine, keyspace: KeyspaceId, part: Part) -> Result<()> {
+    versions.rewrite_if_dirty()?;
+    let (file, seed, silent) = (part.file, versions.current.load().seed, Progress::default());
+    let alone = Vec::from_iter(Run::new(vec![part]));
+    let mut records = Merge::new(Vec::new(), &alone, &KeyRange::all(), Direction::Forward, seed);
+    let mut meter = Meter::new(gate, &silent, "repairing", 0);
+    let mut writer = versions.run_writer(u64::MAX, true);
+    writer.copy(&mut records, true, |hole| Err(hole.error), |bytes| meter.add(bytes))?;
+    let new_run = writer.finish()?.open()?;
+    let Some(run) = new_run.run() else { return Ok(()) };
+    versions.replace_part(keyspace, file, run.parts()[0].clone(), Some(new_run))
+}

@@ -1,0 +1,266 @@
+//! The set of versions: what reads see now, the manifest that makes it durable, and the numbering
+//! and deletion of files.
+
+use crate::error::Result;
+use crate::media::Staged;
+use crate::segment::{BuildOptions, Profile};
+use crate::store::StoreOptions;
+use crate::store::change::KeyspaceId;
+use crate::store::disk::{FileName, Folder, Listing, Manifest, ManifestCopies, NewRun, RunWriter};
+use crate::store::disk::{STUCK, Slot, SlotState, Strays, UNFINISHED};
+use crate::store::memtable::Memtable;
+use crate::store::tree::{FileId, Frozen, Part, Version};
+use arc_swap::ArcSwap;
+use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+/// A large run has about this many segments, however large it is, which bounds the open files.
+const SEGMENTS_A_RUN: u64 = 32;
+
+/// The budget for building one segment. Three eighths of it hold the records of a usual one, which
+/// then takes about twice their size. A larger one goes on in scratch files.
+const BUILD_MEMORY: usize = 192 << 20;
+
+pub struct VersionSet {
+    pub folder: Folder,
+    pub current: ArcSwap<Version>,
+    /// The profile of new segments.
+    pub profile: Profile,
+    pub(super) build: BuildOptions,
+    least_segment_bytes: u64,
+    on_disk: Mutex<OnDisk>,
+    /// Whether the manifest's files may differ from the manifest in memory.
+    is_dirty: AtomicBool,
+    /// A generation that both copies of the manifest have reached.
+    durable_generation: AtomicU64,
+    next_file: AtomicU64,
+    /// Apart from `on_disk`, so that reading it never waits for a write.
+    faults: Mutex<Faults>,
+}
+
+struct OnDisk {
+    /// The last manifest that was written in full, but with the generation of the last attempt.
+    manifest: Manifest,
+    /// Files that a manifest on disk may name, or once did. They are deleted only after this
+    /// process has made both copies durable without them.
+    files: BTreeSet<FileName>,
+}
+
+/// What a user should know of the files around the segments and logs.
+struct Faults {
+    /// The copies of the manifest as they were found, until they are rewritten.
+    slots: Vec<Slot>,
+    /// Names of the manifest that can be neither read nor replaced.
+    stuck: Vec<&'static str>,
+    /// A line for each file that is not the store's.
+    strays: Vec<String>,
+}
+
+impl VersionSet {
+    /// The state that recovery has found. Nothing is written.
+    pub(super) fn new(
+        options: &StoreOptions,
+        folder: Folder,
+        listing: &Listing,
+        strays: Strays,
+        ManifestCopies { mut manifest, durable_generation, slots, stuck }: ManifestCopies,
+        memtable: Memtable,
+    ) -> VersionSet {
+        // While a segment is lost, one that looks left over may be the last copy of its records.
+        let is_whole = manifest.parts().all(|part| part.reader.is_ok());
+        let may_go = |file: &&FileName| is_whole || matches!(file, FileName::Log(_));
+        let named: BTreeSet<FileName> = manifest.files().collect();
+        let files: BTreeSet<_> =
+            strays.leftovers.iter().filter(may_go).chain(&named).copied().collect();
+        let numbers = listing.files.iter().map(|file| file.id().number + 1);
+
+        let profile = options.profile.unwrap_or(manifest.profile);
+        let is_dirty = manifest.generation == 0
+            || slots.iter().any(|slot| slot.state != SlotState::Current)
+            || files != named
+            || profile != manifest.profile;
+        manifest.profile = profile;
+        let (seed, trees) = (manifest.seed, Arc::new(manifest.trees.clone()));
+        let build = BuildOptions::new().file_system(folder.fs.clone()).memory(BUILD_MEMORY);
+        VersionSet {
+            folder,
+            current: ArcSwap::from_pointee(Version {
+                seed,
+                active: memtable.into(),
+                frozen: None,
+                trees,
+            }),
+            profile,
+            build: build.profile(profile).seed(seed),
+            least_segment_bytes: options.segment_bytes,
+            is_dirty: is_dirty.into(),
+            durable_generation: durable_generation.into(),
+            next_file: numbers.fold(manifest.next_file, u64::max).into(),
+            faults: Mutex::new(Faults { slots, stuck, strays: strays.warnings }),
+            on_disk: Mutex::new(OnDisk { manifest, files }),
+        }
+    }
+
+    /// Finishes what the last writer left undone in the folder.
+    pub(super) fn take_over(&self) -> Result<()> {
+        // It may have died between a rename or a removal and making that durable.
+        if self.folder.sync().is_err() {
+            self.is_dirty.store(true, Ordering::Release);
+        }
+        let listing = self.folder.list()?;
+        for name in listing.temporaries {
+            Staged::clear_away(&*self.folder.fs, &self.folder.path.join(name));
+        }
+        self.manifest_warnings().iter().for_each(|fault| tracing::warn!("{fault}; rewriting it"));
+        self.folder_warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+        if self.is_new() {
+            self.folder.sync_name()?;
+        }
+        self.rewrite_if_dirty()?;
+        // The manifest is the last thing that a copy writes, so this one lacks nothing.
+        if listing.is_unfinished {
+            self.folder.remove_name(UNFINISHED);
+        }
+        Ok(())
+    }
+
+    /// Whether the store has yet to be written for the first time.
+    pub fn is_new(&self) -> bool {
+        self.durable_generation.load(Ordering::Relaxed) == 0
+    }
+
+    /// The manifest. No edit is made while the guard lives.
+    pub(super) fn manifest(&self) -> MappedMutexGuard<'_, Manifest> {
+        MutexGuard::map(self.on_disk.lock(), |on_disk| &mut on_disk.manifest)
+    }
+
+    /// Shows readers a changed version. `change` may be called more than once.
+    pub(super) fn publish(&self, change: impl Fn(&mut Version)) {
+        self.current.rcu(|version| {
+            let mut version = Version::clone(version);
+            change(&mut version);
+            version
+        });
+    }
+
+    /// Sets the memtable aside to be flushed, and starts a new one. The caller holds the writer,
+    /// which has no log open.
+    pub(super) fn freeze(&self) {
+        let logs_below = self.next_file.load(Ordering::Relaxed);
+        self.publish(|version| {
+            debug_assert!(version.frozen.is_none(), "a frozen memtable would be lost");
+            let memtable =
+                std::mem::replace(&mut version.active, Arc::new(Memtable::new(version.seed)));
+            version.frozen = Some(Frozen { memtable, logs_below });
+        });
+    }
+
+    /// Makes a change to the manifest durable, and then visible. After an error the store is as
+    /// it was, but a crash may still bring the change about, until the next edit succeeds.
+    pub(super) fn edit(&self, change: impl FnOnce(&mut Manifest)) -> Result<()> {
+        self.edit_with([], change)
+    }
+
+    /// An edit that comes with new runs, whose files are kept if `change` names them.
+    pub(super) fn edit_with<'a>(
+        &self,
+        runs: impl IntoIterator<Item = NewRun<'a>>,
+        change: impl FnOnce(&mut Manifest),
+    ) -> Result<()> {
+        let on_disk = &mut *self.on_disk.lock();
+        on_disk.files.extend(runs.into_iter().flat_map(NewRun::keep));
+        // A failed attempt may have reached one copy, so its generation is never used again.
+        on_disk.manifest.generation += 1;
+        let mut manifest = on_disk.manifest.clone();
+        change(&mut manifest);
+        debug_assert!(manifest.generation > self.durable_generation.load(Ordering::Relaxed));
+        manifest.next_file = self.next_file.load(Ordering::Relaxed);
+        let named: BTreeSet<FileName> = manifest.files().collect();
+        on_disk.files.extend(&named);
+
+        let written = ManifestCopies::write(&self.folder, &manifest);
+        self.is_dirty.store(written.is_err(), Ordering::Release);
+        let stuck = written?;
+        self.durable_generation.store(manifest.generation, Ordering::Relaxed);
+        let trees = Arc::new(manifest.trees.clone());
+        self.publish(|version| version.trees = trees.clone());
+        on_disk.manifest = manifest;
+        let mut faults = self.faults.lock();
+        (faults.slots, faults.stuck) = (Vec::new(), stuck);
+        drop(faults);
+        on_disk.files.retain(|&file| named.contains(&file) || !self.folder.remove(file));
+        Ok(())
+    }
+
+    /// Rewrites the manifest if an edit failed, which also frees what that edit left behind.
+    pub(super) fn rewrite_if_dirty(&self) -> Result<()> {
+        if self.is_dirty.load(Ordering::Acquire) { self.edit(|_| {}) } else { Ok(()) }
+    }
+
+    /// Puts `part` in the place of the one in `file`. If it is a new file, it is that of `new_run`.
+    pub(super) fn replace_part(
+        &self,
+        keyspace: KeyspaceId,
+        file: FileId,
+        part: Part,
+        new_run: Option<NewRun>,
+    ) -> Result<()> {
+        self.edit_with(new_run, |manifest| {
+            if let Some(tree) = manifest.trees.get_mut(&keyspace) {
+                tree.replace_part(file, &part);
+            }
+        })
+    }
+
+    /// The id for a new file, passing over any whose `name` someone has put in the folder.
+    pub(super) fn new_file(&self, name: fn(FileId) -> FileName) -> FileId {
+        loop {
+            let number = self.next_file.fetch_add(1, Ordering::Relaxed);
+            let file =
+                FileId { number, generation: self.durable_generation.load(Ordering::Relaxed) };
+            if !self.folder.is_taken(name(file)) {
+                return file;
+            }
+        }
+    }
+
+    /// How much goes in each segment of a run of `run_bytes`.
+    pub(super) fn segment_bytes(&self, run_bytes: u64) -> u64 {
+        self.least_segment_bytes.max(run_bytes / SEGMENTS_A_RUN)
+    }
+
+    /// Starts a run of about `bytes`. With `check`, each segment is read back.
+    pub(super) fn run_writer(&self, bytes: u64, check: bool) -> RunWriter<'_> {
+        let name = || self.new_file(FileName::Segment);
+        RunWriter::new(&self.folder, self.build.clone(), self.segment_bytes(bytes), check, name)
+    }
+
+    pub(super) fn find_keyspace(&self, name: &str) -> Option<KeyspaceId> {
+        self.current.load().trees.iter().find(|(_, tree)| *tree.name == *name).map(|(&id, _)| id)
+    }
+
+    /// Oldest first.
+    pub fn keyspace_names(&self) -> Vec<String> {
+        self.current.load().trees.values().map(|tree| tree.name.to_string()).collect()
+    }
+
+    /// A line for each copy of the manifest that is known to be at fault.
+    pub fn manifest_warnings(&self) -> Vec<String> {
+        let line = |slot: &Slot| {
+            Some(format!("{}: {}", self.folder.path.join(slot.name).display(), slot.fault()?))
+        };
+        self.faults.lock().slots.iter().filter_map(line).collect()
+    }
+
+    /// A line for each file in the folder that the store does without, and cannot clear away.
+    pub fn folder_warnings(&self) -> Vec<String> {
+        let faults = self.faults.lock();
+        let stuck = faults.stuck.iter().map(|name| {
+            let path = self.folder.path.join(name);
+            format!("{}: a spare copy stands in for this file: {STUCK}", path.display())
+        });
+        stuck.chain(faults.strays.iter().cloned()).collect()
+    }
+}
