@@ -7,13 +7,19 @@ mod server;
 mod backups;
 #[cfg(feature = "cli")]
 mod commands;
+mod conditions;
 mod costs;
+mod forks;
+mod links;
+mod locks;
 mod lookups;
 mod objects;
 mod outages;
 mod proxy;
 mod refusals;
+mod retries;
 mod rounds;
+mod seaweed;
 mod site;
 
 #[path = "../sources/sample.rs"]

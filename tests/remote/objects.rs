@@ -1,9 +1,9 @@
 //! Objects as files: reading, caching, uploading and listing, with no segment in them.
 
 use crate::proxy::{Fault, Tap, header, noise};
-use crate::server::{Server, options, url};
+use crate::server::{Folder, Server, options, url};
 use durans::S3Options;
-use durans::internals::{Access, PAGE_BYTES, Source, Staged, system_with};
+use durans::internals::{Access, FileSystem, PAGE_BYTES, Source, Staged, system_with};
 use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
@@ -11,10 +11,49 @@ use std::time::Duration;
 
 const PAGE: u64 = PAGE_BYTES as u64;
 
-fn upload(url: &str, bytes: &[u8]) -> durans::Result<()> {
-    let staged = Staged::create(system_with(options()), Path::new(url))?;
+/// A length that goes in one request, and one that goes in two parts.
+pub const LENGTHS: [usize; 2] = [5000, (8 << 20) + 5000];
+
+on_both_servers!(objects_of_any_name_and_length_come_back);
+
+pub fn upload(url: &str, bytes: &[u8]) -> durans::Result<()> {
+    publish(&system_with(options()), url, bytes, None)
+}
+
+pub fn publish(
+    fs: &Arc<dyn FileSystem>,
+    url: &str,
+    bytes: &[u8],
+    etag: Option<&str>,
+) -> durans::Result<()> {
+    let staged = Staged::create(fs.clone(), Path::new(url))?;
     staged.write_at(0, bytes)?;
-    staged.publish(None)
+    staged.publish(etag)
+}
+
+/// The whole object, or `None` if there is none.
+pub fn download(url: &str) -> Option<Vec<u8>> {
+    let source = match system_with(options()).open(Path::new(url), Access::Mapped) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return None,
+        source => source.unwrap(),
+    };
+    let mut bytes = vec![0; source.size() as usize];
+    source.read_at(0, &mut bytes).unwrap();
+    Some(bytes)
+}
+
+fn objects_of_any_name_and_length_come_back(folder: &Folder) {
+    let names = ["100% é?#&+=.set", "a%20b", "plain"];
+    for (name, len) in names.into_iter().zip([0, LENGTHS[0], LENGTHS[1]]) {
+        upload(&folder.url(name), &noise(len)).unwrap();
+        assert!(download(&folder.url(name)) == Some(noise(len)), "{name}");
+    }
+    let fs = system_with(options());
+    let mut listed = fs.list(Path::new(&folder.url(""))).unwrap();
+    listed.sort();
+    assert_eq!(listed, names);
+    fs.remove(Path::new(&folder.url("plain"))).unwrap();
+    assert_eq!(download(&folder.url("plain")), None);
 }
 
 /// An object of noise, opened through a proxy.

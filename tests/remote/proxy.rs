@@ -25,6 +25,16 @@ pub enum Fault {
     Redirect(SocketAddr),
     /// The object is said to be this long.
     Length(u64),
+    /// This status, which further header lines may follow, and this error code.
+    Refuse(&'static str, &'static str),
+    /// The server does what was asked, and the connection closes with no reply.
+    LostReply,
+    /// The object's ETag is marked as weak.
+    WeakEtag,
+    /// The object seems to have no user metadata.
+    NoMetadata,
+    /// A body that comes a byte at a time, and never ends.
+    Trickle,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -46,6 +56,8 @@ struct State {
     traffic: Traffic,
     hold_until: u64,
     hold_while_busy: bool,
+    /// The bytes a second of a slow link, locked by the body that is crossing it.
+    link: Option<Arc<Mutex<u32>>>,
 }
 
 /// The rule and the counts, which several proxies may share.
@@ -85,6 +97,32 @@ impl Tap {
             *left = left.checked_sub(1)?;
             Some(fault.clone())
         });
+    }
+
+    /// Gives `fault` to the first request whose head passes `test`.
+    pub fn once(&self, test: impl Fn(&str) -> bool + Send + 'static, fault: Fault) {
+        let mut fault = Some(fault);
+        self.rule(move |head| fault.take_if(|_| test(head)));
+    }
+
+    /// Makes all bodies share `rate` bytes a second, in the least fair way: one after another.
+    pub fn throttle(&self, rate: u32) {
+        self.state().link = Some(Arc::new(Mutex::new(rate)));
+    }
+
+    /// Moves `bytes` with `transfer`, at the pace of the link.
+    fn cross(
+        &self,
+        bytes: &mut [u8],
+        mut transfer: impl FnMut(&mut [u8]) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let link = self.state().link.clone().filter(|_| !bytes.is_empty());
+        let Some(link) = link else { return transfer(bytes) };
+        let rate = link.lock().unwrap();
+        bytes.chunks_mut(4096).try_for_each(|chunk| {
+            thread::sleep(Duration::from_secs(chunk.len() as u64) / *rate);
+            transfer(chunk)
+        })
     }
 
     pub fn heal(&self) {
@@ -160,13 +198,21 @@ impl Tap {
             let head = read_head(&mut requests)?;
             let mut body =
                 vec![0; header(&head, "content-length").map_or(0, |n| n.parse().unwrap())];
-            requests.read_exact(&mut body)?;
+            self.cross(&mut body, |chunk| requests.read_exact(chunk))?;
             let (round, fault) = self.admit(&head);
             let (mut head, mut body) = match &fault {
                 Some(Fault::Silent) => return requests.read(&mut [0]).map(drop),
                 Some(Fault::Garbage) => return client.write_all(&noise(999)),
                 Some(Fault::Busy) => refusal(&head, "503 Slow Down\r\n", "SlowDown"),
                 Some(Fault::Echo) => refusal(&head, "403 No\r\n", "SignatureDoesNotMatch"),
+                Some(Fault::Refuse(status, code)) => refusal(&head, &format!("{status}\r\n"), code),
+                Some(Fault::Trickle) => {
+                    client.write_all(b"HTTP/1.1 206 Partial Content\r\n\r\n")?;
+                    loop {
+                        client.write_all(b" ")?;
+                        thread::sleep(Duration::from_millis(100));
+                    }
+                }
                 Some(Fault::Redirect(to)) => {
                     refusal(&head, &format!("307 Moved\r\nlocation: http://{to}/\r\n"), "Redirect")
                 }
@@ -174,6 +220,9 @@ impl Tap {
             };
             match fault {
                 Some(Fault::GarbageBody) if head.contains(" 206 ") => body = noise(body.len()),
+                Some(Fault::LostReply) => return Ok(()),
+                Some(Fault::WeakEtag) => head = head.replace("\netag: ", "\netag: W/"),
+                Some(Fault::NoMetadata) => head = head.replace("x-amz-meta-", "x-dropped-"),
                 Some(Fault::Delay(delay)) => thread::sleep(delay),
                 Some(Fault::Length(len)) if body.is_empty() => {
                     let old = format!("length: {}", header(&head, "content-length").unwrap());
@@ -185,11 +234,11 @@ impl Tap {
             state.traffic.bytes += body.len() as u64;
             state.traffic.rounds = state.traffic.rounds.max(round);
             drop(state);
-            let reply = [head.as_bytes(), b"\r\n", &body].concat();
+            let mut reply = [head.as_bytes(), b"\r\n", &body].concat();
             if matches!(fault, Some(Fault::CutOff)) {
                 return client.write_all(&reply[..reply.len() / 2]);
             }
-            client.write_all(&reply)?;
+            self.cross(&mut reply, |chunk| client.write_all(chunk))?;
         }
     }
 }
@@ -210,13 +259,25 @@ pub fn read_head(stream: &mut impl BufRead) -> io::Result<String> {
     Ok(head)
 }
 
-/// One connection a request, so that the reply ends where the stream does.
-fn forward(server: SocketAddr, head: &str, body: &[u8]) -> io::Result<(String, Vec<u8>)> {
-    let mut stream = TcpStream::connect(server)?;
+/// One connection a request. SeaweedFS does not always close it, so the head says where the
+/// reply ends.
+pub fn forward(server: SocketAddr, head: &str, body: &[u8]) -> io::Result<(String, Vec<u8>)> {
+    let (mut stream, is_head) = (TcpStream::connect(server)?, head.starts_with("HEAD"));
     stream.write_all(&[head.as_bytes(), b"connection: close\r\n\r\n", body].concat())?;
     let (mut reply, mut body) = (BufReader::new(stream), Vec::new());
-    let head = read_head(&mut reply)?.replace("connection: close\r\n", "");
-    reply.read_to_end(&mut body)?;
+    let in_lower_case = |line: &str| match line.split_once(": ") {
+        Some((name, value)) => format!("{}: {value}", name.to_ascii_lowercase()),
+        None => line.to_owned(),
+    };
+    let head: String = read_head(&mut reply)?.split_inclusive('\n').map(in_lower_case).collect();
+    let head = head.replace("connection: close\r\n", "");
+    match header(&head, "content-length") {
+        _ if is_head || head.starts_with("HTTP/1.1 204") => {}
+        Some(len) => _ = reply.take(len.parse().unwrap()).read_to_end(&mut body)?,
+        None => {
+            while !body.ends_with(b"\r\n0\r\n\r\n") && reply.read_until(b'\n', &mut body)? > 0 {}
+        }
+    }
     Ok((head, body))
 }
 

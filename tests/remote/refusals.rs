@@ -2,9 +2,10 @@
 
 use crate::proxy::Fault;
 use crate::sample::Sample;
-use crate::server::{BUCKET, KEY_ID, SECRET, Server, options};
+use crate::seaweed;
+use crate::server::{BUCKET, Folder, KEY_ID, SECRET, Server, options};
 use crate::site::Site;
-use durans::{BuildOptions, Error, Kind, OpenOptions, S3Options, Segment};
+use durans::{BuildOptions, Error, Kind, OpenOptions, Progress, S3Options, Segment};
 use std::io::ErrorKind;
 
 const SET: Sample = Sample { kind: Kind::Set, keys: 100 };
@@ -42,6 +43,61 @@ fn a_missing_bucket_is_told_from_a_missing_object() {
     assert_refused(site.try_open(options()), ErrorKind::InvalidInput, "no such bucket");
     let built = SET.build(&site.urls[1], BuildOptions::new().s3(options()));
     assert_refused(built, ErrorKind::InvalidInput, "no such bucket");
+}
+
+#[test]
+fn a_403_for_a_missing_piece_is_a_warning_and_never_damage() {
+    let sample = Sample { kind: Kind::Table, keys: 20_000 };
+    let Some(site) = Site::new(4, sample) else { return };
+    let hide = |piece: usize| site.taps[piece].always(Fault::Refuse("403 No", "AccessDenied"));
+    hide(0);
+    let segment = site.open();
+    let [warning] = segment.warnings() else { panic!("{:?}", segment.warnings()) };
+    assert!(warning.contains(&site.urls[0]) && warning.contains("no such object, or access"));
+    (0..20).for_each(|number| sample.look_up(&segment, number * 1000).unwrap());
+    site.assert_joins(&segment);
+
+    for piece in 1..4 {
+        hide(piece);
+        let verified = site.try_open(options()).and_then(|it| it.verify(&Progress::default()));
+        assert_refused(verified, ErrorKind::PermissionDenied, "no such object, or access");
+    }
+}
+
+#[test]
+fn a_listing_settles_what_a_403_means() {
+    let Some(mut site) = Site::new(4, SET) else { return };
+    site.taps[1].rule(|head| head.starts_with("HEAD").then_some(Fault::Refuse("403 No", "")));
+    assert_refused(site.try_open(options()), ErrorKind::PermissionDenied, "access is denied");
+    // The name of the object that exists starts with this one.
+    site.urls[1].pop();
+    assert!(site.open().warnings()[0].contains("no such object (HTTP 404)"));
+}
+
+#[test]
+fn an_archived_piece_is_read_around() {
+    let Some(site) = Site::new(4, SET) else { return };
+    let archived = Fault::Refuse("403 No", "InvalidObjectState");
+    site.taps[1].rule(move |head| head.starts_with("GET").then(|| archived.clone()));
+    let segment = site.open();
+    assert!(segment.warnings()[0].contains("archived"), "{:?}", segment.warnings());
+    SET.assert_reads(&segment);
+}
+
+#[test]
+fn seaweedfs_tells_a_key_that_may_not_list_from_a_wrong_one() {
+    let Some(server) = seaweed::address() else { return };
+    let folder = Folder::new(server, "unlisted");
+    SET.build(folder.url("x"), BuildOptions::new().s3(options())).unwrap();
+    let open = |id: &str, secret: &str| {
+        let s3 = options().options_for(folder.url("gone"), options().credentials(id, secret));
+        Segment::open_with(folder.url("x"), &OpenOptions::new().with(folder.url("gone")).s3(s3))
+    };
+    let segment = open(seaweed::READER_ID, SECRET).unwrap();
+    assert!(segment.warnings()[0].contains("no such object"), "{:?}", segment.warnings());
+    SET.assert_reads(&segment);
+    assert_refused(open(KEY_ID, "hush-no"), ErrorKind::PermissionDenied, "SignatureDoesNotMatch");
+    assert_refused(open("nobody", SECRET), ErrorKind::PermissionDenied, "InvalidAccessKeyId");
 }
 
 #[test]

@@ -1,7 +1,8 @@
 //! A real S3-compatible server on loopback: the `s3s-fs` program.
 
+use crate::proxy::Tap;
 use durans::S3Options;
-use std::io::{BufRead, BufReader, ErrorKind};
+use std::io::{BufRead, BufReader, ErrorKind, Write};
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
@@ -25,6 +26,59 @@ macro_rules! server {
     };
 }
 
+/// Makes two tests of each function that takes a [`Folder`]: one for each kind of server.
+macro_rules! on_both_servers {
+    ($($test:ident),+ $(,)?) => {
+        mod s3s_fs {
+            $(#[test]
+            fn $test() {
+                let server = server!();
+                super::$test(&crate::server::Folder::new(server.address, stringify!($test)));
+            })+
+        }
+        mod seaweedfs {
+            $(#[test]
+            fn $test() {
+                let Some(server) = crate::seaweed::address() else { return };
+                super::$test(&crate::server::Folder::new(server, stringify!($test)));
+            })+
+        }
+    };
+}
+
+/// An empty folder in a bucket, for a test that needs no look at the server's disk.
+pub struct Folder {
+    pub tap: Tap,
+    server: SocketAddr,
+    proxy: SocketAddr,
+    name: &'static str,
+}
+
+impl Folder {
+    pub fn new(server: SocketAddr, name: &'static str) -> Folder {
+        let tap = Tap::default();
+        Folder { proxy: tap.before(server), tap, server, name }
+    }
+
+    /// Straight to the server.
+    pub fn url(&self, key: &str) -> String {
+        url(self.server, &format!("{}/{key}", self.name))
+    }
+
+    /// Through the tap.
+    pub fn tapped(&self, key: &str) -> String {
+        url(self.proxy, &format!("{}/{key}", self.name))
+    }
+}
+
+/// Says that `program` is missing, or fails if `CI` is set.
+pub fn skip(program: &str, install: &str) {
+    let notice = format!("{program} is missing; run `{install}`");
+    assert!(env::var_os("CI").is_none(), "{notice}");
+    // Written past the test harness, which hides the output of a test that passes.
+    std::io::stderr().write_all(format!("skipped: {notice}\n").as_bytes()).unwrap();
+}
+
 /// A server with one empty bucket. Dropping it stops it.
 pub struct Server {
     process: Child,
@@ -44,10 +98,8 @@ impl Server {
             .stdout(Stdio::piped())
             .spawn();
         let mut process = match started {
-            Err(error) if error.kind() == ErrorKind::NotFound && env::var_os("CI").is_none() => {
-                // Written past the test harness, which hides the output of a test that passes.
-                let notice = format!("skipped: s3s-fs is missing; run `{INSTALL}`\n");
-                std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                skip("s3s-fs", INSTALL);
                 return None;
             }
             other => other.unwrap_or_else(|error| panic!("s3s-fs: {error}; run `{INSTALL}`")),

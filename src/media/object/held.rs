@@ -70,6 +70,10 @@ impl FileSystem for Held {
         runtime::wait(async move {
             let is_ours = match Occupant::of(&bucket, &key).await {
                 Ok(Some(Occupant { mark: Some(mark), .. })) => marks.contains(&mark),
+                // It was replaced by another program, or the server keeps no metadata.
+                Ok(Some(_)) if has_succeeded => {
+                    return Err(io::Error::other("cannot tell who wrote the object"));
+                }
                 Ok(_) => false,
                 // Credentials may be allowed to write, and not to look.
                 Err(failure) if failure.has_status(403) && has_succeeded => true,
