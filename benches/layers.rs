@@ -35,7 +35,7 @@ fn code() {
     time("code: encode 175 cells", 1, || plane.encode(&mut word));
     let lost: Vec<Row> =
         plane.shape().all_rows().filter(|row| mix(row.0.into()).is_multiple_of(7)).collect();
-    time("code: plan for 15% of rows lost", 1, || Recipe::new(&plane, &lost));
+    time("code: plan for 15% of rows lost", 1, || Solution::new(&plane, &lost));
     for isa in Isa::available() {
         time(&format!("code: check a codeword, {isa:?}"), 1, || plane.is_codeword(isa, &word));
         time(&format!("code: one vote of 256 cells, {isa:?}"), 1, || {

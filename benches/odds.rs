@@ -4,7 +4,7 @@
 //! a high rate and then thinned, step by step, to the promised one. For flipped bits, columns are
 //! given each number of errors in turn, and the results weighted by how often that number occurs.
 
-use durans::internals::{Isa, Plane, Recipe, Row, Shape, SplitMix, Symbol, Trust, Voter, Wide};
+use durans::internals::{Isa, Plane, Row, Shape, Solution, SplitMix, Symbol, Trust, Voter, Wide};
 
 const PAGES_A_GIB: f64 = (1 << 18) as f64;
 const COLUMNS_A_PAGE: f64 = 4032.0 * 8.0;
@@ -57,7 +57,7 @@ fn defeat_by_loss(plane: &Plane, rate: f64, random: &mut SplitMix) -> f64 {
         let thin = |trial: usize| {
             let mut lost = defeats[trial % defeats.len()].clone();
             lost.retain(|_| random.unit() < next / level);
-            Recipe::new(plane, &lost).unsolved().to_vec()
+            Solution::new(plane, &lost).unsolved().to_vec()
         };
         defeats = (0..trials).map(thin).filter(|unsolved| !unsolved.is_empty()).collect();
         (chance, level) = (chance * defeats.len() as f64 / trials as f64, next);
@@ -106,7 +106,7 @@ fn defeated_columns(plane: &Plane, errors: usize, random: &mut SplitMix) -> usiz
     let is_defeated = |&column: &usize| {
         let wrong: Vec<Row> =
             shape.all_rows().filter(|row| is_set(&word[row.index()], column)).collect();
-        !Recipe::new(plane, &wrong).unsolved().is_empty()
+        !Solution::new(plane, &wrong).unsolved().is_empty()
     };
     (0..COLUMNS_A_CELL).filter(|&column| is_set(&any, column)).filter(is_defeated).count()
 }

@@ -65,6 +65,7 @@ pub mod report {
 /// The inner layers, for this crate's own tests, benchmarks and fuzz targets.
 /// Nothing here, and nothing else that the documentation hides, is covered by the compatibility
 /// promise.
+#[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals {
     pub use crate::code::*;

@@ -40,6 +40,7 @@ impl SplitMix {
     }
 
     /// A number in `[0, 1)`.
+    #[cfg(feature = "internals")]
     pub fn unit(&mut self) -> f64 {
         (self.next_u64() >> 11) as f64 / (1u64 << 53) as f64
     }

@@ -25,7 +25,10 @@ impl Isa {
         let levels = [
             (Level::Baseline, true),
             #[cfg(target_arch = "x86_64")]
-            (Level::Avx2, is_x86_feature_detected!("avx2")),
+            (
+                Level::Avx2,
+                is_x86_feature_detected!("avx2") && is_x86_feature_detected!("pclmulqdq"),
+            ),
             #[cfg(target_arch = "x86_64")]
             (
                 Level::Avx512,
@@ -51,6 +54,14 @@ impl Isa {
         self.0 == Level::Avx512
     }
 
+    /// Whether it has carry-less multiplication of 128 bits.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub fn has_clmul(self) -> bool {
+        self.0 != Level::Baseline
+            || is_x86_feature_detected!("pclmulqdq") && is_x86_feature_detected!("sse4.1")
+    }
+
     /// Runs `kernel`, which should be an `#[inline(always)]` closure.
     #[inline]
     pub fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
@@ -73,7 +84,7 @@ fn with_baseline<R>(kernel: impl FnOnce() -> R) -> R {
 }
 
 #[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2")]
+#[target_feature(enable = "avx2,pclmulqdq")]
 fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }

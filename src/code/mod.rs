@@ -13,6 +13,6 @@ pub use arith::{Divisor, SplitMix, mix, scale};
 pub use isa::Isa;
 pub use plane::{Line, Plane};
 pub use shape::{Role, Row, Shape};
-pub use solve::Recipe;
+pub use solve::Solution;
 pub use symbol::{Symbol, WIDE_BYTES, Wide};
 pub use vote::{Tally, Trust, Voter};

@@ -1,6 +1,6 @@
 //! The geometry: which rows lie on which lines.
 
-use super::{Isa, Recipe, Role, Row, Shape, SplitMix, Symbol, Wide};
+use super::{Isa, Role, Row, Shape, Solution, SplitMix, Symbol, Wide};
 use std::sync::OnceLock;
 
 /// For each `log_q` from 2, the modulus of GF(q).
@@ -31,7 +31,7 @@ pub struct Plane {
     /// The rows of each line, line after line, and where each line's rows start.
     members: Vec<Row>,
     starts: Vec<u32>,
-    encoder: OnceLock<Recipe>,
+    encoder: OnceLock<Solution>,
 }
 
 impl Plane {
@@ -125,10 +125,10 @@ impl Plane {
     }
 
     /// Encoding is the erasure solver, run on the parity rows.
-    pub fn encoder(&self) -> &Recipe {
+    pub fn encoder(&self) -> &Solution {
         self.encoder.get_or_init(|| {
             let is_parity = |row: &Row| matches!(self.shape.role(*row), Role::Parity(_));
-            Recipe::new(self, &self.shape.all_rows().filter(is_parity).collect::<Vec<_>>())
+            Solution::new(self, &self.shape.all_rows().filter(is_parity).collect::<Vec<_>>())
         })
     }
 }

@@ -73,7 +73,7 @@ impl Shape {
         (0..self.rows() as u16).map(Row)
     }
 
-    /// The row of a data symbol. Data is spread evenly among parity, so that a long run of
+    /// The row of a data symbol. Data is spread evenly among parity, so that a long burst of
     /// damage takes no more than its share of either.
     pub fn data_row(self, number: usize) -> Row {
         Row((number * self.rows() / self.data()) as u16)

@@ -3,13 +3,13 @@
 //! Peeling fills in any line with a single loss, and repeats. When it stalls, one lost row is
 //! set aside as an unknown and peeling goes on, so that elimination over GF(2) is left with a few
 //! unknowns, not with every lost row. The result depends only on which rows are lost, so one
-//! recipe serves every codeword with the same losses.
+//! solution serves every codeword with the same losses.
 
 use super::{Isa, Line, Plane, Row, Symbol};
 
 /// The sums that recover one set of lost rows.
 #[derive(Debug)]
-pub struct Recipe {
+pub struct Solution {
     lost: Vec<Row>,
     /// In order: this row is the sum of the rest of this line, with the unknowns taken as zero.
     peeled: Vec<(Row, Line)>,
@@ -20,12 +20,12 @@ pub struct Recipe {
     unsolved: Vec<Row>,
 }
 
-impl Recipe {
+impl Solution {
     /// Plans the recovery of `lost`, whose rows must be distinct.
-    pub fn new(plane: &Plane, lost: &[Row]) -> Recipe {
+    pub fn new(plane: &Plane, lost: &[Row]) -> Solution {
         let mut peeler = Peeler::new(plane, lost);
         peeler.peel();
-        let mut recipe = Recipe {
+        let mut solution = Solution {
             lost: lost.to_vec(),
             peeled: Vec::new(),
             equations: Vec::new(),
@@ -34,7 +34,8 @@ impl Recipe {
         };
         if peeler.remaining > plane.shape().parity() {
             // More unknowns than the code has equations: elimination would pin down next to none.
-            recipe.unsolved = lost.iter().copied().filter(|row| peeler.open[row.index()]).collect();
+            solution.unsolved =
+                lost.iter().copied().filter(|row| peeler.open[row.index()]).collect();
         } else if peeler.remaining > 0 {
             let certain = peeler.peeled.len();
             let mut unknowns = Vec::new();
@@ -43,10 +44,10 @@ impl Recipe {
                 peeler.close(row);
                 peeler.peel();
             }
-            recipe.eliminate(plane, &unknowns, &peeler.peeled[certain..]);
+            solution.eliminate(plane, &unknowns, &peeler.peeled[certain..]);
         }
-        recipe.peeled = peeler.peeled;
-        recipe
+        solution.peeled = peeler.peeled;
+        solution
     }
 
     /// Finds equations for `unknowns`, on which the rows of `peeled` depend.
@@ -87,7 +88,7 @@ impl Recipe {
         }
     }
 
-    /// The rows that this recipe was planned for.
+    /// The rows that this solution was planned for.
     pub fn lost(&self) -> &[Row] {
         &self.lost
     }
@@ -104,6 +105,7 @@ impl Recipe {
     }
 
     /// How many unknowns peeling left to elimination and elimination found.
+    #[cfg(feature = "internals")]
     pub fn eliminated(&self) -> usize {
         self.equations.len()
     }

@@ -93,6 +93,7 @@ impl<'a> Voter<'a> {
     }
 
     /// Whether every line that votes sums to zero.
+    #[cfg(feature = "internals")]
     pub fn is_settled(&self) -> bool {
         self.sums.iter().flatten().all(Wide::is_zero)
     }

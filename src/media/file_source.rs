@@ -1,7 +1,7 @@
 //! A local file as a source: mapped, read by position, or read past the page cache.
 
+use super::bad_pages::{BadPages, ReadMode};
 use super::source::pages_of;
-use super::suspects::{Route, Suspects};
 use super::{Access, Mapping, PAGE_BYTES, Source, os, sys};
 use rustix::fs::{AtFlags, FileType, OFlags, statat};
 use std::fs::File;
@@ -22,7 +22,7 @@ pub struct FileSource {
     mapping: Option<Arc<Mapping>>,
     /// The same file past the page cache, opened when it is first needed.
     direct: OnceLock<Option<File>>,
-    suspects: Suspects,
+    bad_pages: BadPages,
 }
 
 impl FileSource {
@@ -40,8 +40,8 @@ impl FileSource {
         let size = file.seek(SeekFrom::End(0))?;
         let mapping =
             (access == Access::Mapped).then(|| Mapping::new(&file, size)).flatten().map(Arc::new);
-        let (direct, suspects) = Default::default();
-        let source = FileSource { file, size, access, mapping, direct, suspects };
+        let (direct, bad_pages) = Default::default();
+        let source = FileSource { file, size, access, mapping, direct, bad_pages };
         if access == Access::Uncached && source.direct().is_none() {
             sys::drop_cache(&source.file);
         }
@@ -52,8 +52,8 @@ impl FileSource {
         self.direct.get_or_init(|| sys::reopen_direct(&self.file)).as_ref()
     }
 
-    fn read_file(&self, route: Route, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        if (route == Route::Direct || self.access == Access::Uncached)
+    fn read_file(&self, mode: ReadMode, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        if (mode == ReadMode::Direct || self.access == Access::Uncached)
             && let Some(direct) = self.direct()
         {
             match read_direct(direct, offset, buffer) {
@@ -70,11 +70,11 @@ impl FileSource {
     }
 
     fn read_page(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.suspects.attempt(offset / PAGE_BYTES as u64, Instant::now, |route| {
-            if route == Route::Direct && self.direct.get().is_none() {
+        self.bad_pages.attempt(offset / PAGE_BYTES as u64, Instant::now, |mode| {
+            if mode == ReadMode::Direct && self.direct.get().is_none() {
                 sys::read_no_more_than_asked(&self.file);
             }
-            self.read_file(route, offset, buffer)
+            self.read_file(mode, offset, buffer)
         })
     }
 
@@ -94,8 +94,8 @@ impl Source for FileSource {
         }
         let end = offset.checked_add(buffer.len() as u64).filter(|&end| end <= i64::MAX as u64);
         let pages = pages_under(offset..end.ok_or(io::ErrorKind::UnexpectedEof)?);
-        if pages.end - pages.start > 1 && self.suspects.among(pages).is_empty() {
-            match self.read_file(Route::Usual, offset, buffer) {
+        if pages.end - pages.start > 1 && self.bad_pages.among(pages).is_empty() {
+            match self.read_file(ReadMode::Usual, offset, buffer) {
                 // A long read does not say which of its pages failed.
                 Err(error) if error.kind() != io::ErrorKind::UnexpectedEof => {}
                 result => return result,
@@ -113,9 +113,9 @@ impl Source for FileSource {
             return;
         }
         let (mut start, end) = (range.start, range.end.min(self.size));
-        for suspect in self.suspects.among(pages_under(start..end)) {
-            sys::read_ahead(&self.file, start..suspect * PAGE_BYTES as u64);
-            start = (suspect + 1) * PAGE_BYTES as u64;
+        for bad_page in self.bad_pages.among(pages_under(start..end)) {
+            sys::read_ahead(&self.file, start..bad_page * PAGE_BYTES as u64);
+            start = (bad_page + 1) * PAGE_BYTES as u64;
         }
         sys::read_ahead(&self.file, start..end);
     }

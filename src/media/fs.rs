@@ -31,9 +31,6 @@ pub trait FileSystem: Send + Sync + Debug {
     /// Creates a file that must not exist yet. Its name is durable after `sync_dir`.
     fn create(&self, path: &Path) -> io::Result<Box<dyn WritableFile>>;
 
-    /// Opens an existing file for writing, with its contents kept.
-    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>>;
-
     /// Creates a nameless file on the same disk as `dir`, which vanishes when it is dropped.
     fn scratch(&self, dir: &Path) -> io::Result<Box<dyn WritableFile>>;
 
@@ -92,9 +89,6 @@ pub trait WritableFile: Send + Sync + Debug {
 
     /// Fills `buffer` from `offset`.
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
-
-    /// Cuts the file short, or extends it with zeros.
-    fn set_len(&self, len: u64) -> io::Result<()>;
 
     /// Makes the contents and the length durable. After an error, what was written since the last
     /// sync may be gone for good, whatever a later sync says.

@@ -68,10 +68,6 @@ impl FileSystem for HeldFolder {
         Ok(Box::new(file))
     }
 
-    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
-        Ok(Box::new(self.open_name(path, OFlags::RDWR | OFlags::NOFOLLOW)?))
-    }
-
     fn scratch(&self, _dir: &Path) -> io::Result<Box<dyn WritableFile>> {
         #[cfg(target_os = "linux")]
         if let Ok(file) = self.create_name(Path::new("."), OFlags::TMPFILE, PRIVATE) {

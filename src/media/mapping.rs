@@ -59,9 +59,7 @@ impl Mapping {
             let from = self.map.as_ptr().add(offset as usize);
             std::ptr::copy_nonoverlapping(from, buffer.as_mut_ptr(), buffer.len());
         }
-        // Callers must check and use the copy. Without a barrier the compiler may read the mapping
-        // a second time in its place.
-        std::hint::black_box(buffer);
+        detach(buffer);
         true
     }
 
@@ -90,6 +88,22 @@ impl Mapping {
         for line in 0..len.div_ceil(64) {
             prefetch(start.wrapping_add(line * 64));
         }
+    }
+}
+
+/// Makes the compiler forget where the bytes of `copy` came from. Callers check the copy and then
+/// use it, and a second read of the mapping in its place could give bytes that were never checked.
+#[inline(always)]
+fn detach(copy: &mut [u8]) {
+    // SAFETY: the block is empty. The compiler must assume that it writes through the pointer.
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64", target_arch = "arm"))]
+    unsafe {
+        std::arch::asm!("/* {0} */", in(reg) copy.as_mut_ptr(), options(nostack, preserves_flags));
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64", target_arch = "arm")))]
+    for byte in copy {
+        // SAFETY: a reference is valid for reads, and nothing is known of what a volatile one gives.
+        *byte = unsafe { std::ptr::read_volatile(byte) };
     }
 }
 

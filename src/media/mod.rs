@@ -1,5 +1,6 @@
 //! Where bytes come from and go to: mappings, positional reads and the file system.
 
+mod bad_pages;
 pub mod durable;
 mod file_source;
 mod fork;
@@ -15,7 +16,6 @@ mod route;
 mod source;
 mod spool;
 mod staged;
-mod suspects;
 mod sys;
 
 pub use fork::Process;
@@ -23,12 +23,14 @@ pub use fs::{Access, FileSystem, Lock, WritableFile, is_unreadable, make_folder,
 pub use mapping::{Mapping, prefetch};
 pub use os::OsFileSystem;
 pub use route::*;
-pub use source::{MemorySource, PAGE_BYTES, Source, pages_of};
+#[cfg(feature = "internals")]
+pub use source::MemorySource;
+pub use source::{PAGE_BYTES, Source, pages_of};
 pub use spool::Spool;
 pub use staged::Staged;
 
 /// Zeroed, page-aligned memory that is paid for as it is touched, and that goes back to the
-/// system when it is dropped. A large run gets huge pages, which spare most of its page faults.
+/// system when it is dropped. A large allocation gets huge pages, which spare most of its page faults.
 pub fn pages_of_memory(len: usize) -> std::io::Result<memmap2::MmapMut> {
     let memory = memmap2::MmapMut::map_anon(len.max(1))?;
     #[cfg(target_os = "linux")]

@@ -26,10 +26,6 @@ impl FileSystem for OsFileSystem {
         Ok(Box::new(File::create_new(path)?))
     }
 
-    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
-        Ok(Box::new(File::options().read(true).write(true).open(path)?))
-    }
-
     fn scratch(&self, dir: &Path) -> io::Result<Box<dyn WritableFile>> {
         Ok(Box::new(tempfile::tempfile_in(dir)?))
     }
@@ -160,10 +156,6 @@ impl WritableFile for File {
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         self.read_exact_at(buffer, offset)
-    }
-
-    fn set_len(&self, len: u64) -> io::Result<()> {
-        File::set_len(self, len)
     }
 
     fn sync(&self) -> io::Result<()> {

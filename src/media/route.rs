@@ -77,10 +77,6 @@ impl FileSystem for Router {
         self.owner(path)?.create(path)
     }
 
-    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
-        self.owner(path)?.open_writable(path)
-    }
-
     fn scratch(&self, dir: &Path) -> io::Result<Box<dyn WritableFile>> {
         self.owner(dir)?.scratch(dir)
     }

@@ -62,9 +62,11 @@ pub fn pages_of(offset: u64, buffer: &mut [u8]) -> impl Iterator<Item = (u64, &m
 }
 
 /// Bytes that are already in memory.
+#[cfg(feature = "internals")]
 #[derive(Debug)]
 pub struct MemorySource(pub Vec<u8>);
 
+#[cfg(feature = "internals")]
 impl Source for MemorySource {
     fn size(&self) -> u64 {
         self.0.len() as u64

@@ -11,7 +11,7 @@ const CHUNK: usize = 2 << 20;
 
 const ALLOCATE: &str = "allocate memory";
 
-/// A growing run of bytes.
+/// A growing sequence of bytes.
 #[derive(Debug)]
 pub struct Spool {
     fs: Arc<dyn FileSystem>,

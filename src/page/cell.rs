@@ -55,7 +55,9 @@ impl Address {
     /// The cell of `lane` in `page`, in the segment whose stamps hash to `key`.
     #[inline(always)]
     pub(super) fn new(key: u64, page: Page, lane: usize) -> Address {
-        // Each page turns its lanes by its own amount, or a bad column would wipe out a codeword.
+        debug_assert!(lane < LANES);
+        // Each page rotates its lanes by its own amount. Otherwise damage at the same offset of
+        // every page would fall on one lane, and so wipe out one whole codeword.
         let slot = lane + scale(mix(page.0), LANES as u64) as usize;
         let slot = if slot >= LANES { slot - LANES } else { slot };
         let within = (STAMP_BYTES + slot * WIDE_BYTES) as u32;
@@ -127,8 +129,8 @@ impl Address {
         residue(cell) == 0 && (!is_data || self.has_inner(cell))
     }
 
-    /// The same for `cell` as it is stored, which it then unmasks. Changing a cell just before
-    /// reading all of it would stall the processor.
+    /// The same for `cell` as it is stored, which it then unmasks. The order is for speed: a
+    /// wide read of bytes that have just been written in part stalls the processor.
     #[inline(always)]
     pub fn unmask_and_confirm(self, cell: &mut Wide, is_data: bool) -> bool {
         let is_sound = residue(cell) == self.salt as u32 && (!is_data || self.has_inner(cell));

@@ -29,8 +29,9 @@ pub fn residue(cell: &Wide) -> u32 {
     if Isa::best().has_avx512() {
         // SAFETY: the processor has the features.
         return unsafe { x86::residue_512(cell) };
-    } else if let Some(residue) = x86::try_residue_128(cell) {
-        return residue;
+    } else if Isa::best().has_clmul() {
+        // SAFETY: the processor has the features.
+        return unsafe { x86::residue_128(cell) };
     }
     portable_residue(cell)
 }
@@ -85,12 +86,6 @@ mod x86 {
         powers
     };
 
-    pub fn try_residue_128(cell: &Wide) -> Option<u32> {
-        let is_there = is_x86_feature_detected!("pclmulqdq") && is_x86_feature_detected!("sse4.1");
-        // SAFETY: the features have just been detected.
-        is_there.then(|| unsafe { residue_128(cell) })
-    }
-
     #[inline]
     #[target_feature(enable = "avx512f")]
     pub fn products_512(cell: &Wide, salt: u64) -> u64 {
@@ -124,8 +119,9 @@ mod x86 {
         reduce(_mm_xor_si128(_mm256_castsi256_si128(sum), _mm256_extracti128_si256::<1>(sum)))
     }
 
+    #[inline]
     #[target_feature(enable = "pclmulqdq,sse4.1")]
-    fn residue_128(cell: &Wide) -> u32 {
+    pub fn residue_128(cell: &Wide) -> u32 {
         // SAFETY: the sizes are equal, and any bits are a valid vector.
         let [words, powers] = unsafe {
             [transmute::<Wide, [__m128i; 12]>(*cell), transmute::<[u64; 24], [__m128i; 12]>(POWERS)]
@@ -166,13 +162,41 @@ mod tests {
         })
     }
 
+    /// The residue by long division and the products in wide integers: no code of either form.
+    fn by_definition(cell: &Wide, salt: u64) -> (u32, u64) {
+        let step = |rest: u32, _| (rest >> 1) ^ ((rest & 1) * 0xedb8_8320);
+        let crc =
+            cell.0[..188].iter().fold(0, |rest, &byte| (0..8).fold(rest ^ u32::from(byte), step));
+        let word = |at: usize| u128::from(u64::from_le_bytes(cell.0.as_chunks().0[at]));
+        let keyed = (0..23)
+            .map(|at| (word(at) + u128::from(mix(at as u64)) + u128::from(salt)) % (1 << 64));
+        let products: u128 = keyed.map(|keyed| (keyed % (1 << 32)) * (keyed >> 32)).sum();
+        (crc ^ (word(23) >> 32) as u32, products as u64)
+    }
+
+    /// Each form is called by name, so that none is passed over where the processor has a wider one.
     #[test]
-    fn each_vector_form_agrees_with_the_portable_one() {
+    fn every_form_that_this_processor_has_agrees_with_the_definition() {
         for (cell, salt) in cells().zip((0..).map(mix)) {
-            assert_eq!(residue(&cell), portable_residue(&cell));
-            assert_eq!(inner(&cell, salt), mix(portable_products(&cell, salt) ^ salt) as u32);
+            let wanted = by_definition(&cell, salt);
+            assert_eq!((portable_residue(&cell), portable_products(&cell, salt)), wanted);
+            assert_eq!(
+                (residue(&cell), inner(&cell, salt)),
+                (wanted.0, mix(wanted.1 ^ salt) as u32)
+            );
+            // SAFETY: each form is called only if its features are detected.
             #[cfg(target_arch = "x86_64")]
-            assert!(x86::try_residue_128(&cell).is_none_or(|it| it == portable_residue(&cell)));
+            unsafe {
+                if is_x86_feature_detected!("pclmulqdq") && is_x86_feature_detected!("sse4.1") {
+                    assert_eq!(x86::residue_128(&cell), wanted.0);
+                }
+                if is_x86_feature_detected!("avx512f") {
+                    assert_eq!(x86::products_512(&cell, salt), wanted.1);
+                }
+                if Isa::best().has_avx512() {
+                    assert_eq!(x86::residue_512(&cell), wanted.0);
+                }
+            }
         }
     }
 

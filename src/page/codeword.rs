@@ -1,6 +1,6 @@
 //! Decodes one whole codeword: the cells of one lane in every page of a plane.
 
-use crate::code::{Isa, Plane, Recipe, Row, Trust, Voter, Wide};
+use crate::code::{Isa, Plane, Row, Solution, Trust, Voter, Wide};
 use parking_lot::Mutex;
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -11,38 +11,39 @@ pub type Confirm<'a> = dyn Fn(usize, &Wide) -> bool + 'a;
 /// The latest solutions for one shape. Lost pages take the same rows from all 21 lanes, and in a
 /// large plane elimination costs far more than applying its result.
 #[derive(Debug, Default)]
-pub struct Recipes(Mutex<VecDeque<Arc<Recipe>>>);
+pub struct Solutions(Mutex<VecDeque<Arc<Solution>>>);
 
-impl Recipes {
+impl Solutions {
     const KEPT: usize = 32;
 
-    fn get(&self, plane: &Plane, lost: &[Row]) -> Arc<Recipe> {
-        if let Some(known) = self.0.lock().iter().find(|recipe| recipe.lost() == lost) {
+    fn get(&self, plane: &Plane, lost: &[Row]) -> Arc<Solution> {
+        if let Some(known) = self.0.lock().iter().find(|solution| solution.lost() == lost) {
             return known.clone();
         }
-        let recipe = Arc::new(Recipe::new(plane, lost));
+        let solution = Arc::new(Solution::new(plane, lost));
         let mut kept = self.0.lock();
-        kept.truncate(Recipes::KEPT - 1);
-        kept.push_front(recipe.clone());
-        recipe
+        kept.truncate(Solutions::KEPT - 1);
+        kept.push_front(solution.clone());
+        solution
     }
 }
 
 /// Mends all that it can of `word`, and marks each row that it has confirmed as good.
 pub fn decode(
     plane: &Plane,
-    recipes: &Recipes,
+    solutions: &Solutions,
     word: &mut [Wide],
     trust: &mut [Trust],
     confirms: &Confirm,
 ) {
+    debug_assert_eq!(word.len(), trust.len());
     // Each row that is solved for gives the vote more lines, and each that is voted right leaves
     // fewer to solve for.
     for _ in 0..4 {
         if trust.contains(&Trust::Noisy) {
             vote(plane, word, trust, confirms);
         }
-        if !solve(plane, recipes, word, trust, confirms) || !trust.contains(&Trust::Noisy) {
+        if !solve(plane, solutions, word, trust, confirms) || !trust.contains(&Trust::Noisy) {
             break;
         }
     }
@@ -65,7 +66,7 @@ fn vote(plane: &Plane, word: &mut [Wide], trust: &mut [Trust], confirms: &Confir
 /// Treats every row that is not good as lost. Tells whether any was recovered.
 fn solve(
     plane: &Plane,
-    recipes: &Recipes,
+    solutions: &Solutions,
     word: &mut [Wide],
     trust: &mut [Trust],
     confirms: &Confirm,
@@ -75,12 +76,12 @@ fn solve(
     if lost.is_empty() {
         return false;
     }
-    let recipe = recipes.get(plane, &lost);
+    let solution = solutions.get(plane, &lost);
     let noisy = lost.iter().map(|row| row.index()).filter(|&row| trust[row] == Trust::Noisy);
     let noisy: Vec<(usize, Wide)> = noisy.map(|row| (row, word[row])).collect();
-    recipe.apply(Isa::best(), plane, word);
+    solution.apply(Isa::best(), plane, word);
     let mut recovered = false;
-    for row in lost.iter().filter(|row| recipe.unsolved().binary_search(row).is_err()) {
+    for row in lost.iter().filter(|row| solution.unsolved().binary_search(row).is_err()) {
         if confirms(row.index(), &word[row.index()]) {
             (trust[row.index()], recovered) = (Trust::Good, true);
         }
@@ -93,13 +94,13 @@ fn solve(
 
 /// Finds the rows that pass their checks and yet break the sums of their lines, and marks them
 /// lost. Each such row spoils all of its own lines, and at most one line of any other row.
-pub fn unmask_forgeries(plane: &Plane, word: &[Wide], trust: &mut [Trust]) {
-    let sighted: Vec<Trust> =
+pub fn find_forgeries(plane: &Plane, word: &[Wide], trust: &mut [Trust]) {
+    let known: Vec<Trust> =
         trust.iter().map(|&it| if it == Trust::Good { it } else { Trust::Lost }).collect();
-    let mut voter = Voter::new(Isa::best(), plane, word, &sighted);
+    let mut voter = Voter::new(Isa::best(), plane, word, &known);
     let mut voted = word.to_vec();
     for sixteenths in Voter::ROUNDS {
-        for row in plane.shape().all_rows().filter(|row| sighted[row.index()] == Trust::Good) {
+        for row in plane.shape().all_rows().filter(|row| known[row.index()] == Trust::Good) {
             voter.vote(row, &mut voted[row.index()], sixteenths);
         }
     }

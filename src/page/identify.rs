@@ -1,6 +1,6 @@
 //! Finds out which segment a source holds, from a sample of its stamps. There is no header.
 
-use super::scavenge::sound_cells;
+use super::carve::sound_cells;
 use super::stamp::{MAGIC, RawStamp, STAMP_BYTES};
 use super::{Format, Page, Stamp, text_mode};
 use crate::code::SplitMix;
@@ -80,7 +80,7 @@ pub fn identify(source: &dyn Source, path: &Path, pin: Option<u128>) -> Result<I
     }
 }
 
-/// One stamp from each of `count` equal stretches, so that a run of damage takes only its share.
+/// One stamp from each of `count` equal stretches, so that a burst of damage takes only its share.
 fn sample(
     source: &dyn Source,
     pages: u64,
@@ -146,7 +146,7 @@ fn settle(
 
     let mut starts = BTreeMap::new();
     for (position, found) in group {
-        for page in stamp.pages_claimed(found) {
+        for page in stamp.pages_stated(found) {
             *starts.entry(page.0 as i64 - position).or_insert(0) += 1;
         }
     }
@@ -155,7 +155,7 @@ fn settle(
     let first = first.map_or(0, |(start, _)| start);
     // Pages that were swapped can outvote the rest in a small sample, but not agree by chance.
     let in_place = |(position, found): &&Sample| {
-        stamp.pages_claimed(found).contains(&Page((position + first) as u64))
+        stamp.pages_stated(found).contains(&Page((position + first) as u64))
     };
     let placed = last || 2 * group.iter().filter(in_place).count() > group.len();
     let has_good_cell = |&(position, _): &Sample| {

@@ -25,8 +25,8 @@ pub fn encode(data: &[u8], pages: &mut Vec<u8>) -> Option<()> {
     pages.clear();
     pages.reserve(layout.pages() as usize * PAGE_BYTES);
     let pages = Mutex::new(pages);
-    let sink = |_, run: &[u8]| {
-        pages.lock().extend_from_slice(run);
+    let sink = |_, batch: &[u8]| {
+        pages.lock().extend_from_slice(batch);
         Ok(())
     };
     write_pages(layout, &<_>::default(), &contents, &workspace, &sink, &|_, _, _| Ok(()))
@@ -43,10 +43,10 @@ pub fn verify(pages: &Arc<Vec<u8>>) -> bool {
 pub fn repair(pages: &Arc<Vec<u8>>, mended: &mut Vec<u8>) -> Option<()> {
     mended.resize(pages.len(), 0);
     let mended = Mutex::new(mended);
-    let sink = |first: Page, run: &[u8]| {
+    let sink = |first: Page, batch: &[u8]| {
         let start = first.0 as usize * PAGE_BYTES;
-        if let Some(room) = mended.lock().get_mut(start..start + run.len()) {
-            room.copy_from_slice(run);
+        if let Some(room) = mended.lock().get_mut(start..start + batch.len()) {
+            room.copy_from_slice(batch);
         }
         Ok(())
     };

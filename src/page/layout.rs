@@ -78,15 +78,16 @@ impl Grid {
         }
     }
 
-    /// Each row turns the planes by its own amount, so that periodic damage cannot pick one out.
+    /// How far `row` rotates its planes. Otherwise damage to every nth page could all fall on one.
     #[inline(always)]
-    fn turn(&self, row: u64) -> u64 {
+    fn rotation(&self, row: u64) -> u64 {
         scale(mix(1 << 40 | row), self.extent.planes)
     }
 
     #[inline(always)]
     fn place(&self, plane: u64, row: u64) -> u64 {
-        let (planes, column) = (self.extent.planes, plane + self.turn(row));
+        debug_assert!(plane < self.extent.planes && row < self.rows);
+        let (planes, column) = (self.extent.planes, plane + self.rotation(row));
         row * planes + if column >= planes { column - planes } else { column }
     }
 
@@ -197,7 +198,7 @@ impl Layout {
         };
         let grid = self.grid(region);
         let (row, column) = grid.by_planes.div_rem(place);
-        let plane = grid.by_planes.div_rem(column + grid.extent.planes - grid.turn(row)).1;
+        let plane = grid.by_planes.div_rem(column + grid.extent.planes - grid.rotation(row)).1;
         Point { region, plane, row: Row(row as u16) }
     }
 

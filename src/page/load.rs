@@ -1,6 +1,6 @@
 //! Reads the scattered pages of a few planes, in as few reads as will do.
 
-use super::volume::Part;
+use super::volume::Member;
 use super::{Page, PageBytes, PageSink, Volume, keep_better};
 use crate::error::{IoContext, Result};
 use crate::media::{PAGE_BYTES, pages_of_memory};
@@ -26,12 +26,12 @@ impl Loaded {
     pub fn load(&mut self, volume: &Volume, mut pages: Vec<Page>) -> Result<()> {
         pages.sort_unstable();
         // Reading a page that is not wanted costs less than a second read.
-        let runs = || {
+        let groups = || {
             pages
                 .chunk_by(|a, b| b.0 - a.0 <= 3)
-                .map(|run| (run, run[0].0..run[run.len() - 1].0 + 1))
+                .map(|group| (group, group[0].0..group[group.len() - 1].0 + 1))
         };
-        let needed = runs().map(|(_, span)| span.count() * PAGE_BYTES).sum();
+        let needed = groups().map(|(_, span)| span.count() * PAGE_BYTES).sum();
         let memory = match self.memory.take().filter(|memory| memory.len() >= needed) {
             Some(memory) => memory,
             None => {
@@ -40,17 +40,17 @@ impl Loaded {
         };
         let memory: &mut [PageBytes] = self.memory.insert(memory).as_chunks_mut().0;
         self.places.clear();
-        let mut unannounced = runs().map(|(_, span)| span).take_while(|_| volume.is_remote());
-        let (mut next, mut announced) = (0, 0);
-        for (run, span) in runs() {
-            while announced < next + AHEAD
-                && let Some(span) = unannounced.next()
+        let mut not_prefetched = groups().map(|(_, span)| span).take_while(|_| volume.is_remote());
+        let (mut next, mut prefetched) = (0, 0);
+        for (group, span) in groups() {
+            while prefetched < next + AHEAD
+                && let Some(span) = not_prefetched.next()
             {
-                announced += span.clone().count();
-                announce(volume, &span);
+                prefetched += span.clone().count();
+                prefetch(volume, &span);
             }
             self.places
-                .extend(run.iter().map(|&page| (page, next + (page.0 - span.start) as usize)));
+                .extend(group.iter().map(|&page| (page, next + (page.0 - span.start) as usize)));
             let count = span.clone().count();
             read_span(volume, span, &mut memory[next..next + count]);
             next += count;
@@ -61,44 +61,45 @@ impl Loaded {
 
     /// A page that was loaded.
     pub fn page(&mut self, page: Page) -> &mut PageBytes {
-        let place = self.places[self.places.partition_point(|&(other, _)| other < page)].1;
+        let (found, place) = self.places[self.places.partition_point(|&(other, _)| other < page)];
+        debug_assert_eq!(found, page, "the page was not loaded");
         &mut self.memory.as_deref_mut().unwrap_or_default().as_chunks_mut().0[place]
     }
 
     /// Gives `sink` the pages that were asked for, as they are now.
     pub fn store(&self, sink: &PageSink) -> Result<()> {
         let memory = self.memory.as_deref().unwrap_or_default();
-        for run in self.places.chunk_by(|a, b| b.0.0 == a.0.0 + 1) {
-            sink(run[0].0, &memory[run[0].1 * PAGE_BYTES..][..run.len() * PAGE_BYTES])?;
+        for group in self.places.chunk_by(|a, b| b.0.0 == a.0.0 + 1) {
+            sink(group[0].0, &memory[group[0].1 * PAGE_BYTES..][..group.len() * PAGE_BYTES])?;
         }
         Ok(())
     }
 }
 
-/// A long read overlaps its own waits, and needs no announcing.
-fn announce(volume: &Volume, span: &Range<u64>) {
+/// A long read overlaps its own waits, and needs no prefetching.
+fn prefetch(volume: &Volume, span: &Range<u64>) {
     if span.end - span.start <= AHEAD as u64 {
-        let parts = volume.parts.iter().filter(|part| !volume.writes_off(part));
-        parts.for_each(|part| part.read_ahead(span));
+        let members = volume.members.iter().filter(|member| !volume.does_without(member));
+        members.for_each(|member| member.read_ahead(span));
     }
 }
 
 fn read_span(volume: &Volume, span: Range<u64>, out: &mut [PageBytes]) {
     let mut is_blank = true;
-    for part in &volume.parts {
-        let held = part.share_of(&span);
+    for member in &volume.members {
+        let held = member.share_of(&span);
         if held.is_empty() {
             continue;
         }
-        let offset = part.offset_of(Page(held.start));
+        let offset = member.offset_of(Page(held.start));
         let (start, end) = ((held.start - span.start) as usize, (held.end - span.start) as usize);
         if std::mem::take(&mut is_blank) {
             out[..start].as_flattened_mut().fill(0);
             out[end..].as_flattened_mut().fill(0);
-            read_or_blank(volume, part, offset, &mut out[start..end]);
+            read_or_blank(volume, member, offset, &mut out[start..end]);
         } else {
             let mut copies = vec![[0; PAGE_BYTES]; end - start];
-            read_or_blank(volume, part, offset, &mut copies);
+            read_or_blank(volume, member, offset, &mut copies);
             for ((page, kept), copy) in held.zip(&mut out[start..end]).zip(&copies) {
                 keep_better(volume.stamp(), Page(page), kept, copy);
             }
@@ -110,16 +111,17 @@ fn read_span(volume: &Volume, span: Range<u64>, out: &mut [PageBytes]) {
 }
 
 /// One bad sector fails a whole read, so a failed read is done again a page at a time.
-fn read_or_blank(volume: &Volume, part: &Part, offset: u64, pages: &mut [PageBytes]) {
-    let read =
-        |offset, bytes: &mut [u8]| !volume.writes_off(part) && part.read_at(offset, bytes).is_ok();
+fn read_or_blank(volume: &Volume, member: &Member, offset: u64, pages: &mut [PageBytes]) {
+    let read = |offset, bytes: &mut [u8]| {
+        !volume.does_without(member) && member.read_at(offset, bytes).is_ok()
+    };
     if pages.len() > 1 && read(offset, pages.as_flattened_mut()) {
         return;
     }
     for (page, offset) in pages.iter_mut().zip((offset..).step_by(PAGE_BYTES)) {
-        let mut held = part.source.size().saturating_sub(offset).min(PAGE_BYTES as u64) as usize;
+        let mut held = member.source.size().saturating_sub(offset).min(PAGE_BYTES as u64) as usize;
         if !read(offset, &mut page[..held]) {
-            volume.give_up_on(part);
+            volume.give_up_on(member);
             held = 0;
         }
         page[held..].fill(0);

@@ -1,51 +1,62 @@
-//! Decodes a cell that failed its checks, reading as little as will do: one line, then the vote
-//! of a few lines, and last the whole codeword.
+//! Decodes ("mends") a cell that failed its checks, reading as little as will do: one line, then
+//! the vote of a few lines, and last the whole codeword.
+//!
+//! The cells on a line XOR to zero, so the XOR ("sum") of the others is what this one should hold.
 
 use super::codeword::decode;
-use super::memo::Memo;
+use super::damage_cache::DamageCache;
 use super::probe::count_probes;
-use super::volume::{Fetched, Pace};
-use super::{Point, ProbeReader, Spot};
+use super::volume::{Fetched, SlowSources};
+use super::{CellRef, Point, ProbeReader};
 use crate::code::{Isa, Role, Symbol, Tally, Trust, WIDE_BYTES, Wide};
 
 impl ProbeReader {
-    /// Decodes the cell at `spot`. False if it is beyond recovery.
+    /// Decodes the cell at `cell_ref`. False if it is beyond recovery.
     #[cold]
-    pub fn mend(&self, spot: &Spot, cell: &mut Wide) -> bool {
-        let memo = self.memo();
-        if memo.recall(spot.address, cell) {
+    pub fn mend(&self, cell_ref: &CellRef, cell: &mut Wide) -> bool {
+        let cache = self.damage_cache();
+        if cache.get(cell_ref.address, cell) {
             return true;
         }
-        // A mapping shows an unreadable page as zeros for good, but its fault may have passed.
-        let own = self.volume.fetch(spot, Pace::Brisk, cell);
+        // Read it once more, through the source. Once a page has failed, the mapping shows zeros
+        // there for good, though the device may read it now.
+        let own = self.volume.fetch(cell_ref, SlowSources::Skip, cell);
         if own == Fetched::Good {
             return true;
         }
-        let point = self.volume.stamp().layout().point_of(spot.page());
-        if memo.is_hopeless(point, spot.lane) {
-            return self.mend_patiently(memo, spot, point, cell);
+        let point = self.volume.stamp().layout().point_of(cell_ref.page());
+        if cache.is_undecodable(point, cell_ref.lane) {
+            return self.mend_with_slow_sources(cache, cell_ref, point, cell);
         }
-        // A parity cell has no inner check, and any sum of cells would pass for it.
-        if spot.is_data && self.mend_from_lines(memo, spot, point, own, cell) {
-            memo.remember(spot.address, cell);
+        // A line is summed unchecked, so its result needs the inner check to confirm it. A parity
+        // cell has none, and so is decoded only from cells that have each passed their checks.
+        if cell_ref.is_data && self.mend_from_lines(cache, cell_ref, point, own, cell) {
+            debug_assert!(cell_ref.address.confirms(cell, true));
+            cache.insert(cell_ref.address, cell);
             return true;
         }
-        self.mend_from_codeword(memo, spot, point, Pace::Brisk, cell)
-            || self.mend_patiently(memo, spot, point, cell)
+        self.mend_from_codeword(cache, cell_ref, point, SlowSources::Skip, cell)
+            || self.mend_with_slow_sources(cache, cell_ref, point, cell)
     }
 
-    /// Turns to the sources that brisk reads have left out, if there are any.
-    fn mend_patiently(&self, memo: &Memo, spot: &Spot, point: Point, cell: &mut Wide) -> bool {
-        self.volume.has_laggard()
-            && (self.volume.fetch(spot, Pace::Patient, cell) == Fetched::Good
-                || self.mend_from_codeword(memo, spot, point, Pace::Patient, cell))
+    /// Tries again with the slow sources that reads have skipped, if there are any.
+    fn mend_with_slow_sources(
+        &self,
+        cache: &DamageCache,
+        cell_ref: &CellRef,
+        point: Point,
+        cell: &mut Wide,
+    ) -> bool {
+        self.volume.has_skipped_source()
+            && (self.volume.fetch(cell_ref, SlowSources::Wait, cell) == Fetched::Good
+                || self.mend_from_codeword(cache, cell_ref, point, SlowSources::Wait, cell))
     }
 
     /// Tries each line that is not known to be broken, alone and then in a vote with the rest.
     fn mend_from_lines(
         &self,
-        memo: &Memo,
-        spot: &Spot,
+        cache: &DamageCache,
+        cell_ref: &CellRef,
         point: Point,
         own: Fetched,
         cell: &mut Wide,
@@ -56,43 +67,46 @@ impl ProbeReader {
         let mut is_noisy = None;
         let mut tally = None;
         if own != Fetched::Bad {
-            memo.note_lost(spot.page(), true);
+            cache.note_lost(cell_ref.page(), true);
         }
         'lines: for &line in plane.lines_through(point.row) {
             others.clear();
             for &row in plane.rows_of(line).iter().filter(|&&row| row != point.row) {
                 let page = layout.page_of(Point { row, ..point });
-                if memo.seems_lost(page) || !(is_mapped || self.volume.offers(page)) {
+                if cache.seems_lost(page) || !(is_mapped || self.volume.offers(page)) {
                     continue 'lines;
                 }
-                others.push(self.spot(page, spot.lane, false));
+                others.push(self.cell_ref(page, cell_ref.lane, false));
             }
             let sum = Isa::best().run(
                 #[inline(always)]
-                || self.sum_unchecked(memo, &others),
+                || self.sum_unchecked(cache, &others),
             );
             let Some(sum) = sum else { continue };
-            if spot.address.confirms(&sum, true) {
+            if cell_ref.address.confirms(&sum, true) {
                 *cell = sum;
                 return true;
             }
 
             let is_noisy = *is_noisy.get_or_insert_with(|| {
-                own == Fetched::Bad && self.volume.is_merely_noisy(spot.page())
+                own == Fetched::Bad && self.volume.has_own_stamp(cell_ref.page())
             });
             // Votes are on which bits of the stored cell to flip; a lost cell starts from zero.
             let stored = if is_noisy { *cell } else { Wide::ZERO };
-            let is_rubbish = !is_noisy || (sum ^ stored).count_ones() > WIDE_BYTES as u32 * 8 / 3;
-            if is_rubbish && (self.note_lost_among(memo, &others) || is_noisy) {
+            // A sum that differs from a noisy cell in a third of its bits has a lost page in it,
+            // and is no vote. With no cell to compare it with, the line's pages are looked at.
+            let is_far_off = !is_noisy || (sum ^ stored).count_ones() > WIDE_BYTES as u32 * 8 / 3;
+            if is_far_off && (self.note_lost_among(cache, &others) || is_noisy) {
                 continue;
             }
             let tally = tally.get_or_insert_with(Tally::default);
             tally.add(sum ^ stored);
-            // The stored cell is worth nearly two lines, each of which adds up many cells' errors.
+            // A line's sum has the flips of all its cells, and the stored cell only its own. So it
+            // takes one more vote than a majority to flip a bit of the stored cell.
             let lines = tally.votes();
             let needed = if is_noisy { lines.div_ceil(2) + 1 } else { lines / 2 + 1 };
             let voted = stored ^ tally.at_least(needed);
-            if lines > 1 && spot.address.confirms(&voted, true) {
+            if lines > 1 && cell_ref.address.confirms(&voted, true) {
                 *cell = voted;
                 return true;
             }
@@ -100,14 +114,14 @@ impl ProbeReader {
         false
     }
 
-    /// The sum of `spots` as they are stored, unless one turns out to be lost. Checking the sum
+    /// The sum of `cell_refs` as they are stored, unless one turns out to be lost. Checking the sum
     /// checks them all.
     #[inline(always)]
-    fn sum_unchecked(&self, memo: &Memo, spots: &[Spot]) -> Option<Wide> {
-        self.prefetch_all(spots.iter().copied());
+    fn sum_unchecked(&self, cache: &DamageCache, cell_refs: &[CellRef]) -> Option<Wide> {
+        self.prefetch_all(cell_refs.iter().copied());
         let mapping = self.volume.mapping();
         let (mut sum, mut cell) = (Wide::ZERO, Wide::ZERO);
-        for (read, spot @ Spot { address, .. }) in spots.iter().enumerate() {
+        for (read, cell_ref @ CellRef { address, .. }) in cell_refs.iter().enumerate() {
             let is_there = match mapping {
                 Some(mapping) => {
                     mapping.read(address.offset(), &mut cell.0) && {
@@ -117,35 +131,42 @@ impl ProbeReader {
                 }
                 None => {
                     matches!(
-                        self.volume.fetch(spot, Pace::Brisk, &mut cell),
+                        self.volume.fetch(cell_ref, SlowSources::Skip, &mut cell),
                         Fetched::Good | Fetched::Bad
                     )
                 }
             };
             if !is_there {
-                memo.note_lost(address.page, true);
+                cache.note_lost(address.page, true);
                 count_probes(read + 1);
                 return None;
             }
             sum ^= cell;
         }
-        count_probes(spots.len());
+        count_probes(cell_refs.len());
         Some(sum)
     }
 
-    /// Notes the pages of `spots` that hold something else altogether. Tells whether any does.
-    fn note_lost_among(&self, memo: &Memo, spots: &[Spot]) -> bool {
+    /// Notes the pages of `cell_refs` that hold something else altogether. Tells whether any does.
+    fn note_lost_among(&self, cache: &DamageCache, cell_refs: &[CellRef]) -> bool {
         let mut cell = Wide::ZERO;
-        let lost =
-            spots.iter().filter(|spot| self.weigh(spot, Pace::Brisk, &mut cell).0 == Trust::Lost);
-        lost.map(|spot| memo.note_lost(spot.page(), true)).count() > 0
+        let lost = cell_refs.iter().filter(|cell_ref| {
+            self.read_and_classify(cell_ref, SlowSources::Skip, &mut cell).0 == Trust::Lost
+        });
+        lost.map(|cell_ref| cache.note_lost(cell_ref.page(), true)).count() > 0
     }
 
-    fn weigh(&self, spot: &Spot, pace: Pace, cell: &mut Wide) -> (Trust, Fetched) {
-        let fetched = self.volume.fetch(spot, pace, cell);
+    /// Reads a cell, and says whether it is sound, has a few flips, or is of no use at all.
+    fn read_and_classify(
+        &self,
+        cell_ref: &CellRef,
+        slow: SlowSources,
+        cell: &mut Wide,
+    ) -> (Trust, Fetched) {
+        let fetched = self.volume.fetch(cell_ref, slow, cell);
         let trust = match fetched {
             Fetched::Good => Trust::Good,
-            Fetched::Bad if self.volume.is_merely_noisy(spot.page()) => Trust::Noisy,
+            Fetched::Bad if self.volume.has_own_stamp(cell_ref.page()) => Trust::Noisy,
             _ => Trust::Lost,
         };
         (trust, fetched)
@@ -154,48 +175,51 @@ impl ProbeReader {
     /// Reads the cell's lane in every page of its plane, and keeps all that this mends.
     fn mend_from_codeword(
         &self,
-        memo: &Memo,
-        spot: &Spot,
+        cache: &DamageCache,
+        cell_ref: &CellRef,
         point: Point,
-        pace: Pace,
+        slow: SlowSources,
         cell: &mut Wide,
     ) -> bool {
         let (plane, layout) = (self.plane(point.region), self.volume.stamp().layout());
         let shape = plane.shape();
-        let spots: Vec<Spot> = (shape.all_rows())
+        let cell_refs: Vec<CellRef> = (shape.all_rows())
             .map(|row| {
                 let is_data = matches!(shape.role(row), Role::Data(_));
-                self.spot(layout.page_of(Point { row, ..point }), spot.lane, is_data)
+                self.cell_ref(layout.page_of(Point { row, ..point }), cell_ref.lane, is_data)
             })
             .collect();
         const AHEAD: usize = 8;
-        let at_once = if self.reads_a_round() > 1 { spots.len() } else { AHEAD };
-        self.prefetch_all(spots.iter().copied().take(at_once));
-        count_probes(spots.len());
-        let mut word = vec![Wide::ZERO; spots.len()];
-        let mut may_pass = false;
-        let mut trust = Vec::with_capacity(spots.len());
-        for (row, (spot, cell)) in spots.iter().zip(&mut word).enumerate() {
-            spots.get(row + AHEAD).inspect(|ahead| self.prefetch(ahead));
-            let (found, fetched) = self.weigh(spot, pace, cell);
-            memo.note_lost(spot.page(), found == Trust::Lost);
-            may_pass |= fetched == Fetched::Failed;
+        let at_once = if self.reads_a_round() > 1 { cell_refs.len() } else { AHEAD };
+        self.prefetch_all(cell_refs.iter().copied().take(at_once));
+        count_probes(cell_refs.len());
+        let mut word = vec![Wide::ZERO; cell_refs.len()];
+        let mut had_read_error = false;
+        let mut trust = Vec::with_capacity(cell_refs.len());
+        for (row, (cell_ref, cell)) in cell_refs.iter().zip(&mut word).enumerate() {
+            cell_refs.get(row + AHEAD).inspect(|ahead| self.prefetch(ahead));
+            let (found, fetched) = self.read_and_classify(cell_ref, slow, cell);
+            cache.note_lost(cell_ref.page(), found == Trust::Lost);
+            had_read_error |= fetched == Fetched::Failed;
             trust.push(found);
         }
 
         let damaged: Vec<usize> =
-            (0..spots.len()).filter(|&row| trust[row] != Trust::Good).collect();
+            (0..cell_refs.len()).filter(|&row| trust[row] != Trust::Good).collect();
         let confirms =
-            |row: usize, cell: &Wide| spots[row].address.confirms(cell, spots[row].is_data);
-        decode(plane, memo.recipes(point.region), &mut word, &mut trust, &confirms);
+            |row: usize, cell: &Wide| cell_refs[row].address.confirms(cell, cell_refs[row].is_data);
+        decode(plane, cache.solutions(point.region), &mut word, &mut trust, &confirms);
         for row in damaged.into_iter().filter(|&row| trust[row] == Trust::Good) {
-            memo.remember(spots[row].address, &word[row]);
+            debug_assert!(confirms(row, &word[row]), "only a confirmed cell may be cached");
+            cache.insert(cell_refs[row].address, &word[row]);
         }
-        // With a laggard, the note only sends the next cell straight to a patient read.
-        if (!may_pass || self.volume.has_laggard())
+        // A failure is remembered unless a read error, which may pass, could be its cause. If a
+        // source was skipped it is remembered even so: the next cell then goes straight to the
+        // slow sources.
+        if (!had_read_error || self.volume.has_skipped_source())
             && trust.iter().any(|&trust| trust != Trust::Good)
         {
-            memo.note_hopeless(point, spot.lane, &trust);
+            cache.note_undecodable(point, cell_ref.lane, &trust);
         }
         *cell = word[point.row.index()];
         trust[point.row.index()] == Trust::Good

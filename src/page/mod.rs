@@ -3,17 +3,20 @@
 //! This layer stores two regions of data cells, and gives each cell back checked, or not at all.
 //! It does not know what the cells mean.
 
+mod carve;
 mod cell;
 mod checks;
 mod codeword;
 mod compare;
+mod damage_cache;
+#[cfg(feature = "internals")]
 pub mod forge;
 mod format;
 mod identify;
+#[cfg(feature = "internals")]
 pub mod in_memory;
 mod layout;
 mod load;
-mod memo;
 mod mend;
 mod overlap;
 mod pieces;
@@ -21,7 +24,6 @@ mod probe;
 mod progress;
 mod realign;
 mod report;
-mod scavenge;
 mod scratch;
 mod scrub;
 mod stamp;
@@ -30,6 +32,7 @@ mod volume;
 mod workers;
 mod writer;
 
+pub use carve::{carve, keep_better};
 pub use cell::{Address, CELL_PAYLOAD, LANES, PAGE_PAYLOAD, PageBytes, payload};
 pub use compare::keeps_sound_cells;
 pub use format::Format;
@@ -37,11 +40,10 @@ pub use identify::identify;
 pub use layout::{Extent, Layout, Page, Point, Region};
 pub use overlap::overlap;
 pub use pieces::{piece_numbers, piece_range, spare_pieces};
-pub use probe::{ProbeReader, Spot, probe_count};
+pub use probe::{CellRef, ProbeReader, probe_count};
 pub use progress::Progress;
 pub use realign::realign;
 pub use report::{PageState, Report};
-pub use scavenge::{keep_better, scavenge};
 pub use scratch::{Scratch, Workspace};
 pub use scrub::{Goal, scrub};
 pub use stamp::{Digest, LabelBytes, Stamp};
@@ -49,5 +51,5 @@ pub use volume::{Sources, Volume};
 pub use workers::{Background, both};
 pub use writer::write_pages;
 
-/// Takes a run of whole pages, given the number of its first.
+/// Takes consecutive whole pages, given the number of its first.
 pub type PageSink<'a> = dyn Fn(Page, &[u8]) -> crate::Result<()> + Sync + 'a;

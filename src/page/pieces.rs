@@ -1,14 +1,14 @@
 //! How a segment is cut into pieces, and how many of them it can do without.
 
 use super::{Layout, Page, Point};
-use crate::code::{Plane, Recipe, Row};
+use crate::code::{Plane, Row, Solution};
 use std::collections::HashSet;
 use std::ops::Range;
 
 /// The most sets of lost rows that are solved before a count is given up as unproven.
 const MOST_TRIALS: usize = 3000;
 
-/// The pages of piece `index` of `parts`: an unbroken run, so an equal share of every plane.
+/// The pages of piece `index` of `parts`: consecutive ones, so an equal share of every plane.
 pub fn piece_range(layout: &Layout, index: usize, parts: usize) -> Range<u64> {
     let start = |index: usize| index as u64 * layout.pages() / parts as u64;
     start(index)..start(index + 1)
@@ -59,7 +59,7 @@ pub fn spare_pieces(layout: &Layout, parts: usize) -> usize {
             lost.sort_unstable();
             lost.dedup();
             trials = trials.saturating_sub(1);
-            trials > 0 && Recipe::new(&plane, &lost).unsolved().is_empty()
+            trials > 0 && Solution::new(&plane, &lost).unsolved().is_empty()
         };
         (1..parts)
             .take_while(|&count| {

@@ -1,7 +1,7 @@
 //! The probe reader: an address goes in, and a checked cell comes out, decoded if need be.
 
-use super::memo::Memo;
-use super::volume::{Fetched, Pace};
+use super::damage_cache::DamageCache;
+use super::volume::{Fetched, SlowSources};
 use super::{Address, LANES, Page, Point, Region, Volume};
 use crate::code::{Isa, Plane, Symbol, WIDE_BYTES, Wide};
 use crate::media::PAGE_BYTES;
@@ -29,15 +29,15 @@ pub(super) fn count_probes(probes: usize) {
 /// About as many requests as a server is sent at a time.
 const REMOTE_READS_A_ROUND: usize = 64;
 
-/// A cell of a segment, located.
+/// Which cell of a segment is meant, with all that is needed to read and check it.
 #[derive(Clone, Copy, Debug)]
-pub struct Spot {
+pub struct CellRef {
     pub(super) address: Address,
     pub(super) lane: u8,
     pub(super) is_data: bool,
 }
 
-impl Spot {
+impl CellRef {
     /// The page that holds the cell.
     pub fn page(&self) -> Page {
         self.address.page
@@ -51,7 +51,7 @@ pub struct ProbeReader {
     is_remote: bool,
     cache_bytes: usize,
     // Neither is made before damage is met, so that opening takes constant time and memory.
-    memo: OnceLock<Memo>,
+    cache: OnceLock<DamageCache>,
     planes: [OnceLock<Plane>; 2],
 }
 
@@ -63,7 +63,7 @@ impl ProbeReader {
             volume,
             is_remote,
             cache_bytes,
-            memo: OnceLock::new(),
+            cache: OnceLock::new(),
             planes: <_>::default(),
         }
     }
@@ -75,13 +75,13 @@ impl ProbeReader {
 
     /// Whether any cell has failed its checks so far.
     pub fn has_met_damage(&self) -> bool {
-        self.memo.get().is_some()
+        self.cache.get().is_some()
     }
 
-    pub(super) fn memo(&self) -> &Memo {
-        self.memo.get_or_init(|| {
+    pub(super) fn damage_cache(&self) -> &DamageCache {
+        self.cache.get_or_init(|| {
             tracing::info!(path = ?self.volume.path(), "reading through damage");
-            Memo::new(self.volume.stamp().layout().pages(), self.cache_bytes)
+            DamageCache::new(self.volume.stamp().layout().pages(), self.cache_bytes)
         })
     }
 
@@ -93,43 +93,46 @@ impl ProbeReader {
 
     /// Finds data cell number `cell` of `region`, which must have that many.
     #[inline(always)]
-    pub fn locate(&self, region: Region, cell: u64) -> Spot {
+    pub fn locate(&self, region: Region, cell: u64) -> CellRef {
+        debug_assert!(
+            cell / (LANES as u64) < self.volume.stamp().layout().extent(region).data_pages()
+        );
         let page = self.volume.stamp().layout().data_page(region, cell / LANES as u64);
-        self.spot(page, (cell % LANES as u64) as u8, true)
+        self.cell_ref(page, (cell % LANES as u64) as u8, true)
     }
 
-    /// Finds the data cell of `region` that follows `spot`, and has the number `cell`.
+    /// Finds the data cell of `region` that follows `cell_ref`, and has the number `cell`.
     #[inline(always)]
-    pub fn locate_next(&self, region: Region, spot: &Spot, cell: u64) -> Spot {
-        if usize::from(spot.lane) + 1 < LANES {
-            self.spot(spot.page(), spot.lane + 1, true)
+    pub fn locate_next(&self, region: Region, cell_ref: &CellRef, cell: u64) -> CellRef {
+        if usize::from(cell_ref.lane) + 1 < LANES {
+            self.cell_ref(cell_ref.page(), cell_ref.lane + 1, true)
         } else {
             self.locate(region, cell)
         }
     }
 
     #[inline(always)]
-    pub(super) fn spot(&self, page: Page, lane: u8, is_data: bool) -> Spot {
-        Spot { address: self.volume.stamp().address(page, lane.into()), lane, is_data }
+    pub(super) fn cell_ref(&self, page: Page, lane: u8, is_data: bool) -> CellRef {
+        CellRef { address: self.volume.stamp().address(page, lane.into()), lane, is_data }
     }
 
     /// Starts to bring a cell into the processor's cache, or across the network.
     #[inline(always)]
-    pub fn prefetch(&self, spot: &Spot) {
+    pub fn prefetch(&self, cell_ref: &CellRef) {
         match self.volume.mapping() {
-            Some(mapping) => mapping.prefetch(spot.address.offset(), WIDE_BYTES),
-            None if self.is_remote => self.volume.announce([spot.page()].into_iter()),
+            Some(mapping) => mapping.prefetch(cell_ref.address.offset(), WIDE_BYTES),
+            None if self.is_remote => self.volume.prefetch([cell_ref.page()].into_iter()),
             None => {}
         }
     }
 
-    /// Starts to bring a 21st of a mapped page into the processor's cache: one `part` for each cell
+    /// Starts to bring a 21st of a mapped page into the processor's cache: one `slice` for each cell
     /// that is read from the page before it.
     #[inline(always)]
-    pub fn prefetch_part(&self, page: Page, part: u64) {
+    pub fn prefetch_slice(&self, page: Page, slice: u64) {
         if let Some(mapping) = self.volume.mapping() {
             mapping.prefetch(
-                (page.0 + 1) * PAGE_BYTES as u64 - (LANES as u64 - part) * WIDE_BYTES as u64,
+                (page.0 + 1) * PAGE_BYTES as u64 - (LANES as u64 - slice) * WIDE_BYTES as u64,
                 WIDE_BYTES,
             );
         }
@@ -144,19 +147,19 @@ impl ProbeReader {
 
     /// Prefetches a cell that may not be needed, where a wasted read costs next to nothing.
     #[inline(always)]
-    pub fn prefetch_if_cheap(&self, spot: impl FnOnce() -> Spot) {
+    pub fn prefetch_if_cheap(&self, cell_ref: impl FnOnce() -> CellRef) {
         if let Some(mapping) = self.volume.mapping() {
-            mapping.prefetch(spot().address.offset(), WIDE_BYTES);
+            mapping.prefetch(cell_ref().address.offset(), WIDE_BYTES);
         }
     }
 
-    /// Starts the reads of all of `spots`, so that their waits overlap.
+    /// Starts the reads of all of `cell_refs`, so that their waits overlap.
     #[inline(always)]
-    pub fn prefetch_all(&self, spots: impl Iterator<Item = Spot>) {
+    pub fn prefetch_all(&self, cell_refs: impl Iterator<Item = CellRef>) {
         if self.is_remote {
-            self.volume.announce(spots.map(|spot| spot.page()));
+            self.volume.prefetch(cell_refs.map(|cell_ref| cell_ref.page()));
         } else if let Some(mapping) = self.volume.mapping() {
-            spots.for_each(|spot| mapping.prefetch(spot.address.offset(), WIDE_BYTES));
+            cell_refs.for_each(|cell_ref| mapping.prefetch(cell_ref.address.offset(), WIDE_BYTES));
         }
     }
 
@@ -170,8 +173,8 @@ impl ProbeReader {
 
     /// Reads a cell with one probe. False if it fails its checks as it is stored.
     #[inline(always)]
-    pub fn read_intact(&self, spot: &Spot, cell: &mut Wide) -> bool {
-        self.read_intact_unless(spot, cell, |_| false)
+    pub fn read_intact(&self, cell_ref: &CellRef, cell: &mut Wide) -> bool {
+        self.read_intact_unless(cell_ref, cell, |_| false)
     }
 
     /// The same, but false too if the cell `is_of_no_use`. That is asked of bytes that have yet to
@@ -179,46 +182,46 @@ impl ProbeReader {
     #[inline(always)]
     pub fn read_intact_unless(
         &self,
-        spot: &Spot,
+        cell_ref: &CellRef,
         cell: &mut Wide,
         is_of_no_use: impl FnOnce(&Wide) -> bool,
     ) -> bool {
         count_probes(1);
         let Some(mapping) = self.volume.mapping() else {
-            return self.volume.fetch(spot, Pace::Brisk, cell) == Fetched::Good
+            return self.volume.fetch(cell_ref, SlowSources::Skip, cell) == Fetched::Good
                 && !is_of_no_use(cell);
         };
         Isa::best().run(
             #[inline(always)]
             || {
-                mapping.read(spot.address.offset(), &mut cell.0)
+                mapping.read(cell_ref.address.offset(), &mut cell.0)
                     && !is_of_no_use(cell)
-                    && spot.address.unmask_and_confirm(cell, spot.is_data)
+                    && cell_ref.address.unmask_and_confirm(cell, cell_ref.is_data)
             },
         )
     }
 
     /// Reads a cell, and decodes it if it is damaged. False if it is beyond recovery.
     #[inline(always)]
-    pub fn read(&self, spot: &Spot, cell: &mut Wide) -> bool {
-        self.read_intact(spot, cell) || self.mend(spot, cell)
+    pub fn read(&self, cell_ref: &CellRef, cell: &mut Wide) -> bool {
+        self.read_intact(cell_ref, cell) || self.mend(cell_ref, cell)
     }
 
-    /// The other cells on line `number` of the q + 1 through `spot`.
-    pub fn line_through(&self, spot: &Spot, number: usize) -> impl Iterator<Item = Spot> {
+    /// The other cells on line `number` of the q + 1 through `cell_ref`.
+    pub fn line_through(&self, cell_ref: &CellRef, number: usize) -> impl Iterator<Item = CellRef> {
         let layout = self.volume.stamp().layout();
-        let (point, lane) = (layout.point_of(spot.page()), spot.lane);
+        let (point, lane) = (layout.point_of(cell_ref.page()), cell_ref.lane);
         let plane = self.plane(point.region);
         let rows = plane.rows_of(plane.lines_through(point.row)[number]).iter();
         rows.filter(move |&&row| row != point.row).map(move |&row| {
             let other = Point { row, ..point };
-            self.spot(layout.page_of(other), lane, layout.data_number(other).is_some())
+            self.cell_ref(layout.page_of(other), lane, layout.data_number(other).is_some())
         })
     }
 
-    /// What line `number` through `spot` says that its cell holds, whatever the cell says itself.
-    pub fn sum_of_line(&self, spot: &Spot, number: usize) -> Option<Wide> {
-        let others: Vec<Spot> = self.line_through(spot, number).collect();
+    /// What line `number` through `cell_ref` says that its cell holds, whatever the cell says itself.
+    pub fn sum_of_line(&self, cell_ref: &CellRef, number: usize) -> Option<Wide> {
+        let others: Vec<CellRef> = self.line_through(cell_ref, number).collect();
         self.prefetch_all(others.iter().copied());
         let (mut sum, mut cell) = (Wide::ZERO, Wide::ZERO);
         for other in &others {
@@ -233,9 +236,10 @@ impl ProbeReader {
         if page.0 >= layout.pages() {
             return Vec::new();
         }
-        let (spot, shape) =
-            (self.spot(page, 0, false), layout.extent(layout.point_of(page).region).shape);
-        let pages = |number| self.line_through(&spot, number).map(|other| other.page().0).collect();
+        let (cell_ref, shape) =
+            (self.cell_ref(page, 0, false), layout.extent(layout.point_of(page).region).shape);
+        let pages =
+            |number| self.line_through(&cell_ref, number).map(|other| other.page().0).collect();
         (0..=shape.q()).map(pages).collect()
     }
 }

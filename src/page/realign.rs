@@ -1,6 +1,6 @@
 //! Reads a file whose pages have left their places as if they had not, and writes nothing.
 
-use super::scavenge::{Sighting, scavenge, sound_cells};
+use super::carve::{CarvedPage, carve, sound_cells};
 use super::{Progress, Volume, text_mode};
 use crate::error::Result;
 use crate::media::{PAGE_BYTES, Source, pages_of};
@@ -21,8 +21,8 @@ pub fn realign(
 ) -> Result<Option<Volume>> {
     let (mut places, mut found) = (BTreeMap::<u64, Place>::new(), None);
     let advanced = |done| progress.report("searching", done, source.size(), path);
-    scavenge(InOrder { source: &*source, offset: 0 }, path, advanced, |sighting| {
-        let Sighting { stamp, page, bytes, offset, is_text } = sighting;
+    carve(InOrder { source: &*source, offset: 0 }, path, advanced, |carved| {
+        let CarvedPage { stamp, page, bytes, offset, is_text } = carved;
         if stamp.id() == id && *found.get_or_insert(stamp) == stamp {
             let place = Place { offset, is_text, sound_cells: sound_cells(&stamp, page, bytes) };
             if places.get(&page.0).is_none_or(|known| known.sound_cells < place.sound_cells) {

@@ -1,6 +1,6 @@
 //! Checks every page of a volume, plane by plane, and mends in memory what it can.
 
-use super::codeword::{Recipes, decode, unmask_forgeries};
+use super::codeword::{Solutions, decode, find_forgeries};
 use super::load::Loaded;
 use super::stamp::{Digest, RawStamp, STAMP_BYTES};
 use super::workers::in_order;
@@ -58,10 +58,10 @@ pub(super) fn scrub_in_batches(
     let (mut digest, mut done, total) = (Digest::default(), 0, layout.pages() * PAGE_BYTES as u64);
     let enough = AtomicBool::new(false);
     for (region, extent) in layout.regions() {
-        let (plane, recipes) = (Plane::new(extent.shape), Recipes::default());
+        let (plane, solutions) = (Plane::new(extent.shape), Solutions::default());
         let batch = (batch_pages / extent.shape.rows() as u64).max(1);
         let state =
-            || Ok(Scrubber { may_overrule, ..Scrubber::new(stamp, region, &plane, &recipes) });
+            || Ok(Scrubber { may_overrule, ..Scrubber::new(stamp, region, &plane, &solutions) });
         let check = |scrubber: &mut Scrubber, job: u64| {
             if enough.load(Ordering::Relaxed) {
                 return Ok(());
@@ -110,7 +110,7 @@ struct Scrubber<'a> {
     stamp: &'a Stamp,
     region: Region,
     plane: &'a Plane,
-    recipes: &'a Recipes,
+    solutions: &'a Solutions,
     is_data: Vec<bool>,
     /// Whether the lines may outvote a cell that passes its checks, and whether they have.
     may_overrule: bool,
@@ -124,7 +124,7 @@ struct Scrubber<'a> {
 }
 
 impl<'a> Scrubber<'a> {
-    fn new(stamp: &'a Stamp, region: Region, plane: &'a Plane, recipes: &'a Recipes) -> Self {
+    fn new(stamp: &'a Stamp, region: Region, plane: &'a Plane, solutions: &'a Solutions) -> Self {
         let shape = plane.shape();
         // A spare symbol keeps the lanes from falling on the same sets of the processor's cache.
         let cells = LANES * (shape.rows() + 1);
@@ -132,7 +132,7 @@ impl<'a> Scrubber<'a> {
             stamp,
             region,
             plane,
-            recipes,
+            solutions,
             is_data: shape.all_rows().map(|row| matches!(shape.role(row), Role::Data(_))).collect(),
             may_overrule: true,
             has_overruled: false,
@@ -227,25 +227,26 @@ impl<'a> Scrubber<'a> {
             trust.iter().all(|&it| it == Trust::Good) && self.plane.is_codeword(Isa::best(), word)
         };
         let stored = trust.to_vec();
-        decode(self.plane, self.recipes, word, trust, &confirms);
+        decode(self.plane, self.solutions, word, trust, &confirms);
         if is_whole(word, trust) {
             return;
         }
 
-        // Either too much is lost, or cells that pass their checks are lying. What was solved for
-        // may rest on those, so the lines through lost cells stay out of the vote.
-        let (mut second, mut doubted) = (word.to_vec(), trust.to_vec());
+        // Either too much is lost, or some cells that pass their checks are forged. A second attempt
+        // looks for those. A lost cell may have been solved from them, so it counts as lost again,
+        // which keeps its lines out of the vote.
+        let (mut second, mut second_trust) = (word.to_vec(), trust.to_vec());
         (0..word.len())
             .filter(|&row| stored[row] == Trust::Lost)
-            .for_each(|row| doubted[row] = Trust::Lost);
-        let before = doubted.clone();
+            .for_each(|row| second_trust[row] = Trust::Lost);
+        let before = second_trust.clone();
         if self.may_overrule {
-            unmask_forgeries(self.plane, &second, &mut doubted);
+            find_forgeries(self.plane, &second, &mut second_trust);
         }
-        if doubted != before {
-            decode(self.plane, self.recipes, &mut second, &mut doubted, &confirms);
+        if second_trust != before {
+            decode(self.plane, self.solutions, &mut second, &mut second_trust, &confirms);
         }
-        if is_whole(&second, &doubted) {
+        if is_whole(&second, &second_trust) {
             for row in (0..word.len()).filter(|&row| stored[row] == Trust::Good) {
                 if second[row] != word[row] {
                     states[row] = states[row].max(PageState::Forged);

@@ -40,7 +40,7 @@ impl RawStamp {
         &self.0.as_chunks().0[0]
     }
 
-    /// The page that it claims to be.
+    /// The page number that it states.
     pub fn page(&self) -> Page {
         Page(self.word(CONSTANT_BYTES).into())
     }
@@ -67,12 +67,12 @@ impl RawStamp {
         (self.id() ^ id).count_ones() <= NEAR
     }
 
-    /// The id that it claims.
+    /// The id that it states.
     pub fn id(&self) -> u128 {
         u128::from_le_bytes(self.0[ID].as_chunks().0[0])
     }
 
-    /// The format version that it claims.
+    /// The format version that it states.
     pub fn version(&self) -> u8 {
         self.0[VERSION_AT]
     }
@@ -172,7 +172,7 @@ impl Stamp {
 
     /// The page that `found` is, by its page number and by its check. They agree unless one of
     /// them is damaged.
-    pub fn pages_claimed(&self, found: &RawStamp) -> [Page; 2] {
+    pub fn pages_stated(&self, found: &RawStamp) -> [Page; 2] {
         [found.page(), Page((found.word(CONSTANT_BYTES + 4) ^ self.first.crc()).into())]
     }
 

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::media::PAGE_BYTES;
 
 /// Pages go out 2 MiB at a time, which lets the kernel cache and map them as huge pages.
-const RUN: u64 = 512;
+const BATCH_PAGES: u64 = 512;
 
 const PARITY_BYTES: usize = LANES * WIDE_BYTES;
 
@@ -48,19 +48,19 @@ pub fn write_pages(
         })?;
     }
 
-    let run = |job: u64| job * RUN..layout.pages().min((job + 1) * RUN);
+    let batch = |job: u64| job * BATCH_PAGES..layout.pages().min((job + 1) * BATCH_PAGES);
     let fill = |pages: &mut Vec<PageBytes>, job| {
-        pages.resize(run(job).count(), [0; PAGE_BYTES]);
-        run(job).zip(pages).try_for_each(|(page, out)| writer.fill(Page(page), &parity, out))
+        pages.resize(batch(job).count(), [0; PAGE_BYTES]);
+        batch(job).zip(pages).try_for_each(|(page, out)| writer.fill(Page(page), &parity, out))
     };
     in_order(
-        layout.pages().div_ceil(RUN),
+        layout.pages().div_ceil(BATCH_PAGES),
         total,
         || Ok(Vec::new()),
         fill,
         |pages, job| {
-            sink(Page(run(job).start), pages.as_flattened())?;
-            report("writing", run(job).end * PAGE_BYTES as u64, total)
+            sink(Page(batch(job).start), pages.as_flattened())?;
+            report("writing", batch(job).end * PAGE_BYTES as u64, total)
         },
     )?;
     Ok(writer.stamp)
@@ -72,7 +72,7 @@ fn digest(layout: &Layout, contents: &Contents) -> Result<Digest> {
         let pages = extent.data_pages();
         let hash = |part: &mut Digest, job: u64| {
             let mut data = [0; PAGE_PAYLOAD];
-            (job * RUN..pages.min((job + 1) * RUN)).try_for_each(|number| {
+            (job * BATCH_PAGES..pages.min((job + 1) * BATCH_PAGES)).try_for_each(|number| {
                 contents(region, number, &mut data)?;
                 part.merge(Format::NEWEST.digest(layout.data_page(region, number), &data));
                 Ok(())
@@ -80,7 +80,7 @@ fn digest(layout: &Layout, contents: &Contents) -> Result<Digest> {
         };
         let bytes = pages * PAGE_BYTES as u64;
         in_order(
-            pages.div_ceil(RUN),
+            pages.div_ceil(BATCH_PAGES),
             bytes,
             || Ok(Digest::default()),
             hash,

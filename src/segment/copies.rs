@@ -98,7 +98,8 @@ impl Copies {
             Ok(File { path: path.into(), pages: pages.clone(), staged, written })
         };
         let files: Vec<File> = targets.iter().map(stage).collect::<Result<_>>()?;
-        let sink = |Page(first), run: &[u8]| files.iter().try_for_each(|it| it.take(first, run));
+        let sink =
+            |Page(first), batch: &[u8]| files.iter().try_for_each(|it| it.take(first, batch));
         let goal = if preserves { Goal::Preserve(&sink) } else { Goal::Rewrite(&sink) };
         let report = survey(volume, goal, progress)?;
         let sources = volume.holdings().map(|(path, _)| path.into()).collect();
@@ -153,7 +154,7 @@ impl Copies {
         } else {
             let joined = shell::word(&shell::unused_name(&self.sources[0], "repaired"));
             let sources = shell::sources(self.sources.iter().chain([&file.path]));
-            format!("to use them, run `durans repair {sources} -o {joined}`")
+            format!("to use them, batch `durans repair {sources} -o {joined}`")
         };
         Err(Error::invalid(format!(
             "{}: this has pages of the same segment that the result would lack, so it was left as \
@@ -164,27 +165,27 @@ impl Copies {
 }
 
 impl File {
-    /// Writes its share of the pages in `run`, of which the first has the number `first`.
-    fn take(&self, first: u64, run: &[u8]) -> Result<()> {
+    /// Writes its share of the pages in `batch`, of which the first has the number `first`.
+    fn take(&self, first: u64, batch: &[u8]) -> Result<()> {
         let start = self.pages.start.max(first);
-        let end = self.pages.end.min(first + run.len() as u64 / PAGE);
+        let end = self.pages.end.min(first + batch.len() as u64 / PAGE);
         if start >= end {
             return Ok(());
         }
-        let bytes = &run[((start - first) * PAGE) as usize..((end - first) * PAGE) as usize];
+        let bytes = &batch[((start - first) * PAGE) as usize..((end - first) * PAGE) as usize];
         let digest = digest_of(start, bytes);
         self.written.lock().merge(digest);
         self.staged.write_at((start - self.pages.start) * PAGE, bytes)
     }
 
     fn read_back(&self, fs: &dyn FileSystem) -> Result<()> {
-        const RUN: u64 = 512;
+        const BATCH_PAGES: u64 = 512;
         let File { path, pages, staged, written } = self;
         let source =
             fs.open(staged.temporary_path(), Access::Uncached).during("read back", path)?;
         let (mut room, mut read) = (Vec::new(), Digest::default());
-        for first in pages.clone().step_by(RUN as usize) {
-            room.resize((RUN.min(pages.end - first) * PAGE) as usize, 0);
+        for first in pages.clone().step_by(BATCH_PAGES as usize) {
+            room.resize((BATCH_PAGES.min(pages.end - first) * PAGE) as usize, 0);
             source.read_at((first - pages.start) * PAGE, &mut room).during("read back", path)?;
             read.merge(digest_of(first, &room));
         }

@@ -1,7 +1,7 @@
 //! What a segment is, and what it withstands.
 
 use super::label::Label;
-use super::membership::{Blocks, Jury};
+use super::membership::{Blocks, VoteRules};
 use super::{Kind, Profile};
 use crate::media::PAGE_BYTES;
 use crate::page::{Format, Layout};
@@ -65,7 +65,7 @@ impl Info {
             if extent.planes == 0 { 0 } else { extent.shape.q() as u32 }
         };
         let weakest = layout.regions().map(|(region, _)| order(region)).min().unwrap_or(0);
-        let jury = Jury::new(blocks);
+        let vote = VoteRules::new(blocks);
         Info {
             kind: label.kind,
             profile: label.profile,
@@ -84,8 +84,8 @@ impl Info {
             record_order: order(RECORDS),
             survives_pages: u64::from(weakest) + 1,
             destroy_pages: u64::from(order(MEMBERSHIP)) + 2,
-            forge_pages: jury.forged_pages() + 1,
-            paranoid_error: jury.error(),
+            forge_pages: vote.forged_pages() + 1,
+            paranoid_error: vote.error(),
         }
     }
 }

@@ -40,7 +40,9 @@ pub use range::{Direction, KeyBounds, KeyRange};
 pub use reader::{Reader, SegmentCursor};
 pub use records::Found;
 pub use rewrite::Shifted;
-pub use salvage::{Salvage, Salvaged, salvage, salvage_in};
+#[cfg(feature = "internals")]
+pub use salvage::salvage_in;
+pub use salvage::{Salvage, Salvaged, salvage};
 pub use set::Set;
 pub use table::Table;
 
@@ -51,6 +53,7 @@ const MEMBERSHIP: Region = Region::Scattered;
 const RECORDS: Region = Region::Sequential;
 
 /// What a segment of `keys` keys, whose records come to `record_bytes`, would be like.
+#[cfg(feature = "internals")]
 pub fn planned(kind: Kind, keys: u64, record_bytes: u64, options: &BuildOptions) -> Option<Info> {
     let label = label::Label::new(kind, options.profile, 0, keys, records::cells_for(record_bytes));
     let (label, layout) = plan::plan(label, options.error_for(kind).ok()?).ok()?;
@@ -59,6 +62,7 @@ pub fn planned(kind: Kind, keys: u64, record_bytes: u64, options: &BuildOptions)
 }
 
 /// The data cells of the membership region that hold the bits of `key`, one for each block.
+#[cfg(feature = "internals")]
 pub fn cells_of_key(stamp: &crate::page::Stamp, key: &[u8]) -> Option<Vec<u64>> {
     let label = label::Label::decode(stamp.label(), "".as_ref()).ok()?;
     let (blocks, hash) = (membership::Blocks::new(&label, stamp.layout())?, label.hash(key));

@@ -91,12 +91,17 @@ impl BuildOptions {
     /// How to reach the bucket, if the segment's path is a URL.
     #[cfg(feature = "s3")]
     pub fn s3(self, options: crate::S3Options) -> BuildOptions {
-        self.file_system(media::system_with(options))
+        self.on(media::system_with(options))
     }
 
     /// Where all I/O goes.
+    #[cfg(feature = "internals")]
     #[doc(hidden)]
     pub fn file_system(self, fs: Arc<dyn FileSystem>) -> BuildOptions {
+        self.on(fs)
+    }
+
+    pub(crate) fn on(self, fs: Arc<dyn FileSystem>) -> BuildOptions {
         BuildOptions { fs, ..self }
     }
 
@@ -188,12 +193,17 @@ impl OpenOptions {
     /// How to reach the buckets of the sources that are URLs.
     #[cfg(feature = "s3")]
     pub fn s3(self, options: crate::S3Options) -> OpenOptions {
-        self.file_system(media::system_with(options))
+        self.on(media::system_with(options))
     }
 
     /// Where all I/O goes.
+    #[cfg(feature = "internals")]
     #[doc(hidden)]
     pub fn file_system(self, fs: Arc<dyn FileSystem>) -> OpenOptions {
+        self.on(fs)
+    }
+
+    pub(crate) fn on(self, fs: Arc<dyn FileSystem>) -> OpenOptions {
         OpenOptions { fs, ..self }
     }
 }

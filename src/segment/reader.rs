@@ -1,22 +1,23 @@
 //! An open segment: its two regions, over one probe reader.
 
 use super::contents::Contents;
-use super::membership::Jury;
-use super::records::{Doubt, RecordRegion, Scan};
+use super::membership::VoteRules;
+use super::records::{LookupError, RecordRegion, Scan};
 use super::replacement::LastLook;
 use super::{Answer, Cursor, Direction, Found, Info, KeyHash, KeyRange, OpenOptions};
 use crate::error::{Error, Result, describe_key};
 use crate::media::Access;
-use crate::page::{Format, ProbeReader, Sources, Spot, Volume};
+use crate::page::{CellRef, Format, ProbeReader, Sources, Volume};
 use std::path::Path;
 use std::sync::Arc;
 
-/// A lookup whose first reads are under way.
+/// A lookup whose first reads are under way: of the key's cell in the first membership block, and
+/// of its home bucket in the index.
 #[derive(Clone, Copy, Debug)]
-pub struct Aim {
+pub struct Lookup {
     hash: KeyHash,
-    first: Option<Spot>,
-    home: Option<Spot>,
+    first: Option<CellRef>,
+    home: Option<CellRef>,
 }
 
 #[derive(Debug)]
@@ -25,7 +26,7 @@ pub struct Reader {
     pub(super) contents: Contents,
     pub(super) sources: Sources,
     /// The rules of the vote, if queries are paranoid.
-    pub(super) jury: Option<Jury>,
+    pub(super) vote: Option<VoteRules>,
     /// `None` if the segment was asked for by its id. Another in its place is then a loss.
     pub(super) last_look: Option<LastLook>,
 }
@@ -50,13 +51,13 @@ impl Reader {
         if options.paranoid && contents.label.kind.has_values() {
             return Err(contents.label.kind.is_not("in paranoid mode a set", path));
         }
-        let jury = options.paranoid.then(|| Jury::new(&contents.blocks));
+        let vote = options.paranoid.then(|| VoteRules::new(&contents.blocks));
         let probes = ProbeReader::new(volume, options.cache);
         Ok(Reader {
             probes,
             contents,
             sources,
-            jury,
+            vote,
             last_look: (!is_pinned).then(LastLook::default),
         })
     }
@@ -96,14 +97,14 @@ impl Reader {
     /// Starts a lookup: locates the key's cell in the first block, and starts to load it. If the
     /// key `is_expected` here, does the same for its bucket, so that the two waits overlap.
     #[inline(always)]
-    pub fn aim(&self, hash: KeyHash, is_expected: bool) -> Aim {
+    pub fn start_lookup(&self, hash: KeyHash, is_expected: bool) -> Lookup {
         let (probes, Contents { label, blocks, records }) = (&self.probes, &self.contents);
         // A table's blocks are only a filter, which is of no use if the index takes the same round.
         let is_filtered = probes.reads_a_round() == 1 || !label.kind.has_values();
-        let start = |spot: &Spot| probes.prefetch(spot);
+        let start = |cell_ref: &CellRef| probes.prefetch(cell_ref);
         let first = is_filtered.then(|| blocks.locate(probes, hash, 0)).inspect(start);
         let home = records.as_ref().filter(|_| is_expected).map(|it| it.locate(probes, hash));
-        Aim { hash, first, home: home.inspect(start) }
+        Lookup { hash, first, home: home.inspect(start) }
     }
 
     /// Whether the membership blocks that can be read leave room for the key.
@@ -114,34 +115,39 @@ impl Reader {
     /// What the segment has for `key`. A value replaces the contents of `value`.
     #[inline]
     pub fn get(&self, hash: KeyHash, key: &[u8], value: &mut Vec<u8>) -> Result<Found> {
-        self.look_up(&self.aim(hash, true), key, Some(value))
+        self.finish_lookup(&self.start_lookup(hash, true), key, Some(value))
     }
 
     /// The same, for a lookup that has been started, and where the value may not be wanted.
-    pub fn look_up(&self, aim: &Aim, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<Found> {
-        self.find(self.records()?, aim, key, value).map_err(|_| self.unreadable(key))
+    pub fn finish_lookup(
+        &self,
+        lookup: &Lookup,
+        key: &[u8],
+        value: Option<&mut Vec<u8>>,
+    ) -> Result<Found> {
+        self.find(self.records()?, lookup, key, value).map_err(|_| self.unreadable(key))
     }
 
-    /// What the first block and the records say, or if those are lost, what all the blocks do.
+    /// Asks the first block, and then the index and the records. If those are lost, the other
+    /// blocks may still rule the key out; if they do not, the error is their answer.
     #[inline(always)]
     pub(super) fn find(
         &self,
         records: &RecordRegion,
-        &Aim { hash, ref first, home }: &Aim,
+        &Lookup { hash, ref first, home }: &Lookup,
         key: &[u8],
         mut value: Option<&mut Vec<u8>>,
     ) -> Result<Found, Answer> {
-        if first
-            .as_ref()
-            .is_some_and(|spot| self.contents.blocks.first_denies(&self.probes, hash, spot))
-        {
+        if first.as_ref().is_some_and(|cell_ref| {
+            self.contents.blocks.first_rules_out(&self.probes, hash, cell_ref)
+        }) {
             return Ok(Found::Absent);
         }
         let home = home.unwrap_or_else(|| records.locate(&self.probes, hash));
         let found = records.get(&self.probes, (hash, key), home, value.as_deref_mut());
-        found.or_else(|doubt| match self.contents.blocks.query(&self.probes, hash) {
+        found.or_else(|error| match self.contents.blocks.query(&self.probes, hash) {
             Answer::No => Ok(Found::Absent),
-            answer if doubt == Doubt::Record => Err(answer),
+            answer if error == LookupError::LostRecord => Err(answer),
             answer => records.search(&self.probes, key, value).ok_or(answer),
         })
     }

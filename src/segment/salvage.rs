@@ -5,7 +5,7 @@ use super::copies::Copies;
 use super::{Info, Kind, Progress, Report, Sorter};
 use crate::error::{IoContext, Result};
 use crate::media::{self, FileSystem, PAGE_BYTES, Source};
-use crate::page::{Page, PageBytes, Scratch, Stamp, Volume, Workspace, keep_better, scavenge};
+use crate::page::{Page, PageBytes, Scratch, Stamp, Volume, Workspace, carve, keep_better};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -64,7 +64,7 @@ pub fn salvage_in(
     // By segment, then by page, and then by the order of finding, which keeps every copy.
     let (mut sorter, mut count) = (Sorter::new(fs.clone(), dir, MEMORY), 0u64);
     let advanced = |bytes| progress.report("searching", bytes, 0, dir);
-    scavenge(image, "the image".as_ref(), advanced, |found| {
+    carve(image, "the image".as_ref(), advanced, |found| {
         count += 1;
         let key =
             [&found.stamp.on(Page(0)).0[..], &found.page.0.to_be_bytes(), &count.to_be_bytes()];

@@ -1,6 +1,6 @@
 //! [`Set`]: an immutable set in one segment.
 
-use super::membership::Jury;
+use super::membership::VoteRules;
 use super::{
     Answer, Found, Info, KeyBounds, KeyHash, KeyRange, Keys, OpenOptions, Reader, Segment,
 };
@@ -64,9 +64,9 @@ impl Set {
     /// The chance, at most, that [`contains`](Self::contains) is true of a non-member: 0 for a set
     /// with keys, the built error for a keyless one, and the paranoid bound in that mode.
     pub fn error(&self) -> f64 {
-        let Reader { contents, jury, .. } = self.reader();
+        let Reader { contents, vote, .. } = self.reader();
         let built = if contents.records.is_some() { 0.0 } else { contents.blocks.error() };
-        jury.as_ref().map_or(built, Jury::error)
+        vote.as_ref().map_or(built, VoteRules::error)
     }
 
     /// Whether `key` is a member, as surely as [`error`](Self::error) says. Damage that leaves it
@@ -95,7 +95,7 @@ impl Set {
 
     /// The answers for many keys, in their order. It is much faster than a `query` of each.
     pub fn query_many<K: AsRef<[u8]>>(&self, keys: &[K]) -> Vec<Answer> {
-        if self.reader().jury.is_some() {
+        if self.reader().vote.is_some() {
             return keys.iter().map(|key| self.query(key)).collect();
         }
         let mut answers = vec![Answer::No; keys.len()];
@@ -129,22 +129,24 @@ impl Set {
     fn answer(&self, key: &[u8]) -> Answer {
         let reader @ Reader { probes, contents, .. } = self.reader();
         let (hash, blocks) = (reader.hash(key), &contents.blocks);
-        if let Some(jury) = &reader.jury {
+        if let Some(vote) = &reader.vote {
             // Records cannot be voted on, so they may confirm a member but never deny one.
-            return match jury.query(blocks, probes, hash) {
+            return match vote.query(blocks, probes, hash) {
                 Answer::Likely { .. } if self.is_recorded(hash, key) => Answer::Yes,
                 answer => answer,
             };
         }
         let Some(records) = &contents.records else { return blocks.query(probes, hash) };
-        reader.find(records, &reader.aim(hash, true), key, None).map_or_else(|answer| answer, exact)
+        reader
+            .find(records, &reader.start_lookup(hash, true), key, None)
+            .map_or_else(|answer| answer, exact)
     }
 
     fn is_recorded(&self, hash: KeyHash, key: &[u8]) -> bool {
         let has_keys = self.reader().contents.records.is_some();
         has_keys
             && matches!(
-                self.reader().look_up(&self.reader().aim(hash, true), key, None),
+                self.reader().finish_lookup(&self.reader().start_lookup(hash, true), key, None),
                 Ok(Found::Value)
             )
     }
@@ -160,7 +162,7 @@ impl Set {
         let (blocks, mut open) = (&contents.blocks, Vec::from_iter(0..hashes.len()));
         let Some(records) = &contents.records else {
             let mut met_damage = vec![false; hashes.len()];
-            blocks.sift(probes, hashes, 0..blocks.count(), &mut open, |at| met_damage[at] = true);
+            blocks.filter(probes, hashes, 0..blocks.count(), &mut open, |at| met_damage[at] = true);
             for at in open {
                 answers[at] = match met_damage[at] {
                     true => blocks.query(probes, hashes[at]),
@@ -169,7 +171,7 @@ impl Set {
             }
             return;
         };
-        blocks.sift(probes, hashes, 0..1, &mut open, |_| {});
+        blocks.filter(probes, hashes, 0..1, &mut open, |_| {});
         let asked: Vec<_> = open.iter().map(|&at| (hashes[at], key(at))).collect();
         records.get_each(probes, &asked, |place, found, _| {
             answers[open[place]] = found.map_or_else(|| self.answer(asked[place].1), exact);

@@ -118,8 +118,8 @@ impl Table {
     }
 
     fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
-        let aim = self.reader().aim(self.reader().hash(key), true);
-        Ok(self.reader().look_up(&aim, key, value)? == Found::Value)
+        let lookup = self.reader().start_lookup(self.reader().hash(key), true);
+        Ok(self.reader().finish_lookup(&lookup, key, value)? == Found::Value)
     }
 }
 

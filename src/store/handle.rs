@@ -156,12 +156,14 @@ impl Store {
     }
 
     /// Stops as a killed process would, with nothing flushed or synced.
+    #[cfg(feature = "internals")]
     #[doc(hidden)]
     pub fn abandon(self) {
         let _ = self.engine().close(false);
     }
 
     /// Gives every page of a log file's bytes the checksum of what it now holds.
+    #[cfg(feature = "internals")]
     #[doc(hidden)]
     pub fn reseal_log(bytes: &mut [u8]) {
         super::disk::log::reseal(bytes);

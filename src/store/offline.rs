@@ -60,7 +60,8 @@ impl Store {
         discard: Discard,
         progress: &Progress,
     ) -> Result<StoreReport> {
-        let options = options.clone().read_only(false).create(false).threads(false);
+        let mut options = options.clone().read_only(false).create(false);
+        options.threads = false;
         let (engine, findings) = open_and_verify(path.as_ref(), &options, progress)?;
         findings.repair(&engine)?;
         let has_cut_log = findings.report.losses.iter().any(|loss| loss.keyspace.is_none());

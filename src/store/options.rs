@@ -107,34 +107,39 @@ impl StoreOptions {
     /// How to reach the buckets that backups are written to and restored from.
     #[cfg(feature = "s3")]
     pub fn s3(self, options: crate::S3Options) -> StoreOptions {
-        self.file_system(media::system_with(options))
+        StoreOptions { fs: media::system_with(options), ..self }
     }
 
     /// Where all I/O goes.
+    #[cfg(feature = "internals")]
     #[doc(hidden)]
     pub fn file_system(self, fs: Arc<dyn FileSystem>) -> StoreOptions {
         StoreOptions { fs, ..self }
     }
 
     /// Without threads, flushes and merges run inside the call that makes them due.
+    #[cfg(feature = "internals")]
     #[doc(hidden)]
     pub fn threads(self, threads: bool) -> StoreOptions {
         StoreOptions { threads, ..self }
     }
 
     /// Derives from `seed` all that would be random in the store's files.
+    #[cfg(feature = "internals")]
     #[doc(hidden)]
     pub fn seed(self, seed: u64) -> StoreOptions {
         StoreOptions { seed: Some(seed), ..self }
     }
 
     /// The size of keys and values at which a run goes on in a new segment.
+    #[cfg(feature = "internals")]
     #[doc(hidden)]
     pub fn segment_bytes(self, segment_bytes: u64) -> StoreOptions {
         StoreOptions { segment_bytes, ..self }
     }
 
     /// Without it, runs pile up until `compact` is called.
+    #[cfg(feature = "internals")]
     #[doc(hidden)]
     pub fn auto_compact(self, auto_compact: bool) -> StoreOptions {
         StoreOptions { auto_compact, ..self }

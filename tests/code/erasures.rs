@@ -19,8 +19,8 @@ fn every_pattern_of_losses_in_the_smallest_plane_is_solved_as_far_as_it_can_be()
 
 /// Tells whether all was recovered, and whether that took elimination.
 fn check_against_reference(plane: &Plane, word: &[Lanes], lost: &[Row]) -> (bool, bool) {
-    let recipe = recover(plane, word, lost);
-    let mut unsolved = recipe.unsolved().to_vec();
+    let solution = recover(plane, word, lost);
+    let mut unsolved = solution.unsolved().to_vec();
     unsolved.sort();
     let undetermined = Echelon::new(plane, lost).undetermined();
     if unsolved.len() > plane.shape().parity() {
@@ -29,7 +29,7 @@ fn check_against_reference(plane: &Plane, word: &[Lanes], lost: &[Row]) -> (bool
     } else {
         assert_eq!(unsolved, undetermined, "{:?}, {lost:?}", plane.shape());
     }
-    (unsolved.is_empty(), recipe.eliminated() > 0)
+    (unsolved.is_empty(), solution.eliminated() > 0)
 }
 
 #[test]
@@ -102,8 +102,8 @@ fn any_q_plus_one_losses_are_recovered_and_some_q_plus_two_are_not() {
         let all_but_one = (0..q + 2).map(|kept| [&oval[..kept], &oval[kept + 1..]].concat());
         let scattered = (0..100).map(|_| random_rows(&plane, q + 1, &mut random));
         for lost in all_but_one.chain(scattered) {
-            let recipe = recover(&plane, &word, &lost);
-            assert_eq!((recipe.unsolved(), recipe.eliminated()), (&[][..], 0), "{lost:?}");
+            let solution = recover(&plane, &word, &lost);
+            assert_eq!((solution.unsolved(), solution.eliminated()), (&[][..], 0), "{lost:?}");
         }
     }
 }
@@ -113,21 +113,21 @@ fn every_instruction_set_recovers_what_single_bits_do() {
     let mut random = generator(7);
     for (log_q, data, losses, unknowns) in [(4, 175, 20, 0), (4, 175, 75, 1), (5, 525, 235, 5)] {
         let plane = plane(log_q, data);
-        let mut recipes =
-            (0..1000).map(|_| Recipe::new(&plane, &random_rows(&plane, losses, &mut random)));
-        let recipe = recipes.find(|recipe| recipe.eliminated() >= unknowns).unwrap();
+        let mut solutions =
+            (0..1000).map(|_| Solution::new(&plane, &random_rows(&plane, losses, &mut random)));
+        let solution = solutions.find(|solution| solution.eliminated() >= unknowns).unwrap();
         // No codeword, so that every step's output shows in the result.
         let input: Vec<Wide> = plane.shape().all_rows().map(|_| random_wide(&mut random)).collect();
         let column_of = |word: &[Wide], column| word.iter().map(|s| bit(s, column)).collect();
         let scalar = |column| {
             let mut bits: Vec<bool> = column_of(&input, column);
-            recipe.apply(Isa::available().next().unwrap(), &plane, &mut bits);
+            solution.apply(Isa::available().next().unwrap(), &plane, &mut bits);
             bits
         };
         let expected: Vec<Vec<bool>> = (0..COLUMNS).map(scalar).collect();
         for isa in Isa::available() {
             let mut word = input.clone();
-            recipe.apply(isa, &plane, &mut word);
+            solution.apply(isa, &plane, &mut word);
             assert!((0..COLUMNS).all(|c| column_of(&word, c) == expected[c]), "{isa:?}");
         }
     }

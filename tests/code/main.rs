@@ -6,7 +6,7 @@ mod reference;
 mod votes;
 mod windows;
 
-use durans::internals::{Isa, Plane, Recipe, Row, Shape, SplitMix, Symbol, WIDE_BYTES, Wide};
+use durans::internals::{Isa, Plane, Row, Shape, Solution, SplitMix, Symbol, WIDE_BYTES, Wide};
 use std::ops::{BitXorAssign, RangeInclusive};
 
 const ORDERS: RangeInclusive<u8> = 2..=7;
@@ -67,18 +67,18 @@ fn random_rows(plane: &Plane, count: usize, random: &mut SplitMix) -> Vec<Row> {
 }
 
 /// Spoils the `lost` rows of `word` and recovers them. Every row but the unsolved must be right.
-fn recover(plane: &Plane, word: &[Lanes], lost: &[Row]) -> Recipe {
-    let (recipe, mut damaged) = (Recipe::new(plane, lost), word.to_vec());
+fn recover(plane: &Plane, word: &[Lanes], lost: &[Row]) -> Solution {
+    let (solution, mut damaged) = (Solution::new(plane, lost), word.to_vec());
     for row in lost {
         damaged[row.index()] ^= Lanes(durans::internals::mix(row.0.into()) | 1);
     }
-    recipe.apply(Isa::best(), plane, &mut damaged);
-    for row in recipe.unsolved() {
+    solution.apply(Isa::best(), plane, &mut damaged);
+    for row in solution.unsolved() {
         assert!(lost.contains(row));
         damaged[row.index()] = word[row.index()];
     }
     assert!(damaged == word, "{:?} is wrong after losing {lost:?}", plane.shape());
-    recipe
+    solution
 }
 
 fn is_recovered(plane: &Plane, word: &[Lanes], lost: &[Row]) -> bool {

@@ -127,6 +127,20 @@ fn theorem_2_works_over_every_code() {
 }
 
 #[test]
+fn the_noise_term_of_theorem_2_is_the_error_of_the_code() {
+    let bmrv = Bmrv::with_sizes(24, 1, 0.25, 48, 48 * 8, SEED).unwrap();
+    let quiet = bmrv.error(0.0);
+    let by_block = Blocked::with_parts(6, bmrv, Hadamard::new(8).unwrap(), 0.25, SEED).unwrap();
+    let by_position = by_block.clone().decoder(Decoder::RandomPosition);
+    for delta in [0.0, 1e-4, 0.005] {
+        // Half of the guesses in three blocks of four, and 2δ for the Hadamard code.
+        assert_near(by_block.error(delta), quiet + 0.375 + 2.0 * delta);
+        // The heaviest block of these six keys has four of a key's positions.
+        assert_near(by_position.error(delta), quiet + 2.0 * 4.0 * delta);
+    }
+}
+
+#[test]
 fn every_key_of_the_universe_is_good() {
     let (code, blocks) = (PlaneCode::new(37).unwrap(), 40);
     let bmrv = Bmrv::with_sizes(200, 1, 0.25, blocks, 37 * blocks as u64, SEED).unwrap();

@@ -87,9 +87,6 @@ impl FileSystem for Counting<OsFileSystem> {
     fn create(&self, _: &Path) -> io::Result<Box<dyn WritableFile>> {
         unreachable!()
     }
-    fn open_writable(&self, _: &Path) -> io::Result<Box<dyn WritableFile>> {
-        unreachable!()
-    }
     fn scratch(&self, _: &Path) -> io::Result<Box<dyn WritableFile>> {
         unreachable!()
     }

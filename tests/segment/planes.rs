@@ -32,8 +32,8 @@ fn assert_reads(stamp: Stamp, damaged: Vec<u8>, lane: usize) {
     let volume = Volume::of(Arc::new(MemorySource(damaged)), stamp, "memory".as_ref());
     let (probes, mut cell) = (ProbeReader::new(volume, 16 << 20), Wide::ZERO);
     for page in 0..stamp.layout().extent(Region::Scattered).data_pages() {
-        let spot = probes.locate(Region::Scattered, page * LANES as u64 + lane as u64);
-        assert!(probes.read(&spot, &mut cell), "page {page} of {:?}", stamp.layout());
+        let cell_ref = probes.locate(Region::Scattered, page * LANES as u64 + lane as u64);
+        assert!(probes.read(&cell_ref, &mut cell), "page {page} of {:?}", stamp.layout());
         assert_eq!(payload(&cell)[..], contents(page)[lane * CELL_PAYLOAD..][..CELL_PAYLOAD]);
     }
     assert!(probes.has_met_damage());

@@ -11,7 +11,7 @@ pub enum Rot {
     /// This share of the pages.
     Pages(f64),
     /// This share of the file, in one piece.
-    Run(f64),
+    Burst(f64),
     /// This share of the file, cut off.
     Tail(f64),
     OnePage,
@@ -20,7 +20,7 @@ pub enum Rot {
 
 /// What the smallest segment is promised to survive.
 pub const SURVIVABLE: [Rot; 4] =
-    [Rot::Flips(1e-3), Rot::Pages(0.15), Rot::Run(0.25), Rot::Tail(0.25)];
+    [Rot::Flips(1e-3), Rot::Pages(0.15), Rot::Burst(0.25), Rot::Tail(0.25)];
 
 /// Around and past the point where a segment starts to lose records.
 pub const RUINOUS: [Rot; 5] =
@@ -54,9 +54,9 @@ pub fn rot(disk: &mut Disk, path: &Path, kinds: &[Rot], random: &mut SplitMix) -
             let written = pages.iter_mut().find(|page| page.iter().any(|&byte| byte != 0));
             written.into_iter().for_each(|page| page.fill(filler));
         }
-        Rot::Run(share) => {
-            let run = share_of(len, share);
-            bytes[random.below((len - run + 1) as u64) as usize..][..run].fill(filler);
+        Rot::Burst(share) => {
+            let burst = share_of(len, share);
+            bytes[random.below((len - burst + 1) as u64) as usize..][..burst].fill(filler);
         }
         Rot::Tail(share) => bytes.truncate(len - share_of(len, share)),
         Rot::Removal => {

@@ -22,10 +22,6 @@ impl FileSystem for Denying {
         OsFileSystem.create(path)
     }
 
-    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
-        OsFileSystem.open_writable(path)
-    }
-
     fn scratch(&self, dir: &Path) -> io::Result<Box<dyn WritableFile>> {
         OsFileSystem.scratch(dir)
     }

@@ -92,11 +92,6 @@ impl FileSystem for Disk {
         Ok(Box::new(self.wrap(path, OsFileSystem.create(path)?)))
     }
 
-    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
-        self.check(Op::Change, path)?;
-        Ok(Box::new(self.wrap(path, OsFileSystem.open_writable(path)?)))
-    }
-
     fn scratch(&self, dir: &Path) -> io::Result<Box<dyn WritableFile>> {
         self.check(Op::Change, dir)?;
         Ok(Box::new(self.wrap(dir, OsFileSystem.scratch(dir)?)))
@@ -168,11 +163,6 @@ impl WritableFile for Watched<Box<dyn WritableFile>> {
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         self.inner.read_at(offset, buffer)
-    }
-
-    fn set_len(&self, len: u64) -> io::Result<()> {
-        self.disk.check(Op::Change, &self.path)?;
-        self.inner.set_len(len)
     }
 
     fn sync(&self) -> io::Result<()> {

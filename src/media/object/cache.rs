@@ -9,14 +9,14 @@ use std::time::Instant;
 
 /// Adjacent pages that one request fetches. Any number of threads may wait for them.
 #[derive(Debug)]
-pub struct Run {
+pub struct Chunk {
     pub pages: Range<u64>,
     outcome: OnceLock<(Result<Vec<u8>, Failure>, Instant)>,
 }
 
-impl Run {
-    pub fn new(pages: Range<u64>) -> Arc<Run> {
-        Arc::new(Run { pages, outcome: OnceLock::new() })
+impl Chunk {
+    pub fn new(pages: Range<u64>) -> Arc<Chunk> {
+        Arc::new(Chunk { pages, outcome: OnceLock::new() })
     }
 
     pub fn finish(&self, result: Result<Vec<u8>, Failure>) {
@@ -33,15 +33,15 @@ impl Run {
     }
 }
 
-/// Runs that do not overlap, finished or not. The one that was used longest ago goes first.
+/// Chunks that do not overlap, finished or not. The one that was used longest ago goes first.
 #[derive(Debug, Default)]
 pub struct Cache {
     capacity: u64,
     held: u64,
     clock: u64,
     /// By first page, each with the time of its last use.
-    runs: BTreeMap<u64, (Arc<Run>, u64)>,
-    /// The first page of each run, by the time of its last use.
+    chunks: BTreeMap<u64, (Arc<Chunk>, u64)>,
+    /// The first page of each chunk, by the time of its last use.
     by_use: BTreeMap<u64, u64>,
 }
 
@@ -55,28 +55,28 @@ impl Cache {
         self.capacity
     }
 
-    /// The run that holds `page`.
-    pub fn get(&mut self, page: u64) -> Option<Arc<Run>> {
-        let (&first, (run, used)) = self.runs.range_mut(..=page).next_back()?;
-        if !run.pages.contains(&page) {
+    /// The chunk that holds `page`.
+    pub fn get(&mut self, page: u64) -> Option<Arc<Chunk>> {
+        let (&first, (chunk, used)) = self.chunks.range_mut(..=page).next_back()?;
+        if !chunk.pages.contains(&page) {
             return None;
         }
-        if run.is_stale() {
+        if chunk.is_stale() {
             self.remove(first);
             return None;
         }
         self.clock += 1;
         self.by_use.remove(&std::mem::replace(used, self.clock));
         self.by_use.insert(self.clock, first);
-        Some(run.clone())
+        Some(chunk.clone())
     }
 
-    /// Adds a run, none of whose pages may be here already.
-    pub fn insert(&mut self, run: Arc<Run>) {
+    /// Adds a chunk, none of whose pages may be here already.
+    pub fn insert(&mut self, chunk: Arc<Chunk>) {
         self.clock += 1;
-        self.held += run.pages.end - run.pages.start;
-        self.by_use.insert(self.clock, run.pages.start);
-        self.runs.insert(run.pages.start, (run, self.clock));
+        self.held += chunk.pages.end - chunk.pages.start;
+        self.by_use.insert(self.clock, chunk.pages.start);
+        self.chunks.insert(chunk.pages.start, (chunk, self.clock));
         while self.held > self.capacity
             && let Some((_, oldest)) = self.by_use.pop_first()
         {
@@ -84,11 +84,11 @@ impl Cache {
         }
     }
 
-    /// Drops the run that starts at page `first`.
+    /// Drops the chunk that starts at page `first`.
     pub fn remove(&mut self, first: u64) {
-        if let Some((run, used)) = self.runs.remove(&first) {
+        if let Some((chunk, used)) = self.chunks.remove(&first) {
             self.by_use.remove(&used);
-            self.held -= run.pages.end - run.pages.start;
+            self.held -= chunk.pages.end - chunk.pages.start;
         }
     }
 }
@@ -98,11 +98,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_run_that_was_used_longest_ago_makes_room() {
+    fn the_chunk_that_was_used_longest_ago_makes_room() {
         let mut cache = Cache::new(4);
-        [0..2, 5..6, 6..7].into_iter().for_each(|pages| cache.insert(Run::new(pages)));
+        [0..2, 5..6, 6..7].into_iter().for_each(|pages| cache.insert(Chunk::new(pages)));
         assert!(cache.get(1).is_some());
-        cache.insert(Run::new(8..9));
+        cache.insert(Chunk::new(8..9));
         let held: Vec<u64> = (0..10).filter(|&page| cache.get(page).is_some()).collect();
         assert_eq!(held, [0, 1, 6, 8]);
     }

@@ -120,10 +120,6 @@ impl FileSystem for ObjectFileSystem {
         Ok(Box::new(file))
     }
 
-    fn open_writable(&self, _path: &Path) -> io::Result<Box<dyn WritableFile>> {
-        unsupported()
-    }
-
     fn scratch(&self, _dir: &Path) -> io::Result<Box<dyn WritableFile>> {
         Ok(Box::new(local_file()?))
     }

@@ -89,10 +89,6 @@ impl FileSystem for Held {
         self.objects.create(path)
     }
 
-    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
-        self.objects.open_writable(path)
-    }
-
     fn scratch(&self, dir: &Path) -> io::Result<Box<dyn WritableFile>> {
         self.objects.scratch(dir)
     }

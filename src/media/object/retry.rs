@@ -21,12 +21,12 @@ pub enum Fallback {
     None,
 }
 
-/// A server's current run of failures. All its requests share one allowance of patience, so that
+/// A server's current streak of failures. All its requests share one allowance of patience, so that
 /// their waits do not add up.
 #[derive(Debug, Default)]
 pub struct Outage {
     has_answered: bool,
-    /// The first and the last failure of the run.
+    /// The first and the last failure of the streak.
     span: Option<(Instant, Instant)>,
 }
 

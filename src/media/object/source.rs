@@ -1,7 +1,7 @@
 //! An object as a [`Source`]: range requests, many at a time, behind a cache of pages.
 
 use super::bucket::Bucket;
-use super::cache::{Cache, Run};
+use super::cache::{Cache, Chunk};
 use super::failure::Failure;
 use super::health::Health;
 use super::retry::Fallback;
@@ -18,9 +18,9 @@ use tokio::runtime::Handle;
 
 const PAGE: u64 = PAGE_BYTES as u64;
 /// The most pages that one request asks for.
-const LONGEST_RUN: u64 = 256;
+const LONGEST_CHUNK: u64 = 256;
 /// The most requests that one long read keeps in flight.
-const RUNS_IN_FLIGHT: usize = 8;
+const CHUNKS_IN_FLIGHT: usize = 8;
 const LONGEST_CACHED_READ: u64 = 64 * PAGE;
 
 pub struct ObjectSource {
@@ -54,19 +54,19 @@ impl ObjectSource {
         Ok(ObjectSource { object: Arc::new(object), cache, runtime, process })
     }
 
-    fn start(&self, pages: Range<u64>) -> Arc<Run> {
-        let run = Run::new(pages.clone());
-        let (object, wanted) = (self.object.clone(), Arc::downgrade(&run));
+    fn start(&self, pages: Range<u64>) -> Arc<Chunk> {
+        let chunk = Chunk::new(pages.clone());
+        let (object, wanted) = (self.object.clone(), Arc::downgrade(&chunk));
         self.runtime.spawn(async move {
             let _turn = object.bucket.turn().await;
-            // While it queued, the run may have left the cache, or the server have gone down.
-            let Some(run) = wanted.upgrade() else { return };
-            run.finish(match object.certain_failure() {
+            // While it queued, the chunk may have left the cache, or the server have gone down.
+            let Some(chunk) = wanted.upgrade() else { return };
+            chunk.finish(match object.certain_failure() {
                 Some(failure) => Err(failure),
                 None => object.fetch(pages).await,
             });
         });
-        run
+        chunk
     }
 
     /// Starts on those of the ascending `pages` that are not cached, adjacent ones together. It
@@ -76,36 +76,38 @@ impl ObjectSource {
             return;
         }
         let mut cache = self.cache.lock();
-        let mut runs: Vec<Range<u64>> = Vec::new();
+        let mut chunks: Vec<Range<u64>> = Vec::new();
         let pages = pages.take_while(|&page| page < self.object.pages());
         for page in pages.take(cache.capacity() as usize / 2) {
-            match runs.last_mut() {
+            match chunks.last_mut() {
                 _ if cache.get(page).is_some() => {}
-                Some(run) if run.end == page && page - run.start < LONGEST_RUN => run.end += 1,
-                _ => runs.push(page..page + 1),
+                Some(chunk) if chunk.end == page && page - chunk.start < LONGEST_CHUNK => {
+                    chunk.end += 1
+                }
+                _ => chunks.push(page..page + 1),
             }
         }
-        runs.into_iter().for_each(|pages| cache.insert(self.start(pages)));
+        chunks.into_iter().for_each(|pages| cache.insert(self.start(pages)));
     }
 
     fn read_in_page(&self, offset: u64, buffer: &mut [u8]) -> Result<(), Failure> {
         let page = offset / PAGE;
         loop {
             let mut cache = self.cache.lock();
-            let run = match (cache.get(page), self.object.certain_failure()) {
-                (Some(run), _) => run,
+            let chunk = match (cache.get(page), self.object.certain_failure()) {
+                (Some(chunk), _) => chunk,
                 (None, Some(failure)) => return Err(failure),
                 (None, None) => {
-                    let run = self.start(page..page + 1);
-                    cache.insert(run.clone());
-                    run
+                    let chunk = self.start(page..page + 1);
+                    cache.insert(chunk.clone());
+                    chunk
                 }
             };
             drop(cache);
-            match copy_out(&run, offset, buffer) {
-                // The fault may lie in another page of the run, so ask for this one alone.
-                Err(_) if run.pages != (page..page + 1) => {
-                    self.cache.lock().remove(run.pages.start)
+            match copy_out(&chunk, offset, buffer) {
+                // The fault may lie in another page of the chunk, so ask for this one alone.
+                Err(_) if chunk.pages != (page..page + 1) => {
+                    self.cache.lock().remove(chunk.pages.start)
                 }
                 result => return result,
             }
@@ -128,21 +130,21 @@ impl ObjectSource {
     /// Reads past the cache, which it would only flush.
     fn read_long(&self, offset: u64, buffer: &mut [u8]) -> Result<(), Failure> {
         let end = (offset + buffer.len() as u64).div_ceil(PAGE);
-        let firsts = (offset / PAGE..end).step_by(LONGEST_RUN as usize);
-        let mut runs = firsts.map(|first| self.start(first..end.min(first + LONGEST_RUN)));
-        let mut in_flight: VecDeque<_> = runs.by_ref().take(RUNS_IN_FLIGHT).collect();
-        while let Some(run) = in_flight.pop_front() {
-            let from = offset.max(run.pages.start * PAGE);
-            copy_out(&run, from, &mut buffer[(from - offset) as usize..])?;
-            in_flight.extend(runs.next());
+        let firsts = (offset / PAGE..end).step_by(LONGEST_CHUNK as usize);
+        let mut chunks = firsts.map(|first| self.start(first..end.min(first + LONGEST_CHUNK)));
+        let mut in_flight: VecDeque<_> = chunks.by_ref().take(CHUNKS_IN_FLIGHT).collect();
+        while let Some(chunk) = in_flight.pop_front() {
+            let from = offset.max(chunk.pages.start * PAGE);
+            copy_out(&chunk, from, &mut buffer[(from - offset) as usize..])?;
+            in_flight.extend(chunks.next());
         }
         Ok(())
     }
 }
 
-/// Waits for `run`, and fills as much of `buffer` as it holds from `offset` of the object on.
-fn copy_out(run: &Run, offset: u64, buffer: &mut [u8]) -> Result<(), Failure> {
-    let bytes = &run.wait()?[(offset - run.pages.start * PAGE) as usize..];
+/// Waits for `chunk`, and fills as much of `buffer` as it holds from `offset` of the object on.
+fn copy_out(chunk: &Chunk, offset: u64, buffer: &mut [u8]) -> Result<(), Failure> {
+    let bytes = &chunk.wait()?[(offset - chunk.pages.start * PAGE) as usize..];
     let len = bytes.len().min(buffer.len());
     buffer[..len].copy_from_slice(&bytes[..len]);
     Ok(())

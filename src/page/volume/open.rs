@@ -1,6 +1,6 @@
 //! Opens the sources of a volume, and settles which segment they hold.
 
-use super::{Fault, PAGE, Part, Volume};
+use super::{Fault, Member, PAGE, Volume};
 use crate::error::{Error, IoContext, Result};
 use crate::media::{Access, FileSystem, Source, is_url, parent_of};
 use crate::page::Stamp;
@@ -113,16 +113,16 @@ impl Volume {
                 (Ok(identity), Some(source)) => volume.add(source, &identity, path),
                 (Err(error), _) => {
                     if let Some(fault) = as_fault(&error) {
-                        volume.absence.get_or_init(|| fault);
+                        volume.lasting_fault.get_or_init(|| fault);
                     }
                     volume.warn(format!("{error}; its pages count as lost"));
                 }
                 (Ok(_), None) => {}
             }
         }
-        volume.parts.sort_by_key(|part| part.source.is_remote());
+        volume.members.sort_by_key(|member| member.source.is_remote());
         // Whatever is sized by the stamp is thereby bounded by bytes that exist.
-        let held: u64 = volume.parts.iter().map(Part::len).sum();
+        let held: u64 = volume.members.iter().map(Member::len).sum();
         if held * 16 < stamp.layout().pages() {
             let what = format!("only {held} of its {} pages are here", stamp.layout().pages());
             return Err(volume.unreadable(&what));
@@ -140,8 +140,8 @@ impl Volume {
             self.shift_advice = Some(advice);
         }
         self.mapping =
-            source.mapping().filter(|_| self.parts.is_empty() && identity.first == 0).cloned();
-        self.parts.push(Part::new(source, identity, path));
+            source.mapping().filter(|_| self.members.is_empty() && identity.first == 0).cloned();
+        self.members.push(Member::new(source, identity, path));
     }
 
     fn warn(&mut self, warning: String) {

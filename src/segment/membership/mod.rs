@@ -9,7 +9,7 @@ mod query;
 
 pub use blocks::{Blocks, MOST_BITS, MOST_BLOCKS};
 pub use bound::cells_needed;
-pub use paranoid::Jury;
+pub use paranoid::VoteRules;
 
 /// What a set says about a key.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -17,7 +17,7 @@ const RISK: f64 = 1e-7;
 
 /// The rules of the vote in one segment.
 #[derive(Clone, Debug)]
-pub struct Jury {
+pub struct VoteRules {
     forged_pages: usize,
     /// The witnesses of one block, and how many of all the blocks' those pages can spoil.
     witnesses: usize,
@@ -27,8 +27,8 @@ pub struct Jury {
     error: f64,
 }
 
-impl Jury {
-    pub fn new(blocks: &Blocks) -> Jury {
+impl VoteRules {
+    pub fn new(blocks: &Blocks) -> VoteRules {
         let (count, passes) = (blocks.count(), blocks.block_error);
         let forged_pages = (blocks.q + 1) / blocks.sharing;
         let (witnesses, spoilt) = (blocks.q + 2, forged_pages * blocks.sharing);
@@ -45,7 +45,13 @@ impl Jury {
         let risk = too_close.max(RISK);
         let quiet_rounds = (2..witnesses).find(|&rounds| slips_through(rounds) <= risk);
         let quiet_rounds = quiet_rounds.unwrap_or(witnesses);
-        Jury { forged_pages, witnesses, spoilt, quiet_rounds, error: (too_close + risk).min(1.0) }
+        VoteRules {
+            forged_pages,
+            witnesses,
+            spoilt,
+            quiet_rounds,
+            error: (too_close + risk).min(1.0),
+        }
     }
 
     /// The forged pages that the bound allows for.
@@ -65,10 +71,10 @@ impl Jury {
         let (mut denials, mut silent) = (0, 0);
         for round in 1..=self.witnesses {
             for (block, turns) in turns.iter().enumerate() {
-                let (spot, mut own) = (blocks.locate(probes, hash, block), Wide::ZERO);
+                let (cell_ref, mut own) = (blocks.locate(probes, hash, block), Wide::ZERO);
                 let cell = match turns[round - 1].checked_sub(1) {
-                    Some(line) => probes.sum_of_line(&spot, line),
-                    None => probes.read(&spot, &mut own).then_some(own),
+                    Some(line) => probes.sum_of_line(&cell_ref, line),
+                    None => probes.read(&cell_ref, &mut own).then_some(own),
                 };
                 match cell.map(|cell| blocks.passes(blocks.place(hash, block), payload(&cell))) {
                     Some(true) => {}
@@ -76,7 +82,7 @@ impl Jury {
                     None => silent += 1,
                 }
             }
-            if self.convicts(denials, round) {
+            if self.rules_out(denials, round) {
                 return Answer::No;
             } else if denials + silent == 0 && round == self.quiet_rounds {
                 break;
@@ -89,7 +95,7 @@ impl Jury {
     }
 
     /// Whether a member could hardly have had so many denials by the end of `round`.
-    fn convicts(&self, denials: usize, round: usize) -> bool {
+    fn rules_out(&self, denials: usize, round: usize) -> bool {
         let expected = (round * self.spoilt) as f64 / self.witnesses as f64;
         let chance = (1..=denials).fold(1.0, |chance, count| chance * expected / count as f64);
         denials > self.spoilt || chance <= RISK / (round * (round + 1)) as f64

@@ -3,7 +3,7 @@
 use super::bound::power;
 use super::{Answer, Blocks, MOST_BLOCKS};
 use crate::code::{Isa, Symbol, Wide};
-use crate::page::{ProbeReader, Spot, overlap, payload};
+use crate::page::{CellRef, ProbeReader, overlap, payload};
 use crate::segment::KeyHash;
 use crate::segment::MEMBERSHIP;
 use std::ops::Range;
@@ -11,30 +11,30 @@ use std::ops::Range;
 impl Blocks {
     /// The key's cell in `block`.
     #[inline(always)]
-    pub fn locate(&self, probes: &ProbeReader, hash: KeyHash, block: usize) -> Spot {
+    pub fn locate(&self, probes: &ProbeReader, hash: KeyHash, block: usize) -> CellRef {
         probes.locate(MEMBERSHIP, self.place(hash, block).cell)
     }
 
-    /// Whether the key passes `block`, if its cell there, at `spot`, needs no decoding.
+    /// Whether the key passes `block`, if its cell there, at `cell_ref`, needs no decoding.
     #[inline(always)]
-    fn glance(
+    fn check_if_intact(
         &self,
         probes: &ProbeReader,
         hash: KeyHash,
         block: usize,
-        spot: &Spot,
+        cell_ref: &CellRef,
     ) -> Option<bool> {
         let mut cell = Wide::ZERO;
-        let is_intact = probes.read_intact(spot, &mut cell);
+        let is_intact = probes.read_intact(cell_ref, &mut cell);
         is_intact.then(|| self.passes(self.place(hash, block), payload(&cell)))
     }
 
-    /// Whether the key's cell in the first block, at `spot`, is intact and rules it out.
+    /// Whether the key's cell in the first block, at `cell_ref`, is intact and rules it out.
     #[inline(always)]
-    pub fn first_denies(&self, probes: &ProbeReader, hash: KeyHash, spot: &Spot) -> bool {
+    pub fn first_rules_out(&self, probes: &ProbeReader, hash: KeyHash, cell_ref: &CellRef) -> bool {
         let (place, mut cell) = (self.place(hash, 0), Wide::ZERO);
         probes.read_intact_unless(
-            spot,
+            cell_ref,
             &mut cell,
             #[inline(always)]
             |cell| self.passes(place, payload(cell)),
@@ -47,21 +47,23 @@ impl Blocks {
         // The first block rules out most non-members, so it goes alone, unless more reads are free.
         let alone = usize::from(probes.reads_a_round() == 1);
         for blocks in [0..alone, alone..self.count()] {
-            let mut spots = [None; MOST_BLOCKS];
-            blocks.clone().for_each(|block| spots[block] = Some(self.locate(probes, hash, block)));
-            probes.prefetch_all(spots[blocks.clone()].iter().flatten().copied());
-            for (block, spot) in blocks.filter_map(|block| Some((block, spots[block]?))) {
-                match self.glance(probes, hash, block, &spot) {
+            let mut cell_refs = [None; MOST_BLOCKS];
+            blocks
+                .clone()
+                .for_each(|block| cell_refs[block] = Some(self.locate(probes, hash, block)));
+            probes.prefetch_all(cell_refs[blocks.clone()].iter().flatten().copied());
+            for (block, cell_ref) in blocks.filter_map(|block| Some((block, cell_refs[block]?))) {
+                match self.check_if_intact(probes, hash, block, &cell_ref) {
                     Some(true) => {}
                     Some(false) => return Answer::No,
-                    None => damaged[block] = Some(spot),
+                    None => damaged[block] = Some(cell_ref),
                 }
             }
         }
         // Decoding comes last, since an intact block often makes it needless.
         let (mut cell, mut passed) = (Wide::ZERO, self.count());
-        for (block, spot) in damaged.iter().enumerate() {
-            match spot.map(|spot| probes.mend(&spot, &mut cell)) {
+        for (block, cell_ref) in damaged.iter().enumerate() {
+            match cell_ref.map(|cell_ref| probes.mend(&cell_ref, &mut cell)) {
                 Some(true) if !self.passes(self.place(hash, block), payload(&cell)) => {
                     return Answer::No;
                 }
@@ -77,7 +79,7 @@ impl Blocks {
 
     /// Takes out of `open`, a list of indexes into `hashes`, the keys that an intact cell of
     /// `blocks` rules out. Tells `on_damage` of each key that meets a cell that is not intact.
-    pub fn sift(
+    pub fn filter(
         &self,
         probes: &ProbeReader,
         hashes: &[KeyHash],
@@ -91,20 +93,20 @@ impl Blocks {
                 // For a few keys, the cells that turn out needless cost less than more rounds.
                 let is_few = open.len() * (blocks.end - block) <= probes.reads_a_round();
                 let ahead = block..if is_few { blocks.end } else { block + 1 };
-                let spots =
+                let cell_refs =
                     |block| open.iter().map(move |&key| self.locate(probes, hashes[key], block));
-                probes.prefetch_all(ahead.flat_map(spots));
+                probes.prefetch_all(ahead.flat_map(cell_refs));
             }
             let start = |&key: &usize| {
-                let spot = self.locate(probes, hashes[key], block);
-                probes.prefetch(&spot);
-                (key, spot)
+                let cell_ref = self.locate(probes, hashes[key], block);
+                probes.prefetch(&cell_ref);
+                (key, cell_ref)
             };
             Isa::best().run(
                 #[inline(always)]
                 || {
-                    for (key, spot) in overlap(open.iter().map(start)) {
-                        match self.glance(probes, hashes[key], block, &spot) {
+                    for (key, cell_ref) in overlap(open.iter().map(start)) {
+                        match self.check_if_intact(probes, hashes[key], block, &cell_ref) {
                             Some(false) => continue,
                             Some(true) => {}
                             None => on_damage(key),

@@ -3,13 +3,13 @@
 use super::stream::{Lost, Stream};
 use super::{Index, RecordRegion, Scan};
 use crate::code::{Symbol, Wide};
-use crate::page::{ProbeReader, Spot, overlap, payload};
+use crate::page::{CellRef, ProbeReader, overlap, payload};
 use crate::segment::RECORDS;
 use crate::segment::{Direction, KeyHash, KeyRange};
 use std::cmp::Ordering;
 
 /// A search for one key gives up after this many lost cells.
-const PATIENCE: u64 = 2048;
+const MOST_LOST_CELLS: u64 = 2048;
 
 /// What a segment has for a key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,18 +21,18 @@ pub enum Found {
 
 /// Why the index gave no answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Doubt {
+pub enum LookupError {
     /// A record that may be the key's is lost.
-    Record,
+    LostRecord,
     /// A bucket is lost, or the chain is too long. A search may yet find the key.
-    Index,
+    NoIndex,
 }
 
 /// How far a batch has got with one key.
 #[derive(Clone, Copy)]
-enum Lead {
+enum Candidate {
     Absent,
-    Record(u64, Spot),
+    Record(u64, CellRef),
     /// Anything unusual is left to a lookup of its own.
     Unclear,
 }
@@ -40,7 +40,7 @@ enum Lead {
 impl RecordRegion {
     /// The first bucket of the key.
     #[inline(always)]
-    pub fn locate(&self, probes: &ProbeReader, hash: KeyHash) -> Spot {
+    pub fn locate(&self, probes: &ProbeReader, hash: KeyHash) -> CellRef {
         probes.locate(RECORDS, self.index.home(hash))
     }
 
@@ -51,43 +51,47 @@ impl RecordRegion {
         &self,
         probes: &ProbeReader,
         (hash, key): (KeyHash, &[u8]),
-        home: Spot,
+        home: CellRef,
         mut value: Option<&mut Vec<u8>>,
-    ) -> Result<Found, Doubt> {
-        let (mut bucket, mut spot, mut verdict) = (Wide::ZERO, home, Ok(Found::Absent));
+    ) -> Result<Found, LookupError> {
+        let (mut bucket, mut cell_ref, mut verdict) = (Wide::ZERO, home, Ok(Found::Absent));
         let chain = self.index.chain(hash);
         for number in chain.clone() {
             if number > chain.start {
-                spot = probes.locate_next(RECORDS, &spot, number);
+                cell_ref = probes.locate_next(RECORDS, &cell_ref, number);
             }
-            if !probes.read(&spot, &mut bucket) {
+            if !probes.read(&cell_ref, &mut bucket) {
                 break;
             }
             for cell in self.index.candidates(payload(&bucket), hash) {
-                let spot = self.approach(probes, cell).ok_or(Doubt::Index)?;
-                match self.find(Stream::new(probes, self, cell, spot), key, value.as_deref_mut()) {
+                let cell_ref = self.prefetch_record(probes, cell).ok_or(LookupError::NoIndex)?;
+                match self.find(
+                    Stream::new(probes, self, cell, cell_ref),
+                    key,
+                    value.as_deref_mut(),
+                ) {
                     Ok(Found::Absent) => {}
                     Ok(found) => return Ok(found),
-                    Err(Lost) => verdict = Err(Doubt::Record),
+                    Err(Lost) => verdict = Err(LookupError::LostRecord),
                 }
             }
             if !Index::overflows(payload(&bucket)) {
                 return verdict;
             }
         }
-        Err(Doubt::Index)
+        Err(LookupError::NoIndex)
     }
 
     /// Locates a cell of the stream and starts to load it, and the next, into which a record with
     /// a value most often runs.
     #[inline(always)]
-    fn approach(&self, probes: &ProbeReader, cell: u64) -> Option<Spot> {
-        let spot = (cell < self.cells).then(|| probes.locate(RECORDS, cell))?;
-        probes.prefetch(&spot);
+    fn prefetch_record(&self, probes: &ProbeReader, cell: u64) -> Option<CellRef> {
+        let cell_ref = (cell < self.cells).then(|| probes.locate(RECORDS, cell))?;
+        probes.prefetch(&cell_ref);
         if self.has_values {
-            probes.prefetch_if_cheap(|| probes.locate_next(RECORDS, &spot, cell + 1));
+            probes.prefetch_if_cheap(|| probes.locate_next(RECORDS, &cell_ref, cell + 1));
         }
-        Some(spot)
+        Some(cell_ref)
     }
 
     /// Looks among the records that start in the cell that `stream` is about to enter.
@@ -128,7 +132,7 @@ impl RecordRegion {
         mut each: impl FnMut(usize, Option<Found>, &mut Vec<u8>),
     ) {
         if probes.reads_a_round() > 1 {
-            self.announce(probes, keys);
+            self.prefetch(probes, keys);
         }
         let homes = keys.iter().map(|&(hash, _)| {
             let home = self.locate(probes, hash);
@@ -136,28 +140,28 @@ impl RecordRegion {
             (hash, home)
         });
         let mut bucket = Wide::ZERO;
-        let leads = overlap(homes).map(|(hash, home)| {
+        let candidates = overlap(homes).map(|(hash, home)| {
             if !probes.read(&home, &mut bucket) {
-                return Lead::Unclear;
+                return Candidate::Unclear;
             }
             match self.index.candidates(payload(&bucket), hash).next() {
-                Some(cell) => {
-                    self.approach(probes, cell).map_or(Lead::Unclear, |it| Lead::Record(cell, it))
-                }
-                None if Index::overflows(payload(&bucket)) => Lead::Unclear,
-                None => Lead::Absent,
+                Some(cell) => self
+                    .prefetch_record(probes, cell)
+                    .map_or(Candidate::Unclear, |it| Candidate::Record(cell, it)),
+                None if Index::overflows(payload(&bucket)) => Candidate::Unclear,
+                None => Candidate::Absent,
             }
         });
         let mut value = Vec::new();
-        for (place, lead) in overlap(leads).enumerate() {
-            let found = match lead {
-                Lead::Absent => Some(Found::Absent),
-                Lead::Record(cell, spot) => {
-                    let stream = Stream::new(probes, self, cell, spot);
+        for (place, candidate) in overlap(candidates).enumerate() {
+            let found = match candidate {
+                Candidate::Absent => Some(Found::Absent),
+                Candidate::Record(cell, cell_ref) => {
+                    let stream = Stream::new(probes, self, cell, cell_ref);
                     let found = self.find(stream, keys[place].1, Some(&mut value));
                     found.ok().filter(|&found| found != Found::Absent)
                 }
-                Lead::Unclear => None,
+                Candidate::Unclear => None,
             };
             each(place, found, &mut value);
         }
@@ -165,14 +169,14 @@ impl RecordRegion {
 
     /// Prefetches the buckets of all of `keys` in one round, and their records in a second.
     #[cold]
-    fn announce(&self, probes: &ProbeReader, keys: &[(KeyHash, &[u8])]) {
+    fn prefetch(&self, probes: &ProbeReader, keys: &[(KeyHash, &[u8])]) {
         probes.prefetch_all(keys.iter().map(|&(hash, _)| self.locate(probes, hash)));
         let mut bucket = Wide::ZERO;
         for &(hash, _) in keys {
             if probes.read_intact(&self.locate(probes, hash), &mut bucket)
                 && let Some(cell) = self.index.candidates(payload(&bucket), hash).next()
             {
-                self.approach(probes, cell);
+                self.prefetch_record(probes, cell);
             }
         }
     }
@@ -185,7 +189,8 @@ impl RecordRegion {
         key: &[u8],
         out: Option<&mut Vec<u8>>,
     ) -> Option<Found> {
-        let mut scan = Scan::new(KeyRange::new(key..=key), Direction::Forward).giving_up(PATIENCE);
+        let mut scan =
+            Scan::new(KeyRange::new(key..=key), Direction::Forward).giving_up(MOST_LOST_CELLS);
         if !scan.advance(probes, self).ok()? {
             return Some(Found::Absent);
         }

@@ -11,7 +11,7 @@ mod seek;
 mod stream;
 
 pub use index::{Index, IndexFiller, index_cells};
-pub use lookup::{Doubt, Found};
+pub use lookup::{Found, LookupError};
 pub use pack::Packer;
 pub use scan::Scan;
 pub use stream::compare;
@@ -24,6 +24,7 @@ use crate::segment::RECORDS;
 const STREAM_BYTES: usize = CELL_PAYLOAD - 1;
 
 /// The cells of a stream whose records come to `bytes`.
+#[cfg(feature = "internals")]
 pub fn cells_for(bytes: u64) -> u64 {
     (bytes + 1).div_ceil(STREAM_BYTES as u64)
 }

@@ -1,7 +1,7 @@
 //! Packs ascending records into the cells of the stream.
 
 use super::STREAM_BYTES;
-use crate::error::Result;
+use crate::error::{MAX_KEY_LEN, MAX_VALUE_LEN, Result};
 use crate::page::{CELL_PAYLOAD, Scratch};
 use crate::varint;
 
@@ -44,6 +44,7 @@ impl Packer {
 
     /// Starts a cell in which the next record is `left` bytes away.
     fn next_cell(&mut self, left: usize) -> Result<()> {
+        debug_assert!(left <= MAX_KEY_LEN + MAX_VALUE_LEN + 10, "its logarithm must fit the byte");
         self.out.append(&self.cell)?;
         self.cell[0] = match (left / STREAM_BYTES).checked_ilog2() {
             None => left as u8,

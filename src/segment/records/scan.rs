@@ -12,7 +12,7 @@ use std::ops::Range;
 /// Chunks start at one cell, so that a short scan reads little, and double up to this many.
 const LARGEST_CHUNK: u64 = 64;
 
-/// The most cells that are announced ahead of a long scan: about 3 MiB of the file.
+/// The most cells that are prefetched ahead of a long scan: about 3 MiB of the file.
 const FURTHEST_AHEAD: u64 = 10_000;
 
 /// A record in a scan's buffer. The value follows the key.
@@ -31,16 +31,16 @@ pub struct Scan {
     direction: Direction,
     /// The cells that are left, once the first has been sought.
     rest: Option<Range<u64>>,
-    /// The cells passed so far, and how far past them reads have been announced.
+    /// The cells passed so far, and how far past them reads have been prefetched.
     passed: u64,
-    announced: u64,
+    prefetched: u64,
     bytes: Vec<u8>,
     /// The rest of the chunk, with the next at the end. `None` stands for lost records.
     entries: Vec<Option<Entry>>,
     current: Option<Entry>,
     /// Whether records were lost since the current one.
     in_gap: bool,
-    patience: u64,
+    lost_cells_left: u64,
 }
 
 impl Scan {
@@ -50,18 +50,18 @@ impl Scan {
             direction,
             rest: None,
             passed: 0,
-            announced: 0,
+            prefetched: 0,
             bytes: Vec::new(),
             entries: Vec::new(),
             current: None,
             in_gap: false,
-            patience: u64::MAX,
+            lost_cells_left: u64::MAX,
         }
     }
 
     /// After `lost_cells` lost cells, takes all the rest for lost.
     pub(super) fn giving_up(self, lost_cells: u64) -> Scan {
-        Scan { patience: lost_cells, ..self }
+        Scan { lost_cells_left: lost_cells, ..self }
     }
 
     #[inline(always)]
@@ -140,7 +140,7 @@ impl Scan {
     fn next_chunk(&mut self, probes: &ProbeReader, region: &RecordRegion) -> Result<bool> {
         let mut rest = self.rest.take().unwrap_or_else(|| self.seek(probes, region));
         let len = (self.passed + 1).min(LARGEST_CHUNK).min(rest.end.saturating_sub(rest.start));
-        if len == 0 || self.patience == 0 {
+        if len == 0 || self.lost_cells_left == 0 {
             self.in_gap |= len > 0;
             self.rest = Some(0..0);
             return Ok(false);
@@ -154,8 +154,8 @@ impl Scan {
             (entry.start, entry.key_end, entry.value_end) = (0, kept.len() as u32, None);
         }
 
-        self.announce(probes, &rest, len);
-        let patience = self.patience;
+        self.prefetch(probes, &rest, len);
+        let lost_cells_left = self.lost_cells_left;
         if self.direction == Direction::Forward {
             rest.start = self.load(probes, region, rest.start..rest.start + len);
             self.entries.reverse();
@@ -164,7 +164,7 @@ impl Scan {
             rest.end -= len;
         }
         self.rest = Some(rest);
-        if self.patience < patience
+        if self.lost_cells_left < lost_cells_left
             && let Some(outage) = probes.volume().outage()
         {
             self.stop();
@@ -187,7 +187,7 @@ impl Scan {
     }
 
     /// Keeps the disk ahead of the scan by about as far as the scan has come.
-    fn announce(&mut self, probes: &ProbeReader, rest: &Range<u64>, len: u64) {
+    fn prefetch(&mut self, probes: &ProbeReader, rest: &Range<u64>, len: u64) {
         let within = |from: u64, to: u64| match self.direction {
             Direction::Forward => rest.start + from..rest.end.min(rest.start + to),
             Direction::Backward => {
@@ -195,11 +195,11 @@ impl Scan {
             }
         };
         let ahead = self.passed.min(FURTHEST_AHEAD);
-        if len == LARGEST_CHUNK && self.announced <= ahead / 2 {
-            probes.read_ahead(within(self.announced, ahead + len));
-            self.announced = ahead + len;
+        if len == LARGEST_CHUNK && self.prefetched <= ahead / 2 {
+            probes.read_ahead(within(self.prefetched, ahead + len));
+            self.prefetched = ahead + len;
         }
-        (self.passed, self.announced) = (self.passed + len, self.announced.saturating_sub(len));
+        (self.passed, self.prefetched) = (self.passed + len, self.prefetched.saturating_sub(len));
     }
 
     /// Lists the records that start in `cells`, and gives the next cell in which one may start.
@@ -217,7 +217,7 @@ impl Scan {
                 Ok(next) => next,
                 Err(Lost) => {
                     self.entries.push(None);
-                    self.patience = self.patience.saturating_sub(1);
+                    self.lost_cells_left = self.lost_cells_left.saturating_sub(1);
                     stream.reached() + 1
                 }
             };

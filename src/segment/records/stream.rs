@@ -3,7 +3,7 @@
 use super::{RecordRegion, STREAM_BYTES};
 use crate::code::{Symbol, Wide};
 use crate::error::{MAX_KEY_LEN, MAX_VALUE_LEN};
-use crate::page::{CELL_PAYLOAD, LANES, PAGE_PAYLOAD, Page, ProbeReader, Spot};
+use crate::page::{CELL_PAYLOAD, CellRef, LANES, PAGE_PAYLOAD, Page, ProbeReader};
 use crate::segment::RECORDS;
 use crate::varint;
 use std::cmp::Ordering;
@@ -23,7 +23,7 @@ pub struct Stream<'a> {
     probes: &'a ProbeReader,
     region: &'a RecordRegion,
     cell: Wide,
-    spot: Spot,
+    cell_ref: CellRef,
     /// The number of the cell, and the next byte in it. Past its end, cells are yet to be loaded.
     number: u64,
     at: usize,
@@ -32,10 +32,15 @@ pub struct Stream<'a> {
 }
 
 impl<'a> Stream<'a> {
-    /// A stream that is to `enter` cell `number`, which is at `spot`.
+    /// A stream that is to `enter` cell `number`, which is at `cell_ref`.
     #[inline(always)]
-    pub fn new(probes: &'a ProbeReader, region: &'a RecordRegion, number: u64, spot: Spot) -> Self {
-        Stream { probes, region, cell: Wide::ZERO, spot, number, at: 1, ahead: None }
+    pub fn new(
+        probes: &'a ProbeReader,
+        region: &'a RecordRegion,
+        number: u64,
+        cell_ref: CellRef,
+    ) -> Self {
+        Stream { probes, region, cell: Wide::ZERO, cell_ref, number, at: 1, ahead: None }
     }
 
     /// The same, for any cell of the stream.
@@ -72,7 +77,7 @@ impl<'a> Stream<'a> {
 
     #[inline(always)]
     fn load(&mut self) -> Result<(), Lost> {
-        if self.probes.read(&self.spot, &mut self.cell) { Ok(()) } else { Err(Lost) }
+        if self.probes.read(&self.cell_ref, &mut self.cell) { Ok(()) } else { Err(Lost) }
     }
 
     /// Loads the cell of the next byte.
@@ -82,15 +87,15 @@ impl<'a> Stream<'a> {
         if number >= self.region.cells {
             return Err(Lost);
         }
-        self.spot = match number - self.number {
-            1 => self.probes.locate_next(RECORDS, &self.spot, number),
+        self.cell_ref = match number - self.number {
+            1 => self.probes.locate_next(RECORDS, &self.cell_ref, number),
             _ => self.probes.locate(RECORDS, number),
         };
         (self.number, self.at) = (number, 1 + (self.at - 1) % STREAM_BYTES);
         if self.ahead.is_some() && number.is_multiple_of(LANES as u64) {
             self.look_ahead();
         }
-        self.ahead.inspect(|&page| self.probes.prefetch_part(page, number % LANES as u64));
+        self.ahead.inspect(|&page| self.probes.prefetch_slice(page, number % LANES as u64));
         self.load()
     }
 

@@ -34,7 +34,7 @@ impl Folder {
         }
         let held = outside.hold(path, &MANIFESTS).map_err(|error| refusal(path, "open", error))?;
         let fs = held.unwrap_or_else(|| outside.clone());
-        let open = open.clone().file_system(fs.clone());
+        let open = open.clone().on(fs.clone());
         Ok(Folder { fs, path: path.to_owned(), open, outside: outside.clone() })
     }
 

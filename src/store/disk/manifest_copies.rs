@@ -131,7 +131,7 @@ impl ManifestCopies {
     /// Replaces both copies, and gives the names that were passed over. After an error, each copy
     /// may be the old one or the new.
     pub fn write(folder: &Folder, manifest: &Manifest) -> Result<Vec<&'static str>> {
-        let options = BuildOptions::new().file_system(folder.fs.clone());
+        let options = BuildOptions::new().on(folder.fs.clone());
         let options = options.profile(Profile::Armored).seed(manifest.seed);
         let record = manifest.encode();
         if Manifest::decode(&record, folder).is_err() || record.len() > MAX_VALUE_LEN {

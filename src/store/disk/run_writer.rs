@@ -168,6 +168,7 @@ impl<'a> RunWriter<'a> {
             self.run.parts.extend(self.finishing.join()?);
             return Ok(());
         };
+        debug_assert!(part.records > 0 && *part.first <= *self.last);
         let (last, check) = (self.last.as_slice().into(), self.check);
         let finish = move || Ok(Part { id: writer.finish(check)?.id, last, ..part });
         if self.overlaps {

@@ -52,7 +52,7 @@ fn write_copy(
     manifest.generation = 1;
     manifest.next_keyspace = version.trees.keys().fold(1, |next, id| next.max(id.0 + 1));
     // The copy has a seed of its own, by which its segments are told from the original's.
-    let build = versions.build.clone().file_system(folder.fs.clone()).seed(manifest.seed);
+    let build = versions.build.clone().on(folder.fs.clone()).seed(manifest.seed);
     let next_file = std::cell::Cell::new(manifest.next_file);
     let (mut new_runs, mut held_back) = (Vec::new(), 0);
     for (&keyspace, tree) in version.trees.iter() {

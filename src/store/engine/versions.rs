@@ -83,7 +83,7 @@ impl VersionSet {
             || profile != manifest.profile;
         manifest.profile = profile;
         let (seed, trees) = (manifest.seed, Arc::new(manifest.trees.clone()));
-        let build = BuildOptions::new().file_system(folder.fs.clone()).memory(BUILD_MEMORY);
+        let build = BuildOptions::new().on(folder.fs.clone()).memory(BUILD_MEMORY);
         VersionSet {
             folder,
             current: ArcSwap::from_pointee(Version {

@@ -19,9 +19,9 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-/// The entries on the first shelf. Each further one holds twice as many, so none ever moves.
-const FIRST_SHELF: usize = 64;
-const SHELVES: usize = 27;
+/// The entries in the first chunk. Each further one holds twice as many, so none ever moves.
+const FIRST_CHUNK: usize = 64;
+const CHUNKS: usize = 27;
 
 /// What a change costs beyond its own bytes: its entry, its slots and its place in the order.
 const OVERHEAD: usize = 96;
@@ -35,7 +35,7 @@ struct Entry {
 
 pub struct Memtable {
     seed: u64,
-    shelves: [OnceLock<Box<[OnceLock<Entry>]>>; SHELVES],
+    chunks: [OnceLock<Box<[OnceLock<Entry>]>>; CHUNKS],
     index: Index,
     /// The changes of whole commits. Later ones are still being added, and are not to be seen.
     len: AtomicU32,
@@ -47,7 +47,7 @@ impl Memtable {
     pub fn new(seed: u64) -> Memtable {
         Memtable {
             seed,
-            shelves: Default::default(),
+            chunks: Default::default(),
             index: Index::new(),
             len: AtomicU32::new(0),
             bytes: AtomicUsize::new(0),
@@ -68,6 +68,7 @@ impl Memtable {
 
     /// Adds a well-formed commit, and shows all of it at once. Calls must not overlap.
     pub fn apply(&self, commit: &Commit) {
+        debug_assert!(Change::all_decode(commit));
         let first = self.len();
         let (mut input, mut number) = (Decoder(commit), first);
         let changes = std::iter::from_fn(|| {
@@ -80,10 +81,10 @@ impl Memtable {
         for (offset, keyspace, key, hash) in overlap(changes) {
             let is_same = |other| self.is_for(other, keyspace, key);
             self.index.set(hash, number, is_same, |previous| {
-                let (shelf, place) = locate(number);
-                let empty = || (0..FIRST_SHELF << shelf).map(|_| OnceLock::new()).collect();
+                let (chunk, place) = locate(number);
+                let empty = || (0..FIRST_CHUNK << chunk).map(|_| OnceLock::new()).collect();
                 let entry = || Entry { commit: commit.clone(), offset, previous };
-                self.shelves[shelf].get_or_init(empty)[place].get_or_init(entry);
+                self.chunks[chunk].get_or_init(empty)[place].get_or_init(entry);
             });
             number += 1;
         }
@@ -116,8 +117,8 @@ impl Memtable {
     }
 
     fn place(&self, number: u32) -> &OnceLock<Entry> {
-        let (shelf, place) = locate(number);
-        &self.shelves[shelf].get().expect("a shelf is made before its numbers are given out")[place]
+        let (chunk, place) = locate(number);
+        &self.chunks[chunk].get().expect("a chunk is made before its numbers are given out")[place]
     }
 
     fn entry(&self, number: u32) -> &Entry {
@@ -130,9 +131,9 @@ impl Memtable {
     }
 }
 
-/// The shelf of a change, and its place there.
+/// The chunk of a change, and its place there.
 fn locate(number: u32) -> (usize, usize) {
-    let shifted = number as usize + FIRST_SHELF;
-    let shelf = (shifted / FIRST_SHELF).ilog2() as usize;
-    (shelf, shifted - (FIRST_SHELF << shelf))
+    let shifted = number as usize + FIRST_CHUNK;
+    let chunk = (shifted / FIRST_CHUNK).ilog2() as usize;
+    (chunk, shifted - (FIRST_CHUNK << chunk))
 }

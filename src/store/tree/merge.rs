@@ -28,7 +28,7 @@ impl Source {
     }
 }
 
-/// The doubt that a hole casts on older sources.
+/// The keys of a hole in `source`. What older sources have for them may be out of date.
 struct Shadow {
     source: usize,
     keys: KeyRange,

@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::segment::{Cursor, Direction, KeyRange, SegmentCursor};
 use std::ops::{Bound, Range};
 
-/// Keys for which a part cannot be read.
+/// A range of keys whose records in one part are lost. A user sees it as [`Error::Gap`].
 pub struct Hole {
     pub part: Part,
     pub keys: KeyRange,

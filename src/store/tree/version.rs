@@ -64,12 +64,12 @@ impl<'a> View<'a> {
         let runs = &self.version.tree(keyspace)?.runs;
         let hash = KeyHash::new(key, self.version.seed);
         let mut room;
-        let aims: &[_] = if runs.len() > 1 {
+        let lookups: &[_] = if runs.len() > 1 {
             room = [None; PREFETCHED_RUNS];
-            for (place, (aim, run)) in room.iter_mut().zip(runs).enumerate() {
+            for (place, (lookup, run)) in room.iter_mut().zip(runs).enumerate() {
                 // The oldest run has most of the keys.
                 let reader = run.part_for(key).and_then(|part| part.reader.as_ref().ok());
-                *aim = reader.map(|reader| reader.aim(hash, place + 1 == runs.len()));
+                *lookup = reader.map(|reader| reader.start_lookup(hash, place + 1 == runs.len()));
             }
             &room
         } else {
@@ -84,8 +84,12 @@ impl<'a> View<'a> {
         for (place, run) in runs.iter().enumerate() {
             let Some(part) = run.part_for(key) else { continue };
             let reader = part.reader()?;
-            let aim = aims.get(place).copied().flatten().unwrap_or_else(|| reader.aim(hash, true));
-            match reader.look_up(&aim, key, value.as_deref_mut())? {
+            let lookup = lookups
+                .get(place)
+                .copied()
+                .flatten()
+                .unwrap_or_else(|| reader.start_lookup(hash, true));
+            match reader.finish_lookup(&lookup, key, value.as_deref_mut())? {
                 Found::Value => return Ok(true),
                 Found::Tombstone => break,
                 Found::Absent => {}

@@ -130,7 +130,7 @@ impl File {
         }
     }
 
-    pub fn set_len(&mut self, len: usize) {
+    fn set_len(&mut self, len: usize) {
         let cut = if len < self.len() { len / PAGE_BYTES..self.cached.pages.len() } else { 0..0 };
         self.cached.set_len(len);
         for page in cut {

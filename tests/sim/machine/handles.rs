@@ -51,10 +51,6 @@ impl FileSystem for Machine {
         Ok(Box::new(self.handle(inode, path, Access::Positional)))
     }
 
-    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
-        Ok(Box::new(self.open_file(path, Access::Positional)?))
-    }
-
     fn scratch(&self, dir: &Path) -> io::Result<Box<dyn WritableFile>> {
         let inode = self.change_folder(Op::Create, dir, |disk| Ok(disk.create_nameless()))?;
         Ok(Box::new(self.handle(inode, &dir.join("(scratch)"), Access::Positional)))
@@ -175,16 +171,6 @@ impl WritableFile for Handle {
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         Source::read_at(self, offset, buffer)
-    }
-
-    fn set_len(&self, len: u64) -> io::Result<()> {
-        let what = format_args!("{} to {len}", self.path.display());
-        self.machine.step(Op::SetLen, what, |state, fault| {
-            if fault.is_none() {
-                state.disk.file_mut(self.inode).set_len(len as usize);
-            }
-            Ok(())
-        })
     }
 
     fn sync(&self) -> io::Result<()> {

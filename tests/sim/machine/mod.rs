@@ -25,7 +25,6 @@ pub enum Op {
     Lock,
     Create,
     Write,
-    SetLen,
     Sync,
     Rename,
     Remove,

@@ -5,7 +5,6 @@
 
 mod csv;
 mod decode;
-mod doubts;
 mod fault;
 mod fields;
 mod header;
@@ -15,6 +14,7 @@ mod keys;
 mod options;
 mod rows;
 mod text;
+mod warnings;
 
 pub use image::Image;
 pub use keys::Keys;
@@ -23,7 +23,6 @@ pub use options::{Options, ValueOptions, argument, key_argument};
 use crate::output::{progress, warn};
 use crate::status::{Failure, IoContext, Result};
 use decode::Decoder;
-use doubts::Doubts;
 use fault::{Fault, Limit, Parsed};
 use fields::{Comments, Dialect, trim};
 use json::JsonLines;
@@ -33,6 +32,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 use text::Text;
+use warnings::Warnings;
 
 pub const VALUE_TOO_LONG: &str = Limit::VALUE.cause;
 
@@ -74,7 +74,7 @@ pub struct Input {
     name: String,
     text: Text,
     parser: Parser,
-    doubts: Doubts,
+    warnings: Warnings,
 }
 
 struct Parser {
@@ -100,7 +100,7 @@ impl Input {
             record: Record::default(),
             scratch: Vec::new(),
         };
-        Ok(Input { name, text, parser, doubts: Doubts::default() })
+        Ok(Input { name, text, parser, warnings: Warnings::default() })
     }
 
     pub fn name(&self) -> &str {
@@ -118,7 +118,7 @@ impl Input {
     pub fn read(&mut self) -> Result<Option<&Record>> {
         let found = self.parser.read(&mut self.text).map_err(|fault| failure(&self.name, fault))?;
         if !found {
-            self.doubts.review_end(&self.name);
+            self.warnings.review_end(&self.name);
         }
         Ok(found.then(|| self.reviewed()))
     }
@@ -130,7 +130,7 @@ impl Input {
 
     /// The record just read, after a warning if it may not be what the user means.
     fn reviewed(&mut self) -> &Record {
-        self.doubts.review(&self.name, &self.parser.record, &self.parser.options);
+        self.warnings.review(&self.name, &self.parser.record, &self.parser.options);
         &self.parser.record
     }
 }

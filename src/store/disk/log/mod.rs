@@ -7,11 +7,12 @@
 //!   head of the file is rewritten to say so after each sync. A stream that breaks off before
 //!   that point is damaged; one that breaks off after it has only a torn tail.
 
-mod page;
+mod frame;
 mod reader;
 mod writer;
 
-pub use page::reseal;
+#[cfg(feature = "internals")]
+pub use frame::reseal;
 pub use reader::{replay, salt_of_commits};
 pub use writer::LogWriter;
 

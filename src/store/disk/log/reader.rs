@@ -1,6 +1,6 @@
 //! Reads a log back, and tells damage from a torn tail. A writer may be appending meanwhile.
 
-use super::page::{self, MARK, Page, STRIPE_BYTES, STRIPE_PAGES};
+use super::frame::{self, Frame, MARK, STRIPE_BYTES, STRIPE_PAGES};
 use crate::error::{Error, IoContext, Result};
 use crate::media::{Access, PAGE_BYTES, Source};
 use crate::store::change::Change;
@@ -75,9 +75,9 @@ pub fn salt_of_commits(folder: &Folder, file: FileId) -> Result<Option<u64>> {
     let path = folder.path_of(FileName::Log(file));
     let source = folder.fs.open(&path, Access::Positional).during("open", &path)?;
     let mut bytes = [0; PAGE_BYTES];
-    Ok(page::offsets(MARK + 1).into_iter().find_map(|offset| {
+    Ok(frame::offsets(MARK + 1).into_iter().find_map(|offset| {
         source.read_at(offset, &mut bytes).ok()?;
-        Page::decode(&bytes, MARK + 1).map(|page| page.salt)
+        Frame::decode(&bytes, MARK + 1).map(|page| page.salt)
     }))
 }
 
@@ -109,13 +109,14 @@ impl<F: FnMut(&[u8])> Stream<F> {
         while !self.is_malformed {
             // A page that was not synced may have been written several times as it grew.
             let copies = pages.copies(self.page);
-            let Some(page) = copies.into_iter().flatten().max_by_key(Page::end) else { break };
+            let Some(page) = copies.into_iter().flatten().max_by_key(Frame::end) else { break };
             let known = self.len().checked_sub(page.start);
             let Some(new) = known.and_then(|known| page.payload.get(known as usize..)) else {
                 break;
             };
             if page.end() <= self.marked && !new.is_empty() {
-                let is_bad = |copy: &&Option<Page>| copy.is_none_or(|copy| copy.end() < page.end());
+                let is_bad =
+                    |copy: &&Option<Frame>| copy.is_none_or(|copy| copy.end() < page.end());
                 self.found.bad_pages += copies.iter().filter(is_bad).count() as u64;
             }
             self.rest.extend_from_slice(new);
@@ -160,10 +161,10 @@ impl Pages {
     }
 
     /// Each copy of a page, if it is sound.
-    fn copies(&mut self, number: u64) -> [Option<Page<'_>>; 2] {
+    fn copies(&mut self, number: u64) -> [Option<Frame<'_>>; 2] {
         self.load(number / STRIPE_PAGES);
-        page::offsets(number % STRIPE_PAGES).map(|offset| {
-            let page = Page::decode(&self.bytes[offset as usize..][..PAGE_BYTES], number);
+        frame::offsets(number % STRIPE_PAGES).map(|offset| {
+            let page = Frame::decode(&self.bytes[offset as usize..][..PAGE_BYTES], number);
             page.filter(|page| page.salt == self.salt)
         })
     }
@@ -171,7 +172,7 @@ impl Pages {
     /// Whether the device fails on both copies, which a torn write does not explain.
     fn fails_to_read(&mut self, number: u64) -> bool {
         self.load(number / STRIPE_PAGES);
-        let places = page::offsets(number % STRIPE_PAGES).map(|offset| offset / PAGE_BYTES as u64);
+        let places = frame::offsets(number % STRIPE_PAGES).map(|offset| offset / PAGE_BYTES as u64);
         places.iter().all(|place| self.failed >> place & 1 == 1)
     }
 

@@ -1,7 +1,7 @@
 //! Appends commits to a log. After any error the writer must be dropped: what the file then
 //! holds is unknown, and a second sync could report success for bytes that are gone.
 
-use super::page::{self, MARK, PAYLOAD_BYTES, Page, STRIPE_BYTES, STRIPE_PAGES};
+use super::frame::{self, Frame, MARK, PAYLOAD_BYTES, STRIPE_BYTES, STRIPE_PAGES};
 use crate::error::{IoContext, Result};
 use crate::media::{PAGE_BYTES, WritableFile, durable};
 use crate::store::disk::{FileName, Folder, LogEntry};
@@ -49,7 +49,7 @@ impl LogWriter {
             buffer: Vec::new(),
         };
         let started = log.fill_with_zeros(1).and_then(|()| {
-            page::offsets(MARK).into_iter().try_for_each(|offset| log.write_mark(offset))?;
+            frame::offsets(MARK).into_iter().try_for_each(|offset| log.write_mark(offset))?;
             log.sync_file()?;
             folder.sync()
         });
@@ -89,7 +89,7 @@ impl LogWriter {
         (self.start, self.entry.synced) = (end, end);
         // The mark must not reach the disk before what it vouches for, so it goes with the next
         // sync, or when the system writes it back.
-        self.write_mark(page::offsets(MARK)[0])?;
+        self.write_mark(frame::offsets(MARK)[0])?;
         Ok(true)
     }
 
@@ -128,6 +128,11 @@ impl LogWriter {
             return Ok(());
         }
         let stripe = self.page / STRIPE_PAGES;
+        debug_assert!(self.start >= self.entry.synced, "a synced page is never written again");
+        debug_assert!(
+            self.page + self.pending.len().div_ceil(PAYLOAD_BYTES) as u64
+                <= (stripe + 1) * STRIPE_PAGES
+        );
         if stripe == self.stripes {
             match self.syncs_little {
                 true => self.fill_with_zeros(stripe.min(MOST_STRIPES_AHEAD))?,
@@ -138,9 +143,9 @@ impl LogWriter {
         self.buffer.clear();
         for (index, payload) in (0..).zip(self.pending.chunks(PAYLOAD_BYTES)) {
             let (number, start) = (self.page + index, self.start + index * PAYLOAD_BYTES as u64);
-            Page { salt, number, start, synced, payload }.encode(&mut self.buffer);
+            Frame { salt, number, start, synced, payload }.encode(&mut self.buffer);
         }
-        for offset in page::offsets(self.page) {
+        for offset in frame::offsets(self.page) {
             self.write_buffer(offset)?;
         }
         let full = self.pending.len() / PAYLOAD_BYTES;
@@ -167,7 +172,7 @@ impl LogWriter {
     fn write_mark(&mut self, offset: u64) -> Result<()> {
         let LogEntry { salt, synced, .. } = self.entry;
         self.buffer.clear();
-        Page { salt, number: MARK, start: 0, synced, payload: &[] }.encode(&mut self.buffer);
+        Frame { salt, number: MARK, start: 0, synced, payload: &[] }.encode(&mut self.buffer);
         self.write_buffer(offset)
     }
 }

@@ -27,7 +27,7 @@ pub enum Damage {
     /// This share of the pages, picked at random.
     Pages(f64, Fate),
     /// This share of the file, unbroken.
-    Run(f64, Run),
+    Burst(f64, Burst),
     /// This many pages, picked with knowledge of the layout.
     Attack(usize),
     /// Every eighth stripe of this many bytes.
@@ -43,7 +43,7 @@ pub enum Damage {
 }
 
 #[derive(Clone, Copy)]
-pub enum Run {
+pub enum Burst {
     Head,
     Anywhere,
     Tail,
@@ -81,7 +81,7 @@ pub struct Plan {
     len: u64,
     flips: f64,
     /// Bytes that are overwritten with garbage.
-    run: Range<u64>,
+    burst: Range<u64>,
     column: Option<u64>,
     /// In the order in which they were picked: a swapped page gets the contents of the next.
     lost: Vec<u64>,
@@ -94,7 +94,7 @@ impl Plan {
         let mut plan = Plan {
             len,
             flips: 0.0,
-            run: 0..0,
+            burst: 0..0,
             column: None,
             lost: Vec::new(),
             fate: Fate::Garbage,
@@ -118,14 +118,14 @@ impl Plan {
                 plan.lost =
                     (0..pages).filter(|page| page * PAGE_BYTES / bytes % 8 == dead).collect();
             }
-            Damage::Run(share, place) => {
+            Damage::Burst(share, place) => {
                 let bytes = (len as f64 * share) as u64;
                 match place {
-                    Run::Head => plan.run = 0..bytes,
-                    Run::Tail => plan.len -= bytes,
-                    Run::Anywhere => {
+                    Burst::Head => plan.burst = 0..bytes,
+                    Burst::Tail => plan.len -= bytes,
+                    Burst::Anywhere => {
                         let start = rng.random_range(0..=len - bytes);
-                        plan.run = start..start + bytes;
+                        plan.burst = start..start + bytes;
                     }
                 }
             }
@@ -165,7 +165,7 @@ impl Plan {
                 (Some(_), Fate::Foreign) => read_page(&mut donor, page % donor_pages, &mut bytes)?,
             }
             let within = |offset: u64| offset.saturating_sub(start).min(PAGE_BYTES) as usize;
-            rng.fill(&mut bytes[within(self.run.start)..within(self.run.end)]);
+            rng.fill(&mut bytes[within(self.burst.start)..within(self.burst.end)]);
             let mut flip = |bit: u64| bytes[(bit % PAGE_BITS / 8) as usize] ^= 1 << (bit % 8);
             self.column.into_iter().for_each(&mut flip);
             while next_flip < (page + 1) * PAGE_BITS {

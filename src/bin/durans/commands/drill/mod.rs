@@ -21,7 +21,7 @@ use rand::rngs::StdRng;
 use scratch::Scratch;
 use serde_json::{Value, json};
 use std::path::PathBuf;
-use subject::{Recipe, Subject};
+use subject::{Solution, Subject};
 use trial::Trial;
 
 /// Build a set, damage copies of it in every way that is promised, query them, and repair them
@@ -108,17 +108,18 @@ impl Args {
 
     fn subject(&self, dir: &std::path::Path, seed: u64, rng: &mut StdRng) -> Result<Subject> {
         let options = BuildOptions::new().seed(seed).profile(self.profile.unwrap_or_default());
-        let recipe = Recipe { dir, options, keyless: self.keyless, queries: self.queries as usize };
+        let solution =
+            Solution { dir, options, keyless: self.keyless, queries: self.queries as usize };
         let Some(input) = &self.input else {
-            return recipe.generate(self.count, rng);
+            return solution.generate(self.count, rng);
         };
         match subject::as_segment(input)? {
-            None => recipe.read(input, &self.reading.merged(), rng),
+            None => solution.read(input, &self.reading.merged(), rng),
             Some(_) if self.keyless || self.profile.is_some() => Err(Failure::new(format!(
                 "{}: this segment is built already, so --keyless and --profile do not apply",
                 input.display()
             ))),
-            Some(segment) => recipe.copy(&segment, rng),
+            Some(segment) => solution.copy(&segment, rng),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The damage that a segment is promised to survive, by its profile and size, and one case more.
 
-use super::damage::{Damage, Fate, Run};
+use super::damage::{Burst, Damage, Fate};
 use crate::output::units::{count, percent, size};
 use durans::Profile;
 use durans::report::Info;
@@ -41,9 +41,9 @@ pub fn cases(info: &Info) -> Vec<Case> {
     cases.extend(Fate::ALL.map(|fate| lost(pages, fate)));
     if info.profile != Profile::Lean {
         cases.extend([
-            ("first 25% overwritten".into(), Damage::Run(0.25, Run::Head)),
-            ("a run of 25% overwritten".into(), Damage::Run(0.25, Run::Anywhere)),
-            ("last 25% cut off".into(), Damage::Run(0.25, Run::Tail)),
+            ("first 25% overwritten".into(), Damage::Burst(0.25, Burst::Head)),
+            ("a run of 25% overwritten".into(), Damage::Burst(0.25, Burst::Anywhere)),
+            ("last 25% cut off".into(), Damage::Burst(0.25, Burst::Tail)),
         ]);
     }
     if has_whole_table(info) {

@@ -1,7 +1,7 @@
 //! What a reader remembers about the damage that it has met. All of it is bounded, and none of it
 //! can make an answer wrong.
 
-use super::codeword::Recipes;
+use super::codeword::Solutions;
 use super::{Address, Page, Point, Region};
 use crate::code::{Trust, WIDE_BYTES, Wide, mix};
 use parking_lot::Mutex;
@@ -15,8 +15,8 @@ const SHARDS: usize = 16;
 const BYTES_A_CELL: usize = 2 * (WIDE_BYTES + 9);
 
 /// How long a failure to decode is taken to stand, and how many rows of failures are kept.
-const HOPELESS_FOR: Duration = Duration::from_secs(2);
-const HOPELESS_ROWS: usize = 1 << 23;
+const FAILURE_LASTS: Duration = Duration::from_secs(2);
+const MOST_FAILED_ROWS: usize = 1 << 23;
 
 type Cells = HashMap<u64, [u8; WIDE_BYTES]>;
 
@@ -24,24 +24,24 @@ type Cells = HashMap<u64, [u8; WIDE_BYTES]>;
 type Failures = HashMap<(Region, u64, u8), (Instant, Box<[Trust]>)>;
 
 #[derive(Debug)]
-pub struct Memo {
+pub struct DamageCache {
     /// A bit for each page that was lost when last seen. It only steers the choice of lines.
     lost: Box<[AtomicU64]>,
     /// Mended cells in two generations. When the newer is full, the older is dropped.
     mended: [Mutex<(Cells, Cells)>; SHARDS],
     generation: usize,
-    recipes: [Recipes; 2],
-    hopeless: Mutex<(Failures, usize)>,
+    solutions: [Solutions; 2],
+    undecodable: Mutex<(Failures, usize)>,
 }
 
-impl Memo {
-    pub fn new(pages: u64, cache_bytes: usize) -> Memo {
-        Memo {
+impl DamageCache {
+    pub fn new(pages: u64, cache_bytes: usize) -> DamageCache {
+        DamageCache {
             lost: (0..pages.div_ceil(64)).map(|_| AtomicU64::new(0)).collect(),
             mended: <_>::default(),
             generation: cache_bytes / (2 * SHARDS * BYTES_A_CELL),
-            recipes: <_>::default(),
-            hopeless: <_>::default(),
+            solutions: <_>::default(),
+            undecodable: <_>::default(),
         }
     }
 
@@ -64,7 +64,7 @@ impl Memo {
     }
 
     /// Fills `cell` if it was mended lately.
-    pub fn recall(&self, address: Address, cell: &mut Wide) -> bool {
+    pub fn get(&self, address: Address, cell: &mut Wide) -> bool {
         self.shard(address).is_some_and(|shard| {
             let (newer, older) = &*shard.lock();
             let found = newer.get(&address.offset()).or_else(|| older.get(&address.offset()));
@@ -72,7 +72,7 @@ impl Memo {
         })
     }
 
-    pub fn remember(&self, address: Address, cell: &Wide) {
+    pub fn insert(&self, address: Address, cell: &Wide) {
         if let Some(shard) = self.shard(address) {
             let (newer, older) = &mut *shard.lock();
             if newer.len() >= self.generation {
@@ -83,23 +83,23 @@ impl Memo {
         }
     }
 
-    pub fn recipes(&self, region: Region) -> &Recipes {
-        &self.recipes[region as usize]
+    pub fn solutions(&self, region: Region) -> &Solutions {
+        &self.solutions[region as usize]
     }
 
     /// Whether decoding has just failed for this cell, so that a scan over a long loss need not
     /// read a whole codeword for each of its cells.
-    pub fn is_hopeless(&self, point: Point, lane: u8) -> bool {
-        let (failures, _) = &*self.hopeless.lock();
+    pub fn is_undecodable(&self, point: Point, lane: u8) -> bool {
+        let (failures, _) = &*self.undecodable.lock();
         failures.get(&(point.region, point.plane, lane)).is_some_and(|(when, rows)| {
-            rows[point.row.index()] != Trust::Good && when.elapsed() < HOPELESS_FOR
+            rows[point.row.index()] != Trust::Good && when.elapsed() < FAILURE_LASTS
         })
     }
 
-    pub fn note_hopeless(&self, point: Point, lane: u8, trust: &[Trust]) {
-        let (failures, rows) = &mut *self.hopeless.lock();
+    pub fn note_undecodable(&self, point: Point, lane: u8, trust: &[Trust]) {
+        let (failures, rows) = &mut *self.undecodable.lock();
         *rows += trust.len();
-        if *rows > HOPELESS_ROWS {
+        if *rows > MOST_FAILED_ROWS {
             failures.clear();
             *rows = 0;
         }

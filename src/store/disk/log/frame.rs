@@ -1,4 +1,4 @@
-//! A page of the log, and where its two copies lie.
+//! A frame: what one page of the log holds, and where its two copies lie.
 
 use crate::media::PAGE_BYTES;
 use xxhash_rust::xxh3::xxh3_64;
@@ -20,8 +20,9 @@ pub fn offsets(number: u64) -> [u64; 2] {
     [first, first + STRIPE_PAGES].map(|page| page * PAGE_BYTES as u64)
 }
 
+/// A header, and a stretch of the log's stream. It fills one page.
 #[derive(Clone, Copy)]
-pub struct Page<'a> {
+pub struct Frame<'a> {
     pub salt: u64,
     pub number: u64,
     /// Where in the stream the payload begins.
@@ -31,9 +32,10 @@ pub struct Page<'a> {
     pub payload: &'a [u8],
 }
 
-impl<'a> Page<'a> {
+impl<'a> Frame<'a> {
     /// Appends the whole page to `out`.
     pub fn encode(&self, out: &mut Vec<u8>) {
+        debug_assert!(self.payload.len() <= PAYLOAD_BYTES);
         let at = out.len();
         for word in [0, self.salt, self.number, self.start, self.synced, self.payload.len() as u64]
         {
@@ -45,11 +47,11 @@ impl<'a> Page<'a> {
     }
 
     /// The page in `bytes`, if it is sound and has this number.
-    pub fn decode(bytes: &'a [u8], number: u64) -> Option<Page<'a>> {
+    pub fn decode(bytes: &'a [u8], number: u64) -> Option<Frame<'a>> {
         let (checksum, covered) = (word(bytes, 0), covered(bytes)?);
         let is_sound = word(bytes, 2) == number && xxh3_64(covered) == checksum;
         let (salt, start, synced) = (word(bytes, 1), word(bytes, 3), word(bytes, 4));
-        is_sound.then(|| Page {
+        is_sound.then(|| Frame {
             salt,
             number,
             start,

@@ -5,14 +5,14 @@ use crate::escape::unescape;
 use crate::output::warn;
 
 #[derive(Default)]
-pub struct Doubts {
+pub struct Warnings {
     /// Each is said once.
     said: Vec<&'static str>,
     /// The line of the last record, if that looks like a spreadsheet's row of totals.
     totals: Option<u64>,
 }
 
-impl Doubts {
+impl Warnings {
     pub fn review(&mut self, name: &str, record: &Record, options: &Options) {
         if options.raw || options.escaped {
             return;
@@ -21,9 +21,11 @@ impl Doubts {
         let is_totals =
             options.key.is_some() && ["total", "totals", "grand total"].iter().any(is_word);
         self.totals = is_totals.then_some(record.line);
-        if let Some(doubt) = doubt(record, options).filter(|doubt| !self.said.contains(doubt)) {
-            self.said.push(doubt);
-            warn(format!("{name}: line {}: {doubt}", record.line));
+        if let Some(warning) =
+            warning(record, options).filter(|warning| !self.said.contains(warning))
+        {
+            self.said.push(warning);
+            warn(format!("{name}: line {}: {warning}", record.line));
         }
     }
 
@@ -36,7 +38,7 @@ impl Doubts {
     }
 }
 
-fn doubt(Record { key, value, .. }: &Record, options: &Options) -> Option<&'static str> {
+fn warning(Record { key, value, .. }: &Record, options: &Options) -> Option<&'static str> {
     let is_list = options.key.is_none();
     let is_escaped = |field: &[u8]| field.contains(&b'\\') && unescape(field).is_some();
     Some(if key.is_empty() {

@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 
 /// How to read a page.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Route {
+pub enum ReadMode {
     /// The way that the file was opened for.
     Usual,
     /// Past the page cache.
@@ -21,7 +21,7 @@ pub enum Route {
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Suspect {
+struct BadPage {
     /// Direct reads that have failed in a row.
     failures: u32,
     next_try: Instant,
@@ -29,17 +29,17 @@ struct Suspect {
 
 /// The pages of one file that have failed to read.
 #[derive(Debug, Default)]
-pub struct Suspects {
+pub struct BadPages {
     /// Spares a healthy file the lock.
     any: AtomicBool,
-    pages: Mutex<BTreeMap<u64, Suspect>>,
+    pages: Mutex<BTreeMap<u64, BadPage>>,
 }
 
-impl Suspects {
+impl BadPages {
     const MOST_PAGES: usize = 1 << 18;
     const LONGEST_WAIT: Duration = Duration::from_secs(300);
 
-    /// The suspects among `pages`, in order.
+    /// The bad pages among `pages`, in order.
     pub fn among(&self, pages: Range<u64>) -> Vec<u64> {
         if pages.is_empty() || !self.any.load(Ordering::Relaxed) {
             return Vec::new();
@@ -52,32 +52,32 @@ impl Suspects {
         &self,
         page: u64,
         now: impl Fn() -> Instant,
-        mut read: impl FnMut(Route) -> io::Result<()>,
+        mut read: impl FnMut(ReadMode) -> io::Result<()>,
     ) -> io::Result<()> {
         let known = match self.any.load(Ordering::Relaxed) {
             true => self.pages.lock().get(&page).copied(),
             false => None,
         };
         match known {
-            Some(suspect) if now() < suspect.next_try => {
+            Some(bad_page) if now() < bad_page.next_try => {
                 return Err(io::Error::other("the page failed to read a moment ago"));
             }
             Some(_) => {}
-            None => match read(Route::Usual) {
+            None => match read(ReadMode::Usual) {
                 result if is_failure(&result) => {}
                 result => return result,
             },
         }
-        let result = read(Route::Direct);
-        let earlier = known.map_or(0, |suspect| suspect.failures);
+        let result = read(ReadMode::Direct);
+        let earlier = known.map_or(0, |bad_page| bad_page.failures);
         let failures = if is_failure(&result) { (earlier + 1).min(16) } else { 0 };
         // The first failure costs no wait, in case it was a passing one.
-        let wait = Duration::from_secs((1 << failures) / 4).min(Suspects::LONGEST_WAIT);
+        let wait = Duration::from_secs((1 << failures) / 4).min(BadPages::LONGEST_WAIT);
         let mut pages = self.pages.lock();
-        if known.is_none() && pages.len() >= Suspects::MOST_PAGES {
+        if known.is_none() && pages.len() >= BadPages::MOST_PAGES {
             pages.pop_first();
         }
-        pages.insert(page, Suspect { failures, next_try: now() + wait });
+        pages.insert(page, BadPage { failures, next_try: now() + wait });
         self.any.store(true, Ordering::Relaxed);
         result
     }
@@ -93,12 +93,12 @@ mod tests {
 
     #[test]
     fn a_failing_page_is_tried_less_and_less_often_and_recovers() {
-        let (suspects, start) = (Suspects::default(), Instant::now());
+        let (bad_pages, start) = (BadPages::default(), Instant::now());
         let mut failed_tries = Vec::new();
         for second in 0..40 {
             let now = || start + Duration::from_secs(second);
             for _ in 0..100 {
-                let result = suspects.attempt(7, now, |_| {
+                let result = bad_pages.attempt(7, now, |_| {
                     failed_tries.extend((second < 30).then_some(second));
                     if second < 30 { Err(io::Error::other("bad sector")) } else { Ok(()) }
                 });

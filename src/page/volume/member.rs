@@ -36,7 +36,7 @@ impl Fault {
 
 /// One source, and the pages that it holds.
 #[derive(Debug)]
-pub struct Part {
+pub struct Member {
     pub source: Arc<dyn Source>,
     pub pages: Range<u64>,
     /// The page that the source starts with, which may lie before the segment.
@@ -47,12 +47,12 @@ pub struct Part {
     last_read_failed: AtomicBool,
 }
 
-impl Part {
-    pub(super) fn new(source: Arc<dyn Source>, identity: &Identity, path: &Path) -> Part {
+impl Member {
+    pub(super) fn new(source: Arc<dyn Source>, identity: &Identity, path: &Path) -> Member {
         let Identity { stamp, first, .. } = identity;
         let clamp = |page: i64| page.clamp(0, stamp.layout().pages() as i64) as u64;
         let pages = clamp(*first)..clamp(first + source.size().div_ceil(PAGE) as i64);
-        Part {
+        Member {
             source,
             pages,
             first: *first,
@@ -72,7 +72,7 @@ impl Part {
         pages.start.max(self.pages.start)..pages.end.min(self.pages.end)
     }
 
-    /// Where `page`, which must be one of this part's, starts in the source.
+    /// Where `page`, which must be one of this member's, starts in the source.
     #[inline(always)]
     pub fn offset_of(&self, page: Page) -> u64 {
         (page.0 as i64 - self.first) as u64 * PAGE

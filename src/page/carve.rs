@@ -18,7 +18,7 @@ const REMEMBERED: usize = 16;
 const REACH: usize = 2 * PAGE_BYTES + STAMP_BYTES;
 
 /// A page that was found in a stream.
-pub struct Sighting<'a> {
+pub struct CarvedPage<'a> {
     pub stamp: Stamp,
     pub page: Page,
     pub bytes: &'a PageBytes,
@@ -55,11 +55,11 @@ pub fn keep_better(stamp: &Stamp, page: Page, kept: &mut PageBytes, other: &Page
 }
 
 /// Calls `found` with every page in `image`, and `advanced` with the bytes read so far.
-pub fn scavenge(
+pub fn carve(
     mut image: impl Read,
     path: &Path,
     mut advanced: impl FnMut(u64) -> Result<()>,
-    mut found: impl FnMut(Sighting) -> Result<()>,
+    mut found: impl FnMut(CarvedPage) -> Result<()>,
 ) -> Result<()> {
     let mut finder = Finder { known: Vec::new(), last: None };
     let (mut window, mut start) = (Vec::new(), 0u64);
@@ -80,7 +80,7 @@ pub fn scavenge(
                     Some((contents, len)) => (contents, *len),
                     None => (&bytes.as_chunks().0[0], PAGE_BYTES),
                 };
-                found(Sighting {
+                found(CarvedPage {
                     stamp,
                     page,
                     bytes: contents,
@@ -169,14 +169,13 @@ impl Finder {
             Stamp::parse(&could_be.then(|| raw.guess())??)
         };
         let stamp = known.or_else(guessed)?;
-        let claimed = stamp.pages_claimed(raw);
+        let stated = stamp.pages_stated(raw);
         let in_step = self.last.map(|(at, page)| Page(page.0 + (offset - at) / PAGE_BYTES as u64));
         // Two of the three must agree on the page, or else one of its cells must confirm it.
         let agreed =
-            claimed.into_iter().find(|&page| claimed[0] == claimed[1] || Some(page) == in_step);
-        let confirmed = || {
-            claimed.into_iter().chain(in_step).find(|&page| sound_cells(&stamp, page, bytes) > 0)
-        };
+            stated.into_iter().find(|&page| stated[0] == stated[1] || Some(page) == in_step);
+        let confirmed =
+            || stated.into_iter().chain(in_step).find(|&page| sound_cells(&stamp, page, bytes) > 0);
         Some((stamp, agreed.filter(|_| known.is_some()).or_else(confirmed)?))
     }
 }
