@@ -34,6 +34,9 @@ pub struct Blocked<C> {
 impl<C: Code> Blocked<C> {
     /// The paper's constants, for sets of up to `s` keys out of `n`: a BMRV structure for 20n keys
     /// with error 1/10, blocks of 1000s bits, and a good share of 1/4. `code` is given 1000s.
+    ///
+    /// # Errors
+    /// `InvalidArgument` unless 1 ≤ s ≤ n, or if `code` or [`with_parts`](Self::with_parts) fails.
     pub fn new(
         n: usize,
         s: usize,
@@ -50,6 +53,10 @@ impl<C: Code> Blocked<C> {
     ///
     /// A key of `bmrv` is good if at least `good_share` of the blocks hold exactly one of its
     /// positions. The first `n` good keys become the universe.
+    ///
+    /// # Errors
+    /// `InvalidArgument` if the blocks do not add up to the BMRV bits, or fewer than n keys are
+    /// good.
     pub fn with_parts(
         n: usize,
         bmrv: Bmrv,

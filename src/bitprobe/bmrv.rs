@@ -25,6 +25,9 @@ pub struct Bmrv {
 
 impl Bmrv {
     /// The paper's sizes: |Pᵢ| = log n / ε, and a length of 100·s·|Pᵢ| / ε.
+    ///
+    /// # Errors
+    /// As [`with_sizes`](Self::with_sizes).
     pub fn new(n: usize, s: usize, epsilon: f64, seed: u64) -> Result<Bmrv> {
         let degree = (f64::from(n.max(2).saturating_sub(1).ilog2() + 1) / epsilon).ceil();
         let length = degree * (100.0 * s as f64 / epsilon).ceil();
@@ -33,6 +36,9 @@ impl Bmrv {
 
     /// A structure of `length` bits in which each key has `degree` positions. If those are too
     /// few for ε, [`Structure::encode`] says so.
+    ///
+    /// # Errors
+    /// `InvalidArgument` unless 1 ≤ s ≤ n and 0 < ε < 1/2, or if the sizes are out of range.
     pub fn with_sizes(
         n: usize,
         s: usize,

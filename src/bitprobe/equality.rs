@@ -19,6 +19,10 @@ pub struct Equality {
 
 impl Equality {
     /// The structure for strings of `n` bits, 4,096 at most: encoding takes time n·N.
+    ///
+    /// # Errors
+    /// `InvalidArgument` unless 1 ≤ n ≤ 4,096 and 0 < γ < 1/4, or if the word would be longer than
+    /// [`MAX_LENGTH`](super::MAX_LENGTH).
     pub fn new(n: usize, gamma: f64, seed: u64) -> Result<Equality> {
         check_count("equality's n", n, 4096)?;
         require(gamma > 0.0 && gamma < 0.25, || format!("γ must be in (0, 1/4), not {gamma}"))?;

@@ -17,6 +17,10 @@ pub struct HadamardProduct {
 
 impl Hadamard {
     /// The code for messages of `n` bits.
+    ///
+    /// # Errors
+    /// `InvalidArgument` if n is 0, or if the word would be longer than
+    /// [`MAX_LENGTH`](super::MAX_LENGTH).
     pub fn new(n: usize) -> Result<Hadamard> {
         HadamardProduct::new(n).map(Hadamard)
     }
@@ -26,6 +30,10 @@ code_from_product!(Hadamard);
 
 impl HadamardProduct {
     /// The structure for strings of `n` bits.
+    ///
+    /// # Errors
+    /// `InvalidArgument` if n is 0, or if the word would be longer than
+    /// [`MAX_LENGTH`](super::MAX_LENGTH).
     pub fn new(n: usize) -> Result<HadamardProduct> {
         check_length(n as f64)?;
         check_count("n", n, MAX_DATA_BITS)?;

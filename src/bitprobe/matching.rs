@@ -30,6 +30,9 @@ pub struct MatchingVector {
 
 impl MatchingVector {
     /// The code for messages of `n` bits, 50 at most.
+    ///
+    /// # Errors
+    /// `InvalidArgument` unless 1 ≤ n ≤ 50.
     pub fn new(n: usize) -> Result<MatchingVector> {
         check_count("a matching-vector code's n", n, 50)?;
         // A conic: u(x)·v(x') = (x − x')².

@@ -14,12 +14,18 @@ pub struct PlaneCode(Arc<Plane>);
 
 impl PlaneCode {
     /// The code for messages of `n` bits, 14,197 at most, in the smallest plane that holds them.
+    ///
+    /// # Errors
+    /// `InvalidArgument` if n is 0, or more than the largest plane holds.
     pub fn new(n: usize) -> Result<PlaneCode> {
         let log_q = (2..7).find(|&log_q| n <= Shape::capacity(log_q)).unwrap_or(7);
         PlaneCode::with_order(n, 1 << log_q)
     }
 
     /// The code in the plane of order `q`: a power of two from 4 to 128.
+    ///
+    /// # Errors
+    /// `InvalidArgument` unless q is a power of two from 4 to 128 whose plane holds n bits.
     pub fn with_order(n: usize, q: usize) -> Result<PlaneCode> {
         let unknown = || Error::invalid(format!("q must be a power of two from 4 to 128, not {q}"));
         let log_q = (2..=7).find(|log_q| q == 1 << log_q).ok_or_else(unknown)?;

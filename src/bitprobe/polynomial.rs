@@ -24,6 +24,10 @@ pub struct PolynomialProduct {
 
 impl Polynomial {
     /// The code for messages of `n` bits, with `p` probes (two or more).
+    ///
+    /// # Errors
+    /// `InvalidArgument` unless n ≥ 1 and p ≥ 2, or if the word would be longer than
+    /// [`MAX_LENGTH`](super::MAX_LENGTH).
     pub fn new(n: usize, p: usize) -> Result<Polynomial> {
         PolynomialProduct::new(n, 1, p).map(Polynomial)
     }
@@ -33,6 +37,10 @@ code_from_product!(Polynomial);
 
 impl PolynomialProduct {
     /// The structure for strings of `n` bits and weights up to `r`, with `p` probes (two or more).
+    ///
+    /// # Errors
+    /// `InvalidArgument` unless 1 ≤ r ≤ n and p ≥ 2, or if the word would be longer than
+    /// [`MAX_LENGTH`](super::MAX_LENGTH).
     pub fn new(n: usize, r: usize, p: usize) -> Result<PolynomialProduct> {
         check_count("n", n, MAX_DATA_BITS)?;
         check_count("r", r, n)?;

@@ -54,6 +54,10 @@ pub struct ProductTable {
 
 impl ProductTable {
     /// The table for strings of `n` bits, weights up to `r`, and `p` probes.
+    ///
+    /// # Errors
+    /// `InvalidArgument` unless 1 ≤ p ≤ r ≤ n, or if the word would be longer than
+    /// [`MAX_LENGTH`](super::MAX_LENGTH).
     pub fn new(n: usize, r: usize, p: usize) -> Result<ProductTable> {
         check_count("n", n, MAX_DATA_BITS)?;
         check_count("r", r, n)?;
@@ -126,6 +130,9 @@ pub struct BitSum<C> {
 
 impl<C: Code> BitSum<C> {
     /// The structure for weights up to `r`.
+    ///
+    /// # Errors
+    /// `InvalidArgument` unless r is from 1 to the code's message bits.
     pub fn new(code: C, r: usize) -> Result<BitSum<C>> {
         check_count("r", r, code.message_bits())?;
         Ok(BitSum { code, r })

@@ -43,9 +43,15 @@ pub trait Structure {
     fn error(&self, delta: f64) -> f64;
 
     /// φ: the word for `data`.
+    ///
+    /// # Errors
+    /// `InvalidArgument` if `data` is not of the size that the structure is for.
     fn encode(&self, data: &Self::Data) -> Result<Word>;
 
     /// The decoder itself. [`Structure::query`] runs it on a word.
+    ///
+    /// # Errors
+    /// `InvalidArgument` if the query is out of range, or the error of a probe.
     fn decode(
         &self,
         query: &Self::Query,
@@ -54,6 +60,9 @@ pub trait Structure {
     ) -> Result<Self::Answer>;
 
     /// Answers `query` from `word`, and counts the probes.
+    ///
+    /// # Errors
+    /// `InvalidArgument` if the word has the wrong length, or as [`decode`](Self::decode).
     fn query(
         &self,
         word: &dyn Oracle,

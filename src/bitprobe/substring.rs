@@ -14,6 +14,10 @@ pub struct Pieces<C> {
 
 impl<C: Code> Pieces<C> {
     /// `count` words of `code`, end to end.
+    ///
+    /// # Errors
+    /// `InvalidArgument` if `count` is 0, or if the word would be longer than
+    /// [`MAX_LENGTH`](super::MAX_LENGTH).
     pub fn new(code: C, count: usize) -> Result<Pieces<C>> {
         check_length((count as f64 * code.length() as f64).log2())?;
         check_count("the pieces", count, MAX_DATA_BITS / code.message_bits().max(1))?;
@@ -77,6 +81,10 @@ pub struct Substring<C> {
 
 impl<C: Code> Substring<C> {
     /// Decodes each bit `votes` times from `code`. That must be odd, and below 1,000.
+    ///
+    /// # Errors
+    /// `InvalidArgument` unless r is from 1 to the code's message bits, and `votes` is odd and
+    /// under 1,000.
     pub fn new(code: C, r: usize, votes: usize) -> Result<Substring<C>> {
         check_count("r", r, code.message_bits())?;
         require(votes % 2 == 1 && votes < 1000, || {
@@ -89,6 +97,10 @@ impl<C: Code> Substring<C> {
 impl Substring<Pieces<Hadamard>> {
     /// The paper's first construction: `r` Hadamard words, r·2^(n/r) bits, for δ well below 1/r.
     /// `n` must be a multiple of `r`.
+    ///
+    /// # Errors
+    /// `InvalidArgument` unless r divides n and `votes` is odd and under 1,000, or if the word
+    /// would be longer than [`MAX_LENGTH`](super::MAX_LENGTH).
     pub fn hadamard(n: usize, r: usize, votes: usize) -> Result<Self> {
         check_count("r", r, n)?;
         require(n.is_multiple_of(r), || {

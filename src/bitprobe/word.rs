@@ -11,6 +11,9 @@ pub trait Oracle {
     fn size(&self) -> u64;
 
     /// The bit at `position`.
+    ///
+    /// # Errors
+    /// `InvalidArgument` past the end of the word, or `Io` if the bit cannot be read.
     fn bit(&self, position: u64) -> Result<bool>;
 }
 
@@ -37,6 +40,9 @@ impl Word {
     }
 
     /// Writes the bits to `path`, atomically and durably. The file has no header and no checksum.
+    ///
+    /// # Errors
+    /// `Io` or `DiskFull` if writing fails.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
         let file = Staged::create(media::system(), path.as_ref())?;
         file.write_at(0, &self.bytes)?;
@@ -97,6 +103,9 @@ pub struct MappedWord {
 
 impl MappedWord {
     /// Maps a file that [`Word::write`] wrote.
+    ///
+    /// # Errors
+    /// `Io` if the file cannot be opened.
     pub fn open(path: impl AsRef<Path>) -> Result<MappedWord> {
         let path = path.as_ref();
         let source = media::system().open(path, Access::Mapped).during("open", path)?;

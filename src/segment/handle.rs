@@ -44,11 +44,18 @@ pub struct Piece {
 
 impl Segment {
     /// Opens a file, or with the `s3` feature a URL.
+    ///
+    /// # Errors
+    /// `Io` if it cannot be opened, `NotASegment`, `NewerFormat`, or `Unreadable` if too little of
+    /// it is left.
     pub fn open(path: impl AsRef<Path>) -> Result<Segment> {
         Segment::open_with(path, &OpenOptions::new())
     }
 
     /// The same, with options.
+    ///
+    /// # Errors
+    /// As [`open`](Self::open), and `WrongKind` if a table is opened in paranoid mode.
     pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Segment> {
         Ok(Segment(Arc::new(Reader::open(path.as_ref(), options, None)?)))
     }
@@ -64,6 +71,9 @@ impl Segment {
     }
 
     /// The set that it holds, keyless or with keys.
+    ///
+    /// # Errors
+    /// `WrongKind` if it is not a set.
     pub fn into_set(self) -> Result<Set> {
         let kind = self.0.contents.label.kind;
         if kind.has_values() { Err(kind.is_not("a set", self.0.path())) } else { Ok(Set(self)) }
@@ -71,6 +81,9 @@ impl Segment {
 
     /// The table that it holds. Part of a store reads as a table of its own records, which other
     /// parts may have overwritten or deleted.
+    ///
+    /// # Errors
+    /// `WrongKind` if it is a set.
     pub fn into_table(self) -> Result<Table> {
         let kind = self.0.contents.label.kind;
         if kind.has_values() { Ok(Table(self)) } else { Err(kind.is_not("a table", self.0.path())) }
@@ -78,6 +91,10 @@ impl Segment {
 
     /// Reads every page from the disk, past the page cache, and checks every cell, the sums of
     /// the lines, and the hash of the contents.
+    ///
+    /// # Errors
+    /// As [`open`](Self::open), since the file is opened afresh; `Replaced`; `Cancelled` if
+    /// `progress` says so. Damage is no error: see the report.
     pub fn verify(&self, progress: &Progress) -> Result<Report> {
         self.0.diagnose(progress)
     }
@@ -86,11 +103,18 @@ impl Segment {
     /// healthy file is left alone, and so is one beyond recovery, which is an error.
     ///
     /// It takes room for a second copy. Handles that are open go on reading the old one.
+    ///
+    /// # Errors
+    /// As [`repair_to`](Self::repair_to), and `InvalidArgument` if there are several sources.
     pub fn repair(&self, progress: &Progress) -> Result<Report> {
         self.0.repair(progress)
     }
 
     /// Writes the original to `out`, from all the sources, and reports what it found in them.
+    ///
+    /// # Errors
+    /// As [`verify`](Self::verify); `Unreadable` if it is beyond recovery; `Io` or `DiskFull` if
+    /// writing fails.
     pub fn repair_to(&self, out: impl AsRef<Path>, progress: &Progress) -> Result<Report> {
         self.0.copy(&[(out.as_ref(), 0..self.info().pages)], progress)
     }
@@ -99,13 +123,18 @@ impl Segment {
     /// give errors in `out` too, and everything else in it is mended. No cell that passes its checks
     /// is changed, unless the whole result is the original.
     ///
-    /// It fails if `out` is a copy of this segment that has something which the result would lack.
+    /// # Errors
+    /// As [`verify`](Self::verify); `InvalidArgument` if `out` is a better copy; `Io` or `DiskFull`
+    /// if writing fails.
     pub fn rescue_to(&self, out: impl AsRef<Path>, progress: &Progress) -> Result<Report> {
         self.0.rescue_to(out.as_ref(), progress)
     }
 
     /// Cuts the original into 2 to 256 pieces in the folder `dir`, and gives their paths. Read
     /// them together by [`OpenOptions::with`].
+    ///
+    /// # Errors
+    /// As [`write_piece`](Self::write_piece).
     pub fn split(
         &self,
         parts: usize,
@@ -131,6 +160,10 @@ impl Segment {
 
     /// Writes one of the pieces that [`split`](Self::split) cuts. They count from 1, as in their
     /// names.
+    ///
+    /// # Errors
+    /// As [`repair_to`](Self::repair_to), and `InvalidArgument` if there is no such piece, or if
+    /// the output is a copy with more than half of the segment.
     pub fn write_piece(
         &self,
         number: usize,

@@ -49,6 +49,10 @@ pub struct Salvaged {
 /// }
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
+///
+/// # Errors
+/// `Io` if reading `image` fails; `Io` or `DiskFull` if writing fails; `Cancelled` if `progress`
+/// says so.
 pub fn salvage(image: impl Read, dir: impl AsRef<Path>, progress: &Progress) -> Result<Salvage> {
     salvage_in(media::system(), image, dir.as_ref(), progress)
 }

@@ -32,11 +32,17 @@ pub struct Set(pub(super) Segment);
 
 impl Set {
     /// Opens a set, keyless or with keys.
+    ///
+    /// # Errors
+    /// As [`Segment::open`], and `WrongKind` if it is not a set.
     pub fn open(path: impl AsRef<Path>) -> Result<Set> {
         Segment::open(path)?.into_set()
     }
 
     /// The same, with options.
+    ///
+    /// # Errors
+    /// As [`open`](Self::open).
     pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Set> {
         Segment::open_with(path, options)?.into_set()
     }
@@ -71,6 +77,10 @@ impl Set {
 
     /// Whether `key` is a member, as surely as [`error`](Self::error) says. Damage that leaves it
     /// less sure gives an error.
+    ///
+    /// # Errors
+    /// `Unreadable` if the answer may lie in data that is beyond recovery, `Replaced` if another
+    /// segment has overwritten the file, and `Io` if a server fails.
     #[inline]
     pub fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool> {
         match self.answer(key.as_ref()) {
@@ -82,6 +92,9 @@ impl Set {
     }
 
     /// [`contains`](Self::contains) for the eight bytes of `key`, big-endian.
+    ///
+    /// # Errors
+    /// As [`contains`](Self::contains).
     #[inline]
     pub fn contains_u64(&self, key: u64) -> Result<bool> {
         self.contains(key.to_be_bytes())

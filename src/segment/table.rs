@@ -28,11 +28,17 @@ pub struct Table(pub(super) Segment);
 
 impl Table {
     /// Opens a table.
+    ///
+    /// # Errors
+    /// As [`Segment::open`], and `WrongKind` if it is a set.
     pub fn open(path: impl AsRef<Path>) -> Result<Table> {
         Segment::open(path)?.into_table()
     }
 
     /// The same, with options.
+    ///
+    /// # Errors
+    /// As [`open`](Self::open), and `WrongKind` in paranoid mode.
     pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Table> {
         Segment::open_with(path, options)?.into_table()
     }
@@ -58,6 +64,10 @@ impl Table {
     }
 
     /// A key's value.
+    ///
+    /// # Errors
+    /// `Unreadable` if the answer may lie in data that is beyond recovery, `Replaced` if another
+    /// segment has overwritten the file, and `Io` if a server fails.
     pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
         let mut value = Vec::new();
         Ok(self.get_into(key, &mut value)?.then_some(value))
@@ -65,11 +75,17 @@ impl Table {
 
     /// Whether a key is present. If it is, its value replaces the contents of `value`, with no
     /// allocation when there is room.
+    ///
+    /// # Errors
+    /// As [`get`](Self::get).
     pub fn get_into(&self, key: impl AsRef<[u8]>, value: &mut Vec<u8>) -> Result<bool> {
         self.look_up(key.as_ref(), Some(value))
     }
 
     /// Whether a key is present. Its value is not read.
+    ///
+    /// # Errors
+    /// As [`get`](Self::get).
     pub fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool> {
         self.look_up(key.as_ref(), None)
     }

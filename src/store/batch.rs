@@ -41,6 +41,10 @@ impl Batch {
     }
 
     /// Adds a put. After an error the batch is as it was.
+    ///
+    /// # Errors
+    /// `KeyTooLong` or `ValueTooLong` past a limit, and `InvalidArgument` for a keyspace of another
+    /// store, or if the batch is full.
     pub fn put(
         &mut self,
         keyspace: &Keyspace,
@@ -51,6 +55,9 @@ impl Batch {
     }
 
     /// Adds a delete. After an error the batch is as it was.
+    ///
+    /// # Errors
+    /// As [`put`](Self::put).
     pub fn delete(&mut self, keyspace: &Keyspace, key: impl AsRef<[u8]>) -> Result<()> {
         self.add(keyspace, key.as_ref(), None)
     }
@@ -66,6 +73,9 @@ impl Batch {
     }
 
     /// Makes all the changes, or none: it fails if one of their keyspaces has been deleted.
+    ///
+    /// # Errors
+    /// As [`Keyspace::put`].
     pub fn commit(self) -> Result<()> {
         for &keyspace in &self.keyspaces {
             self.store.engine().versions.current.load().tree(keyspace)?;

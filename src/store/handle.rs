@@ -51,12 +51,16 @@ impl Store {
     ///
     /// The store keeps to that very folder, even if it is moved or the working directory changes.
     /// A child that is forked meanwhile can read the store as it was, and gets errors on writes.
+    ///
+    /// # Errors
+    /// As [`open_with`](Self::open_with).
     pub fn open(path: impl AsRef<Path>) -> Result<Store> {
         Store::open_with(path, &StoreOptions::new())
     }
 
     /// Opens a store.
     ///
+    /// # Errors
     /// It fails with [`Error::Locked`] if it has a writer already, with [`Error::NotAStore`] for
     /// a folder of other files, and with [`Error::Unreadable`] if both copies of the manifest, or
     /// commits in the log, are lost. A lost segment does not keep it from opening.
@@ -84,11 +88,18 @@ impl Store {
 
     /// The keyspace of this name, of 1 to 255 bytes. It is made if need be, unless the store is
     /// read-only.
+    ///
+    /// # Errors
+    /// `InvalidArgument` for a bad name, `NoSuchKeyspace` in a read-only store, or as
+    /// [`sync`](Self::sync).
     pub fn keyspace(&self, name: &str) -> Result<Keyspace> {
         Ok(Keyspace { id: self.engine().keyspace(name)?, name: name.into(), store: self.clone() })
     }
 
     /// The keyspace of this name, as a set of keys.
+    ///
+    /// # Errors
+    /// As [`keyspace`](Self::keyspace).
     pub fn key_set(&self, name: &str) -> Result<KeySet> {
         self.keyspace(name).map(KeySet)
     }
@@ -100,6 +111,9 @@ impl Store {
 
     /// Deletes a keyspace with all its records, and says whether there was one. Its handles give
     /// errors from then on; snapshots taken before still see it.
+    ///
+    /// # Errors
+    /// `InvalidArgument` for the default keyspace, or as [`sync`](Self::sync).
     pub fn delete_keyspace(&self, name: &str) -> Result<bool> {
         self.engine().delete_keyspace(name)
     }
@@ -115,31 +129,50 @@ impl Store {
     }
 
     /// Makes every commit so far durable. Only a buffered store needs it.
+    ///
+    /// # Errors
+    /// `NotWritable` if the store is read-only, closed, or inherited through a fork; `Io` or
+    /// `DiskFull` if writing fails.
     pub fn sync(&self) -> Result<()> {
         self.engine().sync()
     }
 
     /// Moves every commit so far from the log into segments, which survive far more damage.
+    ///
+    /// # Errors
+    /// As [`sync`](Self::sync).
     pub fn flush(&self) -> Result<()> {
         self.engine().flush()
     }
 
     /// Flushes, and rewrites each keyspace as one clean run with no overwritten or deleted records.
     ///
-    /// A run with lost records is kept as it is, and those on either side of it are merged. The
-    /// call then gives an error for which [`Error::is_data_loss`] holds.
+    /// A run with lost records is kept as it is, and those on either side of it are merged.
+    ///
+    /// # Errors
+    /// One for which [`Error::is_data_loss`] holds, if there is such a run; `Cancelled` if
+    /// `progress` says so; or as [`sync`](Self::sync).
     pub fn compact(&self, progress: &Progress) -> Result<()> {
         self.engine().compact(progress)
     }
 
     /// Writes a snapshot to a new or empty folder, as a compacted store of its own. Writes go on
     /// meanwhile. Damage is not copied, and lost records make it fail.
+    ///
+    /// # Errors
+    /// `InvalidArgument` if `dest` is not empty, and `Locked` if it is in use; `Gap` or
+    /// `Unreadable` if records are lost; `Io` or `DiskFull` if writing fails; `Cancelled` if
+    /// `progress` says so.
     pub fn backup(&self, dest: impl AsRef<Path>, progress: &Progress) -> Result<()> {
         self.engine().copy_to(dest.as_ref(), &DiscardPolicy::default(), progress).map(drop)
     }
 
     /// Verifies every file against the disk, and mends what can be mended while reads and writes
     /// go on. The report is of the damage that was found.
+    ///
+    /// # Errors
+    /// `Cancelled` if `progress` says so, or as [`sync`](Self::sync). Lost data is no error: see
+    /// the report.
     pub fn scrub(&self, progress: &Progress) -> Result<StoreReport> {
         self.engine().scrub(progress)
     }
@@ -151,6 +184,10 @@ impl Store {
 
     /// Puts everything in segments and unlocks the folder. Other handles can then still read, but
     /// not write. Dropping the last handle does the same, but cannot return an error.
+    ///
+    /// # Errors
+    /// `Io` or `DiskFull` if writing fails. The store is closed all the same, and the next open
+    /// recovers it.
     pub fn close(self) -> Result<()> {
         self.engine().close(true)
     }

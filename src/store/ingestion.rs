@@ -42,6 +42,9 @@ impl Ingestion {
 
     /// Adds a record. One that is past a limit is refused, and the rest stand. After any other
     /// error the ingestion cannot be finished.
+    ///
+    /// # Errors
+    /// `KeyTooLong` or `ValueTooLong` past a limit; `Io` or `DiskFull` if writing fails.
     pub fn put(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
         let (key, value) = (key.as_ref(), value.as_ref());
         check_limits(key, value)?;
@@ -52,6 +55,10 @@ impl Ingestion {
 
     /// Adds all the records to the keyspace, and gives the number that were dropped because a
     /// later one had the same key.
+    ///
+    /// # Errors
+    /// `InvalidArgument` after an earlier failure; `Cancelled` if `progress` says so; or as
+    /// [`Keyspace::put`].
     pub fn finish(self, progress: &Progress) -> Result<u64> {
         let (Keyspace { store, id, .. }, sorter) = (self.keyspace, self.sorter.ok_or_else(failed)?);
         store.engine().ingest(id, sorter, self.bytes, progress)

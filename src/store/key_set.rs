@@ -19,16 +19,25 @@ pub struct KeySet(pub(super) Keyspace);
 
 impl KeySet {
     /// Adds a key, as a commit of its own.
+    ///
+    /// # Errors
+    /// As [`Keyspace::put`].
     pub fn insert(&self, key: impl AsRef<[u8]>) -> Result<()> {
         self.0.put(key, [])
     }
 
     /// Removes a key, if it is there, as a commit of its own.
+    ///
+    /// # Errors
+    /// As [`Keyspace::put`].
     pub fn remove(&self, key: impl AsRef<[u8]>) -> Result<()> {
         self.0.delete(key)
     }
 
     /// Whether a key is a member. The answer is exact, or an error.
+    ///
+    /// # Errors
+    /// As [`Keyspace::get`].
     pub fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool> {
         self.0.contains(key)
     }

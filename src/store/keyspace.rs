@@ -38,16 +38,27 @@ impl Keyspace {
     }
 
     /// Sets a key's value, as a commit of its own.
+    ///
+    /// # Errors
+    /// `KeyTooLong` or `ValueTooLong` past a limit; `InvalidArgument` if the keyspace has been
+    /// deleted; or as [`Store::sync`].
     pub fn put(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
         self.write(key.as_ref(), Some(value.as_ref()))
     }
 
     /// Deletes a key, if it is there, as a commit of its own.
+    ///
+    /// # Errors
+    /// As [`put`](Self::put).
     pub fn delete(&self, key: impl AsRef<[u8]>) -> Result<()> {
         self.write(key.as_ref(), None)
     }
 
     /// A key's value.
+    ///
+    /// # Errors
+    /// `Unreadable` if the answer may lie in data that is beyond recovery, and `InvalidArgument` if
+    /// the keyspace has been deleted.
     pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
         let mut value = Vec::new();
         Ok(self.get_into(key, &mut value)?.then_some(value))
@@ -55,11 +66,17 @@ impl Keyspace {
 
     /// Whether a key is present. If it is, its value replaces the contents of `value`, with no
     /// allocation when there is room. Otherwise they are unspecified.
+    ///
+    /// # Errors
+    /// As [`get`](Self::get).
     pub fn get_into(&self, key: impl AsRef<[u8]>, value: &mut Vec<u8>) -> Result<bool> {
         self.read(key.as_ref(), Some(value))
     }
 
     /// Whether a key is present. Its value is not read.
+    ///
+    /// # Errors
+    /// As [`get`](Self::get).
     pub fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool> {
         self.read(key.as_ref(), None)
     }
@@ -99,11 +116,18 @@ impl Keyspace {
     }
 
     /// Starts a bulk load, which bypasses the log and the memtable.
+    ///
+    /// # Errors
+    /// `NotWritable` if the store is read-only, closed, or inherited through a fork.
     pub fn ingest(&self) -> Result<Ingestion> {
         Ingestion::new(self.clone())
     }
 
     /// Writes a snapshot of the records to a file that [`Table`](crate::Table) opens.
+    ///
+    /// # Errors
+    /// `Gap` if records are lost, `InvalidArgument` if `path` is one of a store's files, or as
+    /// [`TableBuilder::finish`].
     pub fn export_table(&self, path: impl AsRef<Path>, options: BuildOptions) -> Result<Built> {
         refuse_stores_file(path.as_ref())?;
         let mut table = TableBuilder::with_options(path, options);
@@ -112,6 +136,9 @@ impl Keyspace {
     }
 
     /// Writes a snapshot of the keys to a file that [`Set`](crate::Set) opens.
+    ///
+    /// # Errors
+    /// As [`export_table`](Self::export_table).
     pub fn export_set(&self, path: impl AsRef<Path>, options: BuildOptions) -> Result<Built> {
         refuse_stores_file(path.as_ref())?;
         let mut set = SetBuilder::with_options(path, options);

@@ -22,6 +22,9 @@ impl Store {
     }
 
     /// Copies a backup to a new or empty folder, checking every record on the way.
+    ///
+    /// # Errors
+    /// As [`open_with`](Self::open_with) and [`backup`](Self::backup).
     pub fn restore(
         backup: impl AsRef<Path>,
         dest: impl AsRef<Path>,
@@ -42,6 +45,10 @@ impl Store {
     /// assert!(report.is_healthy());
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
+    ///
+    /// # Errors
+    /// `NotAStore`, `NewerFormat`, `Io`, `Unreadable` if there is no manifest to go by, or
+    /// `Cancelled` if `progress` says so.
     pub fn verify(
         path: impl AsRef<Path>,
         options: &StoreOptions,
@@ -54,6 +61,10 @@ impl Store {
     /// store that was closed is left untouched.
     ///
     /// Lost data is no error. The report lists it, and `discard` says what becomes of it.
+    ///
+    /// # Errors
+    /// As [`verify`](Self::verify); `Locked` if the store has a writer; `Io` or `DiskFull` if
+    /// writing fails.
     pub fn repair(
         path: impl AsRef<Path>,
         options: &StoreOptions,
@@ -77,6 +88,9 @@ impl Store {
 
     /// Writes a clean copy of a store to a new or empty folder, and leaves the store untouched.
     /// If data is lost, it fails unless `discard` allows for that.
+    ///
+    /// # Errors
+    /// As [`verify`](Self::verify) and [`backup`](Self::backup).
     pub fn repair_to(
         path: impl AsRef<Path>,
         dest: impl AsRef<Path>,

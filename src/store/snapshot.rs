@@ -38,12 +38,18 @@ impl Snapshot {
     }
 
     /// A key's value.
+    ///
+    /// # Errors
+    /// As [`Keyspace::get`], and `InvalidArgument` for a keyspace that the snapshot does not have.
     pub fn get(&self, keyspace: &Keyspace, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
         let mut value = Vec::new();
         Ok(self.view(keyspace)?.get(keyspace.id, key.as_ref(), Some(&mut value))?.then_some(value))
     }
 
     /// Whether a key is present.
+    ///
+    /// # Errors
+    /// As [`get`](Self::get).
     pub fn contains(&self, keyspace: &Keyspace, key: impl AsRef<[u8]>) -> Result<bool> {
         self.view(keyspace)?.get(keyspace.id, key.as_ref(), None)
     }

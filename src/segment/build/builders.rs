@@ -51,18 +51,28 @@ impl SetBuilder {
 
     /// Adds a key. One that is past the limit is refused, and the rest stand. After any other
     /// error the build cannot be finished.
+    ///
+    /// # Errors
+    /// `KeyTooLong`; `InvalidArgument` for a bad option; `Io` or `DiskFull` if writing fails.
     #[inline]
     pub fn insert(&mut self, key: impl AsRef<[u8]>) -> Result<()> {
         self.0.insert(key.as_ref(), &[])
     }
 
     /// Adds the eight bytes of `key`, big-endian, so that numbers sort in their own order.
+    ///
+    /// # Errors
+    /// As [`insert`](Self::insert).
     #[inline]
     pub fn insert_u64(&mut self, key: u64) -> Result<()> {
         self.insert(key.to_be_bytes())
     }
 
     /// Writes the file. If it replaces one, it is verified from the disk first.
+    ///
+    /// # Errors
+    /// `InvalidArgument` for a bad option or after an earlier failure; `Io` or `DiskFull` if
+    /// writing fails; `Cancelled`.
     pub fn finish(self) -> Result<Built> {
         self.0.finish()
     }
@@ -97,12 +107,19 @@ impl TableBuilder {
 
     /// Adds a record. One that is past a limit is refused, and the rest stand. After any other
     /// error the build cannot be finished.
+    ///
+    /// # Errors
+    /// `KeyTooLong` or `ValueTooLong` past a limit; `InvalidArgument` for a bad option; `Io` or
+    /// `DiskFull` if writing fails.
     #[inline]
     pub fn insert(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
         self.0.insert(key.as_ref(), value.as_ref())
     }
 
     /// Writes the file. If it replaces one, it is verified from the disk first.
+    ///
+    /// # Errors
+    /// As [`finish`](SetBuilder::finish).
     pub fn finish(self) -> Result<Built> {
         self.0.finish()
     }
