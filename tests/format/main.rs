@@ -1,6 +1,7 @@
 //! Format 1, pinned. Every version must read the files in `v1` in full, so they never change.
 
 mod reader;
+mod released;
 mod segments;
 mod stores;
 
@@ -32,5 +33,5 @@ fn pin_missing_files() {
     for (name, is_closed) in stores::PINNED.into_iter().filter(|(name, _)| !pinned(name).exists()) {
         stores::write(&pinned(name), is_closed);
     }
-    assert_eq!(std::fs::read_dir(pinned("")).unwrap().count(), 5);
+    assert_eq!(std::fs::read_dir(pinned("")).unwrap().count(), 6);
 }
