@@ -1,0 +1,9 @@
+//! What the first release, commit 478d48b, promised to programs and scripts. These tests describe
+//! that release, so a failure is mended in `src`, and never here.
+//!
+//! To check a new test against the release, build it and name its command:
+//! `DURANS_BINARY=/path/to/durans cargo test --test compat`.
+
+mod api;
+#[cfg(feature = "cli")]
+mod command;
