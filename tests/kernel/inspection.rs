@@ -1,0 +1,134 @@
+//! Mounts the disk that a power cut left, uses it, and lists what is wrong.
+
+use crate::filesystem::{Fs, UNMOUNT};
+use crate::guest::{DISK, Guest};
+use crate::history::{Item, State, Step, listing};
+use crate::image::Image;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Flaw {
+    Unmountable,
+    /// A file or store holds neither what it did before the command nor what it does after.
+    Wrong,
+    /// A file that the command was making for the first time has its name, and no bytes.
+    EmptyNewFile,
+    /// `verify` finds damage that no step made.
+    Unhealthy,
+    /// The records are right, but `verify` has something to mend in the store being written.
+    Untidy,
+    /// fsck finds more than wasted room in the disk as the cut left it.
+    FsckAfterCut,
+    WriteFails,
+    TurnsReadOnly,
+    /// Something is wrong or missing after the further writes.
+    WrongAfterWrites,
+    FsckAfterWrites,
+}
+
+pub type Flaws = Vec<(Flaw, String)>;
+
+/// A command that was under way, or that has returned if there is no `before`.
+pub struct Expectation<'a> {
+    pub before: Option<&'a State>,
+    pub step: &'a Step,
+}
+
+/// Gives the flaws, and whether the command's change was all there.
+pub fn inspect(guest: &mut Guest, fs: Fs, image: &Image, expected: &Expectation) -> (Flaws, bool) {
+    let mut flaws = Flaws::new();
+    guest.insert(DISK, image);
+    let disk = guest.file_of(DISK);
+    flaws.extend(fs.complaints(&disk).map(|found| (Flaw::FsckAfterCut, found)));
+    let mounted = guest.run(&fs.mount(DISK));
+    if mounted.status != 0 {
+        flaws.push((Flaw::Unmountable, mounted.to_string()));
+        return (flaws, false);
+    }
+    let done = compare(guest, expected.before, &expected.step.after, &mut flaws);
+
+    // Running the command again makes it clear away its leftovers, which is when an entry that
+    // shares or has lost its clusters does its harm.
+    let mut after = expected.step.after.clone();
+    let mut writes = Vec::from_iter(expected.before.map(|_| &*expected.step.command));
+    if let Some(Item::Store { records, .. }) = after.get_mut("store") {
+        records.insert("later".into(), "2".into());
+        writes.push("durans put store later 2");
+    } else {
+        after.insert("later".into(), after["bystander"].clone());
+        writes.push("cp /in/old.tsv later");
+    }
+    for write in writes {
+        let outcome = guest.run(write);
+        if outcome.status != 0 {
+            flaws.push((Flaw::WriteFails, outcome.to_string()));
+        }
+    }
+    if guest.run("grep -q ' /mnt [^ ]* rw' /proc/mounts").status != 0 {
+        flaws.push((Flaw::TurnsReadOnly, guest.ok("dmesg | tail -n 4")));
+    }
+
+    guest.ok(&format!("{UNMOUNT} && {}", fs.mount(DISK)));
+    let mut later = Flaws::new();
+    compare(guest, None, &after, &mut later);
+    flaws.extend(later.into_iter().map(|(_, what)| (Flaw::WrongAfterWrites, what)));
+    guest.ok(UNMOUNT);
+    flaws.extend(fs.complaints(&disk).map(|found| (Flaw::FsckAfterWrites, found)));
+    (flaws, done)
+}
+
+/// Checks that each path is as in `after`, or else as in `before`. Says if all are as in `after`.
+fn compare(guest: &mut Guest, before: Option<&State>, after: &State, flaws: &mut Flaws) -> bool {
+    let mut done = true;
+    for (path, new) in after {
+        // The outer `None` allows only `new`. The inner one says that the path was absent.
+        let old = before.map(|state| state.get(path));
+        done &= match new {
+            Item::File(_) => compare_file(guest, path, old, new, flaws),
+            Item::Store { .. } => compare_store(guest, path, old, new, flaws),
+        };
+    }
+    done
+}
+
+type Old<'a> = Option<Option<&'a Item>>;
+
+fn compare_file(guest: &mut Guest, path: &str, old: Old, new: &Item, flaws: &mut Flaws) -> bool {
+    let read = guest.run(&format!("crc32 {path}"));
+    let crc = read.out.get(..8).and_then(|hex| u32::from_str_radix(hex, 16).ok());
+    let found = crc.map(Item::File);
+    let is_new = found.as_ref() == Some(new);
+    let allowed = match &found {
+        Some(found) => is_new || old == Some(Some(found)),
+        None => old == Some(None) && read.err.contains("No such file"),
+    };
+    if !allowed {
+        let empty = old == Some(None) && crc == Some(crc32fast::hash(b""));
+        flaws.push((if empty { Flaw::EmptyNewFile } else { Flaw::Wrong }, read.to_string()));
+    }
+    is_new
+}
+
+fn compare_store(guest: &mut Guest, path: &str, old: Old, new: &Item, flaws: &mut Flaws) -> bool {
+    let scan = guest.run(&format!("durans scan {path}"));
+    let holds = |item: &Item| matches!(item, Item::Store { records, .. } if scan.status == 0 && scan.out == listing(records));
+    if old == Some(None) && !holds(new) {
+        // A store that was being made may not open. One that `put` was making may also be empty,
+        // which for a copy would pass off a part as the whole.
+        let empty = scan.status == 0 && path == "store";
+        if !(scan.out.is_empty() && (empty || scan.status >= 2)) {
+            flaws.push((Flaw::Wrong, scan.to_string()));
+        }
+        return false;
+    }
+    if !holds(new) && !old.flatten().is_some_and(holds) {
+        flaws.push((Flaw::Wrong, scan.to_string()));
+        return false;
+    }
+    let verify = guest.run(&format!("durans verify {path}"));
+    match (verify.status, old) {
+        (0, _) | (1, Some(Some(Item::Store { damaged: true, .. }))) => {}
+        (1, Some(_)) => flaws.push((Flaw::Untidy, verify.to_string())),
+        _ => flaws.push((Flaw::Unhealthy, verify.to_string())),
+    }
+    holds(new)
+}

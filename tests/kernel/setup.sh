@@ -1,0 +1,42 @@
+#!/bin/sh
+# Installs the tools that the kernel tests run, and unpacks Debian's kernel for their guest.
+# It is for Debian on x86-64, and does nothing the second time.
+set -eu
+
+cache=${DURANS_KERNEL_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/durans/kernel}
+[ "$(id -u)" = 0 ] && sudo= || sudo=sudo
+
+missing=
+for package in qemu-system-x86 dosfstools exfatprogs e2fsprogs btrfs-progs dmsetup; do
+    dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' ||
+        missing="$missing $package"
+done
+[ -z "$missing" ] && [ -e "$cache/vmlinuz" ] && exit
+
+$sudo apt-get update -qq
+if [ -n "$missing" ]; then
+    $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends $missing
+fi
+[ -e "$cache/vmlinuz" ] && exit
+
+# The kernel is unpacked and not installed, which would change how the host boots.
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+chmod 755 "$work"
+mkdir -p "$cache"
+cache=$(cd "$cache" && pwd)
+cd "$work"
+kernel=$(apt-cache depends linux-image-amd64 | sed -n 's/.*Depends: \(linux-image-.*\)/\1/p')
+apt-get download -qq busybox-static "$kernel"
+for archive in *.deb; do dpkg -x "$archive" tree; done
+
+mkdir -p "$cache/modules"
+cp "$(find tree -type f -path '*/bin/busybox')" "$cache/busybox"
+for module in virtio virtio_ring virtio_pci virtio_pci_legacy_dev virtio_pci_modern_dev \
+    virtio_blk virtio_console dm-mod fat vfat exfat nls_ascii nls_cp437 nls_utf8 \
+    ext4 jbd2 mbcache crc16 crc32c_generic btrfs libcrc32c raid6_pq xor; do
+    cp "$(find tree -name "$module.ko")" "$cache/modules"
+done
+# Last, because it marks the cache as complete.
+cp tree/boot/vmlinuz-* "$cache/vmlinuz.new"
+mv "$cache/vmlinuz.new" "$cache/vmlinuz"
