@@ -157,8 +157,25 @@ fn fat32_entry_in_an_unreadable_sector() {
     with_unreadable_metadata(Fs::Fat32);
 }
 
+/// exFAT gives up on a folder at its first bad sector, and so hides every name after it.
 #[test]
 #[ignore = "needs QEMU"]
 fn exfat_entry_in_an_unreadable_sector() {
-    with_unreadable_metadata(Fs::Exfat);
+    let sample = Sample::new();
+    let (guest, segment) = (&mut Guest::boot(sample.path()), &sample.segment);
+    let image = disk_with(guest, Fs::Exfat, "store", segment);
+    mount_with_bad_sectors(guest, Fs::Exfat, &[entry_of(&image, Fs::Exfat, segment)]);
+    guest.run("cat store/manifest-a.durans").exits(1);
+    for command in ["get store key00001", "put store later 2", "repair store"] {
+        let refusal = guest.run(&format!("durans {command}")).exits(2);
+        let names_both = refusal.err.contains("store") && refusal.err.contains("Input/output");
+        assert!(names_both, "{refusal}");
+    }
+    // Only the start of the disk is in use, and the rest would take long to search.
+    guest.ok("cd / && umount /mnt");
+    guest.ok("dmsetup create used --table '0 16384 linear /dev/mapper/bad 0'");
+    guest.ok("durans salvage /dev/mapper/used -o /tmp/found");
+    let sums = guest.ok("crc32 /tmp/found/*");
+    let wanted = format!("{:08x}", crc32fast::hash(&sample.bytes(&format!("store/{segment}"))));
+    assert!(sums.contains(&wanted), "the segment is not among {sums}");
 }

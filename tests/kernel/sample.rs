@@ -21,7 +21,7 @@ impl Sample {
     pub fn new() -> Sample {
         let dir = TempDir::new().unwrap();
         let run = |command| host(dir.path(), command).exits(0).out.trim().to_owned();
-        let (main, other) = (records(0..4000, "main"), records(0..50, "other"));
+        let (main, other) = (records(0..12_000, "main"), records(0..50, "other"));
         fs::write(dir.path().join("main.tsv"), listing(&main)).unwrap();
         fs::write(dir.path().join("other.tsv"), listing(&other)).unwrap();
         run(r#"cut -f 1 main.tsv > keys; "$DURANS" build main.tsv --escaped --seed 1 -o table"#);

@@ -19,21 +19,22 @@ pub fn mount_with_bad_sectors(guest: &mut Guest, fs: Fs, bad: &[u64]) {
             table += &format!("{next} {} linear {DISK} {next}\\n", sector - next);
         }
         if sector < end {
-            table += &format!("{sector} 1 linear /dev/mapper/hole 0\\n");
+            table += &format!("{sector} 1 linear /dev/mapper/counted 0\\n");
         }
         next = sector + 1;
     }
-    // The errors come from a device of their own, so that its statistics count them.
+    // The error target keeps no statistics, so a device above it counts what reaches it.
     guest.ok("dmsetup create hole --table '0 8 error'");
+    guest.ok("dmsetup create counted --table '0 8 linear /dev/mapper/hole 0'");
     guest.ok(&format!("printf '{table}' | dmsetup create bad && {}", fs.mount("/dev/mapper/bad")));
 }
 
 pub fn unmount_bad_disk(guest: &mut Guest) {
-    guest.ok(&format!("{UNMOUNT} && dmsetup remove bad && dmsetup remove hole"));
+    guest.ok(&format!("{UNMOUNT} && dmsetup remove bad counted hole"));
 }
 
 fn failed_reads(guest: &mut Guest) -> u64 {
-    let statistics = guest.ok("cat /sys/block/dm-0/stat");
+    let statistics = guest.ok("cat /sys/block/dm-1/stat");
     statistics.split_whitespace().next().unwrap().parse().unwrap()
 }
 
@@ -52,10 +53,10 @@ fn reads_and_repairs(guest: &mut Guest, sample: &Sample, fs: Fs, rng: &mut StdRn
     let files = ["table", &segment, "store/manifest-a.durans", "store/manifest-b.durans"];
     let mut bad = Vec::new();
     for file in files {
-        // The head, and one sector in one page of every twenty.
+        // The head, and one sector in one page of every twelve.
         let bytes = sample.bytes(file);
         let pages = bytes.len() / PAGE;
-        let chosen = Vec::from_iter((0..pages / 20).map(|_| rng.random_range(0..pages)));
+        let chosen = Vec::from_iter((0..pages / 12).map(|_| rng.random_range(0..pages)));
         for page in chosen.into_iter().chain([0]) {
             let within = rng.random_range(0..(PAGE / SECTOR) as u64);
             bad.extend(places_of_page(&image, &bytes, page).iter().map(|first| first + within));

@@ -34,7 +34,7 @@ mkdir -p "$cache/modules"
 cp "$(find tree -type f -path '*/bin/busybox')" "$cache/busybox"
 for module in virtio virtio_ring virtio_pci virtio_pci_legacy_dev virtio_pci_modern_dev \
     virtio_blk virtio_console dm-mod fat vfat exfat nls_ascii nls_cp437 nls_utf8 \
-    ext4 jbd2 mbcache crc16 crc32c_generic btrfs libcrc32c raid6_pq xor; do
+    ext4 jbd2 mbcache crc16 crc32c_generic btrfs libcrc32c raid6_pq xor zstd_compress; do
     cp "$(find tree -name "$module.ko")" "$cache/modules"
 done
 # Last, because it marks the cache as complete.
