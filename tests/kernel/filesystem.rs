@@ -70,15 +70,14 @@ impl Fs {
             }
             Fs::Btrfs => unreachable!("its power is never cut"),
         };
-        let harmless = |line: &&str| {
-            let line = line.trim();
-            self == Fs::Fat32
-                && (line.is_empty()
-                    || line.starts_with('/')
-                    || HARMLESS_ON_FAT.iter().any(|text| line.contains(text)))
+        let harmless = |line: &str| {
+            self == Fs::Fat32 && HARMLESS_ON_FAT.iter().any(|text| line.contains(text))
         };
-        let harmful = outcome.out.lines().any(|line| !harmless(&line));
-        (outcome.status != 0 && harmful).then(|| outcome.out.replace('\n', " | "))
+        let lines = outcome.out.lines().map(str::trim);
+        let lines = Vec::from_iter(lines.filter(|line| !line.is_empty() && !harmless(line)));
+        // `fsck.vfat` gives a file's path a line of its own, ahead of what it has to say.
+        let harmful = lines.iter().any(|line| self != Fs::Fat32 || !line.starts_with('/'));
+        (outcome.status != 0 && harmful).then(|| lines.join(" | "))
     }
 }
 

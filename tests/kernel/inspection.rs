@@ -10,6 +10,9 @@ pub enum Flaw {
     Unmountable,
     /// A file or store holds neither what it did before the command nor what it does after.
     Wrong,
+    Undone,
+    /// A file that the command was replacing has no name at all.
+    Unnamed,
     /// A file that the command was making for the first time has its name, and no bytes.
     EmptyNewFile,
     /// `verify` finds damage that no step made.
@@ -97,13 +100,18 @@ fn compare_file(guest: &mut Guest, path: &str, old: Old, new: &Item, flaws: &mut
     let crc = read.out.get(..8).and_then(|hex| u32::from_str_radix(hex, 16).ok());
     let found = crc.map(Item::File);
     let is_new = found.as_ref() == Some(new);
+    let missing = read.err.contains("No such file");
     let allowed = match &found {
         Some(found) => is_new || old == Some(Some(found)),
-        None => old == Some(None) && read.err.contains("No such file"),
+        None => old == Some(None) && missing,
     };
     if !allowed {
-        let empty = old == Some(None) && crc == Some(crc32fast::hash(b""));
-        flaws.push((if empty { Flaw::EmptyNewFile } else { Flaw::Wrong }, read.to_string()));
+        let flaw = match old {
+            Some(None) if crc == Some(crc32fast::hash(b"")) => Flaw::EmptyNewFile,
+            Some(Some(old)) if old != new && missing => Flaw::Unnamed,
+            _ => Flaw::Wrong,
+        };
+        flaws.push((flaw, format!("{read}; {}", guest.run("ls -Al").out)));
     }
     is_new
 }

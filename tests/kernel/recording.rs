@@ -52,7 +52,7 @@ pub enum Moment {
     Flush,
     /// After a write between two flushes, on a drive that keeps writes in order.
     Write,
-    /// Between two flushes, on a drive that has kept a random half of the sectors since the first.
+    /// Between two flushes, on a drive that has kept only some of the sectors since the first.
     Scatter,
 }
 
@@ -96,9 +96,8 @@ impl Drive {
                 Request::Flush => {
                     // The cut after the last write would leave the same disk as this one.
                     cuts.pop_if(|last| last.moment == Moment::Write);
-                    if self.cached.len() > 1 || self.cached[0].1.len() > SECTOR {
-                        cuts.push(cut(Moment::Scatter, self.scattered(rng)));
-                    }
+                    let scattered = self.scattered(rng).into_iter();
+                    cuts.extend(scattered.map(|image| cut(Moment::Scatter, image)));
                     self.cached.clear();
                     self.flushed = self.current.clone();
                     cuts.push(cut(Moment::Flush, self.flushed.clone()));
@@ -115,15 +114,21 @@ impl Drive {
         cuts
     }
 
-    fn scattered(&self, rng: &mut StdRng) -> Image {
-        let mut image = self.flushed.clone();
-        for (first, bytes) in &self.cached {
-            for (sector, bytes) in (*first..).zip(bytes.chunks(SECTOR)) {
-                if rng.random() {
-                    image.write(sector, bytes);
-                }
+    /// Disks with a part of the cached sectors: each part of two or three, as a rename writes, or
+    /// one random part of more.
+    fn scattered(&self, rng: &mut StdRng) -> Vec<Image> {
+        let sectors = self.cached.iter().flat_map(|(at, bytes)| (*at..).zip(bytes.chunks(SECTOR)));
+        let sectors = Vec::from_iter(sectors);
+        let with = |kept: &mut dyn FnMut(usize) -> bool| {
+            let mut image = self.flushed.clone();
+            for (_, (sector, bytes)) in sectors.iter().enumerate().filter(|(i, _)| kept(*i)) {
+                image.write(*sector, bytes);
             }
+            image
+        };
+        match sectors.len() {
+            n @ ..=3 => (1..(1 << n) - 1).map(|part| with(&mut |i| part >> i & 1 == 1)).collect(),
+            _ => vec![with(&mut |_| rng.random())],
         }
-        image
     }
 }
