@@ -1,9 +1,10 @@
 //! Mounts the disk that a power cut left, uses it, and lists what is wrong.
 
 use crate::filesystem::{Fs, UNMOUNT};
-use crate::guest::{DISK, Guest};
+use crate::guest::{DISK, Guest, host};
 use crate::history::{Item, State, Step, listing};
 use crate::image::Image;
+use tempfile::TempDir;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Flaw {
@@ -11,7 +12,7 @@ pub enum Flaw {
     /// A file or store holds neither what it did before the command nor what it does after.
     Wrong,
     Undone,
-    /// A file that the command was replacing has no name at all.
+    /// A file that the command was replacing has no name at all, and `salvage` finds it whole.
     Unnamed,
     /// A file that the command was making for the first time has its name, and no bytes.
     EmptyNewFile,
@@ -51,19 +52,22 @@ pub fn inspect(guest: &mut Guest, fs: Fs, image: &Image, expected: &Expectation)
 
     // Running the command again makes it clear away its leftovers, which is when an entry that
     // shares or has lost its clusters does its harm.
+    let mut write = |command: &str| {
+        let outcome = guest.run(command);
+        flaws.extend((outcome.status != 0).then(|| (Flaw::WriteFails, outcome.to_string())));
+        outcome.status == 0
+    };
+    // A write that fails has promised nothing, but must still have destroyed nothing.
+    let mut before = expected.before.filter(|_| !write(&expected.step.command)).cloned();
     let mut after = expected.step.after.clone();
-    let mut writes = Vec::from_iter(expected.before.map(|_| &*expected.step.command));
-    if let Some(Item::Store { records, .. }) = after.get_mut("store") {
-        records.insert("later".into(), "2".into());
-        writes.push("durans put store later 2");
-    } else {
-        after.insert("later".into(), after["bystander"].clone());
-        writes.push("cp /in/old.tsv later");
-    }
-    for write in writes {
-        let outcome = guest.run(write);
-        if outcome.status != 0 {
-            flaws.push((Flaw::WriteFails, outcome.to_string()));
+    let has_store = after.contains_key("store");
+    if write(if has_store { "durans put store later 2" } else { "cp /in/old.tsv later" }) {
+        for state in before.iter_mut().chain([&mut after]) {
+            if let Some(Item::Store { records, .. }) = state.get_mut("store") {
+                records.insert("later".into(), "2".into());
+            } else if !has_store {
+                state.insert("later".into(), state["bystander"].clone());
+            }
         }
     }
     if guest.run("grep -q ' /mnt [^ ]* rw' /proc/mounts").status != 0 {
@@ -72,7 +76,8 @@ pub fn inspect(guest: &mut Guest, fs: Fs, image: &Image, expected: &Expectation)
 
     guest.ok(&format!("{UNMOUNT} && {}", fs.mount(DISK)));
     let mut later = Flaws::new();
-    compare(guest, None, &after, &mut later);
+    compare(guest, before.as_ref(), &after, &mut later);
+    later.retain(|(flaw, _)| before.is_none() || flaws.iter().all(|(seen, _)| seen != flaw));
     flaws.extend(later.into_iter().map(|(_, what)| (Flaw::WrongAfterWrites, what)));
     guest.ok(UNMOUNT);
     flaws.extend(fs.complaints(&disk).map(|found| (Flaw::FsckAfterWrites, found)));
@@ -108,7 +113,7 @@ fn compare_file(guest: &mut Guest, path: &str, old: Old, new: &Item, flaws: &mut
     if !allowed {
         let flaw = match old {
             Some(None) if crc == Some(crc32fast::hash(b"")) => Flaw::EmptyNewFile,
-            Some(Some(old)) if old != new && missing => Flaw::Unnamed,
+            Some(Some(old)) if old != new && missing && can_salvage(guest, new) => Flaw::Unnamed,
             _ => Flaw::Wrong,
         };
         flaws.push((flaw, format!("{read}; {}", guest.run("ls -Al").out)));
@@ -129,7 +134,10 @@ fn compare_store(guest: &mut Guest, path: &str, old: Old, new: &Item, flaws: &mu
         return false;
     }
     if !holds(new) && !old.flatten().is_some_and(holds) {
-        flaws.push((Flaw::Wrong, scan.to_string()));
+        let repairing = matches!(old, Some(Some(Item::Store { damaged: true, .. })));
+        let missing = scan.status == 3 && scan.err.contains(".seg: the file is missing");
+        let unnamed = repairing && missing && can_salvage(guest, new);
+        flaws.push((if unnamed { Flaw::Unnamed } else { Flaw::Wrong }, scan.to_string()));
         return false;
     }
     let verify = guest.run(&format!("durans verify {path}"));
@@ -139,4 +147,18 @@ fn compare_store(guest: &mut Guest, path: &str, old: Old, new: &Item, flaws: &mu
         _ => flaws.push((Flaw::Unhealthy, verify.to_string())),
     }
     holds(new)
+}
+
+/// Whether `salvage` finds the file on the raw disk, or a segment with all of the store's records.
+fn can_salvage(guest: &Guest, item: &Item) -> bool {
+    let dir = TempDir::new().unwrap();
+    host(dir.path(), &format!(r#""$DURANS" salvage '{}' -o ."#, guest.file_of(DISK).display()));
+    dir.path().read_dir().unwrap().map(|found| found.unwrap().path()).any(|found| match item {
+        Item::File(crc) => crc32fast::hash(&std::fs::read(found).unwrap()) == *crc,
+        Item::Store { records, .. } => {
+            let scan = host(dir.path(), &format!(r#""$DURANS" scan '{}'"#, found.display()));
+            // This key is from after the cut, and in a segment of its own.
+            scan.status == 0 && scan.out == listing(records).replace("later\t2\n", "")
+        }
+    })
 }

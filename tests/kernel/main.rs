@@ -10,6 +10,7 @@ mod guest;
 mod history;
 mod image;
 mod inspection;
+mod limits;
 mod lost_files;
 mod power;
 mod recording;

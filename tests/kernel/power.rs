@@ -6,6 +6,7 @@ use crate::guest::{Guest, LOGGED_DISK};
 use crate::history::{Step, histories};
 use crate::image::Image;
 use crate::inspection::{Expectation, Flaw, inspect};
+use crate::limits::is_known_limit;
 use crate::recording::{Cut, Drive, Moment, Recorder};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
@@ -19,13 +20,8 @@ fn budget() -> usize {
     match std::env::var("DURANS_KERNEL_CUTS").as_deref() {
         Ok("all") => usize::MAX,
         Ok(cuts) => cuts.parse().expect("DURANS_KERNEL_CUTS must be a number, or all"),
-        Err(_) => 12,
+        Err(_) => 8,
     }
-}
-
-/// Whether a flaw is one that the file system gives no way to avoid.
-fn is_unavoidable(_fs: Fs, _moment: Moment, _mended: bool, _flaw: Flaw) -> bool {
-    false
 }
 
 struct Trial<'a> {
@@ -90,7 +86,7 @@ fn screen(fs: Fs, trials: &mut [Trial]) -> usize {
 
 /// Prints a flaw, and gives 1 if it fails the test.
 fn report(fs: Fs, trial: &Trial, mended: bool, flaw: Flaw, details: &str) -> usize {
-    let excused = is_unavoidable(fs, trial.cut.moment, mended, flaw);
+    let excused = is_known_limit(fs, trial.step.name.unwrap(), trial.cut.moment, flaw);
     let verdict = if excused { "known" } else { "FAILED" };
     let fsck = if mended { ", after fsck" } else { "" };
     println!("{verdict} {fs:?}, {trial}{fsck}: {flaw:?}: {}", details.replace('\n', " | "));

@@ -1,0 +1,26 @@
+//! What a power cut in the middle of a command may do on a file system with no journal.
+//! `docs/testing-kernel.md` explains each. Every other flaw fails the test.
+
+use crate::filesystem::Fs;
+use crate::inspection::Flaw;
+use crate::recording::Moment;
+
+pub fn is_known_limit(fs: Fs, step: &str, moment: Moment, flaw: Flaw) -> bool {
+    let between_flushes = matches!(moment, Moment::Write | Moment::Scatter);
+    let makes_a_folder = ["put (new store)", "split", "backup", "restore"].contains(&step);
+    match (fs, flaw) {
+        (Fs::Ext4 | Fs::Btrfs, _) => false,
+        // A rename writes the new name, and only a later sync points it at the contents.
+        (Fs::Fat32, Flaw::EmptyNewFile) => moment != Moment::Returned,
+        // One name takes several entries, which may lie in two sectors.
+        (_, Flaw::FsckAfterCut | Flaw::FsckAfterWrites) => between_flushes,
+        // A rename removes one name and writes another, and one half may come without the other.
+        // For a manifest that leaves the other copy.
+        (Fs::Exfat, Flaw::Unnamed | Flaw::Untidy) => between_flushes,
+        // A new folder's entry may reach the disk before its cluster does.
+        (Fs::Fat32, Flaw::WriteFails | Flaw::TurnsReadOnly) => between_flushes && makes_a_folder,
+        // Linux takes an entry that follows unused ones for corruption.
+        (Fs::Exfat, Flaw::WriteFails | Flaw::TurnsReadOnly) => between_flushes,
+        _ => false,
+    }
+}
