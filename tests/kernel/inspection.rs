@@ -45,7 +45,7 @@ pub fn inspect(guest: &mut Guest, fs: Fs, image: &Image, expected: &Expectation)
     flaws.extend(fs.complaints(&disk).map(|found| (Flaw::FsckAfterCut, found)));
     let mounted = guest.run(&fs.mount(DISK));
     if mounted.status != 0 {
-        flaws.push((Flaw::Unmountable, mounted.to_string()));
+        flaws.push((Flaw::Unmountable, format!("{mounted}{}", guest.ok("dmesg | tail -n 4"))));
         return (flaws, false);
     }
     let done = compare(guest, expected.before, &expected.step.after, &mut flaws);

@@ -4,7 +4,7 @@ use crate::common::seed;
 use crate::filesystem::{Fs, UNMOUNT};
 use crate::guest::{Guest, LOGGED_DISK};
 use crate::history::{Step, histories};
-use crate::image::Image;
+use crate::image::{Image, SECTOR};
 use crate::inspection::{Expectation, Flaw, inspect};
 use crate::limits::is_known_limit;
 use crate::recording::{Cut, Drive, Moment, Recorder};
@@ -43,7 +43,9 @@ impl fmt::Display for Trial<'_> {
 fn record<'a>(guest: &mut Guest, fs: Fs, steps: &'a [Step], rng: &mut StdRng) -> Vec<Trial<'a>> {
     let blank = fs.format();
     guest.insert(LOGGED_DISK, &blank);
-    let (mut drive, mut recorder) = (Drive::new(blank), Recorder::start(&guest.write_log()));
+    // A torn block of its journal can keep ext4 from mounting, whichever program was writing.
+    let unit = if fs == Fs::Ext4 { 4096 } else { SECTOR };
+    let (mut drive, mut recorder) = (Drive::new(blank, unit), Recorder::start(&guest.write_log()));
     let mount = fs.mount(LOGGED_DISK);
     guest.ok(&format!("remount() {{ {UNMOUNT} && {mount} && sync .; }}; {mount}"));
     let mut trials = Vec::new();

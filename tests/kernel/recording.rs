@@ -69,11 +69,13 @@ pub struct Drive {
     cached: Vec<(u64, Vec<u8>)>,
     /// The flushed image with the cached writes on top.
     current: Image,
+    /// How many bytes of a write stay together in a power cut.
+    unit: usize,
 }
 
 impl Drive {
-    pub fn new(image: Image) -> Drive {
-        Drive { flushed: image.clone(), cached: Vec::new(), current: image }
+    pub fn new(image: Image, unit: usize) -> Drive {
+        Drive { flushed: image.clone(), cached: Vec::new(), current: image, unit }
     }
 
     pub fn current(&self) -> &Image {
@@ -117,7 +119,9 @@ impl Drive {
     /// Disks with a part of the cached sectors: each part of two or three, as a rename writes, or
     /// one random part of more.
     fn scattered(&self, rng: &mut StdRng) -> Vec<Image> {
-        let sectors = self.cached.iter().flat_map(|(at, bytes)| (*at..).zip(bytes.chunks(SECTOR)));
+        let sectors = self.cached.iter().flat_map(|(at, bytes)| {
+            (*at..).step_by(self.unit / SECTOR).zip(bytes.chunks(self.unit))
+        });
         let sectors = Vec::from_iter(sectors);
         let with = |kept: &mut dyn FnMut(usize) -> bool| {
             let mut image = self.flushed.clone();
