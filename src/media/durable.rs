@@ -18,12 +18,13 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-/// Syncs a file in `dir` that has grown. Its clusters reach the table before its entry counts them.
+/// Syncs a file in `dir` that is new or has grown. Its clusters reach the table before its entry
+/// counts them.
 pub fn sync_grown(fs: &dyn FileSystem, dir: &Path, file: &dyn WritableFile) -> io::Result<()> {
     if fs.is_fat(dir) {
         fs.sync_dir(dir)?;
     }
-    file.sync()
+    file.sync_with_metadata()
 }
 
 /// Runs `rename`, which gives `file` the name `to`, and makes that durable.

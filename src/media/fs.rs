@@ -94,6 +94,11 @@ pub trait WritableFile: Send + Sync + Debug {
     /// sync may be gone for good, whatever a later sync says.
     fn sync(&self) -> io::Result<()>;
 
+    /// The same, and its owner and mode too.
+    fn sync_with_metadata(&self) -> io::Result<()> {
+        self.sync()
+    }
+
     /// Starts writing `range` to the device, so that a later sync has less to wait for.
     fn start_sync(&self, _range: Range<u64>) {}
 }
@@ -110,6 +115,8 @@ pub fn make_folder(fs: &dyn FileSystem, path: &Path) -> Result<()> {
     }
     match made {
         Err(error) if error.kind() != io::ErrorKind::AlreadyExists => Err(error),
+        // On FAT, the folder's cluster must be in the table before its name leads to it.
+        _ if fs.is_fat(path) => fs.sync_dir(path).and_then(|()| sync_name(fs, path)),
         _ => sync_name(fs, path),
     }
     .during("create", path)

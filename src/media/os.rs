@@ -162,6 +162,10 @@ impl WritableFile for File {
         self.sync_data()
     }
 
+    fn sync_with_metadata(&self) -> io::Result<()> {
+        self.sync_all()
+    }
+
     fn start_sync(&self, range: Range<u64>) {
         sys::start_writeback(self, range);
     }

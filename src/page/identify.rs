@@ -65,7 +65,7 @@ pub fn identify(source: &dyn Source, path: &Path, pin: Option<u128>) -> Result<I
             _ if !last => wanted *= 4,
             // Whoever knows the id can realign the file, and has no use for the advice.
             _ if is_shifted(source, 0) && pin.is_some() => return Err(refuse(shift_cause(source))),
-            _ if is_shifted(source, 0) => return Err(refuse(&shift_advice(source, path))),
+            _ if is_shifted(source, 0) => return Err(refuse(&shift_advice(source, &[path]))),
             _ if samples.is_empty() => return Err(refuse("none of its pages has a stamp")),
             _ if group.is_empty() => return Err(refuse("it holds another segment in its place")),
             _ if leads => return Err(Error::unreadable(path, "no stamp in it can be read")),
@@ -73,7 +73,7 @@ pub fn identify(source: &dyn Source, path: &Path, pin: Option<u128>) -> Result<I
                 return Err(refuse(&format!(
                     "it is ambiguous, with pages of several segments and none with two thirds of \
                      them; {} sorts them",
-                    salvage_command(path)
+                    shell::salvage(&[path])
                 )));
             }
         }
@@ -170,15 +170,19 @@ fn settle(
 /// Whether there is a sound stamp off the page boundaries soon after `offset`.
 pub fn is_shifted(source: &dyn Source, offset: u64) -> bool {
     let mut bytes = vec![0; source.size().saturating_sub(offset).min(16 << 12) as usize];
-    let is_stamp = |at: &[u8]| at.starts_with(&MAGIC) && RawStamp(at.as_chunks().0[0]).is_sound();
+    let is_sound = |page: &[u8]| page.first_chunk().is_some_and(|&raw| RawStamp(raw).is_sound());
+    // Text mode changes the stamp too, if the id has a line feed in it.
+    let is_stamp =
+        |at: &[u8]| at.starts_with(&MAGIC) && (is_sound(at) || is_sound(&text_mode::undo(at).0));
     source.read_at(offset, &mut bytes).is_ok()
-        && (bytes.windows(STAMP_BYTES).zip(offset..))
-            .any(|(bytes, at)| !at.is_multiple_of(PAGE_BYTES as u64) && is_stamp(bytes))
+        && (0..bytes.len()).any(|at| {
+            !(offset + at as u64).is_multiple_of(PAGE_BYTES as u64) && is_stamp(&bytes[at..])
+        })
 }
 
 /// What has happened to a file whose pages are no longer on page boundaries, and what to do.
-pub fn shift_advice(source: &dyn Source, path: &Path) -> String {
-    format!("{}; {} puts its pages back in place", shift_cause(source), salvage_command(path))
+pub fn shift_advice(source: &dyn Source, paths: &[impl AsRef<Path>]) -> String {
+    format!("{}; {} puts its pages back in place", shift_cause(source), shell::salvage(paths))
 }
 
 fn shift_cause(source: &dyn Source) -> &'static str {
@@ -189,9 +193,4 @@ fn shift_cause(source: &dyn Source) -> &'static str {
         true => "every LF in it has become CRLF, as in a transfer in text mode",
         false => "bytes have been moved, inserted or dropped",
     }
-}
-
-fn salvage_command(path: &Path) -> String {
-    let found = shell::unused_name(path, "salvaged");
-    format!("`durans salvage {} -o {}`", shell::word(path), shell::word(&found))
 }

@@ -42,7 +42,6 @@ pub use overlap::overlap;
 pub use pieces::{piece_numbers, piece_range, spare_pieces};
 pub use probe::{CellRef, ProbeReader, probe_count};
 pub use progress::Progress;
-pub use realign::realign;
 pub use report::{PageState, Report};
 pub use scratch::{Scratch, Workspace};
 pub use scrub::{Goal, scrub};

@@ -11,37 +11,40 @@ use std::sync::Arc;
 
 const PAGE: u64 = PAGE_BYTES as u64;
 
-/// The pages of the segment `id`, wherever they lie in `source`. `None` if none has moved, or if
-/// less than a sixteenth of them are there.
+/// The pages of the segment `id`, or of the first that is found, wherever they lie in `sources`.
+/// `None` if none has moved, or if less than a sixteenth of them are there.
 pub fn realign(
-    source: Arc<dyn Source>,
-    id: u128,
+    sources: Vec<Arc<dyn Source>>,
+    id: Option<u128>,
     path: &Path,
     progress: &Progress,
 ) -> Result<Option<Volume>> {
     let (mut places, mut found) = (BTreeMap::<u64, Place>::new(), None);
-    let advanced = |done| progress.report("searching", done, source.size(), path);
-    carve(InOrder { source: &*source, offset: 0 }, path, advanced, |carved| {
-        let CarvedPage { stamp, page, bytes, offset, is_text } = carved;
-        if stamp.id() == id && *found.get_or_insert(stamp) == stamp {
-            let place = Place { offset, is_text, sound_cells: sound_cells(&stamp, page, bytes) };
-            if places.get(&page.0).is_none_or(|known| known.sound_cells < place.sound_cells) {
-                places.insert(page.0, place);
+    for (number, source) in sources.iter().enumerate() {
+        let advanced = |done| progress.report("searching", done, source.size(), path);
+        carve(InOrder { source: &**source, offset: 0 }, path, advanced, |carved| {
+            let CarvedPage { stamp, page, bytes, offset, is_text } = carved;
+            if id.is_none_or(|id| id == stamp.id()) && *found.get_or_insert(stamp) == stamp {
+                let sound_cells = sound_cells(&stamp, page, bytes);
+                if places.get(&page.0).is_none_or(|known| known.sound_cells < sound_cells) {
+                    places.insert(page.0, Place { source: number, offset, is_text, sound_cells });
+                }
             }
-        }
-        Ok(())
-    })?;
+            Ok(())
+        })?;
+    }
     let has_moved = places.iter().any(|(page, place)| place.offset != page * PAGE || place.is_text);
     let stamp = found.filter(|it| has_moved && places.len() as u64 * 16 >= it.layout().pages());
     Ok(stamp.map(|stamp| {
         let size = stamp.layout().pages() * PAGE;
-        Volume::of(Arc::new(Realigned { source, places, size }), stamp, path)
+        Volume::of(Arc::new(Realigned { sources, places, size }), stamp, path)
     }))
 }
 
 /// Where the best copy of a page lies.
 #[derive(Clone, Copy, Debug)]
 struct Place {
+    source: usize,
     offset: u64,
     is_text: bool,
     sound_cells: usize,
@@ -49,7 +52,7 @@ struct Place {
 
 #[derive(Debug)]
 struct Realigned {
-    source: Arc<dyn Source>,
+    sources: Vec<Arc<dyn Source>>,
     places: BTreeMap<u64, Place>,
     size: u64,
 }
@@ -65,14 +68,16 @@ impl Source for Realigned {
             match self.places.get(&(offset / PAGE)) {
                 Some(place) if place.is_text => {
                     let mut text = [0; 2 * PAGE_BYTES];
-                    read_or_zero(&*self.source, place.offset, &mut text);
+                    read_or_zero(&*self.sources[place.source], place.offset, &mut text);
                     bytes.copy_from_slice(
                         &text_mode::undo(&text).0[within as usize..][..bytes.len()],
                     );
                 }
-                Some(place) => read_or_zero(&*self.source, place.offset + within, bytes),
+                Some(place) => {
+                    read_or_zero(&*self.sources[place.source], place.offset + within, bytes)
+                }
                 // A page that has lost its stamp may still be in its place, with sound cells.
-                None => read_or_zero(&*self.source, offset, bytes),
+                None => read_or_zero(&*self.sources[0], offset, bytes),
             }
         }
         Ok(())

@@ -132,19 +132,21 @@ impl Copies {
         if is_whole && file.pages == (0..self.stamp.layout().pages()) {
             return Ok(());
         }
-        let sources = Sources::file(self.fs.clone(), &file.path);
-        let Ok(old) = Volume::open(&sources, Access::Positional, Some(self.stamp.id())) else {
-            return Ok(());
-        };
+        let (sources, id) = (Sources::file(self.fs.clone(), &file.path), Some(self.stamp.id()));
+        let in_place = Volume::open(&sources, Access::Positional, id).ok();
+        let pages = self.stamp.layout().pages();
         let loses_nothing = if is_whole {
             // One piece may replace another, as it does in a script that writes each to one name.
-            old.holdings().all(|(_, pages)| {
-                pages.end - pages.start <= self.stamp.layout().pages().div_ceil(2)
-            })
+            let size = self.fs.open(&file.path, Access::Positional).map_or(0, |old| old.size());
+            size / PAGE <= pages.div_ceil(2)
+                || in_place.is_none() && sources.realign(id, &Progress::default())?.is_none()
         } else {
             let new = self.fs.open(file.staged.temporary_path(), Access::Positional);
             let new = Volume::of(new.during("read back", &file.path)?, self.stamp, &file.path);
-            keeps_sound_cells(&old, &new)?
+            let mut views = in_place.into_iter().chain(sources.realign(id, &Progress::default())?);
+            views.try_fold(true, |kept, old| {
+                Ok::<_, Error>(kept && keeps_sound_cells(&old, &new)?)
+            })?
         };
         if loses_nothing {
             return Ok(());
@@ -154,7 +156,7 @@ impl Copies {
         } else {
             let joined = shell::word(&shell::unused_name(&self.sources[0], "repaired"));
             let sources = shell::sources(self.sources.iter().chain([&file.path]));
-            format!("to use them, batch `durans repair {sources} -o {joined}`")
+            format!("to use them, run `durans repair {sources} -o {joined}`")
         };
         Err(Error::invalid(format!(
             "{}: this has pages of the same segment that the result would lack, so it was left as \

@@ -74,7 +74,7 @@ impl Reader {
         self.probes.volume().stamp().id()
     }
 
-    pub(super) fn path(&self) -> &Path {
+    pub fn path(&self) -> &Path {
         self.probes.volume().path()
     }
 

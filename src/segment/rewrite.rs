@@ -4,7 +4,7 @@ use super::copies::{Copies, Target, survey};
 use super::{OpenOptions, PageState, Progress, Reader, Report};
 use crate::error::{Error, Result};
 use crate::media::{Access, FileSystem};
-use crate::page::{Goal, Sources, Volume, realign};
+use crate::page::{Goal, Sources, Volume};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -27,7 +27,7 @@ impl Reader {
     pub(super) fn diagnose(&self, progress: &Progress) -> Result<Report> {
         let mut report = self.verify(progress)?;
         if !report.is_recoverable()
-            && let Some(shifted) = Shifted::find(&self.sources, self.id(), progress)?
+            && let Some(shifted) = Shifted::find(&self.sources, Some(self.id()), progress)?
         {
             report.is_salvageable = shifted.is_whole(progress)?;
         }
@@ -73,7 +73,7 @@ impl Reader {
         let copies = Copies::rescue(&volume, fs, out, progress)?;
         let lost = copies.report.count(PageState::Unrecoverable);
         if lost > 0
-            && let Some(shifted) = Shifted::find(&self.sources, self.id(), progress)?
+            && let Some(shifted) = Shifted::find(&self.sources, Some(self.id()), progress)?
         {
             let realigned = Copies::rescue(&shifted.volume, fs, out, progress)?;
             if realigned.report.count(PageState::Unrecoverable) < lost {
@@ -96,23 +96,19 @@ pub struct Shifted {
 }
 
 impl Shifted {
-    /// Searches the file at `path` for the pages of the segment `id`. `None` if it has no such
+    /// Searches the file at `path` for the pages of the segment `id`, or of any. `None` if it has no such
     /// pages out of place.
     pub fn open(
         path: &Path,
         options: &OpenOptions,
-        id: u128,
+        id: Option<u128>,
         progress: &Progress,
     ) -> Result<Option<Shifted>> {
         Shifted::find(&Sources::file(options.fs.clone(), path), id, progress)
     }
 
-    fn find(sources: &Sources, id: u128, progress: &Progress) -> Result<Option<Shifted>> {
-        let ([path], true) = (&sources.paths[..], sources.avoided.is_empty()) else {
-            return Ok(None);
-        };
-        let Ok(source) = sources.fs.open(path, Access::Positional) else { return Ok(None) };
-        let volume = realign(source, id, path, progress)?;
+    fn find(sources: &Sources, id: Option<u128>, progress: &Progress) -> Result<Option<Shifted>> {
+        let volume = sources.realign(id, progress)?;
         Ok(volume.map(|volume| Shifted { volume, fs: sources.fs.clone() }))
     }
 

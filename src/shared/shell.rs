@@ -27,6 +27,18 @@ pub fn sources(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> String {
     }
 }
 
+/// The command that salvages `paths` together, in backticks.
+pub fn salvage(paths: &[impl AsRef<Path>]) -> String {
+    let found = word(&unused_name(paths[0].as_ref(), "salvaged"));
+    match paths {
+        [path] => format!("`durans salvage {} -o {found}`", word(path.as_ref())),
+        _ => format!(
+            "`cat {} | durans salvage - -o {found}`",
+            words(paths.iter().filter(|it| it.as_ref().exists()))
+        ),
+    }
+}
+
 /// A name beside `path` that adds `.ending` to it, and that nothing has yet.
 pub fn unused_name(path: &Path, ending: &str) -> PathBuf {
     let named = |ending: String| match path.file_name() {

@@ -5,12 +5,13 @@ use super::engine::{Engine, Findings, Recovered};
 use super::{Discard, Store, StoreOptions, StoreReport};
 use crate::error::{Error, Result};
 use crate::media::{is_url, parent_of};
-use crate::segment::Progress;
+use crate::segment::{Kind, Progress, Segment};
 use std::path::{Path, PathBuf};
 
 impl Store {
     /// The folder of the store that `file` belongs to, or would if it were written: it has a name
-    /// such as a store gives, and the folder has a manifest. Links are followed.
+    /// such as a store gives, and the folder has a manifest or the file is a store's segment.
+    /// Links are followed.
     pub fn folder_of(file: impl AsRef<Path>) -> Option<PathBuf> {
         let file = file.as_ref();
         let file = if file.is_symlink() { file.canonicalize().ok()? } else { file.to_owned() };
@@ -18,7 +19,11 @@ impl Store {
         let is_stores_name = MANIFESTS.contains(&name) || FileName::parse(name).is_some();
         // In a bucket the name must do, since looking would take credentials.
         let has_manifest = || is_url(dir) || MANIFESTS.iter().any(|name| dir.join(name).exists());
-        (is_stores_name && has_manifest()).then(|| dir.to_owned())
+        let is_orphan = || {
+            FileName::parse(name).is_some()
+                && Segment::open(&file).is_ok_and(|it| it.info().kind == Kind::StorePart)
+        };
+        (is_stores_name && (has_manifest() || is_orphan())).then(|| dir.to_owned())
     }
 
     /// Copies a backup to a new or empty folder, checking every record on the way.
@@ -104,7 +109,7 @@ impl Store {
             let what = format!("{}; a copy would have to discard them", loss.what());
             return Err(Error::unreadable(&loss.path, what));
         }
-        findings.read_through_shifts(&engine, progress)?;
+        findings.use_stand_ins(&engine);
         let discarded_older =
             engine.copy_to(dest.as_ref(), &findings.discard_policy(discard), progress)?;
         Ok(StoreReport { discarded_older, ..findings.report })

@@ -11,6 +11,12 @@ fn suggested(ran: &Ran) -> Vec<String> {
     text.split('`').skip(1).step_by(2).map(str::to_owned).collect()
 }
 
+/// Whether `command` writes a result that lacks data. A scan only reads, and prints all that reads.
+fn gives_up(command: &str) -> bool {
+    let command = command.replace("durans scan -q --rescue", "");
+    command.contains("--rescue") || command.contains("--discard")
+}
+
 /// Runs `line`, and then the first command that each outcome suggests, until one succeeds. Nothing
 /// on the way may suggest giving data up. Gives the last word of the last command.
 #[track_caller]
@@ -22,9 +28,8 @@ fn follow(folder: &Folder, line: &str) -> String {
         if step > 0 && ran.succeeded() && !line.starts_with("durans verify") {
             return line.rsplit(' ').next().unwrap().to_owned();
         }
-        let gives_up = |it: &String| it.contains("--rescue") || it.contains("--discard");
         assert!(
-            !commands.is_empty() && !commands.iter().any(gives_up),
+            !commands.is_empty() && !commands.iter().any(|it| gives_up(it)),
             "{line}: {commands:?} {}",
             ran.stderr
         );
@@ -129,7 +134,74 @@ fn a_store_is_repaired() {
             folder.run("verify db").ok();
         }
     }
+    for kind in SHIFTS {
+        for name in ["db/manifest-a.durans", "db/manifest-b.durans", &segment] {
+            damage(&folder, name, &folder.read(name), kind);
+        }
+        follow(&folder, "durans verify db");
+        folder.run("verify db").ok();
+    }
     assert!(folder.run("scan db").ok() == rows);
+}
+
+#[test]
+fn a_segment_that_has_lost_its_name_is_found_in_the_folder() {
+    for name in ["FSCK0000.REC", "00000077-1.seg"] {
+        let (folder, segment, rows) = with_store();
+        fs::rename(folder.path(&segment), folder.path("db").join(name)).unwrap();
+        folder.run("put db key000000 x").ok();
+        let rows = rows.replacen("value 0", "x", 1);
+        folder.run("repair db -o copy").ok();
+        follow(&folder, "durans scan db >/dev/null");
+        assert!(folder.run("scan db").ok() == rows && folder.run("scan copy").ok() == rows);
+    }
+}
+
+#[test]
+fn giving_up_on_a_shifted_segment_gives_up_only_what_is_lost() {
+    let (folder, segment, _) = with_store();
+    let pages = folder.read(&segment).len() / PAGE;
+    folder.zero_pages(&segment, |page| page > pages / 2);
+    folder.run("repair db --rescue -o unshifted").exits(3);
+    let readable = folder.run("scan unshifted").ok();
+    assert!((1..KEYS).contains(&readable.lines().count()));
+
+    damage(&folder, &segment, &folder.read(&segment), |bytes| bytes.insert(0, 7));
+    let shifted = folder.read(&segment);
+    folder.run("repair db --rescue -o rescued").exits(3);
+    folder.run("repair db").exits(3);
+    assert!(folder.read(&segment) == shifted);
+    folder.run("repair db --discard").exits(3);
+    assert!(folder.run("scan rescued").ok() == readable && folder.run("scan db").ok() == readable);
+}
+
+#[test]
+fn text_mode_is_named_when_it_has_changed_the_stamps_too() {
+    let folder = Folder::with_set(100, "");
+    let has_line_feed = |seed: &u32| {
+        folder.run(&format!("build keys.txt -o k.set --seed {seed}")).ok();
+        let bytes = folder.read("k.set");
+        (0..32).any(|at| bytes.chunks(PAGE).all(|page| page[at] == b'\n'))
+    };
+    (0..200).find(has_line_feed).unwrap();
+    let healthy = folder.read("k.set");
+    damage(&folder, "k.set", &healthy, SHIFTS[4]);
+    let found = follow(&folder, "durans verify k.set");
+    assert!(folder.read(&format!("{found}/{}", folder.list(&found)[0])) == healthy);
+}
+
+#[test]
+fn shifted_pieces_are_salvaged_together() {
+    let folder = Folder::with_set(60_000, "");
+    for (kind, count) in [(SHIFTS[0], 4), (SHIFTS[0], 2), (SHIFTS[1], 4), (SHIFTS[4], 4)] {
+        folder.run("split k.set --parts 4 -o p").ok();
+        let names = [1, 2, 3, 4].map(|number| format!("p/k.set.{number}of4"));
+        names[..count].iter().for_each(|name| damage(&folder, name, &folder.read(name), kind));
+        let line = format!("durans verify {} --with {}", names[0], names[1..].join(" "));
+        let found = follow(&folder, &line);
+        let whole = folder.read(&format!("{found}/{}", folder.list(&found)[0]));
+        assert!(whole == folder.read("k.set"));
+    }
 }
 
 #[test]
@@ -205,7 +277,7 @@ fn a_backup_that_is_copied_over_its_store_is_told_apart_again() {
     for line in ["get db a", "put db a b", "verify db", "repair db", "repair db --discard"] {
         let ran = folder.run(line);
         ran.says(3, &["two stores", "mixed"]);
-        assert!(!ran.stderr.contains("--rescue") && folder.list("db") == before);
+        assert!(!gives_up(&ran.stderr) && folder.list("db") == before);
     }
     let [set_aside, rebuild] = suggested(&folder.run("verify db")).try_into().unwrap();
     folder.shell(&set_aside).ok();
@@ -224,6 +296,8 @@ fn one_foreign_manifest_is_set_aside_and_none_at_all_is_done_without() {
     folder.shell("rm db/manifest-*").ok();
     follow(&folder, "durans get db key000001");
     assert!(folder.run("scan db.rebuilt").ok() == rows);
+    let segment = format!("db/{}", folder.list("db")[0]);
+    folder.pipe(&format!("build - -o {segment}"), "a").says(2, &["a file of the store"]);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! No command destroys what it needs, or a better copy. Where it is told to, it warns.
 
-use crate::harness::{Folder, assert_holds, lines};
+use crate::harness::{Folder, Ran, assert_holds, lines};
+use std::io::Write;
 
 #[test]
 fn a_rescue_spares_a_better_copy_and_points_to_it() {
@@ -20,6 +21,12 @@ fn a_rescue_spares_a_better_copy_and_points_to_it() {
         folder.shell(command).ok();
         assert!(folder.read(command.rsplit(' ').next().unwrap()) == healthy);
     }
+    let shifted = [b"x", &healthy[..]].concat();
+    folder.write("shifted", &shifted);
+    for line in ["repair bad --rescue", "repair k.set --piece 1/4"] {
+        folder.run(&format!("{line} -o shifted")).says(2, &["would lack"]);
+    }
+    assert!(folder.read("shifted") == shifted);
     folder.run("repair bad --with k.set --rescue -o ./k.set").says(2, &["also the input"]);
 
     // Its own earlier result, and anything else, is replaced as ever.
@@ -65,6 +72,11 @@ fn no_output_replaces_a_file_of_a_store() {
         }
     }
     assert!(image() == before);
+    // A file that does not open may be the last copy, whatever the name of its replacement.
+    folder.write(&segment, [b"x", &before[0][..]].concat());
+    let shifted = image();
+    folder.run(&format!("repair {foreign} -o {segment}")).says(2, &["a file of the store"]);
+    assert!(image() == shifted && segment["db".len()..] == foreign["other".len()..]);
     folder.run("build keys.txt -o db/beside.set").ok();
     folder.run("build keys.txt -o manifest-a.durans").ok();
 }
@@ -99,6 +111,22 @@ fn a_failed_import_leaves_what_was_in_the_folder() {
     folder.shell("mkdir db && touch db/.gitkeep").ok();
     folder.pipe("import db - --key k --value v", "k,v\na,1\nragged\n").exits(2);
     assert_eq!(folder.list("db"), [".gitkeep"]);
+}
+
+#[test]
+fn a_failed_import_spares_a_store_that_has_taken_its_folders_name() {
+    let folder = Folder::new();
+    folder.run("put other a 1").ok();
+    let mut import = folder.spawn("import db - --key k --value v");
+    let mut rows = import.stdin.take().unwrap();
+    // More than a pipe holds, so the import has made its store when this returns.
+    write!(rows, "k,v\n{}", lines(200_000, |n| format!("key{n},value"))).unwrap();
+    folder.shell("test -d db && mv db moved && mv other db").ok();
+    writeln!(rows, "ragged").unwrap();
+    drop(rows);
+    Ran::wait(import).exits(2);
+    assert_eq!(folder.run("get db a").ok(), "1\n");
+    assert!(folder.list("moved").is_empty());
 }
 
 #[test]

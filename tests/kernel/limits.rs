@@ -5,9 +5,8 @@ use crate::filesystem::Fs;
 use crate::inspection::Flaw;
 use crate::recording::Moment;
 
-pub fn is_known_limit(fs: Fs, step: &str, moment: Moment, flaw: Flaw) -> bool {
+pub fn is_known_limit(fs: Fs, moment: Moment, flaw: Flaw) -> bool {
     let between_flushes = matches!(moment, Moment::Write | Moment::Scatter);
-    let makes_a_folder = ["put (new store)", "split", "backup", "restore"].contains(&step);
     match (fs, flaw) {
         (Fs::Ext4 | Fs::Btrfs, _) => false,
         // A rename writes the new name, and only a later sync points it at the contents.
@@ -17,8 +16,6 @@ pub fn is_known_limit(fs: Fs, step: &str, moment: Moment, flaw: Flaw) -> bool {
         // A rename removes one name and writes another, and one half may come without the other.
         // For a manifest that leaves the other copy.
         (Fs::Exfat, Flaw::Unnamed | Flaw::Untidy) => between_flushes,
-        // A new folder's entry may reach the disk before its cluster does.
-        (Fs::Fat32, Flaw::WriteFails | Flaw::TurnsReadOnly) => between_flushes && makes_a_folder,
         // Linux takes an entry that follows unused ones for corruption.
         (Fs::Exfat, Flaw::WriteFails | Flaw::TurnsReadOnly) => between_flushes,
         _ => false,

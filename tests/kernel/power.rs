@@ -88,7 +88,7 @@ fn screen(fs: Fs, trials: &mut [Trial]) -> usize {
 
 /// Prints a flaw, and gives 1 if it fails the test.
 fn report(fs: Fs, trial: &Trial, mended: bool, flaw: Flaw, details: &str) -> usize {
-    let excused = is_known_limit(fs, trial.step.name.unwrap(), trial.cut.moment, flaw);
+    let excused = is_known_limit(fs, trial.cut.moment, flaw);
     let verdict = if excused { "known" } else { "FAILED" };
     let fsck = if mended { ", after fsck" } else { "" };
     println!("{verdict} {fs:?}, {trial}{fsck}: {flaw:?}: {}", details.replace('\n', " | "));

@@ -85,6 +85,22 @@ fn backup_and_restore() {
 }
 
 #[test]
+fn a_source_and_a_backup_are_not_replaced() {
+    let server = server!();
+    let shell = Shell::new(&server);
+    shell.run(0, "build in.csv --key k --value v -o s3://data/t");
+    shell.run(0, "repair s3://data/t -o local");
+    let refusal = shell.run(2, "repair local --with s3://data/t --rescue -o s3://data/t").1;
+    assert!(refusal.contains("also the input"), "{refusal}");
+
+    shell.run(0, "put one a 1");
+    shell.run(0, "put two a 2");
+    shell.run(0, "backup one s3://data/saved");
+    assert!(shell.run(2, "backup two s3://data/saved").1.contains("not empty"));
+    assert_eq!(shell.run(0, "get s3://data/saved/ a").0, "1\n");
+}
+
+#[test]
 fn mistakes_exit_with_2_and_a_verbose_log_keeps_secrets() {
     let server = server!();
     let mut shell = Shell::new(&server);

@@ -103,11 +103,18 @@ fn a_manifest_of_another_store_is_refused() {
 fn only_the_stores_own_leftovers_are_cleared_away() {
     let (site, expected) = Site::with_segments(&[0..20, 10..30]);
     let leftovers = [".durans-0123-4567.tmp", "00000900-1.seg", "00000901-1.log"];
-    let others = ["notes.txt", "x.tmp", "900-1.seg", "00000900-1.seg.bak"];
-    leftovers
-        .iter()
-        .chain(&others)
-        .for_each(|name| fs::write(site.path.join(name), "half").unwrap());
+    let others = [
+        "notes.txt",
+        "x.tmp",
+        "900-1.seg",
+        "00000900-1.seg.bak",
+        "00000902-1.seg",
+        "00000903-1.log",
+    ];
+    for (name, bytes) in leftovers.iter().zip([&b"half"[..], b"", &[0; 9999]]) {
+        fs::write(site.path.join(name), bytes).unwrap();
+    }
+    others.iter().for_each(|name| fs::write(site.path.join(name), "half").unwrap());
     assert_holds(&site.open().1, &expected);
     assert!(leftovers.iter().all(|name| !site.path.join(name).exists()));
     assert!(others.iter().all(|name| site.path.join(name).exists()));

@@ -22,7 +22,7 @@ fn files_of_another_store_or_of_a_backup_are_left_alone() {
 
     let strays = [
         (other.files("seg").remove(0), "00000002-2.seg"),
-        (other.files("seg").remove(0), "00000900-900.seg"),
+        (other.files("seg").remove(0), "00000900-1.seg"),
         (other.files("log").remove(0), "00000003-3.log"),
         (site.beside("backup/00000001-0.seg"), "00000001-0.seg"),
     ];
@@ -37,6 +37,20 @@ fn files_of_another_store_or_of_a_backup_are_left_alone() {
     for (from, name) in strays {
         assert!(fs::read(from).unwrap() == fs::read(site.path.join(name)).unwrap(), "{name}");
     }
+}
+
+#[test]
+fn an_older_stores_manifests_do_not_hide_the_files_of_a_newer_one() {
+    let (site, _) = Site::with_segments(&[0..20, 10..30]);
+    (0..3).for_each(|round| _ = fill(&site.open().0, 0..5, round));
+    let mut other = Site::new();
+    other.options = other.options.seed(8);
+    fill(&other.open().0, 0..5, 0);
+    other.files("").iter().for_each(|file| {
+        fs::copy(file, site.path.join(file.file_name().unwrap())).unwrap();
+    });
+    let error = Store::open_with(&site.path, &site.options).unwrap_err();
+    assert!(error.is_data_loss() && error.to_string().contains("mixed"), "{error}");
 }
 
 #[test]

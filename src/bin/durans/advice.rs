@@ -2,7 +2,7 @@
 //! first, and while one is sure to work, no other is given.
 
 use crate::output::map::PAGE_BYTES;
-use crate::shared::shell::{sources, unused_name, word};
+use crate::shared::shell::{salvage, sources, unused_name, word};
 use crate::target::Place;
 use durans::report::{FileState, PageState, Piece, Report, StoreReport};
 use durans::{Segment, Store};
@@ -29,11 +29,8 @@ pub fn for_segment(place: &Place, segment: &Segment, report: &Report) -> Vec<Str
             "This is a file of a store: `durans verify {store}` says what can be done."
         )];
     } else if report.is_salvageable {
-        return vec![format!(
-            "Its pages have only left their places. `durans salvage {} -o {}` restores it.",
-            word(path),
-            fresh("salvaged")
-        )];
+        let command = salvage(&Vec::from_iter(place.sources()));
+        return vec![format!("Its pages have only left their places. {command} restores it.")];
     }
     let absent = || pieces.iter().filter(|piece| piece.path.is_none());
     let overlooked: Vec<_> = absent().filter_map(|piece| sibling(&pieces, piece)).collect();

@@ -1,13 +1,14 @@
 //! What `-o` may not replace.
 
 use crate::status::{Failure, Result};
-use durans::{Kind, Segment, Store};
+use durans::{Error, Kind, Segment, Store};
 use std::fs::File;
+use std::io::ErrorKind;
 use std::os::fd::AsFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-/// Whether two paths or URLs name one file. `-` is whatever standard input reads.
+/// Whether two paths or URLs name one file that exists. `-` is whatever standard input reads.
 pub fn is_same_file(input: &Path, output: &Path) -> bool {
     if input == Path::new("-") {
         let stdin = std::io::stdin().as_fd().try_clone_to_owned();
@@ -17,8 +18,12 @@ pub fn is_same_file(input: &Path, output: &Path) -> bool {
     }
     match (input.canonicalize(), output.canonicalize()) {
         (Ok(input), Ok(output)) => input == output,
-        _ => input == output && input.to_string_lossy().contains("://"),
+        _ => input == output && input.to_string_lossy().contains("://") && !is_missing(input),
     }
+}
+
+fn is_missing(url: &Path) -> bool {
+    matches!(Segment::open(url), Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::NotFound)
 }
 
 /// Refuses an output that would replace one of the files that it is made from.
@@ -41,19 +46,15 @@ pub fn spare_store(output: &Path) -> Result<()> {
 }
 
 /// The same, unless `segment` is being put back: it is of a store, and `output` is a segment's file
-/// that holds it, holds nothing, or does not open and `is_namesake` of a source.
-pub fn spare_store_unless_restoring(
-    output: &Path,
-    segment: &Segment,
-    is_namesake: bool,
-) -> Result<()> {
+/// that holds it or holds nothing.
+pub fn spare_store_unless_restoring(output: &Path, segment: &Segment) -> Result<()> {
     let Err(refusal) = spare_store(output) else { return Ok(()) };
     let is_restored = segment.info().kind == Kind::StorePart
         && output.extension().is_some_and(|ending| ending == "seg")
         && match Segment::open(output) {
             Ok(old) => old.info().id == segment.info().id,
             // One whose bytes have shifted does not open either, and may be the last copy.
-            Err(_) => is_namesake || output.metadata().map_or(true, |old| old.len() == 0),
+            Err(_) => output.metadata().map_or(true, |old| old.len() == 0),
         };
     if is_restored { Ok(()) } else { Err(refusal) }
 }

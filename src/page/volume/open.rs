@@ -3,8 +3,9 @@
 use super::{Fault, Member, PAGE, Volume};
 use crate::error::{Error, IoContext, Result};
 use crate::media::{Access, FileSystem, Source, is_url, parent_of};
-use crate::page::Stamp;
 use crate::page::identify::{Identity, identify, is_shifted, shift_advice};
+use crate::page::realign::realign;
+use crate::page::{Progress, Stamp};
 use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -44,6 +45,13 @@ impl Sources {
             return Ok(Arc::new(Avoiding { source, pages: self.avoided.clone() }));
         }
         Ok(source)
+    }
+
+    /// See [`realign`]. Pages that must be avoided rule the search out.
+    pub fn realign(&self, id: Option<u128>, progress: &Progress) -> Result<Option<Volume>> {
+        let paths = self.paths.iter().filter(|_| self.avoided.is_empty());
+        let sources = paths.flat_map(|path| self.fs.open(path, Access::Positional)).collect();
+        realign(sources, id, &self.paths[0], progress)
     }
 
     /// Looks into every source. Servers are asked side by side, so their waits do not add up.
@@ -95,6 +103,15 @@ impl Volume {
         let is_refused = |(found, _): &Finding| found.as_ref().is_err_and(is_mistake);
         let stamp = best_supported(&findings).filter(|_| !findings.iter().any(is_refused));
         let Some(stamp) = stamp else {
+            let mut opened = findings.iter().filter_map(|(_, source)| source.as_deref());
+            if sources.paths.len() > 1
+                && !findings.iter().any(is_refused)
+                && let Some(shifted) = opened.find(|source| is_shifted(*source, 0))
+            {
+                let (path, reason) =
+                    (sources.paths[0].clone(), shift_advice(shifted, &sources.paths));
+                return Err(Error::NotASegment { path, reason });
+            }
             let failures = findings.into_iter().filter_map(|(identity, _)| identity.err());
             let first = failures.min_by_key(|it| (!is_mistake(it), as_fault(it).is_none()));
             return Err(first.unwrap_or_else(|| Error::invalid("no file was named")));
@@ -110,7 +127,7 @@ impl Volume {
                 (failed, None) => failed,
             };
             match (identity, source) {
-                (Ok(identity), Some(source)) => volume.add(source, &identity, path),
+                (Ok(identity), Some(source)) => volume.add(source, &identity, path, &sources.paths),
                 (Err(error), _) => {
                     if let Some(fault) = as_fault(&error) {
                         volume.lasting_fault.get_or_init(|| fault);
@@ -130,12 +147,12 @@ impl Volume {
         Ok(volume)
     }
 
-    fn add(&mut self, source: Arc<dyn Source>, identity: &Identity, path: &Path) {
+    fn add(&mut self, source: Arc<dyn Source>, identity: &Identity, path: &Path, all: &[PathBuf]) {
         let size = source.size();
         if identity.has_slipped
             || (!size.is_multiple_of(PAGE) && is_shifted(&*source, size.saturating_sub(16 * PAGE)))
         {
-            let advice = shift_advice(&*source, path);
+            let advice = shift_advice(&*source, all);
             self.warn(format!("{}: {advice}", path.display()));
             self.shift_advice = Some(advice);
         }

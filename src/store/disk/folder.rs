@@ -83,10 +83,14 @@ impl Folder {
         (0..2).all(|_| self.try_open(path).is_err_and(|error| is_unreadable(&error)))
     }
 
-    /// Whether `path` is a file of less than a page, which can hold no record.
-    pub fn is_stub(&self, path: &Path) -> bool {
-        let file = self.fs.open(path, Access::Positional);
-        file.is_ok_and(|file| file.size() < crate::media::PAGE_BYTES as u64)
+    /// Whether `path` holds nothing: it is empty, or a short run of zeros, as a power cut leaves.
+    pub fn is_blank(&self, path: &Path) -> bool {
+        self.fs.open(path, Access::Positional).is_ok_and(|file| {
+            let mut bytes = vec![0; file.size().min(1 << 20) as usize];
+            bytes.len() as u64 == file.size()
+                && file.read_at(0, &mut bytes).is_ok()
+                && bytes.iter().all(|&byte| byte == 0)
+        })
     }
 
     /// Makes the folder's own name durable, which whoever made it may not have lived to do.
@@ -119,6 +123,15 @@ impl Folder {
     pub fn remove_name(&self, name: &str) -> bool {
         let removed = durable::remove(&*self.fs, &self.path.join(name));
         removed.map_or_else(|error| error.kind() == ErrorKind::NotFound, |()| true)
+    }
+
+    /// A reader of a part's segment from any other file here, as when fsck has renamed it.
+    pub fn find_part(&self, part: &Part, named: &[FileName]) -> Result<Option<Arc<Reader>>> {
+        let Listing { files, conflicts, foreign, .. } = self.list()?;
+        let unnamed = files.into_iter().filter(|file| !named.contains(file));
+        let others = conflicts.iter().chain(&foreign).map(|name| self.path.join(name));
+        let mut paths = unnamed.map(|file| self.path_of(file)).chain(others);
+        Ok(paths.find_map(|path| Reader::open(&path, &self.open, Some(part.id)).ok()).map(Arc::new))
     }
 
     /// Opens a part's segment. The inner error says how the file is lost. The outer one is a

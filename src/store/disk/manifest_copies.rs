@@ -11,7 +11,8 @@ use super::manifest::Undecodable;
 use super::strays::rebuild_advice;
 use super::{FileName, Folder, Listing, MANIFESTS, Manifest, log};
 use crate::error::{Error, MAX_VALUE_LEN, Result};
-use crate::segment::{BuildOptions, Found, KeyHash, Kind, Profile, Reader, SortedWriter};
+use crate::segment::{BuildOptions, Found, KeyHash, Kind, Profile, Progress, Reader};
+use crate::segment::{Shifted, SortedWriter};
 use crate::shared::shell;
 use std::path::Path;
 use std::time::Duration;
@@ -177,14 +178,14 @@ pub(super) fn is_newer(file: FileName, manifest: &Manifest, folder: &Folder) -> 
     // A log takes no commit until both copies of the manifest name it.
     let is_later_log = matches!(file, FileName::Log(id) if id.number >= manifest.next_file);
     file.id().generation > manifest.generation
-        || is_later_log && log::salt_of_commits(folder, file.id()).is_ok_and(|it| it.is_some())
+        || is_later_log && log::salt_in(folder, file.id(), 1..2).is_ok_and(|it| it.is_some())
 }
 
 /// Whether the copy `name` has simply never been written, in a store that is new or being copied.
 /// On FAT, a name can reach the disk before the contents.
 fn is_first_write(manifest: &Manifest, name: &str, folder: &Folder, listing: &Listing) -> bool {
     (listing.is_unfinished || manifest.next_file == 1 && manifest.trees.len() == 1)
-        && (!listing.manifests.contains(&name) || folder.is_stub(&folder.path.join(name)))
+        && (!listing.manifests.contains(&name) || folder.is_blank(&folder.path.join(name)))
 }
 
 fn all_lost<'a>(
@@ -216,7 +217,20 @@ fn of_two_stores(folder: &Folder, mut names: [&str; 2]) -> Error {
 
 /// One copy, and whether reading it met damage.
 fn read_copy(folder: &Folder, path: &Path) -> Result<(Manifest, bool)> {
-    let reader = Reader::open(path, &folder.open, None)?;
+    let in_place = Reader::open(path, &folder.open, None).and_then(|it| decode(folder, &it));
+    if in_place
+        .as_ref()
+        .is_err_and(|it| it.is_data_loss() || matches!(it, Error::NotASegment { .. }))
+        && let Some(shifted) = Shifted::open(path, &folder.open, None, &Progress::default())?
+        && let Ok((manifest, _)) = decode(folder, &shifted.into_reader(&folder.open)?)
+    {
+        return Ok((manifest, true));
+    }
+    in_place
+}
+
+fn decode(folder: &Folder, reader: &Reader) -> Result<(Manifest, bool)> {
+    let path = reader.path();
     let malformed = || Error::unreadable(path, "it holds no manifest");
     let (info, mut record) = (reader.info(), Vec::new());
     if info.kind != Kind::Table

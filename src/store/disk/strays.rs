@@ -19,7 +19,6 @@ pub struct Strays {
     pub warnings: Vec<String>,
 }
 
-#[derive(PartialEq)]
 enum Maker {
     ThisStore,
     AnotherStore,
@@ -35,15 +34,13 @@ impl Strays {
         let named: BTreeSet<FileName> = manifest.files().collect();
         let unnamed: Vec<_> = listing.files.iter().filter(|it| !named.contains(it)).collect();
         let (mut strays, mut others) = (Strays::default(), Vec::new());
-        // No store has files while it is at its first generation, unless it is a backup.
-        let is_backup = manifest.generation == 1;
         for &&file in &unnamed {
-            let maker = maker_of(file, folder, manifest);
-            if is_newer(file, manifest, folder) && (is_backup || maker != Maker::AnotherStore) {
+            // Whoever made it: the manifest may be the stranger here.
+            if is_newer(file, manifest, folder) {
                 let files = unnamed.iter().map(|&&file| file).collect();
                 return Err(mixed(folder, listing, file, files));
             }
-            match maker {
+            match maker_of(file, folder, manifest) {
                 Maker::ThisStore => strays.leftovers.push(file),
                 Maker::AnotherStore => others.push((file, "it is of another store")),
                 Maker::Unknown(why) => others.push((file, why)),
@@ -75,9 +72,9 @@ impl Strays {
 fn maker_of(file: FileName, folder: &Folder, manifest: &Manifest) -> Maker {
     let path = folder.path_of(file);
     let is_ours = match file {
-        FileName::Log(id) => log::salt_of_commits(folder, id)
-            .map(|salt| salt.is_none_or(|salt| log::is_salt_of(manifest.seed, salt))),
-        FileName::Segment(_) if folder.is_stub(&path) => return Maker::ThisStore,
+        _ if folder.is_blank(&path) => return Maker::ThisStore,
+        FileName::Log(id) => log::salt_in(folder, id, 0..2)
+            .map(|salt| salt.is_some_and(|salt| log::is_salt_of(manifest.seed, salt))),
         FileName::Segment(_) => Reader::open(&path, &folder.open, None).map(|reader| {
             (reader.info().kind, reader.info().seed) == (Kind::StorePart, manifest.seed)
         }),
@@ -123,9 +120,10 @@ pub(super) fn rebuild_advice(folder: &Folder, dir: &Path, files: &[FileName]) ->
     match shell::words(segments.map(|file| dir.join(file.to_string()))) {
         segments if segments.is_empty() => segments,
         segments => format!(
-            ". With no manifest, `for f in {segments}; do durans scan -q \"$f\"; done | durans \
-             import {} - --escaped` gets the records back, but all in one keyspace, and perhaps \
-             with some that were deleted or overwritten",
+            ". With no manifest, `for f in {segments}; do durans scan -q --rescue \"$f\"; done | \
+             durans import {} - --escaped` gets the readable records back, but all in one \
+             keyspace, without those that are only in a log, and perhaps with some that were \
+             deleted or overwritten",
             shell::word(&shell::unused_name(&folder.path, "rebuilt"))
         ),
     }

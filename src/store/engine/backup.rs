@@ -31,6 +31,7 @@ pub fn copy(
     // After a failure the marker stays only if something else does.
     if !is_url(dest) && (copied.is_ok() || folder.list().is_ok_and(|left| !left.is_store())) {
         folder.remove_name(UNFINISHED);
+        return copied.and_then(|held_back| folder.sync().map(|()| held_back));
     }
     copied
 }
@@ -85,7 +86,7 @@ fn prepare(folder: &Folder) -> Result<()> {
     let listing = folder.list()?;
     let is_cut_short = listing.is_unfinished
         && listing.files.iter().all(|file| file.id().generation == 0)
-        && listing.manifests.iter().all(|name| folder.is_stub(&folder.path.join(name)));
+        && listing.manifests.iter().all(|name| folder.is_blank(&folder.path.join(name)));
     if listing.is_store() && !is_cut_short || listing.other_file().is_some() {
         let dest = folder.path.display();
         return Err(Error::invalid(format!(

@@ -131,7 +131,7 @@ fn read_manifest(folder: &Folder, listing: &Listing) -> Result<Option<ManifestCo
     // On FAT, a power cut can leave the very first copy with its name and no contents.
     let is_unborn = listing.files.is_empty()
         && listing.manifests == MANIFESTS[..1]
-        && folder.is_stub(&folder.path.join(MANIFESTS[0]));
+        && folder.is_blank(&folder.path.join(MANIFESTS[0]));
     let copies = (listing.is_store() && !is_unborn).then(|| ManifestCopies::read(folder, listing));
     match (copies, listing.other_file()) {
         (None | Some(Err(Error::Unreadable { .. })), _) if listing.is_unfinished => Err(folder

@@ -25,29 +25,28 @@ impl Findings {
         outcome
     }
 
-    /// Has the store read its shifted segments from where their pages lie, and changes no file.
-    pub fn read_through_shifts(&self, engine: &Engine, progress: &Progress) -> Result<()> {
-        let (versions, open) = (&engine.versions, &engine.versions.folder.open);
+    /// Has the store read its lost segments from wherever their pages were found, and changes no
+    /// file.
+    pub fn use_stand_ins(&self, Engine { versions, .. }: &Engine) {
         let mut trees = Trees::clone(&versions.current.load().trees);
-        for (keyspace, file, _) in self.repairs.iter().filter(|it| matches!(it.2, Repair::Realign))
-        {
+        for (keyspace, file, reader) in &self.stand_ins {
             if let Some(tree) = trees.get_mut(keyspace)
                 && let Some(part) = tree.part(*file).cloned()
-                && let Some(shifted) = Shifted::open(&part.path, open, part.id, progress)?
             {
-                let reader = Ok(Arc::new(shifted.into_reader(open)?));
-                tree.replace_part(*file, &Part { reader, ..part });
+                tree.replace_part(*file, &Part { reader: Ok(reader.clone()), ..part });
             }
         }
         let trees = Arc::new(trees);
         versions.publish(|version| version.trees = trees.clone());
-        Ok(())
     }
 
     /// Rewrites the keyspaces that have lost records, and gives the older values discarded.
     pub fn discard(&self, engine: &Engine, discard: Discard, progress: &Progress) -> Result<u64> {
         let (policy, mut held_back) = (self.discard_policy(discard), 0);
-        for inputs in self.lossy.iter().filter_map(|&it| engine.compactor.reserve_tree(it)) {
+        for &keyspace in &self.lossy {
+            // Afresh for each, since every edit publishes the manifest's own readers.
+            self.use_stand_ins(engine);
+            let Some(inputs) = engine.compactor.reserve_tree(keyspace) else { continue };
             let total = tree::raw_bytes(&inputs.runs);
             let mut meter = Meter::new(&engine.gate, progress, "rewriting", total);
             match engine.compactor.merge(&inputs, 0..inputs.runs.len(), &policy, &mut meter)? {
@@ -75,7 +74,7 @@ fn repair_part(engine: &Engine, keyspace: KeyspaceId, file: FileId, repair: &Rep
         Repair::Reopen => return reopen(),
         Repair::Restore => open()?.repair(&silent).and_then(|_| reopen())?,
         Repair::Realign => {
-            let shifted = Shifted::open(&part.path, options, part.id, &silent)?;
+            let shifted = Shifted::open(&part.path, options, Some(part.id), &silent)?;
             shifted.map_or(Ok(()), |shifted| shifted.repair(&silent)).and_then(|()| reopen())?
         }
         Repair::Rewrite(reader) => {

@@ -8,7 +8,7 @@ use crate::media::Access;
 use crate::segment::{Direction, KeyRange, PageState, Progress, Reader, Report, Shifted};
 use crate::store::change::KeyspaceId;
 use crate::store::disk::{FileName, MANIFESTS, ManifestCopies, Slot, SlotState, as_loss, log};
-use crate::store::tree::{DiscardPolicy, FileId, Part, Run, RunCursor};
+use crate::store::tree::{DiscardPolicy, FileId, Part, Run, RunCursor, covers};
 use crate::store::{Discard, FileReport, FileState, Loss, StoreOptions, StoreReport};
 use std::collections::BTreeMap;
 use std::ops::Bound;
@@ -27,6 +27,8 @@ pub struct Findings {
     pub(super) bad_manifests: u64,
     pub(super) bad_logs: u64,
     pub(super) repairs: Vec<(KeyspaceId, FileId, Repair)>,
+    /// Readers that give more of a segment than the store's own.
+    pub(super) stand_ins: Vec<(KeyspaceId, FileId, Arc<Reader>)>,
     /// The keyspaces that have lost records.
     pub(super) lossy: Vec<KeyspaceId>,
     holes: BTreeMap<FileId, Vec<KeyRange>>,
@@ -196,11 +198,13 @@ impl Verifier<'_> {
                 holes = holes_in(Part { reader: reader.clone(), ..part.clone() })?;
                 repair = reader.ok().filter(|_| holes.is_empty()).map(Repair::Rewrite).or(repair);
                 if !holes.is_empty()
-                    && let Some(shifted) =
-                        Shifted::open(&part.path, &self.versions.folder.open, part.id, progress)?
-                    && shifted.is_whole(progress)?
+                    && let Some((reader, mending)) = self.stand_in(&part, progress)?
                 {
-                    (repair, holes) = (Some(Repair::Realign), Vec::new());
+                    let left = holes_in(Part { reader: Ok(reader.clone()), ..part.clone() })?;
+                    if left.iter().all(|hole| covers(&holes, hole)) {
+                        (repair, holes) = (Some(mending).filter(|_| left.is_empty()), left);
+                        self.findings.stand_ins.push((keyspace, file, reader));
+                    }
                 }
             }
         }
@@ -220,6 +224,25 @@ impl Verifier<'_> {
             keys: (start, end),
         }));
         Ok(())
+    }
+
+    /// Looks for a part's pages out of their places, or under another name. Gives a reader of them,
+    /// and the repair if they are enough.
+    fn stand_in(&self, part: &Part, progress: &Progress) -> Result<Option<(Arc<Reader>, Repair)>> {
+        let folder = &self.versions.folder;
+        let (reader, is_whole) =
+            match Shifted::open(&part.path, &folder.open, Some(part.id), progress)? {
+                Some(shifted) => {
+                    let is_whole = shifted.is_whole(progress)?;
+                    (Some(Arc::new(shifted.into_reader(&folder.open)?)), is_whole)
+                }
+                None => {
+                    let named: Vec<_> = self.versions.manifest().files().collect();
+                    (folder.find_part(part, &named)?, false)
+                }
+            };
+        Ok(reader
+            .map(|it| (it.clone(), if is_whole { Repair::Realign } else { Repair::Rewrite(it) })))
     }
 
     /// Whether a writer, here or in another process, has done away with a file.

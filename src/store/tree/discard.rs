@@ -19,13 +19,18 @@ impl DiscardPolicy {
     /// The hole's error, unless it is to be discarded.
     pub fn allow(&self, hole: Hole) -> Result<()> {
         let listed = self.holes.get(&hole.part.file).map_or(&[][..], Vec::as_slice);
-        let earlier = &listed[..listed.partition_point(|keys| start(keys) <= start(&hole.keys))];
-        let is_listed = earlier.last().is_some_and(|keys| end(keys) >= end(&hole.keys));
+        let is_listed = covers(listed, &hole.keys);
         match self.discard != Discard::Nothing && hole.error.is_data_loss() && is_listed {
             true => Ok(()),
             false => Err(hole.error),
         }
     }
+}
+
+/// Whether one of `holes`, which ascend, has all of `keys`.
+pub fn covers(holes: &[KeyRange], keys: &KeyRange) -> bool {
+    let earlier = &holes[..holes.partition_point(|hole| start(hole) <= start(keys))];
+    earlier.last().is_some_and(|hole| end(hole) >= end(keys))
 }
 
 /// An edge of a hole, as a value that sorts as edges do. A hole always has both.

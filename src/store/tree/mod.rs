@@ -11,7 +11,7 @@ mod policy;
 mod run_cursor;
 mod version;
 
-pub use discard::DiscardPolicy;
+pub use discard::{DiscardPolicy, covers};
 pub use merge::Merge;
 pub use part::{FileId, Part};
 pub use policy::{MOST_RUNS, STALL_RUNS, plan};

@@ -9,8 +9,9 @@ use crate::output::{Output, ReportFormat, progress, warn};
 use crate::status::{Result, Status};
 use crate::target::{KeyspaceName, open_or_create_store};
 use durans::{Keyspace, Profile, Store, StoreOptions};
+use rustix::fs::{self as at, AtFlags, Mode, OFlags};
 use serde_json::json;
-use std::fs;
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 /// Load a file into a store: all of it, or on any error none
@@ -50,13 +51,15 @@ impl Args {
             self.dir.ancestors().take_while(|dir| !dir.exists()).collect();
         let options = self.profile.into_iter().fold(StoreOptions::new(), StoreOptions::profile);
         let (store, is_new_store) = open_or_create_store(&self.dir, &options)?;
+        // Held open, since the path may lead to another store by the time the import fails.
+        let new_store = is_new_store.then(|| File::open(&self.dir).ok()).flatten();
         let is_new_keyspace = !store.keyspace_names().iter().any(|known| known == name);
         let loaded = store
             .keyspace(name)
             .map_err(Into::into)
             .and_then(|keyspace| load(&mut input, &keyspace));
         let Loaded { rows, duplicates, blanked } = loaded.inspect_err(|_| {
-            self.undo(&store, is_new_store, is_new_keyspace);
+            self.undo(&store, new_store, is_new_keyspace);
             new_folders.iter().for_each(|dir| drop(fs::remove_dir(dir)));
         })?;
         store.close()?;
@@ -91,7 +94,7 @@ impl Args {
 
     /// Takes back what a failed import created, while it still holds the lock. What is left if
     /// this fails too is empty and harmless.
-    fn undo(&self, store: &Store, is_new_store: bool, is_new_keyspace: bool) {
+    fn undo(&self, store: &Store, new_store: Option<File>, is_new_keyspace: bool) {
         if is_new_keyspace {
             let _ = store.delete_keyspace(self.keyspace.get());
         }
@@ -99,10 +102,14 @@ impl Args {
         let statistics = store.statistics();
         let is_empty = statistics.memtable_records == 0
             && statistics.keyspaces.iter().all(|keyspace| keyspace.segments.is_empty());
-        if is_new_store && is_empty {
-            let files = fs::read_dir(&self.dir).into_iter().flatten().flatten();
-            let own = files.map(|file| file.path()).filter(|it| Store::folder_of(it).is_some());
-            own.collect::<Vec<_>>().iter().for_each(|file| drop(fs::remove_file(file)));
+        if let Some(folder) = new_store.filter(|_| is_empty) {
+            // On FAT, a file must stay open until its removal is durable.
+            let _open = ["manifest-b.durans", "manifest-a.durans"].map(|name| {
+                let file = at::openat(&folder, name, OFlags::CLOEXEC, Mode::empty());
+                let _ = at::unlinkat(&folder, name, AtFlags::empty());
+                file
+            });
+            let _ = folder.sync_all();
         }
     }
 }

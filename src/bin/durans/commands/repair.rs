@@ -132,8 +132,7 @@ impl Args {
 
     fn check_output(&self, output: &Path, segment: &Segment) -> Result<()> {
         if !self.rescue && self.piece.is_none() {
-            let is_namesake = self.place.sources().any(|it| it.file_name() == output.file_name());
-            return overwrite::spare_store_unless_restoring(output, segment, is_namesake);
+            return overwrite::spare_store_unless_restoring(output, segment);
         }
         // A piece or a rescue holds less than its sources, so it may take the place of none but
         // that very piece.

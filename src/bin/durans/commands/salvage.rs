@@ -80,7 +80,9 @@ fn print(segment: &Salvaged, out: &mut Output) -> Result<()> {
     let outcome = match segment.report.is_recoverable() {
         true => "written back whole".into(),
         false => format!(
-            "too few to restore it; `durans scan {} --rescue` prints what is readable",
+            "not enough of them are sound to restore it; if there are other copies or pieces, salvage \
+             them together with this one, and if not, `durans scan {} --rescue` prints what is \
+             readable",
             shell::word(&segment.path)
         ),
     };

@@ -13,7 +13,7 @@ mod writer;
 
 #[cfg(feature = "internals")]
 pub use frame::reseal;
-pub use reader::{replay, salt_of_commits};
+pub use reader::{replay, salt_in};
 pub use writer::LogWriter;
 
 use crate::code::mix;

@@ -8,6 +8,7 @@ use crate::store::disk::folder::as_loss;
 use crate::store::disk::{FileName, Folder, LogEntry};
 use crate::store::tree::FileId;
 use std::io::ErrorKind;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// What reading a log found.
@@ -70,14 +71,17 @@ pub fn replay(
     Ok(Replay { loss, ..stream.found })
 }
 
-/// The salt of a log that no manifest names, if it holds anything.
-pub fn salt_of_commits(folder: &Folder, file: FileId) -> Result<Option<u64>> {
+/// The salt in the first sound one of these `frames`, in a log that no manifest names. Frame 0 is
+/// the mark, and frame 1 has the first commit.
+pub fn salt_in(folder: &Folder, file: FileId, mut frames: Range<u64>) -> Result<Option<u64>> {
     let path = folder.path_of(FileName::Log(file));
     let source = folder.fs.open(&path, Access::Positional).during("open", &path)?;
     let mut bytes = [0; PAGE_BYTES];
-    Ok(frame::offsets(MARK + 1).into_iter().find_map(|offset| {
-        source.read_at(offset, &mut bytes).ok()?;
-        Frame::decode(&bytes, MARK + 1).map(|page| page.salt)
+    Ok(frames.find_map(|number| {
+        frame::offsets(number).into_iter().find_map(|offset| {
+            source.read_at(offset, &mut bytes).ok()?;
+            Frame::decode(&bytes, number).map(|frame| frame.salt)
+        })
     }))
 }
 

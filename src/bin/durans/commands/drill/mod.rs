@@ -21,7 +21,7 @@ use rand::rngs::StdRng;
 use scratch::Scratch;
 use serde_json::{Value, json};
 use std::path::PathBuf;
-use subject::{Solution, Subject};
+use subject::{Recipe, Subject};
 use trial::Trial;
 
 /// Build a set, damage copies of it in every way that is promised, query them, and repair them
@@ -108,18 +108,18 @@ impl Args {
 
     fn subject(&self, dir: &std::path::Path, seed: u64, rng: &mut StdRng) -> Result<Subject> {
         let options = BuildOptions::new().seed(seed).profile(self.profile.unwrap_or_default());
-        let solution =
-            Solution { dir, options, keyless: self.keyless, queries: self.queries as usize };
+        let recipe =
+            Recipe { dir, options, keyless: self.keyless, queries: self.queries as usize };
         let Some(input) = &self.input else {
-            return solution.generate(self.count, rng);
+            return recipe.generate(self.count, rng);
         };
         match subject::as_segment(input)? {
-            None => solution.read(input, &self.reading.merged(), rng),
+            None => recipe.read(input, &self.reading.merged(), rng),
             Some(_) if self.keyless || self.profile.is_some() => Err(Failure::new(format!(
                 "{}: this segment is built already, so --keyless and --profile do not apply",
                 input.display()
             ))),
-            Some(segment) => solution.copy(&segment, rng),
+            Some(segment) => recipe.copy(&segment, rng),
         }
     }
 }

@@ -47,14 +47,14 @@ pub fn as_segment(path: &Path) -> Result<Option<Segment>> {
     }
 }
 
-pub struct Solution<'a> {
+pub struct Recipe<'a> {
     pub dir: &'a Path,
     pub options: BuildOptions,
     pub keyless: bool,
     pub queries: usize,
 }
 
-impl Solution<'_> {
+impl Recipe<'_> {
     pub fn generate(self, count: u64, rng: &mut StdRng) -> Result<Subject> {
         let options = self.options.clone().keyless(self.keyless).progress(progress::bar());
         let mut builder = SetBuilder::with_options(self.path(), options);
