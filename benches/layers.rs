@@ -1,6 +1,10 @@
 //! What each layer costs, with everything in the processor's cache. Each figure is the best of
 //! many short runs. A word after `--` picks the rows that have it.
 
+#[allow(dead_code)]
+#[path = "support/in_memory.rs"]
+mod in_memory;
+
 use durans::internals::*;
 use durans::{BuildOptions, OpenOptions, Set, SetBuilder, Table, TableBuilder};
 use std::hint::black_box;

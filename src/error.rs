@@ -202,6 +202,10 @@ impl Error {
         Error::InvalidArgument { reason: reason.into() }
     }
 
+    pub(crate) fn newer(path: &Path, format: impl Into<String>) -> Error {
+        Error::NewerFormat { path: path.into(), format: format.into() }
+    }
+
     pub(crate) fn unreadable(path: &Path, what: impl Into<String>) -> Error {
         Error::Unreadable { path: path.to_owned(), what: what.into() }
     }

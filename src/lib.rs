@@ -33,6 +33,9 @@
 //! The feature `cli`, on by default, builds the `durans` command; a library needs none of it. The
 //! feature `s3` adds object storage.
 
+// That feature exports the inner layers, whose errors are no part of the API.
+#![cfg_attr(not(feature = "internals"), warn(clippy::missing_errors_doc))]
+
 #[cfg(not(unix))]
 compile_error!("durans needs a Unix file system: positional I/O, `flock` and synced folders");
 
@@ -72,6 +75,7 @@ pub mod internals {
     pub use crate::media::*;
     pub use crate::page::*;
     pub use crate::segment::{cells_of_key, planned, salvage_in};
+    pub use crate::store::reseal_log;
 }
 
 #[cfg(doctest)]

@@ -6,6 +6,20 @@
 
 use std::sync::OnceLock;
 
+/// Evaluates an expression as a kernel, with the given [`Isa`] or else the best.
+macro_rules! vectorized {
+    ($kernel:expr) => {
+        vectorized!($crate::code::Isa::best(), $kernel)
+    };
+    ($isa:expr, $kernel:expr) => {
+        $isa.run(
+            #[inline(always)]
+            || $kernel,
+        )
+    };
+}
+pub(crate) use vectorized;
+
 /// An instruction set that this processor is known to have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Isa(Level);
@@ -22,20 +36,14 @@ enum Level {
 impl Isa {
     /// Every instruction set that this processor has, the baseline first.
     pub fn available() -> impl Iterator<Item = Isa> {
+        #[cfg(target_arch = "x86_64")]
+        use std::is_x86_feature_detected as has;
         let levels = [
             (Level::Baseline, true),
             #[cfg(target_arch = "x86_64")]
-            (
-                Level::Avx2,
-                is_x86_feature_detected!("avx2") && is_x86_feature_detected!("pclmulqdq"),
-            ),
+            (Level::Avx2, has!("avx2") && has!("pclmulqdq")),
             #[cfg(target_arch = "x86_64")]
-            (
-                Level::Avx512,
-                is_x86_feature_detected!("avx512f")
-                    && is_x86_feature_detected!("vpclmulqdq")
-                    && is_x86_feature_detected!("bmi2"),
-            ),
+            (Level::Avx512, has!("avx512f") && has!("vpclmulqdq") && has!("bmi2")),
         ];
         levels.into_iter().filter(|&(_, present)| present).map(|(level, _)| Isa(level))
     }

@@ -11,6 +11,7 @@ mod vote;
 
 pub use arith::{Divisor, SplitMix, mix, scale};
 pub use isa::Isa;
+pub(crate) use isa::vectorized;
 pub use plane::{Line, Plane};
 pub use shape::{Role, Row, Shape};
 pub use solve::Solution;

@@ -1,6 +1,6 @@
 //! The geometry: which rows lie on which lines.
 
-use super::{Isa, Role, Row, Shape, Solution, SplitMix, Symbol, Wide};
+use super::{Isa, Role, Row, Shape, Solution, SplitMix, Symbol, Wide, vectorized};
 use std::sync::OnceLock;
 
 /// For each `log_q` from 2, the modulus of GF(q).
@@ -111,17 +111,14 @@ impl Plane {
     /// Whether every line of `word` sums to zero. The lines that encoding uses span all the rest.
     pub fn is_codeword(&self, isa: Isa, word: &[Wide]) -> bool {
         let encoder = self.encoder();
-        isa.run(
-            #[inline(always)]
-            || {
-                let mut any = Wide::ZERO;
-                for line in encoder.lines() {
-                    // A sum that is never stored is not given vector instructions.
-                    any = any | std::hint::black_box(self.sum(line, word));
-                }
-                any.is_zero()
-            },
-        )
+        vectorized!(isa, {
+            let mut any = Wide::ZERO;
+            for line in encoder.lines() {
+                // A sum that is never stored is not given vector instructions.
+                any = any | std::hint::black_box(self.sum(line, word));
+            }
+            any.is_zero()
+        })
     }
 
     /// Encoding is the erasure solver, run on the parity rows.

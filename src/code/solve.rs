@@ -5,10 +5,10 @@
 //! unknowns, not with every lost row. The result depends only on which rows are lost, so one
 //! solution serves every codeword with the same losses.
 
-use super::{Isa, Line, Plane, Row, Symbol};
+use super::{Isa, Line, Plane, Row, Symbol, vectorized};
 
 /// The sums that recover one set of lost rows.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Solution {
     lost: Vec<Row>,
     /// In order: this row is the sum of the rest of this line, with the unknowns taken as zero.
@@ -25,13 +25,7 @@ impl Solution {
     pub fn new(plane: &Plane, lost: &[Row]) -> Solution {
         let mut peeler = Peeler::new(plane, lost);
         peeler.peel();
-        let mut solution = Solution {
-            lost: lost.to_vec(),
-            peeled: Vec::new(),
-            equations: Vec::new(),
-            corrections: Vec::new(),
-            unsolved: Vec::new(),
-        };
+        let mut solution = Solution { lost: lost.to_vec(), ..Solution::default() };
         if peeler.remaining > plane.shape().parity() {
             // More unknowns than the code has equations: elimination would pin down next to none.
             solution.unsolved =
@@ -112,35 +106,32 @@ impl Solution {
 
     /// Fills in the lost rows of `word`, which has one symbol a row.
     pub fn apply<S: Symbol>(&self, isa: Isa, plane: &Plane, word: &mut [S]) {
-        isa.run(
-            #[inline(always)]
-            || {
-                for row in &self.lost {
-                    word[row.index()] = S::ZERO;
-                }
-                for &(row, line) in &self.peeled {
-                    word[row.index()] = plane.sum(line, word);
-                }
-                // Four equations at a time: a table of their 16 sums halves the work a row.
-                let mut tables = vec![[S::ZERO; 16]; self.equations.len().div_ceil(4)];
-                for (table, lines) in tables.iter_mut().zip(self.equations.chunks(4)) {
-                    for (bit, &line) in lines.iter().enumerate() {
-                        let sum = plane.sum(line, word);
-                        for lower in 0..1 << bit {
-                            table[1 << bit | lower] = table[lower];
-                            table[1 << bit | lower] ^= sum;
-                        }
+        vectorized!(isa, {
+            for row in &self.lost {
+                word[row.index()] = S::ZERO;
+            }
+            for &(row, line) in &self.peeled {
+                word[row.index()] = plane.sum(line, word);
+            }
+            // Four equations at a time: a table of their 16 sums halves the work a row.
+            let mut tables = vec![[S::ZERO; 16]; self.equations.len().div_ceil(4)];
+            for (table, lines) in tables.iter_mut().zip(self.equations.chunks(4)) {
+                for (bit, &line) in lines.iter().enumerate() {
+                    let sum = plane.sum(line, word);
+                    for lower in 0..1 << bit {
+                        table[1 << bit | lower] = table[lower];
+                        table[1 << bit | lower] ^= sum;
                     }
                 }
-                for (row, equations) in &self.corrections {
-                    let mut symbol = word[row.index()];
-                    for (number, table) in tables.iter().enumerate() {
-                        symbol ^= table[equations.nibble(number)];
-                    }
-                    word[row.index()] = symbol;
+            }
+            for (row, equations) in &self.corrections {
+                let mut symbol = word[row.index()];
+                for (number, table) in tables.iter().enumerate() {
+                    symbol ^= table[equations.nibble(number)];
                 }
-            },
-        );
+                word[row.index()] = symbol;
+            }
+        });
     }
 }
 

@@ -1,6 +1,6 @@
 //! Corrects flipped bits: every line through a row votes on each of the row's bits.
 
-use super::{Isa, Plane, Row, Symbol, Wide};
+use super::{Isa, Plane, Row, Symbol, Wide, vectorized};
 
 /// A counter for each bit position of a symbol, up to 255, stored one binary digit to a symbol.
 #[derive(Debug)]
@@ -80,15 +80,12 @@ impl<'a> Voter<'a> {
     /// Sums the lines of `word`.
     pub fn new(isa: Isa, plane: &'a Plane, word: &[Wide], trust: &[Trust]) -> Voter<'a> {
         let mut sums = Vec::with_capacity(plane.lines().len());
-        isa.run(
-            #[inline(always)]
-            || {
-                for line in plane.lines() {
-                    let blind = plane.rows_of(line).iter().any(|r| trust[r.index()] == Trust::Lost);
-                    sums.push(if blind { None } else { Some(plane.sum(line, word)) });
-                }
-            },
-        );
+        vectorized!(isa, {
+            for line in plane.lines() {
+                let blind = plane.rows_of(line).iter().any(|r| trust[r.index()] == Trust::Lost);
+                sums.push(if blind { None } else { Some(plane.sum(line, word)) });
+            }
+        });
         Voter { plane, isa, sums }
     }
 
@@ -103,28 +100,25 @@ impl<'a> Voter<'a> {
     pub fn vote(&mut self, row: Row, symbol: &mut Wide, sixteenths: usize) -> bool {
         let lines = self.plane.lines_through(row);
         let sums = &mut self.sums;
-        self.isa.run(
-            #[inline(always)]
-            || {
-                let mut tally = Tally::default();
-                for line in lines {
-                    if let Some(sum) = &sums[line.index()] {
-                        tally.add(*sum);
-                    }
+        vectorized!(self.isa, {
+            let mut tally = Tally::default();
+            for line in lines {
+                if let Some(sum) = &sums[line.index()] {
+                    tally.add(*sum);
                 }
-                let majority = tally.votes().div_ceil(2) + 1;
-                let flips = tally.at_least(majority.max(tally.votes() * sixteenths / 16 + 1));
-                if flips.is_zero() {
-                    return false;
+            }
+            let majority = tally.votes().div_ceil(2) + 1;
+            let flips = tally.at_least(majority.max(tally.votes() * sixteenths / 16 + 1));
+            if flips.is_zero() {
+                return false;
+            }
+            *symbol ^= flips;
+            for line in lines {
+                if let Some(sum) = &mut sums[line.index()] {
+                    *sum ^= flips;
                 }
-                *symbol ^= flips;
-                for line in lines {
-                    if let Some(sum) = &mut sums[line.index()] {
-                        *sum ^= flips;
-                    }
-                }
-                true
-            },
-        )
+            }
+            true
+        })
     }
 }

@@ -23,8 +23,6 @@ pub use fs::{Access, FileSystem, Lock, WritableFile, is_unreadable, make_folder,
 pub use mapping::{Mapping, prefetch};
 pub use os::OsFileSystem;
 pub use route::*;
-#[cfg(feature = "internals")]
-pub use source::MemorySource;
 pub use source::{PAGE_BYTES, Source, pages_of};
 pub use spool::Spool;
 pub use staged::Staged;

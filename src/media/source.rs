@@ -60,22 +60,3 @@ pub fn pages_of(offset: u64, buffer: &mut [u8]) -> impl Iterator<Item = (u64, &m
         Some((offset, part))
     })
 }
-
-/// Bytes that are already in memory.
-#[cfg(feature = "internals")]
-#[derive(Debug)]
-pub struct MemorySource(pub Vec<u8>);
-
-#[cfg(feature = "internals")]
-impl Source for MemorySource {
-    fn size(&self) -> u64 {
-        self.0.len() as u64
-    }
-
-    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        let rest = usize::try_from(offset).ok().and_then(|offset| self.0.get(offset..));
-        let bytes = rest.and_then(|rest| rest.get(..buffer.len()));
-        buffer.copy_from_slice(bytes.ok_or(io::ErrorKind::UnexpectedEof)?);
-        Ok(())
-    }
-}

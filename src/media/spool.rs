@@ -30,17 +30,8 @@ impl Spool {
     /// An empty spool that keeps about `memory` bytes in memory, and the rest in `dir`.
     pub fn new(fs: Arc<dyn FileSystem>, dir: &Path, memory: usize) -> Spool {
         let (dir, most_chunks) = (dir.to_owned(), (memory / CHUNK).saturating_sub(1));
-        Spool {
-            fs,
-            dir,
-            most_chunks,
-            chunks: Vec::new(),
-            file: None,
-            on_disk: 0,
-            tail: None,
-            in_tail: 0,
-            process: Process::current(),
-        }
+        let ((chunks, file, tail), process) = (Default::default(), Process::current());
+        Spool { fs, dir, most_chunks, chunks, file, on_disk: 0, tail, in_tail: 0, process }
     }
 
     /// The bytes appended so far.

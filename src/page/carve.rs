@@ -80,13 +80,8 @@ pub fn carve(
                     Some((contents, len)) => (contents, *len),
                     None => (&bytes.as_chunks().0[0], PAGE_BYTES),
                 };
-                found(CarvedPage {
-                    stamp,
-                    page,
-                    bytes: contents,
-                    offset,
-                    is_text: undone.is_some(),
-                })?;
+                let is_text = undone.is_some();
+                found(CarvedPage { stamp, page, bytes: contents, offset, is_text })?;
                 // If bytes were dropped from this page, the next one starts inside it.
                 if RawStamp(bytes[len..].as_chunks().0[0]).is_plausible() {
                     at += len;

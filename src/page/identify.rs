@@ -136,8 +136,8 @@ fn settle(
     };
     let newest = Format::NEWEST.version();
     if raw.version() > newest {
-        let format = format!("version {}, and this is version {newest}", raw.version());
-        return Err(Error::NewerFormat { path: path.into(), format });
+        let found = raw.version();
+        return Err(Error::newer(path, format!("version {found}, and this is version {newest}")));
     }
     let Some(stamp) = Stamp::parse(&raw) else {
         let reason = "its stamps describe a segment that cannot exist".into();

@@ -7,61 +7,58 @@ use super::codeword::decode;
 use super::damage_cache::DamageCache;
 use super::probe::count_probes;
 use super::volume::{Fetched, SlowSources};
-use super::{CellRef, Point, ProbeReader};
-use crate::code::{Isa, Role, Symbol, Tally, Trust, WIDE_BYTES, Wide};
+use super::{CellRef, Point, ProbeReader, Volume};
+use crate::code::{Role, Symbol, Tally, Trust, WIDE_BYTES, Wide, vectorized};
 
 impl ProbeReader {
     /// Decodes the cell at `cell_ref`. False if it is beyond recovery.
     #[cold]
     pub fn mend(&self, cell_ref: &CellRef, cell: &mut Wide) -> bool {
-        let cache = self.damage_cache();
+        let (cache, volume) = (self.damage_cache(), &self.volume);
         if cache.get(cell_ref.address, cell) {
             return true;
         }
         // Read it once more, through the source. Once a page has failed, the mapping shows zeros
         // there for good, though the device may read it now.
-        let own = self.volume.fetch(cell_ref, SlowSources::Skip, cell);
+        let own = volume.fetch(cell_ref, SlowSources::Skip, cell);
         if own == Fetched::Good {
             return true;
         }
-        let point = self.volume.stamp().layout().point_of(cell_ref.page());
-        if cache.is_undecodable(point, cell_ref.lane) {
-            return self.mend_with_slow_sources(cache, cell_ref, point, cell);
+        let point = volume.stamp().layout().point_of(cell_ref.page());
+        let mender = Mender { probes: self, volume, cache, cell_ref, point };
+        if !cache.is_undecodable(point, cell_ref.lane) {
+            // A line is summed unchecked, so its result needs the inner check to confirm it. A
+            // parity cell has none, and so is decoded only from cells that have passed theirs.
+            if cell_ref.is_data && mender.by_lines(own, cell) {
+                debug_assert!(cell_ref.address.confirms(cell, true));
+                cache.insert(cell_ref.address, cell);
+                return true;
+            } else if mender.by_codeword(SlowSources::Skip, cell) {
+                return true;
+            }
         }
-        // A line is summed unchecked, so its result needs the inner check to confirm it. A parity
-        // cell has none, and so is decoded only from cells that have each passed their checks.
-        if cell_ref.is_data && self.mend_from_lines(cache, cell_ref, point, own, cell) {
-            debug_assert!(cell_ref.address.confirms(cell, true));
-            cache.insert(cell_ref.address, cell);
-            return true;
-        }
-        self.mend_from_codeword(cache, cell_ref, point, SlowSources::Skip, cell)
-            || self.mend_with_slow_sources(cache, cell_ref, point, cell)
+        // The last resort is the slow sources that reads have skipped.
+        volume.has_skipped_source()
+            && (volume.fetch(cell_ref, SlowSources::Wait, cell) == Fetched::Good
+                || mender.by_codeword(SlowSources::Wait, cell))
     }
+}
 
-    /// Tries again with the slow sources that reads have skipped, if there are any.
-    fn mend_with_slow_sources(
-        &self,
-        cache: &DamageCache,
-        cell_ref: &CellRef,
-        point: Point,
-        cell: &mut Wide,
-    ) -> bool {
-        self.volume.has_skipped_source()
-            && (self.volume.fetch(cell_ref, SlowSources::Wait, cell) == Fetched::Good
-                || self.mend_from_codeword(cache, cell_ref, point, SlowSources::Wait, cell))
-    }
+/// The decoding of one cell, whose page is on `point`.
+#[derive(Clone, Copy)]
+struct Mender<'a> {
+    probes: &'a ProbeReader,
+    volume: &'a Volume,
+    cache: &'a DamageCache,
+    cell_ref: &'a CellRef,
+    point: Point,
+}
 
+impl Mender<'_> {
     /// Tries each line that is not known to be broken, alone and then in a vote with the rest.
-    fn mend_from_lines(
-        &self,
-        cache: &DamageCache,
-        cell_ref: &CellRef,
-        point: Point,
-        own: Fetched,
-        cell: &mut Wide,
-    ) -> bool {
-        let (plane, layout) = (self.plane(point.region), self.volume.stamp().layout());
+    fn by_lines(self, own: Fetched, cell: &mut Wide) -> bool {
+        let Mender { cache, cell_ref, point, .. } = self;
+        let (plane, layout) = (self.probes.plane(point.region), self.volume.stamp().layout());
         let is_mapped = self.volume.mapping().is_some();
         let mut others = Vec::with_capacity(plane.shape().q());
         let mut is_noisy = None;
@@ -76,12 +73,9 @@ impl ProbeReader {
                 if cache.seems_lost(page) || !(is_mapped || self.volume.offers(page)) {
                     continue 'lines;
                 }
-                others.push(self.cell_ref(page, cell_ref.lane, false));
+                others.push(self.probes.cell_ref(page, cell_ref.lane, false));
             }
-            let sum = Isa::best().run(
-                #[inline(always)]
-                || self.sum_unchecked(cache, &others),
-            );
+            let sum = vectorized!(self.sum_unchecked(&others));
             let Some(sum) = sum else { continue };
             if cell_ref.address.confirms(&sum, true) {
                 *cell = sum;
@@ -96,7 +90,7 @@ impl ProbeReader {
             // A sum that differs from a noisy cell in a third of its bits has a lost page in it,
             // and is no vote. With no cell to compare it with, the line's pages are looked at.
             let is_far_off = !is_noisy || (sum ^ stored).count_ones() > WIDE_BYTES as u32 * 8 / 3;
-            if is_far_off && (self.note_lost_among(cache, &others) || is_noisy) {
+            if is_far_off && (self.note_lost_among(&others) || is_noisy) {
                 continue;
             }
             let tally = tally.get_or_insert_with(Tally::default);
@@ -117,8 +111,8 @@ impl ProbeReader {
     /// The sum of `cell_refs` as they are stored, unless one turns out to be lost. Checking the sum
     /// checks them all.
     #[inline(always)]
-    fn sum_unchecked(&self, cache: &DamageCache, cell_refs: &[CellRef]) -> Option<Wide> {
-        self.prefetch_all(cell_refs.iter().copied());
+    fn sum_unchecked(self, cell_refs: &[CellRef]) -> Option<Wide> {
+        self.probes.prefetch_all(cell_refs.iter().copied());
         let mapping = self.volume.mapping();
         let (mut sum, mut cell) = (Wide::ZERO, Wide::ZERO);
         for (read, cell_ref @ CellRef { address, .. }) in cell_refs.iter().enumerate() {
@@ -129,15 +123,10 @@ impl ProbeReader {
                         !address.is_blank(&cell)
                     }
                 }
-                None => {
-                    matches!(
-                        self.volume.fetch(cell_ref, SlowSources::Skip, &mut cell),
-                        Fetched::Good | Fetched::Bad
-                    )
-                }
+                None => self.volume.fetch(cell_ref, SlowSources::Skip, &mut cell).has_bytes(),
             };
             if !is_there {
-                cache.note_lost(address.page, true);
+                self.cache.note_lost(address.page, true);
                 count_probes(read + 1);
                 return None;
             }
@@ -148,21 +137,16 @@ impl ProbeReader {
     }
 
     /// Notes the pages of `cell_refs` that hold something else altogether. Tells whether any does.
-    fn note_lost_among(&self, cache: &DamageCache, cell_refs: &[CellRef]) -> bool {
+    fn note_lost_among(self, cell_refs: &[CellRef]) -> bool {
         let mut cell = Wide::ZERO;
         let lost = cell_refs.iter().filter(|cell_ref| {
-            self.read_and_classify(cell_ref, SlowSources::Skip, &mut cell).0 == Trust::Lost
+            self.classify(cell_ref, SlowSources::Skip, &mut cell).0 == Trust::Lost
         });
-        lost.map(|cell_ref| cache.note_lost(cell_ref.page(), true)).count() > 0
+        lost.map(|cell_ref| self.cache.note_lost(cell_ref.page(), true)).count() > 0
     }
 
     /// Reads a cell, and says whether it is sound, has a few flips, or is of no use at all.
-    fn read_and_classify(
-        &self,
-        cell_ref: &CellRef,
-        slow: SlowSources,
-        cell: &mut Wide,
-    ) -> (Trust, Fetched) {
+    fn classify(self, cell_ref: &CellRef, slow: SlowSources, cell: &mut Wide) -> (Trust, Fetched) {
         let fetched = self.volume.fetch(cell_ref, slow, cell);
         let trust = match fetched {
             Fetched::Good => Trust::Good,
@@ -173,32 +157,26 @@ impl ProbeReader {
     }
 
     /// Reads the cell's lane in every page of its plane, and keeps all that this mends.
-    fn mend_from_codeword(
-        &self,
-        cache: &DamageCache,
-        cell_ref: &CellRef,
-        point: Point,
-        slow: SlowSources,
-        cell: &mut Wide,
-    ) -> bool {
-        let (plane, layout) = (self.plane(point.region), self.volume.stamp().layout());
+    fn by_codeword(self, slow: SlowSources, cell: &mut Wide) -> bool {
+        let Mender { cache, cell_ref, point, .. } = self;
+        let (plane, layout) = (self.probes.plane(point.region), self.volume.stamp().layout());
         let shape = plane.shape();
         let cell_refs: Vec<CellRef> = (shape.all_rows())
             .map(|row| {
                 let is_data = matches!(shape.role(row), Role::Data(_));
-                self.cell_ref(layout.page_of(Point { row, ..point }), cell_ref.lane, is_data)
+                self.probes.cell_ref(layout.page_of(Point { row, ..point }), cell_ref.lane, is_data)
             })
             .collect();
         const AHEAD: usize = 8;
-        let at_once = if self.reads_a_round() > 1 { cell_refs.len() } else { AHEAD };
-        self.prefetch_all(cell_refs.iter().copied().take(at_once));
+        let at_once = if self.probes.reads_a_round() > 1 { cell_refs.len() } else { AHEAD };
+        self.probes.prefetch_all(cell_refs.iter().copied().take(at_once));
         count_probes(cell_refs.len());
         let mut word = vec![Wide::ZERO; cell_refs.len()];
         let mut had_read_error = false;
         let mut trust = Vec::with_capacity(cell_refs.len());
         for (row, (cell_ref, cell)) in cell_refs.iter().zip(&mut word).enumerate() {
-            cell_refs.get(row + AHEAD).inspect(|ahead| self.prefetch(ahead));
-            let (found, fetched) = self.read_and_classify(cell_ref, slow, cell);
+            cell_refs.get(row + AHEAD).inspect(|ahead| self.probes.prefetch(ahead));
+            let (found, fetched) = self.classify(cell_ref, slow, cell);
             cache.note_lost(cell_ref.page(), found == Trust::Lost);
             had_read_error |= fetched == Fetched::Failed;
             trust.push(found);

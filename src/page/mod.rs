@@ -9,12 +9,8 @@ mod checks;
 mod codeword;
 mod compare;
 mod damage_cache;
-#[cfg(feature = "internals")]
-pub mod forge;
 mod format;
 mod identify;
-#[cfg(feature = "internals")]
-pub mod in_memory;
 mod layout;
 mod load;
 mod mend;
@@ -49,6 +45,8 @@ pub use stamp::{Digest, LabelBytes, Stamp};
 pub use volume::{Sources, Volume};
 pub use workers::{Background, both};
 pub use writer::write_pages;
+#[cfg(feature = "internals")]
+pub use {scrub::scrub_in_batches, stamp::RawStamp};
 
 /// Takes consecutive whole pages, given the number of its first.
 pub type PageSink<'a> = dyn Fn(Page, &[u8]) -> crate::Result<()> + Sync + 'a;

@@ -3,7 +3,7 @@
 use super::damage_cache::DamageCache;
 use super::volume::{Fetched, SlowSources};
 use super::{Address, LANES, Page, Point, Region, Volume};
-use crate::code::{Isa, Plane, Symbol, WIDE_BYTES, Wide};
+use crate::code::{Plane, Symbol, WIDE_BYTES, Wide, vectorized};
 use crate::media::PAGE_BYTES;
 use std::cell::Cell;
 use std::ops::Range;
@@ -58,14 +58,8 @@ pub struct ProbeReader {
 impl ProbeReader {
     /// A reader that keeps up to `cache_bytes` of the cells that it has mended.
     pub fn new(volume: Volume, cache_bytes: usize) -> ProbeReader {
-        let is_remote = volume.is_remote();
-        ProbeReader {
-            volume,
-            is_remote,
-            cache_bytes,
-            cache: OnceLock::new(),
-            planes: <_>::default(),
-        }
+        let (is_remote, (cache, planes)) = (volume.is_remote(), Default::default());
+        ProbeReader { volume, is_remote, cache_bytes, cache, planes }
     }
 
     /// The sources.
@@ -191,14 +185,11 @@ impl ProbeReader {
             return self.volume.fetch(cell_ref, SlowSources::Skip, cell) == Fetched::Good
                 && !is_of_no_use(cell);
         };
-        Isa::best().run(
-            #[inline(always)]
-            || {
-                mapping.read(cell_ref.address.offset(), &mut cell.0)
-                    && !is_of_no_use(cell)
-                    && cell_ref.address.unmask_and_confirm(cell, cell_ref.is_data)
-            },
-        )
+        vectorized!({
+            mapping.read(cell_ref.address.offset(), &mut cell.0)
+                && !is_of_no_use(cell)
+                && cell_ref.address.unmask_and_confirm(cell, cell_ref.is_data)
+        })
     }
 
     /// Reads a cell, and decodes it if it is damaged. False if it is beyond recovery.

@@ -6,7 +6,7 @@ use super::stamp::{Digest, RawStamp, STAMP_BYTES};
 use super::workers::in_order;
 use super::{LANES, PAGE_PAYLOAD, Page, PageSink, PageState, Point, Progress, Region, Report};
 use super::{Stamp, Volume, payload};
-use crate::code::{Isa, Plane, Role, Symbol, Trust, Wide};
+use crate::code::{Isa, Plane, Role, Symbol, Trust, Wide, vectorized};
 use crate::error::Result;
 use crate::media::PAGE_BYTES;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -33,7 +33,8 @@ pub fn scrub(volume: &Volume, goal: Goal, progress: &Progress) -> Result<Report>
     scrub_in_batches(volume, goal, progress, BATCH_PAGES)
 }
 
-pub(super) fn scrub_in_batches(
+/// The same, reading about `batch_pages` at a time.
+pub fn scrub_in_batches(
     volume: &Volume,
     goal: Goal,
     progress: &Progress,
@@ -152,16 +153,8 @@ impl<'a> Scrubber<'a> {
     /// Checks and mends the plane whose rows are in `pages`.
     fn check(&mut self, pages: Vec<Page>) {
         let stride = pages.len() + 1;
-        let mut states: Vec<PageState> = pages
-            .iter()
-            .enumerate()
-            .map(|(row, &page)| {
-                Isa::best().run(
-                    #[inline(always)]
-                    || self.unpack(row, page),
-                )
-            })
-            .collect();
+        let unpack = |(row, &page): (usize, &Page)| vectorized!(self.unpack(row, page));
+        let mut states: Vec<PageState> = pages.iter().enumerate().map(unpack).collect();
         for lane in 0..LANES {
             self.mend_lane(lane, &pages, &mut states);
         }
@@ -179,14 +172,11 @@ impl<'a> Scrubber<'a> {
                 }
             }
             if self.is_data[row] {
-                Isa::best().run(
-                    #[inline(always)]
-                    || {
-                        for (data, cell) in data.as_chunks_mut().0.iter_mut().zip(cells) {
-                            *data = *payload(&self.words[cell]);
-                        }
-                    },
-                );
+                vectorized!({
+                    for (data, cell) in data.as_chunks_mut().0.iter_mut().zip(cells) {
+                        *data = *payload(&self.words[cell]);
+                    }
+                });
                 self.digest.merge(self.stamp.format().digest(page, &data));
             }
         }

@@ -82,6 +82,13 @@ impl RawStamp {
         self.0.starts_with(&MAGIC) && crc32fast::hash(&self.0[..CONSTANT_BYTES]) == self.crc()
     }
 
+    /// The same stamp, with the check that its other fields call for.
+    pub fn sealed(mut self) -> RawStamp {
+        let check = crc32fast::hash(self.fields()) ^ self.word(CONSTANT_BYTES);
+        self.0[CONSTANT_BYTES + 4..].copy_from_slice(&check.to_le_bytes());
+        self
+    }
+
     /// The sound stamp that is one bit away, if there is one. It is only a guess, until a cell
     /// passes its check under it.
     pub fn guess(&self) -> Option<RawStamp> {
@@ -110,7 +117,7 @@ impl Stamp {
         bytes[..MAGIC.len()].copy_from_slice(&MAGIC);
         bytes[VERSION_AT] = format.version();
         format.write(&mut bytes.as_chunks_mut().0[0], &layout, label, contents);
-        let raw = sealed(RawStamp(bytes));
+        let raw = RawStamp(bytes).sealed();
         debug_assert!(Stamp::parse(&raw).is_some_and(|it| it.layout.pages() == layout.pages()));
         Stamp::assemble(format, layout, raw)
     }
@@ -192,13 +199,6 @@ impl PartialEq for Stamp {
     fn eq(&self, other: &Stamp) -> bool {
         self.first == other.first
     }
-}
-
-/// `raw` with the check that its other fields call for.
-pub fn sealed(mut raw: RawStamp) -> RawStamp {
-    let check = crc32fast::hash(&raw.0[..CONSTANT_BYTES]) ^ raw.word(CONSTANT_BYTES);
-    raw.0[CONSTANT_BYTES + 4..].copy_from_slice(&check.to_le_bytes());
-    raw
 }
 
 /// A hash of pages, which can be added in any order.

@@ -26,10 +26,8 @@ impl<T: Send + 'static> Background<T> {
 
     /// Starts `job` on a thread called `name`.
     pub fn start(name: &str, job: impl FnOnce() -> Result<T> + Send + 'static) -> io::Result<Self> {
-        Ok(Background(
-            Some(thread::Builder::new().name(name.into()).spawn(job)?),
-            Process::current(),
-        ))
+        let thread = thread::Builder::new().name(name.into()).spawn(job)?;
+        Ok(Background(Some(thread), Process::current()))
     }
 
     /// Waits for the job, if there is one, and passes on its result or its panic.

@@ -7,7 +7,7 @@ use super::stamp::{Digest, STAMP_BYTES};
 use super::workers::in_order;
 use super::{Format, Scratch, Stamp, Workspace};
 use super::{LANES, LabelBytes, Layout, PAGE_PAYLOAD, Page, PageBytes, PageSink, Point, Region};
-use crate::code::{Isa, Plane, Role, Symbol, WIDE_BYTES, Wide};
+use crate::code::{Plane, Role, Symbol, WIDE_BYTES, Wide, vectorized};
 use crate::error::Result;
 use crate::media::PAGE_BYTES;
 
@@ -19,7 +19,8 @@ const PARITY_BYTES: usize = LANES * WIDE_BYTES;
 /// Fills a buffer with the payload of one data page of a region.
 pub type Contents<'a> = dyn Fn(Region, u64, &mut [u8; PAGE_PAYLOAD]) -> Result<()> + Sync + 'a;
 
-/// Writes the segment that holds `contents` to `sink`, in the newest format. `report` hears of bytes done, of a total.
+/// Writes the segment that holds `contents` to `sink`, in the newest format. `report` hears of the
+/// bytes done, and their total.
 pub fn write_pages(
     layout: Layout,
     label: &LabelBytes,
@@ -28,10 +29,8 @@ pub fn write_pages(
     sink: &PageSink,
     report: &(dyn Fn(&str, u64, u64) -> Result<()> + Sync),
 ) -> Result<Stamp> {
-    let writer = Writer {
-        stamp: Stamp::new(Format::NEWEST, layout, label, digest(&layout, contents)?),
-        contents,
-    };
+    let stamp = Stamp::new(Format::NEWEST, layout, label, digest(&layout, contents)?);
+    let writer = Writer { stamp, contents };
     let total = layout.pages() * PAGE_BYTES as u64;
     let mut parity = [0, 1].map(|_| workspace.scratch(PARITY_BYTES, 2));
     let mut done = 0;
@@ -53,16 +52,12 @@ pub fn write_pages(
         pages.resize(batch(job).count(), [0; PAGE_BYTES]);
         batch(job).zip(pages).try_for_each(|(page, out)| writer.fill(Page(page), &parity, out))
     };
-    in_order(
-        layout.pages().div_ceil(BATCH_PAGES),
-        total,
-        || Ok(Vec::new()),
-        fill,
-        |pages, job| {
-            sink(Page(batch(job).start), pages.as_flattened())?;
-            report("writing", batch(job).end * PAGE_BYTES as u64, total)
-        },
-    )?;
+    let jobs = layout.pages().div_ceil(BATCH_PAGES);
+    let hand_on = |pages: &mut Vec<PageBytes>, job| {
+        sink(Page(batch(job).start), pages.as_flattened())?;
+        report("writing", batch(job).end * PAGE_BYTES as u64, total)
+    };
+    in_order(jobs, total, || Ok(Vec::new()), fill, hand_on)?;
     Ok(writer.stamp)
 }
 
@@ -78,17 +73,12 @@ fn digest(layout: &Layout, contents: &Contents) -> Result<Digest> {
                 Ok(())
             })
         };
-        let bytes = pages * PAGE_BYTES as u64;
-        in_order(
-            pages.div_ceil(BATCH_PAGES),
-            bytes,
-            || Ok(Digest::default()),
-            hash,
-            |part, _| {
-                whole.merge(std::mem::take(part));
-                Ok(())
-            },
-        )?;
+        let (jobs, bytes) = (pages.div_ceil(BATCH_PAGES), pages * PAGE_BYTES as u64);
+        let add = |part: &mut Digest, _| {
+            whole.merge(std::mem::take(part));
+            Ok(())
+        };
+        in_order(jobs, bytes, || Ok(Digest::default()), hash, add)?;
     }
     Ok(whole)
 }
@@ -117,15 +107,11 @@ impl Writer<'_> {
             let Some(number) = layout.data_number(point) else { continue };
             (self.contents)(region, number, &mut data)?;
             let page = layout.page_of(point);
-            Isa::best().run(
-                #[inline(always)]
-                || {
-                    for (lane, data) in data.as_chunks().0.iter().enumerate() {
-                        words[lane * stride + row.index()] =
-                            self.stamp.address(page, lane).wrap(data);
-                    }
-                },
-            );
+            vectorized!({
+                for (lane, data) in data.as_chunks().0.iter().enumerate() {
+                    words[lane * stride + row.index()] = self.stamp.address(page, lane).wrap(data);
+                }
+            });
         }
         out.resize(shape.parity() * PARITY_BYTES, 0);
         let cells = out.as_chunks_mut().0;
@@ -133,14 +119,11 @@ impl Writer<'_> {
             shape.all_rows().filter(|&row| matches!(shape.role(row), Role::Parity(_))).collect();
         for (lane, word) in words.chunks_mut(stride).enumerate() {
             plane.encode(word);
-            Isa::best().run(
-                #[inline(always)]
-                || {
-                    for (number, row) in parity_rows.iter().enumerate() {
-                        cells[number * LANES + lane] = word[row.index()].0;
-                    }
-                },
-            );
+            vectorized!({
+                for (number, row) in parity_rows.iter().enumerate() {
+                    cells[number * LANES + lane] = word[row.index()].0;
+                }
+            });
         }
         Ok(())
     }
@@ -158,19 +141,16 @@ impl Writer<'_> {
         } else if let Some(number) = number {
             (self.contents)(point.region, number, &mut bytes.as_chunks_mut().0[0])?;
         }
-        Isa::best().run(
-            #[inline(always)]
-            || {
-                for lane in 0..LANES {
-                    let address = self.stamp.address(page, lane);
-                    let cell = match number {
-                        Some(_) => address.wrap(&bytes.as_chunks().0[lane]),
-                        None => Wide(bytes.as_chunks().0[lane]),
-                    };
-                    address.seal(&cell, out);
-                }
-            },
-        );
+        vectorized!({
+            for lane in 0..LANES {
+                let address = self.stamp.address(page, lane);
+                let cell = match number {
+                    Some(_) => address.wrap(&bytes.as_chunks().0[lane]),
+                    None => Wide(bytes.as_chunks().0[lane]),
+                };
+                address.seal(&cell, out);
+            }
+        });
         Ok(())
     }
 }

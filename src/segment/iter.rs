@@ -73,12 +73,8 @@ pub struct Records {
 
 impl Records {
     pub(crate) fn new(open: impl Fn(Direction) -> Box<dyn Cursor> + Send + 'static) -> Records {
-        Records {
-            open: Box::new(open),
-            front: End::default(),
-            back: End::default(),
-            is_done: false,
-        }
+        let (front, back) = Default::default();
+        Records { open: Box::new(open), front, back, is_done: false }
     }
 
     /// Like `next`, but lends the key and the value, and so allocates nothing for them.

@@ -77,7 +77,7 @@ impl Label {
     }
 
     pub fn decode(bytes: &LabelBytes, path: &Path) -> Result<Label> {
-        let newer = |format: &str| Error::NewerFormat { path: path.into(), format: format.into() };
+        let newer = |format: &str| Error::newer(path, format);
         let number = |bytes: &[u8]| bytes.iter().rfold(0, |sum, &byte| sum << 8 | u64::from(byte));
         match bytes[21] {
             0 => {}

@@ -39,7 +39,6 @@ pub use profile::Profile;
 pub use range::{Direction, KeyBounds, KeyRange};
 pub use reader::{Reader, SegmentCursor};
 pub use records::Found;
-pub use rewrite::Shifted;
 #[cfg(feature = "internals")]
 pub use salvage::salvage_in;
 pub use salvage::{Salvage, Salvaged, salvage};

@@ -53,13 +53,8 @@ impl Reader {
         }
         let vote = options.paranoid.then(|| VoteRules::new(&contents.blocks));
         let probes = ProbeReader::new(volume, options.cache);
-        Ok(Reader {
-            probes,
-            contents,
-            sources,
-            vote,
-            last_look: (!is_pinned).then(LastLook::default),
-        })
+        let last_look = (!is_pinned).then(LastLook::default);
+        Ok(Reader { probes, contents, sources, vote, last_look })
     }
 
     pub fn info(&self) -> Info {

@@ -3,10 +3,9 @@
 use super::copies::{Copies, Target, survey};
 use super::{OpenOptions, PageState, Progress, Reader, Report};
 use crate::error::{Error, Result};
-use crate::media::{Access, FileSystem};
+use crate::media::Access;
 use crate::page::{Goal, Sources, Volume};
 use std::path::Path;
-use std::sync::Arc;
 
 impl Reader {
     /// The same segment as it is on the disk now.
@@ -27,9 +26,9 @@ impl Reader {
     pub(super) fn diagnose(&self, progress: &Progress) -> Result<Report> {
         let mut report = self.verify(progress)?;
         if !report.is_recoverable()
-            && let Some(shifted) = Shifted::find(&self.sources, Some(self.id()), progress)?
+            && let Some(shifted) = self.sources.realign(Some(self.id()), progress)?
         {
-            report.is_salvageable = shifted.is_whole(progress)?;
+            report.is_salvageable = survey(&shifted, Goal::Survey, progress)?.is_recoverable();
         }
         Ok(report)
     }
@@ -73,9 +72,9 @@ impl Reader {
         let copies = Copies::rescue(&volume, fs, out, progress)?;
         let lost = copies.report.count(PageState::Unrecoverable);
         if lost > 0
-            && let Some(shifted) = Shifted::find(&self.sources, Some(self.id()), progress)?
+            && let Some(shifted) = self.sources.realign(Some(self.id()), progress)?
         {
-            let realigned = Copies::rescue(&shifted.volume, fs, out, progress)?;
+            let realigned = Copies::rescue(&shifted, fs, out, progress)?;
             if realigned.report.count(PageState::Unrecoverable) < lost {
                 let mut report = realigned.publish(None)?;
                 // A page that had left its place was lost, and has been recovered.
@@ -87,45 +86,28 @@ impl Reader {
         }
         copies.publish(None)
     }
-}
 
-/// A file whose pages have left their places, as when bytes were inserted or dropped.
-pub struct Shifted {
-    volume: Volume,
-    fs: Arc<dyn FileSystem>,
-}
-
-impl Shifted {
-    /// Searches the file at `path` for the pages of the segment `id`, or of any. `None` if it has no such
-    /// pages out of place.
-    pub fn open(
+    /// A reader of a file whose pages have left their places, as when bytes were inserted or
+    /// dropped. `None` if it has no pages of the segment `id`, or of any, out of place.
+    pub fn open_shifted(
         path: &Path,
         options: &OpenOptions,
         id: Option<u128>,
         progress: &Progress,
-    ) -> Result<Option<Shifted>> {
-        Shifted::find(&Sources::file(options.fs.clone(), path), id, progress)
-    }
-
-    fn find(sources: &Sources, id: Option<u128>, progress: &Progress) -> Result<Option<Shifted>> {
+    ) -> Result<Option<Reader>> {
+        let sources = Sources::file(options.fs.clone(), path);
         let volume = sources.realign(id, progress)?;
-        Ok(volume.map(|volume| Shifted { volume, fs: sources.fs.clone() }))
+        volume.map(|volume| Reader::over(volume, sources, options, true)).transpose()
     }
 
-    /// Whether the pages are enough to restore it.
-    pub fn is_whole(&self, progress: &Progress) -> Result<bool> {
-        Ok(survey(&self.volume, Goal::Survey, progress)?.is_recoverable())
+    /// Whether the pages that this very reader sees are enough to restore the segment.
+    pub fn sees_enough(&self, progress: &Progress) -> Result<bool> {
+        Ok(survey(self.probes.volume(), Goal::Survey, progress)?.is_recoverable())
     }
 
-    /// A reader of the pages where they lie.
-    pub fn into_reader(self, options: &OpenOptions) -> Result<Reader> {
-        let sources = Sources::file(self.fs, self.volume.path());
-        Reader::over(self.volume, sources, options, true)
-    }
-
-    /// Replaces the file with the original.
-    pub fn repair(&self, progress: &Progress) -> Result<()> {
-        let whole = [(self.volume.path(), 0..self.volume.stamp().layout().pages())];
-        Copies::whole(&self.volume, &self.fs, &whole, progress)?.publish(None).map(drop)
+    /// Replaces the file with the original, from those pages.
+    pub fn write_back(&self, progress: &Progress) -> Result<Report> {
+        let whole = [(self.path(), 0..self.info().pages)];
+        Copies::whole(self.probes.volume(), &self.sources.fs, &whole, progress)?.publish(None)
     }
 }

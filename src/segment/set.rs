@@ -156,12 +156,9 @@ impl Set {
     }
 
     fn is_recorded(&self, hash: KeyHash, key: &[u8]) -> bool {
-        let has_keys = self.reader().contents.records.is_some();
-        has_keys
-            && matches!(
-                self.reader().finish_lookup(&self.reader().start_lookup(hash, true), key, None),
-                Ok(Found::Value)
-            )
+        let reader = self.reader();
+        let find = |records| reader.find(records, &reader.start_lookup(hash, true), key, None);
+        reader.contents.records.as_ref().is_some_and(|records| find(records) == Ok(Found::Value))
     }
 
     /// Changes those of `answers`, which are all `No`, that should be something else.

@@ -78,10 +78,10 @@ impl Batch {
     /// As [`Keyspace::put`].
     pub fn commit(self) -> Result<()> {
         for &keyspace in &self.keyspaces {
-            self.store.engine().versions.current.load().tree(keyspace)?;
+            self.store.core().versions.current.load().tree(keyspace)?;
         }
         match self.is_empty() {
-            true => self.store.engine().gate.enter().map(drop),
+            true => self.store.core().gate.enter().map(drop),
             false => self.store.engine().commit(self.changes.into()),
         }
     }

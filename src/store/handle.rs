@@ -1,6 +1,6 @@
 //! [`Store`], the handle from which all others come.
 
-use super::engine::{Engine, Recovered};
+use super::engine::{self, Core, Engine, Recovered};
 use super::tree::{DEFAULT_KEYSPACE, DiscardPolicy};
 use super::{Batch, KeySet, Keyspace, Snapshot, Statistics, StoreOptions, StoreReport};
 use crate::error::{Error, Result};
@@ -70,7 +70,7 @@ impl Store {
         if !options.read_only
             && let Err(error) = engine.take_over()
         {
-            if engine.versions.is_new() {
+            if engine.core.versions.is_new() {
                 return Err(error);
             }
             // A full disk must not keep reads from being served. The first write tries again.
@@ -83,7 +83,7 @@ impl Store {
 
     /// The store's folder, as it was named at the open.
     pub fn path(&self) -> &Path {
-        &self.engine().gate.path
+        &self.core().gate.path
     }
 
     /// The keyspace of this name, of 1 to 255 bytes. It is made if need be, unless the store is
@@ -106,7 +106,7 @@ impl Store {
 
     /// The names of the keyspaces, oldest first.
     pub fn keyspace_names(&self) -> Vec<String> {
-        self.engine().versions.keyspace_names()
+        self.core().versions.keyspace_names()
     }
 
     /// Deletes a keyspace with all its records, and says whether there was one. Its handles give
@@ -164,7 +164,7 @@ impl Store {
     /// `Unreadable` if records are lost; `Io` or `DiskFull` if writing fails; `Cancelled` if
     /// `progress` says so.
     pub fn backup(&self, dest: impl AsRef<Path>, progress: &Progress) -> Result<()> {
-        self.engine().copy_to(dest.as_ref(), &DiscardPolicy::default(), progress).map(drop)
+        engine::copy(self.core(), dest.as_ref(), &DiscardPolicy::default(), progress).map(drop)
     }
 
     /// Verifies every file against the disk, and mends what can be mended while reads and writes
@@ -199,11 +199,9 @@ impl Store {
         let _ = self.engine().close(false);
     }
 
-    /// Gives every page of a log file's bytes the checksum of what it now holds.
-    #[cfg(feature = "internals")]
-    #[doc(hidden)]
-    pub fn reseal_log(bytes: &mut [u8]) {
-        super::disk::log::reseal(bytes);
+    #[inline]
+    pub(super) fn core(&self) -> &Core {
+        &self.0.0.core
     }
 
     #[inline]

@@ -34,9 +34,10 @@ pub struct Ingestion {
 impl Ingestion {
     pub(super) fn new(keyspace: Keyspace) -> Result<Ingestion> {
         let engine = keyspace.store.engine();
-        drop(engine.gate.enter()?);
-        let memory = engine.options.memtable_bytes.saturating_mul(4);
-        let sorter = Sorter::new(engine.versions.folder.fs.clone(), &engine.gate.path, memory);
+        drop(engine.core.gate.enter()?);
+        let memory = engine.core.options.memtable_bytes.saturating_mul(4);
+        let sorter =
+            Sorter::new(engine.core.versions.folder.fs.clone(), &engine.core.gate.path, memory);
         Ok(Ingestion { keyspace, sorter: Some(sorter), bytes: 0 })
     }
 

@@ -96,7 +96,7 @@ impl Keyspace {
         keys: &[K],
         each: impl FnMut(usize, Result<Option<&[u8]>>),
     ) {
-        self.store.engine().versions.current.load().view().get_each(self.id, keys, each);
+        self.store.core().versions.current.load().view().get_each(self.id, keys, each);
     }
 
     /// Every record, from a snapshot taken now. Lost records are one [`Gap`](crate::Error::Gap)
@@ -156,12 +156,12 @@ impl Keyspace {
 
     #[inline]
     fn read(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
-        self.store.engine().versions.current.load().view().get(self.id, key, value)
+        self.store.core().versions.current.load().view().get(self.id, key, value)
     }
 
     fn write(&self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         check_limits(key, value.unwrap_or_default())?;
-        self.store.engine().versions.current.load().tree(self.id)?;
+        self.store.core().versions.current.load().tree(self.id)?;
         let mut commit = Vec::new();
         Change { keyspace: self.id, key, value }.encode(&mut commit);
         self.store.engine().commit(commit.into())

@@ -23,6 +23,8 @@ mod statistics;
 mod tree;
 
 pub use batch::Batch;
+#[cfg(feature = "internals")]
+pub use disk::log::reseal as reseal_log;
 pub use handle::Store;
 pub use ingestion::Ingestion;
 pub use key_set::KeySet;

@@ -1,7 +1,7 @@
 //! Work on a store's folder that needs no open [`Store`], and goes on where opening fails.
 
 use super::disk::{FileName, MANIFESTS};
-use super::engine::{Engine, Findings, Recovered};
+use super::engine::{Engine, Findings, Recovered, copy, verify};
 use super::{Discard, Store, StoreOptions, StoreReport};
 use crate::error::{Error, Result};
 use crate::media::{is_url, parent_of};
@@ -109,9 +109,9 @@ impl Store {
             let what = format!("{}; a copy would have to discard them", loss.what());
             return Err(Error::unreadable(&loss.path, what));
         }
-        findings.use_stand_ins(&engine);
+        findings.use_stand_ins(&engine.core.versions);
         let discarded_older =
-            engine.copy_to(dest.as_ref(), &findings.discard_policy(discard), progress)?;
+            copy(&engine.core, dest.as_ref(), &findings.discard_policy(discard), progress)?;
         Ok(StoreReport { discarded_older, ..findings.report })
     }
 }
@@ -124,6 +124,6 @@ fn open_and_verify(
     let recovered = Recovered::load(path, options)?;
     let cut_logs = recovered.cut_logs.clone();
     let engine = recovered.into_engine(options);
-    let findings = engine.verify(&cut_logs, progress)?;
+    let findings = verify(&engine.core, &cut_logs, progress)?;
     Ok((engine, findings))
 }

@@ -33,7 +33,7 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub(super) fn new(store: &Store) -> Snapshot {
-        let version = store.engine().versions.current.load_full();
+        let version = store.core().versions.current.load_full();
         Snapshot { owner: Arc::downgrade(store.engine()), len: version.view().len, version }
     }
 

@@ -60,15 +60,15 @@ pub struct KeyspaceStatistics {
 
 impl Statistics {
     pub(super) fn of(engine: &Engine) -> Statistics {
-        let (version, counters) = (engine.versions.current.load_full(), &engine.counters);
+        let (version, counters) = (engine.core.versions.current.load_full(), &engine.core.counters);
         let frozen = version.frozen.iter().map(|frozen| &frozen.memtable);
         let memtables = frozen.chain([&version.active]);
-        let mut warnings = engine.versions.manifest_warnings();
+        let mut warnings = engine.core.versions.manifest_warnings();
         warnings.extend(version.trees.values().flat_map(Tree::parts).filter_map(warning));
-        warnings.extend(engine.versions.folder_warnings());
+        warnings.extend(engine.core.versions.folder_warnings());
         warnings.extend(engine.background.failures());
         Statistics {
-            profile: engine.versions.profile,
+            profile: engine.core.versions.profile,
             keyspaces: version.trees.values().map(KeyspaceStatistics::of).collect(),
             memtable_records: memtables.clone().map(|memtable| u64::from(memtable.len())).sum(),
             memtable_bytes: memtables.map(|memtable| memtable.bytes() as u64).sum(),

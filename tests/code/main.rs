@@ -1,5 +1,6 @@
 //! The plane code's algebra: exhaustive where it is small, and against plain references elsewhere.
 
+mod arithmetic;
 mod erasures;
 mod geometry;
 mod reference;

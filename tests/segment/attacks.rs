@@ -2,8 +2,9 @@
 
 use crate::common::seed;
 use crate::damage::{Fate, lose, zero};
+use crate::forge;
 use crate::sample::{PAGE, Sample, key};
-use durans::internals::{CELL_PAYLOAD, LANES, Page, Region, SplitMix, Stamp, cells_of_key, forge};
+use durans::internals::{CELL_PAYLOAD, LANES, Page, Region, SplitMix, Stamp, cells_of_key};
 use durans::report::PageState;
 use durans::{Answer, Kind, OpenOptions, Progress, Segment, Set, probe_count};
 use std::collections::BTreeSet;

@@ -23,7 +23,8 @@ fn a_file_cut_short_or_grown() {
 
 #[test]
 fn one_flipped_bit_in_any_byte_is_reported_and_served() {
-    use durans::internals::{Goal, MemorySource, Stamp, Volume, scrub};
+    use crate::sample::MemorySource;
+    use durans::internals::{Goal, Stamp, Volume, scrub};
     let sample = Sample::new(Kind::KeylessSet, 10);
     assert_eq!(sample.info.pages % 4, 0);
     let (stamp, path) = (Stamp::of(&sample.bytes).unwrap(), sample.put(&sample.bytes));

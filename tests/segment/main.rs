@@ -6,6 +6,9 @@ mod building;
 mod common;
 mod damage;
 mod field_faults;
+#[path = "../common/forge.rs"]
+mod forge;
+mod layout;
 mod membership;
 mod past_the_promise;
 mod planes;

@@ -2,6 +2,7 @@
 
 use crate::common::seed;
 use crate::damage::{flip, garble, zero};
+use crate::sample::MemorySource;
 use durans::internals::*;
 use std::sync::{Arc, Mutex};
 

@@ -1,7 +1,7 @@
 //! Bad input gets an error that names its cause.
 
+use crate::forge;
 use crate::sample::Sample;
-use durans::internals::forge;
 use durans::{
     BuildOptions, Error, Kind, OpenOptions, Segment, Set, SetBuilder, Table, TableBuilder,
 };

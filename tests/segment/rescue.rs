@@ -1,7 +1,8 @@
 //! What a rescue or a salvage keeps, when the original cannot be had.
 
+use crate::forge;
 use crate::sample::{PAGE, Sample};
-use durans::internals::{LANES, Page, Point, Region, Stamp, forge};
+use durans::internals::{LANES, Page, Point, Region, Stamp};
 use durans::{Kind, Progress, Segment, salvage};
 use std::fs;
 

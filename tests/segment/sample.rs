@@ -6,6 +6,7 @@ use durans::report::Info;
 use durans::{Answer, BuildOptions, Kind, OpenOptions, Profile, Progress, Segment};
 use durans::{SetBuilder, TableBuilder, probe_count};
 use std::fs;
+use std::io;
 use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
@@ -154,5 +155,22 @@ impl Sample {
         assert_eq!(self.ask(&segment, 2000).unanswered, 0);
         self.assert_scans(&segment);
         probe_count() - before
+    }
+}
+
+/// Bytes that are already in memory.
+#[derive(Debug)]
+pub struct MemorySource(pub Vec<u8>);
+
+impl durans::internals::Source for MemorySource {
+    fn size(&self) -> u64 {
+        self.0.len() as u64
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let rest = usize::try_from(offset).ok().and_then(|offset| self.0.get(offset..));
+        let bytes = rest.and_then(|rest| rest.get(..buffer.len()));
+        buffer.copy_from_slice(bytes.ok_or(io::ErrorKind::UnexpectedEof)?);
+        Ok(())
     }
 }

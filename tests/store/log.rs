@@ -81,7 +81,7 @@ fn past_its_protection_the_log_gives_an_error_and_not_fewer_commits() {
         (6, &|bytes| {
             // The key's length, which then runs past the end of the commit.
             [0, MIRROR].iter().for_each(|copy| bytes[copy + 7 * PAGE + 57] = 127);
-            Store::reseal_log(bytes);
+            durans::internals::reseal_log(bytes);
         }),
     ];
     for (readable, harm) in harms {

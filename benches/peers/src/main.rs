@@ -3,6 +3,8 @@
 
 mod damage;
 mod huge_pages;
+#[path = "../../support/in_memory.rs"]
+mod in_memory;
 mod report;
 mod sizes;
 mod stores;

@@ -14,6 +14,7 @@ use serde_json::{Value, json};
 use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
 
+#[derive(Default)]
 pub struct Health {
     path: PathBuf,
     /// The copies or pieces that were read together with it.
@@ -45,14 +46,8 @@ impl Health {
         };
         let file =
             FileHealth { path: path.into(), status, note: String::new(), pages: Some(report) };
-        Health {
-            path: path.into(),
-            with: with.clone(),
-            files: vec![file],
-            losses: Vec::new(),
-            warnings: Vec::new(),
-            advice,
-        }
+        let (path, with, files) = (path.into(), with.clone(), vec![file]);
+        Health { path, with, files, advice, ..Health::default() }
     }
 
     pub fn of_store(path: &Path, report: StoreReport) -> Health {
@@ -67,14 +62,8 @@ impl Health {
             FileHealth { path: file.path, status, note: file.note, pages: file.pages }
         });
         let losses = report.losses.iter().map(Loss::from).collect();
-        Health {
-            path: path.into(),
-            with: Vec::new(),
-            files: files.collect(),
-            losses,
-            warnings: report.warnings,
-            advice,
-        }
+        let (files, warnings) = (files.collect(), report.warnings);
+        Health { path: path.into(), with: Vec::new(), files, losses, warnings, advice }
     }
 
     /// The exit status of `verify`.

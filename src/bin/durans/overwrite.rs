@@ -29,8 +29,7 @@ fn is_missing(url: &Path) -> bool {
 /// Refuses an output that would replace one of the files that it is made from.
 pub fn spare_inputs<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
     if inputs.into_iter().any(|input| is_same_file(input, output)) {
-        let output = output.display();
-        return Err(Failure::new(format!("{output}: this is also the input; name another output")));
+        return Err(Failure::at(output, "this is also the input; name another output"));
     }
     Ok(())
 }
@@ -38,10 +37,11 @@ pub fn spare_inputs<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path
 /// Refuses an output that is one of a store's files.
 pub fn spare_store(output: &Path) -> Result<()> {
     Store::folder_of(output).map_or(Ok(()), |store| {
-        let (output, store) = (output.display(), store.display());
-        Err(Failure::new(format!(
-            "{output}: this is a file of the store {store}; name another output"
-        )))
+        let store = store.display();
+        Err(Failure::at(
+            output,
+            format!("this is a file of the store {store}; name another output"),
+        ))
     })
 }
 

@@ -32,6 +32,11 @@ impl Failure {
         Failure { status: Status::Failed, message: message.to_string() }
     }
 
+    /// The same, of the file at `path`.
+    pub fn at(path: &Path, message: impl Display) -> Failure {
+        Failure::new(format!("{}: {message}", path.display()))
+    }
+
     /// Adds what to do next.
     pub fn advise(self, advice: impl Display) -> Failure {
         Failure { message: format!("{}; {advice}", self.message), ..self }
@@ -52,6 +57,6 @@ pub trait IoContext<T> {
 
 impl<T> IoContext<T> for io::Result<T> {
     fn during(self, action: &str, path: &Path) -> Result<T> {
-        self.map_err(|error| Failure::new(format!("{}: cannot {action}: {error}", path.display())))
+        self.map_err(|error| Failure::at(path, format!("cannot {action}: {error}")))
     }
 }

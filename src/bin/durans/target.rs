@@ -1,6 +1,6 @@
 //! The PATH of a command: a segment, perhaps in several places, or a store's folder.
 
-use crate::output::warn;
+use crate::output::{warn, warn_of};
 use crate::status::{Failure, Result};
 use durans::{Keyspace, Kind, OpenOptions, Segment, Set, Store, StoreOptions, Table};
 use std::path::{Path, PathBuf};
@@ -60,10 +60,7 @@ impl Place {
 
     /// The failure of giving `flag` where PATH is not the `wanted` kind of thing.
     pub fn wrong_kind(&self, flag: &str, wanted: &str) -> Failure {
-        Failure::new(format!(
-            "{}: {flag} is for {wanted}, and this is not one",
-            self.path.display()
-        ))
+        Failure::at(&self.path, format!("{flag} is for {wanted}, and this is not one"))
     }
 }
 
@@ -141,11 +138,11 @@ impl Target {
             return Err(self.place.wrong_kind("--keyspace", "a store"));
         }
         if segment.info().kind == Kind::StorePart {
-            warn(format!(
-                "{}: this is one segment of a store, and others may overwrite or delete its keys; \
+            warn_of(
+                &self.place.path,
+                "this is one segment of a store, and others may overwrite or delete its keys; \
                  for the store's answers, name its folder",
-                self.place.path.display()
-            ));
+            );
         }
         Ok(segment)
     }

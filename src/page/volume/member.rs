@@ -52,14 +52,8 @@ impl Member {
         let Identity { stamp, first, .. } = identity;
         let clamp = |page: i64| page.clamp(0, stamp.layout().pages() as i64) as u64;
         let pages = clamp(*first)..clamp(first + source.size().div_ceil(PAGE) as i64);
-        Member {
-            source,
-            pages,
-            first: *first,
-            path: path.into(),
-            fault: Mutex::default(),
-            last_read_failed: AtomicBool::new(false),
-        }
+        let (fault, last_read_failed) = Default::default();
+        Member { source, pages, first: *first, path: path.into(), fault, last_read_failed }
     }
 
     /// How many pages it holds.

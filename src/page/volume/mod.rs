@@ -35,6 +35,12 @@ pub(super) enum Fetched {
     Failed,
 }
 
+impl Fetched {
+    pub(super) fn has_bytes(self) -> bool {
+        matches!(self, Fetched::Good | Fetched::Bad)
+    }
+}
+
 /// What a read does about a source that is slow or down, when the others might do without it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum SlowSources {

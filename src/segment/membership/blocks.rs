@@ -3,9 +3,8 @@
 use super::bound::{block_error, power};
 use crate::code::{mix, scale};
 use crate::page::{CELL_PAYLOAD, LANES, Layout};
-use crate::segment::KeyHash;
-use crate::segment::MEMBERSHIP;
 use crate::segment::label::Label;
+use crate::segment::{KeyHash, MEMBERSHIP};
 use std::ops::Range;
 
 pub const MOST_BLOCKS: usize = 16;

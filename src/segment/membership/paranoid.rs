@@ -45,13 +45,8 @@ impl VoteRules {
         let risk = too_close.max(RISK);
         let quiet_rounds = (2..witnesses).find(|&rounds| slips_through(rounds) <= risk);
         let quiet_rounds = quiet_rounds.unwrap_or(witnesses);
-        VoteRules {
-            forged_pages,
-            witnesses,
-            spoilt,
-            quiet_rounds,
-            error: (too_close + risk).min(1.0),
-        }
+        let error = (too_close + risk).min(1.0);
+        VoteRules { forged_pages, witnesses, spoilt, quiet_rounds, error }
     }
 
     /// The forged pages that the bound allows for.

@@ -2,10 +2,9 @@
 
 use super::bound::power;
 use super::{Answer, Blocks, MOST_BLOCKS};
-use crate::code::{Isa, Symbol, Wide};
+use crate::code::{Symbol, Wide, vectorized};
 use crate::page::{CellRef, ProbeReader, overlap, payload};
-use crate::segment::KeyHash;
-use crate::segment::MEMBERSHIP;
+use crate::segment::{KeyHash, MEMBERSHIP};
 use std::ops::Range;
 
 impl Blocks {
@@ -102,19 +101,16 @@ impl Blocks {
                 probes.prefetch(&cell_ref);
                 (key, cell_ref)
             };
-            Isa::best().run(
-                #[inline(always)]
-                || {
-                    for (key, cell_ref) in overlap(open.iter().map(start)) {
-                        match self.check_if_intact(probes, hashes[key], block, &cell_ref) {
-                            Some(false) => continue,
-                            Some(true) => {}
-                            None => on_damage(key),
-                        }
-                        passed.push(key);
+            vectorized!({
+                for (key, cell_ref) in overlap(open.iter().map(start)) {
+                    match self.check_if_intact(probes, hashes[key], block, &cell_ref) {
+                        Some(false) => continue,
+                        Some(true) => {}
+                        None => on_damage(key),
                     }
-                },
-            );
+                    passed.push(key);
+                }
+            });
             std::mem::swap(open, &mut passed);
             passed.clear();
         }

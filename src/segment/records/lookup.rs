@@ -4,8 +4,7 @@ use super::stream::{Lost, Stream};
 use super::{Index, RecordRegion, Scan};
 use crate::code::{Symbol, Wide};
 use crate::page::{CellRef, ProbeReader, overlap, payload};
-use crate::segment::RECORDS;
-use crate::segment::{Direction, KeyHash, KeyRange};
+use crate::segment::{Direction, KeyHash, KeyRange, RECORDS};
 use std::cmp::Ordering;
 
 /// A search for one key gives up after this many lost cells.
@@ -65,11 +64,8 @@ impl RecordRegion {
             }
             for cell in self.index.candidates(payload(&bucket), hash) {
                 let cell_ref = self.prefetch_record(probes, cell).ok_or(LookupError::NoIndex)?;
-                match self.find(
-                    Stream::new(probes, self, cell, cell_ref),
-                    key,
-                    value.as_deref_mut(),
-                ) {
+                let stream = Stream::new(probes, self, cell, cell_ref);
+                match self.find(stream, key, value.as_deref_mut()) {
                     Ok(Found::Absent) => {}
                     Ok(found) => return Ok(found),
                     Err(Lost) => verdict = Err(LookupError::LostRecord),

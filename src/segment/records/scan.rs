@@ -2,7 +2,7 @@
 
 use super::RecordRegion;
 use super::stream::{Lost, Stream, compare};
-use crate::code::Isa;
+use crate::code::vectorized;
 use crate::error::{Error, Result};
 use crate::page::ProbeReader;
 use crate::segment::{Direction, KeyRange};
@@ -210,10 +210,7 @@ impl Scan {
             if self.direction == Direction::Forward {
                 stream.look_ahead();
             }
-            next = match Isa::best().run(
-                #[inline(always)]
-                || self.read(&mut stream, cells.end),
-            ) {
+            next = match vectorized!(self.read(&mut stream, cells.end)) {
                 Ok(next) => next,
                 Err(Lost) => {
                     self.entries.push(None);

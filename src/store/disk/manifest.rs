@@ -3,25 +3,19 @@
 use super::names::MOST;
 use super::{FileName, Folder};
 use crate::code::mix;
-use crate::error::MAX_KEY_LEN;
+use crate::error::{Error, MAX_KEY_LEN, Result};
 use crate::segment::Profile;
 use crate::store::change::KeyspaceId;
 use crate::store::codec::{Decoder, put_number, put_string};
 use crate::store::tree::{DEFAULT_KEYSPACE, FileId, Part, Run, Tree, Trees};
 use std::collections::BTreeSet;
+use std::path::Path;
 use std::sync::Arc;
 
 /// The version of a manifest and of the logs that it names. Each segment has a format of its own.
 #[derive(Clone, Copy, PartialEq)]
 pub enum StoreFormat {
     V1 = 1,
-}
-
-/// Why a record is not a manifest that can be used.
-pub enum Undecodable {
-    Malformed,
-    /// It states this version.
-    Newer(u64),
 }
 
 /// The longest name of a keyspace, in bytes.
@@ -113,14 +107,15 @@ impl Manifest {
         bytes
     }
 
-    /// Reads a manifest of any known format. No segment is opened.
-    pub fn decode(record: &[u8], folder: &Folder) -> Result<Manifest, Undecodable> {
+    /// Reads a manifest of any known format, which is from the file `path`. No segment is opened.
+    pub fn decode(record: &[u8], folder: &Folder, path: &Path) -> Result<Manifest> {
         let input = &mut Decoder(record);
-        match input.number() {
-            None | Some(0) => Err(Undecodable::Malformed),
-            Some(1) => Manifest::decode_v1(input, folder).ok_or(Undecodable::Malformed),
-            Some(newer) => Err(Undecodable::Newer(newer)),
-        }
+        let manifest = match input.number() {
+            None | Some(0) => None,
+            Some(1) => Manifest::decode_v1(input, folder),
+            Some(newer) => return Err(Error::newer(path, format!("store {newer}"))),
+        };
+        manifest.ok_or_else(|| Error::unreadable(path, "it holds no manifest"))
     }
 
     fn decode_v1(input: &mut Decoder, folder: &Folder) -> Option<Manifest> {

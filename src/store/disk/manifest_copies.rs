@@ -7,12 +7,10 @@
 //! Where the file system can no longer replace a copy, the next spare name takes its place.
 
 use super::folder::as_loss;
-use super::manifest::Undecodable;
 use super::strays::rebuild_advice;
 use super::{FileName, Folder, Listing, MANIFESTS, Manifest, log};
 use crate::error::{Error, MAX_VALUE_LEN, Result};
-use crate::segment::{BuildOptions, Found, KeyHash, Kind, Profile, Progress, Reader};
-use crate::segment::{Shifted, SortedWriter};
+use crate::segment::{BuildOptions, Found, KeyHash, Kind, Profile, Progress, Reader, SortedWriter};
 use crate::shared::shell;
 use std::path::Path;
 use std::time::Duration;
@@ -135,7 +133,8 @@ impl ManifestCopies {
         let options = BuildOptions::new().on(folder.fs.clone());
         let options = options.profile(Profile::Armored).seed(manifest.seed);
         let record = manifest.encode();
-        if Manifest::decode(&record, folder).is_err() || record.len() > MAX_VALUE_LEN {
+        if Manifest::decode(&record, folder, &folder.path).is_err() || record.len() > MAX_VALUE_LEN
+        {
             let reason = "the new manifest could not be read again; back up to a new store";
             return Err(Error::NotWritable { path: folder.path.clone(), reason: reason.into() });
         }
@@ -221,8 +220,8 @@ fn read_copy(folder: &Folder, path: &Path) -> Result<(Manifest, bool)> {
     if in_place
         .as_ref()
         .is_err_and(|it| it.is_data_loss() || matches!(it, Error::NotASegment { .. }))
-        && let Some(shifted) = Shifted::open(path, &folder.open, None, &Progress::default())?
-        && let Ok((manifest, _)) = decode(folder, &shifted.into_reader(&folder.open)?)
+        && let Some(shifted) = Reader::open_shifted(path, &folder.open, None, &Progress::default())?
+        && let Ok((manifest, _)) = decode(folder, &shifted)
     {
         return Ok((manifest, true));
     }
@@ -230,19 +229,9 @@ fn read_copy(folder: &Folder, path: &Path) -> Result<(Manifest, bool)> {
 }
 
 fn decode(folder: &Folder, reader: &Reader) -> Result<(Manifest, bool)> {
-    let path = reader.path();
-    let malformed = || Error::unreadable(path, "it holds no manifest");
     let (info, mut record) = (reader.info(), Vec::new());
-    if info.kind != Kind::Table
-        || !matches!(reader.get(KeyHash::new(KEY, info.seed), KEY, &mut record)?, Found::Value)
-    {
-        return Err(malformed());
-    }
-    match Manifest::decode(&record, folder) {
-        Ok(manifest) => Ok((manifest, reader.has_met_damage())),
-        Err(Undecodable::Malformed) => Err(malformed()),
-        Err(Undecodable::Newer(version)) => {
-            Err(Error::NewerFormat { path: path.to_owned(), format: format!("store {version}") })
-        }
-    }
+    let is_there = info.kind == Kind::Table
+        && reader.get(KeyHash::new(KEY, info.seed), KEY, &mut record)? == Found::Value;
+    let manifest = Manifest::decode(if is_there { &record } else { &[] }, folder, reader.path())?;
+    Ok((manifest, reader.has_met_damage()))
 }

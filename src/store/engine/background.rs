@@ -3,13 +3,10 @@
 //! A writer that cannot wait for a thread does the same work itself, through the same calls.
 
 use super::compact::Compactor;
-use super::counters::Counters;
-use super::gate::Gate;
+use super::core::Core;
 use super::progress::relay;
-use super::versions::VersionSet;
 use crate::error::{IoContext, Result};
 use crate::segment::{Direction, KeyRange, Progress};
-use crate::store::StoreOptions;
 use crate::store::tree::{Frozen, Merge};
 use parking_lot::{Condvar, Mutex};
 use std::sync::Arc;
@@ -34,11 +31,8 @@ impl Job {
 }
 
 pub struct Background {
-    options: StoreOptions,
-    gate: Arc<Gate>,
-    versions: Arc<VersionSet>,
+    core: Arc<Core>,
     compactor: Arc<Compactor>,
-    counters: Arc<Counters>,
     /// Keeps a writer and the flush thread from flushing one memtable twice.
     flushing: Mutex<()>,
     /// How many times the threads have been woken. Each remembers the count that it last saw.
@@ -50,30 +44,14 @@ pub struct Background {
 }
 
 impl Background {
-    pub(super) fn new(
-        options: &StoreOptions,
-        gate: &Arc<Gate>,
-        versions: &Arc<VersionSet>,
-        compactor: &Arc<Compactor>,
-        counters: &Arc<Counters>,
-    ) -> Background {
-        Background {
-            options: options.clone(),
-            gate: gate.clone(),
-            versions: versions.clone(),
-            compactor: compactor.clone(),
-            counters: counters.clone(),
-            flushing: Mutex::default(),
-            wakeups: Mutex::default(),
-            woken: Condvar::new(),
-            threads: Mutex::default(),
-            failures: Mutex::default(),
-        }
+    pub(super) fn new(core: Arc<Core>, compactor: Arc<Compactor>) -> Background {
+        let (flushing, wakeups, woken, threads, failures) = Default::default();
+        Background { core, compactor, flushing, wakeups, woken, threads, failures }
     }
 
     /// Writes the frozen memtable, if there is one, as a new run on top of each tree.
     pub(super) fn flush_frozen(&self) -> Result<()> {
-        let (_flushing, versions) = (self.flushing.lock(), &self.versions);
+        let (_flushing, versions) = (self.flushing.lock(), &self.core.versions);
         let version = versions.current.load_full();
         let Some(Frozen { memtable, logs_below }) = &version.frozen else { return Ok(()) };
         versions.rewrite_if_dirty()?;
@@ -94,15 +72,15 @@ impl Background {
             tops.into_iter().for_each(|(keyspace, run)| manifest.put_on_top(keyspace, run));
         })?;
         versions.publish(|version| version.frozen = None);
-        self.counters.flushes.add(1);
-        tracing::debug!(store = %self.gate.path.display(), changes = memtable.len(), "flushed");
+        self.core.counters.flushes.add(1);
+        tracing::debug!(store = %self.core.gate.path.display(), changes = memtable.len(), "flushed");
         Ok(())
     }
 
     /// Does what background work has fallen behind with, so that another memtable may be frozen.
     pub(super) fn catch_up(&self) -> Result<()> {
-        if self.versions.current.load().frozen.is_some() {
-            self.counters.stalls.add(1);
+        if self.core.versions.current.load().frozen.is_some() {
+            self.core.counters.stalls.add(1);
             self.flush_frozen()?;
         }
         self.compactor.stall_writes()
@@ -113,12 +91,12 @@ impl Background {
         self: &Arc<Self>,
         scrub: impl Fn(&Progress) -> Result<()> + Send + 'static,
     ) -> Result<()> {
-        if self.options.read_only || !self.options.threads {
+        if self.core.options.read_only || !self.core.options.threads {
             return Ok(());
         }
         self.spawn(Job::Flush, |this| this.serve(|| this.flush()))?;
         self.spawn(Job::Compact, |this| this.serve(|| this.compact()))?;
-        let Some((rate, pause)) = self.options.scrub else { return Ok(()) };
+        let Some((rate, pause)) = self.core.options.scrub else { return Ok(()) };
         self.spawn(Job::Scrub, move |this| {
             loop {
                 this.attempt(Job::Scrub, || this.at_rate(rate, &scrub));
@@ -135,14 +113,15 @@ impl Background {
         body: impl FnOnce(Arc<Self>) + Send + 'static,
     ) -> Result<()> {
         let (this, thread) = (self.clone(), Builder::new().name(format!("durans-{}", job.name())));
-        let thread = thread.spawn(move || body(this)).during("start a thread", &self.gate.path)?;
+        let thread =
+            thread.spawn(move || body(this)).during("start a thread", &self.core.gate.path)?;
         self.threads.lock().push(thread);
         Ok(())
     }
 
     /// Waits for the threads to end. The gate must have started closing.
     pub(super) fn stop(&self) {
-        debug_assert!(self.gate.is_closing(), "the threads would never end");
+        debug_assert!(self.core.gate.is_closing(), "the threads would never end");
         self.notify();
         let threads = std::mem::take(&mut *self.threads.lock());
         // A thread's panic has been printed, and closing does its work over again.
@@ -151,7 +130,7 @@ impl Background {
 
     /// Has a frozen memtable flushed, and due merges done: by the threads, or else here and now.
     pub(super) fn wake(&self) {
-        if self.options.threads {
+        if self.core.options.threads {
             self.notify();
         } else if self.flush() {
             self.compact();
@@ -183,7 +162,7 @@ impl Background {
 
     fn flush(&self) -> bool {
         self.attempt(Job::Flush, || {
-            if self.versions.current.load().frozen.is_some() {
+            if self.core.versions.current.load().frozen.is_some() {
                 self.flush_frozen()?;
                 // The new run may make a merge due.
                 self.notify();
@@ -202,8 +181,8 @@ impl Background {
     /// Does a job, and says whether it succeeded. A failure is only recorded: a writer that comes
     /// to need the work does it too, and gets the error itself.
     fn attempt(&self, job: Job, work: impl FnOnce() -> Result<()>) -> bool {
-        let outcome = self.gate.enter().and_then(|_open| work());
-        let failure = outcome.err().filter(|_| !self.gate.is_closing());
+        let outcome = self.core.gate.enter().and_then(|_open| work());
+        let failure = outcome.err().filter(|_| !self.core.gate.is_closing());
         let failure = failure.map(|error| format!("the background {} failed: {error}", job.name()));
         failure.iter().for_each(|failure| tracing::warn!("{failure}"));
         let succeeded = failure.is_none();
@@ -229,14 +208,15 @@ impl Background {
     /// Waits for a wakeup after the first `seen`, and says whether the store is still running.
     fn wait_for_wakeup(&self, seen: &mut u64) -> bool {
         let mut wakeups = self.wakeups.lock();
-        self.woken.wait_while(&mut wakeups, |count| *count == *seen && !self.gate.is_closing());
+        self.woken
+            .wait_while(&mut wakeups, |count| *count == *seen && !self.core.gate.is_closing());
         *seen = *wakeups;
-        !self.gate.is_closing()
+        !self.core.gate.is_closing()
     }
 
     /// Waits for `time`, and says whether the store is still running.
     fn sleep(&self, time: Duration) -> bool {
-        self.woken.wait_while_for(&mut self.wakeups.lock(), |_| !self.gate.is_closing(), time);
-        !self.gate.is_closing()
+        self.woken.wait_while_for(&mut self.wakeups.lock(), |_| !self.core.gate.is_closing(), time);
+        !self.core.gate.is_closing()
     }
 }

@@ -4,7 +4,7 @@
 //! copied on. The manifest is written last, so a copy that was cut short never opens. Until then
 //! a marker keeps the folder from being taken for a new store.
 
-use super::Engine;
+use super::Core;
 use super::progress::Meter;
 use crate::error::{Error, IoContext, Result};
 use crate::media::{Staged, is_url};
@@ -13,21 +13,16 @@ use crate::store::disk::{Folder, MANIFESTS, Manifest, ManifestCopies, RunWriter,
 use crate::store::tree::{self, DiscardPolicy, FileId, Tree};
 use std::path::Path;
 
-/// See [`Engine::copy_to`].
-pub fn copy(
-    engine: &Engine,
-    dest: &Path,
-    policy: &DiscardPolicy,
-    progress: &Progress,
-) -> Result<u64> {
-    let folder = engine.options.folder(dest, true)?;
+/// Writes the store as it is now to `dest`, and gives the number of older values discarded.
+pub fn copy(core: &Core, dest: &Path, policy: &DiscardPolicy, progress: &Progress) -> Result<u64> {
+    let folder = core.options.folder(dest, true)?;
     // A bucket has no locks.
     let lock = folder.lock();
     if let Err(error @ Error::Locked { .. }) = lock {
         return Err(error);
     }
     prepare(&folder)?;
-    let copied = write_copy(engine, &folder, policy, progress);
+    let copied = write_copy(core, &folder, policy, progress);
     // After a failure the marker stays only if something else does.
     if !is_url(dest) && (copied.is_ok() || folder.list().is_ok_and(|left| !left.is_store())) {
         folder.remove_name(UNFINISHED);
@@ -37,7 +32,7 @@ pub fn copy(
 }
 
 fn write_copy(
-    Engine { options, gate, versions, .. }: &Engine,
+    Core { options, gate, versions, .. }: &Core,
     folder: &Folder,
     policy: &DiscardPolicy,
     progress: &Progress,

@@ -1,11 +1,9 @@
 //! The commit path: commits are grouped, appended to the log, synced, and then put in the memtable.
 
 use super::background::Background;
-use super::counters::Counters;
-use super::versions::VersionSet;
+use super::core::Core;
 use crate::code::mix;
 use crate::error::Result;
-use crate::store::StoreOptions;
 use crate::store::change::Commit;
 use crate::store::disk::log::{self, LogWriter};
 use crate::store::disk::{FileName, LogEntry};
@@ -35,10 +33,8 @@ struct Queue {
 
 /// The log, and the sole right to add to the memtable.
 pub struct Writer {
-    options: StoreOptions,
-    versions: Arc<VersionSet>,
+    core: Arc<Core>,
     background: Arc<Background>,
-    counters: Arc<Counters>,
     /// The log that takes commits. The first commit after an open or a freeze starts one.
     log: Option<LogWriter>,
     /// The log before it, if the manifest has yet to be told its final length.
@@ -50,22 +46,8 @@ pub struct Writer {
 }
 
 impl CommitPath {
-    pub fn new(
-        options: &StoreOptions,
-        versions: &Arc<VersionSet>,
-        background: &Arc<Background>,
-        counters: &Arc<Counters>,
-        must_flush: bool,
-    ) -> CommitPath {
-        let writer = Writer {
-            options: options.clone(),
-            versions: versions.clone(),
-            background: background.clone(),
-            counters: counters.clone(),
-            log: None,
-            sealed: None,
-            must_flush,
-        };
+    pub fn new(core: Arc<Core>, background: Arc<Background>, must_flush: bool) -> CommitPath {
+        let writer = Writer { core, background, log: None, sealed: None, must_flush };
         CommitPath { queue: Mutex::default(), leader_left: Condvar::new(), writer: writer.into() }
     }
 
@@ -110,12 +92,12 @@ impl Writer {
     fn write(&mut self, group: &[(u64, Commit)]) -> Result<()> {
         let appended = self.make_room()?.append(group.iter().map(|(_, commit)| &**commit));
         appended.inspect_err(|_| self.give_up_log())?;
-        if !self.options.buffered {
+        if !self.core.options.buffered {
             self.sync()?;
         }
-        let memtable = self.versions.current.load().active.clone();
+        let memtable = self.core.versions.current.load().active.clone();
         group.iter().for_each(|(_, commit)| memtable.apply(commit));
-        self.counters.commits.add(group.len() as u64);
+        self.core.counters.commits.add(group.len() as u64);
         Ok(())
     }
 
@@ -125,13 +107,13 @@ impl Writer {
             self.flush_all()?;
         }
         let (most, bytes) =
-            (self.options.memtable_bytes, self.versions.current.load().active.bytes());
+            (self.core.options.memtable_bytes, self.core.versions.current.load().active.bytes());
         let is_long = |log: &LogWriter| log.bytes() >= LEAST_LOG_BYTES.max(most as u64);
         if bytes >= most || self.log.as_ref().is_some_and(is_long) {
             self.rotate()?;
         }
         // After a failed edit the copies may disagree on the keyspaces that the commit is to.
-        self.versions.rewrite_if_dirty()?;
+        self.core.versions.rewrite_if_dirty()?;
         let log = match self.log.take() {
             Some(log) => log,
             None => self.start_log()?,
@@ -146,16 +128,17 @@ impl Writer {
         // Otherwise a power cut could keep commits of the next log, and lose earlier ones.
         self.sync()?;
         self.sealed = self.log.take().map(|log| log.entry()).or(self.sealed);
-        self.versions.freeze();
+        self.core.versions.freeze();
         self.background.wake();
         Ok(())
     }
 
     /// Makes a log that the manifest names, so that its loss cannot go unnoticed.
     fn start_log(&mut self) -> Result<LogWriter> {
-        let (versions, sealed) = (&self.versions, self.sealed);
+        let (versions, sealed) = (&self.core.versions, self.sealed);
         let file = versions.new_file(FileName::Log);
-        let random = self.options.seed.map_or_else(rand::random, |it| mix(it ^ mix(file.number)));
+        let random =
+            self.core.options.seed.map_or_else(rand::random, |it| mix(it ^ mix(file.number)));
         let salt = log::salt(versions.current.load().seed, random);
         let log = LogWriter::create(&versions.folder, LogEntry { file, salt, synced: 0 })?;
         versions.edit(|manifest| {
@@ -174,7 +157,7 @@ impl Writer {
             return if self.must_flush { self.flush_all() } else { Ok(()) };
         };
         let synced = log.sync().inspect_err(|_| self.give_up_log())?;
-        self.counters.log_syncs.add(synced.into());
+        self.core.counters.log_syncs.add(synced.into());
         Ok(())
     }
 
@@ -183,9 +166,9 @@ impl Writer {
         let log = self.log.take();
         self.must_flush = true;
         let flushed = self.background.flush_frozen().and_then(|()| {
-            let has_logs = !self.versions.manifest().logs.is_empty();
-            if has_logs || self.versions.current.load().active.len() > 0 {
-                self.versions.freeze();
+            let has_logs = !self.core.versions.manifest().logs.is_empty();
+            if has_logs || self.core.versions.current.load().active.len() > 0 {
+                self.core.versions.freeze();
             }
             self.background.flush_frozen()
         });

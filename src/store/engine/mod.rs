@@ -2,13 +2,13 @@
 //!
 //! | Part | Owns |
 //! |---|---|
-//! | [`Gate`] | The folder's lock, and whether the store still takes writes |
-//! | [`VersionSet`] | The current version, the manifest, and the numbering and deletion of files |
+//! | `Gate` | The folder's lock, and whether the store still takes writes |
+//! | `VersionSet` | The current version, the manifest, and the numbering and deletion of files |
 //! | [`Compactor`] | The runs that are being merged |
 //! | [`Background`] | The flush and compaction threads, and their last failures |
 //! | [`CommitPath`] | The queue of commits, and the log |
 //!
-//! Each part uses only those above it.
+//! Each part uses only those above it. The first two, the options and the counters are the [`Core`].
 //!
 //! # Lock order
 //!
@@ -25,6 +25,7 @@ mod background;
 mod backup;
 mod commit;
 mod compact;
+mod core;
 mod counters;
 mod gate;
 mod progress;
@@ -34,32 +35,27 @@ mod reserve;
 mod verify;
 mod versions;
 
+pub use self::core::Core;
+pub use backup::copy;
 pub use recover::Recovered;
-pub use verify::Findings;
+pub use verify::{Findings, verify};
 
+use super::StoreReport;
 use super::change::{Commit, KeyspaceId};
 use super::disk::MAX_NAME_LEN;
 use super::memtable::Memtable;
-use super::tree::{DEFAULT_KEYSPACE, DiscardPolicy, FileId, Tree};
-use super::{StoreOptions, StoreReport};
+use super::tree::{DEFAULT_KEYSPACE, Part, Tree};
 use crate::error::{Error, Result};
 use crate::segment::{Progress, Sorter};
 use background::Background;
 use commit::CommitPath;
 use compact::Compactor;
-use counters::Counters;
-use gate::Gate;
 use progress::Meter;
 use std::collections::BTreeMap;
-use std::path::Path;
 use std::sync::Arc;
-use versions::VersionSet;
 
 pub struct Engine {
-    pub options: StoreOptions,
-    pub counters: Arc<Counters>,
-    pub gate: Arc<Gate>,
-    pub versions: Arc<VersionSet>,
+    pub core: Arc<Core>,
     pub compactor: Arc<Compactor>,
     pub background: Arc<Background>,
     commits: CommitPath,
@@ -67,28 +63,18 @@ pub struct Engine {
 
 impl Engine {
     /// `has_logs` says whether the memtable holds commits that were replayed from logs.
-    fn new(options: &StoreOptions, gate: Gate, versions: VersionSet, has_logs: bool) -> Engine {
-        let (gate, versions, counters) = (Arc::new(gate), Arc::new(versions), Arc::default());
-        let compactor = Arc::new(Compactor::new(options, &gate, &versions, &counters));
-        let background =
-            Arc::new(Background::new(options, &gate, &versions, &compactor, &counters));
-        let commits = CommitPath::new(options, &versions, &background, &counters, has_logs);
-        Engine {
-            options: options.clone(),
-            counters,
-            gate,
-            versions,
-            compactor,
-            background,
-            commits,
-        }
+    fn new(core: Arc<Core>, has_logs: bool) -> Engine {
+        let compactor = Arc::new(Compactor::new(core.clone()));
+        let background = Arc::new(Background::new(core.clone(), compactor.clone()));
+        let commits = CommitPath::new(core.clone(), background.clone(), has_logs);
+        Engine { core, compactor, background, commits }
     }
 
     /// Takes a store over for writing: heals the manifest, clears away leftovers, and flushes what
     /// the logs held. A store that was closed and is healthy needs none of it.
     pub fn take_over(&self) -> Result<()> {
-        let _open = self.gate.enter()?;
-        self.versions.take_over()?;
+        let _open = self.core.gate.enter()?;
+        self.core.versions.take_over()?;
         self.commits.writer().flush_all()
     }
 
@@ -100,19 +86,19 @@ impl Engine {
 
     /// Makes a commit durable, unless the store is buffered, and then visible.
     pub fn commit(&self, commit: Commit) -> Result<()> {
-        let _open = self.gate.enter()?;
+        let _open = self.core.gate.enter()?;
         self.commits.commit(commit)
     }
 
     /// Makes every commit so far durable.
     pub fn sync(&self) -> Result<()> {
-        let _open = self.gate.enter()?;
+        let _open = self.core.gate.enter()?;
         self.commits.writer().sync()
     }
 
     /// Puts every commit so far in segments, and deletes the logs.
     pub fn flush(&self) -> Result<()> {
-        let _open = self.gate.enter()?;
+        let _open = self.core.gate.enter()?;
         self.compactor.stall_writes()?;
         self.commits.writer().flush_all()?;
         self.background.wake();
@@ -121,7 +107,7 @@ impl Engine {
 
     /// Makes each keyspace one clean run, or as few as its losses allow.
     pub fn compact(&self, progress: &Progress) -> Result<()> {
-        let _open = self.gate.enter()?;
+        let _open = self.core.gate.enter()?;
         self.commits.writer().flush_all()?;
         self.compactor.compact_all(progress)
     }
@@ -135,16 +121,16 @@ impl Engine {
         bytes: u64,
         progress: &Progress,
     ) -> Result<u64> {
-        let (_open, versions) = (self.gate.enter()?, &self.versions);
+        let (_open, versions) = (self.core.gate.enter()?, &self.core.versions);
         self.compactor.stall_writes()?;
         // An ingestion has no log, so its segments are the only sign that it happened. This empty
         // edit gives their names a new generation, which exposes any earlier manifest as stale.
         versions.edit(|_| {})?;
-        let mut meter = Meter::new(&self.gate, progress, "writing", bytes);
+        let mut meter = Meter::new(&self.core.gate, progress, "writing", bytes);
         // Nothing is deleted in exchange for these segments, so they are not read back.
-        let mut writer = versions.run_writer(bytes, false).overlapping(self.options.threads);
+        let mut writer = versions.run_writer(bytes, false).overlapping(self.core.options.threads);
         let duplicates = sorter.finish(|key, value| {
-            meter.count(key, Some(value))?;
+            meter.add(Part::raw_bytes_of(key, Some(value)))?;
             writer.push(key, Some(value))
         })?;
         let new_run = writer.finish()?.open()?;
@@ -157,32 +143,33 @@ impl Engine {
         // A reader that holds an earlier version shares its memtable. With a new one, that reader
         // cannot see later commits without this run.
         versions.publish(|version| version.active = Arc::new(Memtable::new(version.seed)));
-        self.counters.ingestions.add(1);
+        self.core.counters.ingestions.add(1);
         self.background.wake();
         Ok(duplicates)
     }
 
     /// The keyspace of this name, which is made if need be.
     pub fn keyspace(&self, name: &str) -> Result<KeyspaceId> {
-        if let Some(id) = self.versions.find_keyspace(name) {
+        if let Some(id) = self.core.versions.find_keyspace(name) {
             return Ok(id);
         } else if name.is_empty() || name.len() > MAX_NAME_LEN {
             let len = name.len();
             return Err(Error::invalid(format!(
                 "a keyspace's name takes 1 to {MAX_NAME_LEN} bytes, and this one has {len}"
             )));
-        } else if self.options.read_only {
-            let (path, existing) = (self.gate.path.clone(), self.versions.keyspace_names());
+        } else if self.core.options.read_only {
+            let (path, existing) =
+                (self.core.gate.path.clone(), self.core.versions.keyspace_names());
             return Err(Error::NoSuchKeyspace { path, name: name.into(), existing });
         }
-        let (_open, _writer) = (self.gate.enter()?, self.commits.writer());
-        if let Some(id) = self.versions.find_keyspace(name) {
+        let (_open, _writer) = (self.core.gate.enter()?, self.commits.writer());
+        if let Some(id) = self.core.versions.find_keyspace(name) {
             return Ok(id);
         }
-        let id = KeyspaceId(self.versions.manifest().next_keyspace);
+        let id = KeyspaceId(self.core.versions.manifest().next_keyspace);
         let next =
             id.0.checked_add(1).ok_or_else(|| Error::invalid("no keyspace number is left"))?;
-        self.versions.edit(|manifest| {
+        self.core.versions.edit(|manifest| {
             manifest.next_keyspace = next;
             manifest.trees.insert(id, Tree::new(name));
         })?;
@@ -193,57 +180,43 @@ impl Engine {
         if name == DEFAULT_KEYSPACE {
             return Err(Error::invalid("the default keyspace cannot be deleted"));
         }
-        let (_open, mut writer) = (self.gate.enter()?, self.commits.writer());
-        let Some(id) = self.versions.find_keyspace(name) else { return Ok(false) };
+        let (_open, mut writer) = (self.core.gate.enter()?, self.commits.writer());
+        let Some(id) = self.core.versions.find_keyspace(name) else { return Ok(false) };
         // The deletion is durable at once, so the commits before it must be too.
         writer.sync()?;
-        self.versions.edit(|manifest| drop(manifest.trees.remove(&id)))?;
+        self.core.versions.edit(|manifest| drop(manifest.trees.remove(&id)))?;
         Ok(true)
-    }
-
-    /// Reads every file from the disk. `cut_logs` are those that recovery could not replay.
-    pub fn verify(
-        &self,
-        cut_logs: &BTreeMap<FileId, String>,
-        progress: &Progress,
-    ) -> Result<Findings> {
-        verify::verify(self, cut_logs, progress)
     }
 
     /// Verifies, and repairs what can be repaired.
     pub fn scrub(&self, progress: &Progress) -> Result<StoreReport> {
-        let _open = self.gate.enter()?;
-        let findings = self.verify(&BTreeMap::new(), progress)?;
+        let _open = self.core.gate.enter()?;
+        let findings = verify(&self.core, &BTreeMap::new(), progress)?;
         findings.repair(self)?;
         if findings.bad_logs > 0 {
             self.commits.writer().flush_all()?;
-            self.counters.mended_files.add(findings.bad_logs);
+            self.core.counters.mended_files.add(findings.bad_logs);
         }
-        self.counters.scrubs.add(1);
+        self.core.counters.scrubs.add(1);
         self.background.wake();
         Ok(findings.report)
     }
 
-    /// Writes the store as it is now to `dest`, and gives the number of older values discarded.
-    pub fn copy_to(&self, dest: &Path, policy: &DiscardPolicy, progress: &Progress) -> Result<u64> {
-        backup::copy(self, dest, policy, progress)
-    }
-
     /// Ends all work, and gives up the lock. With `flush`, everything is put in segments first.
     pub fn close(&self, flush: bool) -> Result<()> {
-        if self.gate.is_forked() {
-            self.gate.close_in_child();
+        if self.core.gate.is_forked() {
+            self.core.gate.close_in_child();
             return Ok(());
         }
-        self.gate.start_closing();
+        self.core.gate.start_closing();
         self.background.stop();
-        let (_closed, lock) = self.gate.close();
+        let (_closed, lock) = self.core.gate.close();
         if lock.is_none() || !flush {
             return Ok(());
         }
         self.commits.writer().flush_all()?;
-        self.versions.rewrite_if_dirty()?;
-        if self.counters.flushes.get() + self.counters.ingestions.get() > 0
+        self.core.versions.rewrite_if_dirty()?;
+        if self.core.counters.flushes.get() + self.core.counters.ingestions.get() > 0
             && let Err(error) = self.compactor.merge_before_closing()
         {
             tracing::warn!(%error, "a compaction failed while closing; nothing is lost");
@@ -261,7 +234,7 @@ mod tests {
         let dir = tempfile::tempdir().unwrap();
         let store = Store::open(dir.path()).unwrap();
         let data = store.keyspace("data").unwrap();
-        let halfway_to_a_snapshot = store.engine().versions.current.load_full();
+        let halfway_to_a_snapshot = store.core().versions.current.load_full();
         let mut load = data.ingest().unwrap();
         load.put("first", "").unwrap();
         load.finish(&Progress::default()).unwrap();

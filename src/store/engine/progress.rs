@@ -3,7 +3,6 @@
 use super::gate::Gate;
 use crate::error::Result;
 use crate::segment::Progress;
-use crate::store::tree::Part;
 use parking_lot::Mutex;
 use std::sync::Arc;
 
@@ -29,11 +28,6 @@ impl<'a> Meter<'a> {
     /// For work that closing the store is not to interrupt.
     pub fn outlasting_close(self) -> Self {
         Meter { outlasts_close: true, ..self }
-    }
-
-    #[inline]
-    pub fn count(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
-        self.add(Part::raw_bytes_of(key, value))
     }
 
     #[inline]

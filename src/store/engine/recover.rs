@@ -1,8 +1,8 @@
 //! Recovery: reading a store's folder into memory. Nothing here writes to it.
 
-use super::Engine;
 use super::gate::Gate;
 use super::versions::VersionSet;
+use super::{Core, Engine};
 use crate::error::{Error, Result};
 use crate::media::{Access, Lock};
 use crate::shared::shell;
@@ -51,15 +51,8 @@ impl Recovered {
             let (generation, memtable) =
                 (copies.manifest.generation, Memtable::new(copies.manifest.seed));
             let (folder, (strays, cut_logs)) = (folder.clone(), Default::default());
-            let mut found = Recovered {
-                folder,
-                lock: lock.take(),
-                listing,
-                strays,
-                copies,
-                memtable,
-                cut_logs,
-            };
+            let lock = lock.take();
+            let mut found = Recovered { folder, lock, listing, strays, copies, memtable, cut_logs };
             let is_whole = found.read_files(&mut opened);
             let has_moved_on = || {
                 Ok(ManifestCopies::read_afresh(&found.folder)?.manifest.generation != generation)
@@ -119,10 +112,11 @@ impl Recovered {
                 tracing::error!(file = %part.path.display(), "{why}; keys that may be in it give errors");
             }
         }
-        let (gate, has_logs) =
-            (Gate::new(folder.path.clone(), lock), !copies.manifest.logs.is_empty());
+        let has_logs = !copies.manifest.logs.is_empty();
+        let gate = Gate::new(folder.path.clone(), lock);
         let versions = VersionSet::new(options, folder, &listing, strays, copies, memtable);
-        Engine::new(options, gate, versions, has_logs)
+        let core = Core { options: options.clone(), gate, versions, counters: <_>::default() };
+        Engine::new(core.into(), has_logs)
     }
 }
 

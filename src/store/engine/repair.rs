@@ -1,11 +1,12 @@
 //! Repairing what verifying has found, while the store is being served, and discarding what is lost.
 
-use super::Engine;
 use super::compact::Merged;
 use super::progress::Meter;
 use super::verify::{Findings, Repair};
+use super::versions::VersionSet;
+use super::{Core, Engine};
 use crate::error::Result;
-use crate::segment::{Direction, KeyRange, Progress, Reader, Shifted};
+use crate::segment::{Direction, KeyRange, Progress, Reader};
 use crate::store::Discard;
 use crate::store::change::KeyspaceId;
 use crate::store::tree::{self, FileId, Merge, Part, Run, Trees};
@@ -16,8 +17,8 @@ impl Findings {
     pub fn repair(&self, engine: &Engine) -> Result<()> {
         let mut outcome = Ok(());
         if self.bad_manifests > 0 {
-            let rewritten = engine.versions.edit(|_| {});
-            outcome = rewritten.map(|()| engine.counters.mended_files.add(self.bad_manifests));
+            let rewritten = engine.core.versions.edit(|_| {});
+            outcome = rewritten.map(|()| engine.core.counters.mended_files.add(self.bad_manifests));
         }
         for (keyspace, file, repair) in &self.repairs {
             outcome = outcome.and(repair_part(engine, *keyspace, *file, repair));
@@ -27,7 +28,7 @@ impl Findings {
 
     /// Has the store read its lost segments from wherever their pages were found, and changes no
     /// file.
-    pub fn use_stand_ins(&self, Engine { versions, .. }: &Engine) {
+    pub fn use_stand_ins(&self, versions: &VersionSet) {
         let mut trees = Trees::clone(&versions.current.load().trees);
         for (keyspace, file, reader) in &self.stand_ins {
             if let Some(tree) = trees.get_mut(keyspace)
@@ -45,10 +46,10 @@ impl Findings {
         let (policy, mut held_back) = (self.discard_policy(discard), 0);
         for &keyspace in &self.lossy {
             // Afresh for each, since every edit publishes the manifest's own readers.
-            self.use_stand_ins(engine);
+            self.use_stand_ins(&engine.core.versions);
             let Some(inputs) = engine.compactor.reserve_tree(keyspace) else { continue };
             let total = tree::raw_bytes(&inputs.runs);
-            let mut meter = Meter::new(&engine.gate, progress, "rewriting", total);
+            let mut meter = Meter::new(&engine.core.gate, progress, "rewriting", total);
             match engine.compactor.merge(&inputs, 0..inputs.runs.len(), &policy, &mut meter)? {
                 Merged::Done(count) => held_back += count,
                 Merged::Blocked(_, error) => return Err(error),
@@ -64,30 +65,27 @@ fn repair_part(engine: &Engine, keyspace: KeyspaceId, file: FileId, repair: &Rep
     let Some(part) = reserved.runs.iter().flat_map(Run::parts).find(|it| it.file == file) else {
         return Ok(());
     };
-    let (options, silent) = (&engine.versions.folder.open, Progress::default());
+    let (options, silent) = (&engine.core.versions.folder.open, Progress::default());
     let open = || Reader::open(&part.path, options, Some(part.id));
     let reopen = || {
         let reopened = Part { reader: Ok(Arc::new(open()?)), has_gap: false, ..part.clone() };
-        engine.versions.replace_part(keyspace, file, reopened, None)
+        engine.core.versions.replace_part(keyspace, file, reopened, None)
     };
     match repair {
         Repair::Reopen => return reopen(),
         Repair::Restore => open()?.repair(&silent).and_then(|_| reopen())?,
-        Repair::Realign => {
-            let shifted = Shifted::open(&part.path, options, Some(part.id), &silent)?;
-            shifted.map_or(Ok(()), |shifted| shifted.repair(&silent)).and_then(|()| reopen())?
-        }
+        Repair::Realign(reader) => reader.write_back(&silent).and_then(|_| reopen())?,
         Repair::Rewrite(reader) => {
-            rewrite(engine, keyspace, Part { reader: Ok(reader.clone()), ..part.clone() })?
+            rewrite(&engine.core, keyspace, Part { reader: Ok(reader.clone()), ..part.clone() })?
         }
     }
-    engine.counters.mended_files.add(1);
+    engine.core.counters.mended_files.add(1);
     tracing::info!(file = %part.path.display(), "mended");
     Ok(())
 }
 
 /// Copies a part's records to one new segment, whatever the state of the rest of its run.
-fn rewrite(Engine { gate, versions, .. }: &Engine, keyspace: KeyspaceId, part: Part) -> Result<()> {
+fn rewrite(Core { gate, versions, .. }: &Core, keyspace: KeyspaceId, part: Part) -> Result<()> {
     versions.rewrite_if_dirty()?;
     let (file, seed, silent) = (part.file, versions.current.load().seed, Progress::default());
     let alone = Vec::from_iter(Run::new(vec![part]));

@@ -1,14 +1,14 @@
 //! Verifying a store's files against the disk.
 
-use super::Engine;
+use super::Core;
 use super::progress::relay;
 use super::versions::VersionSet;
 use crate::error::Result;
 use crate::media::Access;
-use crate::segment::{Direction, KeyRange, PageState, Progress, Reader, Report, Shifted};
+use crate::segment::{Direction, KeyRange, PageState, Progress, Reader, Report};
 use crate::store::change::KeyspaceId;
 use crate::store::disk::{FileName, MANIFESTS, ManifestCopies, Slot, SlotState, as_loss, log};
-use crate::store::tree::{DiscardPolicy, FileId, Part, Run, RunCursor, covers};
+use crate::store::tree::{DiscardPolicy, FileId, Part, Run, RunCursor, Tree, covers};
 use crate::store::{Discard, FileReport, FileState, Loss, StoreOptions, StoreReport};
 use std::collections::BTreeMap;
 use std::ops::Bound;
@@ -40,18 +40,19 @@ pub enum Repair {
     Reopen,
     /// The file can be restored byte for byte.
     Restore,
-    /// It can, once its pages are put back in their places.
-    Realign,
+    /// It can, from this reader of its pages where they have shifted to.
+    Realign(Arc<Reader>),
     /// The file cannot, but this reader still gives all its records.
     Rewrite(Arc<Reader>),
 }
 
-/// See [`Engine::verify`].
+/// Reads every file from the disk. `cut_logs` are those that recovery could not replay.
 pub fn verify(
-    Engine { options, gate, versions, counters, .. }: &Engine,
+    core: &Arc<Core>,
     cut_logs: &BTreeMap<FileId, String>,
     progress: &Progress,
 ) -> Result<Findings> {
+    let Core { options, gate, versions, counters } = &**core;
     let mut verifier = Verifier { options, versions, findings: Findings::default() };
     verifier.findings.report.warnings = versions.folder_warnings();
     verifier.check_manifests()?;
@@ -67,10 +68,11 @@ pub fn verify(
         }
     }
     for (keyspace, file, bytes) in files {
-        let (outer, own_gate) = (progress.clone(), gate.clone());
+        let (outer, core) = (progress.clone(), core.clone());
         let listen = move |within: u64| {
             let done = done + within.min(bytes);
-            outer.report("verifying", done, total, &own_gate.path).is_ok() && !own_gate.is_closing()
+            outer.report("verifying", done, total, &core.gate.path).is_ok()
+                && !core.gate.is_closing()
         };
         relay(listen, |progress| verifier.check_part(keyspace, file, progress))?;
         done += bytes;
@@ -165,16 +167,9 @@ impl Verifier<'_> {
         file: FileId,
         progress: &Progress,
     ) -> Result<()> {
-        let Some((name, part)) = self
-            .versions
-            .current
-            .load()
-            .trees
-            .get(&keyspace)
-            .and_then(|tree| Some((tree.name.clone(), tree.part(file)?.clone())))
-        else {
-            return Ok(());
-        };
+        let find = |tree: &Tree| Some((tree.name.clone(), tree.part(file)?.clone()));
+        let found = self.versions.current.load().trees.get(&keyspace).and_then(find);
+        let Some((name, part)) = found else { return Ok(()) };
         // Opened afresh, since the file may have been put back, or deleted, under the store.
         let fresh = self.versions.folder.open_part(&part, self.versions.current.load().seed)?;
         let pages = match fresh.as_ref().map(|reader| reader.verify(progress)) {
@@ -209,7 +204,7 @@ impl Verifier<'_> {
             }
         }
         let (note, pages) = match repair {
-            Some(Repair::Realign) => (Some(SHIFTED.to_owned()), None),
+            Some(Repair::Realign(_)) => (Some(SHIFTED.to_owned()), None),
             _ => (note, pages.ok()),
         };
         self.findings.repairs.extend(repair.map(|repair| (keyspace, file, repair)));
@@ -230,19 +225,16 @@ impl Verifier<'_> {
     /// and the repair if they are enough.
     fn stand_in(&self, part: &Part, progress: &Progress) -> Result<Option<(Arc<Reader>, Repair)>> {
         let folder = &self.versions.folder;
-        let (reader, is_whole) =
-            match Shifted::open(&part.path, &folder.open, Some(part.id), progress)? {
-                Some(shifted) => {
-                    let is_whole = shifted.is_whole(progress)?;
-                    (Some(Arc::new(shifted.into_reader(&folder.open)?)), is_whole)
-                }
-                None => {
-                    let named: Vec<_> = self.versions.manifest().files().collect();
-                    (folder.find_part(part, &named)?, false)
-                }
-            };
-        Ok(reader
-            .map(|it| (it.clone(), if is_whole { Repair::Realign } else { Repair::Rewrite(it) })))
+        if let Some(shifted) =
+            Reader::open_shifted(&part.path, &folder.open, Some(part.id), progress)?
+        {
+            let repair =
+                if shifted.sees_enough(progress)? { Repair::Realign } else { Repair::Rewrite };
+            let shifted = Arc::new(shifted);
+            return Ok(Some((shifted.clone(), repair(shifted))));
+        }
+        let named: Vec<_> = self.versions.manifest().files().collect();
+        Ok(folder.find_part(part, &named)?.map(|it| (it.clone(), Repair::Rewrite(it))))
     }
 
     /// Whether a writer, here or in another process, has done away with a file.

@@ -84,14 +84,10 @@ impl VersionSet {
         manifest.profile = profile;
         let (seed, trees) = (manifest.seed, Arc::new(manifest.trees.clone()));
         let build = BuildOptions::new().on(folder.fs.clone()).memory(BUILD_MEMORY);
+        let version = Version { seed, active: memtable.into(), frozen: None, trees };
         VersionSet {
             folder,
-            current: ArcSwap::from_pointee(Version {
-                seed,
-                active: memtable.into(),
-                frozen: None,
-                trees,
-            }),
+            current: ArcSwap::from_pointee(version),
             profile,
             build: build.profile(profile).seed(seed),
             least_segment_bytes: options.segment_bytes,

@@ -10,6 +10,7 @@ const FIRST_SLOTS: usize = 256;
 ///
 /// A table that is outgrown stays, since a reader may be in it. It still holds every change that
 /// was visible when that reader started.
+#[derive(Default)]
 pub struct Index {
     tables: [OnceLock<Box<[AtomicU64]>>; 26],
     current: AtomicUsize,
@@ -17,14 +18,6 @@ pub struct Index {
 }
 
 impl Index {
-    pub fn new() -> Index {
-        Index {
-            tables: Default::default(),
-            current: AtomicUsize::new(0),
-            keys: AtomicUsize::new(0),
-        }
-    }
-
     /// The latest change with this hash for which `is_same` holds.
     #[inline]
     pub fn get(&self, hash: u32, is_same: impl Fn(u32) -> bool) -> Option<u32> {

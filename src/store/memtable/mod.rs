@@ -33,6 +33,7 @@ struct Entry {
     previous: Option<u32>,
 }
 
+#[derive(Default)]
 pub struct Memtable {
     seed: u64,
     chunks: [OnceLock<Box<[OnceLock<Entry>]>>; CHUNKS],
@@ -45,14 +46,7 @@ pub struct Memtable {
 
 impl Memtable {
     pub fn new(seed: u64) -> Memtable {
-        Memtable {
-            seed,
-            chunks: Default::default(),
-            index: Index::new(),
-            len: AtomicU32::new(0),
-            bytes: AtomicUsize::new(0),
-            order: Mutex::default(),
-        }
+        Memtable { seed, ..Memtable::default() }
     }
 
     /// The number of changes, which names the present state for `get` and `cursors`.

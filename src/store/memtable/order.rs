@@ -56,15 +56,9 @@ impl Memtable {
                 })
             };
             let rest = edge(&range.start, false)..edge(&range.end, true);
-            let memtable = self.clone();
-            (!rest.is_empty()).then(|| MemtableCursor {
-                memtable,
-                list,
-                rest,
-                len,
-                direction,
-                at: 0,
-            })
+            let cursor =
+                MemtableCursor { memtable: self.clone(), list, rest, len, direction, at: 0 };
+            (!cursor.rest.is_empty()).then_some(cursor)
         };
         self.lists(len).into_iter().rev().filter_map(cursor).collect()
     }

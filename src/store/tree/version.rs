@@ -84,11 +84,8 @@ impl<'a> View<'a> {
         for (place, run) in runs.iter().enumerate() {
             let Some(part) = run.part_for(key) else { continue };
             let reader = part.reader()?;
-            let lookup = lookups
-                .get(place)
-                .copied()
-                .flatten()
-                .unwrap_or_else(|| reader.start_lookup(hash, true));
+            let started = lookups.get(place).copied().flatten();
+            let lookup = started.unwrap_or_else(|| reader.start_lookup(hash, true));
             match reader.finish_lookup(&lookup, key, value.as_deref_mut())? {
                 Found::Value => return Ok(true),
                 Found::Tombstone => break,

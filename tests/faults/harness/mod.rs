@@ -5,6 +5,8 @@
 //! making all its checksums valid again, after which any answer will do. Either way there must be
 //! no panic, no hang, and no large allocation.
 
+#[path = "../../common/forge.rs"]
+mod forge;
 mod memory;
 mod script;
 mod segments;

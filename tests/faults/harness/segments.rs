@@ -1,10 +1,11 @@
 //! Opening, querying, repairing and salvaging a segment.
 
+use super::forge;
 use super::memory::bounded;
 use super::script::Script;
 use super::{Judge, Outcome};
 use crate::machine::{Disk, Machine};
-use durans::internals::{CELL_PAYLOAD, LANES, PAGE_BYTES, forge};
+use durans::internals::{CELL_PAYLOAD, LANES, PAGE_BYTES};
 use durans::{Answer, BuildOptions, Kind, OpenOptions, Profile, Progress, Segment};
 use durans::{SetBuilder, TableBuilder};
 use std::path::Path;

@@ -146,7 +146,7 @@ pub fn log(input: &[u8]) -> Outcome {
                 changes.for_each(|((byte, new), old)| *byte ^= new ^ old);
             }
         }
-        Store::reseal_log(&mut bytes);
+        durans::internals::reseal_log(&mut bytes);
     }
     let other = script.pick(&SAMPLES);
     script.damage(

@@ -1,12 +1,13 @@
 //! The page layer on bytes in memory, against Reed-Solomon at the same rate: 175 + 81 pages.
 
 use super::*;
+use crate::in_memory;
 use crate::report::{Metric, Report, metric};
 use crate::stores::OURS;
 use crate::system;
 use crate::targets::RS;
 use anyhow::{Context, ensure};
-use durans::internals::{SplitMix, in_memory};
+use durans::internals::SplitMix;
 use reed_solomon_simd::{ReedSolomonDecoder, ReedSolomonEncoder};
 use std::sync::Arc;
 

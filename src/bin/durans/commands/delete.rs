@@ -2,7 +2,7 @@
 
 use crate::escape::quoted;
 use crate::input::key_argument;
-use crate::output::warn;
+use crate::output::warn_of;
 use crate::status::{Result, Status};
 use crate::target::{KeyspaceName, open_or_create_store};
 use durans::StoreOptions;
@@ -41,10 +41,7 @@ impl Args {
         let keys = keys.collect::<Result<Vec<_>>>()?;
         let (store, is_new) = open_or_create_store(&self.dir, &StoreOptions::new())?;
         if is_new {
-            let dir = self.dir.display();
-            warn(format!(
-                "{dir}: there was no store, so an empty one was made and nothing deleted"
-            ));
+            warn_of(&self.dir, "there was no store, so an empty one was made and nothing deleted");
         }
         let name = self.keyspace.get();
         if store.keyspace_names().iter().any(|known| known == name) {
@@ -53,8 +50,8 @@ impl Args {
             keys.iter().try_for_each(|key| batch.delete(&keyspace, key))?;
             batch.commit()?;
         } else {
-            let (dir, name) = (self.dir.display(), quoted(name));
-            warn(format!("{dir}: there is no keyspace {name}, so nothing was deleted"));
+            let name = quoted(name);
+            warn_of(&self.dir, format!("there is no keyspace {name}, so nothing was deleted"));
         }
         store.close()?;
         Ok(Status::Done)

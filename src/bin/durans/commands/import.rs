@@ -8,7 +8,7 @@ use crate::output::units::count;
 use crate::output::{Output, ReportFormat, progress, warn};
 use crate::status::{Result, Status};
 use crate::target::{KeyspaceName, open_or_create_store};
-use durans::{Keyspace, Profile, Store, StoreOptions};
+use durans::{Profile, Store, StoreOptions};
 use rustix::fs::{self as at, AtFlags, Mode, OFlags};
 use serde_json::json;
 use std::fs::{self, File};
@@ -54,10 +54,7 @@ impl Args {
         // Held open, since the path may lead to another store by the time the import fails.
         let new_store = is_new_store.then(|| File::open(&self.dir).ok()).flatten();
         let is_new_keyspace = !store.keyspace_names().iter().any(|known| known == name);
-        let loaded = store
-            .keyspace(name)
-            .map_err(Into::into)
-            .and_then(|keyspace| load(&mut input, &keyspace));
+        let loaded = load(&mut input, &store, name);
         let Loaded { rows, duplicates, blanked } = loaded.inspect_err(|_| {
             self.undo(&store, new_store, is_new_keyspace);
             new_folders.iter().for_each(|dir| drop(fs::remove_dir(dir)));
@@ -81,13 +78,9 @@ impl Args {
                 &json!({ "path": path, "keyspace": name, "keys": keys, "duplicates": duplicates }),
             )?;
         } else {
-            let (keys, note) =
-                (count(keys, "key"), duplicates_note(duplicates, input.has_values()));
-            out.line(format!(
-                "{}: imported {keys} into keyspace {}{note}",
-                self.dir.display(),
-                quoted(name)
-            ))?;
+            let note = duplicates_note(duplicates, input.has_values());
+            let (dir, keys, name) = (self.dir.display(), count(keys, "key"), quoted(name));
+            out.line(format!("{dir}: imported {keys} into keyspace {name}{note}"))?;
         }
         Ok(Status::Done)
     }
@@ -122,7 +115,8 @@ struct Loaded {
     blanked: u64,
 }
 
-fn load(input: &mut Input, keyspace: &Keyspace) -> Result<Loaded> {
+fn load(input: &mut Input, store: &Store, keyspace: &str) -> Result<Loaded> {
+    let keyspace = store.keyspace(keyspace)?;
     let mut ingestion = keyspace.ingest()?;
     let (mut rows, mut blanked, mut old) = (0, 0, Vec::new());
     let has_values = input.has_values();

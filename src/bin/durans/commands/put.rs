@@ -62,7 +62,7 @@ fn read_value(file: &Path) -> Result<Vec<u8>> {
         .read_to_end(&mut value)
         .during("read", file)?;
     if value.len() > MAX_VALUE_LEN {
-        return Err(Failure::new(format!("{}: {VALUE_TOO_LONG}", file.display())));
+        return Err(Failure::at(file, VALUE_TOO_LONG));
     }
     Ok(value)
 }

@@ -4,7 +4,7 @@ use super::inspect;
 use super::scan::Scan;
 use crate::health::Health;
 use crate::loss::Loss;
-use crate::output::{Output, ReportFormat, progress, warn};
+use crate::output::{Output, ReportFormat, progress, warn_of};
 use crate::status::{Failure, Result, Status};
 use crate::target::{Data, Place};
 use crate::{advice, overwrite};
@@ -59,9 +59,8 @@ impl Args {
         if self.report.json {
             let mut report = health.json();
             report["repaired"] = json!(found == Status::Negative);
-            report["discarded"] = json!(
-                found == Status::Lost && self.place.is_store() && (self.discard || self.rescue)
-            );
+            let has_discarded = self.place.is_store() && (self.discard || self.rescue);
+            report["discarded"] = json!(found == Status::Lost && has_discarded);
             report["output"] = json!(self.output.as_deref().map(Path::to_string_lossy));
             report["discarded_older"] = json!(discarded_older);
             out.json(&report)?;
@@ -107,24 +106,21 @@ impl Args {
                 pieces.iter().find(|it| it.path.is_some()).map(|it| (it.number, pieces.len()))
             });
             for (number, parts) in old.filter(|&old| old != piece) {
-                warn(format!(
-                    "{}: it held piece {number} of {parts}, which is gone now",
-                    output.display()
-                ));
+                warn_of(output, format!("it held piece {number} of {parts}, which is gone now"));
             }
         }
         let mut health = Health::of_segment(&self.place, &segment, report);
         if let (Some(output), Status::Lost) = (&self.output, health.status()) {
             health.losses = gaps(output)?;
             if health.losses.is_empty() {
-                let output = output.display();
-                warn(format!("{output}: every record reads, but the whole could not be confirmed"));
+                warn_of(output, "every record reads, but the whole could not be confirmed");
             }
             if let Some(other) = earlier.filter(|it| it.info().id != segment.info().id) {
-                let (output, other) = (output.display(), inspect::description(&other.info()));
-                warn(format!(
-                    "{output}: it held another segment, {other}, and now holds a partial one"
-                ));
+                let other = inspect::description(&other.info());
+                warn_of(
+                    output,
+                    format!("it held another segment, {other}, and now holds a partial one"),
+                );
             }
         }
         Ok(health)

@@ -65,10 +65,10 @@ fn examine(place: &Place) -> Result<Health> {
 fn refuse_other_file(map: &Path) -> Result<()> {
     let is_svg = map.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg"));
     if !is_svg && map.metadata().is_ok_and(|found| found.is_file() && found.len() > 0) {
-        return Err(Failure::new(format!(
-            "{}: this file exists, and --map replaces only one that ends in .svg",
-            map.display()
-        )));
+        return Err(Failure::at(
+            map,
+            "this file exists, and --map replaces only one that ends in .svg",
+        ));
     }
     Ok(())
 }

@@ -52,7 +52,7 @@ pub fn open_bytes(path: &Path, stage: Option<&'static str>) -> Result<Box<dyn Re
 /// Opens anything but a folder.
 pub fn open_file(path: &Path) -> Result<File> {
     if path.is_dir() {
-        return Err(Failure::new(format!("{}: this is a folder; name a file", path.display())));
+        return Err(Failure::at(path, "this is a folder; name a file"));
     }
     File::open(path).during("open", path)
 }

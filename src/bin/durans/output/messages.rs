@@ -31,6 +31,11 @@ pub fn warn(message: impl Display) {
     }
 }
 
+/// A warning about the file at `path`.
+pub fn warn_of(path: &std::path::Path, message: impl Display) {
+    warn(format!("{}: {message}", path.display()));
+}
+
 /// `message`, less the password and the query of each URL. A key, which is in quotes, is kept.
 fn without_secrets(message: &str) -> String {
     let hide = |word: &str| {

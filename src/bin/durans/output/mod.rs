@@ -9,7 +9,7 @@ mod stdout;
 pub mod svg;
 pub mod units;
 
-pub use messages::{say, set_verbosity, warn};
+pub use messages::{say, set_verbosity, warn, warn_of};
 pub use stdout::Output;
 
 /// The flag of every command that prints a report.

@@ -51,13 +51,8 @@ impl<'a> Frame<'a> {
         let (checksum, covered) = (word(bytes, 0), covered(bytes)?);
         let is_sound = word(bytes, 2) == number && xxh3_64(covered) == checksum;
         let (salt, start, synced) = (word(bytes, 1), word(bytes, 3), word(bytes, 4));
-        is_sound.then(|| Frame {
-            salt,
-            number,
-            start,
-            synced,
-            payload: &covered[HEADER_BYTES - 8..],
-        })
+        let payload = &covered[HEADER_BYTES - 8..];
+        is_sound.then_some(Frame { salt, number, start, synced, payload })
     }
 
     /// Where in the stream the payload ends.

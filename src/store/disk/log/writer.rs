@@ -129,10 +129,8 @@ impl LogWriter {
         }
         let stripe = self.page / STRIPE_PAGES;
         debug_assert!(self.start >= self.entry.synced, "a synced page is never written again");
-        debug_assert!(
-            self.page + self.pending.len().div_ceil(PAYLOAD_BYTES) as u64
-                <= (stripe + 1) * STRIPE_PAGES
-        );
+        let end = self.page + self.pending.len().div_ceil(PAYLOAD_BYTES) as u64;
+        debug_assert!(end <= (stripe + 1) * STRIPE_PAGES, "a write stays within one stripe");
         if stripe == self.stripes {
             match self.syncs_little {
                 true => self.fill_with_zeros(stripe.min(MOST_STRIPES_AHEAD))?,

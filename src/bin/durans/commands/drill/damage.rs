@@ -91,14 +91,8 @@ pub struct Plan {
 impl Plan {
     pub fn new(damage: Damage, segment: &Segment, rng: &mut StdRng) -> Plan {
         let (len, pages) = (segment.info().bytes, segment.info().pages);
-        let mut plan = Plan {
-            len,
-            flips: 0.0,
-            burst: 0..0,
-            column: None,
-            lost: Vec::new(),
-            fate: Fate::Garbage,
-        };
+        let (lost, fate) = (Vec::new(), Fate::Garbage);
+        let mut plan = Plan { len, flips: 0.0, burst: 0..0, column: None, lost, fate };
         let mut pick = |share: f64| {
             let picked = seq::index::sample(rng, pages as usize, (pages as f64 * share) as usize);
             picked.into_iter().map(|page| page as u64).collect()

@@ -108,17 +108,16 @@ impl Args {
 
     fn subject(&self, dir: &std::path::Path, seed: u64, rng: &mut StdRng) -> Result<Subject> {
         let options = BuildOptions::new().seed(seed).profile(self.profile.unwrap_or_default());
-        let recipe =
-            Recipe { dir, options, keyless: self.keyless, queries: self.queries as usize };
+        let recipe = Recipe { dir, options, keyless: self.keyless, queries: self.queries as usize };
         let Some(input) = &self.input else {
             return recipe.generate(self.count, rng);
         };
         match subject::as_segment(input)? {
             None => recipe.read(input, &self.reading.merged(), rng),
-            Some(_) if self.keyless || self.profile.is_some() => Err(Failure::new(format!(
-                "{}: this segment is built already, so --keyless and --profile do not apply",
-                input.display()
-            ))),
+            Some(_) if self.keyless || self.profile.is_some() => Err(Failure::at(
+                input,
+                "this segment is built already, so --keyless and --profile do not apply",
+            )),
             Some(segment) => recipe.copy(&segment, rng),
         }
     }

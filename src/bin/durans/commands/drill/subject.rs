@@ -31,10 +31,7 @@ pub struct Question {
 /// The segment at `path`, or `None` if that is something else.
 pub fn as_segment(path: &Path) -> Result<Option<Segment>> {
     if path.is_dir() {
-        return Err(Failure::new(format!(
-            "{}: this is a folder; drill one of its files",
-            path.display()
-        )));
+        return Err(Failure::at(path, "this is a folder; drill one of its files"));
     }
     // A pipe can be read only once.
     if path == Path::new("-") || path.metadata().is_ok_and(|found| !found.is_file()) {

@@ -1,12 +1,12 @@
-//! Gives altered pages valid checks, as a forger would. For tests and fuzzers.
+//! Gives altered pages valid checks, as a forger would.
 
-use super::stamp::{RawStamp, STAMP_BYTES, sealed};
-use super::{LANES, Page, PageBytes, Stamp, payload};
-use crate::media::PAGE_BYTES;
+use durans::internals::{LANES, PAGE_BYTES, Page, PageBytes, RawStamp, Stamp, payload};
+
+const STAMP_BYTES: usize = size_of::<RawStamp>();
 
 /// Makes the stamp at the head of `page` pass its check, whatever its fields say.
 pub fn reseal_stamp(page: &mut PageBytes) {
-    let raw = sealed(RawStamp(page.as_chunks().0[0]));
+    let raw = RawStamp(page.as_chunks().0[0]).sealed();
     page[..STAMP_BYTES].copy_from_slice(&raw.0);
 }
 

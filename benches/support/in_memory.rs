@@ -1,13 +1,10 @@
-//! The page layer on plain bytes, with the `standard` shape and no disk. For benchmarks.
+//! The page layer on plain bytes, with the `standard` shape and no disk.
 
-use super::scrub::scrub_in_batches;
-use super::{Extent, Goal, Layout, PAGE_PAYLOAD, Page, Progress, Region, Report};
-use super::{Stamp, Volume, Workspace, write_pages};
-use crate::media::{self, PAGE_BYTES, Source};
-use parking_lot::Mutex;
+use durans::Progress;
+use durans::internals::*;
 use std::io;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 /// The pages that hold `data`, in `pages`, whose room is used again.
 pub fn encode(data: &[u8], pages: &mut Vec<u8>) -> Option<()> {
@@ -20,13 +17,12 @@ pub fn encode(data: &[u8], pages: &mut Vec<u8>) -> Option<()> {
         page[chunk.len()..].fill(0);
         Ok(())
     };
-    let workspace =
-        Workspace { fs: media::system(), dir: std::env::temp_dir(), memory: usize::MAX };
+    let workspace = Workspace { fs: system(), dir: std::env::temp_dir(), memory: usize::MAX };
     pages.clear();
     pages.reserve(layout.pages() as usize * PAGE_BYTES);
     let pages = Mutex::new(pages);
     let sink = |_, batch: &[u8]| {
-        pages.lock().extend_from_slice(batch);
+        pages.lock().unwrap().extend_from_slice(batch);
         Ok(())
     };
     write_pages(layout, &<_>::default(), &contents, &workspace, &sink, &|_, _, _| Ok(()))
@@ -45,7 +41,7 @@ pub fn repair(pages: &Arc<Vec<u8>>, mended: &mut Vec<u8>) -> Option<()> {
     let mended = Mutex::new(mended);
     let sink = |first: Page, batch: &[u8]| {
         let start = first.0 as usize * PAGE_BYTES;
-        if let Some(room) = mended.lock().get_mut(start..start + batch.len()) {
+        if let Some(room) = mended.lock().unwrap().get_mut(start..start + batch.len()) {
             room.copy_from_slice(batch);
         }
         Ok(())
