@@ -95,14 +95,11 @@ impl ProbeReader {
         self.cell_ref(page, (cell % LANES as u64) as u8, true)
     }
 
-    /// Finds the data cell of `region` that follows `cell_ref`, and has the number `cell`.
+    /// Finds the data cell that follows `cell_ref`, if that is in the same page.
     #[inline(always)]
-    pub fn locate_next(&self, region: Region, cell_ref: &CellRef, cell: u64) -> CellRef {
-        if usize::from(cell_ref.lane) + 1 < LANES {
-            self.cell_ref(cell_ref.page(), cell_ref.lane + 1, true)
-        } else {
-            self.locate(region, cell)
-        }
+    pub fn next_in_page(&self, cell_ref: &CellRef) -> Option<CellRef> {
+        let lane = cell_ref.lane + 1;
+        (usize::from(lane) < LANES).then(|| self.cell_ref(cell_ref.page(), lane, true))
     }
 
     #[inline(always)]
@@ -137,6 +134,12 @@ impl ProbeReader {
     #[inline(always)]
     pub fn reads_a_round(&self) -> usize {
         if self.is_remote { REMOTE_READS_A_ROUND } else { 1 }
+    }
+
+    /// Whether a read is only a copy from memory, and so costs less than the logic around it.
+    #[inline(always)]
+    pub fn has_cheap_reads(&self) -> bool {
+        self.volume.mapping().is_some()
     }
 
     /// Prefetches a cell that may not be needed, where a wasted read costs next to nothing.

@@ -19,23 +19,20 @@ pub struct Contents {
 impl Contents {
     /// Fails unless the stamp's label fits its layout.
     pub fn of(stamp: &Stamp, path: &Path) -> Result<Contents> {
-        let contents = match stamp.format() {
-            Format::V1 => Contents::of_v1(stamp, Label::decode(stamp.label(), path)?),
+        let (label, records): (_, fn(&_, &_) -> _) = match stamp.format() {
+            Format::V1 => (Label::decode_v1(stamp.label(), path)?, RecordRegion::of_v1),
+            Format::V2 => (Label::decode_v2(stamp.label(), path)?, RecordRegion::of_v2),
         };
-        contents.ok_or_else(|| {
-            let reason = "its stamps describe a segment that cannot exist".into();
-            Error::NotASegment { path: path.into(), reason }
-        })
-    }
-
-    fn of_v1(stamp: &Stamp, label: Label) -> Option<Contents> {
-        let records = RecordRegion::new(&label, stamp.layout());
+        let records = records(&label, stamp.layout());
         let fits = match label.kind {
             Kind::KeylessSet => stamp.layout().extent(RECORDS).planes == 0,
             _ => records.is_some(),
         };
-        let blocks = Blocks::new(&label, stamp.layout()).filter(|_| fits)?;
-        Some(Contents { label, blocks, records })
+        let Some(blocks) = Blocks::new(&label, stamp.layout()).filter(|_| fits) else {
+            let reason = "its stamps describe a segment that cannot exist".into();
+            return Err(Error::NotASegment { path: path.into(), reason });
+        };
+        Ok(Contents { label, blocks, records })
     }
 
     pub fn info(&self, stamp: &Stamp) -> Info {

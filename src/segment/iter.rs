@@ -94,6 +94,14 @@ impl Records {
         Keys(self)
     }
 
+    /// The first record from one end.
+    pub(crate) fn first_going(
+        mut self,
+        direction: Direction,
+    ) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        Ok(self.step(direction).transpose()?.map(|(key, value)| (key.into(), value.into())))
+    }
+
     #[inline]
     fn step(&mut self, direction: Direction) -> Option<Result<(&[u8], &[u8])>> {
         if self.is_done {

@@ -7,6 +7,7 @@
 mod build;
 mod contents;
 mod copies;
+mod dictionary;
 mod handle;
 mod hash;
 mod info;
@@ -14,6 +15,7 @@ mod iter;
 mod label;
 mod membership;
 mod options;
+mod order;
 mod plan;
 mod profile;
 mod range;
@@ -38,7 +40,7 @@ pub use options::{BuildOptions, OpenOptions};
 pub use profile::Profile;
 pub use range::{Direction, KeyBounds, KeyRange};
 pub use reader::{Reader, SegmentCursor};
-pub use records::Found;
+pub use records::{Found, Record, Side};
 #[cfg(feature = "internals")]
 pub use salvage::salvage_in;
 pub use salvage::{Salvage, Salvaged, salvage};
@@ -54,7 +56,10 @@ const RECORDS: Region = Region::Sequential;
 /// What a segment of `keys` keys, whose records come to `record_bytes`, would be like.
 #[cfg(feature = "internals")]
 pub fn planned(kind: Kind, keys: u64, record_bytes: u64, options: &BuildOptions) -> Option<Info> {
-    let label = label::Label::new(kind, options.profile, 0, keys, records::cells_for(record_bytes));
+    let record_cells = (record_bytes + 2).div_ceil(records::STREAM_BYTES as u64);
+    let packing = label::Packing::new(label::Packing::NONE.usual, keys, record_cells, 0);
+    let label = label::Label::new(kind, options.profile, 0);
+    let label = label::Label { keys, record_cells, packing, ..label };
     let (label, layout) = plan::plan(label, options.error_for(kind).ok()?).ok()?;
     let blocks = membership::Blocks::new(&label, &layout)?;
     Some(Info::new(crate::page::Format::NEWEST, &label, &layout, &blocks, 0))
@@ -63,7 +68,8 @@ pub fn planned(kind: Kind, keys: u64, record_bytes: u64, options: &BuildOptions)
 /// The data cells of the membership region that hold the bits of `key`, one for each block.
 #[cfg(feature = "internals")]
 pub fn cells_of_key(stamp: &crate::page::Stamp, key: &[u8]) -> Option<Vec<u64>> {
-    let label = label::Label::decode(stamp.label(), "".as_ref()).ok()?;
-    let (blocks, hash) = (membership::Blocks::new(&label, stamp.layout())?, label.hash(key));
+    let contents::Contents { label, blocks, .. } =
+        contents::Contents::of(stamp, "".as_ref()).ok()?;
+    let hash = label.hash(key);
     Some((0..blocks.count()).map(|block| blocks.place(hash, block).cell).collect())
 }

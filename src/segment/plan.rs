@@ -31,9 +31,9 @@ fn plan_with(label: Label, error: f64, shapes: &[(u8, u64)]) -> Option<(Label, L
     let records = match label.kind {
         Kind::KeylessSet => None,
         _ => {
-            let cells = label.record_cells + records::index_cells(label.keys, label.record_cells);
+            let pages = records::data_pages(&label);
             let holding = |&(log_q, most): &(u8, u64)| {
-                let extent = Extent::holding(cells.div_ceil(LANES as u64), log_q, most)?;
+                let extent = Extent::holding(pages, log_q, most)?;
                 (log_q > 3 || extent.planes == 1).then_some(extent)
             };
             Some(record_shapes.iter().filter_map(holding).min_by_key(|&it| cost(it))?)

@@ -2,22 +2,30 @@
 
 use super::contents::Contents;
 use super::membership::VoteRules;
-use super::records::{LookupError, RecordRegion, Scan};
+use super::records::{Home, LookupError, RecordRegion, Scan};
 use super::replacement::LastLook;
 use super::{Answer, Cursor, Direction, Found, Info, KeyHash, KeyRange, OpenOptions};
+use crate::code::vectorized;
 use crate::error::{Error, Result, describe_key};
 use crate::media::Access;
 use crate::page::{CellRef, Format, ProbeReader, Sources, Volume};
+use std::cell::Cell;
 use std::path::Path;
 use std::sync::Arc;
 
-/// A lookup whose first reads are under way: of the key's cell in the first membership block, and
-/// of its home bucket in the index.
+thread_local! {
+    /// A bit for each of this thread's last lookups where the key was expected: whether it was found.
+    static FOUND: Cell<u8> = const { Cell::new(0b0101_0101) };
+}
+
+/// A lookup whose first reads are under way: of the key's cell in the first membership block, of
+/// its home in an index, or of both.
 #[derive(Clone, Copy, Debug)]
 pub struct Lookup {
     hash: KeyHash,
     first: Option<CellRef>,
-    home: Option<CellRef>,
+    home: Option<Home>,
+    is_expected: bool,
 }
 
 #[derive(Debug)]
@@ -89,17 +97,27 @@ impl Reader {
         self.contents.records.as_ref().ok_or_else(keyless)
     }
 
-    /// Starts a lookup: locates the key's cell in the first block, and starts to load it. If the
-    /// key `is_expected` here, does the same for its bucket, so that the two waits overlap.
+    /// Starts a lookup. The first block settles most misses, and only the index a hit, so where
+    /// the key `is_expected` both reads are started, and their waits overlap. But after a streak
+    /// of hits or of misses, the read that has been of no use is left until it is needed.
     #[inline(always)]
-    pub fn start_lookup(&self, hash: KeyHash, is_expected: bool) -> Lookup {
+    pub fn start_lookup(&self, hash: KeyHash, key: &[u8], is_expected: bool) -> Lookup {
         let (probes, Contents { label, blocks, records }) = (&self.probes, &self.contents);
-        // A table's blocks are only a filter, which is of no use if the index takes the same round.
-        let is_filtered = probes.reads_a_round() == 1 || !label.kind.has_values();
-        let start = |cell_ref: &CellRef| probes.prefetch(cell_ref);
-        let first = is_filtered.then(|| blocks.locate(probes, hash, 0)).inspect(start);
-        let home = records.as_ref().filter(|_| is_expected).map(|it| it.locate(probes, hash));
-        Lookup { hash, first, home: home.inspect(start) }
+        let streak = (is_expected && probes.has_cheap_reads()).then(|| FOUND.get() & 15);
+        let (asks_block, asks_index) = match streak {
+            Some(15) => (false, true),
+            Some(0) => (true, false),
+            // A table's blocks are only a filter, of no use if the index takes the same round.
+            _ if probes.reads_a_round() > 1 => (!label.kind.has_values(), is_expected),
+            _ => (true, is_expected && records.as_ref().is_some_and(RecordRegion::has_cheap_homes)),
+        };
+        let first = asks_block.then(|| blocks.locate(probes, hash, 0));
+        first.inspect(|cell_ref| probes.prefetch(cell_ref));
+        let home = match records {
+            Some(records) if asks_index => Some(records.home(probes, hash, key)),
+            _ => None,
+        };
+        Lookup { hash, first, home, is_expected }
     }
 
     /// Whether the membership blocks that can be read leave room for the key.
@@ -107,43 +125,62 @@ impl Reader {
         self.contents.blocks.query(&self.probes, hash) != Answer::No
     }
 
-    /// What the segment has for `key`. A value replaces the contents of `value`.
+    /// What the segment has for `key`, which is expected here. A value replaces `value`, if one is
+    /// wanted.
     #[inline]
-    pub fn get(&self, hash: KeyHash, key: &[u8], value: &mut Vec<u8>) -> Result<Found> {
-        self.finish_lookup(&self.start_lookup(hash, true), key, Some(value))
+    pub fn get(&self, hash: KeyHash, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<Found> {
+        self.find(self.records()?, hash, None, key, value).map_err(|_| self.unreadable(key))
     }
 
-    /// The same, for a lookup that has been started, and where the value may not be wanted.
+    /// The same, for a lookup that has been started.
+    #[inline]
     pub fn finish_lookup(
         &self,
         lookup: &Lookup,
         key: &[u8],
         value: Option<&mut Vec<u8>>,
     ) -> Result<Found> {
-        self.find(self.records()?, lookup, key, value).map_err(|_| self.unreadable(key))
+        let found = self.find(self.records()?, lookup.hash, Some(lookup), key, value);
+        found.map_err(|_| self.unreadable(key))
     }
 
     /// Asks the first block, and then the index and the records. If those are lost, the other
     /// blocks may still rule the key out; if they do not, the error is their answer.
-    #[inline(always)]
     pub(super) fn find(
         &self,
         records: &RecordRegion,
-        &Lookup { hash, ref first, home }: &Lookup,
+        hash: KeyHash,
+        started: Option<&Lookup>,
         key: &[u8],
         mut value: Option<&mut Vec<u8>>,
     ) -> Result<Found, Answer> {
-        if first.as_ref().is_some_and(|cell_ref| {
-            self.contents.blocks.first_rules_out(&self.probes, hash, cell_ref)
-        }) {
-            return Ok(Found::Absent);
-        }
-        let home = home.unwrap_or_else(|| records.locate(&self.probes, hash));
-        let found = records.get(&self.probes, (hash, key), home, value.as_deref_mut());
-        found.or_else(|error| match self.contents.blocks.query(&self.probes, hash) {
+        let (probes, blocks) = (&self.probes, &self.contents.blocks);
+        let found = vectorized!({
+            let Lookup { first, home, is_expected, .. } = match started {
+                Some(lookup) => *lookup,
+                None => self.start_lookup(hash, key, true),
+            };
+            let found = match (first, home) {
+                (Some(first), _) if blocks.first_rules_out(probes, hash, &first) => {
+                    Ok(Found::Absent)
+                }
+                (_, home) => {
+                    let home = match home {
+                        Some(home) => home,
+                        None => records.home(probes, hash, key),
+                    };
+                    records.get(probes, (hash, key), &home, value.as_deref_mut())
+                }
+            };
+            if is_expected {
+                FOUND.set(FOUND.get() << 1 | u8::from(found != Ok(Found::Absent)));
+            }
+            found
+        });
+        found.or_else(|error| match blocks.query(probes, hash) {
             Answer::No => Ok(Found::Absent),
             answer if error == LookupError::LostRecord => Err(answer),
-            answer => records.search(&self.probes, key, value).ok_or(answer),
+            answer => records.search(probes, key, value).ok_or(answer),
         })
     }
 
@@ -158,7 +195,8 @@ impl Reader {
             return (0..keys.len()).for_each(|place| each(place, refusal(), &[]));
         };
         records.get_each(&self.probes, keys, |place, found, value| {
-            let found = found.map_or_else(|| self.get(keys[place].0, keys[place].1, value), Ok);
+            let found =
+                found.map_or_else(|| self.get(keys[place].0, keys[place].1, Some(value)), Ok);
             each(place, found, value);
         });
     }
@@ -166,8 +204,13 @@ impl Reader {
     /// The error for a key that has no answer.
     #[cold]
     pub(super) fn unreadable(&self, key: &[u8]) -> Error {
-        let what = format!("the key {} cannot be read", describe_key(key));
-        self.explain(self.probes.volume().unreadable(&what))
+        self.lost(&format!("the key {} cannot be read", describe_key(key)))
+    }
+
+    /// The error for `what`, which lies in data that cannot be read.
+    #[cold]
+    pub(super) fn lost(&self, what: &str) -> Error {
+        self.explain(self.probes.volume().unreadable(what))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::membership::VoteRules;
 use super::{
-    Answer, Found, Info, KeyBounds, KeyHash, KeyRange, Keys, OpenOptions, Reader, Segment,
+    Answer, Found, Info, KeyBounds, KeyHash, KeyRange, Keys, OpenOptions, Reader, Segment, Side,
 };
 use crate::error::Result;
 use std::path::Path;
@@ -119,6 +119,39 @@ impl Set {
         answers
     }
 
+    /// The greatest key that is not greater than `key`.
+    ///
+    /// # Errors
+    /// One for which [`is_data_loss`](crate::Error::is_data_loss) holds, if the answer may lie in
+    /// data that is beyond recovery; `WrongKind` if the set is keyless; `Replaced`; `Io`.
+    pub fn floor(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
+        Ok(self.0.nearest(key.as_ref(), Side::Floor)?.map(|(key, _)| key))
+    }
+
+    /// The least key that is not less than `key`.
+    ///
+    /// # Errors
+    /// As [`floor`](Self::floor).
+    pub fn ceiling(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
+        Ok(self.0.nearest(key.as_ref(), Side::Ceiling)?.map(|(key, _)| key))
+    }
+
+    /// How many keys are less than `key`. In a file of format 1, it counts them.
+    ///
+    /// # Errors
+    /// As [`floor`](Self::floor).
+    pub fn rank(&self, key: impl AsRef<[u8]>) -> Result<u64> {
+        self.0.rank(key.as_ref())
+    }
+
+    /// The key that has `rank` others before it: the inverse of [`rank`](Self::rank).
+    ///
+    /// # Errors
+    /// As [`floor`](Self::floor).
+    pub fn nth(&self, rank: u64) -> Result<Option<Vec<u8>>> {
+        Ok(self.0.nth(rank)?.map(|(key, _)| key))
+    }
+
     /// Every key, in order. A keyless set gives one error.
     pub fn iter(&self) -> Keys {
         self.0.scan(KeyRange::all()).keys()
@@ -150,14 +183,12 @@ impl Set {
             };
         }
         let Some(records) = &contents.records else { return blocks.query(probes, hash) };
-        reader
-            .find(records, &reader.start_lookup(hash, true), key, None)
-            .map_or_else(|answer| answer, exact)
+        reader.find(records, hash, None, key, None).map_or_else(|answer| answer, exact)
     }
 
     fn is_recorded(&self, hash: KeyHash, key: &[u8]) -> bool {
         let reader = self.reader();
-        let find = |records| reader.find(records, &reader.start_lookup(hash, true), key, None);
+        let find = |records| reader.find(records, hash, None, key, None);
         reader.contents.records.as_ref().is_some_and(|records| find(records) == Ok(Found::Value))
     }
 

@@ -1,6 +1,6 @@
 //! [`Table`]: an immutable sorted map in one segment.
 
-use super::{Found, Info, KeyBounds, KeyRange, OpenOptions, Reader, Records, Segment};
+use super::{Found, Info, KeyBounds, KeyRange, OpenOptions, Reader, Records, Segment, Side};
 use crate::error::Result;
 use std::path::Path;
 
@@ -114,6 +114,53 @@ impl Table {
         }
     }
 
+    /// The record of the greatest key that is not greater than `key`.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("ranges.table");
+    /// let mut builder = durans::TableBuilder::new(&path);
+    /// builder.insert([10, 0, 0, 0], "private")?;
+    /// builder.insert([11, 0, 0, 0], "public")?;
+    /// builder.finish()?;
+    ///
+    /// let ranges = durans::Table::open(&path)?;
+    /// assert_eq!(ranges.floor([10, 1, 2, 3])?.unwrap().1, b"private");
+    /// assert_eq!(ranges.rank([10, 1, 2, 3])?, 1);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// One for which [`is_data_loss`](crate::Error::is_data_loss) holds, if the answer may lie in
+    /// data that is beyond recovery; `Replaced`; `Io`.
+    pub fn floor(&self, key: impl AsRef<[u8]>) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.0.nearest(key.as_ref(), Side::Floor)
+    }
+
+    /// The record of the least key that is not less than `key`.
+    ///
+    /// # Errors
+    /// As [`floor`](Self::floor).
+    pub fn ceiling(&self, key: impl AsRef<[u8]>) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.0.nearest(key.as_ref(), Side::Ceiling)
+    }
+
+    /// How many keys are less than `key`. In a file of format 1, or one of a store, it counts them.
+    ///
+    /// # Errors
+    /// As [`floor`](Self::floor).
+    pub fn rank(&self, key: impl AsRef<[u8]>) -> Result<u64> {
+        self.0.rank(key.as_ref())
+    }
+
+    /// The record that has `rank` others before it: the inverse of [`rank`](Self::rank).
+    ///
+    /// # Errors
+    /// As [`floor`](Self::floor).
+    pub fn nth(&self, rank: u64) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.0.nth(rank)
+    }
+
     /// Every record, in the order of the keys.
     pub fn iter(&self) -> Records {
         self.0.scan(KeyRange::all())
@@ -134,8 +181,7 @@ impl Table {
     }
 
     fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
-        let lookup = self.reader().start_lookup(self.reader().hash(key), true);
-        Ok(self.reader().finish_lookup(&lookup, key, value)? == Found::Value)
+        Ok(self.reader().get(self.reader().hash(key), key, value)? == Found::Value)
     }
 }
 

@@ -42,6 +42,22 @@ impl KeySet {
         self.0.contains(key)
     }
 
+    /// The greatest key that is not greater than `key`.
+    ///
+    /// # Errors
+    /// As [`Keyspace::floor`].
+    pub fn floor(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
+        Ok(self.0.floor(key)?.map(|(key, _)| key))
+    }
+
+    /// The least key that is not less than `key`.
+    ///
+    /// # Errors
+    /// As [`floor`](Self::floor).
+    pub fn ceiling(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
+        Ok(self.0.ceiling(key)?.map(|(key, _)| key))
+    }
+
     /// Every key, in order, from a snapshot taken now.
     pub fn iter(&self) -> Keys {
         self.0.iter().keys()

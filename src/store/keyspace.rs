@@ -3,7 +3,9 @@
 use super::change::{Change, KeyspaceId};
 use super::{Ingestion, Store};
 use crate::error::{Error, Result, check_limits};
-use crate::segment::{BuildOptions, Built, KeyBounds, KeyRange, Records, SetBuilder, TableBuilder};
+use crate::segment::{
+    BuildOptions, Built, KeyBounds, KeyRange, Records, SetBuilder, Side, TableBuilder,
+};
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
@@ -97,6 +99,27 @@ impl Keyspace {
         each: impl FnMut(usize, Result<Option<&[u8]>>),
     ) {
         self.store.core().versions.current.load().view().get_each(self.id, keys, each);
+    }
+
+    /// The record of the greatest key that is not greater than `key`.
+    ///
+    /// # Errors
+    /// `Gap` if the answer may lie in data that is beyond recovery, and `InvalidArgument` if the
+    /// keyspace has been deleted.
+    pub fn floor(&self, key: impl AsRef<[u8]>) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.store.core().versions.current.load().view().nearest(self.id, key.as_ref(), Side::Floor)
+    }
+
+    /// The record of the least key that is not less than `key`.
+    ///
+    /// # Errors
+    /// As [`floor`](Self::floor).
+    pub fn ceiling(&self, key: impl AsRef<[u8]>) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.store.core().versions.current.load().view().nearest(
+            self.id,
+            key.as_ref(),
+            Side::Ceiling,
+        )
     }
 
     /// Every record, from a snapshot taken now. Lost records are one [`Gap`](crate::Error::Gap)

@@ -5,7 +5,7 @@ use super::handle::check_owner;
 use super::tree::{Version, View};
 use super::{Keyspace, Store};
 use crate::error::Result;
-use crate::segment::{Failure, KeyBounds, KeyRange, Records};
+use crate::segment::{Failure, KeyBounds, KeyRange, Records, Side};
 use std::fmt;
 use std::sync::{Arc, Weak};
 
@@ -52,6 +52,30 @@ impl Snapshot {
     /// As [`get`](Self::get).
     pub fn contains(&self, keyspace: &Keyspace, key: impl AsRef<[u8]>) -> Result<bool> {
         self.view(keyspace)?.get(keyspace.id, key.as_ref(), None)
+    }
+
+    /// The record of the greatest key that is not greater than `key`.
+    ///
+    /// # Errors
+    /// As [`Keyspace::floor`], and `InvalidArgument` for a keyspace that the snapshot does not have.
+    pub fn floor(
+        &self,
+        keyspace: &Keyspace,
+        key: impl AsRef<[u8]>,
+    ) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.view(keyspace)?.nearest(keyspace.id, key.as_ref(), Side::Floor)
+    }
+
+    /// The record of the least key that is not less than `key`.
+    ///
+    /// # Errors
+    /// As [`floor`](Self::floor).
+    pub fn ceiling(
+        &self,
+        keyspace: &Keyspace,
+        key: impl AsRef<[u8]>,
+    ) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.view(keyspace)?.nearest(keyspace.id, key.as_ref(), Side::Ceiling)
     }
 
     /// Every record of a keyspace.

@@ -14,15 +14,17 @@ use super::{LabelBytes, Layout, Page};
 pub enum Format {
     /// See `docs/format.md`.
     V1 = 1,
+    /// The same pages, with packed records.
+    V2 = 2,
 }
 
 impl Format {
     /// The format that is written. Compaction converts the others to it.
-    pub const NEWEST: Format = Format::V1;
+    pub const NEWEST: Format = Format::V2;
 
     /// The format with this number, if this release knows it.
     pub fn of_version(version: u8) -> Option<Format> {
-        [Format::V1].into_iter().find(|format| format.version() == version)
+        [Format::V1, Format::V2].into_iter().find(|format| format.version() == version)
     }
 
     /// Its number in a stamp.
@@ -33,14 +35,14 @@ impl Format {
     /// The layout that a stamp states, if such a segment can exist.
     pub(super) fn read_layout(self, fields: &Fields) -> Option<Layout> {
         match self {
-            Format::V1 => v1::read_layout(fields),
+            Format::V1 | Format::V2 => v1::read_layout(fields),
         }
     }
 
     /// The fields of a stamp that belong to the layer above.
     pub(super) fn label(self, fields: &Fields) -> &LabelBytes {
         match self {
-            Format::V1 => v1::label(fields),
+            Format::V1 | Format::V2 => v1::label(fields),
         }
     }
 
@@ -53,14 +55,14 @@ impl Format {
         contents: Digest,
     ) {
         match self {
-            Format::V1 => v1::write(fields, layout, label, contents),
+            Format::V1 | Format::V2 => v1::write(fields, layout, label, contents),
         }
     }
 
     /// What the payload of the data page in `page` adds to the id.
     pub(super) fn digest(self, page: Page, payload: &[u8]) -> Digest {
         match self {
-            Format::V1 => Digest::of(page, payload),
+            Format::V1 | Format::V2 => Digest::of(page, payload),
         }
     }
 }

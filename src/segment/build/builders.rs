@@ -178,7 +178,7 @@ impl Builder {
             }
             done += 1;
             match (self.kind, key.first_chunk()) {
-                (Kind::KeylessSet, Some(&hash)) => writer.list(KeyHash::from_bytes(hash), 0),
+                (Kind::KeylessSet, Some(&hash)) => writer.list(KeyHash::from_bytes(hash)),
                 _ => writer.push(key, Some(value)),
             }
         })?;

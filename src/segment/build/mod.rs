@@ -2,6 +2,8 @@
 
 mod buffer;
 mod builders;
+mod keys;
+mod packed;
 mod runs;
 mod sorter;
 mod writer;

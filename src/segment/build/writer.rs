@@ -1,27 +1,26 @@
 //! Writes ascending records as a segment.
 //!
-//! The records are packed into scratch space as they come, and their hashes listed. Once their
-//! number is known the segment is planned, and the blocks and the index are filled from that list,
-//! in as many passes as the memory calls for.
+//! The records are packed into scratch space as they come, and their hashes listed. Once all are
+//! known, their values are coded if that pays, and the segment is planned. The blocks and the hash
+//! index are then filled from the list, in as many passes as the memory calls for.
 
+use super::keys::KeyList;
+use super::packed::Packed;
 use crate::error::{Error, IoContext, Result};
 use crate::media::{Access, PAGE_BYTES, Staged, pages_of_memory};
-use crate::page::{CELL_PAYLOAD, Goal, LANES, Layout, PAGE_PAYLOAD, Page, Scratch, Stamp};
+use crate::page::{CELL_PAYLOAD, Goal, LANES, Layout, PAGE_PAYLOAD, Page, Region, Scratch, Stamp};
 use crate::page::{Volume, Workspace, both, scrub, write_pages};
 use crate::segment::contents::Contents;
 use crate::segment::copies::miswritten;
-use crate::segment::label::Label;
+use crate::segment::dictionary::{Sample, Trained, train};
+use crate::segment::label::{Label, Packing};
 use crate::segment::membership::Blocks;
-use crate::segment::records::{IndexFiller, Packer, RecordRegion, compare};
+use crate::segment::records::{COPIES, IndexFiller, OrderedIndex, Packer, RecordRegion, Slot};
+use crate::segment::records::{Usual, Value, common_prefix, compare};
 use crate::segment::{BuildOptions, Info, KeyHash, Kind, MEMBERSHIP, Progress, plan};
 use parking_lot::Mutex;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-
-/// A key in the list: its hash, and the cell in which its record starts.
-type Listed = [u8; 24];
-
-const LIST_BLOCK: usize = 2048 * size_of::<Listed>();
 
 type Window = [[u8; CELL_PAYLOAD]];
 
@@ -31,8 +30,10 @@ pub struct SortedWriter {
     label: Label,
     error: f64,
     packer: Packer,
-    last: Vec<u8>,
-    list: Scratch,
+    /// The first key, once there is one.
+    first: Option<Vec<u8>>,
+    sample: Sample,
+    list: KeyList,
     site: Site,
 }
 
@@ -51,11 +52,12 @@ impl SortedWriter {
         let staged = Staged::create(options.fs.clone(), path)?;
         let seed = options.seed.unwrap_or_else(rand::random);
         Ok(SortedWriter {
-            label: Label::new(kind, options.profile, seed, 0, 0),
+            label: Label::new(kind, options.profile, seed),
             error,
-            packer: Packer::new(workspace.scratch(PAGE_PAYLOAD, 3), kind.has_values()),
-            last: Vec::new(),
-            list: workspace.scratch(LIST_BLOCK, 1),
+            packer: Packer::new(workspace.scratch(PAGE_PAYLOAD, 3), Packing::NONE.usual),
+            first: None,
+            sample: Sample::default(),
+            list: KeyList::new(&workspace),
             site: Site { path: path.into(), staged, workspace, progress: options.progress.clone() },
         })
     }
@@ -68,47 +70,61 @@ impl SortedWriter {
     /// Adds a record that is within the limits, or a tombstone.
     #[inline]
     pub fn push(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
-        if compare(key, &self.last).is_le() && self.label.keys > 0 {
+        if self.first.is_none() {
+            (self.first, self.packer.usual) = (Some(key.into()), Usual::of(key, value));
+        } else if compare(key, &self.packer.last).is_le() {
             return Err(miswritten(&self.site.path));
         }
-        key.clone_into(&mut self.last);
-        let cell = self.packer.push(key, value)?;
-        self.list(self.hash(key), cell)
+        self.sample.add(value.unwrap_or_default());
+        let cell = self.packer.push(key, value.map_or(Value::Tombstone, Value::Raw))?;
+        self.list.push(self.hash(key), cell)
     }
 
     /// Adds a key by its hash alone, which is all that a keyless set needs.
     #[inline(always)]
-    pub(super) fn list(&mut self, hash: KeyHash, cell: u64) -> Result<()> {
-        let mut listed: Listed = [0; 24];
-        listed[..16].copy_from_slice(&hash.to_bytes());
-        listed[16..].copy_from_slice(&cell.to_le_bytes());
-        self.label.keys += 1;
-        self.list.append(&listed)
+    pub(super) fn list(&mut self, hash: KeyHash) -> Result<()> {
+        self.list.push(hash, 0)
     }
 
     /// Publishes the segment. With `check`, it is verified from the disk first.
     pub fn finish(self, check: bool) -> Result<Info> {
-        let SortedWriter { label, error, packer, list, site, .. } = self;
-        let (mut records, cells) = packer.finish()?;
-        let label = Label::new(label.kind, label.profile, label.seed, label.keys, cells);
+        let SortedWriter { mut label, error, packer, first, sample, mut list, site } = self;
+        let first = first.unwrap_or_default();
+        let prefix = &first[..common_prefix(&first, &packer.last)];
+        let (packed, dictionary) =
+            site.compress(Packed::finish(packer)?, sample, &mut list, &label)?;
+        label.keys = list.len();
+        if label.kind != Kind::KeylessSet {
+            let pages = (dictionary.len() / PAGE_PAYLOAD) as u8;
+            label.packing = Packing::new(packed.usual, label.keys, packed.cells, pages);
+            label.record_cells = packed.cells;
+        }
         let (label, layout) = plan::plan(label, error)?;
-        let (membership, indexed) = both(
-            list.size(),
+        let region = RecordRegion::of_v2(&label, &layout);
+        let (membership, body) = both(
+            list.bytes(),
             || site.fill_blocks(&list, &label, &layout),
-            || site.fill_index(&list, &label, &layout, &mut records),
+            || site.add_indexes(packed, prefix, &list, &label, region.as_ref()),
         );
         drop(list);
-        let regions = [membership?, indexed.map(|()| records)?];
-
+        let (membership, body) = (membership?, body?);
+        let contents = move |of: Region, number, page: &mut [u8; PAGE_PAYLOAD]| {
+            match region.as_ref().filter(|_| of != MEMBERSHIP).map(|it| it.placement.slot(number)) {
+                None => _ = membership.read(number, page)?,
+                Some(Slot::Body(number)) => _ = body.read(number, page)?,
+                Some(Slot::Dictionary(number)) => *page = dictionary.as_chunks().0[number as usize],
+            }
+            Ok(())
+        };
         let stamp = write_pages(
             layout,
             &label.encode(),
-            &|region, number, page| regions[region as usize].read(number, page).map(drop),
+            &contents,
             &site.workspace,
             &|Page(first), run| site.staged.stream_at(first * PAGE_BYTES as u64, run),
             &|stage, done, total| site.progress.report(stage, done, total, &site.path),
         )?;
-        drop(regions);
+        drop(contents);
         let info = Contents::of(&stamp, &site.path)?.info(&stamp);
         if check {
             site.check(stamp)?;
@@ -119,15 +135,36 @@ impl SortedWriter {
 }
 
 impl Site {
-    fn fill_blocks(&self, list: &Scratch, label: &Label, layout: &Layout) -> Result<Scratch> {
+    /// Codes the values, if that saves a tenth of the stream. Gives the dictionary's pages, if any.
+    fn compress(
+        &self,
+        packed: Packed,
+        sample: Sample,
+        list: &mut KeyList,
+        label: &Label,
+    ) -> Result<(Packed, Vec<u8>)> {
+        let pays = |trained: &Trained| {
+            let copies = COPIES * trained.cells.len().next_multiple_of(PAGE_PAYLOAD) as u64;
+            trained.saves > copies + packed.scratch.size() / 10
+        };
+        let Some(Trained { encoder, mut cells, .. }) = train(&sample).filter(pays) else {
+            return Ok((packed, Vec::new()));
+        };
+        cells.resize(cells.len().next_multiple_of(PAGE_PAYLOAD), 0);
+        *list = KeyList::new(&self.workspace);
+        let site = (&self.workspace, &self.progress, &*self.path);
+        Ok((packed.recode(&encoder, (list, label.seed), site)?, cells))
+    }
+
+    fn fill_blocks(&self, list: &KeyList, label: &Label, layout: &Layout) -> Result<Scratch> {
         let blocks = Blocks::new(label, layout).ok_or_else(unplanned)?;
         let cells = 0..layout.extent(MEMBERSHIP).data_pages() * LANES as u64;
         let mut out = self.workspace.scratch(PAGE_PAYLOAD, 0);
         let at_once = (self.workspace.memory / 32 / size_of::<KeyHash>()) as u64;
         self.in_windows(cells.clone(), &mut out, |window, first| {
             let (mut hashes, mut done) = (Vec::new(), 0);
-            for_each_block(list, |listed| {
-                hashes.extend(listed.iter().map(|it| parse(it).0));
+            list.for_each(|listed| {
+                hashes.extend(listed.iter().map(|&(hash, _)| hash));
                 done += listed.len() as u64;
                 if (hashes.len() as u64) < at_once && done < label.keys {
                     return Ok(());
@@ -150,25 +187,35 @@ impl Site {
         Ok(out)
     }
 
-    fn fill_index(
+    /// The body of the record region: the stream, and its indexes after it.
+    fn add_indexes(
         &self,
-        list: &Scratch,
+        packed: Packed,
+        prefix: &[u8],
+        list: &KeyList,
         label: &Label,
-        layout: &Layout,
-        out: &mut Scratch,
-    ) -> Result<()> {
-        let Some(RecordRegion { index, .. }) = RecordRegion::new(label, layout) else {
-            return Ok(());
-        };
-        let mut filler = IndexFiller::new(index);
-        self.in_windows(index.cells(), out, |window, first| {
-            for_each_block(list, |listed| {
-                filler.fill(window, first, listed.iter().map(parse));
+        region: Option<&RecordRegion>,
+    ) -> Result<Scratch> {
+        let Some(region) = region else { return Ok(packed.scratch) };
+        let ordered = OrderedIndex::new(packed.cells, label.packing.log_group);
+        let nodes = packed.index(&ordered, prefix, (&self.workspace, &self.path))?;
+        let (mut body, mut page) = (packed.scratch, [0; PAGE_PAYLOAD]);
+        for number in 0..nodes.blocks() {
+            let len = nodes.read(number, &mut page)?;
+            body.append(&page[..len])?;
+        }
+        if let Some(index) = region.hashed {
+            let mut filler = IndexFiller::new(index);
+            self.in_windows(index.cells(), &mut body, |window, first| {
+                list.for_each(|listed| {
+                    filler.fill(window, first, listed.iter().copied());
+                    Ok(())
+                })?;
+                filler.close(window, first);
                 Ok(())
             })?;
-            filler.close(window, first);
-            Ok(())
-        })
+        }
+        Ok(body)
     }
 
     /// Has `fill` fill `cells`, one window of zeros after another, and adds them to `out`.
@@ -194,19 +241,6 @@ impl Site {
         let is_healthy = scrub(&volume, Goal::FindAnyDamage, &self.progress)?.is_healthy();
         if is_healthy { Ok(()) } else { Err(miswritten(&self.path)) }
     }
-}
-
-fn for_each_block(list: &Scratch, mut each: impl FnMut(&[Listed]) -> Result<()>) -> Result<()> {
-    let mut block = vec![0; LIST_BLOCK];
-    (0..list.blocks()).try_for_each(|number| {
-        let len = list.read(number, &mut block)?;
-        each(block[..len].as_chunks().0)
-    })
-}
-
-#[inline(always)]
-fn parse(listed: &Listed) -> (KeyHash, u64) {
-    (KeyHash::from_bytes(listed.as_chunks().0[0]), u64::from_le_bytes(listed.as_chunks().0[2]))
 }
 
 fn unplanned() -> Error {

@@ -1,14 +1,17 @@
-//! Finds one record: by the index, or failing that by a search.
+//! Finds one record: by the hash index if there is one, or else by the ordered index, or failing
+//! those by a scan. Either index takes two reads: the key's home in it, and then the record.
 
-use super::stream::{Lost, Stream};
-use super::{Index, RecordRegion, Scan};
-use crate::code::{Symbol, Wide};
-use crate::page::{CellRef, ProbeReader, overlap, payload};
-use crate::segment::{Direction, KeyHash, KeyRange, RECORDS};
-use std::cmp::Ordering;
+use super::ordered_index::Leaf;
+use super::{HashIndex, Lost, RecordRegion, Scan};
+use crate::code::{Symbol, Wide, vectorized};
+use crate::page::{CellRef, ProbeReader, payload};
+use crate::segment::{Direction, KeyHash, KeyRange};
 
 /// A search for one key gives up after this many lost cells.
 const MOST_LOST_CELLS: u64 = 2048;
+
+/// In a batch, each read is started this many keys before it is needed.
+const KEYS_AHEAD: usize = 7;
 
 /// What a segment has for a key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,100 +26,175 @@ pub enum Found {
 pub enum LookupError {
     /// A record that may be the key's is lost.
     LostRecord,
-    /// A bucket is lost, or the chain is too long. A search may yet find the key.
+    /// Part of the index is lost, or a chain of buckets is too long. A search may yet find the key.
     NoIndex,
 }
 
-/// How far a batch has got with one key.
+/// Where an index is first asked about a key.
+#[derive(Clone, Copy, Debug)]
+pub enum Home {
+    Bucket(CellRef),
+    Leaf(Leaf),
+    /// The way to the leaf is lost.
+    Lost,
+}
+
+/// What the key's home says.
 #[derive(Clone, Copy)]
-enum Candidate {
+enum Lead {
     Absent,
-    Record(u64, CellRef),
-    /// Anything unusual is left to a lookup of its own.
+    /// If the key has a record, it starts in this cell.
+    Sure(u64, CellRef),
+    /// It may start in this cell.
+    Likely(u64, CellRef),
+    /// The index must be read with care.
     Unclear,
 }
 
 impl RecordRegion {
-    /// The first bucket of the key.
+    /// Whether finding a key's home is only arithmetic, and so worth doing in case it is needed.
     #[inline(always)]
-    pub fn locate(&self, probes: &ProbeReader, hash: KeyHash) -> CellRef {
-        probes.locate(RECORDS, self.index.home(hash))
+    pub fn has_cheap_homes(&self) -> bool {
+        self.hashed.is_some()
     }
 
-    /// Looks a key up by the index, from its bucket `home`. Its value, if it has one and one
-    /// is wanted, replaces `value`.
+    /// Finds the key's home, and starts to load it.
+    #[inline(always)]
+    pub fn home(&self, probes: &ProbeReader, hash: KeyHash, key: &[u8]) -> Home {
+        self.prefetch_dictionary(probes);
+        if let Some(index) = &self.hashed {
+            let bucket = self.placement.locate(probes, index.home(hash));
+            probes.prefetch(&bucket);
+            return Home::Bucket(bucket);
+        }
+        let leaf = self.descend(probes, key);
+        let leaf = leaf.inspect(|leaf| _ = leaf.cell_ref.inspect(|it| probes.prefetch(it)));
+        leaf.map_or(Home::Lost, Home::Leaf)
+    }
+
+    /// Reads the key's home, and starts to load the record that it leads to.
+    #[inline(always)]
+    fn lead(&self, probes: &ProbeReader, hash: KeyHash, key: &[u8], home: &Home) -> Lead {
+        let record = |cell| Some((cell, self.prefetch_record(probes, cell)?));
+        match (home, &self.hashed) {
+            (Home::Bucket(cell_ref), Some(index)) => {
+                // A record proves itself, so a bucket is checked only if it is to prove an absence.
+                let (mut bucket, mut likely) = (Wide::ZERO, None);
+                let is_sound = probes.read_intact_unless(cell_ref, &mut bucket, |bucket| {
+                    likely = index.candidates(payload(bucket), hash).next();
+                    likely.is_some()
+                });
+                match likely.and_then(record) {
+                    Some((cell, cell_ref)) => Lead::Likely(cell, cell_ref),
+                    None if is_sound && !HashIndex::overflows(payload(&bucket)) => Lead::Absent,
+                    None => Lead::Unclear,
+                }
+            }
+            (Home::Leaf(leaf), _) => {
+                let cell = self.cell_among(probes, self.cells_in_leaf(probes, leaf, key), key);
+                cell.ok().and_then(record).map_or(Lead::Unclear, |it| Lead::Sure(it.0, it.1))
+            }
+            _ => Lead::Unclear,
+        }
+    }
+
+    /// Looks a key up, from its `home`. Its value, if it has one and one is wanted, replaces `value`.
     #[inline(always)]
     pub fn get(
         &self,
         probes: &ProbeReader,
         (hash, key): (KeyHash, &[u8]),
-        home: CellRef,
+        home: &Home,
+        value: Option<&mut Vec<u8>>,
+    ) -> Result<Found, LookupError> {
+        self.follow(probes, (hash, key), self.lead(probes, hash, key, home), value)
+    }
+
+    #[inline(always)]
+    fn follow(
+        &self,
+        probes: &ProbeReader,
+        (hash, key): (KeyHash, &[u8]),
+        lead: Lead,
         mut value: Option<&mut Vec<u8>>,
     ) -> Result<Found, LookupError> {
-        let (mut bucket, mut cell_ref, mut verdict) = (Wide::ZERO, home, Ok(Found::Absent));
-        let chain = self.index.chain(hash);
-        for number in chain.clone() {
-            if number > chain.start {
-                cell_ref = probes.locate_next(RECORDS, &cell_ref, number);
+        let found = match lead {
+            Lead::Absent => return Ok(Found::Absent),
+            Lead::Sure(cell, cell_ref) | Lead::Likely(cell, cell_ref) => {
+                self.find(probes, (cell, cell_ref), key, value.as_deref_mut())
             }
-            if !probes.read(&cell_ref, &mut bucket) {
+            Lead::Unclear => Err(Lost),
+        };
+        match (found, lead) {
+            (found, Lead::Sure(..)) => found.map_err(|Lost| LookupError::LostRecord),
+            (Ok(found @ (Found::Value | Found::Tombstone)), _) => Ok(found),
+            _ => self.follow_chain(probes, hash, key, value),
+        }
+    }
+
+    /// Tries every entry that may be the key's, in every bucket that may have one.
+    #[inline(never)]
+    fn follow_chain(
+        &self,
+        probes: &ProbeReader,
+        hash: KeyHash,
+        key: &[u8],
+        mut value: Option<&mut Vec<u8>>,
+    ) -> Result<Found, LookupError> {
+        let index = self.hashed.as_ref().ok_or(LookupError::NoIndex)?;
+        let (mut bucket, mut verdict) = (Wide::ZERO, Ok(Found::Absent));
+        for number in index.chain(hash) {
+            if !probes.read(&self.placement.locate(probes, number), &mut bucket) {
                 break;
             }
-            for cell in self.index.candidates(payload(&bucket), hash) {
+            for cell in index.candidates(payload(&bucket), hash) {
                 let cell_ref = self.prefetch_record(probes, cell).ok_or(LookupError::NoIndex)?;
-                let stream = Stream::new(probes, self, cell, cell_ref);
-                match self.find(stream, key, value.as_deref_mut()) {
+                match self.find(probes, (cell, cell_ref), key, value.as_deref_mut()) {
                     Ok(Found::Absent) => {}
                     Ok(found) => return Ok(found),
                     Err(Lost) => verdict = Err(LookupError::LostRecord),
                 }
             }
-            if !Index::overflows(payload(&bucket)) {
+            if !HashIndex::overflows(payload(&bucket)) {
                 return verdict;
             }
         }
         Err(LookupError::NoIndex)
     }
 
-    /// Locates a cell of the stream and starts to load it, and the next, into which a record with
-    /// a value most often runs.
+    /// Locates a cell of the stream and starts to load it, and those into which a record that
+    /// starts there most often runs.
     #[inline(always)]
-    fn prefetch_record(&self, probes: &ProbeReader, cell: u64) -> Option<CellRef> {
-        let cell_ref = (cell < self.cells).then(|| probes.locate(RECORDS, cell))?;
-        probes.prefetch(&cell_ref);
-        if self.has_values {
-            probes.prefetch_if_cheap(|| probes.locate_next(RECORDS, &cell_ref, cell + 1));
+    pub(super) fn prefetch_record(&self, probes: &ProbeReader, cell: u64) -> Option<CellRef> {
+        let first = (cell < self.cells).then(|| self.placement.locate(probes, cell))?;
+        probes.prefetch(&first);
+        let mut last = first;
+        for next in cell + 1..self.cells.min(cell + 1 + self.reach) {
+            probes.prefetch_if_cheap(|| {
+                last = self.placement.locate_next(probes, &last, next);
+                last
+            });
         }
-        Some(cell_ref)
+        Some(first)
     }
 
-    /// Looks among the records that start in the cell that `stream` is about to enter.
+    /// Looks among the records that start in one cell.
     #[inline(always)]
     fn find(
         &self,
-        mut stream: Stream,
+        probes: &ProbeReader,
+        (cell, cell_ref): (u64, CellRef),
         key: &[u8],
         value: Option<&mut Vec<u8>>,
     ) -> Result<Found, Lost> {
-        let cell = stream.reached();
-        stream.enter()?;
-        while stream.position() == cell
-            && let Some(head) = stream.head()?
-        {
-            match (stream.compare(head.key, key)?, head.value) {
-                (Ordering::Less, len) => stream.skip(len.unwrap_or(0)),
-                (Ordering::Greater, _) => break,
-                (Ordering::Equal, None) => return Ok(Found::Tombstone),
-                (Ordering::Equal, Some(len)) => {
-                    if let Some(value) = value {
-                        value.clear();
-                        stream.take(len, value)?;
-                    }
-                    return Ok(Found::Value);
-                }
+        let mut stream = self.stream(probes, cell, cell_ref);
+        match stream.search(key)?.1 {
+            None => Ok(Found::Absent),
+            Some(head) if head.value.is_none() => Ok(Found::Tombstone),
+            Some(head) => {
+                self.replace_value(probes, &mut stream, &head, value).map(|()| Found::Value)
             }
         }
-        Ok(Found::Absent)
     }
 
     /// Looks many keys up, in order, with their cache misses overlapped. `each` gets the key's
@@ -127,54 +205,27 @@ impl RecordRegion {
         keys: &[(KeyHash, &[u8])],
         mut each: impl FnMut(usize, Option<Found>, &mut Vec<u8>),
     ) {
-        if probes.reads_a_round() > 1 {
-            self.prefetch(probes, keys);
-        }
-        let homes = keys.iter().map(|&(hash, _)| {
-            let home = self.locate(probes, hash);
-            probes.prefetch(&home);
-            (hash, home)
+        // Where many reads cost no more than one, all the homes take one round and all the records
+        // a second. Otherwise each step runs a few keys ahead of the next.
+        let is_in_rounds = probes.reads_a_round() > 1;
+        let (mut homes, mut leads, mut value) = (Vec::new(), Vec::new(), Vec::new());
+        let ahead = if is_in_rounds { keys.len() } else { KEYS_AHEAD };
+        let mask = (ahead + 1).next_power_of_two() - 1;
+        vectorized!(for step in 0..keys.len() + 2 * ahead {
+            let behind = |by: usize| step.checked_sub(by).filter(|&place| place < keys.len());
+            if let Some(&(hash, key)) = keys.get(step) {
+                put(&mut homes, step & mask, self.home(probes, hash, key));
+            }
+            if let Some(place) = behind(ahead) {
+                let ((hash, key), slot) = (keys[place], place & mask);
+                put(&mut leads, slot, self.lead(probes, hash, key, &homes[slot]));
+            }
+            if let Some(place) = behind(2 * ahead) {
+                let lead = leads[place & mask];
+                let found = self.follow(probes, keys[place], lead, Some(&mut value));
+                each(place, found.ok(), &mut value);
+            }
         });
-        let mut bucket = Wide::ZERO;
-        let candidates = overlap(homes).map(|(hash, home)| {
-            if !probes.read(&home, &mut bucket) {
-                return Candidate::Unclear;
-            }
-            match self.index.candidates(payload(&bucket), hash).next() {
-                Some(cell) => self
-                    .prefetch_record(probes, cell)
-                    .map_or(Candidate::Unclear, |it| Candidate::Record(cell, it)),
-                None if Index::overflows(payload(&bucket)) => Candidate::Unclear,
-                None => Candidate::Absent,
-            }
-        });
-        let mut value = Vec::new();
-        for (place, candidate) in overlap(candidates).enumerate() {
-            let found = match candidate {
-                Candidate::Absent => Some(Found::Absent),
-                Candidate::Record(cell, cell_ref) => {
-                    let stream = Stream::new(probes, self, cell, cell_ref);
-                    let found = self.find(stream, keys[place].1, Some(&mut value));
-                    found.ok().filter(|&found| found != Found::Absent)
-                }
-                Candidate::Unclear => None,
-            };
-            each(place, found, &mut value);
-        }
-    }
-
-    /// Prefetches the buckets of all of `keys` in one round, and their records in a second.
-    #[cold]
-    fn prefetch(&self, probes: &ProbeReader, keys: &[(KeyHash, &[u8])]) {
-        probes.prefetch_all(keys.iter().map(|&(hash, _)| self.locate(probes, hash)));
-        let mut bucket = Wide::ZERO;
-        for &(hash, _) in keys {
-            if probes.read_intact(&self.locate(probes, hash), &mut bucket)
-                && let Some(cell) = self.index.candidates(payload(&bucket), hash).next()
-            {
-                self.prefetch_record(probes, cell);
-            }
-        }
     }
 
     /// Looks a key up without the index. `None` if it may be among records that are lost.
@@ -194,5 +245,14 @@ impl RecordRegion {
             value.clone_into(out);
         }
         Some(scan.value().map_or(Found::Tombstone, |_| Found::Value))
+    }
+}
+
+/// Puts `item` at `slot` of a ring that grows as it is first filled.
+#[inline(always)]
+fn put<T>(ring: &mut Vec<T>, slot: usize, item: T) {
+    match ring.get_mut(slot) {
+        Some(old) => *old = item,
+        None => ring.push(item),
     }
 }

@@ -1,36 +1,54 @@
 //! Packs ascending records into the cells of the stream.
 
-use super::STREAM_BYTES;
+use super::head::Head;
+use super::{STREAM_BYTES, Usual, common_prefix};
 use crate::error::{MAX_KEY_LEN, MAX_VALUE_LEN, Result};
 use crate::page::{CELL_PAYLOAD, Scratch};
-use crate::varint;
+
+/// A value as the stream holds it.
+#[derive(Clone, Copy)]
+pub enum Value<'a> {
+    Tombstone,
+    Raw(&'a [u8]),
+    Coded(&'a [u8]),
+}
 
 #[derive(Debug)]
 pub struct Packer {
     out: Scratch,
-    has_values: bool,
-    /// The cell that is being filled, its number, and its next free byte.
+    pub usual: Usual,
+    /// The last key.
+    pub last: Vec<u8>,
+    /// Whether its record started in the cell that is being filled.
+    may_share: bool,
+    /// That cell, its number, and its next free byte.
     cell: [u8; CELL_PAYLOAD],
     number: u64,
     at: usize,
 }
 
 impl Packer {
-    pub fn new(out: Scratch, has_values: bool) -> Packer {
-        Packer { out, has_values, cell: [0; CELL_PAYLOAD], number: 0, at: 1 }
+    pub fn new(out: Scratch, usual: Usual) -> Packer {
+        let (last, cell) = (Vec::new(), [0; CELL_PAYLOAD]);
+        Packer { out, usual, last, may_share: false, cell, number: 0, at: 1 }
     }
 
-    /// Adds a record, or a tombstone, and gives the cell that it starts in.
+    /// Adds a record, and gives the cell that it starts in.
     #[inline]
-    pub fn push(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<u64> {
+    pub fn push(&mut self, key: &[u8], value: Value) -> Result<u64> {
+        let shared = if self.may_share { common_prefix(key, &self.last) } else { 0 };
+        key.clone_into(&mut self.last);
+        let (suffix, is_coded) = (&key[shared..], matches!(value, Value::Coded(_)));
+        let value = match value {
+            Value::Tombstone => None,
+            Value::Raw(bytes) | Value::Coded(bytes) => Some(bytes),
+        };
         let (mut head, mut used) = ([0; 10], 0);
-        let value_len = value.map_or(0, |value| value.len() + 1);
-        for number in [key.len() + 1, value_len].into_iter().take(1 + self.has_values as usize) {
-            varint::write(number as u64, |byte| (head[used], used) = (byte, used + 1));
-        }
+        Head { shared, suffix: suffix.len(), value: value.map(<[u8]>::len), is_coded }
+            .write(self.usual, |byte| (head[used], used) = (byte, used + 1));
         let (first, value) = (self.number, value.unwrap_or_default());
-        let mut left = used + key.len() + value.len();
-        for mut bytes in [&head[..used], key, value] {
+        let mut left = used + suffix.len() + value.len();
+        for mut bytes in [&head[..used], suffix, value] {
             while let Some((now, later)) = bytes.split_at_checked(CELL_PAYLOAD - self.at) {
                 self.cell[self.at..].copy_from_slice(now);
                 (bytes, left) = (later, left - now.len());
@@ -39,6 +57,7 @@ impl Packer {
             self.cell[self.at..][..bytes.len()].copy_from_slice(bytes);
             (self.at, left) = (self.at + bytes.len(), left - bytes.len());
         }
+        self.may_share = first == self.number;
         Ok(first)
     }
 
@@ -54,9 +73,13 @@ impl Packer {
         Ok(())
     }
 
-    /// Ends the stream with a zero, and gives its cells and their count.
+    /// Ends the stream with two zeros, and gives its cells and their count.
     pub fn finish(mut self) -> Result<(Scratch, u64)> {
         self.cell[self.at..].fill(0);
+        if self.at + 1 == CELL_PAYLOAD {
+            self.next_cell(1)?;
+            self.cell[1..].fill(0);
+        }
         self.out.append(&self.cell)?;
         Ok((self.out, self.number + 1))
     }

@@ -1,7 +1,7 @@
 //! Goes through the records of a range in either direction, a chunk of cells at a time.
 
-use super::RecordRegion;
-use super::stream::{Lost, Stream, compare};
+use super::cells::Probed;
+use super::{Lost, RecordRegion, Stream, compare};
 use crate::code::vectorized;
 use crate::error::{Error, Result};
 use crate::page::ProbeReader;
@@ -154,7 +154,7 @@ impl Scan {
             (entry.start, entry.key_end, entry.value_end) = (0, kept.len() as u32, None);
         }
 
-        self.prefetch(probes, &rest, len);
+        self.prefetch(probes, region, &rest, len);
         let lost_cells_left = self.lost_cells_left;
         if self.direction == Direction::Forward {
             rest.start = self.load(probes, region, rest.start..rest.start + len);
@@ -187,7 +187,13 @@ impl Scan {
     }
 
     /// Keeps the disk ahead of the scan by about as far as the scan has come.
-    fn prefetch(&mut self, probes: &ProbeReader, rest: &Range<u64>, len: u64) {
+    fn prefetch(
+        &mut self,
+        probes: &ProbeReader,
+        region: &RecordRegion,
+        rest: &Range<u64>,
+        len: u64,
+    ) {
         let within = |from: u64, to: u64| match self.direction {
             Direction::Forward => rest.start + from..rest.end.min(rest.start + to),
             Direction::Backward => {
@@ -196,7 +202,7 @@ impl Scan {
         };
         let ahead = self.passed.min(FURTHEST_AHEAD);
         if len == LARGEST_CHUNK && self.prefetched <= ahead / 2 {
-            probes.read_ahead(within(self.prefetched, ahead + len));
+            region.placement.read_ahead(probes, within(self.prefetched, ahead + len));
             self.prefetched = ahead + len;
         }
         (self.passed, self.prefetched) = (self.passed + len, self.prefetched.saturating_sub(len));
@@ -206,15 +212,14 @@ impl Scan {
     fn load(&mut self, probes: &ProbeReader, region: &RecordRegion, cells: Range<u64>) -> u64 {
         let mut next = cells.start;
         while next < cells.end {
-            let mut stream = Stream::at(probes, region, next);
+            let mut stream = region.stream_at(probes, next);
             if self.direction == Direction::Forward {
-                stream.look_ahead();
+                stream.source.look_ahead();
             }
-            next = match vectorized!(self.read(&mut stream, cells.end)) {
+            next = match vectorized!(self.read(probes, region, &mut stream, cells.end)) {
                 Ok(next) => next,
                 Err(Lost) => {
-                    self.entries.push(None);
-                    self.lost_cells_left = self.lost_cells_left.saturating_sub(1);
+                    self.note_loss();
                     stream.reached() + 1
                 }
             };
@@ -224,26 +229,41 @@ impl Scan {
 
     /// The same, for as far as `stream` can go unbroken.
     #[inline(always)]
-    fn read(&mut self, stream: &mut Stream, end: u64) -> Result<u64, Lost> {
+    fn read(
+        &mut self,
+        probes: &ProbeReader,
+        region: &RecordRegion,
+        stream: &mut Stream<Probed>,
+        end: u64,
+    ) -> Result<u64, Lost> {
         if let Some(empty) = stream.enter()? {
             return Ok(stream.reached() + empty);
         }
-        let is_unbounded = self.range.edges() == [None, None];
+        let (is_unbounded, mut key) = (self.range.edges() == [None, None], 0..0);
         while stream.position() < end {
             let Some(head) = stream.head()? else { return Ok(u64::MAX) };
             let start = self.bytes.len();
-            let (key_end, len) = ((start + head.key) as u32, head.value.unwrap_or(0));
-            let mut place = Ordering::Equal;
-            if is_unbounded {
-                stream.take(head.key + len, &mut self.bytes)?;
-            } else {
-                stream.take(head.key, &mut self.bytes)?;
-                place = self.range.place(&self.bytes[start..]);
-                if place.is_eq() { stream.take(len, &mut self.bytes)? } else { stream.skip(len) }
+            stream.take_key(&head, key, &mut self.bytes)?;
+            key = start..self.bytes.len();
+            let place =
+                if is_unbounded { Ordering::Equal } else { self.range.place(&self.bytes[start..]) };
+            if place.is_ne() {
+                stream.skip_value(&head);
+            } else if !region.take_value(probes, stream, &head, &mut self.bytes)? {
+                self.bytes.truncate(key.end);
+                self.note_loss();
+                continue;
             }
+            let (start, key_end) = (start as u32, key.end as u32);
             let value_end = head.value.map(|_| self.bytes.len() as u32);
-            self.entries.push(Some(Entry { start: start as u32, key_end, value_end, place }));
+            self.entries.push(Some(Entry { start, key_end, value_end, place }));
         }
         Ok(stream.position())
+    }
+
+    #[cold]
+    fn note_loss(&mut self) {
+        self.entries.push(None);
+        self.lost_cells_left = self.lost_cells_left.saturating_sub(1);
     }
 }

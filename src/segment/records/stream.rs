@@ -1,57 +1,36 @@
 //! Reads the stream of records across its cells.
 
-use super::{RecordRegion, STREAM_BYTES};
+use super::head::{Head, pass_lesser};
+use super::{Cells, Coding, STREAM_BYTES};
 use crate::code::{Symbol, Wide};
 use crate::error::{MAX_KEY_LEN, MAX_VALUE_LEN};
-use crate::page::{CELL_PAYLOAD, CellRef, LANES, PAGE_PAYLOAD, Page, ProbeReader};
-use crate::segment::RECORDS;
-use crate::varint;
+use crate::page::{CELL_PAYLOAD, PAGE_PAYLOAD, payload};
 use std::cmp::Ordering;
+use std::ops::Range;
+
+/// A long field is announced this much at a time, which is sure to stay cached until it is read.
+const MOST_AHEAD: usize = 4 << 20;
 
 /// The cell that the stream is in cannot be read, or holds nonsense.
 #[derive(Clone, Copy, Debug)]
 pub struct Lost;
 
-/// The lengths at the head of a record. A tombstone has no value.
-#[derive(Clone, Copy, Debug)]
-pub struct Head {
-    pub key: usize,
-    pub value: Option<usize>,
-}
-
-pub struct Stream<'a> {
-    probes: &'a ProbeReader,
-    region: &'a RecordRegion,
+pub struct Stream<C> {
+    pub source: C,
+    /// How many cells there are.
+    cells: u64,
+    coding: Coding,
     cell: Wide,
-    cell_ref: CellRef,
     /// The number of the cell, and the next byte in it. Past its end, cells are yet to be loaded.
     number: u64,
     at: usize,
-    /// In a scan, the next page of the stream.
-    ahead: Option<Page>,
 }
 
-impl<'a> Stream<'a> {
-    /// A stream that is to `enter` cell `number`, which is at `cell_ref`.
+impl<C: Cells> Stream<C> {
+    /// A stream of `cells` cells that is to `enter` cell `number`.
     #[inline(always)]
-    pub fn new(
-        probes: &'a ProbeReader,
-        region: &'a RecordRegion,
-        number: u64,
-        cell_ref: CellRef,
-    ) -> Self {
-        Stream { probes, region, cell: Wide::ZERO, cell_ref, number, at: 1, ahead: None }
-    }
-
-    /// The same, for any cell of the stream.
-    pub fn at(probes: &'a ProbeReader, region: &'a RecordRegion, number: u64) -> Self {
-        Stream::new(probes, region, number, probes.locate(RECORDS, number))
-    }
-
-    /// Makes the stream bring the next page into the processor's cache while it reads this one.
-    pub fn look_ahead(&mut self) {
-        let next = (self.number + LANES as u64).min(self.region.cells - 1);
-        self.ahead = Some(self.probes.locate(RECORDS, next).page());
+    pub fn new(source: C, cells: u64, coding: Coding, number: u64) -> Stream<C> {
+        Stream { source, cells, coding, cell: Wide::ZERO, number, at: 1 }
     }
 
     /// Goes to the first record that starts in the cell. If none does, gives a number of cells,
@@ -62,6 +41,19 @@ impl<'a> Stream<'a> {
         let first = usize::from(self.cell.0[0]);
         self.at = 1 + first;
         Ok(first.checked_sub(STREAM_BYTES).map(|log| 1 << log.min(40)))
+    }
+
+    /// Goes to the first record that starts in the cell or after it, and before cell `end`. Tells
+    /// whether there is one.
+    #[inline(always)]
+    pub fn enter_before(&mut self, end: u64) -> Result<bool, Lost> {
+        while let Some(empty) = self.enter()? {
+            if self.number + empty >= end.min(self.cells) {
+                return Ok(false);
+            }
+            self.number += empty;
+        }
+        Ok(true)
     }
 
     /// The last cell that was read or tried.
@@ -77,32 +69,25 @@ impl<'a> Stream<'a> {
 
     #[inline(always)]
     fn load(&mut self) -> Result<(), Lost> {
-        if self.probes.read(&self.cell_ref, &mut self.cell) { Ok(()) } else { Err(Lost) }
+        if self.source.load(self.number, &mut self.cell) { Ok(()) } else { Err(Lost) }
     }
 
     /// Loads the cell of the next byte.
     #[inline]
     fn catch_up(&mut self) -> Result<(), Lost> {
         let number = self.position();
-        if number >= self.region.cells {
+        if number >= self.cells {
             return Err(Lost);
         }
-        self.cell_ref = match number - self.number {
-            1 => self.probes.locate_next(RECORDS, &self.cell_ref, number),
-            _ => self.probes.locate(RECORDS, number),
-        };
         (self.number, self.at) = (number, 1 + (self.at - 1) % STREAM_BYTES);
-        if self.ahead.is_some() && number.is_multiple_of(LANES as u64) {
-            self.look_ahead();
-        }
-        self.ahead.inspect(|&page| self.probes.prefetch_slice(page, number % LANES as u64));
         self.load()
     }
 
+    /// Reads the head of a record, or `None` at the end of the stream.
     #[inline(always)]
-    fn number(&mut self) -> Result<usize, Lost> {
-        let number = varint::read(
-            5,
+    pub fn head(&mut self) -> Result<Option<Head>, Lost> {
+        let head = Head::read(
+            self.coding,
             #[inline(always)]
             || {
                 if self.at >= CELL_PAYLOAD {
@@ -112,28 +97,26 @@ impl<'a> Stream<'a> {
                 Some(self.cell.0[self.at - 1])
             },
         );
-        number.and_then(|number| usize::try_from(number).ok()).ok_or(Lost)
-    }
-
-    /// Reads the head of a record, or `None` at the end of the stream.
-    #[inline(always)]
-    pub fn head(&mut self) -> Result<Option<Head>, Lost> {
-        let Some(key) = self.number()?.checked_sub(1) else {
-            return if self.number + 1 == self.region.cells { Ok(None) } else { Err(Lost) };
+        let Some(head @ Head { shared, suffix, value, .. }) = head.ok_or(Lost)? else {
+            return if self.number + 1 == self.cells { Ok(None) } else { Err(Lost) };
         };
-        let value = if self.region.has_values { self.number()?.checked_sub(1) } else { Some(0) };
-        let (len, room) =
-            (value.unwrap_or(0), (self.region.cells - self.number) * STREAM_BYTES as u64);
-        if key > MAX_KEY_LEN || len > MAX_VALUE_LEN || (key + len) as u64 > room {
+        let (len, room) = (value.unwrap_or(0), (self.cells - self.number) * STREAM_BYTES as u64);
+        if suffix > MAX_KEY_LEN - shared || len > MAX_VALUE_LEN || (suffix + len) as u64 > room {
             return Err(Lost);
         }
-        Ok(Some(Head { key, value }))
+        Ok(Some(head))
     }
 
     /// Passes over `len` bytes, and reads none of them.
     #[inline(always)]
     pub fn skip(&mut self, len: usize) {
         self.at += len;
+    }
+
+    /// Passes over the value of the record whose key has been read.
+    #[inline(always)]
+    pub fn skip_value(&mut self, head: &Head) {
+        self.skip(head.value.unwrap_or(0));
     }
 
     /// The next bytes of a field that has `left` to go: one or more, all in one cell.
@@ -151,46 +134,125 @@ impl<'a> Stream<'a> {
         Ok(&self.cell.0[start..self.at])
     }
 
-    /// Adds the next `len` bytes to `out`.
+    /// Gives `each` the next `len` bytes, as much at a time as one cell has.
     #[inline(always)]
-    pub fn take(&mut self, mut len: usize, out: &mut Vec<u8>) -> Result<(), Lost> {
-        out.reserve(len);
-        let reads_ahead = len > PAGE_PAYLOAD && self.probes.reads_a_round() > 1;
+    pub fn for_each(&mut self, mut len: usize, mut each: impl FnMut(&[u8])) -> Result<(), Lost> {
         while len > 0 {
-            let rest = if reads_ahead { len - self.read_ahead(len) } else { 0 };
+            let rest = if len > PAGE_PAYLOAD { len - self.read_ahead(len) } else { 0 };
             while len > rest {
                 let bytes = self.next_bytes(len)?;
-                out.extend_from_slice(bytes);
+                each(bytes);
                 len -= bytes.len();
             }
         }
         Ok(())
     }
 
-    /// Prefetches as much of the next `len` bytes as is sure to stay cached, and says how much.
+    /// Adds the next `len` bytes to `out`.
+    #[inline(always)]
+    pub fn take(&mut self, len: usize, out: &mut Vec<u8>) -> Result<(), Lost> {
+        out.reserve(len);
+        self.for_each(len, |bytes| out.extend_from_slice(bytes))
+    }
+
+    /// Adds the key of `head` to `out`, in which the key before it is at `before`.
+    #[inline(always)]
+    pub fn take_key(
+        &mut self,
+        head: &Head,
+        before: Range<usize>,
+        out: &mut Vec<u8>,
+    ) -> Result<(), Lost> {
+        if head.shared > before.len() {
+            return Err(Lost);
+        } else if head.shared > 0 {
+            out.extend_from_within(before.start..before.start + head.shared);
+        }
+        self.take(head.suffix, out)
+    }
+
+    /// Reads the head of a record and turns `key`, which is the one before, into its key.
+    #[inline(always)]
+    pub fn next_key(&mut self, key: &mut Vec<u8>) -> Result<Option<Head>, Lost> {
+        let Some(head) = self.head()? else { return Ok(None) };
+        if head.shared > key.len() {
+            return Err(Lost);
+        }
+        key.truncate(head.shared);
+        self.take(head.suffix, key).map(|()| Some(head))
+    }
+
+    /// Announces some or all of the next `len` bytes, and says how many.
     #[cold]
     fn read_ahead(&self, len: usize) -> usize {
-        let len = len.min(4 << 20);
+        let len = len.min(MOST_AHEAD);
         let last = self.number + ((self.at + len - 2) / STREAM_BYTES) as u64;
-        self.probes.read_ahead(self.position()..self.region.cells.min(last + 1));
+        self.source.read_ahead(self.position()..self.cells.min(last + 1));
         len
     }
 
-    /// Passes over the next `len` bytes, and compares them with `key`.
+    /// Passes over the next `len` bytes, and compares them with `key`. Gives their order, and how
+    /// many bytes the two share.
     #[inline(always)]
-    pub fn compare(&mut self, mut len: usize, mut key: &[u8]) -> Result<Ordering, Lost> {
+    pub fn compare(&mut self, mut len: usize, key: &[u8]) -> Result<(Ordering, usize), Lost> {
+        let mut shared = 0;
         while len > 0 {
             let bytes = self.next_bytes(len)?;
-            let (now, later) = key.split_at(bytes.len().min(key.len()));
-            let order = compare(bytes, now);
-            (len, key) = (len - bytes.len(), later);
-            if order.is_ne() {
+            let same = common_prefix(bytes, &key[shared..]);
+            (len, shared) = (len - bytes.len(), shared + same);
+            if let Some(byte) = bytes.get(same) {
+                let order = key.get(shared).map_or(Ordering::Greater, |other| byte.cmp(other));
                 self.skip(len);
-                return Ok(order);
+                return Ok((order, shared));
             }
         }
-        Ok(0.cmp(&key.len()))
+        Ok((shared.cmp(&key.len()), shared))
     }
+
+    /// Looks for `key` among the records that start in the cell, and builds none of their keys.
+    /// Gives how many of them are less, and the head of its own record, whose value is then next.
+    #[inline(always)]
+    pub fn search(&mut self, key: &[u8]) -> Result<(u64, Option<Head>), Lost> {
+        self.enter()?;
+        // `matched` is what the key shares with the last record, which was less than it.
+        let (cell, mut less, mut matched) = (self.number, 0, 0);
+        while self.number == cell {
+            if let Coding::Packed(usual) = self.coding {
+                let next = (matched, key.get(matched).copied().unwrap_or(0));
+                let (at, passed) = pass_lesser(usual, payload(&self.cell), self.at, next);
+                (self.at, less) = (at, less + passed);
+            } else {
+                matched = 0;
+            }
+            let head = if self.at < CELL_PAYLOAD { self.head()? } else { None };
+            let Some(head) = head.filter(|head| head.shared >= matched) else { break };
+            if head.shared > matched {
+                self.skip(head.suffix);
+            } else {
+                match self.compare(head.suffix, &key[matched..])? {
+                    (Ordering::Less, more) => matched += more,
+                    (Ordering::Equal, _) => return Ok((less, Some(head))),
+                    (Ordering::Greater, _) => break,
+                }
+            }
+            self.skip_value(&head);
+            less += 1;
+        }
+        Ok((less, None))
+    }
+}
+
+/// How many bytes `a` and `b` share at their start.
+#[inline(always)]
+pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {
+    let mut at = 0;
+    while let (Some(&x), Some(&y)) = (a[at..].first_chunk(), b[at..].first_chunk()) {
+        match u64::from_le_bytes(x) ^ u64::from_le_bytes(y) {
+            0 => at += 8,
+            different => return at + different.trailing_zeros() as usize / 8,
+        }
+    }
+    at + a[at..].iter().zip(&b[at..]).take_while(|(x, y)| x == y).count()
 }
 
 /// `Ord::cmp`, but with no call for the keys that differ in their first eight bytes.

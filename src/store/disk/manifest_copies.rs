@@ -231,7 +231,7 @@ fn read_copy(folder: &Folder, path: &Path) -> Result<(Manifest, bool)> {
 fn decode(folder: &Folder, reader: &Reader) -> Result<(Manifest, bool)> {
     let (info, mut record) = (reader.info(), Vec::new());
     let is_there = info.kind == Kind::Table
-        && reader.get(KeyHash::new(KEY, info.seed), KEY, &mut record)? == Found::Value;
+        && reader.get(KeyHash::new(KEY, info.seed), KEY, Some(&mut record))? == Found::Value;
     let manifest = Manifest::decode(if is_there { &record } else { &[] }, folder, reader.path())?;
     Ok((manifest, reader.has_met_damage()))
 }

@@ -6,6 +6,7 @@
 
 mod discard;
 mod merge;
+mod nearest;
 mod part;
 mod policy;
 mod run_cursor;
@@ -106,16 +107,23 @@ impl Run {
         self.parts.iter().map(measure).fold(0, u64::saturating_add)
     }
 
+    /// How many parts have only keys that are less than `key`.
+    #[inline(always)]
+    fn parts_below(&self, key: &[u8]) -> usize {
+        let wanted = head(key);
+        let place = self.heads.partition_point(|&last| last < wanted);
+        match self.heads.get(place) == Some(&wanted) {
+            true => place + self.parts[place..].partition_point(|part| *part.last < *key),
+            false => place,
+        }
+    }
+
     /// The place of the part whose range holds `key`.
     #[inline]
     fn place_of(&self, key: &[u8]) -> Option<usize> {
-        let wanted = head(key);
-        let mut place = self.heads.partition_point(|&last| last < wanted);
-        if *self.heads.get(place)? == wanted {
-            place += self.parts[place..].partition_point(|part| *part.last < *key);
-        }
+        let place = self.parts_below(key);
         let first = &*self.parts.get(place)?.first;
-        (head(first) < wanted || first <= key).then_some(place)
+        (head(first) < head(key) || first <= key).then_some(place)
     }
 
     #[inline]

@@ -69,7 +69,8 @@ impl<'a> View<'a> {
             for (place, (lookup, run)) in room.iter_mut().zip(runs).enumerate() {
                 // The oldest run has most of the keys.
                 let reader = run.part_for(key).and_then(|part| part.reader.as_ref().ok());
-                *lookup = reader.map(|reader| reader.start_lookup(hash, place + 1 == runs.len()));
+                *lookup =
+                    reader.map(|reader| reader.start_lookup(hash, key, place + 1 == runs.len()));
             }
             &room
         } else {
@@ -84,9 +85,11 @@ impl<'a> View<'a> {
         for (place, run) in runs.iter().enumerate() {
             let Some(part) = run.part_for(key) else { continue };
             let reader = part.reader()?;
-            let started = lookups.get(place).copied().flatten();
-            let lookup = started.unwrap_or_else(|| reader.start_lookup(hash, true));
-            match reader.finish_lookup(&lookup, key, value.as_deref_mut())? {
+            let found = match lookups.get(place) {
+                Some(Some(lookup)) => reader.finish_lookup(lookup, key, value.as_deref_mut()),
+                _ => reader.get(hash, key, value.as_deref_mut()),
+            };
+            match found? {
                 Found::Value => return Ok(true),
                 Found::Tombstone => break,
                 Found::Absent => {}
@@ -167,7 +170,7 @@ impl<'a> View<'a> {
     }
 
     #[inline]
-    fn memtables(self) -> impl Iterator<Item = (&'a Arc<Memtable>, u32)> {
+    pub(super) fn memtables(self) -> impl Iterator<Item = (&'a Arc<Memtable>, u32)> {
         let frozen =
             self.version.frozen.iter().map(|frozen| (&frozen.memtable, frozen.memtable.len()));
         [(&self.version.active, self.len)].into_iter().chain(frozen)
@@ -178,7 +181,7 @@ impl<'a> View<'a> {
         self.memtables().find_map(|(memtable, len)| memtable.get(len, keyspace, key))
     }
 
-    fn memory_cursors(
+    pub(super) fn memory_cursors(
         self,
         keyspace: KeyspaceId,
         range: &KeyRange,

@@ -29,26 +29,26 @@ fn slots(width: usize) -> usize {
     (CELL_PAYLOAD - 1) / (2 + width)
 }
 
-/// The cells of an index that is four fifths full.
-pub fn index_cells(keys: u64, record_cells: u64) -> u64 {
-    (keys * 5).div_ceil(4 * slots(width(record_cells)) as u64).max(1) + SPARE
-}
-
 /// The geometry of an index.
 #[derive(Clone, Copy, Debug)]
-pub struct Index {
+pub struct HashIndex {
     first: u64,
     homes: u64,
     width: usize,
     slots: usize,
 }
 
-impl Index {
-    /// The index in `cells`, which follow the stream, if there is room for one.
-    pub(super) fn new(cells: Range<u64>) -> Option<Index> {
+impl HashIndex {
+    /// The index in `cells`, of a stream of `record_cells`, if there is room for one.
+    pub(super) fn new(cells: Range<u64>, record_cells: u64) -> Option<HashIndex> {
         let homes = cells.end.checked_sub(cells.start + SPARE).filter(|&homes| homes > 0)?;
-        let width = width(cells.start);
-        Some(Index { first: cells.start, homes, width, slots: slots(width) })
+        let width = width(record_cells);
+        Some(HashIndex { first: cells.start, homes, width, slots: slots(width) })
+    }
+
+    /// The cells of an index that is four fifths full.
+    pub fn cells_for(keys: u64, record_cells: u64) -> u64 {
+        (keys * 5).div_ceil(4 * slots(width(record_cells)) as u64).max(1) + SPARE
     }
 
     /// The cells that it takes.
@@ -113,7 +113,7 @@ impl Index {
 /// Fills an index one window of buckets after another. The result does not depend on their size.
 #[derive(Debug)]
 pub struct IndexFiller {
-    index: Index,
+    index: HashIndex,
     /// The entries whose homes in this window were full: the home, a fingerprint and a cell.
     refused: Vec<(u64, u16, u64)>,
     /// Those that still look for room.
@@ -121,7 +121,7 @@ pub struct IndexFiller {
 }
 
 impl IndexFiller {
-    pub fn new(index: Index) -> IndexFiller {
+    pub fn new(index: HashIndex) -> IndexFiller {
         IndexFiller { index, refused: Vec::new(), waiting: VecDeque::new() }
     }
 

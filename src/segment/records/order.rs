@@ -1,0 +1,84 @@
+//! Queries by order: the neighbours of a key, its rank, and the record of a rank.
+
+use super::cells::Probed;
+use super::{Lost, RecordRegion, Stream};
+use crate::code::vectorized;
+use crate::page::ProbeReader;
+
+/// A key, and its value unless it is a tombstone.
+pub type Record = (Vec<u8>, Option<Vec<u8>>);
+
+/// Which neighbour of a key is wanted, if the key itself is absent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Side {
+    Floor,
+    Ceiling,
+}
+
+impl RecordRegion {
+    /// The record of `key`, or else the nearest on that side of it.
+    pub fn nearest(
+        &self,
+        probes: &ProbeReader,
+        key: &[u8],
+        side: Side,
+    ) -> Result<Option<Record>, Lost> {
+        let cell = vectorized!(self.cell_of(probes, key))?;
+        let cell_ref = self.prefetch_record(probes, cell).ok_or(Lost)?;
+        let mut stream = self.stream(probes, cell, cell_ref);
+        let before = match (stream.search(key)?, side) {
+            ((_, Some(head)), _) => {
+                let mut value = head.value.map(|_| Vec::new());
+                self.replace_value(probes, &mut stream, &head, value.as_mut())?;
+                return Ok(Some((key.to_vec(), value)));
+            }
+            ((0, None), Side::Floor) => return Ok(None),
+            ((less, None), Side::Floor) => less - 1,
+            ((less, None), Side::Ceiling) => less,
+        };
+        self.record_after(probes, self.stream(probes, cell, cell_ref), before)
+    }
+
+    /// How many records are less than `key`.
+    pub fn rank(&self, probes: &ProbeReader, key: &[u8]) -> Result<u64, Lost> {
+        let cell = self.cell_of(probes, key)?;
+        let (first, mut rank) = self.last_group(probes, |first, _| first <= cell);
+        let mut stream = self.stream_at(probes, first);
+        if first < cell && stream.enter_before(cell)? {
+            while stream.position() < cell {
+                let head = stream.head()?.ok_or(Lost)?;
+                stream.skip(head.suffix);
+                stream.skip_value(&head);
+                rank += 1;
+            }
+        }
+        Ok(rank + self.stream_at(probes, cell).search(key)?.0)
+    }
+
+    /// The record that has `rank` before it.
+    pub fn nth(&self, probes: &ProbeReader, rank: u64) -> Result<Option<Record>, Lost> {
+        let (first, before) = self.last_group(probes, |_, before| before <= rank);
+        self.record_after(probes, self.stream_at(probes, first), rank - before)
+    }
+
+    /// The record that comes after the first `before` of those that `stream` is about to enter.
+    fn record_after(
+        &self,
+        probes: &ProbeReader,
+        mut stream: Stream<Probed>,
+        before: u64,
+    ) -> Result<Option<Record>, Lost> {
+        let mut key = Vec::with_capacity(24);
+        if !stream.enter_before(self.cells)? {
+            return Ok(None);
+        }
+        for _ in 0..before {
+            let Some(head) = stream.next_key(&mut key)? else { return Ok(None) };
+            stream.skip_value(&head);
+        }
+        let Some(head) = stream.next_key(&mut key)? else { return Ok(None) };
+        let mut value = head.value.map(|_| Vec::new());
+        self.replace_value(probes, &mut stream, &head, value.as_mut())?;
+        Ok(Some((key, value)))
+    }
+}

@@ -1,0 +1,266 @@
+//! The ordered index: a static tree over the stream, with no pointers.
+//!
+//! The stream is cut into **groups** of a fixed number of cells. A group's key is that of the first
+//! record which starts in it or after it. A leaf has an entry for each of 32 groups, and a node
+//! above for each of 32 nodes. An entry is four bytes of its key, taken after the bytes that every
+//! key under the node shares. Where those four cannot decide, the stream does.
+
+mod build;
+
+pub use build::OrderedIndexBuilder;
+
+use super::RecordRegion;
+use crate::code::{Symbol, Wide};
+use crate::page::{CELL_PAYLOAD, CellRef, ProbeReader, payload};
+use std::cmp::Ordering;
+use std::ops::Range;
+use std::sync::OnceLock;
+
+const LOG_FANOUT: u32 = 5;
+const FANOUT: usize = 1 << LOG_FANOUT;
+/// Enough for a stream of 2⁴⁰ cells.
+const MOST_LEVELS: usize = 8;
+/// In a node, after its entries: the bytes of a key that come before them. Then, in a leaf, the
+/// records before its first group, in five bytes, and those of each group, in twelve bits.
+const SKIP_AT: usize = 4 * FANOUT;
+const RANK_AT: usize = SKIP_AT + 1;
+const COUNTS_AT: usize = RANK_AT + 5;
+/// This many nodes from the top are kept once they have been read: 136 KiB at most.
+const KEPT_NODES: u64 = 1024;
+
+type NodeBytes = [u8; CELL_PAYLOAD];
+
+/// The geometry of the index, and its top.
+#[derive(Debug)]
+pub struct OrderedIndex {
+    stream_cells: u64,
+    log_group: u32,
+    levels: usize,
+    /// The first cell of each level, from the leaves up, and then the cell of the prefix.
+    starts: [u64; MOST_LEVELS + 1],
+    top: OnceLock<Top>,
+}
+
+#[derive(Debug)]
+struct Top {
+    /// What every key starts with.
+    prefix: Box<[u8]>,
+    /// The root first, and then back through the cells.
+    nodes: Box<[OnceLock<Node>]>,
+}
+
+/// The part of a node that a search needs.
+#[derive(Clone, Debug)]
+struct Node {
+    entries: [u32; FANOUT],
+    skip: u8,
+}
+
+/// A search for a key that has got as far as its leaf.
+#[derive(Clone, Copy, Debug)]
+pub struct Leaf {
+    number: u64,
+    /// What stands for the key in every node, if it lacks the prefix.
+    outside: Option<u32>,
+    /// Where the leaf is, unless it is kept in memory.
+    pub cell_ref: Option<CellRef>,
+}
+
+/// The four bytes of `key` after the first `skip`, as a number. Of keys that share those first
+/// bytes, the one with the lower number is less.
+#[inline(always)]
+fn entry_of(key: &[u8], skip: usize) -> u32 {
+    let rest = key.get(skip..).unwrap_or_default();
+    let padded = || std::array::from_fn(|at| rest.get(at).copied().unwrap_or(0));
+    u32::from_be_bytes(rest.first_chunk().copied().unwrap_or_else(padded))
+}
+
+impl Node {
+    #[inline(always)]
+    fn parse(bytes: &NodeBytes) -> Node {
+        let entries = std::array::from_fn(|at| u32::from_le_bytes(bytes.as_chunks().0[at]));
+        Node { entries, skip: bytes[SKIP_AT] }
+    }
+
+    /// The first and the last entry that the key may fall under.
+    #[inline(always)]
+    fn candidates(&self, key: &[u8], outside: Option<u32>) -> (u64, u64) {
+        let wanted = outside.unwrap_or_else(|| entry_of(key, self.skip.into()));
+        let (mut less, mut not_more) = (0u32, 0u32);
+        for &entry in &self.entries {
+            (less, not_more) =
+                (less + u32::from(entry < wanted), not_more + u32::from(entry <= wanted));
+        }
+        (less.saturating_sub(1).into(), not_more.saturating_sub(1).into())
+    }
+}
+
+impl OrderedIndex {
+    /// The index that follows a stream of `stream_cells`, in groups of 2^`log_group`.
+    pub fn new(stream_cells: u64, log_group: u8) -> OrderedIndex {
+        let (mut starts, mut levels) = ([stream_cells; MOST_LEVELS + 1], 0);
+        let mut entries = stream_cells.div_ceil(1 << log_group);
+        while levels == 0 || entries > 1 {
+            entries = entries.div_ceil(FANOUT as u64);
+            starts[levels + 1] = starts[levels] + entries;
+            levels += 1;
+        }
+        let (log_group, top) = (log_group.into(), OnceLock::new());
+        OrderedIndex { stream_cells, log_group, levels, starts, top }
+    }
+
+    /// The first cell after it.
+    pub fn end(&self) -> u64 {
+        self.starts[self.levels] + 1
+    }
+
+    /// log₂ of the cells of the stream that lie under one entry of `level`.
+    #[inline(always)]
+    fn log_cells(&self, level: usize) -> u32 {
+        self.log_group + LOG_FANOUT * level as u32
+    }
+
+    /// The cells of the stream under the entries `first` to `last` of `level`.
+    #[inline(always)]
+    fn cells_under(&self, level: usize, first: u64, last: u64) -> Range<u64> {
+        first << self.log_cells(level)..self.stream_cells.min((last + 1) << self.log_cells(level))
+    }
+
+    /// The first and the last entry of `level` in node `number` that the key may fall under.
+    #[inline(always)]
+    fn entries(&self, level: usize, number: u64, (first, last): (u64, u64)) -> (u64, u64) {
+        let most = (self.stream_cells - 1) >> self.log_cells(level);
+        (most.min(number << LOG_FANOUT | first), most.min(number << LOG_FANOUT | last))
+    }
+
+    #[inline(always)]
+    fn kept(&self, cell: u64) -> Option<&OnceLock<Node>> {
+        let from_top = self.starts[self.levels] - 1 - cell;
+        self.top.get()?.nodes.get(usize::try_from(from_top).ok()?)
+    }
+}
+
+impl RecordRegion {
+    #[cold]
+    fn load_top<'a>(&self, index: &'a OrderedIndex, probes: &ProbeReader) -> Option<&'a Top> {
+        let (last, mut cell) = (index.end() - 1, Wide::ZERO);
+        let nodes = last - index.starts[0];
+        if probes.reads_a_round() > 1 {
+            let upper = index.starts[1].min(last - 1).max(last.saturating_sub(KEPT_NODES / 4));
+            self.placement.read_ahead(probes, upper..index.end());
+        }
+        probes.read(&self.placement.locate(probes, last), &mut cell).then_some(())?;
+        let prefix = payload(&cell)[1..].get(..usize::from(cell.0[0]))?.into();
+        let nodes = (0..nodes.min(KEPT_NODES)).map(|_| OnceLock::new()).collect();
+        Some(index.top.get_or_init(|| Top { prefix, nodes }))
+    }
+
+    /// [`Node::candidates`] of the node in `cell`, unless it is lost.
+    #[inline(always)]
+    fn ask_node(
+        &self,
+        index: &OrderedIndex,
+        probes: &ProbeReader,
+        (cell, cell_ref): (u64, Option<CellRef>),
+        (key, outside): (&[u8], Option<u32>),
+    ) -> Option<(u64, u64)> {
+        let kept = index.kept(cell);
+        if let Some(node) = kept.and_then(OnceLock::get) {
+            return Some(node.candidates(key, outside));
+        }
+        let cell_ref = cell_ref.unwrap_or_else(|| self.placement.locate(probes, cell));
+        let mut bytes = Wide::ZERO;
+        let node = probes.read(&cell_ref, &mut bytes).then(|| Node::parse(payload(&bytes)))?;
+        kept.inspect(|kept| _ = kept.get_or_init(|| node.clone()));
+        Some(node.candidates(key, outside))
+    }
+
+    /// Goes down to the key's leaf. If a loss is in the way, gives the cells under it instead.
+    #[inline(always)]
+    pub(super) fn descend(&self, probes: &ProbeReader, key: &[u8]) -> Result<Leaf, Range<u64>> {
+        let index = self.ordered.as_ref().ok_or(0..self.cells)?;
+        let top = index.top.get().or_else(|| self.load_top(index, probes)).ok_or(0..self.cells)?;
+        let outside = match &*top.prefix {
+            [] => None,
+            prefix if key.starts_with(prefix) => None,
+            prefix => Some(if key < prefix { 0 } else { u32::MAX }),
+        };
+        let mut number = 0;
+        for level in (1..index.levels).rev() {
+            let found =
+                self.ask_node(index, probes, (index.starts[level] + number, None), (key, outside));
+            let found = found.ok_or_else(|| index.cells_under(level + 1, number, number))?;
+            let (mut first, mut last) = index.entries(level, number, found);
+            while first < last {
+                let middle = (first + last).div_ceil(2);
+                match self.first_key_from(probes, middle << index.log_cells(level)..self.cells, key)
+                {
+                    Ok(Some((_, Ordering::Less | Ordering::Equal))) => first = middle,
+                    Ok(_) => last = middle - 1,
+                    Err(_) => return Err(index.cells_under(level, first, last)),
+                }
+            }
+            number = first;
+        }
+        let cell = index.starts[0] + number;
+        let is_kept = index.kept(cell).is_some_and(|node| node.get().is_some());
+        Ok(Leaf {
+            number,
+            outside,
+            cell_ref: (!is_kept).then(|| self.placement.locate(probes, cell)),
+        })
+    }
+
+    /// The cells in one of which starts the last record that is not greater than the key.
+    #[inline(always)]
+    pub(super) fn cells_in_leaf(
+        &self,
+        probes: &ProbeReader,
+        leaf: &Leaf,
+        key: &[u8],
+    ) -> Range<u64> {
+        let Some(index) = &self.ordered else { return 0..self.cells };
+        let place = (index.starts[0] + leaf.number, leaf.cell_ref);
+        let found = self.ask_node(index, probes, place, (key, leaf.outside));
+        let (first, last) = index.entries(0, leaf.number, found.unwrap_or((0, FANOUT as u64 - 1)));
+        index.cells_under(0, first, last)
+    }
+
+    /// The last group that `is_early`, given its first cell and the records before it: those two
+    /// numbers. A lost leaf, or format 1's lack of any, only makes it an earlier group.
+    pub(super) fn last_group(
+        &self,
+        probes: &ProbeReader,
+        is_early: impl Fn(u64, u64) -> bool,
+    ) -> (u64, u64) {
+        let Some(index) = &self.ordered else { return (0, 0) };
+        let (mut leaves, mut found) = (0..index.starts[1] - index.starts[0], (0, 0));
+        let mut cell = Wide::ZERO;
+        while !leaves.is_empty() {
+            let middle = u64::midpoint(leaves.start, leaves.end);
+            let cell_ref = self.placement.locate(probes, index.starts[0] + middle);
+            let ranks = probes.read(&cell_ref, &mut cell).then(|| ranks(payload(&cell)));
+            let groups = (middle << LOG_FANOUT..).map(|group| group << index.log_group);
+            let groups = groups.zip(ranks.into_iter().flatten());
+            match groups
+                .take_while(|&(cell, rank)| cell < self.cells && is_early(cell, rank))
+                .last()
+            {
+                Some(group) => (found, leaves.start) = (group, middle + 1),
+                None => leaves.end = middle,
+            }
+        }
+        found
+    }
+}
+
+/// The records before each group of a leaf.
+fn ranks(leaf: &NodeBytes) -> [u64; FANOUT] {
+    let number = |bytes: &[u8]| bytes.iter().rfold(0, |sum, &byte| sum << 8 | u64::from(byte));
+    let mut rank = number(&leaf[RANK_AT..COUNTS_AT]);
+    std::array::from_fn(|group| {
+        let count = number(&leaf[COUNTS_AT + group * 3 / 2..][..2]) >> (group % 2 * 4) & 0xfff;
+        rank += count;
+        rank - count
+    })
+}

@@ -1,0 +1,101 @@
+//! Reads values, and the dictionary that coded ones need.
+
+use super::cells::{COPIES, Probed};
+use super::head::Head;
+use super::{Lost, RecordRegion, Stream};
+use crate::code::{Symbol, Wide};
+use crate::page::{ProbeReader, payload};
+use crate::segment::RECORDS;
+use crate::segment::dictionary::{Decoder, Symbols};
+use parking_lot::Mutex;
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
+
+/// A segment's dictionary, which is read when a value first needs it.
+#[derive(Debug, Default)]
+pub struct Dictionary {
+    whole: OnceLock<Arc<Symbols>>,
+    /// What could be read of it, and when to try again: a failure may pass.
+    partial: Mutex<Option<(Instant, Arc<Symbols>)>>,
+}
+
+impl RecordRegion {
+    /// Adds the value that is next in `stream` to `out`. False if it needs a symbol that is lost,
+    /// which leaves the stream at the next record.
+    #[inline(always)]
+    pub(super) fn take_value(
+        &self,
+        probes: &ProbeReader,
+        stream: &mut Stream<Probed>,
+        head: &Head,
+        out: &mut Vec<u8>,
+    ) -> Result<bool, Lost> {
+        let len = head.value.unwrap_or(0);
+        if !head.is_coded {
+            return stream.take(len, out).map(|()| true);
+        }
+        let loaded;
+        let symbols = match self.dictionary.whole.get() {
+            Some(symbols) => symbols,
+            None => {
+                loaded = self.load_dictionary(probes);
+                &loaded
+            }
+        };
+        let mut decoder = Decoder::new(symbols, out);
+        stream.for_each(len, |codes| decoder.push(codes))?;
+        Ok(decoder.finish())
+    }
+
+    /// The same, in place of what `value` holds, if one is wanted.
+    #[inline(always)]
+    pub(super) fn replace_value(
+        &self,
+        probes: &ProbeReader,
+        stream: &mut Stream<Probed>,
+        head: &Head,
+        value: Option<&mut Vec<u8>>,
+    ) -> Result<(), Lost> {
+        let Some(value) = value else { return Ok(()) };
+        value.clear();
+        if self.take_value(probes, stream, head, value)? { Ok(()) } else { Err(Lost) }
+    }
+
+    /// Starts the reads of the dictionary, if it will be needed and reads are slow.
+    pub(super) fn prefetch_dictionary(&self, probes: &ProbeReader) {
+        if probes.reads_a_round() > 1 && self.dictionary.whole.get().is_none() {
+            probes.read_ahead(self.placement.dictionary(0));
+        }
+    }
+
+    #[cold]
+    fn load_dictionary(&self, probes: &ProbeReader) -> Arc<Symbols> {
+        let Dictionary { whole, partial } = &self.dictionary;
+        let (start, known) = (Instant::now(), partial.lock().clone());
+        if let Some((_, symbols)) = known.filter(|(due, _)| start < *due) {
+            return symbols;
+        }
+        let (mut symbols, mut cell, mut is_whole) = (Symbols::new(), Wide::ZERO, true);
+        probes.read_ahead(self.placement.dictionary(0));
+        for number in 0..self.placement.dictionary(0).count() as u64 {
+            let locate =
+                |copy| probes.locate(RECORDS, self.placement.dictionary(copy).start + number);
+            // Another copy costs one probe, and decoding at least fifteen.
+            if (0..COPIES).any(|copy| probes.read_intact(&locate(copy), &mut cell))
+                || (0..COPIES).any(|copy| probes.mend(&locate(copy), &mut cell))
+            {
+                symbols.add(payload(&cell));
+            } else {
+                is_whole = false;
+            }
+        }
+        let symbols = Arc::new(symbols);
+        if is_whole {
+            return whole.get_or_init(|| symbols).clone();
+        } else if probes.volume().outage().is_none() {
+            // Trying again takes a tenth of the time at most.
+            *partial.lock() = Some((start + 10 * start.elapsed(), symbols.clone()));
+        }
+        symbols
+    }
+}

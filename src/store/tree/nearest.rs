@@ -1,0 +1,68 @@
+//! The floor and the ceiling of a key, across memtables and runs.
+
+use super::{Run, View};
+use crate::error::Result;
+use crate::segment::{Record, Side};
+use crate::store::change::KeyspaceId;
+
+impl View<'_> {
+    /// The record of `key`, or else the nearest on that side of it.
+    pub fn nearest(
+        self,
+        keyspace: KeyspaceId,
+        key: &[u8],
+        side: Side,
+    ) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        let runs = &self.version.tree(keyspace)?.runs;
+        match self.nearest_change(keyspace, runs, key, side) {
+            Some(None) => Ok(None),
+            Some(Some((key, Some(value)))) => Ok(Some((key, value))),
+            // Only a merge can go on past a tombstone, or tell what a loss may hide.
+            _ => {
+                let (range, direction) = side.scan(key);
+                let mut cursor = self.cursor(keyspace, &range, direction);
+                Ok(cursor.next_live()?.map(|(key, value)| (key.into(), value.into())))
+            }
+        }
+    }
+
+    /// The newest record or tombstone of the nearest key that has either. `None` after a loss.
+    fn nearest_change(
+        self,
+        keyspace: KeyspaceId,
+        runs: &[Run],
+        key: &[u8],
+        side: Side,
+    ) -> Option<Option<Record>> {
+        let mut best: Option<Record> = None;
+        let mut offer = |older: Record| {
+            let is_nearer = |(newer, _): &Record| match side {
+                Side::Floor => older.0 > *newer,
+                Side::Ceiling => older.0 < *newer,
+            };
+            if best.as_ref().is_none_or(is_nearer) {
+                best = Some(older);
+            }
+        };
+        if self.memtables().any(|(_, len)| len > 0) {
+            let (range, direction) = side.scan(key);
+            for mut cursor in self.memory_cursors(keyspace, &range, direction) {
+                if cursor.advance() {
+                    offer((cursor.change().key.into(), cursor.change().value.map(Vec::from)));
+                }
+            }
+        }
+        for run in runs {
+            let (parts, place) = (run.parts(), run.parts_below(key));
+            let part = match (parts.get(place), side) {
+                (Some(part), Side::Floor) if *part.first <= *key => Some(part),
+                (_, Side::Floor) => parts[..place].last(),
+                (part, Side::Ceiling) => part,
+            };
+            if let Some(part) = part {
+                offer(part.reader.as_ref().ok()?.nearest(key, side)??);
+            }
+        }
+        Some(best)
+    }
+}
