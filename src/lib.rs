@@ -33,7 +33,7 @@
 //! The feature `cli`, on by default, builds the `durans` command; a library needs none of it. The
 //! feature `s3` adds object storage.
 
-// That feature exports the inner layers, whose errors are no part of the API.
+// The feature `internals` exports the inner layers, whose errors are no part of the API.
 #![cfg_attr(not(feature = "internals"), warn(clippy::missing_errors_doc))]
 
 #[cfg(not(unix))]

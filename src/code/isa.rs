@@ -6,7 +6,8 @@
 
 use std::sync::OnceLock;
 
-/// Evaluates an expression as a kernel, with the given [`Isa`] or else the best.
+/// Evaluates an expression that is compiled once for each instruction set, using the given [`Isa`]
+/// or else the best. Only what is inlined into it gets the wider instructions.
 macro_rules! vectorized {
     ($kernel:expr) => {
         vectorized!($crate::code::Isa::best(), $kernel)

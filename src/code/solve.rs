@@ -87,7 +87,7 @@ impl Solution {
         &self.lost
     }
 
-    /// The lost rows that it cannot recover, in order if `lost` was. `apply` leaves rubbish in them.
+    /// The lost rows that it cannot recover, in order if `lost` was. `apply` leaves rubbish there.
     pub fn unsolved(&self) -> &[Row] {
         &self.unsolved
     }

@@ -102,7 +102,7 @@ fn detach(copy: &mut [u8]) {
     }
     #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64", target_arch = "arm")))]
     for byte in copy {
-        // SAFETY: a reference is valid for reads, and nothing is known of what a volatile one gives.
+        // SAFETY: a reference is valid for reads. The compiler cannot predict a volatile read.
         *byte = unsafe { std::ptr::read_volatile(byte) };
     }
 }

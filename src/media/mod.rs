@@ -28,7 +28,7 @@ pub use spool::Spool;
 pub use staged::Staged;
 
 /// Zeroed, page-aligned memory that is paid for as it is touched, and that goes back to the
-/// system when it is dropped. A large allocation gets huge pages, which spare most of its page faults.
+/// system when it is dropped. A large allocation gets huge pages, which spare most page faults.
 pub fn pages_of_memory(len: usize) -> std::io::Result<memmap2::MmapMut> {
     let memory = memmap2::MmapMut::map_anon(len.max(1))?;
     #[cfg(target_os = "linux")]

@@ -162,7 +162,8 @@ mod tests {
         })
     }
 
-    /// The residue by long division and the products in wide integers: no code of either form.
+    /// The residue by long division and the products in wide integers, sharing no code with the
+    /// forms under test.
     fn by_definition(cell: &Wide, salt: u64) -> (u32, u64) {
         let step = |rest: u32, _| (rest >> 1) ^ ((rest & 1) * 0xedb8_8320);
         let crc =
@@ -174,7 +175,7 @@ mod tests {
         (crc ^ (word(23) >> 32) as u32, products as u64)
     }
 
-    /// Each form is called by name, so that none is passed over where the processor has a wider one.
+    /// Each form is called by name, so that a wider one cannot hide it.
     #[test]
     fn every_form_that_this_processor_has_agrees_with_the_definition() {
         for (cell, salt) in cells().zip((0..).map(mix)) {

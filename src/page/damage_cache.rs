@@ -29,6 +29,7 @@ pub struct DamageCache {
     lost: Box<[AtomicU64]>,
     /// Mended cells in two generations. When the newer is full, the older is dropped.
     mended: [Mutex<(Cells, Cells)>; SHARDS],
+    /// The most cells in one of those generations, in each shard.
     generation: usize,
     solutions: [Solutions; 2],
     undecodable: Mutex<(Failures, usize)>,

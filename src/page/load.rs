@@ -1,4 +1,4 @@
-//! Reads the scattered pages of a few planes, in as few reads as will do.
+//! Reads the pages of a few planes, which lie far apart, in as few reads as will do.
 
 use super::volume::Member;
 use super::{Page, PageBytes, PageSink, Volume, keep_better};

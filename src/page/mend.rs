@@ -28,7 +28,7 @@ impl ProbeReader {
         let mender = Mender { probes: self, volume, cache, cell_ref, point };
         if !cache.is_undecodable(point, cell_ref.lane) {
             // A line is summed unchecked, so its result needs the inner check to confirm it. A
-            // parity cell has none, and so is decoded only from cells that have passed theirs.
+            // parity cell has none, and so goes to the codeword, where each cell is checked.
             if cell_ref.is_data && mender.by_lines(own, cell) {
                 debug_assert!(cell_ref.address.confirms(cell, true));
                 cache.insert(cell_ref.address, cell);
@@ -87,16 +87,16 @@ impl Mender<'_> {
             });
             // Votes are on which bits of the stored cell to flip; a lost cell starts from zero.
             let stored = if is_noisy { *cell } else { Wide::ZERO };
-            // A sum that differs from a noisy cell in a third of its bits has a lost page in it,
-            // and is no vote. With no cell to compare it with, the line's pages are looked at.
+            // A line with a lost page gets no vote. A sum that differs from a noisy cell in a third
+            // of its bits shows one. If this cell is lost, each cell of the line is checked.
             let is_far_off = !is_noisy || (sum ^ stored).count_ones() > WIDE_BYTES as u32 * 8 / 3;
             if is_far_off && (self.note_lost_among(&others) || is_noisy) {
                 continue;
             }
             let tally = tally.get_or_insert_with(Tally::default);
             tally.add(sum ^ stored);
-            // A line's sum has the flips of all its cells, and the stored cell only its own. So it
-            // takes one more vote than a majority to flip a bit of the stored cell.
+            // A noisy cell has a vote of its own, and wins a tie: it has only its own flips, where
+            // a line's sum has those of all its cells.
             let lines = tally.votes();
             let needed = if is_noisy { lines.div_ceil(2) + 1 } else { lines / 2 + 1 };
             let voted = stored ^ tally.at_least(needed);

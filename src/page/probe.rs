@@ -120,8 +120,8 @@ impl ProbeReader {
         }
     }
 
-    /// Starts to bring a 21st of a mapped page into the processor's cache: one `slice` for each cell
-    /// that is read from the page before it.
+    /// Starts to bring one of the 21 slices of a mapped page into the processor's cache. A scan
+    /// asks for one with each cell that it reads from the page before.
     #[inline(always)]
     pub fn prefetch_slice(&self, page: Page, slice: u64) {
         if let Some(mapping) = self.volume.mapping() {
@@ -132,8 +132,8 @@ impl ProbeReader {
         }
     }
 
-    /// How many reads, started together, cost about as much as one. If it is more than one, the
-    /// number of rounds matters more than the number of cells.
+    /// How many reads, started together as a "round", cost about as much as one. If it is more than
+    /// one, the number of rounds matters more than the number of cells.
     #[inline(always)]
     pub fn reads_a_round(&self) -> usize {
         if self.is_remote { REMOTE_READS_A_ROUND } else { 1 }
@@ -171,8 +171,8 @@ impl ProbeReader {
         self.read_intact_unless(cell_ref, cell, |_| false)
     }
 
-    /// The same, but false too if the cell `is_of_no_use`. That is asked of bytes that have yet to
-    /// be checked, and saves checking them.
+    /// The same, but false too if the cell `is_of_no_use`. That may be asked before the cell is
+    /// checked, to save the check, so a true result alone can be relied on.
     #[inline(always)]
     pub fn read_intact_unless(
         &self,
@@ -210,7 +210,7 @@ impl ProbeReader {
         })
     }
 
-    /// What line `number` through `cell_ref` says that its cell holds, whatever the cell says itself.
+    /// What the cell should hold, by the other cells of line `number`. It is not read itself.
     pub fn sum_of_line(&self, cell_ref: &CellRef, number: usize) -> Option<Wide> {
         let others: Vec<CellRef> = self.line_through(cell_ref, number).collect();
         self.prefetch_all(others.iter().copied());

@@ -222,9 +222,9 @@ impl<'a> Scrubber<'a> {
             return;
         }
 
-        // Either too much is lost, or some cells that pass their checks are forged. A second attempt
-        // looks for those. A lost cell may have been solved from them, so it counts as lost again,
-        // which keeps its lines out of the vote.
+        // Either too much is lost, or some cells that pass their checks are forged. A second
+        // attempt looks for those. A lost cell may have been solved from them, so it counts as lost
+        // again, which keeps its lines out of the vote.
         let (mut second, mut second_trust) = (word.to_vec(), trust.to_vec());
         (0..word.len())
             .filter(|&row| stored[row] == Trust::Lost)

@@ -120,8 +120,8 @@ impl Segment {
     }
 
     /// Like [`repair_to`](Self::repair_to), but goes on past what is beyond recovery. Those keys
-    /// give errors in `out` too, and everything else in it is mended. No cell that passes its checks
-    /// is changed, unless the whole result is the original.
+    /// give errors in `out` too, and everything else in it is mended. No cell that passes its
+    /// checks is changed, unless the whole result is the original.
     ///
     /// # Errors
     /// As [`verify`](Self::verify); `InvalidArgument` if `out` is a better copy; `Io` or `DiskFull`

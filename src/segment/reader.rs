@@ -12,7 +12,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 /// A lookup whose first reads are under way: of the key's cell in the first membership block, and
-/// of its home bucket in the index.
+/// of its home bucket, the first in the index that may hold it.
 #[derive(Clone, Copy, Debug)]
 pub struct Lookup {
     hash: KeyHash,
@@ -27,7 +27,8 @@ pub struct Reader {
     pub(super) sources: Sources,
     /// The rules of the vote, if queries are paranoid.
     pub(super) vote: Option<VoteRules>,
-    /// `None` if the segment was asked for by its id. Another in its place is then a loss.
+    /// The last check of whether the file has been replaced. `None` if the segment was opened by
+    /// its id: another segment at its path then counts as a loss, and not as a replacement.
     pub(super) last_look: Option<LastLook>,
 }
 
@@ -94,7 +95,8 @@ impl Reader {
     #[inline(always)]
     pub fn start_lookup(&self, hash: KeyHash, is_expected: bool) -> Lookup {
         let (probes, Contents { label, blocks, records }) = (&self.probes, &self.contents);
-        // A table's blocks are only a filter, which is of no use if the index takes the same round.
+        // A table's blocks only save a read of the index. Where both reads would go in one round
+        // trip, they save nothing.
         let is_filtered = probes.reads_a_round() == 1 || !label.kind.has_values();
         let start = |cell_ref: &CellRef| probes.prefetch(cell_ref);
         let first = is_filtered.then(|| blocks.locate(probes, hash, 0)).inspect(start);
@@ -124,7 +126,7 @@ impl Reader {
     }
 
     /// Asks the first block, and then the index and the records. If those are lost, the other
-    /// blocks may still rule the key out; if they do not, the error is their answer.
+    /// blocks may still rule the key out; if they do not, their `Answer` is given as the `Err`.
     #[inline(always)]
     pub(super) fn find(
         &self,

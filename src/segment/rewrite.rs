@@ -100,12 +100,13 @@ impl Reader {
         volume.map(|volume| Reader::over(volume, sources, options, true)).transpose()
     }
 
-    /// Whether the pages that this very reader sees are enough to restore the segment.
+    /// Whether this reader's pages are enough to restore the segment. The file is not opened again,
+    /// as it is by `verify`, so pages that have shifted count.
     pub fn sees_enough(&self, progress: &Progress) -> Result<bool> {
         Ok(survey(self.probes.volume(), Goal::Survey, progress)?.is_recoverable())
     }
 
-    /// Replaces the file with the original, from those pages.
+    /// Replaces the file with the original, restored from this reader's pages.
     pub fn write_back(&self, progress: &Progress) -> Result<Report> {
         let whole = [(self.path(), 0..self.info().pages)];
         Copies::whole(self.probes.volume(), &self.sources.fs, &whole, progress)?.publish(None)

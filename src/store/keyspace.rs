@@ -10,8 +10,7 @@ use std::sync::Arc;
 
 /// A map from keys to values, in the order of the keys' bytes. It keeps its store open.
 ///
-/// A key that may be in a part of the store that is lost gives an error, never an older value
-/// or `None`.
+/// A key whose record may be lost gives an error, never an older value or `None`.
 ///
 /// ```
 /// # let dir = tempfile::tempdir()?;
@@ -57,8 +56,8 @@ impl Keyspace {
     /// A key's value.
     ///
     /// # Errors
-    /// `Unreadable` if the answer may lie in data that is beyond recovery, and `InvalidArgument` if
-    /// the keyspace has been deleted.
+    /// `Unreadable` if the answer may lie in data that is beyond recovery, `InvalidArgument` if the
+    /// keyspace has been deleted, and `Io` if a server fails.
     pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
         let mut value = Vec::new();
         Ok(self.get_into(key, &mut value)?.then_some(value))

@@ -10,7 +10,7 @@ use tokio::runtime::{Builder, Handle, Runtime};
 
 static RUNTIME: PerProcess<OnceLock<io::Result<Runtime>>> = PerProcess::new();
 
-/// The runtime, which starts on first use. A forked child has none of its threads, and gets its own.
+/// The runtime, which starts on first use. A forked child lacks its threads, and gets its own.
 pub fn handle() -> io::Result<Handle> {
     let start = || {
         Builder::new_multi_thread().worker_threads(2).thread_name("durans-s3").enable_all().build()

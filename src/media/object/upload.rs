@@ -43,7 +43,7 @@ impl Upload {
         loop {
             let sent =
                 if len <= PART_BYTES { self.whole(len).await } else { self.in_parts(len).await };
-            // S3 wants a multipart upload begun anew after a conflict, and not just completed again.
+            // S3 wants a multipart upload begun anew after a conflict, not just completed again.
             if restarts == MOST_RESTARTS || !sent.as_ref().is_err_and(is_conflict) {
                 return sent;
             }

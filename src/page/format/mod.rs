@@ -2,7 +2,8 @@
 //! the layout, and how the id is made. What differs in the layer above is chosen by
 //! `segment::contents`.
 //!
-//! A released format's module is never changed. A new format gets a module and a variant here.
+//! A released format's module is never changed. A new format gets a module and a variant here, and
+//! an entry in `of_version`.
 
 mod v1;
 

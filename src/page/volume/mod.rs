@@ -183,7 +183,8 @@ impl Volume {
         are_too_few.then(|| self.outage()).flatten().map_or(Ok(()), Err)
     }
 
-    /// Whether `SlowSources::Skip` leaves `member` out. A slow source that is needed is read as any other.
+    /// Whether `SlowSources::Skip` leaves `member` out. A slow source that is needed is read as any
+    /// other.
     fn skips(&self, member: &Member) -> bool {
         member.source.is_down()
             && (self.might_do_with(|other| !other.source.is_down()) || self.does_without(member))

@@ -40,7 +40,7 @@ impl Blocks {
         )
     }
 
-    /// `No`, or `Likely` with the error of the blocks that can be read, or `Unknown`.
+    /// `No`, or `Likely` with the error rate of the blocks that can be read, or `Unknown`.
     pub fn query(&self, probes: &ProbeReader, hash: KeyHash) -> Answer {
         let mut damaged = [None; MOST_BLOCKS];
         // The first block rules out most non-members, so it goes alone, unless more reads are free.

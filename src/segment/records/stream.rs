@@ -54,8 +54,8 @@ impl<'a> Stream<'a> {
         self.ahead = Some(self.probes.locate(RECORDS, next).page());
     }
 
-    /// Goes to the first record that starts in the cell. If none does, gives a number of cells,
-    /// this one included, in which none does.
+    /// Goes to the first record that starts in the cell. If none does, gives how many cells may be
+    /// skipped, this one included, without passing the start of a record.
     #[inline(always)]
     pub fn enter(&mut self) -> Result<Option<u64>, Lost> {
         self.load()?;

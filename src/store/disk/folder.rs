@@ -83,7 +83,7 @@ impl Folder {
         (0..2).all(|_| self.try_open(path).is_err_and(|error| is_unreadable(&error)))
     }
 
-    /// Whether `path` holds nothing: it is empty, or a short run of zeros, as a power cut leaves.
+    /// Whether `path` holds nothing: it is empty, or at most 1 MiB of zeros, as a power cut leaves.
     pub fn is_blank(&self, path: &Path) -> bool {
         self.fs.open(path, Access::Positional).is_ok_and(|file| {
             let mut bytes = vec![0; file.size().min(1 << 20) as usize];

@@ -166,7 +166,7 @@ impl ManifestCopies {
     }
 }
 
-/// Whether `older` still describes the folder: its files are there, and no later one holds a commit.
+/// Whether `older` still describes the folder: its files are there, and no later one has a commit.
 fn describes(older: &Manifest, folder: &Folder, listing: &Listing) -> bool {
     older.files().all(|file| listing.files.contains(&file))
         && !listing.files.iter().any(|&file| is_newer(file, older, folder))

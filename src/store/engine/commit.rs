@@ -12,7 +12,7 @@ use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
-/// However small the memtable, a log may grow to this size.
+/// A log is rotated at the memtable's size limit, or at this size if the limit is smaller.
 const LEAST_LOG_BYTES: u64 = 1 << 20;
 
 pub struct CommitPath {
@@ -37,7 +37,7 @@ pub struct Writer {
     background: Arc<Background>,
     /// The log that takes commits. The first commit after an open or a freeze starts one.
     log: Option<LogWriter>,
-    /// The log before it, if the manifest has yet to be told its final length.
+    /// The log before it, which takes no more commits, until the manifest has its final length.
     sealed: Option<LogEntry>,
     /// The memtables hold commits whose log cannot be trusted: it has failed, or it was replayed,
     /// perhaps from pages that never reached the disk. They must be in segments before another
@@ -112,7 +112,7 @@ impl Writer {
         if bytes >= most || self.log.as_ref().is_some_and(is_long) {
             self.rotate()?;
         }
-        // After a failed edit the copies may disagree on the keyspaces that the commit is to.
+        // After a failed edit, a manifest on disk may lack a keyspace that this commit changes.
         self.core.versions.rewrite_if_dirty()?;
         let log = match self.log.take() {
             Some(log) => log,
@@ -125,7 +125,7 @@ impl Writer {
     /// Sends the memtable off to be flushed. This is where writers wait for background work.
     fn rotate(&mut self) -> Result<()> {
         self.background.catch_up()?;
-        // Otherwise a power cut could keep commits of the next log, and lose earlier ones.
+        // The old log is synced first, or a power cut could lose its commits and keep later ones.
         self.sync()?;
         self.sealed = self.log.take().map(|log| log.entry()).or(self.sealed);
         self.core.versions.freeze();

@@ -1,4 +1,4 @@
-//! What every part of an open store works with.
+//! What every component of an open store works with.
 
 use super::counters::Counters;
 use super::gate::Gate;

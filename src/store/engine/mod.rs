@@ -1,25 +1,27 @@
-//! An open store. [`Engine`] holds its parts, and does the operations that need several of them.
+//! An open store. [`Engine`] holds its components, and does the operations that need several.
 //!
-//! | Part | Owns |
+//! | Component | Owns |
 //! |---|---|
 //! | `Gate` | The folder's lock, and whether the store still takes writes |
 //! | `VersionSet` | The current version, the manifest, and the numbering and deletion of files |
 //! | [`Compactor`] | The runs that are being merged |
-//! | [`Background`] | The flush and compaction threads, and their last failures |
+//! | [`Background`] | The flush, compaction and scrub threads, and their last failures |
 //! | [`CommitPath`] | The queue of commits, and the log |
 //!
-//! Each part uses only those above it. The first two, the options and the counters are the [`Core`].
+//! Each uses only those above it. The first two, the options and the counters are the [`Core`].
 //!
 //! # Lock order
 //!
-//! A read loads the current version, and takes no lock. Everything else takes locks in this order:
+//! A read loads the current version, and takes none of these. All else takes them in this order:
 //!
 //! 1. the gate, for reading (only closing takes it for writing);
 //! 2. the commit path's writer;
 //! 3. a reservation of runs, or the background's flush lock;
 //! 4. the version set's manifest.
 //!
-//! Every other lock is held briefly, and no further lock is taken under it.
+//! None of them is taken under any other lock. A store with no threads does its background work
+//! under the writer, and enters the gate again for it. That is safe because the thread is inside
+//! already, and the gate's read lock is recursive.
 
 mod background;
 mod backup;

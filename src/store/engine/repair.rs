@@ -1,4 +1,4 @@
-//! Repairing what verifying has found, while the store is being served, and discarding what is lost.
+//! Repairing the damage that verifying has found, in an open store, and discarding what is lost.
 
 use super::compact::Merged;
 use super::progress::Meter;
@@ -41,11 +41,11 @@ impl Findings {
         versions.publish(|version| version.trees = trees.clone());
     }
 
-    /// Rewrites the keyspaces that have lost records, and gives the older values discarded.
+    /// Rewrites the keyspaces that have lost records, and counts the older values discarded.
     pub fn discard(&self, engine: &Engine, discard: Discard, progress: &Progress) -> Result<u64> {
         let (policy, mut held_back) = (self.discard_policy(discard), 0);
         for &keyspace in &self.lossy {
-            // Afresh for each, since every edit publishes the manifest's own readers.
+            // Each merge edits the manifest, which puts the stand-ins out of the current version.
             self.use_stand_ins(&engine.core.versions);
             let Some(inputs) = engine.compactor.reserve_tree(keyspace) else { continue };
             let total = tree::raw_bytes(&inputs.runs);

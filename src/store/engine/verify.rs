@@ -27,7 +27,7 @@ pub struct Findings {
     pub(super) bad_manifests: u64,
     pub(super) bad_logs: u64,
     pub(super) repairs: Vec<(KeyspaceId, FileId, Repair)>,
-    /// Readers that give more of a segment than the store's own.
+    /// Readers of shifted or renamed files, which give more of a segment than the store's own.
     pub(super) stand_ins: Vec<(KeyspaceId, FileId, Arc<Reader>)>,
     /// The keyspaces that have lost records.
     pub(super) lossy: Vec<KeyspaceId>,
@@ -40,9 +40,9 @@ pub enum Repair {
     Reopen,
     /// The file can be restored byte for byte.
     Restore,
-    /// It can, from this reader of its pages where they have shifted to.
+    /// The file's pages have shifted. This reader finds enough of them to restore it.
     Realign(Arc<Reader>),
-    /// The file cannot, but this reader still gives all its records.
+    /// The file cannot be restored, but this reader still gives all its records.
     Rewrite(Arc<Reader>),
 }
 

@@ -36,7 +36,7 @@ pub struct VersionSet {
     /// A generation that both copies of the manifest have reached.
     durable_generation: AtomicU64,
     next_file: AtomicU64,
-    /// Apart from `on_disk`, so that reading it never waits for a write.
+    /// Locked apart from `on_disk`, so that reading it never waits for a write.
     faults: Mutex<Faults>,
 }
 
@@ -115,7 +115,7 @@ impl VersionSet {
             self.folder.sync_name()?;
         }
         self.rewrite_if_dirty()?;
-        // The manifest is the last thing that a copy writes, so this one lacks nothing.
+        // A backup writes its manifest last, so one that has opened is complete.
         if listing.is_unfinished {
             self.folder.remove_name(UNFINISHED);
         }
@@ -190,7 +190,8 @@ impl VersionSet {
         Ok(())
     }
 
-    /// Rewrites the manifest if an edit failed, which also frees what that edit left behind.
+    /// Rewrites the manifest if an edit failed, or if the open found it in need of that. This also
+    /// deletes the files that it no longer names.
     pub(super) fn rewrite_if_dirty(&self) -> Result<()> {
         if self.is_dirty.load(Ordering::Acquire) { self.edit(|_| {}) } else { Ok(()) }
     }

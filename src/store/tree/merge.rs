@@ -1,7 +1,8 @@
-//! Memtables and runs as one ordered stream, in which the newest version of each key wins.
+//! Memtables and runs as one ordered stream, in which the newest record of each key wins.
 //!
-//! A hole in one source may hide newer versions of what older sources hold. So their records in
-//! its range are held back, unless the damaged segment's membership blocks rule the key out.
+//! Each memtable cursor or run is a "source" here. A hole in one may hide newer records than the
+//! older sources hold. So their records in its range are held back (left out of the stream), unless
+//! the damaged segment's membership blocks rule the key out.
 
 use super::{Hole, Run, RunCursor};
 use crate::error::Result;

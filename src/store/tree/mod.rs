@@ -64,7 +64,7 @@ pub struct Run {
     heads: Arc<[u64]>,
 }
 
-/// The first eight bytes of `key`, as a number. Keys with different heads are in their order.
+/// The first eight bytes of `key`, as a number. Where two heads differ, they sort as their keys do.
 #[inline(always)]
 fn head(key: &[u8]) -> u64 {
     let padded = || std::array::from_fn(|at| key.get(at).copied().unwrap_or(0));
@@ -124,7 +124,7 @@ impl Run {
     }
 }
 
-/// The bytes of keys and values in `runs`.
+/// The size of the records in `runs`, as [`Part::raw_bytes_of`] counts it.
 pub fn raw_bytes(runs: &[Run]) -> u64 {
     runs.iter().map(|run| run.total(|part| part.raw_bytes)).fold(0, u64::saturating_add)
 }

@@ -67,7 +67,7 @@ impl<'a> View<'a> {
         let lookups: &[_] = if runs.len() > 1 {
             room = [None; PREFETCHED_RUNS];
             for (place, (lookup, run)) in room.iter_mut().zip(runs).enumerate() {
-                // The oldest run has most of the keys.
+                // Only the oldest run is expected to have the key, since it has most keys.
                 let reader = run.part_for(key).and_then(|part| part.reader.as_ref().ok());
                 *lookup = reader.map(|reader| reader.start_lookup(hash, place + 1 == runs.len()));
             }

@@ -97,7 +97,7 @@ impl Csv {
         mut seen: impl FnMut(&[u8]),
     ) -> Parsed<End> {
         let (reader, room) = &mut *self.parser.borrow_mut();
-        // Start as if in mid-row, where the parser drops neither a blank line nor a byte-order mark.
+        // Start as if in mid-row, where the parser drops no blank line and no byte-order mark.
         reader.reset();
         reader.read_field(&[self.separator], room);
         let line = text.line();

@@ -11,10 +11,10 @@ pub const PAYLOAD_BYTES: usize = PAGE_BYTES - HEADER_BYTES;
 pub const STRIPE_PAGES: u64 = 32;
 pub const STRIPE_BYTES: usize = 2 * STRIPE_PAGES as usize * PAGE_BYTES;
 
-/// The page that holds the mark, and no payload.
+/// The number of the mark: the frame that has no payload, and only says how much is durable.
 pub const MARK: u64 = 0;
 
-/// The offsets in the file of a page's two copies.
+/// The offsets in the file of a frame's two copies.
 pub fn offsets(number: u64) -> [u64; 2] {
     let first = number / STRIPE_PAGES * 2 * STRIPE_PAGES + number % STRIPE_PAGES;
     [first, first + STRIPE_PAGES].map(|page| page * PAGE_BYTES as u64)
@@ -27,7 +27,7 @@ pub struct Frame<'a> {
     pub number: u64,
     /// Where in the stream the payload begins.
     pub start: u64,
-    /// How much of the stream was durable when this page was written.
+    /// How much of the stream was durable when this frame was written.
     pub synced: u64,
     pub payload: &'a [u8],
 }
@@ -46,7 +46,7 @@ impl<'a> Frame<'a> {
         reseal(&mut out[at..]);
     }
 
-    /// The page in `bytes`, if it is sound and has this number.
+    /// The frame in `bytes`, if it is sound and has this number.
     pub fn decode(bytes: &'a [u8], number: u64) -> Option<Frame<'a>> {
         let (checksum, covered) = (word(bytes, 0), covered(bytes)?);
         let is_sound = word(bytes, 2) == number && xxh3_64(covered) == checksum;

@@ -1,9 +1,9 @@
-//! The log: a stream of commits, cut into pages that are each stored twice.
+//! The log: a stream of commits, cut into frames, each of which is stored in two pages.
 //!
-//! - The two copies of a page are 128 KiB apart, so no lost page or short run takes both.
-//! - A page that has been synced is never written again, so no torn write can reach a commit
+//! - The two copies of a frame are 128 KiB apart, so no lost page or short burst takes both.
+//! - A frame that has been synced is never written again, so no torn write can reach a commit
 //!   that has been acknowledged.
-//! - Every page says how much of the stream was durable when it was written, and the mark at the
+//! - Every frame says how much of the stream was durable when it was written, and the mark at the
 //!   head of the file is rewritten to say so after each sync. A stream that breaks off before
 //!   that point is damaged; one that breaks off after it has only a torn tail.
 
@@ -18,8 +18,8 @@ pub use writer::LogWriter;
 
 use crate::code::mix;
 
-/// A salt for a log of the store with this `seed`. Its high half is that of `random`, and its low
-/// half ties it to the store.
+/// The number that tells one log's frames from another's. Its high half is that of `random`, and
+/// its low half is a hash of that and the store's `seed`, which shows whose log it is.
 pub fn salt(seed: u64, random: u64) -> u64 {
     random >> 32 << 32 | mix(seed ^ random >> 32) >> 32
 }

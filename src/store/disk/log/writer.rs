@@ -15,7 +15,7 @@ pub struct LogWriter {
     folder: Folder,
     path: PathBuf,
     entry: LogEntry,
-    /// The first page that may still be written, and where in the stream it starts.
+    /// The first frame that may still be written, and where in the stream it starts.
     page: u64,
     start: u64,
     /// The stream from `start` on. It never reaches past the stripe of `page`.
@@ -25,7 +25,7 @@ pub struct LogWriter {
     /// The file's length, now and at the last sync.
     len: u64,
     synced_len: u64,
-    /// Whether the last sync was of a page or two, and the next is likely to be as well.
+    /// Whether the last sync was of four frames or fewer, and the next is likely to be as well.
     syncs_little: bool,
     buffer: Vec<u8>,
 }
@@ -84,6 +84,7 @@ impl LogWriter {
         }
         self.sync_file()?;
         self.syncs_little = end - self.entry.synced <= 4 * PAYLOAD_BYTES as u64;
+        // A frame that is only partly full is now durable, so the next commit starts another.
         self.page += u64::from(!self.pending.is_empty());
         self.pending.clear();
         (self.start, self.entry.synced) = (end, end);
@@ -156,7 +157,8 @@ impl LogWriter {
         Ok(())
     }
 
-    /// A sync of blocks that have been written before need not wait for the file system's journal.
+    /// Extends the file ahead of the log. A later sync then only overwrites, and need not wait for
+    /// the file system's journal.
     fn fill_with_zeros(&mut self, stripes: u64) -> Result<()> {
         self.buffer.clear();
         self.buffer.resize(STRIPE_BYTES, 0);
