@@ -101,7 +101,7 @@ impl Source for FileSource {
                 result => return result,
             }
         }
-        pages_of(offset, buffer).try_for_each(|(offset, part)| self.read_page(offset, part))
+        pages_of(offset, buffer).try_for_each(|(offset, slice)| self.read_page(offset, slice))
     }
 
     fn mapping(&self) -> Option<&Arc<Mapping>> {

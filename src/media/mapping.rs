@@ -74,9 +74,9 @@ impl Mapping {
         }
         // A page can be blanked in the middle of a copy, but it never comes back. So if a byte
         // that was not zero is still there, all that was copied from its page is the file's.
-        pages_of(offset, buffer).all(|(offset, part)| {
+        pages_of(offset, buffer).all(|(offset, slice)| {
             let mut again = [0];
-            let witness = part.iter().position(|&byte| byte != 0);
+            let witness = slice.iter().position(|&byte| byte != 0);
             witness.is_some_and(|at| self.read(offset + at as u64, &mut again) && again != [0])
         })
     }

@@ -55,8 +55,8 @@ pub trait Source: Send + Sync + Debug {
 pub fn pages_of(offset: u64, buffer: &mut [u8]) -> impl Iterator<Item = (u64, &mut [u8])> {
     let first = buffer.len().min(PAGE_BYTES - offset as usize % PAGE_BYTES);
     let (head, rest) = buffer.split_at_mut(first);
-    std::iter::once(head).chain(rest.chunks_mut(PAGE_BYTES)).scan(offset, |next, part| {
-        let offset = std::mem::replace(next, next.saturating_add(part.len() as u64));
-        Some((offset, part))
+    std::iter::once(head).chain(rest.chunks_mut(PAGE_BYTES)).scan(offset, |next, slice| {
+        let offset = std::mem::replace(next, next.saturating_add(slice.len() as u64));
+        Some((offset, slice))
     })
 }

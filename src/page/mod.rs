@@ -43,7 +43,7 @@ pub use scratch::{Scratch, Workspace};
 pub use scrub::{Goal, scrub};
 pub use stamp::{Digest, LabelBytes, Stamp};
 pub use volume::{Sources, Volume};
-pub use workers::{Background, both};
+pub use workers::{Task, both};
 pub use writer::write_pages;
 #[cfg(feature = "internals")]
 pub use {scrub::scrub_in_batches, stamp::RawStamp};

@@ -90,8 +90,8 @@ fn read_or_zero(source: &dyn Source, offset: u64, buffer: &mut [u8]) {
     let (held, beyond) = buffer.split_at_mut(len);
     beyond.fill(0);
     if source.read_at(offset, held).is_err() {
-        for (offset, part) in pages_of(offset, held) {
-            source.read_at(offset, part).unwrap_or_else(|_| part.fill(0));
+        for (offset, slice) in pages_of(offset, held) {
+            source.read_at(offset, slice).unwrap_or_else(|_| slice.fill(0));
         }
     }
 }

@@ -16,18 +16,18 @@ static CORES: LazyLock<u64> =
 
 /// At most one job, on a thread of its own. Dropping it waits, so nothing is left writing.
 #[derive(Debug)]
-pub struct Background<T>(Option<JoinHandle<Result<T>>>, Process);
+pub struct Task<T>(Option<JoinHandle<Result<T>>>, Process);
 
-impl<T: Send + 'static> Background<T> {
+impl<T: Send + 'static> Task<T> {
     /// No job.
-    pub fn idle() -> Background<T> {
-        Background(None, Process::current())
+    pub fn idle() -> Task<T> {
+        Task(None, Process::current())
     }
 
     /// Starts `job` on a thread called `name`.
     pub fn start(name: &str, job: impl FnOnce() -> Result<T> + Send + 'static) -> io::Result<Self> {
         let thread = thread::Builder::new().name(name.into()).spawn(job)?;
-        Ok(Background(Some(thread), Process::current()))
+        Ok(Task(Some(thread), Process::current()))
     }
 
     /// Waits for the job, if there is one, and passes on its result or its panic.
@@ -38,7 +38,7 @@ impl<T: Send + 'static> Background<T> {
     }
 }
 
-impl<T> Drop for Background<T> {
+impl<T> Drop for Task<T> {
     fn drop(&mut self) {
         match self.0.take() {
             Some(thread) if self.1.is_current() => drop(thread.join()),

@@ -65,17 +65,17 @@ fn digest(layout: &Layout, contents: &Contents) -> Result<Digest> {
     let mut whole = Digest::default();
     for (region, extent) in layout.regions() {
         let pages = extent.data_pages();
-        let hash = |part: &mut Digest, job: u64| {
+        let hash = |digest: &mut Digest, job: u64| {
             let mut data = [0; PAGE_PAYLOAD];
             (job * BATCH_PAGES..pages.min((job + 1) * BATCH_PAGES)).try_for_each(|number| {
                 contents(region, number, &mut data)?;
-                part.merge(Format::NEWEST.digest(layout.data_page(region, number), &data));
+                digest.merge(Format::NEWEST.digest(layout.data_page(region, number), &data));
                 Ok(())
             })
         };
         let (jobs, bytes) = (pages.div_ceil(BATCH_PAGES), pages * PAGE_BYTES as u64);
-        let add = |part: &mut Digest, _| {
-            whole.merge(std::mem::take(part));
+        let add = |digest: &mut Digest, _| {
+            whole.merge(std::mem::take(digest));
             Ok(())
         };
         in_order(jobs, bytes, || Ok(Digest::default()), hash, add)?;

@@ -153,6 +153,9 @@ impl Copies {
         }
         let advice = if is_whole {
             "name another output".to_owned()
+        } else if sources.realign(id, &Progress::default())?.is_some() {
+            let all = Vec::from_iter(self.sources.iter().chain([&file.path]));
+            format!("to use them, run {}", shell::salvage(&all))
         } else {
             let joined = shell::word(&shell::unused_name(&self.sources[0], "repaired"));
             let sources = shell::sources(self.sources.iter().chain([&file.path]));

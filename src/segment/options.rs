@@ -3,7 +3,7 @@
 use super::{Kind, Profile, Progress};
 use crate::error::{Error, Result};
 use crate::media::{self, FileSystem, parent_of};
-use crate::page::Workspace;
+use crate::page::{Sources, Workspace};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -205,5 +205,11 @@ impl OpenOptions {
 
     pub(crate) fn on(self, fs: Arc<dyn FileSystem>) -> OpenOptions {
         OpenOptions { fs, ..self }
+    }
+
+    /// Where the segment at `path` is looked for.
+    pub(super) fn sources(&self, path: &Path) -> Sources {
+        let paths = [path.to_owned()].into_iter().chain(self.others.iter().cloned()).collect();
+        Sources { fs: self.fs.clone(), paths, avoided: self.avoided.clone() }
     }
 }

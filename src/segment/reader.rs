@@ -35,8 +35,7 @@ pub struct Reader {
 impl Reader {
     /// Opens the segment whose id is `pin` or, with no pin, whichever the sources hold.
     pub fn open(path: &Path, options: &OpenOptions, pin: Option<u128>) -> Result<Reader> {
-        let paths = [path.to_owned()].into_iter().chain(options.others.iter().cloned()).collect();
-        let sources = Sources { fs: options.fs.clone(), paths, avoided: options.avoided.clone() };
+        let sources = options.sources(path);
         let access = if options.mapped { Access::Mapped } else { Access::Positional };
         Reader::over(Volume::open(&sources, access, pin)?, sources, options, pin.is_some())
     }

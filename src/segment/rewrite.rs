@@ -4,7 +4,7 @@ use super::copies::{Copies, Target, survey};
 use super::{OpenOptions, PageState, Progress, Reader, Report};
 use crate::error::{Error, Result};
 use crate::media::Access;
-use crate::page::{Goal, Sources, Volume};
+use crate::page::{Goal, Volume};
 use std::path::Path;
 
 impl Reader {
@@ -95,7 +95,7 @@ impl Reader {
         id: Option<u128>,
         progress: &Progress,
     ) -> Result<Option<Reader>> {
-        let sources = Sources::file(options.fs.clone(), path);
+        let sources = options.sources(path);
         let volume = sources.realign(id, progress)?;
         volume.map(|volume| Reader::over(volume, sources, options, true)).transpose()
     }

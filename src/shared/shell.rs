@@ -31,6 +31,9 @@ pub fn sources(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> String {
 pub fn salvage(paths: &[impl AsRef<Path>]) -> String {
     let found = word(&unused_name(paths[0].as_ref(), "salvaged"));
     match paths {
+        _ if paths.iter().any(|path| path.as_ref().to_string_lossy().contains("://")) => {
+            "downloading all of it to one file, and then `durans salvage FILE -o found`,".into()
+        }
         [path] => format!("`durans salvage {} -o {found}`", word(path.as_ref())),
         _ => format!(
             "`cat {} | durans salvage - -o {found}`",

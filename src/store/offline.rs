@@ -36,7 +36,17 @@ impl Store {
         options: &StoreOptions,
         progress: &Progress,
     ) -> Result<()> {
-        Store::open_with(backup, &options.clone().read_only(true))?.backup(dest, progress)
+        let (backup, dest) = (backup.as_ref(), dest.as_ref());
+        match Store::open_with(backup, &options.clone().read_only(true))?.backup(dest, progress) {
+            // The records may only have shifted, or be under another name.
+            Err(loss) if loss.is_data_loss() => {
+                match Store::repair_to(backup, dest, options, Discard::Nothing, progress) {
+                    Err(error) if error.is_data_loss() => Err(loss),
+                    repaired => repaired.map(drop),
+                }
+            }
+            copied => copied,
+        }
     }
 
     /// Checks every file of a store against the disk. It writes nothing, and works beside a

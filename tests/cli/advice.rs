@@ -158,6 +158,70 @@ fn a_segment_that_has_lost_its_name_is_found_in_the_folder() {
 }
 
 #[test]
+fn a_segment_is_put_together_from_whatever_files_hold_it() {
+    for mishap in [
+        // Beside a better copy, which a write must not clear away.
+        "cp $S db/00000009-1.seg && zero $S && durans put db key000000 'value 0'",
+        "{ head -c 99999 $S; echo; tail -c +100000 $S; } > db/00000009-1.seg && rm $S",
+        "cp $S db/FSCK0001.REC && zero $S && mv $S db/FSCK0000.REC",
+        "durans put db key000000 'value 0' && set db/*.seg && mv $1 x && mv $2 $1 && mv x $2",
+        "mv db/manifest-a.durans db/FSCK0000.REC && mv db/manifest-b.durans db/FSCK0001.REC",
+    ] {
+        let (folder, segment, rows) = with_store();
+        let zero =
+            "zero() { dd if=/dev/zero of=$1 bs=4096 seek=9 count=200 conv=notrunc status=none; }";
+        folder.shell(&format!("{zero}; S={segment}; {mishap}")).ok();
+        follow(&folder, "durans verify db");
+        assert!(folder.run("scan db").ok() == rows, "{mishap}");
+    }
+}
+
+#[test]
+fn a_copy_is_joined_to_a_shifted_segment_and_not_put_over_it() {
+    let (folder, segment, rows) = with_store();
+    let pages = folder.read(&segment).len() / PAGE;
+    folder.write("COPY", folder.read(&segment));
+    folder.zero_pages("COPY", |page| page >= pages / 2);
+    folder.zero_pages(&segment, |page| page < pages / 2);
+    damage(&folder, &segment, &folder.read(&segment), |bytes| bytes.insert(0, 7));
+    folder.shell(&suggested(&folder.run("verify db"))[0]).ok();
+    assert!(folder.run("scan db").ok() == rows);
+}
+
+#[test]
+fn another_stores_segment_under_a_listed_name_is_never_deleted() {
+    let (folder, segment, rows) = with_store();
+    folder.pipe("import other - --escaped", "a\t1\n").ok();
+    folder.shell("cp other/manifest-* db").ok();
+    assert_holds(&folder.run("verify db").exits(3), &["two stores are mixed"]);
+    folder.run("repair db --discard").exits(3);
+    folder.run("put db b 2").ok();
+    assert!(folder.run(&format!("scan {segment}")).ok() == rows);
+}
+
+#[test]
+fn a_backup_with_a_shifted_segment_is_restored() {
+    let (folder, _, rows) = with_store();
+    folder.run("backup db saved").ok();
+    let segment = format!("saved/{}", folder.list("saved")[0]);
+    damage(&folder, &segment, &folder.read(&segment), SHIFTS[0]);
+    folder.run("restore saved back").ok();
+    assert!(folder.run("scan back").ok() == rows);
+}
+
+#[test]
+fn a_rescue_that_would_replace_a_shifted_copy_points_to_salvage() {
+    let folder = Folder::with_set(KEYS, "");
+    let healthy = folder.read("k.set");
+    damage(&folder, "shifted", &healthy, SHIFTS[0]);
+    folder.zero_pages("k.set", |page| page % 2 == 0);
+    let [salvage] = suggested(&folder.run("repair k.set --rescue -o shifted")).try_into().unwrap();
+    folder.shell(&salvage).ok();
+    let found = salvage.rsplit(' ').next().unwrap();
+    assert!(folder.read(&format!("{found}/{}", folder.list(found)[0])) == healthy);
+}
+
+#[test]
 fn giving_up_on_a_shifted_segment_gives_up_only_what_is_lost() {
     let (folder, segment, _) = with_store();
     let pages = folder.read(&segment).len() / PAGE;

@@ -101,6 +101,41 @@ fn a_source_and_a_backup_are_not_replaced() {
 }
 
 #[test]
+fn the_advice_for_a_backup_with_a_lost_segment_works_in_a_bucket() {
+    let server = server!();
+    let shell = Shell::new(&server);
+    shell.run(0, "import live in.csv --key k --value v");
+    shell.run(0, "backup live s3://data/saved");
+    shell.run(0, "repair s3://data/saved/00000001-0.seg -o COPY");
+    fs::remove_file(server.file("saved/00000001-0.seg")).unwrap();
+    let advice = shell.run(3, "verify s3://data/saved/").0;
+    assert!(!advice.contains("--discard"), "{advice}");
+    shell.run(0, advice.split('`').nth(1).unwrap().strip_prefix("durans ").unwrap());
+    assert_eq!(shell.run(0, "scan s3://data/saved/").0, shell.run(0, "scan live").0);
+}
+
+#[test]
+fn an_object_that_is_rebuilt_under_its_reader_is_reported_as_replaced() {
+    let server = server!();
+    let (url, s3) = (&server.url("live"), crate::server::options());
+    let build = |keys: u64| {
+        let options = durans::BuildOptions::new().s3(s3.clone());
+        let mut builder = durans::SetBuilder::with_options(url, options);
+        (0..keys).for_each(|key| builder.insert(key.to_string()).unwrap());
+        builder.finish().unwrap();
+    };
+    for keys in [100, 60_000] {
+        build(50_000);
+        let set = durans::Set::open_with(url, &durans::OpenOptions::new().s3(s3.clone())).unwrap();
+        build(keys);
+        let scanned = set.iter().find_map(Result::err);
+        for error in [set.contains("49999").unwrap_err(), scanned.unwrap()] {
+            assert!(matches!(error, durans::Error::Replaced { .. }), "{error}");
+        }
+    }
+}
+
+#[test]
 fn mistakes_exit_with_2_and_a_verbose_log_keeps_secrets() {
     let server = server!();
     let mut shell = Shell::new(&server);

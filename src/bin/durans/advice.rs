@@ -139,22 +139,32 @@ pub fn for_store(path: &Path, report: &StoreReport) -> Vec<String> {
         )];
     }
     let lost = report.files.iter().filter(|file| file.state == FileState::Unrecoverable);
-    let put_back = lost.map(|file| match file.pages {
-        Some(_) => format!(
-            "If you have a copy of {0}, even a damaged one, `durans repair {0} --with COPY -o {0}` joins them.",
-            word(&file.path)
-        ),
-        None => format!("If you have a copy of {0}, `cp COPY {0}` puts it back.", word(&file.path)),
+    let put_back = lost.map(|file| {
+        let (name, is_segment) = (word(&file.path), file.path.extension() == Some("seg".as_ref()));
+        let holds_bytes = file.path.metadata().is_ok_and(|file| file.len() > 0);
+        let aside = |ending| word(&unused_name(&file.path, ending));
+        let how = match file.pages {
+            Some(_) => format!("`durans repair {name} --with COPY -o {name}` joins them"),
+            None if !path.is_dir() => format!("`durans repair COPY -o {name}` puts it back"),
+            None if !holds_bytes => format!("`cp COPY {name}` puts it back"),
+            // What is there may have pages that the copy lacks, or be another store's.
+            None if is_segment => {
+                format!("`cp COPY {} && durans repair {store}` joins them", aside("copy"))
+            }
+            None => format!("`mv {name} {} && cp COPY {name}` puts it back", aside("old")),
+        };
+        format!("If you have a copy of {name}, even a damaged one, {how}.")
     });
     let [restored, rescued] =
         ["restored", "rescued"].map(|ending| word(&unused_name(path, ending)));
+    let in_place = match path.is_dir() {
+        true => format!(", and `durans repair {store} --discard` gives up the rest in place"),
+        false => String::new(),
+    };
     put_back
         .chain([
             format!("If you have a backup, `durans restore BACKUP {restored}` goes back to it."),
-            format!(
-                "If not, `durans repair {store} --rescue -o {rescued}` saves what is readable, and \
-                 `durans repair {store} --discard` gives up the rest in place."
-            ),
+            format!("If not, `durans repair {store} --rescue -o {rescued}` saves what is readable{in_place}."),
         ])
         .collect()
 }

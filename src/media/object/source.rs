@@ -169,6 +169,8 @@ impl Object {
         let was_down = health.is_down();
         match &result {
             Ok(_) => health.succeeded((pages.count() == 1).then_some(slow), Instant::now()),
+            // The object has been replaced by a shorter one, and the server is well.
+            Err(failure) if failure.has_status(416) => {}
             Err(failure) => health.failed(failure, Instant::now()),
         }
         let is_down = health.is_down();

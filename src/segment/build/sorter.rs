@@ -4,7 +4,7 @@ use super::buffer::Buffer;
 use super::runs::Runs;
 use crate::error::{IoContext, Result};
 use crate::media::FileSystem;
-use crate::page::{Background, Workspace};
+use crate::page::{Task, Workspace};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ pub struct Sorter {
     /// The size at which a buffer is written out.
     limit: usize,
     filling: Buffer,
-    spilling: Background<(Buffer, Runs)>,
+    spilling: Task<(Buffer, Runs)>,
 }
 
 impl Sorter {
@@ -26,7 +26,7 @@ impl Sorter {
     pub fn new(fs: Arc<dyn FileSystem>, dir: &Path, memory: usize) -> Sorter {
         let workspace = Workspace { fs, dir: dir.into(), memory };
         let limit = (memory / 8 * 3).clamp(64 << 10, 1 << 30);
-        Sorter { workspace, limit, filling: Buffer::default(), spilling: Background::idle() }
+        Sorter { workspace, limit, filling: Buffer::default(), spilling: Task::idle() }
     }
 
     /// Adds a record that is within the limits. After an error, earlier records may be gone.
@@ -53,7 +53,7 @@ impl Sorter {
         let (empty, mut runs) = self.spilling.join()?.unwrap_or_else(first);
         let mut full = std::mem::replace(&mut self.filling, empty);
         let work = move || runs.add(|sink| full.drain(sink)).map(|()| (full, runs));
-        let spawned = Background::start("durans-sort", work);
+        let spawned = Task::start("durans-sort", work);
         self.spilling = spawned.during("start a thread to sort", &self.workspace.dir)?;
         Ok(())
     }

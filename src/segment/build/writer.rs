@@ -105,7 +105,7 @@ impl SortedWriter {
             &label.encode(),
             &|region, number, page| regions[region as usize].read(number, page).map(drop),
             &site.workspace,
-            &|Page(first), run| site.staged.stream_at(first * PAGE_BYTES as u64, run),
+            &|Page(first), pages| site.staged.stream_at(first * PAGE_BYTES as u64, pages),
             &|stage, done, total| site.progress.report(stage, done, total, &site.path),
         )?;
         drop(regions);

@@ -3,7 +3,7 @@
 use super::{FileName, Listing, MANIFESTS};
 use crate::error::{Error, IoContext, Result};
 use crate::media::{Access, FileSystem, Lock, durable, is_unreadable, make_folder, parent_of};
-use crate::segment::{Kind, OpenOptions, Reader};
+use crate::segment::{Info, Kind, OpenOptions, Progress, Reader};
 use crate::store::tree::Part;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -125,13 +125,30 @@ impl Folder {
         removed.map_or_else(|error| error.kind() == ErrorKind::NotFound, |()| true)
     }
 
-    /// A reader of a part's segment from any other file here, as when fsck has renamed it.
-    pub fn find_part(&self, part: &Part, named: &[FileName]) -> Result<Option<Arc<Reader>>> {
+    /// The segment that has a part's name, if it is another one.
+    pub fn impostor(&self, part: &Part) -> Option<Info> {
+        let shifted = || Reader::open_shifted(&part.path, &self.open, None, &Progress::default());
+        let found = Reader::open(&part.path, &self.open, None).ok().or_else(|| shifted().ok()?);
+        found.map(|reader| reader.info()).filter(|info| info.id != part.id)
+    }
+
+    /// Readers of a part's pages in all the files here together, but for those that are `sound`:
+    /// where they lie, and realigned. fsck or a user may have renamed it, or put a copy beside it.
+    pub fn find_part(
+        &self,
+        part: &Part,
+        sound: &[FileName],
+        progress: &Progress,
+    ) -> Result<Vec<Reader>> {
         let Listing { files, conflicts, foreign, .. } = self.list()?;
-        let unnamed = files.into_iter().filter(|file| !named.contains(file));
+        let files = files.into_iter().filter(|file| !sound.contains(file));
         let others = conflicts.iter().chain(&foreign).map(|name| self.path.join(name));
-        let mut paths = unnamed.map(|file| self.path_of(file)).chain(others);
-        Ok(paths.find_map(|path| Reader::open(&path, &self.open, Some(part.id)).ok()).map(Arc::new))
+        let paths = files.map(|file| self.path_of(file)).chain(others);
+        let mut paths = paths.filter(|path| self.try_open(path).is_ok());
+        let Some(first) = paths.next() else { return Ok(Vec::new()) };
+        let (options, id) = (paths.fold(self.open.clone(), OpenOptions::with), Some(part.id));
+        let shifted = Reader::open_shifted(&first, &options, id, progress)?;
+        Ok(Reader::open(&first, &options, id).into_iter().chain(shifted).collect())
     }
 
     /// Opens a part's segment. The inner error says how the file is lost. The outer one is a
@@ -144,6 +161,14 @@ impl Folder {
                 Ok(Err("the file is not a segment of this store".into()))
             }
             Ok(reader) => Ok(Ok(Arc::new(reader))),
+            Err(Error::NotASegment { .. })
+                if Reader::open(&part.path, &self.open, None)
+                    .is_ok_and(|it| it.info().seed != seed) =>
+            {
+                Ok(Err(
+                    "two stores are mixed here: this file and the manifest are not of one".into()
+                ))
+            }
             Err(error) => Ok(Err(as_loss(error)?.into())),
         }
     }

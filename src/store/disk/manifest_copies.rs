@@ -193,12 +193,23 @@ fn all_lost<'a>(
     whys: impl Iterator<Item = (&'a str, &'a String)>,
 ) -> Error {
     let whys: Vec<_> = whys.map(|(name, why)| format!("{name}: {why}")).collect();
-    let what = format!(
-        "neither copy of the manifest can be read ({}); put one back, or restore a backup to a \
-         new folder{}",
-        whys.join("; "),
-        rebuild_advice(folder, &folder.path, &listing.files)
-    );
+    let others = listing.foreign.iter().chain(&listing.conflicts).map(|it| folder.path.join(it));
+    let renamed =
+        others.filter_map(|path| Some((read_copy(folder, &path).ok()?.0.generation, path)));
+    let advice = match renamed.max() {
+        Some((_, path)) => {
+            let home = shell::word(&folder.path.join(MANIFESTS[0]));
+            format!(
+                "one is here under another name, and `cp {} {home}` puts it back",
+                shell::word(&path)
+            )
+        }
+        None => {
+            let rebuild = rebuild_advice(folder, &folder.path, &listing.files);
+            format!("put one back, or restore a backup to a new folder{rebuild}")
+        }
+    };
+    let what = format!("neither copy of the manifest can be read ({}); {advice}", whys.join("; "));
     Error::unreadable(&folder.path, what)
 }
 

@@ -2,7 +2,7 @@
 
 use super::{FileName, Folder};
 use crate::error::{Error, IoContext, Result};
-use crate::page::Background;
+use crate::page::Task;
 use crate::segment::{BuildOptions, Cursor, Kind, Reader, SortedWriter};
 use crate::store::tree::{FileId, Hole, Merge, Part, Run};
 use std::sync::Arc;
@@ -44,7 +44,7 @@ impl Drop for NewRun<'_> {
 
 pub struct RunWriter<'a> {
     /// Before `run`, so that its segment is finished before the file is removed.
-    finishing: Background<Part>,
+    finishing: Task<Part>,
     run: NewRun<'a>,
     options: BuildOptions,
     segment_bytes: u64,
@@ -68,7 +68,7 @@ impl<'a> RunWriter<'a> {
         let run = NewRun { folder, files: Vec::new(), parts: Vec::new() };
         let name = Box::new(name);
         RunWriter {
-            finishing: Background::idle(),
+            finishing: Task::idle(),
             run,
             options,
             segment_bytes,
@@ -173,7 +173,7 @@ impl<'a> RunWriter<'a> {
         let finish = move || Ok(Part { id: writer.finish(check)?.id, last, ..part });
         if self.overlaps {
             self.run.parts.extend(self.finishing.join()?);
-            let thread = Background::start("durans-segment", finish);
+            let thread = Task::start("durans-segment", finish);
             self.finishing = thread.during("start a thread", &self.run.folder.path)?;
         } else {
             let part = finish()?;

@@ -6,8 +6,9 @@
 use super::manifest_copies::is_newer;
 use super::{FileName, Folder, Listing, Manifest, log};
 use crate::error::{Error, Result};
-use crate::segment::{Kind, Reader};
+use crate::segment::{Kind, Progress, Reader};
 use crate::shared::shell;
+use crate::store::tree::Part;
 use std::collections::BTreeSet;
 use std::path::Path;
 
@@ -75,9 +76,12 @@ fn maker_of(file: FileName, folder: &Folder, manifest: &Manifest) -> Maker {
         _ if folder.is_blank(&path) => return Maker::ThisStore,
         FileName::Log(id) => log::salt_in(folder, id, 0..2)
             .map(|salt| salt.is_some_and(|salt| log::is_salt_of(manifest.seed, salt))),
-        FileName::Segment(_) => Reader::open(&path, &folder.open, None).map(|reader| {
-            (reader.info().kind, reader.info().seed) == (Kind::StorePart, manifest.seed)
-        }),
+        FileName::Segment(_) => match Reader::open(&path, &folder.open, None).map(|it| it.info()) {
+            Ok(info) if manifest.parts().any(|part| part.id == info.id && !is_healthy(part)) => {
+                return Maker::Unknown("it is a copy of a damaged segment");
+            }
+            info => info.map(|info| (info.kind, info.seed) == (Kind::StorePart, manifest.seed)),
+        },
     };
     match (is_ours, file) {
         // Only a backup's segments have generation 0, and a backup may have its original's seed.
@@ -91,6 +95,11 @@ fn maker_of(file: FileName, folder: &Folder, manifest: &Manifest) -> Maker {
         (Err(Error::Io { .. }), _) => Maker::NoAnswer,
         (Err(_), _) => Maker::Unknown("it does not open"),
     }
+}
+
+fn is_healthy(part: &Part) -> bool {
+    let report = part.reader().and_then(|reader| reader.verify(&Progress::default()));
+    report.is_ok_and(|report| report.is_healthy())
 }
 
 /// What to say of a name that can be neither read nor removed.

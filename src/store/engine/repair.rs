@@ -80,7 +80,7 @@ fn repair_part(engine: &Engine, keyspace: KeyspaceId, file: FileId, repair: &Rep
         }
     }
     engine.core.counters.mended_files.add(1);
-    tracing::info!(file = %part.path.display(), "mended");
+    tracing::info!(file = %part.path.display(), "repaired");
     Ok(())
 }
 

@@ -192,11 +192,11 @@ impl Verifier<'_> {
                 let reader = part.reader.clone().or(fresh);
                 holes = holes_in(Part { reader: reader.clone(), ..part.clone() })?;
                 repair = reader.ok().filter(|_| holes.is_empty()).map(Repair::Rewrite).or(repair);
-                if !holes.is_empty()
-                    && let Some((reader, mending)) = self.stand_in(&part, progress)?
-                {
+                let others =
+                    if holes.is_empty() { Vec::new() } else { self.stand_ins(&part, progress)? };
+                for (reader, mending) in others {
                     let left = holes_in(Part { reader: Ok(reader.clone()), ..part.clone() })?;
-                    if left.iter().all(|hole| covers(&holes, hole)) {
+                    if !holes.is_empty() && left.iter().all(|hole| covers(&holes, hole)) {
                         (repair, holes) = (Some(mending).filter(|_| left.is_empty()), left);
                         self.findings.stand_ins.push((keyspace, file, reader));
                     }
@@ -221,20 +221,22 @@ impl Verifier<'_> {
         Ok(())
     }
 
-    /// Looks for a part's pages out of their places, or under another name. Gives a reader of them,
-    /// and the repair if they are enough.
-    fn stand_in(&self, part: &Part, progress: &Progress) -> Result<Option<(Arc<Reader>, Repair)>> {
-        let folder = &self.versions.folder;
-        if let Some(shifted) =
-            Reader::open_shifted(&part.path, &folder.open, Some(part.id), progress)?
+    /// Looks for a part's pages out of their places, or under other names. Gives readers of them,
+    /// each with the repair if it turns out to have every record.
+    fn stand_ins(&self, part: &Part, progress: &Progress) -> Result<Vec<(Arc<Reader>, Repair)>> {
+        let (folder, id) = (&self.versions.folder, Some(part.id));
+        if let Some(shifted) = Reader::open_shifted(&part.path, &folder.open, id, progress)?
+            && shifted.sees_enough(progress)?
         {
-            let repair =
-                if shifted.sees_enough(progress)? { Repair::Realign } else { Repair::Rewrite };
             let shifted = Arc::new(shifted);
-            return Ok(Some((shifted.clone(), repair(shifted))));
+            return Ok(vec![(shifted.clone(), Repair::Realign(shifted))]);
         }
-        let named: Vec<_> = self.versions.manifest().files().collect();
-        Ok(folder.find_part(part, &named)?.map(|it| (it.clone(), Repair::Rewrite(it))))
+        let is_sound = |other: &&Part| other.reader.is_ok() && other.file != part.file;
+        let sound: Vec<_> = (self.versions.manifest().parts().filter(is_sound))
+            .map(|part| FileName::Segment(part.file))
+            .collect();
+        let found = folder.find_part(part, &sound, progress)?.into_iter().map(Arc::new);
+        Ok(found.map(|reader| (reader.clone(), Repair::Rewrite(reader))).collect())
     }
 
     /// Whether a writer, here or in another process, has done away with a file.

@@ -182,7 +182,14 @@ impl VersionSet {
         self.durable_generation.store(manifest.generation, Ordering::Relaxed);
         let trees = Arc::new(manifest.trees.clone());
         self.publish(|version| version.trees = trees.clone());
-        on_disk.manifest = manifest;
+        let old = std::mem::replace(&mut on_disk.manifest, manifest);
+        // A lost segment's name may hold another one, which is not the store's to delete.
+        for part in old.parts().filter(|part| part.reader.is_err()) {
+            let file = FileName::Segment(part.file);
+            if !named.contains(&file) && self.folder.impostor(part).is_some() {
+                on_disk.files.remove(&file);
+            }
+        }
         let mut faults = self.faults.lock();
         (faults.slots, faults.stuck) = (Vec::new(), stuck);
         drop(faults);

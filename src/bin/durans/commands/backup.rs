@@ -2,9 +2,10 @@
 
 use super::inspect;
 use crate::output::{Output, ReportFormat, progress};
-use crate::status::{Result, Status};
+use crate::shared::shell;
+use crate::status::{Failure, Result, Status};
 use crate::target::open_store;
-use durans::StoreOptions;
+use durans::{Store, StoreOptions};
 use std::path::{Path, PathBuf};
 
 /// Write a clean, consistent copy of a store, even while it is in use
@@ -39,6 +40,12 @@ pub fn copy_store(
     out: &mut Output,
 ) -> Result<Status> {
     let options = StoreOptions::new().read_only(true);
-    open_store(from, &options)?.backup(to, &progress::bar())?;
+    // Opened first for its warnings.
+    open_store(from, &options)?;
+    Store::restore(from, to, &options, &progress::bar()).map_err(|error| match error {
+        durans::Error::Gap { .. } => Failure::from(error)
+            .advise(format!("`durans verify {}` says what can be done", shell::word(from))),
+        error => error.into(),
+    })?;
     inspect::print_store_summary(to, &open_store(to, &options)?.statistics(), report, out)
 }

@@ -53,6 +53,9 @@ mod tests {
     fn a_url_loses_its_secrets_and_a_key_does_not() {
         for (message, shown) in [
             ("s3://id:hu/sh@b/x: cannot open", "s3://<hidden>@b/x: cannot open"),
+            ("https://host?u=a@b&Signature=hush", "https://<hidden>"),
+            ("https://id:1234/hush@host/x", "https://<hidden>@host/x"),
+            ("s3+http://127.0.0.1:9000/b/me@home", "s3+http://127.0.0.1:9000/b/me@home"),
             ("s3://b/x?Signature=hush: cannot open", "s3://b/x?<hidden>: cannot open"),
             (
                 "s3://b/me@home: key \"http://a:b@c?d=e\"",

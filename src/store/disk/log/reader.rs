@@ -48,13 +48,13 @@ pub fn replay(
     stream.found.bad_pages = marks.iter().filter(|mark| mark.is_none()).count() as u64;
 
     stream.follow(&mut pages);
-    let later = (stream.page..pages.count()).filter_map(|number| {
-        pages.copies(number).into_iter().flatten().map(|page| page.synced).max()
+    let later = (stream.frame..pages.count()).filter_map(|number| {
+        pages.copies(number).into_iter().flatten().map(|frame| frame.synced).max()
     });
     let synced = later.fold(marked, u64::max);
     // A writer may have been rewriting the page at the break, or have filled it since.
     pages.stripe = None;
-    stream.page = (stream.page - 1).max(MARK + 1);
+    stream.frame = (stream.frame - 1).max(MARK + 1);
     stream.follow(&mut pages);
 
     let commits = stream.found.commits;
@@ -62,7 +62,7 @@ pub fn replay(
         Some("the next is malformed")
     } else if stream.applied < synced {
         Some("later ones that were durable are lost")
-    } else if pages.fails_to_read(stream.page) {
+    } else if pages.fails_to_read(stream.frame) {
         Some("the next page cannot be read")
     } else {
         (marks == [None, None] && stream.len() == 0).then_some("nothing of the log is left")
@@ -90,7 +90,7 @@ struct Stream<F> {
     apply: F,
     marked: u64,
     /// The next page to read.
-    page: u64,
+    frame: u64,
     /// The bytes of whole commits so far, and what has been read after them.
     applied: u64,
     rest: Vec<u8>,
@@ -100,8 +100,8 @@ struct Stream<F> {
 
 impl<F: FnMut(&[u8])> Stream<F> {
     fn new(marked: u64, apply: F) -> Stream<F> {
-        let (page, rest, found) = (MARK + 1, Vec::new(), Replay::default());
-        Stream { apply, marked, page, applied: 0, rest, is_malformed: false, found }
+        let (frame, rest, found) = (MARK + 1, Vec::new(), Replay::default());
+        Stream { apply, marked, frame, applied: 0, rest, is_malformed: false, found }
     }
 
     fn len(&self) -> u64 {
@@ -112,20 +112,20 @@ impl<F: FnMut(&[u8])> Stream<F> {
     fn follow(&mut self, pages: &mut Pages) {
         while !self.is_malformed {
             // A page that was not synced may have been written several times as it grew.
-            let copies = pages.copies(self.page);
-            let Some(page) = copies.into_iter().flatten().max_by_key(Frame::end) else { break };
-            let known = self.len().checked_sub(page.start);
-            let Some(new) = known.and_then(|known| page.payload.get(known as usize..)) else {
+            let copies = pages.copies(self.frame);
+            let Some(frame) = copies.into_iter().flatten().max_by_key(Frame::end) else { break };
+            let known = self.len().checked_sub(frame.start);
+            let Some(new) = known.and_then(|known| frame.payload.get(known as usize..)) else {
                 break;
             };
-            if page.end() <= self.marked && !new.is_empty() {
+            if frame.end() <= self.marked && !new.is_empty() {
                 let is_bad =
-                    |copy: &&Option<Frame>| copy.is_none_or(|copy| copy.end() < page.end());
+                    |copy: &&Option<Frame>| copy.is_none_or(|copy| copy.end() < frame.end());
                 self.found.bad_pages += copies.iter().filter(is_bad).count() as u64;
             }
             self.rest.extend_from_slice(new);
             self.apply_whole_commits();
-            self.page += 1;
+            self.frame += 1;
         }
     }
 
@@ -168,8 +168,8 @@ impl Pages {
     fn copies(&mut self, number: u64) -> [Option<Frame<'_>>; 2] {
         self.load(number / STRIPE_PAGES);
         frame::offsets(number % STRIPE_PAGES).map(|offset| {
-            let page = Frame::decode(&self.bytes[offset as usize..][..PAGE_BYTES], number);
-            page.filter(|page| page.salt == self.salt)
+            let frame = Frame::decode(&self.bytes[offset as usize..][..PAGE_BYTES], number);
+            frame.filter(|frame| frame.salt == self.salt)
         })
     }
 

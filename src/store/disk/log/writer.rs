@@ -16,7 +16,7 @@ pub struct LogWriter {
     path: PathBuf,
     entry: LogEntry,
     /// The first frame that may still be written, and where in the stream it starts.
-    page: u64,
+    frame: u64,
     start: u64,
     /// The stream from `start` on. It never reaches past the stripe of `page`.
     pending: Vec<u8>,
@@ -41,7 +41,7 @@ impl LogWriter {
             synced_len: 0,
             path,
             entry,
-            page: MARK + 1,
+            frame: MARK + 1,
             start: 0,
             pending: Vec::new(),
             stripes: 0,
@@ -64,7 +64,7 @@ impl LogWriter {
 
     /// The size of one copy of its pages.
     pub fn bytes(&self) -> u64 {
-        self.page * PAGE_BYTES as u64
+        self.frame * PAGE_BYTES as u64
     }
 
     /// Hands `commits` to the operating system.
@@ -85,7 +85,7 @@ impl LogWriter {
         self.sync_file()?;
         self.syncs_little = end - self.entry.synced <= 4 * PAYLOAD_BYTES as u64;
         // A frame that is only partly full is now durable, so the next commit starts another.
-        self.page += u64::from(!self.pending.is_empty());
+        self.frame += u64::from(!self.pending.is_empty());
         self.pending.clear();
         (self.start, self.entry.synced) = (end, end);
         // The mark must not reach the disk before what it vouches for, so it goes with the next
@@ -110,7 +110,7 @@ impl LogWriter {
 
     fn push(&mut self, mut bytes: &[u8]) -> Result<()> {
         loop {
-            let pages = (STRIPE_PAGES - self.page % STRIPE_PAGES) as usize;
+            let pages = (STRIPE_PAGES - self.frame % STRIPE_PAGES) as usize;
             let room = pages * PAYLOAD_BYTES - self.pending.len();
             let Some((now, later)) = bytes.split_at_checked(room) else {
                 self.pending.extend_from_slice(bytes);
@@ -128,9 +128,9 @@ impl LogWriter {
         if self.pending.is_empty() {
             return Ok(());
         }
-        let stripe = self.page / STRIPE_PAGES;
+        let stripe = self.frame / STRIPE_PAGES;
         debug_assert!(self.start >= self.entry.synced, "a synced page is never written again");
-        let end = self.page + self.pending.len().div_ceil(PAYLOAD_BYTES) as u64;
+        let end = self.frame + self.pending.len().div_ceil(PAYLOAD_BYTES) as u64;
         debug_assert!(end <= (stripe + 1) * STRIPE_PAGES, "a write stays within one stripe");
         if stripe == self.stripes {
             match self.syncs_little {
@@ -141,17 +141,17 @@ impl LogWriter {
         let LogEntry { salt, synced, .. } = self.entry;
         self.buffer.clear();
         for (index, payload) in (0..).zip(self.pending.chunks(PAYLOAD_BYTES)) {
-            let (number, start) = (self.page + index, self.start + index * PAYLOAD_BYTES as u64);
+            let (number, start) = (self.frame + index, self.start + index * PAYLOAD_BYTES as u64);
             Frame { salt, number, start, synced, payload }.encode(&mut self.buffer);
         }
-        for offset in frame::offsets(self.page) {
+        for offset in frame::offsets(self.frame) {
             self.write_buffer(offset)?;
         }
         let full = self.pending.len() / PAYLOAD_BYTES;
         self.pending.drain(..full * PAYLOAD_BYTES);
-        self.page += full as u64;
+        self.frame += full as u64;
         self.start += (full * PAYLOAD_BYTES) as u64;
-        if self.page / STRIPE_PAGES > stripe {
+        if self.frame / STRIPE_PAGES > stripe {
             self.file.start_sync(stripe * STRIPE_BYTES as u64..(stripe + 1) * STRIPE_BYTES as u64);
         }
         Ok(())
