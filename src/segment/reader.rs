@@ -35,15 +35,15 @@ pub struct Reader {
     pub(super) sources: Sources,
     /// The rules of the vote, if queries are paranoid.
     pub(super) vote: Option<VoteRules>,
-    /// `None` if the segment was asked for by its id. Another in its place is then a loss.
+    /// The last check of whether the file has been replaced. `None` if the segment was opened by
+    /// its id: another segment at its path then counts as a loss, and not as a replacement.
     pub(super) last_look: Option<LastLook>,
 }
 
 impl Reader {
     /// Opens the segment whose id is `pin` or, with no pin, whichever the sources hold.
     pub fn open(path: &Path, options: &OpenOptions, pin: Option<u128>) -> Result<Reader> {
-        let paths = [path.to_owned()].into_iter().chain(options.others.iter().cloned()).collect();
-        let sources = Sources { fs: options.fs.clone(), paths, avoided: options.avoided.clone() };
+        let sources = options.sources(path);
         let access = if options.mapped { Access::Mapped } else { Access::Positional };
         Reader::over(Volume::open(&sources, access, pin)?, sources, options, pin.is_some())
     }
@@ -107,7 +107,8 @@ impl Reader {
         let (asks_block, asks_index) = match streak {
             Some(15) => (false, true),
             Some(0) => (true, false),
-            // A table's blocks are only a filter, of no use if the index takes the same round.
+            // A table's blocks only save a read of the index. Where both reads would go in one
+            // round trip, they save nothing.
             _ if probes.reads_a_round() > 1 => (!label.kind.has_values(), is_expected),
             _ => (true, is_expected && records.as_ref().is_some_and(RecordRegion::has_cheap_homes)),
         };
@@ -145,7 +146,7 @@ impl Reader {
     }
 
     /// Asks the first block, and then the index and the records. If those are lost, the other
-    /// blocks may still rule the key out; if they do not, the error is their answer.
+    /// blocks may still rule the key out; if they do not, their `Answer` is given as the `Err`.
     pub(super) fn find(
         &self,
         records: &RecordRegion,

@@ -4,7 +4,7 @@ use super::copies::{Copies, Target, survey};
 use super::{OpenOptions, PageState, Progress, Reader, Report};
 use crate::error::{Error, Result};
 use crate::media::Access;
-use crate::page::{Goal, Sources, Volume};
+use crate::page::{Goal, Volume};
 use std::path::Path;
 
 impl Reader {
@@ -95,17 +95,18 @@ impl Reader {
         id: Option<u128>,
         progress: &Progress,
     ) -> Result<Option<Reader>> {
-        let sources = Sources::file(options.fs.clone(), path);
+        let sources = options.sources(path);
         let volume = sources.realign(id, progress)?;
         volume.map(|volume| Reader::over(volume, sources, options, true)).transpose()
     }
 
-    /// Whether the pages that this very reader sees are enough to restore the segment.
+    /// Whether this reader's pages are enough to restore the segment. The file is not opened again,
+    /// as it is by `verify`, so pages that have shifted count.
     pub fn sees_enough(&self, progress: &Progress) -> Result<bool> {
         Ok(survey(self.probes.volume(), Goal::Survey, progress)?.is_recoverable())
     }
 
-    /// Replaces the file with the original, from those pages.
+    /// Replaces the file with the original, restored from this reader's pages.
     pub fn write_back(&self, progress: &Progress) -> Result<Report> {
         let whole = [(self.path(), 0..self.info().pages)];
         Copies::whole(self.probes.volume(), &self.sources.fs, &whole, progress)?.publish(None)

@@ -5,8 +5,8 @@ mod damage;
 mod huge_pages;
 #[path = "../../support/in_memory.rs"]
 mod in_memory;
+mod real_data;
 mod report;
-mod sizes;
 mod stores;
 mod survival;
 mod system;
@@ -41,7 +41,7 @@ struct Arguments {
 
     /// Repeats each timed section from fresh loads, and gives the median of the runs and their range
     ///
-    /// Sustained, large, sizes and survival run once. Damage prints a table for each run.
+    /// Sustained, large and survival run once. Damage prints a table for each run.
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..=1000))]
     runs: u64,
 
@@ -62,6 +62,8 @@ struct Arguments {
 enum Section {
     /// Bulk load, size, gets, scan, open time and cold gets: 5 million records
     Reads,
+    /// Size, load, gets, floors and scans of words, packages and vendors (Debian: wamerican-insane, ieee-data)
+    Real,
     /// Random-order writes, gets after them and during compaction: 5 million records
     Writes,
     /// Single synced commits
@@ -76,15 +78,13 @@ enum Section {
     Sustained,
     /// 50 million records and 100 million keys, with peak memory
     Large,
-    /// Size on disk of a word list, a vendor table and random records (Debian: wamerican-insane, ieee-data)
-    Sizes,
     /// The same damage to every store, at rising rates: 200,000 records
     Survival,
 }
 
 impl Section {
     fn repeats(self) -> bool {
-        !matches!(self, Section::Sustained | Section::Large | Section::Sizes | Section::Survival)
+        !matches!(self, Section::Sustained | Section::Large | Section::Survival)
     }
 }
 
@@ -209,7 +209,7 @@ fn measure(section: Section, run: &Run, report: &mut Report) -> Result<()> {
         Section::Damage => timed::degraded::run(run, report),
         Section::Sustained => timed::scaling::sustained(run),
         Section::Large => timed::scaling::large(run),
-        Section::Sizes => sizes::run(run),
+        Section::Real => timed::real::run(run, report),
         Section::Survival => survival::run(run),
     }
 }

@@ -102,7 +102,7 @@ impl Report {
     /// Everyone but durans who has figures for `metric`.
     pub fn peers(&self, metric: Metric) -> impl Iterator<Item = (&'static str, Figures)> {
         let names = distinct(self.samples.iter().map(|sample| sample.who)).into_iter();
-        let peers = names.filter(|&who| who != OURS);
+        let peers = names.filter(|who| !who.starts_with(OURS));
         peers.filter_map(move |who| Some((who, self.figures(metric, who)?)))
     }
 

@@ -1,10 +1,11 @@
 //! The speeds that durans aims for, each held against what was measured.
 
 use crate::report::{Metric, Report};
+pub use crate::stores::FST;
 use crate::stores::OURS;
+use crate::timed::real::{PACKAGES, VENDORS, WORDS};
 use crate::timed::{codec, degraded, reads, sets, writes};
 
-pub const FST: &str = "fst";
 pub const XORF: &str = "xorf";
 pub const RS: &str = "reed-solomon-simd";
 
@@ -29,10 +30,26 @@ const TARGETS: &[(&str, Metric, Against, Goal)] = {
         ("Get, hit", reads::HIT, Peer("LMDB"), Speed(2.0)),
         ("Batched gets", reads::BATCHED, Peer("LMDB"), Speed(4.0)),
         ("Get, miss", reads::MISS, FastestPeer, Speed(2.0)),
+        ("Floor", reads::FLOOR, Peer("LMDB"), Speed(0.75)),
         ("Get after random-order writes", writes::HIT, FastestPeer, Speed(1.0)),
         ("Two reading threads", reads::TWO_THREADS, Other(OURS, reads::HIT), Speed(1.8)),
         ("Full scan", reads::SCAN, Peer("redb"), Speed(1.0)),
-        ("Bulk load, durable", reads::LOAD, FastestPeer, Time(2.0)),
+        ("Bulk load, durable", reads::LOAD, Peer("fjall"), Time(1.3)),
+        (WORDS.hit.label, WORDS.hit, Peer("LMDB"), Speed(0.75)),
+        (WORDS.miss.label, WORDS.miss, FastestPeer, Speed(2.0)),
+        (WORDS.floor.label, WORDS.floor, Peer("LMDB"), Speed(0.75)),
+        (WORDS.scan.label, WORDS.scan, Peer("fjall"), Speed(1.0)),
+        (WORDS.load.label, WORDS.load, Peer("fjall"), Time(2.0)),
+        (PACKAGES.hit.label, PACKAGES.hit, Peer("LMDB"), Speed(0.75)),
+        (PACKAGES.miss.label, PACKAGES.miss, FastestPeer, Speed(2.0)),
+        (PACKAGES.floor.label, PACKAGES.floor, Peer("LMDB"), Speed(0.75)),
+        (PACKAGES.scan.label, PACKAGES.scan, Peer("fjall"), Speed(1.0)),
+        (PACKAGES.load.label, PACKAGES.load, Peer("fjall"), Time(2.0)),
+        (VENDORS.hit.label, VENDORS.hit, Peer("LMDB"), Speed(0.75)),
+        (VENDORS.miss.label, VENDORS.miss, FastestPeer, Speed(2.0)),
+        (VENDORS.floor.label, VENDORS.floor, Peer("LMDB"), Speed(0.75)),
+        (VENDORS.scan.label, VENDORS.scan, Peer("fjall"), Speed(1.0)),
+        (VENDORS.load.label, VENDORS.load, Peer("fjall"), Time(2.0)),
         ("Random-order writes in batches", writes::WRITE, Peer("fjall"), Speed(1.0)),
         ("Single synced commits", writes::COMMIT, FastestPeer, Speed(0.75)),
         ("Set with keys, hit", sets::HIT, Peer(FST), Speed(1.5)),

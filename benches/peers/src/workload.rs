@@ -34,13 +34,39 @@ pub fn records(numbers: std::ops::Range<u64>) -> impl Iterator<Item = Record> {
     numbers.map(key).map(|key| (key, value(&key)))
 }
 
-/// `records` in key order. Only keys and places move, which is quicker than moving records.
-pub fn sorted(records: &[Record]) -> impl Iterator<Item = &Record> {
-    let mut order: Vec<(u64, usize)> = (records.iter().enumerate())
-        .map(|(place, (key, _))| ((u128::from_be_bytes(*key) >> 64) as u64, place))
-        .collect();
-    order.sort_unstable_by_key(|&(high, _)| high);
-    order.into_iter().map(|(_, place)| &records[place])
+/// Records to load, in no order.
+#[derive(Clone, Copy)]
+pub enum Load<'a> {
+    Random(&'a [Record]),
+    Real(&'a [(Vec<u8>, Vec<u8>)]),
+}
+
+impl<'a> Load<'a> {
+    fn at(self, place: usize) -> Option<(&'a [u8], &'a [u8])> {
+        match self {
+            Load::Random(records) => records.get(place).map(|(key, value)| (&key[..], &value[..])),
+            Load::Real(records) => records.get(place).map(|(key, value)| (&key[..], &value[..])),
+        }
+    }
+
+    pub fn unsorted(self) -> impl Iterator<Item = (&'a [u8], &'a [u8])> {
+        (0..).map_while(move |place| self.at(place))
+    }
+
+    /// In key order. Only the starts of keys and places move, which is quicker than moving records.
+    pub fn sorted(self) -> impl Iterator<Item = (&'a [u8], &'a [u8])> {
+        let start = |key: &[u8]| {
+            let padded = || std::array::from_fn(|at| key.get(at).copied().unwrap_or(0));
+            u64::from_be_bytes(key.first_chunk().copied().unwrap_or_else(padded))
+        };
+        let mut order: Vec<(u64, usize)> =
+            self.unsorted().map(|(key, _)| start(key)).zip(0..).collect();
+        order.sort_unstable_by_key(|&(start, _)| start);
+        for tied in order.chunk_by_mut(|a, b| a.0 == b.0).filter(|tied| tied.len() > 1) {
+            tied.sort_unstable_by_key(|&(_, place)| self.at(place));
+        }
+        order.into_iter().filter_map(move |(_, place)| self.at(place))
+    }
 }
 
 /// Keys to look up in a store of the first `stored` records: all of them there, or none.
@@ -62,12 +88,14 @@ impl Lookups {
 
     /// Gets the keys one at a time.
     pub fn get(&self, store: &dyn Store) -> Result<()> {
-        self.check(|visit| store.get(&self.keys, visit))
+        self.check(|visit| store.get(&self.slices(), visit))
     }
 
     /// Gets the keys a thousand at a time.
     pub fn get_batched(&self, store: &dyn Store) -> Result<()> {
-        self.check(|visit| self.keys.chunks(1000).try_for_each(|keys| store.get_batch(keys, visit)))
+        self.check(|visit| {
+            self.slices().chunks(1000).try_for_each(|keys| store.get_batch(keys, visit))
+        })
     }
 
     /// Gets the keys one at a time, and adds the nanoseconds that each took to `times`.
@@ -75,7 +103,7 @@ impl Lookups {
         times.reserve(self.keys.len());
         let mut last = std::time::Instant::now();
         self.check(|visit| {
-            store.get(&self.keys, &mut |key, found| {
+            store.get(&self.slices(), &mut |key, found| {
                 visit(key, found);
                 let now = std::time::Instant::now();
                 times.push((now - std::mem::replace(&mut last, now)).as_nanos() as f64);
@@ -83,11 +111,27 @@ impl Lookups {
         })
     }
 
+    /// Finds the floor of the key just above each of these, which must be stored.
+    pub fn floor(&self, store: &dyn Store) -> Result<()> {
+        let above = self.keys.iter().map(|&key| (u128::from_be_bytes(key) + 1).to_be_bytes());
+        let (above, mut wanted) = (Vec::from_iter(above), self.keys.iter());
+        self.check(|visit| {
+            store.floor(&Vec::from_iter(above.iter().map(|key| &key[..])), &mut |found| {
+                let key = wanted.next().map_or(&[][..], |key| key);
+                visit(key, found.filter(|found| found.0 == key).map(|found| found.1));
+            })
+        })
+    }
+
+    fn slices(&self) -> Vec<&[u8]> {
+        self.keys.iter().map(|key| &key[..]).collect()
+    }
+
     fn check(&self, get: impl FnOnce(&mut crate::stores::Visit) -> Result<()>) -> Result<()> {
         let mut right = 0;
         get(&mut |key, found| {
             right += usize::from(match found {
-                Some(found) => self.present && found == value(key),
+                Some(found) => self.present && key.try_into().is_ok_and(|key| found == value(key)),
                 None => !self.present,
             });
         })?;

@@ -121,7 +121,7 @@ impl SortedWriter {
             &label.encode(),
             &contents,
             &site.workspace,
-            &|Page(first), run| site.staged.stream_at(first * PAGE_BYTES as u64, run),
+            &|Page(first), pages| site.staged.stream_at(first * PAGE_BYTES as u64, pages),
             &|stage, done, total| site.progress.report(stage, done, total, &site.path),
         )?;
         drop(contents);

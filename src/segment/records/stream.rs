@@ -33,8 +33,8 @@ impl<C: Cells> Stream<C> {
         Stream { source, cells, coding, cell: Wide::ZERO, number, at: 1 }
     }
 
-    /// Goes to the first record that starts in the cell. If none does, gives a number of cells,
-    /// this one included, in which none does.
+    /// Goes to the first record that starts in the cell. If none does, gives how many cells may be
+    /// skipped, this one included, without passing the start of a record.
     #[inline(always)]
     pub fn enter(&mut self) -> Result<Option<u64>, Lost> {
         self.load()?;

@@ -1,8 +1,8 @@
 //! coordinode-lsm-tree, which corrects on read, with Reed-Solomon 8 + 4 on each block: about the
 //! redundancy of durans. It has no log, so a write is durable after a flush.
 
-use super::{Mode, Store, Visit};
-use crate::workload::{Key, Record};
+use super::{Mode, Store, Visit, VisitRecord};
+use crate::workload::{Load, Record};
 use anyhow::{Result, bail};
 use lsm_tree::runtime_config::EccScheme;
 use lsm_tree::{AbstractTree, AnyTree, Config, SeqNo, SequenceNumberCounter};
@@ -19,8 +19,9 @@ pub fn open(dir: &Path, _: Mode) -> Result<Box<dyn Store>> {
 }
 
 impl Store for Coordinode {
-    fn load(&self, records: &[Record]) -> Result<()> {
-        self.write(records)?;
+    fn load(&self, records: Load) -> Result<()> {
+        let number = self.1.next();
+        records.unsorted().for_each(|(key, value)| _ = self.0.insert(key, value, number));
         self.sync()
     }
 
@@ -37,11 +38,15 @@ impl Store for Coordinode {
         Ok(())
     }
 
-    fn get(&self, keys: &[Key], visit: &mut Visit) -> Result<()> {
+    fn get(&self, keys: &[&[u8]], visit: &mut Visit) -> Result<()> {
         for key in keys {
             visit(key, self.0.get(key, SeqNo::MAX)?.as_deref());
         }
         Ok(())
+    }
+
+    fn floor(&self, _: &[&[u8]], _: &mut VisitRecord) -> Result<()> {
+        bail!("coordinode is in the survival benchmark only, which does not seek")
     }
 
     fn scan(&self, _: &mut dyn FnMut(&[u8], &[u8])) -> Result<()> {

@@ -1,7 +1,7 @@
 //! durans, with its default options.
 
-use super::{Mode, Store, Visit};
-use crate::workload::{Key, Record};
+use super::{Mode, Store, Visit, VisitRecord};
+use crate::workload::{Load, Record};
 use anyhow::Result;
 use durans::{Keyspace, Progress, StoreOptions};
 use std::path::Path;
@@ -19,9 +19,9 @@ pub fn open(dir: &Path, mode: Mode) -> Result<Box<dyn Store>> {
 }
 
 impl Store for Durans {
-    fn load(&self, records: &[Record]) -> Result<()> {
+    fn load(&self, records: Load) -> Result<()> {
         let mut ingestion = self.keyspace.ingest()?;
-        records.iter().try_for_each(|(key, value)| ingestion.put(key, value))?;
+        records.unsorted().try_for_each(|(key, value)| ingestion.put(key, value))?;
         ingestion.finish(&Progress::default())?;
         Ok(())
     }
@@ -36,7 +36,7 @@ impl Store for Durans {
         Ok(self.store.sync()?)
     }
 
-    fn get(&self, keys: &[Key], visit: &mut Visit) -> Result<()> {
+    fn get(&self, keys: &[&[u8]], visit: &mut Visit) -> Result<()> {
         let mut value = Vec::new();
         for key in keys {
             let found = self.keyspace.get_into(key, &mut value)?;
@@ -45,13 +45,20 @@ impl Store for Durans {
         Ok(())
     }
 
-    fn get_batch(&self, keys: &[Key], visit: &mut Visit) -> Result<()> {
+    fn get_batch(&self, keys: &[&[u8]], visit: &mut Visit) -> Result<()> {
         let mut outcome = Ok(());
         self.keyspace.get_each(keys, |place, found| match found {
-            Ok(found) => visit(&keys[place], found),
+            Ok(found) => visit(keys[place], found),
             Err(error) => outcome = Err(error),
         });
         Ok(outcome?)
+    }
+
+    fn floor(&self, keys: &[&[u8]], visit: &mut VisitRecord) -> Result<()> {
+        for key in keys {
+            visit(self.keyspace.floor(key)?.as_ref().map(|(key, value)| (&key[..], &value[..])));
+        }
+        Ok(())
     }
 
     fn scan(&self, visit: &mut dyn FnMut(&[u8], &[u8])) -> Result<()> {

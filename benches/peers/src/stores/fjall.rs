@@ -1,10 +1,10 @@
 //! fjall, with hashed data blocks, and whole indexes and filters pinned in memory.
 
-use super::{CACHE_BYTES, Mode, Store, Visit};
-use crate::workload::{Key, Record, sorted};
+use super::{CACHE_BYTES, Mode, Store, Visit, VisitRecord};
+use crate::workload::{Load, Record};
 use anyhow::Result;
-use fjall::config::{HashRatioPolicy, PartitioningPolicy, PinningPolicy};
-use fjall::{Database, Keyspace, KeyspaceCreateOptions, PersistMode};
+use fjall::config::{CompressionPolicy, HashRatioPolicy, PartitioningPolicy, PinningPolicy};
+use fjall::{CompressionType, Database, Keyspace, KeyspaceCreateOptions, PersistMode};
 use std::path::Path;
 
 struct Fjall {
@@ -16,8 +16,10 @@ struct Fjall {
 pub fn open(dir: &Path, mode: Mode) -> Result<Box<dyn Store>> {
     let database = Database::builder(dir).cache_size(CACHE_BYTES as u64).open()?;
     anyhow::ensure!(mode.writes() || database.keyspace_exists("records"), "the keyspace is gone");
+    let compression = if mode == Mode::Real { CompressionType::Lz4 } else { CompressionType::None };
     let keyspace = database.keyspace("records", || {
         KeyspaceCreateOptions::default()
+            .data_block_compression_policy(CompressionPolicy::all(compression))
             .data_block_hash_ratio_policy(HashRatioPolicy::all(1.33))
             .index_block_partitioning_policy(PartitioningPolicy::all(false))
             .filter_block_partitioning_policy(PartitioningPolicy::all(false))
@@ -29,9 +31,9 @@ pub fn open(dir: &Path, mode: Mode) -> Result<Box<dyn Store>> {
 }
 
 impl Store for Fjall {
-    fn load(&self, records: &[Record]) -> Result<()> {
+    fn load(&self, records: Load) -> Result<()> {
         let mut ingestion = self.keyspace.start_ingestion()?;
-        sorted(records).try_for_each(|(key, value)| ingestion.write(&key[..], &value[..]))?;
+        records.sorted().try_for_each(|(key, value)| ingestion.write(key, value))?;
         Ok(ingestion.finish()?)
     }
 
@@ -45,9 +47,18 @@ impl Store for Fjall {
         Ok(self.database.persist(PersistMode::SyncData)?)
     }
 
-    fn get(&self, keys: &[Key], visit: &mut Visit) -> Result<()> {
+    fn get(&self, keys: &[&[u8]], visit: &mut Visit) -> Result<()> {
         for key in keys {
             visit(key, self.keyspace.get(key)?.as_deref());
+        }
+        Ok(())
+    }
+
+    fn floor(&self, keys: &[&[u8]], visit: &mut VisitRecord) -> Result<()> {
+        for &key in keys {
+            let found =
+                self.keyspace.range(..=key).next_back().map(|it| it.into_inner()).transpose()?;
+            visit(found.as_ref().map(|(key, value)| (&key[..], &value[..])));
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! LMDB, through heed. It is loaded by appending in key order, which fills its pages.
 
-use super::{Mode, Store, Visit};
-use crate::workload::{Key, Record, sorted};
+use super::{Mode, Store, Visit, VisitRecord};
+use crate::workload::{Load, Record};
 use anyhow::{Context, Result};
 use heed::types::Bytes;
 use heed::{CommitOrAbort, Database, Env, EnvFlags, EnvOpenOptions, PutFlags};
@@ -14,7 +14,7 @@ struct Lmdb {
 
 pub fn open(dir: &Path, mode: Mode) -> Result<Box<dyn Store>> {
     let flags = match mode {
-        Mode::Synced => EnvFlags::empty(),
+        Mode::Synced | Mode::Real => EnvFlags::empty(),
         Mode::Buffered => EnvFlags::NO_SYNC,
         Mode::Read | Mode::Degraded => EnvFlags::READ_ONLY,
         Mode::Cold => EnvFlags::READ_ONLY | EnvFlags::NO_READ_AHEAD,
@@ -28,9 +28,9 @@ pub fn open(dir: &Path, mode: Mode) -> Result<Box<dyn Store>> {
 }
 
 impl Store for Lmdb {
-    fn load(&self, records: &[Record]) -> Result<()> {
+    fn load(&self, records: Load) -> Result<()> {
         let mut txn = self.env.write_txn()?;
-        for (key, value) in sorted(records) {
+        for (key, value) in records.sorted() {
             self.table.put_with_flags(&mut txn, PutFlags::APPEND, key, value)?;
         }
         Ok(txn.commit()?)
@@ -46,10 +46,18 @@ impl Store for Lmdb {
         Ok(self.env.force_sync()?)
     }
 
-    fn get(&self, keys: &[Key], visit: &mut Visit) -> Result<()> {
+    fn get(&self, keys: &[&[u8]], visit: &mut Visit) -> Result<()> {
         let txn = self.env.read_txn()?;
         for key in keys {
             visit(key, self.table.get(&txn, key)?);
+        }
+        Ok(())
+    }
+
+    fn floor(&self, keys: &[&[u8]], visit: &mut VisitRecord) -> Result<()> {
+        let txn = self.env.read_txn()?;
+        for key in keys {
+            visit(self.table.get_lower_than_or_equal_to(&txn, key)?);
         }
         Ok(())
     }

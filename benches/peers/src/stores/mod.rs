@@ -1,19 +1,25 @@
-//! Every store behind one trait. Each has a 2 GiB cache if it has one, and no compression.
+//! Every store behind one trait. Each has a 2 GiB cache if it has one, and compresses only real
+//! data.
 
 mod coordinode;
 mod durans;
+mod durans_file;
 mod fjall;
+mod fst;
 mod lmdb;
 mod redb;
 #[cfg(feature = "rocksdb")]
 mod rocksdb;
 mod sqlite;
 
-use crate::workload::{Key, Record};
+use crate::workload::{Load, Record};
 use anyhow::Result;
 use std::path::Path;
 
 pub const OURS: &str = "durans";
+
+pub const OUR_FILE: &str = "durans set or table";
+pub const FST: &str = "fst";
 
 const CACHE_BYTES: usize = 2 << 30;
 
@@ -24,6 +30,8 @@ pub enum Mode {
     Synced,
     /// Writes are durable after `sync`.
     Buffered,
+    /// Loading and reading real data: records of any length, and the store's own compression.
+    Real,
     /// Reading a store that exists.
     Read,
     /// Reading from the disk, so with no reading ahead.
@@ -34,17 +42,20 @@ pub enum Mode {
 
 impl Mode {
     fn writes(self) -> bool {
-        matches!(self, Mode::Synced | Mode::Buffered)
+        matches!(self, Mode::Synced | Mode::Buffered | Mode::Real)
     }
 }
 
 /// Takes a key and what was found for it.
-pub type Visit<'a> = dyn FnMut(&Key, Option<&[u8]>) + 'a;
+pub type Visit<'a> = dyn FnMut(&[u8], Option<&[u8]>) + 'a;
+
+/// Takes the record that was found, if any.
+pub type VisitRecord<'a> = dyn FnMut(Option<(&[u8], &[u8])>) + 'a;
 
 /// An open store. Dropping it closes it.
 pub trait Store: Sync {
     /// Fills an empty store from unsorted records, durably, in its own fastest way.
-    fn load(&self, records: &[Record]) -> Result<()>;
+    fn load(&self, records: Load) -> Result<()>;
 
     /// Writes one atomic batch.
     fn write(&self, records: &[Record]) -> Result<()>;
@@ -54,12 +65,15 @@ pub trait Store: Sync {
 
     /// Gets each key in turn, in one read transaction where there are such, and with no copy where
     /// the store lends its values.
-    fn get(&self, keys: &[Key], visit: &mut Visit) -> Result<()>;
+    fn get(&self, keys: &[&[u8]], visit: &mut Visit) -> Result<()>;
 
     /// Gets the keys by the store's own call for many, if it has one.
-    fn get_batch(&self, keys: &[Key], visit: &mut Visit) -> Result<()> {
+    fn get_batch(&self, keys: &[&[u8]], visit: &mut Visit) -> Result<()> {
         self.get(keys, visit)
     }
+
+    /// Finds, for each key in turn, the record of the greatest key that is not greater.
+    fn floor(&self, keys: &[&[u8]], visit: &mut VisitRecord) -> Result<()>;
 
     /// Visits every key and value in order.
     fn scan(&self, visit: &mut dyn FnMut(&[u8], &[u8])) -> Result<()>;
@@ -89,6 +103,12 @@ pub const TIMED: &[Engine] = &[
     Engine { name: "SQLite", open: sqlite::open, log_structured: false, maps_files: true },
     #[cfg(feature = "rocksdb")]
     Engine { name: "RocksDB", open: rocksdb::open, log_structured: true, maps_files: false },
+];
+
+/// Files that are written once, and are here for real data. fst holds keys alone.
+pub const FILES: &[Engine] = &[
+    Engine { name: OUR_FILE, open: durans_file::open, log_structured: false, maps_files: true },
+    Engine { name: FST, open: fst::open, log_structured: false, maps_files: true },
 ];
 
 /// Stores and settings that are here for what they do under damage.

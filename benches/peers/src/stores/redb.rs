@@ -1,13 +1,32 @@
-//! redb, with fixed-width keys and values. It is loaded through a cursor, in key order.
+//! redb, with fixed-width keys and values where the data has them. It is loaded through a cursor, in key order.
 
-use super::{CACHE_BYTES, Mode, Store, Visit};
-use crate::workload::{Key, Record, Value, sorted};
+use super::{CACHE_BYTES, Mode, Store, Visit, VisitRecord};
+use crate::workload::{Key, Load, Record, Value};
 use anyhow::Result;
 use redb::{Database, Durability, ReadableDatabase, ReadableTable, TableDefinition};
 use std::ops::Bound;
 use std::path::Path;
 
 const TABLE: TableDefinition<&Key, &Value> = TableDefinition::new("records");
+
+const REAL: TableDefinition<&[u8], &[u8]> = TableDefinition::new("records");
+
+/// Runs `$work` with the table of the store's mode, and the types of its keys and values.
+macro_rules! with_table {
+    ($store:expr, $table:ident, $key:ident, $value:ident, $work:block) => {
+        if $store.1 == Mode::Real {
+            type $key = [u8];
+            type $value = [u8];
+            let $table: TableDefinition<&$key, &$value> = REAL;
+            $work
+        } else {
+            type $key = Key;
+            type $value = Value;
+            let $table: TableDefinition<&$key, &$value> = TABLE;
+            $work
+        }
+    };
+}
 
 struct Redb(Database, Mode);
 
@@ -26,14 +45,19 @@ fn open_with(dir: &Path, mode: Mode, check: bool) -> Result<Box<dyn Store>> {
     Ok(Box::new(Redb(if mode.writes() { builder.create(path) } else { builder.open(path) }?, mode)))
 }
 
+// One body serves both types of table, and only one of them needs the conversions.
+#[allow(clippy::useless_conversion, clippy::unnecessary_fallible_conversions)]
 impl Store for Redb {
-    fn load(&self, records: &[Record]) -> Result<()> {
+    fn load(&self, records: Load) -> Result<()> {
         let txn = self.0.begin_write()?;
-        let mut table = txn.open_table(TABLE)?;
-        let mut cursor = table.upper_bound_mut(Bound::<&Key>::Unbounded)?;
-        sorted(records).try_for_each(|(key, value)| cursor.insert_before(key, value))?;
-        cursor.close()?;
-        drop(table);
+        with_table!(self, table, K, V, {
+            let mut table = txn.open_table(table)?;
+            let mut cursor = table.upper_bound_mut(Bound::<&K>::Unbounded)?;
+            for (key, value) in records.sorted() {
+                cursor.insert_before(<&K>::try_from(key)?, <&V>::try_from(value)?)?;
+            }
+            cursor.close()?;
+        });
         Ok(txn.commit()?)
     }
 
@@ -52,20 +76,37 @@ impl Store for Redb {
         Ok(self.0.begin_write()?.commit()?)
     }
 
-    fn get(&self, keys: &[Key], visit: &mut Visit) -> Result<()> {
-        let table = self.0.begin_read()?.open_table(TABLE)?;
-        for key in keys {
-            visit(key, table.get(key)?.as_ref().map(|found| &found.value()[..]));
-        }
+    fn get(&self, keys: &[&[u8]], visit: &mut Visit) -> Result<()> {
+        with_table!(self, table, K, V, {
+            let table = self.0.begin_read()?.open_table(table)?;
+            for &key in keys {
+                visit(
+                    key,
+                    table.get(<&K>::try_from(key)?)?.as_ref().map(|found| &found.value()[..]),
+                );
+            }
+        });
+        Ok(())
+    }
+
+    fn floor(&self, keys: &[&[u8]], visit: &mut VisitRecord) -> Result<()> {
+        with_table!(self, table, K, V, {
+            let table = self.0.begin_read()?.open_table(table)?;
+            for &key in keys {
+                let found = table.range(..=<&K>::try_from(key)?)?.next_back().transpose()?;
+                visit(found.as_ref().map(|(key, value)| (&key.value()[..], &value.value()[..])));
+            }
+        });
         Ok(())
     }
 
     fn scan(&self, visit: &mut dyn FnMut(&[u8], &[u8])) -> Result<()> {
-        let table = self.0.begin_read()?.open_table(TABLE)?;
-        for record in table.iter()? {
-            let (key, value) = record?;
-            visit(key.value(), value.value());
-        }
+        with_table!(self, table, K, V, {
+            for record in self.0.begin_read()?.open_table(table)?.iter()? {
+                let (key, value) = record?;
+                visit(key.value(), value.value());
+            }
+        });
         Ok(())
     }
 }

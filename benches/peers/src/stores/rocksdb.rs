@@ -3,13 +3,15 @@
 //! It is called through its C API, because the `rocksdb` crate compiles the library from source
 //! unless its environment says otherwise, and is tied to one release's header.
 
-use super::{CACHE_BYTES, Mode, Store, Visit};
-use crate::workload::{Key, Record, sorted};
+use super::{CACHE_BYTES, Mode, Store, Visit, VisitRecord};
+use crate::workload::{Load, Record};
 use anyhow::{Result, bail};
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::ptr::{null, null_mut};
+
+const ZSTD: c_int = 7;
 
 type Handle = *mut c_void;
 type Failure = *mut *mut c_char;
@@ -45,6 +47,7 @@ unsafe extern "C" {
     fn rocksdb_create_iterator(db: Handle, options: Handle) -> Handle;
     fn rocksdb_iter_destroy(iterator: Handle);
     fn rocksdb_iter_seek_to_first(iterator: Handle);
+    fn rocksdb_iter_seek_for_prev(iterator: Handle, k: *const u8, len: usize);
     fn rocksdb_iter_valid(iterator: Handle) -> u8;
     fn rocksdb_iter_next(iterator: Handle);
     fn rocksdb_iter_key(iterator: Handle, len: *mut usize) -> *const u8;
@@ -118,7 +121,7 @@ pub fn open(dir: &Path, mode: Mode) -> Result<Box<dyn Store>> {
     unsafe {
         let options = Owned(rocksdb_options_create(), rocksdb_options_destroy);
         rocksdb_options_set_create_if_missing(options.0, mode.writes().into());
-        rocksdb_options_set_compression(options.0, 0);
+        rocksdb_options_set_compression(options.0, if mode == Mode::Real { ZSTD } else { 0 });
         rocksdb_options_increase_parallelism(options.0, crate::system::cores() as c_int);
         rocksdb_options_optimize_for_point_lookup(options.0, CACHE_BYTES as u64 >> 20);
         let db = checked(|failure| rocksdb_open(options.0, path.as_ptr(), failure))?;
@@ -130,7 +133,7 @@ pub fn open(dir: &Path, mode: Mode) -> Result<Box<dyn Store>> {
 }
 
 impl Store for Rocks {
-    fn load(&self, records: &[Record]) -> Result<()> {
+    fn load(&self, records: Load) -> Result<()> {
         // SAFETY: the handles are live, and each pointer comes with its length.
         unsafe {
             let env = Owned(rocksdb_envoptions_create(), rocksdb_envoptions_destroy);
@@ -138,7 +141,7 @@ impl Store for Rocks {
             let (writer, path) =
                 (Owned(writer, rocksdb_sstfilewriter_destroy), self.incoming.as_ptr());
             checked(|failure| rocksdb_sstfilewriter_open(writer.0, path, failure))?;
-            for (k, v) in sorted(records) {
+            for (k, v) in records.sorted() {
                 checked(|failure| {
                     rocksdb_sstfilewriter_put(
                         writer.0,
@@ -174,7 +177,7 @@ impl Store for Rocks {
         checked(|failure| unsafe { rocksdb_flush_wal(self.db.0, 1, failure) })
     }
 
-    fn get(&self, keys: &[Key], visit: &mut Visit) -> Result<()> {
+    fn get(&self, keys: &[&[u8]], visit: &mut Visit) -> Result<()> {
         for key in keys {
             // SAFETY: the handles are live, and a value is pinned until its slice is dropped.
             unsafe {
@@ -188,10 +191,11 @@ impl Store for Rocks {
         Ok(())
     }
 
-    fn get_batch(&self, keys: &[Key], visit: &mut Visit) -> Result<()> {
+    fn get_batch(&self, keys: &[&[u8]], visit: &mut Visit) -> Result<()> {
         let count = keys.len();
         let starts: Vec<*const u8> = keys.iter().map(|key| key.as_ptr()).collect();
-        let (key_lens, mut lens) = (vec![size_of::<Key>(); count], vec![0; count]);
+        let (key_lens, mut lens) =
+            (Vec::from_iter(keys.iter().map(|key| key.len())), vec![0; count]);
         let (mut values, mut failures) = (vec![null_mut(); count], vec![null_mut(); count]);
         // SAFETY: each array has `count` entries. A value is null, or `len` bytes for us to free.
         unsafe {
@@ -209,12 +213,27 @@ impl Store for Rocks {
                 let _free = Owned(value.cast(), rocksdb_free);
                 checked(|failure| *failure = failures[place])?;
                 visit(
-                    &keys[place],
+                    keys[place],
                     (!value.is_null()).then(|| std::slice::from_raw_parts(value, len)),
                 );
             }
         }
         Ok(())
+    }
+
+    fn floor(&self, keys: &[&[u8]], visit: &mut VisitRecord) -> Result<()> {
+        // SAFETY: the iterator is read only while it is valid, and moves only between visits.
+        unsafe {
+            let cursor =
+                Owned(rocksdb_create_iterator(self.db.0, self.read.0), rocksdb_iter_destroy);
+            for key in keys {
+                rocksdb_iter_seek_for_prev(cursor.0, key.as_ptr(), key.len());
+                let record =
+                    || (lent(rocksdb_iter_key, &cursor), lent(rocksdb_iter_value, &cursor));
+                visit((rocksdb_iter_valid(cursor.0) != 0).then(record));
+            }
+            checked(|failure| rocksdb_iter_get_error(cursor.0, failure))
+        }
     }
 
     fn scan(&self, visit: &mut dyn FnMut(&[u8], &[u8])) -> Result<()> {

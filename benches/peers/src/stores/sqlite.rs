@@ -1,7 +1,7 @@
 //! The system's SQLite: a table with no row ids, a write-ahead log, and the file mapped.
 
-use super::{CACHE_BYTES, Mode, Store, Visit};
-use crate::workload::{Key, Record, sorted};
+use super::{CACHE_BYTES, Mode, Store, Visit, VisitRecord};
+use crate::workload::{Load, Record};
 use anyhow::Result;
 use rusqlite::Connection;
 use std::path::{Path, PathBuf};
@@ -50,12 +50,12 @@ impl Sqlite {
 
 fn insert<'a>(
     connection: &mut Connection,
-    records: impl Iterator<Item = &'a Record>,
+    records: impl Iterator<Item = (&'a [u8], &'a [u8])>,
 ) -> Result<()> {
     let txn = connection.transaction()?;
     let mut statement = txn.prepare_cached("INSERT OR REPLACE INTO records VALUES (?, ?)")?;
     for (key, value) in records {
-        statement.execute((&key[..], &value[..]))?;
+        statement.execute((key, value))?;
     }
     drop(statement);
     Ok(txn.commit()?)
@@ -63,29 +63,46 @@ fn insert<'a>(
 
 impl Store for Sqlite {
     /// With a rollback journal new pages are written once, and with a log twice.
-    fn load(&self, records: &[Record]) -> Result<()> {
+    fn load(&self, records: Load) -> Result<()> {
         self.with(|connection| {
             connection.pragma_update(None, "journal_mode", "DELETE")?;
-            insert(connection, sorted(records))
+            insert(connection, records.sorted())
         })
     }
 
     fn write(&self, records: &[Record]) -> Result<()> {
-        self.with(|connection| insert(connection, records.iter()))
+        self.with(|connection| insert(connection, Load::Random(records).unsorted()))
     }
 
     fn sync(&self) -> Result<()> {
         self.with(|connection| Ok(connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?))
     }
 
-    fn get(&self, keys: &[Key], visit: &mut Visit) -> Result<()> {
+    fn get(&self, keys: &[&[u8]], visit: &mut Visit) -> Result<()> {
         self.with(|connection| {
             let txn = connection.transaction()?;
             let mut statement = txn.prepare_cached("SELECT v FROM records WHERE k = ?")?;
             for key in keys {
-                match statement.query([&key[..]])?.next()? {
+                match statement.query([key])?.next()? {
                     Some(row) => visit(key, Some(row.get_ref(0)?.as_blob()?)),
                     None => visit(key, None),
+                }
+            }
+            Ok(())
+        })
+    }
+
+    fn floor(&self, keys: &[&[u8]], visit: &mut VisitRecord) -> Result<()> {
+        self.with(|connection| {
+            let txn = connection.transaction()?;
+            let mut statement = txn
+                .prepare_cached("SELECT k, v FROM records WHERE k <= ? ORDER BY k DESC LIMIT 1")?;
+            for key in keys {
+                match statement.query([key])?.next()? {
+                    Some(row) => {
+                        visit(Some((row.get_ref(0)?.as_blob()?, row.get_ref(1)?.as_blob()?)))
+                    }
+                    None => visit(None),
                 }
             }
             Ok(())

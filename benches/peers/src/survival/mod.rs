@@ -53,7 +53,7 @@ pub fn run(run: &Run) -> Result<()> {
     for engine in stores::all().filter(|engine| run.wants(engine.name)) {
         eprintln!("[{}]", engine.name);
         let original = run.folder("original")?;
-        (engine.open)(&original, Mode::Synced)?.load(&records)?;
+        (engine.open)(&original, Mode::Synced)?.load(crate::workload::Load::Random(&records))?;
         // Opening again lets a store clear away its empty logs.
         drop((engine.open)(&original, Mode::Read)?);
         let image = Image::read(&original)?;

@@ -119,7 +119,7 @@ pub fn child(arguments: &[String]) -> Result<()> {
             let mut check = |key: &Key, found: Option<&[u8]>| {
                 outcome = if found == Some(&value(key)) { RIGHT } else { WRONG };
             };
-            store.get(&[*key], &mut check).map_or(ERROR, |()| outcome)
+            store.get(&[key], &mut check).map_or(ERROR, |()| outcome)
         };
         note(catch_unwind(AssertUnwindSafe(get)).unwrap_or(PANIC))?;
     }

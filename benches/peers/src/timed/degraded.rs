@@ -25,7 +25,7 @@ pub fn run(run: &Run, report: &mut Report) -> Result<()> {
     let (count, gets) = (run.scaled(RECORDS), run.scaled(LOOKUPS));
     let original = run.folder("original")?;
     (DURANS.open)(&original, Mode::Synced)?
-        .load(&workload::records(0..count).collect::<Vec<_>>())?;
+        .load(workload::Load::Random(&workload::records(0..count).collect::<Vec<_>>()))?;
     let image = Image::read(&original)?;
 
     let mut cases = Vec::new();

@@ -4,6 +4,7 @@ pub mod codec;
 pub mod degraded;
 mod memory;
 pub mod reads;
+pub mod real;
 pub mod scaling;
 pub mod sets;
 pub mod writes;

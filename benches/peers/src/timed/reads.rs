@@ -3,17 +3,18 @@
 use super::*;
 use crate::report::{Metric, Report, condition, grouped, metric};
 use crate::stores::{Engine, Mode, Store};
-use crate::workload::{self, Lookups};
+use crate::workload::{self, Load, Lookups};
 use crate::{huge_pages, system};
 use anyhow::Context;
 use std::path::{Path, PathBuf};
 
 pub const LOAD: Metric = metric("Bulk load", "s");
-const SIZE: Metric = metric("Size on disk", "× raw");
+pub const SIZE: Metric = metric("Size on disk", "× raw");
 pub const HIT: Metric = metric("Hit", "ns");
 const TAIL: Metric = metric("Hit, 99.9th percentile", "ns");
 pub const BATCHED: Metric = metric("Hit in a batch of 1,000", "ns");
 pub const MISS: Metric = metric("Miss", "ns");
+pub const FLOOR: Metric = metric("Floor", "ns");
 pub const TWO_THREADS: Metric = metric("Hit, two threads together", "ns");
 pub const SCAN: Metric = metric("Scan", "ns a record");
 const HIT_AS_LOADED: Metric = metric("Hit, as the load left the page cache", "ns");
@@ -29,7 +30,11 @@ pub fn run(run: &Run, report: &mut Report) -> Result<()> {
     for engine in run.turns(0, &engines) {
         for _ in slow_rounds(run) {
             let store = (engine.open)(&run.folder(engine.name)?, Mode::Synced)?;
-            report.add(LOAD, engine.name, seconds(|| store.load(&records)).context(engine.name)?);
+            report.add(
+                LOAD,
+                engine.name,
+                seconds(|| store.load(Load::Random(&records))).context(engine.name)?,
+            );
         }
         let size = system::size_on_disk(&run.dir.path().join(engine.name))? as f64;
         report.add(SIZE, engine.name, size / (count * RECORD_BYTES) as f64);
@@ -92,8 +97,8 @@ fn read_warm(run: &Run, report: &mut Report, loaded: &[Loaded], count: u64) -> R
     let (probe, scans) = (memory::Probe::new(), slow_rounds(run).count() as u64);
     system::wait_until_idle();
     for round in 0..run.rounds() {
-        let [single, batched, timed, first, second] =
-            [0, 1, 2, 3, 4].map(|part| Lookups::hits(count, gets, 5 * round + part));
+        let [single, batched, timed, first, second, floors] =
+            [0, 1, 2, 3, 4, 5].map(|part| Lookups::hits(count, gets, 6 * round + part));
         let misses = Lookups::misses(gets, round);
         for (name, store) in run.turns(round, &stores) {
             let store = &**store;
@@ -106,6 +111,7 @@ fn read_warm(run: &Run, report: &mut Report, loaded: &[Loaded], count: u64) -> R
             time(TWO_THREADS, 2 * gets, &|| two_threads(store, [&first, &second]))?;
             time(BATCHED, gets, &|| batched.get_batched(store))?;
             time(MISS, gets, &|| misses.get(store))?;
+            time(FLOOR, gets, &|| floors.floor(store))?;
             if round < scans {
                 time(SCAN, count, &|| workload::scan(store, count))?;
                 lead_in(run, store, count, round)?;

@@ -15,8 +15,8 @@ pub struct LogWriter {
     folder: Folder,
     path: PathBuf,
     entry: LogEntry,
-    /// The first page that may still be written, and where in the stream it starts.
-    page: u64,
+    /// The first frame that may still be written, and where in the stream it starts.
+    frame: u64,
     start: u64,
     /// The stream from `start` on. It never reaches past the stripe of `page`.
     pending: Vec<u8>,
@@ -25,7 +25,7 @@ pub struct LogWriter {
     /// The file's length, now and at the last sync.
     len: u64,
     synced_len: u64,
-    /// Whether the last sync was of a page or two, and the next is likely to be as well.
+    /// Whether the last sync was of four frames or fewer, and the next is likely to be as well.
     syncs_little: bool,
     buffer: Vec<u8>,
 }
@@ -41,7 +41,7 @@ impl LogWriter {
             synced_len: 0,
             path,
             entry,
-            page: MARK + 1,
+            frame: MARK + 1,
             start: 0,
             pending: Vec::new(),
             stripes: 0,
@@ -64,7 +64,7 @@ impl LogWriter {
 
     /// The size of one copy of its pages.
     pub fn bytes(&self) -> u64 {
-        self.page * PAGE_BYTES as u64
+        self.frame * PAGE_BYTES as u64
     }
 
     /// Hands `commits` to the operating system.
@@ -84,7 +84,8 @@ impl LogWriter {
         }
         self.sync_file()?;
         self.syncs_little = end - self.entry.synced <= 4 * PAYLOAD_BYTES as u64;
-        self.page += u64::from(!self.pending.is_empty());
+        // A frame that is only partly full is now durable, so the next commit starts another.
+        self.frame += u64::from(!self.pending.is_empty());
         self.pending.clear();
         (self.start, self.entry.synced) = (end, end);
         // The mark must not reach the disk before what it vouches for, so it goes with the next
@@ -109,7 +110,7 @@ impl LogWriter {
 
     fn push(&mut self, mut bytes: &[u8]) -> Result<()> {
         loop {
-            let pages = (STRIPE_PAGES - self.page % STRIPE_PAGES) as usize;
+            let pages = (STRIPE_PAGES - self.frame % STRIPE_PAGES) as usize;
             let room = pages * PAYLOAD_BYTES - self.pending.len();
             let Some((now, later)) = bytes.split_at_checked(room) else {
                 self.pending.extend_from_slice(bytes);
@@ -127,9 +128,9 @@ impl LogWriter {
         if self.pending.is_empty() {
             return Ok(());
         }
-        let stripe = self.page / STRIPE_PAGES;
+        let stripe = self.frame / STRIPE_PAGES;
         debug_assert!(self.start >= self.entry.synced, "a synced page is never written again");
-        let end = self.page + self.pending.len().div_ceil(PAYLOAD_BYTES) as u64;
+        let end = self.frame + self.pending.len().div_ceil(PAYLOAD_BYTES) as u64;
         debug_assert!(end <= (stripe + 1) * STRIPE_PAGES, "a write stays within one stripe");
         if stripe == self.stripes {
             match self.syncs_little {
@@ -140,23 +141,24 @@ impl LogWriter {
         let LogEntry { salt, synced, .. } = self.entry;
         self.buffer.clear();
         for (index, payload) in (0..).zip(self.pending.chunks(PAYLOAD_BYTES)) {
-            let (number, start) = (self.page + index, self.start + index * PAYLOAD_BYTES as u64);
+            let (number, start) = (self.frame + index, self.start + index * PAYLOAD_BYTES as u64);
             Frame { salt, number, start, synced, payload }.encode(&mut self.buffer);
         }
-        for offset in frame::offsets(self.page) {
+        for offset in frame::offsets(self.frame) {
             self.write_buffer(offset)?;
         }
         let full = self.pending.len() / PAYLOAD_BYTES;
         self.pending.drain(..full * PAYLOAD_BYTES);
-        self.page += full as u64;
+        self.frame += full as u64;
         self.start += (full * PAYLOAD_BYTES) as u64;
-        if self.page / STRIPE_PAGES > stripe {
+        if self.frame / STRIPE_PAGES > stripe {
             self.file.start_sync(stripe * STRIPE_BYTES as u64..(stripe + 1) * STRIPE_BYTES as u64);
         }
         Ok(())
     }
 
-    /// A sync of blocks that have been written before need not wait for the file system's journal.
+    /// Extends the file ahead of the log. A later sync then only overwrites, and need not wait for
+    /// the file system's journal.
     fn fill_with_zeros(&mut self, stripes: u64) -> Result<()> {
         self.buffer.clear();
         self.buffer.resize(STRIPE_BYTES, 0);
