@@ -30,6 +30,9 @@ enum Level {
     Baseline,
     #[cfg(target_arch = "x86_64")]
     Avx2,
+    /// AVX2, with carry-less multiplication as wide.
+    #[cfg(target_arch = "x86_64")]
+    Avx2Clmul,
     #[cfg(target_arch = "x86_64")]
     Avx512,
 }
@@ -43,6 +46,11 @@ impl Isa {
             (Level::Baseline, true),
             #[cfg(target_arch = "x86_64")]
             (Level::Avx2, has!("avx2") && has!("pclmulqdq")),
+            #[cfg(target_arch = "x86_64")]
+            (
+                Level::Avx2Clmul,
+                has!("avx2") && has!("vpclmulqdq") && has!("bmi2") && has!("popcnt"),
+            ),
             #[cfg(target_arch = "x86_64")]
             (Level::Avx512, has!("avx512f") && has!("vpclmulqdq") && has!("bmi2")),
         ];
@@ -63,6 +71,13 @@ impl Isa {
         self.0 == Level::Avx512
     }
 
+    /// Whether it has AVX2, with carry-less multiplication of 256 bits.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub fn has_wide_clmul(self) -> bool {
+        matches!(self.0, Level::Avx2Clmul | Level::Avx512)
+    }
+
     /// Whether it has carry-less multiplication of 128 bits.
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
@@ -81,6 +96,9 @@ impl Isa {
             Level::Avx2 => unsafe { with_avx2(kernel) },
             // SAFETY: only `available` makes this level, after detecting the feature.
             #[cfg(target_arch = "x86_64")]
+            Level::Avx2Clmul => unsafe { with_avx2_clmul(kernel) },
+            // SAFETY: only `available` makes this level, after detecting the feature.
+            #[cfg(target_arch = "x86_64")]
             Level::Avx512 => unsafe { with_avx512(kernel) },
         }
     }
@@ -95,6 +113,12 @@ fn with_baseline<R>(kernel: impl FnOnce() -> R) -> R {
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2,pclmulqdq")]
 fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2,vpclmulqdq,bmi2,popcnt")]
+fn with_avx2_clmul<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }
 

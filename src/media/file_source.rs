@@ -13,6 +13,8 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
+const HUGE_BYTES: u64 = 2 << 20;
+
 /// An open file.
 #[derive(Debug)]
 pub struct FileSource {
@@ -112,7 +114,19 @@ impl Source for FileSource {
         if self.access == Access::Uncached && self.direct().is_some() {
             return;
         }
-        let (mut start, end) = (range.start, range.end.min(self.size));
+        let (mut start, mut end) = (range.start, range.end.min(self.size));
+        // A long scan reads all of the next huge page anyway. No fault ever asks for one.
+        let next =
+            start.next_multiple_of(HUGE_BYTES)..start.next_multiple_of(HUGE_BYTES) + HUGE_BYTES;
+        if self.mapping.is_some()
+            && end >= (start + HUGE_BYTES / 4).max(next.start + 1)
+            && next.end <= self.size
+            && self.bad_pages.among(pages_under(0..self.size)).is_empty()
+            && sys::read_huge_page(&self.file, next.clone())
+        {
+            sys::read_ahead(&self.file, next.end..end);
+            end = next.start;
+        }
         for bad_page in self.bad_pages.among(pages_under(start..end)) {
             sys::read_ahead(&self.file, start..bad_page * PAGE_BYTES as u64);
             start = (bad_page + 1) * PAGE_BYTES as u64;

@@ -6,6 +6,7 @@ pub use imp::*;
 
 #[cfg(target_os = "linux")]
 mod imp {
+    use memmap2::{Advice, MmapOptions};
     use std::fs::File;
     use std::ops::Range;
     use std::os::fd::AsRawFd;
@@ -33,6 +34,31 @@ mod imp {
         if !range.is_empty() {
             advise(file, range, libc::POSIX_FADV_WILLNEED);
         }
+    }
+
+    /// Brings `range` into the page cache as one huge page, if the file system has those and none
+    /// of it is there yet. Tells whether it is cached now.
+    pub fn read_huge_page(file: &File, range: Range<u64>) -> bool {
+        let len = (range.end - range.start) as usize;
+        // A mapping of its own, so that the advice never applies to a get.
+        let Ok(map) = MmapOptions::new().offset(range.start).len(len).map_raw_read_only(file)
+        else {
+            return false;
+        };
+        let mut is_cached = 0;
+        // SAFETY: the mapping has a first page, and `mincore` writes one byte for it.
+        unsafe { libc::mincore(map.as_mut_ptr().cast(), 1, &mut is_cached) };
+        if is_cached & 1 == 1 || map.advise(Advice::HugePage).is_err() {
+            return false;
+        }
+        // This gives an error where a fault would give SIGBUS. One bad sector fails the whole huge
+        // page, which is then dropped, so that its other pages can be read one by one.
+        let is_read = map.advise(Advice::Random).and(map.advise(Advice::PopulateRead)).is_ok();
+        drop(map);
+        if !is_read {
+            advise(file, range, libc::POSIX_FADV_DONTNEED);
+        }
+        is_read
     }
 
     fn advise(file: &File, range: Range<u64>, advice: libc::c_int) {
@@ -65,6 +91,10 @@ mod imp {
     pub fn drop_cache(_: &File) {}
 
     pub fn read_ahead(_: &File, _: Range<u64>) {}
+
+    pub fn read_huge_page(_: &File, _: Range<u64>) -> bool {
+        false
+    }
 
     pub fn start_writeback(_: &File, _: Range<u64>) {}
 }

@@ -55,11 +55,22 @@ impl Address {
     /// The cell of `lane` in `page`, in the segment whose stamps hash to `key`.
     #[inline(always)]
     pub(super) fn new(key: u64, page: Page, lane: usize) -> Address {
-        debug_assert!(lane < LANES);
-        // Each page rotates its lanes by its own amount. Otherwise damage at the same offset of
-        // every page would fall on one lane, and so wipe out one whole codeword.
-        let slot = lane + scale(mix(page.0), LANES as u64) as usize;
-        let slot = if slot >= LANES { slot - LANES } else { slot };
+        Address::rotated(key, page, Address::rotation(page), lane)
+    }
+
+    /// Each page rotates its lanes by its own amount. Otherwise damage at the same offset of every
+    /// page would fall on one lane, and so wipe out one whole codeword.
+    #[inline(always)]
+    pub(super) fn rotation(page: Page) -> u8 {
+        scale(mix(page.0), LANES as u64) as u8
+    }
+
+    /// The same as `new`, where the page's `rotation` is known.
+    #[inline(always)]
+    pub(super) fn rotated(key: u64, page: Page, rotation: u8, lane: usize) -> Address {
+        debug_assert!(lane < LANES && rotation == Address::rotation(page));
+        let slot = lane + usize::from(rotation);
+        let slot = slot.min(slot.wrapping_sub(LANES));
         let within = (STAMP_BYTES + slot * WIDE_BYTES) as u32;
         Address { page, within, salt: mix(key ^ (page.0 << 5 | lane as u64)) }
     }

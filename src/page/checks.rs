@@ -29,6 +29,9 @@ pub fn residue(cell: &Wide) -> u32 {
     if Isa::best().has_avx512() {
         // SAFETY: the processor has the features.
         return unsafe { x86::residue_512(cell) };
+    } else if Isa::best().has_wide_clmul() {
+        // SAFETY: the processor has the features.
+        return unsafe { x86::residue_256(cell) };
     } else if Isa::best().has_clmul() {
         // SAFETY: the processor has the features.
         return unsafe { x86::residue_128(cell) };
@@ -43,6 +46,9 @@ pub fn inner(cell: &Wide, salt: u64) -> u32 {
     if Isa::best().has_avx512() {
         // SAFETY: the processor has the features.
         return mix(unsafe { x86::products_512(cell, salt) } ^ salt) as u32;
+    } else if Isa::best().has_wide_clmul() {
+        // SAFETY: the processor has the features.
+        return mix(unsafe { x86::products_256(cell, salt) } ^ salt) as u32;
     }
     mix(portable_products(cell, salt) ^ salt) as u32
 }
@@ -120,6 +126,39 @@ mod x86 {
     }
 
     #[inline]
+    #[target_feature(enable = "avx2")]
+    pub fn products_256(cell: &Wide, salt: u64) -> u64 {
+        // SAFETY: the sizes are equal, and any bits are a valid vector.
+        let [words, keys] = unsafe {
+            [transmute::<Wide, [__m256i; 6]>(*cell), transmute::<[u64; 24], [__m256i; 6]>(KEYS)]
+        };
+        let (salt, mut sum) = (_mm256_set1_epi64x(salt as i64), _mm256_setzero_si256());
+        for (part, (words, keys)) in words.into_iter().zip(keys).enumerate() {
+            let in_payload = _mm256_set_epi64x(if part == 5 { 0 } else { -1 }, -1, -1, -1);
+            let keyed =
+                _mm256_and_si256(_mm256_add_epi64(words, _mm256_add_epi64(keys, salt)), in_payload);
+            sum = _mm256_add_epi64(sum, _mm256_mul_epu32(keyed, _mm256_srli_epi64::<32>(keyed)));
+        }
+        let sum = _mm_add_epi64(_mm256_castsi256_si128(sum), _mm256_extracti128_si256::<1>(sum));
+        _mm_cvtsi128_si64(_mm_add_epi64(sum, _mm_unpackhi_epi64(sum, sum))) as u64
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx2,vpclmulqdq")]
+    pub fn residue_256(cell: &Wide) -> u32 {
+        // SAFETY: the sizes are equal, and any bits are a valid vector.
+        let [words, powers] = unsafe {
+            [transmute::<Wide, [__m256i; 6]>(*cell), transmute::<[u64; 24], [__m256i; 6]>(POWERS)]
+        };
+        let mut sum = _mm256_setzero_si256();
+        for (words, powers) in words.into_iter().zip(powers) {
+            sum = _mm256_xor_si256(sum, _mm256_clmulepi64_epi128::<0x00>(words, powers));
+            sum = _mm256_xor_si256(sum, _mm256_clmulepi64_epi128::<0x11>(words, powers));
+        }
+        reduce(_mm_xor_si128(_mm256_castsi256_si128(sum), _mm256_extracti128_si256::<1>(sum)))
+    }
+
+    #[inline]
     #[target_feature(enable = "pclmulqdq,sse4.1")]
     pub fn residue_128(cell: &Wide) -> u32 {
         // SAFETY: the sizes are equal, and any bits are a valid vector.
@@ -190,6 +229,9 @@ mod tests {
             unsafe {
                 if is_x86_feature_detected!("pclmulqdq") && is_x86_feature_detected!("sse4.1") {
                     assert_eq!(x86::residue_128(&cell), wanted.0);
+                }
+                if Isa::best().has_wide_clmul() {
+                    assert_eq!((x86::residue_256(&cell), x86::products_256(&cell, salt)), wanted);
                 }
                 if is_x86_feature_detected!("avx512f") {
                     assert_eq!(x86::products_512(&cell, salt), wanted.1);

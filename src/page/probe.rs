@@ -8,6 +8,7 @@ use crate::media::PAGE_BYTES;
 use std::cell::Cell;
 use std::ops::Range;
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 thread_local! {
     // A counter that threads shared would make them wait for each other on every read.
@@ -29,10 +30,15 @@ pub(super) fn count_probes(probes: usize) {
 /// About as many requests as a server is sent at a time.
 const REMOTE_READS_A_ROUND: usize = 64;
 
+/// The places of a region's pages are remembered if it has no more than this many: 128 KiB. A
+/// larger table would cost a cache miss, which is more than it saves.
+const MOST_LOCATED: u64 = 1 << 15;
+
 /// Which cell of a segment is meant, with all that is needed to read and check it.
 #[derive(Clone, Copy, Debug)]
 pub struct CellRef {
     pub(super) address: Address,
+    rotation: u8,
     pub(super) lane: u8,
     pub(super) is_data: bool,
 }
@@ -49,6 +55,9 @@ impl CellRef {
 pub struct ProbeReader {
     pub(super) volume: Volume,
     is_remote: bool,
+    /// For each data page of each region, once it has been located: its page, above five bits of
+    /// rotation. That arithmetic is a quarter of a probe. Empty for a region that is too large.
+    located: [Box<[AtomicU32]>; 2],
     cache_bytes: usize,
     // Neither is made before damage is met, so that opening takes constant time and memory.
     cache: OnceLock<DamageCache>,
@@ -59,7 +68,13 @@ impl ProbeReader {
     /// A reader that keeps up to `cache_bytes` of the cells that it has mended.
     pub fn new(volume: Volume, cache_bytes: usize) -> ProbeReader {
         let (is_remote, (cache, planes)) = (volume.is_remote(), Default::default());
-        ProbeReader { volume, is_remote, cache_bytes, cache, planes }
+        let layout = volume.stamp().layout();
+        let located = [Region::Scattered, Region::Sequential].map(|region| {
+            let pages = layout.extent(region).data_pages();
+            let fits = pages <= MOST_LOCATED && layout.pages() < 1 << 27;
+            (0..if fits { pages } else { 0 }).map(|_| AtomicU32::new(0)).collect()
+        });
+        ProbeReader { volume, is_remote, located, cache_bytes, cache, planes }
     }
 
     /// The sources.
@@ -88,23 +103,41 @@ impl ProbeReader {
     /// Finds data cell number `cell` of `region`, which must have that many.
     #[inline(always)]
     pub fn locate(&self, region: Region, cell: u64) -> CellRef {
-        debug_assert!(
-            cell / (LANES as u64) < self.volume.stamp().layout().extent(region).data_pages()
-        );
-        let page = self.volume.stamp().layout().data_page(region, cell / LANES as u64);
-        self.cell_ref(page, (cell % LANES as u64) as u8, true)
+        let (number, lane) = (cell / LANES as u64, (cell % LANES as u64) as u8);
+        let known =
+            usize::try_from(number).ok().and_then(|it| self.located[region as usize].get(it));
+        let (page, rotation) = match known.map_or(0, |known| known.load(Relaxed)) {
+            0 => self.locate_page(region, number, known),
+            both => (Page((both >> 5).into()), both as u8 & 31),
+        };
+        self.rotated(page, rotation, lane, true)
+    }
+
+    fn locate_page(&self, region: Region, number: u64, note: Option<&AtomicU32>) -> (Page, u8) {
+        let layout = self.volume.stamp().layout();
+        debug_assert!(number < layout.extent(region).data_pages());
+        let page = layout.data_page(region, number);
+        let rotation = Address::rotation(page);
+        note.inspect(|note| note.store((page.0 as u32) << 5 | u32::from(rotation), Relaxed));
+        (page, rotation)
     }
 
     /// Finds the data cell that follows `cell_ref`, if that is in the same page.
     #[inline(always)]
     pub fn next_in_page(&self, cell_ref: &CellRef) -> Option<CellRef> {
-        let lane = cell_ref.lane + 1;
-        (usize::from(lane) < LANES).then(|| self.cell_ref(cell_ref.page(), lane, true))
+        let (page, lane) = (cell_ref.page(), cell_ref.lane + 1);
+        (usize::from(lane) < LANES).then(|| self.rotated(page, cell_ref.rotation, lane, true))
     }
 
     #[inline(always)]
     pub(super) fn cell_ref(&self, page: Page, lane: u8, is_data: bool) -> CellRef {
-        CellRef { address: self.volume.stamp().address(page, lane.into()), lane, is_data }
+        self.rotated(page, Address::rotation(page), lane, is_data)
+    }
+
+    #[inline(always)]
+    fn rotated(&self, page: Page, rotation: u8, lane: u8, is_data: bool) -> CellRef {
+        let address = Address::rotated(self.volume.stamp().key, page, rotation, lane.into());
+        CellRef { address, rotation, lane, is_data }
     }
 
     /// Starts to bring a cell into the processor's cache, or across the network.

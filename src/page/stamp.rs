@@ -107,7 +107,8 @@ pub struct Stamp {
     format: Format,
     layout: Layout,
     first: RawStamp,
-    key: u64,
+    /// What ties each cell's checks to this segment.
+    pub(super) key: u64,
 }
 
 impl Stamp {

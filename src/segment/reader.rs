@@ -97,21 +97,28 @@ impl Reader {
         self.contents.records.as_ref().ok_or_else(keyless)
     }
 
-    /// Starts a lookup. The first block settles most misses, and only the index a hit, so where
-    /// the key `is_expected` both reads are started, and their waits overlap. But after a streak
-    /// of hits or of misses, the read that has been of no use is left until it is needed.
+    /// Whether a lookup should start with the first block, and whether with the index. The block
+    /// settles most misses, and only the index a hit, so where the key `is_expected` both reads are
+    /// started, and their waits overlap. But after a streak of hits or of misses, the read that has
+    /// been of no use is left until it is needed.
     #[inline(always)]
-    pub fn start_lookup(&self, hash: KeyHash, key: &[u8], is_expected: bool) -> Lookup {
-        let (probes, Contents { label, blocks, records }) = (&self.probes, &self.contents);
-        let streak = (is_expected && probes.has_cheap_reads()).then(|| FOUND.get() & 15);
-        let (asks_block, asks_index) = match streak {
+    fn first_reads(&self, is_expected: bool) -> (bool, bool) {
+        let (probes, Contents { label, records, .. }) = (&self.probes, &self.contents);
+        match (is_expected && probes.has_cheap_reads()).then(|| FOUND.get() & 15) {
             Some(15) => (false, true),
             Some(0) => (true, false),
             // A table's blocks only save a read of the index. Where both reads would go in one
             // round trip, they save nothing.
             _ if probes.reads_a_round() > 1 => (!label.kind.has_values(), is_expected),
             _ => (true, is_expected && records.as_ref().is_some_and(RecordRegion::has_cheap_homes)),
-        };
+        }
+    }
+
+    /// Starts the first reads of a lookup, so that other work can be done while they wait.
+    #[inline(always)]
+    pub fn start_lookup(&self, hash: KeyHash, key: &[u8], is_expected: bool) -> Lookup {
+        let (probes, Contents { blocks, records, .. }) = (&self.probes, &self.contents);
+        let (asks_block, asks_index) = self.first_reads(is_expected);
         let first = asks_block.then(|| blocks.locate(probes, hash, 0));
         first.inspect(|cell_ref| probes.prefetch(cell_ref));
         let home = match records {
@@ -147,6 +154,7 @@ impl Reader {
 
     /// Asks the first block, and then the index and the records. If those are lost, the other
     /// blocks may still rule the key out; if they do not, their `Answer` is given as the `Err`.
+    #[inline(always)]
     pub(super) fn find(
         &self,
         records: &RecordRegion,
@@ -156,28 +164,25 @@ impl Reader {
         mut value: Option<&mut Vec<u8>>,
     ) -> Result<Found, Answer> {
         let (probes, blocks) = (&self.probes, &self.contents.blocks);
-        let found = vectorized!({
-            let Lookup { first, home, is_expected, .. } = match started {
-                Some(lookup) => *lookup,
-                None => self.start_lookup(hash, key, true),
-            };
-            let found = match (first, home) {
-                (Some(first), _) if blocks.first_rules_out(probes, hash, &first) => {
-                    Ok(Found::Absent)
-                }
-                (_, home) => {
-                    let home = match home {
-                        Some(home) => home,
-                        None => records.home(probes, hash, key),
-                    };
-                    records.get(probes, (hash, key), &home, value.as_deref_mut())
-                }
-            };
-            if is_expected {
-                FOUND.set(FOUND.get() << 1 | u8::from(found != Ok(Found::Absent)));
+        let (asked, wanted) = ((hash, key), value.as_deref_mut());
+        let rules_out = |first: &CellRef| vectorized!(blocks.first_rules_out(probes, hash, first));
+        let finish = |Lookup { first, home, .. }: &Lookup, wanted| match (first, home) {
+            (Some(first), _) if rules_out(first) => Ok(Found::Absent),
+            (_, Some(home)) => vectorized!(records.get(probes, asked, home, wanted)),
+            (_, None) => records.get_afresh(probes, asked, wanted),
+        };
+        // One read at a time needs nothing set aside, and is worth a path of its own.
+        let found = match (started, self.first_reads(true)) {
+            (Some(lookup), _) => finish(lookup, wanted),
+            (None, (true, true)) => finish(&self.start_lookup(hash, key, true), wanted),
+            (None, (true, false)) if rules_out(&blocks.locate(probes, hash, 0)) => {
+                Ok(Found::Absent)
             }
-            found
-        });
+            (None, _) => records.get_afresh(probes, asked, wanted),
+        };
+        if started.is_none_or(|lookup| lookup.is_expected) {
+            FOUND.set(FOUND.get() << 1 | u8::from(found != Ok(Found::Absent)));
+        }
         found.or_else(|error| match blocks.query(probes, hash) {
             Answer::No => Ok(Found::Absent),
             answer if error == LookupError::LostRecord => Err(answer),

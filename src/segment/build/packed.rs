@@ -8,7 +8,7 @@ use crate::code::Wide;
 use crate::error::{Error, Result};
 use crate::page::{CELL_PAYLOAD, LANES, PAGE_PAYLOAD, Scratch, Workspace, in_order};
 use crate::segment::copies::miswritten;
-use crate::segment::dictionary::Encoder;
+use crate::segment::dictionary::{Encoder, PADDING};
 use crate::segment::records::{Cells, Coding, Lost, OrderedIndex, OrderedIndexBuilder, Packer};
 use crate::segment::records::{Stream, Usual, Value};
 use crate::segment::{KeyHash, Progress};
@@ -52,11 +52,12 @@ impl Packed {
             self.walk(cells, path, |stream, _, key, len| {
                 value.clear();
                 stream.take(len.unwrap_or(0), &mut value)?;
+                value.extend_from_slice(&[0; PADDING]);
                 job.bytes.extend_from_slice(key);
                 let start = job.bytes.len();
                 let is_coded = encoder.encode(&value, &mut job.bytes);
                 if !is_coded {
-                    job.bytes.extend_from_slice(&value);
+                    job.bytes.extend_from_slice(&value[..value.len() - PADDING]);
                 }
                 job.records.push((key.len(), len.map(|_| job.bytes.len() - start), is_coded));
                 Ok(Ok(()))

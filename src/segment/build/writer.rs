@@ -147,7 +147,7 @@ impl Site {
             let copies = COPIES * trained.cells.len().next_multiple_of(PAGE_PAYLOAD) as u64;
             trained.saves > copies + packed.scratch.size() / 10
         };
-        let Some(Trained { encoder, mut cells, .. }) = train(&sample).filter(pays) else {
+        let Some(Trained { encoder, mut cells, .. }) = train(sample).filter(pays) else {
             return Ok((packed, Vec::new()));
         };
         cells.resize(cells.len().next_multiple_of(PAGE_PAYLOAD), 0);

@@ -9,7 +9,7 @@ mod sample;
 mod symbols;
 mod train;
 
-pub use encoder::Encoder;
+pub use encoder::{Encoder, PADDING};
 pub use sample::Sample;
 pub use symbols::{Decoder, Symbols};
 pub use train::{Trained, train};

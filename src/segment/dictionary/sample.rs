@@ -1,5 +1,6 @@
 //! An even sample of a stream of values whose length is not known in advance.
 
+use super::PADDING;
 use std::ops::Range;
 
 /// The sample ends with between half this many bytes and all of them.
@@ -46,7 +47,9 @@ impl Sample {
         }
     }
 
-    pub(super) fn pieces(&self) -> impl Iterator<Item = &[u8]> {
-        self.pieces.iter().map(|piece| &self.bytes[piece.clone()])
+    /// Each piece, with padding after it.
+    pub(super) fn padded_pieces(&mut self) -> Vec<&[u8]> {
+        self.bytes.extend_from_slice(&[0; PADDING]);
+        self.pieces.iter().map(|piece| &self.bytes[piece.start..piece.end + PADDING]).collect()
     }
 }

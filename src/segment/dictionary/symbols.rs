@@ -7,6 +7,7 @@ use crate::error::MAX_VALUE_LEN;
 use crate::page::CELL_PAYLOAD;
 use crate::segment::records::common_prefix;
 use std::fmt;
+use std::mem::MaybeUninit;
 
 /// A cell starts with its first code, in two bytes, and its count of symbols.
 const HEADER: usize = 3;
@@ -64,37 +65,53 @@ impl Symbols {
         }
     }
 
-    /// Adds the symbols of `pairs` of codes, and of a `last` one, to `out`. False if any is lost.
+    /// Writes the symbols of `codes` to `room`, and gives their length, unless any is lost. Two
+    /// codes take three bytes, and a last one two.
     #[inline(always)]
-    fn decode(&self, pairs: &[[u8; 3]], last: Option<usize>, out: &mut Vec<u8>) -> bool {
-        let codes = |&[a, b, c]: &[u8; 3]| {
-            let both = usize::from(a) | usize::from(b) << 8 | usize::from(c) << 16;
-            [both % CODES, both / CODES]
-        };
-        let len_of = |code: usize| usize::from(self.lens[code % CODES]);
-        if out.capacity() - out.len() < (2 * pairs.len() + 1) * LONGEST {
-            // The worst case is ten times the usual one, and `get` hands this buffer out.
-            out.reserve(
-                pairs.iter().flat_map(codes).chain(last).map(len_of).sum::<usize>() + LONGEST,
-            );
-        }
-        let (start, mut at, mut lost) = (out.as_mut_ptr(), out.len(), 0);
+    fn decode(&self, codes: &[u8], room: &mut [MaybeUninit<u8>]) -> Option<usize> {
+        assert!(room.len() >= room_for(codes.len()));
+        let (start, mut at, mut lost) = (room.as_mut_ptr(), 0, 0);
         let mut put = |code: usize| {
-            // SAFETY: there is room for `LONGEST` bytes after the symbols that come before this.
+            let len = usize::from(self.lens[code % CODES]);
+            // SAFETY: `room` has `LONGEST` bytes for each code, and no symbol is longer.
             unsafe { start.add(at).cast::<[u8; LONGEST]>().write(self.bytes[code % CODES]) };
-            at += len_of(code);
-            lost |= len_of(code).wrapping_sub(1);
+            (at, lost) = (at + len, lost | len.wrapping_sub(1));
         };
-        for pair in pairs {
-            let [first, second] = codes(pair);
-            put(first);
-            put(second);
+        let mut rest = codes;
+        while let Some(&bytes) = rest.first_chunk() {
+            let four = u64::from_le_bytes(bytes);
+            [0, 12, 24, 36].into_iter().for_each(|shift| put((four >> shift) as usize));
+            rest = &rest[6..];
         }
-        last.into_iter().for_each(put);
-        // SAFETY: every byte up to `at` has been written, since no symbol is longer than its copy.
-        unsafe { out.set_len(at) };
-        lost < LONGEST
+        while let [a, b, more @ ..] = rest {
+            put(usize::from(*a) | usize::from(*b) << 8);
+            more.first().inspect(|&&c| put(usize::from(*b >> 4) | usize::from(c) << 4));
+            rest = more.get(1..).unwrap_or_default();
+        }
+        (lost < LONGEST && rest.is_empty()).then_some(at)
     }
+
+    /// Adds the symbols of `codes`, which are at most a cell's, to `out`.
+    #[inline(always)]
+    fn append(&self, codes: &[u8], out: &mut Vec<u8>) -> Option<()> {
+        if out.capacity() - out.len() >= room_for(codes.len()) {
+            let len = self.decode(codes, out.spare_capacity_mut())?;
+            // SAFETY: `decode` has written that many bytes.
+            unsafe { out.set_len(out.len() + len) };
+        } else {
+            // The worst case is ten times the usual one, and `get` hands `out` to its caller.
+            let mut room = [MaybeUninit::uninit(); room_for(CELL_PAYLOAD)];
+            let len = self.decode(codes, &mut room)?;
+            // SAFETY: `decode` has written that many bytes.
+            out.extend_from_slice(unsafe { std::slice::from_raw_parts(room.as_ptr().cast(), len) });
+        }
+        Some(())
+    }
+}
+
+/// What decoding so many bytes of codes may write.
+const fn room_for(codes: usize) -> usize {
+    (2 * codes / 3 + 1) * LONGEST
 }
 
 impl fmt::Debug for Symbols {
@@ -109,6 +126,8 @@ pub struct Decoder<'a> {
     out: &'a mut Vec<u8>,
     /// The length of `out` at which the value would be past the limit.
     limit: usize,
+    /// The bytes of codes that are yet to come.
+    left: usize,
     /// The start of a pair of codes that goes on in the next cell.
     carry: [u8; 3],
     carried: usize,
@@ -116,42 +135,46 @@ pub struct Decoder<'a> {
 }
 
 impl<'a> Decoder<'a> {
-    /// Starts a value at the end of `out`.
+    /// Starts a value of `len` bytes of codes, at the end of `out`.
     #[inline(always)]
-    pub fn new(symbols: &'a Symbols, out: &'a mut Vec<u8>) -> Decoder<'a> {
+    pub fn new(symbols: &'a Symbols, len: usize, out: &'a mut Vec<u8>) -> Decoder<'a> {
+        // A guess that saves most values a second allocation.
+        out.reserve(len.min(1 << 16) * 7 / 2);
         let limit = out.len() + MAX_VALUE_LEN;
-        Decoder { symbols, out, limit, carry: [0; 3], carried: 0, is_sound: true }
+        Decoder { symbols, out, limit, left: len, carry: [0; 3], carried: 0, is_sound: true }
     }
 
     #[inline(always)]
     pub fn push(&mut self, mut codes: &[u8]) {
-        if !self.is_sound {
-            return;
-        }
-        while self.carried > 0
-            && let Some(&byte) = codes.split_off_first()
-        {
-            (self.carry[self.carried], self.carried) = (byte, (self.carried + 1) % 3);
-            if self.carried == 0 {
-                self.is_sound &= self.symbols.decode(&[self.carry], None, self.out);
+        self.left -= codes.len();
+        if self.carried > 0 {
+            let (now, later) = codes.split_at(codes.len().min(3 - self.carried));
+            for &byte in now {
+                (self.carry[self.carried], self.carried) = (byte, self.carried + 1);
             }
+            // Only the last cell of a value can have too few bytes to complete the pair.
+            let (carry, carried) = (self.carry, std::mem::take(&mut self.carried));
+            self.append(&carry[..carried]);
+            codes = later;
         }
-        let (pairs, rest) = codes.as_chunks();
-        self.is_sound &= self.symbols.decode(pairs, None, self.out) && self.out.len() <= self.limit;
-        for &byte in rest {
-            (self.carry[self.carried], self.carried) = (byte, self.carried + 1);
+        if self.left > 0 {
+            let (pairs, rest) = codes.split_at(codes.len() / 3 * 3);
+            self.carry = [*rest.first().unwrap_or(&0), *rest.last().unwrap_or(&0), 0];
+            (self.carried, codes) = (rest.len(), pairs);
         }
+        self.append(codes);
+    }
+
+    #[inline(always)]
+    fn append(&mut self, codes: &[u8]) {
+        self.is_sound = self.is_sound
+            && self.symbols.append(codes, self.out).is_some()
+            && self.out.len() <= self.limit;
     }
 
     /// Whether the whole value is in `out`: no symbol of it is lost, and it makes sense.
     #[inline(always)]
     pub fn finish(self) -> bool {
-        let last = usize::from(u16::from_le_bytes([self.carry[0], self.carry[1]]));
-        let has_ended = match self.carried {
-            0 => true,
-            1 => false,
-            _ => self.symbols.decode(&[], Some(last), self.out),
-        };
-        self.is_sound && has_ended && self.out.len() <= self.limit
+        self.is_sound
     }
 }

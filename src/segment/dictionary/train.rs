@@ -2,14 +2,22 @@
 //! everywhere.
 
 use super::symbols::to_cells;
-use super::{BYTE_CODES, CODES, Encoder, LONGEST, Sample};
+use super::{BYTE_CODES, CODES, Encoder, LONGEST, PADDING, Sample};
 use crate::code::SplitMix;
+use std::cmp::Reverse;
 
 /// With fewer bytes of values than this, the copies of a dictionary would cost what it saves.
 const LEAST_BYTES: u64 = 64 << 10;
 /// After this much of the sample, data that has not begun to shrink is given up on.
 const TRIAL_BYTES: usize = 48 << 10;
 const LOG_COUNTERS: u32 = 16;
+/// Many symbols are only steps on the way to longer ones, so more are learnt than can be kept.
+const CANDIDATES: usize = 2 * CODES;
+/// A counter holds a pair of candidates, above this many bits of count.
+const COUNT_BITS: u32 = 6;
+const MOST_COUNT: u32 = (1 << COUNT_BITS) - 1;
+/// A symbol takes about 40 bytes in all the copies, so it must be used this often to pay.
+const LEAST_USES: u64 = 20;
 
 /// A dictionary, and what it is expected to save.
 pub struct Trained {
@@ -20,20 +28,15 @@ pub struct Trained {
 }
 
 /// A dictionary for the values that `sample` was taken from, unless they do not compress.
-pub fn train(sample: &Sample) -> Option<Trained> {
-    if sample.total_bytes < LEAST_BYTES {
-        return None;
-    }
-    let mut pieces: Vec<&[u8]> = sample.pieces().collect();
+pub fn train(mut sample: Sample) -> Option<Trained> {
+    let total_bytes = Some(sample.total_bytes).filter(|&bytes| bytes >= LEAST_BYTES)?;
+    let mut pieces = sample.padded_pieces();
     SplitMix::new(0).shuffle(&mut pieces);
-    // The saving is measured on pieces that the training has not seen.
-    let (held_out, pieces) = pieces.split_at(pieces.len().div_ceil(16));
-    let bytes = |pieces: &[&[u8]]| pieces.iter().map(|piece| piece.len() as u64).sum::<u64>();
-    let learnt = learn(pieces, bytes(pieces), sample.total_bytes)?;
-
+    // Each step is judged on pieces that the one before has not seen.
+    let (to_measure, rest) = pieces.split_at(pieces.len().div_ceil(32));
+    let (to_choose, to_learn) = rest.split_at(rest.len() * 3 / 8);
+    let mut symbols = choose(&learn(to_learn, total_bytes)?, to_choose, total_bytes);
     // In order, neighbours share their first bytes, which are then stored once.
-    let spell = |&(bytes, len): &(u128, usize)| bytes.to_le_bytes()[..len].to_vec();
-    let mut symbols: Vec<Vec<u8>> = learnt.symbols[BYTE_CODES..].iter().map(spell).collect();
     symbols.sort_unstable();
     symbols.dedup();
     let mut encoder = Encoder::new();
@@ -41,67 +44,90 @@ pub fn train(sample: &Sample) -> Option<Trained> {
         encoder.add(symbol.iter().rfold(0, |sum, &byte| sum << 8 | u128::from(byte)), symbol.len());
     }
     let (mut codes, mut saved) = (Vec::new(), 0);
-    for piece in held_out {
+    for piece in to_measure {
         codes.clear();
         if encoder.encode(piece, &mut codes) {
-            saved += (piece.len() - codes.len()) as u128;
+            saved += (piece.len() - PADDING - codes.len()) as u128;
         }
     }
-    let saves = (saved * u128::from(sample.total_bytes) / u128::from(bytes(held_out))) as u64;
+    let saves = (saved * u128::from(total_bytes) / u128::from(bytes_of(to_measure))) as u64;
     Some(Trained { encoder, cells: to_cells(&symbols), saves })
 }
 
+fn bytes_of(padded: &[&[u8]]) -> u64 {
+    padded.iter().map(|piece| (piece.len() - PADDING) as u64).sum::<u64>().max(1)
+}
+
 /// Encodes `pieces`, and makes a symbol of any two that it has met side by side often enough.
-fn learn(pieces: &[&[u8]], bytes: u64, total_bytes: u64) -> Option<Encoder> {
-    // A symbol costs about 40 bytes in all the copies, and saves a byte and a half at each use.
-    let least = (20 * bytes / total_bytes).max(3) as u32;
+fn learn(pieces: &[&[u8]], total_bytes: u64) -> Option<Encoder> {
+    let bytes = bytes_of(pieces);
+    let least = (LEAST_USES * bytes / total_bytes).max(3) as u32;
     let (mut encoder, mut counters) = (Encoder::new(), vec![0u32; 1 << LOG_COUNTERS]);
-    let (mut done, mut codes, mut often) = (0, 0, least.max(6));
+    let (mut done, mut codes, mut often) = (0, 0, least);
     for piece in pieces {
-        let (mut rest, mut before) = (*piece, None);
-        while !rest.is_empty() && encoder.symbols.len() < CODES {
+        let (mut rest, mut before) = (*piece, None::<usize>);
+        while rest.len() > PADDING && encoder.symbols.len() < CANDIDATES {
             let (mut code, len) = encoder.longest(rest);
-            if let Some(before) = before {
-                let (head, head_len): (u128, usize) = encoder.symbols[before];
-                if head_len + len <= LONGEST && count(&mut counters, before * CODES + code, often) {
-                    let joined = head | encoder.symbols[code].0 << (8 * head_len);
-                    code = encoder.add(joined, head_len + len);
-                }
+            if let Some(before) = before
+                && let head = usize::from(encoder.lens[before])
+                && head + len <= LONGEST
+                && count(&mut counters, before * CANDIDATES + code, often)
+            {
+                let joined = encoder.symbols[before] | encoder.symbols[code] << (8 * head);
+                code = encoder.add(joined, head + len);
             }
             (rest, before, codes) = (&rest[len..], Some(code), codes + 1);
         }
-        if done < TRIAL_BYTES && done + piece.len() >= TRIAL_BYTES && codes * 8 > done * 7 {
+        let end = done + piece.len() - PADDING;
+        if (done..end).contains(&TRIAL_BYTES) && codes * 8 > end * 7 {
             return None;
         }
         let stretch = |done: usize| done as u64 * 64 / bytes;
-        if stretch(done) != stretch(done + piece.len()) {
-            // Paced so that the codes run out as the sample does, and late pairs have their turn.
-            let used =
-                (encoder.symbols.len() - BYTE_CODES) as u64 * 64 / (CODES - BYTE_CODES) as u64;
-            often = match used > stretch(done) + 1 {
-                true => (often + 1 + often / 8).min(255),
-                false => (often - 1 - often / 8).max(least),
-            };
+        if stretch(done) != stretch(end) {
+            // Paced so that the candidates run out as the sample does, and late pairs have a turn.
+            let is_ahead = encoder.symbols.len() as u64 * 64 / CANDIDATES as u64 > stretch(end) + 4;
+            let paced = if is_ahead { often + 1 + often / 8 } else { often - 1 - often / 8 };
+            often = paced.clamp(least, MOST_COUNT);
         }
-        done += piece.len();
+        done = end;
     }
     Some(encoder)
 }
 
-/// Counts a pair of codes, and tells whether it has now been met `often`. A counter holds a pair
-/// above its count. Pairs that share a counter wear each other down, so the commonest keeps it.
+/// Counts a pair of codes, and tells whether it has now been met `often`. Pairs that share a
+/// counter wear each other down, so the commonest keeps it.
 #[inline(always)]
 fn count(counters: &mut [u32], pair: usize, often: u32) -> bool {
     let pair = pair as u32;
     let counter = &mut counters[(pair.wrapping_mul(0x9e37_79b1) >> (32 - LOG_COUNTERS)) as usize];
-    *counter = match (*counter >> 8 == pair, *counter & 0xff) {
+    *counter = match (*counter >> COUNT_BITS == pair, *counter & MOST_COUNT) {
         (true, _) => *counter + 1,
-        (false, 0 | 1) => pair << 8 | 1,
+        (false, 0 | 1) => pair << COUNT_BITS | 1,
         (false, _) => *counter - 1,
     };
-    let is_often = *counter >> 8 == pair && *counter & 0xff >= often;
+    let is_often = *counter >> COUNT_BITS == pair && *counter & MOST_COUNT >= often;
     if is_often {
         *counter = 0;
     }
     is_often
+}
+
+/// The candidates that are of most use in `pieces`.
+fn choose(candidates: &Encoder, pieces: &[&[u8]], total_bytes: u64) -> Vec<Vec<u8>> {
+    let mut uses = vec![0u64; candidates.symbols.len()];
+    for mut rest in pieces.iter().copied() {
+        while rest.len() > PADDING {
+            let (code, len) = candidates.longest(rest);
+            (uses[code], rest) = (uses[code] + 1, &rest[len..]);
+        }
+    }
+    let least = (LEAST_USES * bytes_of(pieces)).div_ceil(total_bytes);
+    let mut codes = Vec::from_iter((BYTE_CODES..uses.len()).filter(|&code| uses[code] >= least));
+    // Without it, a long symbol falls into more pieces than a short one.
+    codes.sort_by_key(|&code| Reverse(uses[code] * (4 + u64::from(candidates.lens[code]))));
+    codes.truncate(CODES - BYTE_CODES);
+    let spell = |code: usize| {
+        candidates.symbols[code].to_le_bytes()[..candidates.lens[code].into()].to_vec()
+    };
+    codes.into_iter().map(spell).collect()
 }

@@ -3,9 +3,12 @@
 use super::bound::power;
 use super::{Answer, Blocks, MOST_BLOCKS};
 use crate::code::{Symbol, Wide, vectorized};
-use crate::page::{CellRef, ProbeReader, overlap, payload};
+use crate::page::{CellRef, ProbeReader, payload};
 use crate::segment::{KeyHash, MEMBERSHIP};
 use std::ops::Range;
+
+/// In a batch, each read is started this many keys before it is needed.
+const KEYS_AHEAD: usize = 16;
 
 impl Blocks {
     /// The key's cell in `block`.
@@ -96,19 +99,23 @@ impl Blocks {
                     |block| open.iter().map(move |&key| self.locate(probes, hashes[key], block));
                 probes.prefetch_all(ahead.flat_map(cell_refs));
             }
-            let start = |&key: &usize| {
-                let cell_ref = self.locate(probes, hashes[key], block);
-                probes.prefetch(&cell_ref);
-                (key, cell_ref)
-            };
-            vectorized!({
-                for (key, cell_ref) in overlap(open.iter().map(start)) {
-                    match self.check_if_intact(probes, hashes[key], block, &cell_ref) {
-                        Some(false) => continue,
-                        Some(true) => {}
-                        None => on_damage(key),
+            let Some(&first) = open.first() else { return };
+            let mut started = [self.locate(probes, hashes[first], block); KEYS_AHEAD];
+            vectorized!(for step in 0..open.len() + KEYS_AHEAD {
+                let cell_ref = &mut started[step % KEYS_AHEAD];
+                if let Some(key) = step.checked_sub(KEYS_AHEAD).map(|place| open[place]) {
+                    match self.check_if_intact(probes, hashes[key], block, cell_ref) {
+                        Some(false) => {}
+                        Some(true) => passed.push(key),
+                        None => {
+                            on_damage(key);
+                            passed.push(key);
+                        }
                     }
-                    passed.push(key);
+                }
+                if let Some(&key) = open.get(step) {
+                    *cell_ref = self.locate(probes, hashes[key], block);
+                    probes.prefetch(cell_ref);
                 }
             });
             std::mem::swap(open, &mut passed);

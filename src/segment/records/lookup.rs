@@ -6,6 +6,7 @@ use super::{HashIndex, Lost, RecordRegion, Scan};
 use crate::code::{Symbol, Wide, vectorized};
 use crate::page::{CellRef, ProbeReader, payload};
 use crate::segment::{Direction, KeyHash, KeyRange};
+use std::ops::Range;
 
 /// A search for one key gives up after this many lost cells.
 const MOST_LOST_CELLS: u64 = 2048;
@@ -43,8 +44,8 @@ pub enum Home {
 #[derive(Clone, Copy)]
 enum Lead {
     Absent,
-    /// If the key has a record, it starts in this cell.
-    Sure(u64, CellRef),
+    /// If the key has a record, it starts in this cell, or in one of so many before it.
+    Sure(u64, CellRef, u32),
     /// It may start in this cell.
     Likely(u64, CellRef),
     /// The index must be read with care.
@@ -67,9 +68,11 @@ impl RecordRegion {
             probes.prefetch(&bucket);
             return Home::Bucket(bucket);
         }
-        let leaf = self.descend(probes, key);
-        let leaf = leaf.inspect(|leaf| _ = leaf.cell_ref.inspect(|it| probes.prefetch(it)));
-        leaf.map_or(Home::Lost, Home::Leaf)
+        let Ok(leaf) = self.descend(probes, key) else { return Home::Lost };
+        if !leaf.is_kept {
+            probes.prefetch(&self.placement.locate(probes, leaf.cell));
+        }
+        Home::Leaf(leaf)
     }
 
     /// Reads the key's home, and starts to load the record that it leads to.
@@ -91,8 +94,9 @@ impl RecordRegion {
                 }
             }
             (Home::Leaf(leaf), _) => {
-                let cell = self.cell_among(probes, self.cells_in_leaf(probes, leaf, key), key);
-                cell.ok().and_then(record).map_or(Lead::Unclear, |it| Lead::Sure(it.0, it.1))
+                let Range { start, end } = self.cells_in_leaf(probes, leaf, key);
+                let earlier = (end - 1 - start) as u32;
+                record(end - 1).map_or(Lead::Unclear, |it| Lead::Sure(it.0, it.1, earlier))
             }
             _ => Lead::Unclear,
         }
@@ -110,6 +114,17 @@ impl RecordRegion {
         self.follow(probes, (hash, key), self.lead(probes, hash, key, home), value)
     }
 
+    /// The same, where nothing has been started.
+    #[inline]
+    pub fn get_afresh(
+        &self,
+        probes: &ProbeReader,
+        (hash, key): (KeyHash, &[u8]),
+        value: Option<&mut Vec<u8>>,
+    ) -> Result<Found, LookupError> {
+        vectorized!(self.get(probes, (hash, key), &self.home(probes, hash, key), value))
+    }
+
     #[inline(always)]
     fn follow(
         &self,
@@ -118,18 +133,34 @@ impl RecordRegion {
         lead: Lead,
         mut value: Option<&mut Vec<u8>>,
     ) -> Result<Found, LookupError> {
-        let found = match lead {
+        let (cell, cell_ref) = match lead {
             Lead::Absent => return Ok(Found::Absent),
-            Lead::Sure(cell, cell_ref) | Lead::Likely(cell, cell_ref) => {
-                self.find(probes, (cell, cell_ref), key, value.as_deref_mut())
-            }
-            Lead::Unclear => Err(Lost),
+            Lead::Sure(cell, cell_ref, _) | Lead::Likely(cell, cell_ref) => (cell, cell_ref),
+            Lead::Unclear => return self.follow_chain(probes, hash, key, value),
         };
-        match (found, lead) {
-            (found, Lead::Sure(..)) => found.map_err(|Lost| LookupError::LostRecord),
-            (Ok(found @ (Found::Value | Found::Tombstone)), _) => Ok(found),
+        match (self.find(probes, (cell, cell_ref), key, value.as_deref_mut()), lead) {
+            (Ok((_, found @ (Found::Value | Found::Tombstone))), _) => Ok(found),
+            (Ok((1.., _)), Lead::Sure(..)) | (Ok(_), Lead::Sure(.., 0)) => Ok(Found::Absent),
+            (Err(Lost), Lead::Sure(.., 0)) => Err(LookupError::LostRecord),
+            (Ok(_), Lead::Sure(.., earlier)) => {
+                self.find_among(probes, cell - u64::from(earlier)..cell, key, value)
+            }
             _ => self.follow_chain(probes, hash, key, value),
         }
+    }
+
+    /// Looks in `cells`, if the key can be in no others.
+    #[inline(never)]
+    fn find_among(
+        &self,
+        probes: &ProbeReader,
+        cells: Range<u64>,
+        key: &[u8],
+        value: Option<&mut Vec<u8>>,
+    ) -> Result<Found, LookupError> {
+        let cell = self.cell_among(probes, cells, key).map_err(|Lost| LookupError::NoIndex)?;
+        let found = self.find(probes, (cell, self.placement.locate(probes, cell)), key, value);
+        found.map(|(_, found)| found).map_err(|Lost| LookupError::LostRecord)
     }
 
     /// Tries every entry that may be the key's, in every bucket that may have one.
@@ -150,8 +181,8 @@ impl RecordRegion {
             for cell in index.candidates(payload(&bucket), hash) {
                 let cell_ref = self.prefetch_record(probes, cell).ok_or(LookupError::NoIndex)?;
                 match self.find(probes, (cell, cell_ref), key, value.as_deref_mut()) {
-                    Ok(Found::Absent) => {}
-                    Ok(found) => return Ok(found),
+                    Ok((_, Found::Absent)) => {}
+                    Ok((_, found)) => return Ok(found),
                     Err(Lost) => verdict = Err(LookupError::LostRecord),
                 }
             }
@@ -178,7 +209,7 @@ impl RecordRegion {
         Some(first)
     }
 
-    /// Looks among the records that start in one cell.
+    /// Looks among the records that start in one cell. Tells too how many of them are less.
     #[inline(always)]
     fn find(
         &self,
@@ -186,15 +217,16 @@ impl RecordRegion {
         (cell, cell_ref): (u64, CellRef),
         key: &[u8],
         value: Option<&mut Vec<u8>>,
-    ) -> Result<Found, Lost> {
+    ) -> Result<(u64, Found), Lost> {
         let mut stream = self.stream(probes, cell, cell_ref);
-        match stream.search(key)?.1 {
-            None => Ok(Found::Absent),
-            Some(head) if head.value.is_none() => Ok(Found::Tombstone),
-            Some(head) => {
-                self.replace_value(probes, &mut stream, &head, value).map(|()| Found::Value)
+        Ok(match stream.search(key)? {
+            (less, None) => (less, Found::Absent),
+            (less, Some(head)) if head.value.is_none() => (less, Found::Tombstone),
+            (less, Some(head)) => {
+                self.replace_value(probes, &mut stream, &head, value)?;
+                (less, Found::Value)
             }
-        }
+        })
     }
 
     /// Looks many keys up, in order, with their cache misses overlapped. `each` gets the key's

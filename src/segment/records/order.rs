@@ -23,7 +23,17 @@ impl RecordRegion {
         key: &[u8],
         side: Side,
     ) -> Result<Option<Record>, Lost> {
-        let cell = vectorized!(self.cell_of(probes, key))?;
+        vectorized!(self.nearest_in(probes, self.cell_of(probes, key)?, key, side))
+    }
+
+    #[inline(always)]
+    fn nearest_in(
+        &self,
+        probes: &ProbeReader,
+        cell: u64,
+        key: &[u8],
+        side: Side,
+    ) -> Result<Option<Record>, Lost> {
         let cell_ref = self.prefetch_record(probes, cell).ok_or(Lost)?;
         let mut stream = self.stream(probes, cell, cell_ref);
         let before = match (stream.search(key)?, side) {
@@ -36,7 +46,8 @@ impl RecordRegion {
             ((less, None), Side::Floor) => less - 1,
             ((less, None), Side::Ceiling) => less,
         };
-        self.record_after(probes, self.stream(probes, cell, cell_ref), before)
+        stream.enter_again(cell)?;
+        self.record_after(probes, &mut stream, before)
     }
 
     /// How many records are less than `key`.
@@ -58,27 +69,30 @@ impl RecordRegion {
     /// The record that has `rank` before it.
     pub fn nth(&self, probes: &ProbeReader, rank: u64) -> Result<Option<Record>, Lost> {
         let (first, before) = self.last_group(probes, |_, before| before <= rank);
-        self.record_after(probes, self.stream_at(probes, first), rank - before)
-    }
-
-    /// The record that comes after the first `before` of those that `stream` is about to enter.
-    fn record_after(
-        &self,
-        probes: &ProbeReader,
-        mut stream: Stream<Probed>,
-        before: u64,
-    ) -> Result<Option<Record>, Lost> {
-        let mut key = Vec::with_capacity(24);
+        let mut stream = self.stream_at(probes, first);
         if !stream.enter_before(self.cells)? {
             return Ok(None);
         }
-        for _ in 0..before {
+        self.record_after(probes, &mut stream, rank - before)
+    }
+
+    /// The record that comes after the next `before` in `stream`, which has just entered a cell.
+    #[inline(always)]
+    fn record_after(
+        &self,
+        probes: &ProbeReader,
+        stream: &mut Stream<Probed>,
+        before: u64,
+    ) -> Result<Option<Record>, Lost> {
+        let mut key = Vec::with_capacity(24);
+        let passed = stream.pass_in_cell(before, &mut key);
+        for _ in passed..before {
             let Some(head) = stream.next_key(&mut key)? else { return Ok(None) };
             stream.skip_value(&head);
         }
         let Some(head) = stream.next_key(&mut key)? else { return Ok(None) };
         let mut value = head.value.map(|_| Vec::new());
-        self.replace_value(probes, &mut stream, &head, value.as_mut())?;
+        self.replace_value(probes, stream, &head, value.as_mut())?;
         Ok(Some((key, value)))
     }
 }

@@ -43,6 +43,16 @@ impl<C: Cells> Stream<C> {
         Ok(first.checked_sub(STREAM_BYTES).map(|log| 1 << log.min(40)))
     }
 
+    /// Goes back to the first record that starts in cell `number`, which has one.
+    #[inline(always)]
+    pub fn enter_again(&mut self, number: u64) -> Result<(), Lost> {
+        if std::mem::replace(&mut self.number, number) != number {
+            self.load()?;
+        }
+        self.at = 1 + usize::from(self.cell.0[0]).min(STREAM_BYTES);
+        Ok(())
+    }
+
     /// Goes to the first record that starts in the cell or after it, and before cell `end`. Tells
     /// whether there is one.
     #[inline(always)]
@@ -180,6 +190,33 @@ impl<C: Cells> Stream<C> {
         }
         key.truncate(head.shared);
         self.take(head.suffix, key).map(|()| Some(head))
+    }
+
+    /// From the first record of a cell, passes over up to `most` whose keys are short and lie in
+    /// it. Leaves the last of those keys in `key`, and says how many there were.
+    #[inline(always)]
+    pub fn pass_in_cell(&mut self, most: u64, key: &mut Vec<u8>) -> u64 {
+        // Copies of a fixed length, with room to spill, are far quicker than exact ones.
+        const COPY: usize = 16;
+        let (mut room, mut len, mut passed) = ([0; 4 * COPY], 0, 0);
+        while passed < most && self.at < CELL_PAYLOAD {
+            let mut rest = &payload(&self.cell)[self.at..];
+            let head = Head::read(self.coding, || rest.split_off_first().copied()).flatten();
+            let Some(Head { shared, suffix, value, .. }) = head else { break };
+            let start = CELL_PAYLOAD - rest.len();
+            let Some(bytes) = self.cell.0[start..].first_chunk::<COPY>() else { break };
+            if shared > len.min(3 * COPY)
+                || suffix > COPY.min(rest.len())
+                || value > Some(CELL_PAYLOAD)
+            {
+                break;
+            }
+            room[shared..][..COPY].copy_from_slice(bytes);
+            (len, self.at, passed) =
+                (shared + suffix, start + suffix + value.unwrap_or(0), passed + 1);
+        }
+        key.extend_from_slice(&room[..len]);
+        passed
     }
 
     /// Announces some or all of the next `len` bytes, and says how many.

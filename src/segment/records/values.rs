@@ -42,7 +42,7 @@ impl RecordRegion {
                 &loaded
             }
         };
-        let mut decoder = Decoder::new(symbols, out);
+        let mut decoder = Decoder::new(symbols, len, out);
         stream.for_each(len, |codes| decoder.push(codes))?;
         Ok(decoder.finish())
     }
@@ -62,6 +62,7 @@ impl RecordRegion {
     }
 
     /// Starts the reads of the dictionary, if it will be needed and reads are slow.
+    #[inline(always)]
     pub(super) fn prefetch_dictionary(&self, probes: &ProbeReader) {
         if probes.reads_a_round() > 1 && self.dictionary.whole.get().is_none() {
             probes.read_ahead(self.placement.dictionary(0));

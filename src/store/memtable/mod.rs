@@ -6,14 +6,15 @@
 
 mod index;
 mod order;
+mod overlap;
 
 pub use order::MemtableCursor;
 
 use super::change::{Change, Commit, KeyspaceId};
 use super::codec::Decoder;
-use crate::page::overlap;
 use index::Index;
 use order::Order;
+use overlap::overlap;
 use parking_lot::Mutex;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};

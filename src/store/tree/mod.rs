@@ -68,8 +68,15 @@ pub struct Run {
 /// The first eight bytes of `key`, as a number. Where two heads differ, they sort as their keys do.
 #[inline(always)]
 fn head(key: &[u8]) -> u64 {
-    let padded = || std::array::from_fn(|at| key.get(at).copied().unwrap_or(0));
-    u64::from_be_bytes(key.first_chunk().copied().unwrap_or_else(padded))
+    match (key.first_chunk(), key.first_chunk(), key.last_chunk()) {
+        (Some(&whole), ..) => u64::from_be_bytes(whole),
+        // Two loads that overlap are quicker than a loop.
+        (_, Some(&first), Some(&last)) => {
+            let [first, last] = [first, last].map(|half| u64::from(u32::from_be_bytes(half)));
+            first << 32 | last << (8 * (8 - key.len()))
+        }
+        _ => u64::from_be_bytes(std::array::from_fn(|at| *key.get(at).unwrap_or(&0))),
+    }
 }
 
 impl Run {

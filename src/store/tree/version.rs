@@ -178,7 +178,10 @@ impl<'a> View<'a> {
 
     #[inline]
     fn in_memory(self, keyspace: KeyspaceId, key: &[u8]) -> Option<Change<'a>> {
-        self.memtables().find_map(|(memtable, len)| memtable.get(len, keyspace, key))
+        let in_frozen =
+            |Frozen { memtable, .. }: &'a Frozen| memtable.get(memtable.len(), keyspace, key);
+        let Version { active, frozen, .. } = self.version;
+        active.get(self.len, keyspace, key).or_else(|| in_frozen(frozen.as_ref()?))
     }
 
     pub(super) fn memory_cursors(

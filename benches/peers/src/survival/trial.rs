@@ -4,7 +4,7 @@
 //! on counts as a crash, and another child takes over from the next.
 
 use crate::stores::{self, Engine, Mode};
-use crate::workload::{Key, Lookups, value};
+use crate::workload::{Lookups, value};
 use anyhow::{Context, Result, bail};
 use std::fs::File;
 use std::io::Write;
@@ -116,7 +116,7 @@ pub fn child(arguments: &[String]) -> Result<()> {
     for key in keys {
         let get = || {
             let mut outcome = WRONG;
-            let mut check = |key: &Key, found: Option<&[u8]>| {
+            let mut check = |_: &[u8], found: Option<&[u8]>| {
                 outcome = if found == Some(&value(key)) { RIGHT } else { WRONG };
             };
             store.get(&[key], &mut check).map_or(ERROR, |()| outcome)

@@ -1,12 +1,13 @@
 //! Builds the ordered index in one pass over the keys.
 
-use super::{COUNTS_AT, FANOUT, NodeBytes, OrderedIndex, RANK_AT, SKIP_AT, entry_of};
+use super::{COUNTS_AT, DEPTH, FANOUT, NodeBytes, OrderedIndex, RANK_AT, SKIP_AT, entry_of};
 use crate::error::Result;
 use crate::page::{CELL_PAYLOAD, Scratch};
 use crate::segment::records::common_prefix;
 use std::rc::Rc;
 
-const MOST_SKIP: usize = u8::MAX as usize;
+/// This leaves room in a byte for the skip of a node's last cell.
+const MOST_SKIP: usize = 240;
 
 /// A group: as much of its key as an entry can need, unless no record is left for it, and the
 /// records before it.
@@ -48,7 +49,7 @@ impl<'a> OrderedIndexBuilder<'a> {
         if cell < self.next_group {
             return Ok(());
         }
-        let key = Some(key[..key.len().min(MOST_SKIP + 4)].into());
+        let key = Some(key[..key.len().min(MOST_SKIP + 4 * DEPTH as usize)].into());
         self.add_groups(cell + 1, &Group { key, rank })
     }
 
@@ -95,13 +96,17 @@ impl<'a> OrderedIndexBuilder<'a> {
             (Some(first), Some(next)) if *nodes > 0 => common_prefix(first, next).min(MOST_SKIP),
             _ => self.prefix.len(),
         };
-        let mut node: NodeBytes = [0; CELL_PAYLOAD];
-        for (place, entry) in node[..SKIP_AT].as_chunks_mut().0.iter_mut().enumerate() {
-            let key = open.get(place).and_then(|group| group.key.as_deref());
-            *entry = key.map_or(u32::MAX, |key| entry_of(key, skip)).to_le_bytes();
-        }
-        node[SKIP_AT] = skip as u8;
+        let cell = |skip: usize| {
+            let mut cell: NodeBytes = [0; CELL_PAYLOAD];
+            for (place, entry) in cell[..SKIP_AT].as_chunks_mut().0.iter_mut().enumerate() {
+                let key = open.get(place).and_then(|group| group.key.as_deref());
+                *entry = key.map_or(u32::MAX, |key| entry_of(key, skip)).to_le_bytes();
+            }
+            cell[SKIP_AT] = skip as u8;
+            cell
+        };
         if level == 0 {
+            let mut node = cell(skip);
             node[RANK_AT..COUNTS_AT].copy_from_slice(&open[0].rank.to_le_bytes()[..5]);
             for (place, group) in open.iter().enumerate() {
                 let count = open.get(place + 1).unwrap_or(next).rank - group.rank;
@@ -112,7 +117,7 @@ impl<'a> OrderedIndexBuilder<'a> {
             }
             self.out.append(&node)?;
         } else {
-            cells.extend_from_slice(&node);
+            cells.extend((0..DEPTH as usize).flat_map(|depth| cell(skip + 4 * depth)));
         }
         open.clear();
         *nodes += 1;

@@ -3,7 +3,8 @@
 //! The stream is cut into **groups** of a fixed number of cells. A group's key is that of the first
 //! record which starts in it or after it. A leaf has an entry for each of 32 groups, and a node
 //! above for each of 32 nodes. An entry is four bytes of its key, taken after the bytes that every
-//! key under the node shares. Where those four cannot decide, the stream does.
+//! key under the node shares. A node above the leaves has three more cells, with the next twelve
+//! bytes. Where the entries cannot decide, the stream does.
 
 mod build;
 
@@ -11,13 +12,15 @@ pub use build::OrderedIndexBuilder;
 
 use super::RecordRegion;
 use crate::code::{Symbol, Wide};
-use crate::page::{CELL_PAYLOAD, CellRef, ProbeReader, payload};
+use crate::page::{CELL_PAYLOAD, ProbeReader, payload};
 use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::OnceLock;
 
 const LOG_FANOUT: u32 = 5;
 const FANOUT: usize = 1 << LOG_FANOUT;
+/// The cells of a node above the leaves.
+const DEPTH: u64 = 4;
 /// Enough for a stream of 2⁴⁰ cells.
 const MOST_LEVELS: usize = 8;
 /// In a node, after its entries: the bytes of a key that come before them. Then, in a leaf, the
@@ -25,7 +28,7 @@ const MOST_LEVELS: usize = 8;
 const SKIP_AT: usize = 4 * FANOUT;
 const RANK_AT: usize = SKIP_AT + 1;
 const COUNTS_AT: usize = RANK_AT + 5;
-/// This many nodes from the top are kept once they have been read: 136 KiB at most.
+/// This many cells from the top are kept once they have been read: 136 KiB at most.
 const KEPT_NODES: u64 = 1024;
 
 type NodeBytes = [u8; CELL_PAYLOAD];
@@ -62,18 +65,28 @@ pub struct Leaf {
     number: u64,
     /// What stands for the key in every node, if it lacks the prefix.
     outside: Option<u32>,
-    /// Where the leaf is, unless it is kept in memory.
-    pub cell_ref: Option<CellRef>,
+    /// The leaf's cell, and whether it is kept in memory.
+    pub cell: u64,
+    pub is_kept: bool,
 }
 
 /// The four bytes of `key` after the first `skip`, as a number. Of keys that share those first
 /// bytes, the one with the lower number is less.
 #[inline(always)]
 fn entry_of(key: &[u8], skip: usize) -> u32 {
-    let rest = key.get(skip..).unwrap_or_default();
-    let padded = || std::array::from_fn(|at| rest.get(at).copied().unwrap_or(0));
-    u32::from_be_bytes(rest.first_chunk().copied().unwrap_or_else(padded))
+    // The last four bytes of the key, moved up: no branch on how many of them are wanted.
+    match key.len().checked_sub(4) {
+        Some(last) => {
+            let start = skip.min(last);
+            let bytes = u32::from_be_bytes(key[start..].as_chunks().0[0]);
+            (u64::from(bytes) << (8 * (skip - start).min(4))) as u32
+        }
+        None => u32::from_be_bytes(std::array::from_fn(|at| *key.get(skip + at).unwrap_or(&0))),
+    }
 }
+
+/// Some of a node's entries, by their places in it.
+type Places = Range<u32>;
 
 impl Node {
     #[inline(always)]
@@ -82,16 +95,21 @@ impl Node {
         Node { entries, skip: bytes[SKIP_AT] }
     }
 
-    /// The first and the last entry that the key may fall under.
+    /// Narrows the entries that tie with the key. Those before them are less, and those after them
+    /// are greater.
     #[inline(always)]
-    fn candidates(&self, key: &[u8], outside: Option<u32>) -> (u64, u64) {
+    fn tied(&self, key: &[u8], outside: Option<u32>, among: Option<Places>) -> Places {
         let wanted = outside.unwrap_or_else(|| entry_of(key, self.skip.into()));
-        let (mut less, mut not_more) = (0u32, 0u32);
-        for &entry in &self.entries {
-            (less, not_more) =
-                (less + u32::from(entry < wanted), not_more + u32::from(entry <= wanted));
-        }
-        (less.saturating_sub(1).into(), not_more.saturating_sub(1).into())
+        let Some(Range { start, end }) = among else {
+            let count = |sum: u32, &entry: &u32| sum + u32::from(entry <= wanted);
+            let end = self.entries.iter().fold(0, count);
+            let is_tied = |place: &u32| self.entries[*place as usize % FANOUT] == wanted;
+            return (0..end).rev().take_while(is_tied).last().unwrap_or(end)..end;
+        };
+        let entries = &self.entries[start as usize..end as usize];
+        let less = entries.iter().take_while(|&&entry| entry < wanted).count();
+        let tied = entries[less..].iter().take_while(|&&entry| entry == wanted).count();
+        start + less as u32..start + (less + tied) as u32
     }
 }
 
@@ -102,7 +120,7 @@ impl OrderedIndex {
         let mut entries = stream_cells.div_ceil(1 << log_group);
         while levels == 0 || entries > 1 {
             entries = entries.div_ceil(FANOUT as u64);
-            starts[levels + 1] = starts[levels] + entries;
+            starts[levels + 1] = starts[levels] + entries * if levels == 0 { 1 } else { DEPTH };
             levels += 1;
         }
         let (log_group, top) = (log_group.into(), OnceLock::new());
@@ -128,9 +146,11 @@ impl OrderedIndex {
 
     /// The first and the last entry of `level` in node `number` that the key may fall under.
     #[inline(always)]
-    fn entries(&self, level: usize, number: u64, (first, last): (u64, u64)) -> (u64, u64) {
+    fn entries(&self, level: usize, number: u64, tied: Places) -> (u64, u64) {
         let most = (self.stream_cells - 1) >> self.log_cells(level);
-        (most.min(number << LOG_FANOUT | first), most.min(number << LOG_FANOUT | last))
+        let before =
+            |place: u32| most.min(number << LOG_FANOUT | u64::from(place.saturating_sub(1)));
+        (before(tied.start), before(tied.end))
     }
 
     #[inline(always)]
@@ -155,24 +175,25 @@ impl RecordRegion {
         Some(index.top.get_or_init(|| Top { prefix, nodes }))
     }
 
-    /// [`Node::candidates`] of the node in `cell`, unless it is lost.
+    /// [`Node::tied`] of the node in `cell`, unless it is lost.
     #[inline(always)]
     fn ask_node(
         &self,
         index: &OrderedIndex,
         probes: &ProbeReader,
-        (cell, cell_ref): (u64, Option<CellRef>),
+        cell: u64,
         (key, outside): (&[u8], Option<u32>),
-    ) -> Option<(u64, u64)> {
+        among: Option<Places>,
+    ) -> Option<Places> {
         let kept = index.kept(cell);
         if let Some(node) = kept.and_then(OnceLock::get) {
-            return Some(node.candidates(key, outside));
+            return Some(node.tied(key, outside, among));
         }
-        let cell_ref = cell_ref.unwrap_or_else(|| self.placement.locate(probes, cell));
+        let cell_ref = self.placement.locate(probes, cell);
         let mut bytes = Wide::ZERO;
         let node = probes.read(&cell_ref, &mut bytes).then(|| Node::parse(payload(&bytes)))?;
         kept.inspect(|kept| _ = kept.get_or_init(|| node.clone()));
-        Some(node.candidates(key, outside))
+        Some(node.tied(key, outside, among))
     }
 
     /// Goes down to the key's leaf. If a loss is in the way, gives the cells under it instead.
@@ -187,10 +208,20 @@ impl RecordRegion {
         };
         let mut number = 0;
         for level in (1..index.levels).rev() {
-            let found =
-                self.ask_node(index, probes, (index.starts[level] + number, None), (key, outside));
-            let found = found.ok_or_else(|| index.cells_under(level + 1, number, number))?;
-            let (mut first, mut last) = index.entries(level, number, found);
+            let (cell, asked) = (index.starts[level] + number * DEPTH, (key, outside));
+            let tied = self.ask_node(index, probes, cell, asked, None);
+            let mut tied = tied.ok_or_else(|| index.cells_under(level + 1, number, number))?;
+            for cell in cell + 1..cell + DEPTH {
+                if tied.is_empty() {
+                    break;
+                }
+                let among = Some(tied.clone());
+                let Some(fewer) = self.ask_node(index, probes, cell, asked, among) else {
+                    break;
+                };
+                tied = fewer;
+            }
+            let (mut first, mut last) = index.entries(level, number, tied);
             while first < last {
                 let middle = (first + last).div_ceil(2);
                 match self.first_key_from(probes, middle << index.log_cells(level)..self.cells, key)
@@ -204,11 +235,7 @@ impl RecordRegion {
         }
         let cell = index.starts[0] + number;
         let is_kept = index.kept(cell).is_some_and(|node| node.get().is_some());
-        Ok(Leaf {
-            number,
-            outside,
-            cell_ref: (!is_kept).then(|| self.placement.locate(probes, cell)),
-        })
+        Ok(Leaf { number, outside, cell, is_kept })
     }
 
     /// The cells in one of which starts the last record that is not greater than the key.
@@ -220,9 +247,8 @@ impl RecordRegion {
         key: &[u8],
     ) -> Range<u64> {
         let Some(index) = &self.ordered else { return 0..self.cells };
-        let place = (index.starts[0] + leaf.number, leaf.cell_ref);
-        let found = self.ask_node(index, probes, place, (key, leaf.outside));
-        let (first, last) = index.entries(0, leaf.number, found.unwrap_or((0, FANOUT as u64 - 1)));
+        let found = self.ask_node(index, probes, leaf.cell, (key, leaf.outside), None);
+        let (first, last) = index.entries(0, leaf.number, found.unwrap_or(0..FANOUT as u32));
         index.cells_under(0, first, last)
     }
 
