@@ -13,7 +13,7 @@ use std::mem::MaybeUninit;
 const HEADER: usize = 3;
 
 /// The cells that hold `symbols`, which ascend, and take the codes after those of the bytes.
-pub(super) fn to_cells(symbols: &[Vec<u8>]) -> Vec<u8> {
+pub(super) fn to_cells<'a>(symbols: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
     let (mut cells, mut before): (Vec<u8>, &[u8]) = Default::default();
     for (code, symbol) in (BYTE_CODES as u16..).zip(symbols) {
         let mut shared = common_prefix(before, symbol);

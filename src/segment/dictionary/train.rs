@@ -4,6 +4,7 @@
 use super::symbols::to_cells;
 use super::{BYTE_CODES, CODES, Encoder, LONGEST, PADDING, Sample};
 use crate::code::SplitMix;
+use crate::page::PAGE_PAYLOAD;
 use std::cmp::Reverse;
 
 /// With fewer bytes of values than this, the copies of a dictionary would cost what it saves.
@@ -18,6 +19,8 @@ const COUNT_BITS: u32 = 6;
 const MOST_COUNT: u32 = (1 << COUNT_BITS) - 1;
 /// A symbol takes about 40 bytes in all the copies, so it must be used this often to pay.
 const LEAST_USES: u64 = 20;
+/// The same for all the symbols of a page together.
+const LEAST_PAGE_USES: u64 = LEAST_USES * PAGE_PAYLOAD as u64 / 5;
 
 /// A dictionary, and what it is expected to save.
 pub struct Trained {
@@ -35,10 +38,7 @@ pub fn train(mut sample: Sample) -> Option<Trained> {
     // Each step is judged on pieces that the one before has not seen.
     let (to_measure, rest) = pieces.split_at(pieces.len().div_ceil(32));
     let (to_choose, to_learn) = rest.split_at(rest.len() * 3 / 8);
-    let mut symbols = choose(&learn(to_learn, total_bytes)?, to_choose, total_bytes);
-    // In order, neighbours share their first bytes, which are then stored once.
-    symbols.sort_unstable();
-    symbols.dedup();
+    let symbols = fit_pages(&choose(&learn(to_learn, total_bytes)?, to_choose, total_bytes));
     let mut encoder = Encoder::new();
     for symbol in &symbols {
         encoder.add(symbol.iter().rfold(0, |sum, &byte| sum << 8 | u128::from(byte)), symbol.len());
@@ -51,7 +51,7 @@ pub fn train(mut sample: Sample) -> Option<Trained> {
         }
     }
     let saves = (saved * u128::from(total_bytes) / u128::from(bytes_of(to_measure))) as u64;
-    Some(Trained { encoder, cells: to_cells(&symbols), saves })
+    Some(Trained { encoder, cells: to_cells(symbols.iter().map(Vec::as_slice)), saves })
 }
 
 fn bytes_of(padded: &[&[u8]]) -> u64 {
@@ -112,8 +112,11 @@ fn count(counters: &mut [u32], pair: usize, often: u32) -> bool {
     is_often
 }
 
-/// The candidates that are of most use in `pieces`.
-fn choose(candidates: &Encoder, pieces: &[&[u8]], total_bytes: u64) -> Vec<Vec<u8>> {
+/// A symbol, and how often it is expected in all the values.
+type Chosen = (Vec<u8>, u64);
+
+/// The candidates that are of most use in `pieces`, the best first.
+fn choose(candidates: &Encoder, pieces: &[&[u8]], total_bytes: u64) -> Vec<Chosen> {
     let mut uses = vec![0u64; candidates.symbols.len()];
     for mut rest in pieces.iter().copied() {
         while rest.len() > PADDING {
@@ -121,7 +124,8 @@ fn choose(candidates: &Encoder, pieces: &[&[u8]], total_bytes: u64) -> Vec<Vec<u
             (uses[code], rest) = (uses[code] + 1, &rest[len..]);
         }
     }
-    let least = (LEAST_USES * bytes_of(pieces)).div_ceil(total_bytes);
+    let bytes = bytes_of(pieces);
+    let least = (LEAST_USES * bytes).div_ceil(total_bytes);
     let mut codes = Vec::from_iter((BYTE_CODES..uses.len()).filter(|&code| uses[code] >= least));
     // Without it, a long symbol falls into more pieces than a short one.
     codes.sort_by_key(|&code| Reverse(uses[code] * (4 + u64::from(candidates.lens[code]))));
@@ -129,5 +133,24 @@ fn choose(candidates: &Encoder, pieces: &[&[u8]], total_bytes: u64) -> Vec<Vec<u
     let spell = |code: usize| {
         candidates.symbols[code].to_le_bytes()[..candidates.lens[code].into()].to_vec()
     };
-    codes.into_iter().map(spell).collect()
+    let in_all = |code: usize| uses[code].saturating_mul(total_bytes / bytes);
+    codes.into_iter().map(|code| (spell(code), in_all(code))).collect()
+}
+
+/// The symbols to store, in order, so that neighbours share their first bytes. Each copy takes
+/// whole pages, so the least useful are left out if they do not pay for the last page.
+fn fit_pages(chosen: &[Chosen]) -> Vec<Vec<u8>> {
+    let mut sorted = Vec::from_iter(0..chosen.len());
+    sorted.sort_unstable_by_key(|&rank| (&chosen[rank].0, rank));
+    sorted.dedup_by_key(|rank| &chosen[*rank].0);
+    let best = |count: usize| {
+        let ranks = sorted.iter().filter(move |&&rank| rank < count);
+        ranks.map(|&rank| &chosen[rank].0[..])
+    };
+    let pages = |count: usize| to_cells(best(count)).len().div_ceil(PAGE_PAYLOAD);
+    let all = pages(chosen.len());
+    let fewer = Vec::from_iter(1..chosen.len()).partition_point(|&count| pages(count) < all);
+    let uses = chosen[fewer..].iter().fold(0u64, |sum, (_, uses)| sum.saturating_add(*uses));
+    let pays = uses >= LEAST_PAGE_USES;
+    best(if pays { chosen.len() } else { fewer }).map(<[u8]>::to_vec).collect()
 }
