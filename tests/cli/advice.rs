@@ -3,7 +3,7 @@
 use crate::harness::{Folder, PAGE, Ran, assert_holds, lines};
 use std::fs;
 
-const KEYS: usize = 20_000;
+const KEYS: usize = 35_000;
 
 /// The commands in backticks, in the order in which they are suggested.
 fn suggested(ran: &Ran) -> Vec<String> {
@@ -83,7 +83,8 @@ fn damage(folder: &Folder, name: &str, healthy: &[u8], damage: Damage) {
 /// A folder with the store `db`, whose one segment is named too.
 fn with_store() -> (Folder, String, String) {
     let folder = Folder::new();
-    let rows = lines(KEYS, |n| format!("key{n:06}\tvalue {n}"));
+    let scrambled = |n: usize| (n as u128).wrapping_mul(0x9e37_79b9_7f4a_7c15_f39c_c060_5ced_c835);
+    let rows = lines(KEYS, |n| format!("key{n:06}\tvalue {:x}", scrambled(n)));
     folder.pipe("import db - --escaped", &rows).ok();
     let segment = format!("db/{}", folder.list("db")[0]);
     (folder, segment, rows)
@@ -91,7 +92,7 @@ fn with_store() -> (Folder, String, String) {
 
 #[test]
 fn a_segment_is_repaired_or_salvaged() {
-    let folder = Folder::with_set(KEYS, "");
+    let folder = Folder::with_wide_set(KEYS);
     let healthy = folder.read("k.set");
     for kind in IN_PLACE {
         damage(&folder, "k.set", &healthy, kind);
@@ -211,7 +212,7 @@ fn a_backup_with_a_shifted_segment_is_restored() {
 
 #[test]
 fn a_rescue_that_would_replace_a_shifted_copy_points_to_salvage() {
-    let folder = Folder::with_set(KEYS, "");
+    let folder = Folder::with_wide_set(KEYS);
     let healthy = folder.read("k.set");
     damage(&folder, "shifted", &healthy, SHIFTS[0]);
     folder.zero_pages("k.set", |page| page % 2 == 0);
@@ -256,7 +257,7 @@ fn text_mode_is_named_when_it_has_changed_the_stamps_too() {
 
 #[test]
 fn shifted_pieces_are_salvaged_together() {
-    let folder = Folder::with_set(60_000, "");
+    let folder = Folder::with_wide_set(60_000);
     for (kind, count) in [(SHIFTS[0], 4), (SHIFTS[0], 2), (SHIFTS[1], 4), (SHIFTS[4], 4)] {
         folder.run("split k.set --parts 4 -o p").ok();
         let names = [1, 2, 3, 4].map(|number| format!("p/k.set.{number}of4"));
@@ -270,7 +271,7 @@ fn shifted_pieces_are_salvaged_together() {
 
 #[test]
 fn past_recovery_a_copy_comes_first_and_each_way_works() {
-    let folder = Folder::with_set(KEYS, "");
+    let folder = Folder::with_wide_set(KEYS);
     let healthy = folder.read("k.set");
     folder.write("COPY", &healthy);
     folder.zero_pages("k.set", |page| page % 2 == 0);
@@ -366,7 +367,7 @@ fn one_foreign_manifest_is_set_aside_and_none_at_all_is_done_without() {
 
 #[test]
 fn a_piece_that_is_missing_or_damaged_is_named_and_written_again() {
-    let folder = Folder::with_set(60_000, "");
+    let folder = Folder::with_wide_set(60_000);
     folder.run("split k.set --parts 4 -o p").ok();
     let [a, b, c, d] = [1, 2, 3, 4].map(|number| format!("p/k.set.{number}of4"));
     let all = format!("durans verify {a} --with {b} {c} {d}");

@@ -1,6 +1,6 @@
 //! Damaged segments: `verify`, `repair`, `salvage` and `split`.
 
-use crate::harness::{Folder, PAGE, assert_holds, lines};
+use crate::harness::{Folder, PAGE, assert_holds, lines, wide_key};
 use std::collections::HashSet;
 
 const KEYS: usize = 60_000;
@@ -15,12 +15,12 @@ fn scattered(percent: u64, seed: u64) -> impl Fn(usize) -> bool {
 #[track_caller]
 fn assert_every_key_reads(folder: &Folder, path: &str) {
     let answers = folder.run(&format!("contains {path} --keys keys.txt")).ok();
-    assert!(answers == lines(KEYS, |n| format!("yes\tkey{n:06}")));
+    assert!(answers == lines(KEYS, |n| format!("yes\t{}", wide_key(n))));
 }
 
 #[test]
 fn verify_reports_the_damage_and_repair_undoes_it() {
-    let folder = Folder::with_set(KEYS, "");
+    let folder = Folder::with_wide_set(KEYS);
     let healthy = folder.read("k.set");
     assert_holds(&folder.run("verify k.set").ok(), &["k.set: healthy"]);
     assert_holds(&folder.run("repair k.set").ok(), &["Nothing to repair"]);
@@ -42,7 +42,7 @@ fn verify_reports_the_damage_and_repair_undoes_it() {
 
 #[test]
 fn past_recovery_nothing_is_wrong_and_the_rest_can_be_had() {
-    let folder = Folder::with_set(KEYS, "");
+    let folder = Folder::with_wide_set(KEYS);
     folder.zero_pages("k.set", scattered(50, 1));
     let damaged = folder.read("k.set");
     let answers = folder.run("contains k.set --keys keys.txt").says(3, &["beyond recovery"]);
@@ -74,7 +74,7 @@ fn past_recovery_nothing_is_wrong_and_the_rest_can_be_had() {
 
 #[test]
 fn two_ruined_copies_make_a_whole() {
-    let folder = Folder::with_set(KEYS, "");
+    let folder = Folder::with_wide_set(KEYS);
     for (name, seed) in [("a", 1), ("b", 2)] {
         folder.write(name, folder.read("k.set"));
         folder.zero_pages(name, scattered(40, seed));
@@ -92,14 +92,16 @@ fn two_ruined_copies_make_a_whole() {
 
 #[test]
 fn a_missing_piece_is_read_around_and_written_again() {
-    let folder = Folder::with_set(KEYS, "");
+    let folder = Folder::with_wide_set(KEYS);
     let report = folder.run("split k.set --parts 4 -o pieces --json").json(0);
     assert_eq!(report["spare_pieces"], 1);
     let [a, b, c, d] = [0, 1, 2, 3].map(|index| report["pieces"][index].as_str().unwrap());
     let third = folder.read(c);
     std::fs::remove_file(folder.path(c)).unwrap();
     assert_every_key_reads(&folder, &format!("{d} --with {a} {b}"));
-    folder.run(&format!("contains {c} key000001 --with {a} {b} {d}")).says(0, &["warning", c]);
+    folder
+        .run(&format!("contains {c} key000001-0000001 --with {a} {b} {d}"))
+        .says(0, &["warning", c]);
     folder.run(&format!("repair {a} --with {b} {d} --piece 3/4 -o {c}")).ok();
     assert!(folder.read(c) == third);
     folder.run(&format!("verify {a} --with {b} {c} {d}")).ok();

@@ -16,8 +16,17 @@ impl Folder {
 
     /// A folder that holds `keys.txt` and `k.set`, built from it with `options`.
     pub fn with_set(keys: usize, options: &str) -> Folder {
+        Folder::with_keys(&lines(keys, |n| format!("key{n:06}")), options)
+    }
+
+    /// The same, of keys that take about ten bytes each when they are packed.
+    pub fn with_wide_set(keys: usize) -> Folder {
+        Folder::with_keys(&lines(keys, wide_key), "")
+    }
+
+    fn with_keys(keys: &str, options: &str) -> Folder {
         let folder = Folder::new();
-        folder.write("keys.txt", lines(keys, |n| format!("key{n:06}")));
+        folder.write("keys.txt", keys);
         folder.run(&format!("build keys.txt -o k.set --seed 1 {options}")).ok();
         folder
     }
@@ -94,6 +103,10 @@ impl Folder {
             Ran::wait(child)
         })
     }
+}
+
+pub fn wide_key(n: usize) -> String {
+    format!("key{n:06}-{n:07}")
 }
 
 pub fn lines(count: usize, line: impl Fn(usize) -> String) -> String {

@@ -5,7 +5,7 @@ use std::io::Write;
 
 #[test]
 fn a_rescue_spares_a_better_copy_and_points_to_it() {
-    let folder = Folder::with_set(20_000, "");
+    let folder = Folder::with_wide_set(35_000);
     let healthy = folder.read("k.set");
     for name in ["bad", "other half"] {
         folder.write(name, &healthy);
@@ -39,7 +39,7 @@ fn a_rescue_spares_a_better_copy_and_points_to_it() {
 
 #[test]
 fn a_piece_replaces_no_whole_copy_and_another_piece_only_with_a_warning() {
-    let folder = Folder::with_set(20_000, "");
+    let folder = Folder::with_wide_set(20_000);
     folder.run("split k.set --parts 4 -o p").ok();
     folder.write("copy", folder.read("k.set"));
     folder.run("repair k.set --piece 1/4 -o copy").says(2, &["copy"]);

@@ -40,6 +40,8 @@ fn a_dictionary_with_its_first_quarter_gone() {
     let keys = &folder.run(&format!("build {WORDS} -o words.set --seed 1 --json")).json(0)["keys"];
     assert_eq!(*keys, words.lines().count());
     let healthy = folder.read("words.set");
+    let raw = (words.len() - words.lines().count()) as f64;
+    assert!(healthy.len() as f64 <= 1.35 * raw, "{} bytes for {raw}", healthy.len());
     let quarter = healthy.len() / PAGE / 4;
     dd(&folder, "words.set", 0, quarter);
     assert_eq!(folder.run("verify words.set --json").json(1)["pages"]["lost"], quarter);

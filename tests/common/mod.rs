@@ -7,3 +7,10 @@ pub fn seed() -> u64 {
     println!("DURANS_SEED={seed}");
     seed
 }
+
+/// `len` bytes that depend on `number` alone, and do not compress.
+#[allow(dead_code)]
+pub fn noise(number: u64, len: usize) -> Vec<u8> {
+    let mut random = durans::internals::SplitMix::new(number);
+    std::iter::repeat_with(|| random.next_u64().to_le_bytes()).flatten().take(len).collect()
+}

@@ -29,7 +29,8 @@ fn a_search_that_gives_up_does_not_say_absent() {
     let dir = folder();
     let path = dir.path().join("table");
     let mut builder = TableBuilder::with_options(&path, BuildOptions::new().seed(1));
-    (0..16_000).for_each(|n| builder.insert(format!("{n:05}"), [b'x'; 60]).unwrap());
+    (0..16_000)
+        .for_each(|n| builder.insert(format!("{n:05}"), crate::common::noise(n, 64)).unwrap());
     builder.finish().unwrap();
     let sound = fs::read(&path).unwrap();
     // For some of these, the search gives up just as it reaches the island.

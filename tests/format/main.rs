@@ -1,5 +1,7 @@
-//! Format 1, pinned. Every version must read the files in `v1` in full, so they never change.
+//! The formats, pinned. Every version must read the files of a released format in full, so they
+//! never change.
 
+mod mixed;
 mod reader;
 mod released;
 mod segments;
@@ -7,8 +9,11 @@ mod stores;
 
 use std::path::{Path, PathBuf};
 
-fn pinned(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format/v1").join(name)
+/// The format that the builder writes.
+const NEWEST: u8 = 2;
+
+fn pinned(format: u8, name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/format/v{format}/{name}"))
 }
 
 /// Records in the order of their keys: empty, binary, and longer than a cell and than a page.
@@ -26,12 +31,11 @@ fn records(count: usize) -> Vec<(Vec<u8>, Vec<u8>)> {
 #[test]
 #[ignore = "writes into the source tree"]
 fn pin_missing_files() {
-    std::fs::create_dir_all(pinned("")).unwrap();
-    for (name, kind) in segments::PINNED.into_iter().filter(|(name, _)| !pinned(name).exists()) {
-        segments::build(&pinned(name), kind, durans::Profile::Standard, segments::KEYS);
+    std::fs::create_dir_all(pinned(NEWEST, "")).unwrap();
+    for (format, name, kind, count) in segments::PINNED {
+        if format == NEWEST && !pinned(format, name).exists() {
+            segments::build(&pinned(format, name), kind, durans::Profile::Standard, count);
+        }
+        assert!(pinned(format, name).exists());
     }
-    for (name, is_closed) in stores::PINNED.into_iter().filter(|(name, _)| !pinned(name).exists()) {
-        stores::write(&pinned(name), is_closed);
-    }
-    assert_eq!(std::fs::read_dir(pinned("")).unwrap().count(), 6);
 }

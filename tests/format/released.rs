@@ -42,7 +42,7 @@ const STORES: [(&str, Profile); 4] = [
 const STORE_SIZE: Size = (1000, 2);
 
 fn released(name: &str) -> PathBuf {
-    pinned("released").join(name)
+    pinned(1, "released").join(name)
 }
 
 fn records((count, times): Size) -> impl Iterator<Item = (Vec<u8>, Vec<u8>)> {

@@ -1,6 +1,6 @@
 //! The pinned segments, and the builder's output.
 
-use crate::{pinned, reader, records};
+use crate::{NEWEST, pinned, reader, records};
 use durans::Kind::{self, KeylessSet, Set, Table};
 use durans::Profile::{self, Armored, Lean, Standard};
 use durans::{BuildOptions, Progress, Segment, SetBuilder, TableBuilder};
@@ -8,9 +8,16 @@ use std::fs;
 use std::path::Path;
 use xxhash_rust::xxh3::xxh3_128;
 
-pub const PINNED: [(&str, Kind); 3] =
-    [("keyless.set", KeylessSet), ("keys.set", Set), ("values.table", Table)];
-pub const KEYS: usize = 300;
+/// The format, the name, the kind and the keys.
+pub const PINNED: [(u8, &str, Kind, usize); 7] = [
+    (1, "keyless.set", KeylessSet, 300),
+    (1, "keys.set", Set, 300),
+    (1, "values.table", Table, 300),
+    (2, "keyless.set", KeylessSet, 300),
+    (2, "keys.set", Set, 300),
+    (2, "values.table", Table, 300),
+    (2, "dictionary.table", Table, 14_000),
+];
 
 pub fn build(path: &Path, kind: Kind, profile: Profile, count: usize) {
     let options = BuildOptions::new().seed(1).profile(profile).keyless(kind == KeylessSet);
@@ -25,13 +32,13 @@ pub fn build(path: &Path, kind: Kind, profile: Profile, count: usize) {
     }
 }
 
-fn assert_reads(segment: Segment, kind: Kind) {
+fn assert_reads(segment: Segment, (format, kind, count): (u8, Kind, usize)) {
     let info = segment.info();
     assert_eq!(
         (info.kind, info.format, info.seed, info.keys, info.profile),
-        (kind, 1, 1, KEYS as u64, Standard)
+        (kind, format.into(), 1, count as u64, Standard)
     );
-    for (key, value) in records(KEYS) {
+    for (key, value) in records(count) {
         let stranger = [&key[..], b"?"].concat();
         if let Ok(table) = segment.clone().into_table() {
             assert_eq!(
@@ -43,10 +50,24 @@ fn assert_reads(segment: Segment, kind: Kind) {
             assert!(set.contains(key).unwrap() && !set.contains(stranger).unwrap());
         }
     }
-    let keys = records(KEYS).into_iter().map(|(key, _)| key);
+    let all = records(count);
+    for (rank, record) in all.iter().enumerate().step_by(count / 100) {
+        let (after, next) = ([&record.0[..], b"\0"].concat(), all.get(rank + 1));
+        if let Ok(table) = segment.clone().into_table() {
+            assert_eq!(table.floor(&after).unwrap().as_ref(), Some(record));
+            assert_eq!(table.ceiling(&after).unwrap().as_ref(), next);
+            assert_eq!(table.nth(rank as u64).unwrap().as_ref(), Some(record));
+            assert_eq!(table.rank(&after).unwrap(), rank as u64 + 1);
+        } else if kind == Set {
+            let set = segment.clone().into_set().unwrap();
+            assert_eq!(set.floor(&after).unwrap().as_ref(), Some(&record.0));
+            assert_eq!(set.rank(&record.0).unwrap(), rank as u64);
+        }
+    }
+    let keys = all.into_iter().map(|(key, _)| key);
     match kind {
         Table => {
-            assert!(segment.into_table().unwrap().iter().map(Result::unwrap).eq(records(KEYS)))
+            assert!(segment.into_table().unwrap().iter().map(Result::unwrap).eq(records(count)))
         }
         Set => assert!(segment.into_set().unwrap().iter().map(Result::unwrap).eq(keys)),
         _ => {}
@@ -56,42 +77,45 @@ fn assert_reads(segment: Segment, kind: Kind) {
 #[test]
 fn pinned_segments_read_in_full_and_repair() {
     let dir = tempfile::TempDir::new().unwrap();
-    for (name, kind) in PINNED {
-        let segment = Segment::open(pinned(name)).unwrap();
+    for (format, name, kind, count) in PINNED {
+        let segment = Segment::open(pinned(format, name)).unwrap();
         assert!(segment.verify(&Progress::default()).unwrap().is_healthy());
-        assert_reads(segment, kind);
+        assert_reads(segment, (format, kind, count));
 
-        let (original, copy) = (fs::read(pinned(name)).unwrap(), dir.path().join(name));
+        let (original, copy) = (fs::read(pinned(format, name)).unwrap(), dir.path().join(name));
         let mut damaged = original.clone();
         damaged[..original.len() / 5].fill(0);
         fs::write(&copy, damaged).unwrap();
         let before = durans::probe_count();
-        assert_reads(Segment::open(&copy).unwrap(), kind);
+        assert_reads(Segment::open(&copy).unwrap(), (format, kind, count));
         let probes = durans::probe_count() - before;
         Segment::open(&copy).unwrap().repair(&Progress::default()).unwrap();
         assert!(fs::read(&copy).unwrap() == original);
-        assert_reads(Segment::open(&copy).unwrap(), kind);
+        assert_reads(Segment::open(&copy).unwrap(), (format, kind, count));
         assert!(durans::probe_count() - before < 2 * probes, "the damage was not read");
     }
 }
 
-fn assert_is_as_documented(file: &[u8], kind: Kind, count: usize) {
+fn assert_is_as_documented(file: &[u8], kind: Kind, count: usize) -> reader::Label {
     let (segment, expected) = (reader::Segment::read(file), records(count));
-    assert_eq!(
-        segment.stamp[52] & 15,
-        [KeylessSet, Set, Table].iter().position(|&it| it == kind).unwrap() as u8
-    );
+    assert_eq!([KeylessSet, Set, Table][segment.label.kind], kind);
     if kind == KeylessSet {
-        return segment.assert_members(expected.iter().map(|(key, _)| &key[..]));
+        segment.assert_members(expected.iter().map(|(key, _)| &key[..]));
+    } else {
+        let stored = |(key, value)| (key, Some(if kind == Table { value } else { Vec::new() }));
+        assert!(segment.records().into_iter().eq(expected.into_iter().map(stored)));
     }
-    let stored = |(key, value)| (key, Some(if kind == Table { value } else { Vec::new() }));
-    assert!(segment.records().into_iter().eq(expected.into_iter().map(stored)));
+    segment.label
 }
 
 #[test]
 fn pinned_segments_are_as_documented() {
-    for (name, kind) in PINNED {
-        assert_is_as_documented(&fs::read(pinned(name)).unwrap(), kind, KEYS);
+    for (format, name, kind, count) in PINNED {
+        let label = assert_is_as_documented(&fs::read(pinned(format, name)).unwrap(), kind, count);
+        assert_eq!(
+            (label.format, label.dictionary_pages > 0),
+            (format, name == "dictionary.table")
+        );
     }
 }
 
@@ -100,9 +124,9 @@ fn pinned_segments_are_as_documented() {
 fn the_builders_output_is_pinned_and_as_documented() {
     let dir = tempfile::TempDir::new().unwrap();
     let path = dir.path().join("built");
-    for (name, kind) in PINNED {
-        build(&path, kind, Standard, KEYS);
-        assert!(fs::read(&path).unwrap() == fs::read(pinned(name)).unwrap(), "{name}");
+    for (_, name, kind, count) in PINNED.into_iter().filter(|it| it.0 == NEWEST) {
+        build(&path, kind, Standard, count);
+        assert!(fs::read(&path).unwrap() == fs::read(pinned(NEWEST, name)).unwrap(), "{name}");
     }
     let larger = [
         (KeylessSet, Standard, 300_000),
@@ -110,7 +134,7 @@ fn the_builders_output_is_pinned_and_as_documented() {
         (Set, Standard, 100_000),
         (Table, Armored, 500_000),
         (Table, Lean, 60_000),
-        (Table, Lean, 240_000),
+        (Table, Lean, 600_000),
     ];
     let hash = |(kind, profile, count)| {
         build(&path, kind, profile, count);
@@ -121,14 +145,38 @@ fn the_builders_output_is_pinned_and_as_documented() {
     assert_eq!(
         larger.map(hash),
         [
-            "q 16 and 0: 4d18cc5f12309ed7be53fe03270a7de4",
-            "q 32 and 0: 97cb903ecfe508c79c765ae5d155e8b6",
-            "q 16 and 16: a16ee7260747ac811adc6440d5af411b",
-            "q 16 and 16: 6d04737a7bbb64abbcb53b730a09bbac",
-            "q 16 and 32: 33faff6a304f35ae18d119d444f52f83",
-            "q 16 and 64: f79f4ae9a79bd0f21f915b0f2f82137f"
+            "q 16 and 0: b450b684f4b462d4f51005cec5740bdf",
+            "q 32 and 0: 6dd36ca53fd1558d8e96dcb9304442fa",
+            "q 16 and 16: c340b8fc2419372e3084cba5835b8b59",
+            "q 16 and 16: 00e1d222e3c166ef195bb0aeac173d3d",
+            "q 16 and 16: 75f0d19d6e084adb1d052931569e50de",
+            "q 16 and 32: 9bf366f789266a985b081d43c3d2b72d",
         ]
     );
+}
+
+/// Large records have a hash index and a coarse ordered one, and may end the stream anywhere.
+#[test]
+fn large_records_and_every_end_of_the_stream_are_as_documented() {
+    let dir = tempfile::TempDir::new().unwrap();
+    let path = dir.path().join("built");
+    let single = (170..190).chain(355..370).map(|len| vec![(b"k".to_vec(), vec![7; len])]);
+    let large = |n: u32| {
+        (
+            n.to_be_bytes().to_vec(),
+            Vec::from_iter((n..n + 200).flat_map(|n| xxh3_128(&n.to_le_bytes()).to_le_bytes())),
+        )
+    };
+    for records in single.chain([vec![], (0..2000).map(|n| large(n * 200)).collect()]) {
+        let mut builder = TableBuilder::new(&path);
+        records.iter().for_each(|(key, value)| builder.insert(key, value).unwrap());
+        builder.finish().unwrap();
+        let segment = reader::Segment::read(&fs::read(&path).unwrap());
+        assert_eq!(segment.label.has_hash_index, records.len() > 1);
+        assert!(
+            segment.records().into_iter().map(|(key, value)| (key, value.unwrap())).eq(records)
+        );
+    }
 }
 
 /// The order of the points is part of the format, at sizes too large for a pinned file as well.

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
-pub const PINNED: [(&str, bool); 2] = [("closed-store", true), ("live-store", false)];
+const PINNED: [(&str, bool); 2] = [("closed-store", true), ("live-store", false)];
 
 /// Each keyspace's records.
 type Contents = BTreeMap<String, BTreeMap<Vec<u8>, Vec<u8>>>;
@@ -49,7 +49,7 @@ fn expected() -> Contents {
     contents
 }
 
-pub fn write(path: &Path, is_closed: bool) {
+fn write(path: &Path, is_closed: bool) {
     let store = Store::open_with(path, &StoreOptions::new().seed(1).auto_compact(false)).unwrap();
     for (number, commit) in commits().into_iter().enumerate() {
         let mut batch = store.batch();
@@ -87,7 +87,7 @@ fn assert_reads(store: &Store) {
 fn pinned_stores_read_in_full_and_take_writes() {
     for (name, is_closed) in PINNED {
         let (dir, mut logs) = (tempfile::TempDir::new().unwrap(), 0);
-        for file in fs::read_dir(pinned(name)).unwrap().map(Result::unwrap) {
+        for file in fs::read_dir(pinned(1, name)).unwrap().map(Result::unwrap) {
             fs::copy(file.path(), dir.path().join(file.file_name())).unwrap();
             logs += usize::from(file.file_name().to_string_lossy().ends_with(".log"));
         }
@@ -199,7 +199,7 @@ fn log_stream(log: &[u8], salt: u64) -> Vec<u8> {
 #[test]
 fn pinned_stores_and_new_ones_are_as_documented() {
     for (name, is_closed) in PINNED {
-        assert!(read_as_documented(&pinned(name)) == expected());
+        assert!(read_as_documented(&pinned(1, name)) == expected());
         let dir = tempfile::TempDir::new().unwrap();
         write(dir.path(), is_closed);
         assert!(read_as_documented(dir.path()) == expected());

@@ -7,6 +7,9 @@ mod server;
 mod backups;
 #[cfg(feature = "cli")]
 mod commands;
+#[allow(dead_code)]
+#[path = "../common/mod.rs"]
+mod common;
 mod conditions;
 mod costs;
 mod forks;

@@ -64,18 +64,23 @@ fn one_flipped_bit_in_any_byte_is_reported_and_served() {
 fn repetitive_data_has_the_same_promise() {
     let (dir, mut random) = (tempfile::TempDir::new().unwrap(), SplitMix::new(seed()));
     for byte in [0, 0xff, b'x'] {
-        let (path, value) = (dir.path().join("table"), vec![byte; 10_000]);
+        let (path, value) = (dir.path().join("table"), vec![byte; 100_000]);
         let mut builder = TableBuilder::new(&path);
         (0..200u8).for_each(|key| builder.insert([key], &value).unwrap());
         builder.finish().unwrap();
         let original = fs::read(&path).unwrap();
+        let probes_to_read = || {
+            let (table, before) = (Table::open(&path).unwrap(), durans::probe_count());
+            assert!((0..200u8).all(|key| table.get([key]).unwrap().unwrap() == value));
+            durans::probe_count() - before
+        };
+        let healthy = probes_to_read();
         for fate in [Fate::Filled(0), Fate::Filled(0xff), Fate::Swapped] {
             let pages = pick(&original, 0.15, &mut random);
             fs::write(&path, lose(&original, &pages, fate, &mut random)).unwrap();
-            let (table, before) = (Table::open(&path).unwrap(), durans::probe_count());
-            assert!((0..200u8).all(|key| table.get([key]).unwrap().unwrap() == value));
-            assert!(durans::probe_count() - before > 2 * 200 * 57);
-            let report = table.segment().repair(&Progress::default()).unwrap();
+            assert!(probes_to_read() > 2 * healthy);
+            let report =
+                Table::open(&path).unwrap().segment().repair(&Progress::default()).unwrap();
             assert_eq!(report.count(PageState::Lost), pages.len() as u64);
             assert!(fs::read(&path).unwrap() == original);
         }

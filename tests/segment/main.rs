@@ -10,6 +10,8 @@ mod field_faults;
 mod forge;
 mod layout;
 mod membership;
+mod order;
+mod packing;
 mod past_the_promise;
 mod planes;
 mod planner;

@@ -55,7 +55,7 @@ fn a_lost_cell_costs_about_one_line_and_then_is_cached() {
     };
     let (healthy, uncached, cached) =
         (costs(&sample.path, 0), costs(&path, 0), costs(&path, 16 << 20));
-    let extra = healthy.iter().zip(&uncached).map(|(healthy, damaged)| damaged - healthy);
+    let extra = healthy.iter().zip(&uncached).map(|(&healthy, it)| it.saturating_sub(healthy));
     let mut extra: Vec<u64> = extra.filter(|&extra| extra > 0).collect();
     extra.sort_unstable();
     // A record that starts in a lost cell most often runs on into the next, in the same page.

@@ -3,7 +3,7 @@
 use crate::common::seed;
 use crate::damage::{Fate, flip, garble, lose, pick, zero};
 use crate::planner::step;
-use crate::sample::{KINDS, PAGE, Sample};
+use crate::sample::{KINDS, PAGE, Sample, prose};
 use durans::internals::{Page, Region, SplitMix, Stamp};
 use durans::{BuildOptions, Kind, OpenOptions, Profile, Segment};
 
@@ -16,8 +16,11 @@ struct Trials {
 
 impl Trials {
     fn new(kind: Kind, keys: u64, profile: Profile) -> Trials {
-        let sample = Sample::with(kind, keys, BuildOptions::new().seed(seed()).profile(profile));
-        let random = SplitMix::new(seed() ^ keys);
+        Trials::of(Sample::with(kind, keys, BuildOptions::new().seed(seed()).profile(profile)))
+    }
+
+    fn of(sample: Sample) -> Trials {
+        let random = SplitMix::new(seed() ^ sample.info.keys);
         Trials { healthy_probes: sample.healthy_probes(), sample, random }
     }
 
@@ -151,6 +154,16 @@ fn where_the_whole_table_begins() {
 fn where_the_records_take_a_second_plane() {
     around(Kind::Set, |info| info.record_pages > 256);
     around(Kind::Table, |info| info.record_pages > 256);
+}
+
+#[test]
+fn tables_with_a_dictionary() {
+    for keys in [9_000, 40_000] {
+        let sample = Sample::of_prose(keys);
+        let plain = (0..keys).map(|number| 8 + prose(number).len() as u64).sum::<u64>();
+        assert!(sample.info.bytes < plain * 5 / 4, "the values are not coded");
+        Trials::of(sample).all_that_is_promised();
+    }
 }
 
 #[test]

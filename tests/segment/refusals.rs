@@ -29,17 +29,29 @@ fn files_that_are_not_segments() {
 #[test]
 fn newer_formats() {
     let sample = Sample::new(Kind::Set, 1);
-    // The version, the kind, the profile and two flags.
-    for (at, byte, words) in [
-        (6, 2, "version 2"),
-        (52, 0x19, "kind"),
-        (52, 0x91, "profile"),
-        (55, 1, "compressed"),
-        (55, 2, "flags"),
-    ] {
+    // The version, the profile and two flags.
+    for (at, bits, words) in
+        [(6, 1, "version 3"), (51, 0x80, "profile"), (55, 0x40, "flags"), (55, 0x80, "flags")]
+    {
         let mut bytes = sample.bytes.clone();
-        bytes[at] = byte;
+        bytes[at] |= bits;
+        bytes[52] |= u8::from(words == "profile");
         assert_eq!(sample.open(&bytes).info(), sample.info, "one damaged stamp is no newer format");
+        forge::reseal(&mut bytes);
+        let refused = Segment::open(sample.put(&bytes));
+        assert!(matches!(refused, Err(Error::NewerFormat { .. })));
+        assert_says(refused, words);
+    }
+}
+
+#[test]
+fn what_format_1_kept_for_later() {
+    let sample = Sample::new(Kind::Set, 1);
+    for (at, byte, words) in
+        [(52, 0x19, "kind"), (52, 0x91, "profile"), (55, 1, "compressed"), (55, 2, "flags")]
+    {
+        let mut bytes = include_bytes!("../format/v1/keys.set").to_vec();
+        bytes[at] = byte;
         forge::reseal(&mut bytes);
         let refused = Segment::open(sample.put(&bytes));
         assert!(matches!(refused, Err(Error::NewerFormat { .. })));

@@ -1,6 +1,6 @@
 //! Segments of known contents, and the checks that one still reads and repairs.
 
-use crate::common::seed;
+use crate::common::{noise, seed};
 use durans::internals::mix;
 use durans::report::Info;
 use durans::{Answer, BuildOptions, Kind, OpenOptions, Profile, Progress, Segment};
@@ -19,7 +19,16 @@ pub fn key(number: u64) -> [u8; 8] {
 }
 
 pub fn value(number: u64) -> Vec<u8> {
-    format!("{number:*<100}").into_bytes()
+    noise(number, 100)
+}
+
+/// A value that compresses to about a third, with a dictionary of several pages.
+pub fn prose(number: u64) -> Vec<u8> {
+    let word = |place: u64| {
+        let word = mix(number << 8 | place) % 1500;
+        noise(word, 3 + word as usize % 7).into_iter().map(|byte| b'a' + byte % 26).chain([b' '])
+    };
+    (0..number % 40).flat_map(word).collect()
 }
 
 /// What a segment of these keys would be like.
@@ -42,6 +51,7 @@ pub struct Sample {
     pub path: PathBuf,
     pub info: Info,
     pub bytes: Vec<u8>,
+    pub value: fn(u64) -> Vec<u8>,
 }
 
 impl Sample {
@@ -50,6 +60,15 @@ impl Sample {
     }
 
     pub fn with(kind: Kind, keys: u64, options: BuildOptions) -> Sample {
+        Sample::of(kind, keys, options, value)
+    }
+
+    /// A table whose values are coded.
+    pub fn of_prose(keys: u64) -> Sample {
+        Sample::of(Kind::Table, keys, BuildOptions::new().seed(seed()), prose)
+    }
+
+    fn of(kind: Kind, keys: u64, options: BuildOptions, value: fn(u64) -> Vec<u8>) -> Sample {
         let dir = TempDir::new().unwrap();
         let path = dir.path().join("sample");
         let built = if kind == Kind::Table {
@@ -62,7 +81,7 @@ impl Sample {
             (0..keys).for_each(|number| builder.insert(key(number)).unwrap());
             builder.finish()
         };
-        Sample { info: built.unwrap().info, bytes: fs::read(&path).unwrap(), dir, path }
+        Sample { info: built.unwrap().info, bytes: fs::read(&path).unwrap(), dir, path, value }
     }
 
     /// Writes `bytes` to a new file beside the sample.
@@ -97,7 +116,10 @@ impl Sample {
             let found = alone.iter().map(|&(_, number)| table.get(key(number)));
             for (number, found) in numbers.zip(found.chain(table.get_many(&batch))) {
                 assert!(found.as_ref().err().is_none_or(durans::Error::is_data_loss), "{found:?}");
-                count(found.ok().map(|it| it == (number < keys).then(|| value(number))), number);
+                count(
+                    found.ok().map(|it| it == (number < keys).then(|| (self.value)(number))),
+                    number,
+                );
             }
         } else {
             let set = segment.clone().into_set().unwrap();
@@ -114,7 +136,7 @@ impl Sample {
         Tally { probes: probe_count() - before, ..tally }
     }
 
-    /// Checks that a scan gives every key, in order.
+    /// Checks that a scan gives every key, in order, and that queries by order agree.
     pub fn assert_scans(&self, segment: &Segment) {
         let mut keys = match self.info.kind {
             Kind::KeylessSet => return,
@@ -123,10 +145,16 @@ impl Sample {
         };
         let mut expected: Vec<_> = (0..self.info.keys).map(key).collect();
         expected.sort_unstable();
-        for key in expected {
+        for key in &expected {
             assert_eq!(keys.next_ref().unwrap().unwrap(), key);
         }
         assert!(keys.next().is_none());
+
+        for (rank, key) in (0..).zip(&expected).step_by(expected.len() / 50 + 1) {
+            let (after, next) = ([&key[..], &[0]].concat(), expected.get(rank as usize + 1));
+            let found = neighbours(segment, &after, rank).unwrap();
+            assert_eq!(found, ([Some(key), next, Some(key)].map(|it| it.map(Vec::from)), rank + 1));
+        }
     }
 
     /// Checks the promise for the damaged copy at `path`: it opens, reads, is left as it is by
@@ -156,6 +184,20 @@ impl Sample {
         self.assert_scans(&segment);
         probe_count() - before
     }
+}
+
+/// The keys of the floor and the ceiling of `key` and of the record at `rank`, and the key's rank.
+fn neighbours(
+    segment: &Segment,
+    key: &[u8],
+    rank: u64,
+) -> durans::Result<([Option<Vec<u8>>; 3], u64)> {
+    if let Ok(set) = segment.clone().into_set() {
+        return Ok(([set.floor(key)?, set.ceiling(key)?, set.nth(rank)?], set.rank(key)?));
+    }
+    let table = segment.clone().into_table()?;
+    let records = [table.floor(key)?, table.ceiling(key)?, table.nth(rank)?];
+    Ok((records.map(|record| record.map(|(key, _)| key)), table.rank(key)?))
 }
 
 /// Bytes that are already in memory.

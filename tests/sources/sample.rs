@@ -17,7 +17,7 @@ pub fn key(number: u64) -> Vec<u8> {
 }
 
 pub fn value(number: u64) -> Vec<u8> {
-    format!("{number:*<100}").into_bytes()
+    crate::common::noise(number, 100)
 }
 
 impl Sample {

@@ -27,6 +27,12 @@ fn lost_keys(data: &Keyspace, expected: &Map, end: u32) -> BTreeSet<Vec<u8>> {
             }
         }
     }
+    for key in keys.iter().step_by(3) {
+        let found = [data.floor(key), data.ceiling(key)];
+        for (found, right) in found.into_iter().zip(neighbours(expected, key)) {
+            assert!(found.map_or_else(|error| error.is_data_loss(), |found| found == right));
+        }
+    }
     for scan in [data.iter().collect::<Vec<_>>(), data.iter().rev().collect()] {
         let (mut unseen, mut gaps) = (expected.clone(), Vec::new());
         for record in scan {

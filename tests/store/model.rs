@@ -56,6 +56,8 @@ impl Run {
             100..140 => {
                 assert_eq!(keyspace.get(&key).unwrap().as_ref(), self.model[which].get(&key));
                 assert_eq!(keyspace.contains(&key).unwrap(), self.model[which].contains_key(&key));
+                let found = [keyspace.floor(&key), keyspace.ceiling(&key)].map(Result::unwrap);
+                assert_eq!(found, neighbours(&self.model[which], &key));
             }
             140..145 => {
                 let keys: Vec<_> = (0..self.random.below(1500)).map(|_| self.key()).collect();
@@ -75,6 +77,8 @@ impl Run {
                 let pick = self.random.below(self.snapshots.len() as u64) as usize;
                 let (snapshot, model) = self.snapshots[pick].clone();
                 assert_eq!(snapshot.get(&keyspace, &key).unwrap().as_ref(), model[which].get(&key));
+                let found = [snapshot.floor(&keyspace, &key), snapshot.ceiling(&keyspace, &key)];
+                assert_eq!(found.map(Result::unwrap), neighbours(&model[which], &key));
                 self.check_scan(snapshot.iter(&keyspace), model[which].clone(), |_| true);
             }
             196 => self.store.flush().unwrap(),

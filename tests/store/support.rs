@@ -1,5 +1,6 @@
 //! What the store's tests share.
 
+pub use crate::common::noise;
 use crate::disk::Disk;
 use durans::internals::SplitMix;
 use durans::report::StoreReport;
@@ -103,9 +104,11 @@ pub fn value(n: u32, round: u32) -> Vec<u8> {
     noise(u64::from(n) << 32 | u64::from(round), 100)
 }
 
-pub fn noise(seed: u64, len: usize) -> Vec<u8> {
-    let mut random = SplitMix::new(seed);
-    std::iter::repeat_with(|| random.next_u64().to_le_bytes()).flatten().take(len).collect()
+/// The floor and the ceiling of `key`.
+pub fn neighbours(model: &Map, key: &Vec<u8>) -> [Option<(Vec<u8>, Vec<u8>)>; 2] {
+    let found =
+        [model.range::<Vec<u8>, _>(..=key).next_back(), model.range::<Vec<u8>, _>(key..).next()];
+    found.map(|record| record.map(|(key, value)| (key.clone(), value.clone())))
 }
 
 /// Commits one batch to the default keyspace, and gives its records.

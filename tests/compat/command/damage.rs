@@ -77,19 +77,19 @@ fn split_and_join() {
 #[test]
 fn salvage() {
     let folder = Folder::with_segments();
-    let found = |whole: bool| {
+    let found = |kind: &str, whole: bool| {
         let more = json!({ "found_pages": COUNT, "whole": whole });
-        json!({ "segments": [with(json::segment("set"), more)], "left_out": [] })
+        json!({ "segments": [with(json::segment(kind), more)], "left_out": [] })
     };
     folder.write("image", [&b"shifted"[..], &folder.read("k.set")].concat());
     for line in ["salvage image -o a", "salvage - --output b <image"] {
-        let report = folder.report(0, line, found(true));
+        let report = folder.report(0, line, found("set", true));
         assert!(
             folder.read(report["segments"][0]["path"].as_str().unwrap()) == folder.read("k.set")
         );
     }
-    folder.damage("k.set", "image", heavy);
-    folder.report(3, "salvage image -o c", found(false));
+    folder.damage("k.table", "image", heavy);
+    folder.report(3, "salvage image -o c", found("table", false));
     folder.write("image", &folder.read("k.set")[..2 * PAGE]);
     folder.report(3, "salvage image -o d", json!({ "segments": [], "left_out": [TEXT] }));
     folder.report(3, "salvage keys.txt -o e", json!({ "segments": [], "left_out": [] }));

@@ -32,6 +32,10 @@ static SAMPLES: LazyLock<Vec<Sample>> = LazyLock::new(|| {
         Sample::new(Kind::Table, 40, options().profile(Profile::Armored)),
         Sample::new(Kind::Set, 400, options().profile(Profile::Lean)),
         Sample::new(Kind::KeylessSet, 100, options().keyless(true)),
+        // This one has a dictionary, and an ordered index of two levels.
+        Sample::new(Kind::Table, 999, options()),
+        Sample::of_format_1(include_bytes!("../../format/v1/keys.set")),
+        Sample::of_format_1(include_bytes!("../../format/v1/values.table")),
     ]
 });
 
@@ -40,7 +44,7 @@ impl Sample {
         // Some keys and values are longer than a cell, and some values longer than a page.
         let record = |n: usize| {
             let key = format!("{n:03}{}", "k".repeat(if n % 11 == 7 { 300 } else { n % 5 }));
-            let len = if n % 100 == 9 { 5000 } else { n * n % 37 * (1 + n % 9 / 8 * 10) };
+            let len = if n % 100 == 9 || n > 970 { 5000 } else { n * n % 37 * (1 + n % 9 / 8 * 10) };
             (key.into_bytes(), vec![n as u8 | 1; if kind == Kind::Table { len } else { 0 }])
         };
         let records: Vec<_> = (0..count).map(record).collect();
@@ -56,6 +60,24 @@ impl Sample {
             builder.finish()
         };
         let (id, bytes) = (built.unwrap().info.id, machine.disk().contents(PATH.as_ref()).unwrap());
+        assert_eq!(bytes[55] >> 1 > 0, count == 999, "the pages of the dictionary");
+        Sample::of(id, bytes, records)
+    }
+
+    fn of_format_1(bytes: &[u8]) -> Sample {
+        let mut disk = Disk::default();
+        disk.put(PATH.as_ref(), bytes);
+        let options = OpenOptions::new().file_system(Machine::new(&disk).fs());
+        let segment = Segment::open_with(PATH, &options).unwrap();
+        let (id, table) = (segment.info().id, segment.clone().into_table());
+        let records = match table {
+            Ok(table) => table.iter().map(Result::unwrap).collect(),
+            _ => segment.into_set().unwrap().iter().map(|key| (key.unwrap(), Vec::new())).collect(),
+        };
+        Sample::of(id, bytes.into(), records)
+    }
+
+    fn of(id: u128, bytes: Vec<u8>, records: Vec<(Vec<u8>, Vec<u8>)>) -> Sample {
         let stamp = durans::internals::Stamp::of(&bytes).unwrap();
         let cells = stamp.layout().regions().map(|(region, extent)| {
             let pages = (0..extent.data_pages()).map(|n| stamp.layout().data_page(region, n));
@@ -77,6 +99,9 @@ impl Sample {
                     0 | 1 => (stamp, 56),
                     2 => (&self.cells[0][..], CELL_PAYLOAD),
                     3 => (&records[..], 8),
+                    // The first cells are a dictionary, if there is one, and the last an index.
+                    4 => (&records[..records.len().min(4)], CELL_PAYLOAD),
+                    5 => (&records[records.len().saturating_sub(24)..], CELL_PAYLOAD),
                     _ => (&records[..], CELL_PAYLOAD),
                 };
                 if !cells.is_empty() {
@@ -101,7 +126,19 @@ impl Sample {
         if backwards {
             rest.reverse();
         }
+        let (near, place) =
+            (format!("{:03}", script.below(1000)), script.below(self.records.len() + 1));
+        let rank = self.records.partition_point(|(key, _)| **key < *near.as_bytes());
+        let through = self.records.partition_point(|(key, _)| **key <= *near.as_bytes());
+        let by_order =
+            [self.records[..through].last(), self.records.get(rank), self.records.get(place)];
         if let Ok(table) = segment.clone().into_table() {
+            let found = [table.floor(&near), table.ceiling(&near), table.nth(place as u64)];
+            found
+                .into_iter()
+                .zip(by_order)
+                .for_each(|(found, it)| judge.answer(found, it.cloned()));
+            judge.answer(table.rank(&near), rank as u64);
             for ((key, value), found) in some.zip(table.get_many(&keys)) {
                 judge.answer(found, Some(value.clone()));
                 judge.answer(table.get(key), Some(value.clone()));
@@ -116,6 +153,13 @@ impl Sample {
             for key in keys {
                 judge.answer(set.contains(key), true);
                 judge.fooled |= set.query([key, &b"?"[..]].concat()) == Answer::Yes;
+            }
+            if segment.info().kind == Kind::Set {
+                let found = [set.floor(&near), set.ceiling(&near), set.nth(place as u64)];
+                for (found, right) in found.into_iter().zip(by_order) {
+                    judge.answer(found, right.map(|(key, _)| key.clone()));
+                }
+                judge.answer(set.rank(&near), rank as u64);
             }
             let rest: Vec<_> = rest.into_iter().map(|(key, _)| key).collect();
             match backwards {

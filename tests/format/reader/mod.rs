@@ -1,6 +1,9 @@
 //! A reader of healthy segments that follows `docs/format.md`, and uses none of durans. It checks
 //! every byte of the file on the way.
 
+mod indexes;
+mod records;
+
 use std::collections::HashMap;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_128, xxh3_128_with_seed};
 
@@ -26,6 +29,12 @@ fn inner(cell: &[u8], salt: u64) -> u32 {
 
 pub fn number(bytes: &[u8]) -> u64 {
     bytes.iter().rfold(0, |sum, &byte| sum << 8 | u64::from(byte))
+}
+
+/// The `width` bits of `bytes` from bit `start` on.
+fn bits(bytes: &[u8], start: usize, width: usize) -> usize {
+    (start..start + width)
+        .rfold(0, |sum, bit| sum << 1 | usize::from(bytes[bit / 8] >> (bit % 8) & 1))
 }
 
 /// Takes a LEB128 number off the front of `bytes`.
@@ -85,8 +94,62 @@ impl Region {
     }
 }
 
+#[derive(Debug, Default)]
+pub struct Label {
+    pub format: u8,
+    keys: usize,
+    stream_cells: usize,
+    pub kind: usize,
+    blocks: usize,
+    bits: usize,
+    usual_key: usize,
+    usual_value: usize,
+    group: usize,
+    pub has_hash_index: bool,
+    pub dictionary_pages: usize,
+}
+
+impl Label {
+    fn of(stamp: &[u8]) -> Label {
+        let mut at = 42 * 8;
+        let mut field = |width: usize| {
+            at += width;
+            bits(stamp, at - width, width)
+        };
+        let label = match stamp[6] {
+            1 => {
+                let [keys, stream_cells, kind, _profile, blocks, bits] =
+                    [40, 40, 4, 4, 8, 8].map(&mut field);
+                let has_hash_index = true;
+                Label { keys, stream_cells, kind, blocks, bits, has_hash_index, ..Label::default() }
+            }
+            2 => {
+                let [keys, stream_cells, kind, _profile] = [40, 37, 2, 2].map(&mut field);
+                let [blocks, bits, usual_key] = [4, 2, 6].map(|width| field(width) + 1);
+                Label {
+                    format: 2,
+                    keys,
+                    stream_cells,
+                    kind,
+                    blocks,
+                    bits,
+                    usual_key,
+                    usual_value: field(8),
+                    group: 1 << field(3),
+                    has_hash_index: field(1) == 1,
+                    dictionary_pages: field(5),
+                }
+            }
+            version => panic!("format {version}"),
+        };
+        assert_eq!(bits(stamp, at, 56 * 8 - at), 0, "the flags");
+        Label { format: stamp[6], ..label }
+    }
+}
+
 pub struct Segment {
     pub stamp: Vec<u8>,
+    pub label: Label,
     membership: Region,
     /// The payloads of each region's data cells.
     cells: [Vec<Vec<u8>>; 2],
@@ -95,7 +158,7 @@ pub struct Segment {
 impl Segment {
     pub fn read(file: &[u8]) -> Segment {
         let stamp = &file[..56];
-        assert_eq!((&stamp[..7], stamp[55]), (&b"durans\x01"[..], 0));
+        assert_eq!(&stamp[..6], b"durans");
         let regions = [(24, stamp[23] & 15), (29, stamp[23] >> 4)].map(|(at, log_q)| Region {
             log_q: log_q.into(),
             data: number(&stamp[at..at + 2]) as usize,
@@ -123,7 +186,7 @@ impl Segment {
         }
         let id = xxh3_128(&[&stamp[..7], &sum.to_le_bytes(), &stamp[23..]].concat());
         assert_eq!(stamp[7..23], id.to_le_bytes());
-        Segment { stamp: stamp.to_vec(), membership: regions[0], cells }
+        Segment { stamp: stamp.to_vec(), label: Label::of(stamp), membership: regions[0], cells }
     }
 
     fn hash(&self, key: &[u8]) -> (u64, u64) {
@@ -133,9 +196,8 @@ impl Segment {
 
     /// Checks that the membership region has the bits of `keys`, and no others.
     pub fn assert_members<'a>(&self, keys: impl ExactSizeIterator<Item = &'a [u8]>) {
-        assert_eq!(number(&self.stamp[42..47]), keys.len() as u64);
-        let (b, k, planes) =
-            (usize::from(self.stamp[53]), usize::from(self.stamp[54]), self.membership.planes);
+        assert_eq!(self.label.keys, keys.len());
+        let (b, k, planes) = (self.label.blocks, self.label.bits, self.membership.planes);
         let (g, group, w) =
             (b.div_ceil(planes), planes.div_ceil(b) * 21 * self.membership.data, 1472 / k);
         let mut expected = vec![vec![0u8; 184]; self.cells[0].len()];
@@ -152,49 +214,6 @@ impl Segment {
             }
         }
         assert!(expected == self.cells[0]);
-    }
-
-    /// The records, each of which is checked to be in the index and in the blocks.
-    pub fn records(&self) -> Vec<Record> {
-        let (stream, buckets) = self.cells[1].split_at(number(&self.stamp[47..52]) as usize);
-        let joined: Vec<u8> = stream.iter().flat_map(|cell| cell[1..].to_vec()).collect();
-        let (mut rest, mut records, mut starts) = (&joined[..], Vec::<Record>::new(), Vec::new());
-        loop {
-            starts.push(joined.len() - rest.len());
-            let Some(key) = leb128(&mut rest).checked_sub(1) else { break };
-            let value =
-                if self.stamp[52] & 15 == 1 { Some(0) } else { leb128(&mut rest).checked_sub(1) };
-            records
-                .push((take(&mut rest, key).into(), value.map(|len| take(&mut rest, len).into())));
-        }
-        assert!(rest.len() < 183 && rest.iter().all(|&byte| byte == 0));
-        assert!(records.is_sorted_by(|a, b| a.0 < b.0));
-        for (cell, payload) in stream.iter().enumerate() {
-            let next = starts[starts.partition_point(|&start| start < cell * 183)] - cell * 183;
-            assert_eq!(
-                usize::from(payload[0]),
-                (next / 183).checked_ilog2().map_or(next, |log| 183 + log as usize)
-            );
-        }
-
-        let width = (3..).find(|width| stream.len() >> (8 * width) == 0).unwrap();
-        let slots = 183 / (2 + width);
-        for ((key, _), start) in records.iter().zip(starts) {
-            let (low, high) = self.hash(key);
-            let has_entry = |bucket: &Vec<u8>| {
-                (0..usize::from(bucket[0] & 127)).any(|slot| {
-                    number(&bucket[1 + 2 * slot..][..2]) == low & 0xffff
-                        && number(&bucket[1 + 2 * slots + width * slot..][..width])
-                            == start as u64 / 183
-                })
-            };
-            let mut chain = buckets[scale(high, buckets.len() - 2)..].iter();
-            assert!(
-                chain.find(|bucket| has_entry(bucket) || bucket[0] < 128).is_some_and(has_entry)
-            );
-        }
-        self.assert_members(records.iter().map(|(key, _)| &key[..]));
-        records
     }
 }
 
