@@ -2,6 +2,7 @@
 
 mod attacks;
 mod building;
+mod carving;
 #[path = "../common/mod.rs"]
 mod common;
 mod damage;
@@ -10,13 +11,17 @@ mod field_faults;
 mod forge;
 mod layout;
 mod membership;
+mod mending;
 mod past_the_promise;
 mod planes;
 mod planner;
 mod promises;
+mod read_errors;
 mod refusals;
 mod replaced;
+mod reports;
 mod rescue;
 mod salvaging;
 mod sample;
 mod scans;
+mod stamps;

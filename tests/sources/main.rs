@@ -1,5 +1,6 @@
 //! One segment read from several local files: damaged copies, and pieces.
 
+mod choice;
 mod copies;
 mod denying;
 mod pieces;
