@@ -44,7 +44,8 @@ impl Sample {
         // Some keys and values are longer than a cell, and some values longer than a page.
         let record = |n: usize| {
             let key = format!("{n:03}{}", "k".repeat(if n % 11 == 7 { 300 } else { n % 5 }));
-            let len = if n % 100 == 9 || n > 970 { 5000 } else { n * n % 37 * (1 + n % 9 / 8 * 10) };
+            let len =
+                if n % 100 == 9 || n > 970 { 5000 } else { n * n % 37 * (1 + n % 9 / 8 * 10) };
             (key.into_bytes(), vec![n as u8 | 1; if kind == Kind::Table { len } else { 0 }])
         };
         let records: Vec<_> = (0..count).map(record).collect();
