@@ -114,7 +114,7 @@ impl Source for FileSource {
         if self.access == Access::Uncached && self.direct().is_some() {
             return;
         }
-        let (mut start, mut end) = (range.start, range.end.min(self.size));
+        let (mut start, mut end) = (range.start.min(self.size), range.end.min(self.size));
         // A long scan reads all of the next huge page anyway. No fault ever asks for one.
         let next =
             start.next_multiple_of(HUGE_BYTES)..start.next_multiple_of(HUGE_BYTES) + HUGE_BYTES;

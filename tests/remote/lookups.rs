@@ -20,8 +20,10 @@ fn a_lookup_with_keys_takes_at_most_four_requests_and_no_download() {
             assert!(tap.take().bytes * 8 < segment.info().bytes);
             for number in (first..30).step_by(5).map(|step| step * (keys / 23)) {
                 sample.look_up(&segment, number).unwrap();
+                // The first lookup also fetches the top of the ordered index, in one run.
+                let top = if number == first * (keys / 23) { 4 } else { 0 };
                 let traffic = tap.take();
-                let is_cheap = traffic.requests <= 4 && traffic.bytes <= 5 * 4096;
+                let is_cheap = traffic.requests <= 4 && traffic.bytes <= (5 + top) * 4096;
                 assert!(is_cheap, "{sample:?}: {traffic:?}");
                 total += traffic.requests;
                 // A miss may return while one of its requests is still on its way.

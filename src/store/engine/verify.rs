@@ -144,8 +144,8 @@ impl Verifier<'_> {
                 // The mark may have been caught as it was being rewritten.
                 found = replay()?;
             }
-            let bad_pages =
-                (found.bad_pages > 0).then(|| format!("{} pages are damaged", found.bad_pages));
+            let bad_pages = (found.bad_pages > 0)
+                .then(|| format!("it is damaged in {} of its pages", found.bad_pages));
             let note = cut.cloned().or(found.loss).or(bad_pages);
             if note.is_some() && cut.is_none() && self.is_retired(name) {
                 continue;
@@ -235,7 +235,9 @@ impl Verifier<'_> {
         let sound: Vec<_> = (self.versions.manifest().parts().filter(is_sound))
             .map(|part| FileName::Segment(part.file))
             .collect();
-        let found = folder.find_part(part, &sound, progress)?.into_iter().map(Arc::new);
+        let (found, seed) =
+            (folder.find_part(part, &sound, progress)?, self.versions.current.load().seed);
+        let found = found.into_iter().filter(|it| it.info().seed == seed).map(Arc::new);
         Ok(found.map(|reader| (reader.clone(), Repair::Rewrite(reader))).collect())
     }
 

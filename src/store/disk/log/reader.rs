@@ -89,7 +89,7 @@ pub fn salt_in(folder: &Folder, file: FileId, mut frames: Range<u64>) -> Result<
 struct Stream<F> {
     apply: F,
     marked: u64,
-    /// The next page to read.
+    /// The next frame to read.
     frame: u64,
     /// The bytes of whole commits so far, and what has been read after them.
     applied: u64,

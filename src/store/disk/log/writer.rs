@@ -18,7 +18,7 @@ pub struct LogWriter {
     /// The first frame that may still be written, and where in the stream it starts.
     frame: u64,
     start: u64,
-    /// The stream from `start` on. It never reaches past the stripe of `page`.
+    /// The stream from `start` on. It never reaches past the stripe of `frame`.
     pending: Vec<u8>,
     /// The stripes that have been written to.
     stripes: u64,
