@@ -1,6 +1,6 @@
 //! For each kind of damage: take the command that the message suggests, run it, and find the data.
 
-use crate::harness::{Folder, PAGE, Ran, assert_holds, lines};
+use crate::harness::{Folder, PAGE, Ran, assert_holds, lines, wide_key};
 use std::fs;
 
 const KEYS: usize = 35_000;
@@ -99,9 +99,10 @@ fn a_segment_is_repaired_or_salvaged() {
         assert_eq!(follow(&folder, "durans verify k.set"), "k.set");
         assert!(folder.read("k.set") == healthy);
     }
+    folder.write("some.txt", lines(KEYS / 20, |n| wide_key(20 * n)));
     for kind in SHIFTS {
         damage(&folder, "k.set", &healthy, kind);
-        for first in ["verify k.set", "repair k.set", "contains k.set --keys keys.txt >/dev/null"] {
+        for first in ["verify k.set", "repair k.set", "contains k.set --keys some.txt >/dev/null"] {
             let found = follow(&folder, &format!("durans {first}"));
             assert!(folder.read(&format!("{found}/{}", folder.list(&found)[0])) == healthy);
         }

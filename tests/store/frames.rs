@@ -50,7 +50,7 @@ fn assert_bad_pages(site: &Site, expected: &Map, count: usize) {
     let report = site.verify();
     let log = report.files.iter().find(|file| file.path.extension().unwrap() == "log").unwrap();
     assert_eq!(report.is_healthy(), count == 0, "{log:?}");
-    assert!(count == 0 || log.note.starts_with(&format!("{count} page")), "{log:?}");
+    assert!(count == 0 || log.note.contains(&format!(" {count} of its pages")), "{log:?}");
 }
 
 #[track_caller]

@@ -151,6 +151,7 @@ fn fit_pages(chosen: &[Chosen]) -> Vec<Vec<u8>> {
     let all = pages(chosen.len());
     let fewer = Vec::from_iter(1..chosen.len()).partition_point(|&count| pages(count) < all);
     let uses = chosen[fewer..].iter().fold(0u64, |sum, (_, uses)| sum.saturating_add(*uses));
-    let pays = uses >= LEAST_PAGE_USES;
+    // Whether a first page pays is for the caller to judge, from what it saves.
+    let pays = all == 1 || uses >= LEAST_PAGE_USES;
     best(if pays { chosen.len() } else { fewer }).map(<[u8]>::to_vec).collect()
 }
