@@ -21,8 +21,8 @@ fn values_are_coded_only_where_that_pays_and_whatever_the_memory() {
         1..100 => noise(n, n as usize % 300),
         _ => prose(n),
     };
-    let values: [(fn(u64) -> Vec<u8>, u64, bool); 4] = [
-        (prose, 300, false),
+    let values = [
+        (prose as fn(u64) -> Vec<u8>, 300, false),
         (|n| noise(n, 200), 9000, false),
         (prose, 9000, true),
         (mixed, 9000, true),
