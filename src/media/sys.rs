@@ -36,8 +36,8 @@ mod imp {
         }
     }
 
-    /// Brings `range` into the page cache as one huge page, if the file system has those and none
-    /// of it is there yet. Tells whether it is cached now.
+    /// Brings `range` into the page cache as one huge page, if the file system has those and
+    /// the range's start is not cached yet. It waits for the read, and tells whether it made one.
     pub fn read_huge_page(file: &File, range: Range<u64>) -> bool {
         let len = (range.end - range.start) as usize;
         // A mapping of its own, so that the advice never applies to a get.

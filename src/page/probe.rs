@@ -59,7 +59,7 @@ pub struct ProbeReader {
     /// rotation. That arithmetic is a quarter of a probe. Empty for a region that is too large.
     located: [Box<[AtomicU32]>; 2],
     cache_bytes: usize,
-    // Neither is made before damage is met, so that opening takes constant time and memory.
+    // Neither is made before damage is met, so that opening stays cheap.
     cache: OnceLock<DamageCache>,
     planes: [OnceLock<Plane>; 2],
 }

@@ -73,7 +73,8 @@ impl BuildOptions {
     }
 
     /// The memory to sort and build in; the rest goes to scratch files. Buffers of fixed size, and
-    /// the largest record, come on top of it. It does not change the result.
+    /// a few copies of the largest record for each thread, come on top of it. It does not change
+    /// the result.
     pub fn memory(self, bytes: usize) -> BuildOptions {
         BuildOptions { memory: bytes, ..self }
     }

@@ -136,7 +136,8 @@ impl Set {
         Ok(self.0.nearest(key.as_ref(), Side::Ceiling)?.map(|(key, _)| key))
     }
 
-    /// How many keys are less than `key`. In a file of format 1, it counts them.
+    /// How many keys are less than `key`. In a file of format 1, this and [`nth`](Self::nth) take
+    /// a scan from the first key.
     ///
     /// # Errors
     /// As [`floor`](Self::floor).
@@ -144,7 +145,7 @@ impl Set {
         self.0.rank(key.as_ref())
     }
 
-    /// The key that has `rank` others before it: the inverse of [`rank`](Self::rank).
+    /// The key that has `rank` others before it, or `None` past the last.
     ///
     /// # Errors
     /// As [`floor`](Self::floor).

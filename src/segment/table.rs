@@ -145,7 +145,8 @@ impl Table {
         self.0.nearest(key.as_ref(), Side::Ceiling)
     }
 
-    /// How many keys are less than `key`. In a file of format 1, or one of a store, it counts them.
+    /// How many keys are less than `key`. In a file of format 1, or one of a store, this and
+    /// [`nth`](Self::nth) take a scan from the first key.
     ///
     /// # Errors
     /// As [`floor`](Self::floor).
@@ -153,7 +154,7 @@ impl Table {
         self.0.rank(key.as_ref())
     }
 
-    /// The record that has `rank` others before it: the inverse of [`rank`](Self::rank).
+    /// The record that has `rank` others before it, or `None` past the last.
     ///
     /// # Errors
     /// As [`floor`](Self::floor).

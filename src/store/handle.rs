@@ -52,6 +52,9 @@ impl Store {
     /// The store keeps to that very folder, even if it is moved or the working directory changes.
     /// A child that is forked meanwhile can read the store as it was, and gets errors on writes.
     ///
+    /// A store of format 1 stays so until it is written to, or its damaged manifest is mended. From
+    /// then on, a version that knows only format 1 refuses it.
+    ///
     /// # Errors
     /// As [`open_with`](Self::open_with).
     pub fn open(path: impl AsRef<Path>) -> Result<Store> {
@@ -147,6 +150,7 @@ impl Store {
 
     /// Flushes, and rewrites each keyspace as one clean run with no overwritten or deleted records.
     ///
+    /// This converts segments of an older format.
     /// A run with lost records is kept as it is, and those on either side of it are merged.
     ///
     /// # Errors

@@ -1,6 +1,6 @@
 //! Cases that once went wrong.
 
-use crate::machine::{Disk, Machine};
+use crate::machine::{Disk, Fault, Machine};
 use crate::support::folder;
 use durans::internals::{PAGE_BYTES, SplitMix};
 use durans::{
@@ -63,4 +63,13 @@ fn folders_that_a_killed_process_made_are_synced_by_the_next() {
     let machine = Machine::new(&disk);
     durans::internals::make_folder(&*machine.fs(), "/pieces".as_ref()).unwrap();
     assert_durable(&machine, "/pieces");
+}
+
+#[test]
+fn a_new_store_is_made_though_the_first_look_for_its_folder_fails() {
+    let machine = Machine::new(&Disk::default());
+    machine.fail(0, Fault::Io, 0);
+    let options = StoreOptions::new().file_system(machine.fs()).threads(false);
+    Store::open_with("/store", &options).unwrap().close().unwrap();
+    assert!(machine.disk().find("/store/manifest-a.durans".as_ref()).is_ok());
 }

@@ -148,9 +148,9 @@ fn the_builders_output_is_pinned_and_as_documented() {
             "q 16 and 0: b450b684f4b462d4f51005cec5740bdf",
             "q 32 and 0: 6dd36ca53fd1558d8e96dcb9304442fa",
             "q 16 and 16: c340b8fc2419372e3084cba5835b8b59",
-            "q 16 and 16: 00e1d222e3c166ef195bb0aeac173d3d",
-            "q 16 and 16: 75f0d19d6e084adb1d052931569e50de",
-            "q 16 and 32: 9bf366f789266a985b081d43c3d2b72d",
+            "q 16 and 16: b434a4a0ae36ead101d71d1e02ef467a",
+            "q 16 and 16: 96f18ac3f1d24bc7126bdb37baaf8c16",
+            "q 16 and 32: 3caba92375e3f0aa2b238427ff8761a8",
         ]
     );
 }

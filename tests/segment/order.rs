@@ -121,7 +121,7 @@ fn they_read_few_cells() {
         (probe_count() - before) as f64 / 10_000.0
     };
     assert!(mean(&|n| _ = set.floor(noise(n, 8)).unwrap()) < 3.0);
-    assert!(mean(&|n| _ = set.rank(noise(n, 8)).unwrap()) < 13.0);
+    assert!(mean(&|n| _ = set.rank(noise(n, 8)).unwrap()) < 4.0);
     assert!(mean(&|n| _ = set.nth(n * 30).unwrap()) < 12.0);
 }
 

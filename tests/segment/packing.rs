@@ -43,6 +43,33 @@ fn values_are_coded_only_where_that_pays_and_whatever_the_memory() {
 }
 
 #[test]
+fn records_of_alternating_kinds_are_all_sampled() {
+    let dir = tempfile::TempDir::new().unwrap();
+    let [even, odd] = [0, 1].map(|long| {
+        let mut builder = TableBuilder::new(dir.path().join("table"));
+        for n in 0..60_000u64 {
+            let value = if n % 2 == long { prose(n / 2) } else { n.to_string().into() };
+            builder.insert(n.to_be_bytes(), value).unwrap();
+        }
+        builder.finish().unwrap().info.bytes
+    });
+    assert!(even.max(odd) < 30_000 * 136 * 7 / 8, "{even} and {odd}");
+}
+
+#[test]
+fn a_lost_page_of_leaves_takes_no_rank_that_is_far_from_it() {
+    let sample = Sample::new(durans::Kind::Set, 100_000);
+    let stream_cells = u64::from_le_bytes(sample.bytes[47..55].try_into().unwrap()) % (1 << 37);
+    // The leaf that a search reads first, and records that lie after the leaves of its page.
+    let (leaf, records) = (stream_cells + stream_cells / 64, stream_cells * 3 / 4);
+    let set = segment_without(&sample, [leaf / 21, records / 21].into_iter()).into_set().unwrap();
+    assert!(set.iter().any(|key| key.is_err()));
+    for rank in (80_000..100_000).step_by(500) {
+        assert_eq!(set.rank(set.nth(rank).unwrap().unwrap()).unwrap(), rank);
+    }
+}
+
+#[test]
 fn a_read_of_a_coded_value_touches_only_its_own_cells() {
     let sample = Sample::of_prose(40_000);
     let table = Table::open(&sample.path).unwrap();
@@ -53,13 +80,17 @@ fn a_read_of_a_coded_value_touches_only_its_own_cells() {
 }
 
 /// The sample without its parity, and without these data pages of its record region.
-fn without(sample: &Sample, numbers: impl Iterator<Item = u64>) -> Table {
+fn segment_without(sample: &Sample, numbers: impl Iterator<Item = u64>) -> Segment {
     let layout = *Stamp::of(&sample.bytes).unwrap().layout();
     let parity = (0..layout.pages()).map(Page).filter(|&page| !layout.holds_data(page));
     let data = numbers.map(|number| layout.data_page(Region::Sequential, number));
     let pages = Vec::from_iter(parity.chain(data).map(|page| page.0));
     let bytes = lose(&sample.bytes, &pages, Fate::Filled(0), &mut SplitMix::new(0));
-    sample.open(&bytes).into_table().unwrap()
+    sample.open(&bytes)
+}
+
+fn without(sample: &Sample, numbers: impl Iterator<Item = u64>) -> Table {
+    segment_without(sample, numbers).into_table().unwrap()
 }
 
 #[test]

@@ -63,7 +63,7 @@ impl Encoder {
         Encoder { symbols, lens, pairs, short_lengths, long_lengths, slots }
     }
 
-    /// Adds a symbol of 2 to 16 bytes that it does not have, and gives its code.
+    /// Adds a symbol of 2 to 16 bytes, and gives its code. It may be there already.
     pub(super) fn add(&mut self, bytes: u128, len: usize) -> usize {
         let code = self.symbols.len();
         debug_assert!(code < SLOTS / 2 && (2..=LONGEST).contains(&len));

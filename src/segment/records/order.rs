@@ -53,7 +53,7 @@ impl RecordRegion {
     /// How many records are less than `key`.
     pub fn rank(&self, probes: &ProbeReader, key: &[u8]) -> Result<u64, Lost> {
         let cell = self.cell_of(probes, key)?;
-        let (first, mut rank) = self.last_group(probes, |first, _| first <= cell);
+        let (first, mut rank) = self.last_group(probes, Some(cell), |first, _| first <= cell);
         let mut stream = self.stream_at(probes, first);
         if first < cell && stream.enter_before(cell)? {
             while stream.position() < cell {
@@ -68,7 +68,7 @@ impl RecordRegion {
 
     /// The record that has `rank` before it.
     pub fn nth(&self, probes: &ProbeReader, rank: u64) -> Result<Option<Record>, Lost> {
-        let (first, before) = self.last_group(probes, |_, before| before <= rank);
+        let (first, before) = self.last_group(probes, None, |_, before| before <= rank);
         let mut stream = self.stream_at(probes, first);
         if !stream.enter_before(self.cells)? {
             return Ok(None);

@@ -28,9 +28,12 @@ impl Folder {
         open: &OpenOptions,
         create: bool,
     ) -> Result<Folder> {
-        let is_missing = |error: io::Error| error.kind() == ErrorKind::NotFound;
-        if create && outside.list(path).is_err_and(is_missing) {
-            make_folder(&**outside, path)?;
+        if create && let Err(error) = outside.list(path) {
+            // After any other error it may be missing too. If it is not, the next calls say more.
+            let made = make_folder(&**outside, path);
+            if error.kind() == ErrorKind::NotFound {
+                made?;
+            }
         }
         let held = outside.hold(path, &MANIFESTS).map_err(|error| refusal(path, "open", error))?;
         let fs = held.unwrap_or_else(|| outside.clone());

@@ -253,26 +253,37 @@ impl RecordRegion {
     }
 
     /// The last group that `is_early`, given its first cell and the records before it: those two
-    /// numbers. A lost leaf, or format 1's lack of any, only makes it an earlier group.
+    /// numbers. The leaf of the cell `near` is tried first. Past lost leaves it is the last group
+    /// before them, and in format 1, which has no leaves, the start of the stream.
     pub(super) fn last_group(
         &self,
         probes: &ProbeReader,
+        near: Option<u64>,
         is_early: impl Fn(u64, u64) -> bool,
     ) -> (u64, u64) {
         let Some(index) = &self.ordered else { return (0, 0) };
+        // `None` if the leaf is lost, and `Some(None)` if none of its groups is early.
+        let in_leaf = |leaf: u64| {
+            let (cell_ref, mut cell) =
+                (self.placement.locate(probes, index.starts[0] + leaf), Wide::ZERO);
+            let ranks = probes.read(&cell_ref, &mut cell).then(|| ranks(payload(&cell)))?;
+            let groups = (leaf << LOG_FANOUT..).map(|group| group << index.log_group).zip(ranks);
+            Some(
+                groups.take_while(|&(cell, rank)| cell < self.cells && is_early(cell, rank)).last(),
+            )
+        };
+        if let Some(group) = near.and_then(|cell| in_leaf(cell >> index.log_cells(1))?) {
+            return group;
+        }
         let (mut leaves, mut found) = (0..index.starts[1] - index.starts[0], (0, 0));
-        let mut cell = Wide::ZERO;
         while !leaves.is_empty() {
+            // Leaves are lost by the page, so look for a sound one in ever longer steps.
             let middle = u64::midpoint(leaves.start, leaves.end);
-            let cell_ref = self.placement.locate(probes, index.starts[0] + middle);
-            let ranks = probes.read(&cell_ref, &mut cell).then(|| ranks(payload(&cell)));
-            let groups = (middle << LOG_FANOUT..).map(|group| group << index.log_group);
-            let groups = groups.zip(ranks.into_iter().flatten());
-            match groups
-                .take_while(|&(cell, rank)| cell < self.cells && is_early(cell, rank))
-                .last()
-            {
-                Some(group) => (found, leaves.start) = (group, middle + 1),
+            let later = (0..u64::BITS - 1).map(|doublings| middle + (1 << doublings) - 1);
+            let mut later = later.take_while(|&leaf| leaf < leaves.end - 1).chain([leaves.end - 1]);
+            match later.find_map(|leaf| Some((leaf, in_leaf(leaf)?))) {
+                Some((leaf, Some(group))) => (found, leaves.start) = (group, leaf + 1),
+                Some((leaf, None)) => leaves.end = leaf,
                 None => leaves.end = middle,
             }
         }
