@@ -175,6 +175,14 @@ impl Reader {
         let found = match (started, self.first_reads(true)) {
             (Some(lookup), _) => finish(lookup, wanted),
             (None, (true, true)) => finish(&self.start_lookup(hash, key, true), wanted),
+            (None, (true, false))
+                if blocks.are_weak() && FOUND.get() & 15 == 0 && probes.has_cheap_reads() =>
+            {
+                match blocks.several_rule_out(probes, hash) {
+                    true => Ok(Found::Absent),
+                    false => records.get_afresh(probes, asked, wanted),
+                }
+            }
             (None, (true, false)) if rules_out(&blocks.locate(probes, hash, 0)) => {
                 Ok(Found::Absent)
             }

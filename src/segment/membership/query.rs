@@ -34,7 +34,45 @@ impl Blocks {
     /// Whether the key's cell in the first block, at `cell_ref`, is intact and rules it out.
     #[inline(always)]
     pub fn first_rules_out(&self, probes: &ProbeReader, hash: KeyHash, cell_ref: &CellRef) -> bool {
-        let (place, mut cell) = (self.place(hash, 0), Wide::ZERO);
+        self.rules_out(probes, hash, 0, cell_ref)
+    }
+
+    /// Whether one block lets through so many absent keys that several are worth asking together.
+    #[inline(always)]
+    pub fn are_weak(&self) -> bool {
+        self.block_error > 0.2 && self.count() >= 6
+    }
+
+    /// Whether intact cells of the first six blocks, asked three at a time, rule the key out.
+    #[inline(never)]
+    pub fn several_rule_out(&self, probes: &ProbeReader, hash: KeyHash) -> bool {
+        vectorized!(self.ask_in_threes(probes, hash))
+    }
+
+    #[inline(always)]
+    fn ask_in_threes(&self, probes: &ProbeReader, hash: KeyHash) -> bool {
+        for first in [0, 3] {
+            let locate = |more: usize| self.locate(probes, hash, first + more);
+            let cell_refs = [locate(0), locate(1), locate(2)];
+            cell_refs.iter().for_each(|cell_ref| probes.prefetch(cell_ref));
+            for (block, cell_ref) in (first..).zip(&cell_refs) {
+                if self.rules_out(probes, hash, block, cell_ref) {
+                    return true;
+                }
+            }
+        }
+        false
+    }
+
+    #[inline(always)]
+    fn rules_out(
+        &self,
+        probes: &ProbeReader,
+        hash: KeyHash,
+        block: usize,
+        cell_ref: &CellRef,
+    ) -> bool {
+        let (place, mut cell) = (self.place(hash, block), Wide::ZERO);
         probes.read_intact_unless(
             cell_ref,
             &mut cell,
