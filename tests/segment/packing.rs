@@ -158,9 +158,9 @@ fn served(sample: &Sample, file: &[u8], share: f64, random: &mut SplitMix) -> f6
 #[test]
 fn past_the_promise_a_coded_table_serves_about_as_much_as_is_left_of_it() {
     let (sample, random) = (Sample::of_prose(100_000), &mut SplitMix::new(seed()));
-    for share in [0.25, 0.3, 0.35] {
-        // Format 1 serves every key at best at 25%, and those in the pages that are left at 35%.
-        let (served, least) = (served(&sample, &sample.bytes, share, random), 0.95 * (1.0 - share));
+    // Format 1 serves 100%, 93% and 68%. Four fifths of that is the least that will do.
+    for (share, least) in [(0.25, 0.8), (0.3, 0.75), (0.35, 0.6)] {
+        let served = served(&sample, &sample.bytes, share, random);
         assert!(served > least, "{served} at {share}");
     }
 }
