@@ -90,7 +90,8 @@ fn measure(run: &Run, report: &mut Report, set: &Set, records: &Records, raw: us
         stores.push((engine.name, store));
     }
     system::wait_until_idle();
-    let (count, whole) = (run.scaled(LOOKUPS), records.iter().map(|(k, v)| digest(k, v)).sum::<u64>());
+    let (count, whole) =
+        (run.scaled(LOOKUPS), records.iter().map(|(k, v)| digest(k, v)).sum::<u64>());
     for round in 0..run.rounds() {
         let [lead_in, hits, misses, floors] = [(0, ""), (1, ""), (2, "\x01"), (3, "\x01")]
             .map(|(part, added)| Asked::new(records, count, added, 4 * round + part));
