@@ -17,6 +17,12 @@ pub const fn scale(hash: u64, range: u64) -> u64 {
     ((hash as u128 * range as u128) >> 64) as u64
 }
 
+/// The little-endian number in up to eight bytes.
+#[inline(always)]
+pub fn little_endian(bytes: &[u8]) -> u64 {
+    bytes.iter().rfold(0, |sum, &byte| sum << 8 | u64::from(byte))
+}
+
 /// The SplitMix64 generator.
 #[derive(Clone, Debug)]
 pub struct SplitMix(u64);

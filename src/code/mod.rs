@@ -9,7 +9,7 @@ mod solve;
 mod symbol;
 mod vote;
 
-pub use arith::{Divisor, SplitMix, mix, scale};
+pub use arith::{Divisor, SplitMix, little_endian, mix, scale};
 pub use isa::Isa;
 pub(crate) use isa::vectorized;
 pub use plane::{Line, Plane};

@@ -2,6 +2,7 @@
 
 use super::records::{HashIndex, Usual};
 use super::{KeyHash, Profile};
+use crate::code::little_endian;
 use crate::error::{Error, Result};
 use crate::page::LabelBytes;
 use std::path::Path;
@@ -138,7 +139,7 @@ impl Label {
         Ok(Label {
             kind: Kind::ALL[usize::from(kind)],
             profile,
-            seed: u64::from_le_bytes(bytes.as_chunks().0[0]),
+            seed: little_endian(&bytes[..8]),
             keys,
             record_cells,
             blocks: blocks + 1,
@@ -149,7 +150,6 @@ impl Label {
 
     pub fn decode_v1(bytes: &LabelBytes, path: &Path) -> Result<Label> {
         let newer = |format: &str| Error::newer(path, format);
-        let number = |bytes: &[u8]| bytes.iter().rfold(0, |sum, &byte| sum << 8 | u64::from(byte));
         match bytes[21] {
             0 => {}
             COMPRESSED => return Err(newer("compressed records")),
@@ -159,9 +159,9 @@ impl Label {
         Ok(Label {
             kind: *Kind::ALL.get(kind).ok_or_else(|| newer("an unknown kind of segment"))?,
             profile: *Profile::ALL.get(profile).ok_or_else(|| newer("an unknown profile"))?,
-            seed: number(&bytes[..8]),
-            keys: number(&bytes[8..13]),
-            record_cells: number(&bytes[13..18]),
+            seed: little_endian(&bytes[..8]),
+            keys: little_endian(&bytes[8..13]),
+            record_cells: little_endian(&bytes[13..18]),
             blocks: bytes[19],
             bits: bytes[20],
             packing: Packing::NONE,

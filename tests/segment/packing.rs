@@ -12,6 +12,11 @@ fn dictionary_pages(file: &[u8]) -> u64 {
     u64::from(file[55] >> 1 & 31)
 }
 
+/// The cells of the stream, from the same label.
+fn stream_cells(file: &[u8]) -> u64 {
+    u64::from_le_bytes(file[47..55].try_into().unwrap()) % (1 << 37)
+}
+
 #[test]
 fn values_are_coded_only_where_that_pays_and_whatever_the_memory() {
     let dir = tempfile::TempDir::new().unwrap();
@@ -59,7 +64,7 @@ fn records_of_alternating_kinds_are_all_sampled() {
 #[test]
 fn a_lost_page_of_leaves_takes_no_rank_that_is_far_from_it() {
     let sample = Sample::new(durans::Kind::Set, 100_000);
-    let stream_cells = u64::from_le_bytes(sample.bytes[47..55].try_into().unwrap()) % (1 << 37);
+    let stream_cells = stream_cells(&sample.bytes);
     // The leaf that a search reads first, and records that lie after the leaves of its page.
     let (leaf, records) = (stream_cells + stream_cells / 64, stream_cells * 3 / 4);
     let set = segment_without(&sample, [leaf / 21, records / 21].into_iter()).into_set().unwrap();
@@ -128,7 +133,7 @@ fn any_copy_of_each_page_of_the_dictionary_will_do_and_a_lost_page_takes_only_it
 #[test]
 fn a_lost_ordered_index_loses_no_answer() {
     let sample = Sample::of_prose(20_000);
-    let stream_cells = u64::from_le_bytes(sample.bytes[47..55].try_into().unwrap()) % (1 << 37);
+    let stream_cells = stream_cells(&sample.bytes);
     let layout = *Stamp::of(&sample.bytes).unwrap().layout();
     let (all, pages) =
         (layout.extent(Region::Sequential).data_pages(), dictionary_pages(&sample.bytes));
@@ -139,13 +144,12 @@ fn a_lost_ordered_index_loses_no_answer() {
     assert!(probe_count() - before > 2 * sample.healthy_probes());
 }
 
-/// The share of `keys` that copies of `file` still serve, with `share` of their pages lost.
-fn served(sample: &Sample, file: &[u8], share: f64, random: &mut SplitMix) -> f64 {
+/// The share of its keys that copies of the sample still serve, with `share` of their pages lost.
+fn served(sample: &Sample, share: f64, random: &mut SplitMix) -> f64 {
     let (mut asked, mut served) = (0, 0);
+    let healthy = Table::open(&sample.path).unwrap();
     for _ in 0..8 {
-        let table = Segment::open(sample.put(&zero(file, share, random))).unwrap();
-        let healthy = Table::open(sample.put(file)).unwrap();
-        let table = table.into_table().unwrap();
+        let table = sample.open(&zero(&sample.bytes, share, random)).into_table().unwrap();
         for (key, value) in healthy.iter().map(Result::unwrap).step_by(healthy.len() as usize / 150)
         {
             served += u32::from(table.get(key).inspect(|it| assert_eq!(*it, Some(value))).is_ok());
@@ -160,7 +164,7 @@ fn past_the_promise_a_coded_table_serves_about_as_much_as_is_left_of_it() {
     let (sample, random) = (Sample::of_prose(100_000), &mut SplitMix::new(seed()));
     // Format 1 serves 100%, 93% and 68%. Four fifths of that is the least that will do.
     for (share, least) in [(0.25, 0.8), (0.3, 0.75), (0.35, 0.6)] {
-        let served = served(&sample, &sample.bytes, share, random);
+        let served = served(&sample, share, random);
         assert!(served > least, "{served} at {share}");
     }
 }

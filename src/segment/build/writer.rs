@@ -15,7 +15,7 @@ use crate::segment::copies::miswritten;
 use crate::segment::dictionary::{Sample, Trained, train};
 use crate::segment::label::{Label, Packing};
 use crate::segment::membership::Blocks;
-use crate::segment::records::{COPIES, IndexFiller, OrderedIndex, Packer, RecordRegion, Slot};
+use crate::segment::records::{COPIES, IndexFiller, Packer, RecordRegion, Slot};
 use crate::segment::records::{Usual, Value, common_prefix, compare};
 use crate::segment::{BuildOptions, Info, KeyHash, Kind, MEMBERSHIP, Progress, plan};
 use parking_lot::Mutex;
@@ -104,7 +104,7 @@ impl SortedWriter {
         let (membership, body) = both(
             list.bytes(),
             || site.fill_blocks(&list, &label, &layout),
-            || site.add_indexes(packed, prefix, &list, &label, region.as_ref()),
+            || site.add_indexes(packed, prefix, &list, region.as_ref()),
         );
         drop(list);
         let (membership, body) = (membership?, body?);
@@ -193,18 +193,18 @@ impl Site {
         packed: Packed,
         prefix: &[u8],
         list: &KeyList,
-        label: &Label,
         region: Option<&RecordRegion>,
     ) -> Result<Scratch> {
-        let Some(region) = region else { return Ok(packed.scratch) };
-        let ordered = OrderedIndex::new(packed.cells, label.packing.log_group);
-        let nodes = packed.index(&ordered, prefix, (&self.workspace, &self.path))?;
+        let Some(RecordRegion { ordered: Some(ordered), hashed, .. }) = region else {
+            return Ok(packed.scratch);
+        };
+        let nodes = packed.index(ordered, prefix, (&self.workspace, &self.path))?;
         let (mut body, mut page) = (packed.scratch, [0; PAGE_PAYLOAD]);
         for number in 0..nodes.blocks() {
             let len = nodes.read(number, &mut page)?;
             body.append(&page[..len])?;
         }
-        if let Some(index) = region.hashed {
+        if let Some(index) = *hashed {
             let mut filler = IndexFiller::new(index);
             self.in_windows(index.cells(), &mut body, |window, first| {
                 list.for_each(|listed| {

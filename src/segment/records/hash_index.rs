@@ -3,7 +3,7 @@
 //! What does not fit in a bucket goes on to the next that has room, and every bucket that is
 //! passed over says so. The index only saves time: where it gives no verdict, a search does.
 
-use crate::code::scale;
+use crate::code::{little_endian, scale};
 use crate::page::CELL_PAYLOAD;
 use crate::segment::KeyHash;
 use std::collections::VecDeque;
@@ -91,7 +91,7 @@ impl HashIndex {
             let slot = (matches != 0).then_some(matches.trailing_zeros() as usize)?;
             matches &= matches - 1;
             let cell = &bucket[1 + 2 * self.slots + slot * self.width..][..self.width];
-            Some(cell.iter().rfold(0, |sum, &byte| sum << 8 | u64::from(byte)))
+            Some(little_endian(cell))
         })
     }
 

@@ -43,7 +43,7 @@ pub struct RecordRegion {
     /// How many cells a record of the mean size runs on into, up to a few.
     reach: u64,
     pub placement: Placement,
-    ordered: Option<OrderedIndex>,
+    pub ordered: Option<OrderedIndex>,
     pub hashed: Option<HashIndex>,
     dictionary: Dictionary,
 }

@@ -11,7 +11,7 @@ mod build;
 pub use build::OrderedIndexBuilder;
 
 use super::RecordRegion;
-use crate::code::{Symbol, Wide};
+use crate::code::{Symbol, Wide, little_endian};
 use crate::page::{CELL_PAYLOAD, ProbeReader, payload};
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -293,10 +293,10 @@ impl RecordRegion {
 
 /// The records before each group of a leaf.
 fn ranks(leaf: &NodeBytes) -> [u64; FANOUT] {
-    let number = |bytes: &[u8]| bytes.iter().rfold(0, |sum, &byte| sum << 8 | u64::from(byte));
-    let mut rank = number(&leaf[RANK_AT..COUNTS_AT]);
+    let mut rank = little_endian(&leaf[RANK_AT..COUNTS_AT]);
     std::array::from_fn(|group| {
-        let count = number(&leaf[COUNTS_AT + group * 3 / 2..][..2]) >> (group % 2 * 4) & 0xfff;
+        let count =
+            little_endian(&leaf[COUNTS_AT + group * 3 / 2..][..2]) >> (group % 2 * 4) & 0xfff;
         rank += count;
         rank - count
     })
