@@ -108,8 +108,12 @@ impl Reader {
             Some(15) => (false, true),
             Some(0) => (true, false),
             // A table's blocks only save a read of the index. Where both reads would go in one
-            // round trip, they save nothing.
-            _ if probes.reads_a_round() > 1 => (!label.kind.has_values(), is_expected),
+            // round trip, they save nothing. Nor is there a request to spare for them beside the
+            // ordered index, whose top can take two of a lookup's four.
+            _ if probes.reads_a_round() > 1 => {
+                let is_ordered = records.as_ref().is_some_and(|it| it.hashed.is_none());
+                (!label.kind.has_values() && !is_ordered, is_expected)
+            }
             _ => (true, is_expected && records.as_ref().is_some_and(RecordRegion::has_cheap_homes)),
         }
     }
