@@ -79,6 +79,19 @@ pub enum Error {
         wanted: &'static str,
     },
 
+    /// The file holds another segment than the one that [`OpenOptions::id`](crate::OpenOptions::id)
+    /// names.
+    #[error("{path}: its id is {found:032x}, and {expected:032x} is expected")]
+    #[non_exhaustive]
+    WrongId {
+        /// The file or URL.
+        path: PathBuf,
+        /// The id that was asked for.
+        expected: u128,
+        /// The id that the file states.
+        found: u128,
+    },
+
     /// A key is longer than [`MAX_KEY_LEN`].
     #[error("a key of {len} bytes is past the limit of {MAX_KEY_LEN} bytes")]
     #[non_exhaustive]

@@ -54,7 +54,7 @@ pub use error::{Error, MAX_KEY_LEN, MAX_VALUE_LEN, Result};
 pub use media::object::S3Options;
 pub use page::{Progress, probe_count};
 pub use segment::{Answer, BuildOptions, KeyBounds, Keys, Kind, OpenOptions, Profile, Records};
-pub use segment::{Segment, Set, SetBuilder, Table, TableBuilder, salvage};
+pub use segment::{Segment, Set, SetBuilder, Table, TableBuilder, salvage, salvage_one};
 pub use store::{Batch, Discard, Ingestion, KeySet, Keyspace, Snapshot, Store, StoreOptions};
 
 /// What building, inspecting, verifying and salvaging give back.

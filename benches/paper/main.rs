@@ -138,6 +138,8 @@ fn codes(table: &mut Table) -> Result<()> {
     table.code(row("Polynomial code, n = 20", 0.05), Polynomial::new(20, 4)?)?;
     table.code(row("Matching-vector code, n = 8", 0.03), MatchingVector::new(8)?)?;
     table.code(row("Matching-vector code, n = 50", 0.005), MatchingVector::new(50)?)?;
+    table.code(row("Efremenko's code, n = 4", 0.02), MatchingVector::efremenko(4)?)?;
+    table.code(row("Efremenko's code, n = 9", 0.0005), MatchingVector::efremenko(9)?)?;
     table.code(row("Plane code, n = 175", 0.012), PlaneCode::new(175)?)?;
     table.code(row("Plane code, n = 14,197", 0.001), PlaneCode::new(14_197)?)
 }
@@ -146,6 +148,13 @@ fn membership(table: &mut Table) -> Result<()> {
     table.equality(row("Equality, n = 256", 0.05), 256, 0.05)?;
     let bmrv = Bmrv::new(4096, 8, 0.1, SEED)?;
     table.membership(row("Theorem 1, 8 of 4,096", 0.00001875), &bmrv, 4096, 8)?;
+
+    let bmrv = Bmrv::with_sizes(800, 14, 0.2, 80, 14_197, SEED)?;
+    let whole = Unblocked::new(bmrv, PlaneCode::new(14_197)?)?;
+    table.membership(row("One code for all, 14 of 800, plane code", 0.001), &whole, 800, 14)?;
+    let bmrv = Bmrv::with_sizes(16, 1, 0.34, 3, 50, SEED)?;
+    let whole = Unblocked::new(bmrv, MatchingVector::new(50)?)?;
+    table.membership(row("One code for all, 1 of 16, matching vectors", 0.005), &whole, 16, 1)?;
 
     let by_block = Blocked::new(800, 14, PlaneCode::new, SEED)?;
     let by_position = by_block.clone().decoder(Decoder::RandomPosition);

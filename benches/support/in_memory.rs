@@ -46,7 +46,7 @@ pub fn repair(pages: &Arc<Vec<u8>>, mended: &mut Vec<u8>) -> Option<()> {
         }
         Ok(())
     };
-    scrub(pages, Goal::Rewrite(&sink))?.is_recoverable().then_some(())
+    scrub(pages, Goal::Rewrite { sink: &sink, restart: &|| {} })?.is_recoverable().then_some(())
 }
 
 fn scrub(pages: &Arc<Vec<u8>>, goal: Goal) -> Option<Report> {

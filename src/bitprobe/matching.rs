@@ -1,8 +1,8 @@
-//! A three-probe matching-vector code over the integers modulo 7, in Yekhanin's framework.
+//! Three-probe matching-vector codes: Yekhanin's, modulo the prime 7, and Efremenko's, modulo 511.
 //!
-//! Bit i of the message has vectors uᵢ and vᵢ, such that uⱼ·vᵢ is zero if j = i and is one of
-//! the squares 1, 2, 4 otherwise. The word holds Σ xⱼ·WAVE[uⱼ·z] for every vector z. Over the
-//! probes z, z + vᵢ and z + 3vᵢ every other bit's wave cancels, and bit i's stands still.
+//! Bit i of the message has vectors uᵢ and vᵢ, such that uⱼ·vᵢ is zero if j = i and is one of three
+//! fixed numbers otherwise. For every vector z, the word holds Σ xⱼ·wave[uⱼ·z]. Over three probes,
+//! at z and at two steps along vᵢ, every other bit's wave cancels, and bit i's stands still.
 
 use super::structure::{check_count, check_indices, check_message};
 use super::{Code, Coins, Probe, Structure, Word};
@@ -10,26 +10,32 @@ use crate::error::Result;
 
 /// For every t, and s of 1, 2 or 4, the entries t, t + s and t + 3s sum to zero: this is a
 /// linear map of the powers of a root of 1 + X + X³, whose other roots are its conjugates.
-const WAVE: [bool; 7] = [true, true, true, false, false, true, false];
+const YEKHANIN_WAVE: [bool; 7] = [true, true, true, false, false, true, false];
 
-/// Where the wave is one.
-const CRESTS: [u64; 4] = [0, 1, 2, 5];
+/// Efremenko's polynomial, γ³⁴² + γ²⁵⁷X¹² + γ⁴²³X⁶⁵, where γ is a root of X⁹ + X⁴ + 1 and has order
+/// 511. It is one at 1, and zero at γ, γ¹⁴⁷ and γ³⁶⁵: those exponents are 0 or 1 modulo each of 7
+/// and 73, and not 0 modulo both.
+const EFREMENKO_COEFFICIENTS: [usize; 3] = [342, 257, 423];
+const EFREMENKO_DEGREES: [u64; 3] = [0, 12, 65];
 
-/// The positions that are encoded at a time: those that differ in the first three coordinates.
-const RUN: u64 = 7 * 7 * 7;
-
-/// A matching-vector code: three probes, error 21δ/4.
-///
-/// Up to 8 bits take 7³ bits, and up to 50 take 7⁹ (5 MB, where the Hadamard code takes 128 TiB).
+/// A matching-vector code: three probes, and an error of about 6δ at most.
 #[derive(Clone, Debug)]
 pub struct MatchingVector {
     /// uᵢ and vᵢ. Every uᵢ has a coordinate that is one.
     pairs: Vec<[Vec<u64>; 2]>,
     dimension: usize,
+    modulus: u64,
+    /// The word has a part for each: one that all the probes share, or one for each probe.
+    waves: Vec<Vec<bool>>,
+    /// How far along vᵢ each probe is.
+    steps: [u64; 3],
+    /// Where the three waves, standing still, sum to one.
+    crests: Vec<u64>,
 }
 
 impl MatchingVector {
-    /// The code for messages of `n` bits, 50 at most.
+    /// Yekhanin's code for messages of `n` bits, 50 at most, with error 21δ/4. Up to 8 bits take 7³
+    /// bits, and up to 50 take 7⁹ (5 MB, where the Hadamard code takes 128 TiB).
     ///
     /// # Errors
     /// `InvalidArgument` unless 1 ≤ n ≤ 50.
@@ -51,17 +57,60 @@ impl MatchingVector {
             if n <= 8 { (0..7).map(conic).collect() } else { (0..49).map(ovoid).collect() };
         // The point at infinity is the origin with its vectors exchanged.
         let [u, v] = pairs[0].clone();
-        let dimension = u.len();
         pairs.push([v, u]);
         let reduce = |vector: Vec<i64>| vector.iter().map(|c| c.rem_euclid(7) as u64).collect();
         let pairs = pairs.into_iter().take(n).map(|pair| pair.map(reduce)).collect();
-        Ok(MatchingVector { pairs, dimension })
+        Ok(MatchingVector::of(pairs, vec![YEKHANIN_WAVE.into()], [0, 1, 3]))
     }
-}
 
-/// The product of `u` with the vector whose coordinates are the base-7 digits of `position`.
-fn dot(u: &[u64], position: u64) -> u64 {
-    u.iter().fold((0, position), |(sum, rest), c| (sum + c * (rest % 7), rest / 7)).0 % 7
+    /// Efremenko's code, in its binary form, with error 1533δ/256. Up to 4 bits take 3·511² bits,
+    /// and up to 9 take 3·511³ (50 MB). One more coordinate would be past the limit.
+    ///
+    /// # Errors
+    /// `InvalidArgument` unless 1 ≤ n ≤ 9.
+    pub fn efremenko(n: usize) -> Result<MatchingVector> {
+        check_count("in Efremenko's code, n", n, 9)?;
+        let side = if n <= 4 { 2 } else { 3 };
+        // Modulo one prime, u(a)·v(a') is 1 if a ≠ a', and 0 if not.
+        let differing = |a: usize| {
+            let u = (0..side).map(|at| i64::from(at == 0 || at == a));
+            let v = (0..side).map(|at| match (a, at) {
+                (0, _) => i64::from(at > 0),
+                (_, 0) => 1,
+                _ => -i64::from(at == a),
+            });
+            [Vec::from_iter(u), Vec::from_iter(v)]
+        };
+        // 365 is 1 modulo 7 and 0 modulo 73, and 147 the other way round.
+        let join = |(of_7, of_73): (&i64, &i64)| (365 * of_7 + 147 * of_73).rem_euclid(511) as u64;
+        let pair = |bit: usize| {
+            let (row, column) = (differing(bit / side), differing(bit % side));
+            [0, 1].map(|which| row[which].iter().zip(&column[which]).map(join).collect())
+        };
+        let double = |power: &u16| Some(power << 1 ^ ((power >> 8) * 0x211));
+        let powers = Vec::from_iter(std::iter::successors(Some(1), double).take(511));
+        let wave = |log: usize| (0..511).map(|at| powers[(log + at) % 511] & 1 == 1).collect();
+        let waves = EFREMENKO_COEFFICIENTS.map(wave).into();
+        Ok(MatchingVector::of((0..n).map(pair).collect(), waves, EFREMENKO_DEGREES))
+    }
+
+    fn of(pairs: Vec<[Vec<u64>; 2]>, waves: Vec<Vec<bool>>, steps: [u64; 3]) -> MatchingVector {
+        let (dimension, modulus) = (pairs[0][0].len(), waves[0].len() as u64);
+        let is_crest = |&at: &u64| waves.iter().fold(false, |sum, wave| sum ^ wave[at as usize]);
+        let crests = (0..modulus).filter(is_crest).collect();
+        MatchingVector { pairs, dimension, modulus, waves, steps, crests }
+    }
+
+    /// The bits in each part of the word.
+    fn part_length(&self) -> u64 {
+        self.modulus.pow(self.dimension as u32)
+    }
+
+    /// The product of `u` with the vector whose coordinates are the digits of `position`.
+    fn dot(&self, u: &[u64], position: u64) -> usize {
+        let step = |(sum, rest), c| (sum + c * (rest % self.modulus), rest / self.modulus);
+        (u.iter().fold((0, position), step).0 % self.modulus) as usize
+    }
 }
 
 impl Structure for MatchingVector {
@@ -70,35 +119,39 @@ impl Structure for MatchingVector {
     type Answer = bool;
 
     fn length(&self) -> u64 {
-        7u64.pow(self.dimension as u32)
+        self.waves.len() as u64 * self.part_length()
     }
 
     fn probes(&self) -> u64 {
         3
     }
 
-    /// Each probe is uniform over four sevenths of the word.
+    /// Each probe is uniform over the crests' share of its part.
     fn error(&self, delta: f64) -> f64 {
-        (3.0 * 7.0 / 4.0 * delta).min(1.0)
+        (3.0 * self.modulus as f64 / self.crests.len() as f64 * delta).min(1.0)
     }
 
     fn encode(&self, x: &[bool]) -> Result<Word> {
         check_message(x, self.pairs.len())?;
-        let run = |u: &[u64], phase: usize| -> [bool; RUN as usize] {
-            std::array::from_fn(|z| WAVE[(phase + dot(u, z as u64) as usize) % 7])
-        };
-        let waves: Vec<(&[u64], [_; 7])> = (self.pairs.iter().zip(x).filter(|(_, bit)| **bit))
-            .map(|([u, _], _)| (&u[..], std::array::from_fn(|phase| run(u, phase))))
-            .collect();
-        let mut word = Word::default();
-        for start in (0..self.length()).step_by(RUN as usize) {
-            let mut sum = [false; RUN as usize];
-            for (u, runs) in &waves {
-                sum.iter_mut()
-                    .zip(&runs[dot(u, start) as usize])
-                    .for_each(|(sum, bit)| *sum ^= bit);
+        // The positions that differ only in their first few coordinates are encoded together.
+        let (run, mut word) = (self.modulus.pow(511u64.ilog(self.modulus)), Word::default());
+        for wave in &self.waves {
+            let runs_of = |u: &[u64]| {
+                let bit = |phase: usize, z| wave[(phase + self.dot(u, z)) % wave.len()];
+                let from = |phase| Vec::from_iter((0..run).map(|z| bit(phase, z)));
+                Vec::from_iter((0..wave.len()).map(from))
+            };
+            let ones = self.pairs.iter().zip(x).filter(|(_, bit)| **bit);
+            let ones = Vec::from_iter(ones.map(|([u, _], _)| (u, runs_of(u))));
+            for start in (0..self.part_length()).step_by(run as usize) {
+                let mut sum = vec![false; run as usize];
+                for (u, runs) in &ones {
+                    sum.iter_mut()
+                        .zip(&runs[self.dot(u, start)])
+                        .for_each(|(sum, bit)| *sum ^= bit);
+                }
+                word.extend(sum);
             }
-            word.extend(sum);
         }
         Ok(word)
     }
@@ -108,13 +161,17 @@ impl Structure for MatchingVector {
         let [u, v] = &self.pairs[i];
         // Choose every coordinate of z but one, and set that one to put z on a crest of wave i.
         let free = u.iter().position(|&c| c == 1).unwrap_or(0);
-        let mut z: Vec<u64> =
-            (0..self.dimension).map(|at| if at == free { 0 } else { coins.below(7) }).collect();
-        let phase = u.iter().zip(&z).map(|(u, z)| u * z).sum::<u64>() % 7;
-        z[free] = (coins.pick(&CRESTS) + 7 - phase) % 7;
-        [0, 1, 3].into_iter().try_fold(false, |sum, step| {
-            let digits = z.iter().zip(v).map(|(z, v)| (z + step * v) % 7);
-            Ok(sum ^ probe(digits.rev().fold(0, |position, digit| position * 7 + digit))?)
+        let mut z: Vec<u64> = (0..self.dimension)
+            .map(|at| if at == free { 0 } else { coins.below(self.modulus) })
+            .collect();
+        let phase = u.iter().zip(&z).map(|(u, z)| u * z).sum::<u64>() % self.modulus;
+        z[free] = (coins.pick(&self.crests) + self.modulus - phase) % self.modulus;
+        (0..self.waves.len() as u64).cycle().zip(self.steps).try_fold(false, |sum, (part, step)| {
+            let digits = z.iter().zip(v).map(|(z, v)| (z + step * v) % self.modulus);
+            Ok(sum
+                ^ probe(
+                    digits.rev().fold(part, |position, digit| position * self.modulus + digit),
+                )?)
         })
     }
 }

@@ -34,6 +34,7 @@ mod polynomial;
 mod product;
 mod structure;
 mod substring;
+mod unblocked;
 mod word;
 
 pub use blocked::{Blocked, Decoder};
@@ -47,4 +48,5 @@ pub use polynomial::{Polynomial, PolynomialProduct};
 pub use product::{BitSum, ProductTable};
 pub use structure::{Code, MAX_DATA_BITS, MAX_LENGTH, Probe, Reply, Structure};
 pub use substring::{Pieces, Substring};
+pub use unblocked::Unblocked;
 pub use word::{MappedWord, Oracle, Word};

@@ -1,5 +1,6 @@
 //! Finds pages by their stamps in any stream of bytes, at any alignment.
 
+use super::guess::{guesses, page_by_cells, sound_cells};
 use super::stamp::{MAGIC, RawStamp, STAMP_BYTES, distance};
 use super::{LANES, Page, PageBytes, Stamp, text_mode};
 use crate::code::Trust;
@@ -26,12 +27,6 @@ pub struct CarvedPage<'a> {
     pub offset: u64,
     /// Whether the stream has it as a transfer in text mode leaves it, which `bytes` has undone.
     pub is_text: bool,
-}
-
-/// How many cells of `bytes` pass their outer checks as part of `page`.
-pub(super) fn sound_cells(stamp: &Stamp, page: Page, bytes: &PageBytes) -> usize {
-    let cells = (0..LANES).map(|lane| stamp.address(page, lane));
-    cells.filter(|address| address.confirms(&address.take(bytes), false)).count()
 }
 
 /// Improves `kept`, a copy of `page`, with whatever `other` has right.
@@ -145,32 +140,16 @@ impl Finder {
 
     fn recognise(&self, bytes: &PageBytes, offset: u64) -> Option<(Stamp, Page)> {
         let raw = RawStamp(bytes.as_chunks().0[0]);
-        let (stamp, page) = match Stamp::parse(&raw) {
-            Some(stamp) => (stamp, raw.page()),
-            None => self.recognise_damaged(&raw, bytes, offset)?,
-        };
-        (page.0 < stamp.layout().pages()).then_some((stamp, page))
-    }
-
-    fn recognise_damaged(
-        &self,
-        raw: &RawStamp,
-        bytes: &PageBytes,
-        offset: u64,
-    ) -> Option<(Stamp, Page)> {
-        let known = self.known.iter().copied().find(|stamp| raw.is_near(stamp.id()));
-        let guessed = || {
-            let could_be = distance(&raw.0, &MAGIC) <= 1 && raw.version().count_ones() <= 2;
-            Stamp::parse(&could_be.then(|| raw.guess())??)
-        };
-        let stamp = known.or_else(guessed)?;
-        let stated = stamp.pages_stated(raw);
         let in_step = self.last.map(|(at, page)| Page(page.0 + (offset - at) / PAGE_BYTES as u64));
-        // Two of the three must agree on the page, or else one of its cells must confirm it.
-        let agreed =
-            stated.into_iter().find(|&page| stated[0] == stated[1] || Some(page) == in_step);
-        let confirmed =
-            || stated.into_iter().chain(in_step).find(|&page| sound_cells(&stamp, page, bytes) > 0);
-        Some((stamp, agreed.filter(|_| known.is_some()).or_else(confirmed)?))
+        let confirmed = |stamp| Some((stamp, page_by_cells(&stamp, bytes, in_step)?));
+        let known = || self.known.iter().copied().find(|stamp| raw.is_near(stamp.id()));
+        let Some(stamp) = Stamp::parse(&raw).or_else(known) else {
+            return guesses(raw).filter_map(|guess| Stamp::parse(&guess)).find_map(confirmed);
+        };
+        // If no cell says which page it is, two of the three numbers must agree.
+        let stated = stamp.pages_stated(&raw);
+        let is_agreed = |page: &Page| stated[0] == stated[1] || Some(*page) == in_step;
+        let agreed = stated.into_iter().find(is_agreed).filter(|it| it.0 < stamp.layout().pages());
+        confirmed(stamp).or(agreed.map(|page| (stamp, page)))
     }
 }

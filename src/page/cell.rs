@@ -99,6 +99,12 @@ impl Address {
         Wide(page[self.within as usize..].as_chunks().0[0])
     }
 
+    /// Its payload alone.
+    #[inline(always)]
+    pub(super) fn stored_payload(self, page: &PageBytes) -> &[u8; CELL_PAYLOAD] {
+        &page[self.within as usize..].as_chunks().0[0]
+    }
+
     /// The cell, unmasked, out of its page.
     #[inline(always)]
     pub fn take(self, page: &PageBytes) -> Wide {
@@ -130,6 +136,14 @@ impl Address {
         cell.0[..CELL_PAYLOAD].copy_from_slice(data);
         let check = inner(&cell, self.salt);
         set_check(&mut cell, INNER_AT, check);
+        cell
+    }
+
+    /// The same, with its outer check, unmasked.
+    pub(super) fn data_cell(self, data: &[u8; CELL_PAYLOAD]) -> Wide {
+        let mut cell = self.wrap(data);
+        let outer = residue(&cell);
+        set_check(&mut cell, OUTER_AT, outer);
         cell
     }
 

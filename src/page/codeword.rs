@@ -92,6 +92,12 @@ fn solve(
     recovered
 }
 
+/// Whether some line whose rows are all good does not sum to zero.
+pub fn breaks_a_line(plane: &Plane, word: &[Wide], trust: &[Trust]) -> bool {
+    let is_good = |row: &Row| trust[row.index()] == Trust::Good;
+    plane.lines().any(|it| plane.rows_of(it).iter().all(is_good) && !plane.sum(it, word).is_zero())
+}
+
 /// Finds the rows that pass their checks and yet break the sums of their lines, and marks them
 /// lost. Each such row spoils all of its own lines, and at most one line of any other row.
 pub fn find_forgeries(plane: &Plane, word: &[Wide], trust: &mut [Trust]) {

@@ -2,26 +2,19 @@
 //! can make an answer wrong.
 
 use super::codeword::Solutions;
-use super::{Address, Page, Point, Region};
-use crate::code::{Trust, WIDE_BYTES, Wide, mix};
+use super::failures::Failures;
+use super::{Address, Page, Region};
+use crate::code::{WIDE_BYTES, Wide, mix};
 use parking_lot::Mutex;
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::{Duration, Instant};
 
 const SHARDS: usize = 16;
 
 /// What a mended cell costs in a hash table that may be half empty.
 const BYTES_A_CELL: usize = 2 * (WIDE_BYTES + 9);
 
-/// How long a failure to decode is taken to stand, and how many rows of failures are kept.
-const FAILURE_LASTS: Duration = Duration::from_secs(2);
-const MOST_FAILED_ROWS: usize = 1 << 23;
-
 type Cells = HashMap<u64, [u8; WIDE_BYTES]>;
-
-/// For each codeword that could not be decoded whole: when, and which of its rows are good.
-type Failures = HashMap<(Region, u64, u8), (Instant, Box<[Trust]>)>;
 
 #[derive(Debug)]
 pub struct DamageCache {
@@ -32,7 +25,7 @@ pub struct DamageCache {
     /// The most cells in one of those generations, in each shard.
     generation: usize,
     solutions: [Solutions; 2],
-    undecodable: Mutex<(Failures, usize)>,
+    pub failures: Failures,
 }
 
 impl DamageCache {
@@ -42,7 +35,7 @@ impl DamageCache {
             mended: <_>::default(),
             generation: cache_bytes / (2 * SHARDS * BYTES_A_CELL),
             solutions: <_>::default(),
-            undecodable: <_>::default(),
+            failures: <_>::default(),
         }
     }
 
@@ -86,24 +79,5 @@ impl DamageCache {
 
     pub fn solutions(&self, region: Region) -> &Solutions {
         &self.solutions[region as usize]
-    }
-
-    /// Whether decoding has just failed for this cell, so that a scan over a long loss need not
-    /// read a whole codeword for each of its cells.
-    pub fn is_undecodable(&self, point: Point, lane: u8) -> bool {
-        let (failures, _) = &*self.undecodable.lock();
-        failures.get(&(point.region, point.plane, lane)).is_some_and(|(when, rows)| {
-            rows[point.row.index()] != Trust::Good && when.elapsed() < FAILURE_LASTS
-        })
-    }
-
-    pub fn note_undecodable(&self, point: Point, lane: u8, trust: &[Trust]) {
-        let (failures, rows) = &mut *self.undecodable.lock();
-        *rows += trust.len();
-        if *rows > MOST_FAILED_ROWS {
-            failures.clear();
-            *rows = 0;
-        }
-        failures.insert((point.region, point.plane, lane), (Instant::now(), trust.into()));
     }
 }

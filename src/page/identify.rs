@@ -1,6 +1,6 @@
 //! Finds out which segment a source holds, from a sample of its stamps. There is no header.
 
-use super::carve::sound_cells;
+use super::guess::{guesses, page_by_cells};
 use super::stamp::{MAGIC, RawStamp, STAMP_BYTES};
 use super::{Format, Page, Stamp, text_mode};
 use crate::code::SplitMix;
@@ -13,6 +13,15 @@ use std::path::Path;
 
 /// The sample grows fourfold until it settles the matter, or reaches this many stamps.
 const LARGEST_SAMPLE: u64 = 6144;
+
+/// How many stamps are read at first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scrutiny {
+    /// Enough to outvote accidents.
+    Quick,
+    /// So many that 17 forged ones are a minority, whichever they are.
+    Wary,
+}
 
 /// A segment, and where a source lies in it.
 #[derive(Debug)]
@@ -29,7 +38,12 @@ type Sample = (i64, RawStamp);
 
 /// Identifies the segment that `pin` names or, with no pin, the one that holds two thirds of the
 /// stamped pages.
-pub fn identify(source: &dyn Source, path: &Path, pin: Option<u128>) -> Result<Identity> {
+pub fn identify(
+    source: &dyn Source,
+    path: &Path,
+    pin: Option<u128>,
+    scrutiny: Scrutiny,
+) -> Result<Identity> {
     let refuse = |reason: &str| Error::NotASegment { path: path.into(), reason: reason.into() };
     if source.size() == 0 {
         return Err(refuse("the file is empty"));
@@ -37,7 +51,11 @@ pub fn identify(source: &dyn Source, path: &Path, pin: Option<u128>) -> Result<I
     let pages = source.size().div_ceil(PAGE_BYTES as u64);
     // Without a pin, a forger must not be able to tell which stamps will be read.
     let mut random = SplitMix::new(if pin.is_some() { 0 } else { source.sample_seed() });
-    let mut wanted = if pin.is_some() { 6 } else { 24 };
+    let mut wanted = match (scrutiny, pin) {
+        (Scrutiny::Wary, _) => 48,
+        (Scrutiny::Quick, None) => 24,
+        (Scrutiny::Quick, Some(_)) => 6,
+    };
     loop {
         let last = wanted >= pages.min(LARGEST_SAMPLE);
         let (samples, failure) = sample(source, pages, wanted.min(pages), &mut random);
@@ -128,10 +146,16 @@ fn settle(
         let ones = |bit: &u8| voters.iter().filter(|raw| raw.0[byte] & bit != 0).count();
         (0..8).map(|place| 1 << place).filter(|bit| 2 * ones(bit) > voters.len()).sum()
     }));
-    // A bad column flips one bit of every stamp, and outvotes the truth.
-    let agreed = Some(majority).filter(RawStamp::is_sound).or_else(|| majority.guess());
-    let Some(raw) = agreed.or_else(|| voters.iter().copied().find(|raw| last && raw.is_sound()))
-    else {
+    // A bad column damages every stamp alike, and outvotes the truth.
+    let sound = voters.iter().copied().find(|raw| last && raw.is_sound());
+    let is_confirmed = |raw: &RawStamp| {
+        Stamp::parse(raw)
+            .is_some_and(|it| group.iter().any(|at| start_by_cells(source, &it, at).is_some()))
+    };
+    let others = || guesses(majority).chain(sound);
+    let agreed = Some(majority).filter(RawStamp::is_sound).or_else(|| others().find(is_confirmed));
+    // One that does not parse cannot be confirmed, and is only refused.
+    let Some(raw) = agreed.or_else(|| others().find(|it| Stamp::parse(it).is_none())) else {
         return Ok(None);
     };
     let newest = Format::NEWEST.version();
@@ -143,28 +167,44 @@ fn settle(
         let reason = "its stamps describe a segment that cannot exist".into();
         return Err(Error::NotASegment { path: path.into(), reason });
     };
+    Ok(place(source, stamp, group, last))
+}
 
+/// Where the source lies in its segment, by the page numbers in `group`, if those settle it.
+fn place(source: &dyn Source, stamp: Stamp, group: &[Sample], last: bool) -> Option<Identity> {
+    let starts_of = |(at, found): &Sample| stamp.pages_stated(found).map(|it| it.0 as i64 - at);
     let mut starts = BTreeMap::new();
-    for (position, found) in group {
-        for page in stamp.pages_stated(found) {
-            *starts.entry(page.0 as i64 - position).or_insert(0) += 1;
-        }
+    group.iter().flat_map(starts_of).for_each(|start| *starts.entry(start).or_insert(0) += 1);
+    let voted = starts.iter().max_by_key(|&(&start, votes)| (votes, start == 0));
+    let voted = voted.map_or(0, |(&start, _)| start);
+    let stating = |start| group.iter().filter(move |sample| starts_of(sample).contains(&start));
+    let by_cells = |sample| start_by_cells(source, &stamp, sample);
+
+    // The same damage in every page number misleads the vote, but not the cells. They are asked
+    // only if it matters, and where they overrule the vote, they vote themselves.
+    let is_plain = voted == 0 && source.size() >= stamp.layout().pages() * PAGE_BYTES as u64;
+    if !is_plain && stating(voted).find_map(by_cells).is_some_and(|start| start != voted) {
+        let mut starts = Vec::from_iter(group.iter().filter_map(by_cells));
+        starts.sort_unstable();
+        let most = starts.chunk_by(|a, b| a == b).max_by_key(|same| same.len())?;
+        let identity = Identity { stamp, first: most[0], has_slipped: false };
+        return (last || 2 * most.len() > starts.len()).then_some(identity);
     }
-    let has_slipped = starts.values().filter(|&&votes| votes >= 8.max(group.len() / 3)).count() > 1;
-    let first = starts.into_iter().max_by_key(|&(start, votes)| (votes, start == 0));
-    let first = first.map_or(0, |(start, _)| start);
+    let has_slipped = starts.iter().any(|(&start, &votes)| {
+        start != voted
+            && votes >= 8.max(group.len() / 3)
+            && stating(start).find_map(by_cells).is_none_or(|confirmed| confirmed == start)
+    });
     // Pages that were swapped can outvote the rest in a small sample, but not agree by chance.
-    let in_place = |(position, found): &&Sample| {
-        stamp.pages_stated(found).contains(&Page((position + first) as u64))
-    };
-    let placed = last || 2 * group.iter().filter(in_place).count() > group.len();
-    let has_good_cell = |&(position, _): &Sample| {
-        let (mut page, number) = ([0; PAGE_BYTES], Page((position + first) as u64));
-        source.read_at(position as u64 * PAGE_BYTES as u64, &mut page).is_ok()
-            && sound_cells(&stamp, number, &page) > 0
-    };
-    let confirmed = raw == majority || group.iter().any(has_good_cell);
-    Ok((placed && confirmed).then_some(Identity { stamp, first, has_slipped }))
+    let is_placed = last || 2 * stating(voted).count() > group.len();
+    is_placed.then_some(Identity { stamp, first: voted, has_slipped })
+}
+
+/// The page that the source starts with, by the cells of one sampled page.
+fn start_by_cells(source: &dyn Source, stamp: &Stamp, &(position, _): &Sample) -> Option<i64> {
+    let mut bytes = [0; PAGE_BYTES];
+    source.read_at(position as u64 * PAGE_BYTES as u64, &mut bytes).ok()?;
+    page_by_cells(stamp, &bytes, Some(Page(position as u64))).map(|page| page.0 as i64 - position)
 }
 
 /// Whether there is a sound stamp off the page boundaries soon after `offset`.

@@ -143,6 +143,11 @@ impl Layout {
         self.scattered.pages + self.sequential.pages
     }
 
+    /// Those that hold data.
+    pub fn data_pages(&self) -> u64 {
+        self.scattered.extent.data_pages() + self.sequential.extent.data_pages()
+    }
+
     /// The sequential pages that come before the scattered page of `stretch`.
     #[inline(always)]
     fn sequential_before(&self, stretch: u64) -> u64 {

@@ -5,15 +5,31 @@
 
 use super::codeword::decode;
 use super::damage_cache::DamageCache;
+use super::failures::Cause;
+use super::hash_tree::Effort;
 use super::probe::count_probes;
 use super::volume::{Fetched, SlowSources};
-use super::{CellRef, Point, ProbeReader, Volume};
+use super::{CellRef, Page, Point, ProbeReader, Volume};
 use crate::code::{Role, Symbol, Tally, Trust, WIDE_BYTES, Wide, vectorized};
 
 impl ProbeReader {
     /// Decodes the cell at `cell_ref`. False if it is beyond recovery.
     #[cold]
     pub fn mend(&self, cell_ref: &CellRef, cell: &mut Wide) -> bool {
+        match &self.tree {
+            Some(tree) => tree.read(self, cell_ref, Effort::Decoded, cell),
+            None => self.decode(cell_ref, cell),
+        }
+    }
+
+    /// Whether decoding has failed alike in several lanes of `page`, and so is not tried there.
+    pub fn is_lost_for_good(&self, page: Page) -> bool {
+        let point = self.volume.stamp().layout().point_of(page);
+        self.has_met_damage() && self.damage_cache().failures.has_page(point)
+    }
+
+    /// The same as `mend`, with the cell's own checks for the only judge.
+    pub(super) fn decode(&self, cell_ref: &CellRef, cell: &mut Wide) -> bool {
         let (cache, volume) = (self.damage_cache(), &self.volume);
         if cache.get(cell_ref.address, cell) {
             return true;
@@ -26,7 +42,7 @@ impl ProbeReader {
         }
         let point = volume.stamp().layout().point_of(cell_ref.page());
         let mender = Mender { probes: self, volume, cache, cell_ref, point };
-        if !cache.is_undecodable(point, cell_ref.lane) {
+        if !cache.failures.has_cell(point, cell_ref.lane) {
             // A line is summed unchecked, so its result needs the inner check to confirm it. A
             // parity cell has none, and so goes to the codeword, where each cell is checked.
             if cell_ref.is_data && mender.by_lines(own, cell) {
@@ -191,13 +207,13 @@ impl Mender<'_> {
             debug_assert!(confirms(row, &word[row]), "only a confirmed cell may be cached");
             cache.insert(cell_refs[row].address, &word[row]);
         }
-        // A failure is remembered unless a read error, which may pass, could be its cause. If a
-        // source was skipped it is remembered even so: the next cell then goes straight to the
-        // slow sources.
-        if (!had_read_error || self.volume.has_skipped_source())
-            && trust.iter().any(|&trust| trust != Trust::Good)
-        {
-            cache.note_undecodable(point, cell_ref.lane, &trust);
+        let cause = match (self.volume.has_skipped_source(), had_read_error) {
+            (true, _) => Some(Cause::SlowSource),
+            (_, true) => self.volume.outage().is_none().then_some(Cause::ReadError),
+            (_, false) => Some(Cause::Damage),
+        };
+        if let Some(cause) = cause.filter(|_| trust.iter().any(|&it| it != Trust::Good)) {
+            cache.failures.note(point, cell_ref.lane, &trust, cause);
         }
         *cell = word[point.row.index()];
         trust[point.row.index()] == Trust::Good

@@ -9,7 +9,10 @@ mod checks;
 mod codeword;
 mod compare;
 mod damage_cache;
+mod failures;
 mod format;
+mod guess;
+mod hash_tree;
 mod identify;
 mod layout;
 mod load;
@@ -31,7 +34,8 @@ pub use carve::{carve, keep_better};
 pub use cell::{Address, CELL_PAYLOAD, LANES, PAGE_PAYLOAD, PageBytes, payload};
 pub use compare::keeps_sound_cells;
 pub use format::Format;
-pub use identify::identify;
+pub use hash_tree::tree_cells;
+pub use identify::{Scrutiny, identify};
 pub use layout::{Extent, Layout, Page, Point, Region};
 pub use pieces::{piece_numbers, piece_range, spare_pieces};
 pub use probe::{CellRef, ProbeReader, probe_count};
@@ -44,7 +48,7 @@ pub use volume::{Sources, Volume};
 pub use workers::{Task, both, in_order};
 pub use writer::write_pages;
 #[cfg(feature = "internals")]
-pub use {scrub::scrub_in_batches, stamp::RawStamp};
+pub use {guess::guesses, scrub::scrub_in_batches, stamp::RawStamp};
 
 /// Takes consecutive whole pages, given the number of its first.
 pub type PageSink<'a> = dyn Fn(Page, &[u8]) -> crate::Result<()> + Sync + 'a;

@@ -1,14 +1,16 @@
 //! The probe reader: an address goes in, and a checked cell comes out, decoded if need be.
 
 use super::damage_cache::DamageCache;
+use super::hash_tree::{Effort, TreeReader};
 use super::volume::{Fetched, SlowSources};
 use super::{Address, LANES, Page, Point, Region, Volume};
 use crate::code::{Plane, Symbol, WIDE_BYTES, Wide, vectorized};
-use crate::media::PAGE_BYTES;
+use crate::error::Result;
+use crate::media::{Mapping, PAGE_BYTES};
 use std::cell::Cell;
 use std::ops::Range;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 thread_local! {
     // A counter that threads shared would make them wait for each other on every read.
@@ -55,6 +57,10 @@ impl CellRef {
 pub struct ProbeReader {
     pub(super) volume: Volume,
     is_remote: bool,
+    /// The volume's mapping, if a cell's own checks are all that it must pass.
+    direct: Option<Arc<Mapping>>,
+    /// In a paranoid reader, what every cell is held to instead.
+    pub(super) tree: Option<Box<TreeReader>>,
     /// For each data page of each region, once it has been located: its page, above five bits of
     /// rotation. That arithmetic is a quarter of a probe. Empty for a region that is too large.
     located: [Box<[AtomicU32]>; 2],
@@ -74,7 +80,34 @@ impl ProbeReader {
             let fits = pages <= MOST_LOCATED && layout.pages() < 1 << 27;
             (0..if fits { pages } else { 0 }).map(|_| AtomicU32::new(0)).collect()
         });
-        ProbeReader { volume, is_remote, located, cache_bytes, cache, planes }
+        let direct = volume.mapping().cloned();
+        ProbeReader { volume, is_remote, direct, tree: None, located, cache_bytes, cache, planes }
+    }
+
+    /// The same, but it trusts no checksum, and gives only what the hash tree proves. The volume
+    /// must have one.
+    pub fn paranoid(volume: Volume, cache_bytes: usize) -> ProbeReader {
+        let tree = Some(Box::new(TreeReader::new(volume.stamp().layout(), cache_bytes)));
+        ProbeReader { direct: None, tree, ..ProbeReader::new(volume, cache_bytes) }
+    }
+
+    /// A paranoid reader of the same open sources.
+    pub fn to_paranoid(&self) -> ProbeReader {
+        ProbeReader::paranoid(self.volume.duplicate(), self.cache_bytes)
+    }
+
+    /// In a paranoid reader, fails unless the id vouches for the rest of the stamp.
+    pub fn require_root(&self) -> Result<()> {
+        match self.tree.as_ref().is_none_or(|tree| tree.has_root(self)) {
+            true => Ok(()),
+            false => Err(self.volume.unreadable("the root of its hash tree is lost or forged")),
+        }
+    }
+
+    /// Whether it was made by [`paranoid`](Self::paranoid). Each read then costs a whole page.
+    #[inline(always)]
+    pub fn is_paranoid(&self) -> bool {
+        self.tree.is_some()
     }
 
     /// The sources.
@@ -85,6 +118,10 @@ impl ProbeReader {
     /// Whether any cell has failed its checks so far.
     pub fn has_met_damage(&self) -> bool {
         self.cache.get().is_some()
+    }
+
+    pub(super) fn note_damage(&self) {
+        self.damage_cache();
     }
 
     pub(super) fn damage_cache(&self) -> &DamageCache {
@@ -172,7 +209,7 @@ impl ProbeReader {
     /// Whether a read is only a copy from memory, and so costs less than the logic around it.
     #[inline(always)]
     pub fn has_cheap_reads(&self) -> bool {
-        self.volume.mapping().is_some()
+        self.direct.is_some()
     }
 
     /// Prefetches a cell that may not be needed, where a wasted read costs next to nothing.
@@ -214,18 +251,32 @@ impl ProbeReader {
         &self,
         cell_ref: &CellRef,
         cell: &mut Wide,
-        is_of_no_use: impl FnOnce(&Wide) -> bool,
+        mut is_of_no_use: impl FnMut(&Wide) -> bool,
     ) -> bool {
         count_probes(1);
-        let Some(mapping) = self.volume.mapping() else {
-            return self.volume.fetch(cell_ref, SlowSources::Skip, cell) == Fetched::Good
-                && !is_of_no_use(cell);
+        let Some(mapping) = &self.direct else {
+            let is_spared = self.peek(cell_ref, cell) && is_of_no_use(cell);
+            return !is_spared && self.fetch_intact(cell_ref, cell) && !is_of_no_use(cell);
         };
         vectorized!({
             mapping.read(cell_ref.address.offset(), &mut cell.0)
                 && !is_of_no_use(cell)
                 && cell_ref.address.unmask_and_confirm(cell, cell_ref.is_data)
         })
+    }
+
+    /// Copies a mapped cell as it is stored, unchecked.
+    #[inline(never)]
+    fn peek(&self, cell_ref: &CellRef, cell: &mut Wide) -> bool {
+        self.volume.mapping().is_some_and(|it| it.read(cell_ref.address.offset(), &mut cell.0))
+    }
+
+    #[inline(never)]
+    fn fetch_intact(&self, cell_ref: &CellRef, cell: &mut Wide) -> bool {
+        match &self.tree {
+            Some(tree) => tree.read(self, cell_ref, Effort::Stored, cell),
+            None => self.volume.fetch(cell_ref, SlowSources::Skip, cell) == Fetched::Good,
+        }
     }
 
     /// Reads a cell, and decodes it if it is damaged. False if it is beyond recovery.

@@ -1,6 +1,7 @@
 //! Reads a file whose pages have left their places as if they had not, and writes nothing.
 
-use super::carve::{CarvedPage, carve, sound_cells};
+use super::carve::{CarvedPage, carve};
+use super::guess::sound_cells;
 use super::{Progress, Volume, text_mode};
 use crate::error::Result;
 use crate::media::{PAGE_BYTES, Source, pages_of};

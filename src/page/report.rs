@@ -10,7 +10,7 @@ pub enum PageState {
     Noisy,
     /// It is missing, unreadable or holds something else, and can be recovered.
     Lost,
-    /// It passes its checks but breaks the sums of its lines, and can be recovered.
+    /// It passes its checks but is not what was written, and can be recovered.
     Forged,
     /// Some or all of it cannot be recovered.
     Unrecoverable,
@@ -34,8 +34,12 @@ pub struct Report {
     /// Whether it is beyond recovery only because its pages have left their places, as when bytes
     /// are inserted, so that [`salvage`](crate::salvage) restores it. Only `verify` finds this out.
     pub is_salvageable: bool,
-    /// Whether mending changed a cell that passed its checks.
-    pub(crate) has_overruled: bool,
+    /// Whether it is recoverable, and a cryptographic hash proves that what is recovered is the
+    /// segment with this id. Never in format 1, whose id is a checksum that a forger can match.
+    pub is_authentic: bool,
+    /// Whether cells that pass their checks contradict each other or the id, as no accident makes
+    /// them. If it is not recoverable too, ordinary reads of it may be wrong.
+    pub shows_forgery: bool,
 }
 
 impl Report {

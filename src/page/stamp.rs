@@ -32,6 +32,9 @@ pub fn distance(a: &[u8], b: &[u8]) -> u32 {
 pub struct RawStamp(pub [u8; STAMP_BYTES]);
 
 impl RawStamp {
+    /// Where the page number lies.
+    pub(super) const PAGE_NUMBER: Range<usize> = CONSTANT_BYTES..CONSTANT_BYTES + 4;
+
     fn word(&self, at: usize) -> u32 {
         u32::from_le_bytes(self.0.as_chunks().0[at / 4])
     }
@@ -57,9 +60,10 @@ impl RawStamp {
         self
     }
 
-    /// Whether it starts with the magic, give or take a few flips.
+    /// Whether it starts with the magic, give or take a few flips or one byte.
     pub fn is_plausible(&self) -> bool {
-        distance(&self.0[..MAGIC.len()], &MAGIC) <= 6
+        distance(&self.0, &MAGIC) <= 6
+            || self.0.iter().zip(MAGIC).filter(|(a, b)| *a != b).count() == 1
     }
 
     /// Whether its id is `id`, give or take a few flips.
@@ -77,9 +81,14 @@ impl RawStamp {
         self.0[VERSION_AT]
     }
 
+    /// The bits in which its check is not what its other fields call for.
+    pub(super) fn syndrome(&self) -> u32 {
+        crc32fast::hash(self.fields()) ^ self.crc()
+    }
+
     /// Whether it has the magic and passes its check.
     pub fn is_sound(&self) -> bool {
-        self.0.starts_with(&MAGIC) && crc32fast::hash(&self.0[..CONSTANT_BYTES]) == self.crc()
+        self.0.starts_with(&MAGIC) && self.syndrome() == 0
     }
 
     /// The same stamp, with the check that its other fields call for.
@@ -87,17 +96,6 @@ impl RawStamp {
         let check = crc32fast::hash(self.fields()) ^ self.word(CONSTANT_BYTES);
         self.0[CONSTANT_BYTES + 4..].copy_from_slice(&check.to_le_bytes());
         self
-    }
-
-    /// The sound stamp that is one bit away, if there is one. It is only a guess, until a cell
-    /// passes its check under it.
-    pub fn guess(&self) -> Option<RawStamp> {
-        let flipped = |bit: usize| {
-            let mut stamp = *self;
-            stamp.0[bit / 8] ^= 1 << (bit % 8);
-            stamp
-        };
-        (0..STAMP_BYTES * 8).rev().map(flipped).find(RawStamp::is_sound)
     }
 }
 
@@ -112,12 +110,13 @@ pub struct Stamp {
 }
 
 impl Stamp {
-    /// The stamp of a segment whose data pages have the digest `contents`.
-    pub fn new(format: Format, layout: Layout, label: &LabelBytes, contents: Digest) -> Stamp {
+    /// The stamp with these fields.
+    pub fn new(format: Format, layout: Layout, label: &LabelBytes, id: u128) -> Stamp {
         let mut bytes = [0; STAMP_BYTES];
         bytes[..MAGIC.len()].copy_from_slice(&MAGIC);
         bytes[VERSION_AT] = format.version();
-        format.write(&mut bytes.as_chunks_mut().0[0], &layout, label, contents);
+        bytes[ID].copy_from_slice(&id.to_le_bytes());
+        format.write(&mut bytes.as_chunks_mut().0[0], &layout, label);
         let raw = RawStamp(bytes).sealed();
         debug_assert!(Stamp::parse(&raw).is_some_and(|it| it.layout.pages() == layout.pages()));
         Stamp::assemble(format, layout, raw)
@@ -159,9 +158,11 @@ impl Stamp {
         self.format.label(self.first.fields())
     }
 
-    /// Whether the segment's id is the one that `contents` gives.
-    pub fn vouches_for(&self, contents: Digest) -> bool {
-        Stamp::new(self.format, self.layout, self.label(), contents).first == self.first
+    /// The fields that are the same in every page, with zeros for the id, which depends on them.
+    pub(super) fn fields_without_id(&self) -> Fields {
+        let mut fields = *self.first.fields();
+        fields[ID].fill(0);
+        fields
     }
 
     /// The address of the cell of `lane` in `page`.

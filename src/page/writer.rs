@@ -1,9 +1,10 @@
 //! Turns data pages into a segment's pages, which it hands on in the order of the file.
 //!
 //! The id depends on all the data, and every check on the id, so there are three passes: the
-//! digest, the parity of each plane, and the pages.
+//! hash tree, the parity of each plane, and the pages.
 
-use super::stamp::{Digest, STAMP_BYTES};
+use super::hash_tree::HashedContents;
+use super::stamp::STAMP_BYTES;
 use super::workers::in_order;
 use super::{Format, Scratch, Stamp, Workspace};
 use super::{LANES, LabelBytes, Layout, PAGE_PAYLOAD, Page, PageBytes, PageSink, Point, Region};
@@ -16,7 +17,8 @@ const BATCH_PAGES: u64 = 512;
 
 const PARITY_BYTES: usize = LANES * WIDE_BYTES;
 
-/// Fills a buffer with the payload of one data page of a region.
+/// Fills a buffer with the payload of one data page of a region. The segment's last
+/// [`tree_cells`](super::tree_cells) must be zeros.
 pub type Contents<'a> = dyn Fn(Region, u64, &mut [u8; PAGE_PAYLOAD]) -> Result<()> + Sync + 'a;
 
 /// Writes the segment that holds `contents` to `sink`, in the newest format. `report` hears of the
@@ -29,8 +31,9 @@ pub fn write_pages(
     sink: &PageSink,
     report: &(dyn Fn(&str, u64, u64) -> Result<()> + Sync),
 ) -> Result<Stamp> {
-    let stamp = Stamp::new(Format::NEWEST, layout, label, digest(&layout, contents)?);
-    let writer = Writer { stamp, contents };
+    let stamp = |id| Stamp::new(Format::NEWEST, layout, label, id);
+    let (contents, id) = HashedContents::new(&stamp(0), contents, workspace)?;
+    let writer = Writer { stamp: stamp(id), contents };
     let total = layout.pages() * PAGE_BYTES as u64;
     let mut parity = [0, 1].map(|_| workspace.scratch(PARITY_BYTES, 2));
     let mut done = 0;
@@ -61,31 +64,9 @@ pub fn write_pages(
     Ok(writer.stamp)
 }
 
-fn digest(layout: &Layout, contents: &Contents) -> Result<Digest> {
-    let mut whole = Digest::default();
-    for (region, extent) in layout.regions() {
-        let pages = extent.data_pages();
-        let hash = |digest: &mut Digest, job: u64| {
-            let mut data = [0; PAGE_PAYLOAD];
-            (job * BATCH_PAGES..pages.min((job + 1) * BATCH_PAGES)).try_for_each(|number| {
-                contents(region, number, &mut data)?;
-                digest.merge(Format::NEWEST.digest(layout.data_page(region, number), &data));
-                Ok(())
-            })
-        };
-        let (jobs, bytes) = (pages.div_ceil(BATCH_PAGES), pages * PAGE_BYTES as u64);
-        let add = |digest: &mut Digest, _| {
-            whole.merge(std::mem::take(digest));
-            Ok(())
-        };
-        in_order(jobs, bytes, || Ok(Digest::default()), hash, add)?;
-    }
-    Ok(whole)
-}
-
 struct Writer<'a> {
     stamp: Stamp,
-    contents: &'a Contents<'a>,
+    contents: HashedContents<'a>,
 }
 
 impl Writer<'_> {
@@ -105,7 +86,7 @@ impl Writer<'_> {
         for row in shape.all_rows() {
             let point = Point { region, plane: number, row };
             let Some(number) = layout.data_number(point) else { continue };
-            (self.contents)(region, number, &mut data)?;
+            self.contents.read(region, number, &mut data)?;
             let page = layout.page_of(point);
             vectorized!({
                 for (lane, data) in data.as_chunks().0.iter().enumerate() {
@@ -139,7 +120,7 @@ impl Writer<'_> {
             let block = point.plane * shape.parity() as u64 + number as u64;
             parity[point.region as usize].read(block, &mut bytes)?;
         } else if let Some(number) = number {
-            (self.contents)(point.region, number, &mut bytes.as_chunks_mut().0[0])?;
+            self.contents.read(point.region, number, &mut bytes.as_chunks_mut().0[0])?;
         }
         vectorized!({
             for lane in 0..LANES {

@@ -19,16 +19,22 @@ pub struct Contents {
 impl Contents {
     /// Fails unless the stamp's label fits its layout.
     pub fn of(stamp: &Stamp, path: &Path) -> Result<Contents> {
-        let (label, records): (_, fn(&_, &_) -> _) = match stamp.format() {
-            Format::V1 => (Label::decode_v1(stamp.label(), path)?, RecordRegion::of_v1),
-            Format::V2 => (Label::decode_v2(stamp.label(), path)?, RecordRegion::of_v2),
+        let layout = stamp.layout();
+        let (label, blocks, records) = match stamp.format() {
+            Format::V1 => {
+                let label = Label::decode_v1(stamp.label(), path)?;
+                (label, Blocks::of_v1(&label, layout), RecordRegion::of_v1(&label, layout))
+            }
+            Format::V2 => {
+                let label = Label::decode_v2(stamp.label(), path)?;
+                (label, Blocks::of_v2(&label, layout), RecordRegion::of_v2(&label, layout))
+            }
         };
-        let records = records(&label, stamp.layout());
         let fits = match label.kind {
-            Kind::KeylessSet => stamp.layout().extent(RECORDS).planes == 0,
+            Kind::KeylessSet => layout.extent(RECORDS).planes == 0,
             _ => records.is_some(),
         };
-        let Some(blocks) = Blocks::new(&label, stamp.layout()).filter(|_| fits) else {
+        let Some(blocks) = blocks.filter(|_| fits) else {
             let reason = "its stamps describe a segment that cannot exist".into();
             return Err(Error::NotASegment { path: path.into(), reason });
         };

@@ -59,7 +59,7 @@ impl Copies {
         targets: &[Target],
         progress: &Progress,
     ) -> Result<Copies> {
-        let copies = Copies::write(volume, fs, targets, false, progress)?;
+        let copies = Copies::write(volume, fs, targets, progress)?;
         let (lost, pages) =
             (copies.report.count(PageState::Unrecoverable), copies.report.pages.len());
         let what =
@@ -76,21 +76,13 @@ impl Copies {
         out: &Path,
         progress: &Progress,
     ) -> Result<Copies> {
-        let whole = [(out, 0..volume.stamp().layout().pages())];
-        let copies = Copies::write(volume, fs, &whole, false, progress)?;
-        if copies.report.is_recoverable() || !copies.report.has_overruled {
-            return Ok(copies);
-        }
-        // Only the id can confirm a vote against cells that pass their checks, and it has not.
-        drop(copies);
-        Copies::write(volume, fs, &whole, true, progress)
+        Copies::write(volume, fs, &[(out, 0..volume.stamp().layout().pages())], progress)
     }
 
     fn write(
         volume: &Volume,
         fs: &Arc<dyn FileSystem>,
         targets: &[Target],
-        preserves: bool,
         progress: &Progress,
     ) -> Result<Copies> {
         let stage = |(path, pages): &Target| {
@@ -100,8 +92,8 @@ impl Copies {
         let files: Vec<File> = targets.iter().map(stage).collect::<Result<_>>()?;
         let sink =
             |Page(first), batch: &[u8]| files.iter().try_for_each(|it| it.take(first, batch));
-        let goal = if preserves { Goal::Preserve(&sink) } else { Goal::Rewrite(&sink) };
-        let report = survey(volume, goal, progress)?;
+        let restart = || files.iter().for_each(|file| *file.written.lock() = Digest::default());
+        let report = survey(volume, Goal::Rewrite { sink: &sink, restart: &restart }, progress)?;
         let sources = volume.holdings().map(|(path, _)| path.into()).collect();
         Ok(Copies { fs: fs.clone(), stamp: *volume.stamp(), sources, files, report })
     }

@@ -55,7 +55,8 @@ impl Segment {
     /// The same, with options.
     ///
     /// # Errors
-    /// As [`open`](Self::open), and `WrongKind` if a table is opened in paranoid mode.
+    /// As [`open`](Self::open), `WrongId`, and `WrongKind` if [`OpenOptions::paranoid`] refuses a file
+    /// of format 1.
     pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Segment> {
         Ok(Segment(Arc::new(Reader::open(path.as_ref(), options, None)?)))
     }
@@ -90,7 +91,7 @@ impl Segment {
     }
 
     /// Reads every page from the disk, past the page cache, and checks every cell, the sums of
-    /// the lines, and the hash of the contents.
+    /// the lines, and that the contents are those of the id.
     ///
     /// # Errors
     /// As [`open`](Self::open), since the file is opened afresh; `Replaced`; `Cancelled` if
@@ -121,7 +122,8 @@ impl Segment {
 
     /// Like [`repair_to`](Self::repair_to), but goes on past what is beyond recovery. Those keys
     /// give errors in `out` too, and everything else in it is mended. No cell that passes its
-    /// checks is changed, unless the whole result is the original.
+    /// checks is changed, unless the whole result is the original. But from a file of format 2 that
+    /// [shows forgery](Report::shows_forgery), only the pages that its hash tree proves are kept.
     ///
     /// # Errors
     /// As [`verify`](Self::verify); `InvalidArgument` if `out` is a better copy; `Io` or `DiskFull`

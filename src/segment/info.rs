@@ -17,7 +17,8 @@ pub struct Info {
     pub profile: Profile,
     /// The version of its format.
     pub format: u32,
-    /// A hash of its format, options and contents.
+    /// A hash of its format, options and contents. From format 2 on it is a cryptographic one:
+    /// see [`OpenOptions::id`](crate::OpenOptions::id).
     pub id: u128,
     /// The seed of its keys' hash.
     pub seed: u64,
@@ -43,12 +44,17 @@ pub struct Info {
     pub record_order: u32,
     /// Any this many pages may be destroyed, and every key still reads.
     pub survives_pages: u64,
-    /// At least this many pages must be destroyed to weaken one membership answer.
+    /// At least this many pages must be destroyed to weaken one answer, of any key.
     pub destroy_pages: u64,
-    /// At least this many pages must be forged to make a paranoid query of a set fail more often
-    /// than `paranoid_error`.
+    /// At least this many pages must be forged to make a paranoid query fail more often than
+    /// `paranoid_error`. An ordinary query can be changed by one.
+    ///
+    /// In format 2 that holds for any key, and more pages cause only errors, unless the id is
+    /// replaced too. In format 1 it holds for a set's members, and for non-members that were chosen
+    /// without knowing the seed: with the seed, one can be found that a single page flips.
     pub forge_pages: u64,
-    /// The chance, at most, that a paranoid query of a set is wrong or unanswered.
+    /// With fewer, the chance, at most, that a paranoid query of a set is wrong or unanswered, for
+    /// a key that was chosen without knowing the seed.
     pub paranoid_error: f64,
 }
 
@@ -65,7 +71,15 @@ impl Info {
             if extent.planes == 0 { 0 } else { extent.shape.q() as u32 }
         };
         let weakest = layout.regions().map(|(region, _)| order(region)).min().unwrap_or(0);
-        let vote = VoteRules::new(blocks);
+        let destroy_pages = u64::from(weakest) + 2;
+        let (forge_pages, paranoid_error) = match (format.has_hash_tree(), label.kind) {
+            (true, Kind::KeylessSet) => (destroy_pages, blocks.error()),
+            (true, _) => (destroy_pages, 0.0),
+            (false, _) => {
+                let vote = VoteRules::new(blocks, layout);
+                (vote.forged_pages() + 1, vote.error())
+            }
+        };
         Info {
             kind: label.kind,
             profile: label.profile,
@@ -83,9 +97,9 @@ impl Info {
             record_pages: layout.extent(RECORDS).pages(),
             record_order: order(RECORDS),
             survives_pages: u64::from(weakest) + 1,
-            destroy_pages: u64::from(order(MEMBERSHIP)) + 2,
-            forge_pages: vote.forged_pages() + 1,
-            paranoid_error: vote.error(),
+            destroy_pages,
+            forge_pages,
+            paranoid_error,
         }
     }
 }

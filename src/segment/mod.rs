@@ -43,11 +43,11 @@ pub use reader::{Reader, SegmentCursor};
 pub use records::{Found, Record, Side};
 #[cfg(feature = "internals")]
 pub use salvage::salvage_in;
-pub use salvage::{Salvage, Salvaged, salvage};
+pub use salvage::{Salvage, Salvaged, salvage, salvage_one};
 pub use set::Set;
 pub use table::Table;
 
-/// The region that holds the membership blocks. A block stays within one plane, or a few.
+/// The region that holds the membership blocks. A block lies in one plane, or a few.
 const MEMBERSHIP: Region = Region::Scattered;
 
 /// The region that holds the records and their index. A scan reads it in the order of the file.
@@ -61,7 +61,7 @@ pub fn planned(kind: Kind, keys: u64, record_bytes: u64, options: &BuildOptions)
     let label = label::Label::new(kind, options.profile, 0);
     let label = label::Label { keys, record_cells, packing, ..label };
     let (label, layout) = plan::plan(label, options.error_for(kind).ok()?).ok()?;
-    let blocks = membership::Blocks::new(&label, &layout)?;
+    let blocks = membership::Blocks::of_v2(&label, &layout)?;
     Some(Info::new(crate::page::Format::NEWEST, &label, &layout, &blocks, 0))
 }
 

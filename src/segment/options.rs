@@ -3,7 +3,7 @@
 use super::{Kind, Profile, Progress};
 use crate::error::{Error, Result};
 use crate::media::{self, FileSystem, parent_of};
-use crate::page::{Sources, Workspace};
+use crate::page::{Scrutiny, Sources, Workspace};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -136,7 +136,8 @@ impl BuildOptions {
 #[must_use]
 pub struct OpenOptions {
     pub(super) mapped: bool,
-    pub(super) paranoid: bool,
+    pub(crate) paranoid: bool,
+    pub(super) id: Option<u128>,
     pub(super) cache: usize,
     pub(super) others: Vec<PathBuf>,
     pub(super) avoided: Arc<BTreeSet<u64>>,
@@ -148,6 +149,7 @@ impl Default for OpenOptions {
         OpenOptions {
             mapped: true,
             paranoid: false,
+            id: None,
             cache: 16 << 20,
             others: Vec::new(),
             avoided: Arc::default(),
@@ -174,13 +176,38 @@ impl OpenOptions {
         OpenOptions { mapped, ..self }
     }
 
-    /// Makes a set's queries trust no checksum: lines and blocks vote, as `docs/paranoid.md`
-    /// describes. Scans do not change, and a table refuses to open.
+    /// Makes reads trust no checksum, which a forger can recompute. Each page that is read is
+    /// checked against the segment's hash tree, so an answer is right or an error for as long as
+    /// the [`id`](Self::id) is. See `docs/paranoid.md`.
+    ///
+    /// Format 1 has no tree. There a set's queries go by a vote and its scans do not change; a
+    /// table, or any file that is opened with an id, is refused.
     pub fn paranoid(self, paranoid: bool) -> OpenOptions {
         OpenOptions { paranoid, ..self }
     }
 
-    /// The most memory for cells that have been mended; 0 keeps none. A healthy file uses none.
+    /// Opens only the segment that has this [`id`](crate::report::Info::id). With
+    /// [`paranoid`](Self::paranoid), no change to the file can then make an answer wrong. Without,
+    /// it guards against the wrong file, and holds `verify` and `repair` to the right one.
+    ///
+    /// ```
+    /// use durans::{OpenOptions, Table, TableBuilder};
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("born.table");
+    /// let mut builder = TableBuilder::new(&path);
+    /// builder.insert("ada", "1815")?;
+    /// let published = format!("{:032x}", builder.finish()?.info.id);
+    ///
+    /// let options = OpenOptions::new().paranoid(true).id(u128::from_str_radix(&published, 16)?);
+    /// assert_eq!(Table::open_with(&path, &options)?.get("ada")?.unwrap(), b"1815");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn id(self, id: u128) -> OpenOptions {
+        OpenOptions { id: Some(id), ..self }
+    }
+
+    /// The most memory for cells that have been mended; 0 keeps none. A healthy file uses none. A
+    /// paranoid reader also keeps pages that it has checked, in up to three eighths as much.
     pub fn cache(self, bytes: usize) -> OpenOptions {
         OpenOptions { cache: bytes, ..self }
     }
@@ -211,6 +238,8 @@ impl OpenOptions {
     /// Where the segment at `path` is looked for.
     pub(super) fn sources(&self, path: &Path) -> Sources {
         let paths = [path.to_owned()].into_iter().chain(self.others.iter().cloned()).collect();
-        Sources { fs: self.fs.clone(), paths, avoided: self.avoided.clone() }
+        let is_wary = self.paranoid || self.id.is_some();
+        let scrutiny = if is_wary { Scrutiny::Wary } else { Scrutiny::Quick };
+        Sources { fs: self.fs.clone(), paths, avoided: self.avoided.clone(), scrutiny }
     }
 }

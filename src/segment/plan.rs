@@ -7,7 +7,7 @@ use super::label::Label;
 use super::membership::{MOST_BITS, MOST_BLOCKS, cells_needed};
 use super::{Kind, Profile, records};
 use crate::error::{Error, Result};
-use crate::page::{Extent, LANES, Layout};
+use crate::page::{Extent, LANES, Layout, tree_cells};
 
 /// A file of this many pages (1 MiB) has the whole promise, which takes planes of order 16.
 const FULL_PROMISE: u64 = 256;
@@ -28,17 +28,7 @@ fn plan_with(label: Label, error: f64, shapes: &[(u8, u64)]) -> Option<(Label, L
     // Degraded reads are most of what a longer line costs, and records are most of what is read.
     let longest = if label.profile == Profile::Lean { 7 } else { 4 };
     let record_shapes = &shapes[..shapes.partition_point(|&(log_q, _)| log_q <= longest)];
-    let records = match label.kind {
-        Kind::KeylessSet => None,
-        _ => {
-            let pages = records::data_pages(&label);
-            let holding = |&(log_q, most): &(u8, u64)| {
-                let extent = Extent::holding(pages, log_q, most)?;
-                (log_q > 3 || extent.planes == 1).then_some(extent)
-            };
-            Some(record_shapes.iter().filter_map(holding).min_by_key(|&it| cost(it))?)
-        }
-    };
+    let is_keyless = label.kind == Kind::KeylessSet;
 
     let halvings = (1..).find(|&count| error * (1u128 << count) as f64 >= 1.0)?;
     let (blocks, bits, shapes) = if label.kind.has_values() {
@@ -51,31 +41,44 @@ fn plan_with(label: Label, error: f64, shapes: &[(u8, u64)]) -> Option<(Label, L
     let choices = blocks.flat_map(|blocks| bits.clone().map(move |bits| (blocks, bits)));
     let candidates = choices.filter_map(|(blocks, bits)| {
         let cells = cells_needed(label.keys, blocks as usize, bits, error)?;
-        Some((blocks, bits, membership(blocks, cells, shapes)?))
+        // Each block may have a plane before the order grows, and the largest order has any number.
+        let most_planes =
+            |log_q| if log_q == shapes[shapes.len() - 1].0 { u64::MAX } else { blocks };
+        Some((blocks, bits, region(blocks * cells, is_keyless.then_some(0), shapes, most_planes)?))
     });
     // Each block is a probe for every member, so it must save a little space to be worth having.
     let (blocks, bits, membership) =
         candidates.min_by_key(|&(blocks, _, extent)| cost(extent) * (400 + blocks))?;
+    let records = match is_keyless {
+        true => None,
+        false => {
+            let (cells, before) = (records::data_cells(&label), Some(membership.data_pages()));
+            Some(region(cells, before, record_shapes, |_| u64::MAX)?)
+        }
+    };
     let label = Label { blocks: blocks as u8, bits: bits as u8, ..label };
     Some((label, Layout::new(membership, records)?))
 }
 
-/// The cheapest planes for `blocks` blocks of `cells` cells.
-fn membership(blocks: u64, cells: u64, shapes: &[(u8, u64)]) -> Option<Extent> {
-    let pages = |cells: u64| cells.div_ceil(LANES as u64);
-    let whole_blocks = shapes.iter().flat_map(|&(log_q, most)| {
-        (1..=blocks).filter(|&planes| blocks.is_multiple_of(planes)).filter_map(move |planes| {
-            let sharing = blocks / planes;
-            // A forged page spoils a vote in each block of its plane. See `paranoid`.
-            let is_sound = sharing <= (1 << log_q) + 1 && (log_q > 3 || planes == 1);
-            let one = Extent::holding(pages(cells * sharing), log_q, most)?;
-            (is_sound && one.planes == 1).then_some(Extent { planes, ..one })
-        })
-    });
-    let &(log_q, most) = shapes.last()?;
-    let sharded = Extent::holding(pages(cells), log_q, most)
-        .map(|block| Extent { planes: block.planes * blocks, ..block });
-    whole_blocks.chain(sharded).min_by_key(|&extent| cost(extent))
+/// The cheapest planes for `cells` cells. The last region holds the hash tree too, and is given the
+/// data pages that come `before` it.
+fn region(
+    cells: u64,
+    before: Option<u64>,
+    shapes: &[(u8, u64)],
+    most_planes: impl Fn(u8) -> u64,
+) -> Option<Extent> {
+    let needed = |pages: u64| {
+        (cells + before.map_or(0, |before| tree_cells(before + pages))).div_ceil(LANES as u64)
+    };
+    let holding = |&(log_q, most): &(u8, u64)| {
+        let mut extent = Extent::holding(needed(1), log_q, most)?;
+        while extent.data_pages() < needed(extent.data_pages()) {
+            extent = Extent::holding(needed(extent.data_pages()), log_q, most)?;
+        }
+        (extent.planes <= if log_q > 3 { most_planes(log_q) } else { 1 }).then_some(extent)
+    };
+    shapes.iter().filter_map(holding).min_by_key(|&extent| cost(extent))
 }
 
 /// Pages, with 3% added for each doubling of the length of a line.

@@ -33,7 +33,7 @@ pub struct Reader {
     pub(super) probes: ProbeReader,
     pub(super) contents: Contents,
     pub(super) sources: Sources,
-    /// The rules of the vote, if queries are paranoid.
+    /// The rules of the vote, if queries are paranoid and there is no hash tree to go by.
     pub(super) vote: Option<VoteRules>,
     /// The last check of whether the file has been replaced. `None` if the segment was opened by
     /// its id: another segment at its path then counts as a loss, and not as a replacement.
@@ -41,11 +41,20 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// Opens the segment whose id is `pin` or, with no pin, whichever the sources hold.
+    /// Opens the segment whose id is `pin` or, with no pin, the one that `options` names, or
+    /// else whichever the sources hold.
     pub fn open(path: &Path, options: &OpenOptions, pin: Option<u128>) -> Result<Reader> {
         let sources = options.sources(path);
         let access = if options.mapped { Access::Mapped } else { Access::Positional };
-        Reader::over(Volume::open(&sources, access, pin)?, sources, options, pin.is_some())
+        let volume = Volume::open(&sources, access, pin.or(options.id)).map_err(|error| {
+            let other = |expected| {
+                let other = Volume::open(&sources, Access::Positional, None).ok()?;
+                let (path, found) = (path.into(), other.stamp().id());
+                (found != expected).then_some(Error::WrongId { path, expected, found })
+            };
+            options.id.and_then(other).unwrap_or(error)
+        })?;
+        Reader::over(volume, sources, options, pin.is_some())
     }
 
     pub(super) fn over(
@@ -56,13 +65,36 @@ impl Reader {
     ) -> Result<Reader> {
         let path = &sources.paths[0];
         let contents = Contents::of(volume.stamp(), path)?;
-        if options.paranoid && contents.label.kind.has_values() {
-            return Err(contents.label.kind.is_not("in paranoid mode a set", path));
-        }
-        let vote = options.paranoid.then(|| VoteRules::new(&contents.blocks));
-        let probes = ProbeReader::new(volume, options.cache);
+        let (probes, vote) = match (options.paranoid, volume.stamp().format().has_hash_tree()) {
+            (false, _) => (ProbeReader::new(volume, options.cache), None),
+            (true, true) => (ProbeReader::paranoid(volume, options.cache), None),
+            (true, false) if contents.label.kind.has_values() || options.id.is_some() => {
+                let found = "of format 1, which has no hash tree";
+                let wanted = "for paranoid reads one that is built or compacted again";
+                return Err(Error::WrongKind { path: path.into(), found, wanted });
+            }
+            (true, false) => {
+                let vote = VoteRules::new(&contents.blocks, volume.stamp().layout());
+                (ProbeReader::new(volume, options.cache), Some(vote))
+            }
+        };
+        probes.require_root()?;
         let last_look = (!is_pinned).then(LastLook::default);
         Ok(Reader { probes, contents, sources, vote, last_look })
+    }
+
+    /// A paranoid reader of the same open sources, if they have a hash tree.
+    pub fn to_paranoid(&self) -> Option<Reader> {
+        let stamp = Some(self.probes.volume().stamp()).filter(|it| it.format().has_hash_tree())?;
+        let (probes, contents) =
+            (self.probes.to_paranoid(), Contents::of(stamp, self.path()).ok()?);
+        Some(Reader {
+            probes,
+            contents,
+            sources: self.sources.clone(),
+            vote: None,
+            last_look: None,
+        })
     }
 
     pub fn info(&self) -> Info {
@@ -114,6 +146,8 @@ impl Reader {
                 let is_ordered = records.as_ref().is_some_and(|it| it.hashed.is_none());
                 (!label.kind.has_values() && !is_ordered, is_expected)
             }
+            // To a paranoid reader, a block costs as much as the index.
+            _ if probes.is_paranoid() => (false, is_expected),
             _ => (true, is_expected && records.as_ref().is_some_and(RecordRegion::has_cheap_homes)),
         }
     }

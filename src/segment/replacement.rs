@@ -6,7 +6,7 @@
 use super::Reader;
 use crate::error::{Error, Result};
 use crate::media::Access;
-use crate::page::identify;
+use crate::page::{Scrutiny, identify};
 use parking_lot::Mutex;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -48,7 +48,8 @@ impl Reader {
         let mut paths = self.probes.volume().answering_sources();
         let is_replaced = |path: &&Path| {
             let source = self.sources.fs.open(path, Access::Positional);
-            let found = source.ok().and_then(|source| identify(&*source, path, None).ok());
+            let found =
+                source.ok().and_then(|source| identify(&*source, path, None, Scrutiny::Quick).ok());
             found.is_some_and(|found| found.stamp.id() != self.id())
         };
         paths.find(is_replaced).map(Into::into)

@@ -4,13 +4,14 @@ use super::copies::{Copies, Target, survey};
 use super::{OpenOptions, PageState, Progress, Reader, Report};
 use crate::error::{Error, Result};
 use crate::media::Access;
-use crate::page::{Goal, Volume};
+use crate::page::{Goal, Scrutiny, Sources, Volume};
 use std::path::Path;
 
 impl Reader {
     /// The same segment as it is on the disk now.
     fn on_disk(&self) -> Result<Volume> {
-        Volume::open(&self.sources, Access::Uncached, Some(self.id()))
+        let sources = Sources { scrutiny: Scrutiny::Wary, ..self.sources.clone() };
+        Volume::open(&sources, Access::Uncached, Some(self.id()))
             .map_err(|error| self.explain_now(error))
     }
 

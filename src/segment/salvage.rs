@@ -4,13 +4,17 @@ use super::contents::Contents;
 use super::copies::Copies;
 use super::{Info, Kind, Progress, Report, Sorter};
 use crate::error::{IoContext, Result};
-use crate::media::{self, FileSystem, PAGE_BYTES, Source};
+use crate::media::{self, FileSystem, PAGE_BYTES, Source, pages_of};
 use crate::page::{Page, PageBytes, Scratch, Stamp, Volume, Workspace, carve, keep_better};
+use std::collections::BTreeSet;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 const MEMORY: usize = 64 << 20;
+
+/// Of the segments that lack the id that is wanted, this many are named.
+const MOST_OTHERS: usize = 16;
 
 /// What [`salvage`] found.
 #[derive(Clone, Debug, Default)]
@@ -18,8 +22,8 @@ const MEMORY: usize = 64 << 20;
 pub struct Salvage {
     /// The segments that were written.
     pub segments: Vec<Salvaged>,
-    /// For each of the others, its id and why it was not: it is of a newer format, or less than a
-    /// sixteenth of its pages are left.
+    /// For each of the others, its id and why it was not: it is of a newer format, less than a
+    /// sixteenth of its pages are left, or it is among the first 16 that lack the id that is wanted.
     pub left_out: Vec<String>,
 }
 
@@ -54,21 +58,42 @@ pub struct Salvaged {
 /// `Io` if reading `image` fails; `Io` or `DiskFull` if writing fails; `Cancelled` if `progress`
 /// says so.
 pub fn salvage(image: impl Read, dir: impl AsRef<Path>, progress: &Progress) -> Result<Salvage> {
-    salvage_in(media::system(), image, dir.as_ref(), progress)
+    salvage_in(media::system(), image, None, dir.as_ref(), progress)
 }
 
-/// [`salvage`], with `dir` in `fs`.
+/// Like [`salvage`], but writes only the segment with this `id`. Any other is left out.
+///
+/// # Errors
+/// As [`salvage`].
+pub fn salvage_one(
+    image: impl Read,
+    id: u128,
+    dir: impl AsRef<Path>,
+    progress: &Progress,
+) -> Result<Salvage> {
+    salvage_in(media::system(), image, Some(id), dir.as_ref(), progress)
+}
+
+/// Either of those, with `dir` in `fs`.
 pub fn salvage_in(
     fs: Arc<dyn FileSystem>,
     image: impl Read,
+    id: Option<u128>,
     dir: &Path,
     progress: &Progress,
 ) -> Result<Salvage> {
     media::make_folder(&*fs, dir)?;
     // By segment, then by page, and then by the order of finding, which keeps every copy.
     let (mut sorter, mut count) = (Sorter::new(fs.clone(), dir, MEMORY), 0u64);
+    let mut others = BTreeSet::new();
     let advanced = |bytes| progress.report("searching", bytes, 0, dir);
     carve(image, "the image".as_ref(), advanced, |found| {
+        if id.is_some_and(|id| id != found.stamp.id()) {
+            if others.len() < MOST_OTHERS {
+                others.insert(found.stamp.id());
+            }
+            return Ok(());
+        }
         count += 1;
         let key =
             [&found.stamp.on(Page(0)).0[..], &found.page.0.to_be_bytes(), &count.to_be_bytes()];
@@ -89,6 +114,7 @@ pub fn salvage_in(
         gathered.get_or_insert_with(|| Gathered::new(stamp, &workspace)).add(page, bytes)
     })?;
     gathered.map_or(Ok(()), |last| last.write(&workspace, progress, &mut salvaged))?;
+    salvaged.left_out.extend(others.iter().map(|id| format!("{id:032x}: it has another id")));
     Ok(salvaged)
 }
 
@@ -169,14 +195,16 @@ impl Source for Gathered {
         self.stamp.layout().pages() * PAGE_BYTES as u64
     }
 
-    /// A scrub reads whole pages.
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        for (page, bytes) in (offset / PAGE_BYTES as u64..).zip(buffer.chunks_exact_mut(PAGE_BYTES))
-        {
-            match self.numbers.binary_search(&(page as u32)) {
-                Ok(place) => drop(self.pages.read(place as u64, bytes).map_err(io::Error::other)?),
-                Err(_) => bytes.fill(0),
+        let mut page = [0; PAGE_BYTES];
+        for (offset, bytes) in pages_of(offset, buffer) {
+            match self.numbers.binary_search(&((offset / PAGE_BYTES as u64) as u32)) {
+                Ok(place) => {
+                    _ = self.pages.read(place as u64, &mut page).map_err(io::Error::other)?
+                }
+                Err(_) => page.fill(0),
             }
+            bytes.copy_from_slice(&page[offset as usize % PAGE_BYTES..][..bytes.len()]);
         }
         Ok(())
     }

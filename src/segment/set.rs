@@ -42,7 +42,7 @@ impl Set {
     /// The same, with options.
     ///
     /// # Errors
-    /// As [`open`](Self::open).
+    /// As [`Segment::open_with`], and `WrongKind` if it is not a set.
     pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Set> {
         Segment::open_with(path, options)?.into_set()
     }
@@ -68,7 +68,8 @@ impl Set {
     }
 
     /// The chance, at most, that [`contains`](Self::contains) is true of a non-member: 0 for a set
-    /// with keys, the built error for a keyless one, and the paranoid bound in that mode.
+    /// with keys, and the built error for a keyless one. For paranoid queries of format 1, it is
+    /// the bound of their vote.
     pub fn error(&self) -> f64 {
         let Reader { contents, vote, .. } = self.reader();
         let built = if contents.records.is_some() { 0.0 } else { contents.blocks.error() };

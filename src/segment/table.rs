@@ -38,7 +38,7 @@ impl Table {
     /// The same, with options.
     ///
     /// # Errors
-    /// As [`open`](Self::open), and `WrongKind` in paranoid mode.
+    /// As [`Segment::open_with`], and `WrongKind` if it is a set.
     pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Table> {
         Segment::open_with(path, options)?.into_table()
     }

@@ -99,6 +99,15 @@ impl StoreOptions {
         StoreOptions { open: self.open.mapped(mapped), ..self }
     }
 
+    /// Checks every page that is read, by queries and by merges, against the id that the manifest
+    /// has for its segment: see [`OpenOptions::paranoid`].
+    ///
+    /// No hash covers a log or a file of format 1. So opening fails with `WrongKind` unless the
+    /// store was closed, and has been [compacted](crate::Store::compact) if it had such files.
+    pub fn paranoid(self, paranoid: bool) -> StoreOptions {
+        StoreOptions { open: self.open.paranoid(paranoid), ..self }
+    }
+
     /// See [`OpenOptions::cache`]. Each damaged segment has a cache of its own.
     pub fn cache(self, bytes: usize) -> StoreOptions {
         StoreOptions { open: self.open.cache(bytes), ..self }

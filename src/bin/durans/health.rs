@@ -158,6 +158,8 @@ impl FileHealth {
             for look in &LOOKS {
                 file["pages"][look.name] = json!(report.count(look.state));
             }
+            file["authentic"] = json!(report.is_authentic);
+            file["shows_forgery"] = json!(report.shows_forgery);
             file["extra_bytes"] = json!(report.extra_bytes);
             file["spare_pages"] = json!(report.spare_pages);
             file["worst_loss"] = json!(report.worst_loss);
@@ -200,11 +202,33 @@ fn print_pages(report: &Report, out: &mut Output) -> Result<()> {
         facts.push(("worst plane", format!("{worst} lost, and rated for {rated} at random")));
     }
     facts.push(("margin", margin(report)));
+    facts.extend(caveat(report).map(|caveat| ("caution", caveat.into())));
     out.facts(&facts)?;
     if out.is_terminal() {
         out.bytes(map::for_terminal(&report.pages).as_bytes())?;
     }
     Ok(())
+}
+
+/// What a check cannot vouch for, if its id has not proven the segment.
+pub fn caveat(report: &Report) -> Option<&'static str> {
+    match (report.is_authentic, report.is_recoverable(), report.shows_forgery) {
+        (true, ..) => None,
+        (false, true, false) => Some(
+            "format 1 has a checksum for its id, which vouches against accidents and not against \
+             a forger",
+        ),
+        (false, true, true) => Some(
+            "someone has forged pages, and can have chosen what they mend to, since format 1 has \
+             a checksum for its id; build it again, or compare it with a copy that you trust",
+        ),
+        (false, false, false) => {
+            Some("the id can confirm only the whole, so what is left rests on its checksums")
+        }
+        (false, false, true) => {
+            Some("someone has forged pages, so a read without --paranoid may be wrong")
+        }
+    }
 }
 
 /// How much more the file is sure to survive.

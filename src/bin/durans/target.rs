@@ -6,6 +6,25 @@ use durans::{Keyspace, Kind, OpenOptions, Segment, Set, Store, StoreOptions, Tab
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
+pub struct ExpectedId {
+    /// Refuse any segment but the one with this id, as `inspect` prints it
+    #[arg(long, value_name = "HEX", value_parser = parse_id)]
+    pub id: Option<u128>,
+}
+
+impl ExpectedId {
+    pub fn options(&self) -> OpenOptions {
+        self.id.into_iter().fold(OpenOptions::new(), OpenOptions::id)
+    }
+}
+
+fn parse_id(text: &str) -> Result<u128, &'static str> {
+    let is_whole = text.len() == 32 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
+    let id = u128::from_str_radix(text, 16).ok().filter(|_| is_whole);
+    id.ok_or("give all 32 hexadecimal digits of the id")
+}
+
+#[derive(clap::Args)]
 pub struct Place {
     /// A segment file or URL, or a store's folder
     pub path: PathBuf,
@@ -13,6 +32,9 @@ pub struct Place {
     /// Other copies or pieces of the same segment
     #[arg(long, value_name = "OTHER", num_args = 1..)]
     pub with: Vec<PathBuf>,
+
+    #[command(flatten)]
+    expected: ExpectedId,
 
     /// Use positional reads, and map nothing into memory
     #[arg(long)]
@@ -30,16 +52,16 @@ impl Place {
     }
 
     pub fn segment(&self) -> Result<Segment> {
-        self.segment_with(OpenOptions::new())
+        self.segment_with(false)
     }
 
-    fn segment_with(&self, options: OpenOptions) -> Result<Segment> {
+    fn segment_with(&self, paranoid: bool) -> Result<Segment> {
         if self.path == Path::new("-") {
             return Err(Failure::new(
                 "a segment is read at random, so it cannot come from standard input",
             ));
         }
-        let options = options.mapped(!self.no_mmap);
+        let options = self.expected.options().paranoid(paranoid).mapped(!self.no_mmap);
         let segment =
             Segment::open_with(&self.path, &self.with.iter().fold(options, OpenOptions::with))?;
         segment.warnings().iter().for_each(warn);
@@ -49,6 +71,8 @@ impl Place {
     pub fn store_options(&self) -> Result<StoreOptions> {
         if !self.with.is_empty() {
             return Err(self.wrong_kind("--with", "a segment"));
+        } else if self.expected.id.is_some() {
+            return Err(self.wrong_kind("--id", "a segment"));
         }
         Ok(StoreOptions::new().create(false).mapped(!self.no_mmap))
     }
@@ -108,6 +132,10 @@ pub struct Target {
 
     #[command(flatten)]
     keyspace: KeyspaceName,
+
+    /// Trust no checksum, which a forger can recompute: check every page against the id
+    #[arg(long)]
+    paranoid: bool,
 }
 
 pub enum Data {
@@ -119,21 +147,26 @@ pub enum Data {
 impl Target {
     pub fn open(&self) -> Result<Data> {
         if self.place.is_store() {
-            return Ok(Data::Keyspace(self.place.store()?.keyspace(self.keyspace.get())?));
+            let options = self.place.store_options()?.read_only(true).paranoid(self.paranoid);
+            let store = open_store(&self.place.path, &options)?;
+            return Ok(Data::Keyspace(store.keyspace(self.keyspace.get())?));
         }
-        Data::of(self.segment(OpenOptions::new())?)
+        Data::of(self.segment()?)
     }
 
-    /// Opens a set whose queries trust no checksum.
-    pub fn open_paranoid(&self) -> Result<Data> {
-        if self.place.is_store() {
-            return Err(self.place.wrong_kind("--paranoid", "a set"));
+    /// The same, for a command that reads records. In format 1, only membership has a paranoid mode.
+    pub fn open_records(&self) -> Result<Data> {
+        match self.open()? {
+            Data::Set(set) if self.paranoid && set.info().format == 1 => Err(Failure::at(
+                &self.place.path,
+                "format 1 has no hash tree, so --paranoid cannot check its keys; build it again",
+            )),
+            data => Ok(data),
         }
-        Ok(Data::Set(self.segment(OpenOptions::new().paranoid(true))?.into_set()?))
     }
 
-    fn segment(&self, options: OpenOptions) -> Result<Segment> {
-        let segment = self.place.segment_with(options)?;
+    fn segment(&self) -> Result<Segment> {
+        let segment = self.place.segment_with(self.paranoid)?;
         if self.keyspace.keyspace.is_some() {
             return Err(self.place.wrong_kind("--keyspace", "a store"));
         }

@@ -8,14 +8,14 @@
 mod v1;
 
 use super::stamp::{Digest, Fields};
-use super::{LabelBytes, Layout, Page};
+use super::{LabelBytes, Layout};
 
 /// The version that a segment's stamps state. It is read from them, and goes wherever they go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
     /// See `docs/format.md`.
     V1 = 1,
-    /// The same pages, with packed records.
+    /// The same pages, with packed records and a hash tree.
     V2 = 2,
 }
 
@@ -47,23 +47,20 @@ impl Format {
         }
     }
 
-    /// Adds the layout, the label and the id to `fields`, which have the magic and the version.
-    pub(super) fn write(
-        self,
-        fields: &mut Fields,
-        layout: &Layout,
-        label: &LabelBytes,
-        contents: Digest,
-    ) {
+    /// Adds the layout and the label to `fields`, which have the magic and the version.
+    pub(super) fn write(self, fields: &mut Fields, layout: &Layout, label: &LabelBytes) {
         match self {
-            Format::V1 | Format::V2 => v1::write(fields, layout, label, contents),
+            Format::V1 | Format::V2 => v1::write(fields, layout, label),
         }
     }
 
-    /// What the payload of the data page in `page` adds to the id.
-    pub(super) fn digest(self, page: Page, payload: &[u8]) -> Digest {
-        match self {
-            Format::V1 | Format::V2 => Digest::of(page, payload),
-        }
+    /// Whether the id is the root of a hash tree. If not, it comes from a sum of checksums.
+    pub fn has_hash_tree(self) -> bool {
+        self != Format::V1
+    }
+
+    /// The id that comes from such a `sum`.
+    pub(super) fn id_of_sum(fields: Fields, sum: Digest) -> u128 {
+        v1::id(fields, sum)
     }
 }

@@ -1,4 +1,5 @@
-//! Format 1's stamp and id. Files of this format are released, so nothing here may change.
+//! Format 1's stamp and id. Files of this format are released, so what this computes may
+//! never change.
 
 use crate::code::Shape;
 use crate::page::stamp::{Digest, Fields, ID};
@@ -31,15 +32,17 @@ pub fn label(fields: &Fields) -> &LabelBytes {
     &fields[LABEL_AT..].as_chunks().0[0]
 }
 
-pub fn write(fields: &mut Fields, layout: &Layout, label: &LabelBytes, contents: Digest) {
+pub fn write(fields: &mut Fields, layout: &Layout, label: &LabelBytes) {
     for (region, extent) in layout.regions() {
         fields[ORDERS_AT] |= extent.shape.log_q() << (4 * region as u8);
         let packed = extent.shape.data() as u64 | extent.planes << 16;
         fields[EXTENTS_AT[region as usize]..][..5].copy_from_slice(&packed.to_le_bytes()[..5]);
     }
     fields[LABEL_AT..].copy_from_slice(label);
-    // The id is the hash of the fields, with the digest of the contents in the id's own place.
+}
+
+/// The id is the hash of the fields, with the digest of the contents in the id's own place.
+pub fn id(mut fields: Fields, contents: Digest) -> u128 {
     fields[ID].copy_from_slice(&contents.0.to_le_bytes());
-    let id = xxh3_128(fields);
-    fields[ID].copy_from_slice(&id.to_le_bytes());
+    xxh3_128(&fields)
 }

@@ -56,6 +56,13 @@ impl Member {
         Member { source, pages, first: *first, path: path.into(), fault, last_read_failed }
     }
 
+    /// The same source, with no record of its failures.
+    pub(super) fn duplicate(&self) -> Member {
+        let (source, pages, path) = (self.source.clone(), self.pages.clone(), self.path.clone());
+        let (fault, last_read_failed) = Default::default();
+        Member { source, pages, first: self.first, path, fault, last_read_failed }
+    }
+
     /// How many pages it holds.
     pub(super) fn len(&self) -> u64 {
         self.pages.end - self.pages.start

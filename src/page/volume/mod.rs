@@ -8,7 +8,7 @@ pub use open::Sources;
 
 use super::identify::Identity;
 use super::stamp::{RawStamp, STAMP_BYTES};
-use super::{CellRef, Page, Stamp};
+use super::{CellRef, Page, PageBytes, Stamp};
 use crate::code::{Symbol, Trust, Wide};
 use crate::error::{Error, Result};
 use crate::media::{Mapping, PAGE_BYTES, Source};
@@ -72,6 +72,12 @@ impl Volume {
         let members =
             vec![Member::new(source, &Identity { stamp, first: 0, has_slipped: false }, path)];
         Volume { members, ..Volume::empty(stamp, path) }
+    }
+
+    /// Another volume of the same open sources.
+    pub(super) fn duplicate(&self) -> Volume {
+        let members = self.members.iter().map(Member::duplicate).collect();
+        Volume { members, mapping: self.mapping.clone(), ..Volume::empty(self.stamp, &self.path) }
     }
 
     fn empty(stamp: Stamp, path: &Path) -> Volume {
@@ -153,8 +159,8 @@ impl Volume {
 
     /// The mapping of a volume that is one whole mapped file.
     #[inline(always)]
-    pub(super) fn mapping(&self) -> Option<&Mapping> {
-        self.mapping.as_deref()
+    pub(super) fn mapping(&self) -> Option<&Arc<Mapping>> {
+        self.mapping.as_ref()
     }
 
     /// The sources that hold `page`, and where in each.
@@ -166,9 +172,8 @@ impl Volume {
     /// Whether the sources that pass `test` have as many pages as there is data. With fewer,
     /// decoding is all but sure to fail.
     fn might_do_with(&self, test: impl Fn(&Member) -> bool) -> bool {
-        let data = self.stamp.layout().regions().map(|(_, extent)| extent.data_pages());
         self.members.iter().filter(|member| test(member)).map(Member::len).sum::<u64>()
-            >= data.sum()
+            >= self.stamp.layout().data_pages()
     }
 
     /// Whether `member` is failing, and the others might do without it.
@@ -257,6 +262,17 @@ impl Volume {
             }
         }
         outcome
+    }
+
+    /// Whether `test` holds for a copy of `page`, as it is stored. Slow sources are left out.
+    pub(super) fn any_copy(&self, page: Page, mut test: impl FnMut(&PageBytes) -> bool) -> bool {
+        let mut bytes = [0; PAGE_BYTES];
+        match &self.mapping {
+            Some(mapping) => mapping.read(page.0 * PAGE, &mut bytes) && test(&bytes),
+            None => self.copies(page).any(|(member, offset)| {
+                !self.skips(member) && member.read_at(offset, &mut bytes).is_ok() && test(&bytes)
+            }),
+        }
     }
 
     /// Whether `page` still has its own stamp, give or take a few bits. If so, a cell of it that

@@ -3,7 +3,7 @@
 use super::{Fault, Member, PAGE, Volume};
 use crate::error::{Error, IoContext, Result};
 use crate::media::{Access, FileSystem, Source, is_url, parent_of};
-use crate::page::identify::{Identity, identify, is_shifted, shift_advice};
+use crate::page::identify::{Identity, Scrutiny, identify, is_shifted, shift_advice};
 use crate::page::realign::realign;
 use crate::page::{Progress, Stamp};
 use std::collections::BTreeSet;
@@ -24,12 +24,15 @@ pub struct Sources {
     pub paths: Vec<PathBuf>,
     /// Pages of the first path that must never be read.
     pub avoided: Arc<BTreeSet<u64>>,
+    /// How closely their stamps are looked at.
+    pub scrutiny: Scrutiny,
 }
 
 impl Sources {
     /// A single file.
     pub fn file(fs: Arc<dyn FileSystem>, path: &Path) -> Sources {
-        Sources { fs, paths: vec![path.to_owned()], avoided: Arc::default() }
+        let paths = vec![path.to_owned()];
+        Sources { fs, paths, avoided: Arc::default(), scrutiny: Scrutiny::Quick }
     }
 
     fn open(&self, number: usize, access: Access) -> Result<Arc<dyn Source>> {
@@ -57,7 +60,9 @@ impl Sources {
     /// Looks into every source. Servers are asked side by side, so their waits do not add up.
     fn survey(&self, access: Access, pin: Option<u128>) -> Vec<Finding> {
         let look = |number: usize| match self.open(number, access) {
-            Ok(source) => (identify(&*source, &self.paths[number], pin), Some(source)),
+            Ok(source) => {
+                (identify(&*source, &self.paths[number], pin, self.scrutiny), Some(source))
+            }
             Err(error) => (Err(error), None),
         };
         thread::scope(|scope| {
@@ -123,7 +128,7 @@ impl Volume {
                 (Ok(identity), _) if identity.stamp == stamp => Ok(identity),
                 (Err(error), _) if as_fault(&error).is_some() => Err(error),
                 // Mostly something else, but it may have pages that the others lack.
-                (_, Some(source)) => identify(&**source, path, Some(stamp.id())),
+                (_, Some(source)) => identify(&**source, path, Some(stamp.id()), sources.scrutiny),
                 (failed, None) => failed,
             };
             match (identity, source) {

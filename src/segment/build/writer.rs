@@ -111,6 +111,7 @@ impl SortedWriter {
         let contents = move |of: Region, number, page: &mut [u8; PAGE_PAYLOAD]| {
             match region.as_ref().filter(|_| of != MEMBERSHIP).map(|it| it.placement.slot(number)) {
                 None => _ = membership.read(number, page)?,
+                Some(Slot::Tree) => page.fill(0),
                 Some(Slot::Body(number)) => _ = body.read(number, page)?,
                 Some(Slot::Dictionary(number)) => *page = dictionary.as_chunks().0[number as usize],
             }
@@ -157,7 +158,7 @@ impl Site {
     }
 
     fn fill_blocks(&self, list: &KeyList, label: &Label, layout: &Layout) -> Result<Scratch> {
-        let blocks = Blocks::new(label, layout).ok_or_else(unplanned)?;
+        let blocks = Blocks::of_v2(label, layout).ok_or_else(unplanned)?;
         let cells = 0..layout.extent(MEMBERSHIP).data_pages() * LANES as u64;
         let mut out = self.workspace.scratch(PAGE_PAYLOAD, 0);
         let at_once = (self.workspace.memory / 32 / size_of::<KeyHash>()) as u64;

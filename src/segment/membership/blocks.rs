@@ -2,9 +2,9 @@
 
 use super::bound::{block_error, power};
 use crate::code::{mix, scale};
-use crate::page::{CELL_PAYLOAD, LANES, Layout};
+use crate::page::{CELL_PAYLOAD, LANES, Layout, tree_cells};
 use crate::segment::label::Label;
-use crate::segment::{KeyHash, MEMBERSHIP};
+use crate::segment::{KeyHash, MEMBERSHIP, RECORDS};
 use std::ops::Range;
 
 pub const MOST_BLOCKS: usize = 16;
@@ -24,9 +24,6 @@ pub struct Blocks {
     /// The cells of one block, and the first cell of each.
     cells: u64,
     starts: [u64; MOST_BLOCKS],
-    /// The blocks that share one plane, and its order.
-    pub(super) sharing: usize,
-    pub(super) q: usize,
     /// The chance that a non-member passes one block, and all of them.
     pub(super) block_error: f64,
     error: f64,
@@ -40,31 +37,41 @@ pub struct Place {
 }
 
 impl Blocks {
-    /// The geometry, unless the label does not fit the layout.
-    pub fn new(label: &Label, layout: &Layout) -> Option<Blocks> {
-        let extent = layout.extent(MEMBERSHIP);
-        let (count, bits) = (usize::from(label.blocks), usize::from(label.bits));
-        if !(1..=MOST_BLOCKS).contains(&count) || !(1..=MOST_BITS).contains(&bits) {
+    /// Format 1's geometry, unless the label does not fit the layout: either several blocks share
+    /// each plane, or each block has several planes.
+    pub fn of_v1(label: &Label, layout: &Layout) -> Option<Blocks> {
+        let (extent, blocks) = (layout.extent(MEMBERSHIP), u64::from(label.blocks));
+        if !blocks.max(extent.planes).is_multiple_of(blocks.min(extent.planes)) {
             return None;
         }
-        // Either several blocks share each plane, or each block has several planes.
-        let (blocks, planes) = (count as u64, extent.planes);
-        if !blocks.max(planes).is_multiple_of(blocks.min(planes)) {
-            return None;
-        }
-        let sharing = blocks.div_ceil(planes);
-        let group = planes.div_ceil(blocks) * (extent.shape.data() * LANES) as u64;
+        let sharing = blocks.div_ceil(extent.planes);
+        let group = extent.planes.div_ceil(blocks) * (extent.shape.data() * LANES) as u64;
         let cells = group / sharing;
-        let start = |block: usize| block as u64 / sharing * group + block as u64 % sharing * cells;
+        let start = |block| block / sharing * group + block % sharing * cells;
+        Blocks::new(label, cells, start)
+    }
+
+    /// Format 2's: the blocks follow each other, and leave room for the tree if it is here.
+    pub fn of_v2(label: &Label, layout: &Layout) -> Option<Blocks> {
+        let is_last = layout.extent(RECORDS).planes == 0;
+        let tree = if is_last { tree_cells(layout.data_pages()) } else { 0 };
+        let room = layout.extent(MEMBERSHIP).data_pages() * LANES as u64 - tree;
+        let cells = room.checked_div(label.blocks.into())?;
+        Blocks::new(label, cells, |block| block * cells)
+    }
+
+    fn new(label: &Label, cells: u64, start: impl Fn(u64) -> u64) -> Option<Blocks> {
+        let (count, bits) = (usize::from(label.blocks), usize::from(label.bits));
+        if !(1..=MOST_BLOCKS).contains(&count) || !(1..=MOST_BITS).contains(&bits) || cells == 0 {
+            return None;
+        }
         let block_error = block_error(label.keys, cells, bits);
         Some(Blocks {
             count,
             bits,
             stretch: (CELL_BITS / bits) as u64,
             cells,
-            starts: std::array::from_fn(start),
-            sharing: sharing as usize,
-            q: extent.shape.q(),
+            starts: std::array::from_fn(|block| start(block as u64)),
             block_error,
             error: power(block_error, count),
         })

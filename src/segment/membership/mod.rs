@@ -4,12 +4,12 @@
 mod blocks;
 mod bound;
 mod fill;
-mod paranoid;
 mod query;
+mod vote;
 
 pub use blocks::{Blocks, MOST_BITS, MOST_BLOCKS};
 pub use bound::cells_needed;
-pub use paranoid::VoteRules;
+pub use vote::VoteRules;
 
 /// What a set says about a key.
 #[derive(Clone, Copy, Debug, PartialEq)]

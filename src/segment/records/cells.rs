@@ -12,34 +12,42 @@ pub const COPIES: u64 = 8;
 const PAGE_CELLS: u64 = LANES as u64;
 
 /// The region's data pages are the **body**, which has the stream and the indexes, with a copy of
-/// the dictionary before it, after it, and between its seven spans.
+/// the dictionary before it, after it, and between its seven spans. The hash tree has the last
+/// cells: after the last copy, or at the end of the body if there is no dictionary.
 #[derive(Clone, Copy, Debug)]
 pub struct Placement {
     body_pages: u64,
+    body_cells: u64,
     span_pages: u64,
     by_span_cells: Divisor,
     dictionary_pages: u64,
 }
 
-/// What a data page of the region holds: this page of the one or of the other.
+/// What a data page of the region holds: this page of the body or of the dictionary, or only hashes.
 pub enum Slot {
     Body(u64),
     Dictionary(u64),
+    Tree,
 }
 
 impl Placement {
-    /// `None` if `data_pages` leave no room for a body.
-    pub fn new(data_pages: u64, dictionary_pages: u8) -> Option<Placement> {
+    /// `None` if the dictionary and the tree leave no room for a body in `data_pages`.
+    pub fn new(data_pages: u64, dictionary_pages: u8, tree_cells: u64) -> Option<Placement> {
         let dictionary_pages = u64::from(dictionary_pages);
-        let body_pages = data_pages.checked_sub(COPIES * dictionary_pages).filter(|&it| it > 0)?;
+        let taken = match dictionary_pages {
+            0 => tree_cells,
+            pages => tree_cells.next_multiple_of(PAGE_CELLS) + COPIES * pages * PAGE_CELLS,
+        };
+        let body_cells = (data_pages * PAGE_CELLS).checked_sub(taken).filter(|&it| it > 0)?;
+        let body_pages = body_cells.div_ceil(PAGE_CELLS);
         let span_pages = body_pages.div_ceil(COPIES - 1);
         let by_span_cells = Divisor::new(span_pages * PAGE_CELLS);
-        Some(Placement { body_pages, span_pages, by_span_cells, dictionary_pages })
+        Some(Placement { body_pages, body_cells, span_pages, by_span_cells, dictionary_pages })
     }
 
     /// The cells of the body.
     pub(super) fn cells(&self) -> u64 {
-        self.body_pages * PAGE_CELLS
+        self.body_cells
     }
 
     /// The region's data cell that is `cell` of the body.
@@ -66,6 +74,7 @@ impl Placement {
         let copy = (1..COPIES).take_while(|&copy| self.first_page_of(copy) <= page).count() as u64;
         match page - self.first_page_of(copy) {
             within if within < self.dictionary_pages => Slot::Dictionary(within),
+            _ if page >= self.body_pages + COPIES * self.dictionary_pages => Slot::Tree,
             _ => Slot::Body(page - (copy + 1) * self.dictionary_pages),
         }
     }

@@ -28,7 +28,7 @@ pub use stream::{Lost, Stream, common_prefix, compare};
 
 use super::RECORDS;
 use super::label::{Label, Packing};
-use crate::page::{CELL_PAYLOAD, LANES, Layout};
+use crate::page::{CELL_PAYLOAD, LANES, Layout, tree_cells};
 use values::Dictionary;
 
 /// The bytes of the stream in one cell, after the byte that says where its first record starts.
@@ -51,7 +51,7 @@ pub struct RecordRegion {
 impl RecordRegion {
     /// Format 1's: the stream, then the hash index. `None` if the label does not fit the layout.
     pub fn of_v1(label: &Label, layout: &Layout) -> Option<RecordRegion> {
-        let placement = Placement::new(layout.extent(RECORDS).data_pages(), 0)?;
+        let placement = Placement::new(layout.extent(RECORDS).data_pages(), 0, 0)?;
         let cells = label.record_cells;
         let hashed = HashIndex::new(cells..placement.cells(), cells)?;
         let coding = Coding::Plain { has_values: label.kind.has_values() };
@@ -62,8 +62,9 @@ impl RecordRegion {
     /// dictionary spread among them.
     pub fn of_v2(label: &Label, layout: &Layout) -> Option<RecordRegion> {
         let Packing { usual, log_group, has_hash_index, dictionary_pages } = label.packing;
-        let pages = layout.extent(RECORDS).data_pages();
-        let (placement, cells) = (Placement::new(pages, dictionary_pages)?, label.record_cells);
+        let (pages, tree) = (layout.extent(RECORDS).data_pages(), tree_cells(layout.data_pages()));
+        let (placement, cells) =
+            (Placement::new(pages, dictionary_pages, tree)?, label.record_cells);
         let ordered = OrderedIndex::new(cells, log_group);
         let rest = Some(ordered.end()..placement.cells()).filter(|it| it.start <= it.end)?;
         let hashed = if has_hash_index { Some(HashIndex::new(rest, cells)?) } else { None };
@@ -84,9 +85,12 @@ impl RecordRegion {
     }
 }
 
-/// The data pages that the record region of a new segment needs.
-pub fn data_pages(Label { keys, record_cells, packing, .. }: &Label) -> u64 {
+/// The data cells that the record region of a new segment needs, before those of the tree.
+pub fn data_cells(Label { keys, record_cells, packing, .. }: &Label) -> u64 {
     let hashed = u64::from(packing.has_hash_index) * HashIndex::cells_for(*keys, *record_cells);
     let cells = OrderedIndex::new(*record_cells, packing.log_group).end() + hashed;
-    cells.div_ceil(LANES as u64) + COPIES * u64::from(packing.dictionary_pages)
+    match u64::from(packing.dictionary_pages) {
+        0 => cells,
+        pages => (cells.div_ceil(LANES as u64) + COPIES * pages) * LANES as u64,
+    }
 }

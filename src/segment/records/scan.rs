@@ -2,9 +2,9 @@
 
 use super::cells::Probed;
 use super::{Lost, RecordRegion, Stream, compare};
-use crate::code::vectorized;
+use crate::code::{Symbol, Wide, vectorized};
 use crate::error::{Error, Result};
-use crate::page::ProbeReader;
+use crate::page::{LANES, ProbeReader};
 use crate::segment::{Direction, KeyRange};
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -40,7 +40,9 @@ pub struct Scan {
     current: Option<Entry>,
     /// Whether records were lost since the current one.
     in_gap: bool,
-    lost_cells_left: u64,
+    /// Whether the chunk has lost records, and how many lost cells a search may yet pass.
+    has_loss: bool,
+    lost_cells_left: Option<u64>,
 }
 
 impl Scan {
@@ -55,13 +57,14 @@ impl Scan {
             entries: Vec::new(),
             current: None,
             in_gap: false,
-            lost_cells_left: u64::MAX,
+            has_loss: false,
+            lost_cells_left: None,
         }
     }
 
     /// After `lost_cells` lost cells, takes all the rest for lost.
     pub(super) fn giving_up(self, lost_cells: u64) -> Scan {
-        Scan { lost_cells_left: lost_cells, ..self }
+        Scan { lost_cells_left: Some(lost_cells), ..self }
     }
 
     #[inline(always)]
@@ -140,7 +143,7 @@ impl Scan {
     fn next_chunk(&mut self, probes: &ProbeReader, region: &RecordRegion) -> Result<bool> {
         let mut rest = self.rest.take().unwrap_or_else(|| self.seek(probes, region));
         let len = (self.passed + 1).min(LARGEST_CHUNK).min(rest.end.saturating_sub(rest.start));
-        if len == 0 || self.lost_cells_left == 0 {
+        if len == 0 || self.lost_cells_left == Some(0) {
             self.in_gap |= len > 0;
             self.rest = Some(0..0);
             return Ok(false);
@@ -155,7 +158,6 @@ impl Scan {
         }
 
         self.prefetch(probes, region, &rest, len);
-        let lost_cells_left = self.lost_cells_left;
         if self.direction == Direction::Forward {
             rest.start = self.load(probes, region, rest.start..rest.start + len);
             self.entries.reverse();
@@ -164,7 +166,7 @@ impl Scan {
             rest.end -= len;
         }
         self.rest = Some(rest);
-        if self.lost_cells_left < lost_cells_left
+        if std::mem::take(&mut self.has_loss)
             && let Some(outage) = probes.volume().outage()
         {
             self.stop();
@@ -220,14 +222,28 @@ impl Scan {
                 Ok(next) => next,
                 Err(Lost) => {
                     self.note_loss();
-                    stream.reached() + 1
+                    self.past_loss(probes, region, stream.reached())
                 }
             };
         }
         next
     }
 
-    /// The same, for as far as `stream` can go unbroken.
+    /// The cell to go on from when `cell` is lost. A search, which may give up anyway, leaves out
+    /// the rest of a page that is lost for good, if its last cell is gone too.
+    #[cold]
+    fn past_loss(&mut self, probes: &ProbeReader, region: &RecordRegion, cell: u64) -> u64 {
+        let end = (cell + 1).next_multiple_of(LANES as u64).min(region.cells);
+        let (last, mut bytes) = (region.placement.locate(probes, end - 1), Wide::ZERO);
+        let Some(left) = &mut self.lost_cells_left else { return cell + 1 };
+        let is_gone =
+            probes.is_lost_for_good(last.page()) && !probes.read_intact(&last, &mut bytes);
+        let next = if is_gone { end.max(cell + 1) } else { cell + 1 };
+        *left = left.saturating_sub(next - cell);
+        next
+    }
+
+    /// The same as `load`, for as far as `stream` can go unbroken.
     #[inline(always)]
     fn read(
         &mut self,
@@ -264,6 +280,6 @@ impl Scan {
     #[cold]
     fn note_loss(&mut self) {
         self.entries.push(None);
-        self.lost_cells_left = self.lost_cells_left.saturating_sub(1);
+        self.has_loss = true;
     }
 }

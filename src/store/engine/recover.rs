@@ -68,6 +68,11 @@ impl Recovered {
     /// Opens the segments and replays the logs, and says whether all were there.
     fn read_files(&mut self, opened: &mut BTreeMap<FileId, Part>) -> Result<bool> {
         let manifest = &mut self.copies.manifest;
+        if self.folder.open.paranoid && !manifest.logs.is_empty() {
+            let found = "a store that was not closed, whose log no hash covers";
+            let wanted = "for paranoid reads one that has been closed or repaired since";
+            return Err(Error::WrongKind { path: self.folder.path.clone(), found, wanted });
+        }
         for run in manifest.trees.values_mut().flat_map(|tree| &mut tree.runs) {
             let open = |part: &Part| {
                 let reader = match opened.get(&part.file) {

@@ -27,7 +27,8 @@ pub struct Findings {
     pub(super) bad_manifests: u64,
     pub(super) bad_logs: u64,
     pub(super) repairs: Vec<(KeyspaceId, FileId, Repair)>,
-    /// Readers of shifted or renamed files, which give more of a segment than the store's own.
+    /// Readers of shifted or renamed files, which give more of a segment than the store's own, and
+    /// paranoid readers of forged ones.
     pub(super) stand_ins: Vec<(KeyspaceId, FileId, Arc<Reader>)>,
     /// The keyspaces that have lost records.
     pub(super) lossy: Vec<KeyspaceId>,
@@ -189,11 +190,21 @@ impl Verifier<'_> {
             }
             Ok(pages) if pages.is_recoverable() => repair = Some(Repair::Restore),
             _ => {
-                let reader = part.reader.clone().or(fresh);
+                // A forged record must not pass for a readable one, and be copied under a new id.
+                let is_forged = pages.as_ref().is_ok_and(|pages| pages.shows_forgery);
+                let wary = |reader: Arc<Reader>| {
+                    is_forged.then(|| reader.to_paranoid()).flatten().map_or(reader, Arc::new)
+                };
+                let reader = part.reader.clone().or(fresh).map(wary);
+                let stand_in = reader.clone().ok().filter(|_| is_forged);
+                self.findings.stand_ins.extend(stand_in.map(|it| (keyspace, file, it)));
                 holes = holes_in(Part { reader: reader.clone(), ..part.clone() })?;
                 repair = reader.ok().filter(|_| holes.is_empty()).map(Repair::Rewrite).or(repair);
-                let others =
-                    if holes.is_empty() { Vec::new() } else { self.stand_ins(&part, progress)? };
+                let others = if holes.is_empty() {
+                    Vec::new()
+                } else {
+                    self.stand_ins(&part, wary, progress)?
+                };
                 for (reader, mending) in others {
                     let left = holes_in(Part { reader: Ok(reader.clone()), ..part.clone() })?;
                     if !holes.is_empty() && left.iter().all(|hole| covers(&holes, hole)) {
@@ -223,12 +234,17 @@ impl Verifier<'_> {
 
     /// Looks for a part's pages out of their places, or under other names. Gives readers of them,
     /// each with the repair if it turns out to have every record.
-    fn stand_ins(&self, part: &Part, progress: &Progress) -> Result<Vec<(Arc<Reader>, Repair)>> {
+    fn stand_ins(
+        &self,
+        part: &Part,
+        wary: impl Fn(Arc<Reader>) -> Arc<Reader>,
+        progress: &Progress,
+    ) -> Result<Vec<(Arc<Reader>, Repair)>> {
         let (folder, id) = (&self.versions.folder, Some(part.id));
         if let Some(shifted) = Reader::open_shifted(&part.path, &folder.open, id, progress)?
             && shifted.sees_enough(progress)?
         {
-            let shifted = Arc::new(shifted);
+            let shifted = wary(Arc::new(shifted));
             return Ok(vec![(shifted.clone(), Repair::Realign(shifted))]);
         }
         let is_sound = |other: &&Part| other.reader.is_ok() && other.file != part.file;
@@ -237,7 +253,7 @@ impl Verifier<'_> {
             .collect();
         let (found, seed) =
             (folder.find_part(part, &sound, progress)?, self.versions.current.load().seed);
-        let found = found.into_iter().filter(|it| it.info().seed == seed).map(Arc::new);
+        let found = found.into_iter().filter(|it| it.info().seed == seed).map(Arc::new).map(wary);
         Ok(found.map(|reader| (reader.clone(), Repair::Rewrite(reader))).collect())
     }
 

@@ -17,10 +17,6 @@ pub struct Args {
     #[command(flatten)]
     target: Target,
 
-    /// In a set: trust no checksum, and let lines and blocks vote
-    #[arg(long)]
-    paranoid: bool,
-
     #[command(flatten)]
     keys: Keys,
 }
@@ -57,7 +53,7 @@ impl Reply {
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
         self.keys.require_some(&self.target.place.with)?;
-        let data = if self.paranoid { self.target.open_paranoid() } else { self.target.open() }?;
+        let data = self.target.open()?;
         let mut status = Status::Done;
         self.keys.for_each_batch(out, |keys, out| {
             let answers = match &data {

@@ -12,6 +12,7 @@ use crate::target::{Data, Target};
 Examples:
   durans get oui.table 00D0EF
   durans get data --keys wanted.txt
+  durans get oui.table 00D0EF --paranoid --id \"$(cat oui.id)\"
   durans get data logo --raw > logo.png      The value's bytes, with no newline added")]
 pub struct Args {
     #[command(flatten)]

@@ -82,27 +82,39 @@ impl Args {
             ("seed", info.seed.to_string()),
         ])?;
         out.line("It withstands:")?;
-        let (survives, destroy) = (pages(info.survives_pages), pages(info.destroy_pages));
-        let (forge, error) = (pages(info.forge_pages), info.paranoid_error);
-        out.facts(&[(
-            "loss",
-            format!("any {survives} may be destroyed, and every key still reads"),
-        )])?;
-        if is_set(&info) {
-            out.facts(&[
-                ("attack", format!("at least {destroy} must be destroyed to weaken one answer")),
-                (
-                    "forgery",
-                    format!("at least {forge} must be forged to sway one --paranoid answer"),
-                ),
-                (
-                    "paranoid",
-                    format!("with fewer, at most {error:.1e} that it is wrong or unknown"),
-                ),
-            ])?;
-        }
+        out.facts(&bounds(&info))?;
         out.facts(&[("pieces", format!("split in {parts}, {}", what_may_go(may_go)))])
     }
+}
+
+/// What it takes to spoil an answer, each bound with its condition.
+fn bounds(info: &Info) -> Vec<(&'static str, String)> {
+    let [survives, forged] =
+        [info.survives_pages, info.forge_pages - 1].map(|it| count(it, "page"));
+    let forgery = "1 forged page can change an answer that is not --paranoid";
+    let paranoid = match (info.format, is_set(info)) {
+        (1, false) => "not in format 1; build it again".into(),
+        (1, true) => format!(
+            "with any {forged} forged, at most {:.1e} that an answer is wrong or unknown, for a \
+             member or a key chosen without the seed; with the seed, a non-member can be found \
+             that 1 page flips",
+            info.paranoid_error
+        ),
+        _ => format!(
+            "any {forged} may be forged, and every answer stays the same; with --id, more cause \
+             only errors"
+        ),
+    };
+    let mut bounds = vec![
+        ("loss", format!("any {survives} may be destroyed, and every key still reads")),
+        ("forgery", forgery.into()),
+        ("paranoid", paranoid),
+    ];
+    if info.kind == Kind::KeylessSet {
+        let search = "whoever has the file has its seed, and can search for false positives";
+        bounds.push(("seed", search.into()));
+    }
+    bounds
 }
 
 /// Only a set answers from its membership blocks, so only a set has their bounds.
@@ -153,6 +165,7 @@ pub fn segment_json(path: &Path, info: &Info) -> Value {
         "record_region": { "pages": info.record_pages, "order": info.record_order },
         "withstands": {
             "survives_pages": info.survives_pages,
+            "survives_forged_pages": (info.format > 1).then_some(info.survives_pages),
             "destroy_pages": is_set(info).then_some(info.destroy_pages),
             "forge_pages": is_set(info).then_some(info.forge_pages),
             "paranoid_error": is_set(info).then_some(info.paranoid_error),

@@ -1,11 +1,13 @@
 //! `durans salvage`.
 
 use super::inspect;
+use crate::health::caveat;
 use crate::input::{Image, open_file};
 use crate::output::units::{count, number, size};
 use crate::output::{Output, ReportFormat, progress, say, warn};
 use crate::shared::shell;
 use crate::status::{Failure, Result, Status};
+use crate::target::ExpectedId;
 use durans::Progress;
 use durans::report::{Salvage, Salvaged};
 use serde_json::{Value, json};
@@ -27,6 +29,9 @@ pub struct Args {
     output: PathBuf,
 
     #[command(flatten)]
+    expected: ExpectedId,
+
+    #[command(flatten)]
     report: ReportFormat,
 }
 
@@ -41,12 +46,15 @@ impl Args {
             found.iter().try_for_each(|segment| print(segment, out))?;
         }
         left_out.iter().for_each(|why| say(&format!("durans: left out segment {why}"), &[]));
-        if found.is_empty() && left_out.is_empty() {
+        if let Some(id) = self.expected.id.filter(|_| found.is_empty()) {
+            let message = format!("{}: the segment {id:032x} was not found", self.image.display());
+            return Err(Failure { status: Status::Lost, message });
+        } else if found.is_empty() && left_out.is_empty() {
             let message = format!("{}: no page of any segment was found", self.image.display());
             return Err(Failure { status: Status::Lost, message });
         }
-        let is_whole =
-            left_out.is_empty() && found.iter().all(|segment| segment.report.is_recoverable());
+        let is_whole = (left_out.is_empty() || self.expected.id.is_some())
+            && found.iter().all(|segment| segment.report.is_recoverable());
         Ok(if is_whole { Status::Done } else { Status::Lost })
     }
 
@@ -72,7 +80,10 @@ impl Args {
         let bar = Progress::new(move |stage, done, of| {
             progress::show(stage, done, if stage == "searching" { total } else { of });
         });
-        Ok(durans::salvage(image, &self.output, &bar)?)
+        Ok(match self.expected.id {
+            Some(id) => durans::salvage_one(image, id, &self.output, &bar),
+            None => durans::salvage(image, &self.output, &bar),
+        }?)
     }
 }
 
@@ -91,12 +102,14 @@ fn print(segment: &Salvaged, out: &mut Output) -> Result<()> {
         "  found {} of {}: {outcome}",
         number(segment.found_pages),
         count(segment.info.pages, "page")
-    ))
+    ))?;
+    caveat(&segment.report).map_or(Ok(()), |caveat| out.line(format!("  {caveat}")))
 }
 
 fn to_json(segment: &Salvaged) -> Value {
     let mut report = inspect::segment_json(&segment.path, &segment.info);
     report["found_pages"] = json!(segment.found_pages);
     report["whole"] = json!(segment.report.is_recoverable());
+    report["authentic"] = json!(segment.report.is_authentic);
     report
 }

@@ -90,7 +90,7 @@ impl Scan {
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        let data = self.target.open()?;
+        let data = self.target.open_records()?;
         let mut scan = Scan::new(&data, self.range()?, self.keys_only);
         let (mut status, mut lines) = (Status::Done, 0);
         while self.limit != Some(lines) && !out.is_closed() {

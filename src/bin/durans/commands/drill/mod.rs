@@ -15,6 +15,7 @@ use super::{inspect, profile_parser};
 use crate::input::ValueOptions;
 use crate::output::{Output, ReportFormat};
 use crate::status::{Failure, IoContext, Result, Status};
+use crate::target::ExpectedId;
 use durans::{BuildOptions, Profile};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
@@ -60,6 +61,9 @@ pub struct Args {
     /// Where to keep the copies: three times the segment's size [default: the temporary folder]
     #[arg(long, value_name = "DIR")]
     scratch: Option<PathBuf>,
+
+    #[command(flatten)]
+    expected: ExpectedId,
 
     #[command(flatten)]
     report: ReportFormat,
@@ -109,10 +113,16 @@ impl Args {
     fn subject(&self, dir: &std::path::Path, seed: u64, rng: &mut StdRng) -> Result<Subject> {
         let options = BuildOptions::new().seed(seed).profile(self.profile.unwrap_or_default());
         let recipe = Recipe { dir, options, keyless: self.keyless, queries: self.queries as usize };
+        let segment =
+            self.input.as_ref().map(|it| subject::as_segment(it, &self.expected.options()));
+        let segment = segment.transpose()?.flatten();
+        if segment.is_none() && self.expected.id.is_some() {
+            return Err(Failure::new("--id is for an INPUT that is a segment"));
+        }
         let Some(input) = &self.input else {
             return recipe.generate(self.count, rng);
         };
-        match subject::as_segment(input)? {
+        match segment {
             None => recipe.read(input, &self.reading.merged(), rng),
             Some(_) if self.keyless || self.profile.is_some() => Err(Failure::at(
                 input,

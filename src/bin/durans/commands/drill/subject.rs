@@ -6,7 +6,7 @@ use crate::input::{Input, Options};
 use crate::output::progress;
 use crate::status::{Failure, Result};
 use crate::target::Data;
-use durans::{Answer, BuildOptions, Error, Kind, Segment, SetBuilder};
+use durans::{Answer, BuildOptions, Error, Kind, OpenOptions, Segment, SetBuilder};
 use rand::RngExt;
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
@@ -29,7 +29,7 @@ pub struct Question {
 }
 
 /// The segment at `path`, or `None` if that is something else.
-pub fn as_segment(path: &Path) -> Result<Option<Segment>> {
+pub fn as_segment(path: &Path, options: &OpenOptions) -> Result<Option<Segment>> {
     if path.is_dir() {
         return Err(Failure::at(path, "this is a folder; drill one of its files"));
     }
@@ -37,7 +37,7 @@ pub fn as_segment(path: &Path) -> Result<Option<Segment>> {
     if path == Path::new("-") || path.metadata().is_ok_and(|found| !found.is_file()) {
         return Ok(None);
     }
-    match Segment::open(path) {
+    match Segment::open_with(path, options) {
         Ok(segment) => Ok(Some(segment)),
         Err(Error::NotASegment { .. }) => Ok(None),
         Err(error) => Err(error.into()),

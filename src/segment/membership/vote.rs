@@ -1,4 +1,4 @@
-//! Queries that trust no checksum. `docs/paranoid.md` derives the bounds that are used here.
+//! Paranoid queries of format 1, which has no hash tree. `docs/paranoid.md` derives their bounds.
 //!
 //! A key's cell in a block has q + 2 witnesses: itself, and the sum of each line through it. No
 //! two of them share a page. A query hears one more witness for every block, round after round,
@@ -8,8 +8,8 @@
 use super::bound::power;
 use super::{Answer, Blocks};
 use crate::code::{Symbol, Wide};
-use crate::page::{ProbeReader, payload};
-use crate::segment::KeyHash;
+use crate::page::{Layout, ProbeReader, payload};
+use crate::segment::{KeyHash, MEMBERSHIP};
 use rand::seq::SliceRandom;
 
 /// The chance that is spent on stopping early: once for `No`, and at least once for `Likely`.
@@ -28,10 +28,12 @@ pub struct VoteRules {
 }
 
 impl VoteRules {
-    pub fn new(blocks: &Blocks) -> VoteRules {
+    pub fn new(blocks: &Blocks, layout: &Layout) -> VoteRules {
         let (count, passes) = (blocks.count(), blocks.block_error);
-        let forged_pages = (blocks.q + 1) / blocks.sharing;
-        let (witnesses, spoilt) = (blocks.q + 2, forged_pages * blocks.sharing);
+        let extent = layout.extent(MEMBERSHIP);
+        let (q, sharing) = (extent.shape.q(), (count as u64).div_ceil(extent.planes) as usize);
+        let forged_pages = (q + 1) / sharing;
+        let (witnesses, spoilt) = (q + 2, forged_pages * sharing);
         // The chance that exactly so many blocks rule a non-member out.
         let denied_by = |denying: usize| {
             let ways = (0..denying).fold(1.0, |ways, n| ways * (count - n) as f64 / (n + 1) as f64);

@@ -1,0 +1,148 @@
+//! Checks every page of a volume, plane by plane, and mends in memory what it can.
+
+mod by_tree;
+mod plane;
+
+use super::codeword::Solutions;
+use super::hash_tree::{Audit, TreeReader};
+use super::workers::in_order;
+use super::{Digest, Page, PageSink, PageState, ProbeReader, Progress, Report, Volume};
+use crate::code::Plane;
+use crate::error::Result;
+use crate::media::PAGE_BYTES;
+use by_tree::Witness;
+use plane::{Judge, Scrubber};
+use std::sync::atomic::{AtomicBool, Ordering};
+
+/// A plane has one page in each row of the file, so planes are read in batches of about this many
+/// pages: the larger the batch, the longer each read.
+const BATCH_PAGES: u64 = 4096;
+
+/// The cache of the reader that fetches the tree's pages, when a forgery calls for them.
+const WITNESS_BYTES: usize = 16 << 20;
+
+/// What a scrub is for.
+#[derive(Clone, Copy)]
+pub enum Goal<'a> {
+    /// A report on every page.
+    Survey,
+    /// A report that is complete only if the volume is healthy.
+    FindAnyDamage,
+    /// A report, and every page as well as it can be mended, in no order. A cell that passes its
+    /// checks is changed only if the id bears that out.
+    Rewrite {
+        /// Takes the pages.
+        sink: &'a PageSink<'a>,
+        /// Hears that all of them will come again, in place of those that have.
+        restart: &'a (dyn Fn() + Sync),
+    },
+}
+
+/// Reads all of `volume`. The report's `rated_loss` is left for the caller to fill in.
+pub fn scrub(volume: &Volume, goal: Goal, progress: &Progress) -> Result<Report> {
+    scrub_in_batches(volume, goal, progress, BATCH_PAGES)
+}
+
+/// The same, reading about `batch_pages` at a time.
+pub fn scrub_in_batches(
+    volume: &Volume,
+    goal: Goal,
+    progress: &Progress,
+    batch_pages: u64,
+) -> Result<Report> {
+    let report = pass(volume, goal, Judge::Vote, progress, batch_pages)?;
+    if report.is_recoverable() || !report.shows_forgery || matches!(goal, Goal::FindAnyDamage) {
+        return Ok(report);
+    }
+    // The vote has failed, or been led astray. The tree is dearer to ask, but cannot be.
+    let witness = volume.stamp().format().has_hash_tree().then(|| Witness {
+        probes: ProbeReader::new(volume.duplicate(), WITNESS_BYTES),
+        tree: TreeReader::new(volume.stamp().layout(), WITNESS_BYTES),
+    });
+    match goal {
+        Goal::Rewrite { restart, .. } => restart(),
+        _ if witness.is_none() => return Ok(report),
+        _ => {}
+    }
+    let judge = witness.as_ref().map_or(Judge::Nothing, Judge::Tree);
+    Ok(Report { shows_forgery: true, ..pass(volume, goal, judge, progress, batch_pages)? })
+}
+
+/// Goes through the volume once.
+fn pass(
+    volume: &Volume,
+    goal: Goal,
+    judge: Judge,
+    progress: &Progress,
+    batch_pages: u64,
+) -> Result<Report> {
+    let (stamp, layout) = (volume.stamp(), volume.stamp().layout());
+    let mut report = Report {
+        pages: vec![PageState::Healthy; layout.pages() as usize],
+        extra_bytes: volume.extra_bytes(),
+        spare_pages: u64::MAX,
+        worst_loss: 0.0,
+        rated_loss: 0.0,
+        is_salvageable: false,
+        is_authentic: false,
+        shows_forgery: false,
+    };
+    let sink = match goal {
+        Goal::Rewrite { sink, .. } => Some(sink),
+        Goal::Survey | Goal::FindAnyDamage => None,
+    };
+    let audit = Audit::new(stamp);
+    let stage = if sink.is_some() { "mending" } else { "verifying" };
+    let (mut digest, mut done, total) = (Digest::default(), 0, layout.pages() * PAGE_BYTES as u64);
+    let enough = AtomicBool::new(false);
+    for (region, extent) in layout.regions() {
+        let (plane, solutions) = (Plane::new(extent.shape), Solutions::default());
+        let batch = (batch_pages / extent.shape.rows() as u64).max(1);
+        let state = || Ok(Scrubber::new((stamp, &audit), (region, &plane, &solutions), judge));
+        let check = |scrubber: &mut Scrubber, job: u64| {
+            if enough.load(Ordering::Relaxed) {
+                return Ok(());
+            }
+            let planes = job * batch..extent.planes.min((job + 1) * batch);
+            let planes: Vec<Vec<Page>> = planes.map(|number| scrubber.pages_of(number)).collect();
+            scrubber.loaded.load(volume, planes.concat())?;
+            planes.into_iter().for_each(|pages| scrubber.check(pages));
+            sink.map_or(Ok(()), |sink| scrubber.loaded.store(sink))
+        };
+        in_order(extent.planes.div_ceil(batch), total, state, check, |scrubber, _| {
+            digest.merge(std::mem::take(&mut scrubber.digest));
+            report.shows_forgery |= scrubber.shows_forgery;
+            for found in scrubber.found.drain(..) {
+                let count = |least| found.iter().filter(|&&(_, state)| state >= least).count();
+                let spare = (extent.shape.q() + 1).saturating_sub(count(PageState::Noisy));
+                report.spare_pages = report.spare_pages.min(spare as u64);
+                report.worst_loss =
+                    report.worst_loss.max(count(PageState::Lost) as f64 / found.len() as f64);
+                if matches!(goal, Goal::FindAnyDamage) && count(PageState::Noisy) > 0 {
+                    enough.store(true, Ordering::Relaxed);
+                }
+                done += (found.len() * PAGE_BYTES) as u64;
+                found.into_iter().for_each(|(page, state)| report.pages[page.0 as usize] = state);
+            }
+            progress.report(stage, done, total, volume.path())
+        })?;
+    }
+    // Bytes that are cut off read as zeros, which may be what they were.
+    for page in volume.cut_pages() {
+        let state = &mut report.pages[page.0 as usize];
+        *state = PageState::Noisy.max(*state);
+    }
+    if !enough.into_inner() && report.is_recoverable() {
+        if audit.accepts(digest) {
+            report.is_authentic = stamp.format().has_hash_tree();
+        } else {
+            // Some plane is a codeword, but not the one that was written. A sum cannot say which.
+            report.pages.fill(PageState::Unrecoverable);
+            report.shows_forgery = true;
+        }
+    }
+    if !report.is_recoverable() {
+        report.spare_pages = 0;
+    }
+    Ok(report)
+}
