@@ -74,7 +74,7 @@ pub mod internals {
     pub use crate::code::*;
     pub use crate::media::*;
     pub use crate::page::*;
-    pub use crate::segment::{cells_of_key, planned, salvage_in};
+    pub use crate::segment::{planned, salvage_in};
     pub use crate::store::reseal_log;
 }
 

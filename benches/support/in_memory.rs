@@ -9,7 +9,9 @@ use std::sync::{Arc, Mutex};
 /// The pages that hold `data`, in `pages`, whose room is used again.
 pub fn encode(data: &[u8], pages: &mut Vec<u8>) -> Option<()> {
     let extent = |bytes: usize| Extent::holding(bytes.div_ceil(PAGE_PAYLOAD) as u64, 4, 175);
-    let layout = Layout::new(extent(0)?, Some(extent(data.len())?))?;
+    // The hash tree takes one cell in 231, and some for the planes' rounding.
+    let room = data.len() + data.len() / 220 + PAGE_PAYLOAD;
+    let layout = Layout::new(extent(0)?, Some(extent(room)?))?;
     let contents = |region, number: u64, page: &mut [u8; PAGE_PAYLOAD]| {
         let chunk = data.chunks(PAGE_PAYLOAD).nth(number as usize);
         let chunk = chunk.filter(|_| region == Region::Sequential).unwrap_or_default();

@@ -64,12 +64,3 @@ pub fn planned(kind: Kind, keys: u64, record_bytes: u64, options: &BuildOptions)
     let blocks = membership::Blocks::of_v2(&label, &layout)?;
     Some(Info::new(crate::page::Format::NEWEST, &label, &layout, &blocks, 0))
 }
-
-/// The data cells of the membership region that hold the bits of `key`, one for each block.
-#[cfg(feature = "internals")]
-pub fn cells_of_key(stamp: &crate::page::Stamp, key: &[u8]) -> Option<Vec<u64>> {
-    let contents::Contents { label, blocks, .. } =
-        contents::Contents::of(stamp, "".as_ref()).ok()?;
-    let hash = label.hash(key);
-    Some((0..blocks.count()).map(|block| blocks.place(hash, block).cell).collect())
-}

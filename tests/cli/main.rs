@@ -4,6 +4,10 @@
 mod advice;
 mod damage;
 mod drill;
+#[path = "../common/forge.rs"]
+#[allow(dead_code)]
+mod forge;
+mod forgery;
 mod harness;
 mod input;
 mod overwrite;

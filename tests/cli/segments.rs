@@ -48,20 +48,6 @@ fn get_prints_a_value_or_a_line_a_key() {
 }
 
 #[test]
-fn only_a_set_has_a_paranoid_mode() {
-    let folder = Folder::with_set(10, "");
-    assert_holds(&folder.run("inspect k.set").ok(), &["at least", "--paranoid"]);
-    assert!(folder.run("inspect k.set --json").json(0)["withstands"]["forge_pages"].is_u64());
-    folder.pipe("build - -o t --escaped", "a\t1\n").ok();
-    folder.run("put db a 1").ok();
-    for line in ["contains t a", "contains db a", "get t a", "scan k.set"] {
-        folder.run(&format!("{line} --paranoid")).says(2, &["paranoid"]);
-    }
-    assert!(!folder.run("inspect t").ok().contains("paranoid"));
-    assert!(folder.run("inspect t --json").json(0)["withstands"]["forge_pages"].is_null());
-}
-
-#[test]
 fn scan_takes_the_keys_that_meet_every_bound() {
     let folder = Folder::new();
     folder.pipe("build - -o s --raw", b"a\nab\nabc\nac\nb\nb\xff\nb\xff\xff\nc\n").ok();

@@ -1,11 +1,15 @@
 //! The formats, pinned. Every version must read the files of a released format in full, so they
 //! never change.
 
+#[path = "../common/mod.rs"]
+mod common;
+mod forgery;
 mod mixed;
 mod reader;
 mod released;
 mod segments;
 mod stores;
+mod vote;
 
 use std::path::{Path, PathBuf};
 

@@ -145,12 +145,12 @@ fn the_builders_output_is_pinned_and_as_documented() {
     assert_eq!(
         larger.map(hash),
         [
-            "q 16 and 0: b450b684f4b462d4f51005cec5740bdf",
-            "q 32 and 0: 6dd36ca53fd1558d8e96dcb9304442fa",
-            "q 16 and 16: c340b8fc2419372e3084cba5835b8b59",
-            "q 16 and 16: b434a4a0ae36ead101d71d1e02ef467a",
-            "q 16 and 16: 96f18ac3f1d24bc7126bdb37baaf8c16",
-            "q 16 and 32: 3caba92375e3f0aa2b238427ff8761a8",
+            "q 16 and 0: 14574f24cdf99411f390b65dfb535212",
+            "q 32 and 0: 48b196a83ce0d8e6652fe4a36f60c1ae",
+            "q 16 and 16: aede7d6347e8d886d97497f688fc7de9",
+            "q 16 and 16: 2984caaf7feaf07e1f76f58c6d95b726",
+            "q 16 and 16: 38b99846bd4957b9ad77b372e0b4737a",
+            "q 16 and 32: ed7fe2650d64303e172b4d8808aac6c2",
         ]
     );
 }
@@ -188,7 +188,8 @@ fn the_planes_of_every_order_are_as_documented() {
         let workspace = Workspace { fs: system(), dir: std::env::temp_dir(), memory: 1 << 30 };
         let file = std::sync::Mutex::new(Vec::new());
         let fill = |_, number: u64, page: &mut [u8; _]| {
-            page.fill(1 << number);
+            page.fill(0);
+            page[..20 * 184].fill(1 << number);
             Ok(())
         };
         let sink = |_, run: &[u8]| {

@@ -54,6 +54,20 @@ fn the_large_matching_vector_code_decodes_every_bit() {
 }
 
 #[test]
+fn efremenkos_code_decodes_every_bit() {
+    let (small, mut coins) = (MatchingVector::efremenko(4).unwrap(), coins());
+    [[true, false, false, true], [false, true, true, true]].iter().for_each(|x| decodes(&small, x));
+    let (code, x) = (MatchingVector::efremenko(9).unwrap(), [true; 9]);
+    let word = code.encode(&x).unwrap();
+    assert_eq!((small.length(), word.length()), (3 * 511 * 511, 3 * 511 * 511 * 511));
+    for i in (0..9).cycle().take(9 * 200) {
+        let reply = code.query(&word, &i, &mut coins).unwrap();
+        assert_eq!((reply.answer, reply.probes), (true, 3), "bit {i}");
+    }
+    assert!(MatchingVector::efremenko(0).is_err() && MatchingVector::efremenko(10).is_err());
+}
+
+#[test]
 fn lengths_are_as_documented() {
     assert_eq!(Hadamard::new(10).unwrap().length(), 1 << 10);
     assert_eq!(Polynomial::new(28, 3).unwrap().length(), 3 << 16);
@@ -92,6 +106,7 @@ fn no_position_is_probed_more_often_than_the_bound_allows() {
     is_smooth(Polynomial::new(10, 3).unwrap());
     is_smooth(Polynomial::new(4, 4).unwrap());
     is_smooth(MatchingVector::new(8).unwrap());
+    is_smooth(MatchingVector::efremenko(4).unwrap());
     is_smooth(PlaneCode::new(175).unwrap());
     is_smooth(PlaneCode::with_order(54, 16).unwrap());
     is_smooth(Pieces::new(Hadamard::new(4).unwrap(), 3).unwrap());

@@ -66,6 +66,18 @@ fn in_a_crowded_word_members_give_up_positions_to_non_members() {
 }
 
 #[test]
+fn one_code_over_all_the_bmrv_bits_withstands_noise_that_defeats_them_alone() {
+    let (bmrv, set) = (Bmrv::with_sizes(100, 4, 0.2, 14, 3367, SEED).unwrap(), [3, 17, 58, 99]);
+    assert!(Unblocked::new(bmrv.clone(), PlaneCode::new(3366).unwrap()).is_err());
+    let whole = Unblocked::new(bmrv.clone(), PlaneCode::new(3367).unwrap()).unwrap();
+    assert_near(worst_error(&whole, 100, &set), worst_error(&bmrv, 100, &set));
+    let trial = Trial { structure: &whole, query: &17, truth: &true };
+    assert!(attacked_error(trial, &whole.encode(&set).unwrap(), 14, 1) > 0.0);
+    let trial = Trial { structure: &bmrv, query: &17, truth: &true };
+    assert!(trial.attack(&bmrv.encode(&set).unwrap(), 14, 3367, SEED).error > 0.9);
+}
+
+#[test]
 fn one_probe_withstands_noise_below_one_over_s_and_no_more() {
     let bmrv = Bmrv::new(1024, 8, 0.1, SEED).unwrap();
     let set = random_indices(1024, 8, &mut coins());

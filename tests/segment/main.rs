@@ -1,8 +1,8 @@
 //! Sets and tables: what they answer, healthy and damaged.
 
-mod attacks;
 mod building;
 mod carving;
+mod columns;
 #[path = "../common/mod.rs"]
 mod common;
 mod damage;

@@ -106,7 +106,7 @@ fn any_copy_of_each_page_of_the_dictionary_will_do_and_a_lost_page_takes_only_it
     let (all, pages) =
         (layout.extent(Region::Sequential).data_pages(), dictionary_pages(&sample.bytes));
     assert!(pages > 1);
-    let body = all - 8 * pages;
+    let body = all - 8 * pages - durans::internals::tree_cells(layout.data_pages()).div_ceil(21);
     let place = move |copy: u64, page: u64| body.min(copy * body.div_ceil(7)) + copy * pages + page;
     for kept in 0..8 {
         let lost = move |page: u64| {

@@ -5,7 +5,7 @@ use crate::damage::{Fate, flip, lose, pick, zero};
 use crate::sample::{KINDS, PAGE, Sample, key, value};
 use durans::internals::{Page, Region, SplitMix, Stamp};
 use durans::report::PageState;
-use durans::{Answer, Error, Kind, Progress, Segment};
+use durans::{Answer, Error, Kind, OpenOptions, Progress, Segment, SetBuilder};
 use std::fs;
 
 #[test]
@@ -62,6 +62,78 @@ fn membership_outlives_the_keys() {
         assert!(set.contains(key(weak * 50)).unwrap_err().is_data_loss());
         let denied = (keys..keys + 4000).filter(|&number| set.query(key(number)) == Answer::No);
         assert!(denied.count() >= 3800);
+    }
+}
+
+#[test]
+fn whichever_half_is_lost_two_fifths_of_the_keys_are_served() {
+    let dir = tempfile::tempdir().unwrap();
+    let (path, keys) =
+        (dir.path().join("set"), Vec::from_iter((0..100_000).map(|n| format!("k{n}"))));
+    let mut builder = SetBuilder::new(&path);
+    keys.iter().for_each(|key| builder.insert(key).unwrap());
+    builder.finish().unwrap();
+    let tables = [Sample::new(Kind::Table, 20_000), Sample::of_prose(20_000)];
+    let halves = |bytes: Vec<u8>| {
+        [0, 1, 2].map(|quarters| {
+            let (mut bytes, len) = (bytes.clone(), bytes.len());
+            bytes[len * quarters / 4..][..len / 2].fill(0);
+            bytes
+        })
+    };
+    for bytes in halves(fs::read(&path).unwrap()) {
+        let set = tables[0].open(&bytes).into_set().unwrap();
+        let served = keys.iter().filter_map(|key| set.contains(key).ok()).inspect(|it| assert!(it));
+        let (served, scanned) = (served.count(), set.iter().flatten().count());
+        assert!(served >= 40_000 && scanned >= 40_000, "{served} and {scanned}");
+    }
+    for sample in &tables {
+        for bytes in halves(sample.bytes.clone()) {
+            let table = sample.open(&bytes).into_table().unwrap();
+            let served = (0..20_000)
+                .filter(|&n| table.get(key(n)).is_ok_and(|it| it.unwrap() == (sample.value)(n)));
+            let (served, scanned) = (served.count(), table.iter().flatten().count());
+            assert!(
+                served >= 8000 && (served..20_000).contains(&scanned),
+                "{served} and {scanned}"
+            );
+        }
+    }
+}
+
+#[test]
+fn past_recovery_a_get_takes_under_a_thousand_probes_on_average() {
+    let mut random = SplitMix::new(seed());
+    let sizes = [(Kind::KeylessSet, 1_000_000), (Kind::Set, 100_000), (Kind::Table, 200_000)];
+    for sample in sizes.map(|(kind, keys)| Sample::new(kind, keys)) {
+        let (len, plain) = (sample.bytes.len(), OpenOptions::new());
+        let mut cases = Vec::from_iter(
+            [0.45, 0.6, 0.9].map(|it| (zero(&sample.bytes, it, &mut random), plain.clone())),
+        );
+        let garbled = lose(
+            &sample.bytes,
+            &pick(&sample.bytes, 0.55, &mut random),
+            Fate::Garbage,
+            &mut random,
+        );
+        let headless = [&vec![0; len * 3 / 5][..], &sample.bytes[len * 3 / 5..]].concat();
+        let mut noisy = sample.bytes.clone();
+        flip(&mut noisy, 0.04, &mut random);
+        cases.extend(
+            [garbled, headless, sample.bytes[..len * 2 / 5].to_vec(), noisy]
+                .map(|it| (it, plain.clone())),
+        );
+        cases.push((
+            sample.bytes.clone(),
+            plain.clone().avoid_pages(pick(&sample.bytes, 0.55, &mut random)),
+        ));
+        for (case, (bytes, options)) in cases.into_iter().enumerate() {
+            let tally =
+                sample.ask(&Segment::open_with(sample.put(&bytes), &options).unwrap(), 1000);
+            let mean = tally.probes / (tally.right + tally.unanswered);
+            println!("{:?}, case {case}: {tally:?}, {mean} each", sample.info.kind);
+            assert!(tally.unanswered > 0 && mean < 1000);
+        }
     }
 }
 

@@ -6,9 +6,12 @@ use crate::sample::MemorySource;
 use durans::internals::*;
 use std::sync::{Arc, Mutex};
 
-fn contents(number: u64) -> [u8; PAGE_PAYLOAD] {
+/// The last pages are left blank for the hash tree.
+fn contents(number: u64, pages: u64) -> [u8; PAGE_PAYLOAD] {
     let mut data = [0; PAGE_PAYLOAD];
-    garble(&mut data, &mut SplitMix::new(number));
+    if number < pages - tree_cells(pages).div_ceil(21) {
+        garble(&mut data, &mut SplitMix::new(number));
+    }
     data
 }
 
@@ -17,7 +20,7 @@ fn encode(log_q: u8, data: u64) -> (Stamp, Vec<u8>) {
     let workspace = Workspace { fs: system(), dir: std::env::temp_dir(), memory: 1 << 30 };
     let file = Mutex::new(Vec::new());
     let fill = |_, number, page: &mut _| {
-        *page = contents(number);
+        *page = contents(number, data);
         Ok(())
     };
     let sink = |_, run: &[u8]| {
@@ -32,10 +35,14 @@ fn encode(log_q: u8, data: u64) -> (Stamp, Vec<u8>) {
 fn assert_reads(stamp: Stamp, damaged: Vec<u8>, lane: usize) {
     let volume = Volume::of(Arc::new(MemorySource(damaged)), stamp, "memory".as_ref());
     let (probes, mut cell) = (ProbeReader::new(volume, 16 << 20), Wide::ZERO);
-    for page in 0..stamp.layout().extent(Region::Scattered).data_pages() {
+    let pages = stamp.layout().data_pages();
+    for page in 0..pages - tree_cells(pages).div_ceil(21) {
         let cell_ref = probes.locate(Region::Scattered, page * LANES as u64 + lane as u64);
         assert!(probes.read(&cell_ref, &mut cell), "page {page} of {:?}", stamp.layout());
-        assert_eq!(payload(&cell)[..], contents(page)[lane * CELL_PAYLOAD..][..CELL_PAYLOAD]);
+        assert_eq!(
+            payload(&cell)[..],
+            contents(page, pages)[lane * CELL_PAYLOAD..][..CELL_PAYLOAD]
+        );
     }
     assert!(probes.has_met_damage());
 }

@@ -48,8 +48,8 @@ fn ten_million_keyless_keys_take_at_most_80_bits_each() {
 #[test]
 fn a_large_file_is_as_much_larger_than_its_data_as_its_profile_says() {
     // The records, a cell of ordered index for every 128 of theirs, and 6.4 bytes of hash index for
-    // each. Stamps and checks add 6%.
-    let data = 10_000_000.0 * (110.0 * 184.0 / 183.0 * 129.0 / 128.0 + 6.4) * 1.06;
+    // each. Stamps and checks add 6%, and the hash tree a page for every 231.
+    let data = 10_000_000.0 * (110.0 * 184.0 / 183.0 * 129.0 / 128.0 + 6.4) * 1.06 * 232.0 / 231.0;
     for (profile, factor) in PROFILES.into_iter().zip([1.22, 1.46, 2.5]) {
         let records = planned(Kind::Table, 10_000_000, profile).record_pages * 4096;
         assert!(

@@ -1,7 +1,9 @@
 //! A read that fails says nothing of the bytes, and may succeed the next time.
 
 use crate::sample::{MemorySource, PAGE, Sample};
-use durans::internals::{ProbeReader, Region, Source, Stamp, Symbol, Volume, Wide, identify};
+use durans::internals::{
+    ProbeReader, Region, Scrutiny, Source, Stamp, Symbol, Volume, Wide, identify,
+};
 use durans::{Error, Kind};
 use parking_lot::Mutex;
 use std::io;
@@ -35,10 +37,13 @@ impl Source for Failing {
 fn a_file_that_cannot_be_read_is_not_said_to_be_no_segment() {
     let sample = Sample::new(Kind::Table, 3000);
     let source = Failing::everywhere(&sample);
-    let error = identify(&source, &sample.path, None).unwrap_err();
+    let error = identify(&source, &sample.path, None, Scrutiny::Quick).unwrap_err();
     assert!(matches!(error, Error::Io { .. }), "{error}");
     source.1.lock().end -= 1;
-    assert_eq!(identify(&source, &sample.path, None).unwrap().stamp.id(), sample.info.id);
+    assert_eq!(
+        identify(&source, &sample.path, None, Scrutiny::Quick).unwrap().stamp.id(),
+        sample.info.id
+    );
 }
 
 #[test]

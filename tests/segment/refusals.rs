@@ -64,7 +64,8 @@ fn the_wrong_kind_of_segment() {
     let [keyless, set, table] = crate::sample::KINDS.map(|kind| Sample::new(kind, 1));
     assert_says(Table::open(&set.path), "this is a set, and a table is needed");
     assert_says(Set::open(&table.path), "this is a table, and a set is needed");
-    assert_says(Table::open_with(&table.path, &OpenOptions::new().paranoid(true)), "paranoid");
+    let (id, other) = (table.info.id, OpenOptions::new().id(table.info.id ^ 1));
+    assert_says(Table::open_with(&table.path, &other), &format!("{id:032x}, and {:032x}", id ^ 1));
     let mut keys = Set::open(&keyless.path).unwrap().iter();
     assert_says(keys.next().unwrap(), "this is a keyless set");
     assert!(keys.next().is_none());

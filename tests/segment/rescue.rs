@@ -2,39 +2,13 @@
 
 use crate::forge;
 use crate::sample::{PAGE, Sample};
-use durans::internals::{LANES, Page, Point, Region, Stamp};
+use durans::internals::{Page, Point, Region, Stamp};
+use durans::report::PageState;
 use durans::{Kind, Progress, Segment, salvage};
 use std::fs;
 
-/// The bytes of each cell that passes its checks, by their offset.
-fn sound_cells(stamp: &Stamp, file: &[u8]) -> Vec<(u64, [u8; 192])> {
-    let pages = (0..).map(Page).zip(file.as_chunks::<PAGE>().0);
-    let cells = pages.flat_map(|(page, bytes)| {
-        let is_data = stamp.layout().holds_data(page);
-        let cells = (0..LANES).map(move |lane| stamp.address(page, lane));
-        cells
-            .filter(move |it| it.confirms(&it.take(bytes), is_data))
-            .map(|it| (it.offset(), it.stored(bytes).0))
-    });
-    cells.collect()
-}
-
-fn assert_keeps_sound_cells(sample: &Sample, damaged: &[u8]) {
-    let (stamp, silent) = (Stamp::of(&sample.bytes).unwrap(), Progress::default());
-    let out = tempfile::tempdir().unwrap();
-    let rescued = out.path().join("rescued");
-    assert!(!sample.open(damaged).rescue_to(&rescued, &silent).unwrap().is_recoverable());
-    let salvaged = salvage(damaged, out.path(), &silent).unwrap().segments.remove(0);
-    assert!(!salvaged.report.is_recoverable());
-    for bytes in [rescued, salvaged.path].map(|path| fs::read(path).unwrap()) {
-        for (offset, cell) in sound_cells(&stamp, damaged) {
-            assert!(bytes[offset as usize..][..192] == cell, "the cell at {offset} was changed");
-        }
-    }
-}
-
 #[test]
-fn sound_cells_that_a_forger_has_outvoted_are_kept() {
+fn a_sound_cell_that_forged_parity_has_outvoted_is_borne_out_by_the_tree() {
     let sample = Sample::new(Kind::Table, 3000);
     let stamp = Stamp::of(&sample.bytes).unwrap();
     let (layout, mut bytes) = (stamp.layout(), sample.bytes.clone());
@@ -56,10 +30,13 @@ fn sound_cells_that_a_forger_has_outvoted_are_kept() {
         let stored = stored.first_chunk_mut().unwrap();
         address.put(address.take(stored) ^ word[row.index()], stored);
     }
+    let path = sample.put(&bytes);
+    let report = Segment::open(&path).unwrap().repair(&Progress::default()).unwrap();
     assert!(
-        bytes != sample.bytes && sound_cells(&stamp, &bytes).len() == bytes.len() / PAGE * LANES
+        report.count(PageState::Forged) >= 17
+            && report.pages[victim.0 as usize] == PageState::Healthy
     );
-    assert_keeps_sound_cells(&sample, &bytes);
+    assert!(fs::read(path).unwrap() == sample.bytes);
 }
 
 #[test]

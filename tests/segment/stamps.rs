@@ -2,7 +2,9 @@
 
 use crate::damage::{Fate, lose, pick};
 use crate::sample::{MemorySource, PAGE, Sample};
-use durans::internals::{Page, RawStamp, Source, SplitMix, Stamp, Trust, identify};
+use durans::internals::{
+    Page, RawStamp, Scrutiny, Source, SplitMix, Stamp, Trust, guesses, identify,
+};
 use durans::{Kind, OpenOptions, Segment};
 
 const STAMP: usize = size_of::<RawStamp>();
@@ -30,7 +32,9 @@ fn starts(bytes: Vec<u8>) -> Vec<Option<i64>> {
     let mut source = Sampled(MemorySource(bytes), 0);
     let start = |seed| {
         source.1 = seed;
-        identify(&source, "file".as_ref(), None).ok().map(|identity| identity.first)
+        identify(&source, "file".as_ref(), None, Scrutiny::Quick)
+            .ok()
+            .map(|identity| identity.first)
     };
     (0..50).map(start).collect()
 }
@@ -41,7 +45,8 @@ pub fn flip_bit(bytes: &mut [u8], bit: usize) {
 
 /// The page that `bytes` is taken to start with, and whether others seem to have slipped.
 fn place(bytes: &[u8]) -> (i64, bool) {
-    let identity = identify(&MemorySource(bytes.to_vec()), "file".as_ref(), None).unwrap();
+    let identity =
+        identify(&MemorySource(bytes.to_vec()), "file".as_ref(), None, Scrutiny::Quick).unwrap();
     (identity.first, identity.has_slipped)
 }
 
@@ -61,7 +66,7 @@ fn any_flipped_bit_of_a_stamp_is_noticed_and_can_be_guessed() {
         assert!(Stamp::parse(&raw).is_none(), "bit {bit}");
         assert_eq!(stamp.trust(page, &raw), Trust::Noisy, "bit {bit}");
         assert!(stamp.pages_stated(&raw).contains(&page), "bit {bit}");
-        assert_eq!(Stamp::parse(&raw.guess().unwrap()), Some(stamp), "bit {bit}");
+        assert_eq!(Stamp::parse(&guesses(raw).next().unwrap()), Some(stamp), "bit {bit}");
     }
 }
 

@@ -8,8 +8,8 @@ use crate::page::{CellRef, ProbeReader, payload};
 use crate::segment::{Direction, KeyHash, KeyRange};
 use std::ops::Range;
 
-/// A search for one key gives up after this many lost cells.
-const MOST_LOST_CELLS: u64 = 2048;
+/// A search for one key gives up after this many lost cells, or pages that are lost whole.
+const MOST_LOSSES: u64 = 256;
 
 /// In a batch, each read is started this many keys before it is needed.
 const KEYS_AHEAD: usize = 7;
@@ -269,7 +269,7 @@ impl RecordRegion {
         out: Option<&mut Vec<u8>>,
     ) -> Option<Found> {
         let mut scan =
-            Scan::new(KeyRange::new(key..=key), Direction::Forward).giving_up(MOST_LOST_CELLS);
+            Scan::new(KeyRange::new(key..=key), Direction::Forward).giving_up(MOST_LOSSES);
         if !scan.advance(probes, self).ok()? {
             return Some(Found::Absent);
         }

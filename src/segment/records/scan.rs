@@ -40,9 +40,9 @@ pub struct Scan {
     current: Option<Entry>,
     /// Whether records were lost since the current one.
     in_gap: bool,
-    /// Whether the chunk has lost records, and how many lost cells a search may yet pass.
+    /// Whether the chunk has lost records, and how many losses a search may yet pass.
     has_loss: bool,
-    lost_cells_left: Option<u64>,
+    losses_left: Option<u64>,
 }
 
 impl Scan {
@@ -58,13 +58,13 @@ impl Scan {
             current: None,
             in_gap: false,
             has_loss: false,
-            lost_cells_left: None,
+            losses_left: None,
         }
     }
 
-    /// After `lost_cells` lost cells, takes all the rest for lost.
-    pub(super) fn giving_up(self, lost_cells: u64) -> Scan {
-        Scan { lost_cells_left: Some(lost_cells), ..self }
+    /// After so many lost cells or pages, takes all the rest for lost.
+    pub(super) fn giving_up(self, losses: u64) -> Scan {
+        Scan { losses_left: Some(losses), ..self }
     }
 
     #[inline(always)]
@@ -143,7 +143,7 @@ impl Scan {
     fn next_chunk(&mut self, probes: &ProbeReader, region: &RecordRegion) -> Result<bool> {
         let mut rest = self.rest.take().unwrap_or_else(|| self.seek(probes, region));
         let len = (self.passed + 1).min(LARGEST_CHUNK).min(rest.end.saturating_sub(rest.start));
-        if len == 0 || self.lost_cells_left == Some(0) {
+        if len == 0 || self.losses_left == Some(0) {
             self.in_gap |= len > 0;
             self.rest = Some(0..0);
             return Ok(false);
@@ -235,12 +235,11 @@ impl Scan {
     fn past_loss(&mut self, probes: &ProbeReader, region: &RecordRegion, cell: u64) -> u64 {
         let end = (cell + 1).next_multiple_of(LANES as u64).min(region.cells);
         let (last, mut bytes) = (region.placement.locate(probes, end - 1), Wide::ZERO);
-        let Some(left) = &mut self.lost_cells_left else { return cell + 1 };
+        let Some(left) = &mut self.losses_left else { return cell + 1 };
         let is_gone =
             probes.is_lost_for_good(last.page()) && !probes.read_intact(&last, &mut bytes);
-        let next = if is_gone { end.max(cell + 1) } else { cell + 1 };
-        *left = left.saturating_sub(next - cell);
-        next
+        *left = left.saturating_sub(1);
+        if is_gone { end.max(cell + 1) } else { cell + 1 }
     }
 
     /// The same as `load`, for as far as `stream` can go unbroken.

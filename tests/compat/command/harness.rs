@@ -93,5 +93,5 @@ pub fn light(page: usize) -> bool {
 
 /// Damage past recovery, which leaves some keys readable.
 pub fn heavy(page: usize) -> bool {
-    !page.is_multiple_of(4)
+    !page.is_multiple_of(6)
 }

@@ -42,12 +42,13 @@ fn quiet_and_verbose_go_before_or_after_the_command() {
 fn bad_usage_bad_input_and_missing_files_give_2() {
     let folder = Folder::with_segments();
     folder.write("latin.txt", b"caf\xe9\n");
+    folder.write("old.table", include_bytes!("../../format/v1/values.table"));
     folder.run(0, "put data a 1");
     let lines = "nonsense; completions nonsense; -q -v inspect k.set; build keys.txt; \
         build missing -o x; build latin.txt -o x; build keys.txt -o keys.txt; build keys.txt -o -; \
         build keys.txt -o x --profile none; build keys.txt -o x --error 2; \
         build keys.txt -o x --key missing; contains k.set; contains missing a; \
-        contains keys.txt a; contains k.table a --paranoid; get missing a; get k.set k0001; \
+        contains keys.txt a; contains old.table a --paranoid; get missing a; get k.set k0001; \
         get data a --keyspace missing; scan missing; scan keyless.set; put data a; \
         put data a --file missing; put k.set a 1; delete data; import data missing; \
         import data latin.txt; compact missing; backup missing x; backup data data; \

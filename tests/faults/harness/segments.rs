@@ -184,16 +184,20 @@ pub fn segment(input: &[u8]) -> Outcome {
     bounded(|| {
         let Ok(segment) = Segment::open_with(PATH, &options) else { return Outcome::Refused };
         // A file that is mostly another's pages is that other file.
-        let forged = forged || segment.info().id != sample.id;
+        let is_other = segment.info().id != sample.id;
+        // Where there is a hash tree, forging excuses only an ordinary read.
+        let may_mislead = is_other || forged && segment.info().format == 1;
+        let forged = may_mislead || forged && !paranoid;
         let mut judge = Judge::default();
         sample.query(&segment, script, &mut judge);
         match task {
             0 => {
                 let healthy = segment.verify(&quiet).is_ok_and(|report| report.is_healthy());
-                assert!(forged || healthy == (bytes == sample.bytes), "verify is mistaken");
+                assert!(may_mislead || healthy == (bytes == sample.bytes), "verify is mistaken");
             }
             1 if segment.repair_to(COPY, &quiet).is_ok() => {
                 let repaired = machine.disk().contents(COPY.as_ref()).unwrap();
+                assert!(may_mislead || repaired == sample.bytes, "repair is fooled");
                 judge.fooled |= repaired != sample.bytes;
             }
             2 if segment.rescue_to(COPY, &quiet).is_ok() => {
@@ -222,7 +226,8 @@ pub fn salvage(input: &[u8]) -> Outcome {
     let machine = Machine::new(&Disk::default());
     bounded(|| {
         let quiet = Progress::default();
-        let found = durans::internals::salvage_in(machine.fs(), &image[..], Path::new("/"), &quiet);
+        let found =
+            durans::internals::salvage_in(machine.fs(), &image[..], None, Path::new("/"), &quiet);
         let (found, mut judge) = (found.unwrap().segments, Judge::default());
         for salvaged in &found {
             let sample = SAMPLES.iter().find(|sample| sample.id == salvaged.info.id);

@@ -1,10 +1,13 @@
 //! A reader of healthy segments that follows `docs/format.md`, and uses none of durans. It checks
 //! every byte of the file on the way.
 
+mod forger;
 mod indexes;
 mod records;
+mod tree;
 
-use std::collections::HashMap;
+pub use forger::Forger;
+
 use xxhash_rust::xxh3::{xxh3_64, xxh3_128, xxh3_128_with_seed};
 
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -25,6 +28,23 @@ fn inner(cell: &[u8], salt: u64) -> u32 {
         |i: usize| number(&cell[8 * i..][..8]).wrapping_add(mix(i as u64)).wrapping_add(salt);
     let products = (0..23).map(word).map(|word| (word >> 32) * (word & 0xffff_ffff));
     mix(products.fold(0, u64::wrapping_add) ^ salt) as u32
+}
+
+fn outer(cell: &[u8]) -> u32 {
+    crc32fast::hash(&cell[..188]) ^ crc32fast::hash(&[0; 188])
+}
+
+/// The offset of a cell in the file, and its salt.
+fn address(stamp: &[u8], page: usize, lane: usize) -> (usize, u64) {
+    let within = 64 + 192 * ((lane + scale(mix(page as u64), 21)) % 21);
+    (page * 4096 + within, mix(xxh3_64(stamp) ^ (page << 5 | lane) as u64))
+}
+
+/// Format 1's id, from the number and the payloads of each data page.
+fn id_of_sum(stamp: &[u8], pages: impl Iterator<Item = (usize, Vec<u8>)>) -> [u8; 16] {
+    let hashes = pages.map(|(page, payloads)| xxh3_128_with_seed(&payloads, page as u64));
+    let sum = hashes.fold(0, u128::wrapping_add);
+    xxh3_128(&[&stamp[..7], &sum.to_le_bytes(), &stamp[23..]].concat()).to_le_bytes()
 }
 
 pub fn number(bytes: &[u8]) -> u64 {
@@ -57,7 +77,62 @@ struct Region {
     planes: usize,
 }
 
+/// A row of a plane: its page, its point, and its data symbol if it has one.
+#[derive(Clone, Copy)]
+struct Row {
+    page: usize,
+    point: usize,
+    data: Option<usize>,
+}
+
+/// The rows of every plane, and the data pages of each region in order.
+fn planes(stamp: &[u8]) -> (Vec<(Region, Vec<Row>)>, [Vec<usize>; 2]) {
+    let regions = [(24, stamp[23] & 15), (29, stamp[23] >> 4)].map(|(at, log_q)| Region {
+        log_q: log_q.into(),
+        data: number(&stamp[at..at + 2]) as usize,
+        planes: number(&stamp[at + 2..at + 5]) as usize,
+    });
+    let [m, n] = regions.map(|region| region.planes * region.rows());
+    let start = |place: usize| place * n / m;
+    let offset = |place| scale(mix(2 << 40 | place as u64), start(place + 1) - start(place) + 1);
+    let first: Vec<usize> = (0..m).map(|place| place + start(place) + offset(place)).collect();
+    let second = (0..m + n).filter(|page| first.binary_search(page).is_err()).collect();
+
+    let (mut planes, mut data_pages) = (Vec::new(), [Vec::new(), Vec::new()]);
+    for ((region, pages), data_pages) in
+        regions.into_iter().zip([first, second]).zip(&mut data_pages)
+    {
+        for plane in 0..region.planes {
+            let row = |(row, (point, data))| {
+                let turn = scale(mix(1 << 40 | row as u64), region.planes);
+                Row {
+                    page: pages[row * region.planes + (plane + turn) % region.planes],
+                    point,
+                    data,
+                }
+            };
+            let rows = Vec::from_iter(region.points().into_iter().enumerate().map(row));
+            data_pages.extend(rows.iter().filter_map(|row| row.data.map(|_| row.page)));
+            planes.push((region, rows));
+        }
+    }
+    data_pages[1].sort();
+    (planes, data_pages)
+}
+
 impl Region {
+    /// The rows of each line.
+    fn lines(self, rows: &[Row]) -> Vec<Vec<usize>> {
+        let q = 1 << self.log_q;
+        let mut lines = vec![Vec::new(); q * q + q];
+        for (row, Row { point, .. }) in rows.iter().enumerate() {
+            let (x, y) = (point / q, point % q);
+            let through = (0..q).map(|m| m * q + (self.multiply(m, x) ^ y)).chain([q * q + x]);
+            through.for_each(|line| lines[line].push(row));
+        }
+        lines
+    }
+
     fn parity(self) -> usize {
         3usize.pow(self.log_q)
     }
@@ -151,7 +226,7 @@ pub struct Segment {
     pub stamp: Vec<u8>,
     pub label: Label,
     membership: Region,
-    /// The payloads of each region's data cells.
+    /// The payloads of each region's data cells, without those of the hash tree.
     cells: [Vec<Vec<u8>>; 2],
 }
 
@@ -159,34 +234,24 @@ impl Segment {
     pub fn read(file: &[u8]) -> Segment {
         let stamp = &file[..56];
         assert_eq!(&stamp[..6], b"durans");
-        let regions = [(24, stamp[23] & 15), (29, stamp[23] >> 4)].map(|(at, log_q)| Region {
-            log_q: log_q.into(),
-            data: number(&stamp[at..at + 2]) as usize,
-            planes: number(&stamp[at + 2..at + 5]) as usize,
-        });
-        let [m, n] = regions.map(|region| region.planes * region.rows());
-        assert_eq!(file.len(), (m + n) * 4096);
-        let start = |place: usize| place * n / m;
-        let offset =
-            |place| scale(mix(2 << 40 | place as u64), start(place + 1) - start(place) + 1);
-        let first: Vec<usize> = (0..m).map(|place| place + start(place) + offset(place)).collect();
-        let second: Vec<usize> =
-            (0..m + n).filter(|page| first.binary_search(page).is_err()).collect();
-
-        let (mut cells, mut sum) = ([Vec::new(), Vec::new()], 0u128);
-        for (index, (region, pages)) in regions.into_iter().zip([first, second]).enumerate() {
-            let mut data_pages = read_region(file, region, &pages);
-            if index == 1 {
-                data_pages.sort();
-            }
-            for (page, payloads) in data_pages {
-                sum = sum.wrapping_add(xxh3_128_with_seed(&payloads, page as u64));
-                cells[index].extend(payloads.chunks(184).map(Vec::from));
-            }
+        let (planes, data_pages) = planes(stamp);
+        assert_eq!(file.len(), planes.iter().map(|(_, rows)| rows.len() * 4096).sum::<usize>());
+        planes.iter().for_each(|(region, rows)| check_plane(file, *region, rows));
+        let payloads = |&page: &usize| {
+            (0..21).map(move |lane| file[address(stamp, page, lane).0..][..184].to_vec())
+        };
+        let mut cells =
+            data_pages.each_ref().map(|it| Vec::from_iter(it.iter().flat_map(payloads)));
+        let all = cells.concat();
+        if stamp[6] == 1 {
+            let pages = data_pages.concat().into_iter().zip(all.chunks(21).map(<[_]>::concat));
+            assert_eq!(stamp[7..23], id_of_sum(stamp, pages));
+        } else {
+            assert_eq!(stamp[7..23], tree::root(stamp, &all));
+            let last = &mut cells[usize::from(!data_pages[1].is_empty())];
+            last.truncate(last.len() - tree::cells(all.len() / 21));
         }
-        let id = xxh3_128(&[&stamp[..7], &sum.to_le_bytes(), &stamp[23..]].concat());
-        assert_eq!(stamp[7..23], id.to_le_bytes());
-        Segment { stamp: stamp.to_vec(), label: Label::of(stamp), membership: regions[0], cells }
+        Segment { stamp: stamp.to_vec(), label: Label::of(stamp), membership: planes[0].0, cells }
     }
 
     fn hash(&self, key: &[u8]) -> (u64, u64) {
@@ -194,60 +259,71 @@ impl Segment {
         (hash as u64, (hash >> 64) as u64)
     }
 
-    /// Checks that the membership region has the bits of `keys`, and no others.
-    pub fn assert_members<'a>(&self, keys: impl ExactSizeIterator<Item = &'a [u8]>) {
-        assert_eq!(self.label.keys, keys.len());
+    /// The cell and the bit of each of a key's bits.
+    pub fn bits_of(&self, key: &[u8]) -> Vec<(usize, usize)> {
         let (b, k, planes) = (self.label.blocks, self.label.bits, self.membership.planes);
-        let (g, group, w) =
-            (b.div_ceil(planes), planes.div_ceil(b) * 21 * self.membership.data, 1472 / k);
-        let mut expected = vec![vec![0u8; 184]; self.cells[0].len()];
-        for (low, high) in keys.map(|key| self.hash(key)) {
-            for j in 0..b {
-                let h = mix(low.wrapping_add((j as u64 + 1).wrapping_mul(high | 1)));
-                let cell = &mut expected[j / g * group + j % g * (group / g) + scale(h, group / g)];
-                let mut t = mix(h);
-                for i in 0..k {
-                    let bit = i * w + scale(t, w);
-                    cell[bit / 8] |= 1 << (bit % 8);
-                    t = t.wrapping_mul(w as u64);
-                }
+        let (g, group) = match self.label.format {
+            1 => (b.div_ceil(planes), planes.div_ceil(b) * 21 * self.membership.data),
+            _ => (b, self.cells[0].len()),
+        };
+        let ((low, high), w, mut bits) = (self.hash(key), 1472 / k, Vec::with_capacity(b * k));
+        for j in 0..b {
+            let h = mix(low.wrapping_add((j as u64 + 1).wrapping_mul(high | 1)));
+            let (cell, mut t) = (j / g * group + j % g * (group / g) + scale(h, group / g), mix(h));
+            for i in 0..k {
+                bits.push((cell, i * w + scale(t, w)));
+                t = t.wrapping_mul(w as u64);
             }
         }
-        assert!(expected == self.cells[0]);
+        bits
+    }
+
+    /// The cells that rule a key out.
+    pub fn denials(&self, key: &[u8]) -> Vec<usize> {
+        let zeros =
+            self.bits_of(key).into_iter().filter(|it| bits(&self.cells[0][it.0], it.1, 1) == 0);
+        let mut cells = Vec::from_iter(zeros.map(|(cell, _)| cell));
+        cells.dedup();
+        cells
+    }
+
+    /// The cells that the membership region has for `keys`.
+    pub fn members<'a>(&self, keys: impl ExactSizeIterator<Item = &'a [u8]>) -> Vec<Vec<u8>> {
+        assert_eq!(self.label.keys, keys.len());
+        let mut cells = vec![vec![0u8; 184]; self.cells[0].len()];
+        let bits = keys.flat_map(|key| self.bits_of(key));
+        bits.for_each(|(cell, bit)| cells[cell][bit / 8] |= 1 << (bit % 8));
+        cells
+    }
+
+    /// Checks that it has the bits of `keys`, and no others.
+    pub fn assert_members<'a>(&self, keys: impl ExactSizeIterator<Item = &'a [u8]>) {
+        assert!(self.members(keys) == self.cells[0]);
     }
 }
 
-/// Checks a region's stamps, cells and lines. Gives the number and the payloads of each data page,
-/// plane after plane.
-fn read_region(file: &[u8], region: Region, pages: &[usize]) -> Vec<(usize, Vec<u8>)> {
-    let (stamp, q, mut data_pages) = (&file[..56], 1 << region.log_q, Vec::new());
-    for plane in 0..region.planes {
-        let mut lines: HashMap<(usize, usize), Vec<u8>> = HashMap::new();
-        for (row, (point, data)) in region.points().into_iter().enumerate() {
-            let turn = scale(mix(1 << 40 | row as u64), region.planes);
-            let page = pages[row * region.planes + (plane + turn) % region.planes];
-            let bytes = &file[page * 4096..][..4096];
-            assert_eq!((&bytes[..56], number(&bytes[56..60])), (stamp, page as u64));
-            assert_eq!(number(&bytes[60..64]), u64::from(crc32fast::hash(stamp)) ^ page as u64);
-
-            let (mut cells, mut payloads) = (Vec::new(), Vec::new());
-            for lane in 0..21 {
-                let cell = &bytes[64 + 192 * ((lane + scale(mix(page as u64), 21)) % 21)..][..192];
-                let salt = mix(xxh3_64(stamp) ^ (page << 5 | lane) as u64);
-                let outer = crc32fast::hash(&cell[..188]) ^ crc32fast::hash(&[0; 188]);
-                assert_eq!(number(&cell[188..]) as u32, outer ^ salt as u32);
-                assert!(data.is_none() || number(&cell[184..188]) as u32 == inner(cell, salt));
-                cells.extend([&cell[..188], &outer.to_le_bytes()].concat());
-                payloads.extend(&cell[..184]);
-            }
-            data_pages.extend(data.map(|_| (page, payloads)));
-            let (x, y) = (point / q, point % q);
-            for line in (0..q).map(|m| (m, region.multiply(m, x) ^ y)).chain([(q, x)]) {
-                let sum = lines.entry(line).or_insert_with(|| vec![0; cells.len()]);
-                sum.iter_mut().zip(&cells).for_each(|(sum, byte)| *sum ^= byte);
-            }
+/// Checks a plane's stamps, cells and lines.
+fn check_plane(file: &[u8], region: Region, rows: &[Row]) {
+    let stamp = &file[..56];
+    let check = |&Row { page, data, .. }: &Row| {
+        let bytes = &file[page * 4096..][..64];
+        assert_eq!((&bytes[..56], number(&bytes[56..60])), (stamp, page as u64));
+        assert_eq!(number(&bytes[60..]), u64::from(crc32fast::hash(stamp)) ^ page as u64);
+        let mut cells = Vec::new();
+        for (at, salt) in (0..21).map(|lane| address(stamp, page, lane)) {
+            let cell = &file[at..at + 192];
+            assert_eq!(number(&cell[188..]) as u32, outer(cell) ^ salt as u32);
+            assert!(data.is_none() || number(&cell[184..188]) as u32 == inner(cell, salt));
+            cells.extend([&cell[..188], &outer(cell).to_le_bytes()].concat());
         }
-        assert!(lines.values().flatten().all(|&byte| byte == 0));
+        cells
+    };
+    let cells = Vec::from_iter(rows.iter().map(check));
+    for line in region.lines(rows) {
+        let mut sum = vec![0; 21 * 192];
+        for row in line {
+            sum.iter_mut().zip(&cells[row]).for_each(|(sum, byte)| *sum ^= byte);
+        }
+        assert!(sum.iter().all(|&byte| byte == 0));
     }
-    data_pages
 }

@@ -49,8 +49,12 @@ impl Segment {
 
     fn body_and_symbols(&self) -> (Vec<Vec<u8>>, Vec<Vec<u8>>) {
         let (mut rest, copy) = (&self.cells[1][..], 21 * self.label.dictionary_pages);
+        if copy > 0 {
+            let unused = rest.split_off(rest.len() / 21 * 21..).unwrap();
+            assert!(unused.iter().flatten().all(|&byte| byte == 0));
+        }
         let (dictionary, cells) = (&rest[..copy], rest.len() - 8 * copy);
-        let (mut body, span) = (Vec::new(), (cells / 21).div_ceil(7) * 21);
+        let (mut body, span) = (Vec::new(), cells.div_ceil(21).div_ceil(7) * 21);
         for _ in 0..8 {
             assert!(rest.split_off(..copy).unwrap() == dictionary);
             body.extend_from_slice(rest.split_off(..span.min(cells - body.len())).unwrap());
