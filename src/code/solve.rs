@@ -104,6 +104,32 @@ impl Solution {
         self.equations.len()
     }
 
+    /// The rows that are not lost and sum to `row`, which is. `None` if it is unsolved.
+    ///
+    /// This is `apply` run backwards, on one bit for each row. It is far less work than `apply`, and
+    /// needs only about half of the word.
+    pub fn recipe(&self, plane: &Plane, row: Row) -> Option<Vec<Row>> {
+        if self.unsolved.contains(&row) {
+            return None;
+        }
+        let mut is_term = vec![false; plane.shape().rows()];
+        let add = |is_term: &mut [bool], line| {
+            plane.rows_of(line).iter().for_each(|row| is_term[row.index()] ^= true);
+        };
+        is_term[row.index()] = true;
+        if let Some((_, equations)) = self.corrections.iter().find(|it| it.0 == row) {
+            let used = self.equations.iter().enumerate().filter(|it| equations.get(it.0));
+            used.for_each(|(_, &line)| add(&mut is_term, line));
+        }
+        for &(peeled, line) in self.peeled.iter().rev() {
+            if is_term[peeled.index()] {
+                add(&mut is_term, line);
+            }
+        }
+        self.lost.iter().for_each(|row| is_term[row.index()] = false);
+        Some(plane.shape().all_rows().filter(|row| is_term[row.index()]).collect())
+    }
+
     /// Fills in the lost rows of `word`, which has one symbol a row.
     pub fn apply<S: Symbol>(&self, isa: Isa, plane: &Plane, word: &mut [S]) {
         vectorized!(isa, {

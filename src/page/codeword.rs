@@ -16,9 +16,14 @@ pub struct Solutions(Mutex<VecDeque<Arc<Solution>>>);
 impl Solutions {
     const KEPT: usize = 32;
 
+    /// The solution for `lost`, if it is kept.
+    pub fn known(&self, lost: &[Row]) -> Option<Arc<Solution>> {
+        self.0.lock().iter().find(|solution| solution.lost() == lost).cloned()
+    }
+
     fn get(&self, plane: &Plane, lost: &[Row]) -> Arc<Solution> {
-        if let Some(known) = self.0.lock().iter().find(|solution| solution.lost() == lost) {
-            return known.clone();
+        if let Some(known) = self.known(lost) {
+            return known;
         }
         let solution = Arc::new(Solution::new(plane, lost));
         let mut kept = self.0.lock();

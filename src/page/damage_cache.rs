@@ -7,7 +7,7 @@ use super::{Address, Page, Region};
 use crate::code::{WIDE_BYTES, Wide, mix};
 use parking_lot::Mutex;
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 const SHARDS: usize = 16;
 
@@ -24,6 +24,7 @@ pub struct DamageCache {
     mended: [Mutex<(Cells, Cells)>; SHARDS],
     /// The most cells in one of those generations, in each shard.
     generation: usize,
+    has_dropped: AtomicBool,
     solutions: [Solutions; 2],
     pub failures: Failures,
 }
@@ -34,6 +35,7 @@ impl DamageCache {
             lost: (0..pages.div_ceil(64)).map(|_| AtomicU64::new(0)).collect(),
             mended: <_>::default(),
             generation: cache_bytes / (2 * SHARDS * BYTES_A_CELL),
+            has_dropped: AtomicBool::new(false),
             solutions: <_>::default(),
             failures: <_>::default(),
         }
@@ -70,11 +72,17 @@ impl DamageCache {
         if let Some(shard) = self.shard(address) {
             let (newer, older) = &mut *shard.lock();
             if newer.len() >= self.generation {
+                self.has_dropped.fetch_or(!older.is_empty(), Relaxed);
                 std::mem::swap(newer, older);
                 newer.clear();
             }
             newer.insert(address.offset(), cell.0);
         }
+    }
+
+    /// Whether more has been mended than can be kept.
+    pub fn is_overrun(&self) -> bool {
+        self.generation == 0 || self.has_dropped.load(Relaxed)
     }
 
     pub fn solutions(&self, region: Region) -> &Solutions {

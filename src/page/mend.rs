@@ -1,5 +1,5 @@
 //! Decodes ("mends") a cell that failed its checks, reading as little as will do: one line, then
-//! the vote of a few lines, and last the whole codeword.
+//! the vote of a few lines, then a sum that goes round the known losses, and last the whole codeword.
 //!
 //! The cells on a line XOR to zero, so the XOR ("sum") of the others is what this one should hold.
 
@@ -10,7 +10,7 @@ use super::hash_tree::Effort;
 use super::probe::count_probes;
 use super::volume::{Fetched, SlowSources};
 use super::{CellRef, Page, Point, ProbeReader, Volume};
-use crate::code::{Role, Symbol, Tally, Trust, WIDE_BYTES, Wide, vectorized};
+use crate::code::{Role, Row, Symbol, Tally, Trust, WIDE_BYTES, Wide, vectorized};
 
 impl ProbeReader {
     /// Decodes the cell at `cell_ref`. False if it is beyond recovery.
@@ -45,7 +45,7 @@ impl ProbeReader {
         if !cache.failures.has_cell(point, cell_ref.lane) {
             // A line is summed unchecked, so its result needs the inner check to confirm it. A
             // parity cell has none, and so goes to the codeword, where each cell is checked.
-            if cell_ref.is_data && mender.by_lines(own, cell) {
+            if cell_ref.is_data && (mender.by_lines(own, cell) || mender.by_recipe(cell)) {
                 debug_assert!(cell_ref.address.confirms(cell, true));
                 cache.insert(cell_ref.address, cell);
                 return true;
@@ -122,6 +122,26 @@ impl Mender<'_> {
             }
         }
         false
+    }
+
+    /// Sums just the cells that give this one, if its plane's losses have been solved before. It is
+    /// for when the rest of the codeword would only be decoded to be dropped from the cache.
+    fn by_recipe(self, cell: &mut Wide) -> bool {
+        let Mender { cache, cell_ref, point, .. } = self;
+        if !cache.is_overrun() {
+            return false;
+        }
+        let (plane, layout) = (self.probes.plane(point.region), self.volume.stamp().layout());
+        let rows = plane.shape().all_rows();
+        let pages = Vec::from_iter(rows.clone().map(|row| layout.page_of(Point { row, ..point })));
+        let lost = Vec::from_iter(rows.filter(|row| cache.seems_lost(pages[row.index()])));
+        let solution = cache.solutions(point.region).known(&lost);
+        let solution = solution.filter(|_| lost.contains(&point.row));
+        let Some(terms) = solution.and_then(|it| it.recipe(plane, point.row)) else { return false };
+        let term = |row: Row| self.probes.cell_ref(pages[row.index()], cell_ref.lane, false);
+        let terms = Vec::from_iter(terms.into_iter().map(term));
+        let sum = vectorized!(self.sum_unchecked(&terms));
+        sum.filter(|sum| cell_ref.address.confirms(sum, true)).inspect(|sum| *cell = *sum).is_some()
     }
 
     /// The sum of `cell_refs` as they are stored, unless one turns out to be lost. Checking the sum

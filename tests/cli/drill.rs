@@ -52,7 +52,7 @@ fn every_row_of_the_table_and_one_past_it() {
     // The damage must be in the way of the queries, and not only of the repair.
     let probes = |row: &Value| row["probes_per_query"].as_f64().unwrap();
     // Stamps are read on opening, which the probes of a query do not count.
-    for row in rows[1..].iter().filter(|row| row["damage"] != "one bit inverted in every stamp") {
+    for row in rows[1..].iter().filter(|row| !row["damage"].as_str().unwrap().ends_with("stamp")) {
         assert!(probes(row) > probes(&rows[0]), "{row}");
     }
     let past = rows.last().unwrap();

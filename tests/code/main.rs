@@ -79,6 +79,14 @@ fn recover(plane: &Plane, word: &[Lanes], lost: &[Row]) -> Solution {
         damaged[row.index()] = word[row.index()];
     }
     assert!(damaged == word, "{:?} is wrong after losing {lost:?}", plane.shape());
+    for &row in lost.iter().step_by(lost.len() / 5 + 1) {
+        let terms = solution.recipe(plane, row);
+        assert_eq!(terms.is_none(), solution.unsolved().contains(&row));
+        let Some(terms) = terms else { continue };
+        let mut sum = word[row.index()];
+        terms.iter().for_each(|term| sum ^= word[term.index()]);
+        assert!(sum == Lanes(0) && terms.iter().all(|term| !lost.contains(term)));
+    }
     solution
 }
 

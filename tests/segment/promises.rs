@@ -119,6 +119,9 @@ impl Trials {
         let [in_stamp, in_cell] = [512, 8 * 4032].map(|bits| self.random.below(bits));
         self.column(in_stamp);
         assert!(self.column(512 + in_cell));
+        let (mut bytes, at) = (self.sample.bytes.clone(), 64 + self.random.below(4032) as usize);
+        bytes.chunks_mut(PAGE).for_each(|page| page[at] = 0x55);
+        self.check("a bad byte", &bytes);
         let mut bytes = zero(&self.sample.bytes, 0.02, &mut self.random);
         flip(&mut bytes, 1e-4, &mut self.random);
         self.check("flips and lost pages", &bytes);
@@ -184,18 +187,6 @@ fn stripes_of_a_megabyte() {
     let mut trials = Trials::new(Kind::Table, 370_000, Profile::Standard);
     assert!(trials.sample.info.bytes >= 64 << 20);
     trials.stripes();
-}
-
-#[test]
-fn a_bad_column_in_any_bit_of_the_stamp() {
-    let sample = Sample::new(Kind::Set, 10);
-    for bit in 0..512 {
-        let mut bytes = sample.bytes.clone();
-        bytes.chunks_mut(PAGE).for_each(|page| page[bit / 8] ^= 1 << (bit % 8));
-        let segment = sample.open(&bytes);
-        assert_eq!(segment.info(), sample.info, "bit {bit}");
-        assert_eq!(sample.ask(&segment, 10).unanswered, 0, "bit {bit}");
-    }
 }
 
 #[test]

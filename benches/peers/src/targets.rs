@@ -63,6 +63,7 @@ const TARGETS: &[(&str, Metric, Against, Goal)] = {
         ("Get, 10% of pages lost", degraded::PAGES_10, Other(OURS, degraded::HEALTHY), Time(3.0)),
         ("Get, flips of 1e-4", degraded::FLIPS_4, Other(OURS, degraded::HEALTHY), Time(3.0)),
         ("Get, flips of 1e-3", degraded::FLIPS_3, Other(OURS, degraded::HEALTHY), Time(15.0)),
+        ("Get, paranoid", degraded::PARANOID, Other(OURS, degraded::HEALTHY), Time(20.0)),
     ]
 };
 

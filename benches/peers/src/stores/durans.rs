@@ -14,7 +14,7 @@ struct Durans {
 pub fn open(dir: &Path, mode: Mode) -> Result<Box<dyn Store>> {
     let options = StoreOptions::new().read_only(!mode.writes()).buffered(mode == Mode::Buffered);
     let options = if mode == Mode::Degraded { options.cache(0) } else { options };
-    let store = durans::Store::open_with(dir, &options)?;
+    let store = durans::Store::open_with(dir, &options.paranoid(mode == Mode::Paranoid))?;
     Ok(Box::new(Durans { keyspace: store.keyspace(durans::Store::DEFAULT_KEYSPACE)?, store }))
 }
 

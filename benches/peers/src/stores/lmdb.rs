@@ -16,7 +16,7 @@ pub fn open(dir: &Path, mode: Mode) -> Result<Box<dyn Store>> {
     let flags = match mode {
         Mode::Synced | Mode::Real => EnvFlags::empty(),
         Mode::Buffered => EnvFlags::NO_SYNC,
-        Mode::Read | Mode::Degraded => EnvFlags::READ_ONLY,
+        Mode::Read | Mode::Degraded | Mode::Paranoid => EnvFlags::READ_ONLY,
         Mode::Cold => EnvFlags::READ_ONLY | EnvFlags::NO_READ_AHEAD,
     };
     // SAFETY: nothing else has these files open. Damaged ones are opened in a child process only.

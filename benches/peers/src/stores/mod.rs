@@ -38,6 +38,8 @@ pub enum Mode {
     Cold,
     /// Reading with no cache of corrected data.
     Degraded,
+    /// Reading with every page checked against a cryptographic hash.
+    Paranoid,
 }
 
 impl Mode {

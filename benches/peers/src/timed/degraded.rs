@@ -12,13 +12,15 @@ pub const PAGES_1: Metric = metric("1% of pages zeroed", "ns");
 pub const PAGES_10: Metric = metric("10% of pages zeroed", "ns");
 pub const FLIPS_4: Metric = metric("Flips of 1e-4", "ns");
 pub const FLIPS_3: Metric = metric("Flips of 1e-3", "ns");
+pub const PARANOID: Metric = metric("Healthy, read as paranoid", "ns");
 
-const CASES: [(Metric, Damage); 5] = [
+const CASES: [(Metric, Damage); 6] = [
     (HEALTHY, Damage::Pages(0.0)),
     (PAGES_1, Damage::Pages(0.01)),
     (PAGES_10, Damage::Pages(0.1)),
     (FLIPS_4, Damage::Flips(1e-4)),
     (FLIPS_3, Damage::Flips(1e-3)),
+    (PARANOID, Damage::Pages(0.0)),
 ];
 
 pub fn run(run: &Run, report: &mut Report) -> Result<()> {
@@ -31,9 +33,13 @@ pub fn run(run: &Run, report: &mut Report) -> Result<()> {
     let mut cases = Vec::new();
     for (metric, damage) in CASES {
         let dir = run.folder(metric.label)?;
-        ensure!(image.write(&dir, damage, 1)? == (metric != HEALTHY), "the damage missed");
+        ensure!(
+            image.write(&dir, damage, 1)? != [HEALTHY, PARANOID].contains(&metric),
+            "the damage missed"
+        );
         crate::huge_pages::recache(&dir)?;
-        let store = (DURANS.open)(&dir, Mode::Degraded).context(metric.label)?;
+        let mode = if metric == PARANOID { Mode::Paranoid } else { Mode::Degraded };
+        let store = (DURANS.open)(&dir, mode).context(metric.label)?;
         Lookups::hits(count, gets, u64::MAX).get(&*store).context(metric.label)?;
         cases.push((metric, store, Vec::new(), 0));
     }

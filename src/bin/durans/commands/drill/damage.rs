@@ -36,6 +36,10 @@ pub enum Damage {
     Column {
         in_stamp: bool,
     },
+    /// The same two bits of every stamp.
+    StampBits,
+    /// All the bits of one byte of every stamp.
+    StampByte,
     Both {
         flips: f64,
         pages: f64,
@@ -82,7 +86,7 @@ pub struct Plan {
     flips: f64,
     /// Bytes that are overwritten with garbage.
     burst: Range<u64>,
-    column: Option<u64>,
+    column: Vec<u64>,
     /// In the order in which they were picked: a swapped page gets the contents of the next.
     lost: Vec<u64>,
     fate: Fate,
@@ -92,7 +96,7 @@ impl Plan {
     pub fn new(damage: Damage, segment: &Segment, rng: &mut StdRng) -> Plan {
         let (len, pages) = (segment.info().bytes, segment.info().pages);
         let (lost, fate) = (Vec::new(), Fate::Garbage);
-        let mut plan = Plan { len, flips: 0.0, burst: 0..0, column: None, lost, fate };
+        let mut plan = Plan { len, flips: 0.0, burst: 0..0, column: Vec::new(), lost, fate };
         let mut pick = |share: f64| {
             let picked = seq::index::sample(rng, pages as usize, (pages as f64 * share) as usize);
             picked.into_iter().map(|page| page as u64).collect()
@@ -105,7 +109,15 @@ impl Plan {
             Damage::Attack(budget) => plan.lost = attack(segment, budget, rng),
             Damage::Column { in_stamp } => {
                 let bits = if in_stamp { 0..STAMP_BITS } else { STAMP_BITS..PAGE_BITS };
-                plan.column = Some(rng.random_range(bits));
+                plan.column = vec![rng.random_range(bits)];
+            }
+            Damage::StampBits => {
+                let bits = seq::index::sample(rng, STAMP_BITS as usize, 2);
+                plan.column = bits.into_iter().map(|bit| bit as u64).collect();
+            }
+            Damage::StampByte => {
+                let first = rng.random_range(0..STAMP_BITS / 8) * 8;
+                plan.column = (first..first + 8).collect();
             }
             Damage::Stripes(bytes) => {
                 let dead = rng.random_range(0..8);
@@ -161,7 +173,7 @@ impl Plan {
             let within = |offset: u64| offset.saturating_sub(start).min(PAGE_BYTES) as usize;
             rng.fill(&mut bytes[within(self.burst.start)..within(self.burst.end)]);
             let mut flip = |bit: u64| bytes[(bit % PAGE_BITS / 8) as usize] ^= 1 << (bit % 8);
-            self.column.into_iter().for_each(&mut flip);
+            self.column.iter().copied().for_each(&mut flip);
             while next_flip < (page + 1) * PAGE_BITS {
                 flip(next_flip);
                 next_flip += 1 + self.bits_to_next_flip(rng);

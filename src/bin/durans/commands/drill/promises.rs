@@ -55,6 +55,8 @@ pub fn cases(info: &Info) -> Vec<Case> {
         cases.extend([
             ("one bit inverted in every page".into(), Damage::Column { in_stamp: false }),
             ("one bit inverted in every stamp".into(), Damage::Column { in_stamp: true }),
+            ("two bits inverted in every stamp".into(), Damage::StampBits),
+            ("one byte inverted in every stamp".into(), Damage::StampByte),
             ("1 in 10,000 bits and 2% of pages".into(), Damage::Both { flips: 1e-4, pages: 0.02 }),
         ]);
     }
