@@ -12,6 +12,10 @@ impl Symbol for bool {
     const ZERO: bool = false;
 }
 
+impl Symbol for u128 {
+    const ZERO: u128 = 0;
+}
+
 /// The bytes in a [`Wide`] symbol.
 pub const WIDE_BYTES: usize = 192;
 

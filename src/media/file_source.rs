@@ -1,6 +1,7 @@
 //! A local file as a source: mapped, read by position, or read past the page cache.
 
 use super::bad_pages::{BadPages, ReadMode};
+use super::descriptors::Descriptor;
 use super::source::pages_of;
 use super::{Access, Mapping, PAGE_BYTES, Source, os, sys};
 use rustix::fs::{AtFlags, FileType, OFlags, statat};
@@ -18,7 +19,8 @@ const HUGE_BYTES: u64 = 2 << 20;
 /// An open file.
 #[derive(Debug)]
 pub struct FileSource {
-    file: File,
+    /// Only a file that is mapped may do without.
+    file: Option<Descriptor>,
     size: u64,
     access: Access,
     mapping: Option<Arc<Mapping>>,
@@ -42,16 +44,22 @@ impl FileSource {
         let size = file.seek(SeekFrom::End(0))?;
         let mapping =
             (access == Access::Mapped).then(|| Mapping::new(&file, size)).flatten().map(Arc::new);
+        let file = Descriptor::keep(file, mapping.is_some());
         let (direct, bad_pages) = Default::default();
         let source = FileSource { file, size, access, mapping, direct, bad_pages };
         if access == Access::Uncached && source.direct().is_none() {
-            sys::drop_cache(&source.file);
+            sys::drop_cache(source.file()?);
         }
         Ok(source)
     }
 
+    fn file(&self) -> io::Result<&File> {
+        let gone = || io::Error::other("it cannot be read through its mapping");
+        self.file.as_ref().map(|descriptor| &descriptor.0).ok_or_else(gone)
+    }
+
     fn direct(&self) -> Option<&File> {
-        self.direct.get_or_init(|| sys::reopen_direct(&self.file)).as_ref()
+        self.direct.get_or_init(|| sys::reopen_direct(self.file().ok()?)).as_ref()
     }
 
     fn read_file(&self, mode: ReadMode, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
@@ -62,19 +70,19 @@ impl FileSource {
                 // The device wants a larger alignment than a page.
                 Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
                     if self.access == Access::Uncached {
-                        sys::drop_cache(&self.file);
+                        sys::drop_cache(self.file()?);
                     }
                 }
                 result => return result,
             }
         }
-        self.file.read_exact_at(buffer, offset)
+        self.file()?.read_exact_at(buffer, offset)
     }
 
     fn read_page(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         self.bad_pages.attempt(offset / PAGE_BYTES as u64, Instant::now, |mode| {
             if mode == ReadMode::Direct && self.direct.get().is_none() {
-                sys::read_no_more_than_asked(&self.file);
+                sys::read_no_more_than_asked(self.file()?);
             }
             self.read_file(mode, offset, buffer)
         })
@@ -114,6 +122,9 @@ impl Source for FileSource {
         if self.access == Access::Uncached && self.direct().is_some() {
             return;
         }
+        let Ok(file) = self.file() else {
+            return self.mapping.iter().for_each(|mapping| mapping.read_ahead(range.clone()));
+        };
         let (mut start, mut end) = (range.start.min(self.size), range.end.min(self.size));
         // A long scan reads all of the next huge page anyway. No fault ever asks for one.
         let next =
@@ -122,16 +133,16 @@ impl Source for FileSource {
             && end >= (start + HUGE_BYTES / 4).max(next.start + 1)
             && next.end <= self.size
             && self.bad_pages.among(pages_under(0..self.size)).is_empty()
-            && sys::read_huge_page(&self.file, next.clone())
+            && sys::read_huge_page(file, next.clone())
         {
-            sys::read_ahead(&self.file, next.end..end);
+            sys::read_ahead(file, next.end..end);
             end = next.start;
         }
         for bad_page in self.bad_pages.among(pages_under(start..end)) {
-            sys::read_ahead(&self.file, start..bad_page * PAGE_BYTES as u64);
+            sys::read_ahead(file, start..bad_page * PAGE_BYTES as u64);
             start = (bad_page + 1) * PAGE_BYTES as u64;
         }
-        sys::read_ahead(&self.file, start..end);
+        sys::read_ahead(file, start..end);
     }
 }
 

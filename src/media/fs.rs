@@ -64,6 +64,11 @@ pub trait FileSystem: Send + Sync + Debug {
         false
     }
 
+    /// How much more can be written to the disk of `dir`, if that is known.
+    fn free_bytes(&self, _dir: &Path) -> Option<u64> {
+        None
+    }
+
     /// A view of this file system for a store in `dir`, or `None` if it needs none. Through it,
     /// the names in `dir` stay those of this very folder wherever it moves, and writes never reach
     /// outside it. New files get the owner and mode of the first of the names `peers` that exists.
@@ -87,6 +92,11 @@ pub trait WritableFile: Send + Sync + Debug {
     /// Writes all of `bytes` at `offset`. After an error, any part of them may be written.
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
 
+    /// Makes an empty file `len` zeros long, and takes the room for them from the disk.
+    fn allocate(&self, len: u64) -> io::Result<()> {
+        write_zeros(self, len)
+    }
+
     /// Fills `buffer` from `offset`.
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
 
@@ -101,6 +111,13 @@ pub trait WritableFile: Send + Sync + Debug {
 
     /// Starts writing `range` to the device, so that a later sync has less to wait for.
     fn start_sync(&self, _range: Range<u64>) {}
+}
+
+/// [`WritableFile::allocate`], where the file system has no better way.
+pub(super) fn write_zeros(file: &(impl WritableFile + ?Sized), len: u64) -> io::Result<()> {
+    let zeros = vec![0; len.min(1 << 20) as usize];
+    let mut starts = (0..len).step_by(zeros.len().max(1));
+    starts.try_for_each(|at| file.write_at(at, &zeros[..(len - at).min(1 << 20) as usize]))
 }
 
 /// Makes a folder, unless it exists, and any parents that it lacks. Their names are durable.

@@ -112,6 +112,10 @@ impl FileSystem for HeldFolder {
         os::is_fat(&self.folder)
     }
 
+    fn free_bytes(&self, _dir: &Path) -> Option<u64> {
+        os::free_bytes(&self.folder)
+    }
+
     fn copy_permissions(&self, from: &Path, to: &Path) -> io::Result<()> {
         os::copy_permissions(self.folder.as_fd(), self.name(from)?, self.name(to)?)
     }

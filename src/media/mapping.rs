@@ -81,6 +81,13 @@ impl Mapping {
         })
     }
 
+    /// Starts reading `range` into the page cache.
+    pub(super) fn read_ahead(&self, range: std::ops::Range<u64>) {
+        let [start, end] =
+            [range.start, range.end].map(|at| at.min(self.map.len() as u64) as usize);
+        let _ = self.map.advise_range(Advice::WillNeed, start, end.saturating_sub(start));
+    }
+
     /// Starts loading `len` bytes at `offset` into the processor's cache.
     #[inline(always)]
     pub fn prefetch(&self, offset: u64, len: usize) {

@@ -1,6 +1,7 @@
 //! Where bytes come from and go to: mappings, positional reads and the file system.
 
 mod bad_pages;
+mod descriptors;
 pub mod durable;
 mod file_source;
 mod fork;

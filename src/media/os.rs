@@ -107,6 +107,13 @@ pub(super) fn is_fat(_: &File) -> bool {
     false
 }
 
+/// Root may use the blocks that a file system keeps from everyone else.
+pub(super) fn free_bytes(folder: &File) -> Option<u64> {
+    let found = at::fstatvfs(folder).ok().filter(|found| found.f_blocks > 0)?;
+    let blocks = if rustix::process::geteuid().is_root() { found.f_bfree } else { found.f_bavail };
+    Some(blocks.saturating_mul(found.f_frsize))
+}
+
 pub(super) fn copy_permissions(folder: BorrowedFd, from: &Path, to: &Path) -> io::Result<()> {
     let old = at::statat(folder, from, AtFlags::empty())?;
     if !is_regular(&old) {
@@ -152,6 +159,15 @@ impl Drop for Locked {
 impl WritableFile for File {
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         self.write_all_at(bytes, offset)
+    }
+
+    #[cfg(target_os = "linux")]
+    fn allocate(&self, len: u64) -> io::Result<()> {
+        use rustix::io::{Errno, retry_on_intr};
+        match retry_on_intr(|| at::fallocate(self, at::FallocateFlags::empty(), 0, len)) {
+            Err(Errno::OPNOTSUPP | Errno::NOSYS) => super::fs::write_zeros(self, len),
+            allocated => Ok(allocated?),
+        }
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {

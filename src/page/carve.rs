@@ -29,24 +29,27 @@ pub struct CarvedPage<'a> {
     pub is_text: bool,
 }
 
-/// Improves `kept`, a copy of `page`, with whatever `other` has right.
-pub fn keep_better(stamp: &Stamp, page: Page, kept: &mut PageBytes, other: &PageBytes) {
-    let expected = stamp.on(page).0;
+/// Improves `kept`, a copy of `page`, with whatever `other` has right. Tells whether they differ in
+/// a cell that is sound in both.
+pub fn keep_better(stamp: &Stamp, page: Page, kept: &mut PageBytes, other: &PageBytes) -> bool {
+    let (expected, mut are_rivals) = (stamp.on(page).0, false);
     let head = |bytes: &PageBytes| RawStamp(bytes.as_chunks().0[0]);
     let is_lost = stamp.trust(page, &head(kept)) == Trust::Lost;
     let is_data = stamp.layout().holds_data(page);
     for address in (0..LANES).map(|lane| stamp.address(page, lane)) {
         let (mine, theirs) = (address.take(kept), address.take(other));
-        if mine != theirs
-            && !address.confirms(&mine, is_data)
-            && (is_lost || address.is_blank(&mine) || address.confirms(&theirs, is_data))
-        {
+        if mine == theirs {
+            continue;
+        } else if address.confirms(&mine, is_data) {
+            are_rivals |= address.confirms(&theirs, is_data);
+        } else if is_lost || address.is_blank(&mine) || address.confirms(&theirs, is_data) {
             address.put(theirs, kept);
         }
     }
     if distance(other, &expected) < distance(kept, &expected) {
         kept[..STAMP_BYTES].copy_from_slice(&head(other).0);
     }
+    are_rivals
 }
 
 /// Calls `found` with every page in `image`, and `advanced` with the bytes read so far.

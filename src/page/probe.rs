@@ -104,6 +104,11 @@ impl ProbeReader {
         }
     }
 
+    /// Whether it is paranoid, and has read a page that passes its checks with the wrong hash.
+    pub fn has_met_forgery(&self) -> bool {
+        self.tree.as_ref().is_some_and(|tree| tree.has_met_forgery())
+    }
+
     /// Whether it was made by [`paranoid`](Self::paranoid). Each read then costs a whole page.
     #[inline(always)]
     pub fn is_paranoid(&self) -> bool {

@@ -55,7 +55,7 @@ impl Segment {
     /// The same, with options.
     ///
     /// # Errors
-    /// As [`open`](Self::open), `WrongId`, and `WrongKind` if [`OpenOptions::paranoid`] refuses a file
+    /// As [`open`](Self::open), `WrongId`, and `WrongKind` if the options refuse a file
     /// of format 1.
     pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Segment> {
         Ok(Segment(Arc::new(Reader::open(path.as_ref(), options, None)?)))

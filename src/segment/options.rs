@@ -180,8 +180,8 @@ impl OpenOptions {
     /// checked against the segment's hash tree, so an answer is right or an error for as long as
     /// the [`id`](Self::id) is. See `docs/paranoid.md`.
     ///
-    /// Format 1 has no tree. There a set's queries go by a vote and its scans do not change; a
-    /// table, or any file that is opened with an id, is refused.
+    /// Format 1 has no tree. There a set's queries go by a vote and its scans do not change, and
+    /// a table is refused.
     pub fn paranoid(self, paranoid: bool) -> OpenOptions {
         OpenOptions { paranoid, ..self }
     }
@@ -189,6 +189,8 @@ impl OpenOptions {
     /// Opens only the segment that has this [`id`](crate::report::Info::id). With
     /// [`paranoid`](Self::paranoid), no change to the file can then make an answer wrong. Without,
     /// it guards against the wrong file, and holds `verify` and `repair` to the right one.
+    ///
+    /// A file of format 1 is refused, since a forger can give one any id.
     ///
     /// ```
     /// use durans::{OpenOptions, Table, TableBuilder};

@@ -24,6 +24,11 @@ impl Reader {
     pub fn nearest(&self, key: &[u8], side: Side) -> Option<Option<Record>> {
         self.contents.records.as_ref()?.nearest(&self.probes, key, side).ok()
     }
+
+    /// The key of the record that lies about `share` of the way through the bytes of all.
+    pub fn key_at(&self, share: f64) -> Option<Vec<u8>> {
+        self.contents.records.as_ref()?.key_at(&self.probes, share).ok()?
+    }
 }
 
 impl Segment {

@@ -65,14 +65,17 @@ impl Reader {
     ) -> Result<Reader> {
         let path = &sources.paths[0];
         let contents = Contents::of(volume.stamp(), path)?;
-        let (probes, vote) = match (options.paranoid, volume.stamp().format().has_hash_tree()) {
+        let has_tree = volume.stamp().format().has_hash_tree();
+        if !has_tree
+            && (options.id.is_some() || options.paranoid && contents.label.kind.has_values())
+        {
+            let found = "a file of format 1, with no hash tree to check";
+            let wanted = "one of format 2 (from `durans build`, or in a store `durans compact`)";
+            return Err(Error::WrongKind { path: path.into(), found, wanted });
+        }
+        let (probes, vote) = match (options.paranoid, has_tree) {
             (false, _) => (ProbeReader::new(volume, options.cache), None),
             (true, true) => (ProbeReader::paranoid(volume, options.cache), None),
-            (true, false) if contents.label.kind.has_values() || options.id.is_some() => {
-                let found = "of format 1, which has no hash tree";
-                let wanted = "for paranoid reads one that is built or compacted again";
-                return Err(Error::WrongKind { path: path.into(), found, wanted });
-            }
             (true, false) => {
                 let vote = VoteRules::new(&contents.blocks, volume.stamp().layout());
                 (ProbeReader::new(volume, options.cache), Some(vote))
@@ -116,6 +119,11 @@ impl Reader {
     /// Whether any cell has failed its checks so far.
     pub fn has_met_damage(&self) -> bool {
         self.probes.has_met_damage()
+    }
+
+    /// Whether it is paranoid, and has read a forged page.
+    pub fn has_met_forgery(&self) -> bool {
+        self.probes.has_met_forgery()
     }
 
     #[inline(always)]

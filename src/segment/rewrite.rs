@@ -23,7 +23,12 @@ impl Reader {
         self.require_unreplaced().and(report)
     }
 
-    /// The same, and if it is beyond recovery, finds out whether its pages have only shifted.
+    /// Whether it is healthy on the disk, leaving out the first `bytes` that a scrub reports.
+    pub fn is_healthy_from(&self, bytes: u64, progress: &Progress) -> Result<bool> {
+        Ok(survey(&self.on_disk()?, Goal::FindAnyDamageAfter(bytes), progress)?.is_healthy())
+    }
+
+    /// As `verify`, and if it is beyond recovery, finds out whether its pages have only shifted.
     pub(super) fn diagnose(&self, progress: &Progress) -> Result<Report> {
         let mut report = self.verify(progress)?;
         if !report.is_recoverable()

@@ -61,7 +61,8 @@ pub fn salvage(image: impl Read, dir: impl AsRef<Path>, progress: &Progress) -> 
     salvage_in(media::system(), image, None, dir.as_ref(), progress)
 }
 
-/// Like [`salvage`], but writes only the segment with this `id`. Any other is left out.
+/// Like [`salvage`], but writes only the segment with this `id`. Any other is left out, and so is
+/// one of format 1: see [`OpenOptions::id`](crate::OpenOptions::id).
 ///
 /// # Errors
 /// As [`salvage`].
@@ -88,7 +89,7 @@ pub fn salvage_in(
     let mut others = BTreeSet::new();
     let advanced = |bytes| progress.report("searching", bytes, 0, dir);
     carve(image, "the image".as_ref(), advanced, |found| {
-        if id.is_some_and(|id| id != found.stamp.id()) {
+        if id.is_some_and(|id| id != found.stamp.id() || !found.stamp.format().has_hash_tree()) {
             if others.len() < MOST_OTHERS {
                 others.insert(found.stamp.id());
             }
@@ -111,10 +112,16 @@ pub fn salvage_in(
         if let Some(earlier) = gathered.take_if(|earlier| earlier.stamp != stamp) {
             earlier.write(&workspace, progress, &mut salvaged)?;
         }
-        gathered.get_or_insert_with(|| Gathered::new(stamp, &workspace)).add(page, bytes)
+        gathered.get_or_insert_with(|| Gathered::new(stamp, &workspace)).add(
+            page,
+            bytes,
+            Some(&workspace),
+        )
     })?;
     gathered.map_or(Ok(()), |last| last.write(&workspace, progress, &mut salvaged))?;
-    salvaged.left_out.extend(others.iter().map(|id| format!("{id:032x}: it has another id")));
+    salvaged.left_out.extend(
+        others.iter().map(|id| format!("{id:032x}: it has another id, or one of format 1")),
+    );
     Ok(salvaged)
 }
 
@@ -126,17 +133,25 @@ struct Gathered {
     pages: Scratch,
     /// The last page, while more copies of it may come.
     last: Option<Box<PageBytes>>,
+    /// Copies that are sound and yet differ from the first. Only the hash tree can say which is forged.
+    rivals: Option<Box<Gathered>>,
 }
 
 impl Gathered {
     fn new(stamp: Stamp, workspace: &Workspace) -> Gathered {
-        Gathered { stamp, numbers: Vec::new(), pages: workspace.scratch(PAGE_BYTES, 2), last: None }
+        let (numbers, pages) = (Vec::new(), workspace.scratch(PAGE_BYTES, 2));
+        Gathered { stamp, numbers, pages, last: None, rivals: None }
     }
 
-    fn add(&mut self, page: u64, bytes: &PageBytes) -> Result<()> {
+    /// Adds a copy of a page. Without a `workspace`, it keeps no rivals.
+    fn add(&mut self, page: u64, bytes: &PageBytes, workspace: Option<&Workspace>) -> Result<()> {
         match &mut self.last {
             Some(last) if self.numbers.last() == Some(&(page as u32)) => {
-                keep_better(&self.stamp, Page(page), last, bytes);
+                let is_rival = keep_better(&self.stamp, Page(page), last, bytes);
+                if let Some(workspace) = workspace.filter(|_| is_rival) {
+                    let new = || Box::new(Gathered::new(self.stamp, workspace));
+                    self.rivals.get_or_insert_with(new).add(page, bytes, None)?;
+                }
             }
             _ => {
                 self.store_last()?;
@@ -183,7 +198,12 @@ impl Gathered {
             file = format!("{name}-{copy}.{ending}");
         }
         let path = workspace.dir.join(file);
-        let volume = Volume::of(Arc::new(self), stamp, &path);
+        let rivals = self.rivals.take();
+        let mut volume = Volume::of(Arc::new(self), stamp, &path);
+        if let Some(mut rivals) = rivals {
+            rivals.store_last()?;
+            volume = volume.with(Arc::new(*rivals));
+        }
         let report = Copies::rescue(&volume, &workspace.fs, &path, progress)?.publish(None)?;
         out.segments.push(Salvaged { path, info, found_pages, report });
         Ok(())

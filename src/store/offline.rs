@@ -1,7 +1,7 @@
 //! Work on a store's folder that needs no open [`Store`], and goes on where opening fails.
 
 use super::disk::{FileName, MANIFESTS};
-use super::engine::{Engine, Findings, Recovered, copy, verify};
+use super::engine::{Engine, Findings, Recovered, Scope, copy, verify};
 use super::{Discard, Store, StoreOptions, StoreReport};
 use crate::error::{Error, Result};
 use crate::media::{is_url, parent_of};
@@ -78,7 +78,8 @@ impl Store {
     /// Lost data is no error. The report lists it, and `discard` says what becomes of it.
     ///
     /// # Errors
-    /// As [`verify`](Self::verify); `Locked` if the store has a writer; `Io` or `DiskFull` if
+    /// As [`verify`](Self::verify); `Locked` if the store has a writer; `Unreadable` if
+    /// `discard` is `Nothing` and a segment whose records all read has lost its hash tree; `Io` or `DiskFull` if
     /// writing fails.
     pub fn repair(
         path: impl AsRef<Path>,
@@ -89,7 +90,7 @@ impl Store {
         let mut options = options.clone().read_only(false).create(false);
         options.threads = false;
         let (engine, findings) = open_and_verify(path.as_ref(), &options, progress)?;
-        findings.repair(&engine)?;
+        findings.repair(&engine, discard)?;
         let has_cut_log = findings.report.losses.iter().any(|loss| loss.keyspace.is_none());
         if !has_cut_log || discard != Discard::Nothing {
             engine.take_over()?;
@@ -119,6 +120,7 @@ impl Store {
             let what = format!("{}; a copy would have to discard them", loss.what());
             return Err(Error::unreadable(&loss.path, what));
         }
+        findings.require_proof(discard)?;
         findings.use_stand_ins(&engine.core.versions);
         let discarded_older =
             copy(&engine.core, dest.as_ref(), &findings.discard_policy(discard), progress)?;
@@ -134,6 +136,6 @@ fn open_and_verify(
     let recovered = Recovered::load(path, options)?;
     let cut_logs = recovered.cut_logs.clone();
     let engine = recovered.into_engine(options);
-    let findings = verify(&engine.core, &cut_logs, progress)?;
+    let findings = verify(&engine.core, Scope::All, &cut_logs, progress)?;
     Ok((engine, findings))
 }

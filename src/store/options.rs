@@ -89,7 +89,8 @@ impl StoreOptions {
     }
 
     /// Scrubs in the background: one pass over every file when the store opens, at up to
-    /// `bytes_per_second`, and another after each `pause`.
+    /// `bytes_per_second`, and another after each `pause`. A pass that was cut short, by a close or
+    /// a crash, goes on where it stopped.
     pub fn background_scrub(self, bytes_per_second: u64, pause: Duration) -> StoreOptions {
         StoreOptions { scrub: Some((bytes_per_second, pause)), ..self }
     }

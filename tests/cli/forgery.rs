@@ -32,6 +32,14 @@ fn a_forged_value_is_read_right_and_repaired() {
         assert_eq!(folder.run(&format!("get {place} alice --paranoid")).ok(), "pay 100\n");
         assert_eq!(folder.run(&format!("scan {place} --paranoid")).ok(), "alice\tpay 100\n");
         assert_eq!(folder.run(&format!("contains {place} alice --paranoid")).ok(), "yes\talice\n");
+        if place == "db" {
+            folder.run("backup db saved --paranoid").exits(0);
+            folder.run("restore db restored --paranoid").exits(0);
+            assert!(
+                ["saved", "restored"].map(|it| folder.run(&format!("get {it} alice")).ok())
+                    == ["pay 100\n"; 2]
+            );
+        }
         let report = folder.run(&format!("repair {place}")).ok();
         assert!(report.contains("1 forged") && !report.contains("caution"), "{report}");
         assert_eq!(folder.run(&format!("get {place} alice")).ok(), "pay 100\n");
@@ -74,6 +82,8 @@ fn format_1_says_what_it_cannot_vouch_for() {
     for line in ["get t a", "contains t a", "scan s", &format!("contains s a --id {id}")] {
         folder.run(&format!("{line} --paranoid")).says(2, &["format 1"]);
     }
+    folder.run(&format!("verify s --id {id}")).says(2, &["format 1"]);
+    folder.run(&format!("salvage s -o found --id {id}")).says(3, &["format 1"]);
     assert_eq!(folder.run("contains s a --paranoid").exits(1), "no\ta\n");
     assert_holds(&folder.run("inspect s").ok(), &["without the seed", "1 page flips"]);
 

@@ -308,6 +308,10 @@ fn an_honest_copy_makes_up_for_one_that_is_forged_through_and_through() {
     assert!(segment.repair_to(&out, &Progress::default()).unwrap().is_authentic);
     assert!(fs::read(out).unwrap() == victim.original.file);
     assert_eq!(victim.ask(segment), (0, 0));
+
+    let image = [&forger.file[..], &victim.original.file].concat();
+    let found = durans::salvage(&image[..], victim.dir.path(), &Progress::default()).unwrap();
+    assert!(fs::read(&found.segments[0].path).unwrap() == victim.original.file);
 }
 
 #[test]
@@ -362,17 +366,11 @@ fn forge_a_value(segment: &Path) -> Forger {
 }
 
 #[test]
-fn a_store_withstands_forged_pages_in_every_file_and_a_merge_copies_none() {
+fn a_store_withstands_a_forged_page_and_a_paranoid_merge_does_not_copy_it() {
     let (dir, keys) = (TempDir::new().unwrap(), 30_000);
     let segment = store(dir.path(), keys);
     fs::write(&segment, forge_a_value(&segment).file).unwrap();
     assert_eq!(ask_store(dir.path(), keys, false), (2, 0));
-    for name in ["manifest-a.durans", "manifest-b.durans"] {
-        let mut forger = Forger::of(&fs::read(dir.path().join(name)).unwrap());
-        let (page, at) = forger.find(b"default").unwrap();
-        forger.edit(page, |payloads| payloads[at] = b'x');
-        fs::write(dir.path().join(name), forger.file).unwrap();
-    }
     assert_eq!(ask_store(dir.path(), keys, true), (0, 0));
 
     let store = Store::open_with(dir.path(), &StoreOptions::new().paranoid(true)).unwrap();
@@ -416,6 +414,63 @@ fn repairing_a_store_never_gives_a_forged_record_a_new_id() {
 }
 
 #[test]
+fn however_a_forged_segment_is_disguised_repair_restores_it_or_leaves_it() {
+    let (dir, keys, silent) = (TempDir::new().unwrap(), 30_000, Progress::default());
+    for disguise in ["renamed", "shifted", "without blocks", "without a tree", "copied"] {
+        let (path, options) = (dir.path().join(disguise), StoreOptions::new());
+        let segment = store(&path, keys);
+        let mut forger = forge_a_value(&segment);
+        if !["renamed", "copied"].contains(&disguise) {
+            forger.redo_parity();
+        }
+        let root = *forger.data[1].last().unwrap();
+        let lost = match disguise {
+            "without blocks" => {
+                Vec::from_iter(forger.data[0].iter().flat_map(|&it| forger.with_its_parity(it)))
+            }
+            "without a tree" => forger.with_its_parity(root),
+            _ => Vec::new(),
+        };
+        lost.into_iter().for_each(|page| forger.file[page * 4096..][..4096].fill(0));
+        fs::write(&segment, [&b"x"[..usize::from(disguise == "shifted")], &forger.file].concat())
+            .unwrap();
+        if disguise == "renamed" {
+            fs::rename(&segment, path.join("FILE0001.CHK")).unwrap();
+        }
+        let copy = path.with_extension("copy");
+        let is_copied = Store::repair_to(&path, &copy, &options, Discard::Nothing, &silent).is_ok();
+        let repaired = Store::repair(&path, &options, Discard::Nothing, &silent);
+        let is_whole = repaired.is_ok_and(|report| report.is_recoverable());
+        assert_eq!(
+            [is_whole, is_copied],
+            [["renamed", "copied"].contains(&disguise); 2],
+            "{disguise}"
+        );
+        for path in [path, copy].iter().take(1 + usize::from(is_copied)) {
+            let (wrong, errors) = ask_store(path, keys, true);
+            assert_eq!((wrong, errors == 0), (0, is_whole), "{disguise}");
+        }
+    }
+}
+
+#[test]
+fn a_forged_page_in_a_manifest_is_never_believed() {
+    let (dir, keys) = (TempDir::new().unwrap(), 30_000);
+    store(dir.path(), keys);
+    for name in ["manifest-a.durans", "manifest-b.durans"] {
+        let mut forger = Forger::of(&fs::read(dir.path().join(name)).unwrap());
+        let (page, at) = forger.find(b"default").unwrap();
+        forger.edit(page, |payloads| payloads[at] = b'x');
+        fs::write(dir.path().join(name), forger.file).unwrap();
+        assert_eq!(ask_store(dir.path(), keys, false), (0, 0));
+    }
+    let report =
+        Store::repair(dir.path(), &StoreOptions::new(), Discard::Nothing, &Progress::default());
+    assert!(!report.unwrap().is_healthy());
+    assert_eq!(ask_store(dir.path(), keys, true), (0, 0));
+}
+
+#[test]
 fn format_1_is_refused_where_only_a_tree_would_do_and_is_never_called_authentic() {
     let table = crate::pinned(1, "values.table");
     let set = Segment::open(crate::pinned(1, "keys.set")).unwrap();
@@ -424,7 +479,7 @@ fn format_1_is_refused_where_only_a_tree_would_do_and_is_never_called_authentic(
     let store = StoreOptions::new().read_only(true).paranoid(true);
     for error in [
         Table::open_with(table, &paranoid()).unwrap_err(),
-        Segment::open_with(crate::pinned(1, "keys.set"), &paranoid().id(set.info().id))
+        Segment::open_with(crate::pinned(1, "keys.set"), &OpenOptions::new().id(set.info().id))
             .unwrap_err(),
         Store::open_with(crate::pinned(1, "closed-store"), &store).unwrap_err(),
     ] {

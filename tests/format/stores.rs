@@ -1,6 +1,6 @@
 //! The pinned stores: one closed, and one whose writer died with commits in its log.
 
-use crate::reader::{Segment, leb128, number, take};
+use crate::reader::{Segment, leb128, log_stream, number, take};
 use crate::{pinned, records};
 use durans::{Progress, Store, StoreOptions};
 use std::collections::BTreeMap;
@@ -117,9 +117,10 @@ fn read_as_documented(dir: &Path) -> Contents {
     let (key, manifest) = Segment::read(&file("manifest-a.durans")).records().remove(0);
     let input = &mut &manifest.unwrap()[..];
     let [format, _store, _generation, seed] = [0; 4].map(|_| leb128(input));
-    assert_eq!((&key[..], format, string(input)), (&b"manifest"[..], 1, &b"standard"[..]));
+    assert_eq!((&key[..], string(input)), (&b"manifest"[..], &b"standard"[..]));
     let [_next_file, _next_keyspace, logs] = [0; 3].map(|_| leb128(input));
-    let logs: Vec<_> = (0..logs).map(|_| [0; 4].map(|_| leb128(input))).collect();
+    let mut log = |_| ([0; 4].map(|_| leb128(input)), if format == 2 { leb128(input) } else { 0 });
+    let logs = Vec::from_iter((0..logs).map(&mut log));
 
     let (mut contents, mut names) = (Contents::new(), BTreeMap::new());
     for _ in 0..leb128(input) {
@@ -157,8 +158,8 @@ fn read_as_documented(dir: &Path) -> Contents {
     }
     assert!(input.is_empty());
 
-    for [n, generation, salt, _synced] in logs {
-        let stream = log_stream(&file(&format!("{n:08}-{generation}.log")), salt);
+    for ([n, generation, salt, _synced], blocks) in logs {
+        let stream = log_stream(&file(&format!("{n:08}-{generation}.log")), salt, blocks as usize);
         let mut stream = &stream[..];
         while !stream.is_empty() {
             let len = number(take(&mut stream, 8));
@@ -176,24 +177,6 @@ fn read_as_documented(dir: &Path) -> Contents {
         }
     }
     contents
-}
-
-fn log_stream(log: &[u8], salt: u64) -> Vec<u8> {
-    let mut stream = Vec::new();
-    for i in 1.. {
-        let [page, copy] = [0, 32].map(|apart| log.chunks(4096).nth(i / 32 * 64 + i % 32 + apart));
-        let Some(page) = page.filter(|page| page.iter().any(|&byte| byte != 0)) else { break };
-        let [checksum, its_salt, its_number, start, _synced, len] =
-            [0, 8, 16, 24, 32, 40].map(|at| number(&page[at..at + 8]));
-        assert_eq!(checksum, xxhash_rust::xxh3::xxh3_64(&page[8..48 + len as usize]));
-        assert_eq!(
-            (its_salt, its_number, start, copy),
-            (salt, i as u64, stream.len() as u64, Some(page))
-        );
-        stream.extend(&page[48..][..len as usize]);
-    }
-    assert_eq!(number(&log[32..40]), stream.len() as u64, "the mark");
-    stream
 }
 
 #[test]

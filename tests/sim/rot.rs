@@ -22,6 +22,10 @@ pub enum Rot {
 pub const SURVIVABLE: [Rot; 4] =
     [Rot::Flips(1e-3), Rot::Pages(0.15), Rot::Burst(0.25), Rot::Tail(0.25)];
 
+/// What a log survives even after a torn write.
+pub const SURVIVABLE_IN_A_LOG: [Rot; 4] =
+    [Rot::Flips(1e-3), Rot::OnePage, Rot::Burst(0.25), Rot::Tail(0.25)];
+
 /// Around and past the point where a segment starts to lose records.
 pub const RUINOUS: [Rot; 5] =
     [Rot::Flips(0.02), Rot::Pages(0.6), Rot::Pages(0.8), Rot::Tail(1.0), Rot::Removal];

@@ -35,6 +35,13 @@ struct State {
     rule: Mutex<Option<Box<Rule>>>,
     faults: AtomicU64,
     stuck: Mutex<BTreeMap<PathBuf, i32>>,
+    /// A folder, and the bytes that its files may come to.
+    limit: Mutex<Option<(PathBuf, u64)>>,
+}
+
+pub fn bytes_in(folder: &Path) -> u64 {
+    let files = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    files.flat_map(|file| file.metadata()).map(|file| file.len()).sum()
 }
 
 #[derive(Clone, Default)]
@@ -49,6 +56,18 @@ impl Disk {
     /// From now on, whatever is done to the name `path` fails, as when its inode is damaged.
     pub fn spoil_inode(&self, path: &Path, number: i32) {
         self.0.stuck.lock().insert(path.into(), number);
+    }
+
+    /// From now on, the disk holds `folder` alone, and has room for so many bytes.
+    pub fn limit(&self, folder: &Path, bytes: u64) {
+        *self.0.limit.lock() = Some((folder.into(), bytes));
+    }
+
+    /// Fails if the file at `path` cannot become `len` bytes long.
+    fn check_room(&self, path: &Path, len: u64) -> io::Result<()> {
+        let growth = len.saturating_sub(path.metadata().map_or(0, |file| file.len()));
+        let fits = growth == 0 || self.free_bytes(path).is_none_or(|free| growth <= free);
+        if fits { Ok(()) } else { Err(io::Error::from_raw_os_error(ENOSPC)) }
     }
 
     fn look_up(&self, path: &Path) -> io::Result<()> {
@@ -123,6 +142,11 @@ impl FileSystem for Disk {
         self.check(Op::Sync, dir)
     }
 
+    fn free_bytes(&self, _: &Path) -> Option<u64> {
+        let (folder, limit) = self.0.limit.lock().clone()?;
+        Some(limit.saturating_sub(bytes_in(&folder)))
+    }
+
     fn lock(&self, path: &Path) -> io::Result<Lock> {
         self.check(Op::Change, path)?;
         OsFileSystem.lock(path)
@@ -152,6 +176,7 @@ impl Source for Watched<Arc<dyn Source>> {
 
 impl WritableFile for Watched<Box<dyn WritableFile>> {
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        self.disk.check_room(&self.path, offset + bytes.len() as u64)?;
         match self.disk.check(Op::Write, &self.path) {
             Ok(()) => self.inner.write_at(offset, bytes),
             Err(error) if error.raw_os_error() == Some(GARBLE) => {
@@ -163,6 +188,11 @@ impl WritableFile for Watched<Box<dyn WritableFile>> {
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         self.inner.read_at(offset, buffer)
+    }
+
+    fn allocate(&self, len: u64) -> io::Result<()> {
+        self.disk.check_room(&self.path, len)?;
+        self.disk.check(Op::Write, &self.path).and_then(|()| self.inner.allocate(len))
     }
 
     fn sync(&self) -> io::Result<()> {

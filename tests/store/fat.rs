@@ -56,25 +56,20 @@ impl FileSystem for Fat {
 }
 
 #[test]
-fn the_folder_is_synced_before_the_log_exactly_when_the_log_has_grown() {
+fn the_folder_is_synced_before_a_new_log_and_for_no_commit_after_that() {
     let mut site = Site::new();
     site.options = site.options.file_system(Arc::new(Fat(site.disk.clone())));
-    let (_store, data) = site.open();
-    data.put("k", "v").unwrap();
-    let (log, synced) = (site.files("log").remove(0), Arc::new(Mutex::new(Vec::new())));
+    let ((_store, data), synced) = (site.open(), Arc::new(Mutex::new(Vec::new())));
     let heard = synced.clone();
     site.disk.fail(move |op, path| {
         heard.lock().extend((op == Op::Sync).then(|| path.to_owned()));
         None
     });
-    let (len, mut growths) = (|| fs::metadata(&log).unwrap().len(), 0);
-    for n in 0..100 {
-        let before = len();
-        data.put("k", vec![0; if n < 60 { 1 } else { 30_000 }]).unwrap();
-        let has_grown = len() > before;
-        let expected = [site.path.clone(), log.clone()];
-        assert_eq!(std::mem::take(&mut *synced.lock()), expected[usize::from(!has_grown)..], "{n}");
-        growths += u32::from(has_grown);
+    data.put("k", vec![0; 30_000]).unwrap();
+    let log = site.files("log").remove(0);
+    assert_eq!(std::mem::take(&mut *synced.lock())[..2], [site.path.clone(), log.clone()]);
+    for n in 0..10 {
+        data.put("k", vec![0; 1000 * n]).unwrap();
+        assert_eq!(std::mem::take(&mut *synced.lock()), std::slice::from_ref(&log));
     }
-    assert!(growths > 2);
 }

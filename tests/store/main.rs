@@ -4,6 +4,7 @@
 mod common;
 
 mod basics;
+mod conversion;
 mod copies;
 mod damage;
 mod disk;
@@ -11,10 +12,10 @@ mod failures;
 mod fat;
 mod folder;
 mod fork;
-mod frames;
 mod inodes;
 mod kill;
 mod log;
+mod log_promise;
 mod losses;
 mod manifest;
 mod model;
@@ -22,3 +23,4 @@ mod nonsense;
 mod strays;
 mod support;
 mod threads;
+mod years;

@@ -70,6 +70,11 @@ impl Site {
         paths
     }
 
+    /// The length of all its files.
+    pub fn bytes(&self) -> u64 {
+        crate::disk::bytes_in(&self.path)
+    }
+
     /// Every file with its bytes.
     pub fn image(&self) -> BTreeMap<PathBuf, Vec<u8>> {
         self.files("").into_iter().map(|path| (path.clone(), fs::read(path).unwrap())).collect()

@@ -133,9 +133,15 @@ pub struct Target {
     #[command(flatten)]
     keyspace: KeyspaceName,
 
+    #[command(flatten)]
+    trust: Trust,
+}
+
+#[derive(clap::Args)]
+pub struct Trust {
     /// Trust no checksum, which a forger can recompute: check every page against the id
     #[arg(long)]
-    paranoid: bool,
+    pub paranoid: bool,
 }
 
 pub enum Data {
@@ -147,7 +153,7 @@ pub enum Data {
 impl Target {
     pub fn open(&self) -> Result<Data> {
         if self.place.is_store() {
-            let options = self.place.store_options()?.read_only(true).paranoid(self.paranoid);
+            let options = self.place.store_options()?.read_only(true).paranoid(self.trust.paranoid);
             let store = open_store(&self.place.path, &options)?;
             return Ok(Data::Keyspace(store.keyspace(self.keyspace.get())?));
         }
@@ -157,7 +163,7 @@ impl Target {
     /// The same, for a command that reads records. In format 1, only membership has a paranoid mode.
     pub fn open_records(&self) -> Result<Data> {
         match self.open()? {
-            Data::Set(set) if self.paranoid && set.info().format == 1 => Err(Failure::at(
+            Data::Set(set) if self.trust.paranoid && set.info().format == 1 => Err(Failure::at(
                 &self.place.path,
                 "format 1 has no hash tree, so --paranoid cannot check its keys; build it again",
             )),
@@ -166,7 +172,7 @@ impl Target {
     }
 
     fn segment(&self) -> Result<Segment> {
-        let segment = self.place.segment_with(self.paranoid)?;
+        let segment = self.place.segment_with(self.trust.paranoid)?;
         if self.keyspace.keyspace.is_some() {
             return Err(self.place.wrong_kind("--keyspace", "a store"));
         }

@@ -10,6 +10,7 @@ use crate::media::PAGE_BYTES;
 use crate::page::probe::count_probes;
 use crate::page::{CELL_PAYLOAD, CellRef, LANES, Layout, Page, PageBytes, ProbeReader, payload};
 use parking_lot::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
 /// However small the cache is, so that a record's page and the path to it are not hashed again for
@@ -54,6 +55,7 @@ pub struct TreeReader {
     tree: HashTree,
     parents: Shelf,
     others: Shelf,
+    has_met_forgery: AtomicBool,
 }
 
 impl TreeReader {
@@ -61,7 +63,13 @@ impl TreeReader {
     pub fn new(layout: &Layout, cache_bytes: usize) -> TreeReader {
         let tree = HashTree::of(layout);
         let parents = Shelf::new(tree.nodes.div_ceil(HASHES_A_PAGE), cache_bytes / 4);
-        TreeReader { tree, parents, others: Shelf::new(tree.nodes, cache_bytes / 8) }
+        let others = Shelf::new(tree.nodes, cache_bytes / 8);
+        TreeReader { tree, parents, others, has_met_forgery: AtomicBool::new(false) }
+    }
+
+    /// Whether any page has passed its checks with the wrong hash.
+    pub fn has_met_forgery(&self) -> bool {
+        self.has_met_forgery.load(Relaxed)
     }
 
     /// Whether the root can be read and has the id for its hash, which vouches for the stamp.
@@ -132,7 +140,9 @@ impl TreeReader {
         if !search.by_copies() {
             probes.note_damage();
             let start = (effort == Effort::Decoded).then(Instant::now)?;
-            if !search.by_mending() && !search.by_lines() {
+            let mended = search.by_mending();
+            self.has_met_forgery.fetch_or(mended == Some(false), Relaxed);
+            if mended != Some(true) && !search.by_lines() {
                 if probes.volume().outage().is_none() {
                     // Trying again takes a hundredth of the time at most.
                     *place.lock() = Kept::Failed(page, start + 100 * start.elapsed());
@@ -170,7 +180,7 @@ impl Search<'_> {
         })
     }
 
-    fn by_mending(&mut self) -> bool {
+    fn by_mending(&mut self) -> Option<bool> {
         self.is_sum_of(&[self.probes.cell_ref(self.page, 0, true)])
     }
 
@@ -178,15 +188,21 @@ impl Search<'_> {
         let (probes, layout) = (self.probes, self.probes.volume().stamp().layout());
         let q = layout.extent(layout.point_of(self.page).region).shape.q();
         let own = probes.cell_ref(self.page, 0, true);
-        (0..=q).any(|line| self.is_sum_of(&Vec::from_iter(probes.line_through(&own, line))))
+        (0..=q).any(|line| {
+            self.is_sum_of(&Vec::from_iter(probes.line_through(&own, line))) == Some(true)
+        })
     }
 
-    /// Proposes the sum of the pages of `cell_refs`, each as an ordinary read gives it.
-    fn is_sum_of(&mut self, cell_refs: &[CellRef]) -> bool {
+    /// Proposes the sum of the pages of `cell_refs`, each as an ordinary read gives it. `None` if
+    /// one is beyond recovery.
+    fn is_sum_of(&mut self, cell_refs: &[CellRef]) -> Option<bool> {
         let (probes, sum) = (self.probes, self.data.payload_mut());
         probes.prefetch_all(cell_refs.iter().copied());
         sum.fill(0);
-        cell_refs.iter().all(|it| add_page(probes, it.page(), it.is_data, sum)) && self.is_right()
+        cell_refs
+            .iter()
+            .all(|it| add_page(probes, it.page(), it.is_data, sum))
+            .then(|| self.is_right())
     }
 }
 

@@ -28,6 +28,9 @@ pub enum Goal<'a> {
     Survey,
     /// A report that is complete only if the volume is healthy.
     FindAnyDamage,
+    /// The same, but the planes whose progress comes to so many bytes are taken to be healthy. The
+    /// id can then not be checked.
+    FindAnyDamageAfter(u64),
     /// A report, and every page as well as it can be mended, in no order. A cell that passes its
     /// checks is changed only if the id bears that out.
     Rewrite {
@@ -36,6 +39,12 @@ pub enum Goal<'a> {
         /// Hears that all of them will come again, in place of those that have.
         restart: &'a (dyn Fn() + Sync),
     },
+}
+
+impl Goal<'_> {
+    fn stops_at_damage(self) -> bool {
+        matches!(self, Goal::FindAnyDamage | Goal::FindAnyDamageAfter(_))
+    }
 }
 
 /// Reads all of `volume`. The report's `rated_loss` is left for the caller to fill in.
@@ -51,7 +60,7 @@ pub fn scrub_in_batches(
     batch_pages: u64,
 ) -> Result<Report> {
     let report = pass(volume, goal, Judge::Vote, progress, batch_pages)?;
-    if report.is_recoverable() || !report.shows_forgery || matches!(goal, Goal::FindAnyDamage) {
+    if report.is_recoverable() || !report.shows_forgery || goal.stops_at_damage() {
         return Ok(report);
     }
     // The vote has failed, or been led astray. The tree is dearer to ask, but cannot be.
@@ -89,13 +98,17 @@ fn pass(
     };
     let sink = match goal {
         Goal::Rewrite { sink, .. } => Some(sink),
-        Goal::Survey | Goal::FindAnyDamage => None,
+        _ => None,
     };
     let audit = Audit::new(stamp);
     let stage = if sink.is_some() { "mending" } else { "verifying" };
     let (mut digest, mut done, total) = (Digest::default(), 0, layout.pages() * PAGE_BYTES as u64);
     let enough = AtomicBool::new(false);
+    let skipped = if let Goal::FindAnyDamageAfter(bytes) = goal { bytes } else { 0 };
     for (region, extent) in layout.regions() {
+        let plane_bytes = (extent.shape.rows() * PAGE_BYTES) as u64;
+        let first = (skipped.saturating_sub(done) / plane_bytes).min(extent.planes);
+        done += first * plane_bytes;
         let (plane, solutions) = (Plane::new(extent.shape), Solutions::default());
         let batch = (batch_pages / extent.shape.rows() as u64).max(1);
         let state = || Ok(Scrubber::new((stamp, &audit), (region, &plane, &solutions), judge));
@@ -103,13 +116,13 @@ fn pass(
             if enough.load(Ordering::Relaxed) {
                 return Ok(());
             }
-            let planes = job * batch..extent.planes.min((job + 1) * batch);
+            let planes = first + job * batch..extent.planes.min(first + (job + 1) * batch);
             let planes: Vec<Vec<Page>> = planes.map(|number| scrubber.pages_of(number)).collect();
             scrubber.loaded.load(volume, planes.concat())?;
             planes.into_iter().for_each(|pages| scrubber.check(pages));
             sink.map_or(Ok(()), |sink| scrubber.loaded.store(sink))
         };
-        in_order(extent.planes.div_ceil(batch), total, state, check, |scrubber, _| {
+        in_order((extent.planes - first).div_ceil(batch), total, state, check, |scrubber, _| {
             digest.merge(std::mem::take(&mut scrubber.digest));
             report.shows_forgery |= scrubber.shows_forgery;
             for found in scrubber.found.drain(..) {
@@ -118,13 +131,17 @@ fn pass(
                 report.spare_pages = report.spare_pages.min(spare as u64);
                 report.worst_loss =
                     report.worst_loss.max(count(PageState::Lost) as f64 / found.len() as f64);
-                if matches!(goal, Goal::FindAnyDamage) && count(PageState::Noisy) > 0 {
+                if goal.stops_at_damage() && count(PageState::Noisy) > 0 {
                     enough.store(true, Ordering::Relaxed);
                 }
                 done += (found.len() * PAGE_BYTES) as u64;
                 found.into_iter().for_each(|(page, state)| report.pages[page.0 as usize] = state);
             }
-            progress.report(stage, done, total, volume.path())
+            // Progress that is reported is progress that need not be made again.
+            match enough.load(Ordering::Relaxed) {
+                true => Ok(()),
+                false => progress.report(stage, done, total, volume.path()),
+            }
         })?;
     }
     // Bytes that are cut off read as zeros, which may be what they were.
@@ -132,7 +149,7 @@ fn pass(
         let state = &mut report.pages[page.0 as usize];
         *state = PageState::Noisy.max(*state);
     }
-    if !enough.into_inner() && report.is_recoverable() {
+    if !enough.into_inner() && skipped == 0 && report.is_recoverable() {
         if audit.accepts(digest) {
             report.is_authentic = stamp.format().has_hash_tree();
         } else {

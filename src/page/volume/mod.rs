@@ -69,9 +69,14 @@ pub struct Volume {
 impl Volume {
     /// A source that is known to hold the pages of `stamp`, each in its place.
     pub fn of(source: Arc<dyn Source>, stamp: Stamp, path: &Path) -> Volume {
-        let members =
-            vec![Member::new(source, &Identity { stamp, first: 0, has_slipped: false }, path)];
-        Volume { members, ..Volume::empty(stamp, path) }
+        Volume::empty(stamp, path).with(source)
+    }
+
+    /// Adds another such source.
+    pub fn with(mut self, source: Arc<dyn Source>) -> Volume {
+        let identity = Identity { stamp: self.stamp, first: 0, has_slipped: false };
+        self.members.push(Member::new(source, &identity, &self.path));
+        self
     }
 
     /// Another volume of the same open sources.

@@ -66,6 +66,28 @@ impl RecordRegion {
         Ok(rank + self.stream_at(probes, cell).search(key)?.0)
     }
 
+    /// The key of the last record that starts at or before the cell `share` of the way along.
+    pub fn key_at(&self, probes: &ProbeReader, share: f64) -> Result<Option<Vec<u8>>, Lost> {
+        let end = ((self.cells as f64 * share) as u64 + 1).min(self.cells);
+        // A long value may have started far back.
+        for back in (0..=end.ilog2() + 1).map(|doublings| 1 << doublings) {
+            let mut stream = self.stream_at(probes, end.saturating_sub(back));
+            let (mut key, mut is_found, is_entered) =
+                (Vec::new(), false, stream.enter_before(end)?);
+            while is_entered
+                && stream.position() < end
+                && let Some(head) = stream.next_key(&mut key)?
+            {
+                stream.skip_value(&head);
+                is_found = true;
+            }
+            if is_found {
+                return Ok(Some(key));
+            }
+        }
+        Ok(None)
+    }
+
     /// The record that has `rank` before it.
     pub fn nth(&self, probes: &ProbeReader, rank: u64) -> Result<Option<Record>, Lost> {
         let (first, before) = self.last_group(probes, None, |_, before| before <= rank);

@@ -110,6 +110,11 @@ impl Folder {
         self.fs.sync_dir(&self.path).during("sync", &self.path)
     }
 
+    /// The room that is left on its disk, if that is known.
+    pub fn free_bytes(&self) -> Option<u64> {
+        self.fs.free_bytes(&self.path)
+    }
+
     /// Keeps every other writer out.
     pub fn lock(&self) -> Result<Lock> {
         self.fs.lock(&self.path).map_err(|error| match error.kind() {

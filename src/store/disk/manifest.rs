@@ -1,5 +1,6 @@
 //! The manifest: which segments and logs make up the store. See docs/store-format.md.
 
+use super::log::MOST_BLOCKS;
 use super::names::MOST;
 use super::{FileName, Folder};
 use crate::code::mix;
@@ -12,11 +13,8 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
-/// The version of a manifest and of the logs that it names. Each segment has a format of its own.
-#[derive(Clone, Copy, PartialEq)]
-pub enum StoreFormat {
-    V1 = 1,
-}
+/// The version of the manifests that are written. Each log and segment has a format of its own.
+const FORMAT: u64 = 2;
 
 /// The longest name of a keyspace, in bytes.
 pub const MAX_NAME_LEN: usize = 255;
@@ -29,11 +27,12 @@ pub struct LogEntry {
     pub salt: u64,
     /// At least this many bytes of commits are durable.
     pub synced: u64,
+    /// The blocks that it has room for. A log of format 1 has no fixed length, and 0 here.
+    pub blocks: u64,
 }
 
 #[derive(Clone)]
 pub struct Manifest {
-    pub format: StoreFormat,
     pub store_id: u64,
     pub generation: u64,
     pub seed: u64,
@@ -49,7 +48,6 @@ impl Manifest {
     /// That of an empty store, before it is first written.
     pub fn new(seed: Option<u64>, profile: Profile) -> Manifest {
         Manifest {
-            format: StoreFormat::V1,
             store_id: seed.map_or_else(rand::random, mix),
             generation: 0,
             seed: seed.unwrap_or_else(rand::random),
@@ -81,11 +79,11 @@ impl Manifest {
         let mut bytes = Vec::new();
         let out = &mut bytes;
         let put_all = |out: &mut Vec<u8>, all: &[u64]| all.iter().for_each(|&n| put_number(out, n));
-        put_all(out, &[self.format as u64, self.store_id, self.generation, self.seed]);
+        put_all(out, &[FORMAT, self.store_id, self.generation, self.seed]);
         put_string(out, self.profile.to_string().as_bytes());
         put_all(out, &[self.next_file, self.next_keyspace.into(), self.logs.len() as u64]);
         for log in &self.logs {
-            put_all(out, &[log.file.number, log.file.generation, log.salt, log.synced]);
+            put_all(out, &[log.file.number, log.file.generation, log.salt, log.synced, log.blocks]);
         }
         put_number(out, self.trees.len() as u64);
         for (id, tree) in &self.trees {
@@ -112,15 +110,14 @@ impl Manifest {
         let input = &mut Decoder(record);
         let manifest = match input.number() {
             None | Some(0) => None,
-            Some(1) => Manifest::decode_v1(input, folder),
+            Some(format @ 1..=FORMAT) => Manifest::decode_as(format, input, folder),
             Some(newer) => return Err(Error::newer(path, format!("store {newer}"))),
         };
         manifest.ok_or_else(|| Error::unreadable(path, "it holds no manifest"))
     }
 
-    fn decode_v1(input: &mut Decoder, folder: &Folder) -> Option<Manifest> {
+    fn decode_as(format: u64, input: &mut Decoder, folder: &Folder) -> Option<Manifest> {
         let manifest = Manifest {
-            format: StoreFormat::V1,
             store_id: input.number()?,
             generation: input.number_up_to(MOST)?,
             seed: input.number()?,
@@ -128,8 +125,9 @@ impl Manifest {
             next_file: input.number_up_to(MOST)?,
             next_keyspace: input.number()?.try_into().ok()?,
             logs: input.list(|input| {
-                let file = decode_file(input)?;
-                Some(LogEntry { file, salt: input.number()?, synced: input.number()? })
+                let (file, salt, synced) = (decode_file(input)?, input.number()?, input.number()?);
+                let blocks = if format == 1 { 0 } else { input.number_up_to(MOST_BLOCKS)? };
+                Some(LogEntry { file, salt, synced, blocks })
             })?,
             trees: input
                 .list(|input| decode_tree(input, folder))

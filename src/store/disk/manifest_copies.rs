@@ -177,7 +177,8 @@ pub(super) fn is_newer(file: FileName, manifest: &Manifest, folder: &Folder) -> 
     // A log takes no commit until both copies of the manifest name it.
     let is_later_log = matches!(file, FileName::Log(id) if id.number >= manifest.next_file);
     file.id().generation > manifest.generation
-        || is_later_log && log::salt_in(folder, file.id(), 1..2).is_ok_and(|it| it.is_some())
+        || is_later_log
+            && log::look_into(folder, file.id()).is_ok_and(|it| it.is_some_and(|it| it.has_commits))
 }
 
 /// Whether the copy `name` has simply never been written, in a store that is new or being copied.
@@ -240,6 +241,9 @@ fn read_copy(folder: &Folder, path: &Path) -> Result<(Manifest, bool)> {
 }
 
 fn decode(folder: &Folder, reader: &Reader) -> Result<(Manifest, bool)> {
+    // The newest copy is believed and copied over the other, so it is always held to its tree.
+    let paranoid = reader.to_paranoid();
+    let reader = paranoid.as_ref().unwrap_or(reader);
     let (info, mut record) = (reader.info(), Vec::new());
     let is_there = info.kind == Kind::Table
         && reader.get(KeyHash::new(KEY, info.seed), KEY, Some(&mut record))? == Found::Value;

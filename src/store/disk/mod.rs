@@ -11,6 +11,6 @@ mod strays;
 pub use folder::{Folder, as_loss};
 pub use manifest::{LogEntry, MAX_NAME_LEN, Manifest};
 pub use manifest_copies::{ManifestCopies, Slot, SlotState};
-pub use names::{FileName, Listing, MANIFESTS, UNFINISHED};
+pub use names::{Bookmark, FileName, Listing, MANIFESTS, UNFINISHED};
 pub use run_writer::{NewRun, RunWriter};
 pub use strays::{STUCK, Strays};

@@ -74,8 +74,8 @@ fn maker_of(file: FileName, folder: &Folder, manifest: &Manifest) -> Maker {
     let path = folder.path_of(file);
     let is_ours = match file {
         _ if folder.is_blank(&path) => return Maker::ThisStore,
-        FileName::Log(id) => log::salt_in(folder, id, 0..2)
-            .map(|salt| salt.is_some_and(|salt| log::is_salt_of(manifest.seed, salt))),
+        FileName::Log(id) => log::look_into(folder, id)
+            .map(|found| found.is_some_and(|it| log::is_salt_of(manifest.seed, it.salt))),
         FileName::Segment(_) => match Reader::open(&path, &folder.open, None).map(|it| it.info()) {
             Ok(info) if manifest.parts().any(|part| part.id == info.id && !is_healthy(part)) => {
                 return Maker::Unknown("it is a copy of a damaged segment");

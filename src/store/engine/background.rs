@@ -83,6 +83,11 @@ impl Background {
             self.core.counters.stalls.add(1);
             self.flush_frozen()?;
         }
+        self.stall_writes()
+    }
+
+    /// Merges, or waits for merges, while a tree has too many runs.
+    pub(super) fn stall_writes(&self) -> Result<()> {
         self.compactor.stall_writes()
     }
 

@@ -39,10 +39,8 @@ fn write_copy(
 ) -> Result<u64> {
     let version = versions.current.load_full();
     let view = version.view();
-    let memory = version.active.bytes() as u64
-        + version.frozen.as_ref().map_or(0, |frozen| frozen.memtable.bytes() as u64);
     let total = version.trees.values().map(|tree| tree::raw_bytes(&tree.runs));
-    let total = total.fold(memory, u64::saturating_add);
+    let total = total.fold(version.memory_bytes(), u64::saturating_add);
     let mut meter = Meter::new(gate, progress, "copying", total).outlasting_close();
     let mut manifest = Manifest::new(options.seed, versions.profile);
     manifest.generation = 1;

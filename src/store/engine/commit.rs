@@ -3,7 +3,7 @@
 use super::background::Background;
 use super::core::Core;
 use crate::code::mix;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::store::change::Commit;
 use crate::store::disk::log::{self, LogWriter};
 use crate::store::disk::{FileName, LogEntry};
@@ -12,8 +12,13 @@ use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
-/// A log is rotated at the memtable's size limit, or at this size if the limit is smaller.
-const LEAST_LOG_BYTES: u64 = 1 << 20;
+/// The first log of an open store takes 256 KiB of the disk, and each one that fills is followed by
+/// one this many times as large.
+const FIRST_LOG_BLOCKS: u64 = 29;
+const LOG_GROWTH: u64 = 8;
+
+/// They grow until they hold this much, or a whole memtable. A larger commit gets a log to fit.
+const MOST_LOG_BYTES: u64 = 16 << 20;
 
 pub struct CommitPath {
     queue: Mutex<Queue>,
@@ -39,6 +44,8 @@ pub struct Writer {
     log: Option<LogWriter>,
     /// The log before it, which takes no more commits, until the manifest has its final length.
     sealed: Option<LogEntry>,
+    /// The room that the next log is to have.
+    log_blocks: u64,
     /// The memtables hold commits whose log cannot be trusted: it has failed, or it was replayed,
     /// perhaps from pages that never reached the disk. They must be in segments before another
     /// commit is taken.
@@ -47,7 +54,8 @@ pub struct Writer {
 
 impl CommitPath {
     pub fn new(core: Arc<Core>, background: Arc<Background>, must_flush: bool) -> CommitPath {
-        let writer = Writer { core, background, log: None, sealed: None, must_flush };
+        let (log, sealed, log_blocks) = (None, None, FIRST_LOG_BLOCKS);
+        let writer = Writer { core, background, log, sealed, log_blocks, must_flush };
         CommitPath { queue: Mutex::default(), leader_left: Condvar::new(), writer: writer.into() }
     }
 
@@ -90,10 +98,12 @@ impl CommitPath {
 
 impl Writer {
     fn write(&mut self, group: &[(u64, Commit)]) -> Result<()> {
-        let appended = self.make_room()?.append(group.iter().map(|(_, commit)| &**commit));
+        let commits = group.iter().map(|(_, commit)| &**commit);
+        let appended = self.make_room(LogWriter::bytes_of(commits.clone()))?.append(commits);
         appended.inspect_err(|_| self.give_up_log())?;
-        if !self.core.options.buffered {
-            self.sync()?;
+        match self.core.options.buffered {
+            true => self.confirm(),
+            false => self.sync()?,
         }
         let memtable = self.core.versions.current.load().active.clone();
         group.iter().for_each(|(_, commit)| memtable.apply(commit));
@@ -101,22 +111,25 @@ impl Writer {
         Ok(())
     }
 
-    /// Makes room for a commit, and gives the log that it goes to.
-    fn make_room(&mut self) -> Result<&mut LogWriter> {
+    /// Makes room for commits of so many `bytes`, and gives the log that they go to.
+    fn make_room(&mut self, bytes: u64) -> Result<&mut LogWriter> {
         if self.must_flush {
             self.flush_all()?;
         }
-        let (most, bytes) =
-            (self.core.options.memtable_bytes, self.core.versions.current.load().active.bytes());
-        let is_long = |log: &LogWriter| log.bytes() >= LEAST_LOG_BYTES.max(most as u64);
-        if bytes >= most || self.log.as_ref().is_some_and(is_long) {
+        let most = self.core.options.memtable_bytes;
+        if self.core.versions.current.load().active.bytes() >= most {
             self.rotate()?;
+        } else if self.log.as_ref().is_some_and(|log| !log.has_room_for(bytes)) {
+            self.seal_log()?;
+            let largest = log::blocks_for(MOST_LOG_BYTES.min(most as u64));
+            self.log_blocks = largest.min(self.log_blocks * LOG_GROWTH).max(FIRST_LOG_BLOCKS);
         }
         // After a failed edit, a manifest on disk may lack a keyspace that this commit changes.
         self.core.versions.rewrite_if_dirty()?;
         let log = match self.log.take() {
             Some(log) => log,
-            None => self.start_log()?,
+            // A process that opens the store for a few writes never fills a memtable.
+            None => self.background.stall_writes().and_then(|()| self.start_log(bytes))?,
         };
         debug_assert!(!self.must_flush, "a commit must not follow ones that may be lost");
         Ok(self.log.insert(log))
@@ -125,22 +138,42 @@ impl Writer {
     /// Sends the memtable off to be flushed. This is where writers wait for background work.
     fn rotate(&mut self) -> Result<()> {
         self.background.catch_up()?;
-        // The old log is synced first, or a power cut could lose its commits and keep later ones.
-        self.sync()?;
-        self.sealed = self.log.take().map(|log| log.entry()).or(self.sealed);
+        self.seal_log()?;
         self.core.versions.freeze();
         self.background.wake();
         Ok(())
     }
 
+    /// Ends the log. It is synced first, or a power cut could lose its commits and keep later ones.
+    fn seal_log(&mut self) -> Result<()> {
+        self.sync_log()?;
+        self.sealed = self.log.take().map(|log| log.entry()).or(self.sealed);
+        Ok(())
+    }
+
+    /// Starts a log with room for at least `bytes`. On a disk that is nearly full, it is smaller.
+    fn start_log(&mut self, bytes: u64) -> Result<LogWriter> {
+        loop {
+            let least = log::blocks_for(bytes).max(FIRST_LOG_BLOCKS);
+            match self.create_log(self.log_blocks.max(least)) {
+                Err(Error::DiskFull { .. })
+                    if self.log_blocks > least && !self.core.versions.is_dirty() =>
+                {
+                    self.log_blocks = FIRST_LOG_BLOCKS.max(self.log_blocks / LOG_GROWTH);
+                }
+                started => return started,
+            }
+        }
+    }
+
     /// Makes a log that the manifest names, so that its loss cannot go unnoticed.
-    fn start_log(&mut self) -> Result<LogWriter> {
+    fn create_log(&mut self, blocks: u64) -> Result<LogWriter> {
         let (versions, sealed) = (&self.core.versions, self.sealed);
         let file = versions.new_file(FileName::Log);
         let random =
             self.core.options.seed.map_or_else(rand::random, |it| mix(it ^ mix(file.number)));
         let salt = log::salt(versions.current.load().seed, random);
-        let log = LogWriter::create(&versions.folder, LogEntry { file, salt, synced: 0 })?;
+        let log = LogWriter::create(&versions.folder, LogEntry { file, salt, synced: 0, blocks })?;
         versions.edit(|manifest| {
             for log in &mut manifest.logs {
                 *log = sealed.filter(|sealed| sealed.file == log.file).unwrap_or(*log);
@@ -153,12 +186,27 @@ impl Writer {
 
     /// Makes every commit so far durable.
     pub fn sync(&mut self) -> Result<()> {
-        let Some(log) = &mut self.log else {
-            return if self.must_flush { self.flush_all() } else { Ok(()) };
-        };
-        let synced = log.sync().inspect_err(|_| self.give_up_log())?;
-        self.core.counters.log_syncs.add(synced.into());
+        if self.must_flush {
+            return self.flush_all();
+        } else if self.sync_log()? {
+            self.confirm();
+        }
         Ok(())
+    }
+
+    /// Syncs the log, and says whether there was any need.
+    fn sync_log(&mut self) -> Result<bool> {
+        let synced = self.log.as_mut().map_or(Ok(false), LogWriter::sync);
+        let synced = synced.inspect_err(|_| self.give_up_log())?;
+        self.core.counters.log_syncs.add(synced.into());
+        Ok(synced)
+    }
+
+    /// The commits are made by now, so a failure here is not theirs. The next write meets it.
+    fn confirm(&mut self) {
+        if self.log.as_ref().is_some_and(|log| log.confirm().is_err()) {
+            self.give_up_log();
+        }
     }
 
     /// Puts both memtables in segments, and deletes the logs.
@@ -175,7 +223,7 @@ impl Writer {
         match (&flushed, log) {
             (Ok(()), _) => (self.sealed, self.must_flush) = (None, false),
             // With no room for a segment, the log may still make buffered commits durable.
-            (Err(_), Some(mut log)) => drop(log.sync()),
+            (Err(_), Some(mut log)) => drop(log.sync().and_then(|_| log.confirm())),
             (Err(_), None) => {}
         }
         flushed

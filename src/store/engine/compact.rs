@@ -12,15 +12,23 @@ use crate::page::Format;
 use crate::segment::{Direction, KeyRange, Progress};
 use crate::store::Discard;
 use crate::store::change::KeyspaceId;
-use crate::store::tree::{
-    self, DiscardPolicy, Hole, MOST_RUNS, Merge, Part, Run, STALL_RUNS, Tree,
-};
+use crate::store::tree::{self, DiscardPolicy, FileId, Hole, Merge, Part, Run, STALL_RUNS, Tree};
+use parking_lot::Mutex;
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
+
+/// Less than this, in raw bytes, is not worth a merge to reclaim.
+const LEAST_DEAD_BYTES: u64 = 1 << 20;
+
+/// A merge is started only if this many times its expected output is free.
+const MARGIN: f64 = 1.1;
 
 pub struct Compactor {
     core: Arc<Core>,
     reserved: Reserved,
+    /// For each tree, the runs that were last looked into, and how much of them is dead.
+    dead: Mutex<BTreeMap<KeyspaceId, (Vec<FileId>, u64)>>,
 }
 
 /// How a merge ended, if it did not fail.
@@ -33,16 +41,43 @@ pub enum Merged {
 
 impl Compactor {
     pub(super) fn new(core: Arc<Core>) -> Compactor {
-        Compactor { core, reserved: Reserved::default() }
+        Compactor { core, reserved: Reserved::default(), dead: Mutex::default() }
     }
 
-    /// Reserves a merge that is due and that `is_wanted`, in the tree with the most runs first.
-    fn reserve_due(&self, is_wanted: impl Fn(&Tree, &[Run]) -> bool) -> Option<Reservation<'_>> {
-        let least_bytes = self.core.options.memtable_bytes as u64 / 256;
-        self.core
-            .options
-            .auto_compact
-            .then(|| self.reserved.due(&self.core.versions, least_bytes, is_wanted))?
+    /// Reserves a merge that is due, that fits on the disk, and that writes at most `most_bytes` of
+    /// records.
+    fn reserve_due(&self, most_bytes: u64) -> Option<Reservation<'_>> {
+        let Core { options, versions, .. } = &*self.core;
+        let least_bytes = options.memtable_bytes as u64 / 256;
+        let free = options.auto_compact.then(|| versions.folder.free_bytes())?;
+        self.reserved.due(versions, |keyspace, Tree { runs, .. }, is_blocked| {
+            let (bytes, dead) = (tree::raw_bytes(runs), self.dead_bytes(keyspace, runs));
+            let can_afford = |window: Range<usize>| {
+                let dropped = if window.len() == runs.len() { dead } else { 0 };
+                let (inputs, read) = (&runs[window.clone()], tree::raw_bytes(&runs[window]));
+                let kept = read.saturating_sub(dropped);
+                let files = inputs.iter().map(|run| run.total(Part::file_bytes)).sum::<u64>();
+                let room = files as f64 * kept as f64 / read as f64 * MARGIN;
+                kept <= most_bytes && free.is_none_or(|free| room <= free as f64)
+            };
+            let is_half_dead = dead >= (bytes / 2).max(LEAST_DEAD_BYTES);
+            tree::plan(runs, (least_bytes, is_half_dead), is_blocked, can_afford)
+        })
+    }
+
+    /// [`tree::dead_bytes`], which is worked out once for each state of a tree.
+    fn dead_bytes(&self, keyspace: KeyspaceId, runs: &[Run]) -> u64 {
+        let mut known = self.dead.lock();
+        if runs.len() < 2 || tree::raw_bytes(runs) < LEAST_DEAD_BYTES {
+            known.remove(&keyspace);
+            return 0;
+        }
+        let (of, dead) = known.entry(keyspace).or_default();
+        if !of.iter().copied().eq(runs.iter().map(Run::id)) {
+            *of = runs.iter().map(Run::id).collect();
+            *dead = tree::dead_bytes(runs, self.core.versions.current.load().seed);
+        }
+        *dead
     }
 
     /// Waits until it can reserve all of a tree, unless the keyspace is gone.
@@ -52,25 +87,25 @@ impl Compactor {
 
     /// Does one merge that is due, and says whether there was one.
     pub(super) fn merge_due(&self) -> Result<bool> {
-        let Some(inputs) = self.reserve_due(|_, _| true) else {
+        let Some(inputs) = self.reserve_due(u64::MAX) else {
             return Ok(false);
         };
-        self.merge_quietly(&inputs, false).map(|()| true)
+        self.merge_quietly(&inputs, false).map(|_| true)
     }
 
-    /// Does the merges that are due and are quick, or that cannot be put off. A process that opens
-    /// the store for one write never leaves time for those of the background.
-    pub(super) fn merge_before_closing(&self) -> Result<()> {
-        let quick = 2 * self.core.options.memtable_bytes as u64;
-        while let Some(inputs) = self
-            .reserve_due(|tree, runs| tree.runs.len() > MOST_RUNS || tree::raw_bytes(runs) <= quick)
-        {
-            self.merge_quietly(&inputs, true)?;
+    /// Does the merges that are due, as long as they and what closing has `flushed` come to less than
+    /// a full memtable. A process that opens the store for one write never leaves time for those of
+    /// the background.
+    pub(super) fn merge_before_closing(&self, flushed: u64) -> Result<()> {
+        let mut left = (self.core.options.memtable_bytes as u64).saturating_sub(flushed);
+        while let Some(inputs) = self.reserve_due(left) {
+            left = left.saturating_sub(self.merge_quietly(&inputs, true)?);
         }
         Ok(())
     }
 
-    /// Back-pressure: merges, or waits for merges, while a tree has too many runs.
+    /// Back-pressure: merges, or waits for merges, while a tree has too many runs. Writes go on
+    /// without a merge that does not fit on the disk.
     pub(super) fn stall_writes(&self) -> Result<()> {
         let is_crowded = || {
             self.core
@@ -81,20 +116,23 @@ impl Compactor {
                 .values()
                 .any(|tree| tree.runs.len() >= STALL_RUNS)
         };
-        while self.core.options.auto_compact
-            && is_crowded()
-            && (self.merge_due()? || self.reserved.wait_for_release())
-        {
+        let merge = || match self.merge_due() {
+            Err(Error::DiskFull { .. }) => Ok(false),
+            merged => merged.map(|was_due| was_due || self.reserved.wait_for_release()),
+        };
+        while self.core.options.auto_compact && is_crowded() && merge()? {
             self.core.counters.stalls.add(1);
         }
         Ok(())
     }
 
-    fn merge_quietly(&self, inputs: &Reservation, outlasts_close: bool) -> Result<()> {
+    /// Gives the raw bytes of the records that it has copied.
+    fn merge_quietly(&self, inputs: &Reservation, outlasts_close: bool) -> Result<u64> {
         let silent = Progress::default();
         let meter = Meter::new(&self.core.gate, &silent, "compacting", 0);
         let mut meter = if outlasts_close { meter.outlasting_close() } else { meter };
-        self.merge(inputs, 0..inputs.runs.len(), &DiscardPolicy::default(), &mut meter).map(drop)
+        self.merge(inputs, 0..inputs.runs.len(), &DiscardPolicy::default(), &mut meter)?;
+        Ok(meter.done)
     }
 
     /// Makes each keyspace one clean run, or as few as its losses allow.

@@ -31,16 +31,18 @@ mod core;
 mod counters;
 mod gate;
 mod progress;
+mod reading;
 mod recover;
 mod repair;
 mod reserve;
+mod scrub;
 mod verify;
 mod versions;
 
 pub use self::core::Core;
 pub use backup::copy;
 pub use recover::Recovered;
-pub use verify::{Findings, verify};
+pub use verify::{Findings, Scope, verify};
 
 use super::StoreReport;
 use super::change::{Commit, KeyspaceId};
@@ -83,7 +85,7 @@ impl Engine {
     /// Starts the background threads.
     pub fn start(self: &Arc<Self>) -> Result<()> {
         let engine = self.clone();
-        self.background.start(move |progress| engine.scrub(progress).map(drop))
+        self.background.start(move |progress| engine.scrub_on(progress))
     }
 
     /// Makes a commit durable, unless the store is buffered, and then visible.
@@ -193,12 +195,8 @@ impl Engine {
     /// Verifies, and repairs what can be repaired.
     pub fn scrub(&self, progress: &Progress) -> Result<StoreReport> {
         let _open = self.core.gate.enter()?;
-        let findings = verify(&self.core, &BTreeMap::new(), progress)?;
-        findings.repair(self)?;
-        if findings.bad_logs > 0 {
-            self.commits.writer().flush_all()?;
-            self.core.counters.mended_files.add(findings.bad_logs);
-        }
+        let findings = verify(&self.core, Scope::All, &BTreeMap::new(), progress)?;
+        findings.repair_live(self)?;
         self.core.counters.scrubs.add(1);
         self.background.wake();
         Ok(findings.report)
@@ -216,10 +214,11 @@ impl Engine {
         if lock.is_none() || !flush {
             return Ok(());
         }
+        let flushed = self.core.versions.current.load().memory_bytes();
         self.commits.writer().flush_all()?;
         self.core.versions.rewrite_if_dirty()?;
         if self.core.counters.flushes.get() + self.core.counters.ingestions.get() > 0
-            && let Err(error) = self.compactor.merge_before_closing()
+            && let Err(error) = self.compactor.merge_before_closing(flushed)
         {
             tracing::warn!(%error, "a compaction failed while closing; nothing is lost");
         }

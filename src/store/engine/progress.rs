@@ -14,7 +14,7 @@ pub struct Meter<'a> {
     gate: &'a Gate,
     progress: &'a Progress,
     stage: &'static str,
-    done: u64,
+    pub done: u64,
     next_report: u64,
     total: u64,
     outlasts_close: bool,

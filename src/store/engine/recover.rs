@@ -4,12 +4,11 @@ use super::gate::Gate;
 use super::versions::VersionSet;
 use super::{Core, Engine};
 use crate::error::{Error, Result};
-use crate::media::{Access, Lock};
+use crate::media::Lock;
 use crate::shared::shell;
 use crate::store::StoreOptions;
-use crate::store::disk::{
-    FileName, Folder, Listing, MANIFESTS, Manifest, ManifestCopies, Strays, log,
-};
+use crate::store::disk::log::{self, Purpose};
+use crate::store::disk::{FileName, Folder, Listing, MANIFESTS, Manifest, ManifestCopies, Strays};
 use crate::store::memtable::Memtable;
 use crate::store::tree::{FileId, Part, Run};
 use std::collections::BTreeMap;
@@ -85,15 +84,20 @@ impl Recovered {
         }
         *opened = manifest.parts().map(|part| (part.file, part.clone())).collect();
 
+        let mut doubts = Vec::new();
         for &entry in &manifest.logs {
             let apply = |commit: &[u8]| self.memtable.apply(&commit.into());
-            let loss = match self.cut_logs.is_empty() {
-                true => log::replay(&self.folder, entry, Access::Positional, apply)?.loss,
-                false => Some("its commits come after ones that are lost".to_owned()),
+            let (loss, doubt) = match self.cut_logs.is_empty() {
+                true => log::replay(&self.folder, entry, Purpose::Replay, apply)
+                    .map(|it| (it.loss, it.doubt))?,
+                false => (Some("its commits come after ones that are lost".to_owned()), None),
             };
+            let path = self.folder.path_of(FileName::Log(entry.file));
+            doubts.extend(doubt.map(|doubt| format!("{}: {doubt}", path.display())));
             self.cut_logs.extend(loss.map(|loss| (entry.file, loss)));
         }
         self.strays = Strays::sort(&self.folder, &self.listing, manifest)?;
+        self.strays.warnings.append(&mut doubts);
         Ok(self.cut_logs.is_empty() && self.copies.manifest.parts().all(|part| part.reader.is_ok()))
     }
 

@@ -5,8 +5,10 @@ use super::progress::Meter;
 use super::verify::{Findings, Repair};
 use super::versions::VersionSet;
 use super::{Core, Engine};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::media::parent_of;
 use crate::segment::{Direction, KeyRange, Progress, Reader};
+use crate::shared::shell;
 use crate::store::Discard;
 use crate::store::change::KeyspaceId;
 use crate::store::tree::{self, FileId, Merge, Part, Run, Trees};
@@ -14,16 +16,44 @@ use std::sync::Arc;
 
 impl Findings {
     /// Repairs the manifests and the segments that can be. One failure does not stop the rest.
-    pub fn repair(&self, engine: &Engine) -> Result<()> {
+    pub fn repair(&self, engine: &Engine, discard: Discard) -> Result<()> {
         let mut outcome = Ok(());
         if self.bad_manifests > 0 {
             let rewritten = engine.core.versions.edit(|_| {});
             outcome = rewritten.map(|()| engine.core.counters.mended_files.add(self.bad_manifests));
         }
         for (keyspace, file, repair) in &self.repairs {
-            outcome = outcome.and(repair_part(engine, *keyspace, *file, repair));
+            if !matches!(repair, Repair::Accept(_)) || discard != Discard::Nothing {
+                outcome = outcome.and(repair_part(engine, *keyspace, *file, repair));
+            }
         }
-        outcome
+        outcome.and(self.require_proof(discard))
+    }
+
+    /// The same in an open store, whose damaged logs are flushed away.
+    pub(super) fn repair_live(&self, engine: &Engine) -> Result<()> {
+        let repaired = self.repair(engine, Discard::Nothing);
+        if self.bad_logs > 0 {
+            engine.commits.writer().flush_all()?;
+            engine.core.counters.mended_files.add(self.bad_logs);
+        }
+        repaired
+    }
+
+    /// Fails if records would be copied that no hash tree vouches for, unless the caller is ready
+    /// to make do with what is left.
+    pub fn require_proof(&self, discard: Discard) -> Result<()> {
+        match self.repairs.iter().find(|(.., repair)| matches!(repair, Repair::Accept(_))) {
+            Some((.., Repair::Accept(reader))) if discard == Discard::Nothing => {
+                let what = format!(
+                    "every record reads, but the hash tree that would show them not to be forged is \
+                     lost; `durans repair {} --discard` keeps them as they are",
+                    shell::word(parent_of(reader.path()))
+                );
+                Err(Error::unreadable(reader.path(), what))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Has the store read its lost segments from wherever their pages were found, and changes no
@@ -75,7 +105,7 @@ fn repair_part(engine: &Engine, keyspace: KeyspaceId, file: FileId, repair: &Rep
         Repair::Reopen => return reopen(),
         Repair::Restore => open()?.repair(&silent).and_then(|_| reopen())?,
         Repair::Realign(reader) => reader.write_back(&silent).and_then(|_| reopen())?,
-        Repair::Rewrite(reader) => {
+        Repair::Rewrite(reader) | Repair::Accept(reader) => {
             rewrite(&engine.core, keyspace, Part { reader: Ok(reader.clone()), ..part.clone() })?
         }
     }

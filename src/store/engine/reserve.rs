@@ -3,7 +3,7 @@
 
 use super::versions::VersionSet;
 use crate::store::change::KeyspaceId;
-use crate::store::tree::{self, FileId, Run, Tree};
+use crate::store::tree::{FileId, Run, Tree};
 use parking_lot::{Condvar, Mutex};
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -36,12 +36,12 @@ impl Drop for Reservation<'_> {
 }
 
 impl Reserved {
-    /// See [`tree::plan`] for `least_bytes`.
+    /// Reserves what `plan` picks, in the tree with the most runs in which it picks any. It is given
+    /// a test for the runs that cannot be had.
     pub fn due(
         &self,
         versions: &VersionSet,
-        least_bytes: u64,
-        is_wanted: impl Fn(&Tree, &[Run]) -> bool,
+        plan: impl Fn(KeyspaceId, &Tree, &dyn Fn(&Run) -> bool) -> Option<Range<usize>>,
     ) -> Option<Reservation<'_>> {
         // The version is loaded under the lock, so it has the result of every merge that has ended.
         let mut taken = self.runs.lock();
@@ -49,10 +49,8 @@ impl Reserved {
         let is_blocked = |run: &Run| {
             taken.contains(&run.id()) || !run.parts().iter().all(|part| part.is_whole())
         };
-        let due = trees.iter().filter_map(|(&id, tree)| {
-            let window = tree::plan(&tree.runs, least_bytes, is_blocked)?;
-            is_wanted(tree, &tree.runs[window.clone()]).then_some((id, tree, window))
-        });
+        let due =
+            trees.iter().filter_map(|(&id, tree)| Some((id, tree, plan(id, tree, &is_blocked)?)));
         let (id, tree, window) = due.min_by_key(|(_, tree, _)| Reverse(tree.runs.len()))?;
         Some(self.reserve(&mut taken, id, tree, window, false))
     }

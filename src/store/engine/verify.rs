@@ -2,13 +2,13 @@
 
 use super::Core;
 use super::progress::relay;
+use super::reading::Reading;
 use super::versions::VersionSet;
 use crate::error::Result;
-use crate::media::Access;
-use crate::segment::{Direction, KeyRange, PageState, Progress, Reader, Report};
+use crate::segment::{KeyRange, PageState, Progress, Reader, Report};
 use crate::store::change::KeyspaceId;
 use crate::store::disk::{FileName, MANIFESTS, ManifestCopies, Slot, SlotState, as_loss, log};
-use crate::store::tree::{DiscardPolicy, FileId, Part, Run, RunCursor, Tree, covers};
+use crate::store::tree::{DiscardPolicy, FileId, Part, Tree, covers};
 use crate::store::{Discard, FileReport, FileState, Loss, StoreOptions, StoreReport};
 use std::collections::BTreeMap;
 use std::ops::Bound;
@@ -45,25 +45,39 @@ pub enum Repair {
     Realign(Arc<Reader>),
     /// The file cannot be restored, but this reader still gives all its records.
     Rewrite(Arc<Reader>),
+    /// The same, but its hash tree is lost, so the records cannot be shown not to be forged.
+    Accept(Arc<Reader>),
 }
 
-/// Reads every file from the disk. `cut_logs` are those that recovery could not replay.
+/// Which files are verified.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scope {
+    All,
+    ManifestsAndLogs,
+    Part(KeyspaceId, FileId),
+}
+
+/// Reads files from the disk. `cut_logs` are those that recovery could not replay.
 pub fn verify(
     core: &Arc<Core>,
+    scope: Scope,
     cut_logs: &BTreeMap<FileId, String>,
     progress: &Progress,
 ) -> Result<Findings> {
     let Core { options, gate, versions, counters } = &**core;
     let mut verifier = Verifier { options, versions, findings: Findings::default() };
     verifier.findings.report.warnings = versions.folder_warnings();
-    verifier.check_manifests()?;
-    verifier.check_logs(cut_logs)?;
+    if !matches!(scope, Scope::Part(..)) {
+        verifier.check_manifests()?;
+        verifier.check_logs(cut_logs)?;
+    }
 
     // Readers are let go, so that a slow scrub does not keep deleted files on the disk.
     let (mut files, mut total, mut done) = (Vec::new(), 0, 0);
     for (&keyspace, tree) in versions.current.load_full().trees.iter() {
-        for part in tree.parts() {
-            let bytes = part.reader.as_ref().map_or(0, |reader| reader.info().bytes);
+        let is_wanted = |it: &&Part| scope == Scope::All || scope == Scope::Part(keyspace, it.file);
+        for part in tree.parts().filter(is_wanted) {
+            let bytes = part.file_bytes();
             files.push((keyspace, part.file, bytes));
             total += bytes;
         }
@@ -139,15 +153,15 @@ impl Verifier<'_> {
         let logs = self.versions.manifest().logs.clone();
         for entry in logs {
             let (name, cut) = (FileName::Log(entry.file), cut_logs.get(&entry.file));
-            let replay = || log::replay(&self.versions.folder, entry, Access::Uncached, |_| {});
+            let replay = || log::replay(&self.versions.folder, entry, log::Purpose::Verify, |_| {});
             let mut found = replay()?;
-            if found.bad_pages > 0 {
-                // The mark may have been caught as it was being rewritten.
+            if found.bad_pages > 0 || found.doubt.is_some() {
+                // The head may have been caught as it was being rewritten.
                 found = replay()?;
             }
             let bad_pages = (found.bad_pages > 0)
                 .then(|| format!("it is damaged in {} of its pages", found.bad_pages));
-            let note = cut.cloned().or(found.loss).or(bad_pages);
+            let note = cut.cloned().or(found.loss).or(found.doubt).or(bad_pages);
             if note.is_some() && cut.is_none() && self.is_retired(name) {
                 continue;
             }
@@ -183,30 +197,29 @@ impl Verifier<'_> {
             return Ok(());
         }
         let is_serving_well = part.is_whole() && !part.reader()?.has_met_damage();
+        let shows_forgery = pages.as_ref().is_ok_and(|pages| pages.shows_forgery);
         let (mut repair, mut holes) = (None, Vec::new());
         match &pages {
             Ok(pages) if pages.is_healthy() => {
                 repair = (!is_serving_well).then_some(Repair::Reopen)
             }
-            Ok(pages) if pages.is_recoverable() => repair = Some(Repair::Restore),
+            Ok(pages) if pages.is_recoverable() => {
+                let paranoid = fresh.ok().filter(|_| shows_forgery).and_then(|it| it.to_paranoid());
+                self.findings.stand_ins.extend(paranoid.map(|it| (keyspace, file, Arc::new(it))));
+                repair = Some(Repair::Restore);
+            }
             _ => {
-                // A forged record must not pass for a readable one, and be copied under a new id.
-                let is_forged = pages.as_ref().is_ok_and(|pages| pages.shows_forgery);
-                let wary = |reader: Arc<Reader>| {
-                    is_forged.then(|| reader.to_paranoid()).flatten().map_or(reader, Arc::new)
-                };
-                let reader = part.reader.clone().or(fresh).map(wary);
-                let stand_in = reader.clone().ok().filter(|_| is_forged);
-                self.findings.stand_ins.extend(stand_in.map(|it| (keyspace, file, it)));
-                holes = holes_in(Part { reader: reader.clone(), ..part.clone() })?;
-                repair = reader.ok().filter(|_| holes.is_empty()).map(Repair::Rewrite).or(repair);
-                let others = if holes.is_empty() {
-                    Vec::new()
-                } else {
-                    self.stand_ins(&part, wary, progress)?
-                };
-                for (reader, mending) in others {
-                    let left = holes_in(Part { reader: Ok(reader.clone()), ..part.clone() })?;
+                holes = vec![part.keys()];
+                let own = part.reader.clone().or(fresh).ok();
+                let own =
+                    own.map(|reader| Reading::of(&part, reader, shows_forgery)).transpose()?;
+                let mut readings = Vec::from_iter(own);
+                let shows_forgery =
+                    shows_forgery || readings.iter().any(|it| it.reader.has_met_forgery());
+                if readings.iter().all(|it| !it.holes.is_empty()) {
+                    readings.extend(self.stand_ins(&part, shows_forgery, progress)?);
+                }
+                for Reading { reader, holes: left, mending } in readings {
                     if !holes.is_empty() && left.iter().all(|hole| covers(&holes, hole)) {
                         (repair, holes) = (Some(mending).filter(|_| left.is_empty()), left);
                         self.findings.stand_ins.push((keyspace, file, reader));
@@ -232,20 +245,22 @@ impl Verifier<'_> {
         Ok(())
     }
 
-    /// Looks for a part's pages out of their places, or under other names. Gives readers of them,
-    /// each with the repair if it turns out to have every record.
+    /// Looks for a part's pages out of their places, or under other names.
     fn stand_ins(
         &self,
         part: &Part,
-        wary: impl Fn(Arc<Reader>) -> Arc<Reader>,
+        shows_forgery: bool,
         progress: &Progress,
-    ) -> Result<Vec<(Arc<Reader>, Repair)>> {
+    ) -> Result<Vec<Reading>> {
         let (folder, id) = (&self.versions.folder, Some(part.id));
         if let Some(shifted) = Reader::open_shifted(&part.path, &folder.open, id, progress)?
             && shifted.sees_enough(progress)?
         {
-            let shifted = wary(Arc::new(shifted));
-            return Ok(vec![(shifted.clone(), Repair::Realign(shifted))]);
+            let reading = Reading::of(part, Arc::new(shifted), shows_forgery)?;
+            return Ok(vec![Reading {
+                mending: Repair::Realign(reading.reader.clone()),
+                ..reading
+            }]);
         }
         let is_sound = |other: &&Part| other.reader.is_ok() && other.file != part.file;
         let sound: Vec<_> = (self.versions.manifest().parts().filter(is_sound))
@@ -253,8 +268,8 @@ impl Verifier<'_> {
             .collect();
         let (found, seed) =
             (folder.find_part(part, &sound, progress)?, self.versions.current.load().seed);
-        let found = found.into_iter().filter(|it| it.info().seed == seed).map(Arc::new).map(wary);
-        Ok(found.map(|reader| (reader.clone(), Repair::Rewrite(reader))).collect())
+        let found = found.into_iter().filter(|it| it.info().seed == seed);
+        found.map(|reader| Reading::of(part, Arc::new(reader), shows_forgery)).collect()
     }
 
     /// Whether a writer, here or in another process, has done away with a file.
@@ -290,20 +305,5 @@ fn describe(report: &Report) -> Option<String> {
         _ if report.is_healthy() => None,
         0 => Some(format!("{} bytes lie past its end", report.extra_bytes)),
         bad => Some(format!("{bad} of {total} pages are damaged")),
-    }
-}
-
-/// The keys for which a scan of `part` fails.
-fn holes_in(part: Part) -> Result<Vec<KeyRange>> {
-    let mut holes = Vec::new();
-    let Some(run) = Run::new(vec![part]) else { return Ok(holes) };
-    let mut cursor = RunCursor::new(&run, &KeyRange::all(), Direction::Forward);
-    loop {
-        match cursor.step() {
-            Ok(true) => {}
-            Ok(false) => return Ok(holes),
-            Err(hole) if hole.error.is_data_loss() => holes.push(hole.keys),
-            Err(hole) => return Err(hole.error),
-        }
     }
 }

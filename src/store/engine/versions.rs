@@ -54,7 +54,7 @@ struct Faults {
     slots: Vec<Slot>,
     /// Names of the manifest that can be neither read nor replaced.
     stuck: Vec<&'static str>,
-    /// A line for each file that is not the store's.
+    /// A line for each file that is not the store's, and each log whose end was in doubt.
     strays: Vec<String>,
 }
 
@@ -84,7 +84,7 @@ impl VersionSet {
         manifest.profile = profile;
         let (seed, trees) = (manifest.seed, Arc::new(manifest.trees.clone()));
         let build = BuildOptions::new().on(folder.fs.clone()).memory(BUILD_MEMORY);
-        let version = Version { seed, active: memtable.into(), frozen: None, trees };
+        let version = Version { seed, active: memtable.into(), frozen: None, trees, number: 0 };
         VersionSet {
             folder,
             current: ArcSwap::from_pointee(version),
@@ -135,7 +135,7 @@ impl VersionSet {
     /// Shows readers a changed version. `change` may be called more than once.
     pub(super) fn publish(&self, change: impl Fn(&mut Version)) {
         self.current.rcu(|version| {
-            let mut version = Version::clone(version);
+            let mut version = Version { number: version.number + 1, ..Version::clone(version) };
             change(&mut version);
             version
         });
@@ -197,10 +197,15 @@ impl VersionSet {
         Ok(())
     }
 
+    /// Whether the manifest's files may differ from the manifest in memory.
+    pub(super) fn is_dirty(&self) -> bool {
+        self.is_dirty.load(Ordering::Acquire)
+    }
+
     /// Rewrites the manifest if an edit failed, or if the open found it in need of that. This also
     /// deletes the files that it no longer names.
     pub(super) fn rewrite_if_dirty(&self) -> Result<()> {
-        if self.is_dirty.load(Ordering::Acquire) { self.edit(|_| {}) } else { Ok(()) }
+        if self.is_dirty() { self.edit(|_| {}) } else { Ok(()) }
     }
 
     /// Puts `part` in the place of the one in `file`. If it is a new file, it is that of `new_run`.

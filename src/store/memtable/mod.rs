@@ -4,14 +4,17 @@
 //! a snapshot. One thread appends; any number read, with no lock and no write to shared memory.
 //! Gets go through a hash index. Nothing is sorted until a scan or a flush asks for it.
 
+mod dead_ends;
 mod index;
 mod order;
 mod overlap;
 
+pub use dead_ends::Approach;
 pub use order::MemtableCursor;
 
 use super::change::{Change, Commit, KeyspaceId};
 use super::codec::Decoder;
+use dead_ends::DeadEnd;
 use index::Index;
 use order::Order;
 use overlap::overlap;
@@ -30,8 +33,17 @@ const OVERHEAD: usize = 96;
 struct Entry {
     commit: Commit,
     offset: usize,
-    /// The change to the same key that came before this one.
-    previous: Option<u32>,
+    history: History,
+}
+
+/// The changes to the same key that came before one. The first has itself for both numbers.
+#[derive(Clone, Copy)]
+struct History {
+    count: u32,
+    previous: u32,
+    /// One that is further back. The distances are the digits of a skew-binary number, so any
+    /// earlier change is a logarithmic number of steps away.
+    leap: u32,
 }
 
 #[derive(Default)]
@@ -43,6 +55,7 @@ pub struct Memtable {
     len: AtomicU32,
     bytes: AtomicUsize,
     order: Mutex<Order>,
+    dead_ends: Mutex<Vec<DeadEnd>>,
 }
 
 impl Memtable {
@@ -78,7 +91,8 @@ impl Memtable {
             self.index.set(hash, number, is_same, |previous| {
                 let (chunk, place) = locate(number);
                 let empty = || (0..FIRST_CHUNK << chunk).map(|_| OnceLock::new()).collect();
-                let entry = || Entry { commit: commit.clone(), offset, previous };
+                let history = self.history(number, previous);
+                let entry = || Entry { commit: commit.clone(), offset, history };
                 self.chunks[chunk].get_or_init(empty)[place].get_or_init(entry);
             });
             number += 1;
@@ -97,9 +111,24 @@ impl Memtable {
         let is_same = |other| self.is_for(other, keyspace, key);
         let mut number = self.index.get(self.hash(keyspace, key), is_same)?;
         while number >= len {
-            number = self.entry(number).previous?;
+            let History { count, previous, leap } = self.entry(number).history;
+            number = (count > 0).then_some(if leap >= len { leap } else { previous })?;
         }
         Some(self.change(number))
+    }
+
+    fn history(&self, number: u32, previous: Option<u32>) -> History {
+        let Some(previous) = previous else {
+            return History { count: 0, previous: number, leap: number };
+        };
+        let near = self.entry(previous).history;
+        let far = self.entry(near.leap).history;
+        let are_equal = near.count - far.count == far.count - self.entry(far.leap).history.count;
+        History {
+            count: near.count + 1,
+            previous,
+            leap: if are_equal { far.leap } else { previous },
+        }
     }
 
     fn hash(&self, keyspace: KeyspaceId, key: &[u8]) -> u32 {

@@ -113,6 +113,25 @@ impl Merge {
         }
     }
 
+    /// Passes over the tombstones that the merge starts with, and gives their count and the last
+    /// one's key. `None` if a hole has been met, which may hide a record among them.
+    pub fn pass_tombstones(&mut self) -> Option<(usize, Vec<u8>)> {
+        let (mut count, mut last) = (0, Vec::new());
+        loop {
+            match self.step() {
+                Ok(true) if self.value().is_none() => self.key().clone_into(&mut last),
+                Ok(_) => break,
+                Err(hole) => {
+                    self.holes.push_front(hole);
+                    return None;
+                }
+            }
+            count += 1;
+        }
+        self.state = State::Fresh;
+        Some((count, last))
+    }
+
     /// Moves every source that stands on the current key.
     #[inline]
     fn leave_key(&mut self) {

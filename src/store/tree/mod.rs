@@ -4,6 +4,7 @@
 //! part is one segment. The first run that knows a key, or that may know it and cannot be read,
 //! decides the answer.
 
+mod dead;
 mod discard;
 mod merge;
 mod nearest;
@@ -12,10 +13,11 @@ mod policy;
 mod run_cursor;
 mod version;
 
+pub use dead::dead_bytes;
 pub use discard::{DiscardPolicy, covers};
 pub use merge::Merge;
 pub use part::{FileId, Part};
-pub use policy::{MOST_RUNS, STALL_RUNS, plan};
+pub use policy::{STALL_RUNS, plan};
 pub use run_cursor::{Hole, RunCursor};
 pub use version::{Frozen, Version, View};
 

@@ -59,6 +59,11 @@ impl Part {
         })
     }
 
+    /// The length of its file, if that is open.
+    pub fn file_bytes(&self) -> u64 {
+        self.reader.as_ref().map_or(0, |reader| reader.info().bytes)
+    }
+
     /// Whether all of it can be read, as far as is known.
     pub fn is_whole(&self) -> bool {
         self.reader.is_ok() && !self.has_gap

@@ -2,31 +2,51 @@
 //!
 //! Runs are merged in tiers of about four, so a record is rewritten O(log n) times and a tree has
 //! O(log n) runs. The oldest run is merged as soon as the others together match it, which keeps
-//! overwritten and deleted records to about half of the tree.
+//! overwritten and deleted records to about half of the tree. So is a tree that is found to be
+//! half dead, since a few tombstones can hide many bytes.
 
 use super::Run;
 use std::ops::Range;
 
 /// Past this many runs, some are merged whatever their sizes.
-pub const MOST_RUNS: usize = 8;
+const MOST_RUNS: usize = 8;
 
 /// At this many runs, writers stop and merge.
 pub const STALL_RUNS: usize = 16;
 
 /// Neighbouring runs that are due to be merged, none of them `is_blocked`. A run counts as at
 /// least `least_bytes`, since a tiny one costs a file and a probe like any other.
+///
+/// Where a merge that is due is more than the caller `can_afford`, its largest run is left out, and
+/// the others are merged among themselves.
 pub fn plan(
     runs: &[Run],
-    least_bytes: u64,
+    (least_bytes, is_half_dead): (u64, bool),
     is_blocked: impl Fn(&Run) -> bool,
+    can_afford: impl Fn(Range<usize>) -> bool,
 ) -> Option<Range<usize>> {
+    let mut blocked = Vec::from_iter(runs.iter().map(is_blocked));
+    if is_half_dead && !blocked.contains(&true) && can_afford(0..runs.len()) {
+        return Some(0..runs.len());
+    }
+    loop {
+        let window = plan_around(runs, least_bytes, &blocked)?;
+        if can_afford(window.clone()) {
+            return Some(window);
+        }
+        blocked[window.max_by_key(|&place| runs[place].total(|part| part.raw_bytes))?] = true;
+    }
+}
+
+fn plan_around(runs: &[Run], least_bytes: u64, blocked: &[bool]) -> Option<Range<usize>> {
     let weigh = |run: &Run| Weight {
         bytes: run.total(|part| part.raw_bytes).max(least_bytes).into(),
         records: run.total(|part| part.records).into(),
         tombstones: run.total(|part| part.tombstones).into(),
     };
     let mut start = 0;
-    for span in runs.split(is_blocked) {
+    for free in blocked.split(|&is_blocked| is_blocked) {
+        let span = &runs[start..start + free.len()];
         let weights: Vec<Weight> = span.iter().map(weigh).collect();
         if let Some(due) = due(&weights, start + span.len() == runs.len()) {
             return Some(start + due.start..start + due.end);

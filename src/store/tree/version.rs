@@ -4,7 +4,7 @@ use super::{Merge, RunCursor, Tree, Trees};
 use crate::error::{Error, Result};
 use crate::segment::{Cursor, Direction, Failure, Found, KeyHash, KeyRange};
 use crate::store::change::{Change, KeyspaceId};
-use crate::store::memtable::{Memtable, MemtableCursor};
+use crate::store::memtable::{Approach, Memtable, MemtableCursor};
 use std::sync::Arc;
 
 /// A get starts the cache misses of this many runs at once.
@@ -12,6 +12,9 @@ const PREFETCHED_RUNS: usize = 8;
 
 /// A batched get works on this many keys at a time.
 const KEYS_AT_ONCE: usize = 1024;
+
+/// A scan that starts with this many tombstones leaves a note, so that the next need not.
+const LONG_DEAD_END: usize = 8;
 
 /// A memtable that takes no more commits, and waits to be flushed.
 #[derive(Clone)]
@@ -28,6 +31,8 @@ pub struct Version {
     pub active: Arc<Memtable>,
     pub frozen: Option<Frozen>,
     pub trees: Arc<Trees>,
+    /// How many versions came before it in this process.
+    pub number: u64,
 }
 
 impl Version {
@@ -35,6 +40,11 @@ impl Version {
     #[inline]
     pub fn view(&self) -> View<'_> {
         View { version: self, len: self.active.len() }
+    }
+
+    /// About how much memory the memtables take.
+    pub fn memory_bytes(&self) -> u64 {
+        self.view().memtables().map(|(memtable, _)| memtable.bytes() as u64).sum()
     }
 
     #[inline]
@@ -145,7 +155,7 @@ impl<'a> View<'a> {
         }
     }
 
-    /// A scan, tombstones included. One run with nothing over it needs no merge.
+    /// A scan, which may leave out tombstones. One run with nothing over it needs no merge.
     pub fn cursor(
         self,
         keyspace: KeyspaceId,
@@ -156,9 +166,20 @@ impl<'a> View<'a> {
             Ok(tree) => tree.runs.as_slice(),
             Err(error) => return Failure::cursor(error),
         };
+        let Version { active, seed, number, .. } = self.version;
+        let scan = Approach { keyspace, range, direction, len: self.len, runs: *number };
+        let rest = active.past_dead_end(scan);
+        let range = rest.as_ref().unwrap_or(range);
         match (self.memory_cursors(keyspace, range, direction), runs) {
             (memory, [run]) if memory.is_empty() => Box::new(RunCursor::new(run, range, direction)),
-            (memory, _) => Box::new(Merge::new(memory, runs, range, direction, self.version.seed)),
+            (memory, _) => {
+                let mut merge = Box::new(Merge::new(memory, runs, range, direction, *seed));
+                let least = if rest.is_some() { 1 } else { LONG_DEAD_END };
+                if let Some((_, last)) = merge.pass_tombstones().filter(|it| it.0 >= least) {
+                    active.note_dead_end(scan, last);
+                }
+                merge
+            }
         }
     }
 

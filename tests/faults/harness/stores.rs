@@ -156,8 +156,8 @@ pub fn log(input: &[u8]) -> Outcome {
     );
     let mut disk = sample.disk.clone();
     disk.put(&sample.log, &bytes);
-    // Commits may go missing unnoticed only along with the mark that says how many there are.
-    let keeps_mark = bytes.get(..PAGE_BYTES) == sound.get(..PAGE_BYTES);
+    // Commits may go missing only along with the head, which says how many are durable.
+    let keeps_mark = bytes.get(..2 * PAGE_BYTES) == sound.get(..2 * PAGE_BYTES);
     let allowed = &sample.history[if keeps_mark { sample.history.len() - 1 } else { 0 }..];
     bounded(|| exercise(&disk, task, allowed, forged))
 }

@@ -87,6 +87,12 @@ impl Forger {
         through.map(|line| line.into_iter().filter(|&other| other != page).collect()).collect()
     }
 
+    /// A data page, and all the parity of its plane: enough to lose it for good.
+    pub fn with_its_parity(&self, page: usize) -> Vec<usize> {
+        let parity = self.lines_through(page).concat().into_iter().filter(|&it| !self.is_data[it]);
+        parity.chain([page]).collect()
+    }
+
     /// Makes every line sum to zero again.
     pub fn redo_parity(&mut self) {
         for (region, rows) in self.planes.clone() {

@@ -3,10 +3,12 @@
 
 mod forger;
 mod indexes;
+mod log;
 mod records;
 mod tree;
 
 pub use forger::Forger;
+pub use log::log_stream;
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_128, xxh3_128_with_seed};
 

@@ -7,7 +7,7 @@ use crate::explore::Scenario;
 use crate::machine::Disk;
 use crate::model::Model;
 use crate::process::{Process, Verdict};
-use crate::rot::{RUINOUS, Rot, SURVIVABLE, is_sound, rot};
+use crate::rot::{RUINOUS, Rot, SURVIVABLE, SURVIVABLE_IN_A_LOG, is_sound, rot};
 use contents::Contents;
 use durans::internals::SplitMix;
 use durans::{Discard, Progress, Store, StoreOptions};
@@ -54,7 +54,7 @@ impl Scenario for Stores {
             }
             let is_sound = |path: &PathBuf| is_sound(disk, path);
             let kinds: &[Rot] = match path.extension().and_then(|ending| ending.to_str()) {
-                Some("log") => &[Rot::OnePage],
+                Some("log") => &SURVIVABLE_IN_A_LOG,
                 Some("seg") if random.below(12) == 0 => {
                     model.ruined = true;
                     &RUINOUS

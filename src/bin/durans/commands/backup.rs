@@ -4,7 +4,7 @@ use super::inspect;
 use crate::output::{Output, ReportFormat, progress};
 use crate::shared::shell;
 use crate::status::{Failure, Result, Status};
-use crate::target::open_store;
+use crate::target::{Trust, open_store};
 use durans::{Store, StoreOptions};
 use std::path::{Path, PathBuf};
 
@@ -23,12 +23,15 @@ pub struct Args {
     dest: PathBuf,
 
     #[command(flatten)]
+    trust: Trust,
+
+    #[command(flatten)]
     report: ReportFormat,
 }
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        copy_store(&self.dir, &self.dest, self.report, out)
+        copy_store(&self.dir, &self.dest, self.trust, self.report, out)
     }
 }
 
@@ -36,10 +39,11 @@ impl Args {
 pub fn copy_store(
     from: &Path,
     to: &Path,
+    trust: Trust,
     report: ReportFormat,
     out: &mut Output,
 ) -> Result<Status> {
-    let options = StoreOptions::new().read_only(true);
+    let options = StoreOptions::new().read_only(true).paranoid(trust.paranoid);
     // Opened first for its warnings.
     open_store(from, &options)?;
     Store::restore(from, to, &options, &progress::bar()).map_err(|error| match error {

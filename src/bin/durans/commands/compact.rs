@@ -3,7 +3,7 @@
 use super::{inspect, profile_parser};
 use crate::output::{Output, ReportFormat, progress};
 use crate::status::{Result, Status};
-use crate::target::open_store;
+use crate::target::{Trust, open_store};
 use durans::{Profile, StoreOptions};
 use std::path::PathBuf;
 
@@ -21,12 +21,15 @@ pub struct Args {
     profile: Option<Profile>,
 
     #[command(flatten)]
+    trust: Trust,
+
+    #[command(flatten)]
     report: ReportFormat,
 }
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        let options = StoreOptions::new().create(false);
+        let options = StoreOptions::new().create(false).paranoid(self.trust.paranoid);
         let store =
             open_store(&self.dir, &self.profile.into_iter().fold(options, StoreOptions::profile))?;
         store.compact(&progress::bar())?;

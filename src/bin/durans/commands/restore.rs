@@ -3,6 +3,7 @@
 use super::backup::copy_store;
 use crate::output::{Output, ReportFormat};
 use crate::status::{Result, Status};
+use crate::target::Trust;
 use std::path::PathBuf;
 
 /// Make a store from a backup, checking every record on the way
@@ -19,11 +20,14 @@ pub struct Args {
     dir: PathBuf,
 
     #[command(flatten)]
+    trust: Trust,
+
+    #[command(flatten)]
     report: ReportFormat,
 }
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        copy_store(&self.backup, &self.dir, self.report, out)
+        copy_store(&self.backup, &self.dir, self.trust, self.report, out)
     }
 }

@@ -1,81 +1,136 @@
-//! A frame: what one page of the log holds, and where its two copies lie.
+//! A frame: what one page of a log holds.
+//!
+//! The page is a full plane of order 16, with 16 bytes on each point: first its 175 data symbols,
+//! which are the frame, and then its 81 parity symbols. That corrects any eight flips in each of
+//! its 128 columns of bits.
 
+use crate::code::{Isa, Plane, Role, Shape, Symbol, Trust, Voter, WIDE_BYTES, Wide};
 use crate::media::PAGE_BYTES;
+use crate::page::PageBytes;
+use std::sync::LazyLock;
 use xxhash_rust::xxh3::xxh3_64;
 
-/// Six little-endian words: checksum, salt, number, start, synced, and the payload's length.
-const HEADER_BYTES: usize = 48;
-pub const PAYLOAD_BYTES: usize = PAGE_BYTES - HEADER_BYTES;
+const LOG_Q: u8 = 4;
+const SYMBOL_BYTES: usize = size_of::<u128>();
+const SYMBOLS: usize = PAGE_BYTES / SYMBOL_BYTES;
+const FRAME_BYTES: usize = Shape::capacity(LOG_Q) * SYMBOL_BYTES;
 
-/// The file is stripes, each this many pages followed by their second copies.
-pub const STRIPE_PAGES: u64 = 32;
-pub const STRIPE_BYTES: usize = 2 * STRIPE_PAGES as usize * PAGE_BYTES;
+/// Five little-endian words: checksum, salt, kind, number and synced.
+const HEADER_BYTES: usize = 40;
 
-/// The number of the mark: the frame that has no payload, and only says how much is durable.
-pub const MARK: u64 = 0;
+/// The bytes of the stream in one block.
+pub const BLOCK_BYTES: usize = FRAME_BYTES - HEADER_BYTES;
 
-/// The offsets in the file of a frame's two copies.
-pub fn offsets(number: u64) -> [u64; 2] {
-    let first = number / STRIPE_PAGES * 2 * STRIPE_PAGES + number % STRIPE_PAGES;
-    [first, first + STRIPE_PAGES].map(|page| page * PAGE_BYTES as u64)
+pub type Block = [u8; BLOCK_BYTES];
+
+/// The plane, and for each of its rows the symbol of the page that is on it.
+static CODE: LazyLock<(Plane, Vec<usize>)> = LazyLock::new(|| {
+    let shape = Shape::new(LOG_Q, Shape::capacity(LOG_Q)).expect("a full plane is a shape");
+    let symbol = |row| match shape.role(row) {
+        Role::Data(number) => number,
+        Role::Parity(number) => shape.data() + number,
+    };
+    (Plane::new(shape), shape.all_rows().map(symbol).collect())
+});
+
+/// What a frame's payload is.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    /// The block of this number.
+    Block(u64),
+    /// The sum of this number.
+    Sum(u64),
+    /// The last block of a stream of this many bytes, which is not full and may be empty.
+    Tail(u64),
 }
 
-/// A header, and a stretch of the log's stream. It fills one page.
 #[derive(Clone, Copy)]
 pub struct Frame<'a> {
     pub salt: u64,
-    pub number: u64,
-    /// Where in the stream the payload begins.
-    pub start: u64,
+    pub kind: Kind,
     /// How much of the stream was durable when this frame was written.
     pub synced: u64,
-    pub payload: &'a [u8],
+    pub payload: &'a Block,
 }
 
 impl<'a> Frame<'a> {
-    /// Appends the whole page to `out`.
-    pub fn encode(&self, out: &mut Vec<u8>) {
-        debug_assert!(self.payload.len() <= PAYLOAD_BYTES);
-        let at = out.len();
-        for word in [0, self.salt, self.number, self.start, self.synced, self.payload.len() as u64]
-        {
-            out.extend_from_slice(&word.to_le_bytes());
+    /// The whole page.
+    pub fn encode(&self) -> PageBytes {
+        let (kind, number) = match self.kind {
+            Kind::Block(number) => (1, number),
+            Kind::Sum(number) => (2, number),
+            Kind::Tail(end) => (3, end),
+        };
+        let (mut page, header) = ([0; PAGE_BYTES], [0, self.salt, kind, number, self.synced]);
+        page[..HEADER_BYTES].copy_from_slice(header.map(u64::to_le_bytes).as_flattened());
+        page[HEADER_BYTES..FRAME_BYTES].copy_from_slice(self.payload);
+        seal(&mut page);
+        page
+    }
+
+    /// The frame in `page`, if it passes its checksum. The parity is not looked at.
+    pub fn decode(page: &'a PageBytes) -> Option<Frame<'a>> {
+        let word = |index: usize| u64::from_le_bytes(page.as_chunks().0[index]);
+        let kind = match word(2) {
+            1 => Kind::Block(word(3)),
+            2 => Kind::Sum(word(3)),
+            3 => Kind::Tail(word(3)),
+            _ => return None,
+        };
+        let payload = &page[HEADER_BYTES..].as_chunks().0[0];
+        (word(0) == checksum(page)).then(|| Frame { salt: word(1), kind, synced: word(4), payload })
+    }
+}
+
+fn checksum(page: &PageBytes) -> u64 {
+    xxh3_64(&page[8..FRAME_BYTES])
+}
+
+/// Gives `page` the checksum and the parity that its frame calls for.
+fn seal(page: &mut PageBytes) {
+    let (checksum, (plane, symbol_on)) = (checksum(page), &*CODE);
+    page[..8].copy_from_slice(&checksum.to_le_bytes());
+    let symbols = page.as_chunks_mut::<SYMBOL_BYTES>().0;
+    let mut word: [u128; SYMBOLS] =
+        std::array::from_fn(|row| u128::from_ne_bytes(symbols[symbol_on[row]]));
+    plane.encode(&mut word);
+    word.iter().zip(symbol_on).for_each(|(symbol, &at)| symbols[at] = symbol.to_ne_bytes());
+}
+
+/// Corrects the flipped bits of each of `pages` that fails its checksum, as far as it can. Tells for
+/// each whether it failed.
+pub fn mend(pages: &mut [PageBytes]) -> Vec<bool> {
+    let failed = Vec::from_iter(pages.iter().map(|page| Frame::decode(page).is_none()));
+    let is_blank = |page: &PageBytes| page.iter().all(|&byte| byte == page[0]);
+    let noisy = pages.iter_mut().zip(&failed).filter(|(page, failed)| **failed && !is_blank(page));
+    // Each bit of a symbol is a codeword of its own, so a wide symbol takes twelve pages at once.
+    Vec::from_iter(noisy.map(|(page, _)| page))
+        .chunks_mut(WIDE_BYTES / SYMBOL_BYTES)
+        .for_each(vote);
+    failed
+}
+
+fn vote(pages: &mut [&mut PageBytes]) {
+    let ((plane, symbol_on), mut word) = (&*CODE, vec![Wide::ZERO; SYMBOLS]);
+    for (wide, &at) in word.iter_mut().zip(symbol_on) {
+        let parts = wide.0.as_chunks_mut::<SYMBOL_BYTES>().0.iter_mut().zip(&*pages);
+        parts.for_each(|(part, page)| *part = page.as_chunks().0[at]);
+    }
+    let mut voter = Voter::new(Isa::best(), plane, &word, &[Trust::Noisy; SYMBOLS]);
+    for sixteenths in Voter::ROUNDS {
+        for ((row, wide), &at) in plane.shape().all_rows().zip(&mut word).zip(symbol_on) {
+            voter.vote(row, wide, sixteenths);
+            let parts = wide.0.as_chunks::<SYMBOL_BYTES>().0.iter().zip(&mut *pages);
+            parts.for_each(|(part, page)| page.as_chunks_mut().0[at] = *part);
         }
-        out.extend_from_slice(self.payload);
-        out.resize(at + PAGE_BYTES, 0);
-        reseal(&mut out[at..]);
-    }
-
-    /// The frame in `bytes`, if it is sound and has this number.
-    pub fn decode(bytes: &'a [u8], number: u64) -> Option<Frame<'a>> {
-        let (checksum, covered) = (word(bytes, 0), covered(bytes)?);
-        let is_sound = word(bytes, 2) == number && xxh3_64(covered) == checksum;
-        let (salt, start, synced) = (word(bytes, 1), word(bytes, 3), word(bytes, 4));
-        let payload = &covered[HEADER_BYTES - 8..];
-        is_sound.then_some(Frame { salt, number, start, synced, payload })
-    }
-
-    /// Where in the stream the payload ends.
-    pub fn end(&self) -> u64 {
-        self.start.saturating_add(self.payload.len() as u64)
+        if pages.iter().all(|page| Frame::decode(page).is_some()) {
+            return;
+        }
     }
 }
 
-fn word(page: &[u8], index: usize) -> u64 {
-    u64::from_le_bytes(page.as_chunks().0[index])
-}
-
-/// What the checksum covers: the rest of the header, and the payload.
-fn covered(page: &[u8]) -> Option<&[u8]> {
-    let len = usize::try_from(word(page, 5)).ok().filter(|&len| len <= PAYLOAD_BYTES)?;
-    Some(&page[8..HEADER_BYTES + len])
-}
-
-/// Gives every page of `file` the checksum of what it now holds.
+/// Gives every page of `file` that is not blank the checksum and the parity of what it now holds.
+#[cfg(feature = "internals")]
 pub fn reseal(file: &mut [u8]) {
-    for page in file.chunks_exact_mut(PAGE_BYTES) {
-        if let Some(checksum) = covered(page).map(xxh3_64) {
-            page[..8].copy_from_slice(&checksum.to_le_bytes());
-        }
-    }
+    file.as_chunks_mut().0.iter_mut().filter(|page| **page != [0; PAGE_BYTES]).for_each(seal);
 }

@@ -1,22 +1,84 @@
-//! The log: a stream of commits, cut into frames, each of which is stored in two pages.
+//! The log: a stream of commits in a file of fixed length. See docs/store-format.md.
 //!
-//! - The two copies of a frame are 128 KiB apart, so no lost page or short burst takes both.
-//! - A frame that has been synced is never written again, so no torn write can reach a commit
-//!   that has been acknowledged.
-//! - Every frame says how much of the stream was durable when it was written, and the mark at the
-//!   head of the file is rewritten to say so after each sync. A stream that breaks off before
-//!   that point is damaged; one that breaks off after it has only a torn tail.
+//! | Against | It has |
+//! |---|---|
+//! | Flipped bits | A plane code within each page |
+//! | A burst, or a cut | Two lanes, each half of the file, either of which gives the whole stream |
+//! | Lost pages | Blocks in the first lane, and in the second the sums of six blocks each |
+//! | A torn write | Blocks that are written once, and two pairs of pages that take turns with the tail |
+//! | Silence | A tail that says where the stream ends, and how much of it is durable |
 
+mod commits;
 mod frame;
+mod layout;
+mod pages;
 mod reader;
+mod v1;
 mod writer;
 
 #[cfg(feature = "internals")]
 pub use frame::reseal;
-pub use reader::{replay, salt_in};
+pub use layout::{MOST_BLOCKS, blocks_for};
 pub use writer::LogWriter;
 
+use super::{FileName, Folder, LogEntry};
 use crate::code::mix;
+use crate::error::{IoContext, Result};
+use crate::media::Access;
+use crate::store::tree::FileId;
+
+/// What a log is read for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// Its commits. Redundancy is read only where it is needed.
+    Replay,
+    /// Its health, as it is on the disk.
+    Verify,
+}
+
+impl Purpose {
+    fn access(self) -> Access {
+        if self == Purpose::Verify { Access::Uncached } else { Access::Positional }
+    }
+}
+
+/// What reading a log found.
+#[derive(Default)]
+pub struct Replay {
+    /// Pages that should be sound, and are not.
+    pub bad_pages: u64,
+    /// Why commits that were durable are missing after those that were read.
+    pub loss: Option<String>,
+    /// Why later commits may be missing, which a power cut would explain as well as damage.
+    pub doubt: Option<String>,
+}
+
+/// Calls `apply` with each whole commit in order, up to the end or the first loss. A writer may be
+/// appending meanwhile.
+pub fn replay(
+    folder: &Folder,
+    log: LogEntry,
+    purpose: Purpose,
+    apply: impl FnMut(&[u8]),
+) -> Result<Replay> {
+    match log.blocks {
+        0 => v1::replay(folder, log, purpose.access(), apply),
+        _ => reader::replay(folder, log, purpose, apply),
+    }
+}
+
+/// What a log that no manifest names says of itself.
+pub struct Stray {
+    pub salt: u64,
+    pub has_commits: bool,
+}
+
+/// `None` if no page that should say so can be read.
+pub fn look_into(folder: &Folder, file: FileId) -> Result<Option<Stray>> {
+    let path = folder.path_of(FileName::Log(file));
+    let source = folder.fs.open(&path, Access::Positional).during("open", &path)?;
+    Ok(reader::look_into(&*source).or_else(|| v1::look_into(&*source)))
+}
 
 /// The number that tells one log's frames from another's. Its high half is that of `random`, and
 /// its low half is a hash of that and the store's `seed`, which shows whose log it is.

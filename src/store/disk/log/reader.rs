@@ -1,203 +1,196 @@
-//! Reads a log back, and tells damage from a torn tail. A writer may be appending meanwhile.
+//! Reads a log back: its head, then its blocks, and its sums if any block is missing.
+//!
+//! The head comes first. A tail is written after the blocks before it, so whatever a tail speaks of
+//! is there to be read, even beside a writer.
 
-use super::frame::{self, Frame, MARK, STRIPE_BYTES, STRIPE_PAGES};
-use crate::error::{Error, IoContext, Result};
-use crate::media::{Access, PAGE_BYTES, Source};
-use crate::store::change::Change;
-use crate::store::disk::folder::as_loss;
-use crate::store::disk::{FileName, Folder, LogEntry};
-use crate::store::tree::FileId;
-use std::io::ErrorKind;
-use std::ops::Range;
-use std::sync::Arc;
+use super::commits::Applied;
+use super::frame::{BLOCK_BYTES, Block, Frame, Kind};
+use super::layout::{HEAD_PAGES, LANES, Lane, SPARE, TAPS, offset};
+use super::pages::Pages;
+use super::{Purpose, Replay, Stray};
+use crate::error::{Error, Result};
+use crate::media::{PAGE_BYTES, Source};
+use crate::store::disk::{FileName, Folder, LogEntry, as_loss};
 
-/// What reading a log found.
-#[derive(Default)]
-pub struct Replay {
-    pub commits: u64,
-    /// Copies of durable pages that are not sound.
-    pub bad_pages: u64,
-    /// Why commits that were durable are missing after those that were read.
-    pub loss: Option<String>,
-}
+const BLOCK: u64 = BLOCK_BYTES as u64;
 
-/// Calls `apply` with each whole commit in order, up to the end or the first loss.
 pub fn replay(
     folder: &Folder,
     log: LogEntry,
-    access: Access,
+    purpose: Purpose,
     apply: impl FnMut(&[u8]),
 ) -> Result<Replay> {
     let path = folder.path_of(FileName::Log(log.file));
-    let open = || {
-        let open = || folder.fs.open(&path, access);
-        let source = open().or_else(|_| open()).map_err(|error| Error::io(&path, "open", error))?;
-        Ok(Pages { source, salt: log.salt, stripe: None, bytes: Vec::new(), failed: 0 })
+    let open = || folder.fs.open(&path, purpose.access());
+    let source = match open().or_else(|_| open()) {
+        Ok(source) => source,
+        Err(error) => {
+            let loss = as_loss(Error::io(&path, "open", error))?;
+            return Ok(Replay { loss: Some(loss), ..Replay::default() });
+        }
     };
-    // The file's size is taken after the mark is read, so it covers all that the mark vouches for.
-    let opened = open().and_then(|mut head| {
-        let marks = head.copies(MARK).map(|mark| mark.map(|mark| mark.synced));
-        Ok((marks, open()?))
-    });
-    let (marks, mut pages) = match opened {
-        Ok(opened) => opened,
-        Err(error) => return Ok(Replay { loss: Some(as_loss(error)?), ..Replay::default() }),
-    };
-    let marked = marks.into_iter().flatten().fold(log.synced, u64::max);
-    let mut stream = Stream::new(marked, apply);
-    stream.found.bad_pages = marks.iter().filter(|mark| mark.is_none()).count() as u64;
+    let pages = Pages { source: &*source, salt: Some(log.salt), purpose };
+    let mut head = Head::read(&pages, log.blocks);
+    if head.pairs < 2 {
+        // A writer may have been caught at both pages of a pair.
+        head = Head::read(&pages, log.blocks);
+    }
+    // With a page of each pair, the head has the last tail that was synced, and so says how far to
+    // read. Otherwise later blocks are the only sign of how far the stream went.
+    let blocks = if head.pairs == 2 { head.end / BLOCK } else { u64::MAX };
+    let blocks = blocks.min(log.blocks).min(source.size() / PAGE_BYTES as u64);
+    let mut found = Found::new(blocks, head, log.synced);
+    found.read_lanes(&pages, log.blocks);
 
-    stream.follow(&mut pages);
-    let later = (stream.frame..pages.count()).filter_map(|number| {
-        pages.copies(number).into_iter().flatten().map(|frame| frame.synced).max()
-    });
-    let synced = later.fold(marked, u64::max);
-    // A writer may have been rewriting the page at the break, or have filled it since.
-    pages.stripe = None;
-    stream.frame = (stream.frame - 1).max(MARK + 1);
-    stream.follow(&mut pages);
-
-    let commits = stream.found.commits;
-    let why = if stream.is_malformed {
-        Some("the next is malformed")
-    } else if stream.applied < synced {
-        Some("later ones that were durable are lost")
-    } else if pages.fails_to_read(stream.frame) {
-        Some("the next page cannot be read")
-    } else {
-        (marks == [None, None] && stream.len() == 0).then_some("nothing of the log is left")
+    let (mut applied, pairs) = (Applied::default(), found.head.pairs);
+    let (synced, end, bad_pages) = (found.head.synced, found.head.end, found.bad_pages());
+    applied.advance(&found.into_stream(), apply);
+    // A torn write spares the pair that was synced last.
+    let loss = applied.shortfall(synced).or((pairs == 0).then_some("the end of the log is lost"));
+    let doubt = match (applied.bytes < end, pairs < 2) {
+        (true, _) => Some("later ones cannot; none of those is known to have been synced"),
+        (false, true) => Some("a last write may be lost"),
+        (false, false) => None,
     };
-    let loss = why.map(|why| format!("{commits} commits can be read, and {why}"));
-    Ok(Replay { loss, ..stream.found })
+    let [loss, doubt] = [loss, doubt.filter(|_| loss.is_none())].map(|it| Some(applied.and(it?)));
+    Ok(Replay { bad_pages, loss, doubt })
 }
 
-/// The salt in the first sound one of these `frames`, in a log that no manifest names. Frame 0 is
-/// the mark, and frame 1 has the first commit.
-pub fn salt_in(folder: &Folder, file: FileId, mut frames: Range<u64>) -> Result<Option<u64>> {
-    let path = folder.path_of(FileName::Log(file));
-    let source = folder.fs.open(&path, Access::Positional).during("open", &path)?;
-    let mut bytes = [0; PAGE_BYTES];
-    Ok(frames.find_map(|number| {
-        frame::offsets(number).into_iter().find_map(|offset| {
-            source.read_at(offset, &mut bytes).ok()?;
-            Frame::decode(&bytes, number).map(|frame| frame.salt)
-        })
-    }))
+/// What a log says of itself, if its length has not changed or the head of its first lane is left.
+pub fn look_into(source: &dyn Source) -> Option<Stray> {
+    let blocks = (source.size() / (2 * PAGE_BYTES as u64)).saturating_sub(HEAD_PAGES);
+    let head = Head::read(&Pages { source, salt: None, purpose: Purpose::Replay }, blocks);
+    head.salt.map(|salt| Stray { salt, has_commits: head.end > 0 })
 }
 
-/// Puts payloads end to end, and cuts them into commits.
-struct Stream<F> {
-    apply: F,
-    marked: u64,
-    /// The next frame to read.
-    frame: u64,
-    /// The bytes of whole commits so far, and what has been read after them.
-    applied: u64,
-    rest: Vec<u8>,
-    is_malformed: bool,
-    found: Replay,
+/// The six head pages.
+#[derive(Default)]
+struct Head {
+    salt: Option<u64>,
+    /// Each tail, with the length of its stream, and the spare copy of a block, with its number.
+    tails: Vec<(u64, Block)>,
+    spare: Option<(u64, Block)>,
+    /// Of the two pairs, how many have a page that can be read.
+    pairs: usize,
+    /// The most that any frame says was written, and was durable.
+    end: u64,
+    synced: u64,
+    bad_pages: u64,
 }
 
-impl<F: FnMut(&[u8])> Stream<F> {
-    fn new(marked: u64, apply: F) -> Stream<F> {
-        let (frame, rest, found) = (MARK + 1, Vec::new(), Replay::default());
-        Stream { apply, marked, frame, applied: 0, rest, is_malformed: false, found }
+impl Head {
+    fn read(pages: &Pages, blocks: u64) -> Head {
+        let (mut head, mut has_tail) = (Head::default(), [false; HEAD_PAGES as usize]);
+        for lane in LANES {
+            pages.for_each(offset(blocks, lane, 0), HEAD_PAGES, |read| {
+                let (frame, is_intact) = read.expecting(|kind| match kind {
+                    Kind::Tail(_) => true,
+                    Kind::Block(_) => (lane, read.place) == (Lane::Blocks, SPARE),
+                    Kind::Sum(_) => false,
+                });
+                head.bad_pages += u64::from(!is_intact);
+                let Some(Frame { salt, kind, synced, payload }) = frame else { return };
+                (head.salt, head.synced) = (Some(salt), head.synced.max(synced));
+                match kind {
+                    Kind::Tail(end) => {
+                        (head.end, has_tail[read.place as usize]) = (head.end.max(end), true);
+                        head.tails.push((end, *payload));
+                    }
+                    Kind::Block(number) | Kind::Sum(number) => {
+                        head.spare = Some((number, *payload))
+                    }
+                }
+            });
+        }
+        head.pairs = has_tail[..SPARE as usize].iter().filter(|&&it| it).count();
+        head
+    }
+}
+
+/// The blocks of a log, as they are found.
+struct Found {
+    head: Head,
+    blocks: Vec<Block>,
+    is_known: Vec<bool>,
+    /// The number of each block or sum whose page is not as it was written.
+    bad: Vec<u64>,
+}
+
+impl Found {
+    fn new(count: u64, head: Head, synced: u64) -> Found {
+        let (count, head) = (count as usize, Head { synced: head.synced.max(synced), ..head });
+        let (mut blocks, mut is_known) = (vec![[0; BLOCK_BYTES]; count], vec![false; count]);
+        if let Some((number, block)) = head.spare.filter(|spare| spare.0 < count as u64) {
+            (blocks[number as usize], is_known[number as usize]) = (block, true);
+        }
+        Found { head, blocks, is_known, bad: Vec::new() }
     }
 
-    fn len(&self) -> u64 {
-        self.applied + self.rest.len() as u64
-    }
-
-    /// Reads pages for as long as each carries on from the last.
-    fn follow(&mut self, pages: &mut Pages) {
-        while !self.is_malformed {
-            // A page that was not synced may have been written several times as it grew.
-            let copies = pages.copies(self.frame);
-            let Some(frame) = copies.into_iter().flatten().max_by_key(Frame::end) else { break };
-            let known = self.len().checked_sub(frame.start);
-            let Some(new) = known.and_then(|known| frame.payload.get(known as usize..)) else {
+    fn read_lanes(&mut self, pages: &Pages, room: u64) {
+        let mut sums = Vec::new();
+        for (lane, kind) in LANES.into_iter().zip([Kind::Block, Kind::Sum]) {
+            let is_whole = self.is_known.iter().all(|&it| it);
+            if lane == Lane::Sums && is_whole && pages.purpose == Purpose::Replay {
                 break;
+            }
+            pages.for_each(offset(room, lane, HEAD_PAGES), self.blocks.len() as u64, |read| {
+                let (frame, is_intact) = read.expecting(|found| found == kind(read.place));
+                self.bad.extend((!is_intact).then_some(read.place));
+                if let Some(frame) = frame {
+                    self.head.synced = self.head.synced.max(frame.synced);
+                    self.head.end = self.head.end.max((read.place + 1) * BLOCK);
+                }
+                match (lane, frame) {
+                    (Lane::Blocks, Some(frame)) => self.learn(read.place as usize, frame.payload),
+                    (Lane::Sums, _) if !is_whole => {
+                        sums.push(frame.map(|it| Box::new(*it.payload)))
+                    }
+                    _ => {}
+                }
+            });
+        }
+        self.solve(&sums);
+    }
+
+    fn learn(&mut self, number: usize, block: &Block) {
+        (self.blocks[number], self.is_known[number]) = (*block, true);
+    }
+
+    /// A sum that lacks only one of its blocks gives it, and that may free the block's other sums.
+    fn solve(&mut self, sums: &[Option<Box<Block>>]) {
+        let mut waiting = Vec::from_iter((0..sums.len()).rev());
+        while let Some(number) = waiting.pop() {
+            let terms = TAPS.iter().filter_map(|&tap| number.checked_sub(tap as usize));
+            let mut missing = terms.clone().filter(|&term| !self.is_known[term]);
+            let (Some(sum), Some(lost), None) = (&sums[number], missing.next(), missing.next())
+            else {
+                continue;
             };
-            if frame.end() <= self.marked && !new.is_empty() {
-                let is_bad =
-                    |copy: &&Option<Frame>| copy.is_none_or(|copy| copy.end() < frame.end());
-                self.found.bad_pages += copies.iter().filter(is_bad).count() as u64;
+            let mut block = **sum;
+            for term in terms.filter(|&term| term != lost) {
+                block.iter_mut().zip(&self.blocks[term]).for_each(|(byte, other)| *byte ^= other);
             }
-            self.rest.extend_from_slice(new);
-            self.apply_whole_commits();
-            self.frame += 1;
+            self.learn(lost, &block);
+            waiting
+                .extend(TAPS.iter().map(|&tap| lost + tap as usize).filter(|&it| it < sums.len()));
         }
     }
 
-    fn apply_whole_commits(&mut self) {
-        let mut rest = self.rest.as_slice();
-        while let Some((len, after)) = rest.split_first_chunk()
-            && let Ok(len) = usize::try_from(u64::from_le_bytes(*len))
-            && let Some((commit, after)) = after.split_at_checked(len)
-        {
-            if !Change::all_decode(commit) {
-                self.is_malformed = true;
-                break;
-            }
-            (self.apply)(commit);
-            self.found.commits += 1;
-            rest = after;
-        }
-        let used = self.rest.len() - rest.len();
-        self.rest.drain(..used);
-        self.applied += used as u64;
-    }
-}
-
-/// The file, read a stripe at a time.
-struct Pages {
-    source: Arc<dyn Source>,
-    salt: u64,
-    stripe: Option<u64>,
-    bytes: Vec<u8>,
-    /// A bit for each page of the stripe that the device failed to read.
-    failed: u64,
-}
-
-impl Pages {
-    fn count(&self) -> u64 {
-        self.source.size().div_ceil(STRIPE_BYTES as u64) * STRIPE_PAGES
+    /// Those of the head, and those of the lanes that the stream has reached.
+    fn bad_pages(&self) -> u64 {
+        let written = self.bad.iter().filter(|&&number| number < self.head.end / BLOCK);
+        self.head.bad_pages + written.count() as u64
     }
 
-    /// Each copy of a page, if it is sound.
-    fn copies(&mut self, number: u64) -> [Option<Frame<'_>>; 2] {
-        self.load(number / STRIPE_PAGES);
-        frame::offsets(number % STRIPE_PAGES).map(|offset| {
-            let frame = Frame::decode(&self.bytes[offset as usize..][..PAGE_BYTES], number);
-            frame.filter(|frame| frame.salt == self.salt)
-        })
-    }
-
-    /// Whether the device fails on both copies, which a torn write does not explain.
-    fn fails_to_read(&mut self, number: u64) -> bool {
-        self.load(number / STRIPE_PAGES);
-        let places = frame::offsets(number % STRIPE_PAGES).map(|offset| offset / PAGE_BYTES as u64);
-        places.iter().all(|place| self.failed >> place & 1 == 1)
-    }
-
-    fn load(&mut self, stripe: u64) {
-        if self.stripe.replace(stripe) == Some(stripe) {
-            return;
+    /// The blocks up to the first that is missing, and the longest tail that follows them.
+    fn into_stream(mut self) -> Vec<u8> {
+        let whole = self.is_known.iter().take_while(|&&it| it).count();
+        self.blocks.truncate(whole);
+        let mut stream = self.blocks.into_flattened();
+        let tails = self.head.tails.iter().filter(|(end, _)| end / BLOCK == whole as u64);
+        if let Some((end, tail)) = tails.max_by_key(|(end, _)| end) {
+            stream.extend_from_slice(&tail[..(end % BLOCK) as usize]);
         }
-        let start = stripe * STRIPE_BYTES as u64;
-        let len = self.source.size().saturating_sub(start).min(STRIPE_BYTES as u64) as usize;
-        self.failed = 0;
-        self.bytes.clear();
-        self.bytes.resize(STRIPE_BYTES, 0);
-        if len == 0 || self.source.read_at(start, &mut self.bytes[..len]).is_ok() {
-            return;
-        }
-        for (place, page) in self.bytes[..len].chunks_mut(PAGE_BYTES).enumerate() {
-            let mut read = || self.source.read_at(start + (place * PAGE_BYTES) as u64, page);
-            if let Err(error) = read().or_else(|_| read()) {
-                page.fill(0);
-                self.failed |= u64::from(error.kind() != ErrorKind::UnexpectedEof) << place;
-            }
-        }
+        stream
     }
 }

@@ -1,59 +1,51 @@
 //! Appends commits to a log. After any error the writer must be dropped: what the file then
 //! holds is unknown, and a second sync could report success for bytes that are gone.
 
-use super::frame::{self, Frame, MARK, PAYLOAD_BYTES, STRIPE_BYTES, STRIPE_PAGES};
+use super::commits::LENGTH_BYTES;
+use super::frame::{BLOCK_BYTES, Block, Frame, Kind};
+use super::layout::{HEAD_PAGES, LANES, Lane, SPARE, TAPS, blocks_for, file_bytes, offset};
 use crate::error::{IoContext, Result};
-use crate::media::{PAGE_BYTES, WritableFile, durable};
+use crate::media::{WritableFile, durable};
+use crate::page::PageBytes;
 use crate::store::disk::{FileName, Folder, LogEntry};
 use std::path::PathBuf;
 
-/// The most stripes that are filled with zeros at one go.
-const MOST_STRIPES_AHEAD: u64 = 8;
+/// The blocks that a sum can reach, its own included.
+const WINDOW: usize = TAPS[TAPS.len() - 1] as usize + 1;
+
+/// Pages are written at most this many at a time, and started on their way to the disk as often.
+const BATCH_PAGES: u64 = 256;
 
 pub struct LogWriter {
     file: Box<dyn WritableFile>,
-    folder: Folder,
     path: PathBuf,
     entry: LogEntry,
-    /// The first frame that may still be written, and where in the stream it starts.
-    frame: u64,
-    start: u64,
-    /// The stream from `start` on. It never reaches past the stripe of `frame`.
-    pending: Vec<u8>,
-    /// The stripes that have been written to.
-    stripes: u64,
-    /// The file's length, now and at the last sync.
-    len: u64,
-    synced_len: u64,
-    /// Whether the last sync was of four frames or fewer, and the next is likely to be as well.
-    syncs_little: bool,
-    buffer: Vec<u8>,
+    /// The length of the stream.
+    end: u64,
+    /// The latest blocks, each at its number modulo their count. The last is the tail.
+    window: Vec<Block>,
+    /// For each lane, the pages of the blocks that have been filled and not yet written.
+    filled: [Vec<PageBytes>; 2],
+    /// The pair of head pages that takes the tail. The other has it as it was at the last sync.
+    pair: u64,
 }
 
 impl LogWriter {
-    /// Makes an empty log whose name and mark are durable.
+    /// Makes an empty log whose name and head are durable. All its room is taken from the disk now,
+    /// so that no commit finds the disk full when it is half written.
     pub fn create(folder: &Folder, entry: LogEntry) -> Result<LogWriter> {
         let path = folder.path_of(FileName::Log(entry.file));
-        let mut log = LogWriter {
-            file: folder.fs.create(&path).during("create", &path)?,
-            folder: folder.clone(),
-            len: 0,
-            synced_len: 0,
-            path,
-            entry,
-            frame: MARK + 1,
-            start: 0,
-            pending: Vec::new(),
-            stripes: 0,
-            syncs_little: false,
-            buffer: Vec::new(),
-        };
-        let started = log.fill_with_zeros(1).and_then(|()| {
-            frame::offsets(MARK).into_iter().try_for_each(|offset| log.write_mark(offset))?;
-            log.sync_file()?;
+        let file = folder.fs.create(&path).during("create", &path)?;
+        let (window, filled) = (vec![[0; BLOCK_BYTES]; WINDOW], Default::default());
+        let log = LogWriter { file, path, entry, end: 0, window, filled, pair: 0 };
+        let start = || {
+            log.file.allocate(file_bytes(entry.blocks)).during("write", &log.path)?;
+            let head = [log.tail(); HEAD_PAGES as usize];
+            LANES.into_iter().try_for_each(|lane| log.write(lane, 0, &head))?;
+            durable::sync_grown(&*folder.fs, &folder.path, &*log.file).during("sync", &log.path)?;
             folder.sync()
-        });
-        started.inspect_err(|_| _ = folder.remove(FileName::Log(entry.file)))?;
+        };
+        start().inspect_err(|_| _ = folder.remove(FileName::Log(entry.file)))?;
         Ok(log)
     }
 
@@ -62,117 +54,111 @@ impl LogWriter {
         self.entry
     }
 
-    /// The size of one copy of its pages.
-    pub fn bytes(&self) -> u64 {
-        self.frame * PAGE_BYTES as u64
+    /// The bytes of stream that `commits` take.
+    pub fn bytes_of<'a>(commits: impl Iterator<Item = &'a [u8]>) -> u64 {
+        commits.map(|commit| (LENGTH_BYTES + commit.len()) as u64).sum()
     }
 
-    /// Hands `commits` to the operating system.
+    /// Whether so many more fit.
+    pub fn has_room_for(&self, bytes: u64) -> bool {
+        blocks_for(self.end + bytes) <= self.entry.blocks
+    }
+
+    /// Hands `commits`, which must fit, to the operating system.
     pub fn append<'a>(&mut self, commits: impl Iterator<Item = &'a [u8]>) -> Result<()> {
+        let first = self.blocks();
         for commit in commits {
             self.push(&(commit.len() as u64).to_le_bytes())?;
             self.push(commit)?;
         }
-        self.write_pending()
+        self.write_filled()?;
+        if let Some(newest) = (first..self.blocks()).next_back() {
+            let page = self.page(Kind::Block(newest), &self.window[newest as usize % WINDOW]);
+            self.write(Lane::Blocks, SPARE, &[page])?;
+        }
+        let tail = [self.tail()];
+        LANES.into_iter().try_for_each(|lane| self.write(lane, self.pair, &tail))
     }
 
     /// Makes everything durable, and says whether that took a sync.
     pub fn sync(&mut self) -> Result<bool> {
-        let end = self.start + self.pending.len() as u64;
-        if end == self.entry.synced {
+        if self.end == self.entry.synced {
             return Ok(false);
         }
-        self.sync_file()?;
-        self.syncs_little = end - self.entry.synced <= 4 * PAYLOAD_BYTES as u64;
-        // A frame that is only partly full is now durable, so the next commit starts another.
-        self.frame += u64::from(!self.pending.is_empty());
-        self.pending.clear();
-        (self.start, self.entry.synced) = (end, end);
-        // The mark must not reach the disk before what it vouches for, so it goes with the next
-        // sync, or when the system writes it back.
-        self.write_mark(frame::offsets(MARK)[0])?;
+        self.file.sync().during("sync", &self.path)?;
+        (self.entry.synced, self.pair) = (self.end, 1 - self.pair);
         Ok(true)
     }
 
-    fn sync_file(&mut self) -> Result<()> {
-        match std::mem::replace(&mut self.synced_len, self.len) < self.len {
-            true => durable::sync_grown(&*self.folder.fs, &self.folder.path, &*self.file),
-            false => self.file.sync(),
+    /// Writes the tail a third time. What has been appended stands even if this fails.
+    ///
+    /// After a sync, this is also the first frame to say that the tail is durable. It goes where the
+    /// next commit will, so it costs the device nothing unless that is long in coming.
+    pub fn confirm(&self) -> Result<()> {
+        match self.end == self.entry.synced {
+            true => self.write(Lane::Blocks, self.pair, &[self.tail()]),
+            false => self.write(Lane::Sums, SPARE, &[self.tail()]),
         }
-        .during("sync", &self.path)
     }
 
-    /// Writes the buffer at `offset`.
-    fn write_buffer(&mut self, offset: u64) -> Result<()> {
-        self.len = self.len.max(offset + self.buffer.len() as u64);
-        self.file.write_at(offset, &self.buffer).during("write", &self.path)
+    /// The blocks that are full.
+    fn blocks(&self) -> u64 {
+        self.end / BLOCK_BYTES as u64
+    }
+
+    fn tail(&self) -> PageBytes {
+        let (mut tail, len) = ([0; BLOCK_BYTES], (self.end % BLOCK_BYTES as u64) as usize);
+        tail[..len].copy_from_slice(&self.window[self.blocks() as usize % WINDOW][..len]);
+        self.page(Kind::Tail(self.end), &tail)
+    }
+
+    fn page(&self, kind: Kind, payload: &Block) -> PageBytes {
+        Frame { salt: self.entry.salt, kind, synced: self.entry.synced, payload }.encode()
+    }
+
+    fn write(&self, lane: Lane, first: u64, pages: &[PageBytes]) -> Result<()> {
+        debug_assert!(first + pages.len() as u64 <= HEAD_PAGES + self.entry.blocks);
+        let offset = offset(self.entry.blocks, lane, first);
+        self.file.write_at(offset, pages.as_flattened()).during("write", &self.path)
     }
 
     fn push(&mut self, mut bytes: &[u8]) -> Result<()> {
-        loop {
-            let pages = (STRIPE_PAGES - self.frame % STRIPE_PAGES) as usize;
-            let room = pages * PAYLOAD_BYTES - self.pending.len();
-            let Some((now, later)) = bytes.split_at_checked(room) else {
-                self.pending.extend_from_slice(bytes);
-                return Ok(());
-            };
-            self.pending.extend_from_slice(now);
-            self.syncs_little &= later.len() <= 4 * PAYLOAD_BYTES;
-            self.write_pending()?;
-            bytes = later;
-        }
-    }
-
-    /// Writes the pending pages. The last one stays pending unless it is full.
-    fn write_pending(&mut self) -> Result<()> {
-        if self.pending.is_empty() {
-            return Ok(());
-        }
-        let stripe = self.frame / STRIPE_PAGES;
-        debug_assert!(self.start >= self.entry.synced, "a synced page is never written again");
-        let end = self.frame + self.pending.len().div_ceil(PAYLOAD_BYTES) as u64;
-        debug_assert!(end <= (stripe + 1) * STRIPE_PAGES, "a write stays within one stripe");
-        if stripe == self.stripes {
-            match self.syncs_little {
-                true => self.fill_with_zeros(stripe.min(MOST_STRIPES_AHEAD))?,
-                false => self.stripes += 1,
+        while !bytes.is_empty() {
+            let (number, at) = (self.blocks(), (self.end % BLOCK_BYTES as u64) as usize);
+            let (now, later) = bytes.split_at(bytes.len().min(BLOCK_BYTES - at));
+            self.window[number as usize % WINDOW][at..][..now.len()].copy_from_slice(now);
+            (self.end, bytes) = (self.end + now.len() as u64, later);
+            if self.blocks() > number {
+                self.fill(number)?;
             }
         }
-        let LogEntry { salt, synced, .. } = self.entry;
-        self.buffer.clear();
-        for (index, payload) in (0..).zip(self.pending.chunks(PAYLOAD_BYTES)) {
-            let (number, start) = (self.frame + index, self.start + index * PAYLOAD_BYTES as u64);
-            Frame { salt, number, start, synced, payload }.encode(&mut self.buffer);
+        Ok(())
+    }
+
+    /// Makes the pages of block `number`, which has just become full.
+    fn fill(&mut self, number: u64) -> Result<()> {
+        let (block, mut sum) = (|it: u64| &self.window[it as usize % WINDOW], [0; BLOCK_BYTES]);
+        for term in TAPS.iter().filter_map(|&tap| number.checked_sub(tap)) {
+            sum.iter_mut().zip(block(term)).for_each(|(sum, byte)| *sum ^= byte);
         }
-        for offset in frame::offsets(self.frame) {
-            self.write_buffer(offset)?;
-        }
-        let full = self.pending.len() / PAYLOAD_BYTES;
-        self.pending.drain(..full * PAYLOAD_BYTES);
-        self.frame += full as u64;
-        self.start += (full * PAYLOAD_BYTES) as u64;
-        if self.frame / STRIPE_PAGES > stripe {
-            self.file.start_sync(stripe * STRIPE_BYTES as u64..(stripe + 1) * STRIPE_BYTES as u64);
+        let pages =
+            [self.page(Kind::Block(number), block(number)), self.page(Kind::Sum(number), &sum)];
+        self.filled.iter_mut().zip(pages).for_each(|(filled, page)| filled.push(page));
+        if self.blocks().is_multiple_of(BATCH_PAGES) {
+            self.write_filled()?;
+            for lane in LANES {
+                let at = |block| offset(self.entry.blocks, lane, HEAD_PAGES + block);
+                self.file.start_sync(at(self.blocks() - BATCH_PAGES)..at(self.blocks()));
+            }
         }
         Ok(())
     }
 
-    /// Extends the file ahead of the log. A later sync then only overwrites, and need not wait for
-    /// the file system's journal.
-    fn fill_with_zeros(&mut self, stripes: u64) -> Result<()> {
-        self.buffer.clear();
-        self.buffer.resize(STRIPE_BYTES, 0);
-        for stripe in self.stripes..self.stripes + stripes {
-            self.write_buffer(stripe * STRIPE_BYTES as u64)?;
+    fn write_filled(&mut self) -> Result<()> {
+        for (lane, pages) in LANES.into_iter().zip(&self.filled).filter(|(_, it)| !it.is_empty()) {
+            self.write(lane, HEAD_PAGES + self.blocks() - pages.len() as u64, pages)?;
         }
-        self.stripes += stripes;
+        self.filled.iter_mut().for_each(Vec::clear);
         Ok(())
-    }
-
-    fn write_mark(&mut self, offset: u64) -> Result<()> {
-        let LogEntry { salt, synced, .. } = self.entry;
-        self.buffer.clear();
-        Frame { salt, number: MARK, start: 0, synced, payload: &[] }.encode(&mut self.buffer);
-        self.write_buffer(offset)
     }
 }

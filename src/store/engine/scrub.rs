@@ -1,0 +1,100 @@
+//! The background scrub, which goes on where the last one stopped, however the store was closed.
+//!
+//! Its place is the name of an empty file. Moving that on is one rename, with no sync and no wear,
+//! and losing it costs only time.
+
+use super::Engine;
+use super::progress::relay;
+use super::verify::{Scope, verify};
+use crate::error::Result;
+use crate::segment::Progress;
+use crate::store::disk::{Bookmark, Folder};
+use crate::store::tree::{Part, Tree};
+use parking_lot::Mutex;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// The bookmark in a folder, if there is one.
+struct Place {
+    folder: Folder,
+    now: Mutex<Option<Bookmark>>,
+}
+
+impl Place {
+    fn find(folder: &Folder) -> Result<Place> {
+        let mut bookmarks = folder.list()?.bookmarks;
+        let now = bookmarks.pop();
+        bookmarks.iter().for_each(|other| _ = folder.remove_name(&other.to_string()));
+        Ok(Place { folder: folder.clone(), now: Mutex::new(now) })
+    }
+
+    fn move_to(&self, next: Option<Bookmark>) {
+        let (Folder { fs, path, .. }, mut now) = (&self.folder, self.now.lock());
+        let is_moved = match [*now, next].map(|it| it.map(|it| path.join(it.to_string()))) {
+            [Some(old), Some(new)] => old == new || fs.rename(&old, &new).is_ok(),
+            [None, Some(new)] => fs.create(&new).is_ok(),
+            [Some(old), None] => fs.remove(&old).is_ok(),
+            [None, None] => true,
+        };
+        if is_moved {
+            *now = next;
+        }
+    }
+}
+
+impl Engine {
+    /// Finishes the pass that is under way, or makes a new one. Each file is mended as soon as it is
+    /// found to be damaged. `progress` hears of the bytes that have been read.
+    pub(super) fn scrub_on(&self, progress: &Progress) -> Result<()> {
+        let _open = self.core.gate.enter()?;
+        let place = Arc::new(Place::find(&self.core.versions.folder)?);
+        let start = place.now.lock().unwrap_or_default();
+        let mut outcome = self.mend(Scope::ManifestsAndLogs);
+        // By number, so that a segment made meanwhile comes last. No reader is held for long, so
+        // that a slow scrub does not keep deleted files on the disk.
+        let trees = self.core.versions.current.load().trees.clone();
+        let files = trees.iter().flat_map(|(&id, tree)| tree.parts().map(move |it| (it.file, id)));
+        let files = BTreeMap::from_iter(files.filter(|(file, _)| file.number >= start.file));
+        drop(trees);
+        let mut read = 0;
+        for (file, keyspace) in files {
+            let find = |tree: &Tree| tree.part(file).cloned();
+            let Some(part) = self.core.versions.current.load().trees.get(&keyspace).and_then(find)
+            else {
+                continue;
+            };
+            let from = if file.number == start.file { start.bytes } else { 0 };
+            let rest = part.file_bytes().saturating_sub(from);
+            let (outer, path, moving) =
+                (progress.clone(), self.core.gate.path.clone(), place.clone());
+            let listen = move |bytes: u64| {
+                moving.move_to(Some(Bookmark { file: file.number, bytes: bytes.max(from) }));
+                outer.report("verifying", read + bytes.saturating_sub(from), 0, &path).is_ok()
+            };
+            let is_sound = relay(listen, |progress| is_sound_from(&part, from, progress));
+            self.core.gate.check_running()?;
+            if !is_sound {
+                // If the store closes first, the next scrub must meet this damage again.
+                place.move_to(Some(Bookmark { file: file.number, bytes: 0 }));
+                outcome = outcome.and(self.mend(Scope::Part(keyspace, file)));
+                self.core.gate.check_running()?;
+            }
+            self.core.counters.scrubbed_bytes.add(rest);
+            read += rest;
+        }
+        place.move_to(None);
+        self.core.counters.scrubs.add(1);
+        self.background.wake();
+        outcome
+    }
+
+    fn mend(&self, scope: Scope) -> Result<()> {
+        verify(&self.core, scope, &BTreeMap::new(), &Progress::default())?.repair_live(self)
+    }
+}
+
+/// Whether a part serves well, and has no damage on the disk past the first `bytes` of a scrub.
+fn is_sound_from(part: &Part, bytes: u64, progress: &Progress) -> bool {
+    let reader = part.reader.as_ref().ok().filter(|it| part.is_whole() && !it.has_met_damage());
+    reader.is_some_and(|reader| reader.is_healthy_from(bytes, progress).unwrap_or(false))
+}
