@@ -43,6 +43,13 @@ impl<'a> Change<'a> {
         Some(Change { keyspace, key, value })
     }
 
+    /// Whether any change of `commit` is a put.
+    #[inline]
+    pub fn any_puts(commit: &[u8]) -> bool {
+        let mut input = Decoder(commit);
+        std::iter::from_fn(|| Change::decode(&mut input)).any(|change| change.value.is_some())
+    }
+
     /// Whether `commit` is nothing but whole changes.
     pub fn all_decode(commit: &[u8]) -> bool {
         let mut input = Decoder(commit);

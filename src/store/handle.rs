@@ -151,6 +151,8 @@ impl Store {
     /// Flushes, and rewrites each keyspace as one clean run with no overwritten or deleted records.
     ///
     /// This converts segments of an older format.
+    /// On a disk with no room for that, it drops dead records one segment at a time, and fails only
+    /// if there are none.
     /// A run with lost records is kept as it is, and those on either side of it are merged.
     ///
     /// # Errors

@@ -318,18 +318,20 @@ fn for_a_lost_file_of_a_store_a_copy_comes_first_and_each_way_works() {
 fn a_damaged_log_is_repaired_and_a_lost_one_is_rescued() {
     let folder = Folder::new();
     let store = durans::Store::open(folder.path("db")).unwrap();
-    (0..24).for_each(|n| store.keyspace("default").unwrap().put(format!("{n:02}"), "v").unwrap());
+    // Three commits fill a block of the log.
+    let (data, value) = (store.keyspace("default").unwrap(), "v".repeat(906));
+    (0..24).for_each(|n| data.put(format!("{n:02}"), &value).unwrap());
     store.abandon();
     let log = folder.list("db").remove(0);
     folder.shell("cp -r db lost").ok();
     folder.zero_pages(&format!("db/{log}"), |page| page == 7);
     follow(&folder, "durans verify db");
-    assert_eq!(folder.run("scan db").ok(), lines(24, |n| format!("{n:02}\tv")));
+    assert_eq!(folder.run("scan db").ok(), lines(24, |n| format!("{n:02}\t{value}")));
 
-    folder.zero_pages(&format!("lost/{log}"), |page| page % 32 == 7);
+    folder.zero_pages(&format!("lost/{log}"), |page| page % 32 >= 5);
     let verified = folder.shell(&suggested(&folder.run("get lost 00"))[0]);
     folder.shell(&suggested(&verified)[2]).exits(3);
-    assert_eq!(folder.run("scan lost.rescued").ok(), lines(6, |n| format!("{n:02}\tv")));
+    assert_eq!(folder.run("scan lost.rescued").ok(), lines(6, |n| format!("{n:02}\t{value}")));
 }
 
 #[test]

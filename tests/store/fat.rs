@@ -5,9 +5,9 @@ use crate::support::*;
 use durans::internals::{Access, FileSystem, Lock, Source, WritableFile};
 use parking_lot::Mutex;
 use std::ffi::OsString;
+use std::io;
 use std::path::Path;
 use std::sync::Arc;
-use std::{fs, io};
 
 /// A disk that says it is FAT.
 #[derive(Debug)]

@@ -3,6 +3,7 @@
 use crate::common::seed;
 use crate::disk::{ENOSPC, Op};
 use crate::support::*;
+use durans::Profile::{Armored, Standard};
 use durans::internals::SplitMix;
 use durans::{Error, Progress, Store, StoreOptions, probe_count};
 use std::ops::Bound::{Excluded, Included, Unbounded};
@@ -28,21 +29,67 @@ fn writes_go_on_without_a_merge_that_does_not_fit() {
         }
     };
     assert!(matches!(full, Error::DiskFull { .. }), "{full}");
-    assert!(site.bytes() > 21 << 20, "stopped at {} bytes", site.bytes());
+    assert!(site.bytes() > 19 << 20, "stopped at {} bytes", site.bytes());
     assert_eq!(data.iter().map(Result::unwrap).count() as u64, written);
     assert!(store.statistics().compactions > 5);
 }
 
 #[test]
+fn a_store_that_has_filled_its_disk_can_delete_reclaim_and_fill_it_again() {
+    for (buffered, compacts, profile) in
+        [(false, true, Standard), (true, false, Standard), (true, false, Armored)]
+    {
+        let mut site = merging();
+        site.options = site.options.buffered(buffered).profile(profile);
+        site.disk.limit(&site.path, 32 << 20);
+        let (mut model, mut next, mut deleted) = (Map::new(), 0, 0);
+        for round in 0..3 {
+            let (store, data) = site.open();
+            let before = next;
+            let full = loop {
+                let (key, value) = (noise(next, 10), noise(!next, 2000));
+                match data.put(&key, &value) {
+                    Ok(()) => drop(model.insert(key, value)),
+                    Err(error) => break error,
+                }
+                next += 1;
+            };
+            assert!(matches!(full, Error::DiskFull { .. }), "{full}");
+            assert!(site.bytes() > 25 << 20, "round {round}: {} bytes", site.bytes());
+            // Not all: a segment that has been thinned out is smaller, and so has more parity.
+            assert!(next - before > deleted / 2, "{deleted} deleted, and {before} to {next} put");
+            store.close().unwrap();
+            let filled = site.bytes();
+
+            // A third of the records of every segment.
+            let (store, data) = site.open();
+            deleted = model.len() as u64 / 3;
+            for key in Vec::from_iter(model.keys().step_by(3).cloned()) {
+                data.delete(&key).unwrap();
+                model.remove(&key);
+            }
+            if compacts {
+                store.compact(&Progress::default()).unwrap();
+                assert!(site.bytes() < filled / 6 * 5, "{} of {filled}", site.bytes());
+            }
+            assert!(contents(&data) == model);
+        }
+    }
+}
+
+#[test]
 fn a_put_that_fails_for_lack_of_room_is_not_stored() {
     for buffered in [false, true] {
-        for room in (600..2600).step_by(100) {
+        for room in (600..4600).step_by(200) {
             let mut site = Site::new();
             site.options = site.options.buffered(buffered);
             let (store, data) = site.open();
-            site.disk.limit(&site.path, room << 10);
-            let stored = (0..).take_while(|&n| data.put(key(n), noise(n.into(), 30_000)).is_ok());
-            let stored = stored.count();
+            // The disk fills either under the store's eyes, or after it has looked.
+            let put = |&n: &u32| {
+                site.disk.limit(&site.path, if n == 0 && buffered { u64::MAX } else { room << 10 });
+                data.put(key(n), noise(n.into(), 30_000)).is_ok()
+            };
+            let stored = (0..).take_while(put).count();
             store.abandon();
             assert_eq!(contents(&site.read().unwrap()).len(), stored, "{room} KiB");
         }

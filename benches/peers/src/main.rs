@@ -41,7 +41,7 @@ struct Arguments {
 
     /// Repeats each timed section from fresh loads, and gives the median of the runs and their range
     ///
-    /// Sustained, large and survival run once. Damage prints a table for each run.
+    /// Small, sustained, large and survival run once. Damage prints a table for each run.
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..=1000))]
     runs: u64,
 
@@ -68,6 +68,8 @@ enum Section {
     Writes,
     /// Single synced commits
     Commits,
+    /// What a short visit writes, the size of tiny stores, and a queue
+    Small,
     /// Sets of 10 million numbers, with keys and without
     Sets,
     /// Encoding, verifying and repairing bytes in memory
@@ -84,7 +86,7 @@ enum Section {
 
 impl Section {
     fn repeats(self) -> bool {
-        !matches!(self, Section::Sustained | Section::Large | Section::Survival)
+        !matches!(self, Section::Small | Section::Sustained | Section::Large | Section::Survival)
     }
 }
 
@@ -207,6 +209,7 @@ fn measure(section: Section, run: &Run, report: &mut Report) -> Result<()> {
         Section::Sets => timed::sets::run(run, report),
         Section::Codec => timed::codec::run(run, report),
         Section::Damage => timed::degraded::run(run, report),
+        Section::Small => timed::small::run(run),
         Section::Sustained => timed::scaling::sustained(run),
         Section::Large => timed::scaling::large(run),
         Section::Real => timed::real::run(run, report),

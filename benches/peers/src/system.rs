@@ -69,6 +69,11 @@ pub fn pages_read() -> Result<f64> {
     Ok(number("/proc/self/io", "read_bytes")? as f64 / 4096.0)
 }
 
+/// The bytes that this process has sent, or will send, to a disk.
+pub fn bytes_written() -> Result<u64> {
+    number("/proc/self/io", "write_bytes")
+}
+
 /// Waits for background threads to finish their work, and tells how many seconds they took.
 pub fn wait_until_idle() -> f64 {
     let busy = || {

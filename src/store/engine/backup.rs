@@ -40,7 +40,7 @@ fn write_copy(
     let version = versions.current.load_full();
     let view = version.view();
     let total = version.trees.values().map(|tree| tree::raw_bytes(&tree.runs));
-    let total = total.fold(version.memory_bytes(), u64::saturating_add);
+    let total = total.fold(version.raw_bytes_in_memory(), u64::saturating_add);
     let mut meter = Meter::new(gate, progress, "copying", total).outlasting_close();
     let mut manifest = Manifest::new(options.seed, versions.profile);
     manifest.generation = 1;

@@ -2,8 +2,9 @@
 
 use super::background::Background;
 use super::core::Core;
+use super::room;
 use crate::code::mix;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::store::change::Commit;
 use crate::store::disk::log::{self, LogWriter};
 use crate::store::disk::{FileName, LogEntry};
@@ -19,6 +20,9 @@ const LOG_GROWTH: u64 = 8;
 
 /// They grow until they hold this much, or a whole memtable. A larger commit gets a log to fit.
 const MOST_LOG_BYTES: u64 = 16 << 20;
+
+/// A log holds at most this share of the disk's spare room, and takes three times what it holds.
+const LOGS_IN_SPARE_ROOM: u64 = 8;
 
 pub struct CommitPath {
     queue: Mutex<Queue>,
@@ -153,17 +157,9 @@ impl Writer {
 
     /// Starts a log with room for at least `bytes`. On a disk that is nearly full, it is smaller.
     fn start_log(&mut self, bytes: u64) -> Result<LogWriter> {
-        loop {
-            let least = log::blocks_for(bytes).max(FIRST_LOG_BLOCKS);
-            match self.create_log(self.log_blocks.max(least)) {
-                Err(Error::DiskFull { .. })
-                    if self.log_blocks > least && !self.core.versions.is_dirty() =>
-                {
-                    self.log_blocks = FIRST_LOG_BLOCKS.max(self.log_blocks / LOG_GROWTH);
-                }
-                started => return started,
-            }
-        }
+        let spare = room::spare_bytes(&self.core).unwrap_or(0);
+        let blocks = self.log_blocks.min(log::blocks_for(spare / LOGS_IN_SPARE_ROOM));
+        self.create_log(blocks.max(log::blocks_for(bytes)).max(FIRST_LOG_BLOCKS))
     }
 
     /// Makes a log that the manifest names, so that its loss cannot go unnoticed.

@@ -24,8 +24,11 @@ const LEAST_DEAD_BYTES: u64 = 1 << 20;
 /// A merge is started only if this many times its expected output is free.
 const MARGIN: f64 = 1.1;
 
+/// When puts have run out of room, a segment is rewritten if this share of it is dead.
+const WORTH_RECLAIMING: f64 = 0.125;
+
 pub struct Compactor {
-    core: Arc<Core>,
+    pub(super) core: Arc<Core>,
     reserved: Reserved,
     /// For each tree, the runs that were last looked into, and how much of them is dead.
     dead: Mutex<BTreeMap<KeyspaceId, (Vec<FileId>, u64)>>,
@@ -54,11 +57,9 @@ impl Compactor {
             let (bytes, dead) = (tree::raw_bytes(runs), self.dead_bytes(keyspace, runs));
             let can_afford = |window: Range<usize>| {
                 let dropped = if window.len() == runs.len() { dead } else { 0 };
-                let (inputs, read) = (&runs[window.clone()], tree::raw_bytes(&runs[window]));
-                let kept = read.saturating_sub(dropped);
-                let files = inputs.iter().map(|run| run.total(Part::file_bytes)).sum::<u64>();
-                let room = files as f64 * kept as f64 / read as f64 * MARGIN;
-                kept <= most_bytes && free.is_none_or(|free| room <= free as f64)
+                let runs = &runs[window];
+                tree::raw_bytes(runs).saturating_sub(dropped) <= most_bytes
+                    && fits(runs, dropped, free)
             };
             let is_half_dead = dead >= (bytes / 2).max(LEAST_DEAD_BYTES);
             tree::plan(runs, (least_bytes, is_half_dead), is_blocked, can_afford)
@@ -135,7 +136,8 @@ impl Compactor {
         Ok(meter.done)
     }
 
-    /// Makes each keyspace one clean run, or as few as its losses allow.
+    /// Makes each keyspace one clean run, or as few as its losses allow. Where there is no room for
+    /// that, it is enough if dead records can be dropped.
     pub(super) fn compact_all(&self, progress: &Progress) -> Result<()> {
         let trees = self.core.versions.current.load().trees.clone();
         let total =
@@ -144,7 +146,11 @@ impl Compactor {
         drop(trees);
         let (mut meter, mut loss) =
             (Meter::new(&self.core.gate, progress, "compacting", total), None);
-        for inputs in keyspaces.into_iter().filter_map(|keyspace| self.reserve_tree(keyspace)) {
+        for keyspace in keyspaces {
+            let has_reclaimed =
+                !self.has_room_to_merge(keyspace) && self.reclaim(keyspace, f64::MIN_POSITIVE)?;
+            let is_left = has_reclaimed && !self.has_room_to_merge(keyspace);
+            let Some(inputs) = self.reserve_tree(keyspace).filter(|_| !is_left) else { continue };
             let mut spans = Vec::from_iter(Some(0..inputs.runs.len()));
             while let Some(span) = spans.pop() {
                 if !span.is_empty()
@@ -158,6 +164,26 @@ impl Compactor {
             }
         }
         loss.map_or(Ok(()), Err)
+    }
+
+    fn has_room_to_merge(&self, keyspace: KeyspaceId) -> bool {
+        let (version, free) =
+            (self.core.versions.current.load(), self.core.versions.folder.free_bytes());
+        let runs = version.trees.get(&keyspace).map_or(&[][..], |tree| &tree.runs);
+        fits(runs, self.dead_bytes(keyspace, runs), free)
+    }
+
+    /// Does the merges that fit, and drops dead records where none does.
+    pub(super) fn free_room(&self) -> Result<()> {
+        while self.merge_due()? {}
+        let trees = self.core.versions.current.load().trees.clone();
+        let is_worth_it =
+            |(keyspace, tree): &(&KeyspaceId, &Tree)| self.dead_bytes(**keyspace, &tree.runs) > 0;
+        let keyspaces =
+            Vec::from_iter(trees.iter().filter(is_worth_it).map(|(&keyspace, _)| keyspace));
+        // The files that are replaced must not be kept open.
+        drop(trees);
+        keyspaces.into_iter().try_for_each(|it| self.reclaim(it, WORTH_RECLAIMING).map(drop))
     }
 
     /// Whether rewriting these runs would gain nothing.
@@ -214,7 +240,12 @@ impl Compactor {
                 tracing::error!(%error, "compaction will go round a segment with lost records");
                 if !part.has_gap {
                     let marked = Part { has_gap: true, ..part.clone() };
-                    self.core.versions.replace_part(inputs.keyspace, part.file, marked, None)?;
+                    self.core.versions.replace_part(
+                        inputs.keyspace,
+                        part.file,
+                        Some(marked),
+                        None,
+                    )?;
                 }
                 return Ok(blocked(&part, error));
             }
@@ -235,4 +266,11 @@ impl Compactor {
         tracing::debug!(store = %self.core.gate.path.display(), runs = runs.len(), "compacted");
         Ok(Merged::Done(records.held_back()))
     }
+}
+
+/// Whether a merge of `runs`, which drops `dead` raw bytes, is likely to fit in what is `free`.
+fn fits(runs: &[Run], dead: u64, free: Option<u64>) -> bool {
+    let files = runs.iter().map(|run| run.total(Part::file_bytes) as f64).sum::<f64>();
+    let kept = 1.0 - dead as f64 / tree::raw_bytes(runs).max(1) as f64;
+    free.is_none_or(|free| files * kept * MARGIN <= free as f64)
 }

@@ -32,9 +32,11 @@ mod counters;
 mod gate;
 mod progress;
 mod reading;
+mod reclaim;
 mod recover;
 mod repair;
 mod reserve;
+mod room;
 mod scrub;
 mod verify;
 mod versions;
@@ -45,7 +47,7 @@ pub use recover::Recovered;
 pub use verify::{Findings, Scope, verify};
 
 use super::StoreReport;
-use super::change::{Commit, KeyspaceId};
+use super::change::{Change, Commit, KeyspaceId};
 use super::disk::MAX_NAME_LEN;
 use super::memtable::Memtable;
 use super::tree::{DEFAULT_KEYSPACE, Part, Tree};
@@ -55,6 +57,7 @@ use background::Background;
 use commit::CommitPath;
 use compact::Compactor;
 use progress::Meter;
+use room::Allowance;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -63,6 +66,7 @@ pub struct Engine {
     pub compactor: Arc<Compactor>,
     pub background: Arc<Background>,
     commits: CommitPath,
+    allowance: Allowance,
 }
 
 impl Engine {
@@ -71,7 +75,7 @@ impl Engine {
         let compactor = Arc::new(Compactor::new(core.clone()));
         let background = Arc::new(Background::new(core.clone(), compactor.clone()));
         let commits = CommitPath::new(core.clone(), background.clone(), has_logs);
-        Engine { core, compactor, background, commits }
+        Engine { core, compactor, background, commits, allowance: Allowance::default() }
     }
 
     /// Takes a store over for writing: heals the manifest, clears away leftovers, and flushes what
@@ -91,6 +95,13 @@ impl Engine {
     /// Makes a commit durable, unless the store is buffered, and then visible.
     pub fn commit(&self, commit: Commit) -> Result<()> {
         let _open = self.core.gate.enter()?;
+        let admit = || self.allowance.take(&self.core, &commit);
+        if Change::any_puts(&commit) && admit().is_err() {
+            // A log takes more room than a segment, and what has been deleted may still take some.
+            room::require_room_to_flush(&self.core)?;
+            self.commits.writer().flush_all()?;
+            admit().or_else(|_| self.compactor.free_room().and_then(|()| admit()))?;
+        }
         self.commits.commit(commit)
     }
 
@@ -139,6 +150,7 @@ impl Engine {
         })?;
         let new_run = writer.finish()?.open()?;
         let run = new_run.run();
+        room::spare_bytes(&self.core).ok_or_else(|| room::disk_full(&self.core))?;
 
         let mut writer = self.commits.writer();
         versions.current.load().tree(keyspace)?;

@@ -64,7 +64,7 @@ impl Findings {
             if let Some(tree) = trees.get_mut(keyspace)
                 && let Some(part) = tree.part(*file).cloned()
             {
-                tree.replace_part(*file, &Part { reader: Ok(reader.clone()), ..part });
+                tree.replace_part(*file, Some(&Part { reader: Ok(reader.clone()), ..part }));
             }
         }
         let trees = Arc::new(trees);
@@ -99,7 +99,7 @@ fn repair_part(engine: &Engine, keyspace: KeyspaceId, file: FileId, repair: &Rep
     let open = || Reader::open(&part.path, options, Some(part.id));
     let reopen = || {
         let reopened = Part { reader: Ok(Arc::new(open()?)), has_gap: false, ..part.clone() };
-        engine.core.versions.replace_part(keyspace, file, reopened, None)
+        engine.core.versions.replace_part(keyspace, file, Some(reopened), None)
     };
     match repair {
         Repair::Reopen => return reopen(),
@@ -121,9 +121,9 @@ fn rewrite(Core { gate, versions, .. }: &Core, keyspace: KeyspaceId, part: Part)
     let alone = Vec::from_iter(Run::new(vec![part]));
     let mut records = Merge::new(Vec::new(), &alone, &KeyRange::all(), Direction::Forward, seed);
     let mut meter = Meter::new(gate, &silent, "repairing", 0);
-    let mut writer = versions.run_writer(u64::MAX, true);
+    let mut writer = versions.segment_writer();
     writer.copy(&mut records, true, |hole| Err(hole.error), |bytes| meter.add(bytes))?;
     let new_run = writer.finish()?.open()?;
     let Some(run) = new_run.run() else { return Ok(()) };
-    versions.replace_part(keyspace, file, run.parts()[0].clone(), Some(new_run))
+    versions.replace_part(keyspace, file, Some(run.parts()[0].clone()), Some(new_run))
 }

@@ -9,7 +9,7 @@ use crate::store::change::KeyspaceId;
 use crate::store::disk::{FileName, Folder, Listing, Manifest, ManifestCopies, NewRun, RunWriter};
 use crate::store::disk::{STUCK, Slot, SlotState, Strays, UNFINISHED};
 use crate::store::memtable::Memtable;
-use crate::store::tree::{FileId, Frozen, Part, Version};
+use crate::store::tree::{FileId, Frozen, Part, Tree, Version};
 use arc_swap::ArcSwap;
 use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
 use std::collections::BTreeSet;
@@ -18,6 +18,10 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 /// A large run has about this many segments, however large it is, which bounds the open files.
 const SEGMENTS_A_RUN: u64 = 32;
+
+/// A segment's records are at most this share of the room that the store has, but a MiB at least.
+const SEGMENTS_A_DISK: u64 = 32;
+const SMALLEST_SEGMENT_BYTES: u64 = 1 << 20;
 
 /// The budget for building one segment. Three eighths of it hold the records of a usual one, which
 /// then takes about twice their size. A larger one goes on in scratch files.
@@ -197,28 +201,24 @@ impl VersionSet {
         Ok(())
     }
 
-    /// Whether the manifest's files may differ from the manifest in memory.
-    pub(super) fn is_dirty(&self) -> bool {
-        self.is_dirty.load(Ordering::Acquire)
-    }
-
     /// Rewrites the manifest if an edit failed, or if the open found it in need of that. This also
     /// deletes the files that it no longer names.
     pub(super) fn rewrite_if_dirty(&self) -> Result<()> {
-        if self.is_dirty() { self.edit(|_| {}) } else { Ok(()) }
+        if self.is_dirty.load(Ordering::Acquire) { self.edit(|_| {}) } else { Ok(()) }
     }
 
-    /// Puts `part` in the place of the one in `file`. If it is a new file, it is that of `new_run`.
+    /// Puts `part`, or nothing, in the place of the one in `file`. If it is a new file, it is that
+    /// of `new_run`.
     pub(super) fn replace_part(
         &self,
         keyspace: KeyspaceId,
         file: FileId,
-        part: Part,
+        part: Option<Part>,
         new_run: Option<NewRun>,
     ) -> Result<()> {
         self.edit_with(new_run, |manifest| {
             if let Some(tree) = manifest.trees.get_mut(&keyspace) {
-                tree.replace_part(file, &part);
+                tree.replace_part(file, part.as_ref());
             }
         })
     }
@@ -240,10 +240,27 @@ impl VersionSet {
         self.least_segment_bytes.max(run_bytes / SEGMENTS_A_RUN)
     }
 
+    /// Starts a run of one segment, however large, which is read back.
+    pub(super) fn segment_writer(&self) -> RunWriter<'_> {
+        let name = || self.new_file(FileName::Segment);
+        RunWriter::new(&self.folder, self.build.clone(), u64::MAX, true, name)
+    }
+
     /// Starts a run of about `bytes`. With `check`, each segment is read back.
     pub(super) fn run_writer(&self, bytes: u64, check: bool) -> RunWriter<'_> {
         let name = || self.new_file(FileName::Segment);
-        RunWriter::new(&self.folder, self.build.clone(), self.segment_bytes(bytes), check, name)
+        // The reserve is as large as the largest segment, so a small disk gets small ones.
+        let trees = self.current.load().trees.clone();
+        let held: u64 = trees.values().flat_map(Tree::parts).map(Part::file_bytes).sum();
+        let room = self.folder.free_bytes().map_or(u64::MAX, |free| free.saturating_add(held));
+        let most = (room / SEGMENTS_A_DISK).max(SMALLEST_SEGMENT_BYTES);
+        RunWriter::new(
+            &self.folder,
+            self.build.clone(),
+            self.segment_bytes(bytes).min(most),
+            check,
+            name,
+        )
     }
 
     pub(super) fn find_keyspace(&self, name: &str) -> Option<KeyspaceId> {

@@ -74,6 +74,11 @@ impl Memtable {
         self.bytes.load(Ordering::Relaxed)
     }
 
+    /// The bytes of its commits, and a few for each change's share of a segment's indexes.
+    pub fn raw_bytes(&self) -> usize {
+        self.bytes().saturating_sub(self.len() as usize * (OVERHEAD - 8))
+    }
+
     /// Adds a well-formed commit, and shows all of it at once. Calls must not overlap.
     pub fn apply(&self, commit: &Commit) {
         debug_assert!(Change::all_decode(commit));

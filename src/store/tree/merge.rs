@@ -87,6 +87,11 @@ impl Merge {
         self.casts_shadows = discard != Discard::KeepOlder;
     }
 
+    /// The place, among the memtables' cursors and then the runs, of the current record's source.
+    pub fn source(&self) -> Option<usize> {
+        self.queue.first().copied()
+    }
+
     /// The values that have been held back so far.
     pub fn held_back(&self) -> u64 {
         self.held_back

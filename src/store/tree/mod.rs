@@ -13,7 +13,7 @@ mod policy;
 mod run_cursor;
 mod version;
 
-pub use dead::dead_bytes;
+pub use dead::{dead_bytes, dead_share};
 pub use discard::{DiscardPolicy, covers};
 pub use merge::Merge;
 pub use part::{FileId, Part};
@@ -50,12 +50,13 @@ impl Tree {
         self.parts().find(|part| part.file == file)
     }
 
-    /// Puts `new`, which holds the same records, in the place of the part in `file`.
-    pub fn replace_part(&mut self, file: FileId, new: &Part) {
-        let newest = |old: &Part| if old.file == file { new } else { old }.clone();
+    /// Puts `new`, or nothing, in the place of the part in `file`. It has no keys that that lacks.
+    pub fn replace_part(&mut self, file: FileId, new: Option<&Part>) {
+        let newest = |old: &Part| if old.file == file { new.cloned() } else { Some(old.clone()) };
         for run in self.runs.iter_mut().filter(|run| run.holds(file)) {
-            *run = Run::of(run.parts.iter().map(newest).collect());
+            *run = Run::of(run.parts.iter().filter_map(newest).collect());
         }
+        self.runs.retain(|run| !run.parts.is_empty());
     }
 }
 

@@ -47,6 +47,11 @@ impl Version {
         self.view().memtables().map(|(memtable, _)| memtable.bytes() as u64).sum()
     }
 
+    /// About what their records come to, as those of a part are counted.
+    pub fn raw_bytes_in_memory(&self) -> u64 {
+        self.view().memtables().map(|(memtable, _)| memtable.raw_bytes() as u64).sum()
+    }
+
     #[inline]
     pub fn tree(&self, keyspace: KeyspaceId) -> Result<&Tree> {
         let gone =

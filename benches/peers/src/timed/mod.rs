@@ -7,6 +7,7 @@ pub mod reads;
 pub mod real;
 pub mod scaling;
 pub mod sets;
+pub mod small;
 pub mod writes;
 
 use crate::Run;

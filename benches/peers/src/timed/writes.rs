@@ -15,6 +15,7 @@ const MISS: Metric = metric("Miss, not compacted", "ns");
 const COMPACT: Metric = metric("Full compaction beside a reader", "s");
 const TAIL: Metric = metric("Hit meanwhile, 99.9th percentile", "ns");
 pub const COMMIT: Metric = metric("Synced commit of one record", "µs");
+const WRITTEN: Metric = metric("Written for each", "KiB");
 
 pub fn in_batches(run: &Run, report: &mut Report) -> Result<()> {
     let (count, gets) = (run.scaled(RECORDS), run.scaled(LOOKUPS));
@@ -95,7 +96,10 @@ pub fn commits(run: &Run, report: &mut Report) -> Result<()> {
         let records: Vec<_> = workload::records(round * COMMITS..(round + 1) * COMMITS).collect();
         for (name, store) in run.turns(round, &stores) {
             let commit = || records.chunks(1).try_for_each(|record| store.write(record));
+            let before = system::bytes_written()?;
             report.add(COMMIT, name, nanoseconds_each(COMMITS, commit).context(*name)? / 1e3);
+            let written = system::bytes_written()? - before;
+            report.add(WRITTEN, name, written as f64 / (1024 * COMMITS) as f64);
         }
     }
     for (name, store) in &stores {
