@@ -44,6 +44,9 @@ pub struct FileReport {
     pub state: FileState,
     /// What is wrong; empty if nothing is.
     pub note: String,
+    /// For a log: its last writes cannot be read, and nothing says whether they had been synced. A
+    /// repair goes on without them.
+    pub is_in_doubt: bool,
     /// The state of each page, for a segment or a manifest that opens.
     pub pages: Option<Report>,
 }
@@ -54,7 +57,7 @@ pub struct FileReport {
 pub enum FileState {
     /// Not at all.
     Healthy,
-    /// It is damaged or missing, but nothing is lost, and a repair will replace it.
+    /// It is damaged or missing, but nothing is known to be lost, and a repair will replace it.
     Damaged,
     /// Some or all of what it held is lost.
     Unrecoverable,

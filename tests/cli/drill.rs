@@ -60,6 +60,20 @@ fn every_row_of_the_table_and_one_past_it() {
 }
 
 #[test]
+fn the_log_of_a_killed_store() {
+    let folder = Folder::new();
+    let many = rows(&folder, "--log --count 3000", 600);
+    assert_holds(&names(&many), &["1 in 1,000", "5% of pages", "run of 25%", "cut off"]);
+    let past = many.last().unwrap();
+    assert!(past["unanswered"] == 600 && past["repaired"] == false, "{past}");
+    // A repair is called for only where the damage hit pages that were read.
+    let table = folder.run("drill --log --count 3000 --seed 1 --queries 9 --scratch .").ok();
+    assert_eq!(table.matches("  whole\n").count(), 6, "{table}");
+    (2..12).for_each(|seed| drop(folder.run(&format!("drill --log --count 1 --seed {seed}")).ok()));
+    folder.run("drill --log --keyless").says(2, &["cannot be used"]);
+}
+
+#[test]
 fn each_profile_is_held_to_its_own_promises() {
     let folder = Folder::new();
     assert_holds(

@@ -129,7 +129,10 @@ fn an_object_that_is_rebuilt_under_its_reader_is_reported_as_replaced() {
         let set = durans::Set::open_with(url, &durans::OpenOptions::new().s3(s3.clone())).unwrap();
         build(keys);
         let scanned = set.iter().find_map(Result::err);
-        for error in [set.contains("49999").unwrap_err(), scanned.unwrap()] {
+        // A key may be answered, rightly, from the pages that the open fetched.
+        let mut answers = (49_900..50_000).map(|key| set.contains(key.to_string()));
+        let asked = answers.find(|answer| !matches!(answer, Ok(true))).unwrap();
+        for error in [asked.unwrap_err(), scanned.unwrap()] {
             assert!(matches!(error, durans::Error::Replaced { .. }), "{error}");
         }
     }

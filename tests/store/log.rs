@@ -64,6 +64,7 @@ fn assert_bad_pages(site: &Site, expected: &Map, count: usize) {
     assert_holds(&site.read().unwrap(), expected);
     let log = report_of_log(site);
     assert_eq!(log.state == FileState::Healthy, count == 0, "{log:?}");
+    assert!(!log.is_in_doubt);
     assert!(count == 0 || log.note.contains(&format!(" {count} of its pages")), "{log:?}");
 }
 
@@ -75,6 +76,7 @@ fn assert_doubt(site: &Site, expected: &Map, words: &str) {
     assert!(store.statistics().warnings.concat().contains(words), "{:?}", store.statistics());
     let log = report_of_log(site);
     assert!(log.state == FileState::Damaged && log.note.contains(words), "{log:?}");
+    assert!(log.is_in_doubt);
 }
 
 #[test]
@@ -188,6 +190,14 @@ fn the_last_commit_is_in_three_pages_and_its_loss_is_never_silent() {
             "a last write may be lost",
         );
     }
+}
+
+#[test]
+fn a_log_that_is_cut_short_is_not_taken_for_a_torn_one() {
+    let (site, log, _) = crashed(2, false);
+    alter(&log, |bytes| bytes.truncate(PAGE));
+    assert!(site.read().unwrap_err().to_string().contains("cut off"));
+    assert!(!site.verify().is_recoverable());
 }
 
 #[test]

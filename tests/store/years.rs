@@ -77,6 +77,32 @@ fn a_store_that_has_filled_its_disk_can_delete_reclaim_and_fill_it_again() {
     }
 }
 
+/// A tombstone is then as large as the record that it deletes.
+#[test]
+fn a_set_that_has_filled_its_disk_can_be_emptied() {
+    for (visit, keys_a_commit) in [(500, 500), (usize::MAX, 1), (3000, 100)] {
+        let site = merging();
+        site.disk.limit(&site.path, 12 << 20);
+        let (store, data) = site.open();
+        let keys = (0..).map(|n| noise(n, 200)).take_while(|key| data.put(key, "").is_ok());
+        let keys = Vec::from_iter(keys);
+        store.close().unwrap();
+        assert!(site.bytes() > 8 << 20, "{}", site.bytes());
+        let mut left = keys.len();
+        for keys in keys.chunks(visit) {
+            let (store, data) = site.open();
+            for keys in keys.chunks(keys_a_commit) {
+                let mut batch = store.batch();
+                keys.iter().for_each(|key| batch.delete(&data, key).unwrap());
+                batch.commit().unwrap_or_else(|error| panic!("{visit}, {left} left: {error}"));
+                left -= keys.len();
+            }
+            assert_eq!(data.iter().map(Result::unwrap).count(), left);
+            store.close().unwrap();
+        }
+    }
+}
+
 #[test]
 fn a_put_that_fails_for_lack_of_room_is_not_stored() {
     for buffered in [false, true] {

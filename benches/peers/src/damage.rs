@@ -35,7 +35,7 @@ impl Damage {
     }
 }
 
-/// The files of a closed store, in memory.
+/// The files of a store, in memory.
 pub struct Image(Vec<(PathBuf, Vec<u8>)>);
 
 impl Image {
@@ -49,15 +49,28 @@ impl Image {
 
     /// Writes the files to `dir`, damaged. Tells whether any byte changed.
     pub fn write(&self, dir: &Path, damage: Damage, seed: u64) -> Result<bool> {
+        self.write_some(dir, damage, seed, |_| true)
+    }
+
+    /// As `write`, with damage only to the files that are `exposed`.
+    pub fn write_some(
+        &self,
+        dir: &Path,
+        damage: Damage,
+        seed: u64,
+        exposed: fn(&Path) -> bool,
+    ) -> Result<bool> {
         let (mut random, mut changed) = (SplitMix::new(seed), false);
+        let largest = self.0.iter().position(|(name, _)| exposed(name));
         for (number, (name, clean)) in self.0.iter().enumerate() {
             let (mut bytes, len) = (clean.clone(), clean.len());
             match damage {
+                _ if !exposed(name) => {}
                 Damage::Flips(rate) => hits(len * 8, rate, &mut random)
                     .for_each(|bit| bytes[bit / 8] ^= 1 << (bit % 8)),
                 Damage::Pages(rate) => hits(len.div_ceil(4096), rate, &mut random)
                     .for_each(|page| bytes[page * 4096..len.min((page + 1) * 4096)].fill(0)),
-                Damage::Cut(share) if number == 0 => {
+                Damage::Cut(share) if Some(number) == largest => {
                     bytes.truncate((len as f64 * (1.0 - share)) as usize)
                 }
                 Damage::Cut(_) => {}

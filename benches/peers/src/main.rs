@@ -41,11 +41,11 @@ struct Arguments {
 
     /// Repeats each timed section from fresh loads, and gives the median of the runs and their range
     ///
-    /// Small, sustained, large and survival run once. Damage prints a table for each run.
+    /// Small, sustained, large, survival and logs run once. Damage prints a table for each run.
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..=1000))]
     runs: u64,
 
-    /// The rounds behind each of a run's figures; for survival, the seeds
+    /// The rounds behind each of a run's figures; for survival and logs, the seeds
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u64).range(1..=1000))]
     rounds: u64,
 
@@ -82,11 +82,14 @@ enum Section {
     Large,
     /// The same damage to every store, at rising rates: 200,000 records
     Survival,
+    /// The same damage to the log of every store that has one
+    Logs,
 }
 
 impl Section {
     fn repeats(self) -> bool {
-        !matches!(self, Section::Small | Section::Sustained | Section::Large | Section::Survival)
+        use Section::{Large, Logs, Small, Survival, Sustained};
+        !matches!(self, Small | Sustained | Large | Survival | Logs)
     }
 }
 
@@ -214,5 +217,6 @@ fn measure(section: Section, run: &Run, report: &mut Report) -> Result<()> {
         Section::Large => timed::scaling::large(run),
         Section::Real => timed::real::run(run, report),
         Section::Survival => survival::run(run),
+        Section::Logs => survival::logs::run(run),
     }
 }

@@ -129,14 +129,17 @@ pub fn for_store(path: &Path, report: &StoreReport) -> Vec<String> {
     let store = word(path);
     if report.is_healthy() {
         return Vec::new();
-    } else if report.is_recoverable() && path.is_dir() {
-        return vec![format!("Nothing is lost. `durans repair {store}` mends it.")];
+    }
+    let state = match report.files.iter().any(|file| file.is_in_doubt) {
+        true => "The last writes may be gone: a power cut tore them, or else damage took them.",
+        false => "Nothing is lost.",
+    };
+    if report.is_recoverable() && path.is_dir() {
+        return vec![format!("{state} `durans repair {store}` mends it.")];
     } else if report.is_recoverable() {
         // A store in a bucket takes no writes.
         let copy = word(&unused_name(path, "repaired"));
-        return vec![format!(
-            "Nothing is lost. `durans repair {store} -o {copy}` writes a clean copy."
-        )];
+        return vec![format!("{state} `durans repair {store} -o {copy}` writes a clean copy.")];
     }
     let lost = report.files.iter().filter(|file| file.state == FileState::Unrecoverable);
     let put_back = lost.map(|file| {

@@ -32,6 +32,7 @@ struct FileHealth {
     path: PathBuf,
     status: Status,
     note: String,
+    is_in_doubt: bool,
     pages: Option<Report>,
 }
 
@@ -44,8 +45,13 @@ impl Health {
             (false, true) => Status::Negative,
             (false, false) => Status::Lost,
         };
-        let file =
-            FileHealth { path: path.into(), status, note: String::new(), pages: Some(report) };
+        let file = FileHealth {
+            path: path.into(),
+            status,
+            note: String::new(),
+            is_in_doubt: false,
+            pages: Some(report),
+        };
         let (path, with, files) = (path.into(), with.clone(), vec![file]);
         Health { path, with, files, advice, ..Health::default() }
     }
@@ -59,7 +65,8 @@ impl Health {
                 FileState::Damaged => Status::Negative,
                 _ => Status::Lost,
             };
-            FileHealth { path: file.path, status, note: file.note, pages: file.pages }
+            let (path, note, is_in_doubt) = (file.path, file.note, file.is_in_doubt);
+            FileHealth { path, status, note, is_in_doubt, pages: file.pages }
         });
         let losses = report.losses.iter().map(Loss::from).collect();
         let (files, warnings) = (files.collect(), report.warnings);
@@ -70,6 +77,10 @@ impl Health {
     pub fn status(&self) -> Status {
         let least = if self.losses.is_empty() { Status::Done } else { Status::Lost };
         self.files.iter().map(|file| file.status).fold(least, Status::max)
+    }
+
+    fn verdict(&self) -> &'static str {
+        verdict(self.status(), self.files.iter().any(|file| file.is_in_doubt))
     }
 
     /// What the verdict is about: with several sources, it says nothing of any one of them.
@@ -94,7 +105,7 @@ impl Health {
     }
 
     pub fn print(&self, out: &mut Output) -> Result<()> {
-        out.line(format!("{}: {}", self.title(), verdict(self.status())))?;
+        out.line(format!("{}: {}", self.title(), self.verdict()))?;
         let is_segment = self.files.iter().all(|file| file.path == self.path);
         if !is_segment {
             let healthy =
@@ -131,20 +142,17 @@ impl Health {
             report: file.pages.as_ref(),
             margin: file.pages.as_ref().map(margin).unwrap_or_default(),
         });
-        svg::draw(
-            &self.title(),
-            (self.status(), verdict(self.status())),
-            &panels.collect::<Vec<_>>(),
-        )
+        svg::draw(&self.title(), (self.status(), self.verdict()), &panels.collect::<Vec<_>>())
     }
 }
 
 impl FileHealth {
     /// The note of a file with pages would only repeat their counts.
     fn verdict(&self) -> String {
+        let verdict = verdict(self.status, self.is_in_doubt);
         match &*self.note {
-            note if note.is_empty() || self.pages.is_some() => verdict(self.status).into(),
-            note => format!("{}: {note}", verdict(self.status)),
+            note if note.is_empty() || self.pages.is_some() => verdict.into(),
+            note => format!("{verdict}: {note}"),
         }
     }
 
@@ -152,6 +160,9 @@ impl FileHealth {
         let mut file = json!({ "path": self.path.to_string_lossy(), "state": state(self.status) });
         if !self.note.is_empty() {
             file["note"] = json!(self.note);
+        }
+        if self.is_in_doubt {
+            file["in_doubt"] = json!(true);
         }
         if let Some(report) = &self.pages {
             file["pages"]["total"] = json!(report.pages.len());
@@ -177,9 +188,10 @@ fn state(status: Status) -> &'static str {
     }
 }
 
-fn verdict(status: Status) -> &'static str {
+fn verdict(status: Status, is_in_doubt: bool) -> &'static str {
     match status {
         Status::Done => "healthy",
+        Status::Negative if is_in_doubt => "damaged, and its last writes are in doubt",
         Status::Negative => "damaged, and all of it is recoverable",
         Status::Failed | Status::Lost => "damaged beyond recovery",
     }

@@ -101,6 +101,17 @@ pub fn open_or_create_store(path: &Path, options: &StoreOptions) -> Result<(Stor
     }
 }
 
+/// Closes a store whose writes are all durable, so that a lack of room to flush them is no failure.
+pub fn close_store(store: Store) -> Result<()> {
+    match store.close() {
+        Err(durans::Error::DiskFull { path, .. }) => {
+            warn_of(&path, "the write is made, but stays in the log, since the disk is full");
+            Ok(())
+        }
+        closed => Ok(closed?),
+    }
+}
+
 fn with_warnings(store: Store) -> Store {
     store.statistics().warnings.iter().for_each(warn);
     store

@@ -2,9 +2,9 @@
 
 use super::background::Background;
 use super::core::Core;
-use super::room;
+use super::room::{self, Write};
 use crate::code::mix;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::store::change::Commit;
 use crate::store::disk::log::{self, LogWriter};
 use crate::store::disk::{FileName, LogEntry};
@@ -37,6 +37,8 @@ struct Queue {
     waiting: Vec<(u64, Commit)>,
     /// The tickets of commits that a leader has written for other threads.
     done: BTreeSet<u64>,
+    /// Those whose write failed in a way that may have left them in a log.
+    in_doubt: BTreeSet<u64>,
     has_leader: bool,
 }
 
@@ -76,6 +78,7 @@ impl CommitPath {
         while queue.has_leader {
             self.leader_left.wait(&mut queue);
             if queue.done.remove(&ticket) {
+                queue.in_doubt.remove(&ticket);
                 return Ok(());
             }
         }
@@ -88,6 +91,10 @@ impl CommitPath {
         let written = catch_unwind(AssertUnwindSafe(|| self.writer().write(&group)));
         group.retain(|&(other, _)| other != ticket);
         let mut queue = self.queue.lock();
+        if !matches!(written, Ok(Ok(()) | Err(Error::DiskFull { .. }))) {
+            queue.in_doubt.extend(group.iter().map(|&(other, _)| other));
+        }
+        let is_in_doubt = queue.in_doubt.remove(&ticket);
         match written {
             Ok(Ok(())) => queue.done.extend(group.iter().map(|&(other, _)| other)),
             // Each of the others tries again, and gets an outcome of its own.
@@ -96,7 +103,14 @@ impl CommitPath {
         queue.has_leader = false;
         self.leader_left.notify_all();
         drop(queue);
-        written.unwrap_or_else(|panic| resume_unwind(panic))
+        match written.unwrap_or_else(|panic| resume_unwind(panic)) {
+            // That error would promise that the commit was not made.
+            Err(Error::DiskFull { path }) if is_in_doubt => {
+                let cause = std::io::Error::other("a write failed, and there is no room to retry");
+                Err(Error::io(&path, "commit", cause))
+            }
+            written => written,
+        }
     }
 }
 
@@ -150,14 +164,17 @@ impl Writer {
 
     /// Ends the log. It is synced first, or a power cut could lose its commits and keep later ones.
     fn seal_log(&mut self) -> Result<()> {
-        self.sync_log()?;
+        if self.sync_log()? {
+            // The manifest says so too, unless the next log cannot be made.
+            self.log.iter().for_each(|log| drop(log.confirm()));
+        }
         self.sealed = self.log.take().map(|log| log.entry()).or(self.sealed);
         Ok(())
     }
 
     /// Starts a log with room for at least `bytes`. On a disk that is nearly full, it is smaller.
     fn start_log(&mut self, bytes: u64) -> Result<LogWriter> {
-        let spare = room::spare_bytes(&self.core).unwrap_or(0);
+        let spare = room::spare_bytes(&self.core, Write::Puts).unwrap_or(0);
         let blocks = self.log_blocks.min(log::blocks_for(spare / LOGS_IN_SPARE_ROOM));
         self.create_log(blocks.max(log::blocks_for(bytes)).max(FIRST_LOG_BLOCKS))
     }

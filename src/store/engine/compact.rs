@@ -6,6 +6,7 @@
 
 use super::core::Core;
 use super::progress::Meter;
+use super::reclaim::ANY_SHARE;
 use super::reserve::{Reservation, Reserved};
 use crate::error::{Error, Result};
 use crate::page::Format;
@@ -24,13 +25,10 @@ const LEAST_DEAD_BYTES: u64 = 1 << 20;
 /// A merge is started only if this many times its expected output is free.
 const MARGIN: f64 = 1.1;
 
-/// When puts have run out of room, a segment is rewritten if this share of it is dead.
-const WORTH_RECLAIMING: f64 = 0.125;
-
 pub struct Compactor {
     pub(super) core: Arc<Core>,
     reserved: Reserved,
-    /// For each tree, the runs that were last looked into, and how much of them is dead.
+    /// For each tree, the files that were last looked into, and how much of them is dead.
     dead: Mutex<BTreeMap<KeyspaceId, (Vec<FileId>, u64)>>,
 }
 
@@ -74,8 +72,9 @@ impl Compactor {
             return 0;
         }
         let (of, dead) = known.entry(keyspace).or_default();
-        if !of.iter().copied().eq(runs.iter().map(Run::id)) {
-            *of = runs.iter().map(Run::id).collect();
+        let files = runs.iter().flat_map(Run::parts).map(|part| part.file);
+        if !of.iter().copied().eq(files.clone()) {
+            *of = files.collect();
             *dead = tree::dead_bytes(runs, self.core.versions.current.load().seed);
         }
         *dead
@@ -148,7 +147,7 @@ impl Compactor {
             (Meter::new(&self.core.gate, progress, "compacting", total), None);
         for keyspace in keyspaces {
             let has_reclaimed =
-                !self.has_room_to_merge(keyspace) && self.reclaim(keyspace, f64::MIN_POSITIVE)?;
+                !self.has_room_to_merge(keyspace) && self.reclaim(keyspace, ANY_SHARE)?;
             let is_left = has_reclaimed && !self.has_room_to_merge(keyspace);
             let Some(inputs) = self.reserve_tree(keyspace).filter(|_| !is_left) else { continue };
             let mut spans = Vec::from_iter(Some(0..inputs.runs.len()));
@@ -171,19 +170,6 @@ impl Compactor {
             (self.core.versions.current.load(), self.core.versions.folder.free_bytes());
         let runs = version.trees.get(&keyspace).map_or(&[][..], |tree| &tree.runs);
         fits(runs, self.dead_bytes(keyspace, runs), free)
-    }
-
-    /// Does the merges that fit, and drops dead records where none does.
-    pub(super) fn free_room(&self) -> Result<()> {
-        while self.merge_due()? {}
-        let trees = self.core.versions.current.load().trees.clone();
-        let is_worth_it =
-            |(keyspace, tree): &(&KeyspaceId, &Tree)| self.dead_bytes(**keyspace, &tree.runs) > 0;
-        let keyspaces =
-            Vec::from_iter(trees.iter().filter(is_worth_it).map(|(&keyspace, _)| keyspace));
-        // The files that are replaced must not be kept open.
-        drop(trees);
-        keyspaces.into_iter().try_for_each(|it| self.reclaim(it, WORTH_RECLAIMING).map(drop))
     }
 
     /// Whether rewriting these runs would gain nothing.

@@ -57,7 +57,8 @@ use background::Background;
 use commit::CommitPath;
 use compact::Compactor;
 use progress::Meter;
-use room::Allowance;
+use reclaim::{ANY_SHARE, WORTH_RECLAIMING};
+use room::{Allowance, Write};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -95,14 +96,24 @@ impl Engine {
     /// Makes a commit durable, unless the store is buffered, and then visible.
     pub fn commit(&self, commit: Commit) -> Result<()> {
         let _open = self.core.gate.enter()?;
-        let admit = || self.allowance.take(&self.core, &commit);
-        if Change::any_puts(&commit) && admit().is_err() {
-            // A log takes more room than a segment, and what has been deleted may still take some.
-            room::require_room_to_flush(&self.core)?;
-            self.commits.writer().flush_all()?;
-            admit().or_else(|_| self.compactor.free_room().and_then(|()| admit()))?;
-        }
+        let write = if Change::any_puts(&commit) { Write::Puts } else { Write::OnlyDeletes };
+        let admit = || self.allowance.take(&self.core, write, &commit);
+        admit().or_else(|_| self.make_room(write, admit))?;
         self.commits.commit(commit)
+    }
+
+    /// Frees room, in ever dearer ways, until `admit` succeeds.
+    #[cold]
+    fn make_room(&self, write: Write, admit: impl Fn() -> Result<()>) -> Result<()> {
+        // A log takes more room than a segment, and what has been deleted may still take some.
+        room::require_room_to_flush(&self.core)?;
+        self.commits.writer().flush_all()?;
+        let free = |share| self.compactor.free_room(share).and_then(|()| admit());
+        match admit().or_else(|_| free(WORTH_RECLAIMING)) {
+            // Deleting is the way out of a full disk, so any gain is worth its cost.
+            Err(Error::DiskFull { .. }) if write == Write::OnlyDeletes => free(ANY_SHARE),
+            admitted => admitted,
+        }
     }
 
     /// Makes every commit so far durable.
@@ -150,7 +161,7 @@ impl Engine {
         })?;
         let new_run = writer.finish()?.open()?;
         let run = new_run.run();
-        room::spare_bytes(&self.core).ok_or_else(|| room::disk_full(&self.core))?;
+        room::spare_bytes(&self.core, Write::Puts).ok_or_else(|| room::disk_full(&self.core))?;
 
         let mut writer = self.commits.writer();
         versions.current.load().tree(keyspace)?;

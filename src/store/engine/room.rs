@@ -1,4 +1,4 @@
-//! The reserve: room on the disk that puts may not take, so that a store which has filled its disk
+//! The reserve: room on the disk that writes may not take, so that a store which has filled its disk
 //! can still flush, delete and reclaim.
 
 use super::core::Core;
@@ -15,41 +15,54 @@ const TIMES_IN_ALL: u64 = 7;
 /// The smallest segment, which is what each keyspace that has changed adds to a flush.
 const LEAST_SEGMENT_BYTES: u64 = 224 << 10;
 
-/// Room for a new log, a new copy of the manifest, and a small segment or two.
-const LEAST_RESERVE: u64 = 3 << 19;
+/// Room for a new log and a new copy of the manifest.
+const LEAST_RESERVE: u64 = 512 << 10;
 
-/// The disk is asked again after this much has been put, since others write to it too.
+/// Puts leave at least this much more, for deletes.
+const LEAST_FOR_DELETES: u64 = 1 << 20;
+
+/// The disk is asked again after this much has been written, since others write to it too.
 const MOST_ALLOWED: u64 = 16 << 20;
 
-/// The bytes that may be put before the disk is asked again.
+/// What a commit does to the room that the store needs.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Write {
+    Puts = 0,
+    OnlyDeletes = 1,
+}
+
+/// For each kind of write, the bytes that may be committed before the disk is asked again.
 #[derive(Default)]
-pub struct Allowance(AtomicU64);
+pub struct Allowance([AtomicU64; 2]);
 
 impl Allowance {
     /// Takes `commit` out of it, if the disk has room for that beside the reserve.
     #[inline]
-    pub fn take(&self, core: &Core, commit: &[u8]) -> Result<()> {
-        let bytes = LogWriter::bytes_of([commit].into_iter());
-        if self.0.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes)).is_ok() {
+    pub fn take(&self, core: &Core, write: Write, commit: &[u8]) -> Result<()> {
+        let (allowed, bytes) = (&self.0[write as usize], LogWriter::bytes_of([commit].into_iter()));
+        if allowed.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes)).is_ok() {
             return Ok(());
         }
-        let left = spare_bytes(core).and_then(|spare| (spare / TIMES_IN_ALL).checked_sub(bytes));
-        // The other half is for the room that a log takes before it is filled.
-        self.0.store((left.unwrap_or(0) / 2).min(MOST_ALLOWED), Relaxed);
+        let left = spare_bytes(core, write).and_then(|it| (it / TIMES_IN_ALL).checked_sub(bytes));
+        // The other half is for the other kind.
+        allowed.store((left.unwrap_or(0) / 2).min(MOST_ALLOWED), Relaxed);
         left.map(drop).ok_or_else(|| disk_full(core))
     }
 }
 
 /// The free room beyond the reserve, or `None` if the reserve itself is not free.
 ///
-/// The reserve is what it takes to flush, and then to rewrite the largest segment.
-pub fn spare_bytes(core: &Core) -> Option<u64> {
+/// The reserve is what it takes to flush, and then to rewrite the largest segment. For puts it also
+/// has room for deletes.
+pub fn spare_bytes(core: &Core, write: Write) -> Option<u64> {
     let Some(free) = core.versions.folder.free_bytes() else { return Some(u64::MAX) };
     let version = core.versions.current.load();
-    let largest = version.trees.values().flat_map(Tree::parts).map(Part::file_bytes).max();
+    let parts = version.trees.values().flat_map(Tree::parts);
+    let largest = parts.map(Part::file_bytes).max().unwrap_or(0);
     let changed = version.raw_bytes_in_memory().min(version.trees.len() as u64);
     let to_flush = flush_bytes(core) + changed * LEAST_SEGMENT_BYTES;
-    free.checked_sub(LEAST_RESERVE + to_flush + largest.unwrap_or(0))
+    let for_deletes = if write == Write::Puts { LEAST_FOR_DELETES + largest / 4 } else { 0 };
+    free.checked_sub(LEAST_RESERVE + to_flush + largest + for_deletes)
 }
 
 /// A flush that fails ends the log, which may still have room for deletes.

@@ -161,6 +161,7 @@ impl Verifier<'_> {
             }
             let bad_pages = (found.bad_pages > 0)
                 .then(|| format!("it is damaged in {} of its pages", found.bad_pages));
+            let is_in_doubt = cut.is_none() && found.doubt.is_some();
             let note = cut.cloned().or(found.loss).or(found.doubt).or(bad_pages);
             if note.is_some() && cut.is_none() && self.is_retired(name) {
                 continue;
@@ -171,7 +172,7 @@ impl Verifier<'_> {
                 self.findings.report.losses.push(Loss { path: path.clone(), keyspace: None, keys });
             }
             self.findings.bad_logs += u64::from(note.is_some());
-            self.findings.add(path, note, cut.is_some(), None);
+            self.findings.add(path, note, cut.is_some(), None).is_in_doubt = is_in_doubt;
         }
         Ok(())
     }
@@ -288,13 +289,21 @@ impl Findings {
         DiscardPolicy { discard, holes: self.holes.clone() }
     }
 
-    fn add(&mut self, path: PathBuf, note: Option<String>, is_lost: bool, pages: Option<Report>) {
+    fn add(
+        &mut self,
+        path: PathBuf,
+        note: Option<String>,
+        is_lost: bool,
+        pages: Option<Report>,
+    ) -> &mut FileReport {
         let state = match (&note, is_lost) {
             (_, true) => FileState::Unrecoverable,
             (Some(_), false) => FileState::Damaged,
             (None, false) => FileState::Healthy,
         };
-        self.report.files.push(FileReport { path, state, note: note.unwrap_or_default(), pages });
+        let note = note.unwrap_or_default();
+        self.report.files.push(FileReport { path, state, note, is_in_doubt: false, pages });
+        self.report.files.last_mut().expect("one was just pushed")
     }
 }
 

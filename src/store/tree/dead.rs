@@ -12,18 +12,38 @@ const SAMPLES: u64 = 64;
 /// About how many of the raw bytes of `runs`, which are newest first, a merge of them would drop.
 pub fn dead_bytes(runs: &[Run], seed: u64) -> u64 {
     let of_run = |place: usize| {
-        let share = dead_share(runs[place].parts(), &runs[..place], seed);
+        let share = share_of(runs[place].parts(), |key| is_hidden(&runs[..place], key, seed));
         (runs[place].total(|part| part.raw_bytes) as f64 * share) as u64
     };
     (1..runs.len()).map(of_run).fold(0, u64::saturating_add)
 }
 
-/// About what share of the bytes of `parts` the `newer` runs overwrite or delete.
-pub fn dead_share(parts: &[Part], newer: &[Run], seed: u64) -> f64 {
+/// About what share of the bytes of `part`, which is in the run at `place`, makes no difference:
+/// records that newer runs hide, and tombstones that hide nothing.
+pub fn droppable_share(part: &Part, runs: &[Run], place: usize, seed: u64) -> f64 {
+    let is_idle = |key: &[u8]| {
+        part.tombstones > 0
+            && look_up(&runs[place], key, seed) == Some(Found::Tombstone)
+            && !may_know(&runs[place + 1..], key, seed)
+    };
+    share_of(std::slice::from_ref(part), |key| is_hidden(&runs[..place], key, seed) || is_idle(key))
+}
+
+/// Whether any of `runs` has a record of `key`, or cannot say.
+pub fn may_know(runs: &[Run], key: &[u8], seed: u64) -> bool {
+    runs.iter().any(|run| look_up(run, key, seed) != Some(Found::Absent))
+}
+
+fn is_hidden(newer: &[Run], key: &[u8], seed: u64) -> bool {
+    newer.iter().any(|run| look_up(run, key, seed).is_some_and(|it| it != Found::Absent))
+}
+
+/// About what share of the bytes of `parts` is in records whose keys are `wanted`.
+fn share_of(parts: &[Part], wanted: impl Fn(&[u8]) -> bool) -> f64 {
     let bytes = parts.iter().map(|part| part.raw_bytes as f64).sum::<f64>();
     let middles = (0..SAMPLES).map(|number| bytes * (number as f64 + 0.5) / SAMPLES as f64);
-    let is_hidden = |key: &Vec<u8>| newer.iter().any(|run| knows(run, key, seed));
-    middles.filter_map(|at| key_at(parts, at)).filter(is_hidden).count() as f64 / SAMPLES as f64
+    let keys = middles.filter_map(|at| key_at(parts, at));
+    keys.filter(|key| wanted(key)).count() as f64 / SAMPLES as f64
 }
 
 /// The key of the record that is about `offset` raw bytes into `parts`.
@@ -38,9 +58,8 @@ fn key_at(parts: &[Part], mut offset: f64) -> Option<Vec<u8>> {
     None
 }
 
-fn knows(run: &Run, key: &[u8], seed: u64) -> bool {
-    let reader = run.part_for(key).and_then(|part| part.reader.as_ref().ok());
-    reader.is_some_and(|it| {
-        it.get(KeyHash::new(key, seed), key, None).is_ok_and(|it| it != Found::Absent)
-    })
+/// What `run` has for `key`, or `None` if that cannot be read.
+fn look_up(run: &Run, key: &[u8], seed: u64) -> Option<Found> {
+    let Some(part) = run.part_for(key) else { return Some(Found::Absent) };
+    part.reader.as_ref().ok()?.get(KeyHash::new(key, seed), key, None).ok()
 }

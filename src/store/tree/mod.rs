@@ -13,7 +13,7 @@ mod policy;
 mod run_cursor;
 mod version;
 
-pub use dead::{dead_bytes, dead_share};
+pub use dead::{dead_bytes, droppable_share, may_know};
 pub use discard::{DiscardPolicy, covers};
 pub use merge::Merge;
 pub use part::{FileId, Part};

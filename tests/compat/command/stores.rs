@@ -62,8 +62,8 @@ fn a_second_writer_gets_2_and_a_reader_is_served() {
 /// the newer segment.
 fn layered_store() -> (Folder, String) {
     let folder = Folder::with_segments();
-    // Large, so that the store does not merge the two.
-    folder.write("older", vec![b'x'; 2 << 20]);
+    // Too large to be merged with the newer segment, and too small to be worth reclaiming.
+    folder.write("older", vec![b'x'; 1_000_000]);
     folder.run(0, "put data k0500 --file older");
     folder.run(0, "import data pairs.tsv --escaped");
     let report = folder.report(0, "inspect data", json::store("data", "standard", 2001));

@@ -87,8 +87,10 @@ struct Row {
     data: Option<usize>,
 }
 
+type Plane = (Region, Vec<Row>);
+
 /// The rows of every plane, and the data pages of each region in order.
-fn planes(stamp: &[u8]) -> (Vec<(Region, Vec<Row>)>, [Vec<usize>; 2]) {
+fn planes(stamp: &[u8]) -> (Vec<Plane>, [Vec<usize>; 2]) {
     let regions = [(24, stamp[23] & 15), (29, stamp[23] >> 4)].map(|(at, log_q)| Region {
         log_q: log_q.into(),
         data: number(&stamp[at..at + 2]) as usize,

@@ -24,6 +24,7 @@ unsafe extern "C" {
     fn rocksdb_options_destroy(options: Handle);
     fn rocksdb_options_set_create_if_missing(options: Handle, create: u8);
     fn rocksdb_options_set_compression(options: Handle, kind: c_int);
+    fn rocksdb_options_set_wal_recovery_mode(options: Handle, mode: c_int);
     fn rocksdb_options_increase_parallelism(options: Handle, threads: c_int);
     fn rocksdb_options_optimize_for_point_lookup(options: Handle, cache_mib: u64);
     fn rocksdb_open(options: Handle, path: *const c_char, failure: Failure) -> Handle;
@@ -122,6 +123,8 @@ pub fn open(dir: &Path, mode: Mode) -> Result<Box<dyn Store>> {
         let options = Owned(rocksdb_options_create(), rocksdb_options_destroy);
         rocksdb_options_set_create_if_missing(options.0, mode.writes().into());
         rocksdb_options_set_compression(options.0, if mode == Mode::Real { ZSTD } else { 0 });
+        // Only a torn tail is forgiven. By default, so is all that follows any damage.
+        rocksdb_options_set_wal_recovery_mode(options.0, 0);
         rocksdb_options_increase_parallelism(options.0, crate::system::cores() as c_int);
         rocksdb_options_optimize_for_point_lookup(options.0, CACHE_BYTES as u64 >> 20);
         let db = checked(|failure| rocksdb_open(options.0, path.as_ptr(), failure))?;

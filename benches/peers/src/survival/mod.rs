@@ -1,5 +1,6 @@
 //! The same damage to every store, at rising rates, and what each then answers.
 
+pub mod logs;
 mod plot;
 mod trial;
 

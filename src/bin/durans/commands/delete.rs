@@ -4,7 +4,7 @@ use crate::escape::quoted;
 use crate::input::key_argument;
 use crate::output::warn_of;
 use crate::status::{Result, Status};
-use crate::target::{KeyspaceName, open_or_create_store};
+use crate::target::{KeyspaceName, close_store, open_or_create_store};
 use durans::StoreOptions;
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -53,7 +53,7 @@ impl Args {
             let name = quoted(name);
             warn_of(&self.dir, format!("there is no keyspace {name}, so nothing was deleted"));
         }
-        store.close()?;
+        close_store(store)?;
         Ok(Status::Done)
     }
 }

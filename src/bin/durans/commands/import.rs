@@ -7,7 +7,7 @@ use crate::input::{Input, ValueOptions};
 use crate::output::units::count;
 use crate::output::{Output, ReportFormat, progress, warn};
 use crate::status::{Result, Status};
-use crate::target::{KeyspaceName, open_or_create_store};
+use crate::target::{KeyspaceName, close_store, open_or_create_store};
 use durans::{Profile, Store, StoreOptions};
 use rustix::fs::{self as at, AtFlags, Mode, OFlags};
 use serde_json::json;
@@ -59,7 +59,7 @@ impl Args {
             self.undo(&store, new_store, is_new_keyspace);
             new_folders.iter().for_each(|dir| drop(fs::remove_dir(dir)));
         })?;
-        store.close()?;
+        close_store(store)?;
 
         let keys = rows - duplicates;
         if keys == 0 {

@@ -2,7 +2,7 @@
 
 use crate::input::{VALUE_TOO_LONG, argument, key_argument, open_bytes};
 use crate::status::{Failure, IoContext, Result, Status};
-use crate::target::{KeyspaceName, open_store};
+use crate::target::{KeyspaceName, close_store, open_store};
 use durans::{MAX_VALUE_LEN, StoreOptions};
 use std::ffi::OsString;
 use std::io::Read;
@@ -50,7 +50,7 @@ impl Args {
         };
         let store = open_store(&self.dir, &StoreOptions::new())?;
         store.keyspace(self.keyspace.get())?.put(key, value)?;
-        store.close()?;
+        close_store(store)?;
         Ok(Status::Done)
     }
 }

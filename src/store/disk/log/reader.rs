@@ -5,7 +5,7 @@
 
 use super::commits::Applied;
 use super::frame::{BLOCK_BYTES, Block, Frame, Kind};
-use super::layout::{HEAD_PAGES, LANES, Lane, SPARE, TAPS, offset};
+use super::layout::{HEAD_PAGES, LANES, Lane, SPARE, TAPS, file_bytes, offset};
 use super::pages::Pages;
 use super::{Purpose, Replay, Stray};
 use crate::error::{Error, Result};
@@ -52,6 +52,9 @@ pub fn replay(
         (false, true) => Some("a last write may be lost"),
         (false, false) => None,
     };
+    // Neither a power cut nor the damage that is promised leaves a log so short.
+    let is_cut_short = source.size() < file_bytes(log.blocks) / 4 * 3;
+    let loss = loss.or(doubt.filter(|_| is_cut_short).map(|_| "the rest has been cut off"));
     let [loss, doubt] = [loss, doubt.filter(|_| loss.is_none())].map(|it| Some(applied.and(it?)));
     Ok(Replay { bad_pages, loss, doubt })
 }

@@ -1,6 +1,5 @@
-//! Writes a damaged copy of a segment, a piece at a time, so that its size does not matter.
+//! Writes a damaged copy of a file, a piece at a time, so that its size does not matter.
 
-use super::subject::Subject;
 use crate::output::map::PAGE_BYTES;
 use crate::output::progress;
 use crate::status::{IoContext, Result};
@@ -94,7 +93,16 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(damage: Damage, segment: &Segment, rng: &mut StdRng) -> Plan {
-        let (len, pages) = (segment.info().bytes, segment.info().pages);
+        let mut plan = Plan::blind(damage, segment.info().bytes, rng);
+        if let Damage::Attack(budget) = damage {
+            plan.lost = attack(segment, budget, rng);
+        }
+        plan
+    }
+
+    /// For a file of `len` bytes whose layout is not known, and which so cannot be attacked.
+    pub fn blind(damage: Damage, len: u64, rng: &mut StdRng) -> Plan {
+        let pages = len / PAGE_BYTES;
         let (lost, fate) = (Vec::new(), Fate::Garbage);
         let mut plan = Plan { len, flips: 0.0, burst: 0..0, column: Vec::new(), lost, fate };
         let mut pick = |share: f64| {
@@ -102,11 +110,10 @@ impl Plan {
             picked.into_iter().map(|page| page as u64).collect()
         };
         match damage {
-            Damage::None => {}
+            Damage::None | Damage::Attack(_) => {}
             Damage::Flips(flips) => plan.flips = flips,
             Damage::Pages(share, fate) => (plan.lost, plan.fate) = (pick(share), fate),
             Damage::Both { flips, pages } => (plan.lost, plan.flips) = (pick(pages), flips),
-            Damage::Attack(budget) => plan.lost = attack(segment, budget, rng),
             Damage::Column { in_stamp } => {
                 let bits = if in_stamp { 0..STAMP_BITS } else { STAMP_BITS..PAGE_BITS };
                 plan.column = vec![rng.random_range(bits)];
@@ -145,15 +152,15 @@ impl Plan {
         if self.fate == Fate::Unreadable { &self.lost } else { &[] }
     }
 
-    pub fn write(&self, subject: &Subject, path: &Path, rng: &mut StdRng) -> Result<()> {
-        self.copy(subject, path, rng).during("write a damaged copy", path)
+    /// Copies `from` to `path`. Foreign pages are those of `stranger`.
+    pub fn write(&self, from: &Path, stranger: &Path, path: &Path, rng: &mut StdRng) -> Result<()> {
+        self.copy(from, stranger, path, rng).during("write a damaged copy", path)
     }
 
-    fn copy(&self, subject: &Subject, path: &Path, rng: &mut StdRng) -> io::Result<()> {
-        let mut healthy = BufReader::with_capacity(1 << 20, File::open(&subject.path)?);
+    fn copy(&self, from: &Path, stranger: &Path, path: &Path, rng: &mut StdRng) -> io::Result<()> {
+        let mut healthy = BufReader::with_capacity(1 << 20, File::open(from)?);
         let mut copy = BufWriter::with_capacity(1 << 20, File::create(path)?);
-        let mut donor =
-            File::open(if self.fate == Fate::Foreign { &subject.stranger } else { &subject.path })?;
+        let mut donor = File::open(if self.fate == Fate::Foreign { stranger } else { from })?;
         let donor_pages = donor.metadata()?.len() / PAGE_BYTES;
         let next_lost: HashMap<u64, u64> =
             self.lost.iter().copied().zip(self.lost.iter().copied().cycle().skip(1)).collect();

@@ -2,9 +2,10 @@
 //!
 //! `subject` makes a healthy segment and questions with known answers, `promises` lists the damage
 //! that it must survive, `damage` writes a damaged copy, `trial` queries and repairs that copy, and
-//! `table` prints the result.
+//! `table` prints the result. `log` does the same for the log of a killed store.
 
 mod damage;
+mod log;
 mod promises;
 mod scratch;
 mod subject;
@@ -13,16 +14,19 @@ mod trial;
 
 use super::{inspect, profile_parser};
 use crate::input::ValueOptions;
+use crate::output::units::count;
 use crate::output::{Output, ReportFormat};
 use crate::status::{Failure, IoContext, Result, Status};
 use crate::target::ExpectedId;
 use durans::{BuildOptions, Profile};
+use log::KilledStore;
+use promises::Case;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use scratch::Scratch;
 use serde_json::{Value, json};
 use std::path::PathBuf;
-use subject::{Recipe, Subject};
+use subject::{Question, Recipe, Subject};
 use trial::Trial;
 
 /// Build a set, damage copies of it in every way that is promised, query them, and repair them
@@ -32,14 +36,20 @@ Examples:
   durans drill
   durans drill /usr/share/dict/words --profile armored
   durans drill words.set --seed 7
+  durans drill --log
 
 INPUT is only read. The exit status is 3 if a promise breaks.")]
 pub struct Args {
     /// A key list, columns with --key, or an existing segment [default: generated keys]
     input: Option<PathBuf>,
 
+    /// Drill the log of a store that was killed after --count commits [default count: 10000]
+    #[arg(long, conflicts_with_all = ["input", "keyless", "profile", "id"])]
+    log: bool,
+
     /// How many keys to generate
     #[arg(long, value_name = "N", default_value_t = 1_050_000, conflicts_with = "input")]
+    #[arg(default_value_if("log", "true", "10000"))]
     count: u64,
 
     /// The most members to ask each copy for; as many non-members are asked too
@@ -72,24 +82,62 @@ pub struct Args {
     reading: ValueOptions,
 }
 
+/// What is drilled, as the report needs it.
+struct Drill<'a> {
+    what: String,
+    /// The fields of the JSON report that say what it is.
+    json: Value,
+    questions: &'a [Question],
+    cases: Vec<Case>,
+    omissions: Option<String>,
+}
+
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
         let seed = self.seed.unwrap_or_else(|| rand::random::<u32>().into());
         let mut rng = StdRng::seed_from_u64(seed);
         let parent = self.scratch.clone().unwrap_or_else(std::env::temp_dir);
         let scratch = Scratch::new(&parent).during("make a folder for the copies", &parent)?;
+        if self.log {
+            let store =
+                KilledStore::new(scratch.path(), self.count, self.queries as usize, &mut rng)?;
+            let drill = Drill {
+                what: format!("the log of a store killed after {}", count(self.count, "commit")),
+                json: json!({ "commits": self.count }),
+                questions: &store.questions,
+                cases: log::cases(),
+                omissions: None,
+            };
+            return self.go_through(drill, seed, out, |case| store.trial(case, &mut rng));
+        }
         let subject = self.subject(scratch.path(), seed, &mut rng)?;
-        let info = subject.segment.info();
+        let (info, path) = (subject.segment.info(), self.input.as_deref().unwrap_or("".as_ref()));
+        let drill = Drill {
+            what: inspect::description(&info),
+            json: json!({ "segment": inspect::segment_json(path, &info) }),
+            questions: &subject.questions,
+            cases: promises::cases(&info),
+            omissions: promises::omissions(&info),
+        };
+        self.go_through(drill, seed, out, |case| Trial::run(case, &subject, &mut rng))
+    }
 
+    fn go_through(
+        &self,
+        mut drill: Drill,
+        seed: u64,
+        out: &mut Output,
+        mut attempt: impl FnMut(Case) -> Result<Trial>,
+    ) -> Result<Status> {
         if !self.report.json {
-            table::print_head(&subject, seed, out)?;
+            table::print_head(&drill.what, drill.questions, seed, out)?;
         }
         let mut trials = Vec::new();
-        for case in promises::cases(&info) {
+        for case in drill.cases {
             if out.is_closed() {
                 break;
             }
-            let trial = Trial::run(case, &subject, &mut rng)?;
+            let trial = attempt(case)?;
             if !self.report.json {
                 table::print_row(&trial, out)?;
             }
@@ -98,14 +146,12 @@ impl Args {
 
         let is_kept = trials.iter().all(Trial::is_kept);
         if self.report.json {
-            out.json(&json!({
-                "segment": inspect::segment_json(self.input.as_deref().unwrap_or("".as_ref()), &info),
-                "seed": seed.to_string(),
-                "rows": trials.iter().map(table::row_json).collect::<Value>(),
-                "kept": is_kept,
-            }))?;
+            drill.json["seed"] = seed.to_string().into();
+            drill.json["rows"] = trials.iter().map(table::row_json).collect();
+            drill.json["kept"] = is_kept.into();
+            out.json(&drill.json)?;
         } else {
-            table::print_foot(&info, &trials, seed, out)?;
+            table::print_foot(drill.omissions, &trials, seed, out)?;
         }
         Ok(if is_kept { Status::Done } else { Status::Lost })
     }

@@ -13,6 +13,7 @@ const STRIPES: [u64; 3] = [4 << 10, 64 << 10, 1 << 20];
 /// The promise about stripes is for files that have this many.
 const LEAST_STRIPES: u64 = 64;
 
+#[derive(Clone)]
 pub struct Case {
     pub name: String,
     pub damage: Damage,

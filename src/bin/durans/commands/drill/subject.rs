@@ -128,23 +128,23 @@ impl Recipe<'_> {
 }
 
 /// 128 random bits, which no other key will match.
-fn random_key(rng: &mut StdRng) -> Vec<u8> {
+pub fn random_key(rng: &mut StdRng) -> Vec<u8> {
     format!("{:032x}", rng.random::<u128>()).into_bytes()
 }
 
 /// A uniform sample of a stream of members.
-struct Sample {
-    kept: Vec<Question>,
+pub struct Sample {
+    pub kept: Vec<Question>,
     most: usize,
     seen: u64,
 }
 
 impl Sample {
-    fn new(most: usize) -> Sample {
+    pub fn new(most: usize) -> Sample {
         Sample { kept: Vec::new(), most, seen: 0 }
     }
 
-    fn offer(&mut self, key: &[u8], value: &[u8], rng: &mut StdRng) {
+    pub fn offer(&mut self, key: &[u8], value: &[u8], rng: &mut StdRng) {
         let question = || Question { key: key.to_vec(), value: Some(xxh3_128(value)) };
         self.seen += 1;
         if self.kept.len() < self.most {

@@ -1,13 +1,10 @@
 //! The drill's report, printed a row at a time as the trials finish.
 
-use super::promises::omissions;
-use super::subject::Subject;
+use super::subject::Question;
 use super::trial::{Repair, Trial};
-use crate::commands::inspect::description;
 use crate::output::Output;
 use crate::output::units::{count, number};
 use crate::status::Result;
-use durans::report::Info;
 use serde_json::{Value, json};
 
 /// 80 columns at most.
@@ -15,11 +12,10 @@ fn line([damage, right, wrong, unanswered, probes, repair]: [&str; 6]) -> String
     format!("{damage:<33}{right:>8}{wrong:>7}{unanswered:>12}{probes:>8}  {repair}")
 }
 
-pub fn print_head(subject: &Subject, seed: u64, out: &mut Output) -> Result<()> {
-    let members =
-        subject.questions.iter().filter(|question| question.value.is_some()).count() as u64;
-    let others = subject.questions.len() as u64 - members;
-    out.line(format!("Drilling {} (seed {seed}).", description(&subject.segment.info())))?;
+pub fn print_head(what: &str, questions: &[Question], seed: u64, out: &mut Output) -> Result<()> {
+    let members = questions.iter().filter(|question| question.value.is_some()).count() as u64;
+    let others = questions.len() as u64 - members;
+    out.line(format!("Drilling {what} (seed {seed})."))?;
     out.line(format!(
         "Each damaged copy is asked for {} and {} as it is,",
         count(members, "member"),
@@ -39,6 +35,7 @@ pub fn print_row(trial: &Trial, out: &mut Output) -> Result<()> {
     let repair = match trial.repair {
         Repair::Needless => "no need",
         Repair::Identical => "identical",
+        Repair::Whole => "whole",
         Repair::Refused => "no",
         Repair::Different => "DIFFERENT",
     };
@@ -53,9 +50,14 @@ pub fn print_row(trial: &Trial, out: &mut Output) -> Result<()> {
     out.line(if trial.is_kept() { row } else { format!("{row:<79}  BROKEN") })
 }
 
-pub fn print_foot(info: &Info, trials: &[Trial], seed: u64, out: &mut Output) -> Result<()> {
+pub fn print_foot(
+    omissions: Option<String>,
+    trials: &[Trial],
+    seed: u64,
+    out: &mut Output,
+) -> Result<()> {
     out.line("")?;
-    if let Some(omissions) = omissions(info) {
+    if let Some(omissions) = omissions {
         out.line(omissions)?;
     }
     match trials.iter().filter(|trial| !trial.is_kept()).count() as u64 {
@@ -75,7 +77,7 @@ pub fn row_json(trial: &Trial) -> Value {
         "wrong": trial.wrong,
         "unanswered": trial.unanswered,
         "probes_per_query": trial.probes_a_query(),
-        "repaired": matches!(trial.repair, Repair::Needless | Repair::Identical),
+        "repaired": matches!(trial.repair, Repair::Needless | Repair::Identical | Repair::Whole),
         "kept": trial.is_kept(),
     })
 }

@@ -20,6 +20,8 @@ pub enum Repair {
     Needless,
     /// The repaired file is the original, byte for byte.
     Identical,
+    /// The repaired store has every commit.
+    Whole,
     /// The damage was found to be past recovery, and nothing was written.
     Refused,
     /// A file that differs from the original was passed off as repaired.
@@ -33,15 +35,21 @@ pub struct Trial {
     pub unanswered: u64,
     pub probes: u64,
     pub repair: Repair,
+    /// The damage may fall only on bytes that hold nothing.
+    pub may_be_unharmed: bool,
 }
 
 impl Trial {
+    pub fn new(case: Case) -> Trial {
+        let (repair, may_be_unharmed) = (Repair::Refused, false);
+        Trial { case, right: 0, wrong: 0, unanswered: 0, probes: 0, repair, may_be_unharmed }
+    }
+
     pub fn run(case: Case, subject: &Subject, rng: &mut StdRng) -> Result<Trial> {
         let damaged = subject.path.with_file_name("damaged");
         let plan = Plan::new(case.damage, &subject.segment, rng);
-        plan.write(subject, &damaged, rng)?;
-        let mut trial =
-            Trial { case, right: 0, wrong: 0, unanswered: 0, probes: 0, repair: Repair::Refused };
+        plan.write(&subject.path, &subject.stranger, &damaged, rng)?;
+        let mut trial = Trial::new(case);
         let options = OpenOptions::new().avoid_pages(plan.unreadable().iter().copied());
         match Segment::open_with(&damaged, &options) {
             Ok(segment) => {
@@ -56,12 +64,13 @@ impl Trial {
     }
 
     pub fn is_kept(&self) -> bool {
-        let due = if matches!(self.case.damage, Damage::None) {
-            Repair::Needless
-        } else {
-            Repair::Identical
+        let is_damaged = !matches!(self.case.damage, Damage::None);
+        let is_due = match self.repair {
+            Repair::Needless => !is_damaged || self.may_be_unharmed,
+            Repair::Identical | Repair::Whole => is_damaged,
+            Repair::Refused | Repair::Different => false,
         };
-        let is_whole = self.unanswered == 0 && self.repair == due;
+        let is_whole = self.unanswered == 0 && is_due;
         self.wrong == 0 && (is_whole || (!self.case.is_promised && self.repair_is_honest()))
     }
 
@@ -73,7 +82,7 @@ impl Trial {
         self.probes as f64 / (self.right + self.wrong + self.unanswered).max(1) as f64
     }
 
-    fn ask(&mut self, data: &Data, questions: &[Question]) -> Result<()> {
+    pub fn ask(&mut self, data: &Data, questions: &[Question]) -> Result<()> {
         let before = durans::probe_count();
         for (done, question) in questions.iter().enumerate() {
             match is_right(data, question)? {
@@ -144,7 +153,7 @@ mod tests {
 
     fn is_kept(is_promised: bool, wrong: u64, unanswered: u64, repair: Repair) -> bool {
         let case = Case { name: String::new(), damage: Damage::Flips(0.001), is_promised };
-        Trial { case, right: 10, wrong, unanswered, probes: 0, repair }.is_kept()
+        Trial { right: 10, wrong, unanswered, repair, ..Trial::new(case) }.is_kept()
     }
 
     #[test]
