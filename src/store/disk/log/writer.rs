@@ -5,10 +5,11 @@ use super::commits::LENGTH_BYTES;
 use super::frame::{BLOCK_BYTES, Block, Frame, Kind};
 use super::layout::{HEAD_PAGES, LANES, Lane, SPARE, TAPS, blocks_for, file_bytes, offset};
 use crate::error::{IoContext, Result};
-use crate::media::{WritableFile, durable};
+use crate::media::{PAGE_BYTES, WritableFile, durable};
 use crate::page::PageBytes;
 use crate::store::disk::{FileName, Folder, LogEntry};
 use std::path::PathBuf;
+use std::slice::from_ref;
 
 /// The blocks that a sum can reach, its own included.
 const WINDOW: usize = TAPS[TAPS.len() - 1] as usize + 1;
@@ -26,6 +27,8 @@ pub struct LogWriter {
     window: Vec<Block>,
     /// For each lane, the pages of the blocks that have been filled and not yet written.
     filled: [Vec<PageBytes>; 2],
+    /// The page of the tail, as the last append wrote it.
+    appended: PageBytes,
     /// The pair of head pages that takes the tail. The other has it as it was at the last sync.
     pair: u64,
 }
@@ -37,7 +40,8 @@ impl LogWriter {
         let path = folder.path_of(FileName::Log(entry.file));
         let file = folder.fs.create(&path).during("create", &path)?;
         let (window, filled) = (vec![[0; BLOCK_BYTES]; WINDOW], Default::default());
-        let log = LogWriter { file, path, entry, end: 0, window, filled, pair: 0 };
+        let appended = [0; PAGE_BYTES];
+        let log = LogWriter { file, path, entry, end: 0, window, filled, appended, pair: 0 };
         let start = || {
             log.file.allocate(file_bytes(entry.blocks)).during("write", &log.path)?;
             let head = [log.tail(); HEAD_PAGES as usize];
@@ -76,8 +80,8 @@ impl LogWriter {
             let page = self.page(Kind::Block(newest), &self.window[newest as usize % WINDOW]);
             self.write(Lane::Blocks, SPARE, &[page])?;
         }
-        let tail = [self.tail()];
-        LANES.into_iter().try_for_each(|lane| self.write(lane, self.pair, &tail))
+        self.appended = self.tail();
+        LANES.into_iter().try_for_each(|lane| self.write(lane, self.pair, from_ref(&self.appended)))
     }
 
     /// Makes everything durable, and says whether that took a sync.
@@ -97,7 +101,7 @@ impl LogWriter {
     pub fn confirm(&self) -> Result<()> {
         match self.end == self.entry.synced {
             true => self.write(Lane::Blocks, self.pair, &[self.tail()]),
-            false => self.write(Lane::Sums, SPARE, &[self.tail()]),
+            false => self.write(Lane::Sums, SPARE, from_ref(&self.appended)),
         }
     }
 
