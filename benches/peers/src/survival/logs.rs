@@ -1,6 +1,6 @@
 //! The same damage to the log of every store that has one, as a kill leaves it.
 
-use super::{describe, trial};
+use super::{describe, trial, withstand};
 use crate::damage::Damage::{self, Cut, Flips, Pages};
 use crate::damage::Image;
 use crate::report::{grouped, header};
@@ -65,13 +65,5 @@ fn outcomes(run: &Run, engine: &Engine, count: u64) -> Result<Option<Vec<Counts>
     }
     let image = Image::read(&original)?;
     drop(store);
-    let attempt = |damage, seed| {
-        let dir = run.folder("damaged")?;
-        image.write_some(&dir, damage, seed, is_log)?;
-        trial::run(engine, &dir, &run.folder("notes")?.join("notes"), count, seed)
-    };
-    let control = attempt(Pages(0.0), 0)?;
-    ensure!(control.right == control.total(), "{} fails with no damage", engine.name);
-    let over_seeds = |(damage, _)| (1..=run.rounds()).map(|seed| attempt(damage, seed)).sum();
-    DAMAGE.into_iter().map(over_seeds).collect::<Result<_>>().map(Some)
+    withstand(run, engine, (&image, count), DAMAGE.map(|(damage, _)| damage), is_log).map(Some)
 }

@@ -9,9 +9,10 @@ pub use trial::{CHILD, child};
 use crate::damage::Damage::{self, Cut, Flips, Pages};
 use crate::damage::Image;
 use crate::report::{grouped, header};
-use crate::stores::{self, Mode};
+use crate::stores::{self, Engine, Mode};
 use crate::{Run, system, workload};
 use anyhow::{Context, Result, ensure};
+use std::path::Path;
 use trial::Counts;
 
 /// One kind of damage at rising rates, and how many of those are inside durans's promise.
@@ -58,15 +59,7 @@ pub fn run(run: &Run) -> Result<()> {
         // Opening again lets a store clear away its empty logs.
         drop((engine.open)(&original, Mode::Read)?);
         let image = Image::read(&original)?;
-        let attempt = |damage, seed| {
-            let dir = run.folder("damaged")?;
-            image.write(&dir, damage, seed)?;
-            trial::run(engine, &dir, &run.folder("notes")?.join("notes"), count, seed)
-        };
-        let control = attempt(Pages(0.0), 0)?;
-        ensure!(control.right == control.total(), "{} fails with no damage", engine.name);
-        let over_seeds = |damage| (1..=run.rounds()).map(|seed| attempt(damage, seed)).sum();
-        let counts = every_damage().map(over_seeds).collect::<Result<_>>().context(engine.name)?;
+        let counts = withstand(run, engine, (&image, count), every_damage(), |_| true)?;
         let size = system::size_on_disk(&original)? as f64 / size_of_val(&records[..]) as f64;
         outcomes.push(Outcome { name: engine.name, size, counts });
     }
@@ -90,6 +83,25 @@ pub fn run(run: &Run) -> Result<()> {
     let kept = promised.zip(ours).all(|(promised, counts)| !promised || counts.error == 0);
     ensure!(kept, "durans gave errors inside its promise");
     Ok(())
+}
+
+/// The counts after each of `damages` to the `exposed` files of a store of `count` records.
+fn withstand(
+    run: &Run,
+    engine: &Engine,
+    (image, count): (&Image, u64),
+    damages: impl IntoIterator<Item = Damage>,
+    exposed: fn(&Path) -> bool,
+) -> Result<Vec<Counts>> {
+    let attempt = |damage, seed| {
+        let dir = run.folder("damaged")?;
+        image.write_some(&dir, damage, seed, exposed)?;
+        trial::run(engine, &dir, &run.folder("notes")?.join("notes"), count, seed)
+    };
+    let control = attempt(Pages(0.0), 0)?;
+    ensure!(control.right == control.total(), "{} fails with no damage", engine.name);
+    let over_seeds = |damage| (1..=run.rounds()).map(|seed| attempt(damage, seed)).sum();
+    damages.into_iter().map(over_seeds).collect::<Result<_>>().context(engine.name)
 }
 
 fn print_table(outcomes: &[Outcome], method: &str) {

@@ -21,7 +21,7 @@ pub use frame::reseal;
 pub use layout::{MOST_BLOCKS, blocks_for};
 pub use writer::LogWriter;
 
-use super::{FileName, Folder, LogEntry};
+use super::{FileName, Folder, LogEntry, as_loss};
 use crate::code::mix;
 use crate::error::{IoContext, Result};
 use crate::media::Access;
@@ -61,10 +61,14 @@ pub fn replay(
     purpose: Purpose,
     apply: impl FnMut(&[u8]),
 ) -> Result<Replay> {
-    match log.blocks {
-        0 => v1::replay(folder, log, purpose.access(), apply),
-        _ => reader::replay(folder, log, purpose, apply),
-    }
+    let path = folder.path_of(FileName::Log(log.file));
+    let try_once = || folder.fs.open(&path, purpose.access());
+    let open = || try_once().or_else(|_| try_once()).during("open", &path);
+    let read = match log.blocks {
+        0 => v1::replay(open, log, apply),
+        _ => open().map(|source| reader::replay(&*source, log, purpose, apply)),
+    };
+    read.or_else(|error| Ok(Replay { loss: Some(as_loss(error)?), ..Replay::default() }))
 }
 
 /// What a log that no manifest names says of itself.

@@ -8,28 +8,18 @@ use super::frame::{BLOCK_BYTES, Block, Frame, Kind};
 use super::layout::{HEAD_PAGES, LANES, Lane, SPARE, TAPS, file_bytes, offset};
 use super::pages::Pages;
 use super::{Purpose, Replay, Stray};
-use crate::error::{Error, Result};
 use crate::media::{PAGE_BYTES, Source};
-use crate::store::disk::{FileName, Folder, LogEntry, as_loss};
+use crate::store::disk::LogEntry;
 
 const BLOCK: u64 = BLOCK_BYTES as u64;
 
 pub fn replay(
-    folder: &Folder,
+    source: &dyn Source,
     log: LogEntry,
     purpose: Purpose,
     apply: impl FnMut(&[u8]),
-) -> Result<Replay> {
-    let path = folder.path_of(FileName::Log(log.file));
-    let open = || folder.fs.open(&path, purpose.access());
-    let source = match open().or_else(|_| open()) {
-        Ok(source) => source,
-        Err(error) => {
-            let loss = as_loss(Error::io(&path, "open", error))?;
-            return Ok(Replay { loss: Some(loss), ..Replay::default() });
-        }
-    };
-    let pages = Pages { source: &*source, salt: Some(log.salt), purpose };
+) -> Replay {
+    let pages = Pages { source, salt: Some(log.salt), purpose };
     let mut head = Head::read(&pages, log.blocks);
     if head.pairs < 2 {
         // A writer may have been caught at both pages of a pair.
@@ -56,7 +46,7 @@ pub fn replay(
     let is_cut_short = source.size() < file_bytes(log.blocks) / 4 * 3;
     let loss = loss.or(doubt.filter(|_| is_cut_short).map(|_| "the rest has been cut off"));
     let [loss, doubt] = [loss, doubt.filter(|_| loss.is_none())].map(|it| Some(applied.and(it?)));
-    Ok(Replay { bad_pages, loss, doubt })
+    Replay { bad_pages, loss, doubt }
 }
 
 /// What a log says of itself, if its length has not changed or the head of its first lane is left.

@@ -4,34 +4,24 @@ mod frame;
 
 use super::commits::Applied;
 use super::{Replay, Stray};
-use crate::error::{Error, Result};
-use crate::media::{Access, PAGE_BYTES, Source};
-use crate::store::disk::{FileName, Folder, LogEntry, as_loss};
+use crate::error::Result;
+use crate::media::{PAGE_BYTES, Source};
+use crate::store::disk::LogEntry;
 use frame::{Frame, MARK, STRIPE_BYTES, STRIPE_PAGES};
 use std::io::ErrorKind;
 use std::sync::Arc;
 
+/// Fails only if `open` does.
 pub fn replay(
-    folder: &Folder,
+    open: impl Fn() -> Result<Arc<dyn Source>>,
     log: LogEntry,
-    access: Access,
     apply: impl FnMut(&[u8]),
 ) -> Result<Replay> {
-    let path = folder.path_of(FileName::Log(log.file));
-    let open = || {
-        let open = || folder.fs.open(&path, access);
-        let source = open().or_else(|_| open()).map_err(|error| Error::io(&path, "open", error))?;
-        Ok(Pages { source, salt: log.salt, stripe: None, bytes: Vec::new(), failed: 0 })
-    };
+    let pages =
+        |source| Pages { source, salt: log.salt, stripe: None, bytes: Vec::new(), failed: 0 };
     // The file's size is taken after the mark is read, so it covers all that the mark vouches for.
-    let opened = open().and_then(|mut head| {
-        let marks = head.copies(MARK).map(|mark| mark.map(|mark| mark.synced));
-        Ok((marks, open()?))
-    });
-    let (marks, mut pages) = match opened {
-        Ok(opened) => opened,
-        Err(error) => return Ok(Replay { loss: Some(as_loss(error)?), ..Replay::default() }),
-    };
+    let marks = pages(open()?).copies(MARK).map(|mark| mark.map(|mark| mark.synced));
+    let mut pages = pages(open()?);
     let marked = marks.into_iter().flatten().fold(log.synced, u64::max);
     let mut stream = Stream::new(marked, apply);
     stream.bad_pages = marks.iter().filter(|mark| mark.is_none()).count() as u64;
