@@ -1,4 +1,4 @@
-//! Keeps mapped files from using up the process's file descriptors.
+//! Keeps open segments from using up the process's file descriptors.
 
 use std::fs::File;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -10,15 +10,27 @@ static KEPT: AtomicU64 = AtomicU64::new(0);
 #[derive(Debug)]
 pub struct Descriptor(pub File);
 
+/// How a source is read if it has no descriptor.
+#[derive(Clone, Copy)]
+pub enum Otherwise {
+    /// Through its mapping. A page that has failed is then not tried again.
+    Mapped,
+    /// By opening its name for each read, which is slow, and ends if the file is removed.
+    ByName,
+    NotAtAll,
+}
+
 impl Descriptor {
-    /// Keeps `file`, unless it `is_mapped` and sources have half of the process's limit already.
-    ///
-    /// A mapping needs no descriptor. But without one, a page that has failed is not tried again
-    /// until the file is opened again.
-    pub fn keep(file: File, is_mapped: bool) -> Option<Descriptor> {
+    /// Keeps `file`, unless sources have so much of the process's limit that the other way is better.
+    pub fn keep(file: File, otherwise: Otherwise) -> Option<Descriptor> {
         let (kept, descriptor) = (KEPT.fetch_add(1, Relaxed), Descriptor(file));
-        let limit = || rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
-        (!is_mapped || limit().is_none_or(|limit| kept < limit / 2)).then_some(descriptor)
+        let quarters = match otherwise {
+            Otherwise::Mapped => 2,
+            Otherwise::ByName => 3,
+            Otherwise::NotAtAll => return Some(descriptor),
+        };
+        let limit = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
+        limit.is_none_or(|limit| kept < limit / 4 * quarters).then_some(descriptor)
     }
 }
 

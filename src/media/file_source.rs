@@ -1,16 +1,16 @@
 //! A local file as a source: mapped, read by position, or read past the page cache.
 
 use super::bad_pages::{BadPages, ReadMode};
-use super::descriptors::Descriptor;
+use super::descriptors::{Descriptor, Otherwise};
 use super::source::pages_of;
-use super::{Access, Mapping, PAGE_BYTES, Source, os, sys};
+use super::{Access, Mapping, Memory, PAGE_BYTES, Source, os, sys};
 use rustix::fs::{AtFlags, FileType, OFlags, statat};
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
 use std::ops::Range;
-use std::os::fd::BorrowedFd;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
@@ -19,11 +19,14 @@ const HUGE_BYTES: u64 = 2 << 20;
 /// An open file.
 #[derive(Debug)]
 pub struct FileSource {
-    /// Only a file that is mapped may do without.
+    /// Only a file that is mapped, or has a `home`, may do without.
     file: Option<Descriptor>,
+    /// A folder that is held open, and the file's name in it.
+    home: Option<(Arc<File>, PathBuf)>,
     size: u64,
     access: Access,
-    mapping: Option<Arc<Mapping>>,
+    /// A mapping, and the part of it that shows the file from its start.
+    window: Option<(Arc<Mapping>, Range<u64>)>,
     /// The same file past the page cache, opened when it is first needed.
     direct: OnceLock<Option<File>>,
     bad_pages: BadPages,
@@ -42,18 +45,37 @@ impl FileSource {
         }
         let mut file = os::open_at(folder, name, OFlags::RDONLY)?;
         let size = file.seek(SeekFrom::End(0))?;
-        let mapping =
-            (access == Access::Mapped).then(|| Mapping::new(&file, size)).flatten().map(Arc::new);
-        let file = Descriptor::keep(file, mapping.is_some());
-        let (direct, bad_pages) = Default::default();
-        let source = FileSource { file, size, access, mapping, direct, bad_pages };
+        let mapping = (access == Access::Mapped).then(|| Mapping::new(&file, size)).flatten();
+        let window = mapping.map(|mapping| (Arc::new(mapping), 0..size));
+        let otherwise = if window.is_some() { Otherwise::Mapped } else { Otherwise::NotAtAll };
+        let (file, (home, direct, bad_pages)) = (Descriptor::keep(file, otherwise), <_>::default());
+        let source = FileSource { file, home, size, access, window, direct, bad_pages };
         if access == Access::Uncached && source.direct().is_none() {
             sys::drop_cache(source.file()?);
         }
         Ok(source)
     }
 
-    fn file(&self) -> io::Result<&File> {
+    /// The same, in a folder that is held open.
+    pub(super) fn open_in(folder: &Arc<File>, name: &Path, access: Access) -> io::Result<Self> {
+        let home = Some((folder.clone(), name.into()));
+        Ok(FileSource { home, ..FileSource::open(folder.as_fd(), name, access)? })
+    }
+
+    /// Another source of the file, which may stay open for long, and so spares its descriptor if it
+    /// must.
+    pub(super) fn lasting(&self, window: Option<(Arc<Mapping>, Range<u64>)>) -> Option<FileSource> {
+        let otherwise = match (&window, &self.home) {
+            (Some((_, shown)), _) if shown.end - shown.start == self.size => Otherwise::Mapped,
+            (_, Some(_)) => Otherwise::ByName,
+            _ => Otherwise::NotAtAll,
+        };
+        let file = Descriptor::keep(self.file().ok()?.try_clone().ok()?, otherwise);
+        let (home, (direct, bad_pages)) = (self.home.clone(), Default::default());
+        Some(FileSource { file, home, window, direct, bad_pages, ..*self })
+    }
+
+    pub(super) fn file(&self) -> io::Result<&File> {
         let gone = || io::Error::other("it cannot be read through its mapping");
         self.file.as_ref().map(|descriptor| &descriptor.0).ok_or_else(gone)
     }
@@ -76,20 +98,28 @@ impl FileSource {
                 result => return result,
             }
         }
-        self.file()?.read_exact_at(buffer, offset)
+        match &self.home {
+            Some((folder, name)) if self.needs_its_name() => {
+                os::open_at(folder.as_fd(), name, OFlags::NONBLOCK)?.read_exact_at(buffer, offset)
+            }
+            _ => self.file()?.read_exact_at(buffer, offset),
+        }
     }
 
     fn read_page(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         self.bad_pages.attempt(offset / PAGE_BYTES as u64, Instant::now, |mode| {
             if mode == ReadMode::Direct && self.direct.get().is_none() {
-                sys::read_no_more_than_asked(self.file()?);
+                self.file().into_iter().for_each(sys::read_no_more_than_asked);
             }
             self.read_file(mode, offset, buffer)
         })
     }
 
     fn read_mapping(&self, offset: u64, buffer: &mut [u8]) -> bool {
-        self.mapping.as_ref().is_some_and(|mapping| mapping.read_unless_blanked(offset, buffer))
+        self.window.as_ref().is_some_and(|(mapping, shown)| {
+            offset.saturating_add(buffer.len() as u64) <= shown.end - shown.start
+                && mapping.read_unless_blanked(shown.start + offset, buffer)
+        })
     }
 }
 
@@ -115,7 +145,16 @@ impl Source for FileSource {
     }
 
     fn mapping(&self) -> Option<&Arc<Mapping>> {
-        self.mapping.as_ref()
+        self.window.as_ref().filter(|(_, shown)| shown.start == 0).map(|(mapping, _)| mapping)
+    }
+
+    fn as_file(&self) -> Option<&FileSource> {
+        Some(self)
+    }
+
+    fn needs_its_name(&self) -> bool {
+        let is_mapped = |(_, shown): &(_, Range<u64>)| shown.end - shown.start == self.size;
+        self.file.is_none() && !self.window.as_ref().is_some_and(is_mapped)
     }
 
     fn read_ahead(&self, range: Range<u64>) {
@@ -123,13 +162,15 @@ impl Source for FileSource {
             return;
         }
         let Ok(file) = self.file() else {
-            return self.mapping.iter().for_each(|mapping| mapping.read_ahead(range.clone()));
+            return self.window.iter().for_each(|(mapping, shown)| {
+                mapping.read_ahead(shown.start + range.start..shown.start + range.end);
+            });
         };
         let (mut start, mut end) = (range.start.min(self.size), range.end.min(self.size));
         // A long scan reads all of the next huge page anyway. No fault ever asks for one.
         let next =
             start.next_multiple_of(HUGE_BYTES)..start.next_multiple_of(HUGE_BYTES) + HUGE_BYTES;
-        if self.mapping.is_some()
+        if self.window.is_some()
             && end >= (start + HUGE_BYTES / 4).max(next.start + 1)
             && next.end <= self.size
             && self.bad_pages.among(pages_under(0..self.size)).is_empty()
@@ -158,9 +199,7 @@ fn read_direct(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         return file.read_exact_at(buffer, offset);
     }
     let span = (skip + buffer.len()).next_multiple_of(PAGE_BYTES);
-    let mut room = vec![0; span + PAGE_BYTES];
-    let padding = room.as_ptr().addr().wrapping_neg() % PAGE_BYTES;
-    let aligned = &mut room[padding..][..span];
+    let mut aligned = Memory::dense(span)?;
     let mut filled = 0;
     while filled < skip + buffer.len() {
         match file.read_at(&mut aligned[filled..], offset - skip as u64 + filled as u64) {

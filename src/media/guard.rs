@@ -11,6 +11,8 @@
 
 use libc::{c_int, c_void, sigaction, siginfo_t};
 use parking_lot::Mutex;
+use std::fs::File;
+use std::os::fd::AsRawFd;
 use std::ptr::{null, null_mut};
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::SeqCst;
@@ -81,6 +83,17 @@ impl Guard {
     /// Whether any part of the range may have been replaced by zeros.
     pub fn has_blanked(&self) -> bool {
         RANGES[self.0].blanked.load(SeqCst)
+    }
+
+    /// Maps the start of `file`, or zeros, over these bytes of the range.
+    pub fn overlay(&self, bytes: std::ops::Range<usize>, file: Option<&File>) -> bool {
+        let range = &RANGES[self.0];
+        assert!(bytes.start < bytes.end && bytes.end <= range.len.load(SeqCst));
+        let (start, len) = (range.start.load(SeqCst) + bytes.start, bytes.len());
+        let Some(file) = file else { return map_zeros(start, len) };
+        let (flags, file) = (libc::MAP_FIXED | libc::MAP_SHARED, file.as_raw_fd());
+        // SAFETY: as in `map_zeros`. A start that is not on a page is refused, and changes nothing.
+        unsafe { libc::mmap(start as _, len, libc::PROT_READ, flags, file, 0) != libc::MAP_FAILED }
     }
 }
 

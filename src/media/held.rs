@@ -18,7 +18,7 @@ use std::sync::Arc;
 /// See [`FileSystem::hold`].
 #[derive(Debug)]
 pub struct HeldFolder {
-    folder: File,
+    folder: Arc<File>,
     /// What the folder was called when it was opened. Callers go on using that name.
     path: PathBuf,
     peers: Vec<PathBuf>,
@@ -26,7 +26,7 @@ pub struct HeldFolder {
 
 impl HeldFolder {
     pub fn open(path: &Path, peers: &[&str]) -> io::Result<HeldFolder> {
-        let folder = os::open_at(at::CWD, path, OFlags::DIRECTORY)?;
+        let folder = os::open_at(at::CWD, path, OFlags::DIRECTORY)?.into();
         Ok(HeldFolder { folder, path: path.into(), peers: peers.iter().map(Into::into).collect() })
     }
 
@@ -53,13 +53,13 @@ const PRIVATE: Mode = Mode::RUSR.union(Mode::WUSR);
 
 impl FileSystem for HeldFolder {
     fn open(&self, path: &Path, access: Access) -> io::Result<Arc<dyn Source>> {
-        Ok(Arc::new(FileSource::open(self.folder.as_fd(), self.name(path)?, access)?))
+        Ok(Arc::new(FileSource::open_in(&self.folder, self.name(path)?, access)?))
     }
 
     fn create(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
         let name = self.name(path)?;
         let stat = |peer| at::statat(&self.folder, peer, AtFlags::empty());
-        let Some(peer) = self.peers.iter().flat_map(stat).find(os::is_regular) else {
+        let Some(peer) = self.peers.iter().flat_map(stat).find(os::is_model) else {
             return Ok(Box::new(self.create_name(name, NEW, Mode::from_raw_mode(0o666))?));
         };
         // Private at first, so that nobody can open it who may not open its peers.

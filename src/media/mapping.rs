@@ -9,6 +9,7 @@ use super::guard::Guard;
 use super::source::pages_of;
 use memmap2::{Advice, MmapOptions, MmapRaw};
 use std::fs::File;
+use std::ops::Range;
 use std::sync::atomic::{Ordering, fence};
 
 /// Without a guard, an unreadable page would end the process, so nothing is mapped.
@@ -23,6 +24,10 @@ impl Guard {
     }
 
     fn has_blanked(&self) -> bool {
+        match *self {}
+    }
+
+    fn overlay(&self, _: Range<usize>, _: Option<&File>) -> bool {
         match *self {}
     }
 }
@@ -43,6 +48,22 @@ impl Mapping {
         // A probe wants one page. Scans ask for more by `Source::read_ahead`.
         let _ = map.advise(Advice::Random);
         Some(Mapping { guard: Guard::new(map.as_ptr().addr(), len)?, map })
+    }
+
+    /// Maps `size` bytes, with the start of each file in its range, and zeros between. The ranges
+    /// must ascend. This fails where one does not start on a page of the system's.
+    pub(super) fn joined(files: &[(&File, Range<u64>)], size: u64) -> Option<Mapping> {
+        // The system picks an address that suits a file's huge pages.
+        let mapping = Mapping::new(files.first()?.0, size)?;
+        let place = |range: &Range<u64>, file| {
+            range.is_empty()
+                || range.end <= size
+                    && mapping.guard.overlay(range.start as usize..range.end as usize, file)
+        };
+        let is_placed =
+            place(&(0..size), None) && files.iter().all(|(file, range)| place(range, Some(file)));
+        let _ = mapping.map.advise(Advice::Random);
+        is_placed.then_some(mapping)
     }
 
     /// Fills `buffer` from `offset`, or returns false if that is past the end.
@@ -82,7 +103,7 @@ impl Mapping {
     }
 
     /// Starts reading `range` into the page cache.
-    pub(super) fn read_ahead(&self, range: std::ops::Range<u64>) {
+    pub(super) fn read_ahead(&self, range: Range<u64>) {
         let [start, end] =
             [range.start, range.end].map(|at| at.min(self.map.len() as u64) as usize);
         let _ = self.map.advise_range(Advice::WillNeed, start, end.saturating_sub(start));

@@ -83,8 +83,10 @@ pub(super) fn open_at(folder: BorrowedFd, name: &Path, flags: OFlags) -> io::Res
     Ok(rustix::io::retry_on_intr(open)?.into())
 }
 
-pub(super) fn is_regular(file: &Stat) -> bool {
+/// Whether new files may take their permissions from `file`. It must be one that its owner can read.
+pub(super) fn is_model(file: &Stat) -> bool {
     FileType::from_raw_mode(file.st_mode).is_file()
+        && Mode::from_raw_mode(file.st_mode).contains(Mode::RUSR)
 }
 
 pub(super) fn sync_folder(folder: &File) -> io::Result<()> {
@@ -116,7 +118,7 @@ pub(super) fn free_bytes(folder: &File) -> Option<u64> {
 
 pub(super) fn copy_permissions(folder: BorrowedFd, from: &Path, to: &Path) -> io::Result<()> {
     let old = at::statat(folder, from, AtFlags::empty())?;
-    if !is_regular(&old) {
+    if !is_model(&old) {
         return Ok(());
     }
     // By descriptor, or the folder's owner could have root give away the target of a link.

@@ -1,6 +1,7 @@
 //! Something that bytes can be read from at any offset.
 
 use super::Mapping;
+use super::file_source::FileSource;
 use std::fmt::Debug;
 use std::io;
 use std::ops::Range;
@@ -21,6 +22,16 @@ pub trait Source: Send + Sync + Debug {
     /// whatever fails its check must be read again with `read_at`.
     fn mapping(&self) -> Option<&Arc<Mapping>> {
         None
+    }
+
+    /// Itself, if it is a file of the operating system's.
+    fn as_file(&self) -> Option<&FileSource> {
+        None
+    }
+
+    /// Whether it has no descriptor or mapping, and so can be read only while it has its name.
+    fn needs_its_name(&self) -> bool {
+        false
     }
 
     /// The server's name for the version of an object that was opened. A file has none.

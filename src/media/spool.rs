@@ -1,13 +1,15 @@
 //! Scratch bytes that are appended, then read: in memory up to a limit, and on disk past it.
 
-use super::{FileSystem, Process, WritableFile};
+use super::{FileSystem, Memory, Process, WritableFile};
 use crate::error::{IoContext, Result};
-use memmap2::MmapMut;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// Memory is taken, and the disk written, this much at a time.
 const CHUNK: usize = 2 << 20;
+
+/// Most spools stay small, so each starts with this much.
+const FIRST_BYTES: usize = 128 << 10;
 
 const ALLOCATE: &str = "allocate memory";
 
@@ -18,10 +20,10 @@ pub struct Spool {
     dir: PathBuf,
     most_chunks: usize,
     /// The bytes, in order: whole chunks in memory, whole chunks on disk, and the start of `tail`.
-    chunks: Vec<MmapMut>,
+    chunks: Vec<Memory>,
     file: Option<Box<dyn WritableFile>>,
     on_disk: u64,
-    tail: Option<MmapMut>,
+    tail: Option<Memory>,
     in_tail: usize,
     process: Process,
 }
@@ -49,11 +51,15 @@ impl Spool {
         while !bytes.is_empty() {
             let tail = match self.tail.take() {
                 Some(tail) if self.in_tail == CHUNK => self.store(tail)?,
+                Some(first) if self.in_tail == first.len() => {
+                    let mut tail = Memory::sparse(CHUNK).during(ALLOCATE, &self.dir)?;
+                    tail[..first.len()].copy_from_slice(&first);
+                    tail
+                }
                 Some(tail) => tail,
-                // Most spools stay small, and a huge page is cleared whole.
-                None => MmapMut::map_anon(CHUNK).during(ALLOCATE, &self.dir)?,
+                None => Memory::sparse(FIRST_BYTES).during(ALLOCATE, &self.dir)?,
             };
-            let (now, later) = bytes.split_at(bytes.len().min(CHUNK - self.in_tail));
+            let (now, later) = bytes.split_at(bytes.len().min(tail.len() - self.in_tail));
             self.tail.insert(tail)[self.in_tail..][..now.len()].copy_from_slice(now);
             (self.in_tail, bytes) = (self.in_tail + now.len(), later);
         }
@@ -61,11 +67,11 @@ impl Spool {
     }
 
     /// Puts a full chunk away, and gives room for the next. After an error, that chunk is gone.
-    fn store(&mut self, full: MmapMut) -> Result<MmapMut> {
+    fn store(&mut self, full: Memory) -> Result<Memory> {
         self.in_tail = 0;
         if self.chunks.len() < self.most_chunks {
             self.chunks.push(full);
-            return super::pages_of_memory(CHUNK).during(ALLOCATE, &self.dir);
+            return Memory::dense(CHUNK).during(ALLOCATE, &self.dir);
         }
         const ACTION: &str = "write a scratch file";
         self.process.require().during(ACTION, &self.dir)?;

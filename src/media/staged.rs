@@ -2,6 +2,7 @@
 
 use super::{FileSystem, Lock, Process, WritableFile, durable, is_url, parent_of};
 use crate::error::{Error, IoContext, Result};
+use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
@@ -28,17 +29,34 @@ impl Staged {
     /// Starts a file that will become `target`, and clears away what killed attempts at the same
     /// target left behind.
     pub fn create(fs: Arc<dyn FileSystem>, target: &Path) -> Result<Staged> {
-        let target = fs.resolve(target).during("write", target)?;
-        let dir = parent_of(&target);
-        let name = target.file_name().unwrap_or_default();
-        let stem = stem_of(name);
-        // A bucket keeps no leftovers, and is slow to list.
-        let names = if is_url(dir) { None } else { fs.list(dir).ok() };
-        for name in names.into_iter().flatten() {
-            if Staged::is_temporary(&name) && name.as_encoded_bytes().starts_with(stem.as_bytes()) {
-                Staged::clear_away(&*fs, &dir.join(name));
+        Ok(Staged::create_all(&fs, [target])?.remove(0))
+    }
+
+    /// The same for several targets.
+    pub fn create_all(
+        fs: &Arc<dyn FileSystem>,
+        targets: impl IntoIterator<Item = impl AsRef<Path>>,
+    ) -> Result<Vec<Staged>> {
+        let mut leftovers = BTreeMap::new();
+        let create = |target: &Path| {
+            let target = fs.resolve(target).during("write", target)?;
+            let (dir, stem) = (parent_of(&target), stem_of(target.file_name().unwrap_or_default()));
+            let names = leftovers.entry(dir.to_owned()).or_insert_with(|| {
+                // A bucket keeps no leftovers, and is slow to list.
+                let names = if is_url(dir) { None } else { fs.list(dir).ok() };
+                Vec::from_iter(names.into_iter().flatten().filter(|it| Staged::is_temporary(it)))
+            });
+            for name in names.iter().filter(|it| it.as_encoded_bytes().starts_with(stem.as_bytes()))
+            {
+                Staged::clear_away(&**fs, &dir.join(name));
             }
-        }
+            Staged::start(fs.clone(), target)
+        };
+        Vec::from_iter(targets).iter().map(AsRef::as_ref).map(create).collect()
+    }
+
+    fn start(fs: Arc<dyn FileSystem>, target: PathBuf) -> Result<Staged> {
+        let (dir, name) = (parent_of(&target), target.file_name().unwrap_or_default());
         let temporary = dir.join(Staged::temporary_name(name));
         let file = fs.create(&temporary).during("create", &target)?;
         let (_lock, process) = (fs.lock(&temporary).ok(), Process::current());

@@ -3,8 +3,7 @@
 use super::volume::Member;
 use super::{Page, PageBytes, PageSink, Volume, keep_better};
 use crate::error::{IoContext, Result};
-use crate::media::{PAGE_BYTES, pages_of_memory};
-use memmap2::MmapMut;
+use crate::media::{Memory, PAGE_BYTES};
 use std::ops::Range;
 
 /// How many pages are asked of servers ahead of the read that is waited for.
@@ -14,7 +13,7 @@ const AHEAD: usize = 256;
 #[derive(Debug, Default)]
 pub struct Loaded {
     /// Aligned, as reads past the page cache need.
-    memory: Option<MmapMut>,
+    memory: Option<Memory>,
     /// The pages that were asked for, in order, and the place of each in memory.
     places: Vec<(Page, usize)>,
 }
@@ -34,9 +33,7 @@ impl Loaded {
         let needed = groups().map(|(_, span)| span.count() * PAGE_BYTES).sum();
         let memory = match self.memory.take().filter(|memory| memory.len() >= needed) {
             Some(memory) => memory,
-            None => {
-                pages_of_memory(needed + needed / 8).during("allocate memory", volume.path())?
-            }
+            None => Memory::dense(needed + needed / 8).during("allocate memory", volume.path())?,
         };
         let memory: &mut [PageBytes] = self.memory.insert(memory).as_chunks_mut().0;
         self.places.clear();

@@ -2,7 +2,7 @@
 
 use super::carve::{CarvedPage, carve};
 use super::guess::sound_cells;
-use super::{Progress, Volume, text_mode};
+use super::{Progress, Spread, Volume, text_mode};
 use crate::error::Result;
 use crate::media::{PAGE_BYTES, Source, pages_of};
 use std::collections::BTreeMap;
@@ -16,6 +16,7 @@ const PAGE: u64 = PAGE_BYTES as u64;
 /// `None` if none has moved, or if less than a sixteenth of them are there.
 pub fn realign(
     sources: Vec<Arc<dyn Source>>,
+    spread: Spread,
     id: Option<u128>,
     path: &Path,
     progress: &Progress,
@@ -34,8 +35,15 @@ pub fn realign(
             Ok(())
         })?;
     }
-    let has_moved = places.iter().any(|(page, place)| place.offset != page * PAGE || place.is_text);
-    let stamp = found.filter(|it| has_moved && places.len() as u64 * 16 >= it.layout().pages());
+    let stamp = found.filter(|stamp| {
+        let (pages, mut shares) = (stamp.layout().pages(), spread.shares(stamp.layout().pages()));
+        let has_moved = shares.any(|share| {
+            let is_astray =
+                |page, at: &Place| at.offset != (page - share.start) * PAGE || at.is_text;
+            places.range(share.clone()).any(|(&page, place)| is_astray(page, place))
+        });
+        has_moved && places.len() as u64 * 16 >= pages
+    });
     Ok(stamp.map(|stamp| {
         let size = stamp.layout().pages() * PAGE;
         Volume::of(Arc::new(Realigned { sources, places, size }), stamp, path)

@@ -34,6 +34,14 @@ pub fn miswritten(path: &Path) -> Error {
     Error::io(path, "write", io::Error::other(reason))
 }
 
+/// What a file that is to hold the pages `held` takes of `batch`, which starts with the page
+/// `first`: the number of a page, and the bytes from there on.
+pub fn share_of<'a>(held: &Range<u64>, first: u64, batch: &'a [u8]) -> Option<(u64, &'a [u8])> {
+    let (start, end) = (held.start.max(first), held.end.min(first + batch.len() as u64 / PAGE));
+    let at = |page: u64| ((page - first) * PAGE) as usize;
+    (start < end).then(|| (start, &batch[at(start)..at(end)]))
+}
+
 /// Mended files that have yet to get their names.
 pub struct Copies {
     fs: Arc<dyn FileSystem>,
@@ -85,11 +93,10 @@ impl Copies {
         targets: &[Target],
         progress: &Progress,
     ) -> Result<Copies> {
-        let stage = |(path, pages): &Target| {
-            let (staged, written) = (Staged::create(fs.clone(), path)?, Mutex::default());
-            Ok(File { path: path.into(), pages: pages.clone(), staged, written })
-        };
-        let files: Vec<File> = targets.iter().map(stage).collect::<Result<_>>()?;
+        let staged = Staged::create_all(fs, targets.iter().map(|(path, _)| path))?;
+        let files = Vec::from_iter(targets.iter().zip(staged).map(|((path, pages), staged)| {
+            File { path: path.into(), pages: pages.clone(), staged, written: Mutex::default() }
+        }));
         let sink =
             |Page(first), batch: &[u8]| files.iter().try_for_each(|it| it.take(first, batch));
         let restart = || files.iter().for_each(|file| *file.written.lock() = Digest::default());
@@ -121,7 +128,9 @@ impl Copies {
     /// Refuses to replace a copy of this segment with a rescue or a piece that has less of it.
     fn spare_better_copy(&self, file: &File) -> Result<()> {
         let is_whole = self.report.is_recoverable();
-        if is_whole && file.pages == (0..self.stamp.layout().pages()) {
+        let written: u64 = self.files.iter().map(|it| it.pages.end - it.pages.start).sum();
+        let replaces_source = self.files.len() == 1 || self.sources.contains(&file.path);
+        if is_whole && written == self.stamp.layout().pages() && replaces_source {
             return Ok(());
         }
         let (sources, id) = (Sources::file(self.fs.clone(), &file.path), Some(self.stamp.id()));
@@ -164,12 +173,7 @@ impl Copies {
 impl File {
     /// Writes its share of the pages in `batch`, of which the first has the number `first`.
     fn take(&self, first: u64, batch: &[u8]) -> Result<()> {
-        let start = self.pages.start.max(first);
-        let end = self.pages.end.min(first + batch.len() as u64 / PAGE);
-        if start >= end {
-            return Ok(());
-        }
-        let bytes = &batch[((start - first) * PAGE) as usize..((end - first) * PAGE) as usize];
+        let Some((start, bytes)) = share_of(&self.pages, first, batch) else { return Ok(()) };
         let digest = digest_of(start, bytes);
         self.written.lock().merge(digest);
         self.staged.write_at((start - self.pages.start) * PAGE, bytes)

@@ -43,7 +43,8 @@ pub struct Piece {
 }
 
 impl Segment {
-    /// Opens a file, or with the `s3` feature a URL.
+    /// Opens a file, or with the `s3` feature a URL. A store's segment is opened by the name of its
+    /// first piece, `N-G.seg`, and the others are read too.
     ///
     /// # Errors
     /// `Io` if it cannot be opened, `NotASegment`, `NewerFormat`, or `Unreadable` if too little of
@@ -58,7 +59,8 @@ impl Segment {
     /// As [`open`](Self::open), `WrongId`, and `WrongKind` if the options refuse a file
     /// of format 1.
     pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Segment> {
-        Ok(Segment(Arc::new(Reader::open(path.as_ref(), options, None)?)))
+        let path = path.as_ref();
+        Ok(Segment(Arc::new(Reader::open(path, &options.for_named(path), None)?)))
     }
 
     /// What it is, and what it withstands.

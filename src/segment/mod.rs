@@ -28,7 +28,7 @@ mod set;
 mod table;
 
 use crate::page::Region;
-pub use crate::page::{PageState, Progress, Report};
+pub use crate::page::{PageState, Progress, Report, Spread};
 pub use build::{Built, SetBuilder, SortedWriter, Sorter, TableBuilder};
 pub use handle::{Piece, Segment};
 pub use hash::KeyHash;
@@ -37,6 +37,7 @@ pub use iter::{Cursor, Failure, Keys, Records};
 pub use label::Kind;
 pub use membership::Answer;
 pub use options::{BuildOptions, OpenOptions};
+pub use plan::Thrift;
 pub use profile::Profile;
 pub use range::{Direction, KeyBounds, KeyRange};
 pub use reader::{Reader, SegmentCursor};
@@ -60,7 +61,7 @@ pub fn planned(kind: Kind, keys: u64, record_bytes: u64, options: &BuildOptions)
     let packing = label::Packing::new(label::Packing::NONE.usual, keys, record_cells, 0);
     let label = label::Label::new(kind, options.profile, 0);
     let label = label::Label { keys, record_cells, packing, ..label };
-    let (label, layout) = plan::plan(label, options.error_for(kind).ok()?).ok()?;
+    let (label, layout) = plan::plan(label, options.error_for(kind).ok()?, Thrift::None).ok()?;
     let blocks = membership::Blocks::of_v2(&label, &layout)?;
     Some(Info::new(crate::page::Format::NEWEST, &label, &layout, &blocks, 0))
 }

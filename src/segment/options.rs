@@ -1,9 +1,9 @@
 //! How a segment is built, and how it is opened.
 
-use super::{Kind, Profile, Progress};
+use super::{Kind, Profile, Progress, Thrift};
 use crate::error::{Error, Result};
-use crate::media::{self, FileSystem, parent_of};
-use crate::page::{Scrutiny, Sources, Workspace};
+use crate::media::{self, Access, FileSystem, is_url, parent_of};
+use crate::page::{Scrutiny, Sources, Spread, Workspace};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -22,6 +22,8 @@ pub struct BuildOptions {
     pub(super) seed: Option<u64>,
     pub(super) progress: Progress,
     pub(super) fs: Arc<dyn FileSystem>,
+    pub(crate) spread: Spread,
+    pub(super) thrift: Thrift,
     error: Option<f64>,
     memory: usize,
     scratch_dir: Option<PathBuf>,
@@ -35,6 +37,8 @@ impl Default for BuildOptions {
             seed: None,
             progress: Progress::default(),
             fs: media::system(),
+            spread: Spread::Whole,
+            thrift: Thrift::None,
             error: None,
             memory: 256 << 20,
             scratch_dir: None,
@@ -106,6 +110,14 @@ impl BuildOptions {
         BuildOptions { fs, ..self }
     }
 
+    pub(crate) fn spread(self, spread: Spread) -> BuildOptions {
+        BuildOptions { spread, ..self }
+    }
+
+    pub(crate) fn thrift(self, thrift: Thrift) -> BuildOptions {
+        BuildOptions { thrift, ..self }
+    }
+
     pub(super) fn error_for(&self, kind: Kind) -> Result<f64> {
         let one_in = |bits: u32| 1.0 / (1u128 << bits) as f64;
         match (self.error, kind) {
@@ -139,6 +151,7 @@ pub struct OpenOptions {
     pub(crate) paranoid: bool,
     pub(super) id: Option<u128>,
     pub(super) cache: usize,
+    spread: Spread,
     pub(super) others: Vec<PathBuf>,
     pub(super) avoided: Arc<BTreeSet<u64>>,
     pub(super) fs: Arc<dyn FileSystem>,
@@ -151,6 +164,7 @@ impl Default for OpenOptions {
             paranoid: false,
             id: None,
             cache: 16 << 20,
+            spread: Spread::Whole,
             others: Vec::new(),
             avoided: Arc::default(),
             fs: media::system(),
@@ -237,11 +251,26 @@ impl OpenOptions {
         OpenOptions { fs, ..self }
     }
 
+    pub(crate) fn spread(self, spread: Spread) -> OpenOptions {
+        OpenOptions { spread, ..self }
+    }
+
+    /// The options for a path that a user has named. If it is that of a store's segment, its other
+    /// pieces are read too.
+    pub(super) fn for_named(&self, path: &Path) -> OpenOptions {
+        let is_there = |piece: PathBuf| self.fs.open(&piece, Access::Positional).is_ok();
+        let has_pieces = path.extension().is_some_and(|ending| ending == "seg")
+            && !is_url(path)
+            && Spread::Pieces.paths(path).skip(1).any(is_there);
+        self.clone().spread(if has_pieces { Spread::Pieces } else { Spread::Whole })
+    }
+
     /// Where the segment at `path` is looked for.
     pub(super) fn sources(&self, path: &Path) -> Sources {
-        let paths = [path.to_owned()].into_iter().chain(self.others.iter().cloned()).collect();
+        let paths = self.spread.paths(path).chain(self.others.iter().cloned()).collect();
+        let spread = if self.others.is_empty() { self.spread } else { Spread::Whole };
         let is_wary = self.paranoid || self.id.is_some();
         let scrutiny = if is_wary { Scrutiny::Wary } else { Scrutiny::Quick };
-        Sources { fs: self.fs.clone(), paths, avoided: self.avoided.clone(), scrutiny }
+        Sources { fs: self.fs.clone(), paths, spread, avoided: self.avoided.clone(), scrutiny }
     }
 }

@@ -15,16 +15,34 @@ const FULL_PROMISE: u64 = 256;
 /// With this many blocks, a set that has lost half its pages still rules out 95% of non-members.
 const FEWEST_BLOCKS: u64 = 8;
 
+/// One data page in a plane of order 4: ten pages.
+const LEAST_SHAPE: (u8, u64) = (2, 1);
+
+/// Where a table of one record, of which there are two copies, may have less than its profile.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Thrift {
+    None,
+    /// Its membership region, which no read of that record needs, has the least shape.
+    Filter,
+    /// So has its record region, if one page holds that.
+    Everywhere,
+}
+
 /// Completes `label`, and lays the segment out, so that the blocks err with at most `error`.
-pub fn plan(label: Label, error: f64) -> Result<(Label, Layout)> {
+pub fn plan(label: Label, error: f64, thrift: Thrift) -> Result<(Label, Layout)> {
     let shapes = label.profile.shapes();
-    let small = plan_with(label, error, shapes).filter(|(_, it)| it.pages() < FULL_PROMISE);
-    small.or_else(|| plan_with(label, error, &shapes[1..])).ok_or_else(|| {
+    let small = plan_with(label, error, thrift, shapes).filter(|(_, it)| it.pages() < FULL_PROMISE);
+    small.or_else(|| plan_with(label, error, thrift, &shapes[1..])).ok_or_else(|| {
         Error::invalid("the segment would be past the limit of 16 TiB; divide its keys")
     })
 }
 
-fn plan_with(label: Label, error: f64, shapes: &[(u8, u64)]) -> Option<(Label, Layout)> {
+fn plan_with(
+    label: Label,
+    error: f64,
+    thrift: Thrift,
+    shapes: &[(u8, u64)],
+) -> Option<(Label, Layout)> {
     // Degraded reads are most of what a longer line costs, and records are most of what is read.
     let longest = if label.profile == Profile::Lean { 7 } else { 4 };
     let record_shapes = &shapes[..shapes.partition_point(|&(log_q, _)| log_q <= longest)];
@@ -34,7 +52,8 @@ fn plan_with(label: Label, error: f64, shapes: &[(u8, u64)]) -> Option<(Label, L
     let (blocks, bits, shapes) = if label.kind.has_values() {
         // A table's blocks are only a filter, so few probes matter more than many votes.
         let blocks = u64::div_ceil(halvings, 4).max(2);
-        (blocks..=blocks, MOST_BITS..=MOST_BITS, record_shapes)
+        let shapes = if thrift == Thrift::None { record_shapes } else { &[LEAST_SHAPE] };
+        (blocks..=blocks, MOST_BITS..=MOST_BITS, shapes)
     } else {
         (halvings.min(FEWEST_BLOCKS)..=MOST_BLOCKS as u64, 1..=MOST_BITS, shapes)
     };
@@ -53,7 +72,9 @@ fn plan_with(label: Label, error: f64, shapes: &[(u8, u64)]) -> Option<(Label, L
         true => None,
         false => {
             let (cells, before) = (records::data_cells(&label), Some(membership.data_pages()));
-            Some(region(cells, before, record_shapes, |_| u64::MAX)?)
+            let with = |shapes| region(cells, before, shapes, |_| u64::MAX);
+            let least = with(&[LEAST_SHAPE]).filter(|_| thrift == Thrift::Everywhere);
+            Some(least.or_else(|| with(record_shapes))?)
         }
     };
     let label = Label { blocks: blocks as u8, bits: bits as u8, ..label };
@@ -83,5 +104,5 @@ fn region(
 
 /// Pages, with 3% added for each doubling of the length of a line.
 fn cost(extent: Extent) -> u64 {
-    extent.pages() * (100 + 3 * u64::from(extent.shape.log_q() - 3))
+    extent.pages() * (91 + 3 * u64::from(extent.shape.log_q()))
 }

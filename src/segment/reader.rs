@@ -10,8 +10,9 @@ use crate::error::{Error, Result, describe_key};
 use crate::media::Access;
 use crate::page::{CellRef, Format, ProbeReader, Sources, Volume};
 use std::cell::Cell;
+use std::fmt::Debug;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 thread_local! {
     /// A bit for each of this thread's last lookups where the key was expected: whether it was found.
@@ -38,6 +39,8 @@ pub struct Reader {
     /// The last check of whether the file has been replaced. `None` if the segment was opened by
     /// its id: another segment at its path then counts as a loss, and not as a replacement.
     pub(super) last_look: Option<LastLook>,
+    /// What must last as long as the reader does.
+    companion: OnceLock<Box<dyn Debug + Send + Sync>>,
 }
 
 impl Reader {
@@ -83,7 +86,7 @@ impl Reader {
         };
         probes.require_root()?;
         let last_look = (!is_pinned).then(LastLook::default);
-        Ok(Reader { probes, contents, sources, vote, last_look })
+        Ok(Reader { probes, contents, sources, vote, last_look, companion: OnceLock::new() })
     }
 
     /// A paranoid reader of the same open sources, if they have a hash tree.
@@ -97,6 +100,7 @@ impl Reader {
             sources: self.sources.clone(),
             vote: None,
             last_look: None,
+            companion: OnceLock::new(),
         })
     }
 
@@ -114,6 +118,16 @@ impl Reader {
 
     pub fn path(&self) -> &Path {
         self.probes.volume().path()
+    }
+
+    /// Its sources.
+    pub fn volume(&self) -> &Volume {
+        self.probes.volume()
+    }
+
+    /// Drops `companion` when the reader is dropped.
+    pub fn keep(&self, companion: impl Debug + Send + Sync + 'static) {
+        self.companion.get_or_init(|| Box::new(companion));
     }
 
     /// Whether any cell has failed its checks so far.

@@ -5,7 +5,7 @@ use super::{OpenOptions, PageState, Progress, Reader, Report};
 use crate::error::{Error, Result};
 use crate::media::Access;
 use crate::page::{Goal, Scrutiny, Sources, Volume};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 impl Reader {
     /// The same segment as it is on the disk now.
@@ -40,7 +40,7 @@ impl Reader {
     }
 
     pub fn repair(&self, progress: &Progress) -> Result<Report> {
-        if self.sources.paths.len() > 1 {
+        if self.sources.paths.len() > self.sources.spread.files().into() {
             return Err(Error::invalid(
                 "several sources cannot be repaired in place; name a file to write",
             ));
@@ -50,9 +50,8 @@ impl Reader {
         if report.as_ref().is_ok_and(Report::is_healthy) {
             return report;
         }
-        let whole = [(self.path(), 0..volume.stamp().layout().pages())];
-        let copies =
-            report.and_then(|_| Copies::whole(&volume, &self.sources.fs, &whole, progress));
+        let own = self.own_files();
+        let copies = report.and_then(|_| Copies::whole(&volume, &self.sources.fs, &own, progress));
         // A new build may have taken the name meanwhile, and must not be replaced by the old.
         let is_still_there = || self.on_disk().map(drop);
         copies.map_err(|error| self.explain_now(error))?.publish_if(volume.etag(), is_still_there)
@@ -112,9 +111,18 @@ impl Reader {
         Ok(survey(self.probes.volume(), Goal::Survey, progress)?.is_recoverable())
     }
 
-    /// Replaces the file with the original, restored from this reader's pages.
+    /// Replaces its files with the original, restored from this reader's pages.
     pub fn write_back(&self, progress: &Progress) -> Result<Report> {
-        let whole = [(self.path(), 0..self.info().pages)];
-        Copies::whole(self.probes.volume(), &self.sources.fs, &whole, progress)?.publish(None)
+        let own = self.own_files();
+        Copies::whole(self.probes.volume(), &self.sources.fs, &own, progress)?.publish(None)
+    }
+
+    /// The files that it is kept in, and the pages of each. The first piece comes last: a whole copy
+    /// may have been put in its place, and must outlast the writing of the others.
+    pub fn own_files(&self) -> Vec<Target<'_>> {
+        let paths = self.sources.paths.iter().map(PathBuf::as_path);
+        let mut files = Vec::from_iter(paths.zip(self.sources.spread.shares(self.info().pages)));
+        files.reverse();
+        files
     }
 }

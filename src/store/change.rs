@@ -43,11 +43,11 @@ impl<'a> Change<'a> {
         Some(Change { keyspace, key, value })
     }
 
-    /// Whether any change of `commit` is a put.
+    /// The changes of a well-formed commit.
     #[inline]
-    pub fn any_puts(commit: &[u8]) -> bool {
+    pub fn all_of(commit: &'a [u8]) -> impl Iterator<Item = Change<'a>> {
         let mut input = Decoder(commit);
-        std::iter::from_fn(|| Change::decode(&mut input)).any(|change| change.value.is_some())
+        std::iter::from_fn(move || Change::decode(&mut input))
     }
 
     /// Whether `commit` is nothing but whole changes.

@@ -140,7 +140,8 @@ impl Store {
         self.engine().sync()
     }
 
-    /// Moves every commit so far from the log into segments, which survive far more damage.
+    /// Moves every commit so far out of the log, into segments or, if there are few, the manifest.
+    /// Those survive far more damage.
     ///
     /// # Errors
     /// As [`sync`](Self::sync).
@@ -188,7 +189,7 @@ impl Store {
         Statistics::of(self.engine())
     }
 
-    /// Puts everything in segments and unlocks the folder. Other handles can then still read, but
+    /// Flushes, and unlocks the folder. Other handles can then still read, but
     /// not write. Dropping the last handle does the same, but cannot return an error.
     ///
     /// # Errors
@@ -203,6 +204,21 @@ impl Store {
     #[doc(hidden)]
     pub fn abandon(self) {
         let _ = self.engine().close(false);
+    }
+
+    /// Does what the flush thread, or else the compaction thread, does when it is woken.
+    #[cfg(feature = "internals")]
+    #[doc(hidden)]
+    pub fn do_background_job(&self, is_flush: bool) {
+        let background = &self.engine().background;
+        _ = if is_flush { background.flush() } else { background.compact() };
+    }
+
+    /// Whether the next commit will freeze the memtable, and so wait for a flush that is under way.
+    #[cfg(feature = "internals")]
+    #[doc(hidden)]
+    pub fn is_memtable_full(&self) -> bool {
+        self.core().versions.current.load().active.bytes() >= self.core().options.memtable_bytes
     }
 
     #[inline]

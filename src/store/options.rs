@@ -27,8 +27,10 @@ pub struct StoreOptions {
     pub(super) memtable_bytes: usize,
     pub(super) scrub: Option<(u64, Duration)>,
     pub(super) threads: bool,
+    pub(super) defers_work: bool,
     pub(super) seed: Option<u64>,
     pub(super) segment_bytes: u64,
+    pub(super) inline_bytes: usize,
     pub(super) auto_compact: bool,
     open: OpenOptions,
     fs: Arc<dyn FileSystem>,
@@ -44,8 +46,11 @@ impl Default for StoreOptions {
             memtable_bytes: 64 << 20,
             scrub: None,
             threads: true,
+            defers_work: false,
             seed: None,
             segment_bytes: 64 << 20,
+            // With this much for one keyspace, a manifest still fits a plane of order 8.
+            inline_bytes: 12 << 10,
             auto_compact: true,
             open: OpenOptions::new(),
             fs: media::system(),
@@ -134,6 +139,13 @@ impl StoreOptions {
         StoreOptions { threads, ..self }
     }
 
+    /// Without threads, leaves their work to `Store::do_background_job`.
+    #[cfg(feature = "internals")]
+    #[doc(hidden)]
+    pub fn defers_work(self, defers_work: bool) -> StoreOptions {
+        StoreOptions { defers_work, ..self }
+    }
+
     /// Derives from `seed` all that would be random in the store's files.
     #[cfg(feature = "internals")]
     #[doc(hidden)]
@@ -146,6 +158,13 @@ impl StoreOptions {
     #[doc(hidden)]
     pub fn segment_bytes(self, segment_bytes: u64) -> StoreOptions {
         StoreOptions { segment_bytes, ..self }
+    }
+
+    /// The most bytes of changes that the manifest holds for one keyspace.
+    #[cfg(feature = "internals")]
+    #[doc(hidden)]
+    pub fn inline_bytes(self, inline_bytes: usize) -> StoreOptions {
+        StoreOptions { inline_bytes, ..self }
     }
 
     /// Without it, runs pile up until `compact` is called.

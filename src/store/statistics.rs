@@ -1,5 +1,6 @@
 //! A store's figures.
 
+use super::change::Change;
 use super::engine::Engine;
 use super::tree::{Part, Tree};
 use crate::media::parent_of;
@@ -15,7 +16,7 @@ pub struct Statistics {
     pub profile: Profile,
     /// Each keyspace, oldest first.
     pub keyspaces: Vec<KeyspaceStatistics>,
-    /// The puts and deletes that are not in segments yet.
+    /// The puts and deletes that have not been flushed yet.
     pub memtable_records: u64,
     /// About how much memory they take.
     pub memtable_bytes: u64,
@@ -48,13 +49,14 @@ pub struct KeyspaceStatistics {
     pub name: String,
     /// Its sorted runs. A get consults at most one segment of each.
     pub runs: usize,
-    /// The records in its segments, tombstones and overwritten values included.
+    /// The records in its segments and in the manifest, tombstones and overwritten values included.
     pub records: u64,
     /// The records that only say that a key is deleted.
     pub tombstones: u64,
     /// The size of its segments on disk.
     pub bytes: u64,
-    /// Each segment, newest run first, with its description if it opens.
+    /// Each segment, newest run first, by the name of its first file, with its description if it
+    /// opens. A keyspace that is small enough for the manifest has none.
     pub segments: Vec<(PathBuf, Option<Info>)>,
 }
 
@@ -90,11 +92,13 @@ impl KeyspaceStatistics {
         let info = |part: &Part| part.reader.as_ref().ok().map(|reader| reader.info());
         let total =
             |measure: &dyn Fn(&Part) -> u64| tree.parts().map(measure).fold(0, u64::saturating_add);
+        let inline = || Change::all_of(tree.inline_changes());
+        let tombstones = inline().filter(|change| change.value.is_none()).count() as u64;
         KeyspaceStatistics {
             name: tree.name.to_string(),
             runs: tree.runs.len(),
-            records: total(&|part| part.records),
-            tombstones: total(&|part| part.tombstones),
+            records: total(&|part| part.records).saturating_add(inline().count() as u64),
+            tombstones: total(&|part| part.tombstones).saturating_add(tombstones),
             bytes: total(&|part| info(part).map_or(0, |info| info.bytes)),
             segments: tree.parts().map(|part| (part.path.to_path_buf(), info(part))).collect(),
         }
@@ -102,12 +106,21 @@ impl KeyspaceStatistics {
 }
 
 fn warning(part: &Part) -> Option<String> {
+    let advice = || {
+        format!("scrub the store, or run `durans repair {}`", shell::word(parent_of(&part.path)))
+    };
     let why = match &part.reader {
         Err(why) => why.to_string(),
         Ok(_) if part.has_gap => "some of its records are lost".to_owned(),
+        Ok(reader) if !part.has_all_files() => {
+            let is_absent = |it: &PathBuf| reader.volume().holdings().all(|(path, _)| path != it);
+            let absent = part.spread.paths(&part.path).filter(is_absent);
+            let names =
+                Vec::from_iter(absent.flat_map(|it| Some(it.file_name()?.display().to_string())));
+            format!("it is read without {}, missing or unreadable; {}", names.join(", "), advice())
+        }
         Ok(reader) if reader.has_met_damage() => {
-            let store = shell::word(parent_of(&part.path));
-            format!("reads have met damage in it; scrub the store, or run `durans repair {store}`")
+            format!("reads have met damage in it; {}", advice())
         }
         Ok(_) => return None,
     };

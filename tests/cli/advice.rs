@@ -125,7 +125,8 @@ fn a_store_is_repaired() {
     let healthy = folder.read(&segment);
     for (number, kind) in IN_PLACE.into_iter().chain(SHIFTS).enumerate() {
         damage(&folder, &segment, &healthy, kind);
-        let first = if number < IN_PLACE.len() { "verify db" } else { "scan db >/dev/null" };
+        // The first shift leaves no piece in place, so reads fail.
+        let first = if number == IN_PLACE.len() { "scan db >/dev/null" } else { "verify db" };
         assert_eq!(follow(&folder, &format!("durans {first}")), "db");
         assert!(folder.read(&segment) == healthy, "kind {number}");
     }
@@ -150,7 +151,7 @@ fn a_store_is_repaired() {
 fn a_segment_that_has_lost_its_name_is_found_in_the_folder() {
     for name in ["FSCK0000.REC", "00000077-1.seg"] {
         let (folder, segment, rows) = with_store();
-        fs::rename(folder.path(&segment), folder.path("db").join(name)).unwrap();
+        folder.shell(&format!("cat {segment}* > db/{name} && rm {segment}*")).ok();
         folder.run("put db key000000 x").ok();
         let rows = rows.replacen("value 0", "x", 1);
         folder.run("repair db -o copy").ok();
@@ -163,15 +164,16 @@ fn a_segment_that_has_lost_its_name_is_found_in_the_folder() {
 fn a_segment_is_put_together_from_whatever_files_hold_it() {
     for mishap in [
         // Beside a better copy, which a write must not clear away.
-        "cp $S db/00000009-1.seg && zero $S && durans put db key000000 'value 0'",
-        "{ head -c 99999 $S; echo; tail -c +100000 $S; } > db/00000009-1.seg && rm $S",
-        "cp $S db/FSCK0001.REC && zero $S && mv $S db/FSCK0000.REC",
-        "durans put db key000000 'value 0' && set db/*.seg && mv $1 x && mv $2 $1 && mv x $2",
+        "cat $S* > db/00000009-1.seg && zero $S $S.2 && durans put db key000000 'value 0'",
+        "{ head -c 99999 $S; echo; cat $S* | tail -c +100000; } > db/00000009-1.seg && rm $S*",
+        "cp $S db/FSCK0001.REC && zero $S && mv $S.4 db/FSCK0000.REC && rm $S.2",
+        "for n in '' .2 .3 .4 .5; do mv $S$n db/FSCK000${n#.}.REC; done",
+        "printf 'key000000\\tvalue 0' | durans import db - --escaped && set db/*.seg && \
+         for n in '' .2 .3; do mv $1$n x && mv $2$n $1$n && mv x $2$n; done",
         "mv db/manifest-a.durans db/FSCK0000.REC && mv db/manifest-b.durans db/FSCK0001.REC",
     ] {
         let (folder, segment, rows) = with_store();
-        let zero =
-            "zero() { dd if=/dev/zero of=$1 bs=4096 seek=9 count=200 conv=notrunc status=none; }";
+        let zero = "zero() { for f; do dd if=/dev/zero of=$f bs=4096 count=60 conv=notrunc status=none; done; }";
         folder.shell(&format!("{zero}; S={segment}; {mishap}")).ok();
         follow(&folder, "durans verify db");
         assert!(folder.run("scan db").ok() == rows, "{mishap}");
@@ -232,7 +234,7 @@ fn giving_up_on_a_shifted_segment_gives_up_only_what_is_lost() {
     let readable = folder.run("scan unshifted").ok();
     assert!((1..KEYS).contains(&readable.lines().count()));
 
-    damage(&folder, &segment, &folder.read(&segment), |bytes| bytes.insert(0, 7));
+    folder.shell(&format!("for f in {segment}*; do {{ echo; cat $f; }} > x && mv x $f; done")).ok();
     let shifted = folder.read(&segment);
     folder.run("repair db --rescue -o rescued").exits(3);
     folder.run("repair db").exits(3);
@@ -294,7 +296,7 @@ fn for_a_lost_file_of_a_store_a_copy_comes_first_and_each_way_works() {
         folder.run("backup db BACKUP").ok();
         folder.write("COPY", folder.read(&segment));
         match is_gone {
-            true => fs::remove_file(folder.path(&segment)).unwrap(),
+            true => crate::pieces::remove(&folder.path(&segment)),
             false => folder.zero_pages(&segment, |page| page % 2 == 0),
         }
         let verify = suggested(&folder.run("scan db")).pop().unwrap();
@@ -320,6 +322,8 @@ fn a_damaged_log_is_repaired_and_a_lost_one_is_rescued() {
     let store = durans::Store::open(folder.path("db")).unwrap();
     // Three commits fill a block of the log.
     let (data, value) = (store.keyspace("default").unwrap(), "v".repeat(906));
+    // The first goes to the manifest.
+    data.delete("none").unwrap();
     (0..24).for_each(|n| data.put(format!("{n:02}"), &value).unwrap());
     store.abandon();
     let log = folder.list("db").remove(0);
@@ -338,7 +342,7 @@ fn a_damaged_log_is_repaired_and_a_lost_one_is_rescued() {
 fn a_backup_that_is_copied_over_its_store_is_told_apart_again() {
     let (folder, _, rows) = with_store();
     folder.run("backup db saved").ok();
-    folder.run("put db key000007 newer").ok();
+    folder.pipe("import db - --escaped", "key000007\tnewer\n").ok();
     let newer = folder.run("scan db").ok();
     folder.shell("cp saved/* db").ok();
     let before = folder.list("db");

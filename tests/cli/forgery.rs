@@ -24,7 +24,7 @@ fn id_of(folder: &Folder, name: &str) -> String {
 fn a_forged_value_is_read_right_and_repaired() {
     let folder = Folder::new();
     folder.pipe("build - -o t --escaped", "alice\tpay 100\n").ok();
-    folder.run_args(&["put", "db", "alice", "pay 100"]).ok();
+    folder.pipe("import db - --escaped", "alice\tpay 100\n").ok();
     let part = folder.list("db").into_iter().find(|name| name.ends_with(".seg")).unwrap();
     for (place, file) in [("t", "t".to_owned()), ("db", format!("db/{part}"))] {
         forge(&folder, &file, "pay 100", "pay 999");

@@ -36,11 +36,11 @@ impl Folder {
     }
 
     pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
-        fs::write(self.path(name), bytes).unwrap();
+        crate::pieces::write(&self.path(name), bytes.as_ref());
     }
 
     pub fn read(&self, name: &str) -> Vec<u8> {
-        fs::read(self.path(name)).unwrap()
+        crate::pieces::read(&self.path(name))
     }
 
     /// The names in a folder, in order.

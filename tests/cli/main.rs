@@ -11,6 +11,8 @@ mod forgery;
 mod harness;
 mod input;
 mod overwrite;
+#[path = "../common/pieces.rs"]
+mod pieces;
 mod pipes;
 mod real_files;
 mod segments;

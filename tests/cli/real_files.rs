@@ -97,8 +97,9 @@ fn a_registry_with_every_file_of_its_store_damaged() {
             .ok();
     }
     let files = folder.list("db");
+    let wholes = files.iter().filter(|name| !name.contains(".seg.")).count();
     for name in files.iter().map(|name| format!("db/{name}")) {
-        let pages = folder.read(&name).len() / PAGE;
+        let pages = folder.path(&name).metadata().unwrap().len() as usize / PAGE;
         dd(&folder, &name, pages / 8, pages / 4);
     }
     let report = folder.run("verify db --json").json(1);
@@ -109,7 +110,7 @@ fn a_registry_with_every_file_of_its_store_damaged() {
             .iter()
             .filter(|file| file["state"] == "damaged")
             .count(),
-        files.len()
+        wholes
     );
 
     let rows = parse_csv(&text).split_off(1);

@@ -41,7 +41,7 @@ fn put_get_and_delete() {
 #[test]
 fn one_segment_of_a_store_reads_with_a_warning() {
     let folder = Folder::new();
-    folder.run("put db ada 1815").ok();
+    folder.pipe(IMPORT, "k,v\nada,1815\n").ok();
     let ran = folder.run(&format!("get {} ada", segments(&folder)[0]));
     assert_eq!(ran.says(0, &["one segment of a store"]), "1815\n");
 }
@@ -143,9 +143,9 @@ fn lost_keys_are_discarded_only_on_request() {
     let folder = Folder::new();
     folder.pipe(IMPORT, rows(20_000)).ok();
     let older = segments(&folder);
-    folder.run("put db 00007 newer").ok();
+    folder.pipe(IMPORT, "k,v\n00007,newer\n").ok();
     let newer = segments(&folder).into_iter().find(|name| !older.contains(name)).unwrap();
-    fs::remove_file(folder.path(&newer)).unwrap();
+    crate::pieces::remove(&folder.path(&newer));
 
     let verified = folder.run("verify db");
     assert_holds(&verified.exits(3), &[&newer, "Lost"]);

@@ -1,5 +1,7 @@
 //! What several test programs share.
 
+pub mod pieces;
+
 /// The seed of a randomised test: `DURANS_SEED`, or else a fixed one. A failing test shows it.
 pub fn seed() -> u64 {
     let given = std::env::var("DURANS_SEED").ok();

@@ -7,3 +7,6 @@
 mod api;
 #[cfg(feature = "cli")]
 mod command;
+#[cfg(feature = "cli")]
+#[path = "../common/pieces.rs"]
+mod pieces;

@@ -1,5 +1,6 @@
 //! The forger of `reader`, who knows only the documentation, against paranoid reads and repair.
 
+use crate::common::pieces;
 use crate::common::{noise, seed};
 use crate::reader::{self, Forger};
 use durans::internals::SplitMix;
@@ -359,7 +360,7 @@ fn ask_store(dir: &Path, keys: u64, paranoid: bool) -> (usize, usize) {
 }
 
 fn forge_a_value(segment: &Path) -> Forger {
-    let mut forger = Forger::of(&fs::read(segment).unwrap());
+    let mut forger = Forger::of(&pieces::read(segment));
     let (page, at) = (0..).find_map(|number| forger.find(&value(number))).unwrap();
     forger.edit(page, |payloads| payloads[at] ^= 1);
     forger
@@ -369,12 +370,12 @@ fn forge_a_value(segment: &Path) -> Forger {
 fn a_store_withstands_a_forged_page_and_a_paranoid_merge_does_not_copy_it() {
     let (dir, keys) = (TempDir::new().unwrap(), 30_000);
     let segment = store(dir.path(), keys);
-    fs::write(&segment, forge_a_value(&segment).file).unwrap();
+    pieces::write(&segment, &forge_a_value(&segment).file);
     assert_eq!(ask_store(dir.path(), keys, false), (2, 0));
     assert_eq!(ask_store(dir.path(), keys, true), (0, 0));
 
     let store = Store::open_with(dir.path(), &StoreOptions::new().paranoid(true)).unwrap();
-    store.keyspace("default").unwrap().put(key(0), value(0)).unwrap();
+    (0..2).for_each(|n| store.keyspace("default").unwrap().put(key(n), value(n)).unwrap());
     let beside = StoreOptions::new().paranoid(true).read_only(true);
     assert!(Store::open_with(dir.path(), &beside).unwrap_err().to_string().contains("not closed"));
     store.compact(&Progress::default()).unwrap();
@@ -390,11 +391,11 @@ fn repairing_a_store_never_gives_a_forged_record_a_new_id() {
     let segment = store(&path, keys);
     let mut forger = forge_a_value(&segment);
     forger.redo_parity();
-    fs::write(&segment, &forger.file).unwrap();
+    pieces::write(&segment, &forger.file);
     assert_eq!(ask_store(&path, keys, false), (2, 0));
     assert!(matches!(ask_store(&path, keys, true), (0, 1..100)));
     assert!(!Store::repair(&path, &options, Discard::Nothing, &silent).unwrap().is_recoverable());
-    assert!(fs::read(&segment).unwrap() == forger.file);
+    assert!(pieces::read(&segment) == forger.file);
 
     Store::repair_to(&path, &copy, &options, Discard::Unreadable, &silent).unwrap();
     Store::repair(&path, &options, Discard::Unreadable, &silent).unwrap();
@@ -409,7 +410,7 @@ fn repairing_a_store_never_gives_a_forged_record_a_new_id() {
     let segment = store(&dir.path().join("c"), keys);
     let mut forger = forge_a_value(&segment);
     forger.redo_all();
-    fs::write(&segment, &forger.file).unwrap();
+    pieces::write(&segment, &forger.file);
     assert_eq!(ask_store(segment.parent().unwrap(), keys, true), (0, keys as usize + 1));
 }
 
@@ -432,10 +433,14 @@ fn however_a_forged_segment_is_disguised_repair_restores_it_or_leaves_it() {
             _ => Vec::new(),
         };
         lost.into_iter().for_each(|page| forger.file[page * 4096..][..4096].fill(0));
-        fs::write(&segment, [&b"x"[..usize::from(disguise == "shifted")], &forger.file].concat())
-            .unwrap();
+        pieces::write(
+            &segment,
+            &[&b"x"[..usize::from(disguise == "shifted")], &forger.file].concat(),
+        );
         if disguise == "renamed" {
-            fs::rename(&segment, path.join("FILE0001.CHK")).unwrap();
+            for (number, piece) in pieces::pieces(&segment).iter().enumerate() {
+                fs::rename(piece, path.join(format!("FILE000{number}.CHK"))).unwrap();
+            }
         }
         let copy = path.with_extension("copy");
         let is_copied = Store::repair_to(&path, &copy, &options, Discard::Nothing, &silent).is_ok();

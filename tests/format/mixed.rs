@@ -26,7 +26,9 @@ fn reading_converts_nothing_writing_adds_format_2_and_compacting_converts_the_re
         for file in fs::read_dir(&released).unwrap().map(Result::unwrap) {
             fs::write(dir.join(file.file_name()), fs::read(file.path()).unwrap()).unwrap();
         }
-        let open = || Store::open_with(dir, &StoreOptions::new().auto_compact(false)).unwrap();
+        let open = || {
+            Store::open_with(dir, &StoreOptions::new().auto_compact(false).inline_bytes(0)).unwrap()
+        };
         let read = |store: &Store| {
             let keyspace = store.keyspace("default").unwrap();
             let records = Vec::from_iter(keyspace.iter().map(Result::unwrap));

@@ -110,6 +110,16 @@ fn string<'a>(bytes: &mut &'a [u8]) -> &'a [u8] {
     take(bytes, len)
 }
 
+fn changes(mut bytes: &[u8]) -> Vec<(u64, Vec<u8>, Option<Vec<u8>>)> {
+    let (bytes, mut changes) = (&mut bytes, Vec::new());
+    while !bytes.is_empty() {
+        let [id, key, value] = [0; 3].map(|_| leb128(bytes));
+        let key = take(bytes, key).into();
+        changes.push((id, key, value.checked_sub(1).map(|len| take(bytes, len).into())));
+    }
+    changes
+}
+
 /// Reads a healthy store by `docs/store-format.md` alone.
 fn read_as_documented(dir: &Path) -> Contents {
     let file = |name: &str| fs::read(dir.join(name)).unwrap();
@@ -126,11 +136,23 @@ fn read_as_documented(dir: &Path) -> Contents {
     for _ in 0..leb128(input) {
         let (id, name) = (leb128(input), str::from_utf8(string(input)).unwrap());
         names.insert(id, name);
-        let mut newest_first = Vec::new();
+        let inline = if format == 2 { string(input) } else { &[] };
+        let mut newest_first = Vec::from_iter(changes(inline).into_iter().map(|it| (it.1, it.2)));
         for _run in 0..leb128(input) {
             for _part in 0..leb128(input) {
-                let segment =
-                    Segment::read(&file(&format!("{:08}-{}.seg", leb128(input), leb128(input))));
+                let name = format!("{:08}-{}.seg", leb128(input), leb128(input));
+                let pieces =
+                    (2..=5).filter(|_| format == 2).map(|it| file(&format!("{name}.{it}")));
+                let pieces = Vec::from_iter([file(&name)].into_iter().chain(pieces));
+                let pages = pieces.concat().len() / 4096;
+                let unit = 1 << (pages / 24).clamp(1, 512).ilog2();
+                for number in 0..pieces.len() {
+                    assert_eq!(
+                        pieces[..number].concat().len() / 4096,
+                        number * pages / 5 / unit * unit
+                    );
+                }
+                let segment = Segment::read(&pieces.concat());
                 assert_eq!(
                     (&segment.stamp[7..23], number(&segment.stamp[34..42])),
                     (take(input, 16), seed)
@@ -148,6 +170,7 @@ fn read_as_documented(dir: &Path) -> Contents {
                     [0; 4].map(|_| leb128(input) as usize),
                     [records.len(), tombstones, raw.sum(), 0]
                 );
+                assert!(format == 1 || leb128(input) == 5);
                 newest_first.extend(records);
             }
         }
@@ -163,16 +186,8 @@ fn read_as_documented(dir: &Path) -> Contents {
         let mut stream = &stream[..];
         while !stream.is_empty() {
             let len = number(take(&mut stream, 8));
-            let commit = &mut take(&mut stream, len);
-            while !commit.is_empty() {
-                let [id, key, value] = [0; 3].map(|_| leb128(commit));
-                let key = take(commit, key).into();
-                apply(
-                    &mut contents,
-                    names[&id],
-                    key,
-                    value.checked_sub(1).map(|len| take(commit, len).into()),
-                );
+            for (id, key, value) in changes(take(&mut stream, len)) {
+                apply(&mut contents, names[&id], key, value);
             }
         }
     }

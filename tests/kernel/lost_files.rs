@@ -12,15 +12,14 @@ const MANIFEST: &str = "manifest-a.durans";
 /// What must hold of the mounted `store`. The closure mounts it afresh.
 type Check = fn(&mut Guest, &Sample, &dyn Fn(&mut Guest));
 
-fn without_a_segment(guest: &mut Guest, sample: &Sample, remount: &dyn Fn(&mut Guest)) {
-    sample.assert_other_reads(guest, "store");
-    guest.run("durans get store key00001").exits(3);
-    guest.ok("durans put store later 2");
-    guest.run("durans verify store").exits(3);
-    guest.run("durans repair store --discard").exits(3);
+fn without_a_piece(guest: &mut Guest, sample: &Sample, remount: &dyn Fn(&mut Guest)) {
+    sample.assert_main_reads(guest, "store");
+    guest.run("durans verify store").exits(1);
+    guest.ok("durans put store later 2 --keyspace later");
+    guest.ok("durans repair store");
     remount(guest);
     assert_mended(guest, sample);
-    assert_eq!(guest.ok("durans scan store"), "later\t2\n");
+    sample.assert_main_reads(guest, "store");
 }
 
 fn without_a_manifest(guest: &mut Guest, sample: &Sample, remount: &dyn Fn(&mut Guest)) {
@@ -79,7 +78,8 @@ fn entry_of(image: &Image, fs: Fs, victim: &str) -> u64 {
     let part = if fs == Fs::Fat32 { &victim[5..11] } else { &victim[..11] };
     let wide = Vec::from_iter(part.bytes().flat_map(|letter| [letter, 0]));
     let found = image.find(|sector| sector.windows(wide.len()).any(|bytes| bytes == wide));
-    assert_eq!(found.len(), 1, "sectors that name {victim}");
+    // The other pieces of a segment have names that start alike, and come later.
+    assert!(found.len() == 1 || victim.ends_with(".seg"), "sectors that name {victim}");
     found[0]
 }
 
@@ -90,7 +90,7 @@ fn for_each_victim(
     case: impl Fn(&mut Guest, &str, &str, Check),
 ) {
     let victims: [(&str, &str, Check); 3] = [
-        ("store", &sample.segment, without_a_segment),
+        ("store", &sample.segment, without_a_piece),
         ("store", MANIFEST, without_a_manifest),
         ("killed", &sample.log, without_the_log),
     ];

@@ -12,7 +12,7 @@ pub struct Sample {
     dir: TempDir,
     pub main: Records,
     pub other: Records,
-    /// The name of the one segment of `default`.
+    /// The name of the first piece of the one segment of `default`.
     pub segment: String,
     pub log: String,
 }
@@ -30,7 +30,8 @@ impl Sample {
         run(r#""$DURANS" import store other.tsv --escaped --keyspace other; cp -r store open"#);
 
         let open = durans::Store::open(dir.path().join("open")).unwrap();
-        open.keyspace("logged").unwrap().put("key", "value").unwrap();
+        // The first commit goes to the manifest.
+        (0..2).for_each(|_| open.keyspace("logged").unwrap().put("key", "value").unwrap());
         let log = run("cp -r open killed; cd killed; ls *.log");
         open.close().unwrap();
         Sample { dir, main, other, segment, log }
@@ -41,7 +42,7 @@ impl Sample {
     }
 
     pub fn bytes(&self, file: &str) -> Vec<u8> {
-        fs::read(self.path().join(file)).unwrap()
+        crate::common::pieces::read(&self.path().join(file))
     }
 
     /// Asks `target`, which is a path and any flags, for each key of `main`.

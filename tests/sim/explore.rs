@@ -44,6 +44,7 @@ pub struct Tally {
     pub failed_syncs: u64,
     pub short_writes: u64,
     pub rots: u64,
+    pub calls_in_races: u64,
     /// Operations of all the processes. Two runs that differ are unlikely to agree on it.
     pub operations: u64,
 }
@@ -60,7 +61,8 @@ impl fmt::Display for Tally {
         write!(f, "{} points ({kills} kills, {power_cuts} power cuts, ", self.points())?;
         write!(f, "{io_errors} I/O errors, {full_disks} full disks) ")?;
         write!(f, "in {lives} lives, with {} failed syncs, ", self.failed_syncs)?;
-        write!(f, "{} short writes, and rot {rots} times", self.short_writes)
+        write!(f, "{} short writes, rot {rots} times, ", self.short_writes)?;
+        write!(f, "and {} calls in the midst of background work", self.calls_in_races)
     }
 }
 
@@ -256,6 +258,7 @@ impl<S: Scenario> Life<S> {
         }
         let mut process = Process::new(machine.clone(), start.model.clone(), seed);
         let verdict = catch_unwind(AssertUnwindSafe(|| body(&mut process)));
+        self.tally.calls_in_races += process.calls_in_races;
         let history = process.into_history();
         self.tally.operations += history.steps.len() as u64;
         match verdict.unwrap_or(Err("a panic".to_owned())) {

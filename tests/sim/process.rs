@@ -12,6 +12,8 @@ pub struct Process<S> {
     pub machine: Machine,
     pub model: Model<S>,
     pub random: SplitMix,
+    /// The calls that it has made while background work stood halfway.
+    pub calls_in_races: u64,
     marks: Vec<Mark<S>>,
 }
 
@@ -26,7 +28,7 @@ struct Mark<S> {
 impl<S: Clone + PartialEq> Process<S> {
     pub fn new(machine: Machine, model: Model<S>, seed: u64) -> Process<S> {
         let marks = vec![Mark { steps_before: 0, call: None, model: model.clone() }];
-        Process { machine, model, random: SplitMix::new(seed), marks }
+        Process { machine, model, random: SplitMix::new(seed), calls_in_races: 0, marks }
     }
 
     pub fn one_in(&mut self, n: u64) -> bool {

@@ -194,11 +194,11 @@ fn a_deleted_keyspace_does_not_come_back_under_its_name() {
 #[test]
 fn a_thousand_opens_for_one_write_each_leave_one_segment() {
     let (mut site, mut expected) = (Site::new(), Map::new());
-    site.options = site.options.threads(true).auto_compact(true);
+    site.options = site.options.threads(true).auto_compact(true).inline_bytes(12 << 10);
     for n in 0..1000 {
         site.open().1.put(key(n), value(n, 0)).unwrap();
         expected.insert(key(n), value(n, 0));
-        assert_eq!(site.files("").len(), 3);
+        assert!(site.wholes() <= 3);
     }
     let bytes: usize = site.image().values().map(Vec::len).sum();
     assert!(bytes < 1 << 20, "{bytes}");

@@ -8,7 +8,7 @@ use std::fs;
 #[test]
 fn a_backup_is_a_clean_snapshot_and_restores() {
     let (site, mut expected) = Site::with_segments(&[0..3000, 2000..2100]);
-    site.files("").iter().for_each(|file| lose_pages(file, 0.1, 1));
+    [site.files("seg"), site.files("durans")].concat().iter().for_each(|it| lose_pages(it, 0.1, 1));
     let (store, data) = site.open();
     expected.extend(fill(&store, 5..10, 7));
     store.key_set("seen").unwrap().insert("x").unwrap();
@@ -24,7 +24,10 @@ fn a_backup_is_a_clean_snapshot_and_restores() {
     assert!(matches!(store.backup(&backup, &silent), Err(Error::InvalidArgument { .. })));
     assert!(store.backup(&site.path, &silent).is_err());
 
-    fs::read_dir(&backup).unwrap().for_each(|entry| lose_pages(&entry.unwrap().path(), 0.1, 2));
+    let files = fs::read_dir(&backup).unwrap().map(|entry| entry.unwrap().path());
+    files
+        .filter(|it| !it.to_str().unwrap().contains(".seg."))
+        .for_each(|it| lose_pages(&it, 0.1, 2));
     Store::restore(&backup, &restored, &site.options, &silent).unwrap();
     assert!(Store::verify(&restored, &site.options, &silent).unwrap().is_healthy());
     let (copy, data) = open(&restored, &site.options);
@@ -52,7 +55,7 @@ fn a_backup_that_fails_leaves_nothing() {
     }
     store.close().unwrap();
 
-    fs::remove_file(&site.files("seg")[1]).unwrap();
+    remove(&site.files("seg")[1]);
     let dest = site.beside("of a loss");
     assert!(site.open().0.backup(&dest, &Progress::default()).unwrap_err().is_data_loss());
     assert_eq!(fs::read_dir(&dest).unwrap().count(), 0);

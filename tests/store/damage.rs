@@ -160,11 +160,9 @@ fn one_flipped_bit_in_any_file_is_reported_and_harmless() {
             assert_holds(&site.read().unwrap(), &expected);
             let damaged =
                 site.verify().files.into_iter().filter(|file| file.state != FileState::Healthy);
-            assert_eq!(
-                damaged.map(|file| file.path).collect::<Vec<_>>(),
-                [file.as_path()],
-                "at {at}"
-            );
+            let [report] = &damaged.collect::<Vec<_>>()[..] else { panic!("at {at}") };
+            let named = format!("({} has 1)", file.file_name().unwrap().display());
+            assert!(report.path == file || report.note.ends_with(&named), "{report:?}");
             alter(&file, |bytes| bytes[at] ^= 1 << (at % 8));
         }
     }
@@ -243,7 +241,7 @@ fn a_scrub_mends_every_kind_of_file_under_an_open_store() {
     expected.extend(fill(&store, 0..5, 9));
     let segments = site.files("seg");
     lose_pages(&segments[0], 0.1, 1);
-    fs::remove_file(&segments[1]).unwrap();
+    remove(&segments[1]);
     MANIFESTS.iter().for_each(|name| alter(&site.path.join(name), Vec::clear));
     alter(&site.files("log")[0], |bytes| bytes.fill(0));
 

@@ -59,7 +59,7 @@ fn fail_each(kind: Op, number: i32, lasting: u64, check: impl Fn(&[Error])) {
             fs::rename(&aside, &path).unwrap();
         }
         site.open();
-        assert_eq!(site.verify().files.len(), site.files("").len(), "leftovers of fault {first}");
+        assert_eq!(site.verify().files.len(), site.wholes(), "leftovers of fault {first}");
         site.reset(&image);
     }
 }

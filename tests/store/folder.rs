@@ -13,7 +13,7 @@ fn image(dir: &Path) -> BTreeMap<std::ffi::OsString, Vec<u8>> {
 }
 
 fn make(path: &Path, round: u32) -> Map {
-    fill(&Store::open(path).unwrap(), 0..20, round)
+    fill(&Store::open(path).unwrap(), 0..200, round)
 }
 
 /// Does each kind of work that writes to a store's folder, and closes it.
@@ -88,7 +88,7 @@ fn a_manifest_that_is_put_in_under_an_open_store_is_not_overwritten() {
     let mut expected = make(&site.path, 0);
     make(&other.path, 1);
     let store = Store::open(&site.path).unwrap();
-    expected.extend(fill(&store, 30..35, 2));
+    expected.extend(fill(&store, 30..235, 2));
     let (theirs, path) =
         (fs::read(other.path.join(MANIFESTS[1])).unwrap(), site.path.join(MANIFESTS[1]));
     fs::write(&path, &theirs).unwrap();

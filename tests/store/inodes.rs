@@ -6,11 +6,11 @@ use durans::{Discard, Store};
 const ERRORS: [i32; 3] = [libc::EBADMSG, 117, libc::EIO];
 
 #[test]
-fn a_segment_with_a_bad_inode_is_one_lost_file() {
+fn a_segment_with_bad_inodes_is_one_lost_segment() {
     for number in ERRORS {
         let (site, mut expected) = Site::with_segments(&[0..20, 100..120]);
         let lost = site.files("seg").remove(1);
-        site.disk.spoil_inode(&lost, number);
+        pieces(&lost).iter().for_each(|piece| site.disk.spoil_inode(piece, number));
         let (store, data) = site.open();
         assert!(data.get(key(110)).unwrap_err().is_data_loss());
         assert_eq!(data.get(key(3)).unwrap(), Some(value(3, 0)));

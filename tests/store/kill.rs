@@ -81,5 +81,5 @@ fn killing_the_writer_loses_no_acknowledged_write() {
     }
     assert!(commits > SLOTS);
     assert!(site.repair(Discard::Nothing).is_recoverable());
-    assert_eq!(site.verify().files.len(), site.files("").len(), "leftovers remain");
+    assert_eq!(site.verify().files.len(), site.wholes(), "leftovers remain");
 }

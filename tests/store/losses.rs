@@ -72,8 +72,12 @@ fn a_missing_segment_gives_errors_until_it_is_put_back() {
     for is_emptied in [false, true] {
         let (mut site, mut expected) = with_tombstones();
         let file = site.files("seg").remove(1);
-        let bytes = fs::read(&file).unwrap();
-        if is_emptied { fs::write(&file, "") } else { fs::remove_file(&file) }.unwrap();
+        let kept = Vec::from_iter(pieces(&file).into_iter().map(|it| (fs::read(&it).unwrap(), it)));
+        if is_emptied {
+            pieces::write(&file, &[])
+        } else {
+            remove(&file)
+        }
 
         site.options = site.options.auto_compact(true).memtable_bytes(500);
         let (store, data) = site.open();
@@ -96,7 +100,7 @@ fn a_missing_segment_gives_errors_until_it_is_put_back() {
         let (store, data) = site.open();
         assert_eq!(lost_keys(&data, &expected, 400), (101..190).map(key).collect());
 
-        fs::write(&file, bytes).unwrap();
+        kept.iter().for_each(|(bytes, piece)| fs::write(piece, bytes).unwrap());
         assert!(store.scrub(&Progress::default()).unwrap().is_healthy());
         store.compact(&Progress::default()).unwrap();
         assert_holds(&data, &expected);
@@ -107,7 +111,7 @@ fn a_missing_segment_gives_errors_until_it_is_put_back() {
 fn repair_discards_only_when_told_to_and_lists_what_goes() {
     let (site, expected) = with_tombstones();
     let file = site.files("seg").remove(1);
-    fs::remove_file(&file).unwrap();
+    remove(&file);
     let image = site.image();
     let report = site.repair(Discard::Nothing);
     assert_eq!(
@@ -183,12 +187,13 @@ fn membership_decides_for_a_segment_whose_records_are_partly_lost() {
 fn repair_discards_no_loss_that_it_has_not_listed() {
     let (site, _) = Site::with_segments(&[0..3000, 5000..5010]);
     let [sound, missing] = site.files("seg").try_into().unwrap();
-    fs::remove_file(missing).unwrap();
+    remove(&missing);
     let (image, disk) = (site.image(), site.disk.clone());
     let fail_after_verifying = Progress::new(move |stage, _, _| {
-        let sound = sound.clone();
+        let sound = pieces(&sound);
         if stage != "verifying" {
-            disk.fail(move |op, path| (matches!(op, Op::Read(_)) && path == sound).then_some(EIO));
+            let is_sound = move |path: &std::path::Path| sound.iter().any(|it| it == path);
+            disk.fail(move |op, path| (matches!(op, Op::Read(_)) && is_sound(path)).then_some(EIO));
         }
     });
     let (path, options, dest) = (&site.path, &site.options, site.beside("copy"));
@@ -207,9 +212,9 @@ fn a_scrub_saves_a_deleted_segment_whose_neighbour_is_lost() {
     site.options = site.options.segment_bytes(1180);
     let expected = fill(&site.open().0, 0..30, 0);
     let [first, second, _] = site.files("seg").try_into().unwrap();
-    fs::remove_file(second).unwrap();
+    remove(&second);
     let (store, _) = site.open();
-    fs::remove_file(first).unwrap();
+    remove(&first);
     assert_eq!(store.scrub(&Progress::default()).unwrap().losses.len(), 1);
     store.close().unwrap();
     assert_eq!(lost_keys(&site.read().unwrap(), &expected, 30), (10..20).map(key).collect());
@@ -219,27 +224,27 @@ fn a_scrub_saves_a_deleted_segment_whose_neighbour_is_lost() {
 fn a_segment_whose_bytes_have_shifted_is_explained_and_repaired() {
     let (site, expected) = Site::with_segments(&[0..800, 10..30]);
     let file = site.files("seg").remove(0);
-    let original = fs::read(&file).unwrap();
+    let original = pieces::read(&file);
     let shifts: [fn(&mut Vec<u8>); 3] = [
         |bytes| drop(bytes.drain(..1)),
         |bytes| drop(bytes.splice(bytes.len() / 4..bytes.len() / 4, *b"7 bytes")),
         |bytes| *bytes = bytes.split(|&byte| byte == b'\n').collect::<Vec<_>>().join(&b"\r\n"[..]),
     ];
-    for shift in shifts {
-        alter(&file, shift);
+    for (number, shift) in shifts.into_iter().enumerate() {
+        pieces(&file).iter().for_each(|piece| alter(piece, shift));
         assert!(!lost_keys(&site.read().unwrap(), &expected, 800).is_empty());
         let (report, shifted) = (site.verify(), site.image());
         assert!(report.is_recoverable() && report.files[3].note.contains("shifted"), "{report:?}");
         assert!(site.image() == shifted);
 
-        let copy = site.beside(&format!("copy {}", shifted[&file].len()));
+        let copy = site.beside(&format!("copy {number}"));
         Store::repair_to(&site.path, &copy, &site.options, Discard::Nothing, &Progress::default())
             .unwrap();
         assert_holds(&open(&copy, &site.options).1, &expected);
         assert!(site.image() == shifted);
         // Leave to discard must not be used on what can be restored.
         assert!(site.repair(Discard::Unreadable).losses.is_empty());
-        assert!(fs::read(&file).unwrap() == original);
+        assert!(pieces::read(&file) == original);
         assert_holds(&site.read().unwrap(), &expected);
     }
 }

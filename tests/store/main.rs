@@ -20,6 +20,8 @@ mod losses;
 mod manifest;
 mod model;
 mod nonsense;
+mod pieces;
+mod small;
 mod strays;
 mod support;
 mod threads;

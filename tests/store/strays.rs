@@ -64,7 +64,7 @@ fn its_own_segments_and_logs_are_cleared_away_once_they_are_retired() {
     store.close().unwrap();
     retired.iter().for_each(|(path, bytes)| fs::write(path, bytes).unwrap());
     assert_holds(&site.open().1, &expected);
-    assert!(retired.len() == 3 && retired.keys().all(|path| !path.exists()));
+    assert!(retired.len() == 11 && retired.keys().all(|path| !path.exists()));
 }
 
 #[test]
@@ -147,6 +147,6 @@ fn a_restore_that_is_cut_short_anywhere_is_refused_and_can_be_run_again() {
             refusals += 1;
         }
         assert_holds(&open(&dest, &site.options).1, &expected);
-        assert_eq!(fs::read_dir(&dest).unwrap().count(), 3);
+        assert_eq!(fs::read_dir(&dest).unwrap().count(), 7);
     }
 }

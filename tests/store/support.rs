@@ -1,6 +1,7 @@
 //! What the store's tests share.
 
 pub use crate::common::noise;
+pub use crate::common::pieces::{self, pieces, remove};
 use crate::disk::Disk;
 use durans::internals::SplitMix;
 use durans::report::StoreReport;
@@ -21,7 +22,7 @@ pub type Map = BTreeMap<Vec<u8>, Vec<u8>>;
 pub struct Site {
     pub path: PathBuf,
     pub disk: Disk,
-    /// No threads, and no merges unless they are asked for.
+    /// No threads, no merges unless they are asked for, and no records in the manifest.
     pub options: StoreOptions,
     root: TempDir,
 }
@@ -30,7 +31,7 @@ impl Site {
     pub fn new() -> Site {
         let (root, disk) = (tempfile::tempdir().unwrap(), Disk::default());
         let options = StoreOptions::new().file_system(Arc::new(disk.clone()));
-        let options = options.threads(false).auto_compact(false).seed(7);
+        let options = options.threads(false).auto_compact(false).inline_bytes(0).seed(7);
         Site { path: root.path().join("store"), disk, options, root }
     }
 
@@ -68,6 +69,14 @@ impl Site {
             paths.filter(|path| path.to_str().unwrap().ends_with(ending)).collect();
         paths.sort();
         paths
+    }
+
+    /// The number of its files, with the pieces of a segment as one.
+    pub fn wholes(&self) -> usize {
+        let is_whole = |path: &PathBuf| {
+            pieces(&path.with_extension("")).len() < 5 || !path.with_extension("").exists()
+        };
+        self.files("").into_iter().filter(is_whole).count()
     }
 
     /// The length of all its files.
@@ -151,12 +160,21 @@ pub fn alter(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
     file.set_len(after.len() as u64).unwrap();
 }
 
-/// Zeroes a share of a file's pages, chosen at random.
+/// Zeroes a share of the pages of a file or of a segment's pieces, chosen at random.
 pub fn lose_pages(path: &Path, share: f64, seed: u64) {
     let mut random = SplitMix::new(seed);
-    alter(path, |bytes| {
-        bytes.chunks_mut(PAGE).filter(|_| random.unit() < share).for_each(|page| page.fill(0));
-    });
+    let mut lost = 0;
+    for piece in pieces(path) {
+        let (file, len) = (
+            fs::File::options().write(true).open(&piece).unwrap(),
+            piece.metadata().unwrap().len(),
+        );
+        for at in (0..len).step_by(PAGE).filter(|_| random.unit() < share) {
+            std::os::unix::fs::FileExt::write_all_at(&file, &[0; PAGE], at).unwrap();
+            lost += 1;
+        }
+    }
+    assert!(lost > 0, "the damage changed nothing");
 }
 
 /// Runs `body`, which is all of the test `name`, where it can disturb no other test.

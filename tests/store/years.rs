@@ -178,9 +178,9 @@ fn closing_writes_no_more_than_a_full_memtable_takes() {
 fn a_background_scrub_that_is_always_cut_short_still_mends_the_last_page() {
     let (site, expected) = Site::with_segments(&[0..500, 400..200_000, 0..500]);
     let segments = site.files("seg");
-    assert!(std::fs::metadata(&segments[1]).unwrap().len() > 32 << 20);
+    assert!(pieces::read(&segments[1]).len() > 32 << 20);
     for segment in &segments[1..] {
-        alter(segment, |bytes| *bytes.last_mut().unwrap() ^= 1);
+        alter(&pieces(segment)[4], |bytes| *bytes.last_mut().unwrap() ^= 1);
     }
     // At a byte a second, each open has time for one step.
     let options = site.options.clone().threads(true).background_scrub(1, Duration::MAX);

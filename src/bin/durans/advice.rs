@@ -147,13 +147,14 @@ pub fn for_store(path: &Path, report: &StoreReport) -> Vec<String> {
         let holds_bytes = file.path.metadata().is_ok_and(|file| file.len() > 0);
         let aside = |ending| word(&unused_name(&file.path, ending));
         let how = match file.pages {
+            // What is there may have pages that the copy lacks, or be another store's.
+            _ if is_segment && path.is_dir() => format!(
+                "`cat COPY > {} && durans repair {store}` joins them. For COPY, name all its pieces",
+                aside("copy")
+            ),
             Some(_) => format!("`durans repair {name} --with COPY -o {name}` joins them"),
             None if !path.is_dir() => format!("`durans repair COPY -o {name}` puts it back"),
             None if !holds_bytes => format!("`cp COPY {name}` puts it back"),
-            // What is there may have pages that the copy lacks, or be another store's.
-            None if is_segment => {
-                format!("`cp COPY {} && durans repair {store}` joins them", aside("copy"))
-            }
             None => format!("`mv {name} {} && cp COPY {name}` puts it back", aside("old")),
         };
         format!("If you have a copy of {name}, even a damaged one, {how}.")

@@ -81,7 +81,9 @@ impl Member {
 
     pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         let read = self.source.read_at(offset, buffer);
-        if self.source.is_remote() {
+        // A name that is gone says no more about the bytes than a server that is.
+        let is_gone = read.as_ref().is_err_and(|it| it.kind() == ErrorKind::NotFound);
+        if self.source.is_remote() || is_gone {
             let error = read.as_ref().err().filter(|it| it.kind() != ErrorKind::UnexpectedEof);
             if let Some(error) = error {
                 *self.fault.lock() = Some((Instant::now(), Fault::new(&self.path, error)));

@@ -8,7 +8,7 @@ pub use open::Sources;
 
 use super::identify::Identity;
 use super::stamp::{RawStamp, STAMP_BYTES};
-use super::{CellRef, Page, PageBytes, Stamp};
+use super::{CellRef, Page, PageBytes, Spread, Stamp};
 use crate::code::{Symbol, Trust, Wide};
 use crate::error::{Error, Result};
 use crate::media::{Mapping, PAGE_BYTES, Source};
@@ -56,6 +56,7 @@ pub struct Volume {
     stamp: Stamp,
     /// Local ones come first.
     pub(super) members: Vec<Member>,
+    spread: Spread,
     mapping: Option<Arc<Mapping>>,
     path: PathBuf,
     warnings: Vec<String>,
@@ -73,8 +74,13 @@ impl Volume {
     }
 
     /// Adds another such source.
-    pub fn with(mut self, source: Arc<dyn Source>) -> Volume {
-        let identity = Identity { stamp: self.stamp, first: 0, has_slipped: false };
+    pub fn with(self, source: Arc<dyn Source>) -> Volume {
+        self.with_piece(source, Page(0))
+    }
+
+    /// Adds a source that is known to start with the page `first`.
+    pub fn with_piece(mut self, source: Arc<dyn Source>, Page(first): Page) -> Volume {
+        let identity = Identity { stamp: self.stamp, first: first as i64, has_slipped: false };
         self.members.push(Member::new(source, &identity, &self.path));
         self
     }
@@ -85,10 +91,12 @@ impl Volume {
         Volume { members, mapping: self.mapping.clone(), ..Volume::empty(self.stamp, &self.path) }
     }
 
-    fn empty(stamp: Stamp, path: &Path) -> Volume {
+    /// A volume with no sources yet.
+    pub fn empty(stamp: Stamp, path: &Path) -> Volume {
         Volume {
             stamp,
             members: Vec::new(),
+            spread: Spread::Whole,
             mapping: None,
             path: path.into(),
             warnings: Vec::new(),
@@ -112,6 +120,11 @@ impl Volume {
     /// Each source that opened, and the pages that it holds.
     pub fn holdings(&self) -> impl Iterator<Item = (&Path, Range<u64>)> {
         self.members.iter().map(|member| (&*member.path, member.pages.clone()))
+    }
+
+    /// Whether any source can be read only while it has its name.
+    pub fn needs_names(&self) -> bool {
+        self.members.iter().any(|member| member.source.needs_its_name())
     }
 
     /// The sources that opened, less those whose server is failing, and would only be waited for.
@@ -144,14 +157,23 @@ impl Volume {
 
     /// The error for `what`, which cannot be recovered.
     pub fn unreadable(&self, what: &str) -> Error {
-        let sources = shell::sources(self.members.iter().map(|member| &member.path));
+        let sources = match self.spread {
+            Spread::Whole => shell::sources(self.members.iter().map(|member| &member.path)),
+            Spread::Pieces => shell::word(&self.path),
+        };
         let what = format!("{what}; `durans verify {sources}` says what can be done");
         self.outage().unwrap_or_else(|| Error::unreadable(&self.path, what))
     }
 
     /// The bytes in the sources that lie outside the segment.
     pub(super) fn extra_bytes(&self) -> u64 {
-        let extra = |member: &Member| member.source.size().saturating_sub(member.len() * PAGE);
+        let pages = self.stamp.layout().pages();
+        // What is added to a piece would pass for a poor copy of the next one's pages.
+        let share = |member: &Member| {
+            let own = self.spread.shares(pages).find(|it| it.contains(&member.pages.start));
+            own.map_or(0, |own| member.share_of(&own).count() as u64)
+        };
+        let extra = |member: &Member| member.source.size().saturating_sub(share(member) * PAGE);
         self.members.iter().map(extra).fold(0, u64::saturating_add)
     }
 
@@ -162,7 +184,7 @@ impl Volume {
         lasts.filter(|&page| self.copies(page).all(|(member, at)| at + PAGE > member.source.size()))
     }
 
-    /// The mapping of a volume that is one whole mapped file.
+    /// The mapping of a volume that is one mapped file, or pieces that are mapped together.
     #[inline(always)]
     pub(super) fn mapping(&self) -> Option<&Arc<Mapping>> {
         self.mapping.as_ref()

@@ -2,10 +2,10 @@
 
 use super::{Fault, Member, PAGE, Volume};
 use crate::error::{Error, IoContext, Result};
-use crate::media::{Access, FileSystem, Source, is_url, parent_of};
+use crate::media::{Access, FileSystem, Joined, Source, is_unreadable, is_url, parent_of};
 use crate::page::identify::{Identity, Scrutiny, identify, is_shifted, shift_advice};
 use crate::page::realign::realign;
-use crate::page::{Progress, Stamp};
+use crate::page::{Page, Progress, Spread, Stamp};
 use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -22,6 +22,8 @@ pub struct Sources {
     pub fs: Arc<dyn FileSystem>,
     /// Copies and pieces, one or more, in any order.
     pub paths: Vec<PathBuf>,
+    /// Whether they are the very files that the segment is kept in, as its pieces.
+    pub spread: Spread,
     /// Pages of the first path that must never be read.
     pub avoided: Arc<BTreeSet<u64>>,
     /// How closely their stamps are looked at.
@@ -32,7 +34,13 @@ impl Sources {
     /// A single file.
     pub fn file(fs: Arc<dyn FileSystem>, path: &Path) -> Sources {
         let paths = vec![path.to_owned()];
-        Sources { fs, paths, avoided: Arc::default(), scrutiny: Scrutiny::Quick }
+        Sources {
+            fs,
+            paths,
+            spread: Spread::Whole,
+            avoided: Arc::default(),
+            scrutiny: Scrutiny::Quick,
+        }
     }
 
     fn open(&self, number: usize, access: Access) -> Result<Arc<dyn Source>> {
@@ -54,7 +62,7 @@ impl Sources {
     pub fn realign(&self, id: Option<u128>, progress: &Progress) -> Result<Option<Volume>> {
         let paths = self.paths.iter().filter(|_| self.avoided.is_empty());
         let sources = paths.flat_map(|path| self.fs.open(path, Access::Positional)).collect();
-        realign(sources, id, &self.paths[0], progress)
+        realign(sources, self.spread, id, &self.paths[0], progress)
     }
 
     /// Looks into every source. Servers are asked side by side, so their waits do not add up.
@@ -104,12 +112,14 @@ impl Source for Avoiding {
 impl Volume {
     /// Opens the segment that `pin` names or, with no pin, the one that most sources hold.
     pub fn open(sources: &Sources, access: Access, pin: Option<u128>) -> Result<Volume> {
-        let findings = sources.survey(access, pin);
+        // Pieces are mapped together, once their stamps have said where each belongs.
+        let joins = sources.spread == Spread::Pieces && access != Access::Uncached;
+        let findings = sources.survey(if joins { Access::Positional } else { access }, pin);
         let is_refused = |(found, _): &Finding| found.as_ref().is_err_and(is_mistake);
         let stamp = best_supported(&findings).filter(|_| !findings.iter().any(is_refused));
         let Some(stamp) = stamp else {
             let mut opened = findings.iter().filter_map(|(_, source)| source.as_deref());
-            if sources.paths.len() > 1
+            if sources.paths.len() > sources.spread.files().into()
                 && !findings.iter().any(is_refused)
                 && let Some(shifted) = opened.find(|source| is_shifted(*source, 0))
             {
@@ -123,6 +133,7 @@ impl Volume {
         };
 
         let mut volume = Volume::empty(stamp, &sources.paths[0]);
+        volume.spread = sources.spread;
         for ((identity, source), path) in findings.into_iter().zip(&sources.paths) {
             let identity = match (identity, &source) {
                 (Ok(identity), _) if identity.stamp == stamp => Ok(identity),
@@ -149,7 +160,27 @@ impl Volume {
             let what = format!("only {held} of its {} pages are here", stamp.layout().pages());
             return Err(volume.unreadable(&what));
         }
+        if joins {
+            volume.join(access);
+        }
         Ok(volume)
+    }
+
+    /// Has the members read as one file, where the system allows that.
+    fn join(&mut self, access: Access) {
+        self.members.sort_by_key(|member| (member.source.is_remote(), member.pages.start));
+        let pieces = self.members.iter().map(|member| {
+            let is_placed = member.offset_of(Page(member.pages.start)) == 0;
+            is_placed.then(|| (&*member.source, member.pages.start * PAGE))
+        });
+        let (pieces, size) =
+            (pieces.collect::<Option<Vec<_>>>(), self.stamp.layout().pages() * PAGE);
+        if let Some(Joined { mapping, sources }) =
+            pieces.and_then(|it| Joined::of(&it, size, access))
+        {
+            self.members.iter_mut().zip(sources).for_each(|(member, it)| member.source = it);
+            self.mapping = mapping;
+        }
     }
 
     fn add(&mut self, source: Arc<dyn Source>, identity: &Identity, path: &Path, all: &[PathBuf]) {
@@ -199,7 +230,9 @@ fn as_fault(error: &Error) -> Option<Fault> {
     let Error::Io { path, cause, .. } = error else { return None };
     let may_be_whole = match cause.kind() {
         ErrorKind::PermissionDenied => true,
-        kind => is_url(path) && kind != ErrorKind::NotFound,
+        ErrorKind::NotFound => false,
+        // Such as a lack of descriptors.
+        _ => is_url(path) || !is_unreadable(cause),
     };
     may_be_whole.then(|| Fault::new(path, cause))
 }

@@ -7,17 +7,19 @@
 use super::keys::KeyList;
 use super::packed::Packed;
 use crate::error::{Error, IoContext, Result};
-use crate::media::{Access, PAGE_BYTES, Staged, pages_of_memory};
+use crate::media::{Access, Memory, PAGE_BYTES, Staged};
 use crate::page::{CELL_PAYLOAD, Goal, LANES, Layout, PAGE_PAYLOAD, Page, Region, Scratch, Stamp};
 use crate::page::{Volume, Workspace, both, scrub, write_pages};
 use crate::segment::contents::Contents;
-use crate::segment::copies::miswritten;
+use crate::segment::copies::{miswritten, share_of};
 use crate::segment::dictionary::{Sample, Trained, train};
 use crate::segment::label::{Label, Packing};
 use crate::segment::membership::Blocks;
 use crate::segment::records::{COPIES, IndexFiller, Packer, RecordRegion, Slot};
 use crate::segment::records::{Usual, Value, common_prefix, compare};
-use crate::segment::{BuildOptions, Info, KeyHash, Kind, MEMBERSHIP, Progress, plan};
+use crate::segment::{
+    BuildOptions, Info, KeyHash, Kind, MEMBERSHIP, Progress, Spread, Thrift, plan,
+};
 use parking_lot::Mutex;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -29,6 +31,7 @@ type Window = [[u8; CELL_PAYLOAD]];
 pub struct SortedWriter {
     label: Label,
     error: f64,
+    thrift: Thrift,
     packer: Packer,
     /// The first key, once there is one.
     first: Option<Vec<u8>>,
@@ -41,7 +44,9 @@ pub struct SortedWriter {
 #[derive(Debug)]
 struct Site {
     path: PathBuf,
-    staged: Staged,
+    /// Its files, as `spread` has them.
+    staged: Vec<Staged>,
+    spread: Spread,
     workspace: Workspace,
     progress: Progress,
 }
@@ -49,16 +54,18 @@ struct Site {
 impl SortedWriter {
     pub fn new(path: &Path, kind: Kind, options: &BuildOptions) -> Result<SortedWriter> {
         let (error, workspace) = (options.error_for(kind)?, options.workspace(path));
-        let staged = Staged::create(options.fs.clone(), path)?;
+        let staged = Staged::create_all(&options.fs, options.spread.paths(path))?;
+        let (spread, progress) = (options.spread, options.progress.clone());
         let seed = options.seed.unwrap_or_else(rand::random);
         Ok(SortedWriter {
             label: Label::new(kind, options.profile, seed),
             error,
+            thrift: options.thrift,
             packer: Packer::new(workspace.scratch(PAGE_PAYLOAD, 3), Packing::NONE.usual),
             first: None,
             sample: Sample::default(),
             list: KeyList::new(&workspace),
-            site: Site { path: path.into(), staged, workspace, progress: options.progress.clone() },
+            site: Site { path: path.into(), staged, spread, workspace, progress },
         })
     }
 
@@ -88,7 +95,12 @@ impl SortedWriter {
 
     /// Publishes the segment. With `check`, it is verified from the disk first.
     pub fn finish(self, check: bool) -> Result<Info> {
-        let SortedWriter { mut label, error, packer, first, sample, mut list, site } = self;
+        self.stage(check)?.publish()
+    }
+
+    /// Does all of that but give the files their names.
+    pub fn stage(self, check: bool) -> Result<Unpublished> {
+        let SortedWriter { mut label, error, thrift, packer, first, sample, mut list, site } = self;
         let first = first.unwrap_or_default();
         let prefix = &first[..common_prefix(&first, &packer.last)];
         let (packed, dictionary) =
@@ -99,7 +111,7 @@ impl SortedWriter {
             label.packing = Packing::new(packed.usual, label.keys, packed.cells, pages);
             label.record_cells = packed.cells;
         }
-        let (label, layout) = plan::plan(label, error)?;
+        let (label, layout) = plan::plan(label, error, thrift)?;
         let region = RecordRegion::of_v2(&label, &layout);
         let (membership, body) = both(
             list.bytes(),
@@ -122,7 +134,7 @@ impl SortedWriter {
             &label.encode(),
             &contents,
             &site.workspace,
-            &|Page(first), pages| site.staged.stream_at(first * PAGE_BYTES as u64, pages),
+            &|Page(first), pages| site.write(&layout, first, pages),
             &|stage, done, total| site.progress.report(stage, done, total, &site.path),
         )?;
         drop(contents);
@@ -130,8 +142,16 @@ impl SortedWriter {
         if check {
             site.check(stamp)?;
         }
-        site.staged.publish(None)?;
-        Ok(info)
+        Ok(Unpublished(info, site.staged))
+    }
+}
+
+/// A whole segment under temporary names. Dropping it leaves no file.
+pub struct Unpublished(Info, Vec<Staged>);
+
+impl Unpublished {
+    pub fn publish(self) -> Result<Info> {
+        self.1.into_iter().try_for_each(|staged| staged.publish(None)).map(|()| self.0)
     }
 }
 
@@ -229,16 +249,29 @@ impl Site {
         let most = (self.workspace.memory / 4).max(1 << 20) / CELL_PAYLOAD;
         for first in cells.clone().step_by(most) {
             let bytes = (cells.end - first).min(most as u64) as usize * CELL_PAYLOAD;
-            let mut window = pages_of_memory(bytes).during("allocate memory", &self.path)?;
+            let mut window = Memory::dense(bytes).during("allocate memory", &self.path)?;
             fill(window.as_chunks_mut().0, first)?;
             out.append(&window)?;
         }
         Ok(())
     }
 
+    /// Gives each file its share of `pages`, of which the first has the number `first`.
+    fn write(&self, layout: &Layout, first: u64, pages: &[u8]) -> Result<()> {
+        for (staged, held) in self.staged.iter().zip(self.spread.shares(layout.pages())) {
+            if let Some((start, bytes)) = share_of(&held, first, pages) {
+                staged.stream_at((start - held.start) * PAGE_BYTES as u64, bytes)?;
+            }
+        }
+        Ok(())
+    }
+
     fn check(&self, stamp: Stamp) -> Result<()> {
-        let source = self.workspace.fs.open(self.staged.temporary_path(), Access::Uncached);
-        let volume = Volume::of(source.during("read back", &self.path)?, stamp, &self.path);
+        let mut volume = Volume::empty(stamp, &self.path);
+        for (staged, held) in self.staged.iter().zip(self.spread.shares(stamp.layout().pages())) {
+            let source = self.workspace.fs.open(staged.temporary_path(), Access::Uncached);
+            volume = volume.with_piece(source.during("read back", &self.path)?, Page(held.start));
+        }
         let is_healthy = scrub(&volume, Goal::FindAnyDamage, &self.progress)?.is_healthy();
         if is_healthy { Ok(()) } else { Err(miswritten(&self.path)) }
     }

@@ -3,7 +3,7 @@
 use super::{FileName, Listing, MANIFESTS};
 use crate::error::{Error, IoContext, Result};
 use crate::media::{Access, FileSystem, Lock, durable, is_unreadable, make_folder, parent_of};
-use crate::segment::{Info, Kind, OpenOptions, Progress, Reader};
+use crate::segment::{Kind, OpenOptions, Progress, Reader, Spread};
 use crate::store::tree::Part;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -78,7 +78,11 @@ impl Folder {
 
     /// Whether a new file may not have this name, since something else has it.
     pub fn is_taken(&self, file: FileName) -> bool {
-        self.try_open(&self.path_of(file)).is_ok()
+        let is_there = |file| self.try_open(&self.path_of(file)).is_ok();
+        match file {
+            FileName::Segment(id) => FileName::of_segment(id, Spread::Pieces).any(is_there),
+            _ => is_there(file),
+        }
     }
 
     /// Whether the file system fails on the very name, as when its inode or entry is damaged.
@@ -133,11 +137,20 @@ impl Folder {
         removed.map_or_else(|error| error.kind() == ErrorKind::NotFound, |()| true)
     }
 
-    /// The segment that has a part's name, if it is another one.
-    pub fn impostor(&self, part: &Part) -> Option<Info> {
-        let shifted = || Reader::open_shifted(&part.path, &self.open, None, &Progress::default());
-        let found = Reader::open(&part.path, &self.open, None).ok().or_else(|| shifted().ok()?);
-        found.map(|reader| reader.info()).filter(|info| info.id != part.id)
+    /// Whether `file`, which is named for `part`, holds another segment.
+    pub fn is_impostor(&self, file: FileName, part: &Part) -> bool {
+        let path = self.path_of(file);
+        let shifted = || Reader::open_shifted(&path, &self.open, None, &Progress::default());
+        let found = Reader::open(&path, &self.open, None).ok().or_else(|| shifted().ok()?);
+        found.is_some_and(|reader| reader.info().id != part.id)
+    }
+
+    /// Whether each of a part's files can be replaced, and is the store's to replace.
+    pub fn may_replace(&self, part: &Part) -> bool {
+        FileName::of_part(part).all(|file| match self.try_open(&self.path_of(file)) {
+            Ok(()) => !self.is_impostor(file, part),
+            Err(error) => error.kind() == ErrorKind::NotFound,
+        })
     }
 
     /// Readers of a part's pages in all the files here together, but for those that are `sound`:
@@ -159,10 +172,26 @@ impl Folder {
         Ok(Reader::open(&first, &options, id).into_iter().chain(shifted).collect())
     }
 
+    /// How a part's files are opened.
+    pub fn options_for(&self, part: &Part) -> OpenOptions {
+        self.open.clone().spread(part.spread)
+    }
+
+    /// A reader of those of a part's files that are there, and that may be read.
+    pub fn reader_of(&self, part: &Part) -> Result<Reader> {
+        let reader = Reader::open(&part.path, &self.options_for(part), Some(part.id))?;
+        match reader.volume().outage() {
+            Some(Error::Io { cause, .. }) if cause.kind() == ErrorKind::PermissionDenied => {
+                Ok(reader)
+            }
+            outage => outage.map_or(Ok(reader), Err),
+        }
+    }
+
     /// Opens a part's segment. The inner error says how the file is lost. The outer one is a
     /// failure that tells nothing about the file, such as a lack of descriptors or permission.
     pub fn open_part(&self, part: &Part, seed: u64) -> Result<Result<Arc<Reader>, Arc<str>>> {
-        let open = || Reader::open(&part.path, &self.open, Some(part.id));
+        let open = || self.reader_of(part);
         match open().or_else(|_| open()) {
             // Under another seed, a get would look in the wrong place and find nothing.
             Ok(reader) if (reader.info().kind, reader.info().seed) != (Kind::StorePart, seed) => {
@@ -170,7 +199,7 @@ impl Folder {
             }
             Ok(reader) => Ok(Ok(Arc::new(reader))),
             Err(Error::NotASegment { .. })
-                if Reader::open(&part.path, &self.open, None)
+                if Reader::open(&part.path, &self.options_for(part), None)
                     .is_ok_and(|it| it.info().seed != seed) =>
             {
                 Ok(Err(

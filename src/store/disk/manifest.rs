@@ -5,10 +5,10 @@ use super::names::MOST;
 use super::{FileName, Folder};
 use crate::code::mix;
 use crate::error::{Error, MAX_KEY_LEN, Result};
-use crate::segment::Profile;
-use crate::store::change::KeyspaceId;
+use crate::segment::{Profile, Spread};
+use crate::store::change::{Change, KeyspaceId};
 use crate::store::codec::{Decoder, put_number, put_string};
-use crate::store::tree::{DEFAULT_KEYSPACE, FileId, Part, Run, Tree, Trees};
+use crate::store::tree::{DEFAULT_KEYSPACE, FileId, Inline, Part, Run, Tree, Trees, inline_bytes};
 use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
@@ -63,6 +63,18 @@ impl Manifest {
         self.trees.values().flat_map(Tree::parts)
     }
 
+    /// Replaces a tree's inline changes, unless the keyspace has been deleted.
+    pub fn set_inline(&mut self, keyspace: KeyspaceId, inline: Option<Arc<Inline>>) {
+        if let Some(tree) = self.trees.get_mut(&keyspace) {
+            tree.inline = inline;
+        }
+    }
+
+    /// Whether it is as `new` made it, but for its generation.
+    pub fn is_new(&self) -> bool {
+        self.next_file == 1 && self.trees.len() == 1 && inline_bytes(&self.trees) == 0
+    }
+
     /// Makes `run` a tree's newest, unless the keyspace has been deleted.
     pub fn put_on_top(&mut self, keyspace: KeyspaceId, run: Option<Run>) {
         if let (Some(tree), Some(run)) = (self.trees.get_mut(&keyspace), run) {
@@ -72,7 +84,7 @@ impl Manifest {
 
     pub fn files(&self) -> impl Iterator<Item = FileName> {
         let logs = self.logs.iter().map(|log| FileName::Log(log.file));
-        logs.chain(self.parts().map(|part| FileName::Segment(part.file)))
+        logs.chain(self.parts().flat_map(FileName::of_part))
     }
 
     pub fn encode(&self) -> Vec<u8> {
@@ -89,6 +101,7 @@ impl Manifest {
         for (id, tree) in &self.trees {
             put_number(out, id.0.into());
             put_string(out, tree.name.as_bytes());
+            put_string(out, tree.inline_changes());
             put_number(out, tree.runs.len() as u64);
             for run in &tree.runs {
                 put_number(out, run.parts().len() as u64);
@@ -97,8 +110,8 @@ impl Manifest {
                     out.extend_from_slice(&part.id.to_le_bytes());
                     put_string(out, &part.first);
                     put_string(out, &part.last);
-                    let has_gap = part.has_gap.into();
-                    put_all(out, &[part.records, part.tombstones, part.raw_bytes, has_gap]);
+                    put_all(out, &[part.records, part.tombstones, part.raw_bytes]);
+                    put_all(out, &[part.has_gap.into(), part.spread.files().into()]);
                 }
             }
         }
@@ -130,7 +143,7 @@ impl Manifest {
                 Some(LogEntry { file, salt, synced, blocks })
             })?,
             trees: input
-                .list(|input| decode_tree(input, folder))
+                .list(|input| decode_tree(format, input, folder))
                 .filter(|trees| trees.is_sorted_by(|a, b| a.0 < b.0))?
                 .into_iter()
                 .collect(),
@@ -140,7 +153,8 @@ impl Manifest {
 
     fn is_consistent(&self) -> bool {
         let (mut numbers, mut names) = (BTreeSet::new(), BTreeSet::new());
-        let mut files = self.files().map(|file| file.id().number);
+        let logs = self.logs.iter().map(|log| log.file);
+        let mut files = logs.chain(self.parts().map(|part| part.file)).map(|file| file.number);
         files.all(|number| number < self.next_file && numbers.insert(number))
             && self.generation > 0
             && self.trees.get(&KeyspaceId(0)).is_some_and(|tree| *tree.name == *DEFAULT_KEYSPACE)
@@ -156,14 +170,19 @@ fn decode_file(input: &mut Decoder) -> Option<FileId> {
     Some(FileId { number: input.number()?, generation: input.number()? })
 }
 
-fn decode_tree(input: &mut Decoder, folder: &Folder) -> Option<(KeyspaceId, Tree)> {
+fn decode_tree(format: u64, input: &mut Decoder, folder: &Folder) -> Option<(KeyspaceId, Tree)> {
     let id = KeyspaceId(input.number()?.try_into().ok()?);
     let name = str::from_utf8(input.string()?).ok()?.into();
-    let runs = input.list(|input| Run::new(input.list(|input| decode_part(input, folder))?))?;
-    Some((id, Tree { name, runs }))
+    let changes = if format == 1 { &[] } else { input.string()? };
+    let are_its_own =
+        Change::all_decode(changes) && Change::all_of(changes).all(|it| it.keyspace == id);
+    let inline = are_its_own.then(|| Inline::new(id, changes))?;
+    let runs =
+        input.list(|input| Run::new(input.list(|input| decode_part(format, input, folder))?))?;
+    Some((id, Tree { name, inline, runs }))
 }
 
-fn decode_part(input: &mut Decoder, folder: &Folder) -> Option<Part> {
+fn decode_part(format: u64, input: &mut Decoder, folder: &Folder) -> Option<Part> {
     let key =
         |input: &mut Decoder| input.string().filter(|key| key.len() <= MAX_KEY_LEN).map(Arc::from);
     let file = decode_file(input)?;
@@ -177,6 +196,10 @@ fn decode_part(input: &mut Decoder, folder: &Folder) -> Option<Part> {
         tombstones: input.number()?,
         raw_bytes: input.number()?,
         has_gap: input.number_up_to(1)? == 1,
+        spread: {
+            let files = if format == 1 { 1 } else { input.number()? };
+            [Spread::Whole, Spread::Pieces].into_iter().find(|it| files == u64::from(it.files()))?
+        },
         reader: Part::unopened(),
     })
 }

@@ -10,6 +10,7 @@ use super::folder::as_loss;
 use super::strays::rebuild_advice;
 use super::{FileName, Folder, Listing, MANIFESTS, Manifest, log};
 use crate::error::{Error, MAX_VALUE_LEN, Result};
+use crate::segment::Thrift;
 use crate::segment::{BuildOptions, Found, KeyHash, Kind, Profile, Progress, Reader, SortedWriter};
 use crate::shared::shell;
 use std::path::Path;
@@ -131,7 +132,10 @@ impl ManifestCopies {
     /// may be the old one or the new.
     pub fn write(folder: &Folder, manifest: &Manifest) -> Result<Vec<&'static str>> {
         let options = BuildOptions::new().on(folder.fs.clone());
-        let options = options.profile(Profile::Armored).seed(manifest.seed);
+        // A store with no other files is small, and so has only the promise of small files.
+        let is_tiny = manifest.files().next().is_none() && manifest.profile != Profile::Armored;
+        let thrift = if is_tiny { Thrift::Everywhere } else { Thrift::Filter };
+        let options = options.profile(Profile::Armored).thrift(thrift).seed(manifest.seed);
         let record = manifest.encode();
         if Manifest::decode(&record, folder, &folder.path).is_err() || record.len() > MAX_VALUE_LEN
         {
@@ -145,11 +149,18 @@ impl ManifestCopies {
                 return Err(Error::NotWritable { path, reason: reason.into() });
             }
         }
-        let write = |path: &Path| {
+        let stage = |path: &Path| {
             let mut table = SortedWriter::new(path, Kind::Table, &options)?;
             table.push(KEY, Some(&record))?;
-            table.finish(true)
+            table.stage(true)
         };
+        // Both take their room before either is replaced, so a full disk leaves the store as it was.
+        let ahead = MANIFESTS[..2].iter().map(|name| match stage(&folder.path.join(name)) {
+            Err(full @ Error::DiskFull { .. }) => Err(full),
+            staged => Ok(staged),
+        });
+        let mut ahead = ahead.collect::<Result<Vec<_>>>()?.into_iter();
+        let mut write = |path: &Path| ahead.next().unwrap_or_else(|| stage(path))?.publish();
         let (mut written, mut stuck) = (0, Vec::new());
         for (place, name) in MANIFESTS.into_iter().enumerate() {
             let path = folder.path.join(name);
@@ -184,7 +195,7 @@ pub(super) fn is_newer(file: FileName, manifest: &Manifest, folder: &Folder) -> 
 /// Whether the copy `name` has simply never been written, in a store that is new or being copied.
 /// On FAT, a name can reach the disk before the contents.
 fn is_first_write(manifest: &Manifest, name: &str, folder: &Folder, listing: &Listing) -> bool {
-    (listing.is_unfinished || manifest.next_file == 1 && manifest.trees.len() == 1)
+    (listing.is_unfinished || manifest.is_new())
         && (!listing.manifests.contains(&name) || folder.is_blank(&folder.path.join(name)))
 }
 

@@ -7,6 +7,7 @@ mod manifest_copies;
 mod names;
 mod run_writer;
 mod strays;
+mod unwanted;
 
 pub use folder::{Folder, as_loss};
 pub use manifest::{LogEntry, MAX_NAME_LEN, Manifest};
@@ -14,3 +15,4 @@ pub use manifest_copies::{ManifestCopies, Slot, SlotState};
 pub use names::{Bookmark, FileName, Listing, MANIFESTS, UNFINISHED};
 pub use run_writer::{NewRun, RunWriter};
 pub use strays::{STUCK, Strays};
+pub use unwanted::Unwanted;

@@ -1,7 +1,8 @@
 //! The names in a store's folder.
 
 use crate::media::Staged;
-use crate::store::tree::FileId;
+use crate::segment::Spread;
+use crate::store::tree::{FileId, Part};
 use std::ffi::OsString;
 use std::fmt;
 
@@ -46,30 +47,44 @@ const CLUTTER: [&str; 17] = [
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum FileName {
+    /// A whole segment, or the first of its pieces.
     Segment(FileId),
+    /// One of the other pieces, by its number from 2.
+    Piece(FileId, u8),
     Log(FileId),
 }
 
 impl FileName {
     pub fn id(self) -> FileId {
-        let (FileName::Segment(id) | FileName::Log(id)) = self;
+        let (FileName::Segment(id) | FileName::Piece(id, _) | FileName::Log(id)) = self;
         id
+    }
+
+    /// The files of the segment `id`.
+    pub fn of_segment(id: FileId, spread: Spread) -> impl Iterator<Item = FileName> {
+        let others = (2..=spread.files()).map(move |number| FileName::Piece(id, number));
+        [FileName::Segment(id)].into_iter().chain(others)
+    }
+
+    pub fn of_part(part: &Part) -> impl Iterator<Item = FileName> + use<> {
+        FileName::of_segment(part.file, part.spread)
     }
 
     pub fn parse(name: &str) -> Option<FileName> {
         let (number, rest) = name.split_once('-')?;
         let (generation, _) = rest.split_once('.')?;
         let id = FileId { number: number.parse().ok()?, generation: generation.parse().ok()? };
-        let candidates = [FileName::Segment(id), FileName::Log(id)];
+        let mut candidates = FileName::of_segment(id, Spread::Pieces).chain([FileName::Log(id)]);
         // New files are numbered after every one that is there, which must leave room to count.
-        candidates.into_iter().find(|file| id.number < MOST / 2 && file.to_string() == name)
+        candidates.find(|file| id.number < MOST / 2 && file.to_string() == name)
     }
 }
 
 impl fmt::Display for FileName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let ending = if matches!(self, FileName::Log(_)) { "log" } else { "seg" };
-        write!(f, "{:08}-{}.{ending}", self.id().number, self.id().generation)
+        write!(f, "{:08}-{}.{ending}", self.id().number, self.id().generation)?;
+        if let FileName::Piece(_, number) = self { write!(f, ".{number}") } else { Ok(()) }
     }
 }
 

@@ -1,24 +1,23 @@
 //! Writes ascending records as a run of new segments.
 
-use super::{FileName, Folder};
+use super::{FileName, Folder, Unwanted};
 use crate::error::{Error, IoContext, Result};
 use crate::page::Task;
-use crate::segment::{BuildOptions, Cursor, Kind, Reader, SortedWriter};
+use crate::segment::{BuildOptions, Cursor, Kind, SortedWriter};
 use crate::store::tree::{FileId, Hole, Merge, Part, Run};
 use std::sync::Arc;
 
 /// Segments that no manifest names yet. Dropping it removes them.
-pub struct NewRun<'a> {
-    folder: &'a Folder,
-    files: Vec<FileName>,
+pub struct NewRun {
+    new: Unwanted,
     parts: Vec<Part>,
 }
 
-impl NewRun<'_> {
+impl NewRun {
     /// Opens the segments for reading.
     pub fn open(mut self) -> Result<Self> {
         for part in &mut self.parts {
-            part.reader = Ok(Arc::new(Reader::open(&part.path, &self.folder.open, Some(part.id))?));
+            part.reader = Ok(Arc::new(self.new.folder.reader_of(part)?));
         }
         Ok(self)
     }
@@ -30,22 +29,14 @@ impl NewRun<'_> {
 
     /// Leaves the files in place, for a manifest that may name them.
     pub fn keep(mut self) -> Vec<FileName> {
-        std::mem::take(&mut self.files)
-    }
-}
-
-impl Drop for NewRun<'_> {
-    fn drop(&mut self) {
-        for &file in &self.files {
-            self.folder.remove(file);
-        }
+        std::mem::take(&mut self.new.files)
     }
 }
 
 pub struct RunWriter<'a> {
     /// Before `run`, so that its segment is finished before the file is removed.
     finishing: Task<Part>,
-    run: NewRun<'a>,
+    run: NewRun,
     options: BuildOptions,
     segment_bytes: u64,
     check: bool,
@@ -59,13 +50,13 @@ impl<'a> RunWriter<'a> {
     /// Starts a run whose segments hold about `segment_bytes` each, and are called what `name`
     /// says. With `check`, each is verified from the disk before it gets its name.
     pub fn new(
-        folder: &'a Folder,
+        folder: &Folder,
         options: BuildOptions,
         segment_bytes: u64,
         check: bool,
         name: impl FnMut() -> FileId + 'a,
     ) -> RunWriter<'a> {
-        let run = NewRun { folder, files: Vec::new(), parts: Vec::new() };
+        let run = NewRun { new: Unwanted::new(folder, Vec::new()), parts: Vec::new() };
         let name = Box::new(name);
         RunWriter {
             finishing: Task::idle(),
@@ -132,7 +123,7 @@ impl<'a> RunWriter<'a> {
         }
     }
 
-    pub fn finish(mut self) -> Result<NewRun<'a>> {
+    pub fn finish(mut self) -> Result<NewRun> {
         self.overlaps = false;
         self.finish_segment()?;
         Ok(self.run)
@@ -140,17 +131,18 @@ impl<'a> RunWriter<'a> {
 
     fn start_segment(&mut self, first: &[u8]) -> Result<(SortedWriter, Part)> {
         // Within a segment, its own writer checks the order.
-        if !self.run.files.is_empty() && *first <= *self.last {
+        if !self.run.new.files.is_empty() && *first <= *self.last {
             let what = "records are out of order, so the manifest does not describe its segments";
-            return Err(Error::unreadable(&self.run.folder.path, what));
+            return Err(Error::unreadable(&self.run.new.folder.path, what));
         }
         let file = (self.name)();
-        let path = self.run.folder.path_of(FileName::Segment(file));
-        self.run.files.push(FileName::Segment(file));
+        let path = self.run.new.folder.path_of(FileName::Segment(file));
+        self.run.new.files.extend(FileName::of_segment(file, self.options.spread));
         let writer = SortedWriter::new(&path, Kind::StorePart, &self.options)?;
         let part = Part {
             file,
             path: path.into(),
+            spread: self.options.spread,
             id: 0,
             first: first.into(),
             last: first.into(),
@@ -174,7 +166,7 @@ impl<'a> RunWriter<'a> {
         if self.overlaps {
             self.run.parts.extend(self.finishing.join()?);
             let thread = Task::start("durans-segment", finish);
-            self.finishing = thread.during("start a thread", &self.run.folder.path)?;
+            self.finishing = thread.during("start a thread", &self.run.new.folder.path)?;
         } else {
             let part = finish()?;
             self.run.parts.extend(self.finishing.join()?.into_iter().chain([part]));

@@ -76,7 +76,7 @@ fn maker_of(file: FileName, folder: &Folder, manifest: &Manifest) -> Maker {
         _ if folder.is_blank(&path) => return Maker::ThisStore,
         FileName::Log(id) => log::look_into(folder, id)
             .map(|found| found.is_some_and(|it| log::is_salt_of(manifest.seed, it.salt))),
-        FileName::Segment(_) => match Reader::open(&path, &folder.open, None).map(|it| it.info()) {
+        _ => match Reader::open(&path, &folder.open, None).map(|it| it.info()) {
             Ok(info) if manifest.parts().any(|part| part.id == info.id && !is_healthy(part)) => {
                 return Maker::Unknown("it is a copy of a damaged segment");
             }
@@ -85,12 +85,12 @@ fn maker_of(file: FileName, folder: &Folder, manifest: &Manifest) -> Maker {
     };
     match (is_ours, file) {
         // Only a backup's segments have generation 0, and a backup may have its original's seed.
-        (Ok(true), FileName::Segment(id)) if id.generation == 0 => {
+        (Ok(true), FileName::Segment(id) | FileName::Piece(id, _)) if id.generation == 0 => {
             Maker::Unknown("it may be of a backup")
         }
         (Ok(true), _) => Maker::ThisStore,
-        (Ok(false), FileName::Segment(_)) => Maker::AnotherStore,
         (Ok(false), FileName::Log(_)) => Maker::Unknown("it may be of another store"),
+        (Ok(false), _) => Maker::AnotherStore,
         (Err(Error::Io { .. }), _) if folder.is_stuck(&path) => Maker::Unknown(STUCK),
         (Err(Error::Io { .. }), _) => Maker::NoAnswer,
         (Err(_), _) => Maker::Unknown("it does not open"),
@@ -125,14 +125,15 @@ fn mixed(folder: &Folder, listing: &Listing, newer: FileName, files: Vec<FileNam
 
 /// A sentence on how to get the records of `files`, in `dir`, when no manifest lists them.
 pub(super) fn rebuild_advice(folder: &Folder, dir: &Path, files: &[FileName]) -> String {
-    let segments = files.iter().filter(|file| matches!(file, FileName::Segment(_)));
+    let pieces = files.iter().filter(|file| !matches!(file, FileName::Log(_)));
+    let segments = BTreeSet::from_iter(pieces.map(|file| FileName::Segment(file.id()))).into_iter();
     match shell::words(segments.map(|file| dir.join(file.to_string()))) {
         segments if segments.is_empty() => segments,
         segments => format!(
             ". With no manifest, `for f in {segments}; do durans scan -q --rescue \"$f\"; done | \
              durans import {} - --escaped` gets the readable records back, but all in one \
-             keyspace, without those that are only in a log, and perhaps with some that were \
-             deleted or overwritten",
+             keyspace, without those that were only in a log or the manifest, and perhaps with \
+             some that were deleted or overwritten",
             shell::word(&shell::unused_name(&folder.path, "rebuilt"))
         ),
     }

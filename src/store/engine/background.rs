@@ -4,10 +4,11 @@
 
 use super::compact::Compactor;
 use super::core::Core;
+use super::inlining::{self, Evicts};
 use super::progress::relay;
 use crate::error::{IoContext, Result};
-use crate::segment::{Direction, KeyRange, Progress};
-use crate::store::tree::{Frozen, Merge};
+use crate::segment::Progress;
+use crate::store::tree::Frozen;
 use parking_lot::{Condvar, Mutex};
 use std::sync::Arc;
 use std::thread::{Builder, JoinHandle};
@@ -49,27 +50,34 @@ impl Background {
         Background { core, compactor, flushing, wakeups, woken, threads, failures }
     }
 
-    /// Writes the frozen memtable, if there is one, as a new run on top of each tree.
-    pub(super) fn flush_frozen(&self) -> Result<()> {
+    /// Writes the frozen memtable, if there is one, to the manifest or as a new run on top of each
+    /// tree that it changes.
+    pub(super) fn flush_frozen(&self, evicts: Evicts) -> Result<()> {
         let (_flushing, versions) = (self.flushing.lock(), &self.core.versions);
         let version = versions.current.load_full();
         let Some(Frozen { memtable, logs_below }) = &version.frozen else { return Ok(()) };
         versions.rewrite_if_dirty()?;
-        let (all, forward) = (KeyRange::all(), Direction::Forward);
         let (mut new_runs, mut tops) = (Vec::new(), Vec::new());
-        for (&keyspace, tree) in version.trees.iter() {
-            let memory = memtable.cursors(memtable.len(), keyspace, &all, forward);
-            let mut records = Merge::new(memory, &[], &all, forward, version.seed);
+        for (keyspace, placed) in inlining::place(&self.core, &version, memtable, evicts) {
+            if let Ok(inline) = placed {
+                tops.push((keyspace, inline, None));
+                continue;
+            }
+            let tree = version.tree(keyspace)?;
+            let mut records = inlining::changes_of(memtable, keyspace, tree);
             let mut writer = versions.run_writer(memtable.bytes() as u64, true);
             let keep_tombstones = !tree.runs.is_empty();
             writer.copy(&mut records, keep_tombstones, |hole| Err(hole.error), |_| Ok(()))?;
             let new_run = writer.finish()?.open()?;
-            tops.push((keyspace, new_run.run()));
+            tops.push((keyspace, None, new_run.run()));
             new_runs.push(new_run);
         }
         versions.edit_with(new_runs, |manifest| {
             manifest.logs.retain(|log| log.file.number >= *logs_below);
-            tops.into_iter().for_each(|(keyspace, run)| manifest.put_on_top(keyspace, run));
+            for (keyspace, inline, run) in tops {
+                manifest.set_inline(keyspace, inline);
+                manifest.put_on_top(keyspace, run);
+            }
         })?;
         versions.publish(|version| version.frozen = None);
         self.core.counters.flushes.add(1);
@@ -81,7 +89,7 @@ impl Background {
     pub(super) fn catch_up(&self) -> Result<()> {
         if self.core.versions.current.load().frozen.is_some() {
             self.core.counters.stalls.add(1);
-            self.flush_frozen()?;
+            self.flush_frozen(inlining::NONE)?;
         }
         self.stall_writes()
     }
@@ -137,7 +145,7 @@ impl Background {
     pub(super) fn wake(&self) {
         if self.core.options.threads {
             self.notify();
-        } else if self.flush() {
+        } else if !self.core.options.defers_work && self.flush() {
             self.compact();
         }
     }
@@ -165,10 +173,10 @@ impl Background {
         }
     }
 
-    fn flush(&self) -> bool {
+    pub fn flush(&self) -> bool {
         self.attempt(Job::Flush, || {
             if self.core.versions.current.load().frozen.is_some() {
-                self.flush_frozen()?;
+                self.flush_frozen(inlining::NONE)?;
                 // The new run may make a merge due.
                 self.notify();
             }
@@ -176,7 +184,7 @@ impl Background {
         })
     }
 
-    fn compact(&self) -> bool {
+    pub fn compact(&self) -> bool {
         self.attempt(Job::Compact, || {
             while self.compactor.merge_due()? {}
             Ok(())

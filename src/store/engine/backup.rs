@@ -5,10 +5,11 @@
 //! a marker keeps the folder from being taken for a new store.
 
 use super::Core;
+use super::inlining::Budget;
 use super::progress::Meter;
 use crate::error::{Error, IoContext, Result};
 use crate::media::{Staged, is_url};
-use crate::segment::Progress;
+use crate::segment::{Progress, Spread};
 use crate::store::disk::{Folder, MANIFESTS, Manifest, ManifestCopies, RunWriter, UNFINISHED};
 use crate::store::tree::{self, DiscardPolicy, FileId, Tree};
 use std::path::Path;
@@ -32,7 +33,7 @@ pub fn copy(core: &Core, dest: &Path, policy: &DiscardPolicy, progress: &Progres
 }
 
 fn write_copy(
-    Core { options, gate, versions, .. }: &Core,
+    core @ Core { options, gate, versions, .. }: &Core,
     folder: &Folder,
     policy: &DiscardPolicy,
     progress: &Progress,
@@ -47,9 +48,18 @@ fn write_copy(
     manifest.next_keyspace = version.trees.keys().fold(1, |next, id| next.max(id.0 + 1));
     // The copy has a seed of its own, by which its segments are told from the original's.
     let build = versions.build.clone().on(folder.fs.clone()).seed(manifest.seed);
+    // A bucket loses no single objects, and charges for each request.
+    let build = if is_url(&folder.path) { build.spread(Spread::Whole) } else { build };
     let next_file = std::cell::Cell::new(manifest.next_file);
-    let (mut new_runs, mut held_back) = (Vec::new(), 0);
+    let (mut new_runs, mut held_back, mut budget) = (Vec::new(), 0, Budget::new(core, 0));
     for (&keyspace, tree) in version.trees.iter() {
+        manifest.trees.insert(keyspace, Tree::new(&tree.name));
+        if tree.runs.is_empty()
+            && let Ok(inline) = budget.gather(keyspace, view.merge(keyspace)?, false)
+        {
+            manifest.set_inline(keyspace, inline);
+            continue;
+        }
         let name = || FileId { number: next_file.replace(next_file.get() + 1), generation: 0 };
         let segment_bytes = versions.segment_bytes(tree::raw_bytes(&tree.runs));
         let mut writer = RunWriter::new(folder, build.clone(), segment_bytes, true, name)
@@ -59,7 +69,6 @@ fn write_copy(
         writer.copy(&mut records, false, |hole| policy.allow(hole), |bytes| meter.add(bytes))?;
         held_back += records.held_back();
         let new_run = writer.finish()?;
-        manifest.trees.insert(keyspace, Tree::new(&tree.name));
         manifest.put_on_top(keyspace, new_run.run());
         new_runs.push(new_run);
     }

@@ -2,12 +2,14 @@
 
 use super::background::Background;
 use super::core::Core;
+use super::inlining::{self, Evicts};
 use super::room::{self, Write};
 use crate::code::mix;
 use crate::error::{Error, Result};
 use crate::store::change::Commit;
 use crate::store::disk::log::{self, LogWriter};
 use crate::store::disk::{FileName, LogEntry};
+use crate::store::memtable::Memtable;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -56,12 +58,15 @@ pub struct Writer {
     /// perhaps from pages that never reached the disk. They must be in segments before another
     /// commit is taken.
     must_flush: bool,
+    /// No commit has been tried since the store was opened.
+    is_fresh: bool,
 }
 
 impl CommitPath {
     pub fn new(core: Arc<Core>, background: Arc<Background>, must_flush: bool) -> CommitPath {
         let (log, sealed, log_blocks) = (None, None, FIRST_LOG_BLOCKS);
-        let writer = Writer { core, background, log, sealed, log_blocks, must_flush };
+        let writer =
+            Writer { core, background, log, sealed, log_blocks, must_flush, is_fresh: true };
         CommitPath { queue: Mutex::default(), leader_left: Condvar::new(), writer: writer.into() }
     }
 
@@ -116,6 +121,10 @@ impl CommitPath {
 
 impl Writer {
     fn write(&mut self, group: &[(u64, Commit)]) -> Result<()> {
+        if std::mem::take(&mut self.is_fresh) && self.write_to_manifest(group)? {
+            self.core.counters.commits.add(group.len() as u64);
+            return Ok(());
+        }
         let commits = group.iter().map(|(_, commit)| &**commit);
         let appended = self.make_room(LogWriter::bytes_of(commits.clone()))?.append(commits);
         appended.inspect_err(|_| self.give_up_log())?;
@@ -127,6 +136,28 @@ impl Writer {
         group.iter().for_each(|(_, commit)| memtable.apply(commit));
         self.core.counters.commits.add(group.len() as u64);
         Ok(())
+    }
+
+    /// Makes the first commits by an edit of the manifest, if they fit there. Naming a log would take
+    /// that edit too, and a store that is opened for one commit then needs nothing more.
+    #[cold]
+    fn write_to_manifest(&mut self, group: &[(u64, Commit)]) -> Result<bool> {
+        let (Core { options, versions, .. }, commits) = (&*self.core, group.iter().map(|it| &it.1));
+        if self.must_flush
+            || commits.clone().map(|it| it.len()).sum::<usize>() > options.inline_bytes
+        {
+            return Ok(false);
+        }
+        versions.rewrite_if_dirty()?;
+        let version = versions.current.load_full();
+        let placed = inlining::place(&self.core, &version, &Memtable::of(commits), inlining::NONE);
+        let inlines = placed.into_iter().map(|(keyspace, placed)| Some((keyspace, placed.ok()?)));
+        let Some(inlines) = inlines.collect::<Option<Vec<_>>>() else { return Ok(false) };
+        versions.commit_with([], |manifest| {
+            inlines.into_iter().for_each(|(keyspace, it)| manifest.set_inline(keyspace, it));
+        })?;
+        tracing::debug!(store = %self.core.gate.path.display(), "committed to the manifest");
+        Ok(true)
     }
 
     /// Makes room for commits of so many `bytes`, and gives the log that they go to.
@@ -222,16 +253,24 @@ impl Writer {
         }
     }
 
-    /// Puts both memtables in segments, and deletes the logs.
+    /// Puts both memtables in segments or in the manifest, and deletes the logs.
     pub fn flush_all(&mut self) -> Result<()> {
+        self.flush_evicting(inlining::NONE)
+    }
+
+    /// The same, and some trees are left with no inline changes.
+    pub fn flush_evicting(&mut self, evicts: Evicts) -> Result<()> {
         let log = self.log.take();
         self.must_flush = true;
-        let flushed = self.background.flush_frozen().and_then(|()| {
+        let flushed = self.background.flush_frozen(evicts).and_then(|()| {
             let has_logs = !self.core.versions.manifest().logs.is_empty();
-            if has_logs || self.core.versions.current.load().active.len() > 0 {
+            let version = self.core.versions.current.load_full();
+            let must_evict =
+                version.trees.iter().any(|(&id, it)| it.inline.is_some() && evicts(id, it));
+            if has_logs || must_evict || version.active.len() > 0 {
                 self.core.versions.freeze();
             }
-            self.background.flush_frozen()
+            self.background.flush_frozen(evicts)
         });
         match (&flushed, log) {
             (Ok(()), _) => (self.sealed, self.must_flush) = (None, false),

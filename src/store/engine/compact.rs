@@ -10,17 +10,15 @@ use super::reclaim::ANY_SHARE;
 use super::reserve::{Reservation, Reserved};
 use crate::error::{Error, Result};
 use crate::page::Format;
-use crate::segment::{Direction, KeyRange, Progress};
+use crate::segment::{Direction, KeyRange, Progress, Spread};
 use crate::store::Discard;
 use crate::store::change::KeyspaceId;
+use crate::store::tree::LEAST_DEAD_BYTES;
 use crate::store::tree::{self, DiscardPolicy, FileId, Hole, Merge, Part, Run, STALL_RUNS, Tree};
 use parking_lot::Mutex;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
-
-/// Less than this, in raw bytes, is not worth a merge to reclaim.
-const LEAST_DEAD_BYTES: u64 = 1 << 20;
 
 /// A merge is started only if this many times its expected output is free.
 const MARGIN: f64 = 1.1;
@@ -178,6 +176,7 @@ impl Compactor {
         let is_clean = |part: &Part| {
             (part.tombstones == 0 || !is_bottom)
                 && !part.has_gap
+                && part.spread == Spread::Pieces
                 && part.reader.as_ref().is_ok_and(|reader| {
                     (reader.info().profile, reader.format()) == (profile, Format::NEWEST)
                         && reader

@@ -30,6 +30,7 @@ mod compact;
 mod core;
 mod counters;
 mod gate;
+mod inlining;
 mod progress;
 mod reading;
 mod reclaim;
@@ -49,7 +50,6 @@ pub use verify::{Findings, Scope, verify};
 use super::StoreReport;
 use super::change::{Change, Commit, KeyspaceId};
 use super::disk::MAX_NAME_LEN;
-use super::memtable::Memtable;
 use super::tree::{DEFAULT_KEYSPACE, Part, Tree};
 use crate::error::{Error, Result};
 use crate::segment::{Progress, Sorter};
@@ -96,7 +96,8 @@ impl Engine {
     /// Makes a commit durable, unless the store is buffered, and then visible.
     pub fn commit(&self, commit: Commit) -> Result<()> {
         let _open = self.core.gate.enter()?;
-        let write = if Change::any_puts(&commit) { Write::Puts } else { Write::OnlyDeletes };
+        let has_puts = Change::all_of(&commit).any(|change| change.value.is_some());
+        let write = if has_puts { Write::Puts } else { Write::OnlyDeletes };
         let admit = || self.allowance.take(&self.core, write, &commit);
         admit().or_else(|_| self.make_room(write, admit))?;
         self.commits.commit(commit)
@@ -107,7 +108,7 @@ impl Engine {
     fn make_room(&self, write: Write, admit: impl Fn() -> Result<()>) -> Result<()> {
         // A log takes more room than a segment, and what has been deleted may still take some.
         room::require_room_to_flush(&self.core)?;
-        self.commits.writer().flush_all()?;
+        self.commits.writer().flush_evicting(inlining::THOSE_WITH_RUNS)?;
         let free = |share| self.compactor.free_room(share).and_then(|()| admit());
         match admit().or_else(|_| free(WORTH_RECLAIMING)) {
             // Deleting is the way out of a full disk, so any gain is worth its cost.
@@ -122,7 +123,7 @@ impl Engine {
         self.commits.writer().sync()
     }
 
-    /// Puts every commit so far in segments, and deletes the logs.
+    /// Puts every commit so far in segments or the manifest, and deletes the logs.
     pub fn flush(&self) -> Result<()> {
         let _open = self.core.gate.enter()?;
         self.compactor.stall_writes()?;
@@ -134,7 +135,7 @@ impl Engine {
     /// Makes each keyspace one clean run, or as few as its losses allow.
     pub fn compact(&self, progress: &Progress) -> Result<()> {
         let _open = self.core.gate.enter()?;
-        self.commits.writer().flush_all()?;
+        self.commits.writer().flush_evicting(inlining::THOSE_WITH_RUNS)?;
         self.compactor.compact_all(progress)
     }
 
@@ -165,11 +166,8 @@ impl Engine {
 
         let mut writer = self.commits.writer();
         versions.current.load().tree(keyspace)?;
-        writer.flush_all()?;
-        versions.edit_with([new_run], |manifest| manifest.put_on_top(keyspace, run))?;
-        // A reader that holds an earlier version shares its memtable. With a new one, that reader
-        // cannot see later commits without this run.
-        versions.publish(|version| version.active = Arc::new(Memtable::new(version.seed)));
+        writer.flush_evicting(&|id, _| id == keyspace)?;
+        versions.commit_with([new_run], |manifest| manifest.put_on_top(keyspace, run))?;
         self.core.counters.ingestions.add(1);
         self.background.wake();
         Ok(duplicates)
@@ -225,7 +223,7 @@ impl Engine {
         Ok(findings.report)
     }
 
-    /// Ends all work, and gives up the lock. With `flush`, everything is put in segments first.
+    /// Ends all work, and gives up the lock. With `flush`, it flushes first.
     pub fn close(&self, flush: bool) -> Result<()> {
         if self.core.gate.is_forked() {
             self.core.gate.close_in_child();

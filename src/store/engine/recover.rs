@@ -75,7 +75,7 @@ impl Recovered {
         for run in manifest.trees.values_mut().flat_map(|tree| &mut tree.runs) {
             let open = |part: &Part| {
                 let reader = match opened.get(&part.file) {
-                    Some(earlier) if earlier.reader.is_ok() => earlier.reader.clone(),
+                    Some(earlier) if earlier.has_all_files() => earlier.reader.clone(),
                     _ => self.folder.open_part(part, manifest.seed)?,
                 };
                 Ok(Part { reader, ..part.clone() })
@@ -98,7 +98,7 @@ impl Recovered {
         }
         self.strays = Strays::sort(&self.folder, &self.listing, manifest)?;
         self.strays.warnings.append(&mut doubts);
-        Ok(self.cut_logs.is_empty() && self.copies.manifest.parts().all(|part| part.reader.is_ok()))
+        Ok(self.cut_logs.is_empty() && self.copies.manifest.parts().all(Part::has_all_files))
     }
 
     /// Refuses a store whose log has lost commits.

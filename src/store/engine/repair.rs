@@ -7,7 +7,7 @@ use super::versions::VersionSet;
 use super::{Core, Engine};
 use crate::error::{Error, Result};
 use crate::media::parent_of;
-use crate::segment::{Direction, KeyRange, Progress, Reader};
+use crate::segment::{Direction, KeyRange, Progress};
 use crate::shared::shell;
 use crate::store::Discard;
 use crate::store::change::KeyspaceId;
@@ -95,8 +95,7 @@ fn repair_part(engine: &Engine, keyspace: KeyspaceId, file: FileId, repair: &Rep
     let Some(part) = reserved.runs.iter().flat_map(Run::parts).find(|it| it.file == file) else {
         return Ok(());
     };
-    let (options, silent) = (&engine.core.versions.folder.open, Progress::default());
-    let open = || Reader::open(&part.path, options, Some(part.id));
+    let (open, silent) = (|| engine.core.versions.folder.reader_of(part), Progress::default());
     let reopen = || {
         let reopened = Part { reader: Ok(Arc::new(open()?)), has_gap: false, ..part.clone() };
         engine.core.versions.replace_part(keyspace, file, Some(reopened), None)

@@ -5,7 +5,7 @@ use super::core::Core;
 use crate::error::{Error, Result};
 use crate::segment::Profile;
 use crate::store::disk::log::LogWriter;
-use crate::store::tree::{Part, Tree};
+use crate::store::tree::{self, Part, Tree};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// What a record takes on the disk in a log and a segment together, at most, as a multiple of its
@@ -15,7 +15,7 @@ const TIMES_IN_ALL: u64 = 7;
 /// The smallest segment, which is what each keyspace that has changed adds to a flush.
 const LEAST_SEGMENT_BYTES: u64 = 224 << 10;
 
-/// Room for a new log and a new copy of the manifest.
+/// Room for a new log, or two new copies of the manifest.
 const LEAST_RESERVE: u64 = 512 << 10;
 
 /// Puts leave at least this much more, for deletes.
@@ -62,7 +62,9 @@ pub fn spare_bytes(core: &Core, write: Write) -> Option<u64> {
     let changed = version.raw_bytes_in_memory().min(version.trees.len() as u64);
     let to_flush = flush_bytes(core) + changed * LEAST_SEGMENT_BYTES;
     let for_deletes = if write == Write::Puts { LEAST_FOR_DELETES + largest / 4 } else { 0 };
-    free.checked_sub(LEAST_RESERVE + to_flush + largest + for_deletes)
+    // Each copy of the manifest is armored.
+    let inline = 6 * tree::inline_bytes(&version.trees) as u64;
+    free.checked_sub(LEAST_RESERVE + inline + to_flush + largest + for_deletes)
 }
 
 /// A flush that fails ends the log, which may still have room for deletes.

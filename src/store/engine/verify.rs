@@ -193,25 +193,31 @@ impl Verifier<'_> {
             Ok(Err(error)) => Err(as_loss(error)?),
             Err(why) => Err(why.to_string()),
         };
-        let note = pages.as_ref().map_or_else(|why| Some(why.clone()), describe);
+        let note = match (&pages, &fresh) {
+            (Ok(pages), Ok(reader)) => describe(pages).map(|it| it + &name_pieces(reader, pages)),
+            _ => pages.as_ref().err().cloned(),
+        };
         if note.is_some() && self.is_retired(FileName::Segment(file)) {
             return Ok(());
         }
-        let is_serving_well = part.is_whole() && !part.reader()?.has_met_damage();
+        let is_serving_well =
+            part.is_whole() && part.has_all_files() && !part.reader()?.has_met_damage();
         let shows_forgery = pages.as_ref().is_ok_and(|pages| pages.shows_forgery);
         let (mut repair, mut holes) = (None, Vec::new());
         match &pages {
             Ok(pages) if pages.is_healthy() => {
                 repair = (!is_serving_well).then_some(Repair::Reopen)
             }
-            Ok(pages) if pages.is_recoverable() => {
+            Ok(pages) if pages.is_recoverable() && self.versions.folder.may_replace(&part) => {
                 let paranoid = fresh.ok().filter(|_| shows_forgery).and_then(|it| it.to_paranoid());
                 self.findings.stand_ins.extend(paranoid.map(|it| (keyspace, file, Arc::new(it))));
                 repair = Some(Repair::Restore);
             }
             _ => {
                 holes = vec![part.keys()];
-                let own = part.reader.clone().or(fresh).ok();
+                let is_recoverable = pages.as_ref().is_ok_and(Report::is_recoverable);
+                let own = fresh.clone().ok().filter(|_| is_recoverable);
+                let own = own.or(part.reader.clone().or(fresh).ok());
                 let own =
                     own.map(|reader| Reading::of(&part, reader, shows_forgery)).transpose()?;
                 let mut readings = Vec::from_iter(own);
@@ -254,7 +260,10 @@ impl Verifier<'_> {
         progress: &Progress,
     ) -> Result<Vec<Reading>> {
         let (folder, id) = (&self.versions.folder, Some(part.id));
-        if let Some(shifted) = Reader::open_shifted(&part.path, &folder.open, id, progress)?
+        let (options, seed) = (folder.options_for(part), self.versions.current.load().seed);
+        if let Some(shifted) = Reader::open_shifted(&part.path, &options, id, progress)?
+            && shifted.info().seed == seed
+            && folder.may_replace(part)
             && shifted.sees_enough(progress)?
         {
             let reading = Reading::of(part, Arc::new(shifted), shows_forgery)?;
@@ -263,13 +272,14 @@ impl Verifier<'_> {
                 ..reading
             }]);
         }
-        let is_sound = |other: &&Part| other.reader.is_ok() && other.file != part.file;
+        let is_sound = |other: &&Part| other.has_all_files() && other.file != part.file;
         let sound: Vec<_> = (self.versions.manifest().parts().filter(is_sound))
-            .map(|part| FileName::Segment(part.file))
+            .flat_map(FileName::of_part)
             .collect();
-        let (found, seed) =
-            (folder.find_part(part, &sound, progress)?, self.versions.current.load().seed);
-        let found = found.into_iter().filter(|it| it.info().seed == seed);
+        let found = folder
+            .find_part(part, &sound, progress)?
+            .into_iter()
+            .filter(|it| it.info().seed == seed);
         found.map(|reader| Reading::of(part, Arc::new(reader), shows_forgery)).collect()
     }
 
@@ -314,5 +324,25 @@ fn describe(report: &Report) -> Option<String> {
         _ if report.is_healthy() => None,
         0 => Some(format!("{} bytes lie past its end", report.extra_bytes)),
         bad => Some(format!("{bad} of {total} pages are damaged")),
+    }
+}
+
+/// The end of a note, which says in which of a segment's pieces the damage is.
+fn name_pieces(reader: &Reader, report: &Report) -> String {
+    let files = reader.own_files();
+    let faults = files.iter().rev().filter(|_| files.len() > 1).filter_map(|(path, pages)| {
+        let states = &report.pages[pages.start as usize..pages.end as usize];
+        let fault = match reader.volume().holdings().find(|(held, _)| held == path) {
+            None => "is missing or unreadable".to_owned(),
+            Some(_) => match states.iter().filter(|&&it| it != PageState::Healthy).count() {
+                0 => return None,
+                bad => format!("has {bad}"),
+            },
+        };
+        Some(format!("{} {fault}", path.file_name()?.display()))
+    });
+    match Vec::from_iter(faults).join(", ") {
+        faults if faults.is_empty() => faults,
+        faults => format!(" ({faults})"),
     }
 }

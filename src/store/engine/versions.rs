@@ -3,11 +3,11 @@
 
 use crate::error::Result;
 use crate::media::Staged;
-use crate::segment::{BuildOptions, Profile};
+use crate::segment::{BuildOptions, Profile, Spread};
 use crate::store::StoreOptions;
 use crate::store::change::KeyspaceId;
 use crate::store::disk::{FileName, Folder, Listing, Manifest, ManifestCopies, NewRun, RunWriter};
-use crate::store::disk::{STUCK, Slot, SlotState, Strays, UNFINISHED};
+use crate::store::disk::{STUCK, Slot, SlotState, Strays, UNFINISHED, Unwanted};
 use crate::store::memtable::Memtable;
 use crate::store::tree::{FileId, Frozen, Part, Tree, Version};
 use arc_swap::ArcSwap;
@@ -73,7 +73,7 @@ impl VersionSet {
         memtable: Memtable,
     ) -> VersionSet {
         // While a segment is lost, one that looks left over may be the last copy of its records.
-        let is_whole = manifest.parts().all(|part| part.reader.is_ok());
+        let is_whole = manifest.parts().all(Part::has_all_files);
         let may_go = |file: &&FileName| is_whole || matches!(file, FileName::Log(_));
         let named: BTreeSet<FileName> = manifest.files().collect();
         let files: BTreeSet<_> =
@@ -93,7 +93,7 @@ impl VersionSet {
             folder,
             current: ArcSwap::from_pointee(version),
             profile,
-            build: build.profile(profile).seed(seed),
+            build: build.profile(profile).seed(seed).spread(Spread::Pieces),
             least_segment_bytes: options.segment_bytes,
             is_dirty: is_dirty.into(),
             durable_generation: durable_generation.into(),
@@ -164,9 +164,9 @@ impl VersionSet {
     }
 
     /// An edit that comes with new runs, whose files are kept if `change` names them.
-    pub(super) fn edit_with<'a>(
+    pub(super) fn edit_with(
         &self,
-        runs: impl IntoIterator<Item = NewRun<'a>>,
+        runs: impl IntoIterator<Item = NewRun>,
         change: impl FnOnce(&mut Manifest),
     ) -> Result<()> {
         let on_disk = &mut *self.on_disk.lock();
@@ -187,17 +187,36 @@ impl VersionSet {
         let trees = Arc::new(manifest.trees.clone());
         self.publish(|version| version.trees = trees.clone());
         let old = std::mem::replace(&mut on_disk.manifest, manifest);
-        // A lost segment's name may hold another one, which is not the store's to delete.
-        for part in old.parts().filter(|part| part.reader.is_err()) {
-            let file = FileName::Segment(part.file);
-            if !named.contains(&file) && self.folder.impostor(part).is_some() {
-                on_disk.files.remove(&file);
+        for part in old.parts().filter(|part| !named.contains(&FileName::Segment(part.file))) {
+            // A lost file's name may hold another segment, which is not the store's to delete.
+            for file in FileName::of_part(part).filter(|_| !part.has_all_files()) {
+                if self.folder.is_impostor(file, part) {
+                    on_disk.files.remove(&file);
+                }
+            }
+            if let Some(reader) = part.reader.as_ref().ok().filter(|it| it.volume().needs_names()) {
+                let files = FileName::of_part(part).filter(|file| on_disk.files.remove(file));
+                reader.keep(Unwanted::new(&self.folder, files.collect()));
             }
         }
         let mut faults = self.faults.lock();
         (faults.slots, faults.stuck) = (Vec::new(), stuck);
         drop(faults);
         on_disk.files.retain(|&file| named.contains(&file) || !self.folder.remove(file));
+        Ok(())
+    }
+
+    /// An edit that changes records, and so is a commit. The caller holds the writer, and the
+    /// memtables are empty.
+    pub(super) fn commit_with(
+        &self,
+        runs: impl IntoIterator<Item = NewRun>,
+        change: impl FnOnce(&mut Manifest),
+    ) -> Result<()> {
+        self.edit_with(runs, change)?;
+        // A reader that holds an earlier version shares its memtable. With a new one, that reader
+        // cannot see later commits without this one.
+        self.publish(|version| version.active = Arc::new(Memtable::new(version.seed)));
         Ok(())
     }
 

@@ -19,8 +19,8 @@ use index::Index;
 use order::Order;
 use overlap::overlap;
 use parking_lot::Mutex;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 /// The entries in the first chunk. Each further one holds twice as many, so none ever moves.
@@ -61,6 +61,13 @@ pub struct Memtable {
 impl Memtable {
     pub fn new(seed: u64) -> Memtable {
         Memtable { seed, ..Memtable::default() }
+    }
+
+    /// One that holds a few well-formed commits, and takes no more.
+    pub fn of<'a>(commits: impl IntoIterator<Item = &'a Commit>) -> Arc<Memtable> {
+        let memtable = Memtable::default();
+        commits.into_iter().for_each(|commit| memtable.apply(commit));
+        memtable.into()
     }
 
     /// The number of changes, which names the present state for `get` and `cursors`.

@@ -9,11 +9,19 @@ use crate::segment::{Found, KeyHash};
 /// The keys that are sampled in each run.
 const SAMPLES: u64 = 64;
 
+/// Less than this, in raw bytes, is not worth a merge to reclaim.
+pub const LEAST_DEAD_BYTES: u64 = 1 << 20;
+
+/// About how many of the raw bytes of `runs` are in records whose keys are `wanted`.
+pub fn bytes_under(runs: &[Run], wanted: impl Fn(&[u8]) -> bool) -> u64 {
+    let of_run = |run: &Run| run.total(|it| it.raw_bytes) as f64 * share_of(run.parts(), &wanted);
+    runs.iter().map(of_run).sum::<f64>() as u64
+}
+
 /// About how many of the raw bytes of `runs`, which are newest first, a merge of them would drop.
 pub fn dead_bytes(runs: &[Run], seed: u64) -> u64 {
     let of_run = |place: usize| {
-        let share = share_of(runs[place].parts(), |key| is_hidden(&runs[..place], key, seed));
-        (runs[place].total(|part| part.raw_bytes) as f64 * share) as u64
+        bytes_under(&runs[place..=place], |key| is_hidden(&runs[..place], key, seed))
     };
     (1..runs.len()).map(of_run).fold(0, u64::saturating_add)
 }

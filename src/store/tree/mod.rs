@@ -1,11 +1,12 @@
 //! A keyspace's segments, and reading across them.
 //!
-//! A tree is runs, newest first. A run is parts whose key ranges are disjoint and ascending. A
+//! A tree is runs, newest first, under any changes that the manifest holds inline. A run is parts whose key ranges are disjoint and ascending. A
 //! part is one segment. The first run that knows a key, or that may know it and cannot be read,
 //! decides the answer.
 
 mod dead;
 mod discard;
+mod inline;
 mod merge;
 mod nearest;
 mod part;
@@ -13,8 +14,9 @@ mod policy;
 mod run_cursor;
 mod version;
 
-pub use dead::{dead_bytes, droppable_share, may_know};
+pub use dead::{LEAST_DEAD_BYTES, bytes_under, dead_bytes, droppable_share, may_know};
 pub use discard::{DiscardPolicy, covers};
+pub use inline::{DoesNotFit, Inline};
 pub use merge::Merge;
 pub use part::{FileId, Part};
 pub use policy::{STALL_RUNS, plan};
@@ -34,12 +36,18 @@ pub type Trees = BTreeMap<KeyspaceId, Tree>;
 #[derive(Clone)]
 pub struct Tree {
     pub name: Arc<str>,
+    pub inline: Option<Arc<Inline>>,
     pub runs: Vec<Run>,
 }
 
 impl Tree {
     pub fn new(name: &str) -> Tree {
-        Tree { name: name.into(), runs: Vec::new() }
+        Tree { name: name.into(), inline: None, runs: Vec::new() }
+    }
+
+    /// Its inline changes, as they are encoded.
+    pub fn inline_changes(&self) -> &[u8] {
+        self.inline.as_ref().map_or(&[], |inline| &inline.changes)
     }
 
     pub fn parts(&self) -> impl Iterator<Item = &Part> {
@@ -140,6 +148,11 @@ impl Run {
     fn part_for(&self, key: &[u8]) -> Option<&Part> {
         self.place_of(key).map(|place| &self.parts[place])
     }
+}
+
+/// What the inline changes of all `trees` add to the manifest.
+pub fn inline_bytes(trees: &Trees) -> usize {
+    trees.values().map(|tree| tree.inline_changes().len()).sum()
 }
 
 /// The size of the records in `runs`, as [`Part::raw_bytes_of`] counts it.

@@ -1,6 +1,6 @@
 //! The floor and the ceiling of a key, across memtables and runs.
 
-use super::{Run, View};
+use super::{Tree, View};
 use crate::error::Result;
 use crate::segment::{Record, Side};
 use crate::store::change::KeyspaceId;
@@ -13,8 +13,7 @@ impl View<'_> {
         key: &[u8],
         side: Side,
     ) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        let runs = &self.version.tree(keyspace)?.runs;
-        match self.nearest_change(keyspace, runs, key, side) {
+        match self.nearest_change(keyspace, self.version.tree(keyspace)?, key, side) {
             Some(None) => Ok(None),
             Some(Some((key, Some(value)))) => Ok(Some((key, value))),
             // Only a merge can go on past a tombstone, or tell what a loss may hide.
@@ -30,7 +29,7 @@ impl View<'_> {
     fn nearest_change(
         self,
         keyspace: KeyspaceId,
-        runs: &[Run],
+        Tree { inline, runs, .. }: &Tree,
         key: &[u8],
         side: Side,
     ) -> Option<Option<Record>> {
@@ -44,7 +43,7 @@ impl View<'_> {
                 best = Some(older);
             }
         };
-        if self.memtables().any(|(_, len)| len > 0) {
+        if inline.is_some() || self.memtables().any(|(_, len)| len > 0) {
             let (range, direction) = side.scan(key);
             for mut cursor in self.memory_cursors(keyspace, &range, direction) {
                 if cursor.advance() {

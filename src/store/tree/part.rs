@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::media::parent_of;
-use crate::segment::{KeyRange, Reader};
+use crate::segment::{KeyRange, Reader, Spread};
 use crate::shared::shell;
 use std::ops::Bound;
 use std::path::Path;
@@ -21,7 +21,9 @@ pub struct FileId {
 #[derive(Clone)]
 pub struct Part {
     pub file: FileId,
+    /// Its first file.
     pub path: Arc<Path>,
+    pub spread: Spread,
     /// The segment's id, which keeps another segment from being taken for this one.
     pub id: u128,
     pub first: Arc<[u8]>,
@@ -62,6 +64,12 @@ impl Part {
     /// The length of its file, if that is open.
     pub fn file_bytes(&self) -> u64 {
         self.reader.as_ref().map_or(0, |reader| reader.info().bytes)
+    }
+
+    /// Whether each of its files has opened.
+    pub fn has_all_files(&self) -> bool {
+        let opened = |reader: &Arc<Reader>| reader.volume().holdings().count();
+        self.reader.as_ref().is_ok_and(|reader| opened(reader) >= self.spread.files().into())
     }
 
     /// Whether all of it can be read, as far as is known.

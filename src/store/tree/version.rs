@@ -76,7 +76,7 @@ impl<'a> View<'a> {
         key: &[u8],
         mut value: Option<&mut Vec<u8>>,
     ) -> Result<bool> {
-        let runs = &self.version.tree(keyspace)?.runs;
+        let tree @ Tree { runs, .. } = self.version.tree(keyspace)?;
         let hash = KeyHash::new(key, self.version.seed);
         let mut room;
         let lookups: &[_] = if runs.len() > 1 {
@@ -91,7 +91,7 @@ impl<'a> View<'a> {
         } else {
             &[]
         };
-        if let Some(change) = self.in_memory(keyspace, key) {
+        if let Some(change) = self.in_memory(tree, keyspace, key) {
             if let Some((value, found)) = value.zip(change.value) {
                 found.clone_into(value);
             }
@@ -128,7 +128,7 @@ impl<'a> View<'a> {
         let (mut open, mut asked, mut groups) = (Vec::new(), Vec::new(), Vec::new());
         for start in (0..keys.len()).step_by(KEYS_AT_ONCE) {
             for (index, key) in keys.iter().enumerate().skip(start).take(KEYS_AT_ONCE) {
-                match self.in_memory(keyspace, key.as_ref()) {
+                match self.in_memory(tree, keyspace, key.as_ref()) {
                     Some(change) => each(index, Ok(change.value)),
                     None => open.push((index, KeyHash::new(key.as_ref(), self.version.seed))),
                 }
@@ -203,11 +203,12 @@ impl<'a> View<'a> {
     }
 
     #[inline]
-    fn in_memory(self, keyspace: KeyspaceId, key: &[u8]) -> Option<Change<'a>> {
+    fn in_memory(self, tree: &'a Tree, keyspace: KeyspaceId, key: &[u8]) -> Option<Change<'a>> {
         let in_frozen =
             |Frozen { memtable, .. }: &'a Frozen| memtable.get(memtable.len(), keyspace, key);
         let Version { active, frozen, .. } = self.version;
-        active.get(self.len, keyspace, key).or_else(|| in_frozen(frozen.as_ref()?))
+        let newest = active.get(self.len, keyspace, key).or_else(|| in_frozen(frozen.as_ref()?));
+        newest.or_else(|| tree.inline.as_ref()?.get(key))
     }
 
     pub(super) fn memory_cursors(
@@ -216,7 +217,9 @@ impl<'a> View<'a> {
         range: &KeyRange,
         direction: Direction,
     ) -> Vec<MemtableCursor> {
-        let memtables = self.memtables();
-        memtables.flat_map(|(table, len)| table.cursors(len, keyspace, range, direction)).collect()
+        let newest =
+            self.memtables().flat_map(|(it, len)| it.cursors(len, keyspace, range, direction));
+        let inline = self.version.trees.get(&keyspace).and_then(|tree| tree.inline.as_ref());
+        newest.chain(inline.into_iter().flat_map(|it| it.cursors(range, direction))).collect()
     }
 }

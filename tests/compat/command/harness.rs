@@ -41,10 +41,10 @@ impl Folder {
 
     /// Writes `from` to `to`, with zeros in the pages that `is_lost` picks.
     pub fn damage(&self, from: &str, to: &str, is_lost: fn(usize) -> bool) {
-        let mut bytes = self.read(from);
+        let mut bytes = crate::pieces::read(&self.path(from));
         let lost = bytes.chunks_mut(PAGE).enumerate().filter(|&(page, _)| is_lost(page));
         assert!(lost.map(|(_, page)| page.fill(0)).count() > 0);
-        self.write(to, bytes);
+        crate::pieces::write(&self.path(to), &bytes);
     }
 
     /// Runs a line whose words have no spaces in them, checks its status, and gives its standard

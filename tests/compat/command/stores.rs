@@ -99,7 +99,7 @@ fn verify_and_repair() {
 #[test]
 fn a_lost_segment_is_reported_and_given_up() {
     let (folder, segment) = layered_store();
-    std::fs::remove_file(folder.path(&segment)).unwrap();
+    crate::pieces::remove(&folder.path(&segment));
     folder.prints(3, "get data k0500", "");
     folder.prints(3, "contains data k0500", "unknown\tk0500\n");
 

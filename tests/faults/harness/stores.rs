@@ -40,6 +40,8 @@ impl Sample {
         let machine = Machine::new(&Disk::default());
         let options =
             options(&machine).seed(seed).buffered(true).segment_bytes(100).auto_compact(false);
+        // Some records are in the manifest, and some in segments.
+        let options = options.inline_bytes(if flushes == 0 { 0 } else { 40 });
         let store = Store::open_with(FOLDER, &options).unwrap();
         let keyspaces =
             [Store::DEFAULT_KEYSPACE, "other"].map(|name| store.keyspace(name).unwrap());

@@ -57,6 +57,10 @@ impl FileSystem for Machine {
     }
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        // Only a flush or a merge names a segment, and it holds no lock on the manifest then.
+        if to.to_str().unwrap().contains(".seg") {
+            super::pause::chance();
+        }
         if self.bug == Some(Bug::RemoveBeforeRename) {
             let _ = self.remove(to);
         }

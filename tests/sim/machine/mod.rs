@@ -5,9 +5,11 @@ mod disk;
 mod fat;
 mod file;
 mod handles;
+mod pause;
 
 pub use disk::Disk;
 pub use file::File;
+pub use pause::Paused;
 
 use disk::Inode;
 use durans::internals::{FileSystem, SplitMix};

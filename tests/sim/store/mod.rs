@@ -9,9 +9,10 @@ use crate::model::Model;
 use crate::process::{Process, Verdict};
 use crate::rot::{RUINOUS, Rot, SURVIVABLE, SURVIVABLE_IN_A_LOG, is_sound, rot};
 use contents::Contents;
-use durans::internals::SplitMix;
+use durans::internals::{SplitMix, Spread};
 use durans::{Discard, Progress, Store, StoreOptions};
 use session::Session;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 /// Two folders deep, since both must be made durable.
@@ -48,23 +49,30 @@ impl Scenario for Stores {
         let names = disk.list(Path::new(FOLDER)).unwrap_or_default();
         let manifests = MANIFESTS.map(|name| Path::new(FOLDER).join(name));
         let mut story = String::new();
-        for path in names.iter().map(|name| Path::new(FOLDER).join(name)) {
-            if !is_sound(disk, &path) || random.below(2) == 0 {
+        // The pieces of a segment are dealt with under its first.
+        let is_later_piece = |name: &&OsString| name.to_str().unwrap().contains(".seg.");
+        for name in names.iter().filter(|name| !is_later_piece(name)) {
+            let path = Path::new(FOLDER).join(name);
+            let ending = path.extension().and_then(|ending| ending.to_str());
+            let spread = if ending == Some("seg") { Spread::Pieces } else { Spread::Whole };
+            let mut files = Vec::from_iter(spread.paths(&path));
+            let is_sound = |path: &PathBuf| is_sound(disk, path);
+            if !files.iter().all(is_sound) || random.below(2) == 0 {
                 continue;
             }
-            let is_sound = |path: &PathBuf| is_sound(disk, path);
-            let kinds: &[Rot] = match path.extension().and_then(|ending| ending.to_str()) {
-                Some("log") => &SURVIVABLE_IN_A_LOG,
-                Some("seg") if random.below(12) == 0 => {
+            random.shuffle(&mut files);
+            let (kinds, count): (&[Rot], _) = match (ending, random.below(12)) {
+                (Some("log"), _) => (&SURVIVABLE_IN_A_LOG, 1),
+                (Some("seg"), 0) => {
                     model.ruined = true;
-                    &RUINOUS
+                    (&RUINOUS, 5)
                 }
-                Some("durans") if manifests.iter().all(is_sound) && random.below(2) == 0 => {
-                    &RUINOUS
-                }
-                _ => &SURVIVABLE,
+                (Some("seg"), 1..6) => (&RUINOUS, 1),
+                (Some("seg"), _) => (&[SURVIVABLE[random.below(4) as usize]], 5),
+                (Some("durans"), 0..6) if manifests.iter().all(is_sound) => (&RUINOUS, 1),
+                _ => (&SURVIVABLE, 1),
             };
-            story += &rot(disk, &path, kinds, random);
+            files[..count].iter().for_each(|file| story += &rot(disk, file, kinds, random));
         }
         story
     }

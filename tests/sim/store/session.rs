@@ -2,7 +2,7 @@
 
 use super::contents::{Contents, KEYS, KEYSPACES, Key, Reading, Value};
 use super::{FOLDER, options};
-use crate::machine::Machine;
+use crate::machine::{Machine, Paused};
 use crate::model::{Model, Promise};
 use crate::process::{Process, Verdict};
 use durans::{Progress, Store};
@@ -28,6 +28,8 @@ impl<'a> Session<'a> {
         let buffered = process.one_in(3);
         let options = options(process)
             .buffered(buffered)
+            .defers_work(process.one_in(2))
+            .inline_bytes([0, 100, 12 << 10, 12 << 10][process.random.below(4) as usize])
             .memtable_bytes([200, 2000, 1 << 20, 1 << 20][process.random.below(4) as usize])
             .segment_bytes([100, 1 << 20, 1 << 20][process.random.below(3) as usize]);
         let name = if buffered { "open, buffered" } else { "open" };
@@ -52,25 +54,70 @@ impl<'a> Session<'a> {
 
     pub fn do_anything(&mut self) -> Verdict {
         let quiet = Progress::default();
-        match self.process.random.below(24) {
-            0 | 1 => self.change("sync", Promise::AllDurable, &|_| (), Store::sync),
-            2 | 3 => self.change("flush", Promise::AllDurable, &|_| (), Store::flush),
+        match self.process.random.below(28) {
+            0 | 1 => self.sync(),
+            2 | 3 => self.flush(),
             4 | 5 => self.change("compact", Promise::AllDurable, &|_| (), |s| s.compact(&quiet)),
             6 => self.change("scrub", Promise::Visible, &|_| (), |s| s.scrub(&quiet).map(drop)),
             7 => self.ingest(),
-            8 => {
-                let empty = |state: &mut Contents| state.retain(|key, _| key.0 != KEYSPACES[1]);
-                let delete = |store: &Store| store.delete_keyspace(KEYSPACES[1]).map(drop);
-                // Deleting what is not there promises nothing.
-                let exists = self.store.keyspace_names().iter().any(|name| name == KEYSPACES[1]);
-                if exists {
-                    self.change("delete_keyspace", Promise::Durable, &empty, delete)
-                } else {
-                    Ok(())
-                }
-            }
+            8 => self.delete_keyspace(),
             9 => self.back_up(),
+            10..14 => self.race_background_job(),
             _ => self.commit(),
+        }
+    }
+
+    /// Starts a flush or the merges as their thread would, and makes other calls while the new
+    /// segments are half there.
+    fn race_background_job(&mut self) -> Verdict {
+        let (is_flush, store) = (self.process.one_in(2), self.store.clone());
+        // Something for it to do.
+        for _ in 0..2 {
+            self.commit()?;
+            if !is_flush && self.process.one_in(2) {
+                self.flush()?;
+            }
+        }
+        let chances = self.process.random.below(5);
+        let job = Paused::start(chances, move || store.do_background_job(is_flush));
+        for _ in 0..3 {
+            // These would wait for the job: a write after a failure, or with too much piled up.
+            let must_wait = self.process.machine.faults_met() > 0
+                || is_flush && self.store.is_memtable_full()
+                || self.store.statistics().keyspaces.iter().any(|it| it.runs >= 14);
+            if job.is_none() || must_wait {
+                break;
+            }
+            match self.process.random.below(8) {
+                0 => self.sync(),
+                1 => self.delete_keyspace(),
+                2 | 3 if !is_flush => self.flush(),
+                4 if !is_flush => self.ingest(),
+                _ => self.commit(),
+            }?;
+            self.process.calls_in_races += 1;
+            self.read()?;
+        }
+        Ok(())
+    }
+
+    fn sync(&mut self) -> Verdict {
+        self.change("sync", Promise::AllDurable, &|_| (), Store::sync)
+    }
+
+    fn flush(&mut self) -> Verdict {
+        self.change("flush", Promise::AllDurable, &|_| (), Store::flush)
+    }
+
+    fn delete_keyspace(&mut self) -> Verdict {
+        let empty = |state: &mut Contents| state.retain(|key, _| key.0 != KEYSPACES[1]);
+        let delete = |store: &Store| store.delete_keyspace(KEYSPACES[1]).map(drop);
+        // Deleting what is not there promises nothing.
+        let exists = self.store.keyspace_names().iter().any(|name| name == KEYSPACES[1]);
+        if exists {
+            self.change("delete_keyspace", Promise::Durable, &empty, delete)
+        } else {
+            Ok(())
         }
     }
 

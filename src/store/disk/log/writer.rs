@@ -44,8 +44,12 @@ impl LogWriter {
         let log = LogWriter { file, path, entry, end: 0, window, filled, appended, pair: 0 };
         let start = || {
             log.file.allocate(file_bytes(entry.blocks)).during("write", &log.path)?;
-            let head = [log.tail(); HEAD_PAGES as usize];
-            LANES.into_iter().try_for_each(|lane| log.write(lane, 0, &head))?;
+            // Pages that are written together are cached as one, and then written back as one.
+            for (lane, page) in
+                LANES.into_iter().flat_map(|it| (0..HEAD_PAGES).map(move |at| (it, at)))
+            {
+                log.write(lane, page, &[log.tail()])?;
+            }
             durable::sync_grown(&*folder.fs, &folder.path, &*log.file).during("sync", &log.path)?;
             folder.sync()
         };

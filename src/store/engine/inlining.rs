@@ -1,0 +1,107 @@
+//! Decides which changes the manifest holds itself. A segment takes 224 KiB and five files however
+//! little is in it, so a keyspace gets one only when it has enough changes.
+
+use super::core::Core;
+use crate::segment::{Direction, KeyRange};
+use crate::store::change::KeyspaceId;
+use crate::store::memtable::Memtable;
+use crate::store::tree::{self, DoesNotFit, Inline, LEAST_DEAD_BYTES, Merge, Tree, Version};
+use std::sync::Arc;
+
+/// The manifest is written whole at every edit, so all keyspaces together get this much.
+const MOST_BYTES_IN_ALL: usize = 128 << 10;
+
+/// Inline changes may hide one part in this many of a tree. No merge sees them, so what they hide
+/// stays on the disk.
+const HIDDEN_ONE_IN: u64 = 8;
+
+/// A test for the trees that may keep no changes inline.
+pub type Evicts<'a> = &'a dyn Fn(KeyspaceId, &Tree) -> bool;
+
+pub const NONE: Evicts = &|_, _| false;
+
+/// Those in which inline changes may hide records from a merge.
+pub const THOSE_WITH_RUNS: Evicts = &|_, tree| !tree.runs.is_empty();
+
+/// What one tree's inline changes become, unless they must go to a new run.
+pub type Placed = Result<Option<Arc<Inline>>, DoesNotFit>;
+
+/// The room that a manifest has left for inline changes.
+pub struct Budget {
+    each: usize,
+    taken: usize,
+}
+
+impl Budget {
+    pub fn new(core: &Core, taken: usize) -> Budget {
+        Budget { each: core.options.inline_bytes, taken }
+    }
+
+    /// Takes room for all of `records`, if there is enough.
+    pub fn gather(
+        &mut self,
+        keyspace: KeyspaceId,
+        records: Merge,
+        keep_tombstones: bool,
+    ) -> Placed {
+        let most = self.each.min(MOST_BYTES_IN_ALL.saturating_sub(self.taken));
+        let inline = Inline::gather(keyspace, records, keep_tombstones, most)?;
+        self.taken += inline.as_ref().map_or(0, |inline| inline.changes.len());
+        Ok(inline)
+    }
+}
+
+/// Where the changes go, for each tree that `memtable` changes or that is to lose its inline ones.
+pub fn place(
+    core: &Core,
+    version: &Version,
+    memtable: &Arc<Memtable>,
+    evicts: Evicts,
+) -> Vec<(KeyspaceId, Placed)> {
+    let mut budget = Budget::new(core, tree::inline_bytes(&version.trees));
+    let place = |(&keyspace, tree): (&KeyspaceId, &Tree)| {
+        let newest =
+            || memtable.cursors(memtable.len(), keyspace, &KeyRange::all(), Direction::Forward);
+        let is_evicted = evicts(keyspace, tree);
+        if newest().is_empty() && !(is_evicted && tree.inline.is_some()) {
+            return None;
+        }
+        budget.taken -= tree.inline_changes().len();
+        if is_evicted {
+            return Some((keyspace, Err(DoesNotFit)));
+        }
+        let records = changes_of(memtable, keyspace, tree);
+        let placed = budget.gather(keyspace, records, !tree.runs.is_empty());
+        let hides_any = || {
+            newest().into_iter().any(|mut cursor| {
+                let mut known = || {
+                    cursor
+                        .advance()
+                        .then(|| tree::may_know(&tree.runs, cursor.change().key, version.seed))
+                };
+                std::iter::from_fn(&mut known).any(|is_known| is_known)
+            })
+        };
+        let bytes = tree::raw_bytes(&tree.runs);
+        let hides_much = |inline: &Arc<Inline>| {
+            let most = LEAST_DEAD_BYTES.max(bytes / HIDDEN_ONE_IN);
+            bytes >= most
+                && hides_any()
+                && tree::bytes_under(&tree.runs, |key| inline.get(key).is_some()) >= most
+        };
+        Some((
+            keyspace,
+            if placed.iter().flatten().any(hides_much) { Err(DoesNotFit) } else { placed },
+        ))
+    };
+    version.trees.iter().filter_map(place).collect()
+}
+
+/// The changes that `memtable` has for a tree, over its inline ones.
+pub fn changes_of(memtable: &Arc<Memtable>, keyspace: KeyspaceId, tree: &Tree) -> Merge {
+    let (all, forward) = (KeyRange::all(), Direction::Forward);
+    let mut memory = memtable.cursors(memtable.len(), keyspace, &all, forward);
+    memory.extend(tree.inline.iter().flat_map(|inline| inline.cursors(&all, forward)));
+    // The seed is only for runs.
+    Merge::new(memory, &[], &all, forward, 0)
+}

@@ -1,0 +1,61 @@
+//! A keyspace's newest changes, where they are so few that the manifest holds them itself.
+
+use super::Merge;
+use crate::segment::{Cursor, Direction, KeyRange};
+use crate::store::change::{Change, Commit, KeyspaceId};
+use crate::store::memtable::{Memtable, MemtableCursor};
+use std::sync::{Arc, OnceLock};
+
+/// One change for each of some keys. They are newer than every run, and older than every log.
+pub struct Inline {
+    keyspace: KeyspaceId,
+    pub changes: Commit,
+    /// Made for the first read.
+    table: OnceLock<Arc<Memtable>>,
+}
+
+/// The changes are too many, or cannot all be read.
+pub struct DoesNotFit;
+
+impl Inline {
+    /// `changes` must be well-formed, and all to `keyspace`. `None` if there are none.
+    pub fn new(keyspace: KeyspaceId, changes: &[u8]) -> Option<Arc<Inline>> {
+        let inline = || Inline { keyspace, changes: changes.into(), table: OnceLock::new() };
+        (!changes.is_empty()).then(inline).map(Arc::new)
+    }
+
+    /// All of `records`, if they come to at most `most_bytes`.
+    pub fn gather(
+        keyspace: KeyspaceId,
+        mut records: Merge,
+        keep_tombstones: bool,
+        most_bytes: usize,
+    ) -> Result<Option<Arc<Inline>>, DoesNotFit> {
+        let mut changes = Vec::new();
+        while records.step().map_err(|_| DoesNotFit)? {
+            let (key, value) = (records.key(), records.value());
+            if value.is_some_and(|value| value.len() > most_bytes) {
+                return Err(DoesNotFit);
+            } else if value.is_some() || keep_tombstones {
+                Change { keyspace, key, value }.encode(&mut changes);
+            }
+            if changes.len() > most_bytes {
+                return Err(DoesNotFit);
+            }
+        }
+        Ok(Inline::new(keyspace, &changes))
+    }
+
+    #[inline(never)]
+    pub fn get(&self, key: &[u8]) -> Option<Change<'_>> {
+        self.table().get(self.table().len(), self.keyspace, key)
+    }
+
+    pub fn cursors(&self, range: &KeyRange, direction: Direction) -> Vec<MemtableCursor> {
+        self.table().cursors(self.table().len(), self.keyspace, range, direction)
+    }
+
+    fn table(&self) -> &Arc<Memtable> {
+        self.table.get_or_init(|| Memtable::of([&self.changes]))
+    }
+}

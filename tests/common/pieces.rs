@@ -1,0 +1,31 @@
+//! A store's segment as one string of bytes, whatever files it is kept in.
+
+#![allow(dead_code)]
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+/// `path`, and the later pieces that lie beside it.
+pub fn pieces(path: &Path) -> Vec<PathBuf> {
+    let later = (2..=5).map(|number| PathBuf::from(format!("{}.{number}", path.display())));
+    [path.into()].into_iter().chain(later.filter(|piece| piece.exists())).collect()
+}
+
+pub fn read(path: &Path) -> Vec<u8> {
+    pieces(path).iter().flat_map(|piece| fs::read(piece).unwrap()).collect()
+}
+
+/// Each piece but the last keeps its length, as far as there are bytes for it.
+pub fn write(path: &Path, mut bytes: &[u8]) {
+    let mut pieces = pieces(path);
+    let last = pieces.pop().unwrap();
+    for piece in pieces {
+        let len = bytes.len().min(piece.metadata().unwrap().len() as usize);
+        fs::write(piece, bytes.split_off(..len).unwrap()).unwrap();
+    }
+    fs::write(last, bytes).unwrap();
+}
+
+pub fn remove(path: &Path) {
+    pieces(path).iter().for_each(|piece| fs::remove_file(piece).unwrap());
+}
