@@ -2,7 +2,7 @@
 
 use super::change::Change;
 use super::engine::Engine;
-use super::tree::{Part, Tree};
+use super::tree::{Part, Tree, verify_advice};
 use crate::media::parent_of;
 use crate::segment::{Info, Profile};
 use crate::shared::shell;
@@ -117,7 +117,8 @@ fn warning(part: &Part) -> Option<String> {
             let absent = part.spread.paths(&part.path).filter(is_absent);
             let names =
                 Vec::from_iter(absent.flat_map(|it| Some(it.file_name()?.display().to_string())));
-            format!("it is read without {}, missing or unreadable; {}", names.join(", "), advice())
+            let advice = if names.len() == 1 { advice() } else { verify_advice(&part.path) };
+            format!("it is read without {}, missing or unreadable; {advice}", names.join(", "))
         }
         Ok(reader) if reader.has_met_damage() => {
             format!("reads have met damage in it; {}", advice())

@@ -93,7 +93,7 @@ fn a_users_list_table_or_segment() {
     rows(&folder, "t.csv --key k --value v", 340);
     assert!(!names(&rows(&folder, "k.set", 310)).contains("3 in 1,000"));
     assert!(folder.read("k.set") == before);
-    folder.run("put db a 1").ok();
+    folder.pipe("import db - --escaped", "a\t1\n").ok();
     rows(&folder, &format!("db/{}", folder.list("db")[0]), 301);
     folder.run("drill k.set --profile lean").says(2, &["built already"]);
 }

@@ -52,8 +52,8 @@ fn a_piece_replaces_no_whole_copy_and_another_piece_only_with_a_warning() {
 #[test]
 fn no_output_replaces_a_file_of_a_store() {
     let folder = Folder::with_set(100, "");
-    folder.run("put db a 1").ok();
-    folder.run("put other b 2").ok();
+    folder.pipe("import db - --escaped", "a\t1\n").ok();
+    folder.pipe("import other - --escaped", "b\t2\n").ok();
     let [segment, foreign] = ["db", "other"].map(|dir| format!("{dir}/{}", folder.list(dir)[0]));
     folder.shell(&format!("ln -s {segment} link")).ok();
     let image =

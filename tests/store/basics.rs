@@ -21,7 +21,7 @@ fn handles_are_send_and_sync() {
 }
 
 #[test]
-fn a_closed_store_is_two_manifests_and_segments() {
+fn a_small_closed_store_is_two_manifests() {
     let dir = tempfile::tempdir().unwrap();
     let path = dir.path().join("parents/are/made");
     let store = Store::open(&path).unwrap();
@@ -36,7 +36,7 @@ fn a_closed_store_is_two_manifests_and_segments() {
 
     let mut endings: Vec<_> =
         fs::read_dir(&path).unwrap().map(|entry| entry.unwrap().path()).collect();
-    endings.retain(|path| path.extension().unwrap() != "seg");
+    endings.retain(|path| path.extension().unwrap() != "mark");
     assert_eq!(endings.len(), 2, "{endings:?}");
     let store = Store::open(&path).unwrap();
     assert_eq!(store.keyspace_names(), ["default", "users", "seen"]);

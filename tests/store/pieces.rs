@@ -20,6 +20,8 @@ fn layered(profile: Profile) -> (Site, Map) {
         store.flush().unwrap();
     }
     store.close().unwrap();
+    // Its loss is harmless, and nothing to report.
+    fs::remove_file(&site.files("mark")[0]).unwrap();
     assert_eq!(site.files("").len(), 2 + 2 * 5);
     (site, expected)
 }

@@ -63,7 +63,8 @@ fn a_visit_takes_under_eight_syncs_on_average() {
 fn losses(records: u32, trials: u32, flips: f64) -> [u32; 4] {
     let (site, mut random) = (site(), SplitMix::new(seed()));
     let expected = fill(&site.open().0, 0..records, 0);
-    let image = site.image();
+    let mut image = site.image();
+    image.retain(|_, bytes| !bytes.is_empty());
     assert_eq!(image.len(), 2);
     ["flips", "pages", "a burst", "a cut"].map(|kind| {
         let is_lost = |_: &u32| {
@@ -169,4 +170,40 @@ fn large_values_that_are_deleted_one_visit_at_a_time_are_reclaimed() {
     (0..7).for_each(|n| site.open().1.delete(key(n)).unwrap());
     assert!(site.bytes() < full / 2, "{} of {full}", site.bytes());
     assert_eq!(contents(&site.read().unwrap()).len(), 1);
+}
+
+#[test]
+fn a_manifest_from_before_an_inline_commit_is_never_believed() {
+    let site = site();
+    visit(&site, 0);
+    let [a, b] = MANIFESTS.map(|name| site.path.join(name));
+    let old = fs::read(&b).unwrap();
+    site.open().1.delete(key(0)).unwrap();
+    fs::write(&b, &old).unwrap();
+    assert!(!site.verify().is_healthy() && contents(&site.read().unwrap()).is_empty());
+    fs::write(&a, &old).unwrap();
+    assert!(site.read().unwrap_err().to_string().contains("the manifest is older"));
+    [a, b].iter().for_each(|copy| fs::remove_file(copy).unwrap());
+    assert!(Store::open_with(&site.path, &site.options).unwrap_err().is_data_loss());
+}
+
+#[test]
+fn an_ingestion_replaces_inline_changes_however_the_flush_thread_runs() {
+    let mut site = site();
+    site.options = site.options.defers_work(true);
+    let (store, data) = site.open();
+    std::thread::scope(|scope| {
+        let ingestions = scope.spawn(|| {
+            for n in 0..200 {
+                data.put(key(n), "old").unwrap();
+                let mut load = data.ingest().unwrap();
+                load.put(key(n), "new").unwrap();
+                load.finish(&Progress::default()).unwrap();
+                assert_eq!(data.get(key(n)).unwrap().unwrap(), b"new");
+            }
+        });
+        while !ingestions.is_finished() {
+            store.do_background_job(true);
+        }
+    });
 }

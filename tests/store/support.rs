@@ -76,7 +76,7 @@ impl Site {
         let is_whole = |path: &PathBuf| {
             pieces(&path.with_extension("")).len() < 5 || !path.with_extension("").exists()
         };
-        self.files("").into_iter().filter(is_whole).count()
+        self.files("").into_iter().filter(is_whole).count() - self.files("mark").len()
     }
 
     /// The length of all its files.

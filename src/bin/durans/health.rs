@@ -111,11 +111,16 @@ impl Health {
             let healthy =
                 self.files.iter().filter(|file| file.status == Status::Done).count() as u64;
             let files = format!(
-                "{}, of which {} healthy",
+                "{} manifests, logs and segments, of which {} healthy",
                 number(self.files.len() as u64),
                 number(healthy)
             );
-            out.facts(&[("files", files)])?;
+            out.facts(&[("checked", files)])?;
+            if self.files.iter().any(FileHealth::is_of_format_1) {
+                let caution = "a segment of format 1 is one file, whose loss the store does not \
+                               survive; `durans compact` converts it";
+                out.facts(&[("caution", caution.into())])?;
+            }
         }
         for file in self.files.iter().filter(|file| is_segment || file.status != Status::Done) {
             if !is_segment {
@@ -147,11 +152,15 @@ impl Health {
 }
 
 impl FileHealth {
-    /// The note of a file with pages would only repeat their counts.
+    fn is_of_format_1(&self) -> bool {
+        self.path.extension().is_some_and(|ending| ending == "seg")
+            && self.pages.as_ref().is_some_and(|it| it.is_recoverable() && !it.is_authentic)
+    }
+
     fn verdict(&self) -> String {
         let verdict = verdict(self.status, self.is_in_doubt);
         match &*self.note {
-            note if note.is_empty() || self.pages.is_some() => verdict.into(),
+            "" => verdict.into(),
             note => format!("{verdict}: {note}"),
         }
     }

@@ -137,6 +137,14 @@ impl Folder {
         removed.map_or_else(|error| error.kind() == ErrorKind::NotFound, |()| true)
     }
 
+    /// Gives an empty file, whose name is all that it has to say, the `new` name. It is made if there
+    /// is no `old` one. Nothing is synced, and nothing rests on it.
+    pub fn move_marker(&self, old: Option<&str>, new: &str) -> bool {
+        let path = self.path.join(new);
+        old.is_some_and(|old| old == new || self.fs.rename(&self.path.join(old), &path).is_ok())
+            || self.fs.create(&path).is_ok()
+    }
+
     /// Whether `file`, which is named for `part`, holds another segment.
     pub fn is_impostor(&self, file: FileName, part: &Part) -> bool {
         let path = self.path_of(file);

@@ -66,7 +66,10 @@ impl ManifestCopies {
             let copy = match read().or_else(|_| read()) {
                 Err(error @ Error::NewerFormat { .. }) => return Err(error),
                 copy => copy.map_err(|error| {
-                    as_loss(error).unwrap_or_else(|error| failure.insert(error).to_string())
+                    as_loss(error).unwrap_or_else(|error| match failure.insert(error) {
+                        Error::Io { action, cause, .. } => format!("cannot {action}: {cause}"),
+                        error => error.to_string(),
+                    })
                 }),
             };
             found.push((name, copy));

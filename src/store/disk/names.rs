@@ -52,12 +52,17 @@ pub enum FileName {
     /// One of the other pieces, by its number from 2.
     Piece(FileId, u8),
     Log(FileId),
+    /// An empty file that does for inline changes what a segment's name does for its records: it
+    /// exposes a manifest that is older than this generation.
+    Mark(u64),
 }
 
 impl FileName {
     pub fn id(self) -> FileId {
-        let (FileName::Segment(id) | FileName::Piece(id, _) | FileName::Log(id)) = self;
-        id
+        match self {
+            FileName::Segment(id) | FileName::Piece(id, _) | FileName::Log(id) => id,
+            FileName::Mark(generation) => FileId { number: 0, generation },
+        }
     }
 
     /// The files of the segment `id`.
@@ -73,6 +78,11 @@ impl FileName {
     pub fn parse(name: &str) -> Option<FileName> {
         let (number, rest) = name.split_once('-')?;
         let (generation, _) = rest.split_once('.')?;
+        if let Some(mark) =
+            generation.parse().ok().map(FileName::Mark).filter(|it| it.to_string() == name)
+        {
+            return Some(mark);
+        }
         let id = FileId { number: number.parse().ok()?, generation: generation.parse().ok()? };
         let mut candidates = FileName::of_segment(id, Spread::Pieces).chain([FileName::Log(id)]);
         // New files are numbered after every one that is there, which must leave room to count.
@@ -82,9 +92,13 @@ impl FileName {
 
 impl fmt::Display for FileName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let ending = if matches!(self, FileName::Log(_)) { "log" } else { "seg" };
-        write!(f, "{:08}-{}.{ending}", self.id().number, self.id().generation)?;
-        if let FileName::Piece(_, number) = self { write!(f, ".{number}") } else { Ok(()) }
+        let FileId { number, generation } = self.id();
+        match self {
+            FileName::Segment(_) => write!(f, "{number:08}-{generation}.seg"),
+            FileName::Piece(_, piece) => write!(f, "{number:08}-{generation}.seg.{piece}"),
+            FileName::Log(_) => write!(f, "{number:08}-{generation}.log"),
+            FileName::Mark(_) => write!(f, "generation-{generation}.mark"),
+        }
     }
 }
 

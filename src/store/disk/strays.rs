@@ -25,7 +25,7 @@ enum Maker {
     AnotherStore,
     /// With the reason.
     Unknown(&'static str),
-    /// A writer has removed it since the listing, or it has failed to open for the moment.
+    /// A writer has removed it since the listing, it has failed to open for the moment, or it is a mark.
     NoAnswer,
 }
 
@@ -73,6 +73,7 @@ impl Strays {
 fn maker_of(file: FileName, folder: &Folder, manifest: &Manifest) -> Maker {
     let path = folder.path_of(file);
     let is_ours = match file {
+        FileName::Mark(_) => return Maker::NoAnswer,
         _ if folder.is_blank(&path) => return Maker::ThisStore,
         FileName::Log(id) => log::look_into(folder, id)
             .map(|found| found.is_some_and(|it| log::is_salt_of(manifest.seed, it.salt))),
@@ -125,7 +126,8 @@ fn mixed(folder: &Folder, listing: &Listing, newer: FileName, files: Vec<FileNam
 
 /// A sentence on how to get the records of `files`, in `dir`, when no manifest lists them.
 pub(super) fn rebuild_advice(folder: &Folder, dir: &Path, files: &[FileName]) -> String {
-    let pieces = files.iter().filter(|file| !matches!(file, FileName::Log(_)));
+    let pieces =
+        files.iter().filter(|file| matches!(file, FileName::Segment(_) | FileName::Piece(..)));
     let segments = BTreeSet::from_iter(pieces.map(|file| FileName::Segment(file.id()))).into_iter();
     match shell::words(segments.map(|file| dir.join(file.to_string()))) {
         segments if segments.is_empty() => segments,

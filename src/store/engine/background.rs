@@ -9,7 +9,7 @@ use super::progress::relay;
 use crate::error::{IoContext, Result};
 use crate::segment::Progress;
 use crate::store::tree::Frozen;
-use parking_lot::{Condvar, Mutex};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::sync::Arc;
 use std::thread::{Builder, JoinHandle};
 use std::time::{Duration, Instant};
@@ -50,10 +50,25 @@ impl Background {
         Background { core, compactor, flushing, wakeups, woken, threads, failures }
     }
 
+    /// Flushes both memtables. The caller holds the writer, which has no log open.
+    pub(super) fn flush_all(&self, evicts: Evicts) -> Result<()> {
+        // Held throughout, or the flush thread might take the memtable, and evict nothing.
+        let (flushing, versions) = (self.flushing.lock(), &self.core.versions);
+        self.flush_frozen(&flushing, evicts)?;
+        let version = versions.current.load_full();
+        let must_evict =
+            version.trees.iter().any(|(&id, it)| it.inline.is_some() && evicts(id, it));
+        if must_evict || version.active.len() > 0 || !versions.manifest().logs.is_empty() {
+            versions.freeze();
+        }
+        drop(version);
+        self.flush_frozen(&flushing, evicts)
+    }
+
     /// Writes the frozen memtable, if there is one, to the manifest or as a new run on top of each
     /// tree that it changes.
-    pub(super) fn flush_frozen(&self, evicts: Evicts) -> Result<()> {
-        let (_flushing, versions) = (self.flushing.lock(), &self.core.versions);
+    fn flush_frozen(&self, _flushing: &MutexGuard<()>, evicts: Evicts) -> Result<()> {
+        let versions = &self.core.versions;
         let version = versions.current.load_full();
         let Some(Frozen { memtable, logs_below }) = &version.frozen else { return Ok(()) };
         versions.rewrite_if_dirty()?;
@@ -89,7 +104,7 @@ impl Background {
     pub(super) fn catch_up(&self) -> Result<()> {
         if self.core.versions.current.load().frozen.is_some() {
             self.core.counters.stalls.add(1);
-            self.flush_frozen(inlining::NONE)?;
+            self.flush_frozen(&self.flushing.lock(), inlining::NONE)?;
         }
         self.stall_writes()
     }
@@ -176,7 +191,7 @@ impl Background {
     pub fn flush(&self) -> bool {
         self.attempt(Job::Flush, || {
             if self.core.versions.current.load().frozen.is_some() {
-                self.flush_frozen(inlining::NONE)?;
+                self.flush_frozen(&self.flushing.lock(), inlining::NONE)?;
                 // The new run may make a merge due.
                 self.notify();
             }

@@ -197,7 +197,7 @@ impl Writer {
     fn seal_log(&mut self) -> Result<()> {
         if self.sync_log()? {
             // The manifest says so too, unless the next log cannot be made.
-            self.log.iter().for_each(|log| drop(log.confirm()));
+            self.log.iter_mut().for_each(|log| drop(log.confirm()));
         }
         self.sealed = self.log.take().map(|log| log.entry()).or(self.sealed);
         Ok(())
@@ -248,7 +248,7 @@ impl Writer {
 
     /// The commits are made by now, so a failure here is not theirs. The next write meets it.
     fn confirm(&mut self) {
-        if self.log.as_ref().is_some_and(|log| log.confirm().is_err()) {
+        if self.log.as_mut().is_some_and(|log| log.confirm().is_err()) {
             self.give_up_log();
         }
     }
@@ -262,16 +262,7 @@ impl Writer {
     pub fn flush_evicting(&mut self, evicts: Evicts) -> Result<()> {
         let log = self.log.take();
         self.must_flush = true;
-        let flushed = self.background.flush_frozen(evicts).and_then(|()| {
-            let has_logs = !self.core.versions.manifest().logs.is_empty();
-            let version = self.core.versions.current.load_full();
-            let must_evict =
-                version.trees.iter().any(|(&id, it)| it.inline.is_some() && evicts(id, it));
-            if has_logs || must_evict || version.active.len() > 0 {
-                self.core.versions.freeze();
-            }
-            self.background.flush_frozen(evicts)
-        });
+        let flushed = self.background.flush_all(evicts);
         match (&flushed, log) {
             (Ok(()), _) => (self.sealed, self.must_flush) = (None, false),
             // With no room for a segment, the log may still make buffered commits durable.

@@ -29,12 +29,10 @@ impl Place {
     }
 
     fn move_to(&self, next: Option<Bookmark>) {
-        let (Folder { fs, path, .. }, mut now) = (&self.folder, self.now.lock());
-        let is_moved = match [*now, next].map(|it| it.map(|it| path.join(it.to_string()))) {
-            [Some(old), Some(new)] => old == new || fs.rename(&old, &new).is_ok(),
-            [None, Some(new)] => fs.create(&new).is_ok(),
-            [Some(old), None] => fs.remove(&old).is_ok(),
-            [None, None] => true,
+        let mut now = self.now.lock();
+        let is_moved = match [*now, next].map(|it| it.map(|it| it.to_string())) {
+            [old, Some(new)] => self.folder.move_marker(old.as_deref(), &new),
+            [old, None] => old.is_none_or(|old| self.folder.remove_name(&old)),
         };
         if is_moved {
             *now = next;

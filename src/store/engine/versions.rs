@@ -50,6 +50,8 @@ struct OnDisk {
     /// Files that a manifest on disk may name, or once did. They are deleted only after this
     /// process has made both copies durable without them.
     files: BTreeSet<FileName>,
+    /// The marks that may be in the folder. There should be one at most.
+    marks: Vec<FileName>,
 }
 
 /// What a user should know of the files around the segments and logs.
@@ -80,6 +82,8 @@ impl VersionSet {
             strays.leftovers.iter().filter(may_go).chain(&named).copied().collect();
         let numbers = listing.files.iter().map(|file| file.id().number + 1);
 
+        let marks = listing.files.iter().filter(|file| matches!(file, FileName::Mark(_)));
+
         let profile = options.profile.unwrap_or(manifest.profile);
         let is_dirty = manifest.generation == 0
             || slots.iter().any(|slot| slot.state != SlotState::Current)
@@ -99,7 +103,7 @@ impl VersionSet {
             durable_generation: durable_generation.into(),
             next_file: numbers.fold(manifest.next_file, u64::max).into(),
             faults: Mutex::new(Faults { slots, stuck, strays: strays.warnings }),
-            on_disk: Mutex::new(OnDisk { manifest, files }),
+            on_disk: Mutex::new(OnDisk { manifest, files, marks: marks.copied().collect() }),
         }
     }
 
@@ -175,6 +179,8 @@ impl VersionSet {
         on_disk.manifest.generation += 1;
         let mut manifest = on_disk.manifest.clone();
         change(&mut manifest);
+        // A reader may see a keyspace that a failed attempt has made, so its number is spent too.
+        on_disk.manifest.next_keyspace = manifest.next_keyspace;
         debug_assert!(manifest.generation > self.durable_generation.load(Ordering::Relaxed));
         manifest.next_file = self.next_file.load(Ordering::Relaxed);
         let named: BTreeSet<FileName> = manifest.files().collect();
@@ -203,7 +209,23 @@ impl VersionSet {
         (faults.slots, faults.stuck) = (Vec::new(), stuck);
         drop(faults);
         on_disk.files.retain(|&file| named.contains(&file) || !self.folder.remove(file));
+        let is_changed = |(id, tree): (&KeyspaceId, &Tree)| {
+            tree.inline_changes() != old.trees.get(id).map_or(&[][..], Tree::inline_changes)
+        };
+        if trees.iter().any(is_changed) {
+            self.move_mark(on_disk);
+        }
         Ok(())
+    }
+
+    fn move_mark(&self, OnDisk { manifest, marks, .. }: &mut OnDisk) {
+        let (old, new) =
+            (marks.last().map(FileName::to_string), FileName::Mark(manifest.generation));
+        if self.folder.move_marker(old.as_deref(), &new.to_string()) {
+            marks.pop();
+            marks.retain(|&mark| !self.folder.remove(mark));
+            marks.push(new);
+        }
     }
 
     /// An edit that changes records, and so is a commit. The caller holds the writer, and the

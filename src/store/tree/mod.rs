@@ -18,7 +18,7 @@ pub use dead::{LEAST_DEAD_BYTES, bytes_under, dead_bytes, droppable_share, may_k
 pub use discard::{DiscardPolicy, covers};
 pub use inline::{DoesNotFit, Inline};
 pub use merge::Merge;
-pub use part::{FileId, Part};
+pub use part::{FileId, Part, verify_advice};
 pub use policy::{STALL_RUNS, plan};
 pub use run_cursor::{Hole, RunCursor};
 pub use version::{Frozen, Version, View};

@@ -53,10 +53,7 @@ impl Part {
     #[inline]
     pub fn reader(&self) -> Result<&Arc<Reader>> {
         self.reader.as_ref().map_err(|why| {
-            let advice = format!(
-                "`durans verify {}` says what can be done",
-                shell::word(parent_of(&self.path))
-            );
+            let advice = verify_advice(&self.path);
             Error::unreadable(&self.path, format!("{why}, and the answer may be in it; {advice}"))
         })
     }
@@ -81,4 +78,9 @@ impl Part {
         let (first, last) = (self.first.to_vec(), self.last.to_vec());
         KeyRange { start: Bound::Included(first), end: Bound::Included(last) }
     }
+}
+
+/// What to do about a part at `path` that may have lost records.
+pub fn verify_advice(path: &Path) -> String {
+    format!("`durans verify {}` says what can be done", shell::word(parent_of(path)))
 }

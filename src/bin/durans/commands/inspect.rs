@@ -196,11 +196,13 @@ pub fn print_store_summary(
         }))?;
     } else {
         out.line(format!(
-            "{}: a store of {} in {}, {}, {} profile",
+            "{}: a store of {} in {}, {} profile",
             path.display(),
             count(records, "record"),
-            count(sum(|keyspace| keyspace.segments.len() as u64), "segment"),
-            size(bytes),
+            match sum(|keyspace| keyspace.segments.len() as u64) {
+                0 => "its manifest".to_owned(),
+                segments => format!("{}, {}", count(segments, "segment"), size(bytes)),
+            },
             statistics.profile,
         ))?;
     }

@@ -33,6 +33,27 @@ static CODE: LazyLock<(Plane, Vec<usize>)> = LazyLock::new(|| {
     (Plane::new(shape), shape.all_rows().map(symbol).collect())
 });
 
+/// For each data symbol, the parity symbols whose sums have it.
+static SHARES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
+    // Each bit of a symbol is a codeword of its own, so one encoding serves 128 data symbols.
+    let (data, bits) = (FRAME_BYTES / SYMBOL_BYTES, u128::BITS as usize);
+    let shares_from = |first: usize| {
+        let (mut page, count) = ([0; PAGE_BYTES], bits.min(data - first));
+        let symbols = page.as_chunks_mut().0;
+        (0..count).for_each(|bit| symbols[first + bit] = (1u128 << bit).to_ne_bytes());
+        add_parity(&mut page);
+        (0..count).map(move |bit| {
+            let parity = page[FRAME_BYTES..].as_chunks().0.iter().zip(0..);
+            let has_it = parity.filter(|(symbol, _)| u128::from_ne_bytes(**symbol) >> bit & 1 == 1);
+            has_it.map(|(_, place)| place).collect()
+        })
+    };
+    (0..data).step_by(bits).flat_map(shares_from).collect()
+});
+
+/// Past this many symbols that have changed, a page is quicker to encode afresh.
+const MOST_PATCHED: usize = 48;
+
 /// What a frame's payload is.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
@@ -56,16 +77,47 @@ pub struct Frame<'a> {
 impl<'a> Frame<'a> {
     /// The whole page.
     pub fn encode(&self) -> PageBytes {
+        let mut page = [0; PAGE_BYTES];
+        self.fill(&mut page);
+        seal(&mut page);
+        page
+    }
+
+    /// Makes `page`, which is the whole page of another frame, that of this one. The code is
+    /// linear, so where few symbols differ, only their share of the parity is worked out.
+    pub fn encode_over(&self, page: &mut PageBytes) {
+        let mut new = [0; PAGE_BYTES];
+        self.fill(&mut new);
+        let checksum = checksum(&new);
+        new[..8].copy_from_slice(&checksum.to_le_bytes());
+        let (frame, parity) = page.split_at_mut(FRAME_BYTES);
+        let (frame, parity) = (frame.as_chunks_mut().0, parity.as_chunks_mut().0);
+        let mut changed = 0;
+        for ((old, new), places) in frame.iter_mut().zip(new.as_chunks().0).zip(&*SHARES) {
+            if old == new {
+                continue;
+            } else if changed == MOST_PATCHED {
+                return *page = self.encode();
+            }
+            let difference = u128::from_ne_bytes(*old) ^ u128::from_ne_bytes(*new);
+            for &place in places {
+                let symbol = &mut parity[usize::from(place)];
+                *symbol = (u128::from_ne_bytes(*symbol) ^ difference).to_ne_bytes();
+            }
+            (*old, changed) = (*new, changed + 1);
+        }
+    }
+
+    /// Writes all of the frame but its checksum.
+    fn fill(&self, page: &mut PageBytes) {
         let (kind, number) = match self.kind {
             Kind::Block(number) => (1, number),
             Kind::Sum(number) => (2, number),
             Kind::Tail(end) => (3, end),
         };
-        let (mut page, header) = ([0; PAGE_BYTES], [0, self.salt, kind, number, self.synced]);
+        let header = [0, self.salt, kind, number, self.synced];
         page[..HEADER_BYTES].copy_from_slice(header.map(u64::to_le_bytes).as_flattened());
         page[HEADER_BYTES..FRAME_BYTES].copy_from_slice(self.payload);
-        seal(&mut page);
-        page
     }
 
     /// The frame in `page`, if it passes its checksum. The parity is not looked at.
@@ -88,8 +140,13 @@ fn checksum(page: &PageBytes) -> u64 {
 
 /// Gives `page` the checksum and the parity that its frame calls for.
 fn seal(page: &mut PageBytes) {
-    let (checksum, (plane, symbol_on)) = (checksum(page), &*CODE);
+    let checksum = checksum(page);
     page[..8].copy_from_slice(&checksum.to_le_bytes());
+    add_parity(page);
+}
+
+fn add_parity(page: &mut PageBytes) {
+    let (plane, symbol_on) = &*CODE;
     let symbols = page.as_chunks_mut::<SYMBOL_BYTES>().0;
     let mut word: [u128; SYMBOLS] =
         std::array::from_fn(|row| u128::from_ne_bytes(symbols[symbol_on[row]]));
@@ -133,4 +190,22 @@ fn vote(pages: &mut [&mut PageBytes]) {
 #[cfg(feature = "internals")]
 pub fn reseal(file: &mut [u8]) {
     file.as_chunks_mut().0.iter_mut().filter(|page| **page != [0; PAGE_BYTES]).for_each(seal);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_page_that_is_encoded_over_another_is_as_if_encoded_afresh() {
+        let (mut payload, mut page) = ([0; BLOCK_BYTES], [0; PAGE_BYTES]);
+        for (step, len) in (0..).zip([0, 1, 17, 300, 800, BLOCK_BYTES].repeat(20)) {
+            let changed = payload.iter_mut().skip(step as usize * 23).take(len);
+            changed.zip(step..).for_each(|(byte, it)| *byte = crate::code::mix(it) as u8);
+            let frame =
+                Frame { salt: 7, kind: Kind::Tail(step), synced: step / 2, payload: &payload };
+            frame.encode_over(&mut page);
+            assert!(page == frame.encode(), "step {step}");
+        }
+    }
 }

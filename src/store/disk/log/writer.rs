@@ -27,8 +27,8 @@ pub struct LogWriter {
     window: Vec<Block>,
     /// For each lane, the pages of the blocks that have been filled and not yet written.
     filled: [Vec<PageBytes>; 2],
-    /// The page of the tail, as the last append wrote it.
-    appended: PageBytes,
+    /// The page of the tail, as it was last written.
+    tail: PageBytes,
     /// The pair of head pages that takes the tail. The other has it as it was at the last sync.
     pair: u64,
 }
@@ -40,15 +40,16 @@ impl LogWriter {
         let path = folder.path_of(FileName::Log(entry.file));
         let file = folder.fs.create(&path).during("create", &path)?;
         let (window, filled) = (vec![[0; BLOCK_BYTES]; WINDOW], Default::default());
-        let appended = [0; PAGE_BYTES];
-        let log = LogWriter { file, path, entry, end: 0, window, filled, appended, pair: 0 };
+        let tail = [0; PAGE_BYTES];
+        let mut log = LogWriter { file, path, entry, end: 0, window, filled, tail, pair: 0 };
+        log.encode_tail();
         let start = || {
             log.file.allocate(file_bytes(entry.blocks)).during("write", &log.path)?;
             // Pages that are written together are cached as one, and then written back as one.
             for (lane, page) in
                 LANES.into_iter().flat_map(|it| (0..HEAD_PAGES).map(move |at| (it, at)))
             {
-                log.write(lane, page, &[log.tail()])?;
+                log.write(lane, page, from_ref(&log.tail))?;
             }
             durable::sync_grown(&*folder.fs, &folder.path, &*log.file).during("sync", &log.path)?;
             folder.sync()
@@ -84,8 +85,8 @@ impl LogWriter {
             let page = self.page(Kind::Block(newest), &self.window[newest as usize % WINDOW]);
             self.write(Lane::Blocks, SPARE, &[page])?;
         }
-        self.appended = self.tail();
-        LANES.into_iter().try_for_each(|lane| self.write(lane, self.pair, from_ref(&self.appended)))
+        self.encode_tail();
+        LANES.into_iter().try_for_each(|lane| self.write(lane, self.pair, from_ref(&self.tail)))
     }
 
     /// Makes everything durable, and says whether that took a sync.
@@ -102,11 +103,12 @@ impl LogWriter {
     ///
     /// After a sync, this is also the first frame to say that the tail is durable. It goes where the
     /// next commit will, so it costs the device nothing unless that is long in coming.
-    pub fn confirm(&self) -> Result<()> {
-        match self.end == self.entry.synced {
-            true => self.write(Lane::Blocks, self.pair, &[self.tail()]),
-            false => self.write(Lane::Sums, SPARE, from_ref(&self.appended)),
+    pub fn confirm(&mut self) -> Result<()> {
+        if self.end != self.entry.synced {
+            return self.write(Lane::Sums, SPARE, from_ref(&self.tail));
         }
+        self.encode_tail();
+        self.write(Lane::Blocks, self.pair, from_ref(&self.tail))
     }
 
     /// The blocks that are full.
@@ -114,10 +116,11 @@ impl LogWriter {
         self.end / BLOCK_BYTES as u64
     }
 
-    fn tail(&self) -> PageBytes {
+    fn encode_tail(&mut self) {
         let (mut tail, len) = ([0; BLOCK_BYTES], (self.end % BLOCK_BYTES as u64) as usize);
         tail[..len].copy_from_slice(&self.window[self.blocks() as usize % WINDOW][..len]);
-        self.page(Kind::Tail(self.end), &tail)
+        let (LogEntry { salt, synced, .. }, kind) = (self.entry, Kind::Tail(self.end));
+        Frame { salt, kind, synced, payload: &tail }.encode_over(&mut self.tail);
     }
 
     fn page(&self, kind: Kind, payload: &Block) -> PageBytes {
