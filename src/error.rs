@@ -224,6 +224,34 @@ impl Error {
     }
 }
 
+/// The `io::Error` holds the whole error. Its kind is that of the cause, or the nearest one: lost
+/// data is `InvalidData`, and never `NotFound`.
+impl From<Error> for io::Error {
+    fn from(error: Error) -> io::Error {
+        use io::ErrorKind::*;
+        let kind = match &error {
+            Error::Io { cause, .. } => cause.kind(),
+            Error::DiskFull { .. } => StorageFull,
+            Error::NotASegment { .. }
+            | Error::NotAStore { .. }
+            | Error::WrongKind { .. }
+            | Error::WrongId { .. }
+            | Error::Unreadable { .. }
+            | Error::Gap { .. } => InvalidData,
+            Error::NewerFormat { .. } => Unsupported,
+            Error::KeyTooLong { .. }
+            | Error::ValueTooLong { .. }
+            | Error::InvalidArgument { .. } => InvalidInput,
+            Error::NoSuchKeyspace { .. } => NotFound,
+            Error::Locked { .. } => ResourceBusy,
+            Error::NotWritable { .. } => PermissionDenied,
+            // Callers take `Interrupted` as a reason to try again.
+            Error::Cancelled { .. } | Error::Replaced { .. } => Other,
+        };
+        io::Error::new(kind, error)
+    }
+}
+
 /// Adds the file and the action to an I/O failure.
 pub(crate) trait IoContext<T> {
     fn during(self, action: &'static str, path: &Path) -> Result<T>;

@@ -3,7 +3,7 @@
 //!
 //! | To keep | Write with | Read with |
 //! |---|---|---|
-//! | Records that change | [`Store`] | [`Keyspace`], [`KeySet`], [`Snapshot`] |
+//! | Records that change | [`Store`], [`Batch`], [`Transaction`] | [`Keyspace`], [`KeySet`], [`Snapshot`] |
 //! | A fixed set, in one file | [`SetBuilder`] | [`Set`] |
 //! | A fixed sorted map, in one file | [`TableBuilder`] | [`Table`] |
 //!
@@ -55,7 +55,8 @@ pub use media::object::S3Options;
 pub use page::{Progress, probe_count};
 pub use segment::{Answer, BuildOptions, KeyBounds, Keys, Kind, OpenOptions, Profile, Records};
 pub use segment::{Segment, Set, SetBuilder, Table, TableBuilder, salvage, salvage_one};
-pub use store::{Batch, Discard, Ingestion, KeySet, Keyspace, Snapshot, Store, StoreOptions};
+pub use store::{Batch, Discard, Ingestion, KeySet, Keyspace, Snapshot};
+pub use store::{Store, StoreOptions, Transaction};
 
 /// What building, inspecting, verifying and salvaging give back.
 pub mod report {

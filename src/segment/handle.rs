@@ -1,9 +1,10 @@
 //! [`Segment`]: a file of any kind, to inspect, verify, repair or split.
 
-use super::{Failure, Info, KeyRange, OpenOptions, Progress, Reader, Records, Report};
-use super::{SegmentCursor, Set, Table};
+use super::current::Current;
+use super::{Info, OpenOptions, Progress, Reader, Report, Set, Table};
 use crate::error::{Error, Result};
 use crate::page::{Page, piece_numbers, piece_range, spare_pieces};
+use arc_swap::Guard;
 use std::fmt;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -28,7 +29,7 @@ const MOST_PIECES: u64 = 256;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone)]
-pub struct Segment(pub(super) Arc<Reader>);
+pub struct Segment(pub(super) Arc<Current>);
 
 /// One of the pieces that [`Segment::split`] cuts.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -59,18 +60,17 @@ impl Segment {
     /// As [`open`](Self::open), `WrongId`, and `WrongKind` if the options refuse a file
     /// of format 1.
     pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Segment> {
-        let path = path.as_ref();
-        Ok(Segment(Arc::new(Reader::open(path, &options.for_named(path), None)?)))
+        Ok(Segment(Current::open(path.as_ref(), options)?.into()))
     }
 
     /// What it is, and what it withstands.
     pub fn info(&self) -> Info {
-        self.0.info()
+        self.reader().info()
     }
 
-    /// What was wrong with its sources when it was opened, such as one that is missing.
+    /// What was wrong with its sources when it was first opened, such as one that is missing.
     pub fn warnings(&self) -> &[String] {
-        self.0.probes.volume().warnings()
+        &self.0.warnings
     }
 
     /// The set that it holds, keyless or with keys.
@@ -78,8 +78,7 @@ impl Segment {
     /// # Errors
     /// `WrongKind` if it is not a set.
     pub fn into_set(self) -> Result<Set> {
-        let kind = self.0.contents.label.kind;
-        if kind.has_values() { Err(kind.is_not("a set", self.0.path())) } else { Ok(Set(self)) }
+        Set::accept(&self.reader()).map(|()| Set(self))
     }
 
     /// The table that it holds. Part of a store reads as a table of its own records, which other
@@ -88,8 +87,7 @@ impl Segment {
     /// # Errors
     /// `WrongKind` if it is a set.
     pub fn into_table(self) -> Result<Table> {
-        let kind = self.0.contents.label.kind;
-        if kind.has_values() { Ok(Table(self)) } else { Err(kind.is_not("a table", self.0.path())) }
+        Table::accept(&self.reader()).map(|()| Table(self))
     }
 
     /// Reads every page from the disk, past the page cache, and checks every cell, the sums of
@@ -99,7 +97,7 @@ impl Segment {
     /// As [`open`](Self::open), since the file is opened afresh; `Replaced`; `Cancelled` if
     /// `progress` says so. Damage is no error: see the report.
     pub fn verify(&self, progress: &Progress) -> Result<Report> {
-        self.0.diagnose(progress)
+        self.reader().diagnose(progress)
     }
 
     /// Replaces a damaged file with the original, byte for byte, and reports what it found. A
@@ -110,7 +108,7 @@ impl Segment {
     /// # Errors
     /// As [`repair_to`](Self::repair_to), and `InvalidArgument` if there are several sources.
     pub fn repair(&self, progress: &Progress) -> Result<Report> {
-        self.0.repair(progress)
+        self.reader().repair(progress)
     }
 
     /// Writes the original to `out`, from all the sources, and reports what it found in them.
@@ -119,7 +117,8 @@ impl Segment {
     /// As [`verify`](Self::verify); `Unreadable` if it is beyond recovery; `Io` or `DiskFull` if
     /// writing fails.
     pub fn repair_to(&self, out: impl AsRef<Path>, progress: &Progress) -> Result<Report> {
-        self.0.copy(&[(out.as_ref(), 0..self.info().pages)], progress)
+        let reader = self.reader();
+        reader.copy(&[(out.as_ref(), 0..reader.info().pages)], progress)
     }
 
     /// Like [`repair_to`](Self::repair_to), but goes on past what is beyond recovery. Those keys
@@ -131,7 +130,7 @@ impl Segment {
     /// As [`verify`](Self::verify); `InvalidArgument` if `out` is a better copy; `Io` or `DiskFull`
     /// if writing fails.
     pub fn rescue_to(&self, out: impl AsRef<Path>, progress: &Progress) -> Result<Report> {
-        self.0.rescue_to(out.as_ref(), progress)
+        self.reader().rescue_to(out.as_ref(), progress)
     }
 
     /// Cuts the original into 2 to 256 pieces in the folder `dir`, and gives their paths. Read
@@ -145,9 +144,10 @@ impl Segment {
         dir: impl AsRef<Path>,
         progress: &Progress,
     ) -> Result<Vec<PathBuf>> {
-        self.piece(1, parts)?;
+        let reader = self.reader();
+        piece(&reader, 1, parts)?;
         let path = |index: usize| {
-            let mut name = self.0.path().file_name().unwrap_or_default().to_owned();
+            let mut name = reader.path().file_name().unwrap_or_default().to_owned();
             name.push(format!(".{}of{parts}", index + 1));
             dir.as_ref().join(name)
         };
@@ -155,10 +155,10 @@ impl Segment {
         let pieces = paths
             .iter()
             .enumerate()
-            .map(|(index, path)| Ok((&**path, self.piece(index + 1, parts)?)));
+            .map(|(index, path)| Ok((&**path, piece(&reader, index + 1, parts)?)));
         let pieces = pieces.collect::<Result<Vec<_>>>()?;
-        crate::media::make_folder(&*self.0.sources.fs, dir.as_ref())?;
-        self.0.copy(&pieces, progress)?;
+        crate::media::make_folder(&*reader.sources.fs, dir.as_ref())?;
+        reader.copy(&pieces, progress)?;
         Ok(paths)
     }
 
@@ -175,12 +175,14 @@ impl Segment {
         out: impl AsRef<Path>,
         progress: &Progress,
     ) -> Result<Report> {
-        self.0.copy(&[(out.as_ref(), self.piece(number, parts)?)], progress)
+        let reader = self.reader();
+        reader.copy(&[(out.as_ref(), piece(&reader, number, parts)?)], progress)
     }
 
     /// If the sources are pieces of one [`split`](Self::split), every piece of it. Otherwise none.
     pub fn pieces(&self) -> Vec<Piece> {
-        let volume = self.0.probes.volume();
+        let reader = self.reader();
+        let volume = reader.volume();
         let (layout, (paths, held)): (_, (Vec<_>, Vec<_>)) =
             (volume.stamp().layout(), volume.holdings().unzip());
         let most = layout.pages().min(MOST_PIECES) as usize;
@@ -195,38 +197,37 @@ impl Segment {
 
     /// How many of `parts` pieces, whichever they are, are proven to be recoverable from the rest.
     pub fn spare_pieces(&self, parts: usize) -> usize {
-        let layout = self.0.probes.volume().stamp().layout();
-        self.piece(1, parts).map_or(0, |_| spare_pieces(layout, parts))
+        let reader = self.reader();
+        piece(&reader, 1, parts)
+            .map_or(0, |_| spare_pieces(reader.volume().stamp().layout(), parts))
     }
 
     /// For each line through `page`, its other pages: any one line is enough to recover it.
     pub fn lines_through(&self, page: u64) -> Vec<Vec<u64>> {
-        self.0.probes.lines_through(Page(page))
+        self.reader().probes.lines_through(Page(page))
     }
 
-    pub(super) fn scan(&self, range: KeyRange) -> Records {
-        let reader = self.0.clone();
-        Records::new(move |direction| match reader.records() {
-            Ok(_) => Box::new(SegmentCursor::new(reader.clone(), range.clone(), direction)),
-            Err(keyless) => Failure::cursor(keyless),
-        })
+    #[inline(always)]
+    pub(super) fn reader(&self) -> Guard<Arc<Reader>> {
+        self.0.load()
     }
+}
 
-    fn piece(&self, number: usize, parts: usize) -> Result<Range<u64>> {
-        let layout = self.0.probes.volume().stamp().layout();
-        let most = layout.pages().min(MOST_PIECES);
-        if !(2..=most).contains(&(parts as u64)) {
-            Err(Error::invalid(format!("this segment splits into 2 to {most} pieces, not {parts}")))
-        } else if !(1..=parts).contains(&number) {
-            Err(Error::invalid(format!("{parts} pieces are numbered 1 to {parts}")))
-        } else {
-            Ok(piece_range(layout, number - 1, parts))
-        }
+/// The pages of one of the pieces that a split cuts.
+fn piece(reader: &Reader, number: usize, parts: usize) -> Result<Range<u64>> {
+    let layout = reader.volume().stamp().layout();
+    let most = layout.pages().min(MOST_PIECES);
+    if !(2..=most).contains(&(parts as u64)) {
+        Err(Error::invalid(format!("this segment splits into 2 to {most} pieces, not {parts}")))
+    } else if !(1..=parts).contains(&number) {
+        Err(Error::invalid(format!("{parts} pieces are numbered 1 to {parts}")))
+    } else {
+        Ok(piece_range(layout, number - 1, parts))
     }
 }
 
 impl fmt::Debug for Segment {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_tuple("Segment").field(&self.0.path()).finish()
+        formatter.debug_tuple("Segment").field(&self.reader().path()).finish()
     }
 }

@@ -1,55 +1,14 @@
 //! The public iterators, over any cursor: a segment's or a store's.
 
-use super::Direction;
-use crate::error::{Error, Result};
+use super::{Cursor, Direction, KeyRange, Scannable};
+use crate::error::Result;
 use std::fmt;
 use std::iter::FusedIterator;
+use std::ops::Bound::{Excluded, Included, Unbounded};
+use std::ops::Range;
 
-/// A scan in one direction, tombstones included.
-pub trait Cursor: Send {
-    /// Moves to the next record, or gives false at the end. After a gap it can go on.
-    fn advance(&mut self) -> Result<bool>;
-
-    /// The key that `advance` moved to.
-    fn key(&self) -> &[u8];
-
-    /// Its value, or `None` for a tombstone.
-    fn value(&self) -> Option<&[u8]>;
-
-    /// Moves to the next record that is no tombstone, and gives it: one call through `dyn`.
-    #[inline]
-    fn next_live(&mut self) -> Result<Option<(&[u8], &[u8])>> {
-        while self.advance()? {
-            if self.value().is_some() {
-                return Ok(Some((self.key(), self.value().unwrap_or_default())));
-            }
-        }
-        Ok(None)
-    }
-}
-
-/// A scan that gives one error and ends.
-pub struct Failure(Option<Error>);
-
-impl Failure {
-    pub fn cursor(error: Error) -> Box<dyn Cursor> {
-        Box::new(Failure(Some(error)))
-    }
-}
-
-impl Cursor for Failure {
-    fn advance(&mut self) -> Result<bool> {
-        self.0.take().map_or(Ok(false), Err)
-    }
-
-    fn key(&self) -> &[u8] {
-        &[]
-    }
-
-    fn value(&self) -> Option<&[u8]> {
-        None
-    }
-}
+/// `nth` walks when it has fewer records than this to pass.
+const LEAST_JUMP: usize = 64;
 
 /// One end of an iterator.
 #[derive(Default)]
@@ -61,20 +20,28 @@ struct End {
 
 /// Keys and values in the order of the keys' bytes, from either end.
 ///
-/// Records that are damaged beyond recovery are one [`Error::Gap`] in their place, and the
-/// iterator goes on after it.
+/// Records that are damaged beyond recovery are one [`Error::Gap`](crate::Error::Gap) in their
+/// place, and the iterator goes on after it.
+///
+/// `last` reads from the back. `count`, `nth` and `nth_back` go by the index where one has the
+/// answer: in a set or a table, and in a keyspace that is compacted. Elsewhere they walk, and copy
+/// nothing. Then `nth` stops at a gap and gives its error, and `count` takes a gap for one item, so
+/// use [`Keyspace::len`](crate::Keyspace::len) where that matters.
 #[must_use = "an iterator reads nothing until it is used"]
 pub struct Records {
-    open: Box<dyn Fn(Direction) -> Box<dyn Cursor> + Send>,
+    source: Box<dyn Scannable>,
+    range: KeyRange,
     front: End,
     back: End,
     is_done: bool,
+    /// After an error, the last keys no longer say where the ends stand.
+    has_failed: bool,
 }
 
 impl Records {
-    pub(crate) fn new(open: impl Fn(Direction) -> Box<dyn Cursor> + Send + 'static) -> Records {
+    pub(crate) fn new(source: impl Scannable + 'static, range: KeyRange) -> Records {
         let (front, back) = Default::default();
-        Records { open: Box::new(open), front, back, is_done: false }
+        Records { source: Box::new(source), range, front, back, is_done: false, has_failed: false }
     }
 
     /// Like `next`, but lends the key and the value, and so allocates nothing for them.
@@ -99,7 +66,70 @@ impl Records {
         mut self,
         direction: Direction,
     ) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        Ok(self.step(direction).transpose()?.map(|(key, value)| (key.into(), value.into())))
+        Ok(self.step(direction).transpose()?.map(owned))
+    }
+
+    /// The number of records that are left, or the first error among them.
+    pub(crate) fn try_count(mut self) -> Result<u64> {
+        match self.ranks() {
+            Some(ranks) => Ok(ranks.end - ranks.start),
+            None => self.pass(u64::MAX, Direction::Forward),
+        }
+    }
+
+    /// The ranks of the records that are left, if an index gives them.
+    fn ranks(&self) -> Option<Range<u64>> {
+        let before = |key: &[u8]| self.source.rank(Some(key));
+        let through = |key: &[u8]| before(&[key, &[0]].concat());
+        if self.is_done || self.has_failed {
+            return self.is_done.then_some(0..0);
+        }
+        let end = match (&self.back.last, &self.range.end) {
+            (Some(key), _) | (None, Excluded(key)) => before(key)?,
+            (None, Included(key)) => through(key)?,
+            (None, Unbounded) => self.source.rank(None)?,
+        };
+        let start = match (&self.front.last, &self.range.start) {
+            (Some(key), _) | (None, Excluded(key)) => through(key)?,
+            (None, Included(key)) => before(key)?,
+            (None, Unbounded) => 0,
+        };
+        Some(start..end.max(start))
+    }
+
+    /// Walks over up to `most` records, and says how many there were.
+    fn pass(&mut self, most: u64, direction: Direction) -> Result<u64> {
+        let mut passed = 0;
+        while passed < most && self.step(direction).transpose()?.is_some() {
+            passed += 1;
+        }
+        Ok(passed)
+    }
+
+    /// Leaves out `count` records at one end by the index, if that can be done.
+    fn jump(&mut self, count: u64, direction: Direction) -> Option<()> {
+        let (ranks, mut rest) = (self.ranks()?, self.range.clone());
+        if count >= ranks.end - ranks.start {
+            self.is_done = true;
+            return Some(());
+        }
+        let (end, edge, last) = match direction {
+            Direction::Forward => (&mut self.front, &mut rest.start, ranks.start + count - 1),
+            Direction::Backward => (&mut self.back, &mut rest.end, ranks.end - count),
+        };
+        *edge = Excluded(end.last.insert(self.source.key_of_rank(last)?).clone());
+        end.cursor = Some(self.source.cursor(&rest, direction));
+        Some(())
+    }
+
+    /// The record that comes after the next `count` at one end.
+    fn step_over(&mut self, count: usize, direction: Direction) -> Option<Result<(&[u8], &[u8])>> {
+        if (count < LEAST_JUMP || self.jump(count as u64, direction).is_none())
+            && let Err(error) = self.pass(count as u64, direction)
+        {
+            return Some(Err(error));
+        }
+        self.step(direction)
     }
 
     #[inline]
@@ -111,7 +141,7 @@ impl Records {
             Direction::Forward => (&mut self.front, &self.back),
             Direction::Backward => (&mut self.back, &self.front),
         };
-        let cursor = end.cursor.get_or_insert_with(|| (self.open)(direction));
+        let cursor = end.cursor.get_or_insert_with(|| self.source.cursor(&self.range, direction));
         let has_met = |key: &[u8]| match (other.last.as_deref(), direction) {
             (Some(other), Direction::Forward) => key >= other,
             (Some(other), Direction::Backward) => key <= other,
@@ -119,7 +149,10 @@ impl Records {
         };
         let record = match cursor.next_live() {
             Ok(record) => record.filter(|(key, _)| !has_met(key)),
-            Err(error) => return Some(Err(error)),
+            Err(error) => {
+                self.has_failed = true;
+                return Some(Err(error));
+            }
         };
         self.is_done = record.is_none();
         record?.0.clone_into(end.last.get_or_insert_default());
@@ -131,14 +164,37 @@ impl Iterator for Records {
     type Item = Result<(Vec<u8>, Vec<u8>)>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        Some(self.next_ref()?.map(|(key, value)| (key.into(), value.into())))
+        Some(self.next_ref()?.map(owned))
+    }
+
+    fn nth(&mut self, count: usize) -> Option<Self::Item> {
+        Some(self.step_over(count, Direction::Forward)?.map(owned))
+    }
+
+    fn last(mut self) -> Option<Self::Item> {
+        self.next_back()
+    }
+
+    fn count(mut self) -> usize {
+        match self.ranks() {
+            Some(ranks) => usize::try_from(ranks.end - ranks.start).unwrap_or(usize::MAX),
+            None => std::iter::from_fn(|| self.next_ref().map(drop)).count(),
+        }
     }
 }
 
 impl DoubleEndedIterator for Records {
     fn next_back(&mut self) -> Option<Self::Item> {
-        Some(self.next_back_ref()?.map(|(key, value)| (key.into(), value.into())))
+        Some(self.next_back_ref()?.map(owned))
     }
+
+    fn nth_back(&mut self, count: usize) -> Option<Self::Item> {
+        Some(self.step_over(count, Direction::Backward)?.map(owned))
+    }
+}
+
+fn owned((key, value): (&[u8], &[u8])) -> (Vec<u8>, Vec<u8>) {
+    (key.into(), value.into())
 }
 
 impl FusedIterator for Records {}
@@ -149,7 +205,7 @@ impl fmt::Debug for Records {
     }
 }
 
-/// Keys in the order of their bytes, from either end, with gaps as in [`Records`].
+/// Keys in the order of their bytes, from either end, with gaps and short cuts as in [`Records`].
 #[derive(Debug)]
 #[must_use = "an iterator reads nothing until it is used"]
 pub struct Keys(Records);
@@ -174,11 +230,27 @@ impl Iterator for Keys {
     fn next(&mut self) -> Option<Self::Item> {
         Some(self.next_ref()?.map(Vec::from))
     }
+
+    fn nth(&mut self, count: usize) -> Option<Self::Item> {
+        Some(self.0.step_over(count, Direction::Forward)?.map(|(key, _)| key.into()))
+    }
+
+    fn last(mut self) -> Option<Self::Item> {
+        self.next_back()
+    }
+
+    fn count(self) -> usize {
+        self.0.count()
+    }
 }
 
 impl DoubleEndedIterator for Keys {
     fn next_back(&mut self) -> Option<Self::Item> {
         Some(self.next_back_ref()?.map(Vec::from))
+    }
+
+    fn nth_back(&mut self, count: usize) -> Option<Self::Item> {
+        Some(self.0.step_over(count, Direction::Backward)?.map(|(key, _)| key.into()))
     }
 }
 

@@ -4,9 +4,12 @@
 //! `records` (the two regions), `reader` and `build`, and the public handles beside this file.
 //! Nothing here knows how a cell was recovered.
 
+mod answers;
 mod build;
 mod contents;
 mod copies;
+mod current;
+mod cursor;
 mod dictionary;
 mod handle;
 mod hash;
@@ -30,10 +33,11 @@ mod table;
 use crate::page::Region;
 pub use crate::page::{PageState, Progress, Report, Spread};
 pub use build::{Built, SetBuilder, SortedWriter, Sorter, TableBuilder};
+pub use cursor::{Cursor, Failure, Scannable};
 pub use handle::{Piece, Segment};
 pub use hash::KeyHash;
 pub use info::Info;
-pub use iter::{Cursor, Failure, Keys, Records};
+pub use iter::{Keys, Records};
 pub use label::Kind;
 pub use membership::Answer;
 pub use options::{BuildOptions, OpenOptions};

@@ -1,9 +1,11 @@
 //! Queries by order, on a set or a table.
 
 use super::records::Lost;
-use super::{Direction, KeyRange, Kind, Reader, Record, Records, Segment, Side};
+use super::{Cursor, Direction, Failure, KeyRange, Kind, Reader, Record, Records, Scannable};
+use super::{SegmentCursor, Side};
 use crate::error::{Result, describe_key};
 use std::ops::Bound::{Included, Unbounded};
+use std::sync::Arc;
 
 /// A key and its value.
 type Entry = (Vec<u8>, Vec<u8>);
@@ -29,11 +31,24 @@ impl Reader {
     pub fn key_at(&self, share: f64) -> Option<Vec<u8>> {
         self.contents.records.as_ref()?.key_at(&self.probes, share).ok()?
     }
-}
 
-impl Segment {
-    pub(super) fn nearest(&self, key: &[u8], side: Side) -> Result<Option<Entry>> {
-        match self.0.nearest(key, side) {
+    /// As [`Scannable::rank`], but tombstones count as records.
+    pub fn indexed_rank(&self, key: Option<&[u8]>) -> Option<u64> {
+        let records = self.contents.records.as_ref().filter(|it| it.ordered.is_some())?;
+        key.map_or(Some(self.contents.label.keys), |key| records.rank(&self.probes, key).ok())
+    }
+
+    /// As [`Scannable::key_of_rank`], but tombstones count as records.
+    pub fn indexed_key(&self, rank: u64) -> Option<Vec<u8>> {
+        Some(self.contents.records.as_ref()?.nth(&self.probes, rank).ok()??.0)
+    }
+
+    pub(super) fn scan(self: &Arc<Self>, range: KeyRange) -> Records {
+        Records::new(self.clone(), range)
+    }
+
+    pub(super) fn nearest_entry(self: &Arc<Self>, key: &[u8], side: Side) -> Result<Option<Entry>> {
+        match self.nearest(key, side) {
             Some(None) => Ok(None),
             Some(Some((key, Some(value)))) => Ok(Some((key, value))),
             _ => {
@@ -43,39 +58,49 @@ impl Segment {
         }
     }
 
-    pub(super) fn rank(&self, key: &[u8]) -> Result<u64> {
+    pub(super) fn rank_of(self: &Arc<Self>, key: &[u8]) -> Result<u64> {
         if self.has_tombstones() {
-            return pass(&mut self.scan(KeyRange::new(..key)), u64::MAX);
+            return self.scan(KeyRange::new(..key)).try_count();
         }
         let what = || format!("the rank of the key {} cannot be read", describe_key(key));
-        self.0.records()?.rank(&self.0.probes, key).map_err(|Lost| self.0.lost(&what()))
+        self.records()?.rank(&self.probes, key).map_err(|Lost| self.lost(&what()))
     }
 
-    pub(super) fn nth(&self, rank: u64) -> Result<Option<Entry>> {
-        let records = self.0.records()?;
-        if rank >= self.0.contents.label.keys {
+    pub(super) fn nth(self: &Arc<Self>, rank: u64) -> Result<Option<Entry>> {
+        let records = self.records()?;
+        if rank >= self.contents.label.keys {
             return Ok(None);
         } else if self.has_tombstones() {
-            let mut records = self.scan(KeyRange::all());
-            return pass(&mut records, rank).and_then(|_| records.next().transpose());
+            return self
+                .scan(KeyRange::all())
+                .nth(rank.try_into().unwrap_or(usize::MAX))
+                .transpose();
         }
-        match records.nth(&self.0.probes, rank) {
+        match records.nth(&self.probes, rank) {
             Ok(Some((key, Some(value)))) => Ok(Some((key, value))),
-            _ => Err(self.0.lost(&format!("the record of rank {rank} cannot be read"))),
+            _ => Err(self.lost(&format!("the record of rank {rank} cannot be read"))),
         }
     }
 
     /// Whether the counts in the ordered index may include records that a reader must not see.
     fn has_tombstones(&self) -> bool {
-        self.0.contents.label.kind == Kind::StorePart
+        self.contents.label.kind == Kind::StorePart
     }
 }
 
-/// Passes over up to `most` records, and says how many there were.
-fn pass(records: &mut Records, most: u64) -> Result<u64> {
-    let mut passed = 0;
-    while passed < most && records.next_ref().transpose()?.is_some() {
-        passed += 1;
+impl Scannable for Arc<Reader> {
+    fn cursor(&self, range: &KeyRange, direction: Direction) -> Box<dyn Cursor> {
+        match self.records() {
+            Ok(_) => Box::new(SegmentCursor::new(self.clone(), range.clone(), direction)),
+            Err(keyless) => Failure::cursor(keyless),
+        }
     }
-    Ok(passed)
+
+    fn rank(&self, key: Option<&[u8]>) -> Option<u64> {
+        self.indexed_rank(key).filter(|_| !self.has_tombstones())
+    }
+
+    fn key_of_rank(&self, rank: u64) -> Option<Vec<u8>> {
+        self.indexed_key(rank)
+    }
 }

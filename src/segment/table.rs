@@ -2,7 +2,9 @@
 
 use super::{Found, Info, KeyBounds, KeyRange, OpenOptions, Reader, Records, Segment, Side};
 use crate::error::Result;
+use arc_swap::Guard;
 use std::path::Path;
+use std::sync::Arc;
 
 /// A batch works on this many keys at a time.
 const BATCH: usize = 1024;
@@ -41,6 +43,19 @@ impl Table {
     /// As [`Segment::open_with`], and `WrongKind` if it is a set.
     pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Table> {
         Segment::open_with(path, options)?.into_table()
+    }
+
+    /// Goes over to the file that is at its path now, and says whether that is another than before.
+    /// Every clone follows, and other threads query on meanwhile. A scan that has started keeps to
+    /// the old file.
+    ///
+    /// A new file is read in full first. If it is bad, the old one goes on serving. So replace a
+    /// file by a rename, as the builders do, and never by writing over it.
+    ///
+    /// # Errors
+    /// As [`open_with`](Self::open_with), and `Unreadable` if any of the new file is beyond recovery.
+    pub fn reload(&self) -> Result<bool> {
+        self.0.0.reload(Table::accept)
     }
 
     /// The file, to inspect, verify or repair.
@@ -134,7 +149,7 @@ impl Table {
     /// One for which [`is_data_loss`](crate::Error::is_data_loss) holds, if the answer may lie in
     /// data that is beyond recovery; `Replaced`; `Io`.
     pub fn floor(&self, key: impl AsRef<[u8]>) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.0.nearest(key.as_ref(), Side::Floor)
+        self.reader().nearest_entry(key.as_ref(), Side::Floor)
     }
 
     /// The record of the least key that is not less than `key`.
@@ -142,7 +157,7 @@ impl Table {
     /// # Errors
     /// As [`floor`](Self::floor).
     pub fn ceiling(&self, key: impl AsRef<[u8]>) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.0.nearest(key.as_ref(), Side::Ceiling)
+        self.reader().nearest_entry(key.as_ref(), Side::Ceiling)
     }
 
     /// How many keys are less than `key`. In a file of format 1, or one of a store, this and
@@ -151,7 +166,7 @@ impl Table {
     /// # Errors
     /// As [`floor`](Self::floor).
     pub fn rank(&self, key: impl AsRef<[u8]>) -> Result<u64> {
-        self.0.rank(key.as_ref())
+        self.reader().rank_of(key.as_ref())
     }
 
     /// The record that has `rank` others before it, or `None` past the last.
@@ -159,30 +174,37 @@ impl Table {
     /// # Errors
     /// As [`floor`](Self::floor).
     pub fn nth(&self, rank: u64) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.0.nth(rank)
+        self.reader().nth(rank)
     }
 
     /// Every record, in the order of the keys.
     pub fn iter(&self) -> Records {
-        self.0.scan(KeyRange::all())
+        self.reader().scan(KeyRange::all())
     }
 
     /// The records whose keys are in `range`.
     pub fn range(&self, range: impl KeyBounds) -> Records {
-        self.0.scan(KeyRange::new(range))
+        self.reader().scan(KeyRange::new(range))
     }
 
     /// The records whose keys start with `prefix`.
     pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Records {
-        self.0.scan(KeyRange::prefix(prefix.as_ref()))
+        self.reader().scan(KeyRange::prefix(prefix.as_ref()))
     }
 
-    fn reader(&self) -> &Reader {
-        &self.0.0
+    #[inline(always)]
+    fn reader(&self) -> Guard<Arc<Reader>> {
+        self.0.reader()
+    }
+
+    pub(super) fn accept(reader: &Reader) -> Result<()> {
+        let kind = reader.contents.label.kind;
+        if kind.has_values() { Ok(()) } else { Err(kind.is_not("a table", reader.path())) }
     }
 
     fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
-        Ok(self.reader().get(self.reader().hash(key), key, value)? == Found::Value)
+        let reader = self.reader();
+        Ok(reader.get(reader.hash(key), key, value)? == Found::Value)
     }
 }
 

@@ -29,8 +29,8 @@ const MOST_CHANGES: usize = 1 << 28;
 #[derive(Clone)]
 #[must_use = "a batch does nothing until it is committed"]
 pub struct Batch {
-    store: Store,
-    changes: Vec<u8>,
+    pub(super) store: Store,
+    pub(super) changes: Vec<u8>,
     len: usize,
     keyspaces: BTreeSet<KeyspaceId>,
 }
@@ -77,16 +77,24 @@ impl Batch {
     /// # Errors
     /// As [`Keyspace::put`].
     pub fn commit(self) -> Result<()> {
-        for &keyspace in &self.keyspaces {
-            self.store.core().versions.current.load().tree(keyspace)?;
-        }
+        self.check_keyspaces()?;
         match self.is_empty() {
             true => self.store.core().gate.enter().map(drop),
             false => self.store.engine().commit(self.changes.into()),
         }
     }
 
-    fn add(&mut self, keyspace: &Keyspace, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+    pub(super) fn check_keyspaces(&self) -> Result<()> {
+        let version = self.store.core().versions.current.load();
+        self.keyspaces.iter().try_for_each(|&keyspace| version.tree(keyspace).map(drop))
+    }
+
+    pub(super) fn add(
+        &mut self,
+        keyspace: &Keyspace,
+        key: &[u8],
+        value: Option<&[u8]>,
+    ) -> Result<()> {
         check_owner(Arc::as_ptr(self.store.engine()), Arc::as_ptr(keyspace.store.engine()))?;
         if self.len == MOST_CHANGES {
             return Err(Error::invalid(format!("a batch holds at most {MOST_CHANGES} changes")));

@@ -43,6 +43,13 @@ impl<'a> Change<'a> {
         Some(Change { keyspace, key, value })
     }
 
+    /// Whether it is a put. If so, its value replaces `wanted`, if that is given.
+    #[inline]
+    pub fn give(&self, wanted: Option<&mut Vec<u8>>) -> bool {
+        wanted.zip(self.value).into_iter().for_each(|(wanted, value)| value.clone_into(wanted));
+        self.value.is_some()
+    }
+
     /// The changes of a well-formed commit.
     #[inline]
     pub fn all_of(commit: &'a [u8]) -> impl Iterator<Item = Change<'a>> {

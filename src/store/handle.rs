@@ -2,7 +2,9 @@
 
 use super::engine::{self, Core, Engine, Recovered};
 use super::tree::{DEFAULT_KEYSPACE, DiscardPolicy};
-use super::{Batch, KeySet, Keyspace, Snapshot, Statistics, StoreOptions, StoreReport};
+use super::{
+    Batch, KeySet, Keyspace, Snapshot, Statistics, StoreOptions, StoreReport, Transaction,
+};
 use crate::error::{Error, Result};
 use crate::segment::Progress;
 use std::fmt;
@@ -124,6 +126,27 @@ impl Store {
     /// Starts a set of changes that will take effect together.
     pub fn batch(&self) -> Batch {
         Batch::new(self.clone())
+    }
+
+    /// Starts reads and writes that will take effect as if nothing else happened meanwhile. It waits
+    /// for any other transaction, and for the writes that are under way.
+    ///
+    /// # Errors
+    /// `NotWritable` if the store is read-only, closed, or inherited through a fork, or if this
+    /// thread has a transaction open already.
+    pub fn transaction(&self) -> Result<Transaction> {
+        Transaction::new(self)
+    }
+
+    /// Brings a read-only store up to its writer: afterwards it has every commit that had returned
+    /// before the call. Says whether anything may have changed. Clones and keyspaces follow, and
+    /// read on meanwhile; snapshots and scans stay as they were. A writer is always up to date.
+    ///
+    /// # Errors
+    /// As [`open_with`](Self::open_with), and `NotAStore` if another store has taken the folder. The
+    /// store then goes on as it was.
+    pub fn refresh(&self) -> Result<bool> {
+        self.engine().refresh()
     }
 
     /// A view of every keyspace as it is now, which later writes do not change.

@@ -54,6 +54,17 @@ impl Ingestion {
         pushed.inspect_err(|_| self.sorter = None)
     }
 
+    /// Adds each of `records`, up to the first that gives an error.
+    ///
+    /// # Errors
+    /// As [`put`](Self::put).
+    pub fn extend(
+        &mut self,
+        records: impl IntoIterator<Item = (impl AsRef<[u8]>, impl AsRef<[u8]>)>,
+    ) -> Result<()> {
+        records.into_iter().try_for_each(|(key, value)| self.put(key, value))
+    }
+
     /// Adds all the records to the keyspace, and gives the number that were dropped because a
     /// later one had the same key.
     ///

@@ -26,6 +26,15 @@ impl KeySet {
         self.0.put(key, [])
     }
 
+    /// Like [`insert`](Self::insert), and says whether the key was new. Of threads that add the same
+    /// key, exactly one is told so.
+    ///
+    /// # Errors
+    /// As [`Keyspace::compare_and_swap`].
+    pub fn add(&self, key: impl AsRef<[u8]>) -> Result<bool> {
+        Ok(self.0.compare_and_swap(key, None, Some(&[]))?.is_ok())
+    }
+
     /// Removes a key, if it is there, as a commit of its own.
     ///
     /// # Errors
@@ -40,6 +49,38 @@ impl KeySet {
     /// As [`Keyspace::get`].
     pub fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool> {
         self.0.contains(key)
+    }
+
+    /// The number of keys.
+    ///
+    /// # Errors
+    /// As [`Keyspace::len`].
+    pub fn len(&self) -> Result<u64> {
+        self.0.len()
+    }
+
+    /// Whether there are no keys.
+    ///
+    /// # Errors
+    /// As [`Keyspace::is_empty`].
+    pub fn is_empty(&self) -> Result<bool> {
+        self.0.is_empty()
+    }
+
+    /// The least key.
+    ///
+    /// # Errors
+    /// As [`Keyspace::floor`].
+    pub fn first(&self) -> Result<Option<Vec<u8>>> {
+        self.iter().next().transpose()
+    }
+
+    /// The greatest key.
+    ///
+    /// # Errors
+    /// As [`Keyspace::floor`].
+    pub fn last(&self) -> Result<Option<Vec<u8>>> {
+        self.iter().next_back().transpose()
     }
 
     /// The greatest key that is not greater than `key`.
@@ -73,7 +114,7 @@ impl KeySet {
         self.0.prefix(prefix).keys()
     }
 
-    /// The keyspace, for batches, snapshots, ingestion and export.
+    /// The keyspace, for batches, transactions, snapshots, clearing, ingestion and export.
     pub fn keyspace(&self) -> &Keyspace {
         &self.0
     }

@@ -4,7 +4,7 @@ use super::change::{Change, KeyspaceId};
 use super::{Ingestion, Store};
 use crate::error::{Error, Result, check_limits};
 use crate::segment::{
-    BuildOptions, Built, KeyBounds, KeyRange, Records, SetBuilder, Side, TableBuilder,
+    BuildOptions, Built, Direction, KeyBounds, KeyRange, Records, SetBuilder, Side, TableBuilder,
 };
 use std::fmt;
 use std::path::Path;
@@ -42,7 +42,7 @@ impl Keyspace {
     ///
     /// # Errors
     /// `KeyTooLong` or `ValueTooLong` past a limit; `InvalidArgument` if the keyspace has been
-    /// deleted; or as [`Store::sync`].
+    /// deleted; `NotWritable` if this thread has a transaction open; or as [`Store::sync`].
     pub fn put(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
         self.write(key.as_ref(), Some(value.as_ref()))
     }
@@ -53,6 +53,128 @@ impl Keyspace {
     /// As [`put`](Self::put).
     pub fn delete(&self, key: impl AsRef<[u8]>) -> Result<()> {
         self.write(key.as_ref(), None)
+    }
+
+    /// Gives a key the value `new` if it has the value `expected`, where `None` is an absent key.
+    /// Otherwise nothing changes, and the inner error is the value that it has.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir()?;
+    /// # let store = durans::Store::open(dir.path())?;
+    /// let locks = store.keyspace("locks")?;
+    /// assert_eq!(locks.compare_and_swap("door", None, Some(b"ada"))?, Ok(()));
+    /// assert_eq!(locks.compare_and_swap("door", None, Some(b"alan"))?, Err(Some(b"ada".into())));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`get`](Self::get) and [`put`](Self::put).
+    pub fn compare_and_swap(
+        &self,
+        key: impl AsRef<[u8]>,
+        expected: Option<&[u8]>,
+        new: Option<&[u8]>,
+    ) -> Result<Result<(), Option<Vec<u8>>>> {
+        let (mut transaction, key) = (self.store.transaction()?, key.as_ref());
+        let current = transaction.get(self, key)?;
+        if current.as_deref() != expected {
+            return Ok(Err(current));
+        }
+        transaction.write(self, key, new)?;
+        transaction.commit().map(Ok)
+    }
+
+    /// Replaces a key's value with what `change` makes of it, and gives that. `None` is an absent
+    /// key. `change` is called once, inside a [`Transaction`](crate::Transaction).
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir()?;
+    /// # let store = durans::Store::open(dir.path())?;
+    /// let tally = store.keyspace("tally")?;
+    /// let add_a_stroke = |strokes: Option<&[u8]>| Some([strokes.unwrap_or_default(), b"|"].concat());
+    /// tally.update("visits", add_a_stroke)?;
+    /// assert_eq!(tally.update("visits", add_a_stroke)?.unwrap(), b"||");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`get`](Self::get) and [`put`](Self::put).
+    pub fn update(
+        &self,
+        key: impl AsRef<[u8]>,
+        change: impl FnOnce(Option<&[u8]>) -> Option<Vec<u8>>,
+    ) -> Result<Option<Vec<u8>>> {
+        let (mut transaction, key) = (self.store.transaction()?, key.as_ref());
+        let new = change(transaction.get(self, key)?.as_deref());
+        transaction.write(self, key, new.as_deref())?;
+        transaction.commit().map(|()| new)
+    }
+
+    /// Deletes all the keys in `range` or none, in bounded memory, and says how many there were.
+    /// Other writers wait while it reads them. Until a merge, each takes a little more room.
+    ///
+    /// # Errors
+    /// `Gap` if records in the range are lost, or as [`put`](Self::put).
+    pub fn delete_range(&self, range: impl KeyBounds) -> Result<u64> {
+        self.store.engine().delete_range(self.id, &KeyRange::new(range))
+    }
+
+    /// Deletes every record, lost ones too, at once and durably. It reads none, so its time does not
+    /// depend on their number. It does [flush](Store::flush) the other keyspaces.
+    ///
+    /// # Errors
+    /// As [`put`](Self::put).
+    pub fn clear(&self) -> Result<()> {
+        self.store.engine().clear(self.id)
+    }
+
+    /// The number of records. It takes a scan, unless the keyspace is compacted.
+    ///
+    /// # Errors
+    /// As [`floor`](Self::floor).
+    pub fn len(&self) -> Result<u64> {
+        self.iter().try_count()
+    }
+
+    /// About the number of records, with no reading. A key that was overwritten may count twice, and
+    /// a delete of an absent key as one less. After [`Store::compact`] it is exact.
+    ///
+    /// # Errors
+    /// `InvalidArgument` if the keyspace has been deleted.
+    pub fn approximate_len(&self) -> Result<u64> {
+        self.store.core().versions.current.load().view().approximate_len(self.id)
+    }
+
+    /// Whether there are no records.
+    ///
+    /// # Errors
+    /// `Gap` if none can be read but some may be lost, and `InvalidArgument` if the keyspace has been
+    /// deleted.
+    pub fn is_empty(&self) -> Result<bool> {
+        let (mut records, mut outcome) = (self.iter(), Ok(true));
+        loop {
+            match records.next_ref() {
+                Some(Ok(_)) => return Ok(false),
+                Some(Err(error)) => outcome = Err(error),
+                None => return outcome,
+            }
+        }
+    }
+
+    /// The record of the least key.
+    ///
+    /// # Errors
+    /// As [`floor`](Self::floor).
+    pub fn first(&self) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.iter().first_going(Direction::Forward)
+    }
+
+    /// The record of the greatest key.
+    ///
+    /// # Errors
+    /// As [`floor`](Self::floor).
+    pub fn last(&self) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.iter().first_going(Direction::Backward)
     }
 
     /// A key's value.
@@ -91,7 +213,8 @@ impl Keyspace {
     }
 
     /// Like [`get_many`](Self::get_many), but lends each value to `each`, with the index of its
-    /// key. The calls come in no fixed order.
+    /// key. It is called once for each key, but not in their order: first for those that were
+    /// written lately, and then segment by segment. Go by the index.
     pub fn get_each<K: AsRef<[u8]>>(
         &self,
         keys: &[K],
@@ -177,7 +300,7 @@ impl Keyspace {
     }
 
     #[inline]
-    fn read(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+    pub(super) fn read(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
         self.store.core().versions.current.load().view().get(self.id, key, value)
     }
 

@@ -20,6 +20,7 @@ mod options;
 mod report;
 mod snapshot;
 mod statistics;
+mod transaction;
 mod tree;
 
 pub use batch::Batch;
@@ -33,3 +34,4 @@ pub use options::StoreOptions;
 pub use report::{Discard, FileReport, FileState, Loss, StoreReport};
 pub use snapshot::Snapshot;
 pub use statistics::{KeyspaceStatistics, Statistics};
+pub use transaction::Transaction;

@@ -65,7 +65,7 @@ impl StoreOptions {
     }
 
     /// Writes nothing and takes no lock, so it works on read-only media and beside a writer. The
-    /// store is seen as it was when it was opened.
+    /// store is seen as it was when it was opened, or last [refreshed](crate::Store::refresh).
     pub fn read_only(self, read_only: bool) -> StoreOptions {
         StoreOptions { read_only, ..self }
     }

@@ -1,11 +1,12 @@
 //! [`Snapshot`]: a store held still.
 
+use super::change::KeyspaceId;
 use super::engine::Engine;
 use super::handle::check_owner;
 use super::tree::{Version, View};
 use super::{Keyspace, Store};
 use crate::error::Result;
-use crate::segment::{Failure, KeyBounds, KeyRange, Records, Side};
+use crate::segment::{Cursor, Direction, Failure, KeyBounds, KeyRange, Records, Scannable, Side};
 use std::fmt;
 use std::sync::{Arc, Weak};
 
@@ -94,19 +95,46 @@ impl Snapshot {
     }
 
     pub(super) fn scan(&self, keyspace: &Keyspace, range: KeyRange) -> Records {
-        let (snapshot, id) = (self.clone(), keyspace.id);
+        Records::new(self.scanned(keyspace), range)
+    }
+
+    pub(super) fn scanned(&self, keyspace: &Keyspace) -> Scanned {
         let theirs = Arc::downgrade(keyspace.store.engine());
-        Records::new(move |direction| match check_owner(snapshot.owner.as_ptr(), theirs.as_ptr()) {
-            Ok(()) => {
-                View { version: &snapshot.version, len: snapshot.len }.cursor(id, &range, direction)
-            }
-            Err(error) => Failure::cursor(error),
-        })
+        Scanned { snapshot: self.clone(), keyspace: keyspace.id, theirs }
     }
 
     fn view(&self, keyspace: &Keyspace) -> Result<View<'_>> {
         check_owner(self.owner.as_ptr(), Arc::as_ptr(keyspace.store.engine()))?;
         Ok(View { version: &self.version, len: self.len })
+    }
+}
+
+/// One keyspace of a snapshot.
+pub(super) struct Scanned {
+    snapshot: Snapshot,
+    pub keyspace: KeyspaceId,
+    /// The store that the keyspace is of.
+    theirs: Weak<Engine>,
+}
+
+impl Scanned {
+    pub fn view(&self) -> Result<View<'_>> {
+        let Snapshot { owner, version, len } = &self.snapshot;
+        check_owner(owner.as_ptr(), self.theirs.as_ptr()).map(|()| View { version, len: *len })
+    }
+}
+
+impl Scannable for Scanned {
+    fn cursor(&self, range: &KeyRange, direction: Direction) -> Box<dyn Cursor> {
+        self.view().map_or_else(Failure::cursor, |it| it.cursor(self.keyspace, range, direction))
+    }
+
+    fn rank(&self, key: Option<&[u8]>) -> Option<u64> {
+        self.view().ok()?.lone_run(self.keyspace)?.rank(key)
+    }
+
+    fn key_of_rank(&self, rank: u64) -> Option<Vec<u8>> {
+        self.view().ok()?.lone_run(self.keyspace)?.key_of_rank(rank)
     }
 }
 

@@ -9,6 +9,7 @@ mod damage;
 mod field_faults;
 #[path = "../common/forge.rs"]
 mod forge;
+mod habits;
 mod layout;
 mod membership;
 mod mending;
@@ -20,6 +21,7 @@ mod planner;
 mod promises;
 mod read_errors;
 mod refusals;
+mod reloading;
 mod replaced;
 mod reports;
 mod rescue;

@@ -14,7 +14,7 @@ mod store;
 use explore::{Scenario, Setup, explore};
 use machine::{Bug, Op};
 use segments::Segments;
-use store::Stores;
+use store::{Bank, Stores};
 
 fn keeps_its_promises<S: Scenario>(name: &str, quick_points: u64) {
     let points = std::env::var("DURANS_SIM_POINTS").map_or(quick_points, |n| n.parse().unwrap());
@@ -34,6 +34,11 @@ fn segments_keep_their_promises() {
 #[test]
 fn stores_keep_their_promises() {
     keeps_its_promises::<Stores>("stores", 2000);
+}
+
+#[test]
+fn banks_keep_their_promises() {
+    keeps_its_promises::<Bank>("banks", 600);
 }
 
 #[test]

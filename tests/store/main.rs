@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod bank;
 mod basics;
 mod conversion;
 mod copies;
@@ -12,17 +13,22 @@ mod failures;
 mod fat;
 mod folder;
 mod fork;
+mod histories;
 mod inodes;
 mod kill;
 mod log;
 mod log_promise;
 mod losses;
 mod manifest;
+mod manual;
 mod model;
 mod nonsense;
 mod pieces;
+mod refresh;
 mod small;
 mod strays;
 mod support;
 mod threads;
+mod transactions;
+mod whole;
 mod years;

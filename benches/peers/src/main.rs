@@ -68,6 +68,8 @@ enum Section {
     Writes,
     /// Single synced commits
     Commits,
+    /// Transactions that read and then write
+    Transactions,
     /// What a short visit writes, the size of tiny stores, and a queue
     Small,
     /// Sets of 10 million numbers, with keys and without
@@ -209,6 +211,7 @@ fn measure(section: Section, run: &Run, report: &mut Report) -> Result<()> {
         Section::Reads => timed::reads::run(run, report),
         Section::Writes => timed::writes::in_batches(run, report),
         Section::Commits => timed::writes::commits(run, report),
+        Section::Transactions => timed::transactions::run(run, report),
         Section::Sets => timed::sets::run(run, report),
         Section::Codec => timed::codec::run(run, report),
         Section::Damage => timed::degraded::run(run, report),

@@ -4,7 +4,7 @@ use crate::report::{Metric, Report};
 pub use crate::stores::FST;
 use crate::stores::OURS;
 use crate::timed::real::{PACKAGES, VENDORS, WORDS};
-use crate::timed::{codec, degraded, reads, sets, writes};
+use crate::timed::{codec, degraded, reads, sets, transactions, writes};
 
 pub const XORF: &str = "xorf";
 pub const RS: &str = "reed-solomon-simd";
@@ -52,6 +52,15 @@ const TARGETS: &[(&str, Metric, Against, Goal)] = {
         (VENDORS.load.label, VENDORS.load, Peer("fjall"), Time(2.0)),
         ("Random-order writes in batches", writes::WRITE, Peer("fjall"), Speed(1.0)),
         ("Single synced commits", writes::COMMIT, FastestPeer, Speed(0.75)),
+        ("Transactions, synced, one thread", transactions::SYNCED[0], FastestPeer, Speed(1.0)),
+        ("Transactions, synced, four threads", transactions::SYNCED[1], FastestPeer, Speed(1.0)),
+        ("Transactions, buffered, one thread", transactions::BUFFERED[0], FastestPeer, Speed(1.0)),
+        (
+            "Transactions, buffered, four threads",
+            transactions::BUFFERED[1],
+            FastestPeer,
+            Speed(1.0),
+        ),
         ("Set with keys, hit", sets::HIT, Peer(FST), Speed(1.5)),
         ("Set with keys, miss", sets::MISS, Peer(FST), Speed(3.0)),
         ("Set with keys, build", sets::BUILD, Peer(FST), Speed(2.0)),

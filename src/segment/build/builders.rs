@@ -68,6 +68,14 @@ impl SetBuilder {
         self.insert(key.to_be_bytes())
     }
 
+    /// Adds each of `keys`, up to the first that gives an error.
+    ///
+    /// # Errors
+    /// As [`insert`](Self::insert).
+    pub fn extend(&mut self, keys: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Result<()> {
+        keys.into_iter().try_for_each(|key| self.insert(key))
+    }
+
     /// Writes the file. If it replaces one, it is verified from the disk first.
     ///
     /// # Errors
@@ -114,6 +122,17 @@ impl TableBuilder {
     #[inline]
     pub fn insert(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
         self.0.insert(key.as_ref(), value.as_ref())
+    }
+
+    /// Adds each of `records`, up to the first that gives an error.
+    ///
+    /// # Errors
+    /// As [`insert`](Self::insert).
+    pub fn extend(
+        &mut self,
+        records: impl IntoIterator<Item = (impl AsRef<[u8]>, impl AsRef<[u8]>)>,
+    ) -> Result<()> {
+        records.into_iter().try_for_each(|(key, value)| self.insert(key, value))
     }
 
     /// Writes the file. If it replaces one, it is verified from the disk first.

@@ -4,11 +4,12 @@
 
 use super::compact::Compactor;
 use super::core::Core;
-use super::inlining::{self, Evicts};
+use super::inlining::{self, Besides};
 use super::progress::relay;
 use crate::error::{IoContext, Result};
 use crate::segment::Progress;
-use crate::store::tree::Frozen;
+use crate::store::disk::Manifest;
+use crate::store::tree::{Frozen, Tree};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::sync::Arc;
 use std::thread::{Builder, JoinHandle};
@@ -51,29 +52,28 @@ impl Background {
     }
 
     /// Flushes both memtables. The caller holds the writer, which has no log open.
-    pub(super) fn flush_all(&self, evicts: Evicts) -> Result<()> {
-        // Held throughout, or the flush thread might take the memtable, and evict nothing.
+    pub(super) fn flush_all(&self, besides: Besides) -> Result<()> {
+        // Held throughout, or the flush thread might take the memtable, and do nothing besides.
         let (flushing, versions) = (self.flushing.lock(), &self.core.versions);
-        self.flush_frozen(&flushing, evicts)?;
+        self.flush_frozen(&flushing, Besides::Nothing)?;
         let version = versions.current.load_full();
-        let must_evict =
-            version.trees.iter().any(|(&id, it)| it.inline.is_some() && evicts(id, it));
-        if must_evict || version.active.len() > 0 || !versions.manifest().logs.is_empty() {
+        let has_logs = !versions.manifest().logs.is_empty();
+        if has_logs || version.active.len() > 0 || besides.has_work_in(&version.trees) {
             versions.freeze();
         }
         drop(version);
-        self.flush_frozen(&flushing, evicts)
+        self.flush_frozen(&flushing, besides)
     }
 
     /// Writes the frozen memtable, if there is one, to the manifest or as a new run on top of each
     /// tree that it changes.
-    fn flush_frozen(&self, _flushing: &MutexGuard<()>, evicts: Evicts) -> Result<()> {
+    fn flush_frozen(&self, _flushing: &MutexGuard<()>, besides: Besides) -> Result<()> {
         let versions = &self.core.versions;
         let version = versions.current.load_full();
         let Some(Frozen { memtable, logs_below }) = &version.frozen else { return Ok(()) };
         versions.rewrite_if_dirty()?;
         let (mut new_runs, mut tops) = (Vec::new(), Vec::new());
-        for (keyspace, placed) in inlining::place(&self.core, &version, memtable, evicts) {
+        for (keyspace, placed) in inlining::place(&self.core, &version, memtable, besides) {
             if let Ok(inline) = placed {
                 tops.push((keyspace, inline, None));
                 continue;
@@ -87,14 +87,22 @@ impl Background {
             tops.push((keyspace, None, new_run.run()));
             new_runs.push(new_run);
         }
-        versions.edit_with(new_runs, |manifest| {
+        let change = |manifest: &mut Manifest| {
             manifest.logs.retain(|log| log.file.number >= *logs_below);
             for (keyspace, inline, run) in tops {
                 manifest.set_inline(keyspace, inline);
                 manifest.put_on_top(keyspace, run);
             }
+            if let Besides::Clear(keyspace) = besides {
+                manifest.trees.entry(keyspace).and_modify(|tree| *tree = Tree::new(&tree.name));
+            }
+        };
+        versions.edit_showing(new_runs, change, |version| {
+            version.frozen = None;
+            if matches!(besides, Besides::Clear(_)) {
+                version.renew_memtable();
+            }
         })?;
-        versions.publish(|version| version.frozen = None);
         self.core.counters.flushes.add(1);
         tracing::debug!(store = %self.core.gate.path.display(), changes = memtable.len(), "flushed");
         Ok(())
@@ -104,7 +112,7 @@ impl Background {
     pub(super) fn catch_up(&self) -> Result<()> {
         if self.core.versions.current.load().frozen.is_some() {
             self.core.counters.stalls.add(1);
-            self.flush_frozen(&self.flushing.lock(), inlining::NONE)?;
+            self.flush_frozen(&self.flushing.lock(), Besides::Nothing)?;
         }
         self.stall_writes()
     }
@@ -191,7 +199,7 @@ impl Background {
     pub fn flush(&self) -> bool {
         self.attempt(Job::Flush, || {
             if self.core.versions.current.load().frozen.is_some() {
-                self.flush_frozen(&self.flushing.lock(), inlining::NONE)?;
+                self.flush_frozen(&self.flushing.lock(), Besides::Nothing)?;
                 // The new run may make a merge due.
                 self.notify();
             }

@@ -2,7 +2,7 @@
 
 use super::background::Background;
 use super::core::Core;
-use super::inlining::{self, Evicts};
+use super::inlining::{self, Besides};
 use super::room::{self, Write};
 use crate::code::mix;
 use crate::error::{Error, Result};
@@ -75,11 +75,13 @@ impl CommitPath {
         self.writer.lock()
     }
 
-    pub fn commit(&self, commit: Commit) -> Result<()> {
+    /// Calls `on_queued` once no later commit can come before this one.
+    pub fn commit(&self, commit: Commit, on_queued: impl FnOnce()) -> Result<()> {
         let mut queue = self.queue.lock();
         let ticket = queue.next_ticket;
         queue.next_ticket += 1;
         queue.waiting.push((ticket, commit));
+        on_queued();
         while queue.has_leader {
             self.leader_left.wait(&mut queue);
             if queue.done.remove(&ticket) {
@@ -102,8 +104,8 @@ impl CommitPath {
         let is_in_doubt = queue.in_doubt.remove(&ticket);
         match written {
             Ok(Ok(())) => queue.done.extend(group.iter().map(|&(other, _)| other)),
-            // Each of the others tries again, and gets an outcome of its own.
-            _ => queue.waiting.append(&mut group),
+            // Each of the others tries again, in the same order, and gets an outcome of its own.
+            _ => drop(queue.waiting.splice(..0, group)),
         }
         queue.has_leader = false;
         self.leader_left.notify_all();
@@ -150,7 +152,8 @@ impl Writer {
         }
         versions.rewrite_if_dirty()?;
         let version = versions.current.load_full();
-        let placed = inlining::place(&self.core, &version, &Memtable::of(commits), inlining::NONE);
+        let placed =
+            inlining::place(&self.core, &version, &Memtable::of(commits), Besides::Nothing);
         let inlines = placed.into_iter().map(|(keyspace, placed)| Some((keyspace, placed.ok()?)));
         let Some(inlines) = inlines.collect::<Option<Vec<_>>>() else { return Ok(false) };
         versions.commit_with([], |manifest| {
@@ -255,14 +258,14 @@ impl Writer {
 
     /// Puts both memtables in segments or in the manifest, and deletes the logs.
     pub fn flush_all(&mut self) -> Result<()> {
-        self.flush_evicting(inlining::NONE)
+        self.flush_and(Besides::Nothing)
     }
 
-    /// The same, and some trees are left with no inline changes.
-    pub fn flush_evicting(&mut self, evicts: Evicts) -> Result<()> {
+    /// The same, and more in the same edit of the manifest.
+    pub fn flush_and(&mut self, besides: Besides) -> Result<()> {
         let log = self.log.take();
         self.must_flush = true;
-        let flushed = self.background.flush_all(evicts);
+        let flushed = self.background.flush_all(besides);
         match (&flushed, log) {
             (Ok(()), _) => (self.sealed, self.must_flush) = (None, false),
             // With no room for a segment, the log may still make buffered commits durable.

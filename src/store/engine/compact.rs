@@ -240,8 +240,10 @@ impl Compactor {
         let new_run = writer.finish()?.open()?;
         let merged = new_run.run();
         self.core.versions.edit_with([new_run], |manifest| {
-            if let Some(tree) = manifest.trees.get_mut(&inputs.keyspace) {
-                let start = tree.runs.iter().take_while(|run| run.id() != runs[0].id()).count();
+            // The keyspace may have been deleted or cleared meanwhile.
+            if let Some(tree) = manifest.trees.get_mut(&inputs.keyspace)
+                && let Some(start) = tree.runs.iter().position(|run| run.id() == runs[0].id())
+            {
                 let replaced: Vec<_> =
                     tree.runs.splice(start..start + runs.len(), merged).collect();
                 debug_assert!(replaced.iter().map(Run::id).eq(runs.iter().map(Run::id)));

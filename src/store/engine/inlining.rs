@@ -5,7 +5,7 @@ use super::core::Core;
 use crate::segment::{Direction, KeyRange};
 use crate::store::change::KeyspaceId;
 use crate::store::memtable::Memtable;
-use crate::store::tree::{self, DoesNotFit, Inline, LEAST_DEAD_BYTES, Merge, Tree, Version};
+use crate::store::tree::{self, DoesNotFit, Inline, LEAST_DEAD_BYTES, Merge, Tree, Trees, Version};
 use std::sync::Arc;
 
 /// The manifest is written whole at every edit, so all keyspaces together get this much.
@@ -15,13 +15,30 @@ const MOST_BYTES_IN_ALL: usize = 128 << 10;
 /// stays on the disk.
 const HIDDEN_ONE_IN: u64 = 8;
 
-/// A test for the trees that may keep no changes inline.
-pub type Evicts<'a> = &'a dyn Fn(KeyspaceId, &Tree) -> bool;
+/// What a flush does besides storing the memtable.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Besides {
+    Nothing,
+    /// It leaves this keyspace no inline changes.
+    Evict(KeyspaceId),
+    /// The same for each in which they may hide records from a merge.
+    EvictOverRuns,
+    /// It drops every record of this keyspace, those in the memtable included.
+    Clear(KeyspaceId),
+}
 
-pub const NONE: Evicts = &|_, _| false;
+impl Besides {
+    fn evicts(self, keyspace: KeyspaceId, tree: &Tree) -> bool {
+        self == Besides::Evict(keyspace) || self == Besides::EvictOverRuns && !tree.runs.is_empty()
+    }
 
-/// Those in which inline changes may hide records from a merge.
-pub const THOSE_WITH_RUNS: Evicts = &|_, tree| !tree.runs.is_empty();
+    /// Whether it calls for a flush even if the memtable is empty.
+    pub fn has_work_in(self, trees: &Trees) -> bool {
+        trees.iter().any(|(&id, tree)| {
+            self == Besides::Clear(id) || tree.inline.is_some() && self.evicts(id, tree)
+        })
+    }
+}
 
 /// What one tree's inline changes become, unless they must go to a new run.
 pub type Placed = Result<Option<Arc<Inline>>, DoesNotFit>;
@@ -56,14 +73,16 @@ pub fn place(
     core: &Core,
     version: &Version,
     memtable: &Arc<Memtable>,
-    evicts: Evicts,
+    besides: Besides,
 ) -> Vec<(KeyspaceId, Placed)> {
     let mut budget = Budget::new(core, tree::inline_bytes(&version.trees));
     let place = |(&keyspace, tree): (&KeyspaceId, &Tree)| {
         let newest =
             || memtable.cursors(memtable.len(), keyspace, &KeyRange::all(), Direction::Forward);
-        let is_evicted = evicts(keyspace, tree);
-        if newest().is_empty() && !(is_evicted && tree.inline.is_some()) {
+        let is_evicted = besides.evicts(keyspace, tree);
+        if besides == Besides::Clear(keyspace)
+            || newest().is_empty() && !(is_evicted && tree.inline.is_some())
+        {
             return None;
         }
         budget.taken -= tree.inline_changes().len();

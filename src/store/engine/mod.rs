@@ -7,6 +7,7 @@
 //! | [`Compactor`] | The runs that are being merged |
 //! | [`Background`] | The flush, compaction and scrub threads, and their last failures |
 //! | [`CommitPath`] | The queue of commits, and the log |
+//! | `Turns` | Whether plain writes or one transaction may change records |
 //!
 //! Each uses only those above it. The first two, the options and the counters are the [`Core`].
 //!
@@ -14,10 +15,11 @@
 //!
 //! A read loads the current version, and takes none of these. All else takes them in this order:
 //!
-//! 1. the gate, for reading (only closing takes it for writing);
-//! 2. the commit path's writer;
-//! 3. a reservation of runs, or the background's flush lock;
-//! 4. the version set's manifest.
+//! 1. a turn, for whatever changes records;
+//! 2. the gate, for reading (only closing takes it for writing);
+//! 3. the commit path's writer;
+//! 4. a reservation of runs, or the background's flush lock;
+//! 5. the version set's manifest.
 //!
 //! None of them is taken under any other lock. A store with no threads does its background work
 //! under the writer, and enters the gate again for it. That is safe because the thread is inside
@@ -25,6 +27,7 @@
 
 mod background;
 mod backup;
+mod bulk;
 mod commit;
 mod compact;
 mod core;
@@ -35,32 +38,37 @@ mod progress;
 mod reading;
 mod reclaim;
 mod recover;
+mod refresh;
 mod repair;
 mod reserve;
 mod room;
 mod scrub;
+mod turns;
 mod verify;
 mod versions;
 
 pub use self::core::Core;
 pub use backup::copy;
 pub use recover::Recovered;
+pub use turns::SoleTurn;
 pub use verify::{Findings, Scope, verify};
 
 use super::StoreReport;
 use super::change::{Change, Commit, KeyspaceId};
 use super::disk::MAX_NAME_LEN;
-use super::tree::{DEFAULT_KEYSPACE, Part, Tree};
+use super::tree::{DEFAULT_KEYSPACE, Tree};
 use crate::error::{Error, Result};
-use crate::segment::{Progress, Sorter};
+use crate::segment::Progress;
 use background::Background;
 use commit::CommitPath;
 use compact::Compactor;
-use progress::Meter;
+use inlining::Besides;
+use parking_lot::Mutex;
 use reclaim::{ANY_SHARE, WORTH_RECLAIMING};
 use room::{Allowance, Write};
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use turns::Turns;
 
 pub struct Engine {
     pub core: Arc<Core>,
@@ -68,15 +76,19 @@ pub struct Engine {
     pub background: Arc<Background>,
     commits: CommitPath,
     allowance: Allowance,
+    pub turns: Turns,
+    /// In a read-only store, the bytes of the last log that are in the memtable.
+    replayed: Mutex<u64>,
 }
 
 impl Engine {
     /// `has_logs` says whether the memtable holds commits that were replayed from logs.
-    fn new(core: Arc<Core>, has_logs: bool) -> Engine {
+    fn new(core: Arc<Core>, has_logs: bool, replayed: u64) -> Engine {
         let compactor = Arc::new(Compactor::new(core.clone()));
         let background = Arc::new(Background::new(core.clone(), compactor.clone()));
         let commits = CommitPath::new(core.clone(), background.clone(), has_logs);
-        Engine { core, compactor, background, commits, allowance: Allowance::default() }
+        let ((allowance, turns), replayed) = (Default::default(), replayed.into());
+        Engine { core, compactor, background, commits, allowance, turns, replayed }
     }
 
     /// Takes a store over for writing: heals the manifest, clears away leftovers, and flushes what
@@ -95,12 +107,37 @@ impl Engine {
 
     /// Makes a commit durable, unless the store is buffered, and then visible.
     pub fn commit(&self, commit: Commit) -> Result<()> {
+        let _turn = self.turns.shared(&self.core.gate)?;
+        self.make_commit(commit, || ())
+    }
+
+    /// Waits until no other thread can change a record.
+    pub fn sole_turn(&self) -> Result<SoleTurn> {
+        let turn = self.turns.sole(&self.core.gate)?;
+        self.core.gate.enter().map(|_open| turn)
+    }
+
+    /// A commit that may depend on what has been read during `turn`.
+    pub fn commit_in_turn(&self, turn: SoleTurn, commit: Commit) -> Result<()> {
+        if self.core.options.buffered {
+            // With no sync to share, it is quicker to keep the turn.
+            return self.make_commit(commit, || ());
+        }
+        let _flight = self.turns.take_off(&commit);
+        self.make_commit(commit, || drop(turn))
+    }
+
+    /// Calls `on_queued` once no later commit can come before this one.
+    fn make_commit(&self, commit: Commit, on_queued: impl FnOnce()) -> Result<()> {
         let _open = self.core.gate.enter()?;
+        if commit.is_empty() {
+            return Ok(());
+        }
         let has_puts = Change::all_of(&commit).any(|change| change.value.is_some());
         let write = if has_puts { Write::Puts } else { Write::OnlyDeletes };
         let admit = || self.allowance.take(&self.core, write, &commit);
         admit().or_else(|_| self.make_room(write, admit))?;
-        self.commits.commit(commit)
+        self.commits.commit(commit, on_queued)
     }
 
     /// Frees room, in ever dearer ways, until `admit` succeeds.
@@ -108,7 +145,7 @@ impl Engine {
     fn make_room(&self, write: Write, admit: impl Fn() -> Result<()>) -> Result<()> {
         // A log takes more room than a segment, and what has been deleted may still take some.
         room::require_room_to_flush(&self.core)?;
-        self.commits.writer().flush_evicting(inlining::THOSE_WITH_RUNS)?;
+        self.commits.writer().flush_and(Besides::EvictOverRuns)?;
         let free = |share| self.compactor.free_room(share).and_then(|()| admit());
         match admit().or_else(|_| free(WORTH_RECLAIMING)) {
             // Deleting is the way out of a full disk, so any gain is worth its cost.
@@ -135,42 +172,8 @@ impl Engine {
     /// Makes each keyspace one clean run, or as few as its losses allow.
     pub fn compact(&self, progress: &Progress) -> Result<()> {
         let _open = self.core.gate.enter()?;
-        self.commits.writer().flush_evicting(inlining::THOSE_WITH_RUNS)?;
+        self.commits.writer().flush_and(Besides::EvictOverRuns)?;
         self.compactor.compact_all(progress)
-    }
-
-    /// Adds the sorter's records, of `bytes` in all, as one run that is newer than every commit
-    /// so far. Gives the number of duplicate keys.
-    pub fn ingest(
-        &self,
-        keyspace: KeyspaceId,
-        sorter: Sorter,
-        bytes: u64,
-        progress: &Progress,
-    ) -> Result<u64> {
-        let (_open, versions) = (self.core.gate.enter()?, &self.core.versions);
-        self.compactor.stall_writes()?;
-        // An ingestion has no log, so its segments are the only sign that it happened. This empty
-        // edit gives their names a new generation, which exposes any earlier manifest as stale.
-        versions.edit(|_| {})?;
-        let mut meter = Meter::new(&self.core.gate, progress, "writing", bytes);
-        // Nothing is deleted in exchange for these segments, so they are not read back.
-        let mut writer = versions.run_writer(bytes, false).overlapping(self.core.options.threads);
-        let duplicates = sorter.finish(|key, value| {
-            meter.add(Part::raw_bytes_of(key, Some(value)))?;
-            writer.push(key, Some(value))
-        })?;
-        let new_run = writer.finish()?.open()?;
-        let run = new_run.run();
-        room::spare_bytes(&self.core, Write::Puts).ok_or_else(|| room::disk_full(&self.core))?;
-
-        let mut writer = self.commits.writer();
-        versions.current.load().tree(keyspace)?;
-        writer.flush_evicting(&|id, _| id == keyspace)?;
-        versions.commit_with([new_run], |manifest| manifest.put_on_top(keyspace, run))?;
-        self.core.counters.ingestions.add(1);
-        self.background.wake();
-        Ok(duplicates)
     }
 
     /// The keyspace of this name, which is made if need be.
@@ -205,6 +208,7 @@ impl Engine {
         if name == DEFAULT_KEYSPACE {
             return Err(Error::invalid("the default keyspace cannot be deleted"));
         }
+        let _turn = self.turns.shared_after_all(&self.core.gate)?;
         let (_open, mut writer) = (self.core.gate.enter()?, self.commits.writer());
         let Some(id) = self.core.versions.find_keyspace(name) else { return Ok(false) };
         // The deletion is durable at once, so the commits before it must be too.

@@ -22,9 +22,11 @@ pub struct Recovered {
     folder: Folder,
     lock: Option<Lock>,
     listing: Listing,
-    strays: Strays,
-    copies: ManifestCopies,
-    memtable: Memtable,
+    pub(super) strays: Strays,
+    pub(super) copies: ManifestCopies,
+    pub(super) memtable: Memtable,
+    /// The bytes of the last log that are in the memtable.
+    pub(super) replayed: u64,
     /// The logs that could not be replayed in full, and why.
     pub cut_logs: BTreeMap<FileId, String>,
 }
@@ -32,14 +34,22 @@ pub struct Recovered {
 impl Recovered {
     /// Reads the store at `path`. Unless it is read-only, it is locked first, and may be new.
     pub fn load(path: &Path, options: &StoreOptions) -> Result<Recovered> {
+        let folder = options.folder(path, options.create && !options.read_only)?;
+        Recovered::read(&folder, options, BTreeMap::new())
+    }
+
+    /// The same in a folder that is held, of which some parts have been `opened` before.
+    pub(super) fn read(
+        folder: &Folder,
+        options: &StoreOptions,
+        mut opened: BTreeMap<FileId, Part>,
+    ) -> Result<Recovered> {
         let may_create = options.create && !options.read_only;
-        let folder = options.folder(path, may_create)?;
         let mut lock = (!options.read_only).then(|| folder.lock()).transpose()?;
-        let mut opened = BTreeMap::new();
         for _ in 0..MOST_TRIES {
             // Listed first, so that no name is from a later generation than the manifest.
             let listing = folder.list()?;
-            let copies = match read_manifest(&folder, &listing)? {
+            let copies = match read_manifest(folder, &listing)? {
                 Some(copies) => copies,
                 None if may_create => ManifestCopies::unwritten(Manifest::new(
                     options.seed,
@@ -51,7 +61,16 @@ impl Recovered {
                 (copies.manifest.generation, Memtable::new(copies.manifest.seed));
             let (folder, (strays, cut_logs)) = (folder.clone(), Default::default());
             let lock = lock.take();
-            let mut found = Recovered { folder, lock, listing, strays, copies, memtable, cut_logs };
+            let mut found = Recovered {
+                folder,
+                lock,
+                listing,
+                strays,
+                copies,
+                memtable,
+                replayed: 0,
+                cut_logs,
+            };
             let is_whole = found.read_files(&mut opened);
             let has_moved_on = || {
                 Ok(ManifestCopies::read_afresh(&found.folder)?.manifest.generation != generation)
@@ -61,7 +80,7 @@ impl Recovered {
             }
         }
         let busy = std::io::Error::other("a writer keeps replacing its files; try again");
-        Err(Error::io(path, "open", busy))
+        Err(Error::io(&folder.path, "open", busy))
     }
 
     /// Opens the segments and replays the logs, and says whether all were there.
@@ -75,7 +94,9 @@ impl Recovered {
         for run in manifest.trees.values_mut().flat_map(|tree| &mut tree.runs) {
             let open = |part: &Part| {
                 let reader = match opened.get(&part.file) {
-                    Some(earlier) if earlier.has_all_files() => earlier.reader.clone(),
+                    Some(earlier) if earlier.id == part.id && earlier.has_all_files() => {
+                        earlier.reader.clone()
+                    }
                     _ => self.folder.open_part(part, manifest.seed)?,
                 };
                 Ok(Part { reader, ..part.clone() })
@@ -89,6 +110,7 @@ impl Recovered {
             let apply = |commit: &[u8]| self.memtable.apply(&commit.into());
             let (loss, doubt) = match self.cut_logs.is_empty() {
                 true => log::replay(&self.folder, entry, Purpose::Replay, apply)
+                    .inspect(|it| self.replayed = it.end)
                     .map(|it| (it.loss, it.doubt))?,
                 false => (Some("its commits come after ones that are lost".to_owned()), None),
             };
@@ -115,7 +137,7 @@ impl Recovered {
 
     /// The store in memory. Still nothing has been written.
     pub fn into_engine(self, options: &StoreOptions) -> Engine {
-        let Recovered { folder, lock, listing, strays, copies, memtable, .. } = self;
+        let Recovered { folder, lock, listing, strays, copies, memtable, replayed, .. } = self;
         for part in copies.manifest.parts() {
             if let Err(why) = &part.reader {
                 tracing::error!(file = %part.path.display(), "{why}; keys that may be in it give errors");
@@ -125,7 +147,7 @@ impl Recovered {
         let gate = Gate::new(folder.path.clone(), lock);
         let versions = VersionSet::new(options, folder, &listing, strays, copies, memtable);
         let core = Core { options: options.clone(), gate, versions, counters: <_>::default() };
-        Engine::new(core.into(), has_logs)
+        Engine::new(core.into(), has_logs, replayed)
     }
 }
 

@@ -107,6 +107,15 @@ impl VersionSet {
         }
     }
 
+    /// Has a read-only store show what has been read from its folder afresh.
+    pub(super) fn follow(&self, copies: ManifestCopies, strays: Strays, memtable: Memtable) {
+        let (ManifestCopies { manifest, slots, stuck, .. }, active) = (copies, Arc::new(memtable));
+        let trees = Arc::new(manifest.trees.clone());
+        *self.manifest() = manifest;
+        *self.faults.lock() = Faults { slots, stuck, strays: strays.warnings };
+        self.publish(|version| (version.active, version.trees) = (active.clone(), trees.clone()));
+    }
+
     /// Finishes what the last writer left undone in the folder.
     pub(super) fn take_over(&self) -> Result<()> {
         // It may have died between a rename or a removal and making that durable.
@@ -173,6 +182,16 @@ impl VersionSet {
         runs: impl IntoIterator<Item = NewRun>,
         change: impl FnOnce(&mut Manifest),
     ) -> Result<()> {
+        self.edit_showing(runs, change, |_| {})
+    }
+
+    /// The same, and what `show` does to the version becomes visible at the same moment.
+    pub(super) fn edit_showing(
+        &self,
+        runs: impl IntoIterator<Item = NewRun>,
+        change: impl FnOnce(&mut Manifest),
+        show: impl Fn(&mut Version),
+    ) -> Result<()> {
         let on_disk = &mut *self.on_disk.lock();
         on_disk.files.extend(runs.into_iter().flat_map(NewRun::keep));
         // A failed attempt may have reached one copy, so its generation is never used again.
@@ -191,7 +210,10 @@ impl VersionSet {
         let stuck = written?;
         self.durable_generation.store(manifest.generation, Ordering::Relaxed);
         let trees = Arc::new(manifest.trees.clone());
-        self.publish(|version| version.trees = trees.clone());
+        self.publish(|version| {
+            version.trees = trees.clone();
+            show(version);
+        });
         let old = std::mem::replace(&mut on_disk.manifest, manifest);
         for part in old.parts().filter(|part| !named.contains(&FileName::Segment(part.file))) {
             // A lost file's name may hold another segment, which is not the store's to delete.
@@ -235,11 +257,7 @@ impl VersionSet {
         runs: impl IntoIterator<Item = NewRun>,
         change: impl FnOnce(&mut Manifest),
     ) -> Result<()> {
-        self.edit_with(runs, change)?;
-        // A reader that holds an earlier version shares its memtable. With a new one, that reader
-        // cannot see later commits without this one.
-        self.publish(|version| version.active = Arc::new(Memtable::new(version.seed)));
-        Ok(())
+        self.edit_showing(runs, change, Version::renew_memtable)
     }
 
     /// Rewrites the manifest if an edit failed, or if the open found it in need of that. This also

@@ -19,7 +19,8 @@ use index::Index;
 use order::Order;
 use overlap::overlap;
 use parking_lot::Mutex;
-use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -53,9 +54,13 @@ pub struct Memtable {
     index: Index,
     /// The changes of whole commits. Later ones are still being added, and are not to be seen.
     len: AtomicU32,
+    /// For each keyspace that has changes, a bit, which it may share with others.
+    keyspaces: AtomicU64,
     bytes: AtomicUsize,
     order: Mutex<Order>,
     dead_ends: Mutex<Vec<DeadEnd>>,
+    /// How many changes have been counted, and each keyspace's balance over those.
+    balances: Mutex<(u32, BTreeMap<KeyspaceId, i64>)>,
 }
 
 impl Memtable {
@@ -63,7 +68,7 @@ impl Memtable {
         Memtable { seed, ..Memtable::default() }
     }
 
-    /// One that holds a few well-formed commits, and takes no more.
+    /// One that starts with a few well-formed commits.
     pub fn of<'a>(commits: impl IntoIterator<Item = &'a Commit>) -> Arc<Memtable> {
         let memtable = Memtable::default();
         commits.into_iter().for_each(|commit| memtable.apply(commit));
@@ -99,6 +104,9 @@ impl Memtable {
             Some((offset, keyspace, key, hash))
         });
         for (offset, keyspace, key, hash) in overlap(changes) {
+            if !self.may_have(keyspace) {
+                self.keyspaces.fetch_or(1 << (keyspace.0 % u64::BITS), Ordering::Relaxed);
+            }
             let is_same = |other| self.is_for(other, keyspace, key);
             self.index.set(hash, number, is_same, |previous| {
                 let (chunk, place) = locate(number);
@@ -114,10 +122,16 @@ impl Memtable {
         self.len.store(number, Ordering::Release);
     }
 
+    /// Whether any change that has been shown may be to this keyspace.
+    #[inline]
+    pub fn may_have(&self, keyspace: KeyspaceId) -> bool {
+        self.keyspaces.load(Ordering::Relaxed) >> (keyspace.0 % u64::BITS) & 1 == 1
+    }
+
     /// The last of the first `len` changes that is to this key.
     #[inline]
     pub fn get(&self, len: u32, keyspace: KeyspaceId, key: &[u8]) -> Option<Change<'_>> {
-        if len == 0 {
+        if !self.may_have(keyspace) {
             return None;
         }
         let is_same = |other| self.is_for(other, keyspace, key);
@@ -127,6 +141,24 @@ impl Memtable {
             number = (count > 0).then_some(if leap >= len { leap } else { previous })?;
         }
         Some(self.change(number))
+    }
+
+    /// How many keys it adds to a keyspace, if the first change to each was not in vain. Each
+    /// change is looked at once, by the first call after it.
+    pub fn balance(&self, keyspace: KeyspaceId) -> i64 {
+        let ((counted, balances), len) = (&mut *self.balances.lock(), self.len());
+        for number in std::mem::replace(counted, len)..len {
+            let (change, history) = (self.change(number), self.entry(number).history);
+            let is_there = change.value.is_some();
+            let was_there = if history.count == 0 {
+                !is_there
+            } else {
+                self.change(history.previous).value.is_some()
+            };
+            *balances.entry(change.keyspace).or_default() +=
+                i64::from(is_there) - i64::from(was_there);
+        }
+        balances.get(&keyspace).copied().unwrap_or(0)
     }
 
     fn history(&self, number: u32, previous: Option<u32>) -> History {

@@ -60,7 +60,8 @@ impl Memtable {
                 MemtableCursor { memtable: self.clone(), list, rest, len, direction, at: 0 };
             (!cursor.rest.is_empty()).then_some(cursor)
         };
-        self.lists(len).into_iter().rev().filter_map(cursor).collect()
+        let lists = if self.may_have(keyspace) { self.lists(len) } else { Vec::new() };
+        lists.into_iter().rev().filter_map(cursor).collect()
     }
 
     /// Sorted lists that hold at least the first `len` changes.

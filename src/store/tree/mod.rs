@@ -4,6 +4,7 @@
 //! part is one segment. The first run that knows a key, or that may know it and cannot be read,
 //! decides the answer.
 
+mod counts;
 mod dead;
 mod discard;
 mod inline;

@@ -42,6 +42,13 @@ impl Version {
         View { version: self, len: self.active.len() }
     }
 
+    /// Replaces the memtable, which is empty, as records change by other means. A reader that holds
+    /// an earlier version shares the old one, and must not see later commits without that change.
+    pub fn renew_memtable(&mut self) {
+        debug_assert_eq!(self.active.len(), 0);
+        self.active = Arc::new(Memtable::new(self.seed));
+    }
+
     /// About how much memory the memtables take.
     pub fn memory_bytes(&self) -> u64 {
         self.view().memtables().map(|(memtable, _)| memtable.bytes() as u64).sum()
@@ -92,10 +99,7 @@ impl<'a> View<'a> {
             &[]
         };
         if let Some(change) = self.in_memory(tree, keyspace, key) {
-            if let Some((value, found)) = value.zip(change.value) {
-                found.clone_into(value);
-            }
-            return Ok(change.value.is_some());
+            return Ok(change.give(value));
         }
         for (place, run) in runs.iter().enumerate() {
             let Some(part) = run.part_for(key) else { continue };
@@ -160,9 +164,20 @@ impl<'a> View<'a> {
         }
     }
 
-    /// A scan, which may leave out tombstones. One run with nothing over it needs no merge.
+    /// A scan, which may leave out tombstones.
     pub fn cursor(
         self,
+        keyspace: KeyspaceId,
+        range: &KeyRange,
+        direction: Direction,
+    ) -> Box<dyn Cursor> {
+        self.cursor_under(Vec::new(), keyspace, range, direction)
+    }
+
+    /// The same, with `newer` changes on top. One run with nothing over it needs no merge.
+    pub fn cursor_under(
+        self,
+        mut newer: Vec<MemtableCursor>,
         keyspace: KeyspaceId,
         range: &KeyRange,
         direction: Direction,
@@ -175,12 +190,16 @@ impl<'a> View<'a> {
         let scan = Approach { keyspace, range, direction, len: self.len, runs: *number };
         let rest = active.past_dead_end(scan);
         let range = rest.as_ref().unwrap_or(range);
-        match (self.memory_cursors(keyspace, range, direction), runs) {
+        let is_as_committed = newer.is_empty();
+        newer.extend(self.memory_cursors(keyspace, range, direction));
+        match (newer, runs) {
             (memory, [run]) if memory.is_empty() => Box::new(RunCursor::new(run, range, direction)),
             (memory, _) => {
                 let mut merge = Box::new(Merge::new(memory, runs, range, direction, *seed));
                 let least = if rest.is_some() { 1 } else { LONG_DEAD_END };
-                if let Some((_, last)) = merge.pass_tombstones().filter(|it| it.0 >= least) {
+                if is_as_committed
+                    && let Some((_, last)) = merge.pass_tombstones().filter(|it| it.0 >= least)
+                {
                     active.note_dead_end(scan, last);
                 }
                 merge

@@ -1,7 +1,10 @@
 //! A store, through all that writes to its folder.
 
+mod bank;
 mod contents;
 mod session;
+
+pub use bank::Bank;
 
 use crate::explore::Scenario;
 use crate::machine::Disk;

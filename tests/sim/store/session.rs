@@ -9,7 +9,7 @@ use durans::{Progress, Store};
 
 pub struct Session<'a> {
     pub process: &'a mut Process<Contents>,
-    store: Store,
+    pub store: Store,
     buffered: bool,
     /// What this handle may show. Unlike the model, it leaves out changes that failed.
     shown: Vec<Contents>,
@@ -54,7 +54,7 @@ impl<'a> Session<'a> {
 
     pub fn do_anything(&mut self) -> Verdict {
         let quiet = Progress::default();
-        match self.process.random.below(28) {
+        match self.process.random.below(32) {
             0 | 1 => self.sync(),
             2 | 3 => self.flush(),
             4 | 5 => self.change("compact", Promise::AllDurable, &|_| (), |s| s.compact(&quiet)),
@@ -63,6 +63,9 @@ impl<'a> Session<'a> {
             8 => self.delete_keyspace(),
             9 => self.back_up(),
             10..14 => self.race_background_job(),
+            14 => self.clear(),
+            15 => self.delete_range(),
+            16..18 => self.swap(),
             _ => self.commit(),
         }
     }
@@ -93,6 +96,7 @@ impl<'a> Session<'a> {
                 1 => self.delete_keyspace(),
                 2 | 3 if !is_flush => self.flush(),
                 4 if !is_flush => self.ingest(),
+                5 if !is_flush => self.clear(),
                 _ => self.commit(),
             }?;
             self.process.calls_in_races += 1;
@@ -105,7 +109,7 @@ impl<'a> Session<'a> {
         self.change("sync", Promise::AllDurable, &|_| (), Store::sync)
     }
 
-    fn flush(&mut self) -> Verdict {
+    pub fn flush(&mut self) -> Verdict {
         self.change("flush", Promise::AllDurable, &|_| (), Store::flush)
     }
 
@@ -121,12 +125,76 @@ impl<'a> Session<'a> {
         }
     }
 
+    fn clear(&mut self) -> Verdict {
+        let name = KEYSPACES[self.process.random.below(2) as usize];
+        let empty = |state: &mut Contents| state.retain(|key, _| key.0 != name);
+        self.change(&format!("clear {name}"), Promise::AllDurable, &empty, |it| {
+            it.keyspace(name)?.clear()
+        })
+    }
+
+    fn delete_range(&mut self) -> Verdict {
+        let (name, from) = self.writes(None)[0].0;
+        let cut = |state: &mut Contents| state.retain(|key, _| key.0 != name || key.1 < from);
+        // If there is nothing to delete, nothing is written, and so nothing else is synced.
+        let is_any = |state: &Contents| state.keys().any(|key| key.0 == name && key.1 >= from);
+        let promise = if self.shown.iter().all(is_any) { self.promise() } else { Promise::Visible };
+        self.change(&format!("delete {name} from {from:?}"), promise, &cut, |store| {
+            store.keyspace(name)?.delete_range(from..).map(drop)
+        })
+    }
+
+    /// Two keys change places, by a transaction.
+    fn swap(&mut self) -> Verdict {
+        let keys = [(); 2].map(|()| self.writes(None)[0].0);
+        self.transact("swap", keys, |[first, second]| [second, first])
+    }
+
+    /// Gives two keys the values that `change` makes of theirs.
+    pub fn transact(
+        &mut self,
+        name: &str,
+        keys: [Key; 2],
+        change: impl Fn([Option<Value>; 2]) -> [Option<Value>; 2],
+    ) -> Verdict {
+        // It acts on what this handle shows, and not on what a failed commit may have left.
+        let shown = self.shown[0].clone();
+        let writes =
+            Vec::from_iter(keys.into_iter().zip(change(keys.map(|it| shown.get(&it).cloned()))));
+        if !self.shown.iter().all(|state| keys.iter().all(|key| state.get(key) == shown.get(key))) {
+            return Ok(());
+        }
+        self.change(
+            &format!("{name} {writes:?}"),
+            self.promise(),
+            &|it| apply(&writes, it),
+            |store| {
+                let (mut transaction, mut found) = (store.transaction()?, [None, None]);
+                for ((name, key), found) in keys.into_iter().zip(&mut found) {
+                    *found =
+                        transaction.get(&store.keyspace(name)?, key)?.map(|it| Value(it.into()));
+                }
+                for ((name, key), value) in keys.into_iter().zip(change(found)) {
+                    match value {
+                        Some(value) => transaction.put(&store.keyspace(name)?, key, &value.0)?,
+                        None => transaction.delete(&store.keyspace(name)?, key)?,
+                    }
+                }
+                transaction.commit()
+            },
+        )
+    }
+
+    /// What a commit promises.
+    fn promise(&self) -> Promise {
+        if self.buffered { Promise::Visible } else { Promise::AllDurable }
+    }
+
     pub fn commit(&mut self) -> Verdict {
         let writes = self.writes(None);
-        let promise = if self.buffered { Promise::Visible } else { Promise::AllDurable };
         self.change(
             &format!("commit {writes:?}"),
-            promise,
+            self.promise(),
             &|state| apply(&writes, state),
             |store| {
                 let mut batch = store.batch();

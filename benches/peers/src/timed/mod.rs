@@ -8,6 +8,7 @@ pub mod real;
 pub mod scaling;
 pub mod sets;
 pub mod small;
+pub mod transactions;
 pub mod writes;
 
 use crate::Run;

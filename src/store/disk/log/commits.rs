@@ -15,6 +15,10 @@ pub struct Applied {
 }
 
 impl Applied {
+    pub fn up_to(bytes: u64) -> Applied {
+        Applied { bytes, ..Applied::default() }
+    }
+
     /// Applies the whole commits at the start of `next`, and says how many bytes they took.
     pub fn advance(&mut self, next: &[u8], mut apply: impl FnMut(&[u8])) -> usize {
         let mut rest = next;

@@ -7,6 +7,7 @@
 use crate::code::{Isa, Plane, Role, Shape, Symbol, Trust, Voter, WIDE_BYTES, Wide};
 use crate::media::PAGE_BYTES;
 use crate::page::PageBytes;
+use std::ops::Range;
 use std::sync::LazyLock;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -51,8 +52,8 @@ static SHARES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
     (0..data).step_by(bits).flat_map(shares_from).collect()
 });
 
-/// Past this many symbols that have changed, a page is quicker to encode afresh.
-const MOST_PATCHED: usize = 48;
+/// Past this many bytes that have changed, a page is quicker to encode afresh.
+const MOST_PATCHED: usize = 768;
 
 /// What a frame's payload is.
 #[derive(Clone, Copy, PartialEq)]
@@ -78,46 +79,34 @@ impl<'a> Frame<'a> {
     /// The whole page.
     pub fn encode(&self) -> PageBytes {
         let mut page = [0; PAGE_BYTES];
-        self.fill(&mut page);
+        page[..HEADER_BYTES].copy_from_slice(self.header().as_flattened());
+        page[HEADER_BYTES..FRAME_BYTES].copy_from_slice(self.payload);
         seal(&mut page);
         page
     }
 
-    /// Makes `page`, which is the whole page of another frame, that of this one. The code is
-    /// linear, so where few symbols differ, only their share of the parity is worked out.
-    pub fn encode_over(&self, page: &mut PageBytes) {
-        let mut new = [0; PAGE_BYTES];
-        self.fill(&mut new);
-        let checksum = checksum(&new);
-        new[..8].copy_from_slice(&checksum.to_le_bytes());
-        let (frame, parity) = page.split_at_mut(FRAME_BYTES);
-        let (frame, parity) = (frame.as_chunks_mut().0, parity.as_chunks_mut().0);
-        let mut changed = 0;
-        for ((old, new), places) in frame.iter_mut().zip(new.as_chunks().0).zip(&*SHARES) {
-            if old == new {
-                continue;
-            } else if changed == MOST_PATCHED {
-                return *page = self.encode();
-            }
-            let difference = u128::from_ne_bytes(*old) ^ u128::from_ne_bytes(*new);
-            for &place in places {
-                let symbol = &mut parity[usize::from(place)];
-                *symbol = (u128::from_ne_bytes(*symbol) ^ difference).to_ne_bytes();
-            }
-            (*old, changed) = (*new, changed + 1);
+    /// Makes `page` this frame's. It is the whole page of a frame whose payload differs only in the
+    /// bytes `changed`. The code is linear, so if those are few, only their share of the parity is
+    /// worked out.
+    pub fn encode_over(&self, page: &mut PageBytes, changed: Range<usize>) {
+        if changed.len() > MOST_PATCHED {
+            return *page = self.encode();
         }
+        let (header, payload) = (self.header(), self.payload.as_chunks().0);
+        (1..header.len()).for_each(|word| patch(page, word, header[word]));
+        let words = changed.start / 8..changed.end.div_ceil(8);
+        words.for_each(|word| patch(page, header.len() + word, payload[word]));
+        patch(page, 0, checksum(page).to_le_bytes());
     }
 
-    /// Writes all of the frame but its checksum.
-    fn fill(&self, page: &mut PageBytes) {
+    /// With no checksum yet.
+    fn header(&self) -> [[u8; 8]; HEADER_BYTES / 8] {
         let (kind, number) = match self.kind {
             Kind::Block(number) => (1, number),
             Kind::Sum(number) => (2, number),
             Kind::Tail(end) => (3, end),
         };
-        let header = [0, self.salt, kind, number, self.synced];
-        page[..HEADER_BYTES].copy_from_slice(header.map(u64::to_le_bytes).as_flattened());
-        page[HEADER_BYTES..FRAME_BYTES].copy_from_slice(self.payload);
+        [0, self.salt, kind, number, self.synced].map(u64::to_le_bytes)
     }
 
     /// The frame in `page`, if it passes its checksum. The parity is not looked at.
@@ -131,6 +120,19 @@ impl<'a> Frame<'a> {
         };
         let payload = &page[HEADER_BYTES..].as_chunks().0[0];
         (word(0) == checksum(page)).then(|| Frame { salt: word(1), kind, synced: word(4), payload })
+    }
+}
+
+/// Replaces one word of a frame, which is half a symbol, and keeps the parity true.
+fn patch(page: &mut PageBytes, word: usize, new: [u8; 8]) {
+    let words = page.as_chunks_mut().0;
+    let difference =
+        u64::from_ne_bytes(new) ^ u64::from_ne_bytes(std::mem::replace(&mut words[word], new));
+    if difference != 0 {
+        for &place in &SHARES[word / 2] {
+            let half = &mut words[FRAME_BYTES / 8 + 2 * usize::from(place) + word % 2];
+            *half = (u64::from_ne_bytes(*half) ^ difference).to_ne_bytes();
+        }
     }
 }
 
@@ -199,12 +201,15 @@ mod tests {
     #[test]
     fn a_page_that_is_encoded_over_another_is_as_if_encoded_afresh() {
         let (mut payload, mut page) = ([0; BLOCK_BYTES], [0; PAGE_BYTES]);
-        for (step, len) in (0..).zip([0, 1, 17, 300, 800, BLOCK_BYTES].repeat(20)) {
-            let changed = payload.iter_mut().skip(step as usize * 23).take(len);
-            changed.zip(step..).for_each(|(byte, it)| *byte = crate::code::mix(it) as u8);
+        for (step, len) in (0..).zip([0, 1, 17, 300, 700, BLOCK_BYTES].repeat(20)) {
+            let changed = step as usize * 23..BLOCK_BYTES.min(step as usize * 23 + len);
+            payload[changed.clone()]
+                .iter_mut()
+                .zip(step..)
+                .for_each(|(byte, it)| *byte = crate::code::mix(it) as u8);
             let frame =
                 Frame { salt: 7, kind: Kind::Tail(step), synced: step / 2, payload: &payload };
-            frame.encode_over(&mut page);
+            frame.encode_over(&mut page, changed);
             assert!(page == frame.encode(), "step {step}");
         }
     }

@@ -32,6 +32,9 @@ use crate::store::tree::FileId;
 pub enum Purpose {
     /// Its commits. Redundancy is read only where it is needed.
     Replay,
+    /// The same, but only those past so many bytes of its stream, and with no redundancy but that of
+    /// each page. Not for format 1.
+    Follow(u64),
     /// Its health, as it is on the disk.
     Verify,
 }
@@ -45,6 +48,8 @@ impl Purpose {
 /// What reading a log found.
 #[derive(Default)]
 pub struct Replay {
+    /// Where in the stream the last commit that was read ends.
+    pub end: u64,
     /// Pages that should be sound, and are not.
     pub bad_pages: u64,
     /// Why commits that were durable are missing after those that were read.

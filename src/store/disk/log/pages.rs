@@ -46,7 +46,7 @@ impl Pages<'_> {
                 let frame = Frame::decode(page).filter(is_ours);
                 let has_parity = |frame: Frame| frame.encode() == *page;
                 let is_intact =
-                    !failed && (self.purpose == Purpose::Replay || frame.is_some_and(has_parity));
+                    !failed && (self.purpose != Purpose::Verify || frame.is_some_and(has_parity));
                 each(Read { place, frame, is_intact });
             }
         }

@@ -30,11 +30,12 @@ pub fn replay(
     let blocks = if head.pairs == 2 { head.end / BLOCK } else { u64::MAX };
     let blocks = blocks.min(log.blocks).min(source.size() / PAGE_BYTES as u64);
     let mut found = Found::new(blocks, head, log.synced);
-    found.read_lanes(&pages, log.blocks);
+    let from = if let Purpose::Follow(from) = purpose { from } else { 0 };
+    found.read_lanes(&pages, log.blocks, blocks.min(from / BLOCK));
 
-    let (mut applied, pairs) = (Applied::default(), found.head.pairs);
+    let (mut applied, pairs) = (Applied::up_to(from), found.head.pairs);
     let (synced, end, bad_pages) = (found.head.synced, found.head.end, found.bad_pages());
-    applied.advance(&found.into_stream(), apply);
+    applied.advance(found.into_stream().get(from as usize..).unwrap_or_default(), apply);
     // A torn write spares the pair that was synced last.
     let loss = applied.shortfall(synced).or((pairs == 0).then_some("the end of the log is lost"));
     let doubt = match (applied.bytes < end, pairs < 2) {
@@ -46,7 +47,7 @@ pub fn replay(
     let is_cut_short = source.size() < file_bytes(log.blocks) / 4 * 3;
     let loss = loss.or(doubt.filter(|_| is_cut_short).map(|_| "the rest has been cut off"));
     let [loss, doubt] = [loss, doubt.filter(|_| loss.is_none())].map(|it| Some(applied.and(it?)));
-    Replay { bad_pages, loss, doubt }
+    Replay { end: applied.bytes, bad_pages, loss, doubt }
 }
 
 /// What a log says of itself, if its length has not changed or the head of its first lane is left.
@@ -119,14 +120,19 @@ impl Found {
         Found { head, blocks, is_known, bad: Vec::new() }
     }
 
-    fn read_lanes(&mut self, pages: &Pages, room: u64) {
+    /// The blocks before `first` are taken for zeros.
+    fn read_lanes(&mut self, pages: &Pages, room: u64, first: u64) {
+        self.is_known[..first as usize].fill(true);
         let mut sums = Vec::new();
         for (lane, kind) in LANES.into_iter().zip([Kind::Block, Kind::Sum]) {
             let is_whole = self.is_known.iter().all(|&it| it);
-            if lane == Lane::Sums && is_whole && pages.purpose == Purpose::Replay {
+            if lane == Lane::Sums && (first > 0 || is_whole && pages.purpose != Purpose::Verify) {
                 break;
             }
-            pages.for_each(offset(room, lane, HEAD_PAGES), self.blocks.len() as u64, |read| {
+            let (start, count) =
+                (offset(room, lane, HEAD_PAGES + first), self.blocks.len() as u64 - first);
+            pages.for_each(start, count, |mut read| {
+                read.place += first;
                 let (frame, is_intact) = read.expecting(|found| found == kind(read.place));
                 self.bad.extend((!is_intact).then_some(read.place));
                 if let Some(frame) = frame {

@@ -23,12 +23,13 @@ pub struct LogWriter {
     entry: LogEntry,
     /// The length of the stream.
     end: u64,
-    /// The latest blocks, each at its number modulo their count. The last is the tail.
+    /// The latest blocks, each at its number modulo their count. The last is the tail, and ends in
+    /// zeros.
     window: Vec<Block>,
     /// For each lane, the pages of the blocks that have been filled and not yet written.
     filled: [Vec<PageBytes>; 2],
     /// The page of the tail, as it was last written.
-    tail: PageBytes,
+    tail: Box<PageBytes>,
     /// The pair of head pages that takes the tail. The other has it as it was at the last sync.
     pair: u64,
 }
@@ -40,9 +41,9 @@ impl LogWriter {
         let path = folder.path_of(FileName::Log(entry.file));
         let file = folder.fs.create(&path).during("create", &path)?;
         let (window, filled) = (vec![[0; BLOCK_BYTES]; WINDOW], Default::default());
-        let tail = [0; PAGE_BYTES];
+        let tail = Box::new([0; PAGE_BYTES]);
         let mut log = LogWriter { file, path, entry, end: 0, window, filled, tail, pair: 0 };
-        log.encode_tail();
+        log.encode_tail(0);
         let start = || {
             log.file.allocate(file_bytes(entry.blocks)).during("write", &log.path)?;
             // Pages that are written together are cached as one, and then written back as one.
@@ -75,7 +76,7 @@ impl LogWriter {
 
     /// Hands `commits`, which must fit, to the operating system.
     pub fn append<'a>(&mut self, commits: impl Iterator<Item = &'a [u8]>) -> Result<()> {
-        let first = self.blocks();
+        let (first, known) = (self.blocks(), self.end);
         for commit in commits {
             self.push(&(commit.len() as u64).to_le_bytes())?;
             self.push(commit)?;
@@ -85,7 +86,7 @@ impl LogWriter {
             let page = self.page(Kind::Block(newest), &self.window[newest as usize % WINDOW]);
             self.write(Lane::Blocks, SPARE, &[page])?;
         }
-        self.encode_tail();
+        self.encode_tail(known);
         LANES.into_iter().try_for_each(|lane| self.write(lane, self.pair, from_ref(&self.tail)))
     }
 
@@ -107,7 +108,7 @@ impl LogWriter {
         if self.end != self.entry.synced {
             return self.write(Lane::Sums, SPARE, from_ref(&self.tail));
         }
-        self.encode_tail();
+        self.encode_tail(self.end);
         self.write(Lane::Blocks, self.pair, from_ref(&self.tail))
     }
 
@@ -116,11 +117,17 @@ impl LogWriter {
         self.end / BLOCK_BYTES as u64
     }
 
-    fn encode_tail(&mut self) {
-        let (mut tail, len) = ([0; BLOCK_BYTES], (self.end % BLOCK_BYTES as u64) as usize);
-        tail[..len].copy_from_slice(&self.window[self.blocks() as usize % WINDOW][..len]);
-        let (LogEntry { salt, synced, .. }, kind) = (self.entry, Kind::Tail(self.end));
-        Frame { salt, kind, synced, payload: &tail }.encode_over(&mut self.tail);
+    /// Brings the tail's page up to date. The stream was `known` bytes long when that was last done.
+    fn encode_tail(&mut self, known: u64) {
+        let (LogEntry { salt, synced, .. }, start) =
+            (self.entry, self.blocks() * BLOCK_BYTES as u64);
+        let changed = match known.checked_sub(start) {
+            Some(known) => known as usize..(self.end - start) as usize,
+            None => 0..BLOCK_BYTES,
+        };
+        let payload = &self.window[self.blocks() as usize % WINDOW];
+        Frame { salt, kind: Kind::Tail(self.end), synced, payload }
+            .encode_over(&mut self.tail, changed);
     }
 
     fn page(&self, kind: Kind, payload: &Block) -> PageBytes {
@@ -141,6 +148,7 @@ impl LogWriter {
             (self.end, bytes) = (self.end + now.len() as u64, later);
             if self.blocks() > number {
                 self.fill(number)?;
+                self.window[(number + 1) as usize % WINDOW].fill(0);
             }
         }
         Ok(())

@@ -1,0 +1,51 @@
+//! The reader that the clones of a handle share, and that a reload replaces under them.
+
+use super::{OpenOptions, Progress, Reader};
+use crate::error::{Error, Result};
+use arc_swap::{ArcSwap, Guard};
+use parking_lot::Mutex;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub struct Current {
+    reader: ArcSwap<Reader>,
+    /// Those of the first reader.
+    pub warnings: Vec<String>,
+    /// Locked for the length of a reload.
+    opening: Mutex<(PathBuf, OpenOptions)>,
+}
+
+impl Current {
+    pub fn open(path: &Path, options: &OpenOptions) -> Result<Current> {
+        let reader = Reader::open(path, &options.for_named(path), None)?;
+        Ok(Current {
+            warnings: reader.volume().warnings().into(),
+            reader: ArcSwap::from_pointee(reader),
+            opening: Mutex::new((path.into(), options.clone())),
+        })
+    }
+
+    /// The reader as it is now. One query must keep to one.
+    #[inline(always)]
+    pub fn load(&self) -> Guard<Arc<Reader>> {
+        self.reader.load()
+    }
+
+    /// Goes over to what the path holds now, if `accept` agrees and all of it can be read. Says
+    /// whether that is another segment.
+    pub fn reload(&self, accept: fn(&Reader) -> Result<()>) -> Result<bool> {
+        let (path, options) = &*self.opening.lock();
+        let (old, new) = (self.load(), Reader::open(path, &options.for_named(path), None)?);
+        let is_other = new.id() != old.id();
+        // The same segment may have been repaired.
+        if is_other || old.has_met_damage() {
+            accept(&new)?;
+            if !new.sees_enough(&Progress::default())? {
+                let what = "some of the file cannot be read, so the earlier one goes on serving";
+                return Err(Error::unreadable(path, what));
+            }
+            self.reader.store(new.into());
+        }
+        Ok(is_other)
+    }
+}

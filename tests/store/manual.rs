@@ -1,0 +1,80 @@
+//! The code in docs/store.md, which is run here as it stands there.
+
+use crate::support::in_own_process;
+use durans::{Set, SetBuilder, Store, StoreOptions};
+
+#[rustfmt::skip]
+#[allow(unused_variables)]
+fn as_in_the_manual() -> std::io::Result<()> {
+    let store = durans::Store::open("data")?;
+    let users = store.keyspace("users")?;
+    let seen = store.key_set("seen")?;
+
+    users.put("ada", "1815")?;                   // durable when it returns
+
+    let mut batch = store.batch();               // atomic across keyspaces
+    batch.put(&users, "alan", "1912")?;
+    batch.put(seen.keyspace(), "alan", "")?;
+    batch.commit()?;
+
+    let snapshot = store.snapshot();             // later writes do not change it
+    for record in snapshot.prefix(&users, "a").rev() {
+        let (key, value) = record?;
+    }
+
+    let (stock, sold) = (store.keyspace("stock")?, store.keyspace("sold")?);
+    stock.put("lamp", "brass")?;
+
+    let mut sale = store.transaction()?;
+    if let Some(lamp) = sale.get(&stock, "lamp")? {
+        sale.delete(&stock, "lamp")?;
+        sale.put(&sold, "lamp", lamp)?;
+    }
+    assert_eq!(sale.prefix(&sold, "la").count(), 1);    // it sees its own writes
+    sale.commit()?;                                     // a drop or a panic undoes it
+
+    // For one key, there are short forms. `None` is an absent key.
+    stock.update("tally", |old| Some([old.unwrap_or_default(), b"|"].concat()))?;
+    assert_eq!(stock.compare_and_swap("tally", Some(b"|"), None)?, Ok(()));
+    assert_eq!(stock.compare_and_swap("tally", Some(b"|"), None)?, Err(None));
+    assert!(store.key_set("seen")?.add("ada")?);        // true: the key is new
+
+    let days = store.keyspace("days")?;
+    let mut load = days.ingest()?;
+    load.extend([("01-30", "rain"), ("01-31", "fog"), ("02-01", "sun")])?;
+    load.finish(&durans::Progress::default())?;
+
+    assert_eq!((days.len()?, days.approximate_len()?), (3, 3));
+    assert_eq!(days.first()?.unwrap().1, b"rain");      // and `last`
+    assert_eq!(days.delete_range(.."02")?, 2);          // all or none
+    days.clear()?;
+    assert!(days.is_empty()?);
+
+    let writer = Store::open("shared")?;                // as a rule, in another process
+    let reader = Store::open_with("shared", &StoreOptions::new().read_only(true))?;
+    writer.keyspace("users")?.put("ada", "1815")?;
+    assert!(reader.refresh()?);                         // true: something has changed
+    assert!(reader.keyspace("users")?.contains("ada")?);
+
+    SetBuilder::new("blocked.set").finish()?;
+    let blocked = Set::open("blocked.set")?;
+    let mut next = SetBuilder::new("blocked.set");
+    next.extend(["ads.example"])?;
+    next.finish()?;                                     // replaces the file by a rename
+    assert!(blocked.reload()? && blocked.contains("ads.example")?);
+    store.close()?;
+    Ok(())
+}
+
+#[test]
+fn the_manuals_code_runs() {
+    let blocks = include_str!("../../docs/store.md").split("```rust").skip(1);
+    for line in blocks.flat_map(|block| block.split("```").next().unwrap().lines()) {
+        assert!(include_str!("manual.rs").contains(line), "{line}");
+    }
+    in_own_process("manual::the_manuals_code_runs", || {
+        let dir = tempfile::tempdir().unwrap();
+        std::env::set_current_dir(&dir).unwrap();
+        as_in_the_manual().unwrap();
+    });
+}
