@@ -9,7 +9,7 @@ use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
 use std::ops::Range;
 use std::os::fd::{AsFd, BorrowedFd};
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
@@ -24,6 +24,7 @@ pub struct FileSource {
     /// A folder that is held open, and the file's name in it.
     home: Option<(Arc<File>, PathBuf)>,
     size: u64,
+    inode: (u64, u64),
     access: Access,
     /// A mapping, and the part of it that shows the file from its start.
     window: Option<(Arc<Mapping>, Range<u64>)>,
@@ -44,12 +45,13 @@ impl FileSource {
             }
         }
         let mut file = os::open_at(folder, name, OFlags::RDONLY)?;
+        let inode = file.metadata().map(|found| (found.dev(), found.ino()))?;
         let size = file.seek(SeekFrom::End(0))?;
         let mapping = (access == Access::Mapped).then(|| Mapping::new(&file, size)).flatten();
         let window = mapping.map(|mapping| (Arc::new(mapping), 0..size));
         let otherwise = if window.is_some() { Otherwise::Mapped } else { Otherwise::NotAtAll };
         let (file, (home, direct, bad_pages)) = (Descriptor::keep(file, otherwise), <_>::default());
-        let source = FileSource { file, home, size, access, window, direct, bad_pages };
+        let source = FileSource { file, home, size, inode, access, window, direct, bad_pages };
         if access == Access::Uncached && source.direct().is_none() {
             sys::drop_cache(source.file()?);
         }
@@ -146,6 +148,10 @@ impl Source for FileSource {
 
     fn mapping(&self) -> Option<&Arc<Mapping>> {
         self.window.as_ref().filter(|(_, shown)| shown.start == 0).map(|(mapping, _)| mapping)
+    }
+
+    fn inode(&self) -> Option<(u64, u64)> {
+        Some(self.inode)
     }
 
     fn as_file(&self) -> Option<&FileSource> {

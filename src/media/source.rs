@@ -39,6 +39,11 @@ pub trait Source: Send + Sync + Debug {
         None
     }
 
+    /// The device and the inode of a file, which no other has while this is open.
+    fn inode(&self) -> Option<(u64, u64)> {
+        None
+    }
+
     /// Whether each read is a round trip, so that it pays to announce many at once.
     fn is_remote(&self) -> bool {
         false

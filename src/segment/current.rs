@@ -38,8 +38,12 @@ impl Current {
         let (old, new) = (self.load(), Reader::open(path, &options.for_named(path), None)?);
         let is_other = new.id() != old.id();
         // The same segment may have been repaired.
-        if is_other || old.has_met_damage() {
+        if is_other || !new.volume().has_sources_of(old.volume()) {
             accept(&new)?;
+            // Exact answers must not turn into likely ones behind the caller's back.
+            if old.records().is_ok() {
+                new.records()?;
+            }
             if !new.sees_enough(&Progress::default())? {
                 let what = "some of the file cannot be read, so the earlier one goes on serving";
                 return Err(Error::unreadable(path, what));

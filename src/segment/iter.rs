@@ -25,8 +25,8 @@ struct End {
 ///
 /// `last` reads from the back. `count`, `nth` and `nth_back` go by the index where one has the
 /// answer: in a set or a table, and in a keyspace that is compacted. Elsewhere they walk, and copy
-/// nothing. Then `nth` stops at a gap and gives its error, and `count` takes a gap for one item, so
-/// use [`Keyspace::len`](crate::Keyspace::len) where that matters.
+/// nothing. A gap is then one item: `nth` gives its error if it has passed one, and `count` cannot,
+/// so use [`Keyspace::len`](crate::Keyspace::len) where that matters.
 #[must_use = "an iterator reads nothing until it is used"]
 pub struct Records {
     source: Box<dyn Scannable>,
@@ -73,7 +73,7 @@ impl Records {
     pub(crate) fn try_count(mut self) -> Result<u64> {
         match self.ranks() {
             Some(ranks) => Ok(ranks.end - ranks.start),
-            None => self.pass(u64::MAX, Direction::Forward),
+            None => std::iter::from_fn(|| Some(self.next_ref()?.map(|_| 1))).sum(),
         }
     }
 
@@ -97,15 +97,6 @@ impl Records {
         Some(start..end.max(start))
     }
 
-    /// Walks over up to `most` records, and says how many there were.
-    fn pass(&mut self, most: u64, direction: Direction) -> Result<u64> {
-        let mut passed = 0;
-        while passed < most && self.step(direction).transpose()?.is_some() {
-            passed += 1;
-        }
-        Ok(passed)
-    }
-
     /// Leaves out `count` records at one end by the index, if that can be done.
     fn jump(&mut self, count: u64, direction: Direction) -> Option<()> {
         let (ranks, mut rest) = (self.ranks()?, self.range.clone());
@@ -124,12 +115,16 @@ impl Records {
 
     /// The record that comes after the next `count` at one end.
     fn step_over(&mut self, count: usize, direction: Direction) -> Option<Result<(&[u8], &[u8])>> {
-        if (count < LEAST_JUMP || self.jump(count as u64, direction).is_none())
-            && let Err(error) = self.pass(count as u64, direction)
-        {
-            return Some(Err(error));
+        let mut failure = None;
+        if count < LEAST_JUMP || self.jump(count as u64, direction).is_none() {
+            for _ in 0..count {
+                let Some(passed) = self.step(direction) else { break };
+                failure = failure.or(passed.err());
+            }
         }
-        self.step(direction)
+        // Past a gap, nothing says which record was meant.
+        let next = self.step(direction);
+        failure.map(Err).or(next)
     }
 
     #[inline]

@@ -43,7 +43,7 @@ impl Set {
         Segment::open_with(path, options)?.into_set()
     }
 
-    /// Goes over to the file that is at its path now, and says whether that is another than before.
+    /// Goes over to the file that is at its path now, and says whether that holds another segment.
     /// Every clone follows, and other threads query on meanwhile. A scan that has started keeps to
     /// the old file.
     ///
@@ -51,7 +51,8 @@ impl Set {
     /// file by a rename, as the builders do, and never by writing over it.
     ///
     /// # Errors
-    /// As [`open_with`](Self::open_with), and `Unreadable` if any of the new file is beyond recovery.
+    /// As [`open_with`](Self::open_with), `Unreadable` if any of the new file is beyond recovery, and
+    /// `WrongKind` if it is keyless and the old one is not.
     pub fn reload(&self) -> Result<bool> {
         self.0.0.reload(Set::accept)
     }

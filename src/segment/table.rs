@@ -45,7 +45,7 @@ impl Table {
         Segment::open_with(path, options)?.into_table()
     }
 
-    /// Goes over to the file that is at its path now, and says whether that is another than before.
+    /// Goes over to the file that is at its path now, and says whether that holds another segment.
     /// Every clone follows, and other threads query on meanwhile. A scan that has started keeps to
     /// the old file.
     ///

@@ -1,12 +1,13 @@
 //! [`Store`], the handle from which all others come.
 
 use super::engine::{self, Core, Engine, Recovered};
-use super::tree::{DEFAULT_KEYSPACE, DiscardPolicy};
+use super::tree::{DEFAULT_KEYSPACE, DiscardPolicy, Version};
 use super::{
     Batch, KeySet, Keyspace, Snapshot, Statistics, StoreOptions, StoreReport, Transaction,
 };
 use crate::error::{Error, Result};
 use crate::segment::Progress;
+use arc_swap::Guard;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
@@ -129,7 +130,7 @@ impl Store {
     }
 
     /// Starts reads and writes that will take effect as if nothing else happened meanwhile. It waits
-    /// for any other transaction, and for the writes that are under way.
+    /// for its turn, after any other transaction and the writes that are under way.
     ///
     /// # Errors
     /// `NotWritable` if the store is read-only, closed, or inherited through a fork, or if this
@@ -194,6 +195,7 @@ impl Store {
     /// `Unreadable` if records are lost; `Io` or `DiskFull` if writing fails; `Cancelled` if
     /// `progress` says so.
     pub fn backup(&self, dest: impl AsRef<Path>, progress: &Progress) -> Result<()> {
+        self.engine().turns.before_read(&self.core().gate);
         engine::copy(self.core(), dest.as_ref(), &DiscardPolicy::default(), progress).map(drop)
     }
 
@@ -242,6 +244,13 @@ impl Store {
     #[doc(hidden)]
     pub fn is_memtable_full(&self) -> bool {
         self.core().versions.current.load().active.bytes() >= self.core().options.memtable_bytes
+    }
+
+    /// The version for a read.
+    #[inline(always)]
+    pub(super) fn current(&self) -> Guard<Arc<Version>> {
+        self.engine().turns.before_read(&self.core().gate);
+        self.core().versions.current.load()
     }
 
     #[inline]

@@ -85,7 +85,8 @@ impl Keyspace {
     }
 
     /// Replaces a key's value with what `change` makes of it, and gives that. `None` is an absent
-    /// key. `change` is called once, inside a [`Transaction`](crate::Transaction).
+    /// key. `change` is called once, inside a [`Transaction`](crate::Transaction). If it may fail,
+    /// use one of your own.
     ///
     /// ```
     /// # let dir = tempfile::tempdir()?;
@@ -128,7 +129,8 @@ impl Keyspace {
         self.store.engine().clear(self.id)
     }
 
-    /// The number of records. It takes a scan, unless the keyspace is compacted.
+    /// The number of records. It takes a scan, unless the keyspace is compacted and is not known
+    /// to have lost any. Lost records are never left out of the count.
     ///
     /// # Errors
     /// As [`floor`](Self::floor).
@@ -142,7 +144,7 @@ impl Keyspace {
     /// # Errors
     /// `InvalidArgument` if the keyspace has been deleted.
     pub fn approximate_len(&self) -> Result<u64> {
-        self.store.core().versions.current.load().view().approximate_len(self.id)
+        self.store.current().view().approximate_len(self.id)
     }
 
     /// Whether there are no records.
@@ -220,7 +222,7 @@ impl Keyspace {
         keys: &[K],
         each: impl FnMut(usize, Result<Option<&[u8]>>),
     ) {
-        self.store.core().versions.current.load().view().get_each(self.id, keys, each);
+        self.store.current().view().get_each(self.id, keys, each);
     }
 
     /// The record of the greatest key that is not greater than `key`.
@@ -229,7 +231,7 @@ impl Keyspace {
     /// `Gap` if the answer may lie in data that is beyond recovery, and `InvalidArgument` if the
     /// keyspace has been deleted.
     pub fn floor(&self, key: impl AsRef<[u8]>) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.store.core().versions.current.load().view().nearest(self.id, key.as_ref(), Side::Floor)
+        self.store.current().view().nearest(self.id, key.as_ref(), Side::Floor)
     }
 
     /// The record of the least key that is not less than `key`.
@@ -237,11 +239,7 @@ impl Keyspace {
     /// # Errors
     /// As [`floor`](Self::floor).
     pub fn ceiling(&self, key: impl AsRef<[u8]>) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.store.core().versions.current.load().view().nearest(
-            self.id,
-            key.as_ref(),
-            Side::Ceiling,
-        )
+        self.store.current().view().nearest(self.id, key.as_ref(), Side::Ceiling)
     }
 
     /// Every record, from a snapshot taken now. Lost records are one [`Gap`](crate::Error::Gap)
@@ -300,8 +298,8 @@ impl Keyspace {
     }
 
     #[inline]
-    pub(super) fn read(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
-        self.store.core().versions.current.load().view().get(self.id, key, value)
+    fn read(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+        self.store.current().view().get(self.id, key, value)
     }
 
     fn write(&self, key: &[u8], value: Option<&[u8]>) -> Result<()> {

@@ -34,7 +34,7 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub(super) fn new(store: &Store) -> Snapshot {
-        let version = store.core().versions.current.load_full();
+        let version = arc_swap::Guard::into_inner(store.current());
         Snapshot { owner: Arc::downgrade(store.engine()), len: version.view().len, version }
     }
 

@@ -22,7 +22,8 @@ const BYTES_A_CHANGE: usize = 100;
 ///
 /// There is one at a time, so none ever conflicts or has to be tried again. Other transactions and
 /// writes wait for it, so keep it short. Readers do not. On its own thread, which it cannot leave,
-/// any write that does not go through it gives `NotWritable`.
+/// any write that does not go through it gives `NotWritable`. Reads that do not, such as
+/// [`Keyspace::floor`], see all that came before it, and none of its own writes.
 ///
 /// Once a read in it has met lost data, or failed, it cannot be committed. Its changes are held in
 /// memory, and may come to 512 MiB, with each counted as its key, its value and 100 bytes.
@@ -173,13 +174,14 @@ impl Transaction {
         if let Some(change) = self.own().and_then(|own| own.get(own.len(), keyspace.id, key)) {
             return Ok(change.give(value));
         }
-        keyspace.store.engine().turns.wait_for_key(keyspace.id, key);
-        keyspace.read(key, value).inspect_err(|error| self.failed.note(error))
+        let engine = keyspace.store.engine();
+        engine.turns.wait_for_key(keyspace.id, key);
+        let found = engine.core.versions.current.load().view().get(keyspace.id, key, value);
+        found.inspect_err(|error| self.failed.note(error))
     }
 
     fn scan(&self, keyspace: &Keyspace, range: KeyRange) -> Records {
         let own = self.own().map(|own| (own.clone(), own.len()));
-        self.batch.store.engine().turns.wait_for_all();
         let committed = self.batch.store.snapshot().scanned(keyspace);
         Records::new(Overlaid { own, committed, failed: self.failed.clone() }, range)
     }
@@ -205,11 +207,12 @@ struct Overlaid {
 impl Scannable for Overlaid {
     fn cursor(&self, range: &KeyRange, direction: Direction) -> Box<dyn Cursor> {
         let keyspace = self.committed.keyspace;
-        let own =
-            self.own.iter().flat_map(|(it, len)| it.cursors(*len, keyspace, range, direction));
-        let cursor = match self.committed.view() {
-            Ok(view) => view.cursor_under(own.collect(), keyspace, range, direction),
-            Err(error) => Failure::cursor(error),
+        let cursor = match (self.committed.view(), &self.own) {
+            (Ok(view), Some((own, len))) => {
+                view.cursor_under((own, *len), keyspace, range, direction)
+            }
+            (Ok(view), None) => view.cursor(keyspace, range, direction),
+            (Err(error), _) => Failure::cursor(error),
         };
         Box::new(Watched(cursor, self.failed.clone()))
     }

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 const KEYS: u32 = 3000;
 
 fn publish(path: &Path, edition: u32) {
-    let mut builder = TableBuilder::new(path);
+    let mut builder = TableBuilder::with_options(path, BuildOptions::new().seed(edition.into()));
     builder.extend((0..KEYS).map(|n| (n.to_be_bytes(), edition.to_be_bytes()))).unwrap();
     builder.finish().unwrap();
 }
@@ -72,7 +72,8 @@ fn a_bad_file_is_refused_with_its_reason_and_a_damaged_one_is_served() {
     fs::remove_file(&path).unwrap();
     assert!(matches!(table.reload(), Err(Error::Io { .. })));
 
-    replace(&path, &whole[..whole.len() / 8 * 7]);
+    let quarter = whole.len() / 4;
+    replace(&path, &[&vec![0; quarter], &whole[quarter..]].concat());
     assert!(table.reload().unwrap() && matches!(pinned.reload(), Err(Error::WrongId { .. })));
     let probes = || {
         let before = durans::probe_count();
@@ -85,15 +86,30 @@ fn a_bad_file_is_refused_with_its_reason_and_a_damaged_one_is_served() {
 }
 
 #[test]
-fn a_set_takes_a_keyless_successor_and_no_table() {
+fn a_keyless_set_takes_a_successor_with_keys_and_does_not_go_back() {
     let dir = tempfile::tempdir().unwrap();
     let path = dir.path().join("s");
-    SetBuilder::new(&path).finish().unwrap();
-    let set = Set::open(&path).unwrap();
-    let mut builder = SetBuilder::with_options(&path, BuildOptions::new().keyless(true));
+    let keyless = || SetBuilder::with_options(&path, BuildOptions::new().keyless(true)).finish();
+    keyless().unwrap();
+    let (set, mut builder) = (Set::open(&path).unwrap(), SetBuilder::new(&path));
     builder.extend(["a", "b"]).and_then(|()| builder.finish()).unwrap();
     assert!(!set.contains("a").unwrap() && set.reload().unwrap());
+    keyless().unwrap();
+    assert!(matches!(set.reload(), Err(Error::WrongKind { .. })));
     publish(&path, 1);
     assert!(matches!(set.reload(), Err(Error::WrongKind { .. })));
-    assert!(set.contains("a").unwrap() && set.len() == 2 && set.error() > 0.0);
+    assert!(set.contains("a").unwrap() && set.len() == 2 && set.error() == 0.0);
+}
+
+#[test]
+fn a_sound_copy_takes_over_from_a_ruined_file_that_no_query_has_touched() {
+    let dir = tempfile::tempdir().unwrap();
+    let path = dir.path().join("t");
+    publish(&path, 1);
+    let whole = fs::read(&path).unwrap();
+    replace(&path, &whole[..whole.len() / 8]);
+    let [table, unreloaded] = [(); 2].map(|()| Table::open(&path).unwrap());
+    replace(&path, &whole);
+    assert!(!table.reload().unwrap() && (0..KEYS).all(|n| edition_of(&table, n) == 1));
+    assert!(unreloaded.iter().any(|record| record.is_err()));
 }

@@ -190,3 +190,43 @@ fn exactly_one_thread_is_told_that_a_key_is_new() {
     assert_eq!((new, seen.len().unwrap(), seen.is_empty().unwrap()), (200, 200, false));
     assert_eq!([seen.first().unwrap(), seen.last().unwrap()], [Some(key(0)), Some(key(199))]);
 }
+
+#[test]
+fn plain_reads_on_its_thread_see_the_transaction_before_it() {
+    let site = Site::new();
+    let (store, data) = site.open();
+    site.disk.fail(|op, _| {
+        std::thread::sleep(Duration::from_micros(if op == Op::Sync { 300 } else { 0 }));
+        None
+    });
+    let append = |turn: u32| {
+        let mut transaction = store.transaction().unwrap();
+        let next = match turn % 2 {
+            0 => data.len().unwrap() as u8,
+            _ => data.floor([255]).unwrap().map_or(0, |(last, _)| last[0] + 1),
+        };
+        transaction.put(&data, [next], "").and_then(|()| transaction.commit()).unwrap();
+    };
+    std::thread::scope(|scope| (0..4).for_each(|_| drop(scope.spawn(|| (0..50).for_each(append)))));
+    assert_eq!(data.len().unwrap(), 200);
+}
+
+#[test]
+fn a_queue_passes_each_deleted_item_once_inside_transactions_too() {
+    for pops_a_transaction in [1, 4000] {
+        let (site, _) = Site::with_segments(&[0..2000, 2000..4000]);
+        let ((store, data), before) = (site.open(), durans::probe_count());
+        for first in (0..4000).step_by(pops_a_transaction) {
+            let mut transaction = store.transaction().unwrap();
+            for n in (first..).take(pops_a_transaction) {
+                transaction.put(&data, key(n + 4000), "").unwrap();
+                assert_eq!(transaction.iter(&data).next().unwrap().unwrap().0, key(n));
+                transaction.delete(&data, key(n)).unwrap();
+            }
+            transaction.put(&data, key(first), "back").unwrap();
+            assert_eq!(transaction.iter(&data).next().unwrap().unwrap().0, key(first));
+            transaction.delete(&data, key(first)).and_then(|()| transaction.commit()).unwrap();
+        }
+        assert!(durans::probe_count() - before < 4000 * 100, "{}", durans::probe_count() - before);
+    }
+}

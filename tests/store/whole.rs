@@ -78,6 +78,9 @@ fn a_loss_is_never_counted_as_nothing_and_clearing_ends_it() {
     assert!(!data.is_empty().unwrap() && data.delete_range(..).unwrap_err().is_data_loss());
     assert_eq!(data.delete_range(key(100)..).unwrap(), 20);
     assert!(data.is_empty().unwrap_err().is_data_loss());
+    let (lone, _) = Site::with_segments(std::slice::from_ref(&(0..20)));
+    remove(&lone.files("seg")[0]);
+    assert!(lone.read().unwrap().len().unwrap_err().is_data_loss());
     data.clear().unwrap();
     assert_summaries(&data, &Map::new());
     store.close().unwrap();
@@ -148,4 +151,17 @@ fn a_range_too_large_for_a_commit_goes_whole_or_not_at_all() {
         }
         site.reset(&image);
     }
+}
+
+#[test]
+fn a_put_that_has_failed_does_not_turn_up_in_a_range_that_was_found_empty() {
+    let site = Site::new();
+    let (store, data) = site.open();
+    data.put("a", "").unwrap();
+    site.disk.fail(|op, _| (op == Op::Sync).then_some(EIO));
+    assert!(data.put("b", "").is_err() && site.read().unwrap().contains("b").unwrap());
+    site.disk.heal();
+    assert_eq!(data.delete_range("b"..).unwrap(), 0);
+    store.abandon();
+    assert!(!site.read().unwrap().contains("b").unwrap());
 }

@@ -122,6 +122,14 @@ impl Volume {
         self.members.iter().map(|member| (&*member.path, member.pages.clone()))
     }
 
+    /// Whether `other` reads the very same files and objects, and no copies of them.
+    pub fn has_sources_of(&self, other: &Volume) -> bool {
+        fn identity(Member { source, .. }: &Member) -> impl PartialEq {
+            (source.inode(), source.etag(), source.size())
+        }
+        self.members.iter().map(identity).eq(other.members.iter().map(identity))
+    }
+
     /// Whether any source can be read only while it has its name.
     pub fn needs_names(&self) -> bool {
         self.members.iter().any(|member| member.source.needs_its_name())

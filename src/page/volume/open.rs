@@ -100,6 +100,10 @@ impl Source for Avoiding {
         self.source.size()
     }
 
+    fn inode(&self) -> Option<(u64, u64)> {
+        self.source.inode()
+    }
+
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         match self.pages.range(offset / PAGE..(offset + buffer.len() as u64).div_ceil(PAGE)).next()
         {

@@ -23,6 +23,7 @@ impl Engine {
         bytes: u64,
         progress: &Progress,
     ) -> Result<u64> {
+        self.turns.check_wait(&self.core.gate)?;
         let (new_run, duplicates) = {
             let _open = self.core.gate.enter()?;
             let mut meter = Meter::new(&self.core.gate, progress, "writing", bytes);
@@ -47,7 +48,11 @@ impl Engine {
         let (mut commit, mut count) = (Vec::new(), 0);
         while commit.len() <= MOST_COMMIT_BYTES {
             let Some((key, _)) = keys.next_live()? else {
-                return self.commit_in_turn(turn, commit.into()).map(|()| count);
+                return match count {
+                    // A write that has failed must not turn up in the range after a crash.
+                    0 => self.commits.writer().settle().map(|()| 0),
+                    _ => self.commit_in_turn(turn, commit.into()).map(|()| count),
+                };
             };
             Change { keyspace, key, value: None }.encode(&mut commit);
             count += 1;

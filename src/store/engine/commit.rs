@@ -163,11 +163,17 @@ impl Writer {
         Ok(true)
     }
 
-    /// Makes room for commits of so many `bytes`, and gives the log that they go to.
-    fn make_room(&mut self, bytes: u64) -> Result<&mut LogWriter> {
+    /// Makes sure that no write which has failed can yet turn out to have been made.
+    pub fn settle(&mut self) -> Result<()> {
         if self.must_flush {
             self.flush_all()?;
         }
+        self.core.versions.rewrite_if_dirty()
+    }
+
+    /// Makes room for commits of so many `bytes`, and gives the log that they go to.
+    fn make_room(&mut self, bytes: u64) -> Result<&mut LogWriter> {
+        self.settle()?;
         let most = self.core.options.memtable_bytes;
         if self.core.versions.current.load().active.bytes() >= most {
             self.rotate()?;

@@ -9,9 +9,15 @@ use super::gate::Gate;
 use crate::error::{Error, Result};
 use crate::store::change::{Change, Commit, KeyspaceId};
 use parking_lot::{ArcRwLockWriteGuard, Condvar, Mutex, RawRwLock, RwLock, RwLockReadGuard};
+use std::cell::Cell;
 use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+thread_local! {
+    /// How many this thread has, in any stores.
+    static SOLE_TURNS: Cell<u32> = const { Cell::new(0) };
+}
 
 /// A commit that is larger than this is waited for, and not searched for a key.
 const MOST_SEARCHED: usize = 4 << 10;
@@ -50,6 +56,7 @@ pub struct SoleTurn {
 impl Drop for SoleTurn {
     fn drop(&mut self) {
         self.holder.store(0, Relaxed);
+        SOLE_TURNS.set(SOLE_TURNS.get() - 1);
     }
 }
 
@@ -67,6 +74,7 @@ impl Turns {
             self.lock.write_arc()
         });
         self.holder.store(this_thread(), Relaxed);
+        SOLE_TURNS.set(SOLE_TURNS.get() + 1);
         Ok(SoleTurn { holder: self.holder.clone(), _guard, _stays_on_its_thread: PhantomData })
     }
 
@@ -76,6 +84,7 @@ impl Turns {
     }
 
     /// Waits until no commit is in flight. The caller has a turn, so no other takes off.
+    #[inline(never)]
     pub fn wait_for_all(&self) {
         self.landed.wait_while(&mut self.in_flight.lock(), |commits| !commits.is_empty());
     }
@@ -90,6 +99,15 @@ impl Turns {
             .wait_while(&mut self.in_flight.lock(), |commits| commits.iter().any(may_change));
     }
 
+    /// Comes before each plain read. A transaction's thread may act on what it reads in that way too,
+    /// so it must see the transactions before its own. No other thread waits.
+    #[inline(always)]
+    pub fn before_read(&self, gate: &Gate) {
+        if SOLE_TURNS.get() > 0 && self.holder.load(Relaxed) == this_thread() && !gate.is_forked() {
+            self.wait_for_all();
+        }
+    }
+
     /// For a change that passes the queue of commits by.
     pub fn shared_after_all(&self, gate: &Gate) -> Result<RwLockReadGuard<'_, ()>> {
         self.shared(gate).inspect(|_| self.wait_for_all())
@@ -97,7 +115,7 @@ impl Turns {
 
     /// Refuses a wait that would never end. In a forked child, the holder may be no thread at all.
     #[inline]
-    fn check_wait(&self, gate: &Gate) -> Result<()> {
+    pub fn check_wait(&self, gate: &Gate) -> Result<()> {
         gate.check_running()?;
         if self.holder.load(Relaxed) == this_thread() {
             let reason = "this thread has a transaction open; write through that, or end it first";
@@ -110,6 +128,5 @@ impl Turns {
 /// A number that no other live thread has.
 #[inline]
 fn this_thread() -> usize {
-    thread_local!(static PLACE: u8 = const { 0 });
-    PLACE.with(|place| std::ptr::from_ref(place).addr())
+    SOLE_TURNS.with(|place| std::ptr::from_ref(place).addr())
 }

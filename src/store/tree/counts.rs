@@ -5,12 +5,13 @@ use crate::error::Result;
 use crate::store::change::{Change, KeyspaceId};
 
 impl<'a> View<'a> {
-    /// The one run of a keyspace that has nothing else, and no tombstones.
+    /// The one run of a keyspace that has nothing else, no tombstones and no known loss.
     pub fn lone_run(self, keyspace: KeyspaceId) -> Option<&'a Run> {
         let tree = self.version.trees.get(&keyspace)?;
         let [run] = &tree.runs[..] else { return None };
         let has_changes = self.memtables().any(|(it, len)| len > 0 && it.may_have(keyspace));
-        (!has_changes && tree.inline.is_none() && run.total(|it| it.tombstones) == 0).then_some(run)
+        let is_clean = run.parts().iter().all(|part| part.tombstones == 0 && part.is_whole());
+        (!has_changes && tree.inline.is_none() && is_clean).then_some(run)
     }
 
     /// Its puts less its deletes, as if each put were of a new key and each delete of an old one.

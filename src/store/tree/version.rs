@@ -164,20 +164,9 @@ impl<'a> View<'a> {
         }
     }
 
-    /// A scan, which may leave out tombstones.
+    /// A scan, which may leave out tombstones. One run with nothing over it needs no merge.
     pub fn cursor(
         self,
-        keyspace: KeyspaceId,
-        range: &KeyRange,
-        direction: Direction,
-    ) -> Box<dyn Cursor> {
-        self.cursor_under(Vec::new(), keyspace, range, direction)
-    }
-
-    /// The same, with `newer` changes on top. One run with nothing over it needs no merge.
-    pub fn cursor_under(
-        self,
-        mut newer: Vec<MemtableCursor>,
         keyspace: KeyspaceId,
         range: &KeyRange,
         direction: Direction,
@@ -190,21 +179,46 @@ impl<'a> View<'a> {
         let scan = Approach { keyspace, range, direction, len: self.len, runs: *number };
         let rest = active.past_dead_end(scan);
         let range = rest.as_ref().unwrap_or(range);
-        let is_as_committed = newer.is_empty();
-        newer.extend(self.memory_cursors(keyspace, range, direction));
-        match (newer, runs) {
+        match (self.memory_cursors(keyspace, range, direction), runs) {
             (memory, [run]) if memory.is_empty() => Box::new(RunCursor::new(run, range, direction)),
             (memory, _) => {
-                let mut merge = Box::new(Merge::new(memory, runs, range, direction, *seed));
-                let least = if rest.is_some() { 1 } else { LONG_DEAD_END };
-                if is_as_committed
-                    && let Some((_, last)) = merge.pass_tombstones().filter(|it| it.0 >= least)
-                {
-                    active.note_dead_end(scan, last);
-                }
-                merge
+                let merge = Merge::new(memory, runs, range, direction, *seed);
+                noting_dead_end(merge, active, scan, rest.is_some())
             }
         }
+    }
+
+    /// The same, under the first `len` of a transaction's `own` changes. Every view that is put
+    /// under those must hold the same records.
+    pub fn cursor_under(
+        self,
+        (own, len): (&Arc<Memtable>, u32),
+        keyspace: KeyspaceId,
+        range: &KeyRange,
+        direction: Direction,
+    ) -> Box<dyn Cursor> {
+        let scan = Approach { keyspace, range, direction, len, runs: 0 };
+        let rest = own.past_dead_end(scan);
+        let own_range = rest.as_ref().unwrap_or(range);
+        let mut memory = own.cursors(len, keyspace, own_range, direction);
+        // A scan of what is committed leaves a note of the tombstones that it starts with.
+        let committed = rest.is_none().then(|| self.cursor(keyspace, range, direction));
+        let tree = match (committed, self.version.tree(keyspace)) {
+            (Some(committed), _) if memory.is_empty() => return committed,
+            (_, Err(error)) => return Failure::cursor(error),
+            (_, Ok(tree)) => tree,
+        };
+        let Version { active, seed, number, .. } = self.version;
+        let below = active.past_dead_end(Approach {
+            range: own_range,
+            len: self.len,
+            runs: *number,
+            ..scan
+        });
+        let range = below.as_ref().unwrap_or(own_range);
+        memory.extend(self.memory_cursors(keyspace, range, direction));
+        let merge = Merge::new(memory, &tree.runs, range, direction, *seed);
+        noting_dead_end(merge, own, scan, rest.is_some())
     }
 
     /// All of a keyspace, in ascending order.
@@ -241,4 +255,19 @@ impl<'a> View<'a> {
         let inline = self.version.trees.get(&keyspace).and_then(|tree| tree.inline.as_ref());
         newest.chain(inline.into_iter().flat_map(|it| it.cursors(range, direction))).collect()
     }
+}
+
+/// Passes the tombstones that `merge` starts with. If they are many, or follow a stretch that
+/// `is_known` to be dead, `memtable` gets a note, so that the next such scan need not.
+fn noting_dead_end(
+    merge: Merge,
+    memtable: &Memtable,
+    scan: Approach,
+    is_known: bool,
+) -> Box<Merge> {
+    let (mut merge, least) = (Box::new(merge), if is_known { 1 } else { LONG_DEAD_END });
+    if let Some((_, last)) = merge.pass_tombstones().filter(|it| it.0 >= least) {
+        memtable.note_dead_end(scan, last);
+    }
+    merge
 }
