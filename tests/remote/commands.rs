@@ -130,7 +130,7 @@ fn an_object_that_is_rebuilt_under_its_reader_is_reported_as_replaced() {
         build(keys);
         let scanned = set.iter().find_map(Result::err);
         // A key may be answered, rightly, from the pages that the open fetched.
-        let mut answers = (49_900..50_000).map(|key| set.contains(key.to_string()));
+        let mut answers = (0..50_000).step_by(100).map(|key| set.contains(key.to_string()));
         let asked = answers.find(|answer| !matches!(answer, Ok(true))).unwrap();
         for error in [asked.unwrap_err(), scanned.unwrap()] {
             assert!(matches!(error, durans::Error::Replaced { .. }), "{error}");

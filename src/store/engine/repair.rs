@@ -6,18 +6,22 @@ use super::verify::{Findings, Repair};
 use super::versions::VersionSet;
 use super::{Core, Engine};
 use crate::error::{Error, Result};
-use crate::media::parent_of;
+use crate::media::{Access, parent_of};
 use crate::segment::{Direction, KeyRange, Progress};
 use crate::shared::shell;
 use crate::store::Discard;
 use crate::store::change::KeyspaceId;
+use crate::store::disk::MANIFESTS;
 use crate::store::tree::{self, FileId, Merge, Part, Run, Trees};
 use std::sync::Arc;
 
 impl Findings {
     /// Repairs the manifests and the segments that can be. One failure does not stop the rest.
     pub fn repair(&self, engine: &Engine, discard: Discard) -> Result<()> {
-        let mut outcome = Ok(());
+        // While a damaged copy is open, its bad sectors cannot be given to the files that come next.
+        let (folder, mut outcome) = (&engine.core.versions.folder, Ok(()));
+        let _kept =
+            MANIFESTS.map(|name| folder.fs.open(&folder.path.join(name), Access::Positional));
         if self.bad_manifests > 0 {
             let rewritten = engine.core.versions.edit(|_| {});
             outcome = rewritten.map(|()| engine.core.counters.mended_files.add(self.bad_manifests));

@@ -85,7 +85,13 @@ impl VersionSet {
         let marks = listing.files.iter().filter(|file| matches!(file, FileName::Mark(_)));
 
         let profile = options.profile.unwrap_or(manifest.profile);
+        // An edit may have been cut short. exFAT can hide the name that it wrote until later names
+        // fill the gap before it, so its generation must not be given to another manifest.
+        let was_cut =
+            !options.read_only && manifest.generation > 0 && !listing.temporaries.is_empty();
+        manifest.generation += u64::from(was_cut);
         let is_dirty = manifest.generation == 0
+            || was_cut
             || slots.iter().any(|slot| slot.state != SlotState::Current)
             || files != named
             || profile != manifest.profile;

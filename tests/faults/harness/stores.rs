@@ -88,7 +88,7 @@ fn read(store: &Store, judge: &mut Judge) -> Contents {
                 contents.push((name.clone(), key, value));
             }
         }
-        assert!(keyspace.range("key 2".."key 6").rev().nth(1_000_000).is_none());
+        assert!(keyspace.range("key 2".."key 6").rev().take(1_000_000).count() < 1_000_000);
     }
     contents
 }
