@@ -94,6 +94,8 @@ pub struct Setup {
     pub focus: Option<Op>,
     /// Whether the disk has FAT on it.
     pub is_fat: bool,
+    /// Spend the points on the first steps of each life, in which its store is made.
+    pub is_births_only: bool,
 }
 
 /// Lives one life after another, from `seed` up, until `points` have been tried.
@@ -102,6 +104,7 @@ pub fn explore<S: Scenario>(seed: u64, points: u64, setup: Setup) -> Result<Tall
     while tally.points() < points {
         let seed = seed.wrapping_add(tally.lives);
         let random = SplitMix::new(seed);
+        let points = if setup.is_births_only { points.min(tally.points() + 60) } else { points };
         let mut life = Life::<S> { random, setup, tally, points, next: None, outcomes: 0 };
         life.live(setup.is_fat).map_err(|story| Failure {
             is_fat: setup.is_fat,
@@ -139,6 +142,7 @@ impl<S: Scenario> Life<S> {
             false => Start::default(),
         };
         let thorough = self.random.below(PROCESSES_IN_A_LIFE);
+        let thorough = if self.setup.is_births_only { 0 } else { thorough };
         let sampling = if self.setup.focus.is_some() { 2 } else { SAMPLING };
         for number in 0..PROCESSES_IN_A_LIFE {
             start.story += &format!("\nProcess {number}:");

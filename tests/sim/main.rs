@@ -55,7 +55,9 @@ fn catches<S: Scenario>(is_fat: bool, bugs: &[Bug]) {
             Bug::ShortWriteIgnored => Some(Op::Write),
             _ => None,
         };
-        let setup = Setup { bug: Some(bug), focus, is_fat };
+        // Once a store is made, the other copy of its manifest covers this one up.
+        let is_births_only = bug == Bug::NoSyncBeforeRename;
+        let setup = Setup { bug: Some(bug), focus, is_fat, is_births_only };
         let Err(failure) = explore::<S>(common::seed(), 50_000, setup) else {
             panic!("{bug:?} was missed");
         };
