@@ -36,8 +36,8 @@
 // The feature `internals` exports the inner layers, whose errors are no part of the API.
 #![cfg_attr(not(feature = "internals"), warn(clippy::missing_errors_doc))]
 
-#[cfg(not(unix))]
-compile_error!("durans needs a Unix file system: positional I/O, `flock` and synced folders");
+#[cfg(not(any(unix, windows)))]
+compile_error!("durans needs Unix or Windows, for positional I/O, locks and syncs");
 
 pub mod bitprobe;
 mod code;

@@ -35,6 +35,9 @@ enum Level {
     Avx2Clmul,
     #[cfg(target_arch = "x86_64")]
     Avx512,
+    /// NEON, which is the baseline, with the CRC instructions.
+    #[cfg(target_arch = "aarch64")]
+    Crc,
 }
 
 impl Isa {
@@ -53,6 +56,8 @@ impl Isa {
             ),
             #[cfg(target_arch = "x86_64")]
             (Level::Avx512, has!("avx512f") && has!("vpclmulqdq") && has!("bmi2")),
+            #[cfg(target_arch = "aarch64")]
+            (Level::Crc, std::arch::is_aarch64_feature_detected!("crc")),
         ];
         levels.into_iter().filter(|&(_, present)| present).map(|(level, _)| Isa(level))
     }
@@ -86,6 +91,13 @@ impl Isa {
             || is_x86_feature_detected!("pclmulqdq") && is_x86_feature_detected!("sse4.1")
     }
 
+    /// Whether it has the CRC instructions.
+    #[cfg(target_arch = "aarch64")]
+    #[inline(always)]
+    pub fn has_crc(self) -> bool {
+        self.0 == Level::Crc
+    }
+
     /// Runs `kernel`, which should be an `#[inline(always)]` closure.
     #[inline]
     pub fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
@@ -100,6 +112,9 @@ impl Isa {
             // SAFETY: only `available` makes this level, after detecting the feature.
             #[cfg(target_arch = "x86_64")]
             Level::Avx512 => unsafe { with_avx512(kernel) },
+            // SAFETY: only `available` makes this level, after detecting the feature.
+            #[cfg(target_arch = "aarch64")]
+            Level::Crc => unsafe { with_crc(kernel) },
         }
     }
 }
@@ -125,5 +140,11 @@ fn with_avx2_clmul<R>(kernel: impl FnOnce() -> R) -> R {
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx512f,vpclmulqdq,bmi2")]
 fn with_avx512<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
+}
+
+#[cfg(target_arch = "aarch64")]
+#[target_feature(enable = "crc")]
+fn with_crc<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }

@@ -1,5 +1,6 @@
 //! Keeps open segments from using up the process's file descriptors.
 
+use super::platform::{Files, Native};
 use std::fs::File;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -29,8 +30,9 @@ impl Descriptor {
             Otherwise::ByName => 3,
             Otherwise::NotAtAll => return Some(descriptor),
         };
-        let limit = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
-        limit.is_none_or(|limit| kept < limit / 4 * quarters).then_some(descriptor)
+        Native::descriptor_limit()
+            .is_none_or(|limit| kept < limit / 4 * quarters)
+            .then_some(descriptor)
     }
 }
 

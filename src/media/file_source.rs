@@ -2,14 +2,12 @@
 
 use super::bad_pages::{BadPages, ReadMode};
 use super::descriptors::{Descriptor, Otherwise};
+use super::platform::{Dir, Directory, Files, Kernel, Native, read_at_least, read_exact_at};
 use super::source::pages_of;
-use super::{Access, Mapping, Memory, PAGE_BYTES, Source, os, sys};
-use rustix::fs::{AtFlags, FileType, OFlags, statat};
+use super::{Access, Mapping, Memory, PAGE_BYTES, Source};
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
 use std::ops::Range;
-use std::os::fd::{AsFd, BorrowedFd};
-use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
@@ -22,9 +20,9 @@ pub struct FileSource {
     /// Only a file that is mapped, or has a `home`, may do without.
     file: Option<Descriptor>,
     /// A folder that is held open, and the file's name in it.
-    home: Option<(Arc<File>, PathBuf)>,
+    home: Option<(Arc<Dir>, PathBuf)>,
     size: u64,
-    inode: (u64, u64),
+    inode: Option<(u64, u64)>,
     access: Access,
     /// A mapping, and the part of it that shows the file from its start.
     window: Option<(Arc<Mapping>, Range<u64>)>,
@@ -35,17 +33,9 @@ pub struct FileSource {
 
 impl FileSource {
     /// Opens a regular file or a block device.
-    pub fn open(folder: BorrowedFd, name: &Path, access: Access) -> io::Result<FileSource> {
-        // Opening a pipe would wait for a writer.
-        match FileType::from_raw_mode(statat(folder, name, AtFlags::empty())?.st_mode) {
-            FileType::RegularFile | FileType::BlockDevice => {}
-            FileType::Directory => return Err(io::ErrorKind::IsADirectory.into()),
-            _ => {
-                return Err(io::Error::new(io::ErrorKind::NotSeekable, "it is not a regular file"));
-            }
-        }
-        let mut file = os::open_at(folder, name, OFlags::RDONLY)?;
-        let inode = file.metadata().map(|found| (found.dev(), found.ino()))?;
+    pub fn open(folder: &Dir, name: &Path, access: Access) -> io::Result<FileSource> {
+        let mut file = folder.open(name)?;
+        let inode = Native::inode(&file);
         let size = file.seek(SeekFrom::End(0))?;
         let mapping = (access == Access::Mapped).then(|| Mapping::new(&file, size)).flatten();
         let window = mapping.map(|mapping| (Arc::new(mapping), 0..size));
@@ -53,15 +43,15 @@ impl FileSource {
         let (file, (home, direct, bad_pages)) = (Descriptor::keep(file, otherwise), <_>::default());
         let source = FileSource { file, home, size, inode, access, window, direct, bad_pages };
         if access == Access::Uncached && source.direct().is_none() {
-            sys::drop_cache(source.file()?);
+            Native::drop_cache(source.file()?);
         }
         Ok(source)
     }
 
     /// The same, in a folder that is held open.
-    pub(super) fn open_in(folder: &Arc<File>, name: &Path, access: Access) -> io::Result<Self> {
+    pub(super) fn open_in(folder: &Arc<Dir>, name: &Path, access: Access) -> io::Result<Self> {
         let home = Some((folder.clone(), name.into()));
-        Ok(FileSource { home, ..FileSource::open(folder.as_fd(), name, access)? })
+        Ok(FileSource { home, ..FileSource::open(folder, name, access)? })
     }
 
     /// Another source of the file, which may stay open for long, and so spares its descriptor if it
@@ -83,7 +73,7 @@ impl FileSource {
     }
 
     fn direct(&self) -> Option<&File> {
-        self.direct.get_or_init(|| sys::reopen_direct(self.file().ok()?)).as_ref()
+        self.direct.get_or_init(|| Native::reopen_direct(self.file().ok()?)).as_ref()
     }
 
     fn read_file(&self, mode: ReadMode, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
@@ -94,7 +84,7 @@ impl FileSource {
                 // The device wants a larger alignment than a page.
                 Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
                     if self.access == Access::Uncached {
-                        sys::drop_cache(self.file()?);
+                        Native::drop_cache(self.file()?);
                     }
                 }
                 result => return result,
@@ -102,16 +92,16 @@ impl FileSource {
         }
         match &self.home {
             Some((folder, name)) if self.needs_its_name() => {
-                os::open_at(folder.as_fd(), name, OFlags::NONBLOCK)?.read_exact_at(buffer, offset)
+                read_exact_at(&folder.open(name)?, offset, buffer)
             }
-            _ => self.file()?.read_exact_at(buffer, offset),
+            _ => read_exact_at(self.file()?, offset, buffer),
         }
     }
 
     fn read_page(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         self.bad_pages.attempt(offset / PAGE_BYTES as u64, Instant::now, |mode| {
             if mode == ReadMode::Direct && self.direct.get().is_none() {
-                self.file().into_iter().for_each(sys::read_no_more_than_asked);
+                self.file().into_iter().for_each(Native::read_no_more_than_asked);
             }
             self.read_file(mode, offset, buffer)
         })
@@ -151,7 +141,7 @@ impl Source for FileSource {
     }
 
     fn inode(&self) -> Option<(u64, u64)> {
-        Some(self.inode)
+        self.inode
     }
 
     fn as_file(&self) -> Option<&FileSource> {
@@ -180,16 +170,16 @@ impl Source for FileSource {
             && end >= (start + HUGE_BYTES / 4).max(next.start + 1)
             && next.end <= self.size
             && self.bad_pages.among(pages_under(0..self.size)).is_empty()
-            && sys::read_huge_page(file, next.clone())
+            && Native::read_huge_page(file, next.clone())
         {
-            sys::read_ahead(file, next.end..end);
+            Native::read_ahead(file, next.end..end);
             end = next.start;
         }
         for bad_page in self.bad_pages.among(pages_under(start..end)) {
-            sys::read_ahead(file, start..bad_page * PAGE_BYTES as u64);
+            Native::read_ahead(file, start..bad_page * PAGE_BYTES as u64);
             start = (bad_page + 1) * PAGE_BYTES as u64;
         }
-        sys::read_ahead(file, start..end);
+        Native::read_ahead(file, start..end);
     }
 }
 
@@ -199,22 +189,14 @@ fn pages_under(bytes: Range<u64>) -> Range<u64> {
 
 /// Direct reads need the offset, the length and the buffer aligned.
 fn read_direct(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-    let skip = offset as usize % PAGE_BYTES;
+    let skip = (offset % PAGE_BYTES as u64) as usize;
     let whole_pages = skip == 0 && buffer.len().is_multiple_of(PAGE_BYTES);
     if whole_pages && buffer.as_ptr().addr().is_multiple_of(PAGE_BYTES) {
-        return file.read_exact_at(buffer, offset);
+        return read_exact_at(file, offset, buffer);
     }
     let span = (skip + buffer.len()).next_multiple_of(PAGE_BYTES);
     let mut aligned = Memory::dense(span)?;
-    let mut filled = 0;
-    while filled < skip + buffer.len() {
-        match file.read_at(&mut aligned[filled..], offset - skip as u64 + filled as u64) {
-            Ok(0) => return Err(io::ErrorKind::UnexpectedEof.into()),
-            Ok(read) => filled += read,
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(error),
-        }
-    }
+    read_at_least(file, offset - skip as u64, &mut aligned, skip + buffer.len())?;
     buffer.copy_from_slice(&aligned[skip..][..buffer.len()]);
     Ok(())
 }

@@ -2,8 +2,8 @@
 //!
 //! A child inherits its parent's descriptors and locks, and none of its threads. So it must not
 //! write through the former, release them, or wait for the latter.
-#![allow(unsafe_code)]
 
+use super::platform::{Files, Native};
 use std::io;
 use std::sync::Once;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -22,8 +22,7 @@ impl Process {
             DEPTH.fetch_add(1, Relaxed);
         }
         static WATCH: Once = Once::new();
-        // SAFETY: the handler touches only an atomic, which is allowed between fork and exec.
-        WATCH.call_once(|| _ = unsafe { libc::pthread_atfork(None, None, Some(count_fork)) });
+        WATCH.call_once(|| Native::on_fork(count_fork));
         Process(DEPTH.load(Relaxed))
     }
 

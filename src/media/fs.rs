@@ -1,7 +1,9 @@
 //! The file system as a trait, so that a simulator can stand in for it.
 
 use super::Source;
+use super::platform::{Kernel, Native};
 use crate::error::{IoContext, Result};
+use crate::shared::is_bad_sector;
 use std::ffi::OsString;
 use std::fmt::Debug;
 use std::io;
@@ -48,6 +50,11 @@ pub trait FileSystem: Send + Sync + Debug {
 
     /// Creates one folder. It is durable after `sync_dir` of its parent.
     fn create_dir(&self, path: &Path) -> io::Result<()>;
+
+    /// Removes an empty folder, if the file system has a use for that.
+    fn remove_dir(&self, _path: &Path) -> io::Result<()> {
+        Ok(())
+    }
 
     /// The names in a folder, in no order.
     fn list(&self, dir: &Path) -> io::Result<Vec<OsString>>;
@@ -115,27 +122,31 @@ pub trait WritableFile: Send + Sync + Debug {
 
 /// [`WritableFile::allocate`], where the file system has no better way.
 pub(super) fn write_zeros(file: &(impl WritableFile + ?Sized), len: u64) -> io::Result<()> {
-    let zeros = vec![0; len.min(1 << 20) as usize];
+    const ZEROS: u64 = 256 << 10;
+    let zeros = vec![0; len.min(ZEROS) as usize];
     let mut starts = (0..len).step_by(zeros.len().max(1));
-    starts.try_for_each(|at| file.write_at(at, &zeros[..(len - at).min(1 << 20) as usize]))
+    starts.try_for_each(|at| file.write_at(at, &zeros[..(len - at).min(ZEROS) as usize]))
 }
 
 /// Makes a folder, unless it exists, and any parents that it lacks. Their names are durable.
-pub fn make_folder(fs: &dyn FileSystem, path: &Path) -> Result<()> {
+/// Gives those that it made, the innermost first.
+pub fn make_folder(fs: &dyn FileSystem, path: &Path) -> Result<Vec<PathBuf>> {
     // Any folder on the way may be the work of an attempt that was killed before its sync.
-    let parent = parent_of(path);
+    let (parent, mut new) = (parent_of(path), Vec::new());
     let mut made = parent.ancestors().try_for_each(|folder| sync_name(fs, folder));
     made = made.and_then(|()| fs.create_dir(path));
     if made.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::NotFound) && parent != path {
-        make_folder(fs, parent)?;
+        new = make_folder(fs, parent)?;
         made = fs.create_dir(path);
     }
+    new.splice(..0, made.is_ok().then(|| path.into()));
     match made {
         Err(error) if error.kind() != io::ErrorKind::AlreadyExists => Err(error),
         // On FAT, the folder's cluster must be in the table before its name leads to it.
         _ if fs.is_fat(path) => fs.sync_dir(path).and_then(|()| sync_name(fs, path)),
         _ => sync_name(fs, path),
     }
+    .map(|()| new)
     .during("create", path)
 }
 
@@ -151,15 +162,9 @@ fn sync_name(fs: &dyn FileSystem, folder: &Path) -> io::Result<()> {
 /// Whether `error` says that the device or the file system cannot give a file, as opposed to the
 /// caller lacking permission, descriptors or memory.
 pub fn is_unreadable(error: &io::Error) -> bool {
-    // Linux's file systems report a bad checksum in their own structures as EBADMSG, and nonsense
-    // there as EUCLEAN. Damage that they miss can turn a file into something else.
-    let is_damage = match error.raw_os_error() {
-        Some(libc::EIO | libc::EBADMSG | libc::ELOOP) => true,
-        #[cfg(target_os = "linux")]
-        Some(libc::EUCLEAN) => true,
-        _ => false,
-    };
-    is_damage || matches!(error.kind(), io::ErrorKind::IsADirectory | io::ErrorKind::NotSeekable)
+    is_bad_sector(error)
+        || error.raw_os_error().is_some_and(Native::is_corruption)
+        || matches!(error.kind(), io::ErrorKind::IsADirectory | io::ErrorKind::NotSeekable)
 }
 
 /// The folder that holds `path`.

@@ -4,31 +4,34 @@
 //! leaves this module: a caller copies bytes out, and checks its copy.
 #![allow(unsafe_code)]
 
-#[cfg(target_os = "linux")]
-use super::guard::Guard;
+use super::platform::Guard;
 use super::source::pages_of;
-use memmap2::{Advice, MmapOptions, MmapRaw};
+use memmap2::{MmapOptions, MmapRaw};
 use std::fs::File;
 use std::ops::Range;
-use std::sync::atomic::{Ordering, fence};
+use std::sync::atomic::{AtomicUsize, Ordering, fence};
 
-/// Without a guard, an unreadable page would end the process, so nothing is mapped.
-#[cfg(not(target_os = "linux"))]
+/// Mappings leave most of the address space to the rest of the process, whose allocations cannot
+/// fall back on anything. With 32 bits, this is 1 GiB.
+const MOST_MAPPED: usize = 1 << (usize::BITS - 2);
+
+static MAPPED: AtomicUsize = AtomicUsize::new(0);
+
+/// A mapping's share of `MAPPED`.
 #[derive(Debug)]
-enum Guard {}
+struct Room(usize);
 
-#[cfg(not(target_os = "linux"))]
-impl Guard {
-    fn new(_: usize, _: usize) -> Option<Guard> {
-        None
+impl Room {
+    fn take(size: u64) -> Option<Room> {
+        let len = usize::try_from(size).ok().filter(|&len| len > 0)?;
+        let more = |mapped: usize| mapped.checked_add(len).filter(|&sum| sum <= MOST_MAPPED);
+        MAPPED.fetch_update(Ordering::Relaxed, Ordering::Relaxed, more).ok().map(|_| Room(len))
     }
+}
 
-    fn has_blanked(&self) -> bool {
-        match *self {}
-    }
-
-    fn overlay(&self, _: Range<usize>, _: Option<&File>) -> bool {
-        match *self {}
+impl Drop for Room {
+    fn drop(&mut self) {
+        MAPPED.fetch_sub(self.0, Ordering::Relaxed);
     }
 }
 
@@ -38,16 +41,15 @@ pub struct Mapping {
     // Declared first, so that the range is given up before it is unmapped and can be reused.
     guard: Guard,
     map: MmapRaw,
+    _room: Room,
 }
 
 impl Mapping {
-    /// Maps the first `size` bytes of `file`, if that can be done safely here.
+    /// Maps the first `size` bytes of `file`, if that can be done safely here, and they fit.
     pub(super) fn new(file: &File, size: u64) -> Option<Mapping> {
-        let len = usize::try_from(size).ok().filter(|&len| len > 0)?;
-        let map = MmapOptions::new().len(len).map_raw_read_only(file).ok()?;
-        // A probe wants one page. Scans ask for more by `Source::read_ahead`.
-        let _ = map.advise(Advice::Random);
-        Some(Mapping { guard: Guard::new(map.as_ptr().addr(), len)?, map })
+        let room = Room::take(size).filter(|_| Guard::EXISTS)?;
+        let map = MmapOptions::new().len(room.0).map_raw_read_only(file).ok()?;
+        Some(Mapping { guard: Guard::new(map.as_ptr().addr(), room.0)?, map, _room: room })
     }
 
     /// Maps `size` bytes, with the start of each file in its range, and zeros between. The ranges
@@ -62,7 +64,6 @@ impl Mapping {
         };
         let is_placed =
             place(&(0..size), None) && files.iter().all(|(file, range)| place(range, Some(file)));
-        let _ = mapping.map.advise(Advice::Random);
         is_placed.then_some(mapping)
     }
 
@@ -106,7 +107,7 @@ impl Mapping {
     pub(super) fn read_ahead(&self, range: Range<u64>) {
         let [start, end] =
             [range.start, range.end].map(|at| at.min(self.map.len() as u64) as usize);
-        let _ = self.map.advise_range(Advice::WillNeed, start, end.saturating_sub(start));
+        self.guard.read_ahead(start..end);
     }
 
     /// Starts loading `len` bytes at `offset` into the processor's cache.
@@ -144,6 +145,12 @@ pub fn prefetch<T>(address: *const T) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         _mm_prefetch::<_MM_HINT_T0>(address.cast());
     }
-    #[cfg(not(target_arch = "x86_64"))]
+    // SAFETY: the instruction is a hint, and never faults.
+    #[cfg(target_arch = "aarch64")]
+    unsafe {
+        let address = address.addr();
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nomem, nostack, preserves_flags));
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     let _ = address;
 }

@@ -1,6 +1,7 @@
 //! Zeroed memory that starts on a page.
 
 use super::PAGE_BYTES;
+use super::platform::{Kernel, Native};
 use memmap2::MmapMut;
 use std::io;
 use std::ops::{Deref, DerefMut, Range};
@@ -22,9 +23,8 @@ impl Memory {
     /// For `len` bytes that will all be used. It has huge pages, which spare most page faults.
     pub fn dense(len: usize) -> io::Result<Memory> {
         let memory = Memory::sparse(len)?;
-        #[cfg(target_os = "linux")]
         if let Held::Mapped(map) = &memory.0 {
-            let _ = map.advise(memmap2::Advice::HugePage);
+            Native::use_huge_pages(map);
         }
         Ok(memory)
     }

@@ -6,8 +6,6 @@ pub mod durable;
 mod file_source;
 mod fork;
 mod fs;
-#[cfg(target_os = "linux")]
-mod guard;
 mod held;
 mod joined;
 mod mapping;
@@ -15,11 +13,11 @@ mod memory;
 #[cfg(feature = "s3")]
 pub mod object;
 mod os;
+mod platform;
 mod route;
 mod source;
 mod spool;
 mod staged;
-mod sys;
 
 pub use fork::Process;
 pub use fs::{Access, FileSystem, Lock, WritableFile, is_unreadable, make_folder, parent_of};

@@ -4,7 +4,7 @@
 use super::{Access, FileSystem, Lock, OsFileSystem, Source, WritableFile};
 use std::ffi::OsString;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 #[cfg(feature = "s3")]
@@ -27,8 +27,10 @@ const SCHEMES: [&[u8]; 3] = [b"s3:", b"s3+http:", b"s3+https:"];
 /// Of our own, the scheme alone counts, since that is what `Path::parent` leaves of a bucket.
 pub fn is_url(path: &Path) -> bool {
     let (first, rest) = first_part(path);
+    let is_drive = matches!(path.components().next(), Some(Component::Prefix(_)));
     let is_word = |name: &[u8]| {
         name.first().is_some_and(u8::is_ascii_alphabetic)
+            && !is_drive
             && name.iter().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(byte))
     };
     SCHEMES.contains(&first)
@@ -106,6 +108,10 @@ impl FileSystem for Router {
 
     fn create_dir(&self, path: &Path) -> io::Result<()> {
         self.owner(path)?.create_dir(path)
+    }
+
+    fn remove_dir(&self, path: &Path) -> io::Result<()> {
+        self.owner(path)?.remove_dir(path)
     }
 
     fn list(&self, dir: &Path) -> io::Result<Vec<OsString>> {

@@ -69,7 +69,7 @@ pub trait Source: Send + Sync + Debug {
 
 /// Cuts a read at page boundaries, into the offset and the part of `buffer` for each page.
 pub fn pages_of(offset: u64, buffer: &mut [u8]) -> impl Iterator<Item = (u64, &mut [u8])> {
-    let first = buffer.len().min(PAGE_BYTES - offset as usize % PAGE_BYTES);
+    let first = buffer.len().min(PAGE_BYTES - (offset % PAGE_BYTES as u64) as usize);
     let (head, rest) = buffer.split_at_mut(first);
     std::iter::once(head).chain(rest.chunks_mut(PAGE_BYTES)).scan(offset, |next, slice| {
         let offset = std::mem::replace(next, next.saturating_add(slice.len() as u64));

@@ -40,14 +40,13 @@ impl Staged {
         let mut leftovers = BTreeMap::new();
         let create = |target: &Path| {
             let target = fs.resolve(target).during("write", target)?;
-            let (dir, stem) = (parent_of(&target), stem_of(target.file_name().unwrap_or_default()));
+            let (dir, own) = (parent_of(&target), target.file_name().unwrap_or_default());
             let names = leftovers.entry(dir.to_owned()).or_insert_with(|| {
                 // A bucket keeps no leftovers, and is slow to list.
                 let names = if is_url(dir) { None } else { fs.list(dir).ok() };
                 Vec::from_iter(names.into_iter().flatten().filter(|it| Staged::is_temporary(it)))
             });
-            for name in names.iter().filter(|it| it.as_encoded_bytes().starts_with(stem.as_bytes()))
-            {
+            for name in names.iter().filter(|it| Staged::is_temporary_for(it, own)) {
                 Staged::clear_away(&**fs, &dir.join(name));
             }
             Staged::start(fs.clone(), target)
@@ -83,6 +82,11 @@ impl Staged {
     /// Whether `name` is that of a staged file.
     pub fn is_temporary(name: &OsStr) -> bool {
         name.to_str().is_some_and(|name| name.starts_with(PREFIX) && name.ends_with(SUFFIX))
+    }
+
+    /// Whether `name` is one that a file gets on its way to becoming `target`.
+    pub(super) fn is_temporary_for(name: &OsStr, target: &OsStr) -> bool {
+        name.as_encoded_bytes().starts_with(stem_of(target).as_bytes())
     }
 
     /// Where the file is until it is published.

@@ -3,6 +3,14 @@
 
 pub mod shell;
 
+/// Whether `error` is how this system says that a device cannot read a sector.
+pub fn is_bad_sector(error: &std::io::Error) -> bool {
+    // `ERROR_CRC`, `_SEEK`, `_SECTOR_NOT_FOUND`, `_READ_FAULT`, `_DATA_CHECKSUM_ERROR`,
+    // `_DEVICE_HARDWARE_ERROR`, `_IO_DEVICE` and `_DISK_OPERATION_FAILED`; or `EIO`.
+    let codes: &[i32] = if cfg!(windows) { &[23, 25, 27, 30, 323, 483, 1117, 1127] } else { &[5] };
+    error.raw_os_error().is_some_and(|code| codes.contains(&code))
+}
+
 /// The least key that is greater than every key that starts with `prefix`, if there is one.
 pub fn prefix_end(prefix: &[u8]) -> Option<Vec<u8>> {
     let last = prefix.iter().rposition(|&byte| byte != 0xff)?;

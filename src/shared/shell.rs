@@ -2,15 +2,37 @@
 
 use std::path::{Path, PathBuf};
 
-/// `path` as one word that is safe to paste into a shell.
+/// `path` as one word that is safe to paste into a shell: on Windows, PowerShell or cmd.
 pub fn word(path: &Path) -> String {
     let text = path.to_string_lossy();
     let text = if text.starts_with('-') { format!("./{text}") } else { text.into_owned() };
-    let is_plain = |c: char| c.is_alphanumeric() || "/._-+:@,".contains(c);
-    match !text.is_empty() && text.chars().all(is_plain) {
-        true => text,
-        false => format!("'{}'", text.replace('\'', r"'\''")),
+    let (plain, quoted): (_, fn(&str) -> String) = match cfg!(windows) {
+        true => (r"/._-+:\", double_quoted),
+        false => ("/._-+:@,", single_quoted),
+    };
+    let is_plain =
+        !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || plain.contains(c));
+    if is_plain { text } else { quoted(&text) }
+}
+
+fn single_quoted(text: &str) -> String {
+    format!("'{}'", text.replace('\'', r"'\''"))
+}
+
+/// cmd knows no other quotes. PowerShell would run what follows a `$` in them, and takes curly quotes
+/// for straight ones.
+fn double_quoted(text: &str) -> String {
+    let mut word = String::from('"');
+    for c in text.chars() {
+        match c {
+            '"' => word.push('"'),
+            '$' | '`' | '\u{201c}'..='\u{201e}' => word.push('`'),
+            _ => {}
+        }
+        word.push(c);
     }
+    // A backslash would escape the closing quote.
+    word + if text.ends_with('\\') { ".\"" } else { "\"" }
 }
 
 /// Several paths, with spaces between them.
@@ -35,6 +57,9 @@ pub fn salvage(paths: &[impl AsRef<Path>]) -> String {
             "downloading all of it to one file, and then `durans salvage FILE -o found`,".into()
         }
         [path] => format!("`durans salvage {} -o {found}`", word(path.as_ref())),
+        _ if cfg!(windows) => {
+            "joining the files with `copy /b`, and then `durans salvage FILE -o found`,".into()
+        }
         _ => format!(
             "`cat {} | durans salvage - -o {found}`",
             words(paths.iter().filter(|it| it.as_ref().exists()))
@@ -51,4 +76,18 @@ pub fn unused_name(path: &Path, ending: &str) -> PathBuf {
     let numbered = (2..100).map(|number| named(format!("{ending}{number}")));
     let mut names = [named(ending.into())].into_iter().chain(numbered);
     names.find(|name| name.symlink_metadata().is_err()).unwrap_or_else(|| named(ending.into()))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn nothing_in_a_windows_word_runs() {
+        for (text, word) in [
+            (r"C:\a b\", r#""C:\a b\.""#),
+            ("$(calc)&`calc", r#""`$(calc)&``calc""#),
+            ("a\"\u{201d};calc", "\"a\"\"`\u{201d};calc\""),
+        ] {
+            assert_eq!(super::double_quoted(text), word);
+        }
+    }
 }

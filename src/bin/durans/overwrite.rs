@@ -2,19 +2,16 @@
 
 use crate::status::{Failure, Result};
 use durans::{Error, Kind, Segment, Store};
-use std::fs::File;
+use same_file::Handle;
 use std::io::ErrorKind;
-use std::os::fd::AsFd;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 /// Whether two paths or URLs name one file that exists. `-` is whatever standard input reads.
 pub fn is_same_file(input: &Path, output: &Path) -> bool {
     if input == Path::new("-") {
-        let stdin = std::io::stdin().as_fd().try_clone_to_owned();
-        let stdin = stdin.and_then(|stdin| File::from(stdin).metadata()).ok();
-        let both = stdin.zip(output.metadata().ok()).filter(|(stdin, _)| stdin.is_file());
-        return both.is_some_and(|(a, b)| (a.dev(), a.ino()) == (b.dev(), b.ino()));
+        let is_file = |stdin: &Handle| stdin.as_file().metadata().is_ok_and(|it| it.is_file());
+        let stdin = Handle::stdin().ok().filter(|stdin| is_file(stdin) && output.is_file());
+        return stdin.is_some() && stdin == Handle::from_path(output).ok();
     }
     match (input.canonicalize(), output.canonicalize()) {
         (Ok(input), Ok(output)) => input == output,

@@ -21,6 +21,8 @@ pub struct Address {
 impl Address {
     pub fn parse(url: &Path) -> io::Result<Address> {
         let text = url.to_str().ok_or_else(|| misconfigured("a URL must be UTF-8"))?;
+        // Where the separator is a backslash, that is what a name is joined on with.
+        let text = text.replace(std::path::MAIN_SEPARATOR, "/");
         let (scheme, rest) = text.split_once("://").ok_or_else(|| misconfigured(FORMS))?;
         if first_part(rest).0.contains('@') {
             return Err(misconfigured(
@@ -51,7 +53,9 @@ impl Address {
     /// Like `parse`, but refuses a bucket or a folder.
     pub fn parse_object(url: &Path) -> io::Result<Address> {
         let address = Address::parse(url)?;
-        if address.key.as_ref().is_empty() || url.to_string_lossy().ends_with('/') {
+        if address.key.as_ref().is_empty()
+            || url.to_string_lossy().ends_with(std::path::is_separator)
+        {
             return Err(misconfigured(format!("this names a folder, not an object; {FORMS}")));
         }
         Ok(address)

@@ -13,7 +13,6 @@ use object_store::{MultipartId, ObjectStore, PutPayload};
 use reqwest::header::{HeaderMap, HeaderValue};
 use std::fs::File;
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Duration;
@@ -154,7 +153,7 @@ impl Upload {
         let file = self.file.clone();
         let read = move || {
             let (mut bytes, mut checksum) = (vec![0; len as usize], HeaderMap::new());
-            file.read_exact_at(&mut bytes, offset)?;
+            crate::media::platform::read_exact_at(&file, offset, &mut bytes)?;
             let digest = HeaderValue::try_from(BASE64_STANDARD.encode(Md5::digest(&bytes)));
             checksum.insert("content-md5", digest.map_err(io::Error::other)?);
             Ok((bytes.into(), checksum))

@@ -18,6 +18,8 @@ pub struct Folder {
     /// How its segments are opened.
     pub open: OpenOptions,
     outside: Arc<dyn FileSystem>,
+    /// It and its parents, as far as they were made to open it.
+    made: Arc<[PathBuf]>,
 }
 
 impl Folder {
@@ -28,17 +30,18 @@ impl Folder {
         open: &OpenOptions,
         create: bool,
     ) -> Result<Folder> {
+        let mut made = Vec::new();
         if create && let Err(error) = outside.list(path) {
             // After any other error it may be missing too. If it is not, the next calls say more.
-            let made = make_folder(&**outside, path);
-            if error.kind() == ErrorKind::NotFound {
-                made?;
-            }
+            made = match make_folder(&**outside, path) {
+                Err(_) if error.kind() != ErrorKind::NotFound => made,
+                outcome => outcome?,
+            };
         }
         let held = outside.hold(path, &MANIFESTS).map_err(|error| refusal(path, "open", error))?;
         let fs = held.unwrap_or_else(|| outside.clone());
         let open = open.clone().on(fs.clone());
-        Ok(Folder { fs, path: path.to_owned(), open, outside: outside.clone() })
+        Ok(Folder { fs, path: path.to_owned(), open, outside: outside.clone(), made: made.into() })
     }
 
     pub fn path_of(&self, file: FileName) -> PathBuf {
@@ -119,11 +122,14 @@ impl Folder {
         self.fs.free_bytes(&self.path)
     }
 
-    /// Keeps every other writer out.
+    /// Keeps every other writer out. A new folder that cannot be locked is removed again.
     pub fn lock(&self) -> Result<Lock> {
         self.fs.lock(&self.path).map_err(|error| match error.kind() {
             ErrorKind::WouldBlock => Error::Locked { path: self.path.clone() },
-            _ => refusal(&self.path, "lock", error),
+            _ => {
+                let _ = self.made.iter().try_for_each(|folder| self.outside.remove_dir(folder));
+                refusal(&self.path, "lock", error)
+            }
         })
     }
 

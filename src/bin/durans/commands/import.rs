@@ -9,7 +9,7 @@ use crate::output::{Output, ReportFormat, progress, warn};
 use crate::status::{Result, Status};
 use crate::target::{KeyspaceName, close_store, open_or_create_store};
 use durans::{Profile, Store, StoreOptions};
-use rustix::fs::{self as at, AtFlags, Mode, OFlags};
+use same_file::Handle;
 use serde_json::json;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -52,13 +52,16 @@ impl Args {
         let options = self.profile.into_iter().fold(StoreOptions::new(), StoreOptions::profile);
         let (store, is_new_store) = open_or_create_store(&self.dir, &options)?;
         // Held open, since the path may lead to another store by the time the import fails.
-        let new_store = is_new_store.then(|| File::open(&self.dir).ok()).flatten();
+        let new_store = is_new_store.then(|| Handle::from_path(&self.dir).ok()).flatten();
         let is_new_keyspace = !store.keyspace_names().iter().any(|known| known == name);
-        let loaded = load(&mut input, &store, name);
-        let Loaded { rows, duplicates, blanked } = loaded.inspect_err(|_| {
-            self.undo(&store, new_store, is_new_keyspace);
-            new_folders.iter().for_each(|dir| drop(fs::remove_dir(dir)));
-        })?;
+        let Loaded { rows, duplicates, blanked } = match load(&mut input, &store, name) {
+            Ok(loaded) => loaded,
+            Err(failure) => {
+                self.undo(store, new_store, is_new_keyspace);
+                new_folders.iter().for_each(|dir| drop(fs::remove_dir(dir)));
+                return Err(failure);
+            }
+        };
         close_store(store)?;
 
         let keys = rows - duplicates;
@@ -87,7 +90,7 @@ impl Args {
 
     /// Takes back what a failed import created, while it still holds the lock. What is left if
     /// this fails too is empty and harmless.
-    fn undo(&self, store: &Store, new_store: Option<File>, is_new_keyspace: bool) {
+    fn undo(&self, store: Store, new_store: Option<Handle>, is_new_keyspace: bool) {
         if is_new_keyspace {
             let _ = store.delete_keyspace(self.keyspace.get());
         }
@@ -95,14 +98,15 @@ impl Args {
         let statistics = store.statistics();
         let is_empty = statistics.memtable_records == 0
             && statistics.keyspaces.iter().all(|keyspace| keyspace.segments.is_empty());
-        if let Some(folder) = new_store.filter(|_| is_empty) {
+        let is_in_place = |it: &Handle| Handle::from_path(&self.dir).is_ok_and(|now| now == *it);
+        if let Some(folder) = new_store.filter(|folder| is_empty && is_in_place(folder)) {
             // On FAT, a file must stay open until its removal is durable.
             let _open = ["manifest-b.durans", "manifest-a.durans"].map(|name| {
-                let file = at::openat(&folder, name, OFlags::CLOEXEC, Mode::empty());
-                let _ = at::unlinkat(&folder, name, AtFlags::empty());
+                let file = File::open(self.dir.join(name));
+                let _ = fs::remove_file(self.dir.join(name));
                 file
             });
-            let _ = folder.sync_all();
+            let _ = folder.as_file().sync_all();
         }
     }
 }

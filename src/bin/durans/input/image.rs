@@ -1,9 +1,8 @@
 //! A file or device that is read from end to end, past the sectors that it cannot read.
 
 use crate::output::map::PAGE_BYTES;
+use crate::shared::is_bad_sector;
 use std::io::{self, Read, Seek, SeekFrom};
-
-const EIO: i32 = 5;
 
 pub struct Image<F> {
     file: F,
@@ -28,7 +27,7 @@ impl<F: Read + Seek> Image<F> {
     fn attempt(&mut self, buffer: &mut [u8]) -> io::Result<Option<usize>> {
         self.file.seek(SeekFrom::Start(self.offset))?;
         match self.file.read(buffer) {
-            Err(error) if cfg!(unix) && error.raw_os_error() == Some(EIO) => Ok(None),
+            Err(error) if is_bad_sector(&error) => Ok(None),
             read => read.map(Some),
         }
     }
@@ -52,10 +51,12 @@ impl<F: Read + Seek> Read for Image<F> {
     }
 }
 
-#[cfg(all(test, unix))]
+#[cfg(test)]
 mod tests {
     use super::*;
     use std::io::Cursor;
+
+    const BAD_SECTOR: i32 = if cfg!(windows) { 23 } else { 5 };
 
     /// Fails every read that touches its second or its last page.
     struct Failing(Cursor<Vec<u8>>);
@@ -64,7 +65,7 @@ mod tests {
         fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
             let (start, len) = (self.0.position(), self.0.read(buffer)? as u64);
             let is_bad = (start..start + len).any(|at| matches!(at / PAGE_BYTES, 1 | 3));
-            if is_bad { Err(io::Error::from_raw_os_error(EIO)) } else { Ok(len as usize) }
+            if is_bad { Err(io::Error::from_raw_os_error(BAD_SECTOR)) } else { Ok(len as usize) }
         }
     }
 

@@ -9,6 +9,10 @@
 //! no state in the C library.
 #![allow(unsafe_code)]
 
+#[cfg(target_os = "linux")]
+use super::linux as kernel;
+#[cfg(target_os = "macos")]
+use super::macos as kernel;
 use libc::{c_int, c_void, sigaction, siginfo_t};
 use parking_lot::Mutex;
 use std::fs::File;
@@ -61,7 +65,11 @@ static PREVIOUS: OnceLock<sigaction> = OnceLock::new();
 pub struct Guard(usize);
 
 impl Guard {
+    /// Whether this system has one.
+    pub const EXISTS: bool = true;
+
     /// Guards `len` bytes at `start`, if the handler can be installed, would run, and has room.
+    /// A fault there then reads one page and no more, which is what a probe wants.
     pub fn new(start: usize, len: usize) -> Option<Guard> {
         static INSTALLED: OnceLock<bool> = OnceLock::new();
         static CLAIMING: Mutex<()> = Mutex::new(());
@@ -77,6 +85,7 @@ impl Guard {
         range.blanked.store(false, SeqCst);
         range.hopeless.store(false, SeqCst);
         range.epoch.fetch_add(1, SeqCst);
+        advise(start, len, libc::MADV_RANDOM);
         Some(Guard(free))
     }
 
@@ -92,8 +101,16 @@ impl Guard {
         let (start, len) = (range.start.load(SeqCst) + bytes.start, bytes.len());
         let Some(file) = file else { return map_zeros(start, len) };
         let (flags, file) = (libc::MAP_FIXED | libc::MAP_SHARED, file.as_raw_fd());
-        // SAFETY: as in `map_zeros`. A start that is not on a page is refused, and changes nothing.
-        unsafe { libc::mmap(start as _, len, libc::PROT_READ, flags, file, 0) != libc::MAP_FAILED }
+        let is_placed = start.is_multiple_of(PAGE_SIZE.load(SeqCst))
+            // SAFETY: as in `map_zeros`.
+            && unsafe { libc::mmap(start as _, len, libc::PROT_READ, flags, file, 0) } != libc::MAP_FAILED;
+        advise(start, len, libc::MADV_RANDOM);
+        is_placed
+    }
+
+    /// Starts reading these bytes of the range into the page cache.
+    pub fn read_ahead(&self, bytes: std::ops::Range<usize>) {
+        advise(RANGES[self.0].start.load(SeqCst) + bytes.start, bytes.len(), libc::MADV_WILLNEED);
     }
 }
 
@@ -142,6 +159,12 @@ impl Range {
     }
 }
 
+fn advise(start: usize, len: usize, advice: c_int) {
+    let within = start % PAGE_SIZE.load(SeqCst);
+    // SAFETY: neither kind of advice that is given changes any memory.
+    unsafe { libc::madvise((start - within) as _, len + within, advice) };
+}
+
 fn map_spare() -> Option<*mut c_void> {
     // Shared, so that the kernel cannot merge it with a neighbour.
     let flags = libc::MAP_SHARED | libc::MAP_ANONYMOUS;
@@ -183,15 +206,15 @@ extern "C" fn on_sigbus(signal: c_int, info: *mut siginfo_t, context: *mut c_voi
     // SAFETY: the kernel passes a valid `info`, whose address field is set when the code is
     // positive. `errno` is this thread's own.
     unsafe {
-        let errno = *libc::__errno_location();
+        let errno = *kernel::errno();
         let (code, address) = ((*info).si_code, (*info).si_addr().addr());
-        // Early word of bad memory comes from no read, and needs nothing done until there is one.
-        let is_fault = code > 0 && code != libc::BUS_MCEERR_AO;
+        // Early word of bad memory needs nothing done until there is a read.
+        let is_fault = kernel::is_fault(code);
         let ours = RANGES.iter().find(|range| code > 0 && range.holds(address));
         if !ours.is_some_and(|range| !is_fault || range.blank(address)) {
             pass_on(signal, info, context, is_fault);
         }
-        *libc::__errno_location() = errno;
+        *kernel::errno() = errno;
     }
 }
 

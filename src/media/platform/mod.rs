@@ -1,0 +1,212 @@
+//! All that differs between operating systems: three traits, and the guard of mappings.
+//!
+//! `unix` has [`Directory`] and [`Files`] for every Unix, `linux` and `macos` each add a
+//! [`Kernel`], and `windows` has all three.
+
+#[cfg_attr(not(any(target_os = "linux", target_os = "macos")), path = "unguarded.rs")]
+mod guard;
+#[cfg(target_os = "linux")]
+mod linux;
+#[cfg(target_os = "macos")]
+mod macos;
+#[cfg(unix)]
+mod unix;
+#[cfg(windows)]
+mod windows;
+
+pub use guard::Guard;
+#[cfg(unix)]
+pub use unix::Dir;
+#[cfg(windows)]
+pub use windows::Dir;
+
+use super::Lock;
+use memmap2::MmapMut;
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{self, ErrorKind};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+/// The system that this build is for.
+#[derive(Debug)]
+pub enum Native {}
+
+/// A folder from which names are looked up. [`FileSystem`](super::FileSystem) says what each
+/// operation promises.
+pub trait Directory: Sized {
+    /// The working directory, whichever that is at the time.
+    const WORKING: Self;
+
+    /// The folder that is at `path` now.
+    fn hold(path: &Path) -> io::Result<Self>;
+
+    /// Opens a regular file or a disk for reading, and never waits for the writer of a pipe.
+    fn open(&self, name: &Path) -> io::Result<File>;
+
+    /// Creates a file, which nobody may open who may not open the first of `peers` that exists.
+    fn create(&self, name: &Path, peers: &[PathBuf]) -> io::Result<File>;
+
+    fn scratch(&self, dir: &Path) -> io::Result<File>;
+
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
+
+    fn remove(&self, name: &Path) -> io::Result<()>;
+
+    fn list(&self, dir: &Path) -> io::Result<Vec<OsString>>;
+
+    fn sync(&self, dir: &Path) -> io::Result<()>;
+
+    fn lock(&self, name: &Path) -> io::Result<Lock>;
+
+    fn copy_permissions(&self, from: &Path, to: &Path) -> io::Result<()>;
+
+    /// Of a folder that is held.
+    fn is_fat(&self) -> bool;
+
+    /// Of a folder that is held.
+    fn free_bytes(&self) -> Option<u64>;
+}
+
+/// What a family of systems does with open files.
+pub trait Files {
+    /// Reads some bytes, or none at the end of the file.
+    fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<usize>;
+
+    fn write_all_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()>;
+
+    /// See [`Source::inode`](super::Source::inode).
+    fn inode(file: &File) -> Option<(u64, u64)>;
+
+    /// How many files the process may have open.
+    fn descriptor_limit() -> Option<u64>;
+
+    /// Has `count` called in each child that the process forks. It may touch only atomics.
+    fn on_fork(count: extern "C" fn());
+}
+
+/// What one kernel has beyond its family. No answer depends on the hints among these.
+pub trait Kernel {
+    /// Makes a file durable: its contents and length, and `with_metadata` all the rest.
+    fn sync(file: &File, with_metadata: bool) -> io::Result<()> {
+        if with_metadata { file.sync_all() } else { file.sync_data() }
+    }
+
+    /// Takes `len` bytes of the disk for an empty file. False if they must be written for that.
+    fn allocate(_file: &File, _len: u64) -> io::Result<bool> {
+        Ok(false)
+    }
+
+    /// The type of the file system that `file` is on, as the system's own tools print it.
+    fn file_system(_file: &File) -> Option<String> {
+        None
+    }
+
+    /// Whether `file` is on FAT or exFAT, and the kernel leaves the order of their writes to us.
+    #[cfg(unix)]
+    fn is_fat(_file: &File) -> bool {
+        false
+    }
+
+    /// Whether the error number says that a file system has found its own structures damaged.
+    fn is_corruption(_code: i32) -> bool {
+        false
+    }
+
+    /// Creates a file in `folder` that never has a name.
+    #[cfg(unix)]
+    fn nameless(_folder: &File) -> Option<File> {
+        None
+    }
+
+    /// Opens `file` again for reads that bypass the page cache, where its file system has them.
+    /// Its old name is of no use for that: it may belong to another file by now.
+    fn reopen_direct(_file: &File) -> Option<File> {
+        None
+    }
+
+    /// Keeps the kernel from reading pages that were not asked for, which may be bad ones.
+    fn read_no_more_than_asked(_file: &File) {}
+
+    /// Drops the file's clean pages from the page cache.
+    fn drop_cache(_file: &File) {}
+
+    /// Starts reading `range` into the page cache.
+    fn read_ahead(_file: &File, _range: Range<u64>) {}
+
+    /// Brings `range` into the page cache as one huge page, if the file system has those and
+    /// the range's start is not cached yet. It waits for the read, and tells whether it made one.
+    fn read_huge_page(_file: &File, _range: Range<u64>) -> bool {
+        false
+    }
+
+    /// Asks for huge pages under `memory`.
+    fn use_huge_pages(_memory: &MmapMut) {}
+
+    /// Starts writing `range` to the device. A failure is left for the next sync to report.
+    fn start_writeback(_file: &File, _range: Range<u64>) {}
+}
+
+#[cfg(not(any(target_os = "linux", target_os = "macos", windows)))]
+impl Kernel for Native {}
+
+/// `error`, with the name of the file system under `file`, which is what has refused.
+fn refused_by(file: &File, error: io::Error) -> io::Error {
+    let name = Native::file_system(file).map(|name| format!(" ({name})")).unwrap_or_default();
+    let what = match error.kind() {
+        ErrorKind::FileTooLarge => "or a limit on this process, allows no file so large",
+        _ => "does not allow it",
+    };
+    io::Error::new(error.kind(), format!("the file system{name} {what}: {error}"))
+}
+
+/// `error`, with the name of the file system under `file` if that lacks what was asked of it.
+pub fn explained(file: &File, error: io::Error) -> io::Error {
+    use ErrorKind::{FileTooLarge, InvalidInput, Unsupported};
+    let is_lack = matches!(error.kind(), FileTooLarge | InvalidInput | Unsupported);
+    if is_lack { refused_by(file, error) } else { error }
+}
+
+fn not_a_file() -> io::Error {
+    io::Error::new(ErrorKind::NotSeekable, "it is not a regular file")
+}
+
+/// Fills `buffer` from `offset`, but is content with `least` bytes.
+pub fn read_at_least(file: &File, offset: u64, buffer: &mut [u8], least: usize) -> io::Result<()> {
+    let mut filled = 0;
+    while filled < least {
+        match Native::read_at(file, offset + filled as u64, &mut buffer[filled..]) {
+            Ok(0) => {
+                return Err(io::Error::new(ErrorKind::UnexpectedEof, "the file ends too soon"));
+            }
+            Ok(read) => filled += read,
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(())
+}
+
+/// Fills `buffer` from `offset`.
+pub fn read_exact_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+    read_at_least(file, offset, buffer, buffer.len())
+}
+
+#[cfg(all(test, any(target_os = "linux", target_os = "macos", windows)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_refusal_names_the_file_system_and_damage_is_left_as_it_is() {
+        let file = tempfile::tempfile().unwrap();
+        let name = Native::file_system(&file).expect("a name");
+        assert!(!name.is_empty() && name.bytes().all(|byte| byte.is_ascii_graphic()), "{name:?}");
+        for kind in [ErrorKind::Unsupported, ErrorKind::FileTooLarge] {
+            let error = explained(&file, kind.into());
+            assert!(error.kind() == kind && error.to_string().contains(&format!("({name})")));
+        }
+        let bad_sector = if cfg!(windows) { 23 } else { 5 };
+        let error = explained(&file, io::Error::from_raw_os_error(bad_sector));
+        assert!(crate::media::is_unreadable(&error));
+    }
+}

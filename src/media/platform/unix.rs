@@ -1,0 +1,192 @@
+//! What every Unix does alike. A folder is held by its descriptor, so it does not matter what
+//! becomes of its path.
+#![allow(unsafe_code)]
+
+use super::{Directory, Files, Kernel, Native, explained, not_a_file, refused_by};
+use crate::media::{Lock, Process, Staged};
+use rustix::fs::{self as at, AtFlags, FileType, Mode, OFlags, Stat};
+use rustix::process::{Resource, geteuid, getrlimit};
+use std::ffi::{OsStr, OsString};
+use std::fs::{File, TryLockError};
+use std::io::{self, ErrorKind};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{FileExt, MetadataExt, fchown};
+use std::path::{Path, PathBuf};
+
+const NEW: OFlags = OFlags::CREATE.union(OFlags::EXCL).union(OFlags::RDWR);
+pub(super) const PRIVATE: Mode = Mode::RUSR.union(Mode::WUSR);
+
+/// An open folder, or with none the working directory.
+#[derive(Debug)]
+pub struct Dir(Option<File>);
+
+impl Dir {
+    fn fd(&self) -> BorrowedFd<'_> {
+        self.0.as_ref().map_or(at::CWD, File::as_fd)
+    }
+
+    fn open_with(&self, name: &Path, flags: OFlags, mode: Mode) -> io::Result<File> {
+        let open = || at::openat(self.fd(), name, flags | OFlags::CLOEXEC, mode);
+        Ok(rustix::io::retry_on_intr(open)?.into())
+    }
+
+    fn read(&self, name: &Path, flags: OFlags) -> io::Result<File> {
+        self.open_with(name, flags, Mode::empty())
+    }
+
+    fn stat(&self, name: &Path) -> io::Result<Stat> {
+        Ok(at::statat(self.fd(), name, AtFlags::empty())?)
+    }
+}
+
+impl Directory for Dir {
+    const WORKING: Dir = Dir(None);
+
+    fn hold(path: &Path) -> io::Result<Dir> {
+        Dir::WORKING.read(path, OFlags::DIRECTORY).map(Some).map(Dir)
+    }
+
+    fn open(&self, name: &Path) -> io::Result<File> {
+        match FileType::from_raw_mode(self.stat(name)?.st_mode) {
+            FileType::RegularFile | FileType::BlockDevice => self.read(name, OFlags::RDONLY),
+            FileType::Directory => Err(ErrorKind::IsADirectory.into()),
+            _ => Err(not_a_file()),
+        }
+    }
+
+    fn create(&self, name: &Path, peers: &[PathBuf]) -> io::Result<File> {
+        let Some(peer) = peers.iter().flat_map(|peer| self.stat(peer)).find(is_model) else {
+            return self.open_with(name, NEW, Mode::from_raw_mode(0o666));
+        };
+        let file = self.open_with(name, NEW, PRIVATE)?;
+        match_permissions(&file, &peer).inspect_err(|_| drop(self.remove(name)))?;
+        Ok(file)
+    }
+
+    fn scratch(&self, dir: &Path) -> io::Result<File> {
+        let Some(folder) = &self.0 else { return tempfile::tempfile_in(dir) };
+        if let Some(file) = Native::nameless(folder) {
+            return Ok(file);
+        }
+        let name = dir.join(Staged::temporary_name(OsStr::new("scratch")));
+        let file = self.open_with(&name, NEW, PRIVATE)?;
+        self.remove(&name).map(|()| file)
+    }
+
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        at::renameat(self.fd(), from, self.fd(), to).map_err(|error| match self.open(from) {
+            Ok(file) => explained(&file, error.into()),
+            Err(_) => error.into(),
+        })
+    }
+
+    fn remove(&self, name: &Path) -> io::Result<()> {
+        Ok(at::unlinkat(self.fd(), name, AtFlags::empty())?)
+    }
+
+    fn list(&self, dir: &Path) -> io::Result<Vec<OsString>> {
+        let mut names = Vec::new();
+        for entry in at::Dir::new(self.read(dir, OFlags::DIRECTORY)?)? {
+            names.push(OsStr::from_bytes(entry?.file_name().to_bytes()).to_owned());
+        }
+        names.retain(|name| name != "." && name != "..");
+        Ok(names)
+    }
+
+    fn sync(&self, dir: &Path) -> io::Result<()> {
+        use ErrorKind::{InvalidInput, Unsupported};
+        match Native::sync(&self.read(dir, OFlags::DIRECTORY)?, true) {
+            // Some network file systems have no such call, and nothing else to offer.
+            Err(error) if matches!(error.kind(), InvalidInput | Unsupported) => Ok(()),
+            result => result,
+        }
+    }
+
+    fn lock(&self, name: &Path) -> io::Result<Lock> {
+        let file = self.read(name, OFlags::NONBLOCK)?;
+        match file.try_lock() {
+            Ok(()) => Ok(Box::new(Locked(file, Process::current()))),
+            Err(TryLockError::WouldBlock) => Err(ErrorKind::WouldBlock.into()),
+            Err(TryLockError::Error(error)) => Err(refused_by(&file, error)),
+        }
+    }
+
+    fn copy_permissions(&self, from: &Path, to: &Path) -> io::Result<()> {
+        let old = self.stat(from)?;
+        if !is_model(&old) {
+            return Ok(());
+        }
+        // By descriptor, or the folder's owner could have root give away the target of a link.
+        match_permissions(&self.read(to, OFlags::NOFOLLOW | OFlags::NONBLOCK)?, &old)
+    }
+
+    fn is_fat(&self) -> bool {
+        self.0.as_ref().is_some_and(Native::is_fat)
+    }
+
+    /// Root may use the blocks that a file system keeps from everyone else.
+    fn free_bytes(&self) -> Option<u64> {
+        let found = at::fstatvfs(self.0.as_ref()?).ok().filter(|found| found.f_blocks > 0)?;
+        let blocks = if geteuid().is_root() { found.f_bfree } else { found.f_bavail };
+        Some(blocks.saturating_mul(found.f_frsize))
+    }
+}
+
+/// Whether new files may take their permissions from `file`. It must be one that its owner can read.
+fn is_model(file: &Stat) -> bool {
+    FileType::from_raw_mode(file.st_mode).is_file()
+        && Mode::from_raw_mode(file.st_mode).contains(Mode::RUSR)
+}
+
+/// Gives `file` the mode of `peer` and, where allowed, its owner.
+fn match_permissions(file: &File, peer: &Stat) -> io::Result<()> {
+    let own = at::fstat(file)?;
+    if (own.st_uid, own.st_gid) != (peer.st_uid, peer.st_gid) {
+        // Only root may give a file away; anyone else can at most keep its group.
+        let _ = fchown(file, Some(peer.st_uid), Some(peer.st_gid))
+            .or_else(|_| fchown(file, None, Some(peer.st_gid)));
+    }
+    // FAT has one mode for all files, and refuses most changes to it.
+    if own.st_mode != peer.st_mode && !Native::is_fat(file) {
+        at::fchmod(file, Mode::from_raw_mode(peer.st_mode))
+            .map_err(|error| explained(file, error.into()))?;
+    }
+    Ok(())
+}
+
+#[derive(Debug)]
+struct Locked(File, Process);
+
+impl Drop for Locked {
+    fn drop(&mut self) {
+        // A forked child shares the descriptor's lock. So the parent must unlock, since closing is
+        // not enough, and the child must not.
+        if self.1.is_current() {
+            let _ = self.0.unlock();
+        }
+    }
+}
+
+impl Files for Native {
+    fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        file.read_at(buffer, offset)
+    }
+
+    fn write_all_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        file.write_all_at(bytes, offset)
+    }
+
+    fn inode(file: &File) -> Option<(u64, u64)> {
+        file.metadata().ok().map(|found| (found.dev(), found.ino()))
+    }
+
+    fn descriptor_limit() -> Option<u64> {
+        getrlimit(Resource::Nofile).current
+    }
+
+    fn on_fork(count: extern "C" fn()) {
+        // SAFETY: the handler touches only atomics, which is allowed between fork and exec.
+        unsafe { libc::pthread_atfork(None, None, Some(count)) };
+    }
+}
