@@ -37,6 +37,12 @@ pub enum Error {
         path: PathBuf,
     },
 
+    /// The system has refused the memory for a large buffer. Nothing is damaged, and a write that
+    /// fails so has not been made.
+    #[error("out of memory; free some, or set a smaller budget")]
+    #[non_exhaustive]
+    OutOfMemory,
+
     /// The file holds no segment that can be opened.
     #[error("{path}: not a durans segment: {reason}")]
     #[non_exhaustive]
@@ -232,6 +238,7 @@ impl From<Error> for io::Error {
         let kind = match &error {
             Error::Io { cause, .. } => cause.kind(),
             Error::DiskFull { .. } => StorageFull,
+            Error::OutOfMemory => OutOfMemory,
             Error::NotASegment { .. }
             | Error::NotAStore { .. }
             | Error::WrongKind { .. }

@@ -9,7 +9,7 @@ mod fs;
 mod held;
 mod joined;
 mod mapping;
-mod memory;
+pub mod memory;
 #[cfg(feature = "s3")]
 pub mod object;
 mod os;

@@ -5,19 +5,18 @@ use crate::error::{IoContext, Result};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-/// Memory is taken, and the disk written, this much at a time.
-const CHUNK: usize = 2 << 20;
+/// Memory is taken, and the disk written, a chunk at a time: at most a huge page.
+const MOST_CHUNK: usize = 2 << 20;
 
-/// Most spools stay small, so each starts with this much.
+/// Most spools stay small, so each starts with this much. No chunk is smaller.
 const FIRST_BYTES: usize = 128 << 10;
-
-const ALLOCATE: &str = "allocate memory";
 
 /// A growing sequence of bytes.
 #[derive(Debug)]
 pub struct Spool {
     fs: Arc<dyn FileSystem>,
     dir: PathBuf,
+    chunk: usize,
     most_chunks: usize,
     /// The bytes, in order: whole chunks in memory, whole chunks on disk, and the start of `tail`.
     chunks: Vec<Memory>,
@@ -29,11 +28,13 @@ pub struct Spool {
 }
 
 impl Spool {
-    /// An empty spool that keeps about `memory` bytes in memory, and the rest in `dir`.
-    pub fn new(fs: Arc<dyn FileSystem>, dir: &Path, memory: usize) -> Spool {
-        let (dir, most_chunks) = (dir.to_owned(), (memory / CHUNK).saturating_sub(1));
+    /// An empty spool that keeps about `memory` bytes in memory, and the rest in `dir`. It takes one
+    /// chunk all the same, of about `chunk` bytes.
+    pub fn new(fs: Arc<dyn FileSystem>, dir: &Path, memory: usize, chunk: usize) -> Spool {
+        let chunk = 1 << chunk.clamp(FIRST_BYTES, MOST_CHUNK).ilog2();
+        let (dir, most_chunks) = (dir.to_owned(), (memory / chunk).saturating_sub(1));
         let ((chunks, file, tail), process) = (Default::default(), Process::current());
-        Spool { fs, dir, most_chunks, chunks, file, on_disk: 0, tail, in_tail: 0, process }
+        Spool { fs, dir, chunk, most_chunks, chunks, file, on_disk: 0, tail, in_tail: 0, process }
     }
 
     /// The bytes appended so far.
@@ -42,7 +43,7 @@ impl Spool {
     }
 
     fn in_chunks(&self) -> u64 {
-        self.chunks.len() as u64 * CHUNK as u64
+        self.chunks.len() as u64 * self.chunk as u64
     }
 
     /// Adds `bytes` at the end.
@@ -50,14 +51,14 @@ impl Spool {
     pub fn append(&mut self, mut bytes: &[u8]) -> Result<()> {
         while !bytes.is_empty() {
             let tail = match self.tail.take() {
-                Some(tail) if self.in_tail == CHUNK => self.store(tail)?,
+                Some(tail) if self.in_tail == self.chunk => self.store(tail)?,
                 Some(first) if self.in_tail == first.len() => {
-                    let mut tail = Memory::sparse(CHUNK).during(ALLOCATE, &self.dir)?;
+                    let mut tail = Memory::mapped(self.chunk, false)?;
                     tail[..first.len()].copy_from_slice(&first);
                     tail
                 }
                 Some(tail) => tail,
-                None => Memory::sparse(FIRST_BYTES).during(ALLOCATE, &self.dir)?,
+                None => Memory::sparse(FIRST_BYTES)?,
             };
             let (now, later) = bytes.split_at(bytes.len().min(tail.len() - self.in_tail));
             self.tail.insert(tail)[self.in_tail..][..now.len()].copy_from_slice(now);
@@ -71,7 +72,7 @@ impl Spool {
         self.in_tail = 0;
         if self.chunks.len() < self.most_chunks {
             self.chunks.push(full);
-            return Memory::dense(CHUNK).during(ALLOCATE, &self.dir);
+            return Memory::mapped(self.chunk, true);
         }
         const ACTION: &str = "write a scratch file";
         self.process.require().during(ACTION, &self.dir)?;
@@ -80,19 +81,19 @@ impl Spool {
             none => none.insert(self.fs.scratch(&self.dir).during(ACTION, &self.dir)?),
         };
         file.write_at(self.on_disk, &full).during(ACTION, &self.dir)?;
-        self.on_disk += CHUNK as u64;
+        self.on_disk += self.chunk as u64;
         Ok(full)
     }
 
     /// Fills `buffer` from `offset`, with zeros for whatever lies past the end.
     pub fn read_at(&self, mut offset: u64, mut buffer: &mut [u8]) -> Result<()> {
         while !buffer.is_empty() {
-            let within = (offset % CHUNK as u64) as usize;
-            let (now, later) = buffer.split_at_mut(buffer.len().min(CHUNK - within));
+            let within = (offset % self.chunk as u64) as usize;
+            let (now, later) = buffer.split_at_mut(buffer.len().min(self.chunk - within));
             let past_chunks = offset.checked_sub(self.in_chunks());
             match (past_chunks, &self.file) {
                 (None, _) => {
-                    let chunk = &self.chunks[(offset / CHUNK as u64) as usize];
+                    let chunk = &self.chunks[(offset / self.chunk as u64) as usize];
                     now.copy_from_slice(&chunk[within..][..now.len()]);
                 }
                 (Some(at), Some(file)) if at < self.on_disk => {

@@ -5,7 +5,7 @@ use super::{LANES, Page, Volume};
 use crate::error::Result;
 
 /// How many pages of each are in memory at a time.
-const BATCH_PAGES: usize = 1024;
+const BATCH_PAGES: usize = 256;
 
 /// Whether `new` has every cell that passes its checks in `old`.
 pub fn keeps_sound_cells(old: &Volume, new: &Volume) -> Result<bool> {

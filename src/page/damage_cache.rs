@@ -1,6 +1,7 @@
 //! What a reader remembers about the damage that it has met. All of it is bounded, and none of it
 //! can make an answer wrong.
 
+use super::budget::Grant;
 use super::codeword::Solutions;
 use super::failures::Failures;
 use super::{Address, Page, Region};
@@ -27,17 +28,19 @@ pub struct DamageCache {
     has_dropped: AtomicBool,
     solutions: [Solutions; 2],
     pub failures: Failures,
+    _room: Grant,
 }
 
 impl DamageCache {
-    pub fn new(pages: u64, cache_bytes: usize) -> DamageCache {
+    pub fn new(pages: u64, room: Grant) -> DamageCache {
         DamageCache {
             lost: (0..pages.div_ceil(64)).map(|_| AtomicU64::new(0)).collect(),
             mended: <_>::default(),
-            generation: cache_bytes / (2 * SHARDS * BYTES_A_CELL),
+            generation: room.bytes / (2 * SHARDS * BYTES_A_CELL),
             has_dropped: AtomicBool::new(false),
             solutions: <_>::default(),
             failures: <_>::default(),
+            _room: room,
         }
     }
 

@@ -2,18 +2,21 @@
 
 use super::volume::Member;
 use super::{Page, PageBytes, PageSink, Volume, keep_better};
-use crate::error::{IoContext, Result};
-use crate::media::{Memory, PAGE_BYTES};
+use crate::error::Result;
+use crate::media::{Memory, PAGE_BYTES, memory};
 use std::ops::Range;
 
 /// How many pages are asked of servers ahead of the read that is waited for.
 const AHEAD: usize = 256;
 
+/// Memory is taken with up to this much to spare, so that the next load seldom needs more.
+const SPARE_BYTES: usize = 1 << 20;
+
 /// Pages of a volume, in memory.
 #[derive(Debug, Default)]
 pub struct Loaded {
     /// Aligned, as reads past the page cache need.
-    memory: Option<Memory>,
+    memory: Memory,
     /// The pages that were asked for, in order, and the place of each in memory.
     places: Vec<(Page, usize)>,
 }
@@ -30,12 +33,12 @@ impl Loaded {
                 .chunk_by(|a, b| b.0 - a.0 <= 3)
                 .map(|group| (group, group[0].0..group[group.len() - 1].0 + 1))
         };
-        let needed = groups().map(|(_, span)| span.count() * PAGE_BYTES).sum();
-        let memory = match self.memory.take().filter(|memory| memory.len() >= needed) {
-            Some(memory) => memory,
-            None => Memory::dense(needed + needed / 8).during("allocate memory", volume.path())?,
-        };
-        let memory: &mut [PageBytes] = self.memory.insert(memory).as_chunks_mut().0;
+        let needed = groups().map(|(_, span)| span.count() * PAGE_BYTES).sum::<usize>();
+        if self.memory.len() < needed {
+            self.memory = Memory::default();
+            self.memory = Memory::dense(needed + (needed / 8).min(SPARE_BYTES))?;
+        }
+        let memory: &mut [PageBytes] = self.memory.as_chunks_mut().0;
         self.places.clear();
         let mut not_prefetched = groups().map(|(_, span)| span).take_while(|_| volume.is_remote());
         let (mut next, mut prefetched) = (0, 0);
@@ -49,7 +52,7 @@ impl Loaded {
             self.places
                 .extend(group.iter().map(|&page| (page, next + (page.0 - span.start) as usize)));
             let count = span.clone().count();
-            read_span(volume, span, &mut memory[next..next + count]);
+            read_span(volume, span, &mut memory[next..next + count])?;
             next += count;
             volume.require_enough()?;
         }
@@ -60,12 +63,12 @@ impl Loaded {
     pub fn page(&mut self, page: Page) -> &mut PageBytes {
         let (found, place) = self.places[self.places.partition_point(|&(other, _)| other < page)];
         debug_assert_eq!(found, page, "the page was not loaded");
-        &mut self.memory.as_deref_mut().unwrap_or_default().as_chunks_mut().0[place]
+        &mut self.memory.as_chunks_mut().0[place]
     }
 
     /// Gives `sink` the pages that were asked for, as they are now.
     pub fn store(&self, sink: &PageSink) -> Result<()> {
-        let memory = self.memory.as_deref().unwrap_or_default();
+        let memory = &self.memory;
         for group in self.places.chunk_by(|a, b| b.0.0 == a.0.0 + 1) {
             sink(group[0].0, &memory[group[0].1 * PAGE_BYTES..][..group.len() * PAGE_BYTES])?;
         }
@@ -81,7 +84,7 @@ fn prefetch(volume: &Volume, span: &Range<u64>) {
     }
 }
 
-fn read_span(volume: &Volume, span: Range<u64>, out: &mut [PageBytes]) {
+fn read_span(volume: &Volume, span: Range<u64>, out: &mut [PageBytes]) -> Result<()> {
     let mut is_blank = true;
     for member in &volume.members {
         let held = member.share_of(&span);
@@ -95,7 +98,7 @@ fn read_span(volume: &Volume, span: Range<u64>, out: &mut [PageBytes]) {
             out[end..].as_flattened_mut().fill(0);
             read_or_blank(volume, member, offset, &mut out[start..end]);
         } else {
-            let mut copies = vec![[0; PAGE_BYTES]; end - start];
+            let mut copies = memory::filled(end - start, || [0; PAGE_BYTES])?;
             read_or_blank(volume, member, offset, &mut copies);
             for ((page, kept), copy) in held.zip(&mut out[start..end]).zip(&copies) {
                 keep_better(volume.stamp(), Page(page), kept, copy);
@@ -105,6 +108,7 @@ fn read_span(volume: &Volume, span: Range<u64>, out: &mut [PageBytes]) {
     if is_blank {
         out.as_flattened_mut().fill(0);
     }
+    Ok(())
 }
 
 /// One bad sector fails a whole read, so a failed read is done again a page at a time.

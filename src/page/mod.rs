@@ -3,6 +3,7 @@
 //! This layer stores two regions of data cells, and gives each cell back checked, or not at all.
 //! It does not know what the cells mean.
 
+mod budget;
 mod carve;
 mod cell;
 mod checks;
@@ -31,6 +32,7 @@ mod volume;
 mod workers;
 mod writer;
 
+pub use budget::Budget;
 pub use carve::{carve, keep_better};
 pub use cell::{Address, CELL_PAYLOAD, LANES, PAGE_PAYLOAD, PageBytes, payload};
 pub use compare::keeps_sound_cells;
@@ -47,7 +49,7 @@ pub use scrub::{Goal, scrub};
 pub use spread::Spread;
 pub use stamp::{Digest, LabelBytes, Stamp};
 pub use volume::{Sources, Volume};
-pub use workers::{Task, both, in_order};
+pub use workers::{Task, both, in_order, threads_for};
 pub use writer::write_pages;
 #[cfg(feature = "internals")]
 pub use {guess::guesses, scrub::scrub_in_batches, stamp::RawStamp};

@@ -87,7 +87,10 @@ impl ProbeReader {
     /// The same, but it trusts no checksum, and gives only what the hash tree proves. The volume
     /// must have one.
     pub fn paranoid(volume: Volume, cache_bytes: usize) -> ProbeReader {
-        let tree = Some(Box::new(TreeReader::new(volume.stamp().layout(), cache_bytes)));
+        let tree = Some(Box::new(TreeReader::new(
+            volume.stamp().layout(),
+            volume.budget.grant(cache_bytes),
+        )));
         ProbeReader { direct: None, tree, ..ProbeReader::new(volume, cache_bytes) }
     }
 
@@ -132,7 +135,10 @@ impl ProbeReader {
     pub(super) fn damage_cache(&self) -> &DamageCache {
         self.cache.get_or_init(|| {
             tracing::info!(path = ?self.volume.path(), "reading through damage");
-            DamageCache::new(self.volume.stamp().layout().pages(), self.cache_bytes)
+            DamageCache::new(
+                self.volume.stamp().layout().pages(),
+                self.volume.budget.grant(self.cache_bytes),
+            )
         })
     }
 

@@ -2,7 +2,7 @@
 //! else, and what rots in them must not be sealed into a segment as if it were right.
 
 use crate::error::{Error, Result};
-use crate::media::{FileSystem, Spool};
+use crate::media::{FileSystem, Spool, memory};
 use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -19,10 +19,16 @@ pub struct Workspace {
 }
 
 impl Workspace {
+    /// How many threads should work on `bytes`, if each needs `state` bytes of its own.
+    pub fn threads(&self, bytes: u64, state: usize) -> u64 {
+        super::threads_for(bytes, state, self.memory / 2)
+    }
+
     /// Empty scratch space that is read in blocks of `block` bytes, and keeps up to `eighths` of
     /// the budget in memory.
     pub fn scratch(&self, block: usize, eighths: usize) -> Scratch {
-        let spool = Spool::new(self.fs.clone(), &self.dir, self.memory / 8 * eighths);
+        let spool =
+            Spool::new(self.fs.clone(), &self.dir, self.memory / 8 * eighths, self.memory / 64);
         Scratch { spool, dir: self.dir.clone(), block, open: Vec::new(), sums: Vec::new() }
     }
 }
@@ -67,7 +73,7 @@ impl Scratch {
                 self.open.extend_from_slice(now);
                 &self.open
             };
-            self.sums.push(crc32fast::hash(block));
+            memory::append(&mut self.sums, &[crc32fast::hash(block)])?;
             self.spool.append(block)?;
             self.open.clear();
             bytes = later;
@@ -79,7 +85,7 @@ impl Scratch {
     /// Fills `buffer`, which is one block long, with block `number` and with zeros past the end.
     /// Returns how many bytes come before those zeros.
     pub fn read(&self, number: u64, buffer: &mut [u8]) -> Result<usize> {
-        let Some(&sum) = self.sums.get(number as usize) else {
+        let Some(&sum) = usize::try_from(number).ok().and_then(|it| self.sums.get(it)) else {
             let known = if number == self.sums.len() as u64 { &self.open[..] } else { &[] };
             buffer[..known.len()].copy_from_slice(known);
             buffer[known.len()..].fill(0);

@@ -11,8 +11,17 @@ use std::thread::{self, JoinHandle};
 /// Less work than this, in bytes, stays on the calling thread, and so is done in a fixed order.
 const WORTH_THREADS: u64 = 4 << 20;
 
+/// What a thread's stack takes of the address space.
+const STACK_BYTES: usize = 2 << 20;
+
 static CORES: LazyLock<u64> =
     LazyLock::new(|| thread::available_parallelism().map_or(1, |cores| cores.get().min(4) as u64));
+
+/// How many threads should work on `bytes`, if each needs `state` bytes out of `memory`.
+pub fn threads_for(bytes: u64, state: usize, memory: usize) -> u64 {
+    let fit = (memory / (state + STACK_BYTES)) as u64;
+    if bytes < WORTH_THREADS { 1 } else { fit.clamp(1, *CORES) }
+}
 
 /// At most one job, on a thread of its own. Dropping it waits, so nothing is left writing.
 #[derive(Debug)]
@@ -48,15 +57,15 @@ impl<T> Drop for Task<T> {
     }
 }
 
-/// Runs `first` and `second`, side by side if they have `bytes` enough to work on.
+/// Runs `first` and `second`, side by side if there are `threads` for that.
 pub fn both<A: Send, B>(
-    bytes: u64,
+    threads: u64,
     first: impl Fn() -> A + Sync,
     second: impl FnOnce() -> B,
 ) -> (A, B) {
     thread::scope(|scope| {
         let spawn = || thread::Builder::new().spawn_scoped(scope, &first).ok();
-        match (bytes >= WORTH_THREADS && *CORES > 1).then(spawn).flatten() {
+        match (threads > 1).then(spawn).flatten() {
             Some(worker) => {
                 let second = second();
                 (worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), second)
@@ -66,11 +75,11 @@ pub fn both<A: Send, B>(
     })
 }
 
-/// Does jobs `0..jobs`, which come to `bytes` in all. `produce` runs on several threads, each
-/// with a state of its own. `consume` then gets that state, one job at a time and in order.
+/// Does jobs `0..jobs`. `produce` runs on up to so many `threads`, each with a state of its own.
+/// `consume` then gets that state, one job at a time and in order.
 pub fn in_order<S>(
     jobs: u64,
-    bytes: u64,
+    threads: u64,
     state: impl Fn() -> Result<S> + Sync,
     produce: impl Fn(&mut S, u64) -> Result<()> + Sync,
     consume: impl FnMut(&mut S, u64) -> Result<()> + Send,
@@ -105,7 +114,7 @@ pub fn in_order<S>(
             changed.notify_all();
         }
     };
-    let helpers = if bytes < WORTH_THREADS { 0 } else { CORES.min(jobs).saturating_sub(1) };
+    let helpers = threads.min(jobs).saturating_sub(1);
     thread::scope(|scope| {
         let spawn = |_| thread::Builder::new().spawn_scoped(scope, work).ok();
         let helpers: Vec<_> = (0..helpers).filter_map(spawn).collect();

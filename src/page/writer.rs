@@ -8,12 +8,15 @@ use super::stamp::STAMP_BYTES;
 use super::workers::in_order;
 use super::{Format, Scratch, Stamp, Workspace};
 use super::{LANES, LabelBytes, Layout, PAGE_PAYLOAD, Page, PageBytes, PageSink, Point, Region};
-use crate::code::{Plane, Role, Symbol, WIDE_BYTES, Wide, vectorized};
+use crate::code::{Plane, Role, WIDE_BYTES, Wide, vectorized};
 use crate::error::Result;
-use crate::media::PAGE_BYTES;
+use crate::media::memory::Array;
+use crate::media::{Memory, PAGE_BYTES};
 
-/// Pages go out 2 MiB at a time, which lets the kernel cache and map them as huge pages.
-const BATCH_PAGES: u64 = 512;
+/// Pages go out 2 MiB at a time, which lets the kernel cache and map them as huge pages. A small
+/// budget makes that less.
+const MOST_BATCH_PAGES: usize = 512;
+const LEAST_BATCH_PAGES: usize = 64;
 
 const PARITY_BYTES: usize = LANES * WIDE_BYTES;
 
@@ -39,28 +42,32 @@ pub fn write_pages(
     let mut done = 0;
     for (region, extent) in layout.regions() {
         let (plane, rows) = (Plane::new(extent.shape), extent.shape.rows());
-        let state = || Ok((vec![Wide::ZERO; LANES * (rows + 1)], Vec::new()));
-        let encode = |(words, out): &mut (Vec<_>, _), number| {
+        let (cells, out) = (LANES * (rows + 1), extent.shape.parity() * PARITY_BYTES);
+        let threads = workspace.threads(total, cells * WIDE_BYTES + out);
+        let state = || Ok((Array::new(cells)?, Memory::dense(out)?));
+        let encode = |(words, out): &mut (Array<Wide>, Memory), number| {
             writer.encode(&plane, region, number, words, out)
         };
-        in_order(extent.planes, total, state, encode, |(_, out), _| {
+        in_order(extent.planes, threads, state, encode, |(_, out), _| {
             parity[region as usize].append(out)?;
             done += (rows * PAGE_BYTES) as u64;
             report("encoding", done, total)
         })?;
     }
 
-    let batch = |job: u64| job * BATCH_PAGES..layout.pages().min((job + 1) * BATCH_PAGES);
-    let fill = |pages: &mut Vec<PageBytes>, job| {
-        pages.resize(batch(job).count(), [0; PAGE_BYTES]);
-        batch(job).zip(pages).try_for_each(|(page, out)| writer.fill(Page(page), &parity, out))
+    let most = (workspace.memory / 8 / PAGE_BYTES).clamp(LEAST_BATCH_PAGES, MOST_BATCH_PAGES);
+    let (threads, most) = (workspace.threads(total, most * PAGE_BYTES), most as u64);
+    let batch = |job: u64| job * most..layout.pages().min((job + 1) * most);
+    let fill = |room: &mut Memory, job| {
+        let mut pages = batch(job).zip(room.as_chunks_mut().0);
+        pages.try_for_each(|(page, out)| writer.fill(Page(page), &parity, out))
     };
-    let jobs = layout.pages().div_ceil(BATCH_PAGES);
-    let hand_on = |pages: &mut Vec<PageBytes>, job| {
-        sink(Page(batch(job).start), pages.as_flattened())?;
+    let hand_on = |room: &mut Memory, job| {
+        sink(Page(batch(job).start), &room[..batch(job).count() * PAGE_BYTES])?;
         report("writing", batch(job).end * PAGE_BYTES as u64, total)
     };
-    in_order(jobs, total, || Ok(Vec::new()), fill, hand_on)?;
+    let room = || Memory::dense(batch(0).count() * PAGE_BYTES);
+    in_order(layout.pages().div_ceil(most), threads, room, fill, hand_on)?;
     Ok(writer.stamp)
 }
 
@@ -77,7 +84,7 @@ impl Writer<'_> {
         region: Region,
         number: u64,
         words: &mut [Wide],
-        out: &mut Vec<u8>,
+        out: &mut [u8],
     ) -> Result<()> {
         let (layout, shape) = (self.stamp.layout(), plane.shape());
         // A spare symbol keeps the lanes from falling on the same sets of the processor's cache.
@@ -94,7 +101,6 @@ impl Writer<'_> {
                 }
             });
         }
-        out.resize(shape.parity() * PARITY_BYTES, 0);
         let cells = out.as_chunks_mut().0;
         let parity_rows: Vec<_> =
             shape.all_rows().filter(|&row| matches!(shape.role(row), Role::Parity(_))).collect();

@@ -3,7 +3,7 @@
 use super::contents::Contents;
 use super::{Progress, Report};
 use crate::error::{Error, IoContext, Result};
-use crate::media::{Access, FileSystem, PAGE_BYTES, Staged};
+use crate::media::{Access, FileSystem, Memory, PAGE_BYTES, Staged};
 use crate::page::{Digest, Goal, Page, PageState, Sources, Stamp, Volume};
 use crate::page::{keeps_sound_cells, scrub};
 use crate::shared::shell;
@@ -180,15 +180,16 @@ impl File {
     }
 
     fn read_back(&self, fs: &dyn FileSystem) -> Result<()> {
-        const BATCH_PAGES: u64 = 512;
+        const BATCH_PAGES: u64 = 256;
         let File { path, pages, staged, written } = self;
         let source =
             fs.open(staged.temporary_path(), Access::Uncached).during("read back", path)?;
-        let (mut room, mut read) = (Vec::new(), Digest::default());
+        let (mut room, mut read) =
+            (Memory::dense((BATCH_PAGES * PAGE) as usize)?, Digest::default());
         for first in pages.clone().step_by(BATCH_PAGES as usize) {
-            room.resize((BATCH_PAGES.min(pages.end - first) * PAGE) as usize, 0);
-            source.read_at((first - pages.start) * PAGE, &mut room).during("read back", path)?;
-            read.merge(digest_of(first, &room));
+            let room = &mut room[..(BATCH_PAGES.min(pages.end - first) * PAGE) as usize];
+            source.read_at((first - pages.start) * PAGE, room).during("read back", path)?;
+            read.merge(digest_of(first, room));
         }
         if read == *written.lock() { Ok(()) } else { Err(miswritten(path)) }
     }

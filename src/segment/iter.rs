@@ -2,6 +2,7 @@
 
 use super::{Cursor, Direction, KeyRange, Scannable};
 use crate::error::Result;
+use crate::media::memory;
 use std::fmt;
 use std::iter::FusedIterator;
 use std::ops::Bound::{Excluded, Included, Unbounded};
@@ -66,7 +67,7 @@ impl Records {
         mut self,
         direction: Direction,
     ) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        Ok(self.step(direction).transpose()?.map(owned))
+        self.step(direction).map(|record| owned(record?)).transpose()
     }
 
     /// The number of records that are left, or the first error among them.
@@ -159,11 +160,11 @@ impl Iterator for Records {
     type Item = Result<(Vec<u8>, Vec<u8>)>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        Some(self.next_ref()?.map(owned))
+        Some(self.next_ref()?.and_then(owned))
     }
 
     fn nth(&mut self, count: usize) -> Option<Self::Item> {
-        Some(self.step_over(count, Direction::Forward)?.map(owned))
+        Some(self.step_over(count, Direction::Forward)?.and_then(owned))
     }
 
     fn last(mut self) -> Option<Self::Item> {
@@ -180,16 +181,17 @@ impl Iterator for Records {
 
 impl DoubleEndedIterator for Records {
     fn next_back(&mut self) -> Option<Self::Item> {
-        Some(self.next_back_ref()?.map(owned))
+        Some(self.next_back_ref()?.and_then(owned))
     }
 
     fn nth_back(&mut self, count: usize) -> Option<Self::Item> {
-        Some(self.step_over(count, Direction::Backward)?.map(owned))
+        Some(self.step_over(count, Direction::Backward)?.and_then(owned))
     }
 }
 
-fn owned((key, value): (&[u8], &[u8])) -> (Vec<u8>, Vec<u8>) {
-    (key.into(), value.into())
+#[inline]
+fn owned((key, value): (&[u8], &[u8])) -> Result<(Vec<u8>, Vec<u8>)> {
+    Ok((key.into(), memory::copied(value)?))
 }
 
 impl FusedIterator for Records {}

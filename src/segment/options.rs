@@ -3,7 +3,7 @@
 use super::{Kind, Profile, Progress, Thrift};
 use crate::error::{Error, Result};
 use crate::media::{self, Access, FileSystem, is_url, parent_of};
-use crate::page::{Scrutiny, Sources, Spread, Workspace};
+use crate::page::{Budget, Scrutiny, Sources, Spread, Workspace};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -151,6 +151,7 @@ pub struct OpenOptions {
     pub(crate) paranoid: bool,
     pub(super) id: Option<u128>,
     pub(super) cache: usize,
+    budget: Budget,
     spread: Spread,
     pub(super) others: Vec<PathBuf>,
     pub(super) avoided: Arc<BTreeSet<u64>>,
@@ -164,6 +165,7 @@ impl Default for OpenOptions {
             paranoid: false,
             id: None,
             cache: 16 << 20,
+            budget: Budget::default(),
             spread: Spread::Whole,
             others: Vec::new(),
             avoided: Arc::default(),
@@ -185,7 +187,7 @@ impl OpenOptions {
     }
 
     /// Whether to map the file, which installs a `SIGBUS` handler for the process. Without it,
-    /// and off Linux, every probe is a positional read.
+    /// and on other systems than Linux and macOS, every probe is a positional read.
     pub fn mapped(self, mapped: bool) -> OpenOptions {
         OpenOptions { mapped, ..self }
     }
@@ -228,6 +230,12 @@ impl OpenOptions {
         OpenOptions { cache: bytes, ..self }
     }
 
+    /// The memory for all that is done with the segment: a quarter for the [`cache`](Self::cache),
+    /// and the rest to verify and repair in. See `docs/platforms.md` for what comes on top.
+    pub fn memory(self, bytes: usize) -> OpenOptions {
+        self.cache(bytes / 4).budget(Budget::new(bytes / 4 * 3))
+    }
+
     /// Treats these 4 KiB pages of the first source as unreadable, and never tries them: for
     /// sectors that are known to hang the drive. The file is then not mapped.
     pub fn avoid_pages(self, pages: impl IntoIterator<Item = u64>) -> OpenOptions {
@@ -255,6 +263,10 @@ impl OpenOptions {
         OpenOptions { spread, ..self }
     }
 
+    pub(crate) fn budget(self, budget: Budget) -> OpenOptions {
+        OpenOptions { budget, ..self }
+    }
+
     /// The options for a path that a user has named. If it is that of a store's segment, its other
     /// pieces are read too.
     pub(super) fn for_named(&self, path: &Path) -> OpenOptions {
@@ -271,6 +283,13 @@ impl OpenOptions {
         let spread = if self.others.is_empty() { self.spread } else { Spread::Whole };
         let is_wary = self.paranoid || self.id.is_some();
         let scrutiny = if is_wary { Scrutiny::Wary } else { Scrutiny::Quick };
-        Sources { fs: self.fs.clone(), paths, spread, avoided: self.avoided.clone(), scrutiny }
+        Sources {
+            fs: self.fs.clone(),
+            paths,
+            spread,
+            avoided: self.avoided.clone(),
+            scrutiny,
+            budget: self.budget.clone(),
+        }
     }
 }

@@ -1,9 +1,9 @@
 //! Queries by order, on a set or a table.
 
-use super::records::Lost;
+use super::records::{LookupError, Lost};
 use super::{Cursor, Direction, Failure, KeyRange, Kind, Reader, Record, Records, Scannable};
 use super::{SegmentCursor, Side};
-use crate::error::{Result, describe_key};
+use crate::error::{Error, Result, describe_key};
 use std::ops::Bound::{Included, Unbounded};
 use std::sync::Arc;
 
@@ -78,6 +78,7 @@ impl Reader {
         }
         match records.nth(&self.probes, rank) {
             Ok(Some((key, Some(value)))) => Ok(Some((key, value))),
+            Err(LookupError::NoMemory) => Err(Error::OutOfMemory),
             _ => Err(self.lost(&format!("the record of rank {rank} cannot be read"))),
         }
     }

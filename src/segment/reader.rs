@@ -197,7 +197,8 @@ impl Reader {
     /// wanted.
     #[inline]
     pub fn get(&self, hash: KeyHash, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<Found> {
-        self.find(self.records()?, hash, None, key, value).map_err(|_| self.unreadable(key))
+        self.find(self.records()?, hash, None, key, value)
+            .map_err(|answer| self.failure(answer, key))
     }
 
     /// The same, for a lookup that has been started.
@@ -209,11 +210,12 @@ impl Reader {
         value: Option<&mut Vec<u8>>,
     ) -> Result<Found> {
         let found = self.find(self.records()?, lookup.hash, Some(lookup), key, value);
-        found.map_err(|_| self.unreadable(key))
+        found.map_err(|answer| self.failure(answer, key))
     }
 
     /// Asks the first block, and then the index and the records. If those are lost, the other
     /// blocks may still rule the key out; if they do not, their `Answer` is given as the `Err`.
+    /// That is `Yes` only for a value that there is no memory for.
     #[inline(always)]
     pub(super) fn find(
         &self,
@@ -251,11 +253,21 @@ impl Reader {
         if started.is_none_or(|lookup| lookup.is_expected) {
             FOUND.set(FOUND.get() << 1 | u8::from(found != Ok(Found::Absent)));
         }
-        found.or_else(|error| match blocks.query(probes, hash) {
-            Answer::No => Ok(Found::Absent),
-            answer if error == LookupError::LostRecord => Err(answer),
-            answer => records.search(probes, key, value).ok_or(answer),
+        found.or_else(|error| {
+            let answer = blocks.query(probes, hash);
+            match (error, answer) {
+                (_, Answer::No) => Ok(Found::Absent),
+                (LookupError::NoIndex, _) => records.search(probes, key, value),
+                _ => Err(error),
+            }
+            .map_err(|error| if error == LookupError::NoMemory { Answer::Yes } else { answer })
         })
+    }
+
+    /// The error for a key whose lookup has ended with `answer`.
+    #[cold]
+    fn failure(&self, answer: Answer, key: &[u8]) -> Error {
+        if answer == Answer::Yes { Error::OutOfMemory } else { self.unreadable(key) }
     }
 
     /// Calls `each` for every key in order, with its place, what was found and the value.

@@ -11,7 +11,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-const MEMORY: usize = 64 << 20;
+const MEMORY: usize = 32 << 20;
 
 /// Of the segments that lack the id that is wanted, this many are named.
 const MOST_OTHERS: usize = 16;

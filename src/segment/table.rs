@@ -2,6 +2,7 @@
 
 use super::{Found, Info, KeyBounds, KeyRange, OpenOptions, Reader, Records, Segment, Side};
 use crate::error::Result;
+use crate::media::memory;
 use arc_swap::Guard;
 use std::path::Path;
 use std::sync::Arc;
@@ -108,7 +109,9 @@ impl Table {
     /// The values of many keys, in their order. It is much faster than a `get` of each.
     pub fn get_many<K: AsRef<[u8]>>(&self, keys: &[K]) -> Vec<Result<Option<Vec<u8>>>> {
         let mut values = Vec::with_capacity(keys.len());
-        self.get_each(keys, |_, value| values.push(value.map(|value| value.map(Vec::from))));
+        self.get_each(keys, |_, value| {
+            values.push(value.and_then(|value| value.map(memory::copied).transpose()))
+        });
         values
     }
 

@@ -100,7 +100,7 @@ impl Batch {
             return Err(Error::invalid(format!("a batch holds at most {MOST_CHANGES} changes")));
         }
         check_limits(key, value.unwrap_or_default())?;
-        Change { keyspace: keyspace.id, key, value }.encode(&mut self.changes);
+        Change { keyspace: keyspace.id, key, value }.encode(&mut self.changes)?;
         self.keyspaces.insert(keyspace.id);
         self.len += 1;
         Ok(())

@@ -1,7 +1,10 @@
 //! One put or delete. A commit is changes end to end, in the log and in the memtable alike.
 
 use super::codec::{Decoder, put_number};
+use crate::error::Result;
 use crate::error::{MAX_KEY_LEN, MAX_VALUE_LEN};
+use crate::media::memory;
+use std::ops::Deref;
 use std::sync::Arc;
 
 /// A keyspace's number. It is never given to another, even after the keyspace is deleted.
@@ -9,7 +12,46 @@ use std::sync::Arc;
 pub struct KeyspaceId(pub u32);
 
 /// Encoded changes that take effect together.
-pub type Commit = Arc<[u8]>;
+#[derive(Clone, Debug)]
+pub enum Commit {
+    Small(Arc<[u8]>),
+    /// It stays in the buffer that it was made in, since no `Arc` can be allocated fallibly.
+    Large(Arc<Vec<u8>>),
+}
+
+impl Commit {
+    const MOST_SMALL: usize = 64 << 10;
+
+    pub fn copy_of(changes: &[u8]) -> Result<Commit> {
+        match changes.len() {
+            ..=Commit::MOST_SMALL => Ok(Commit::Small(changes.into())),
+            _ => memory::copied(changes).map(Commit::from),
+        }
+    }
+}
+
+impl From<Vec<u8>> for Commit {
+    #[inline]
+    fn from(mut changes: Vec<u8>) -> Commit {
+        if changes.len() <= Commit::MOST_SMALL {
+            return Commit::Small(changes.into());
+        }
+        changes.shrink_to_fit();
+        Commit::Large(changes.into())
+    }
+}
+
+impl Deref for Commit {
+    type Target = [u8];
+
+    #[inline(always)]
+    fn deref(&self) -> &[u8] {
+        match self {
+            Commit::Small(changes) => changes,
+            Commit::Large(changes) => changes,
+        }
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Change<'a> {
@@ -20,14 +62,15 @@ pub struct Change<'a> {
 }
 
 impl<'a> Change<'a> {
-    pub fn encode(&self, out: &mut Vec<u8>) {
+    pub fn encode(&self, out: &mut Vec<u8>) -> Result<()> {
         let value = self.value.unwrap_or_default();
-        out.reserve(16 + self.key.len() + value.len());
+        memory::reserve(out, 16 + self.key.len() + value.len())?;
         put_number(out, self.keyspace.0.into());
         put_number(out, self.key.len() as u64);
         put_number(out, self.value.map_or(0, |value| value.len() as u64 + 1));
         out.extend_from_slice(self.key);
         out.extend_from_slice(value);
+        Ok(())
     }
 
     #[inline]
@@ -45,9 +88,12 @@ impl<'a> Change<'a> {
 
     /// Whether it is a put. If so, its value replaces `wanted`, if that is given.
     #[inline]
-    pub fn give(&self, wanted: Option<&mut Vec<u8>>) -> bool {
-        wanted.zip(self.value).into_iter().for_each(|(wanted, value)| value.clone_into(wanted));
-        self.value.is_some()
+    pub fn give(&self, wanted: Option<&mut Vec<u8>>) -> Result<bool> {
+        if let Some((wanted, value)) = wanted.zip(self.value) {
+            wanted.clear();
+            memory::append(wanted, value)?;
+        }
+        Ok(self.value.is_some())
     }
 
     /// The changes of a well-formed commit.

@@ -35,7 +35,7 @@ impl Ingestion {
     pub(super) fn new(keyspace: Keyspace) -> Result<Ingestion> {
         let engine = keyspace.store.engine();
         drop(engine.core.gate.enter()?);
-        let memory = engine.core.options.memtable_bytes.saturating_mul(4);
+        let memory = engine.core.options.sort_memory();
         let sorter =
             Sorter::new(engine.core.versions.folder.fs.clone(), &engine.core.gate.path, memory);
         Ok(Ingestion { keyspace, sorter: Some(sorter), bytes: 0 })

@@ -3,6 +3,7 @@
 use super::change::{Change, KeyspaceId};
 use super::{Ingestion, Store};
 use crate::error::{Error, Result, check_limits};
+use crate::media::memory;
 use crate::segment::{
     BuildOptions, Built, Direction, KeyBounds, KeyRange, Records, SetBuilder, Side, TableBuilder,
 };
@@ -210,7 +211,9 @@ impl Keyspace {
     /// `get` of each.
     pub fn get_many<K: AsRef<[u8]>>(&self, keys: &[K]) -> Vec<Result<Option<Vec<u8>>>> {
         let mut values: Vec<_> = keys.iter().map(|_| Ok(None)).collect();
-        self.get_each(keys, |index, value| values[index] = value.map(|value| value.map(Vec::from)));
+        self.get_each(keys, |index, value| {
+            values[index] = value.and_then(|value| value.map(memory::copied).transpose())
+        });
         values
     }
 
@@ -306,7 +309,7 @@ impl Keyspace {
         check_limits(key, value.unwrap_or_default())?;
         self.store.core().versions.current.load().tree(self.id)?;
         let mut commit = Vec::new();
-        Change { keyspace: self.id, key, value }.encode(&mut commit);
+        Change { keyspace: self.id, key, value }.encode(&mut commit)?;
         self.store.engine().commit(commit.into())
     }
 }

@@ -3,10 +3,18 @@
 use super::disk::Folder;
 use crate::error::Result;
 use crate::media::{self, FileSystem};
+use crate::page::Budget;
 use crate::segment::{OpenOptions, Profile};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
+
+/// The most memory for building one segment. Three eighths of it hold the records of a usual one, which
+/// then takes about twice their size. A larger one goes on in scratch files.
+const BUILD_MEMORY: usize = 192 << 20;
+
+/// With less, buffers of fixed size would be most of what is used.
+const LEAST_MEMORY: usize = 16 << 20;
 
 /// Options for [`Store::open_with`](crate::Store::open_with).
 ///
@@ -25,6 +33,8 @@ pub struct StoreOptions {
     pub(super) buffered: bool,
     pub(super) profile: Option<Profile>,
     pub(super) memtable_bytes: usize,
+    /// The whole budget, if one is set.
+    memory: Option<usize>,
     pub(super) scrub: Option<(u64, Duration)>,
     pub(super) threads: bool,
     pub(super) defers_work: bool,
@@ -44,6 +54,7 @@ impl Default for StoreOptions {
             buffered: false,
             profile: None,
             memtable_bytes: 64 << 20,
+            memory: None,
             scrub: None,
             threads: true,
             defers_work: false,
@@ -87,8 +98,25 @@ impl StoreOptions {
         StoreOptions { profile: Some(profile), ..self }
     }
 
+    /// The memory for all that the store does: its memtables, flushes, merges, ingestions, scrubs,
+    /// repairs and caches. Less makes writes slower, and leaves reads as they are. Less than 16 MiB
+    /// counts as that. `docs/platforms.md` says how it is divided, and what comes on top.
+    ///
+    /// It sets [`memtable_bytes`](Self::memtable_bytes) too, which a later call can change.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir()?;
+    /// let store = durans::Store::open_with(dir.path(), &durans::StoreOptions::new().memory(32 << 20))?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn memory(self, bytes: usize) -> StoreOptions {
+        let bytes = bytes.max(LEAST_MEMORY);
+        StoreOptions { memory: Some(bytes), ..self.memtable_bytes(bytes / 12) }
+    }
+
     /// The size at which the memtable is flushed: 64 MiB by default, and at most 4 GiB. There are
-    /// never more than two. An ingestion sorts in four times this much.
+    /// never more than two. With no [`memory`](Self::memory), an ingestion sorts in four times this
+    /// much.
     pub fn memtable_bytes(self, bytes: usize) -> StoreOptions {
         StoreOptions { memtable_bytes: bytes.clamp(1, u32::MAX as usize), ..self }
     }
@@ -176,6 +204,23 @@ impl StoreOptions {
 
     /// Takes hold of the folder at `path`. With `create`, it is made if need be.
     pub(super) fn folder(&self, path: &Path, create: bool) -> Result<Folder> {
-        Folder::open(&self.fs, path, &self.open, create)
+        let budget = |bytes: usize| Budget::new(bytes / 4).pooling(bytes / 8);
+        let open = self.open.clone().budget(self.memory.map_or_else(Budget::default, budget));
+        Folder::open(&self.fs, path, &open, create)
+    }
+
+    /// The memory for building one segment. A flush and a merge may each be at it.
+    pub(super) fn build_memory(&self) -> usize {
+        self.memory.map_or(BUILD_MEMORY, |bytes| BUILD_MEMORY.min(bytes / 8))
+    }
+
+    /// Whether there is memory to finish one segment while the next is filled.
+    pub(super) fn overlaps_builds(&self) -> bool {
+        self.threads && self.memory.is_none_or(|bytes| bytes >= 8 * LEAST_MEMORY)
+    }
+
+    /// The memory in which an ingestion sorts.
+    pub(super) fn sort_memory(&self) -> usize {
+        self.memory.map_or(self.memtable_bytes.saturating_mul(4), |bytes| bytes / 4)
     }
 }

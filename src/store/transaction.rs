@@ -171,8 +171,8 @@ impl Transaction {
     /// Only commits in flight change records during the turn, so no snapshot is needed.
     fn read(&self, keyspace: &Keyspace, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
         check_owner(Arc::as_ptr(self.batch.store.engine()), Arc::as_ptr(keyspace.store.engine()))?;
-        if let Some(change) = self.own().and_then(|own| own.get(own.len(), keyspace.id, key)) {
-            return Ok(change.give(value));
+        if let Some(change) = self.own()?.and_then(|own| own.get(own.len(), keyspace.id, key)) {
+            return change.give(value);
         }
         let engine = keyspace.store.engine();
         engine.turns.wait_for_key(keyspace.id, key);
@@ -181,25 +181,27 @@ impl Transaction {
     }
 
     fn scan(&self, keyspace: &Keyspace, range: KeyRange) -> Records {
-        let own = self.own().map(|own| (own.clone(), own.len()));
+        let own = self.own().map(|own| own.map(|own| (own.clone(), own.len()))).map_err(drop);
         let committed = self.batch.store.snapshot().scanned(keyspace);
         Records::new(Overlaid { own, committed, failed: self.failed.clone() }, range)
     }
 
     /// The transaction's changes, if it has any.
-    fn own(&self) -> Option<&Arc<Memtable>> {
-        let changes = &self.batch.changes;
-        let new = &changes[self.indexed.replace(changes.len())..];
+    fn own(&self) -> Result<Option<&Arc<Memtable>>> {
+        let new = &self.batch.changes[self.indexed.get()..];
         if !new.is_empty() {
-            self.own.get_or_init(Arc::default).apply(&new.into());
+            let own = self.own.get_or_init(Arc::default);
+            own.apply_copy(new).inspect_err(|error| self.failed.note(error))?;
+            self.indexed.set(self.batch.changes.len());
         }
-        self.own.get()
+        Ok(self.own.get())
     }
 }
 
 /// A keyspace under the first so many of a transaction's changes.
 struct Overlaid {
-    own: Option<(Arc<Memtable>, u32)>,
+    /// An error if there was no memory to index them.
+    own: Result<Option<(Arc<Memtable>, u32)>, ()>,
     committed: Scanned,
     failed: FailedRead,
 }
@@ -208,13 +210,14 @@ impl Scannable for Overlaid {
     fn cursor(&self, range: &KeyRange, direction: Direction) -> Box<dyn Cursor> {
         let keyspace = self.committed.keyspace;
         let cursor = match (self.committed.view(), &self.own) {
-            (Ok(view), Some((own, len))) => {
+            (Ok(view), Ok(Some((own, len)))) => {
                 view.cursor_under((own, *len), keyspace, range, direction)
             }
-            (Ok(view), None) => view.cursor(keyspace, range, direction),
-            (Err(error), _) => Failure::cursor(error),
+            (Ok(view), Ok(None)) => Ok(view.cursor(keyspace, range, direction)),
+            (Ok(_), Err(())) => Err(Error::OutOfMemory),
+            (Err(error), _) => Err(error),
         };
-        Box::new(Watched(cursor, self.failed.clone()))
+        Box::new(Watched(cursor.unwrap_or_else(Failure::cursor), self.failed.clone()))
     }
 }
 

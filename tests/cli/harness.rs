@@ -66,7 +66,7 @@ impl Folder {
     }
 
     pub fn command(&self, args: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_durans"));
+        let mut command = crate::programs::durans();
         command.args(args).current_dir(self.0.path());
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
@@ -83,7 +83,7 @@ impl Folder {
 
     /// Runs a line of the shell, in which `durans` is the command under test.
     pub fn shell(&self, line: &str) -> Ran {
-        let script = format!("durans() {{ \"$DURANS\" \"$@\"; }}\n{line}");
+        let script = format!("durans() {{ $DURANS_EMULATOR \"$DURANS\" \"$@\"; }}\n{line}");
         let mut shell = Command::new("sh");
         shell.args(["-c", &script]).env("DURANS", env!("CARGO_BIN_EXE_durans"));
         shell.current_dir(self.0.path()).stdin(Stdio::null());

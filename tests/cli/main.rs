@@ -1,6 +1,8 @@
 //! The `durans` command, run as a user runs it.
 #![cfg(feature = "cli")]
 
+// These run a Unix shell.
+#[cfg(unix)]
 mod advice;
 mod damage;
 mod drill;
@@ -14,6 +16,9 @@ mod overwrite;
 #[path = "../common/pieces.rs"]
 mod pieces;
 mod pipes;
+#[path = "../common/programs.rs"]
+mod programs;
+#[cfg(target_os = "linux")]
 mod real_files;
 mod segments;
 mod stores;

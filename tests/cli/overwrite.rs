@@ -3,6 +3,7 @@
 use crate::harness::{Folder, Ran, assert_holds, lines};
 use std::io::Write;
 
+#[cfg(unix)]
 #[test]
 fn a_rescue_spares_a_better_copy_and_points_to_it() {
     let folder = Folder::with_wide_set(35_000);
@@ -49,6 +50,7 @@ fn a_piece_replaces_no_whole_copy_and_another_piece_only_with_a_warning() {
     folder.run("split k.set --parts 4 -o p").ok();
 }
 
+#[cfg(unix)]
 #[test]
 fn no_output_replaces_a_file_of_a_store() {
     let folder = Folder::with_set(100, "");
@@ -81,6 +83,7 @@ fn no_output_replaces_a_file_of_a_store() {
     folder.run("build keys.txt -o manifest-a.durans").ok();
 }
 
+#[cfg(unix)]
 #[test]
 fn an_input_is_not_replaced_even_through_standard_input() {
     let folder = Folder::with_set(100, "");
@@ -105,6 +108,7 @@ fn emptying_a_set_making_a_store_and_blanking_values_are_warned_of() {
     assert_eq!(folder.pipe("import db -", "k1\nnewer\n").stderr, "");
 }
 
+#[cfg(unix)]
 #[test]
 fn a_failed_import_leaves_what_was_in_the_folder() {
     let folder = Folder::new();
@@ -113,6 +117,7 @@ fn a_failed_import_leaves_what_was_in_the_folder() {
     assert_eq!(folder.list("db"), [".gitkeep"]);
 }
 
+#[cfg(unix)]
 #[test]
 fn a_failed_import_spares_a_store_that_has_taken_its_folders_name() {
     let folder = Folder::new();
@@ -129,6 +134,7 @@ fn a_failed_import_spares_a_store_that_has_taken_its_folders_name() {
     assert!(folder.list("moved").is_empty());
 }
 
+#[cfg(unix)]
 #[test]
 fn a_sync_conflict_is_warned_of_by_every_command() {
     let folder = Folder::new();

@@ -1,8 +1,10 @@
 //! What several test programs share.
 
 pub mod pieces;
+pub mod programs;
 
 /// The seed of a randomised test: `DURANS_SEED`, or else a fixed one. A failing test shows it.
+#[allow(dead_code)]
 pub fn seed() -> u64 {
     let given = std::env::var("DURANS_SEED").ok();
     let seed = given.map_or(2026, |text| text.parse().expect("DURANS_SEED must be a number"));

@@ -10,3 +10,6 @@ mod command;
 #[cfg(feature = "cli")]
 #[path = "../common/pieces.rs"]
 mod pieces;
+#[cfg(feature = "cli")]
+#[path = "../common/programs.rs"]
+mod programs;

@@ -4,6 +4,7 @@ use crate::support::*;
 use durans::internals::{FileSystem, OsFileSystem, Spool, Staged, system};
 use std::fs;
 use std::io::ErrorKind;
+#[cfg(unix)]
 use std::os::unix::fs::{PermissionsExt, symlink};
 
 #[test]
@@ -41,6 +42,7 @@ fn an_open_file_outlives_its_name() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn only_files_open() {
     let (dir, empty) = patterned_file(0);
@@ -72,6 +74,7 @@ fn a_file_cut_short_while_open_gives_errors_until_it_is_whole_again() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn publishing_keeps_links_and_permissions_and_clears_only_dead_leftovers() {
     let (dir, path) = patterned_file(10);
@@ -111,7 +114,7 @@ fn a_spool_reads_back_from_memory_disk_and_tail() {
     const MIB: usize = 1 << 20;
     let dir = folder();
     let mut bytes = pattern(0, 7 * MIB as u64);
-    let mut spool = Spool::new(system(), dir.path(), 4 * MIB);
+    let mut spool = Spool::new(system(), dir.path(), 4 * MIB, 2 * MIB);
     bytes.chunks(700_001).for_each(|part| spool.append(part).unwrap());
     assert_eq!(spool.size(), bytes.len() as u64);
     bytes.resize(10 * MIB, 0);

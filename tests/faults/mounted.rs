@@ -77,7 +77,7 @@ fn the_command_restores_a_file_with_a_tenth_of_its_pages_unreadable() {
     let (bytes, copy) = (build(&dir.path().join("table")), dir.path().join("copy"));
     let Some((_disk, path)) = mount_with_bad_pages(&bytes) else { return };
     assert!(fs::read(&path).is_err());
-    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_durans"));
+    let mut command = crate::common::programs::durans();
     let output = command.arg("repair").arg(&path).arg("-o").arg(&copy).output().unwrap();
     assert!(output.status.success(), "{output:?}");
     assert!(fs::read(copy).unwrap() == bytes);
@@ -91,7 +91,7 @@ fn the_command_salvages_past_bad_sectors() {
     let Some((disk, path)) = mount_with_bad_pages(&[&[7; 2 * 4096], &bytes[..]].concat()) else {
         return;
     };
-    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_durans"));
+    let mut command = crate::common::programs::durans();
     let output = command.arg("salvage").arg(&path).arg("-o").arg(&found).output().unwrap();
     assert!(output.status.success() && disk.defects().failures > 0, "{output:?}");
     let file = fs::read_dir(found).unwrap().next().unwrap().unwrap();

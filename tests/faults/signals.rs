@@ -5,7 +5,7 @@ use crate::support::*;
 use durans::internals::{Access, Source};
 use libc::{SIGABRT, SIGBUS, c_int};
 use std::os::unix::process::ExitStatusExt;
-use std::process::{Command, Output};
+use std::process::Output;
 use std::ptr::{null, null_mut};
 use std::sync::{Arc, Barrier};
 use std::thread;
@@ -23,7 +23,7 @@ fn in_child(body: impl FnOnce()) -> Output {
         body();
         std::process::exit(SURVIVED);
     }
-    let mut child = Command::new(std::env::current_exe().unwrap());
+    let mut child = crate::common::programs::this_program();
     child.args(["--exact", thread::current().name().unwrap(), "--nocapture"]).env(MARK, "1");
     child.output().unwrap()
 }

@@ -4,7 +4,6 @@ use crate::proxy::{Fault, Tap, read_head};
 use crate::server::{BUCKET, KEY_ID, SECRET, Server};
 use std::io::{BufReader, Write};
 use std::net::TcpListener;
-use std::process::Command;
 use std::sync::mpsc::{Receiver, channel};
 use std::{fs, thread};
 use tempfile::TempDir;
@@ -35,7 +34,7 @@ impl Shell {
     /// Runs a line, and gives its standard output and error.
     #[track_caller]
     fn run(&self, status: i32, line: &str) -> (String, String) {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_durans"));
+        let mut command = crate::common::programs::durans();
         command.args(line.split(' ')).current_dir(&self.dir).env_clear().envs(self.env.clone());
         let output = command.output().unwrap();
         let [out, err] =

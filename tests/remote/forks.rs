@@ -4,8 +4,8 @@
 use crate::sample::Sample;
 use crate::server::options;
 use durans::{BuildOptions, Error, Kind, OpenOptions, Progress, Segment};
+use std::env;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::{env, process::Command};
 
 const SAMPLE: Sample = Sample { kind: Kind::Table, keys: 3000 };
 const URL: &str = "DURANS_TEST_FORK_URL";
@@ -18,7 +18,7 @@ fn a_child_gets_errors_from_inherited_objects_and_can_open_its_own() {
     }
     let server = server!();
     let name = "forks::a_child_gets_errors_from_inherited_objects_and_can_open_its_own";
-    let mut command = Command::new(env::current_exe().unwrap());
+    let mut command = crate::common::programs::this_program();
     command.args(["--exact", name, "--nocapture"]).env(URL, server.url("x"));
     let output = command.output().unwrap();
     let [out, err] = [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));

@@ -12,6 +12,7 @@ mod commands;
 mod common;
 mod conditions;
 mod costs;
+#[cfg(unix)]
 mod forks;
 mod links;
 mod locks;

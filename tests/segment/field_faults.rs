@@ -7,7 +7,6 @@ use durans::internals::SplitMix;
 use durans::report::PageState;
 use durans::{Kind, OpenOptions, Progress, Segment, Table, TableBuilder};
 use std::fs;
-use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
 
 #[test]
 fn a_file_cut_short_or_grown() {
@@ -36,7 +35,10 @@ fn one_flipped_bit_in_any_byte_is_reported_and_served() {
     for turn in 0..quarter {
         let places = [0, 1, 2, 3].map(|part| part * quarter + (turn + part * 1000) % quarter);
         let store = |bytes: &[u8]| {
-            places.iter().for_each(|&at| file.write_all_at(&bytes[at..=at], at as u64).unwrap());
+            places.iter().for_each(|&at| {
+                durans::internals::WritableFile::write_at(&file, at as u64, &bytes[at..=at])
+                    .unwrap()
+            });
         };
         let mut bytes = sample.bytes.clone();
         places.iter().for_each(|at| bytes[*at] ^= 1 << (at % 11 % 8));
@@ -102,8 +104,10 @@ fn pages_of_an_earlier_build_or_of_text_are_lost_pages() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn repair_leaves_a_healthy_file_alone_and_keeps_links_and_permissions() {
+    use std::os::unix::fs::{MetadataExt, PermissionsExt};
     let sample = Sample::new(Kind::Set, 1000);
     let inode = sample.path.metadata().unwrap().ino();
     assert!(

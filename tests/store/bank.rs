@@ -5,7 +5,7 @@ use crate::support::*;
 use durans::internals::SplitMix;
 use durans::{Keyspace, Store, StoreOptions};
 use std::io::{BufRead, BufReader};
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::time::Duration;
 
 const FOLDER: &str = "DURANS_TEST_BANK";
@@ -49,7 +49,7 @@ fn the_total_outlasts_kills() {
     let (site, mut acknowledged) = (Site::new(), 0);
     branches(&site.open().0);
     for _ in 0..25 {
-        let mut command = Command::new(std::env::current_exe().unwrap());
+        let mut command = crate::common::programs::this_program();
         command.args(["--exact", "bank::the_total_outlasts_kills", "--nocapture"]);
         command.env(FOLDER, &site.path).env("DURANS_SEED", random.next_u64().to_string());
         let mut child = command.stdout(Stdio::piped()).spawn().unwrap();

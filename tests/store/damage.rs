@@ -188,6 +188,7 @@ fn identical_values_and_pages_of_an_earlier_segment_are_no_worse() {
     assert_survived(&site, &(0..5000).map(|n| (key(n), vec![0; 200])).collect());
 }
 
+#[cfg(unix)]
 #[test]
 fn an_unreadable_sector_in_each_file_is_read_around_and_repaired() {
     let (site, expected) = Site::with_segments(&[0..500, 400..900]);

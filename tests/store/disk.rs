@@ -21,8 +21,9 @@ pub enum Op {
     Change,
 }
 
-pub const EIO: i32 = 5;
-pub const ENOSPC: i32 = 28;
+/// A bad sector and a full disk, in the numbers of this system.
+pub const EIO: i32 = if cfg!(windows) { 23 } else { 5 };
+pub const ENOSPC: i32 = if cfg!(windows) { 112 } else { 28 };
 pub const EROFS: i32 = 30;
 
 /// For a write: succeed, but store something else.

@@ -4,6 +4,7 @@ use crate::support::*;
 use durans::{Error, Progress, Store, StoreOptions};
 use std::collections::BTreeMap;
 use std::fs;
+#[cfg(unix)]
 use std::os::unix::fs::{MetadataExt, PermissionsExt, chown, symlink};
 use std::path::Path;
 
@@ -34,6 +35,7 @@ fn small() -> StoreOptions {
     StoreOptions::new().memtable_bytes(100_000)
 }
 
+#[cfg(unix)]
 #[test]
 fn a_store_that_is_moved_goes_on_and_spares_the_one_in_its_place() {
     let site = Site::new();
@@ -65,6 +67,7 @@ fn a_relative_path_outlives_the_working_directory() {
     });
 }
 
+#[cfg(unix)]
 #[test]
 fn a_store_of_links_never_writes_through_them() {
     let site = Site::new();
@@ -99,6 +102,7 @@ fn a_manifest_that_is_put_in_under_an_open_store_is_not_overwritten() {
     assert_holds(&open(&site.path, &small()).1, &expected);
 }
 
+#[cfg(unix)]
 #[test]
 fn new_files_get_the_owner_and_mode_of_those_that_they_join() {
     let site = Site::new();

@@ -5,7 +5,7 @@ use crate::support::*;
 use durans::internals::SplitMix;
 use durans::{Discard, Keyspace, Progress, StoreOptions};
 use std::io::{BufRead, BufReader};
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::time::Duration;
 
 const FOLDER: &str = "DURANS_TEST_WRITE_TO";
@@ -48,7 +48,7 @@ fn killing_the_writer_loses_no_acknowledged_write() {
     site.open();
     let mut commits = 0;
     for round in 0..40 {
-        let mut command = Command::new(std::env::current_exe().unwrap());
+        let mut command = crate::common::programs::this_program();
         command
             .args(["--exact", TEST, "--nocapture"])
             .env(FOLDER, &site.path)

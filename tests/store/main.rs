@@ -12,8 +12,10 @@ mod disk;
 mod failures;
 mod fat;
 mod folder;
+#[cfg(unix)]
 mod fork;
 mod histories;
+#[cfg(target_os = "linux")]
 mod inodes;
 mod kill;
 mod log;

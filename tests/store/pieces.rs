@@ -159,6 +159,7 @@ fn a_quarter_of_every_piece_can_nearly_always_be_solved_for() {
     assert!(failures[..2] == [0, 0] && 200 * failures[2] < 175 * TRIALS, "{failures:?}");
 }
 
+#[cfg(unix)]
 #[test]
 fn unmapped_pieces_past_the_limit_on_descriptors_outlast_a_merge() {
     const NAME: &str = "pieces::unmapped_pieces_past_the_limit_on_descriptors_outlast_a_merge";

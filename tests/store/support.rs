@@ -156,7 +156,7 @@ pub fn alter(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
     change(&mut after);
     assert!(after != before, "the damage changed nothing");
     let file = fs::File::options().write(true).open(path).unwrap();
-    std::os::unix::fs::FileExt::write_all_at(&file, &after, 0).unwrap();
+    durans::internals::WritableFile::write_at(&file, 0, &after).unwrap();
     file.set_len(after.len() as u64).unwrap();
 }
 
@@ -170,7 +170,7 @@ pub fn lose_pages(path: &Path, share: f64, seed: u64) {
             piece.metadata().unwrap().len(),
         );
         for at in (0..len).step_by(PAGE).filter(|_| random.unit() < share) {
-            std::os::unix::fs::FileExt::write_all_at(&file, &[0; PAGE], at).unwrap();
+            durans::internals::WritableFile::write_at(&file, at, &[0; PAGE]).unwrap();
             lost += 1;
         }
     }
@@ -183,7 +183,7 @@ pub fn in_own_process(name: &str, body: impl FnOnce()) {
     if std::env::var_os(INSIDE).is_some() {
         return body();
     }
-    let mut command = std::process::Command::new(std::env::current_exe().unwrap());
+    let mut command = crate::common::programs::this_program();
     let ran = command.args(["--exact", name, "--nocapture"]).env(INSIDE, "1").output().unwrap();
     let said = [ran.stdout, ran.stderr].map(|text| String::from_utf8(text).unwrap()).concat();
     assert!(ran.status.success() && said.contains("1 passed"), "{said}");

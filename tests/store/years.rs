@@ -201,6 +201,7 @@ fn a_background_scrub_that_is_always_cut_short_still_mends_the_last_page() {
     assert!(contents(&site.read().unwrap()) == expected);
 }
 
+#[cfg(unix)]
 #[test]
 fn a_thousand_keyspaces_need_no_more_than_256_descriptors() {
     in_own_process("years::a_thousand_keyspaces_need_no_more_than_256_descriptors", || {

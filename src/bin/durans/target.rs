@@ -1,5 +1,6 @@
 //! The PATH of a command: a segment, perhaps in several places, or a store's folder.
 
+use crate::output::units::parse_size;
 use crate::output::{warn, warn_of};
 use crate::status::{Failure, Result};
 use durans::{Keyspace, Kind, OpenOptions, Segment, Set, Store, StoreOptions, Table};
@@ -24,6 +25,19 @@ fn parse_id(text: &str) -> Result<u128, &'static str> {
     id.ok_or("give all 32 hexadecimal digits of the id")
 }
 
+#[derive(clap::Args, Clone, Copy)]
+pub struct Memory {
+    /// Work in about this much memory, such as 32MiB
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    memory: Option<usize>,
+}
+
+impl Memory {
+    pub fn store_options(self) -> StoreOptions {
+        self.memory.into_iter().fold(StoreOptions::new(), StoreOptions::memory)
+    }
+}
+
 #[derive(clap::Args)]
 pub struct Place {
     /// A segment file or URL, or a store's folder
@@ -39,6 +53,9 @@ pub struct Place {
     /// Use positional reads, and map nothing into memory
     #[arg(long)]
     no_mmap: bool,
+
+    #[command(flatten)]
+    budget: Memory,
 }
 
 impl Place {
@@ -62,6 +79,7 @@ impl Place {
             ));
         }
         let options = self.expected.options().paranoid(paranoid).mapped(!self.no_mmap);
+        let options = self.budget.memory.into_iter().fold(options, OpenOptions::memory);
         let segment =
             Segment::open_with(&self.path, &self.with.iter().fold(options, OpenOptions::with))?;
         segment.warnings().iter().for_each(warn);
@@ -74,7 +92,7 @@ impl Place {
         } else if self.expected.id.is_some() {
             return Err(self.wrong_kind("--id", "a segment"));
         }
-        Ok(StoreOptions::new().create(false).mapped(!self.no_mmap))
+        Ok(self.budget.store_options().create(false).mapped(!self.no_mmap))
     }
 
     /// Opens the store so that nothing is written, even beside a writer.

@@ -36,7 +36,7 @@ impl<'a> HashedContents<'a> {
             nodes(job).zip(found.drain(..)).try_for_each(|it| add(&mut hashes, tree, it))
         };
         let (jobs, bytes) = (leaves.div_ceil(JOB_PAGES), leaves * PAGE_BYTES as u64);
-        in_order(jobs, bytes, || Ok(Vec::new()), hash, keep)?;
+        in_order(jobs, workspace.threads(bytes, 0), || Ok(Vec::new()), hash, keep)?;
 
         // A parent comes after all its children, so it is complete when its turn comes.
         let (mut hashed, mut last) = (HashedContents { tree, contents, hashes }, 0);

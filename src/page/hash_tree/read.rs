@@ -7,6 +7,7 @@
 use super::{HASHES_A_PAGE, HashTree, Node, Payload, Preimage, stored_hash};
 use crate::code::{Wide, mix, scale};
 use crate::media::PAGE_BYTES;
+use crate::page::budget::Grant;
 use crate::page::probe::count_probes;
 use crate::page::{CELL_PAYLOAD, CellRef, LANES, Layout, Page, PageBytes, ProbeReader, payload};
 use parking_lot::Mutex;
@@ -56,15 +57,16 @@ pub struct TreeReader {
     parents: Shelf,
     others: Shelf,
     has_met_forgery: AtomicBool,
+    _room: Grant,
 }
 
 impl TreeReader {
-    /// A reader that keeps up to three eighths of `cache_bytes`.
-    pub fn new(layout: &Layout, cache_bytes: usize) -> TreeReader {
+    /// A reader that keeps up to three eighths of `room`.
+    pub fn new(layout: &Layout, room: Grant) -> TreeReader {
         let tree = HashTree::of(layout);
-        let parents = Shelf::new(tree.nodes.div_ceil(HASHES_A_PAGE), cache_bytes / 4);
-        let others = Shelf::new(tree.nodes, cache_bytes / 8);
-        TreeReader { tree, parents, others, has_met_forgery: AtomicBool::new(false) }
+        let parents = Shelf::new(tree.nodes.div_ceil(HASHES_A_PAGE), room.bytes / 4);
+        let others = Shelf::new(tree.nodes, room.bytes / 8);
+        TreeReader { tree, parents, others, has_met_forgery: AtomicBool::new(false), _room: room }
     }
 
     /// Whether any page has passed its checks with the wrong hash.

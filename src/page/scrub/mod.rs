@@ -5,21 +5,18 @@ mod plane;
 
 use super::codeword::Solutions;
 use super::hash_tree::{Audit, TreeReader};
-use super::workers::in_order;
+use super::workers::{in_order, threads_for};
 use super::{Digest, Page, PageSink, PageState, ProbeReader, Progress, Report, Volume};
 use crate::code::Plane;
 use crate::error::Result;
-use crate::media::PAGE_BYTES;
+use crate::media::{PAGE_BYTES, memory};
 use by_tree::Witness;
 use plane::{Judge, Scrubber};
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// A plane has one page in each row of the file, so planes are read in batches of about this many
+/// A plane has one page in each row of the file, so planes are read in batches of up to this many
 /// pages: the larger the batch, the longer each read.
-const BATCH_PAGES: u64 = 4096;
-
-/// The cache of the reader that fetches the tree's pages, when a forgery calls for them.
-const WITNESS_BYTES: usize = 16 << 20;
+const BATCH_PAGES: usize = 4096;
 
 /// What a scrub is for.
 #[derive(Clone, Copy)]
@@ -49,7 +46,8 @@ impl Goal<'_> {
 
 /// Reads all of `volume`. The report's `rated_loss` is left for the caller to fill in.
 pub fn scrub(volume: &Volume, goal: Goal, progress: &Progress) -> Result<Report> {
-    scrub_in_batches(volume, goal, progress, BATCH_PAGES)
+    let batch_pages = (volume.budget.scrub / 2 / PAGE_BYTES).min(BATCH_PAGES);
+    scrub_in_batches(volume, goal, progress, batch_pages as u64)
 }
 
 /// The same, reading about `batch_pages` at a time.
@@ -65,8 +63,11 @@ pub fn scrub_in_batches(
     }
     // The vote has failed, or been led astray. The tree is dearer to ask, but cannot be.
     let witness = volume.stamp().format().has_hash_tree().then(|| Witness {
-        probes: ProbeReader::new(volume.duplicate(), WITNESS_BYTES),
-        tree: TreeReader::new(volume.stamp().layout(), WITNESS_BYTES),
+        probes: ProbeReader::new(volume.duplicate(), volume.budget.scrub / 8),
+        tree: TreeReader::new(
+            volume.stamp().layout(),
+            volume.budget.grant(volume.budget.scrub / 8),
+        ),
     });
     match goal {
         Goal::Rewrite { restart, .. } => restart(),
@@ -87,7 +88,7 @@ fn pass(
 ) -> Result<Report> {
     let (stamp, layout) = (volume.stamp(), volume.stamp().layout());
     let mut report = Report {
-        pages: vec![PageState::Healthy; layout.pages() as usize],
+        pages: memory::filled(layout.pages() as usize, || PageState::Healthy)?,
         extra_bytes: volume.extra_bytes(),
         spare_pages: u64::MAX,
         worst_loss: 0.0,
@@ -111,7 +112,8 @@ fn pass(
         done += first * plane_bytes;
         let (plane, solutions) = (Plane::new(extent.shape), Solutions::default());
         let batch = (batch_pages / extent.shape.rows() as u64).max(1);
-        let state = || Ok(Scrubber::new((stamp, &audit), (region, &plane, &solutions), judge));
+        let threads = threads_for(total, ((batch + 1) * plane_bytes) as usize, volume.budget.scrub);
+        let state = || Scrubber::new((stamp, &audit), (region, &plane, &solutions), judge);
         let check = |scrubber: &mut Scrubber, job: u64| {
             if enough.load(Ordering::Relaxed) {
                 return Ok(());
@@ -122,7 +124,7 @@ fn pass(
             planes.into_iter().for_each(|pages| scrubber.check(pages));
             sink.map_or(Ok(()), |sink| scrubber.loaded.store(sink))
         };
-        in_order((extent.planes - first).div_ceil(batch), total, state, check, |scrubber, _| {
+        in_order((extent.planes - first).div_ceil(batch), threads, state, check, |scrubber, _| {
             digest.merge(std::mem::take(&mut scrubber.digest));
             report.shows_forgery |= scrubber.shows_forgery;
             for found in scrubber.found.drain(..) {

@@ -1,7 +1,9 @@
 //! Checks and mends one plane, in memory.
 
 use super::by_tree::Witness;
-use crate::code::{Isa, Plane, Role, Symbol, Trust, Wide, vectorized};
+use crate::code::{Isa, Plane, Role, Trust, Wide, vectorized};
+use crate::error::Result;
+use crate::media::memory::Array;
 use crate::page::codeword::{Solutions, breaks_a_line, decode, find_forgeries};
 use crate::page::hash_tree::{Audit, HashTree, Node, Preimage};
 use crate::page::load::Loaded;
@@ -29,7 +31,7 @@ pub struct Scrubber<'a> {
     pub(super) is_data: Vec<bool>,
     pub loaded: Loaded,
     /// The codewords of the plane in hand, lane after lane, and the trust in each of their cells.
-    pub(super) words: Vec<Wide>,
+    pub(super) words: Array<Wide>,
     pub(super) trust: Vec<Trust>,
     /// Whether cells that pass their checks have broken the sum of a line, as no accident does.
     pub shows_forgery: bool,
@@ -42,11 +44,11 @@ impl<'a> Scrubber<'a> {
         (stamp, audit): (&'a Stamp, &'a Audit),
         (region, plane, solutions): (Region, &'a Plane, &'a Solutions),
         judge: Judge<'a>,
-    ) -> Self {
+    ) -> Result<Self> {
         let shape = plane.shape();
         // A spare symbol keeps the lanes from falling on the same sets of the processor's cache.
         let cells = LANES * (shape.rows() + 1);
-        Scrubber {
+        Ok(Scrubber {
             stamp,
             region,
             plane,
@@ -55,12 +57,12 @@ impl<'a> Scrubber<'a> {
             judge,
             is_data: shape.all_rows().map(|row| matches!(shape.role(row), Role::Data(_))).collect(),
             loaded: Loaded::default(),
-            words: vec![Wide::ZERO; cells],
+            words: Array::new(cells)?,
             trust: vec![Trust::Good; cells],
             shows_forgery: false,
             digest: Digest::default(),
             found: Vec::new(),
-        }
+        })
     }
 
     /// Where the cells of `row` are in `words` and `trust`, lane by lane.

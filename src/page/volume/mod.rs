@@ -6,6 +6,7 @@ mod open;
 pub(super) use member::Member;
 pub use open::Sources;
 
+use super::Budget;
 use super::identify::Identity;
 use super::stamp::{RawStamp, STAMP_BYTES};
 use super::{CellRef, Page, PageBytes, Spread, Stamp};
@@ -62,6 +63,8 @@ pub struct Volume {
     warnings: Vec<String>,
     /// What to do about a source whose bytes are seen to have shifted.
     pub shift_advice: Option<String>,
+    /// The memory for scrubbing it, and for the caches of its readers.
+    pub budget: Budget,
     /// A failure that has cost pages which will not be asked for again.
     lasting_fault: OnceLock<Fault>,
     has_skipped: AtomicBool,
@@ -88,7 +91,12 @@ impl Volume {
     /// Another volume of the same open sources.
     pub(super) fn duplicate(&self) -> Volume {
         let members = self.members.iter().map(Member::duplicate).collect();
-        Volume { members, mapping: self.mapping.clone(), ..Volume::empty(self.stamp, &self.path) }
+        Volume {
+            members,
+            mapping: self.mapping.clone(),
+            budget: self.budget.clone(),
+            ..Volume::empty(self.stamp, &self.path)
+        }
     }
 
     /// A volume with no sources yet.
@@ -101,6 +109,7 @@ impl Volume {
             path: path.into(),
             warnings: Vec::new(),
             shift_advice: None,
+            budget: Budget::default(),
             lasting_fault: OnceLock::new(),
             has_skipped: AtomicBool::new(false),
         }

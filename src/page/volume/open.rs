@@ -3,6 +3,7 @@
 use super::{Fault, Member, PAGE, Volume};
 use crate::error::{Error, IoContext, Result};
 use crate::media::{Access, FileSystem, Joined, Source, is_unreadable, is_url, parent_of};
+use crate::page::Budget;
 use crate::page::identify::{Identity, Scrutiny, identify, is_shifted, shift_advice};
 use crate::page::realign::realign;
 use crate::page::{Page, Progress, Spread, Stamp};
@@ -28,6 +29,8 @@ pub struct Sources {
     pub avoided: Arc<BTreeSet<u64>>,
     /// How closely their stamps are looked at.
     pub scrutiny: Scrutiny,
+    /// That of the volume.
+    pub budget: Budget,
 }
 
 impl Sources {
@@ -40,6 +43,7 @@ impl Sources {
             spread: Spread::Whole,
             avoided: Arc::default(),
             scrutiny: Scrutiny::Quick,
+            budget: Budget::default(),
         }
     }
 
@@ -62,7 +66,8 @@ impl Sources {
     pub fn realign(&self, id: Option<u128>, progress: &Progress) -> Result<Option<Volume>> {
         let paths = self.paths.iter().filter(|_| self.avoided.is_empty());
         let sources = paths.flat_map(|path| self.fs.open(path, Access::Positional)).collect();
-        realign(sources, self.spread, id, &self.paths[0], progress)
+        let found = realign(sources, self.spread, id, &self.paths[0], progress)?;
+        Ok(found.map(|volume| Volume { budget: self.budget.clone(), ..volume }))
     }
 
     /// Looks into every source. Servers are asked side by side, so their waits do not add up.
@@ -137,7 +142,7 @@ impl Volume {
         };
 
         let mut volume = Volume::empty(stamp, &sources.paths[0]);
-        volume.spread = sources.spread;
+        (volume.spread, volume.budget) = (sources.spread, sources.budget.clone());
         for ((identity, source), path) in findings.into_iter().zip(&sources.paths) {
             let identity = match (identity, &source) {
                 (Ok(identity), _) if identity.stamp == stamp => Ok(identity),

@@ -1,7 +1,7 @@
 //! Records in memory, and sorting them.
 
 use crate::error::Result;
-use crate::media::prefetch;
+use crate::media::{Memory, memory, prefetch};
 
 /// The bytes before a record's key: its length, and the value's.
 pub const HEAD: usize = 6;
@@ -42,74 +42,112 @@ pub fn goes_on(digit: u128) -> bool {
     usize::from((digit >> 32) as u8) > DIGIT
 }
 
+const ENTRY: usize = size_of::<u128>();
+
+/// A buffer starts with at least this much, and grows eightfold.
+const FIRST_BYTES: usize = 16 << 10;
+
 /// Up to 4 GiB of records.
 #[derive(Debug, Default)]
 pub struct Buffer {
-    bytes: Vec<u8>,
-    /// For each record, a digit of its key and its offset: sorting these touches no record.
-    entries: Vec<u128>,
+    /// The records from the start, and their entries from the end. An entry is a digit of the key and
+    /// the record's offset: sorting these touches no record.
+    memory: Memory,
+    bytes: usize,
+    entries: usize,
 }
 
 impl Buffer {
-    /// The memory in use.
+    /// Whether it has records, and would be past `limit` bytes with one more of this key and value.
     #[inline(always)]
-    pub fn size(&self) -> usize {
-        self.bytes.len() + self.entries.len() * size_of::<u128>()
+    pub fn is_too_full_for(&self, key: &[u8], value: &[u8], limit: usize) -> bool {
+        self.size_with(key, value) > limit && self.entries > 0
     }
 
     #[inline(always)]
-    pub fn push(&mut self, key: &[u8], value: &[u8]) {
-        self.entries.push(digit(key) | self.bytes.len() as u128);
-        self.bytes.extend_from_slice(&head(key.len(), value.len()));
-        self.bytes.extend_from_slice(key);
-        self.bytes.extend_from_slice(value);
+    fn size_with(&self, key: &[u8], value: &[u8]) -> usize {
+        self.bytes + HEAD + key.len() + value.len() + (self.entries + 1) * ENTRY
+    }
+
+    /// Adds a record to a buffer that may fill up to `limit` bytes.
+    #[inline(always)]
+    pub fn push(&mut self, key: &[u8], value: &[u8], limit: usize) -> Result<()> {
+        if self.size_with(key, value) > self.memory.len() {
+            self.grow(self.size_with(key, value), limit)?;
+        }
+        self.entries += 1;
+        let (start, place) = (self.bytes, self.memory.len() - self.entries * ENTRY);
+        self.memory[place..][..ENTRY].copy_from_slice(&(digit(key) | start as u128).to_ne_bytes());
+        for part in [&head(key.len(), value.len()), key, value] {
+            self.memory[self.bytes..][..part.len()].copy_from_slice(part);
+            self.bytes += part.len();
+        }
+        Ok(())
+    }
+
+    /// The last step is to `limit` itself, so the old and the new are never much more than that.
+    #[cold]
+    fn grow(&mut self, needed: usize, limit: usize) -> Result<()> {
+        let steps = std::iter::successors(Some(limit), |size| Some(size / 8));
+        let size = steps.take_while(|&size| size >= needed.max(FIRST_BYTES)).last();
+        let mut memory = Memory::sparse(size.unwrap_or(needed).next_multiple_of(ENTRY))?;
+        let [old, new] = [&self.memory, &memory].map(|it| it.len() - self.entries * ENTRY);
+        memory[..self.bytes].copy_from_slice(&self.memory[..self.bytes]);
+        memory[new..].copy_from_slice(&self.memory[old..]);
+        self.memory = memory;
+        Ok(())
     }
 
     /// Gives `each` the last record of every key, in order, and leaves the buffer empty. Returns
     /// the number of records that were dropped.
     pub fn drain(&mut self, mut each: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<u64> {
-        self.sort();
+        let first = self.memory.len() - self.entries * ENTRY;
+        let (bytes, entries) = self.memory.split_at_mut(first);
+        let entries = memory::items_mut(entries);
+        sort(bytes, entries);
         let mut duplicates = 0;
-        for (place, &entry) in self.entries.iter().enumerate() {
-            if let Some(&ahead) = self.entries.get(place + 12) {
-                let start = self.bytes.as_ptr().wrapping_add(ahead as u32 as usize);
+        for (place, &entry) in entries.iter().enumerate() {
+            if let Some(&ahead) = entries.get(place + 12) {
+                let start = bytes.as_ptr().wrapping_add(ahead as u32 as usize);
                 [0, 64, 128].into_iter().for_each(|line| prefetch(start.wrapping_add(line)));
             }
             if entry == SUPERSEDED {
                 duplicates += 1;
             } else {
-                let (key, value) = record(&self.bytes, entry);
+                let (key, value) = record(bytes, entry);
                 each(key, value)?;
             }
         }
-        self.bytes.clear();
-        self.entries.clear();
+        (self.bytes, self.entries) = (0, 0);
         Ok(duplicates)
     }
+}
 
-    /// Sorts by the first digit, and then each group that ties by its next.
-    fn sort(&mut self) {
-        let mut groups = vec![(0..self.entries.len(), 0)];
-        while let Some((group, depth)) = groups.pop() {
-            let mut start = group.start;
-            let entries = &mut self.entries[group];
-            if depth > 0 {
-                for entry in entries.iter_mut() {
-                    *entry =
-                        digit(&record(&self.bytes, *entry).0[depth..]) | u128::from(*entry as u32);
+/// Sorts by the first digit, and then each group that ties by its next.
+fn sort(bytes: &[u8], entries: &mut [u128]) {
+    // The groups that have been sorted to some depth, and have yet to be searched for ties. Each is
+    // inside the one before, so there are no more than a key has digits.
+    let mut groups = vec![(0..entries.len(), 0)];
+    entries.sort_unstable();
+    while let Some((rest, depth)) = groups.last_mut() {
+        let depth = *depth + DIGIT;
+        let Some(tied) = entries[rest.clone()].chunk_by_mut(|a, b| a >> 32 == b >> 32).next()
+        else {
+            groups.pop();
+            continue;
+        };
+        let group = rest.start..rest.start + tied.len();
+        rest.start = group.end;
+        match tied {
+            [first, _, ..] if goes_on(*first) => {
+                for entry in tied.iter_mut() {
+                    *entry = digit(&record(bytes, *entry).0[depth..]) | u128::from(*entry as u32);
                 }
+                tied.sort_unstable();
+                groups.push((group, depth));
             }
-            entries.sort_unstable();
-            for tied in entries.chunk_by_mut(|a, b| a >> 32 == b >> 32) {
-                match tied {
-                    [first, _, ..] if goes_on(*first) => {
-                        groups.push((start..start + tied.len(), depth + DIGIT))
-                    }
-                    [earlier @ .., _] => earlier.fill(SUPERSEDED),
-                    [] => {}
-                }
-                start += tied.len();
-            }
+            [earlier @ .., _] => earlier.fill(SUPERSEDED),
+            [] => {}
         }
     }
 }

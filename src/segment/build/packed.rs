@@ -6,6 +6,7 @@
 use super::keys::KeyList;
 use crate::code::Wide;
 use crate::error::{Error, Result};
+use crate::media::memory;
 use crate::page::{CELL_PAYLOAD, LANES, PAGE_PAYLOAD, Scratch, Workspace, in_order};
 use crate::segment::copies::miswritten;
 use crate::segment::dictionary::{Encoder, PADDING};
@@ -15,8 +16,10 @@ use crate::segment::{KeyHash, Progress};
 use std::ops::Range;
 use std::path::Path;
 
-/// Values are coded this many cells at a time, on several threads.
-const JOB_CELLS: u64 = 1024;
+/// Values are coded up to this many cells at a time, on several threads. With tiny records, a cell
+/// takes about so much memory.
+const MOST_JOB_CELLS: usize = 1024;
+const BYTES_A_CELL: usize = 4096;
 
 /// A finished stream.
 pub struct Packed {
@@ -29,7 +32,7 @@ pub struct Packed {
 #[derive(Default)]
 struct Job {
     bytes: Vec<u8>,
-    records: Vec<(usize, Option<usize>, bool)>,
+    records: Vec<(u16, Option<u32>, bool)>,
 }
 
 impl Packed {
@@ -46,11 +49,19 @@ impl Packed {
         (workspace, progress, path): (&Workspace, &Progress, &Path),
     ) -> Result<Packed> {
         let mut packer = Packer::new(workspace.scratch(PAGE_PAYLOAD, 2), self.usual);
+        let job_cells = (workspace.memory / 16 / BYTES_A_CELL).clamp(64, MOST_JOB_CELLS) as u64;
         let encode = |job: &mut Job, number: u64| {
             let mut value = Vec::new();
-            let cells = number * JOB_CELLS..(number + 1) * JOB_CELLS;
+            let cells = number * job_cells..(number + 1) * job_cells;
             self.walk(cells, path, |stream, _, key, len| {
                 value.clear();
+                let most = len.unwrap_or(0) + PADDING;
+                let room = memory::reserve(&mut value, most);
+                if let Err(error) =
+                    room.and_then(|()| memory::reserve(&mut job.bytes, key.len() + most))
+                {
+                    return Ok(Err(error));
+                }
                 stream.take(len.unwrap_or(0), &mut value)?;
                 value.extend_from_slice(&[0; PADDING]);
                 job.bytes.extend_from_slice(key);
@@ -59,14 +70,15 @@ impl Packed {
                 if !is_coded {
                     job.bytes.extend_from_slice(&value[..value.len() - PADDING]);
                 }
-                job.records.push((key.len(), len.map(|_| job.bytes.len() - start), is_coded));
-                Ok(Ok(()))
+                let len = len.map(|_| (job.bytes.len() - start) as u32);
+                Ok(memory::append(&mut job.records, &[(key.len() as u16, len, is_coded)]))
             })
         };
         let pack = |job: &mut Job, number: u64| {
             let mut rest = &job.bytes[..];
             for (key_len, value_len, is_coded) in job.records.drain(..) {
-                let (key, value) = rest[..key_len + value_len.unwrap_or(0)].split_at(key_len);
+                let (key_len, len) = (usize::from(key_len), value_len.unwrap_or(0) as usize);
+                let (key, value) = rest[..key_len + len].split_at(key_len);
                 rest = &rest[key.len() + value.len()..];
                 let value = match (value_len, is_coded) {
                     (None, _) => Value::Tombstone,
@@ -76,11 +88,11 @@ impl Packed {
                 keys.push(KeyHash::new(key, seed), packer.push(key, value)?)?;
             }
             job.bytes.clear();
-            progress.report("compressing", number * JOB_CELLS, self.cells, path)
+            progress.report("compressing", number * job_cells, self.cells, path)
         };
         // Coding a byte is several times the work of the copies that threads are usually for.
-        let (jobs, work) = (self.cells.div_ceil(JOB_CELLS), 4 * self.scratch.size());
-        in_order(jobs, work, || Ok(Job::default()), encode, pack)?;
+        let (jobs, work) = (self.cells.div_ceil(job_cells), 4 * self.scratch.size());
+        in_order(jobs, workspace.threads(work, 0), || Ok(Job::default()), encode, pack)?;
         Packed::finish(packer)
     }
 

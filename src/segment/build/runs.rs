@@ -2,6 +2,7 @@
 
 use super::buffer::{HEAD, digit, goes_on, head, lengths};
 use crate::error::Result;
+use crate::media::memory;
 use crate::page::{Scratch, Workspace};
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -142,15 +143,16 @@ impl Input<'_> {
     /// The next `len` bytes: where they lie if that is in one block, or else joined in `spare`.
     #[inline(always)]
     fn take<'a>(&'a mut self, len: usize, spare: &'a mut Vec<u8>) -> Result<&'a [u8]> {
-        let within = self.span.start as usize % BLOCK;
+        let within = (self.span.start % BLOCK as u64) as usize;
         if self.loaded == self.span.start / BLOCK as u64 && within + len <= BLOCK {
             self.span.start += len as u64;
             return Ok(&self.block[within..][..len]);
         }
         spare.clear();
+        memory::reserve(spare, len)?;
         while spare.len() < len {
             let (number, within) =
-                (self.span.start / BLOCK as u64, self.span.start as usize % BLOCK);
+                (self.span.start / BLOCK as u64, (self.span.start % BLOCK as u64) as usize);
             if std::mem::replace(&mut self.loaded, number) != number {
                 self.scratch.read(number, &mut self.block)?;
             }

@@ -25,18 +25,17 @@ impl Sorter {
     /// is being finished, it takes at most half of that.
     pub fn new(fs: Arc<dyn FileSystem>, dir: &Path, memory: usize) -> Sorter {
         let workspace = Workspace { fs, dir: dir.into(), memory };
-        let limit = (memory / 8 * 3).clamp(64 << 10, 1 << 30);
+        let limit = (memory / 8 * 3).clamp(64 << 10, (1 << 30).min(usize::MAX / 16));
         Sorter { workspace, limit, filling: Buffer::default(), spilling: Task::idle() }
     }
 
     /// Adds a record that is within the limits. After an error, earlier records may be gone.
     #[inline]
     pub fn push(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
-        if self.filling.size() >= self.limit {
+        if self.filling.is_too_full_for(key, value, self.limit) {
             self.spill()?;
         }
-        self.filling.push(key, value);
-        Ok(())
+        self.filling.push(key, value, self.limit)
     }
 
     /// Gives `each` the records in order, and returns how many duplicates were dropped.

@@ -7,9 +7,9 @@
 use super::keys::KeyList;
 use super::packed::Packed;
 use crate::error::{Error, IoContext, Result};
-use crate::media::{Access, Memory, PAGE_BYTES, Staged};
+use crate::media::{Access, Memory, PAGE_BYTES, Staged, memory};
+use crate::page::{Budget, Volume, Workspace, both, scrub, write_pages};
 use crate::page::{CELL_PAYLOAD, Goal, LANES, Layout, PAGE_PAYLOAD, Page, Region, Scratch, Stamp};
-use crate::page::{Volume, Workspace, both, scrub, write_pages};
 use crate::segment::contents::Contents;
 use crate::segment::copies::{miswritten, share_of};
 use crate::segment::dictionary::{Sample, Trained, train};
@@ -82,7 +82,7 @@ impl SortedWriter {
         } else if compare(key, &self.packer.last).is_le() {
             return Err(miswritten(&self.site.path));
         }
-        self.sample.add(value.unwrap_or_default());
+        self.sample.add(value.unwrap_or_default())?;
         let cell = self.packer.push(key, value.map_or(Value::Tombstone, Value::Raw))?;
         self.list.push(self.hash(key), cell)
     }
@@ -114,7 +114,7 @@ impl SortedWriter {
         let (label, layout) = plan::plan(label, error, thrift)?;
         let region = RecordRegion::of_v2(&label, &layout);
         let (membership, body) = both(
-            list.bytes(),
+            site.workspace.threads(list.bytes(), 0),
             || site.fill_blocks(&list, &label, &layout),
             || site.add_indexes(packed, prefix, &list, region.as_ref()),
         );
@@ -185,6 +185,7 @@ impl Site {
         self.in_windows(cells.clone(), &mut out, |window, first| {
             let (mut hashes, mut done) = (Vec::new(), 0);
             list.for_each(|listed| {
+                memory::reserve(&mut hashes, listed.len())?;
                 hashes.extend(listed.iter().map(|&(hash, _)| hash));
                 done += listed.len() as u64;
                 if (hashes.len() as u64) < at_once && done < label.keys {
@@ -196,7 +197,7 @@ impl Site {
                 let (low, high) = window.split_at_mut(window.len() / 2);
                 let (middle, low) = (first + low.len() as u64, Mutex::new(low));
                 both(
-                    work as u64,
+                    self.workspace.threads(work as u64, 0),
                     || blocks.fill(&mut low.lock(), first, &hashes),
                     || blocks.fill(high, middle, &hashes),
                 );
@@ -249,7 +250,7 @@ impl Site {
         let most = (self.workspace.memory / 4).max(1 << 20) / CELL_PAYLOAD;
         for first in cells.clone().step_by(most) {
             let bytes = (cells.end - first).min(most as u64) as usize * CELL_PAYLOAD;
-            let mut window = Memory::dense(bytes).during("allocate memory", &self.path)?;
+            let mut window = Memory::dense(bytes)?;
             fill(window.as_chunks_mut().0, first)?;
             out.append(&window)?;
         }
@@ -268,6 +269,7 @@ impl Site {
 
     fn check(&self, stamp: Stamp) -> Result<()> {
         let mut volume = Volume::empty(stamp, &self.path);
+        volume.budget = Budget::new(self.workspace.memory);
         for (staged, held) in self.staged.iter().zip(self.spread.shares(stamp.layout().pages())) {
             let source = self.workspace.fs.open(staged.temporary_path(), Access::Uncached);
             volume = volume.with_piece(source.during("read back", &self.path)?, Page(held.start));

@@ -11,7 +11,7 @@ mod train;
 
 pub use encoder::{Encoder, PADDING};
 pub use sample::Sample;
-pub use symbols::{Decoder, Symbols};
+pub use symbols::{Decoder, Symbols, Undecoded};
 pub use train::{Trained, train};
 
 const CODES: usize = 1 << 12;

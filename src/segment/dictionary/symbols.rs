@@ -4,6 +4,7 @@
 
 use super::{BYTE_CODES, CODES, LONGEST};
 use crate::error::MAX_VALUE_LEN;
+use crate::media::memory;
 use crate::page::CELL_PAYLOAD;
 use crate::segment::records::common_prefix;
 use std::fmt;
@@ -93,19 +94,20 @@ impl Symbols {
 
     /// Adds the symbols of `codes`, which are at most a cell's, to `out`.
     #[inline(always)]
-    fn append(&self, codes: &[u8], out: &mut Vec<u8>) -> Option<()> {
+    fn append(&self, codes: &[u8], out: &mut Vec<u8>) -> Result<(), Undecoded> {
         if out.capacity() - out.len() >= room_for(codes.len()) {
-            let len = self.decode(codes, out.spare_capacity_mut())?;
+            let len = self.decode(codes, out.spare_capacity_mut()).ok_or(Undecoded::Damaged)?;
             // SAFETY: `decode` has written that many bytes.
             unsafe { out.set_len(out.len() + len) };
         } else {
             // The worst case is ten times the usual one, and `get` hands `out` to its caller.
             let mut room = [MaybeUninit::uninit(); room_for(CELL_PAYLOAD)];
-            let len = self.decode(codes, &mut room)?;
+            let len = self.decode(codes, &mut room).ok_or(Undecoded::Damaged)?;
+            memory::reserve(out, len).map_err(|_| Undecoded::NoMemory)?;
             // SAFETY: `decode` has written that many bytes.
             out.extend_from_slice(unsafe { std::slice::from_raw_parts(room.as_ptr().cast(), len) });
         }
-        Some(())
+        Ok(())
     }
 }
 
@@ -120,6 +122,14 @@ impl fmt::Debug for Symbols {
     }
 }
 
+/// Why a value is not whole.
+#[derive(Clone, Copy, Debug)]
+pub enum Undecoded {
+    /// A symbol of it is lost, or it makes no sense.
+    Damaged,
+    NoMemory,
+}
+
 /// Decodes one value, whose codes come a cell at a time.
 pub struct Decoder<'a> {
     symbols: &'a Symbols,
@@ -131,7 +141,7 @@ pub struct Decoder<'a> {
     /// The start of a pair of codes that goes on in the next cell.
     carry: [u8; 3],
     carried: usize,
-    is_sound: bool,
+    outcome: Result<(), Undecoded>,
 }
 
 impl<'a> Decoder<'a> {
@@ -139,9 +149,9 @@ impl<'a> Decoder<'a> {
     #[inline(always)]
     pub fn new(symbols: &'a Symbols, len: usize, out: &'a mut Vec<u8>) -> Decoder<'a> {
         // A guess that saves most values a second allocation.
-        out.reserve(len.min(1 << 16) * 7 / 2);
+        let _ = out.try_reserve(len.min(1 << 16) * 7 / 2);
         let limit = out.len() + MAX_VALUE_LEN;
-        Decoder { symbols, out, limit, left: len, carry: [0; 3], carried: 0, is_sound: true }
+        Decoder { symbols, out, limit, left: len, carry: [0; 3], carried: 0, outcome: Ok(()) }
     }
 
     #[inline(always)]
@@ -167,14 +177,17 @@ impl<'a> Decoder<'a> {
 
     #[inline(always)]
     fn append(&mut self, codes: &[u8]) {
-        self.is_sound = self.is_sound
-            && self.symbols.append(codes, self.out).is_some()
-            && self.out.len() <= self.limit;
+        if self.outcome.is_ok() {
+            self.outcome = self.symbols.append(codes, self.out);
+        }
+        if self.out.len() > self.limit {
+            self.outcome = Err(Undecoded::Damaged);
+        }
     }
 
-    /// Whether the whole value is in `out`: no symbol of it is lost, and it makes sense.
+    /// Whether the whole value is in `out`.
     #[inline(always)]
-    pub fn finish(self) -> bool {
-        self.is_sound
+    pub fn finish(self) -> Result<(), Undecoded> {
+        self.outcome
     }
 }

@@ -1,9 +1,9 @@
 //! Chooses the symbols. The arithmetic is on integers, so the same values give the same dictionary
 //! everywhere.
 
+use super::sample::Pieces;
 use super::symbols::to_cells;
 use super::{BYTE_CODES, CODES, Encoder, LONGEST, PADDING, Sample};
-use crate::code::SplitMix;
 use crate::page::PAGE_PAYLOAD;
 use std::cmp::Reverse;
 
@@ -33,8 +33,7 @@ pub struct Trained {
 /// A dictionary for the values that `sample` was taken from, unless they do not compress.
 pub fn train(mut sample: Sample) -> Option<Trained> {
     let total_bytes = Some(sample.total_bytes).filter(|&bytes| bytes >= LEAST_BYTES)?;
-    let mut pieces = sample.padded_pieces();
-    SplitMix::new(0).shuffle(&mut pieces);
+    let pieces = sample.shuffled();
     // Each step is judged on pieces that the one before has not seen.
     let (to_measure, rest) = pieces.split_at(pieces.len().div_ceil(32));
     let (to_choose, to_learn) = rest.split_at(rest.len() * 3 / 8);
@@ -44,28 +43,24 @@ pub fn train(mut sample: Sample) -> Option<Trained> {
         encoder.add(symbol.iter().rfold(0, |sum, &byte| sum << 8 | u128::from(byte)), symbol.len());
     }
     let (mut codes, mut saved) = (Vec::new(), 0);
-    for piece in to_measure {
+    for piece in to_measure.padded() {
         codes.clear();
         if encoder.encode(piece, &mut codes) {
             saved += (piece.len() - PADDING - codes.len()) as u128;
         }
     }
-    let saves = (saved * u128::from(total_bytes) / u128::from(bytes_of(to_measure))) as u64;
+    let saves = (saved * u128::from(total_bytes) / u128::from(to_measure.bytes())) as u64;
     Some(Trained { encoder, cells: to_cells(symbols.iter().map(Vec::as_slice)), saves })
 }
 
-fn bytes_of(padded: &[&[u8]]) -> u64 {
-    padded.iter().map(|piece| (piece.len() - PADDING) as u64).sum::<u64>().max(1)
-}
-
 /// Encodes `pieces`, and makes a symbol of any two that it has met side by side often enough.
-fn learn(pieces: &[&[u8]], total_bytes: u64) -> Option<Encoder> {
-    let bytes = bytes_of(pieces);
+fn learn(pieces: Pieces, total_bytes: u64) -> Option<Encoder> {
+    let bytes = pieces.bytes();
     let least = (LEAST_USES * bytes / total_bytes).max(3) as u32;
     let (mut encoder, mut counters) = (Encoder::new(), vec![0u32; 1 << LOG_COUNTERS]);
     let (mut done, mut codes, mut often) = (0, 0, least);
-    for piece in pieces {
-        let (mut rest, mut before) = (*piece, None::<usize>);
+    for piece in pieces.padded() {
+        let (mut rest, mut before) = (piece, None::<usize>);
         while rest.len() > PADDING && encoder.symbols.len() < CANDIDATES {
             let (mut code, len) = encoder.longest(rest);
             if let Some(before) = before
@@ -116,15 +111,15 @@ fn count(counters: &mut [u32], pair: usize, often: u32) -> bool {
 type Chosen = (Vec<u8>, u64);
 
 /// The candidates that are of most use in `pieces`, the best first.
-fn choose(candidates: &Encoder, pieces: &[&[u8]], total_bytes: u64) -> Vec<Chosen> {
+fn choose(candidates: &Encoder, pieces: Pieces, total_bytes: u64) -> Vec<Chosen> {
     let mut uses = vec![0u64; candidates.symbols.len()];
-    for mut rest in pieces.iter().copied() {
+    for mut rest in pieces.padded() {
         while rest.len() > PADDING {
             let (code, len) = candidates.longest(rest);
             (uses[code], rest) = (uses[code] + 1, &rest[len..]);
         }
     }
-    let bytes = bytes_of(pieces);
+    let bytes = pieces.bytes();
     let least = (LEAST_USES * bytes).div_ceil(total_bytes);
     let mut codes = Vec::from_iter((BYTE_CODES..uses.len()).filter(|&code| uses[code] >= least));
     // Without it, a long symbol falls into more pieces than a short one.

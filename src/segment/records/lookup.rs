@@ -4,6 +4,8 @@
 use super::ordered_index::Leaf;
 use super::{HashIndex, Lost, RecordRegion, Scan};
 use crate::code::{Symbol, Wide, vectorized};
+use crate::error::Error;
+use crate::media::memory;
 use crate::page::{CellRef, ProbeReader, payload};
 use crate::segment::{Direction, KeyHash, KeyRange};
 use std::ops::Range;
@@ -29,6 +31,14 @@ pub enum LookupError {
     LostRecord,
     /// Part of the index is lost, or a chain of buckets is too long. A search may yet find the key.
     NoIndex,
+    /// The record is there, and there is no memory for its value.
+    NoMemory,
+}
+
+impl From<Lost> for LookupError {
+    fn from(_: Lost) -> LookupError {
+        LookupError::LostRecord
+    }
 }
 
 /// Where an index is first asked about a key.
@@ -141,7 +151,7 @@ impl RecordRegion {
         match (self.find(probes, (cell, cell_ref), key, value.as_deref_mut()), lead) {
             (Ok((_, found @ (Found::Value | Found::Tombstone))), _) => Ok(found),
             (Ok((1.., _)), Lead::Sure(..)) | (Ok(_), Lead::Sure(.., 0)) => Ok(Found::Absent),
-            (Err(Lost), Lead::Sure(.., 0)) => Err(LookupError::LostRecord),
+            (Err(error), Lead::Sure(.., 0)) | (Err(error @ LookupError::NoMemory), _) => Err(error),
             (Ok(_), Lead::Sure(.., earlier)) => {
                 self.find_among(probes, cell - u64::from(earlier)..cell, key, value)
             }
@@ -160,7 +170,7 @@ impl RecordRegion {
     ) -> Result<Found, LookupError> {
         let cell = self.cell_among(probes, cells, key).map_err(|Lost| LookupError::NoIndex)?;
         let found = self.find(probes, (cell, self.placement.locate(probes, cell)), key, value);
-        found.map(|(_, found)| found).map_err(|Lost| LookupError::LostRecord)
+        found.map(|(_, found)| found)
     }
 
     /// Tries every entry that may be the key's, in every bucket that may have one.
@@ -183,7 +193,8 @@ impl RecordRegion {
                 match self.find(probes, (cell, cell_ref), key, value.as_deref_mut()) {
                     Ok((_, Found::Absent)) => {}
                     Ok((_, found)) => return Ok(found),
-                    Err(Lost) => verdict = Err(LookupError::LostRecord),
+                    Err(error @ LookupError::NoMemory) => return Err(error),
+                    Err(error) => verdict = Err(error),
                 }
             }
             if !HashIndex::overflows(payload(&bucket)) {
@@ -217,7 +228,7 @@ impl RecordRegion {
         (cell, cell_ref): (u64, CellRef),
         key: &[u8],
         value: Option<&mut Vec<u8>>,
-    ) -> Result<(u64, Found), Lost> {
+    ) -> Result<(u64, Found), LookupError> {
         let mut stream = self.stream(probes, cell, cell_ref);
         Ok(match stream.search(key)? {
             (less, None) => (less, Found::Absent),
@@ -260,23 +271,28 @@ impl RecordRegion {
         });
     }
 
-    /// Looks a key up without the index. `None` if it may be among records that are lost.
+    /// Looks a key up without the index.
     #[cold]
     pub fn search(
         &self,
         probes: &ProbeReader,
         key: &[u8],
         out: Option<&mut Vec<u8>>,
-    ) -> Option<Found> {
+    ) -> Result<Found, LookupError> {
         let mut scan =
             Scan::new(KeyRange::new(key..=key), Direction::Forward).giving_up(MOST_LOSSES);
-        if !scan.advance(probes, self).ok()? {
-            return Some(Found::Absent);
+        let failure = |error| match error {
+            Error::OutOfMemory => LookupError::NoMemory,
+            _ => LookupError::LostRecord,
+        };
+        if !scan.advance(probes, self).map_err(failure)? {
+            return Ok(Found::Absent);
         }
         if let Some((out, value)) = out.zip(scan.value()) {
-            value.clone_into(out);
+            out.clear();
+            memory::append(out, value).map_err(failure)?;
         }
-        Some(scan.value().map_or(Found::Tombstone, |_| Found::Value))
+        Ok(scan.value().map_or(Found::Tombstone, |_| Found::Value))
     }
 }
 

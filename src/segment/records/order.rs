@@ -1,7 +1,7 @@
 //! Queries by order: the neighbours of a key, its rank, and the record of a rank.
 
 use super::cells::Probed;
-use super::{Lost, RecordRegion, Stream};
+use super::{LookupError, Lost, RecordRegion, Stream};
 use crate::code::vectorized;
 use crate::page::ProbeReader;
 
@@ -22,7 +22,7 @@ impl RecordRegion {
         probes: &ProbeReader,
         key: &[u8],
         side: Side,
-    ) -> Result<Option<Record>, Lost> {
+    ) -> Result<Option<Record>, LookupError> {
         vectorized!(self.nearest_in(probes, self.cell_of(probes, key)?, key, side))
     }
 
@@ -33,7 +33,7 @@ impl RecordRegion {
         cell: u64,
         key: &[u8],
         side: Side,
-    ) -> Result<Option<Record>, Lost> {
+    ) -> Result<Option<Record>, LookupError> {
         let cell_ref = self.prefetch_record(probes, cell).ok_or(Lost)?;
         let mut stream = self.stream(probes, cell, cell_ref);
         let before = match (stream.search(key)?, side) {
@@ -89,7 +89,7 @@ impl RecordRegion {
     }
 
     /// The record that has `rank` before it.
-    pub fn nth(&self, probes: &ProbeReader, rank: u64) -> Result<Option<Record>, Lost> {
+    pub fn nth(&self, probes: &ProbeReader, rank: u64) -> Result<Option<Record>, LookupError> {
         let (first, before) = self.last_group(probes, None, |_, before| before <= rank);
         let mut stream = self.stream_at(probes, first);
         if !stream.enter_before(self.cells)? {
@@ -105,7 +105,7 @@ impl RecordRegion {
         probes: &ProbeReader,
         stream: &mut Stream<Probed>,
         before: u64,
-    ) -> Result<Option<Record>, Lost> {
+    ) -> Result<Option<Record>, LookupError> {
         let mut key = Vec::with_capacity(24);
         let passed = stream.pass_in_cell(before, &mut key);
         for _ in passed..before {

@@ -1,9 +1,10 @@
 //! Goes through the records of a range in either direction, a chunk of cells at a time.
 
 use super::cells::Probed;
-use super::{Lost, RecordRegion, Stream, compare};
+use super::{LookupError, Lost, RecordRegion, Stream, compare};
 use crate::code::{Symbol, Wide, vectorized};
 use crate::error::{Error, Result};
+use crate::media::memory;
 use crate::page::{LANES, ProbeReader};
 use crate::segment::{Direction, KeyRange};
 use std::cmp::Ordering;
@@ -43,6 +44,8 @@ pub struct Scan {
     /// Whether the chunk has lost records, and how many losses a search may yet pass.
     has_loss: bool,
     losses_left: Option<u64>,
+    /// Whether a value of the chunk did not fit in memory, which ends the scan.
+    lacks_memory: bool,
 }
 
 impl Scan {
@@ -59,6 +62,7 @@ impl Scan {
             in_gap: false,
             has_loss: false,
             losses_left: None,
+            lacks_memory: false,
         }
     }
 
@@ -166,7 +170,10 @@ impl Scan {
             rest.end -= len;
         }
         self.rest = Some(rest);
-        if std::mem::take(&mut self.has_loss)
+        if self.lacks_memory {
+            self.stop();
+            return Err(Error::OutOfMemory);
+        } else if std::mem::take(&mut self.has_loss)
             && let Some(outage) = probes.volume().outage()
         {
             self.stop();
@@ -258,13 +265,18 @@ impl Scan {
         while stream.position() < end {
             let Some(head) = stream.head()? else { return Ok(u64::MAX) };
             let start = self.bytes.len();
+            if memory::reserve(&mut self.bytes, head.shared + head.suffix).is_err() {
+                self.lacks_memory = true;
+                return Ok(u64::MAX);
+            }
             stream.take_key(&head, key, &mut self.bytes)?;
             key = start..self.bytes.len();
             let place =
                 if is_unbounded { Ordering::Equal } else { self.range.place(&self.bytes[start..]) };
             if place.is_ne() {
                 stream.skip_value(&head);
-            } else if !region.take_value(probes, stream, &head, &mut self.bytes)? {
+            } else if let Err(error) = region.take_value(probes, stream, &head, &mut self.bytes)? {
+                self.lacks_memory |= error == LookupError::NoMemory;
                 self.bytes.truncate(key.end);
                 self.note_loss();
                 continue;

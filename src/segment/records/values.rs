@@ -2,11 +2,12 @@
 
 use super::cells::{COPIES, Probed};
 use super::head::Head;
-use super::{Lost, RecordRegion, Stream};
+use super::{LookupError, Lost, RecordRegion, Stream};
 use crate::code::{Symbol, Wide};
+use crate::media::memory;
 use crate::page::{ProbeReader, payload};
 use crate::segment::RECORDS;
-use crate::segment::dictionary::{Decoder, Symbols};
+use crate::segment::dictionary::{Decoder, Symbols, Undecoded};
 use parking_lot::Mutex;
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
@@ -20,8 +21,8 @@ pub struct Dictionary {
 }
 
 impl RecordRegion {
-    /// Adds the value that is next in `stream` to `out`. False if it needs a symbol that is lost,
-    /// which leaves the stream at the next record.
+    /// Adds the value that is next in `stream` to `out`. The inner error leaves the stream at the
+    /// next record.
     #[inline(always)]
     pub(super) fn take_value(
         &self,
@@ -29,10 +30,14 @@ impl RecordRegion {
         stream: &mut Stream<Probed>,
         head: &Head,
         out: &mut Vec<u8>,
-    ) -> Result<bool, Lost> {
+    ) -> Result<Result<(), LookupError>, Lost> {
         let len = head.value.unwrap_or(0);
         if !head.is_coded {
-            return stream.take(len, out).map(|()| true);
+            if memory::reserve(out, len).is_err() {
+                stream.skip(len);
+                return Ok(Err(LookupError::NoMemory));
+            }
+            return stream.take(len, out).map(Ok);
         }
         let loaded;
         let symbols = match self.dictionary.whole.get() {
@@ -44,7 +49,10 @@ impl RecordRegion {
         };
         let mut decoder = Decoder::new(symbols, len, out);
         stream.for_each(len, |codes| decoder.push(codes))?;
-        Ok(decoder.finish())
+        Ok(decoder.finish().map_err(|failure| match failure {
+            Undecoded::Damaged => LookupError::LostRecord,
+            Undecoded::NoMemory => LookupError::NoMemory,
+        }))
     }
 
     /// The same, in place of what `value` holds, if one is wanted.
@@ -55,10 +63,10 @@ impl RecordRegion {
         stream: &mut Stream<Probed>,
         head: &Head,
         value: Option<&mut Vec<u8>>,
-    ) -> Result<(), Lost> {
+    ) -> Result<(), LookupError> {
         let Some(value) = value else { return Ok(()) };
         value.clear();
-        if self.take_value(probes, stream, head, value)? { Ok(()) } else { Err(Lost) }
+        self.take_value(probes, stream, head, value)?
     }
 
     /// Starts the reads of the dictionary, if it will be needed and reads are slow.

@@ -73,13 +73,13 @@ impl Background {
         let Some(Frozen { memtable, logs_below }) = &version.frozen else { return Ok(()) };
         versions.rewrite_if_dirty()?;
         let (mut new_runs, mut tops) = (Vec::new(), Vec::new());
-        for (keyspace, placed) in inlining::place(&self.core, &version, memtable, besides) {
+        for (keyspace, placed) in inlining::place(&self.core, &version, memtable, besides)? {
             if let Ok(inline) = placed {
                 tops.push((keyspace, inline, None));
                 continue;
             }
             let tree = version.tree(keyspace)?;
-            let mut records = inlining::changes_of(memtable, keyspace, tree);
+            let mut records = inlining::changes_of(memtable, keyspace, tree)?;
             let mut writer = versions.run_writer(memtable.bytes() as u64, true);
             let keep_tombstones = !tree.runs.is_empty();
             writer.copy(&mut records, keep_tombstones, |hole| Err(hole.error), |_| Ok(()))?;

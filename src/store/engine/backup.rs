@@ -63,7 +63,7 @@ fn write_copy(
         let name = || FileId { number: next_file.replace(next_file.get() + 1), generation: 0 };
         let segment_bytes = versions.segment_bytes(tree::raw_bytes(&tree.runs));
         let mut writer = RunWriter::new(folder, build.clone(), segment_bytes, true, name)
-            .overlapping(options.threads);
+            .overlapping(options.overlaps_builds());
         let mut records = view.merge(keyspace)?;
         records.apply(policy.discard);
         writer.copy(&mut records, false, |hole| policy.allow(hole), |bytes| meter.add(bytes))?;

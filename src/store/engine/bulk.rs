@@ -28,7 +28,8 @@ impl Engine {
             let _open = self.core.gate.enter()?;
             let mut meter = Meter::new(&self.core.gate, progress, "writing", bytes);
             // Nothing is deleted in exchange for these segments, so they are not read back.
-            let mut writer = self.start_run(bytes, false)?.overlapping(self.core.options.threads);
+            let mut writer =
+                self.start_run(bytes, false)?.overlapping(self.core.options.overlaps_builds());
             let duplicates = sorter.finish(|key, value| {
                 meter.add(Part::raw_bytes_of(key, Some(value)))?;
                 writer.push(key, Some(value))
@@ -54,7 +55,7 @@ impl Engine {
                     _ => self.commit_in_turn(turn, commit.into()).map(|()| count),
                 };
             };
-            Change { keyspace, key, value: None }.encode(&mut commit);
+            Change { keyspace, key, value: None }.encode(&mut commit)?;
             count += 1;
         }
         let silent = Progress::default();

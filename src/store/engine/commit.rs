@@ -98,7 +98,7 @@ impl CommitPath {
         let written = catch_unwind(AssertUnwindSafe(|| self.writer().write(&group)));
         group.retain(|&(other, _)| other != ticket);
         let mut queue = self.queue.lock();
-        if !matches!(written, Ok(Ok(()) | Err(Error::DiskFull { .. }))) {
+        if !matches!(written, Ok(Ok(()) | Err(Error::DiskFull { .. } | Error::OutOfMemory))) {
             queue.in_doubt.extend(group.iter().map(|&(other, _)| other));
         }
         let is_in_doubt = queue.in_doubt.remove(&ticket);
@@ -112,9 +112,9 @@ impl CommitPath {
         drop(queue);
         match written.unwrap_or_else(|panic| resume_unwind(panic)) {
             // That error would promise that the commit was not made.
-            Err(Error::DiskFull { path }) if is_in_doubt => {
+            Err(Error::DiskFull { .. } | Error::OutOfMemory) if is_in_doubt => {
                 let cause = std::io::Error::other("a write failed, and there is no room to retry");
-                Err(Error::io(&path, "commit", cause))
+                Err(Error::io(&self.writer().core.gate.path, "commit", cause))
             }
             written => written,
         }
@@ -128,13 +128,16 @@ impl Writer {
             return Ok(());
         }
         let commits = group.iter().map(|(_, commit)| &**commit);
-        let appended = self.make_room(LogWriter::bytes_of(commits.clone()))?.append(commits);
-        appended.inspect_err(|_| self.give_up_log())?;
+        let core = self.core.clone();
+        let log = self.make_room(LogWriter::bytes_of(commits.clone()))?;
+        // What is in the log must not fail to reach the memtable.
+        let memtable = core.versions.current.load().active.clone();
+        memtable.reserve(commits.clone())?;
+        log.append(commits).inspect_err(|_| self.give_up_log())?;
         match self.core.options.buffered {
             true => self.confirm(),
             false => self.sync()?,
         }
-        let memtable = self.core.versions.current.load().active.clone();
         group.iter().for_each(|(_, commit)| memtable.apply(commit));
         self.core.counters.commits.add(group.len() as u64);
         Ok(())
@@ -153,7 +156,7 @@ impl Writer {
         versions.rewrite_if_dirty()?;
         let version = versions.current.load_full();
         let placed =
-            inlining::place(&self.core, &version, &Memtable::of(commits), Besides::Nothing);
+            inlining::place(&self.core, &version, &Memtable::of(commits), Besides::Nothing)?;
         let inlines = placed.into_iter().map(|(keyspace, placed)| Some((keyspace, placed.ok()?)));
         let Some(inlines) = inlines.collect::<Option<Vec<_>>>() else { return Ok(false) };
         versions.commit_with([], |manifest| {

@@ -209,7 +209,7 @@ impl Compactor {
         let seed = self.core.versions.current.load().seed;
         let mut records = Merge::new(Vec::new(), runs, &KeyRange::all(), Direction::Forward, seed);
         records.apply(discard);
-        let overlaps = self.core.options.threads && inputs.is_manual;
+        let overlaps = self.core.options.overlaps_builds() && inputs.is_manual;
         let mut writer =
             self.core.versions.run_writer(tree::raw_bytes(runs), true).overlapping(overlaps);
         let keep_tombstones = !(inputs.is_bottom && span.end == inputs.runs.len());

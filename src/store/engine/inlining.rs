@@ -2,9 +2,10 @@
 //! little is in it, so a keyspace gets one only when it has enough changes.
 
 use super::core::Core;
+use crate::error::Result;
 use crate::segment::{Direction, KeyRange};
 use crate::store::change::KeyspaceId;
-use crate::store::memtable::Memtable;
+use crate::store::memtable::{Memtable, MemtableCursor};
 use crate::store::tree::{self, DoesNotFit, Inline, LEAST_DEAD_BYTES, Merge, Tree, Trees, Version};
 use std::sync::Arc;
 
@@ -74,53 +75,60 @@ pub fn place(
     version: &Version,
     memtable: &Arc<Memtable>,
     besides: Besides,
-) -> Vec<(KeyspaceId, Placed)> {
-    let mut budget = Budget::new(core, tree::inline_bytes(&version.trees));
-    let place = |(&keyspace, tree): (&KeyspaceId, &Tree)| {
-        let newest =
-            || memtable.cursors(memtable.len(), keyspace, &KeyRange::all(), Direction::Forward);
-        let is_evicted = besides.evicts(keyspace, tree);
+) -> Result<Vec<(KeyspaceId, Placed)>> {
+    let (mut budget, mut all) = (Budget::new(core, tree::inline_bytes(&version.trees)), Vec::new());
+    for (&keyspace, tree) in &*version.trees {
+        let (newest, is_evicted) =
+            (cursors_of(memtable, keyspace)?, besides.evicts(keyspace, tree));
         if besides == Besides::Clear(keyspace)
-            || newest().is_empty() && !(is_evicted && tree.inline.is_some())
+            || newest.is_empty() && !(is_evicted && tree.inline.is_some())
         {
-            return None;
+            continue;
         }
         budget.taken -= tree.inline_changes().len();
-        if is_evicted {
-            return Some((keyspace, Err(DoesNotFit)));
-        }
-        let records = changes_of(memtable, keyspace, tree);
-        let placed = budget.gather(keyspace, records, !tree.runs.is_empty());
-        let hides_any = || {
-            newest().into_iter().any(|mut cursor| {
-                let mut known = || {
-                    cursor
-                        .advance()
-                        .then(|| tree::may_know(&tree.runs, cursor.change().key, version.seed))
-                };
-                std::iter::from_fn(&mut known).any(|is_known| is_known)
-            })
+        let placed = match is_evicted {
+            true => Err(DoesNotFit),
+            false => budget.gather(
+                keyspace,
+                changes_of(memtable, keyspace, tree)?,
+                !tree.runs.is_empty(),
+            ),
         };
-        let bytes = tree::raw_bytes(&tree.runs);
-        let hides_much = |inline: &Arc<Inline>| {
-            let most = LEAST_DEAD_BYTES.max(bytes / HIDDEN_ONE_IN);
-            bytes >= most
-                && hides_any()
-                && tree::bytes_under(&tree.runs, |key| inline.get(key).is_some()) >= most
-        };
-        Some((
-            keyspace,
-            if placed.iter().flatten().any(hides_much) { Err(DoesNotFit) } else { placed },
-        ))
+        all.push(match &placed {
+            Ok(Some(inline)) if hides_much(inline, newest, tree, version.seed) => {
+                (keyspace, Err(DoesNotFit))
+            }
+            _ => (keyspace, placed),
+        });
+    }
+    Ok(all)
+}
+
+/// Whether `inline` hides so much of the tree's runs that a merge should reclaim it. That is news only
+/// if one of the `newest` changes may hide something.
+fn hides_much(inline: &Inline, newest: Vec<MemtableCursor>, tree: &Tree, seed: u64) -> bool {
+    let hides_any = |mut cursor: MemtableCursor| {
+        let next =
+            || cursor.advance().then(|| tree::may_know(&tree.runs, cursor.change().key, seed));
+        std::iter::from_fn(next).any(|is_known| is_known)
     };
-    version.trees.iter().filter_map(place).collect()
+    let bytes = tree::raw_bytes(&tree.runs);
+    let most = LEAST_DEAD_BYTES.max(bytes / HIDDEN_ONE_IN);
+    bytes >= most
+        && newest.into_iter().any(hides_any)
+        && tree::bytes_under(&tree.runs, |key| inline.get(key).is_some()) >= most
+}
+
+fn cursors_of(memtable: &Arc<Memtable>, keyspace: KeyspaceId) -> Result<Vec<MemtableCursor>> {
+    memtable.cursors(memtable.len(), keyspace, &KeyRange::all(), Direction::Forward)
 }
 
 /// The changes that `memtable` has for a tree, over its inline ones.
-pub fn changes_of(memtable: &Arc<Memtable>, keyspace: KeyspaceId, tree: &Tree) -> Merge {
-    let (all, forward) = (KeyRange::all(), Direction::Forward);
-    let mut memory = memtable.cursors(memtable.len(), keyspace, &all, forward);
-    memory.extend(tree.inline.iter().flat_map(|inline| inline.cursors(&all, forward)));
+pub fn changes_of(memtable: &Arc<Memtable>, keyspace: KeyspaceId, tree: &Tree) -> Result<Merge> {
+    let (all, mut memory) = (KeyRange::all(), cursors_of(memtable, keyspace)?);
+    if let Some(inline) = &tree.inline {
+        memory.extend(inline.cursors(&all, Direction::Forward)?);
+    }
     // The seed is only for runs.
-    Merge::new(memory, &[], &all, forward, 0)
+    Ok(Merge::new(memory, &[], &all, Direction::Forward, 0))
 }

@@ -107,7 +107,7 @@ impl Recovered {
 
         let mut doubts = Vec::new();
         for &entry in &manifest.logs {
-            let apply = |commit: &[u8]| self.memtable.apply(&commit.into());
+            let apply = |commit: &[u8]| self.memtable.apply_copy(commit);
             let (loss, doubt) = match self.cut_logs.is_empty() {
                 true => log::replay(&self.folder, entry, Purpose::Replay, apply)
                     .inspect(|it| self.replayed = it.end)

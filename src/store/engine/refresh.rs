@@ -51,13 +51,14 @@ impl Engine {
             Some(last) if last.blocks == 0 => return Ok(None),
             Some(&last) => last,
         };
-        let keep = |commit: &[u8]| commits.push(commit.into());
+        let keep = |commit: &[u8]| Commit::copy_of(commit).map(|commit| commits.push(commit));
         let Replay { end, loss: None, doubt: None, .. } =
             log::replay(&versions.folder, last, Purpose::Follow(*replayed), keep)?
         else {
             return Ok(None);
         };
         let memtable = versions.current.load().active.clone();
+        memtable.reserve(commits.iter().map(|commit| &**commit))?;
         commits.iter().for_each(|commit| memtable.apply(commit));
         *replayed = end;
         Ok(Some(!commits.is_empty()))

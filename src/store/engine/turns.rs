@@ -41,7 +41,7 @@ pub struct Flight<'a>(&'a Turns, Commit);
 
 impl Drop for Flight<'_> {
     fn drop(&mut self) {
-        self.0.in_flight.lock().retain(|other| !Arc::ptr_eq(other, &self.1));
+        self.0.in_flight.lock().retain(|other| !std::ptr::eq(&**other, &*self.1));
         self.0.landed.notify_all();
     }
 }

@@ -153,7 +153,8 @@ impl Verifier<'_> {
         let logs = self.versions.manifest().logs.clone();
         for entry in logs {
             let (name, cut) = (FileName::Log(entry.file), cut_logs.get(&entry.file));
-            let replay = || log::replay(&self.versions.folder, entry, log::Purpose::Verify, |_| {});
+            let replay =
+                || log::replay(&self.versions.folder, entry, log::Purpose::Verify, |_| Ok(()));
             let mut found = replay()?;
             if found.bad_pages > 0 || found.doubt.is_some() {
                 // The head may have been caught as it was being rewritten.

@@ -23,10 +23,6 @@ const SEGMENTS_A_RUN: u64 = 32;
 const SEGMENTS_A_DISK: u64 = 32;
 const SMALLEST_SEGMENT_BYTES: u64 = 1 << 20;
 
-/// The budget for building one segment. Three eighths of it hold the records of a usual one, which
-/// then takes about twice their size. A larger one goes on in scratch files.
-const BUILD_MEMORY: usize = 192 << 20;
-
 pub struct VersionSet {
     pub folder: Folder,
     pub current: ArcSwap<Version>,
@@ -97,7 +93,7 @@ impl VersionSet {
             || profile != manifest.profile;
         manifest.profile = profile;
         let (seed, trees) = (manifest.seed, Arc::new(manifest.trees.clone()));
-        let build = BuildOptions::new().on(folder.fs.clone()).memory(BUILD_MEMORY);
+        let build = BuildOptions::new().on(folder.fs.clone()).memory(options.build_memory());
         let version = Version { seed, active: memtable.into(), frozen: None, trees, number: 0 };
         VersionSet {
             folder,

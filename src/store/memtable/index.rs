@@ -1,5 +1,7 @@
 //! A hash index from a key to the number of its latest change, for one writer and many readers.
 
+use super::fill_once;
+use crate::error::Result;
 use crate::media::prefetch;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
@@ -29,6 +31,24 @@ impl Index {
     pub fn prefetch(&self, hash: u32) {
         let table = self.table(self.current.load(Ordering::Relaxed));
         prefetch(&table[hash as usize & (table.len() - 1)]);
+    }
+
+    /// Whether so many `more` keys would need no new table.
+    #[inline]
+    pub fn has_room(&self, more: usize) -> bool {
+        self.tables.get(self.level_for(more)).is_some_and(|table| table.get().is_some())
+    }
+
+    /// Makes the tables that so many `more` keys would need.
+    pub fn reserve(&self, more: usize) -> Result<()> {
+        let mut levels = self.tables.iter().enumerate().take(self.level_for(more) + 1);
+        levels.try_for_each(|(level, table)| fill_once(table, FIRST_SLOTS << level))
+    }
+
+    #[inline]
+    fn level_for(&self, more: usize) -> usize {
+        let keys = self.keys.load(Ordering::Relaxed) + more;
+        keys.div_ceil(FIRST_SLOTS / 2).next_power_of_two().ilog2() as usize
     }
 
     /// Makes `number` the latest change of its key. Before a reader can meet it, `store` is

@@ -14,6 +14,8 @@ pub use order::MemtableCursor;
 
 use super::change::{Change, Commit, KeyspaceId};
 use super::codec::Decoder;
+use crate::error::Result;
+use crate::media::memory;
 use dead_ends::DeadEnd;
 use index::Index;
 use order::Order;
@@ -89,6 +91,29 @@ impl Memtable {
     /// The bytes of its commits, and a few for each change's share of a segment's indexes.
     pub fn raw_bytes(&self) -> usize {
         self.bytes().saturating_sub(self.len() as usize * (OVERHEAD - 8))
+    }
+
+    /// Takes the memory that `apply` will need for `commits`. It would abort if there were none.
+    #[inline]
+    pub fn reserve<'a>(&self, commits: impl Iterator<Item = &'a [u8]> + Clone) -> Result<()> {
+        let has_room = |changes: usize| {
+            let (chunk, _) = locate(self.len().saturating_add(changes.min(1 << 28) as u32));
+            self.chunks[chunk].get().is_some() && self.index.has_room(changes)
+        };
+        // Counting is seldom needed, since a change has three bytes at least.
+        if has_room(commits.clone().map(|commit| commit.len() / 3).sum()) {
+            return Ok(());
+        }
+        let changes = commits.flat_map(Change::all_of).count();
+        self.index.reserve(changes)?;
+        let (last, _) = locate(self.len() + changes as u32);
+        (0..=last).try_for_each(|it| fill_once(&self.chunks[it], FIRST_CHUNK << it))
+    }
+
+    /// Does both `reserve` and `apply`, with a copy of `commit`.
+    pub fn apply_copy(&self, commit: &[u8]) -> Result<()> {
+        self.reserve([commit].into_iter())?;
+        Commit::copy_of(commit).map(|commit| self.apply(&commit))
     }
 
     /// Adds a well-formed commit, and shows all of it at once. Calls must not overlap.
@@ -197,6 +222,14 @@ impl Memtable {
         let Entry { commit, offset, .. } = self.entry(number);
         Change::decode(&mut Decoder(&commit[*offset..])).expect("it was decoded when it was added")
     }
+}
+
+/// Gives `table` so many empty places, unless it has them.
+fn fill_once<T: Default>(table: &OnceLock<Box<[T]>>, len: usize) -> Result<()> {
+    if table.get().is_none() {
+        let _ = table.set(memory::filled(len, T::default)?.into());
+    }
+    Ok(())
 }
 
 /// The chunk of a change, and its place there.

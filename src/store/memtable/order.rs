@@ -5,7 +5,8 @@
 //! alternate, and the writer takes no part in it.
 
 use super::Memtable;
-use crate::media::prefetch;
+use crate::error::Result;
+use crate::media::{memory, prefetch};
 use crate::segment::{Direction, KeyRange};
 use crate::store::change::{Change, KeyspaceId};
 use std::cmp::Ordering;
@@ -36,7 +37,7 @@ impl Memtable {
         keyspace: KeyspaceId,
         range: &KeyRange,
         direction: Direction,
-    ) -> Vec<MemtableCursor> {
+    ) -> Result<Vec<MemtableCursor>> {
         let cursor = |list: Arc<Vec<Place>>| {
             let edge = |bound: &Bound<Vec<u8>>, is_end: bool| {
                 list.partition_point(|place| {
@@ -60,29 +61,31 @@ impl Memtable {
                 MemtableCursor { memtable: self.clone(), list, rest, len, direction, at: 0 };
             (!cursor.rest.is_empty()).then_some(cursor)
         };
-        let lists = if self.may_have(keyspace) { self.lists(len) } else { Vec::new() };
-        lists.into_iter().rev().filter_map(cursor).collect()
+        let lists = if self.may_have(keyspace) { self.lists(len)? } else { Vec::new() };
+        Ok(lists.into_iter().rev().filter_map(cursor).collect())
     }
 
     /// Sorted lists that hold at least the first `len` changes.
-    fn lists(&self, len: u32) -> Vec<Arc<Vec<Place>>> {
+    fn lists(&self, len: u32) -> Result<Vec<Arc<Vec<Place>>>> {
         if len == 0 {
-            return Vec::new();
+            return Ok(Vec::new());
         }
         let by_key = |a: &Place, b: &Place| self.compare(a, b).then(a.number.cmp(&b.number));
         let mut order = self.order.lock();
         if order.sorted < len {
-            let mut list: Vec<Place> = (order.sorted..len).map(|n| self.place_of(n)).collect();
-            list.sort_unstable_by(by_key);
-            while let Some(older) = order.lists.pop_if(|older| older.len() <= 4 * list.len()) {
-                list.extend_from_slice(&older);
-                // The stable sort finds the two sorted halves, and only merges them.
-                list.sort_by(by_key);
+            let (mut total, mut kept) = ((len - order.sorted) as usize, order.lists.len());
+            while let Some(older) = order.lists[..kept].last().filter(|it| it.len() <= 4 * total) {
+                (total, kept) = (total + older.len(), kept - 1);
             }
+            let mut list = Vec::new();
+            memory::reserve_exact(&mut list, total)?;
+            list.extend((order.sorted..len).map(|number| self.place_of(number)));
+            list.sort_unstable_by(by_key);
+            order.lists.drain(kept..).rev().for_each(|older| merge(&mut list, &older, by_key));
             order.lists.push(Arc::new(list));
             order.sorted = len;
         }
-        order.lists.clone()
+        Ok(order.lists.clone())
     }
 
     fn place_of(&self, number: u32) -> Place {
@@ -96,6 +99,19 @@ impl Memtable {
     fn compare(&self, a: &Place, b: &Place) -> Ordering {
         let whole_keys = || self.change(a.number).key.cmp(self.change(b.number).key);
         (a.keyspace, a.prefix).cmp(&(b.keyspace, b.prefix)).then_with(whole_keys)
+    }
+}
+
+/// Merges `older` into `list`, from the back, so that it needs no more room than the result.
+fn merge(list: &mut Vec<Place>, older: &[Place], by_key: impl Fn(&Place, &Place) -> Ordering) {
+    let mut newer = list.len();
+    list.extend_from_slice(older);
+    for (before, place) in older.iter().enumerate().rev() {
+        while newer > 0 && by_key(&list[newer - 1], place).is_gt() {
+            list[newer + before] = list[newer - 1];
+            newer -= 1;
+        }
+        list[newer + before] = *place;
     }
 }
 

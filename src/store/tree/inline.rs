@@ -1,6 +1,7 @@
 //! A keyspace's newest changes, where they are so few that the manifest holds them itself.
 
 use super::Merge;
+use crate::error::Result;
 use crate::segment::{Cursor, Direction, KeyRange};
 use crate::store::change::{Change, Commit, KeyspaceId};
 use crate::store::memtable::{Memtable, MemtableCursor};
@@ -20,7 +21,8 @@ pub struct DoesNotFit;
 impl Inline {
     /// `changes` must be well-formed, and all to `keyspace`. `None` if there are none.
     pub fn new(keyspace: KeyspaceId, changes: &[u8]) -> Option<Arc<Inline>> {
-        let inline = || Inline { keyspace, changes: changes.into(), table: OnceLock::new() };
+        let inline =
+            || Inline { keyspace, changes: Commit::Small(changes.into()), table: OnceLock::new() };
         (!changes.is_empty()).then(inline).map(Arc::new)
     }
 
@@ -37,7 +39,7 @@ impl Inline {
             if value.is_some_and(|value| value.len() > most_bytes) {
                 return Err(DoesNotFit);
             } else if value.is_some() || keep_tombstones {
-                Change { keyspace, key, value }.encode(&mut changes);
+                Change { keyspace, key, value }.encode(&mut changes).map_err(|_| DoesNotFit)?;
             }
             if changes.len() > most_bytes {
                 return Err(DoesNotFit);
@@ -51,7 +53,7 @@ impl Inline {
         self.table().get(self.table().len(), self.keyspace, key)
     }
 
-    pub fn cursors(&self, range: &KeyRange, direction: Direction) -> Vec<MemtableCursor> {
+    pub fn cursors(&self, range: &KeyRange, direction: Direction) -> Result<Vec<MemtableCursor>> {
         self.table().cursors(self.table().len(), self.keyspace, range, direction)
     }
 

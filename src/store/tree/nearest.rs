@@ -2,6 +2,7 @@
 
 use super::{Tree, View};
 use crate::error::Result;
+use crate::media::memory;
 use crate::segment::{Record, Side};
 use crate::store::change::KeyspaceId;
 
@@ -20,12 +21,13 @@ impl View<'_> {
             _ => {
                 let (range, direction) = side.scan(key);
                 let mut cursor = self.cursor(keyspace, &range, direction);
-                Ok(cursor.next_live()?.map(|(key, value)| (key.into(), value.into())))
+                let owned = |(key, value): (&[u8], _)| Ok((key.into(), memory::copied(value)?));
+                cursor.next_live()?.map(owned).transpose()
             }
         }
     }
 
-    /// The newest record or tombstone of the nearest key that has either. `None` after a loss.
+    /// The newest record or tombstone of the nearest key that has either. `None` after a failure.
     fn nearest_change(
         self,
         keyspace: KeyspaceId,
@@ -45,9 +47,10 @@ impl View<'_> {
         };
         if inline.is_some() || self.memtables().any(|(_, len)| len > 0) {
             let (range, direction) = side.scan(key);
-            for mut cursor in self.memory_cursors(keyspace, &range, direction) {
+            for mut cursor in self.memory_cursors(keyspace, &range, direction).ok()? {
                 if cursor.advance() {
-                    offer((cursor.change().key.into(), cursor.change().value.map(Vec::from)));
+                    let value = cursor.change().value.map(memory::copied).transpose().ok()?;
+                    offer((cursor.change().key.into(), value));
                 }
             }
         }

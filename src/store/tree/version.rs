@@ -99,7 +99,7 @@ impl<'a> View<'a> {
             &[]
         };
         if let Some(change) = self.in_memory(tree, keyspace, key) {
-            return Ok(change.give(value));
+            return change.give(value);
         }
         for (place, run) in runs.iter().enumerate() {
             let Some(part) = run.part_for(key) else { continue };
@@ -171,21 +171,27 @@ impl<'a> View<'a> {
         range: &KeyRange,
         direction: Direction,
     ) -> Box<dyn Cursor> {
-        let runs = match self.version.tree(keyspace) {
-            Ok(tree) => tree.runs.as_slice(),
-            Err(error) => return Failure::cursor(error),
-        };
+        self.try_cursor(keyspace, range, direction).unwrap_or_else(Failure::cursor)
+    }
+
+    fn try_cursor(
+        self,
+        keyspace: KeyspaceId,
+        range: &KeyRange,
+        direction: Direction,
+    ) -> Result<Box<dyn Cursor>> {
+        let runs = self.version.tree(keyspace)?.runs.as_slice();
         let Version { active, seed, number, .. } = self.version;
         let scan = Approach { keyspace, range, direction, len: self.len, runs: *number };
         let rest = active.past_dead_end(scan);
         let range = rest.as_ref().unwrap_or(range);
-        match (self.memory_cursors(keyspace, range, direction), runs) {
+        Ok(match (self.memory_cursors(keyspace, range, direction)?, runs) {
             (memory, [run]) if memory.is_empty() => Box::new(RunCursor::new(run, range, direction)),
             (memory, _) => {
                 let merge = Merge::new(memory, runs, range, direction, *seed);
                 noting_dead_end(merge, active, scan, rest.is_some())
             }
-        }
+        })
     }
 
     /// The same, under the first `len` of a transaction's `own` changes. Every view that is put
@@ -196,18 +202,17 @@ impl<'a> View<'a> {
         keyspace: KeyspaceId,
         range: &KeyRange,
         direction: Direction,
-    ) -> Box<dyn Cursor> {
+    ) -> Result<Box<dyn Cursor>> {
         let scan = Approach { keyspace, range, direction, len, runs: 0 };
         let rest = own.past_dead_end(scan);
         let own_range = rest.as_ref().unwrap_or(range);
-        let mut memory = own.cursors(len, keyspace, own_range, direction);
+        let mut memory = own.cursors(len, keyspace, own_range, direction)?;
         // A scan of what is committed leaves a note of the tombstones that it starts with.
         let committed = rest.is_none().then(|| self.cursor(keyspace, range, direction));
-        let tree = match (committed, self.version.tree(keyspace)) {
-            (Some(committed), _) if memory.is_empty() => return committed,
-            (_, Err(error)) => return Failure::cursor(error),
-            (_, Ok(tree)) => tree,
-        };
+        if let Some(committed) = committed.filter(|_| memory.is_empty()) {
+            return Ok(committed);
+        }
+        let tree = self.version.tree(keyspace)?;
         let Version { active, seed, number, .. } = self.version;
         let below = active.past_dead_end(Approach {
             range: own_range,
@@ -216,15 +221,15 @@ impl<'a> View<'a> {
             ..scan
         });
         let range = below.as_ref().unwrap_or(own_range);
-        memory.extend(self.memory_cursors(keyspace, range, direction));
+        memory.extend(self.memory_cursors(keyspace, range, direction)?);
         let merge = Merge::new(memory, &tree.runs, range, direction, *seed);
-        noting_dead_end(merge, own, scan, rest.is_some())
+        Ok(noting_dead_end(merge, own, scan, rest.is_some()))
     }
 
     /// All of a keyspace, in ascending order.
     pub fn merge(self, keyspace: KeyspaceId) -> Result<Merge> {
         let (runs, all) = (&self.version.tree(keyspace)?.runs, KeyRange::all());
-        let memory = self.memory_cursors(keyspace, &all, Direction::Forward);
+        let memory = self.memory_cursors(keyspace, &all, Direction::Forward)?;
         Ok(Merge::new(memory, runs, &all, Direction::Forward, self.version.seed))
     }
 
@@ -249,11 +254,15 @@ impl<'a> View<'a> {
         keyspace: KeyspaceId,
         range: &KeyRange,
         direction: Direction,
-    ) -> Vec<MemtableCursor> {
-        let newest =
-            self.memtables().flat_map(|(it, len)| it.cursors(len, keyspace, range, direction));
-        let inline = self.version.trees.get(&keyspace).and_then(|tree| tree.inline.as_ref());
-        newest.chain(inline.into_iter().flat_map(|it| it.cursors(range, direction))).collect()
+    ) -> Result<Vec<MemtableCursor>> {
+        let mut cursors = Vec::new();
+        for (memtable, len) in self.memtables() {
+            cursors.extend(memtable.cursors(len, keyspace, range, direction)?);
+        }
+        if let Some(inline) = self.version.trees.get(&keyspace).and_then(|it| it.inline.as_ref()) {
+            cursors.extend(inline.cursors(range, direction)?);
+        }
+        Ok(cursors)
     }
 }
 

@@ -2,7 +2,6 @@
 
 use serde_json::Value;
 use std::path::{self, PathBuf};
-use std::process::Command;
 use std::{env, fs};
 
 pub const PAGE: usize = 4096;
@@ -52,7 +51,7 @@ impl Folder {
     #[track_caller]
     pub fn streams(&self, status: i32, line: &str) -> (String, String) {
         let binary = env::var_os("DURANS_BINARY").unwrap_or(env!("CARGO_BIN_EXE_durans").into());
-        let mut command = Command::new(path::absolute(binary).unwrap());
+        let mut command = crate::programs::command(path::absolute(binary).unwrap());
         let (words, input) = line.split_once(" <").unzip();
         command.args(words.unwrap_or(line).split_whitespace()).current_dir(self.0.path());
         if let Some(input) = input {

@@ -4,8 +4,8 @@ use super::inspect;
 use crate::output::{Output, ReportFormat, progress};
 use crate::shared::shell;
 use crate::status::{Failure, Result, Status};
-use crate::target::{Trust, open_store};
-use durans::{Store, StoreOptions};
+use crate::target::{Memory, Trust, open_store};
+use durans::Store;
 use std::path::{Path, PathBuf};
 
 /// Write a clean, consistent copy of a store, even while it is in use
@@ -26,12 +26,15 @@ pub struct Args {
     trust: Trust,
 
     #[command(flatten)]
+    memory: Memory,
+
+    #[command(flatten)]
     report: ReportFormat,
 }
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        copy_store(&self.dir, &self.dest, self.trust, self.report, out)
+        copy_store(&self.dir, &self.dest, (self.trust, self.memory), self.report, out)
     }
 }
 
@@ -39,11 +42,11 @@ impl Args {
 pub fn copy_store(
     from: &Path,
     to: &Path,
-    trust: Trust,
+    (trust, memory): (Trust, Memory),
     report: ReportFormat,
     out: &mut Output,
 ) -> Result<Status> {
-    let options = StoreOptions::new().read_only(true).paranoid(trust.paranoid);
+    let options = memory.store_options().read_only(true).paranoid(trust.paranoid);
     // Opened first for its warnings.
     open_store(from, &options)?;
     Store::restore(from, to, &options, &progress::bar()).map_err(|error| match error {

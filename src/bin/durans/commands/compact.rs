@@ -3,7 +3,7 @@
 use super::{inspect, profile_parser};
 use crate::output::{Output, ReportFormat, progress};
 use crate::status::{Result, Status};
-use crate::target::{Trust, open_store};
+use crate::target::{Memory, Trust, open_store};
 use durans::{Profile, StoreOptions};
 use std::path::PathBuf;
 
@@ -24,12 +24,15 @@ pub struct Args {
     trust: Trust,
 
     #[command(flatten)]
+    memory: Memory,
+
+    #[command(flatten)]
     report: ReportFormat,
 }
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        let options = StoreOptions::new().create(false).paranoid(self.trust.paranoid);
+        let options = self.memory.store_options().create(false).paranoid(self.trust.paranoid);
         let store =
             open_store(&self.dir, &self.profile.into_iter().fold(options, StoreOptions::profile))?;
         store.compact(&progress::bar())?;

@@ -7,7 +7,7 @@ use crate::input::{Input, ValueOptions};
 use crate::output::units::count;
 use crate::output::{Output, ReportFormat, progress, warn};
 use crate::status::{Result, Status};
-use crate::target::{KeyspaceName, close_store, open_or_create_store};
+use crate::target::{KeyspaceName, Memory, close_store, open_or_create_store};
 use durans::{Profile, Store, StoreOptions};
 use same_file::Handle;
 use serde_json::json;
@@ -37,6 +37,9 @@ pub struct Args {
     profile: Option<Profile>,
 
     #[command(flatten)]
+    memory: Memory,
+
+    #[command(flatten)]
     report: ReportFormat,
 
     #[command(flatten)]
@@ -49,7 +52,8 @@ impl Args {
         let name = self.keyspace.get();
         let new_folders: Vec<&Path> =
             self.dir.ancestors().take_while(|dir| !dir.exists()).collect();
-        let options = self.profile.into_iter().fold(StoreOptions::new(), StoreOptions::profile);
+        let options =
+            self.profile.into_iter().fold(self.memory.store_options(), StoreOptions::profile);
         let (store, is_new_store) = open_or_create_store(&self.dir, &options)?;
         // Held open, since the path may lead to another store by the time the import fails.
         let new_store = is_new_store.then(|| Handle::from_path(&self.dir).ok()).flatten();

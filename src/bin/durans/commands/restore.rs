@@ -3,7 +3,7 @@
 use super::backup::copy_store;
 use crate::output::{Output, ReportFormat};
 use crate::status::{Result, Status};
-use crate::target::Trust;
+use crate::target::{Memory, Trust};
 use std::path::PathBuf;
 
 /// Make a store from a backup, checking every record on the way
@@ -23,11 +23,14 @@ pub struct Args {
     trust: Trust,
 
     #[command(flatten)]
+    memory: Memory,
+
+    #[command(flatten)]
     report: ReportFormat,
 }
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        copy_store(&self.backup, &self.dir, self.trust, self.report, out)
+        copy_store(&self.backup, &self.dir, (self.trust, self.memory), self.report, out)
     }
 }

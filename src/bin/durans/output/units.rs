@@ -41,8 +41,11 @@ pub fn parse_size(text: &str) -> Result<usize, String> {
         "g" | "gb" | "gib" => Some(1 << 30),
         _ => None,
     };
-    let bytes = digits.parse::<usize>().ok().zip(scale).and_then(|(n, scale)| n.checked_mul(scale));
-    bytes.ok_or_else(|| "give a size such as 64MiB or 2G".into())
+    let bytes = digits.parse::<u64>().ok().zip(scale).and_then(|(n, scale)| n.checked_mul(scale));
+    // More than a 32-bit process can have is no limit to it.
+    bytes
+        .map(|bytes| bytes.try_into().unwrap_or(usize::MAX))
+        .ok_or_else(|| "give a size such as 64MiB or 2G".into())
 }
 
 /// Reads `0.001`, `1e-6`, `1%` or `2^-32`.

@@ -1,5 +1,6 @@
 //! Cuts a log's stream into commits, each of which follows its length.
 
+use crate::error::Result;
 use crate::store::change::Change;
 
 /// The bytes that come before each commit.
@@ -20,7 +21,11 @@ impl Applied {
     }
 
     /// Applies the whole commits at the start of `next`, and says how many bytes they took.
-    pub fn advance(&mut self, next: &[u8], mut apply: impl FnMut(&[u8])) -> usize {
+    pub fn advance(
+        &mut self,
+        next: &[u8],
+        mut apply: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<usize> {
         let mut rest = next;
         while let Some((len, after)) = rest.split_first_chunk::<LENGTH_BYTES>()
             && let Ok(len) = usize::try_from(u64::from_le_bytes(*len))
@@ -30,11 +35,11 @@ impl Applied {
                 self.is_malformed = true;
                 break;
             }
-            apply(commit);
+            apply(commit)?;
             (self.commits, rest) = (self.commits + 1, after);
         }
         self.bytes += (next.len() - rest.len()) as u64;
-        next.len() - rest.len()
+        Ok(next.len() - rest.len())
     }
 
     /// Why this is less than a stream of which `synced` bytes were durable, if it is.

@@ -64,14 +64,14 @@ pub fn replay(
     folder: &Folder,
     log: LogEntry,
     purpose: Purpose,
-    apply: impl FnMut(&[u8]),
+    apply: impl FnMut(&[u8]) -> Result<()>,
 ) -> Result<Replay> {
     let path = folder.path_of(FileName::Log(log.file));
     let try_once = || folder.fs.open(&path, purpose.access());
     let open = || try_once().or_else(|_| try_once()).during("open", &path);
     let read = match log.blocks {
         0 => v1::replay(open, log, apply),
-        _ => open().map(|source| reader::replay(&*source, log, purpose, apply)),
+        _ => open().and_then(|source| reader::replay(&*source, log, purpose, apply)),
     };
     read.or_else(|error| Ok(Replay { loss: Some(as_loss(error)?), ..Replay::default() }))
 }

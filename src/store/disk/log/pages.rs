@@ -6,7 +6,7 @@ use crate::media::{PAGE_BYTES, Source};
 use crate::page::PageBytes;
 
 /// How many pages are read at a time.
-const BATCH_PAGES: u64 = 256;
+const BATCH_PAGES: u64 = 128;
 
 pub struct Pages<'a> {
     pub source: &'a dyn Source,

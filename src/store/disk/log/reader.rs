@@ -8,7 +8,8 @@ use super::frame::{BLOCK_BYTES, Block, Frame, Kind};
 use super::layout::{HEAD_PAGES, LANES, Lane, SPARE, TAPS, file_bytes, offset};
 use super::pages::Pages;
 use super::{Purpose, Replay, Stray};
-use crate::media::{PAGE_BYTES, Source};
+use crate::error::Result;
+use crate::media::{PAGE_BYTES, Source, memory};
 use crate::store::disk::LogEntry;
 
 const BLOCK: u64 = BLOCK_BYTES as u64;
@@ -17,8 +18,8 @@ pub fn replay(
     source: &dyn Source,
     log: LogEntry,
     purpose: Purpose,
-    apply: impl FnMut(&[u8]),
-) -> Replay {
+    apply: impl FnMut(&[u8]) -> Result<()>,
+) -> Result<Replay> {
     let pages = Pages { source, salt: Some(log.salt), purpose };
     let mut head = Head::read(&pages, log.blocks);
     if head.pairs < 2 {
@@ -29,13 +30,16 @@ pub fn replay(
     // read. Otherwise later blocks are the only sign of how far the stream went.
     let blocks = if head.pairs == 2 { head.end / BLOCK } else { u64::MAX };
     let blocks = blocks.min(log.blocks).min(source.size() / PAGE_BYTES as u64);
-    let mut found = Found::new(blocks, head, log.synced);
+    let mut found = Found::new(blocks, head, log.synced)?;
     let from = if let Purpose::Follow(from) = purpose { from } else { 0 };
     found.read_lanes(&pages, log.blocks, blocks.min(from / BLOCK));
 
     let (mut applied, pairs) = (Applied::up_to(from), found.head.pairs);
     let (synced, end, bad_pages) = (found.head.synced, found.head.end, found.bad_pages());
-    applied.advance(found.into_stream().get(from as usize..).unwrap_or_default(), apply);
+    applied.advance(
+        found.into_stream().get(usize::try_from(from).unwrap_or(usize::MAX)..).unwrap_or_default(),
+        apply,
+    )?;
     // A torn write spares the pair that was synced last.
     let loss = applied.shortfall(synced).or((pairs == 0).then_some("the end of the log is lost"));
     let doubt = match (applied.bytes < end, pairs < 2) {
@@ -47,7 +51,7 @@ pub fn replay(
     let is_cut_short = source.size() < file_bytes(log.blocks) / 4 * 3;
     let loss = loss.or(doubt.filter(|_| is_cut_short).map(|_| "the rest has been cut off"));
     let [loss, doubt] = [loss, doubt.filter(|_| loss.is_none())].map(|it| Some(applied.and(it?)));
-    Replay { end: applied.bytes, bad_pages, loss, doubt }
+    Ok(Replay { end: applied.bytes, bad_pages, loss, doubt })
 }
 
 /// What a log says of itself, if its length has not changed or the head of its first lane is left.
@@ -111,13 +115,16 @@ struct Found {
 }
 
 impl Found {
-    fn new(count: u64, head: Head, synced: u64) -> Found {
+    fn new(count: u64, head: Head, synced: u64) -> Result<Found> {
         let (count, head) = (count as usize, Head { synced: head.synced.max(synced), ..head });
-        let (mut blocks, mut is_known) = (vec![[0; BLOCK_BYTES]; count], vec![false; count]);
+        let (mut blocks, mut is_known) =
+            (memory::filled(count + 1, || [0; BLOCK_BYTES])?, vec![false; count]);
+        // That leaves room for the tail.
+        blocks.pop();
         if let Some((number, block)) = head.spare.filter(|spare| spare.0 < count as u64) {
             (blocks[number as usize], is_known[number as usize]) = (block, true);
         }
-        Found { head, blocks, is_known, bad: Vec::new() }
+        Ok(Found { head, blocks, is_known, bad: Vec::new() })
     }
 
     /// The blocks before `first` are taken for zeros.

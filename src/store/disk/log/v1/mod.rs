@@ -5,7 +5,7 @@ mod frame;
 use super::commits::Applied;
 use super::{Replay, Stray};
 use crate::error::Result;
-use crate::media::{PAGE_BYTES, Source};
+use crate::media::{PAGE_BYTES, Source, memory};
 use crate::store::disk::LogEntry;
 use frame::{Frame, MARK, STRIPE_BYTES, STRIPE_PAGES};
 use std::io::ErrorKind;
@@ -15,7 +15,7 @@ use std::sync::Arc;
 pub fn replay(
     open: impl Fn() -> Result<Arc<dyn Source>>,
     log: LogEntry,
-    apply: impl FnMut(&[u8]),
+    apply: impl FnMut(&[u8]) -> Result<()>,
 ) -> Result<Replay> {
     let pages =
         |source| Pages { source, salt: log.salt, stripe: None, bytes: Vec::new(), failed: 0 };
@@ -26,7 +26,7 @@ pub fn replay(
     let mut stream = Stream::new(marked, apply);
     stream.bad_pages = marks.iter().filter(|mark| mark.is_none()).count() as u64;
 
-    stream.follow(&mut pages);
+    stream.follow(&mut pages)?;
     let later = (stream.frame..pages.count()).filter_map(|number| {
         pages.copies(number).into_iter().flatten().map(|frame| frame.synced).max()
     });
@@ -34,7 +34,7 @@ pub fn replay(
     // A writer may have been rewriting the page at the break, or have filled it since.
     pages.stripe = None;
     stream.frame = (stream.frame - 1).max(MARK + 1);
-    stream.follow(&mut pages);
+    stream.follow(&mut pages)?;
 
     let why =
         stream.applied.shortfall(synced).or_else(|| match pages.fails_to_read(stream.frame) {
@@ -71,7 +71,7 @@ struct Stream<F> {
     bad_pages: u64,
 }
 
-impl<F: FnMut(&[u8])> Stream<F> {
+impl<F: FnMut(&[u8]) -> Result<()>> Stream<F> {
     fn new(marked: u64, apply: F) -> Stream<F> {
         let (applied, rest) = Default::default();
         Stream { apply, marked, frame: MARK + 1, applied, rest, bad_pages: 0 }
@@ -82,7 +82,7 @@ impl<F: FnMut(&[u8])> Stream<F> {
     }
 
     /// Reads pages for as long as each carries on from the last.
-    fn follow(&mut self, pages: &mut Pages) {
+    fn follow(&mut self, pages: &mut Pages) -> Result<()> {
         while !self.applied.is_malformed {
             // A page that was not synced may have been written several times as it grew.
             let copies = pages.copies(self.frame);
@@ -96,11 +96,12 @@ impl<F: FnMut(&[u8])> Stream<F> {
                     |copy: &&Option<Frame>| copy.is_none_or(|copy| copy.end() < frame.end());
                 self.bad_pages += copies.iter().filter(is_bad).count() as u64;
             }
-            self.rest.extend_from_slice(new);
-            let used = self.applied.advance(&self.rest, &mut self.apply);
+            memory::append(&mut self.rest, new)?;
+            let used = self.applied.advance(&self.rest, &mut self.apply)?;
             self.rest.drain(..used);
             self.frame += 1;
         }
+        Ok(())
     }
 }
 
