@@ -106,7 +106,7 @@ impl Structure for Bmrv {
     fn encode(&self, set: &[usize]) -> Result<Word> {
         check_indices(set, self.universe(), self.s)?;
         let allowed = (self.epsilon * self.degree as f64) as usize;
-        let mut word: Word = std::iter::repeat_n(false, self.length as usize).collect();
+        let mut word: Word = (0..self.length).map(|_| false).collect();
         for _turn in 0..2 * self.s.ilog2() + 8 {
             let wronged = |&(key, member): &(usize, bool)| {
                 let wrong = self.positions(key).iter().filter(|&&j| word.get(j.into()) != member);

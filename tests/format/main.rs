@@ -24,7 +24,7 @@ fn pinned(format: u8, name: &str) -> PathBuf {
 fn records(count: usize) -> Vec<(Vec<u8>, Vec<u8>)> {
     let record = |n: usize| {
         let key = format!("key {n:07}{}", "k".repeat(if n % 97 == 7 { 300 } else { n % 5 }));
-        let len = if n % 1000 == 9 { 5000 } else { n * n % 37 };
+        let len = if n % 1000 == 9 { 5000 } else { n % 37 * (n % 37) % 37 };
         (key.into_bytes(), (0..len).map(|at| (n + at) as u8).collect())
     };
     let edges = [(vec![], b"of the empty key".to_vec()), (vec![0, 0xff], vec![])];

@@ -17,14 +17,15 @@ pub enum Op {
     /// Anything that takes room.
     Write,
     Sync,
+    Lock,
     /// Anything else that a read-only mount refuses.
     Change,
 }
 
-/// A bad sector and a full disk, in the numbers of this system.
+/// A bad sector, a full disk and a read-only one, in the numbers of this system.
 pub const EIO: i32 = if cfg!(windows) { 23 } else { 5 };
 pub const ENOSPC: i32 = if cfg!(windows) { 112 } else { 28 };
-pub const EROFS: i32 = 30;
+pub const EROFS: i32 = if cfg!(windows) { 19 } else { 30 };
 
 /// For a write: succeed, but store something else.
 pub const GARBLE: i32 = -1;
@@ -134,6 +135,10 @@ impl FileSystem for Disk {
         OsFileSystem.create_dir(path)
     }
 
+    fn remove_dir(&self, path: &Path) -> io::Result<()> {
+        OsFileSystem.remove_dir(path)
+    }
+
     fn list(&self, dir: &Path) -> io::Result<Vec<OsString>> {
         self.look_up(dir)?;
         OsFileSystem.list(dir)
@@ -149,6 +154,7 @@ impl FileSystem for Disk {
     }
 
     fn lock(&self, path: &Path) -> io::Result<Lock> {
+        self.check(Op::Lock, path)?;
         self.check(Op::Change, path)?;
         OsFileSystem.lock(path)
     }

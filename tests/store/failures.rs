@@ -188,3 +188,12 @@ fn a_run_that_is_written_on_two_threads_fails_whole_at_any_write() {
     assert_eq!(site.files("seg").len(), 6);
     assert_holds(&site.read().unwrap(), &expected);
 }
+
+#[test]
+fn a_denied_lock_is_an_error_that_leaves_nothing_behind() {
+    let site = Site::new();
+    site.disk.fail(|op, _| (op == Op::Lock).then_some(EROFS));
+    let refusal = durans::Store::open_with(site.path.join("inner"), &site.options).unwrap_err();
+    assert!(refusal.to_string().contains("inner: cannot lock"), "{refusal}");
+    assert!(site.disk.heal() == 1 && !site.path.exists());
+}

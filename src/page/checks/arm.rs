@@ -18,9 +18,10 @@ pub fn residue(cell: &Wide) -> u32 {
 #[inline]
 #[target_feature(enable = "neon")]
 pub fn products(cell: &Wide, salt: u64) -> u64 {
+    type Quads = [[uint64x2_t; 2]; 6];
     // SAFETY: the sizes are equal, and any bits are a valid vector.
-    let [words, keys]: [&[[uint64x2_t; 2]; 6]; 2] =
-        unsafe { [transmute::<&Wide, _>(cell), const { &transmute::<[u64; 24], _>(KEYS) }] };
+    let [words, keys] =
+        unsafe { [transmute::<Wide, Quads>(*cell), transmute::<[u64; 24], Quads>(KEYS)] };
     let (salt, mut sums) = (vdupq_n_u64(salt), [vdupq_n_u64(0); 2]);
     for part in 0..6 {
         let keyed = |half: usize| {
