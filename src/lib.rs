@@ -52,6 +52,7 @@ mod varint;
 pub use error::{Error, MAX_KEY_LEN, MAX_VALUE_LEN, Result};
 #[cfg(feature = "s3")]
 pub use media::object::S3Options;
+pub use media::reinstall_sigbus_handler;
 pub use page::{Progress, probe_count};
 pub use segment::{Answer, BuildOptions, KeyBounds, Keys, Kind, OpenOptions, Profile, Records};
 pub use segment::{Segment, Set, SetBuilder, Table, TableBuilder, salvage, salvage_one};

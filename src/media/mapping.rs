@@ -120,6 +120,15 @@ impl Mapping {
     }
 }
 
+/// Puts durans's `SIGBUS` handler back on top, after another has been installed or removed.
+///
+/// A crash reporter that starts after a file has been mapped would otherwise take a bad sector for a
+/// crash. It still gets every fault that is not in a mapping of ours. This does nothing if the
+/// handler is on top already, or if nothing has been mapped yet.
+pub fn reinstall_sigbus_handler() {
+    Guard::reinstall();
+}
+
 /// Makes the compiler forget where the bytes of `copy` came from. Callers check the copy and then
 /// use it, and a second read of the mapping in its place could give bytes that were never checked.
 #[inline(always)]

@@ -22,7 +22,7 @@ mod staged;
 pub use fork::Process;
 pub use fs::{Access, FileSystem, Lock, WritableFile, is_unreadable, make_folder, parent_of};
 pub use joined::Joined;
-pub use mapping::{Mapping, prefetch};
+pub use mapping::{Mapping, prefetch, reinstall_sigbus_handler};
 pub use memory::Memory;
 pub use os::OsFileSystem;
 pub use route::*;

@@ -70,7 +70,12 @@ impl FileSystem for OsFileSystem {
             // Renaming over a device or a pipe would remove it, not write to it.
             Ok(found) if !found.is_file() => Err(io::Error::other("it is not a regular file")),
             Ok(_) if path.is_symlink() => fs::canonicalize(path),
-            _ => Ok(path.to_owned()),
+            Ok(_) => Ok(path.to_owned()),
+            // Windows has devices of which it tells nothing.
+            Err(_) => match Dir::WORKING.open(path) {
+                Err(error) if error.kind() == io::ErrorKind::NotSeekable => Err(error),
+                _ => Ok(path.to_owned()),
+            },
         }
     }
 

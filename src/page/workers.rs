@@ -63,15 +63,16 @@ pub fn both<A: Send, B>(
     first: impl Fn() -> A + Sync,
     second: impl FnOnce() -> B,
 ) -> (A, B) {
-    thread::scope(|scope| {
-        let spawn = || thread::Builder::new().spawn_scoped(scope, &first).ok();
-        match (threads > 1).then(spawn).flatten() {
-            Some(worker) => {
-                let second = second();
-                (worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), second)
-            }
-            None => (first(), second()),
+    // A scope gives the calling thread a handle that is never freed, which valgrind reports.
+    if threads <= 1 {
+        return (first(), second());
+    }
+    thread::scope(|scope| match thread::Builder::new().spawn_scoped(scope, &first).ok() {
+        Some(worker) => {
+            let second = second();
+            (worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), second)
         }
+        None => (first(), second()),
     })
 }
 
@@ -115,6 +116,9 @@ pub fn in_order<S>(
         }
     };
     let helpers = threads.min(jobs).saturating_sub(1);
+    if helpers == 0 {
+        return work();
+    }
     thread::scope(|scope| {
         let spawn = |_| thread::Builder::new().spawn_scoped(scope, work).ok();
         let helpers: Vec<_> = (0..helpers).filter_map(spawn).collect();

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-/// `path` as one word that is safe to paste into a shell: on Windows, PowerShell or cmd.
+/// `path` as one word that is safe to paste into a shell: on Windows, PowerShell.
 pub fn word(path: &Path) -> String {
     let text = path.to_string_lossy();
     let text = if text.starts_with('-') { format!("./{text}") } else { text.into_owned() };
@@ -19,7 +19,7 @@ fn single_quoted(text: &str) -> String {
     format!("'{}'", text.replace('\'', r"'\''"))
 }
 
-/// cmd knows no other quotes. PowerShell would run what follows a `$` in them, and takes curly quotes
+/// In these quotes, cmd runs nothing either. PowerShell would run what follows a `$` in them, and takes curly quotes
 /// for straight ones.
 fn double_quoted(text: &str) -> String {
     let mut word = String::from('"');
@@ -58,7 +58,8 @@ pub fn salvage(paths: &[impl AsRef<Path>]) -> String {
         }
         [path] => format!("`durans salvage {} -o {found}`", word(path.as_ref())),
         _ if cfg!(windows) => {
-            "joining the files with `copy /b`, and then `durans salvage FILE -o found`,".into()
+            let paths = words(paths);
+            format!("joining {paths} by `cmd /c copy /b`, and then `durans salvage FILE -o found`,")
         }
         _ => format!(
             "`cat {} | durans salvage - -o {found}`",

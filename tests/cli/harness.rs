@@ -164,6 +164,7 @@ impl Ran {
 #[track_caller]
 pub fn assert_holds(text: &str, words: &[&str]) {
     for word in words {
-        assert!(text.contains(word), "{word:?} is not in: {text}");
+        let with_slashes = text.replace(std::path::MAIN_SEPARATOR, "/");
+        assert!(text.contains(word) || with_slashes.contains(word), "{word:?} is not in: {text}");
     }
 }

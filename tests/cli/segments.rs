@@ -18,6 +18,8 @@ fn contains_answers_in_order_and_sets_the_status() {
         "no\ta\\t\\x1b[2J\\\\\nno\t\n"
     );
     assert_eq!(folder.run(r"contains k.set --escaped \x6bey000001").ok(), "yes\tkey000001\n");
+    // No command line on Windows is so long.
+    #[cfg(unix)]
     folder.run_args(&["contains", "k.set", &"k".repeat(65_536)]).says(2, &["65535"]);
 }
 

@@ -106,6 +106,7 @@ fn a_wrong_folder_or_a_second_writer_changes_nothing() {
     for line in ["get typo a", "compact typo", "backup typo copy", "verify typo"] {
         folder.run(line).says(2, &["typo"]);
     }
+    #[cfg(unix)]
     folder.run_args(&["put", "typo", &"k".repeat(65_536), "v"]).says(2, &["65535"]);
     assert_eq!(
         (folder.list("."), folder.list("photos")),

@@ -2,6 +2,7 @@
 
 #![allow(dead_code)]
 
+use durans::internals::{FileSystem, OsFileSystem};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -27,5 +28,15 @@ pub fn write(path: &Path, mut bytes: &[u8]) {
 }
 
 pub fn remove(path: &Path) {
-    pieces(path).iter().for_each(|piece| fs::remove_file(piece).unwrap());
+    pieces(path).iter().for_each(|piece| unlink(piece).unwrap());
+}
+
+/// Takes a file's name away at once, as Unix does, even if it is open.
+pub fn unlink(path: impl AsRef<Path>) -> std::io::Result<()> {
+    OsFileSystem.remove(path.as_ref())
+}
+
+/// The files in a folder, less those that Windows shows until they are closed.
+pub fn listed(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
+    Ok(OsFileSystem.list(folder)?.iter().map(|name| folder.join(name)).collect())
 }

@@ -37,7 +37,7 @@ fn an_open_file_outlives_its_name() {
         let (dir, path) = patterned_file(2 * PAGE);
         let source = open(&path, access);
         fs::write(dir.path().join("other"), [0; 8192]).unwrap();
-        fs::rename(dir.path().join("other"), &path).unwrap();
+        OsFileSystem.rename(&dir.path().join("other"), &path).unwrap();
         assert_eq!(read(&*source, 0, 2 * PAGE).unwrap(), pattern(0, 2 * PAGE));
     }
 }

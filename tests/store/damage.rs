@@ -12,7 +12,7 @@ const RUINS: [fn(&Path); 4] = [
     |path| alter(path, Vec::clear),
     |path| alter(path, |bytes| bytes.fill(0)),
     |path| alter(path, |bytes| *bytes = b"{\"json\": true}\n".repeat(9000)),
-    |path| fs::remove_file(path).unwrap(),
+    |path| unlink(path).unwrap(),
 ];
 
 /// Checks that the damage is seen, loses nothing, and is gone after a repair.
@@ -80,7 +80,7 @@ fn an_older_manifest_is_never_believed() {
         for [stale, other] in [MANIFESTS, [MANIFESTS[1], MANIFESTS[0]]] {
             fs::write(site.path.join(stale), &old).unwrap();
             assert_holds(&site.read().unwrap(), &expected);
-            fs::remove_file(site.path.join(other)).unwrap();
+            unlink(site.path.join(other)).unwrap();
             let error = Store::open_with(&site.path, &site.options).unwrap_err();
             assert!(error.to_string().contains("the manifest is older"), "{error}");
             site.reset(&image);
@@ -211,7 +211,7 @@ fn reading_verifying_and_failing_to_open_write_nothing() {
     let (store, _) = site.open();
     expected.extend(fill(&store, 0..5, 9));
     store.abandon();
-    fs::remove_file(site.path.join(MANIFESTS[0])).unwrap();
+    unlink(site.path.join(MANIFESTS[0])).unwrap();
     site.disk.fail(|op, _| (!matches!(op, Op::Read(_))).then_some(EROFS));
     let data = site.read().unwrap();
     assert_holds(&data, &expected);

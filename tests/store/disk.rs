@@ -42,7 +42,7 @@ struct State {
 }
 
 pub fn bytes_in(folder: &Path) -> u64 {
-    let files = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    let files = crate::common::pieces::listed(folder).into_iter().flatten();
     files.flat_map(|file| file.metadata()).map(|file| file.len()).sum()
 }
 

@@ -192,7 +192,7 @@ fn a_run_that_is_written_on_two_threads_fails_whole_at_any_write() {
 #[test]
 fn a_denied_lock_is_an_error_that_leaves_nothing_behind() {
     let site = Site::new();
-    site.disk.fail(|op, _| (op == Op::Lock).then_some(EROFS));
+    site.disk.fail(|op, _| (op == Op::Lock).then_some(crate::disk::EROFS));
     let refusal = durans::Store::open_with(site.path.join("inner"), &site.options).unwrap_err();
     assert!(refusal.to_string().contains("inner: cannot lock"), "{refusal}");
     assert!(site.disk.heal() == 1 && !site.path.exists());

@@ -1,5 +1,8 @@
 //! The store, through its public interface.
 
+// Some tests are for Unix alone.
+#![cfg_attr(windows, allow(unused_imports))]
+
 #[path = "../common/mod.rs"]
 mod common;
 

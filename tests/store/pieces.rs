@@ -21,7 +21,7 @@ fn layered(profile: Profile) -> (Site, Map) {
     }
     store.close().unwrap();
     // Its loss is harmless, and nothing to report.
-    fs::remove_file(&site.files("mark")[0]).unwrap();
+    unlink(&site.files("mark")[0]).unwrap();
     assert_eq!(site.files("").len(), 2 + 2 * 5);
     (site, expected)
 }
@@ -29,7 +29,7 @@ fn layered(profile: Profile) -> (Site, Map) {
 #[test]
 fn any_one_file_may_be_deleted_emptied_or_overwritten() {
     let losses: [fn(&Path); 3] = [
-        |path| fs::remove_file(path).unwrap(),
+        |path| unlink(path).unwrap(),
         |path| alter(path, Vec::clear),
         |path| alter(path, |bytes| *bytes = noise(1, bytes.len())),
     ];
@@ -105,7 +105,7 @@ fn pieces_that_have_grown_or_been_joined_are_cut_again() {
 fn a_segment_opens_and_repairs_by_its_first_name_alone() {
     let (site, _) = Site::with_segments(&[0..500, 400..900]);
     let (first, image) = (site.files("seg").remove(0), site.image());
-    fs::remove_file(&first).unwrap();
+    unlink(&first).unwrap();
     assert_eq!(Table::open(&first).unwrap().iter().map(Result::unwrap).count(), 500);
     assert!(!Segment::open(&first).unwrap().repair(&QUIET()).unwrap().is_healthy());
     assert!(site.image() == image);

@@ -5,7 +5,6 @@ use crate::disk::Op;
 use crate::support::*;
 use durans::internals::SplitMix;
 use durans::{Error, Progress, Store};
-use std::fs;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 
@@ -66,7 +65,7 @@ fn only_the_new_end_of_the_log_is_read_unless_that_is_damaged() {
 fn it_goes_on_as_it_was_if_the_folder_is_ruined_or_holds_another_store() {
     let ((site, expected), other) = (Site::with_segments(&[0..20, 10..30]), Site::new());
     let (reader, data) = open(&site.path, &site.options.clone().read_only(true));
-    MANIFESTS.iter().for_each(|name| fs::remove_file(site.path.join(name)).unwrap());
+    MANIFESTS.iter().for_each(|name| unlink(site.path.join(name)).unwrap());
     assert!(reader.refresh().unwrap_err().is_data_loss());
     fill(&Store::open(&other.path).unwrap(), 0..3, 5);
     let moved = other

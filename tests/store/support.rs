@@ -1,7 +1,7 @@
 //! What the store's tests share.
 
 pub use crate::common::noise;
-pub use crate::common::pieces::{self, pieces, remove};
+pub use crate::common::pieces::{self, pieces, remove, unlink};
 use crate::disk::Disk;
 use durans::internals::SplitMix;
 use durans::report::StoreReport;
@@ -64,7 +64,7 @@ impl Site {
 
     /// The store's files with this ending, oldest first.
     pub fn files(&self, ending: &str) -> Vec<PathBuf> {
-        let paths = fs::read_dir(&self.path).unwrap().map(|entry| entry.unwrap().path());
+        let paths = pieces::listed(&self.path).unwrap().into_iter();
         let mut paths: Vec<_> =
             paths.filter(|path| path.to_str().unwrap().ends_with(ending)).collect();
         paths.sort();
@@ -91,7 +91,7 @@ impl Site {
 
     /// Puts the folder back as it was.
     pub fn reset(&self, image: &BTreeMap<PathBuf, Vec<u8>>) {
-        self.files("").iter().for_each(|path| fs::remove_file(path).unwrap());
+        self.files("").iter().for_each(|path| unlink(path).unwrap());
         image.iter().for_each(|(path, bytes)| fs::write(path, bytes).unwrap());
     }
 

@@ -18,9 +18,8 @@ use parking_lot::Mutex;
 use std::fs::File;
 use std::os::fd::AsRawFd;
 use std::ptr::{null, null_mut};
-use std::sync::OnceLock;
 use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicPtr, AtomicUsize};
 
 /// Past this many mappings at once, further files are read by position.
 const MOST_RANGES: usize = 4096;
@@ -58,7 +57,17 @@ static RANGES: [Range; MOST_RANGES] = [const {
 }; MOST_RANGES];
 static BLANK_PAGES: AtomicUsize = AtomicUsize::new(0);
 static PAGE_SIZE: AtomicUsize = AtomicUsize::new(0);
-static PREVIOUS: OnceLock<sigaction> = OnceLock::new();
+
+/// Another handler may be put over ours, and ours over that again. The other then passes faults on to
+/// ours as it found it, so each layer is a function of its own, or they would go round for ever.
+const LAYERS: [WithInfo; 4] = [on_sigbus::<0>, on_sigbus::<1>, on_sigbus::<2>, on_sigbus::<3>];
+/// The handler under each layer, and its flags.
+static PREVIOUS: [(AtomicUsize, AtomicI32); LAYERS.len()] =
+    [const { (AtomicUsize::new(libc::SIG_DFL), AtomicI32::new(0)) }; LAYERS.len()];
+/// How many layers may be in use. It is locked while a range is claimed, too.
+static INSTALLED: Mutex<usize> = Mutex::new(0);
+
+type WithInfo = extern "C" fn(c_int, *mut siginfo_t, *mut c_void);
 
 /// Guards one mapped range until it is dropped.
 #[derive(Debug)]
@@ -71,12 +80,10 @@ impl Guard {
     /// Guards `len` bytes at `start`, if the handler can be installed, would run, and has room.
     /// A fault there then reads one page and no more, which is what a probe wants.
     pub fn new(start: usize, len: usize) -> Option<Guard> {
-        static INSTALLED: OnceLock<bool> = OnceLock::new();
-        static CLAIMING: Mutex<()> = Mutex::new(());
-        if is_blocked() || !INSTALLED.get_or_init(install) {
+        let layers = &mut *INSTALLED.lock();
+        if is_blocked() || *layers == 0 && !install(layers) {
             return None;
         }
-        let _claiming = CLAIMING.lock();
         let free = RANGES.iter().position(|range| range.epoch.load(SeqCst) % 2 == 0)?;
         let range = &RANGES[free];
         range.spare.store(map_spare()?, SeqCst);
@@ -87,6 +94,14 @@ impl Guard {
         range.epoch.fetch_add(1, SeqCst);
         advise(start, len, libc::MADV_RANDOM);
         Some(Guard(free))
+    }
+
+    /// Puts the handler back on top, if it has ever been installed.
+    pub fn reinstall() {
+        let layers = &mut *INSTALLED.lock();
+        if *layers > 0 {
+            install(layers);
+        }
     }
 
     /// Whether any part of the range may have been replaced by zeros.
@@ -184,7 +199,7 @@ fn is_blocked() -> bool {
     }
 }
 
-fn install() -> bool {
+fn install(layers: &mut usize) -> bool {
     // SAFETY: a zeroed `sigaction` is valid, each pointer is to a live one or null, and the
     // handler has the signature that `SA_SIGINFO` calls for.
     unsafe {
@@ -193,8 +208,15 @@ fn install() -> bool {
         if sigaction(libc::SIGBUS, null(), &mut action) != 0 {
             return false;
         }
-        PREVIOUS.get_or_init(|| action);
-        action.sa_sigaction = on_sigbus as *const () as usize;
+        if let Some(top) = LAYERS.iter().position(|&ours| ours as usize == action.sa_sigaction) {
+            *layers = top + 1;
+            return true;
+        }
+        let is_handler = !matches!(action.sa_sigaction, libc::SIG_DFL | libc::SIG_IGN);
+        let layer = if is_handler { (*layers).min(LAYERS.len() - 1) } else { 0 };
+        PREVIOUS[layer].0.store(action.sa_sigaction, SeqCst);
+        PREVIOUS[layer].1.store(action.sa_flags, SeqCst);
+        (*layers, action.sa_sigaction) = (layer + 1, LAYERS[layer] as usize);
         // A stack overflow can arrive as SIGBUS, and its report needs the alternate stack.
         action.sa_flags =
             libc::SA_SIGINFO | libc::SA_ONSTACK | (action.sa_flags & libc::SA_RESTART);
@@ -202,7 +224,11 @@ fn install() -> bool {
     }
 }
 
-extern "C" fn on_sigbus(signal: c_int, info: *mut siginfo_t, context: *mut c_void) {
+extern "C" fn on_sigbus<const LAYER: usize>(
+    signal: c_int,
+    info: *mut siginfo_t,
+    context: *mut c_void,
+) {
     // SAFETY: the kernel passes a valid `info`, whose address field is set when the code is
     // positive. `errno` is this thread's own.
     unsafe {
@@ -212,7 +238,7 @@ extern "C" fn on_sigbus(signal: c_int, info: *mut siginfo_t, context: *mut c_voi
         let is_fault = kernel::is_fault(code);
         let ours = RANGES.iter().find(|range| code > 0 && range.holds(address));
         if !ours.is_some_and(|range| !is_fault || range.blank(address)) {
-            pass_on(signal, info, context, is_fault);
+            pass_on((signal, info, context), LAYER, is_fault);
         }
         *kernel::errno() = errno;
     }
@@ -230,12 +256,14 @@ fn map_zeros(start: usize, len: usize) -> bool {
 /// Does what would have happened without our handler.
 ///
 /// # Safety
-/// The first three arguments must be those of a running signal handler.
-unsafe fn pass_on(signal: c_int, info: *mut siginfo_t, context: *mut c_void, is_fault: bool) {
+/// The first argument must have those of a running signal handler.
+unsafe fn pass_on(
+    (signal, info, context): (c_int, *mut siginfo_t, *mut c_void),
+    layer: usize,
+    is_fault: bool,
+) {
     type Plain = extern "C" fn(c_int);
-    type WithInfo = extern "C" fn(c_int, *mut siginfo_t, *mut c_void);
-    let (handler, flags) =
-        PREVIOUS.get().map_or((libc::SIG_DFL, 0), |p| (p.sa_sigaction, p.sa_flags));
+    let (handler, flags) = (PREVIOUS[layer].0.load(SeqCst), PREVIOUS[layer].1.load(SeqCst));
     // SAFETY: `handler` came from `sigaction`, and its flags say which signature it has.
     unsafe {
         match handler {

@@ -78,6 +78,9 @@ pub trait Files {
     /// See [`Source::inode`](super::Source::inode).
     fn inode(file: &File) -> Option<(u64, u64)>;
 
+    /// Whether a file system lacks the call, in a way that the error's kind does not show.
+    fn is_unsupported(error: &io::Error) -> bool;
+
     /// How many files the process may have open.
     fn descriptor_limit() -> Option<u64>;
 
@@ -164,7 +167,7 @@ fn refused_by(file: &File, error: io::Error) -> io::Error {
 pub fn explained(file: &File, error: io::Error) -> io::Error {
     use ErrorKind::{FileTooLarge, InvalidInput, Unsupported};
     let is_lack = matches!(error.kind(), FileTooLarge | InvalidInput | Unsupported);
-    if is_lack { refused_by(file, error) } else { error }
+    if is_lack || Native::is_unsupported(&error) { refused_by(file, error) } else { error }
 }
 
 fn not_a_file() -> io::Error {

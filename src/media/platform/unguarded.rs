@@ -14,6 +14,8 @@ impl Guard {
         None
     }
 
+    pub fn reinstall() {}
+
     pub fn has_blanked(&self) -> bool {
         match *self {}
     }

@@ -181,6 +181,11 @@ impl Files for Native {
         file.metadata().ok().map(|found| (found.dev(), found.ino()))
     }
 
+    /// Off Linux, this is another number than `EOPNOTSUPP`.
+    fn is_unsupported(error: &io::Error) -> bool {
+        error.raw_os_error() == Some(libc::ENOTSUP)
+    }
+
     fn descriptor_limit() -> Option<u64> {
         getrlimit(Resource::Nofile).current
     }

@@ -5,7 +5,7 @@
 //! the way first, which is always allowed.
 #![allow(unsafe_code)]
 
-use super::{Directory, Files, Kernel, Native, not_a_file, refused_by};
+use super::{Directory, Files, Kernel, Native, explained, not_a_file};
 use crate::media::{Lock, Staged};
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
@@ -82,18 +82,12 @@ impl Directory for Dir {
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
         let (from, to) = (self.path(from), self.path(to));
-        let rename = |from: &Path, to: &Path| patiently(|| fs::rename(from, to));
-        match rename(&from, &to) {
-            Err(error) if is(&error, ERROR_ACCESS_DENIED) && to.is_file() => {}
-            renamed => return renamed,
-        }
-        // Nothing has the name between the two renames. In case of a crash just then, the old file
-        // waits under one that is never cleared away.
-        let aside = to.with_file_name(format!(".durans-{:016x}.old", rand::random::<u64>()));
-        rename(&to, &aside)?;
-        rename(&from, &to).inspect_err(|_| drop(rename(&aside, &to)))?;
-        let _ = Dir::WORKING.remove(&aside);
-        Ok(())
+        // No file that is marked read-only can be replaced.
+        let was_read_only = to.is_file() && set_read_only(&to, false)?;
+        replace(&from, &to).map_err(|error| {
+            let _ = was_read_only.then(|| set_read_only(&to, true));
+            explained_at(&from, error)
+        })
     }
 
     fn remove(&self, name: &Path) -> io::Result<()> {
@@ -124,9 +118,10 @@ impl Directory for Dir {
 
     /// Not every file system lets a folder be flushed. On those, flushing a file covers its name.
     fn sync(&self, dir: &Path) -> io::Result<()> {
-        let lacks = [ERROR_ACCESS_DENIED, ERROR_INVALID_FUNCTION, ERROR_NOT_SUPPORTED];
         match handle_to(&self.path(dir), FILE_APPEND_DATA).and_then(|folder| folder.sync_all()) {
-            Err(error) if lacks.iter().any(|&code| is(&error, code)) => Ok(()),
+            Err(error) if is(&error, ERROR_ACCESS_DENIED) || Native::is_unsupported(&error) => {
+                Ok(())
+            }
             synced => synced,
         }
     }
@@ -138,10 +133,7 @@ impl Directory for Dir {
             if is(&error, ERROR_SHARING_VIOLATION) || is(&error, ERROR_LOCK_VIOLATION) {
                 return ErrorKind::WouldBlock.into();
             }
-            match handle_to(&path, 0) {
-                Ok(place) => refused_by(&place, error),
-                Err(_) => error,
-            }
+            explained_at(&path, error)
         })
     }
 
@@ -153,11 +145,10 @@ impl Directory for Dir {
         }
         match copy_access_list(&from, &to) {
             // FAT has no such lists.
-            Err(error) if is(&error, ERROR_NOT_SUPPORTED) || is(&error, ERROR_INVALID_FUNCTION) => {
-            }
+            Err(error) if Native::is_unsupported(&error) => {}
             copied => copied?,
         }
-        set_read_only(&to, old.permissions().readonly())
+        set_read_only(&to, old.permissions().readonly()).map(drop)
     }
 
     /// Windows flushes a file's entry and the allocation table with the file.
@@ -173,6 +164,34 @@ impl Directory for Dir {
         let is_known =
             unsafe { GetDiskFreeSpaceExW(path.as_ptr(), &mut free, null_mut(), null_mut()) };
         (is_known != 0).then_some(free)
+    }
+}
+
+fn replace(from: &Path, to: &Path) -> io::Result<()> {
+    let rename = |from: &Path, to: &Path| patiently(|| fs::rename(from, to));
+    match rename(from, to) {
+        Err(error) if is(&error, ERROR_ACCESS_DENIED) && to.is_file() => {}
+        renamed => return renamed,
+    }
+    // Nothing has the name between the two renames. In case of a crash just then, the old file waits
+    // under one that is never cleared away.
+    let aside = to.with_file_name(format!(".durans-{:016x}.old", rand::random::<u64>()));
+    rename(to, &aside)?;
+    rename(from, to).map_err(|error| match rename(&aside, to) {
+        Ok(()) => error,
+        Err(_) => {
+            let aside = aside.display();
+            io::Error::new(error.kind(), format!("{error}; the old file is now {aside}"))
+        }
+    })?;
+    let _ = Dir::WORKING.remove(&aside);
+    Ok(())
+}
+
+fn explained_at(path: &Path, error: io::Error) -> io::Error {
+    match handle_to(path, 0) {
+        Ok(place) => explained(&place, error),
+        Err(_) => error,
     }
 }
 
@@ -234,13 +253,14 @@ fn lock_file(path: &Path) -> io::Result<File> {
     Ok(file)
 }
 
-fn set_read_only(path: &Path, is_read_only: bool) -> io::Result<()> {
+/// Says whether that was a change.
+fn set_read_only(path: &Path, is_read_only: bool) -> io::Result<bool> {
     let mut permissions = fs::symlink_metadata(path)?.permissions();
     if permissions.readonly() == is_read_only {
-        return Ok(());
+        return Ok(false);
     }
     permissions.set_readonly(is_read_only);
-    fs::set_permissions(path, permissions)
+    fs::set_permissions(path, permissions).map(|()| true)
 }
 
 /// Gives `to` the list of who may use `from`, and has it inherit more only if `from` does.
@@ -307,6 +327,10 @@ impl Files for Native {
         // FAT numbers a file by its place in the folder, which its replacement may take.
         let volume = join(found.dwVolumeSerialNumber, found.ftLastWriteTime.dwLowDateTime);
         Some((volume, join(found.nFileIndexHigh, found.nFileIndexLow)))
+    }
+
+    fn is_unsupported(error: &io::Error) -> bool {
+        is(error, ERROR_NOT_SUPPORTED) || is(error, ERROR_INVALID_FUNCTION)
     }
 
     fn descriptor_limit() -> Option<u64> {

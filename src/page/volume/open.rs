@@ -78,6 +78,9 @@ impl Sources {
             }
             Err(error) => (Err(error), None),
         };
+        if !self.paths.iter().any(|path| is_url(path)) {
+            return (0..self.paths.len()).map(look).collect();
+        }
         thread::scope(|scope| {
             let start = |number: usize| {
                 let spawn = || thread::Builder::new().spawn_scoped(scope, move || look(number));

@@ -54,7 +54,10 @@ fn split_and_join() {
     let folder = Folder::with_segments();
     let shape = json!({ "pieces": [TEXT], "parts": 4, "spare_pieces": COUNT });
     let report = folder.report(0, "split k.table --parts 4 -o p", shape);
-    assert_eq!(report["pieces"], json!([1, 2, 3, 4].map(|n| format!("p/k.table.{n}of4"))));
+    assert_eq!(
+        report["pieces"],
+        json!([1, 2, 3, 4].map(|n| format!("p{}k.table.{n}of4", std::path::MAIN_SEPARATOR)))
+    );
 
     let three = "p/k.table.1of4 --with p/k.table.2of4 p/k.table.4of4";
     for command in ["contains", "get"] {

@@ -64,10 +64,12 @@ impl Disk {
     }
 
     pub fn find(&self, path: &Path) -> io::Result<Inode> {
-        path.iter().filter(|name| *name != "/" && *name != ".").try_fold(ROOT, |inode, name| {
-            let folder = self.folders.get(&inode).ok_or(ErrorKind::NotADirectory)?;
-            Ok(*folder.cached.get(name).ok_or(ErrorKind::NotFound)?)
-        })
+        path.iter()
+            .filter(|name| !["/", "\\", "."].contains(&name.to_str().unwrap_or_default()))
+            .try_fold(ROOT, |inode, name| {
+                let folder = self.folders.get(&inode).ok_or(ErrorKind::NotADirectory)?;
+                Ok(*folder.cached.get(name).ok_or(ErrorKind::NotFound)?)
+            })
     }
 
     pub fn find_file(&self, path: &Path) -> io::Result<Inode> {

@@ -149,7 +149,10 @@ impl Sample {
         self.seen += 1;
         if self.kept.len() < self.most {
             self.kept.push(question());
-        } else if let Some(place) = usize::try_from(rng.random_range(0..self.seen)).ok().and_then(|at| self.kept.get_mut(at)) {
+        } else if let Some(place) = usize::try_from(rng.random_range(0..self.seen))
+            .ok()
+            .and_then(|at| self.kept.get_mut(at))
+        {
             *place = question();
         }
     }

@@ -1,0 +1,356 @@
+/* durans: an embedded key-value store and on-disk set that keeps answering correctly from damaged
+ * files. cbindgen writes this file: see `make header`.
+ *
+ * A pointer must be null or valid for what its type and length say. A null one gives
+ * DURANS_INVALID, unless it is optional or its length is 0. A handle must not be used after it is
+ * freed, nor while it is being freed. Freeing a null handle does nothing. After a failure, a new
+ * handle is null. Threads may share sets, tables, stores, keyspaces and reports,
+ * and no other handle. */
+
+#ifndef DURANS_H
+#define DURANS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+// Maps nothing, and so installs no SIGBUS handler.
+#define DURANS_NO_MMAP 1
+
+// Trusts no checksum, and checks each page against its file's id.
+#define DURANS_PARANOID (1 << 1)
+
+// A store writes nothing and takes no lock, and so opens beside a writer.
+#define DURANS_READ_ONLY (1 << 2)
+
+// A missing store is an error, and is not made.
+#define DURANS_NO_CREATE (1 << 3)
+
+// A store's commits survive a power cut only after `durans_store_sync`.
+#define DURANS_BUFFERED (1 << 4)
+
+// New files are smaller, and survive less damage.
+#define DURANS_LEAN (1 << 5)
+
+// New files are larger, and survive more damage.
+#define DURANS_ARMORED (1 << 6)
+
+// A new set keeps no keys. It cannot be scanned, and seldom takes a stranger for a member.
+#define DURANS_KEYLESS (1 << 7)
+
+// A store's repair makes lost keys absent.
+#define DURANS_DISCARD_UNREADABLE (1 << 8)
+
+// A store's repair gives lost keys their older values back, deleted ones included.
+#define DURANS_DISCARD_KEEP_OLDER (1 << 9)
+
+// What a call has come to. Failures are negative, and `durans_last_error` describes them. A later
+// version may add more.
+typedef enum durans_status {
+  // Done, or found.
+  DURANS_OK = 0,
+  // The key is certainly not there, or a scan has no more records.
+  DURANS_ABSENT = 1,
+  // The answer lies in data that is damaged beyond recovery. The key may well be there.
+  DURANS_LOST = -1,
+  // An argument is null, too long or out of range, or a handle's store is closed.
+  DURANS_INVALID = -2,
+  // The operating system has refused or failed.
+  DURANS_IO = -3,
+  // There is no room to write.
+  DURANS_DISK_FULL = -4,
+  // There is no memory for a large buffer.
+  DURANS_NO_MEMORY = -5,
+  // The store has a writer already.
+  DURANS_LOCKED = -6,
+  // The store is read-only, or is a parent process's, or this thread has a transaction open.
+  DURANS_NOT_WRITABLE = -7,
+  // The file, the folder or the keyspace is not what the call needs.
+  DURANS_WRONG_FILE = -8,
+  // A fault in durans. Please report it.
+  DURANS_BUG = -9,
+} durans_status;
+
+// A set or a table that is being built. Its file appears whole or not at all.
+typedef struct durans_builder durans_builder;
+
+// One sorted map in a store.
+typedef struct durans_keyspace durans_keyspace;
+
+// The damage that was found, before any repair.
+typedef struct durans_report durans_report;
+
+// Records as they were when it started.
+typedef struct durans_scan durans_scan;
+
+// A set in a file.
+typedef struct durans_set durans_set;
+
+// A key-value store in a folder.
+typedef struct durans_store durans_store;
+
+// A sorted map in a file.
+typedef struct durans_table durans_table;
+
+// Reads and writes in any of a store's keyspaces, which take effect together. Other writers wait
+// for it. On any thread but its own, every call gives DURANS_INVALID and frees nothing.
+typedef struct durans_transaction durans_transaction;
+
+// Bytes that durans allocates. Start with all zeros. Each call replaces them, and at the end it goes
+// to `durans_buffer_free`. Change none of its fields.
+typedef struct durans_buffer {
+  // The first. No zero is added after them.
+  uint8_t *data;
+  // Their number.
+  size_t len;
+  // The room that they have.
+  size_t capacity;
+} durans_buffer;
+
+// A string that ends in a zero.
+typedef const char *durans_text;
+
+// A null pointer, or all zeros, gives the defaults. A flag that a call has no use for is refused.
+typedef struct durans_options {
+  // Any of the flags above.
+  uint32_t flags;
+  // A budget of memory, in bytes.
+  size_t memory;
+  // For a keyless set, the chance of taking a stranger for a member. The default is 2^-32.
+  double error;
+} durans_options;
+
+// Bytes that are lent.
+typedef struct durans_slice {
+  // The first.
+  const void *data;
+  // Their number.
+  size_t len;
+} durans_slice;
+
+// The keys of a scan. All zeros means every key, from the least. The first record of a reversed
+// scan `through` a key is that key's floor.
+typedef struct durans_range {
+  // The least key.
+  struct durans_slice start;
+  // The scan ends before this key. With a null pointer, it goes to the last.
+  struct durans_slice end;
+  // Only keys that start with this.
+  struct durans_slice prefix;
+  // Whether `end` itself is included.
+  bool through;
+  // Whether the greatest key comes first.
+  bool reversed;
+} durans_range;
+
+#ifdef __cplusplus
+extern "C" {
+#endif // __cplusplus
+
+// Frees a buffer's bytes, and leaves it all zeros.
+void durans_buffer_free(struct durans_buffer *buffer);
+
+// Starts a set.
+enum durans_status durans_set_build(durans_text path,
+                                    const struct durans_options *options,
+                                    struct durans_builder **builder);
+
+// Starts a table.
+enum durans_status durans_table_build(durans_text path,
+                                      const struct durans_options *options,
+                                      struct durans_builder **builder);
+
+// Adds a key, in any order. For a set, `value` must be empty. A key's last value wins.
+enum durans_status durans_builder_add(struct durans_builder *builder,
+                                      struct durans_slice key,
+                                      struct durans_slice value);
+
+// Writes the file, and frees the builder even if that fails.
+enum durans_status durans_builder_finish(struct durans_builder *builder);
+
+// Gives a build up, and leaves any earlier file as it was.
+void durans_builder_free(struct durans_builder *builder);
+
+// Opens a set.
+enum durans_status durans_set_open(durans_text path,
+                                   const struct durans_options *options,
+                                   struct durans_set **set);
+
+// Gives DURANS_OK for a member, and DURANS_ABSENT for any other key.
+enum durans_status durans_set_contains(const struct durans_set *set, struct durans_slice key);
+
+// The number of members, or 0 of null.
+uint64_t durans_set_len(const struct durans_set *set);
+
+// Starts a scan, whose values are empty. With no `range`, it has every key.
+enum durans_status durans_set_scan(const struct durans_set *set,
+                                   const struct durans_range *range,
+                                   struct durans_scan **scan);
+
+// Goes over to the file that has the set's path now. After a failure the old one serves on.
+enum durans_status durans_set_reload(const struct durans_set *set);
+
+// Frees a set. Its scans go on.
+void durans_set_free(struct durans_set *set);
+
+// Opens a table.
+enum durans_status durans_table_open(durans_text path,
+                                     const struct durans_options *options,
+                                     struct durans_table **table);
+
+// Looks a key up. With no `value`, it only tells whether the key is there.
+enum durans_status durans_table_get(const struct durans_table *table,
+                                    struct durans_slice key,
+                                    struct durans_buffer *value);
+
+// The number of records, or 0 of null.
+uint64_t durans_table_len(const struct durans_table *table);
+
+// Starts a scan. With no `range`, it has every record.
+enum durans_status durans_table_scan(const struct durans_table *table,
+                                     const struct durans_range *range,
+                                     struct durans_scan **scan);
+
+// Goes over to the file that has the table's path now. After a failure the old one serves on.
+enum durans_status durans_table_reload(const struct durans_table *table);
+
+// Frees a table. Its scans go on.
+void durans_table_free(struct durans_table *table);
+
+// Checks every page of a file or a store against the disk, and writes nothing. Damage is no failure:
+// see the report.
+enum durans_status durans_verify(durans_text path,
+                                 const struct durans_options *options,
+                                 struct durans_report **report);
+
+// Mends a file, or a store that has no writer, in place. A file that is beyond recovery gives
+// DURANS_LOST, and is left as it is. A store's losses are in the report.
+enum durans_status durans_repair(durans_text path,
+                                 const struct durans_options *options,
+                                 struct durans_report **report);
+
+// Whether nothing was damaged. False of null.
+bool durans_report_is_healthy(const struct durans_report *report);
+
+// Whether nothing is lost. False of null.
+bool durans_report_is_recoverable(const struct durans_report *report);
+
+// How many pages of 4 KiB were damaged, not counting those of a log.
+uint64_t durans_report_damaged_pages(const struct durans_report *report);
+
+// A line for each damaged file, loss and warning. It lasts as long as the report.
+const char *durans_report_text(const struct durans_report *report);
+
+// Frees a report.
+void durans_report_free(struct durans_report *report);
+
+// Lends the next record, until the next call on the scan. `key` and `value` are optional. At the end
+// it gives DURANS_ABSENT. DURANS_LOST stands for a stretch of lost records, and the scan can go on.
+enum durans_status durans_scan_next(struct durans_scan *scan,
+                                    struct durans_slice *key,
+                                    struct durans_slice *value);
+
+// Frees a scan.
+void durans_scan_free(struct durans_scan *scan);
+
+// The message of this thread's last failure, in UTF-8, or "". It lasts until the next.
+const char *durans_last_error(void);
+
+// Puts the library's SIGBUS handler back on top, after you have installed or removed one. Yours
+// still gets every fault that is not in a file of durans's.
+void durans_reinstall_sigbus_handler(void);
+
+// Opens a store. A missing or empty folder becomes a new one.
+enum durans_status durans_store_open(durans_text path,
+                                     const struct durans_options *options,
+                                     struct durans_store **store);
+
+// The keyspace of this name, which is made if need be. With no `name`, the default one.
+enum durans_status durans_store_keyspace(const struct durans_store *store,
+                                         durans_text name,
+                                         struct durans_keyspace **keyspace);
+
+// Deletes a keyspace with all its records. It gives DURANS_ABSENT if there is none.
+enum durans_status durans_store_delete_keyspace(const struct durans_store *store, durans_text name);
+
+// Makes every commit so far durable. Only a buffered store needs it.
+enum durans_status durans_store_sync(const struct durans_store *store);
+
+// Brings a read-only store up to its writer.
+enum durans_status durans_store_refresh(const struct durans_store *store);
+
+// Rewrites each keyspace with no overwritten or deleted records.
+enum durans_status durans_store_compact(const struct durans_store *store);
+
+// Writes a checked copy to a new or empty folder, while writes go on.
+enum durans_status durans_store_backup(const struct durans_store *store, durans_text path);
+
+// Checks every file against the disk, and mends what it can, while the store serves.
+enum durans_status durans_store_scrub(const struct durans_store *store,
+                                      struct durans_report **report);
+
+// Flushes, unlocks the folder, and frees the handle even if that fails. Its keyspaces, scans and
+// transactions then give DURANS_INVALID, and must still be freed.
+enum durans_status durans_store_close(struct durans_store *store);
+
+// Looks a key up. With no `value`, it only tells whether the key is there.
+enum durans_status durans_keyspace_get(const struct durans_keyspace *keyspace,
+                                       struct durans_slice key,
+                                       struct durans_buffer *value);
+
+// Sets a key's value, as a commit of its own.
+enum durans_status durans_keyspace_put(const struct durans_keyspace *keyspace,
+                                       struct durans_slice key,
+                                       struct durans_slice value);
+
+// Deletes a key if it is there, as a commit of its own.
+enum durans_status durans_keyspace_delete(const struct durans_keyspace *keyspace,
+                                          struct durans_slice key);
+
+// Starts a scan. With no `range`, it has every record.
+enum durans_status durans_keyspace_scan(const struct durans_keyspace *keyspace,
+                                        const struct durans_range *range,
+                                        struct durans_scan **scan);
+
+// Frees the handle, and leaves the records as they are.
+void durans_keyspace_free(struct durans_keyspace *keyspace);
+
+// Waits for any other transaction to end, and starts one.
+enum durans_status durans_transaction_begin(const struct durans_store *store,
+                                            struct durans_transaction **transaction);
+
+// As `durans_keyspace_get`, with the transaction's own writes. After a read that fails, it cannot be
+// committed.
+enum durans_status durans_transaction_get(struct durans_transaction *transaction,
+                                          const struct durans_keyspace *keyspace,
+                                          struct durans_slice key,
+                                          struct durans_buffer *value);
+
+// Sets a key's value.
+enum durans_status durans_transaction_put(struct durans_transaction *transaction,
+                                          const struct durans_keyspace *keyspace,
+                                          struct durans_slice key,
+                                          struct durans_slice value);
+
+// Deletes a key if it is there.
+enum durans_status durans_transaction_delete(struct durans_transaction *transaction,
+                                             const struct durans_keyspace *keyspace,
+                                             struct durans_slice key);
+
+// Starts a scan, which has the transaction's writes so far.
+enum durans_status durans_transaction_scan(struct durans_transaction *transaction,
+                                           const struct durans_keyspace *keyspace,
+                                           const struct durans_range *range,
+                                           struct durans_scan **scan);
+
+// Makes all the changes or none, and frees the transaction either way.
+enum durans_status durans_transaction_commit(struct durans_transaction *transaction);
+
+// Frees a transaction, and makes none of its changes.
+enum durans_status durans_transaction_abort(struct durans_transaction *transaction);
+
+#ifdef __cplusplus
+}  // extern "C"
+#endif  // __cplusplus
+
+#endif  /* DURANS_H */

@@ -1,0 +1,118 @@
+//! Sets and tables.
+
+use crate::arguments::{Buffer, Slice, Text, give, needed};
+use crate::options::Options;
+use crate::scan::{Range, Scan};
+use crate::status::{Status, free, guarded};
+use std::mem::MaybeUninit;
+
+/// A set in a file.
+pub struct Set(library::Set);
+
+/// A sorted map in a file.
+pub struct Table(library::Table);
+
+/// Opens a set.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_set_open(
+    path: Text,
+    options: Option<&Options>,
+    set: Option<&mut MaybeUninit<Option<Box<Set>>>>,
+) -> Status {
+    let open =
+        || Ok(Set(library::Set::open_with(path.path()?, &Options::of(options).for_file()?)?));
+    guarded(|| give(set, open))
+}
+
+/// Gives DURANS_OK for a member, and DURANS_ABSENT for any other key.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_set_contains(set: Option<&Set>, key: Slice) -> Status {
+    guarded(|| Ok(needed(set, "set")?.0.contains(key.get()?)?))
+}
+
+/// The number of members, or 0 of null.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_set_len(set: Option<&Set>) -> u64 {
+    set.map_or(0, |set| set.0.len())
+}
+
+/// Starts a scan, whose values are empty. With no `range`, it has every key.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_set_scan(
+    set: Option<&Set>,
+    range: Option<&Range>,
+    scan: Option<&mut MaybeUninit<Option<Box<Scan>>>>,
+) -> Status {
+    guarded(|| {
+        give(scan, || Scan::start(range, None, |keys| Ok(needed(set, "set")?.0.range(keys))))
+    })
+}
+
+/// Goes over to the file that has the set's path now. After a failure the old one serves on.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_set_reload(set: Option<&Set>) -> Status {
+    guarded(|| Ok(needed(set, "set")?.0.reload().map(drop)?))
+}
+
+/// Frees a set. Its scans go on.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_set_free(set: Option<Box<Set>>) {
+    free(set);
+}
+
+/// Opens a table.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_table_open(
+    path: Text,
+    options: Option<&Options>,
+    table: Option<&mut MaybeUninit<Option<Box<Table>>>>,
+) -> Status {
+    let open = || Ok(library::Table::open_with(path.path()?, &Options::of(options).for_file()?)?);
+    guarded(|| give(table, || open().map(Table)))
+}
+
+/// Looks a key up. With no `value`, it only tells whether the key is there.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_table_get(
+    table: Option<&Table>,
+    key: Slice,
+    value: Option<&mut Buffer>,
+) -> Status {
+    guarded(|| {
+        let (Table(table), key) = (needed(table, "table")?, key.get()?);
+        value.map_or_else(
+            || Ok(table.contains(key)?),
+            |it| it.fill(|into| table.get_into(key, into)),
+        )
+    })
+}
+
+/// The number of records, or 0 of null.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_table_len(table: Option<&Table>) -> u64 {
+    table.map_or(0, |table| table.0.len())
+}
+
+/// Starts a scan. With no `range`, it has every record.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_table_scan(
+    table: Option<&Table>,
+    range: Option<&Range>,
+    scan: Option<&mut MaybeUninit<Option<Box<Scan>>>>,
+) -> Status {
+    guarded(|| {
+        give(scan, || Scan::start(range, None, |keys| Ok(needed(table, "table")?.0.range(keys))))
+    })
+}
+
+/// Goes over to the file that has the table's path now. After a failure the old one serves on.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_table_reload(table: Option<&Table>) -> Status {
+    guarded(|| Ok(needed(table, "table")?.0.reload().map(drop)?))
+}
+
+/// Frees a table. Its scans go on.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_table_free(table: Option<Box<Table>>) {
+    free(table);
+}

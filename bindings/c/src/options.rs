@@ -1,0 +1,107 @@
+//! One structure of options, for every call that has any.
+
+use crate::status::{Failure, Result};
+use library::{BuildOptions, Discard, OpenOptions, Profile, StoreOptions};
+
+/// Maps nothing, and so installs no SIGBUS handler.
+pub const DURANS_NO_MMAP: u32 = 1;
+/// Trusts no checksum, and checks each page against its file's id.
+pub const DURANS_PARANOID: u32 = 1 << 1;
+/// A store writes nothing and takes no lock, and so opens beside a writer.
+pub const DURANS_READ_ONLY: u32 = 1 << 2;
+/// A missing store is an error, and is not made.
+pub const DURANS_NO_CREATE: u32 = 1 << 3;
+/// A store's commits survive a power cut only after `durans_store_sync`.
+pub const DURANS_BUFFERED: u32 = 1 << 4;
+/// New files are smaller, and survive less damage.
+pub const DURANS_LEAN: u32 = 1 << 5;
+/// New files are larger, and survive more damage.
+pub const DURANS_ARMORED: u32 = 1 << 6;
+/// A new set keeps no keys. It cannot be scanned, and seldom takes a stranger for a member.
+pub const DURANS_KEYLESS: u32 = 1 << 7;
+/// A store's repair makes lost keys absent.
+pub const DURANS_DISCARD_UNREADABLE: u32 = 1 << 8;
+/// A store's repair gives lost keys their older values back, deleted ones included.
+pub const DURANS_DISCARD_KEEP_OLDER: u32 = 1 << 9;
+
+/// A null pointer, or all zeros, gives the defaults. A flag that a call has no use for is refused.
+#[repr(C)]
+#[derive(Clone, Copy, Default)]
+pub struct Options {
+    /// Any of the flags above.
+    flags: u32,
+    /// A budget of memory, in bytes.
+    memory: usize,
+    /// For a keyless set, the chance of taking a stranger for a member. The default is 2^-32.
+    error: f64,
+}
+
+const READING: u32 = DURANS_NO_MMAP | DURANS_PARANOID;
+const PROFILES: u32 = DURANS_LEAN | DURANS_ARMORED;
+const DISCARDS: u32 = DURANS_DISCARD_UNREADABLE | DURANS_DISCARD_KEEP_OLDER;
+
+impl Options {
+    pub fn of(given: Option<&Options>) -> Options {
+        given.copied().unwrap_or_default()
+    }
+
+    fn has(self, flag: u32) -> bool {
+        self.flags & flag != 0
+    }
+
+    fn allow(self, flags: u32) -> Result<()> {
+        match self.flags & !flags {
+            0 if self.flags & PROFILES != PROFILES => Ok(()),
+            0 => Err(Failure::invalid("DURANS_LEAN and DURANS_ARMORED rule each other out")),
+            others => Err(Failure::invalid(format!("the flags {others:#x} have no use here"))),
+        }
+    }
+
+    fn memory(self) -> impl Iterator<Item = usize> {
+        (self.memory > 0).then_some(self.memory).into_iter()
+    }
+
+    fn profile(self) -> impl Iterator<Item = Profile> {
+        let named = [(DURANS_LEAN, Profile::Lean), (DURANS_ARMORED, Profile::Armored)];
+        named.into_iter().filter(move |&(flag, _)| self.has(flag)).map(|(_, profile)| profile)
+    }
+
+    pub fn for_file(self) -> Result<OpenOptions> {
+        self.allow(READING)?;
+        let options = OpenOptions::new().mapped(!self.has(DURANS_NO_MMAP));
+        Ok(self.memory().fold(options.paranoid(self.has(DURANS_PARANOID)), OpenOptions::memory))
+    }
+
+    pub fn for_build(self) -> Result<BuildOptions> {
+        self.allow(PROFILES | DURANS_KEYLESS)?;
+        let options = BuildOptions::new().keyless(self.has(DURANS_KEYLESS));
+        let options = if self.error == 0.0 { options } else { options.error(self.error) };
+        Ok(self
+            .memory()
+            .fold(self.profile().fold(options, BuildOptions::profile), BuildOptions::memory))
+    }
+
+    pub fn for_store(self) -> Result<StoreOptions> {
+        self.allow(READING | PROFILES | DURANS_READ_ONLY | DURANS_NO_CREATE | DURANS_BUFFERED)?;
+        let options = StoreOptions::new()
+            .mapped(!self.has(DURANS_NO_MMAP))
+            .paranoid(self.has(DURANS_PARANOID))
+            .read_only(self.has(DURANS_READ_ONLY))
+            .create(!self.has(DURANS_NO_CREATE))
+            .buffered(self.has(DURANS_BUFFERED));
+        Ok(self
+            .memory()
+            .fold(self.profile().fold(options, StoreOptions::profile), StoreOptions::memory))
+    }
+
+    /// What a repair discards, and the other options.
+    pub fn for_repair(self) -> Result<(Discard, Options)> {
+        let discard = match self.flags & DISCARDS {
+            0 => Discard::Nothing,
+            DURANS_DISCARD_UNREADABLE => Discard::Unreadable,
+            DURANS_DISCARD_KEEP_OLDER => Discard::KeepOlder,
+            _ => return Err(Failure::invalid("the two ways to discard rule each other out")),
+        };
+        Ok((discard, Options { flags: self.flags & !DISCARDS, ..self }))
+    }
+}

@@ -1,0 +1,110 @@
+//! Scans of a set, a table or a keyspace.
+
+use crate::arguments::{Slice, needed};
+use crate::status::{Result, Status, free, guarded};
+use crate::store::Life;
+use library::{Keys, Records};
+use std::mem::MaybeUninit;
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
+
+/// The keys of a scan. All zeros means every key, from the least. The first record of a reversed
+/// scan `through` a key is that key's floor.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Range {
+    /// The least key.
+    start: Slice,
+    /// The scan ends before this key. With a null pointer, it goes to the last.
+    end: Slice,
+    /// Only keys that start with this.
+    prefix: Slice,
+    /// Whether `end` itself is included.
+    through: bool,
+    /// Whether the greatest key comes first.
+    reversed: bool,
+}
+
+type Edges = (Bound<Vec<u8>>, Bound<Vec<u8>>);
+
+impl Range {
+    fn edges(&self) -> Result<Edges> {
+        let (prefix, end) = (self.prefix.get()?, self.end.get()?);
+        let start = Included(self.start.get()?.max(prefix).into());
+        let last = prefix.iter().rposition(|&byte| byte != 0xff);
+        let past_prefix = last.map(|last| [&prefix[..last], &[prefix[last] + 1]].concat());
+        Ok(match past_prefix {
+            Some(past) if self.end.is_null() || *past <= *end => (start, Excluded(past)),
+            _ if self.end.is_null() => (start, Unbounded),
+            _ if self.through => (start, Included(end.into())),
+            _ => (start, Excluded(end.into())),
+        })
+    }
+}
+
+pub enum Cursor {
+    Keys(Keys),
+    Records(Records),
+}
+
+impl From<Keys> for Cursor {
+    fn from(keys: Keys) -> Cursor {
+        Cursor::Keys(keys)
+    }
+}
+
+impl From<Records> for Cursor {
+    fn from(records: Records) -> Cursor {
+        Cursor::Records(records)
+    }
+}
+
+/// Records as they were when it started.
+pub struct Scan {
+    cursor: Cursor,
+    is_reversed: bool,
+    /// That of its store, if it has one.
+    life: Option<Life>,
+}
+
+impl Scan {
+    pub fn start<C: Into<Cursor>>(
+        range: Option<&Range>,
+        life: Option<Life>,
+        open: impl FnOnce(Edges) -> Result<C>,
+    ) -> Result<Scan> {
+        let cursor = open(range.map_or(Ok((Unbounded, Unbounded)), Range::edges)?)?.into();
+        Ok(Scan { cursor, is_reversed: range.is_some_and(|range| range.reversed), life })
+    }
+}
+
+/// Lends the next record, until the next call on the scan. `key` and `value` are optional. At the end
+/// it gives DURANS_ABSENT. DURANS_LOST stands for a stretch of lost records, and the scan can go on.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_scan_next(
+    scan: Option<&mut Scan>,
+    key: Option<&mut MaybeUninit<Slice>>,
+    value: Option<&mut MaybeUninit<Slice>>,
+) -> Status {
+    guarded(|| {
+        let mut out = [key, value].map(|out| out.map(|out| out.write(Slice::of(b""))));
+        let Scan { cursor, is_reversed, life } = needed(scan, "scan")?;
+        life.iter().try_for_each(Life::check)?;
+        let bare = |key| (key, &[][..]);
+        let next = match (cursor, is_reversed) {
+            (Cursor::Keys(keys), false) => keys.next_ref().transpose()?.map(bare),
+            (Cursor::Keys(keys), true) => keys.next_back_ref().transpose()?.map(bare),
+            (Cursor::Records(records), false) => records.next_ref().transpose()?,
+            (Cursor::Records(records), true) => records.next_back_ref().transpose()?,
+        };
+        for (out, bytes) in out.iter_mut().zip(next.into_iter().flat_map(<[_; 2]>::from)) {
+            out.iter_mut().for_each(|out| **out = Slice::of(bytes));
+        }
+        Ok(next.is_some())
+    })
+}
+
+/// Frees a scan.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_scan_free(scan: Option<Box<Scan>>) {
+    free(scan);
+}

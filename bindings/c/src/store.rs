@@ -1,0 +1,178 @@
+//! The store and its keyspaces.
+
+use crate::arguments::{Buffer, Slice, Text, give, needed};
+use crate::health::Report;
+use crate::options::Options;
+use crate::scan::{Range, Scan};
+use crate::status::{Failure, Result, Status, free, guarded};
+use library::Progress;
+use std::mem::MaybeUninit;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+/// Whether a store has been closed, for the handles that came from it.
+#[derive(Clone, Default)]
+pub struct Life(Arc<AtomicBool>);
+
+impl Life {
+    #[inline]
+    pub fn check(&self) -> Result<()> {
+        if self.0.load(Relaxed) { Err(Failure::invalid("the store is closed")) } else { Ok(()) }
+    }
+}
+
+/// A key-value store in a folder.
+pub struct Store {
+    pub(crate) inner: library::Store,
+    pub(crate) life: Life,
+}
+
+/// One sorted map in a store.
+pub struct Keyspace {
+    inner: library::Keyspace,
+    life: Life,
+}
+
+impl Keyspace {
+    #[inline]
+    pub fn open(keyspace: Option<&Keyspace>) -> Result<&library::Keyspace> {
+        let keyspace = needed(keyspace, "keyspace")?;
+        keyspace.life.check().map(|()| &keyspace.inner)
+    }
+}
+
+fn on_store(
+    store: Option<&Store>,
+    work: impl FnOnce(&library::Store) -> library::Result<()>,
+) -> Status {
+    guarded(|| Ok(work(&needed(store, "store")?.inner)?))
+}
+
+/// Opens a store. A missing or empty folder becomes a new one.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_store_open(
+    path: Text,
+    options: Option<&Options>,
+    store: Option<&mut MaybeUninit<Option<Box<Store>>>>,
+) -> Status {
+    let open = || Ok(library::Store::open_with(path.path()?, &Options::of(options).for_store()?)?);
+    guarded(|| give(store, || open().map(|inner| Store { inner, life: Life::default() })))
+}
+
+/// The keyspace of this name, which is made if need be. With no `name`, the default one.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_store_keyspace(
+    store: Option<&Store>,
+    name: Text,
+    keyspace: Option<&mut MaybeUninit<Option<Box<Keyspace>>>>,
+) -> Status {
+    let open = || {
+        let Store { inner, life } = needed(store, "store")?;
+        let name =
+            if name.is_null() { library::Store::DEFAULT_KEYSPACE } else { name.utf8("name")? };
+        Ok(Keyspace { inner: inner.keyspace(name)?, life: life.clone() })
+    };
+    guarded(|| give(keyspace, open))
+}
+
+/// Deletes a keyspace with all its records. It gives DURANS_ABSENT if there is none.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_store_delete_keyspace(store: Option<&Store>, name: Text) -> Status {
+    guarded(|| Ok(needed(store, "store")?.inner.delete_keyspace(name.utf8("name")?)?))
+}
+
+/// Makes every commit so far durable. Only a buffered store needs it.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_store_sync(store: Option<&Store>) -> Status {
+    on_store(store, library::Store::sync)
+}
+
+/// Brings a read-only store up to its writer.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_store_refresh(store: Option<&Store>) -> Status {
+    on_store(store, |store| store.refresh().map(drop))
+}
+
+/// Rewrites each keyspace with no overwritten or deleted records.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_store_compact(store: Option<&Store>) -> Status {
+    on_store(store, |store| store.compact(&Progress::default()))
+}
+
+/// Writes a checked copy to a new or empty folder, while writes go on.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_store_backup(store: Option<&Store>, path: Text) -> Status {
+    guarded(|| Ok(needed(store, "store")?.inner.backup(path.path()?, &Progress::default())?))
+}
+
+/// Checks every file against the disk, and mends what it can, while the store serves.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_store_scrub(
+    store: Option<&Store>,
+    report: Option<&mut MaybeUninit<Option<Box<Report>>>>,
+) -> Status {
+    let scrub = || Ok(needed(store, "store")?.inner.scrub(&Progress::default())?.into());
+    guarded(|| give(report, scrub))
+}
+
+/// Flushes, unlocks the folder, and frees the handle even if that fails. Its keyspaces, scans and
+/// transactions then give DURANS_INVALID, and must still be freed.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_store_close(store: Option<Box<Store>>) -> Status {
+    guarded(|| {
+        let Some(store) = store else { return Ok(()) };
+        store.life.0.store(true, Relaxed);
+        Ok(store.inner.close()?)
+    })
+}
+
+/// Looks a key up. With no `value`, it only tells whether the key is there.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_keyspace_get(
+    keyspace: Option<&Keyspace>,
+    key: Slice,
+    value: Option<&mut Buffer>,
+) -> Status {
+    guarded(|| {
+        let (keyspace, key) = (Keyspace::open(keyspace)?, key.get()?);
+        match value {
+            Some(value) => value.fill(|into| keyspace.get_into(key, into)),
+            None => Ok(keyspace.contains(key)?),
+        }
+    })
+}
+
+/// Sets a key's value, as a commit of its own.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_keyspace_put(
+    keyspace: Option<&Keyspace>,
+    key: Slice,
+    value: Slice,
+) -> Status {
+    guarded(|| Ok(Keyspace::open(keyspace)?.put(key.get()?, value.get()?)?))
+}
+
+/// Deletes a key if it is there, as a commit of its own.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_keyspace_delete(keyspace: Option<&Keyspace>, key: Slice) -> Status {
+    guarded(|| Ok(Keyspace::open(keyspace)?.delete(key.get()?)?))
+}
+
+/// Starts a scan. With no `range`, it has every record.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_keyspace_scan(
+    keyspace: Option<&Keyspace>,
+    range: Option<&Range>,
+    scan: Option<&mut MaybeUninit<Option<Box<Scan>>>>,
+) -> Status {
+    let life = keyspace.map(|keyspace| keyspace.life.clone());
+    guarded(|| {
+        give(scan, || Scan::start(range, life, |keys| Ok(Keyspace::open(keyspace)?.range(keys))))
+    })
+}
+
+/// Frees the handle, and leaves the records as they are.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_keyspace_free(keyspace: Option<Box<Keyspace>>) {
+    free(keyspace);
+}

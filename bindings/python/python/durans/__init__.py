@@ -1,0 +1,33 @@
+"""An embedded key-value store and on-disk set that keeps answering correctly from damaged files.
+
+Keys and values are bytes, any buffer, or str as UTF-8. Results are bytes. A key that cannot be
+read raises DataLossError, and is never taken for absent.
+"""
+
+from . import _guard
+from ._files import Set, Table, build_set, build_table
+from ._native import DataLossError, Error, LockedError
+from ._reports import FileReport, Info, Loss, Report, repair, verify
+from ._store import Keyspace, Snapshot, Store, Transaction
+
+__all__ = [
+    "DataLossError",
+    "Error",
+    "FileReport",
+    "Info",
+    "Keyspace",
+    "LockedError",
+    "Loss",
+    "Report",
+    "Set",
+    "Snapshot",
+    "Store",
+    "Table",
+    "Transaction",
+    "build_set",
+    "build_table",
+    "repair",
+    "verify",
+]
+
+_guard.wrap_faulthandler()

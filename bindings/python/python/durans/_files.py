@@ -1,0 +1,97 @@
+"""Sets and tables: files that are built once, and then only read."""
+
+from collections.abc import Iterable
+from collections.abc import Set as AbstractSet
+from typing import TYPE_CHECKING, TypeVar
+
+from . import _native
+from ._reports import Info
+from ._types import Data, Pairs, Path, Profile
+from ._views import Closing, Records
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+T = TypeVar("T")
+
+
+class _File(Closing):
+    @property
+    def info(self) -> Info:
+        """What the file is."""
+        return Info(**self._handle.info())
+
+    def reload(self) -> bool:
+        """Goes over to the file that has the path now, and says whether that is another one."""
+        return self._handle.reload()
+
+
+class Set(_native.Members, _File, AbstractSet[bytes]):
+    """A set in a file, in the order of its keys' bytes. A keyless one cannot be iterated.
+
+    With `paranoid`, every page is checked against the file's id, and `id` refuses any other.
+    `mapped=False` installs no SIGBUS handler. `memory` is a budget in bytes.
+    """
+
+    def __new__(
+        cls,
+        path: Path,
+        *,
+        mapped: bool = True,
+        paranoid: bool = False,
+        id: str | None = None,
+        memory: int | None = None,
+    ) -> "Self":
+        return super().__new__(cls, _native.Handle(path, True, mapped, paranoid, id, memory))
+
+    @classmethod
+    def _from_iterable(cls, keys: Iterable[T]) -> frozenset[T]:
+        return frozenset(keys)
+
+
+class Table(Records, _File):
+    """A mapping in a file, in the order of its keys' bytes. The options are those of Set."""
+
+    def __new__(
+        cls,
+        path: Path,
+        *,
+        mapped: bool = True,
+        paranoid: bool = False,
+        id: str | None = None,
+        memory: int | None = None,
+    ) -> "Self":
+        return super().__new__(cls, _native.Handle(path, False, mapped, paranoid, id, memory))
+
+
+def build_set(
+    path: Path,
+    keys: Iterable[Data],
+    *,
+    keyless: bool = False,
+    error: float | None = None,
+    profile: Profile = "standard",
+    seed: int | None = None,
+    memory: int | None = None,
+) -> Info:
+    """Writes a set of `keys`, which may come in any order. It appears whole or not at all.
+
+    A `keyless` set keeps no keys, so it is smaller, and takes a stranger for a member with the
+    chance `error`. The same keys and `seed` give the same bytes. Past `memory` bytes, sorting uses
+    the disk.
+    """
+    options = dict(keyless=keyless, error=error, profile=profile, seed=seed, memory=memory)
+    return Info(**_native.build_set(path, keys, options))
+
+
+def build_table(
+    path: Path,
+    pairs: Pairs,
+    *,
+    profile: Profile = "standard",
+    seed: int | None = None,
+    memory: int | None = None,
+) -> Info:
+    """Writes a table of `pairs`, or of a mapping, as build_set does. A key's last value wins."""
+    options = dict(keyless=False, error=None, profile=profile, seed=seed, memory=memory)
+    return Info(**_native.build_table(path, pairs, options))

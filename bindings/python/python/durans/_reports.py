@@ -1,0 +1,82 @@
+"""Checking and mending, and what they report."""
+
+import pathlib
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from . import _native
+from ._types import Discard, Path, Profile
+
+
+@dataclass(frozen=True)
+class Info:
+    """A set's or a table's file."""
+
+    id: str
+    """A hash of all its contents."""
+    keys: int
+    size: int
+    """In bytes."""
+    profile: Profile
+    keyless: bool
+    error: float
+    """The chance, at most, that a stranger is taken for a member."""
+
+
+@dataclass(frozen=True)
+class FileReport:
+    """One file, or the five of a store's segment. A log has no count of pages."""
+
+    path: pathlib.Path
+    state: Literal["healthy", "damaged", "unrecoverable"]
+    note: str
+    pages: int
+    damaged_pages: int
+    unrecoverable_pages: int
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Lost records of a store. Their keys lie from `start` to `end`; None is no bound."""
+
+    path: pathlib.Path
+    keyspace: str | None
+    """None for commits in the log, which may be to any."""
+    start: bytes | None
+    end: bytes | None
+    message: str
+
+
+@dataclass(frozen=True)
+class Report:
+    """The damage that was found, before any repair."""
+
+    is_healthy: bool
+    is_recoverable: bool
+    files: tuple[FileReport, ...]
+    losses: tuple[Loss, ...]
+    warnings: tuple[str, ...]
+    discarded_older: int
+    """The older values that a repair has dropped with the lost ones."""
+
+
+def report_of(fields: dict[str, Any]) -> Report:
+    fields["files"] = tuple(FileReport(**file) for file in fields["files"])
+    fields["losses"] = tuple(Loss(**loss) for loss in fields["losses"])
+    fields["warnings"] = tuple(fields["warnings"])
+    return Report(**fields)
+
+
+def verify(path: Path, *, memory: int | None = None) -> Report:
+    """Checks every page of a file or a store against the disk, and writes nothing."""
+    return report_of(_native.verify(path, memory))
+
+
+def repair(path: Path, *, discard: Discard = "nothing", memory: int | None = None) -> Report:
+    """Mends a file, or a store that has no writer, in place.
+
+    A file that is beyond recovery raises DataLossError, and is left as it is. A store's losses are
+    in the report, and `discard` says what becomes of their keys: they go on raising, or become
+    absent, or go back to their older values.
+    """
+    return report_of(_native.repair(path, discard, memory))

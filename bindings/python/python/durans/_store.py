@@ -1,0 +1,160 @@
+"""The store, and the ways in which its keyspaces are seen."""
+
+import itertools
+from collections.abc import Iterator, MutableMapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from . import _native
+from ._reports import Report, report_of
+from ._types import Data, Pairs, Path, Profile
+from ._views import Closing, Records
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+class _Mutable(_native.Writable, Records, MutableMapping[bytes, bytes]):
+    @property
+    def _store(self) -> _native.StoreHandle:
+        return _native.StoreHandle(self._handle)
+
+
+class Keyspace(_Mutable):
+    """A mapping in a store, in the order of its keys' bytes. Each write is a commit of its own."""
+
+    def update(self, pairs: Any = (), /, **named: Data) -> None:
+        """Puts all of `pairs`, or of a mapping, as one commit, which is held in memory."""
+        if hasattr(pairs, "keys"):
+            mapping = pairs
+            pairs = mapping.items() if hasattr(mapping, "items") else _items(mapping)
+        self._put_all(itertools.chain(pairs, named.items()))
+
+    def load(self, pairs: Pairs) -> None:
+        """Puts any number of `pairs`, in bounded memory: all of them, or on any error none."""
+        self._load(pairs)
+
+    def delete_range(self, start: Data | None = None, stop: Data | None = None) -> int:
+        """Deletes the keys that `range` would give, as one commit, and says how many there were."""
+        return self._delete_range(start, stop)
+
+    def clear(self) -> None:
+        """Deletes every record at once, lost ones too."""
+        self._clear()
+
+
+def _items(mapping: Any) -> Iterator[tuple[Data, Data]]:
+    return ((key, mapping[key]) for key in mapping.keys())  # noqa: SIM118
+
+
+class Snapshot(Records, Closing):
+    """A keyspace as it was at one moment. It holds disk space until it is closed."""
+
+    def keyspace(self, name: str) -> "Snapshot":
+        """Another keyspace at the same moment. Closing either closes both."""
+        return Snapshot(_native.StoreHandle(self._handle).keyspace(name))
+
+
+class Transaction(_Mutable):
+    """A keyspace inside a transaction, which sees its own writes."""
+
+    def keyspace(self, name: str) -> "Transaction":
+        """Another keyspace inside the same transaction."""
+        return Transaction(self._store.keyspace(name))
+
+
+class Store(Keyspace, Closing):
+    """A store in a folder, and the mapping of its default keyspace. Threads may share it.
+
+    A write is durable when it returns or, if `buffered`, after `sync`. One process writes at a
+    time; any number may be `read_only`. `memory` is one budget in bytes for all that it does.
+    """
+
+    _is_read_only: bool
+
+    def __new__(
+        cls,
+        path: Path,
+        *,
+        read_only: bool = False,
+        create: bool = True,
+        buffered: bool = False,
+        profile: Profile | None = None,
+        memory: int | None = None,
+        mapped: bool = True,
+        paranoid: bool = False,
+    ) -> "Self":
+        options = dict(
+            read_only=read_only,
+            create=create,
+            buffered=buffered,
+            profile=profile,
+            memory=memory,
+            mapped=mapped,
+            paranoid=paranoid,
+        )
+        store = super().__new__(cls, _native.StoreHandle.open(path, options))
+        store._is_read_only = read_only
+        return store
+
+    def keyspace(self, name: str) -> Keyspace:
+        """The keyspace of this name, which is made if need be."""
+        return Keyspace(self._store.keyspace(name))
+
+    def keyspace_names(self) -> list[str]:
+        """Oldest first."""
+        return self._store.keyspace_names()
+
+    def delete_keyspace(self, name: str) -> bool:
+        """Deletes a keyspace with all its records, and says whether there was one."""
+        return self._store.delete_keyspace(name)
+
+    def snapshot(self) -> Snapshot:
+        """The store as it is now, which later writes do not change."""
+        return Snapshot(self._store.snapshot())
+
+    @contextmanager
+    def transaction(self) -> Iterator[Transaction]:
+        """A `with` block whose writes take effect together at its end, unless it raises.
+
+        Other writers wait meanwhile, so nothing has to be tried again. It stays on its thread.
+        """
+        handle, commits = self._store.begin(), False
+        try:
+            yield Transaction(handle)
+            commits = True
+        finally:
+            _native.StoreHandle(handle).end(commits)
+
+    def refresh(self) -> bool:
+        """Brings a read-only store up to its writer, and says whether anything may have changed."""
+        return self._handle.reload()
+
+    def sync(self) -> None:
+        """Makes every commit so far durable."""
+        if not self._is_read_only:
+            self._store.sync()
+
+    def flush(self) -> None:
+        """Moves every commit out of the log, to where it survives far more damage."""
+        self._store.flush()
+
+    def compact(self) -> None:
+        """Rewrites each keyspace with no overwritten or deleted records."""
+        self._store.compact()
+
+    def backup(self, path: Path) -> None:
+        """Writes a checked copy to a new or empty folder, while writes go on."""
+        self._store.backup(path)
+
+    def scrub(self) -> Report:
+        """Checks every file against the disk, and mends what it can, while the store serves."""
+        return report_of(self._store.scrub())
+
+    def warnings(self) -> list[str]:
+        """What is known to be wrong with the store's files."""
+        return self._store.warnings()
+
+    def close(self) -> None:
+        """Flushes and unlocks. Its keyspaces, snapshots and iterators then raise ValueError."""
+        self._store.close()

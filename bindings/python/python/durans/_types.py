@@ -1,0 +1,16 @@
+"""The types of arguments."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+if TYPE_CHECKING:
+    from typing_extensions import Buffer
+else:
+    Buffer = bytes
+
+Data: TypeAlias = Buffer | str
+Pairs: TypeAlias = Iterable[tuple[Data, Data]] | Mapping[Any, Any]
+Path: TypeAlias = str | bytes | PathLike[str] | PathLike[bytes]
+Profile: TypeAlias = Literal["lean", "standard", "armored"]
+Discard: TypeAlias = Literal["nothing", "unreadable", "keep-older"]

@@ -1,0 +1,29 @@
+//! `durans._native`. The package's Python half adds the standard library's mixins, and the reports.
+
+mod build;
+mod convert;
+mod errors;
+mod guard;
+mod handle;
+mod health;
+mod scan;
+mod source;
+mod store;
+mod transaction;
+mod views;
+mod work;
+
+#[pyo3::pymodule(gil_used = true)]
+mod _native {
+    #[pymodule_export]
+    use crate::{
+        build::{build_set, build_table},
+        errors::{DataLossError, Error, LockedError},
+        guard::reinstall_guard,
+        handle::Handle,
+        health::{repair, verify},
+        scan::Scan,
+        store::StoreHandle,
+        views::{Lookup, Members, Ordered, Writable},
+    };
+}

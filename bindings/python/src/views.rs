@@ -1,0 +1,327 @@
+//! The base classes of sets, tables and keyspaces. A lookup goes through no Python.
+
+use crate::convert::{Chunk, Data, Input, bytes};
+use crate::errors::OrRaise;
+use crate::handle::Handle;
+use crate::scan::{Scan, Yields};
+use crate::source::{Source, Span, Through, wrong_kind};
+use crate::transaction::require_none_open;
+use crate::work::{self, Stop};
+use durans::Answer;
+use pyo3::exceptions::PyKeyError;
+use pyo3::prelude::*;
+use pyo3::types::PyList;
+use std::cell::Cell;
+use std::ops::Bound::{self as Edge, Excluded, Included, Unbounded};
+
+/// A batch of fewer keys keeps the interpreter's lock, which can take longer to get back.
+const FEWEST_DETACHED: usize = 256;
+
+/// The most room that a thread keeps for its next value.
+const MOST_KEPT: usize = 64 << 10;
+
+type Object<'py> = Bound<'py, PyAny>;
+
+fn edges<'a>(start: &'a Option<Data>, stop: &'a Option<Data>) -> PyResult<[Edge<&'a [u8]>; 2]> {
+    let [start, stop] = [start, stop].map(|edge| edge.as_ref().map(Data::get).transpose());
+    Ok([start?.map_or(Unbounded, Included), stop?.map_or(Unbounded, Excluded)])
+}
+
+fn detached_if<T: Send>(py: Python, keys: &Chunk, work: impl FnOnce(&[&[u8]]) -> T + Send) -> T {
+    let work = || work(&Vec::from_iter(keys.iter()));
+    if keys.len() < FEWEST_DETACHED { work() } else { py.detach(work) }
+}
+
+/// Keys in the order of their bytes.
+#[pyclass(frozen, subclass, module = "durans._native")]
+pub struct Ordered {
+    #[pyo3(get, name = "_handle")]
+    handle: Py<Handle>,
+    /// What ranges give.
+    yields: Yields,
+}
+
+impl Ordered {
+    fn scan(&self, py: Python, span: Span, yields: Yields, is_reversed: bool) -> PyResult<Scan> {
+        let handle = self.handle.get();
+        Ok(Scan::new(handle.source(py)?.cursor(span)?, yields, is_reversed, handle.life.clone()))
+    }
+
+    fn nearest<'py>(
+        &self,
+        py: Python<'py>,
+        key: Data,
+        is_floor: bool,
+    ) -> PyResult<Option<Object<'py>>> {
+        let found = self.handle.get().source(py)?.nearest(key.get()?, is_floor)?;
+        found.map(|(key, value)| self.yields.of(py, &key, &value)).transpose()
+    }
+}
+
+#[pymethods]
+impl Ordered {
+    fn __contains__(&self, py: Python, key: Data) -> PyResult<bool> {
+        self.handle.get().source(py)?.contains(key.get()?)
+    }
+
+    fn __len__(&self, py: Python) -> PyResult<usize> {
+        let len = match &*self.handle.get().source(py)? {
+            Source::Set(set) => set.len(),
+            Source::Table(table) => table.len(),
+            Source::Keyspace(_, keyspace, Through::Store) => {
+                let keyspace = keyspace.clone();
+                work::run(py, (<_>::default(), Stop::Abandon), move |_| keyspace.len())?
+            }
+            Source::Keyspace(..) => {
+                let (mut scan, mut len) = (self.__iter__(py)?, 0);
+                while scan.step(py)?.is_some() {
+                    len += 1;
+                }
+                len
+            }
+        };
+        Ok(len.try_into()?)
+    }
+
+    fn __bool__(&self, py: Python) -> PyResult<bool> {
+        match &*self.handle.get().source(py)? {
+            Source::Keyspace(..) => Ok(self.__iter__(py)?.step(py)?.is_some()),
+            _ => Ok(self.__len__(py)? > 0),
+        }
+    }
+
+    fn __iter__(&self, py: Python) -> PyResult<Scan> {
+        self.scan(py, Span::ALL, Yields::Keys, false)
+    }
+
+    fn __reversed__(&self, py: Python) -> PyResult<Scan> {
+        self.scan(py, Span::ALL, Yields::Keys, true)
+    }
+
+    /// Iterates from `start` up to, and not including, `stop`: a set's keys, or else pairs.
+    #[pyo3(signature = (start=None, stop=None, *, reverse=false))]
+    fn range(
+        &self,
+        py: Python,
+        start: Option<Data>,
+        stop: Option<Data>,
+        reverse: bool,
+    ) -> PyResult<Scan> {
+        let [start, stop] = edges(&start, &stop)?;
+        self.scan(py, Span::Between(start, stop), self.yields, reverse)
+    }
+
+    /// Like `range`, over the keys that start with `prefix`.
+    #[pyo3(signature = (prefix, *, reverse=false))]
+    fn prefix(&self, py: Python, prefix: Data, reverse: bool) -> PyResult<Scan> {
+        self.scan(py, Span::Prefix(prefix.get()?), self.yields, reverse)
+    }
+
+    /// The greatest key that is not greater than `key`, or its pair, or None.
+    fn floor<'py>(&self, py: Python<'py>, key: Data) -> PyResult<Option<Object<'py>>> {
+        self.nearest(py, key, true)
+    }
+
+    /// The least key that is not less than `key`, or its pair, or None.
+    fn ceiling<'py>(&self, py: Python<'py>, key: Data) -> PyResult<Option<Object<'py>>> {
+        self.nearest(py, key, false)
+    }
+}
+
+/// A set's keys.
+#[pyclass(frozen, subclass, extends = Ordered, module = "durans._native")]
+pub struct Members;
+
+#[pymethods]
+impl Members {
+    #[new]
+    fn new(handle: Py<Handle>) -> PyClassInitializer<Members> {
+        PyClassInitializer::from(Ordered { handle, yields: Yields::Keys }).add_subclass(Members)
+    }
+
+    /// Whether each of `keys` is a member. It is faster than asking for each.
+    fn contains_many(this: &Bound<Self>, keys: &Object) -> PyResult<Vec<bool>> {
+        let source = this.as_super().get().handle.get().source(this.py())?;
+        let Source::Set(set) = &*source else { return Err(wrong_kind()) };
+        let (mut input, mut all) = (Input::keys(keys)?, Vec::new());
+        while let Some(chunk) = input.next_chunk()? {
+            let decide = |(answer, key): (Answer, &&[u8])| match answer {
+                Answer::Yes => Ok(true),
+                Answer::No => Ok(false),
+                Answer::Likely { error, .. } if error <= set.error() => Ok(true),
+                _ => set.contains(key),
+            };
+            let ask = |keys: &[&[u8]]| -> durans::Result<Vec<bool>> {
+                set.query_many(keys).into_iter().zip(keys).map(decide).collect()
+            };
+            all.extend(detached_if(this.py(), chunk, ask).or_raise()?);
+        }
+        Ok(all)
+    }
+}
+
+/// Keys with values.
+#[pyclass(frozen, subclass, extends = Ordered, module = "durans._native")]
+pub struct Lookup;
+
+impl Lookup {
+    #[inline]
+    fn find<'py>(this: &Bound<'py, Self>, key: &Data) -> PyResult<Option<Object<'py>>> {
+        thread_local! {
+            static ROOM: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
+        }
+        let (source, mut value) =
+            (this.as_super().get().handle.get().source(this.py())?, ROOM.take());
+        let found = source.get_into(key.get()?, &mut value)?.then(|| bytes(this.py(), &value));
+        if value.capacity() <= MOST_KEPT {
+            ROOM.set(value);
+        }
+        found.transpose()
+    }
+}
+
+#[pymethods]
+impl Lookup {
+    #[new]
+    fn new(handle: Py<Handle>) -> PyClassInitializer<Lookup> {
+        PyClassInitializer::from(Ordered { handle, yields: Yields::Items }).add_subclass(Lookup)
+    }
+
+    fn __getitem__<'py>(this: &Bound<'py, Self>, key: Object<'py>) -> PyResult<Object<'py>> {
+        Lookup::find(this, &Data::of(key.clone())?)?
+            .ok_or_else(|| PyKeyError::new_err(key.unbind()))
+    }
+
+    /// The key's value, or `default` if it is absent. Lost data is a `DataLossError`.
+    #[pyo3(signature = (key, default=None))]
+    fn get<'py>(
+        this: &Bound<'py, Self>,
+        key: Data,
+        default: Option<Object<'py>>,
+    ) -> PyResult<Option<Object<'py>>> {
+        Ok(Lookup::find(this, &key)?.or(default))
+    }
+
+    /// The value of each of `keys`, or None. It is faster than a `get` of each.
+    fn get_many<'py>(this: &Bound<'py, Self>, keys: &Object) -> PyResult<Bound<'py, PyList>> {
+        let (py, source) = (this.py(), this.as_super().get().handle.get().source(this.py())?);
+        let (mut input, all) = (Input::keys(keys)?, PyList::empty(py));
+        let (mut values, mut places) = (Chunk::default(), Vec::new());
+        while let Some(chunk) = input.next_chunk()? {
+            values.clear();
+            places.clear();
+            places.resize(chunk.len(), None);
+            detached_if(py, chunk, |keys| {
+                source.get_each(keys, |place, value| {
+                    places[place] = Some(values.len());
+                    values.push(value)
+                })
+            })?;
+            for place in &places {
+                all.append(place.map(|place| bytes(py, values.get(place))).transpose()?)?;
+            }
+        }
+        Ok(all)
+    }
+
+    fn _values(this: &Bound<Self>) -> PyResult<Scan> {
+        this.as_super().get().scan(this.py(), Span::ALL, Yields::Values, false)
+    }
+}
+
+/// Keys with values that can change.
+#[pyclass(frozen, subclass, extends = Lookup, module = "durans._native")]
+pub struct Writable;
+
+impl Writable {
+    fn source(this: &Bound<Self>) -> PyResult<std::sync::Arc<Source>> {
+        this.as_super().as_super().get().handle.get().source(this.py())
+    }
+
+    fn write(this: &Bound<Self>, key: &[u8], value: Option<&[u8]>) -> PyResult<()> {
+        match (&*Writable::source(this)?, value) {
+            (Source::Keyspace(_, keyspace, Through::Store), _) => {
+                let write =
+                    || value.map_or_else(|| keyspace.delete(key), |it| keyspace.put(key, it));
+                this.py().detach(write).or_raise()
+            }
+            (Source::Keyspace(_, keyspace, Through::Transaction(ticket)), Some(value)) => {
+                ticket.with(|it| it.put(keyspace, key, value))
+            }
+            (Source::Keyspace(_, keyspace, Through::Transaction(ticket)), None) => {
+                ticket.with(|it| it.delete(keyspace, key))
+            }
+            _ => Err(wrong_kind()),
+        }
+    }
+}
+
+#[pymethods]
+impl Writable {
+    #[new]
+    fn new(handle: Py<Handle>) -> PyClassInitializer<Writable> {
+        Lookup::new(handle).add_subclass(Writable)
+    }
+
+    fn __setitem__(this: &Bound<Self>, key: Data, value: Data) -> PyResult<()> {
+        Writable::write(this, key.get()?, Some(value.get()?))
+    }
+
+    fn __delitem__(this: &Bound<Self>, key: Object) -> PyResult<()> {
+        let data = Data::of(key.clone())?;
+        if !Writable::source(this)?.contains(data.get()?)? {
+            return Err(PyKeyError::new_err(key.unbind()));
+        }
+        Writable::write(this, data.get()?, None)
+    }
+
+    /// Deletes a key if it is there, without reading it.
+    fn discard(this: &Bound<Self>, key: Data) -> PyResult<()> {
+        Writable::write(this, key.get()?, None)
+    }
+
+    /// Puts all of `pairs` or none.
+    fn _put_all(this: &Bound<Self>, pairs: &Object) -> PyResult<()> {
+        let (source, mut input) = (Writable::source(this)?, Input::pairs(pairs)?);
+        let Source::Keyspace(store, keyspace, Through::Store) = &*source else {
+            return Err(wrong_kind());
+        };
+        let mut batch = store.batch();
+        while let Some(chunk) = input.next_chunk()? {
+            chunk
+                .pairs()
+                .try_for_each(|(key, value)| batch.put(keyspace, key, value))
+                .or_raise()?;
+        }
+        this.py().detach(|| batch.commit()).or_raise()
+    }
+
+    fn _load(this: &Bound<Self>, pairs: &Object) -> PyResult<()> {
+        let (source, mut input) = (Writable::source(this)?, Input::pairs(pairs)?);
+        let Source::Keyspace(store, keyspace, Through::Store) = &*source else {
+            return Err(wrong_kind());
+        };
+        let mut load = keyspace.ingest().or_raise()?;
+        while let Some(chunk) = input.next_chunk()? {
+            this.py().detach(|| load.extend(chunk.pairs())).or_raise()?;
+        }
+        require_none_open(store)?;
+        work::cancellable(this.py(), |progress| load.finish(progress).map(drop))
+    }
+
+    fn _delete_range(this: &Bound<Self>, start: Option<Data>, stop: Option<Data>) -> PyResult<u64> {
+        let (source, [start, stop]) = (Writable::source(this)?, edges(&start, &stop)?);
+        let Source::Keyspace(_, keyspace, Through::Store) = &*source else {
+            return Err(wrong_kind());
+        };
+        this.py().detach(|| keyspace.delete_range((start, stop))).or_raise()
+    }
+
+    fn _clear(this: &Bound<Self>) -> PyResult<()> {
+        let source = Writable::source(this)?;
+        let Source::Keyspace(_, keyspace, Through::Store) = &*source else {
+            return Err(wrong_kind());
+        };
+        this.py().detach(|| keyspace.clear()).or_raise()
+    }
+}

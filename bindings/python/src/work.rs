@@ -1,0 +1,60 @@
+//! Long work, which lets other threads run and stops at Ctrl-C.
+//!
+//! It runs on a thread of its own. A signal's handler may do anything, and so must not be called
+//! from inside the library.
+
+use crate::errors::OrRaise;
+use crate::guard;
+use durans::Progress;
+use pyo3::prelude::*;
+use std::panic::resume_unwind;
+use std::thread::{self, Builder};
+use std::time::Duration;
+
+const BETWEEN_LOOKS: Duration = Duration::from_millis(50);
+
+/// What Ctrl-C does about the work.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Stop {
+    /// It is cancelled, and waited for until it has cleaned up.
+    Cancel,
+    /// It only reads, and is left to end by itself.
+    Abandon,
+}
+
+pub fn run<T: Send + 'static>(
+    py: Python,
+    (progress, stop): (Progress, Stop),
+    work: impl FnOnce(&Progress) -> durans::Result<T> + Send + 'static,
+) -> PyResult<T> {
+    guard::keep(py)?;
+    let (watched, waiting) = (progress.clone(), thread::current());
+    let (sender, receiver) = std::sync::mpsc::channel();
+    let worker = Builder::new().name("durans-work".into()).spawn(move || {
+        let _ = sender.send(work(&watched));
+        waiting.unpark();
+    })?;
+    loop {
+        let has_ended = worker.is_finished();
+        if let Ok(outcome) = receiver.try_recv() {
+            return outcome.or_raise();
+        } else if has_ended {
+            resume_unwind(worker.join().expect_err("only a panic sends nothing"));
+        } else if let Err(interrupt) = py.check_signals() {
+            progress.cancel();
+            if stop == Stop::Cancel {
+                drop(py.detach(|| worker.join()));
+            }
+            return Err(interrupt);
+        }
+        py.detach(|| thread::park_timeout(BETWEEN_LOOKS));
+    }
+}
+
+/// [`run`], for work that can be cancelled.
+pub fn cancellable<T: Send + 'static>(
+    py: Python,
+    work: impl FnOnce(&Progress) -> durans::Result<T> + Send + 'static,
+) -> PyResult<T> {
+    run(py, (Progress::default(), Stop::Cancel), work)
+}

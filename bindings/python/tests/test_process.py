@@ -1,0 +1,117 @@
+"""Signals, forks and exits, each in an interpreter of its own."""
+
+import signal
+import sys
+from pathlib import Path
+
+import durans
+import pytest
+from conftest import run
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="they need Unix")
+
+OPEN = "import durans; table = durans.Table('t')"
+
+# Each ends with the table open, and with faulthandler in some state.
+ORDERS = {
+    "before": f"faulthandler.enable(); {OPEN}",
+    "after": f"{OPEN}; faulthandler.enable()",
+    "disabled": f"faulthandler.enable(); {OPEN}; faulthandler.disable()",
+    "by name": f"from faulthandler import enable; {OPEN}; enable(); table.get('')",
+    "to and fro": f"faulthandler.enable(); {OPEN}"
+    + "; faulthandler.disable(); faulthandler.enable()" * 9,
+}
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_faulthandler_sees_every_bus_error_but_ours(records, order):
+    durans.build_table("t", records)
+    ran = run(f"""
+        import faulthandler, mmap, os
+        {ORDERS[order]}
+        os.truncate("t", os.path.getsize("t") * 4 // 5)
+        print(sum(1 for _ in table.values()), flush=True)
+        with open("foreign", "w+b") as file:
+            file.truncate(4096)
+            foreign = mmap.mmap(file.fileno(), 4096)
+            file.truncate(0)
+        foreign[0]
+    """)
+    assert (ran.stdout, ran.returncode) == ("20000\n", -signal.SIGBUS)
+    assert ran.stderr.count("Fatal Python error") == (order != "disabled")
+
+
+def test_forked_children_read_and_cannot_harm_the_store(records):
+    durans.build_table("t", records)
+    ran = run("""
+        import durans, multiprocessing
+        table, store = durans.Table("t"), durans.Store("db")
+        store.update(table)
+
+        def work(number):
+            key = b"key %06d" % number
+            durans.build_set(f"s{number}", [key])
+            try:
+                store[key] = "child"
+            except durans.Error:
+                is_same = store[key] == table[key] and len(store) == 20000
+                store.close()
+                return is_same
+
+        with store.transaction() as transaction:
+            transaction["parent"] = "1"
+            with multiprocessing.get_context("fork").Pool(3, maxtasksperchild=1) as pool:
+                print(pool.map(work, range(6), chunksize=1))
+        store["parent"] += b"2"
+        store.close()
+    """)
+    assert ran.stdout == f"{[True] * 6}\n", ran.stderr
+    assert durans.verify("db").is_healthy and durans.Store("db")["parent"] == b"12"
+
+
+@pytest.mark.parametrize("ending", ["pass", "os._exit(0)", "busy.start(); time.sleep(0.2)"])
+def test_an_exit_without_close_loses_nothing(ending):
+    ran = run(f"""
+        import durans, itertools, os, threading, time
+        store = durans.Store("db", buffered=True)
+        store.update(a="1", b="2")
+        store["c"] = "3"
+        scan, other = iter(store), store.keyspace("other")
+        fill = lambda: [other.update(x=str(n)) for n in itertools.count()]
+        busy = threading.Thread(target=fill, daemon=True)
+        {ending}
+    """)
+    assert (ran.returncode, ran.stderr) == (0, "")
+    assert durans.Store("db") == {b"a": b"1", b"b": b"2", b"c": b"3"}
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        "durans.build_set('new', itertools.repeat('key'))",
+        "durans.build_table('new', pairs())",
+        "store.load(pairs())",
+        "table.get_many(itertools.repeat('key'))",
+    ],
+)
+def test_long_work_lets_threads_run_and_stops_at_ctrl_c(records, work):
+    """Another thread sends the signal. With pairs, it does so only once they have all been read."""
+    durans.build_table("t", records)
+    ran = run(f"""
+        import durans, itertools, os, signal, threading
+        table, store = durans.Table("t"), durans.Store("db")
+        ctrl_c = threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT))
+
+        def pairs():
+            yield from ((str(n), os.urandom(100)) for n in range(1_500_000))
+            ctrl_c.start()
+
+        if "pairs" not in {work!r}:
+            ctrl_c.start()
+        try:
+            {work}
+        except KeyboardInterrupt:
+            print("stopped with", len(store))
+    """)
+    assert ran.stdout == "stopped with 0\n", ran.stderr
+    assert sorted(path.name for path in Path().iterdir()) == ["db", "t"]
