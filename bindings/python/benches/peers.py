@@ -44,7 +44,7 @@ def durans_store(path, pairs):
 
 
 def with_lmdb(path, pairs):
-    """Sorting first, and appending, is its quickest load."""
+    """It appends sorted records, which leaves full pages."""
     with lmdb.open(path, map_size=1 << 32, writemap=True) as env, env.begin(write=True) as txn:
         txn.cursor().putmulti(sorted(pairs, key=lambda pair: pair[0]), append=True)
     yield
