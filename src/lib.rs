@@ -57,7 +57,7 @@ pub use page::{Progress, probe_count};
 pub use segment::{Answer, BuildOptions, KeyBounds, Keys, Kind, OpenOptions, Profile, Records};
 pub use segment::{Segment, Set, SetBuilder, Table, TableBuilder, salvage, salvage_one};
 pub use store::{Batch, Discard, Ingestion, KeySet, Keyspace, Snapshot};
-pub use store::{Store, StoreOptions, Transaction};
+pub use store::{SendTransaction, Store, StoreOptions, Transaction};
 
 /// What building, inspecting, verifying and salvaging give back.
 pub mod report {

@@ -38,3 +38,26 @@ impl Process {
         if self.is_current() { Ok(()) } else { Err(io::Error::other(reason)) }
     }
 }
+
+/// A lock for short and rare work, which a forked child finds open whoever had it.
+#[cfg(any(target_os = "linux", target_os = "macos"))]
+pub(super) struct ForkLock(AtomicU64);
+
+#[cfg(any(target_os = "linux", target_os = "macos"))]
+impl ForkLock {
+    pub const fn new() -> ForkLock {
+        ForkLock(AtomicU64::new(0))
+    }
+
+    /// Does `work`, which must not panic, while no other thread of this process does any.
+    pub fn with<T>(&self, work: impl FnOnce() -> T) -> T {
+        use std::sync::atomic::Ordering::{Acquire, Release};
+        let taken = Process::current().0 + 1;
+        while self.0.swap(taken, Acquire) == taken {
+            std::thread::sleep(std::time::Duration::from_micros(20));
+        }
+        let done = work();
+        self.0.store(0, Release);
+        done
+    }
+}

@@ -124,7 +124,8 @@ impl Mapping {
 ///
 /// A crash reporter that starts after a file has been mapped would otherwise take a bad sector for a
 /// crash. It still gets every fault that is not in a mapping of ours. This does nothing if the
-/// handler is on top already, or if nothing has been mapped yet.
+/// handler is on top already, if nothing has been mapped yet, or if it has gone over three others
+/// that are all still installed.
 pub fn reinstall_sigbus_handler() {
     Guard::reinstall();
 }

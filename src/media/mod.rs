@@ -13,6 +13,7 @@ pub mod memory;
 #[cfg(feature = "s3")]
 pub mod object;
 mod os;
+mod per_process;
 mod platform;
 mod route;
 mod source;
@@ -25,6 +26,7 @@ pub use joined::Joined;
 pub use mapping::{Mapping, prefetch, reinstall_sigbus_handler};
 pub use memory::Memory;
 pub use os::OsFileSystem;
+pub use per_process::PerProcess;
 pub use route::*;
 pub use source::{PAGE_BYTES, Source, pages_of};
 pub use spool::Spool;

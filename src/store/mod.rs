@@ -34,4 +34,4 @@ pub use options::StoreOptions;
 pub use report::{Discard, FileReport, FileState, Loss, StoreReport};
 pub use snapshot::Snapshot;
 pub use statistics::{KeyspaceStatistics, Statistics};
-pub use transaction::Transaction;
+pub use transaction::{SendTransaction, Transaction};

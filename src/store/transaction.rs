@@ -56,6 +56,51 @@ pub struct Transaction {
     failed: FailedRead,
 }
 
+/// A [`Transaction`] that may go to another thread, as it must in bindings to other languages.
+///
+/// It counts as that of the thread which last claimed it. A plain write on any other waits for it,
+/// for ever if that is the thread which should end it.
+///
+/// ```
+/// # let dir = tempfile::tempdir()?;
+/// # let store = durans::Store::open(dir.path())?;
+/// let users = store.keyspace("users")?;
+/// let mut transaction = durans::SendTransaction::from(store.transaction()?);
+/// transaction.claim().put(&users, "ada", "1815")?;
+/// std::thread::spawn(|| transaction.into_inner().commit()).join().unwrap()?;
+/// users.put("alan", "1912")?;
+/// assert_eq!(users.len()?, 2);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug)]
+#[must_use = "a transaction holds up every writer, and does nothing until it is committed"]
+pub struct SendTransaction(Transaction);
+
+// SAFETY: all but its turn is `Send`. The turn is a guard of parking_lot's, whose locks any thread
+// may release, and the number of its holder, which `claim` keeps right.
+#[allow(unsafe_code)]
+unsafe impl Send for SendTransaction {}
+
+impl From<Transaction> for SendTransaction {
+    fn from(transaction: Transaction) -> SendTransaction {
+        SendTransaction(transaction)
+    }
+}
+
+impl SendTransaction {
+    /// Makes it the calling thread's, and lends it.
+    pub fn claim(&mut self) -> &mut Transaction {
+        self.0.turn.claim();
+        &mut self.0
+    }
+
+    /// Makes it the calling thread's for good.
+    pub fn into_inner(self) -> Transaction {
+        self.0.turn.claim();
+        self.0
+    }
+}
+
 /// The first read that failed, shared with the transaction's scans: whether data is lost, and the
 /// message.
 #[derive(Clone, Default)]

@@ -67,8 +67,10 @@ typedef enum durans_status {
   DURANS_NOT_WRITABLE = -7,
   // The file, the folder or the keyspace is not what the call needs.
   DURANS_WRONG_FILE = -8,
+  // There is no such file, or no folder to write it in.
+  DURANS_NO_SUCH_FILE = -9,
   // A fault in durans. Please report it.
-  DURANS_BUG = -9,
+  DURANS_BUG = -10,
 } durans_status;
 
 // A set or a table that is being built. Its file appears whole or not at all.
@@ -93,10 +95,10 @@ typedef struct durans_store durans_store;
 typedef struct durans_table durans_table;
 
 // Reads and writes in any of a store's keyspaces, which take effect together. Other writers wait
-// for it. On any thread but its own, every call gives DURANS_INVALID and frees nothing.
+// for it, but on the thread that last used it they give DURANS_NOT_WRITABLE.
 typedef struct durans_transaction durans_transaction;
 
-// Bytes that durans allocates. Start with all zeros. Each call replaces them, and at the end it goes
+// Bytes that durans allocates. Start with all zeros. Each lookup replaces them, and at the end it goes
 // to `durans_buffer_free`. Change none of its fields.
 typedef struct durans_buffer {
   // The first. No zero is added after them.
@@ -118,6 +120,8 @@ typedef struct durans_options {
   size_t memory;
   // For a keyless set, the chance of taking a stranger for a member. The default is 2^-32.
   double error;
+  // Room for later options. It must be zeros.
+  uint64_t reserved[4];
 } durans_options;
 
 // Bytes that are lent.
@@ -133,7 +137,7 @@ typedef struct durans_slice {
 typedef struct durans_range {
   // The least key.
   struct durans_slice start;
-  // The scan ends before this key. With a null pointer, it goes to the last.
+  // The scan ends before this key. With a null pointer, and no `through`, it goes to the last.
   struct durans_slice end;
   // Only keys that start with this.
   struct durans_slice prefix;
@@ -141,6 +145,8 @@ typedef struct durans_range {
   bool through;
   // Whether the greatest key comes first.
   bool reversed;
+  // Room for later fields. It must be zeros.
+  uint64_t reserved[2];
 } durans_range;
 
 #ifdef __cplusplus
@@ -179,8 +185,8 @@ enum durans_status durans_set_open(durans_text path,
 // Gives DURANS_OK for a member, and DURANS_ABSENT for any other key.
 enum durans_status durans_set_contains(const struct durans_set *set, struct durans_slice key);
 
-// The number of members, or 0 of null.
-uint64_t durans_set_len(const struct durans_set *set);
+// Gives the number of members.
+enum durans_status durans_set_len(const struct durans_set *set, uint64_t *len);
 
 // Starts a scan, whose values are empty. With no `range`, it has every key.
 enum durans_status durans_set_scan(const struct durans_set *set,
@@ -203,8 +209,8 @@ enum durans_status durans_table_get(const struct durans_table *table,
                                     struct durans_slice key,
                                     struct durans_buffer *value);
 
-// The number of records, or 0 of null.
-uint64_t durans_table_len(const struct durans_table *table);
+// Gives the number of records.
+enum durans_status durans_table_len(const struct durans_table *table, uint64_t *len);
 
 // Starts a scan. With no `range`, it has every record.
 enum durans_status durans_table_scan(const struct durans_table *table,
@@ -244,8 +250,8 @@ const char *durans_report_text(const struct durans_report *report);
 // Frees a report.
 void durans_report_free(struct durans_report *report);
 
-// Lends the next record, until the next call on the scan. `key` and `value` are optional. At the end
-// it gives DURANS_ABSENT. DURANS_LOST stands for a stretch of lost records, and the scan can go on.
+// Lends the next record, until the next call on the scan. `key` and `value` are optional, and must
+// differ. At the end it gives DURANS_ABSENT. DURANS_LOST stands for a stretch of lost records, and the scan can go on.
 enum durans_status durans_scan_next(struct durans_scan *scan,
                                     struct durans_slice *key,
                                     struct durans_slice *value);
@@ -347,7 +353,7 @@ enum durans_status durans_transaction_scan(struct durans_transaction *transactio
 enum durans_status durans_transaction_commit(struct durans_transaction *transaction);
 
 // Frees a transaction, and makes none of its changes.
-enum durans_status durans_transaction_abort(struct durans_transaction *transaction);
+void durans_transaction_abort(struct durans_transaction *transaction);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -36,7 +36,7 @@ impl Slice {
     }
 }
 
-/// Bytes that durans allocates. Start with all zeros. Each call replaces them, and at the end it goes
+/// Bytes that durans allocates. Start with all zeros. Each lookup replaces them, and at the end it goes
 /// to `durans_buffer_free`. Change none of its fields.
 #[repr(C)]
 pub struct Buffer {
@@ -117,6 +117,11 @@ impl Text {
 #[inline]
 pub fn needed<T>(pointer: Option<T>, name: &str) -> Result<T> {
     pointer.ok_or_else(|| Failure::invalid(format!("{name} is null")))
+}
+
+pub fn put<T>(out: Option<&mut MaybeUninit<T>>, result: T) -> Result<()> {
+    needed(out, "the place for the result")?.write(result);
+    Ok(())
 }
 
 /// Puts the handle that `make` gives in `out`, or null.

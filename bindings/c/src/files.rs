@@ -1,6 +1,6 @@
 //! Sets and tables.
 
-use crate::arguments::{Buffer, Slice, Text, give, needed};
+use crate::arguments::{Buffer, Slice, Text, give, needed, put};
 use crate::options::Options;
 use crate::scan::{Range, Scan};
 use crate::status::{Status, free, guarded};
@@ -30,10 +30,10 @@ pub extern "C" fn durans_set_contains(set: Option<&Set>, key: Slice) -> Status {
     guarded(|| Ok(needed(set, "set")?.0.contains(key.get()?)?))
 }
 
-/// The number of members, or 0 of null.
+/// Gives the number of members.
 #[unsafe(no_mangle)]
-pub extern "C" fn durans_set_len(set: Option<&Set>) -> u64 {
-    set.map_or(0, |set| set.0.len())
+pub extern "C" fn durans_set_len(set: Option<&Set>, len: Option<&mut MaybeUninit<u64>>) -> Status {
+    guarded(|| put(len, needed(set, "set")?.0.len()))
 }
 
 /// Starts a scan, whose values are empty. With no `range`, it has every key.
@@ -87,10 +87,13 @@ pub extern "C" fn durans_table_get(
     })
 }
 
-/// The number of records, or 0 of null.
+/// Gives the number of records.
 #[unsafe(no_mangle)]
-pub extern "C" fn durans_table_len(table: Option<&Table>) -> u64 {
-    table.map_or(0, |table| table.0.len())
+pub extern "C" fn durans_table_len(
+    table: Option<&Table>,
+    len: Option<&mut MaybeUninit<u64>>,
+) -> Status {
+    guarded(|| put(len, needed(table, "table")?.0.len()))
 }
 
 /// Starts a scan. With no `range`, it has every record.

@@ -34,6 +34,8 @@ pub struct Options {
     memory: usize,
     /// For a keyless set, the chance of taking a stranger for a member. The default is 2^-32.
     error: f64,
+    /// Room for later options. It must be zeros.
+    reserved: [u64; 4],
 }
 
 const READING: u32 = DURANS_NO_MMAP | DURANS_PARANOID;
@@ -50,6 +52,9 @@ impl Options {
     }
 
     fn allow(self, flags: u32) -> Result<()> {
+        if self.reserved != [0; 4] || self.error != 0.0 && flags & DURANS_KEYLESS == 0 {
+            return Err(Failure::invalid("an option that has no use here is not zero"));
+        }
         match self.flags & !flags {
             0 if self.flags & PROFILES != PROFILES => Ok(()),
             0 => Err(Failure::invalid("DURANS_LEAN and DURANS_ARMORED rule each other out")),

@@ -1,7 +1,7 @@
 //! Scans of a set, a table or a keyspace.
 
 use crate::arguments::{Slice, needed};
-use crate::status::{Result, Status, free, guarded};
+use crate::status::{Failure, Result, Status, free, guarded};
 use crate::store::Life;
 use library::{Keys, Records};
 use std::mem::MaybeUninit;
@@ -14,7 +14,7 @@ use std::ops::Bound::{self, Excluded, Included, Unbounded};
 pub struct Range {
     /// The least key.
     start: Slice,
-    /// The scan ends before this key. With a null pointer, it goes to the last.
+    /// The scan ends before this key. With a null pointer, and no `through`, it goes to the last.
     end: Slice,
     /// Only keys that start with this.
     prefix: Slice,
@@ -22,19 +22,25 @@ pub struct Range {
     through: bool,
     /// Whether the greatest key comes first.
     reversed: bool,
+    /// Room for later fields. It must be zeros.
+    reserved: [u64; 2],
 }
 
 type Edges = (Bound<Vec<u8>>, Bound<Vec<u8>>);
 
 impl Range {
     fn edges(&self) -> Result<Edges> {
+        if self.reserved != [0; 2] {
+            return Err(Failure::invalid("a range's reserved field is not zero"));
+        }
+        let is_endless = self.end.is_null() && !self.through;
         let (prefix, end) = (self.prefix.get()?, self.end.get()?);
         let start = Included(self.start.get()?.max(prefix).into());
         let last = prefix.iter().rposition(|&byte| byte != 0xff);
         let past_prefix = last.map(|last| [&prefix[..last], &[prefix[last] + 1]].concat());
         Ok(match past_prefix {
-            Some(past) if self.end.is_null() || *past <= *end => (start, Excluded(past)),
-            _ if self.end.is_null() => (start, Unbounded),
+            Some(past) if is_endless || *past <= *end => (start, Excluded(past)),
+            _ if is_endless => (start, Unbounded),
             _ if self.through => (start, Included(end.into())),
             _ => (start, Excluded(end.into())),
         })
@@ -77,8 +83,8 @@ impl Scan {
     }
 }
 
-/// Lends the next record, until the next call on the scan. `key` and `value` are optional. At the end
-/// it gives DURANS_ABSENT. DURANS_LOST stands for a stretch of lost records, and the scan can go on.
+/// Lends the next record, until the next call on the scan. `key` and `value` are optional, and must
+/// differ. At the end it gives DURANS_ABSENT. DURANS_LOST stands for a stretch of lost records, and the scan can go on.
 #[unsafe(no_mangle)]
 pub extern "C" fn durans_scan_next(
     scan: Option<&mut Scan>,

@@ -3,6 +3,7 @@
 use library::Error;
 use std::cell::RefCell;
 use std::ffi::{CString, c_char};
+use std::io::ErrorKind;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// What a call has come to. Failures are negative, and `durans_last_error` describes them. A later
@@ -31,8 +32,10 @@ pub enum Status {
     DuransNotWritable = -7,
     /// The file, the folder or the keyspace is not what the call needs.
     DuransWrongFile = -8,
+    /// There is no such file, or no folder to write it in.
+    DuransNoSuchFile = -9,
     /// A fault in durans. Please report it.
-    DuransBug = -9,
+    DuransBug = -10,
 }
 
 pub struct Failure(Status, String);
@@ -53,6 +56,7 @@ impl From<Error> for Failure {
             KeyTooLong { .. } | ValueTooLong { .. } | InvalidArgument { .. } => {
                 Status::DuransInvalid
             }
+            Io { ref cause, .. } if cause.kind() == ErrorKind::NotFound => Status::DuransNoSuchFile,
             Io { .. } => Status::DuransIo,
             DiskFull { .. } => Status::DuransDiskFull,
             OutOfMemory { .. } => Status::DuransNoMemory,

@@ -2,49 +2,23 @@
 
 use crate::arguments::{Buffer, Slice, give, needed};
 use crate::scan::{Range, Scan};
-use crate::status::{Failure, Result, Status, guarded};
+use crate::status::{Result, Status, free, guarded};
 use crate::store::{Keyspace, Life, Store};
+use library::SendTransaction;
 use std::mem::MaybeUninit;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// Reads and writes in any of a store's keyspaces, which take effect together. Other writers wait
-/// for it. On any thread but its own, every call gives DURANS_INVALID and frees nothing.
+/// for it, but on the thread that last used it they give DURANS_NOT_WRITABLE.
 pub struct Transaction {
-    inner: library::Transaction,
-    thread: u64,
+    inner: SendTransaction,
     life: Life,
 }
 
 impl Transaction {
-    fn is_here(&self) -> bool {
-        self.thread == this_thread()
-    }
-
     fn open(transaction: Option<&mut Transaction>) -> Result<&mut library::Transaction> {
         let transaction = needed(transaction, "transaction")?;
-        transaction.is_here().then_some(()).ok_or_else(elsewhere)?;
-        transaction.life.check().map(|()| &mut transaction.inner)
+        transaction.life.check().map(|()| transaction.inner.claim())
     }
-
-    /// Takes it from the caller, unless it is another thread's.
-    fn take(self: Box<Self>) -> Result<Box<Self>> {
-        if self.is_here() {
-            return Ok(self);
-        }
-        Box::leak(self);
-        Err(elsewhere())
-    }
-}
-
-/// A number that no other thread has had. The standard library's would leak a handle in C's threads.
-fn this_thread() -> u64 {
-    static NEXT: AtomicU64 = AtomicU64::new(0);
-    thread_local!(static NUMBER: u64 = NEXT.fetch_add(1, Relaxed));
-    NUMBER.with(|number| *number)
-}
-
-fn elsewhere() -> Failure {
-    Failure::invalid("a transaction can be used only on the thread that began it")
 }
 
 /// Waits for any other transaction to end, and starts one.
@@ -54,8 +28,8 @@ pub extern "C" fn durans_transaction_begin(
     transaction: Option<&mut MaybeUninit<Option<Box<Transaction>>>>,
 ) -> Status {
     let begin = || {
-        let (Store { inner, life }, thread) = (needed(store, "store")?, this_thread());
-        Ok(Transaction { inner: inner.transaction()?, thread, life: life.clone() })
+        let Store { inner, life } = needed(store, "store")?;
+        Ok(Transaction { inner: inner.transaction()?.into(), life: life.clone() })
     };
     guarded(|| give(transaction, begin))
 }
@@ -122,14 +96,14 @@ pub extern "C" fn durans_transaction_scan(
 #[unsafe(no_mangle)]
 pub extern "C" fn durans_transaction_commit(transaction: Option<Box<Transaction>>) -> Status {
     guarded(|| {
-        let transaction = needed(transaction, "transaction")?.take()?;
+        let transaction = needed(transaction, "transaction")?;
         transaction.life.check()?;
-        Ok(transaction.inner.commit()?)
+        Ok(transaction.inner.into_inner().commit()?)
     })
 }
 
 /// Frees a transaction, and makes none of its changes.
 #[unsafe(no_mangle)]
-pub extern "C" fn durans_transaction_abort(transaction: Option<Box<Transaction>>) -> Status {
-    guarded(|| transaction.map(Transaction::take).transpose().map(drop))
+pub extern "C" fn durans_transaction_abort(transaction: Option<Box<Transaction>>) {
+    free(transaction);
 }

@@ -57,13 +57,16 @@ static void sets(void) {
     INVALID(durans_builder_add(builder, text("c"), text("value")));
     OK(durans_builder_finish(builder));
     OK(durans_set_open("s", FLAGS(DURANS_PARANOID), &set));
-    EXPECT(durans_set_len(set) == 5 && durans_set_contains(set, text("c")) == DURANS_ABSENT);
+    uint64_t len;
+    OK(durans_set_len(set, &len));
+    EXPECT(len == 5 && durans_set_contains(set, text("c")) == DURANS_ABSENT);
 
     struct { durans_range range; const char *keys; } scans[] = {
         {{.reversed = true}, "b a\xff ac ab a "},
         {{.start = text("ab"), .end = text("ac")}, "ab "},
         {{.end = text("ac"), .through = true, .reversed = true}, "ac ab a "},
         {{.end = text("")}, ""},
+        {{.through = true, .reversed = true}, ""},
         {{.prefix = text("a\xff")}, "a\xff "},
         {{.prefix = text("a"), .start = text("ab"), .end = text("b"), .through = true}, "ab ac a\xff "},
         {{.prefix = text("a"), .end = text("ab")}, "a "},
@@ -109,7 +112,9 @@ static void lost_is_not_absent(void) {
     OK(durans_table_open("t", NULL, &table));
     OK(durans_table_get(table, key(7), &value));
     OK(durans_table_get(table, (durans_slice){value.data, value.len}, &value));
-    EXPECT(is(value, "key 0007") && durans_table_len(table) == RECORDS);
+    uint64_t len;
+    OK(durans_table_len(table, &len));
+    EXPECT(is(value, "key 0007") && len == RECORDS);
     EXPECT(durans_table_get(table, text("x"), &value) == DURANS_ABSENT && !value.len);
     OK(durans_table_reload(table));
     durans_table_free(table);
@@ -136,10 +141,9 @@ static void lost_is_not_absent(void) {
     durans_table_free(table);
 }
 
-static void *from_another_thread(void *transaction) {
+static void *commit(void *transaction) {
     EXPECT(!*durans_last_error());
-    INVALID(durans_transaction_commit(transaction));
-    INVALID(durans_transaction_abort(transaction));
+    OK(durans_transaction_commit(transaction));
     return NULL;
 }
 
@@ -170,8 +174,8 @@ static void stores(void) {
         OK(durans_transaction_scan(transaction, data, NULL, &scan));
         EXPECT(gives(scan, "b "));
         pthread_t thread;
-        EXPECT(!pthread_create(&thread, NULL, from_another_thread, transaction) && !pthread_join(thread, NULL));
-        OK(commits ? durans_transaction_commit(transaction) : durans_transaction_abort(transaction));
+        if (commits) EXPECT(!pthread_create(&thread, NULL, commit, transaction) && !pthread_join(thread, NULL));
+        else durans_transaction_abort(transaction);
     }
     OK(durans_store_sync(store));
     EXPECT(durans_keyspace_get(seen, text("b"), NULL) == DURANS_ABSENT);
@@ -211,7 +215,7 @@ static void bad_arguments(void) {
     durans_scan *scan;
     durans_report *report;
     durans_slice a = text("a");
-    EXPECT(durans_set_open("none", NULL, &set) == DURANS_IO && !set && strstr(durans_last_error(), "none"));
+    EXPECT(durans_set_open("none", NULL, &set) == DURANS_NO_SUCH_FILE && !set && strstr(durans_last_error(), "none"));
     EXPECT(durans_table_open("s", NULL, &table) == DURANS_WRONG_FILE);
     OK(durans_set_open("s", NULL, &set));
     durans_reinstall_sigbus_handler();
@@ -223,6 +227,9 @@ static void bad_arguments(void) {
         durans_set_open("s", NULL, NULL),
         durans_set_contains(NULL, a),
         durans_set_scan(NULL, NULL, &scan),
+        durans_set_len(set, NULL),
+        durans_table_len(NULL, &(uint64_t){0}),
+        durans_table_open("t", &(durans_options){.reserved = {1}}, &table),
         durans_set_reload(NULL),
         durans_set_build(NULL, NULL, &builder),
         durans_table_open(NULL, NULL, &table),
@@ -267,8 +274,8 @@ static void bad_arguments(void) {
     durans_buffer_free(NULL);
     durans_report_free(NULL);
     OK(durans_store_close(NULL));
-    OK(durans_transaction_abort(NULL));
-    EXPECT(!durans_set_len(NULL) && !durans_table_len(NULL) && !durans_report_is_healthy(NULL));
+    durans_transaction_abort(NULL);
+    EXPECT(!durans_report_is_healthy(NULL));
     EXPECT(!durans_report_damaged_pages(NULL) && !*durans_report_text(NULL));
 }
 

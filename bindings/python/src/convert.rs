@@ -66,6 +66,15 @@ pub fn bytes<'py>(py: Python<'py>, bytes: &[u8]) -> PyResult<Bound<'py, PyAny>> 
     PyBytes::new_with(py, bytes.len(), fill).map(Bound::into_any)
 }
 
+/// A key or a value as it is stored.
+#[pyfunction]
+pub fn to_bytes<'py>(py: Python<'py>, data: Data<'py>) -> PyResult<Bound<'py, PyAny>> {
+    match data {
+        Data::Bytes(same) => Ok(same.into_any()),
+        text => bytes(py, text.get()?),
+    }
+}
+
 /// A `str`, `bytes` or `PathLike`.
 pub struct FsPath(pub PathBuf);
 

@@ -27,9 +27,14 @@ pub fn exception(error: durans::Error) -> PyErr {
         }
         // `ENOSPC` has this number everywhere.
         DiskFull { .. } => PyOSError::new_err((28, message)),
-        Io { cause, .. } => match cause.raw_os_error() {
-            Some(number) if cfg!(windows) => PyOSError::new_err((0, message, None::<()>, number)),
-            Some(number) => PyOSError::new_err((number, message)),
+        Io { cause, path, action, .. } => match cause.raw_os_error() {
+            Some(number) => {
+                let (cause, path) = (cause.to_string(), path.into_os_string());
+                let reason =
+                    format!("cannot {action}: {}", cause.split(" (os error").next().unwrap_or(""));
+                // On Windows, the last argument stands for the first.
+                PyOSError::new_err((number, reason, path, number))
+            }
             None => io::Error::new(cause.kind(), message).into(),
         },
         _ => Error::new_err(message),

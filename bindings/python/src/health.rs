@@ -93,7 +93,8 @@ fn check(
     memory: Option<usize>,
 ) -> PyResult<Report> {
     if path.is_dir() {
-        let options = memory.into_iter().fold(StoreOptions::new(), StoreOptions::memory);
+        let options =
+            memory.into_iter().fold(StoreOptions::new().mapped(false), StoreOptions::memory);
         let found = work::cancellable(py, move |progress| match discard {
             Some(discard) => Store::repair(path, &options, discard, progress),
             None => Store::verify(path, &options, progress),
@@ -102,7 +103,7 @@ fn check(
     } else if discard.is_some_and(|discard| discard != Discard::Nothing) {
         return Err(PyValueError::new_err("discard is for a store, and this is not one"));
     }
-    let options = memory.into_iter().fold(OpenOptions::new(), OpenOptions::memory);
+    let options = memory.into_iter().fold(OpenOptions::new().mapped(false), OpenOptions::memory);
     work::cancellable(py, move |progress| {
         let segment = Segment::open_with(&path, &options)?;
         let found =

@@ -18,12 +18,14 @@ mod _native {
     #[pymodule_export]
     use crate::{
         build::{build_set, build_table},
+        convert::to_bytes,
         errors::{DataLossError, Error, LockedError},
         guard::reinstall_guard,
         handle::Handle,
         health::{repair, verify},
         scan::Scan,
         store::StoreHandle,
+        transaction::Block,
         views::{Lookup, Members, Ordered, Writable},
     };
 }

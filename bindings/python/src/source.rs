@@ -1,7 +1,7 @@
 //! The things that have keys, behind one set of reads.
 
 use crate::errors::OrRaise;
-use crate::transaction::Ticket;
+use crate::transaction::Shared;
 use durans::{Keys, Keyspace, Records, Set, Snapshot, Store, Table};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
@@ -40,7 +40,7 @@ impl Cursor {
 pub enum Through {
     Store,
     Snapshot(Snapshot),
-    Transaction(Ticket),
+    Transaction(Shared),
 }
 
 pub enum Source {
@@ -58,7 +58,7 @@ impl Source {
             Source::Keyspace(_, keyspace, through) => match through {
                 Through::Store => keyspace.contains(key).or_raise(),
                 Through::Snapshot(snapshot) => snapshot.contains(keyspace, key).or_raise(),
-                Through::Transaction(ticket) => ticket.with(|it| it.contains(keyspace, key)),
+                Through::Transaction(shared) => shared.with(|it| it.contains(keyspace, key)),
             },
         }
     }
@@ -71,7 +71,7 @@ impl Source {
             Source::Keyspace(_, keyspace, through) => match through {
                 Through::Store => return keyspace.get_into(key, value).or_raise(),
                 Through::Snapshot(snapshot) => snapshot.get(keyspace, key).or_raise()?,
-                Through::Transaction(ticket) => ticket.with(|it| it.get(keyspace, key))?,
+                Through::Transaction(shared) => shared.with(|it| it.get(keyspace, key))?,
             },
         };
         Ok(found.map(|found| *value = found).is_some())
@@ -117,7 +117,7 @@ impl Source {
             Source::Keyspace(_, keyspace, through) => match through {
                 Through::Store => open!(keyspace),
                 Through::Snapshot(snapshot) => open!(snapshot, keyspace),
-                Through::Transaction(ticket) => ticket.with(|it| Ok(open!(it, keyspace)))?,
+                Through::Transaction(shared) => shared.with(|it| Ok(open!(it, keyspace)))?,
             },
         }))
     }
@@ -135,7 +135,7 @@ impl Source {
             Source::Keyspace(_, keyspace, through) => match through {
                 Through::Store => find!(keyspace).or_raise(),
                 Through::Snapshot(snapshot) => find!(snapshot, keyspace).or_raise(),
-                Through::Transaction(ticket) => ticket.with(|it| match is_floor {
+                Through::Transaction(shared) => shared.with(|it| match is_floor {
                     true => it.range(keyspace, ..=key).next_back().transpose(),
                     false => it.range(keyspace, key..).next().transpose(),
                 }),

@@ -5,7 +5,6 @@ use crate::errors::OrRaise;
 use crate::handle::{Handle, Life};
 use crate::health::Report;
 use crate::source::{Source, Through, wrong_kind};
-use crate::transaction::{Ticket, require_none_open};
 use crate::{guard, work};
 use durans::{Progress, Store, StoreOptions};
 use pyo3::prelude::*;
@@ -38,26 +37,12 @@ impl StoreHandle {
         }
     }
 
-    /// The same keyspace, for as long as `through` is open.
-    fn seen(
-        &self,
-        py: Python,
-        what: &'static str,
-        through: impl FnOnce(&Store) -> PyResult<Through>,
-    ) -> PyResult<Handle> {
-        let source = self.0.get().source(py)?;
-        let Source::Keyspace(store, keyspace, _) = &*source else { return Err(wrong_kind()) };
-        let life = Life::new(what, Some(self.0.get().life.clone()));
-        Ok(Handle::new(Source::Keyspace(store.clone(), keyspace.clone(), through(store)?), life))
-    }
-
     fn long<T: Send + 'static>(
         &self,
         py: Python,
         work: impl FnOnce(&Store, &Progress) -> durans::Result<T> + Send + 'static,
     ) -> PyResult<T> {
         let store = self.store(py)?;
-        require_none_open(&store)?;
         work::cancellable(py, move |progress| work(&store, progress))
     }
 
@@ -121,20 +106,11 @@ impl StoreHandle {
     }
 
     fn snapshot(&self, py: Python) -> PyResult<Handle> {
-        self.seen(py, "snapshot", |store| Ok(Through::Snapshot(store.snapshot())))
-    }
-
-    fn begin(&self, py: Python) -> PyResult<Handle> {
-        self.seen(py, "transaction", |store| Ticket::begin(py, store).map(Through::Transaction))
-    }
-
-    /// Ends a transaction, even if its store has been closed.
-    fn end(&self, py: Python, commits: bool) -> PyResult<()> {
-        self.0.get().life.end();
-        match self.0.get().release().as_deref() {
-            Some(Source::Keyspace(.., Through::Transaction(ticket))) => ticket.end(py, commits),
-            _ => Err(wrong_kind()),
-        }
+        let source = self.0.get().source(py)?;
+        let Source::Keyspace(store, keyspace, _) = &*source else { return Err(wrong_kind()) };
+        let seen =
+            Source::Keyspace(store.clone(), keyspace.clone(), Through::Snapshot(store.snapshot()));
+        Ok(Handle::new(seen, Life::new("snapshot", Some(self.0.get().life.clone()))))
     }
 
     fn sync(&self, py: Python) -> PyResult<()> {

@@ -1,66 +1,75 @@
-//! Transactions. One cannot leave its thread, and any Python object can. So the thread holds it,
-//! and the object only its number.
+//! Transactions, and the `with` block that has one.
 
 use crate::errors::{Error, OrRaise};
-use durans::{Store, Transaction};
+use crate::handle::{Handle, Life};
+use crate::source::{Source, Through, wrong_kind};
+use crate::views::Ordered;
+use durans::{SendTransaction, Transaction};
 use pyo3::prelude::*;
-use std::cell::RefCell;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use pyo3::types::PyTuple;
+use std::sync::{Arc, Mutex, MutexGuard};
 
-thread_local! {
-    static OPEN: RefCell<Vec<(Ticket, Transaction)>> = const { RefCell::new(Vec::new()) };
-}
+/// A transaction, until it ends. Dropping the last clone ends it too.
+#[derive(Clone)]
+pub struct Shared(Arc<Mutex<Option<SendTransaction>>>);
 
-/// Names a transaction, and the store that it is in.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Ticket {
-    number: u64,
-    store: usize,
-}
-
-impl Ticket {
-    /// Waits for the turn.
-    pub fn begin(py: Python, store: &Store) -> PyResult<Ticket> {
-        static NEXT: AtomicU64 = AtomicU64::new(0);
-        let ticket = Ticket { number: NEXT.fetch_add(1, Relaxed), store: identity(store) };
-        let keep = |transaction| OPEN.with_borrow_mut(|open| open.push((ticket, transaction)));
-        py.detach(|| store.transaction().map(keep)).or_raise().map(|()| ticket)
+impl Shared {
+    /// It never waits, since the holder may be a thread that a fork has left behind.
+    fn slot(&self) -> PyResult<MutexGuard<'_, Option<SendTransaction>>> {
+        self.0.try_lock().map_err(|_| Error::new_err("another thread is using the transaction"))
     }
 
     /// Calls `work`, which must run no Python.
-    pub fn with<T>(self, work: impl FnOnce(&mut Transaction) -> durans::Result<T>) -> PyResult<T> {
-        OPEN.with_borrow_mut(|open| {
-            let found = open.iter_mut().find(|(ticket, _)| *ticket == self);
-            found.map(|(_, transaction)| work(transaction))
-        })
-        .ok_or_else(elsewhere)?
-        .or_raise()
-    }
-
-    pub fn end(self, py: Python, commits: bool) -> PyResult<()> {
-        let end = || {
-            let transaction = OPEN.with_borrow_mut(|open| {
-                open.iter().position(|(ticket, _)| *ticket == self).map(|at| open.remove(at).1)
-            })?;
-            Some(if commits { transaction.commit() } else { Ok(()) })
-        };
-        py.detach(end).ok_or_else(elsewhere)?.or_raise()
+    pub fn with<T>(&self, work: impl FnOnce(&mut Transaction) -> durans::Result<T>) -> PyResult<T> {
+        let outcome = self.slot()?.as_mut().map(|transaction| work(transaction.claim()));
+        outcome.ok_or_else(|| Error::new_err("the transaction has ended"))?.or_raise()
     }
 }
 
-/// Refuses work that another thread is to do, and that may wait for this one's transaction.
-pub fn require_none_open(store: &Store) -> PyResult<()> {
-    if OPEN.with_borrow(|open| open.iter().any(|(ticket, _)| ticket.store == identity(store))) {
-        return Err(Error::new_err("this thread has a transaction open; end it first"));
+/// A context manager. No Python runs between the start of its transaction and the block, so Ctrl-C
+/// cannot leave one open.
+#[pyclass(module = "durans._native")]
+pub struct Block {
+    store: Py<Handle>,
+    /// A new object, which is given the transaction's handle.
+    view: Py<Ordered>,
+    open: Option<(Shared, Arc<Life>)>,
+}
+
+#[pymethods]
+impl Block {
+    #[new]
+    fn new(store: Py<Handle>, view: Py<Ordered>) -> Block {
+        Block { store, view, open: None }
     }
-    Ok(())
-}
 
-/// Clones of a store share one path, and no other store has its address.
-fn identity(store: &Store) -> usize {
-    std::ptr::from_ref(store.path()).addr()
-}
+    fn __enter__(&mut self, py: Python) -> PyResult<Py<Ordered>> {
+        let source = self.store.get().source(py)?;
+        let Source::Keyspace(store, keyspace, _) = &*source else { return Err(wrong_kind()) };
+        let transaction =
+            py.detach(|| store.transaction().map(SendTransaction::from)).or_raise()?;
+        let shared = Shared(Arc::new(Mutex::new(Some(transaction))));
+        let life = Life::new("transaction", Some(self.store.get().life.clone()));
+        let seen =
+            Source::Keyspace(store.clone(), keyspace.clone(), Through::Transaction(shared.clone()));
+        self.view.get().attach(Py::new(py, Handle::new(seen, life.clone()))?)?;
+        self.open = Some((shared, life));
+        Ok(self.view.clone_ref(py))
+    }
 
-fn elsewhere() -> PyErr {
-    Error::new_err("a transaction can be used only on the thread that began it")
+    #[pyo3(signature = (kind, *_rest))]
+    fn __exit__(
+        &mut self,
+        py: Python,
+        kind: Option<Bound<PyAny>>,
+        _rest: &Bound<PyTuple>,
+    ) -> PyResult<()> {
+        let Some((shared, life)) = self.open.take() else { return Ok(()) };
+        let commits = kind.is_none();
+        life.end();
+        // Another thread may be in the middle of a batch of lookups.
+        let take = || shared.0.lock().unwrap_or_else(|poisoned| poisoned.into_inner()).take();
+        py.detach(|| take().filter(|_| commits).map_or(Ok(()), |it| it.into_inner().commit()))
+            .or_raise()
+    }
 }

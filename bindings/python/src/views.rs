@@ -5,17 +5,20 @@ use crate::errors::OrRaise;
 use crate::handle::Handle;
 use crate::scan::{Scan, Yields};
 use crate::source::{Source, Span, Through, wrong_kind};
-use crate::transaction::require_none_open;
 use crate::work::{self, Stop};
 use durans::Answer;
-use pyo3::exceptions::PyKeyError;
+use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::PyList;
+use pyo3::types::{PyDict, PyList, PyTuple};
 use std::cell::Cell;
 use std::ops::Bound::{self as Edge, Excluded, Included, Unbounded};
+use std::sync::{Arc, OnceLock};
 
 /// A batch of fewer keys keeps the interpreter's lock, which can take longer to get back.
 const FEWEST_DETACHED: usize = 256;
+
+/// More records are counted by another thread, which may use their index.
+const MOST_COUNTED_HERE: u64 = 1000;
 
 /// The most room that a thread keeps for its next value.
 const MOST_KEPT: usize = 64 << 10;
@@ -35,15 +38,15 @@ fn detached_if<T: Send>(py: Python, keys: &Chunk, work: impl FnOnce(&[&[u8]]) ->
 /// Keys in the order of their bytes.
 #[pyclass(frozen, subclass, module = "durans._native")]
 pub struct Ordered {
-    #[pyo3(get, name = "_handle")]
-    handle: Py<Handle>,
+    /// `__init__` sets it, so that a subclass may have other arguments.
+    handle: OnceLock<Py<Handle>>,
     /// What ranges give.
     yields: Yields,
 }
 
 impl Ordered {
     fn scan(&self, py: Python, span: Span, yields: Yields, is_reversed: bool) -> PyResult<Scan> {
-        let handle = self.handle.get();
+        let handle = self.handle()?.get();
         Ok(Scan::new(handle.source(py)?.cursor(span)?, yields, is_reversed, handle.life.clone()))
     }
 
@@ -53,22 +56,35 @@ impl Ordered {
         key: Data,
         is_floor: bool,
     ) -> PyResult<Option<Object<'py>>> {
-        let found = self.handle.get().source(py)?.nearest(key.get()?, is_floor)?;
+        let found = self.handle()?.get().source(py)?.nearest(key.get()?, is_floor)?;
         found.map(|(key, value)| self.yields.of(py, &key, &value)).transpose()
     }
 }
 
 #[pymethods]
 impl Ordered {
+    #[getter(_handle)]
+    #[inline]
+    fn handle(&self) -> PyResult<&Py<Handle>> {
+        self.handle.get().ok_or_else(|| PyValueError::new_err("it has not been opened"))
+    }
+
+    #[pyo3(name = "_attach")]
+    pub fn attach(&self, handle: Py<Handle>) -> PyResult<()> {
+        self.handle.set(handle).map_err(|_| PyValueError::new_err("it has been opened before"))
+    }
+
     fn __contains__(&self, py: Python, key: Data) -> PyResult<bool> {
-        self.handle.get().source(py)?.contains(key.get()?)
+        self.handle()?.get().source(py)?.contains(key.get()?)
     }
 
     fn __len__(&self, py: Python) -> PyResult<usize> {
-        let len = match &*self.handle.get().source(py)? {
+        let len = match &*self.handle()?.get().source(py)? {
             Source::Set(set) => set.len(),
             Source::Table(table) => table.len(),
-            Source::Keyspace(_, keyspace, Through::Store) => {
+            Source::Keyspace(_, keyspace, Through::Store)
+                if keyspace.approximate_len().or_raise()? > MOST_COUNTED_HERE =>
+            {
                 let keyspace = keyspace.clone();
                 work::run(py, (<_>::default(), Stop::Abandon), move |_| keyspace.len())?
             }
@@ -84,7 +100,7 @@ impl Ordered {
     }
 
     fn __bool__(&self, py: Python) -> PyResult<bool> {
-        match &*self.handle.get().source(py)? {
+        match &*self.handle()?.get().source(py)? {
             Source::Keyspace(..) => Ok(self.__iter__(py)?.step(py)?.is_some()),
             _ => Ok(self.__len__(py)? > 0),
         }
@@ -135,13 +151,15 @@ pub struct Members;
 #[pymethods]
 impl Members {
     #[new]
-    fn new(handle: Py<Handle>) -> PyClassInitializer<Members> {
-        PyClassInitializer::from(Ordered { handle, yields: Yields::Keys }).add_subclass(Members)
+    #[pyo3(signature = (*_args, **_named))]
+    fn new(_args: &Bound<PyTuple>, _named: Option<&Bound<PyDict>>) -> PyClassInitializer<Members> {
+        PyClassInitializer::from(Ordered { handle: OnceLock::new(), yields: Yields::Keys })
+            .add_subclass(Members)
     }
 
     /// Whether each of `keys` is a member. It is faster than asking for each.
     fn contains_many(this: &Bound<Self>, keys: &Object) -> PyResult<Vec<bool>> {
-        let source = this.as_super().get().handle.get().source(this.py())?;
+        let source = this.as_super().get().handle()?.get().source(this.py())?;
         let Source::Set(set) = &*source else { return Err(wrong_kind()) };
         let (mut input, mut all) = (Input::keys(keys)?, Vec::new());
         while let Some(chunk) = input.next_chunk()? {
@@ -171,7 +189,7 @@ impl Lookup {
             static ROOM: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
         }
         let (source, mut value) =
-            (this.as_super().get().handle.get().source(this.py())?, ROOM.take());
+            (this.as_super().get().handle()?.get().source(this.py())?, ROOM.take());
         let found = source.get_into(key.get()?, &mut value)?.then(|| bytes(this.py(), &value));
         if value.capacity() <= MOST_KEPT {
             ROOM.set(value);
@@ -183,8 +201,10 @@ impl Lookup {
 #[pymethods]
 impl Lookup {
     #[new]
-    fn new(handle: Py<Handle>) -> PyClassInitializer<Lookup> {
-        PyClassInitializer::from(Ordered { handle, yields: Yields::Items }).add_subclass(Lookup)
+    #[pyo3(signature = (*_args, **_named))]
+    fn new(_args: &Bound<PyTuple>, _named: Option<&Bound<PyDict>>) -> PyClassInitializer<Lookup> {
+        PyClassInitializer::from(Ordered { handle: OnceLock::new(), yields: Yields::Items })
+            .add_subclass(Lookup)
     }
 
     fn __getitem__<'py>(this: &Bound<'py, Self>, key: Object<'py>) -> PyResult<Object<'py>> {
@@ -204,7 +224,7 @@ impl Lookup {
 
     /// The value of each of `keys`, or None. It is faster than a `get` of each.
     fn get_many<'py>(this: &Bound<'py, Self>, keys: &Object) -> PyResult<Bound<'py, PyList>> {
-        let (py, source) = (this.py(), this.as_super().get().handle.get().source(this.py())?);
+        let (py, source) = (this.py(), this.as_super().get().handle()?.get().source(this.py())?);
         let (mut input, all) = (Input::keys(keys)?, PyList::empty(py));
         let (mut values, mut places) = (Chunk::default(), Vec::new());
         while let Some(chunk) = input.next_chunk()? {
@@ -234,8 +254,8 @@ impl Lookup {
 pub struct Writable;
 
 impl Writable {
-    fn source(this: &Bound<Self>) -> PyResult<std::sync::Arc<Source>> {
-        this.as_super().as_super().get().handle.get().source(this.py())
+    fn source(this: &Bound<Self>) -> PyResult<Arc<Source>> {
+        this.as_super().as_super().get().handle()?.get().source(this.py())
     }
 
     fn write(this: &Bound<Self>, key: &[u8], value: Option<&[u8]>) -> PyResult<()> {
@@ -245,11 +265,11 @@ impl Writable {
                     || value.map_or_else(|| keyspace.delete(key), |it| keyspace.put(key, it));
                 this.py().detach(write).or_raise()
             }
-            (Source::Keyspace(_, keyspace, Through::Transaction(ticket)), Some(value)) => {
-                ticket.with(|it| it.put(keyspace, key, value))
+            (Source::Keyspace(_, keyspace, Through::Transaction(shared)), Some(value)) => {
+                shared.with(|it| it.put(keyspace, key, value))
             }
-            (Source::Keyspace(_, keyspace, Through::Transaction(ticket)), None) => {
-                ticket.with(|it| it.delete(keyspace, key))
+            (Source::Keyspace(_, keyspace, Through::Transaction(shared)), None) => {
+                shared.with(|it| it.delete(keyspace, key))
             }
             _ => Err(wrong_kind()),
         }
@@ -259,8 +279,9 @@ impl Writable {
 #[pymethods]
 impl Writable {
     #[new]
-    fn new(handle: Py<Handle>) -> PyClassInitializer<Writable> {
-        Lookup::new(handle).add_subclass(Writable)
+    #[pyo3(signature = (*_args, **_named))]
+    fn new(_args: &Bound<PyTuple>, _named: Option<&Bound<PyDict>>) -> PyClassInitializer<Writable> {
+        Lookup::new(_args, _named).add_subclass(Writable)
     }
 
     fn __setitem__(this: &Bound<Self>, key: Data, value: Data) -> PyResult<()> {
@@ -280,18 +301,16 @@ impl Writable {
         Writable::write(this, key.get()?, None)
     }
 
-    /// Puts all of `pairs` or none.
+    /// Outside a transaction, it puts all of `pairs` or none.
     fn _put_all(this: &Bound<Self>, pairs: &Object) -> PyResult<()> {
         let (source, mut input) = (Writable::source(this)?, Input::pairs(pairs)?);
-        let Source::Keyspace(store, keyspace, Through::Store) = &*source else {
-            return Err(wrong_kind());
-        };
+        let Source::Keyspace(store, keyspace, through) = &*source else { return Err(wrong_kind()) };
         let mut batch = store.batch();
         while let Some(chunk) = input.next_chunk()? {
-            chunk
-                .pairs()
-                .try_for_each(|(key, value)| batch.put(keyspace, key, value))
-                .or_raise()?;
+            chunk.pairs().try_for_each(|(key, value)| match through {
+                Through::Store => batch.put(keyspace, key, value).or_raise(),
+                _ => Writable::write(this, key, Some(value)),
+            })?;
         }
         this.py().detach(|| batch.commit()).or_raise()
     }
@@ -305,7 +324,8 @@ impl Writable {
         while let Some(chunk) = input.next_chunk()? {
             this.py().detach(|| load.extend(chunk.pairs())).or_raise()?;
         }
-        require_none_open(store)?;
+        // Another thread finishes it, and would wait for ever if this one had a transaction open.
+        this.py().detach(|| store.transaction().map(drop)).or_raise()?;
         work::cancellable(this.py(), |progress| load.finish(progress).map(drop))
     }
 

@@ -50,6 +50,20 @@ def test_a_table_is_a_mapping(records):
         table["x"]
 
 
+def test_a_str_stands_for_its_bytes_in_every_operation():
+    durans.build_set("s", ["a", "b"])
+    durans.build_table("t", {"a": "1", "b": "2"})
+    table = durans.Table("t")
+    for keys in (durans.Set("s"), table.keys()):
+        assert keys - {"a"} == keys ^ {"a"} == {"b", "c"} & keys == {b"b"}
+        assert (keys | ["a", "c"], {"a", "c"} - keys) == ({b"a", b"b", b"c"}, {b"c"})
+        assert keys == {"a", "b"} == keys and keys < {"a", "b", "c"} and keys != {1, 2}
+        assert keys == durans.Set("s") and not keys.isdisjoint(["b"])
+    assert table == {"a": "1", "b": "2"} and table != {"a": "1", "b": 2}
+    assert ("a", "1") in table.items() and "2" in table.values() and "3" not in table.values()
+    assert next(reversed(table.items())) == (b"b", b"2")
+
+
 def test_any_buffer_is_its_bytes():
     numbers, strided = array.array("H", [1, 2]), memoryview(b"a-b-")[::2]
     durans.build_table("t", [(numbers, strided), ["big", bytes(300_000)], (b"", "")])

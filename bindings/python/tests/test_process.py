@@ -115,3 +115,47 @@ def test_long_work_lets_threads_run_and_stops_at_ctrl_c(records, work):
     """)
     assert ran.stdout == "stopped with 0\n", ran.stderr
     assert sorted(path.name for path in Path().iterdir()) == ["db", "t"]
+
+
+def test_ctrl_c_never_leaves_a_transaction_open():
+    ran = run("""
+        import durans, signal
+        store = durans.Store("db", buffered=True)
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        for round in range(300):
+            try:
+                signal.setitimer(signal.ITIMER_REAL, 1e-4 + round * 1e-6)
+                while True:
+                    with store.transaction() as transaction:
+                        transaction["a"] = "1"
+            except KeyboardInterrupt:
+                store["b"] = "2"
+        print("done")
+    """)
+    assert ran.stdout == "done\n", ran.stderr
+
+
+def test_a_fork_catches_no_lock_of_another_thread():
+    durans.build_set("s", ["key"])
+    ran = run("""
+        import durans, os, signal, threading
+        store, is_done = durans.Store("db", buffered=True, memory=1), False
+
+        def keep_at(work):
+            while not is_done:
+                work()
+
+        fill = lambda: store.update((os.urandom(8), "") for _ in range(3000))
+        fill()
+        for work in (lambda: durans.Set("s"), fill):
+            threading.Thread(target=keep_at, args=(work,)).start()
+        statuses = set()
+        for _ in range(100):
+            if not (child := os.fork()):
+                signal.alarm(30)
+                os._exit("key" not in durans.Set("s") or not next(iter(store)))
+            statuses.add(os.waitpid(child, 0)[1])
+        is_done = True
+        print(statuses)
+    """)
+    assert ran.stdout == "{0}\n", ran.stderr

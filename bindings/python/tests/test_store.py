@@ -94,14 +94,39 @@ def test_a_transaction_is_all_or_nothing(store):
         transaction.update(c="3", e="5")
         assert (transaction.floor("d"), len(transaction)) == ((b"c", b"3"), 2)
         assert store == {b"a": b"1"}
-        for write in (lambda: store.update(x=""), store.compact, lambda: store.load({"x": ""})):
+        for write in (lambda: store.update(x=""), lambda: store.load({"x": ""})):
             with pytest.raises(durans.Error, match="transaction open"):
                 write()
-        with ThreadPoolExecutor() as pool, pytest.raises(durans.Error, match="thread"):
-            pool.submit(transaction.get, "a").result()
     assert store == {b"c": b"3", b"e": b"5"} and store.keyspace("done") == {b"a": b"1"}
     with pytest.raises(ValueError, match="transaction is closed"):
         transaction["late"] = ""
+
+
+def test_a_transaction_may_end_on_another_thread_or_be_dropped(store):
+    def job():
+        with store.transaction() as transaction:
+            yield
+            transaction["a"] = "1"
+
+    steps = job()
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(next, steps).result()
+        next(steps, None)
+        pool.submit(store.update, b="2").result()
+    store.transaction().__enter__()["c"] = "3"
+    store["d"] = "4"
+    assert list(store) == [b"a", b"b", b"d"]
+
+
+def test_a_subclass_has_arguments_of_its_own():
+    class Named(durans.Store):
+        def __init__(self, name, ending):
+            super().__init__(name + ending)
+
+    with Named("app", ".db") as store:
+        assert store.setdefault("a", "1") == store.pop("a") == b"1"
+        assert repr(store.keyspace("k")) == "<Keyspace of 'app.db'>"
+    assert [path.name for path in Path().iterdir()] == ["app.db"]
 
 
 def test_threads_take_turns(store):

@@ -5,9 +5,9 @@
 
 use super::condition::{Condition, Mark, Occupant};
 use super::fs::{ObjectFileSystem, is_staged};
-use super::per_process::PerProcess;
 use super::retry::Fallback;
 use super::runtime;
+use crate::media::PerProcess;
 use crate::media::{Access, FileSystem, Lock, Source, WritableFile};
 use parking_lot::Mutex;
 use std::collections::HashMap;

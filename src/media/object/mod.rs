@@ -14,7 +14,6 @@ mod health;
 mod held;
 mod link;
 mod options;
-mod per_process;
 mod retry;
 mod runtime;
 mod settings;

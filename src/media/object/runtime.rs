@@ -3,7 +3,7 @@
 //! Callers wait on a plain channel, never in `block_on`, and the runtime is never dropped: either
 //! would panic inside a caller's own runtime.
 
-use super::per_process::PerProcess;
+use crate::media::PerProcess;
 use std::io;
 use std::sync::{OnceLock, mpsc};
 use tokio::runtime::{Builder, Handle, Runtime};

@@ -13,8 +13,8 @@
 use super::linux as kernel;
 #[cfg(target_os = "macos")]
 use super::macos as kernel;
+use crate::media::fork::ForkLock;
 use libc::{c_int, c_void, sigaction, siginfo_t};
-use parking_lot::Mutex;
 use std::fs::File;
 use std::os::fd::AsRawFd;
 use std::ptr::{null, null_mut};
@@ -64,8 +64,10 @@ const LAYERS: [WithInfo; 4] = [on_sigbus::<0>, on_sigbus::<1>, on_sigbus::<2>, o
 /// The handler under each layer, and its flags.
 static PREVIOUS: [(AtomicUsize, AtomicI32); LAYERS.len()] =
     [const { (AtomicUsize::new(libc::SIG_DFL), AtomicI32::new(0)) }; LAYERS.len()];
-/// How many layers may be in use. It is locked while a range is claimed, too.
-static INSTALLED: Mutex<usize> = Mutex::new(0);
+/// How many layers may be in use.
+static INSTALLED: AtomicUsize = AtomicUsize::new(0);
+/// Locked to install a layer, or to claim a range.
+static CHANGING: ForkLock = ForkLock::new();
 
 type WithInfo = extern "C" fn(c_int, *mut siginfo_t, *mut c_void);
 
@@ -80,8 +82,13 @@ impl Guard {
     /// Guards `len` bytes at `start`, if the handler can be installed, would run, and has room.
     /// A fault there then reads one page and no more, which is what a probe wants.
     pub fn new(start: usize, len: usize) -> Option<Guard> {
-        let layers = &mut *INSTALLED.lock();
-        if is_blocked() || *layers == 0 && !install(layers) {
+        CHANGING
+            .with(|| Guard::claim(start, len))
+            .inspect(|_| advise(start, len, libc::MADV_RANDOM))
+    }
+
+    fn claim(start: usize, len: usize) -> Option<Guard> {
+        if is_blocked() || INSTALLED.load(SeqCst) == 0 && !install() {
             return None;
         }
         let free = RANGES.iter().position(|range| range.epoch.load(SeqCst) % 2 == 0)?;
@@ -92,16 +99,12 @@ impl Guard {
         range.blanked.store(false, SeqCst);
         range.hopeless.store(false, SeqCst);
         range.epoch.fetch_add(1, SeqCst);
-        advise(start, len, libc::MADV_RANDOM);
         Some(Guard(free))
     }
 
     /// Puts the handler back on top, if it has ever been installed.
     pub fn reinstall() {
-        let layers = &mut *INSTALLED.lock();
-        if *layers > 0 {
-            install(layers);
-        }
+        CHANGING.with(|| INSTALLED.load(SeqCst) > 0 && install());
     }
 
     /// Whether any part of the range may have been replaced by zeros.
@@ -199,7 +202,7 @@ fn is_blocked() -> bool {
     }
 }
 
-fn install(layers: &mut usize) -> bool {
+fn install() -> bool {
     // SAFETY: a zeroed `sigaction` is valid, each pointer is to a live one or null, and the
     // handler has the signature that `SA_SIGINFO` calls for.
     unsafe {
@@ -209,18 +212,21 @@ fn install(layers: &mut usize) -> bool {
             return false;
         }
         if let Some(top) = LAYERS.iter().position(|&ours| ours as usize == action.sa_sigaction) {
-            *layers = top + 1;
+            INSTALLED.store(top + 1, SeqCst);
             return true;
         }
         let is_handler = !matches!(action.sa_sigaction, libc::SIG_DFL | libc::SIG_IGN);
-        let layer = if is_handler { (*layers).min(LAYERS.len() - 1) } else { 0 };
+        let layer = if is_handler { INSTALLED.load(SeqCst) } else { 0 };
+        let Some(&ours) = LAYERS.get(layer) else { return false };
         PREVIOUS[layer].0.store(action.sa_sigaction, SeqCst);
         PREVIOUS[layer].1.store(action.sa_flags, SeqCst);
-        (*layers, action.sa_sigaction) = (layer + 1, LAYERS[layer] as usize);
+        action.sa_sigaction = ours as usize;
         // A stack overflow can arrive as SIGBUS, and its report needs the alternate stack.
         action.sa_flags =
             libc::SA_SIGINFO | libc::SA_ONSTACK | (action.sa_flags & libc::SA_RESTART);
-        sigaction(libc::SIGBUS, &action, null_mut()) == 0
+        let is_installed = sigaction(libc::SIGBUS, &action, null_mut()) == 0;
+        INSTALLED.store(layer + usize::from(is_installed), SeqCst);
+        is_installed
     }
 }
 

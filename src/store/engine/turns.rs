@@ -15,8 +15,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 thread_local! {
-    /// How many this thread has, in any stores.
-    static SOLE_TURNS: Cell<u32> = const { Cell::new(0) };
+    /// Whether this thread has ever had one, in any store.
+    static HAS_HAD_SOLE_TURN: Cell<bool> = const { Cell::new(false) };
 }
 
 /// A commit that is larger than this is waited for, and not searched for a key.
@@ -53,10 +53,18 @@ pub struct SoleTurn {
     _stays_on_its_thread: PhantomData<*const ()>,
 }
 
+impl SoleTurn {
+    /// Makes the calling thread its holder.
+    #[inline]
+    pub fn claim(&self) {
+        self.holder.store(this_thread(), Relaxed);
+        HAS_HAD_SOLE_TURN.set(true);
+    }
+}
+
 impl Drop for SoleTurn {
     fn drop(&mut self) {
         self.holder.store(0, Relaxed);
-        SOLE_TURNS.set(SOLE_TURNS.get() - 1);
     }
 }
 
@@ -73,9 +81,10 @@ impl Turns {
             let _first_in_line = self.line.lock();
             self.lock.write_arc()
         });
-        self.holder.store(this_thread(), Relaxed);
-        SOLE_TURNS.set(SOLE_TURNS.get() + 1);
-        Ok(SoleTurn { holder: self.holder.clone(), _guard, _stays_on_its_thread: PhantomData })
+        let turn =
+            SoleTurn { holder: self.holder.clone(), _guard, _stays_on_its_thread: PhantomData };
+        turn.claim();
+        Ok(turn)
     }
 
     pub fn take_off(&self, commit: &Commit) -> Flight<'_> {
@@ -103,7 +112,10 @@ impl Turns {
     /// so it must see the transactions before its own. No other thread waits.
     #[inline(always)]
     pub fn before_read(&self, gate: &Gate) {
-        if SOLE_TURNS.get() > 0 && self.holder.load(Relaxed) == this_thread() && !gate.is_forked() {
+        if HAS_HAD_SOLE_TURN.get()
+            && self.holder.load(Relaxed) == this_thread()
+            && !gate.is_forked()
+        {
             self.wait_for_all();
         }
     }
@@ -128,5 +140,5 @@ impl Turns {
 /// A number that no other live thread has.
 #[inline]
 fn this_thread() -> usize {
-    SOLE_TURNS.with(|place| std::ptr::from_ref(place).addr())
+    HAS_HAD_SOLE_TURN.with(|place| std::ptr::from_ref(place).addr())
 }

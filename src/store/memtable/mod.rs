@@ -15,7 +15,7 @@ pub use order::MemtableCursor;
 use super::change::{Change, Commit, KeyspaceId};
 use super::codec::Decoder;
 use crate::error::Result;
-use crate::media::memory;
+use crate::media::{PerProcess, memory};
 use dead_ends::DeadEnd;
 use index::Index;
 use order::Order;
@@ -59,10 +59,11 @@ pub struct Memtable {
     /// For each keyspace that has changes, a bit, which it may share with others.
     keyspaces: AtomicU64,
     bytes: AtomicUsize,
-    order: Mutex<Order>,
+    /// A flush may have it locked at a fork.
+    order: PerProcess<Mutex<Order>>,
     dead_ends: Mutex<Vec<DeadEnd>>,
     /// How many changes have been counted, and each keyspace's balance over those.
-    balances: Mutex<(u32, BTreeMap<KeyspaceId, i64>)>,
+    balances: PerProcess<Mutex<(u32, BTreeMap<KeyspaceId, i64>)>>,
 }
 
 impl Memtable {
@@ -171,7 +172,8 @@ impl Memtable {
     /// How many keys it adds to a keyspace, if the first change to each was not in vain. Each
     /// change is looked at once, by the first call after it.
     pub fn balance(&self, keyspace: KeyspaceId) -> i64 {
-        let ((counted, balances), len) = (&mut *self.balances.lock(), self.len());
+        let known = self.balances.get();
+        let ((counted, balances), len) = (&mut *known.lock(), self.len());
         for number in std::mem::replace(counted, len)..len {
             let (change, history) = (self.change(number), self.entry(number).history);
             let is_there = change.value.is_some();

@@ -8,7 +8,8 @@ from . import _guard
 from ._files import Set, Table, build_set, build_table
 from ._native import DataLossError, Error, LockedError
 from ._reports import FileReport, Info, Loss, Report, repair, verify
-from ._store import Keyspace, Snapshot, Store, Transaction
+from ._store import Keyspace, MutableRecords, Snapshot, Store, Transaction
+from ._views import Records
 
 __all__ = [
     "DataLossError",
@@ -18,6 +19,8 @@ __all__ = [
     "Keyspace",
     "LockedError",
     "Loss",
+    "MutableRecords",
+    "Records",
     "Report",
     "Set",
     "Snapshot",

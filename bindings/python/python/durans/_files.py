@@ -1,21 +1,29 @@
 """Sets and tables: files that are built once, and then only read."""
 
+import os
 from collections.abc import Iterable
 from collections.abc import Set as AbstractSet
-from typing import TYPE_CHECKING, TypeVar
 
 from . import _native
 from ._reports import Info
+from ._sets import Encoding
 from ._types import Data, Pairs, Path, Profile
 from ._views import Closing, Records
 
-if TYPE_CHECKING:
-    from typing_extensions import Self
 
-T = TypeVar("T")
+class _File(_native.Ordered, Closing):
+    def __init__(
+        self,
+        path: Path,
+        *,
+        mapped: bool = True,
+        paranoid: bool = False,
+        id: str | None = None,
+        memory: int | None = None,
+    ) -> None:
+        self.path, is_set = os.fsdecode(path), isinstance(self, _native.Members)
+        self._attach(_native.Handle(path, is_set, mapped, paranoid, id, memory))
 
-
-class _File(Closing):
     @property
     def info(self) -> Info:
         """What the file is."""
@@ -26,42 +34,16 @@ class _File(Closing):
         return self._handle.reload()
 
 
-class Set(_native.Members, _File, AbstractSet[bytes]):
+class Set(_native.Members, _File, Encoding, AbstractSet[bytes]):
     """A set in a file, in the order of its keys' bytes. A keyless one cannot be iterated.
 
     With `paranoid`, every page is checked against the file's id, and `id` refuses any other.
     `mapped=False` installs no SIGBUS handler. `memory` is a budget in bytes.
     """
 
-    def __new__(
-        cls,
-        path: Path,
-        *,
-        mapped: bool = True,
-        paranoid: bool = False,
-        id: str | None = None,
-        memory: int | None = None,
-    ) -> "Self":
-        return super().__new__(cls, _native.Handle(path, True, mapped, paranoid, id, memory))
-
-    @classmethod
-    def _from_iterable(cls, keys: Iterable[T]) -> frozenset[T]:
-        return frozenset(keys)
-
 
 class Table(Records, _File):
     """A mapping in a file, in the order of its keys' bytes. The options are those of Set."""
-
-    def __new__(
-        cls,
-        path: Path,
-        *,
-        mapped: bool = True,
-        paranoid: bool = False,
-        id: str | None = None,
-        memory: int | None = None,
-    ) -> "Self":
-        return super().__new__(cls, _native.Handle(path, False, mapped, paranoid, id, memory))
 
 
 def build_set(

@@ -1,34 +1,67 @@
 """The store, and the ways in which its keyspaces are seen."""
 
 import itertools
+import os
 from collections.abc import Iterator, MutableMapping
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar, overload
 
 from . import _native
 from ._reports import Report, report_of
 from ._types import Data, Pairs, Path, Profile
 from ._views import Closing, Records
 
-if TYPE_CHECKING:
-    from typing_extensions import Self
+T = TypeVar("T")
+View = TypeVar("View", bound=Records)
+_NO_DEFAULT: Any = object()
 
 
-class _Mutable(_native.Writable, Records, MutableMapping[bytes, bytes]):
+class MutableRecords(_native.Writable, Records, MutableMapping[bytes, bytes]):
+    """What a keyspace and a transaction both are: a sorted mapping that can change."""
+
     @property
     def _store(self) -> _native.StoreHandle:
         return _native.StoreHandle(self._handle)
 
+    @overload
+    def pop(self, key: Data, /) -> bytes: ...
+    @overload
+    def pop(self, key: Data, default: T, /) -> bytes | T: ...
+    def pop(self, key: Data, default: Any = _NO_DEFAULT, /) -> Any:
+        """Deletes a key, and gives its value."""
+        value = self[key] if default is _NO_DEFAULT else self.get(key)
+        if value is None:
+            return default
+        self.discard(key)
+        return value
 
-class Keyspace(_Mutable):
-    """A mapping in a store, in the order of its keys' bytes. Each write is a commit of its own."""
+    def setdefault(self, key: Data, default: Data = b"", /) -> bytes:
+        """The key's value, which becomes `default` if it has none."""
+        if (value := self.get(key)) is None:
+            self[key] = value = _native.to_bytes(default)
+        return value
 
     def update(self, pairs: Any = (), /, **named: Data) -> None:
         """Puts all of `pairs`, or of a mapping, as one commit, which is held in memory."""
         if hasattr(pairs, "keys"):
-            mapping = pairs
-            pairs = mapping.items() if hasattr(mapping, "items") else _items(mapping)
+            pairs = pairs.items() if hasattr(pairs, "items") else _items(pairs)
         self._put_all(itertools.chain(pairs, named.items()))
+
+
+def _items(mapping: Any) -> Iterator[tuple[Data, Data]]:
+    return ((key, mapping[key]) for key in mapping.keys())  # noqa: SIM118
+
+
+def _view(kind: type[View], origin: Records, handle: _native.Handle | None = None) -> View:
+    view = kind()
+    view.path = origin.path
+    if handle:
+        view._attach(handle)
+    return view
+
+
+class Keyspace(MutableRecords):
+    """A mapping in a store, in the order of its keys' bytes. Each write is a commit of its own."""
 
     def load(self, pairs: Pairs) -> None:
         """Puts any number of `pairs`, in bounded memory: all of them, or on any error none."""
@@ -43,24 +76,20 @@ class Keyspace(_Mutable):
         self._clear()
 
 
-def _items(mapping: Any) -> Iterator[tuple[Data, Data]]:
-    return ((key, mapping[key]) for key in mapping.keys())  # noqa: SIM118
-
-
 class Snapshot(Records, Closing):
     """A keyspace as it was at one moment. It holds disk space until it is closed."""
 
     def keyspace(self, name: str) -> "Snapshot":
         """Another keyspace at the same moment. Closing either closes both."""
-        return Snapshot(_native.StoreHandle(self._handle).keyspace(name))
+        return _view(Snapshot, self, _native.StoreHandle(self._handle).keyspace(name))
 
 
-class Transaction(_Mutable):
+class Transaction(MutableRecords):
     """A keyspace inside a transaction, which sees its own writes."""
 
     def keyspace(self, name: str) -> "Transaction":
         """Another keyspace inside the same transaction."""
-        return Transaction(self._store.keyspace(name))
+        return _view(Transaction, self, self._store.keyspace(name))
 
 
 class Store(Keyspace, Closing):
@@ -70,10 +99,8 @@ class Store(Keyspace, Closing):
     time; any number may be `read_only`. `memory` is one budget in bytes for all that it does.
     """
 
-    _is_read_only: bool
-
-    def __new__(
-        cls,
+    def __init__(
+        self,
         path: Path,
         *,
         read_only: bool = False,
@@ -83,7 +110,7 @@ class Store(Keyspace, Closing):
         memory: int | None = None,
         mapped: bool = True,
         paranoid: bool = False,
-    ) -> "Self":
+    ) -> None:
         options = dict(
             read_only=read_only,
             create=create,
@@ -93,13 +120,12 @@ class Store(Keyspace, Closing):
             mapped=mapped,
             paranoid=paranoid,
         )
-        store = super().__new__(cls, _native.StoreHandle.open(path, options))
-        store._is_read_only = read_only
-        return store
+        self.path, self._is_read_only = os.fsdecode(path), read_only
+        self._attach(_native.StoreHandle.open(path, options))
 
     def keyspace(self, name: str) -> Keyspace:
         """The keyspace of this name, which is made if need be."""
-        return Keyspace(self._store.keyspace(name))
+        return _view(Keyspace, self, self._store.keyspace(name))
 
     def keyspace_names(self) -> list[str]:
         """Oldest first."""
@@ -111,20 +137,15 @@ class Store(Keyspace, Closing):
 
     def snapshot(self) -> Snapshot:
         """The store as it is now, which later writes do not change."""
-        return Snapshot(self._store.snapshot())
+        return _view(Snapshot, self, self._store.snapshot())
 
-    @contextmanager
-    def transaction(self) -> Iterator[Transaction]:
+    def transaction(self) -> "AbstractContextManager[Transaction, None]":
         """A `with` block whose writes take effect together at its end, unless it raises.
 
-        Other writers wait meanwhile, so nothing has to be tried again. It stays on its thread.
+        Other writers wait meanwhile, so nothing has to be tried again. Keep it short, and do not
+        `await` in it.
         """
-        handle, commits = self._store.begin(), False
-        try:
-            yield Transaction(handle)
-            commits = True
-        finally:
-            _native.StoreHandle(handle).end(commits)
+        return _native.Block(self._handle, _view(Transaction, self))
 
     def refresh(self) -> bool:
         """Brings a read-only store up to its writer, and says whether anything may have changed."""

@@ -1,10 +1,11 @@
 """What tables, keyspaces, snapshots and transactions share."""
 
-from collections.abc import ItemsView, Iterator, Mapping, ValuesView
+from collections.abc import ItemsView, Iterator, KeysView, Mapping, ValuesView
 from types import TracebackType
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from . import _native
+from ._sets import Encoding
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -14,6 +15,11 @@ class Opened:
     """Something that can be closed, and that belongs to one process and its forks."""
 
     _handle: _native.Handle
+    path: str
+    """The file, or the store's folder, as it was named."""
+
+    def __repr__(self) -> str:
+        return f"<{'closed ' * self.closed}{type(self).__name__} of {self.path!r}>"
 
     @property
     def closed(self) -> bool:
@@ -32,6 +38,8 @@ class Closing(Opened):
         self._handle.close()
 
     def __enter__(self) -> "Self":
+        if self.closed:
+            raise ValueError(f"the {type(self).__name__} is closed")
         return self
 
     def __exit__(
@@ -41,7 +49,10 @@ class Closing(Opened):
 
 
 class Records(_native.Lookup, Opened, Mapping[bytes, bytes]):
-    """A mapping whose views scan it, where the usual ones would look up each key."""
+    """What a table, a keyspace, a snapshot and a transaction all are: a sorted mapping."""
+
+    def keys(self) -> KeysView[bytes]:
+        return _Keys(self)
 
     def items(self) -> ItemsView[bytes, bytes]:
         return _Items(self)
@@ -49,16 +60,48 @@ class Records(_native.Lookup, Opened, Mapping[bytes, bytes]):
     def values(self) -> ValuesView[bytes]:
         return _Values(self)
 
+    def __eq__(self, other: object) -> bool:
+        return self.items() == other.items() if isinstance(other, Mapping) else NotImplemented
 
-class _Items(ItemsView[bytes, bytes]):
+
+class _Keys(Encoding, KeysView[bytes]):
     _mapping: Records
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(self._mapping)
+
+    def __reversed__(self) -> Iterator[bytes]:
+        return reversed(self._mapping)
+
+
+class _Items(Encoding, ItemsView[bytes, bytes]):
+    """It scans, where the usual view would look up each key."""
+
+    _mapping: Records
+
+    @staticmethod
+    def _encode(pair: Any) -> tuple[bytes, ...]:
+        return tuple(map(_native.to_bytes, pair))
+
+    def __contains__(self, pair: object) -> bool:
+        key, value = self._encode(pair)
+        return self._mapping.get(key) == value
 
     def __iter__(self) -> Iterator[tuple[bytes, bytes]]:
         return self._mapping.range()
+
+    def __reversed__(self) -> Iterator[tuple[bytes, bytes]]:
+        return self._mapping.range(reverse=True)
 
 
 class _Values(ValuesView[bytes]):
     _mapping: Records
 
+    def __contains__(self, value: Any) -> bool:
+        return _native.to_bytes(value) in iter(self)
+
     def __iter__(self) -> Iterator[bytes]:
         return self._mapping._values()
+
+    def __reversed__(self) -> Iterator[bytes]:
+        return (value for _, value in self._mapping.range(reverse=True))

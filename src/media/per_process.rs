@@ -1,6 +1,6 @@
 //! State that a forked child starts afresh.
 
-use crate::media::Process;
+use super::Process;
 use arc_swap::ArcSwapOption;
 use std::sync::Arc;
 
@@ -10,6 +10,8 @@ use std::sync::Arc;
 pub struct PerProcess<T>(ArcSwapOption<(Process, Arc<T>)>);
 
 impl<T: Default> PerProcess<T> {
+    /// One that has no value yet.
+    #[cfg(feature = "s3")]
     pub const fn new() -> PerProcess<T> {
         PerProcess(ArcSwapOption::const_empty())
     }
