@@ -37,7 +37,8 @@ impl Reader {
             };
         }
         let Some(records) = &contents.records else { return blocks.query(probes, hash) };
-        self.find(records, hash, None, key, None).map_or_else(|answer| answer, exact)
+        self.find(records, hash, None, key, None)
+            .map_or_else(|answer| answer.unwrap_or(Answer::Unknown), exact)
     }
 
     fn is_recorded(&self, hash: KeyHash, key: &[u8]) -> bool {

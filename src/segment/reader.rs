@@ -215,7 +215,7 @@ impl Reader {
 
     /// Asks the first block, and then the index and the records. If those are lost, the other
     /// blocks may still rule the key out; if they do not, their `Answer` is given as the `Err`.
-    /// That is `Yes` only for a value that there is no memory for.
+    /// There is none if memory has run out.
     #[inline(always)]
     pub(super) fn find(
         &self,
@@ -224,7 +224,7 @@ impl Reader {
         started: Option<&Lookup>,
         key: &[u8],
         mut value: Option<&mut Vec<u8>>,
-    ) -> Result<Found, Answer> {
+    ) -> Result<Found, Option<Answer>> {
         let (probes, blocks) = (&self.probes, &self.contents.blocks);
         let (asked, wanted) = ((hash, key), value.as_deref_mut());
         let rules_out = |first: &CellRef| vectorized!(blocks.first_rules_out(probes, hash, first));
@@ -260,14 +260,14 @@ impl Reader {
                 (LookupError::NoIndex, _) => records.search(probes, key, value),
                 _ => Err(error),
             }
-            .map_err(|error| if error == LookupError::NoMemory { Answer::Yes } else { answer })
+            .map_err(|error| Some(answer).filter(|_| error != LookupError::NoMemory))
         })
     }
 
     /// The error for a key whose lookup has ended with `answer`.
     #[cold]
-    fn failure(&self, answer: Answer, key: &[u8]) -> Error {
-        if answer == Answer::Yes { Error::OutOfMemory } else { self.unreadable(key) }
+    fn failure(&self, answer: Option<Answer>, key: &[u8]) -> Error {
+        answer.map_or(Error::OutOfMemory, |_| self.unreadable(key))
     }
 
     /// Calls `each` for every key in order, with its place, what was found and the value.

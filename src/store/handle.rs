@@ -224,6 +224,26 @@ impl Store {
         self.engine().close(true)
     }
 
+    /// Closes the store and, if it holds no records, removes its files, and says whether it did. The
+    /// folder stays. It takes back a store that was made for work which has failed.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir()?;
+    /// assert!(durans::Store::open(dir.path())?.remove_if_empty()?);
+    /// assert_eq!(dir.path().read_dir()?.count(), 0);
+    ///
+    /// let store = durans::Store::open(dir.path())?;
+    /// store.keyspace("users")?.put("ada", "1815")?;
+    /// assert!(!store.remove_if_empty()?);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`sync`](Self::sync).
+    pub fn remove_if_empty(self) -> Result<bool> {
+        self.engine().remove_if_empty()
+    }
+
     /// Stops as a killed process would, with nothing flushed or synced.
     #[cfg(feature = "internals")]
     #[doc(hidden)]

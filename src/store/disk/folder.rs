@@ -143,6 +143,19 @@ impl Folder {
         removed.map_or_else(|error| error.kind() == ErrorKind::NotFound, |()| true)
     }
 
+    /// Removes the files of a store that has no records. Its first manifest goes last, so what a crash
+    /// leaves still opens.
+    pub fn remove_store(&self) -> Result<()> {
+        let Listing { files, manifests, .. } = self.list()?;
+        let marks = files.iter().filter(|file| matches!(file, FileName::Mark(_)));
+        let manifests = MANIFESTS.iter().rev().filter(|name| manifests.contains(name));
+        for name in marks.map(FileName::to_string).chain(manifests.map(|&name| name.into())) {
+            let path = self.path.join(name);
+            durable::remove(&*self.fs, &path).during("remove", &path)?;
+        }
+        self.sync()
+    }
+
     /// Gives an empty file, whose name is all that it has to say, the `new` name. It is made if there
     /// is no `old` one. Nothing is synced, and nothing rests on it.
     pub fn move_marker(&self, old: Option<&str>, new: &str) -> bool {

@@ -227,6 +227,23 @@ impl Engine {
         Ok(findings.report)
     }
 
+    /// Closes, and removes the store's files if no keyspace holds anything.
+    pub fn remove_if_empty(&self) -> Result<bool> {
+        self.flush()?;
+        self.core.gate.start_closing();
+        self.background.stop();
+        let ((_closed, lock), versions) = (self.core.gate.close(), &self.core.versions);
+        let is_empty = {
+            let manifest = versions.manifest();
+            let is_bare = |tree: &Tree| tree.runs.is_empty() && tree.inline.is_none();
+            manifest.logs.is_empty() && manifest.trees.values().all(is_bare)
+        };
+        if lock.is_none() || !is_empty {
+            return Ok(false);
+        }
+        versions.folder.remove_store().map(|()| true)
+    }
+
     /// Ends all work, and gives up the lock. With `flush`, it flushes first.
     pub fn close(&self, flush: bool) -> Result<()> {
         if self.core.gate.is_forked() {

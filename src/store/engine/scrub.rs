@@ -93,10 +93,6 @@ impl Engine {
 
 /// Whether a part serves well, and has no damage on the disk past the first `bytes` of a scrub.
 fn is_sound_from(part: &Part, bytes: u64, progress: &Progress) -> bool {
-    let reader = part
-        .reader
-        .as_ref()
-        .ok()
-        .filter(|it| part.is_whole() && part.has_all_files() && !it.has_met_damage());
+    let reader = part.reader.as_ref().ok().filter(|_| part.is_serving_well());
     reader.is_some_and(|reader| reader.is_healthy_from(bytes, progress).unwrap_or(false))
 }

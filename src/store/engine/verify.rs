@@ -201,8 +201,7 @@ impl Verifier<'_> {
         if note.is_some() && self.is_retired(FileName::Segment(file)) {
             return Ok(());
         }
-        let is_serving_well =
-            part.is_whole() && part.has_all_files() && !part.reader()?.has_met_damage();
+        let is_serving_well = part.is_serving_well();
         let shows_forgery = pages.as_ref().is_ok_and(|pages| pages.shows_forgery);
         let (mut repair, mut holes) = (None, Vec::new());
         match &pages {

@@ -69,6 +69,12 @@ impl Part {
         self.reader.as_ref().is_ok_and(|reader| opened(reader) >= self.spread.files().into())
     }
 
+    /// Whether it is whole, has all its files, and has met no damage.
+    pub fn is_serving_well(&self) -> bool {
+        let is_clean = self.reader.as_ref().is_ok_and(|reader| !reader.has_met_damage());
+        is_clean && self.is_whole() && self.has_all_files()
+    }
+
     /// Whether all of it can be read, as far as is known.
     pub fn is_whole(&self) -> bool {
         self.reader.is_ok() && !self.has_gap

@@ -9,9 +9,8 @@ use crate::output::{Output, ReportFormat, progress, warn};
 use crate::status::{Result, Status};
 use crate::target::{KeyspaceName, Memory, close_store, open_or_create_store};
 use durans::{Profile, Store, StoreOptions};
-use same_file::Handle;
 use serde_json::json;
-use std::fs::{self, File};
+use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Load a file into a store: all of it, or on any error none
@@ -55,13 +54,11 @@ impl Args {
         let options =
             self.profile.into_iter().fold(self.memory.store_options(), StoreOptions::profile);
         let (store, is_new_store) = open_or_create_store(&self.dir, &options)?;
-        // Held open, since the path may lead to another store by the time the import fails.
-        let new_store = is_new_store.then(|| Handle::from_path(&self.dir).ok()).flatten();
         let is_new_keyspace = !store.keyspace_names().iter().any(|known| known == name);
         let Loaded { rows, duplicates, blanked } = match load(&mut input, &store, name) {
             Ok(loaded) => loaded,
             Err(failure) => {
-                self.undo(store, new_store, is_new_keyspace);
+                self.undo(store, is_new_store, is_new_keyspace);
                 new_folders.iter().for_each(|dir| drop(fs::remove_dir(dir)));
                 return Err(failure);
             }
@@ -94,23 +91,13 @@ impl Args {
 
     /// Takes back what a failed import created, while it still holds the lock. What is left if
     /// this fails too is empty and harmless.
-    fn undo(&self, store: Store, new_store: Option<Handle>, is_new_keyspace: bool) {
+    fn undo(&self, store: Store, is_new_store: bool, is_new_keyspace: bool) {
         if is_new_keyspace {
             let _ = store.delete_keyspace(self.keyspace.get());
         }
-        // Another process may have made the store between our look and our lock.
-        let statistics = store.statistics();
-        let is_empty = statistics.memtable_records == 0
-            && statistics.keyspaces.iter().all(|keyspace| keyspace.segments.is_empty());
-        let is_in_place = |it: &Handle| Handle::from_path(&self.dir).is_ok_and(|now| now == *it);
-        if let Some(folder) = new_store.filter(|folder| is_empty && is_in_place(folder)) {
-            // On FAT, a file must stay open until its removal is durable.
-            let _open = ["manifest-b.durans", "manifest-a.durans"].map(|name| {
-                let file = File::open(self.dir.join(name));
-                let _ = fs::remove_file(self.dir.join(name));
-                file
-            });
-            let _ = folder.as_file().sync_all();
+        // Another process may have made the store between our look and our lock, and filled it.
+        if is_new_store {
+            let _ = store.remove_if_empty();
         }
     }
 }
