@@ -13,7 +13,7 @@ use std::os::unix::ffi::OsStrExt;
 
 impl Kernel for Native {
     /// `fsync` leaves the bytes in the drive's cache, and only `F_FULLFSYNC` empties that. Some
-    /// network file systems lack it. Any other failure stands, since a second try could hide a loss.
+    /// file systems lack it. Any other failure stands, since a second try could hide a loss.
     fn sync(file: &File, _with_metadata: bool) -> io::Result<()> {
         match retry_on_intr(|| at::fcntl_fullfsync(file)) {
             Err(Errno::NOTSUP | Errno::OPNOTSUPP | Errno::NOTTY | Errno::INVAL) => {

@@ -118,10 +118,12 @@ impl Directory for Dir {
 
     /// Not every file system lets a folder be flushed. On those, flushing a file covers its name.
     fn sync(&self, dir: &Path) -> io::Result<()> {
-        match handle_to(&self.path(dir), FILE_APPEND_DATA).and_then(|folder| folder.sync_all()) {
-            Err(error) if is(&error, ERROR_ACCESS_DENIED) || Native::is_unsupported(&error) => {
-                Ok(())
-            }
+        let is_refusal = |error: &io::Error| {
+            matches!(error.kind(), ErrorKind::PermissionDenied | ErrorKind::InvalidInput)
+                || Native::is_unsupported(error)
+        };
+        match handle_to(&self.path(dir), GENERIC_WRITE).and_then(|folder| folder.sync_all()) {
+            Err(error) if is_refusal(&error) => Ok(()),
             synced => synced,
         }
     }
