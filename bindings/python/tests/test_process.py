@@ -100,6 +100,7 @@ def test_long_work_lets_threads_run_and_stops_at_ctrl_c(records, work):
     ran = run(f"""
         import durans, itertools, os, signal, threading
         table, store = durans.Table("t"), durans.Store("db")
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
         ctrl_c = threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT))
 
         def pairs():
