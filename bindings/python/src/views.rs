@@ -45,6 +45,11 @@ pub struct Ordered {
 }
 
 impl Ordered {
+    #[inline]
+    fn source(&self, py: Python) -> PyResult<Arc<Source>> {
+        self.handle()?.get().source(py)
+    }
+
     fn scan(&self, py: Python, span: Span, yields: Yields, is_reversed: bool) -> PyResult<Scan> {
         let handle = self.handle()?.get();
         Ok(Scan::new(handle.source(py)?.cursor(span)?, yields, is_reversed, handle.life.clone()))
@@ -56,7 +61,7 @@ impl Ordered {
         key: Data,
         is_floor: bool,
     ) -> PyResult<Option<Object<'py>>> {
-        let found = self.handle()?.get().source(py)?.nearest(key.get()?, is_floor)?;
+        let found = self.source(py)?.nearest(key.get()?, is_floor)?;
         found.map(|(key, value)| self.yields.of(py, &key, &value)).transpose()
     }
 }
@@ -75,11 +80,11 @@ impl Ordered {
     }
 
     fn __contains__(&self, py: Python, key: Data) -> PyResult<bool> {
-        self.handle()?.get().source(py)?.contains(key.get()?)
+        self.source(py)?.contains(key.get()?)
     }
 
     fn __len__(&self, py: Python) -> PyResult<usize> {
-        let len = match &*self.handle()?.get().source(py)? {
+        let len = match &*self.source(py)? {
             Source::Set(set) => set.len(),
             Source::Table(table) => table.len(),
             Source::Keyspace(_, keyspace, Through::Store)
@@ -100,7 +105,7 @@ impl Ordered {
     }
 
     fn __bool__(&self, py: Python) -> PyResult<bool> {
-        match &*self.handle()?.get().source(py)? {
+        match &*self.source(py)? {
             Source::Keyspace(..) => Ok(self.__iter__(py)?.step(py)?.is_some()),
             _ => Ok(self.__len__(py)? > 0),
         }
@@ -159,7 +164,7 @@ impl Members {
 
     /// Whether each of `keys` is a member. It is faster than asking for each.
     fn contains_many(this: &Bound<Self>, keys: &Object) -> PyResult<Vec<bool>> {
-        let source = this.as_super().get().handle()?.get().source(this.py())?;
+        let source = this.as_super().get().source(this.py())?;
         let Source::Set(set) = &*source else { return Err(wrong_kind()) };
         let (mut input, mut all) = (Input::keys(keys)?, Vec::new());
         while let Some(chunk) = input.next_chunk()? {
@@ -188,8 +193,7 @@ impl Lookup {
         thread_local! {
             static ROOM: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
         }
-        let (source, mut value) =
-            (this.as_super().get().handle()?.get().source(this.py())?, ROOM.take());
+        let (source, mut value) = (this.as_super().get().source(this.py())?, ROOM.take());
         let found = source.get_into(key.get()?, &mut value)?.then(|| bytes(this.py(), &value));
         if value.capacity() <= MOST_KEPT {
             ROOM.set(value);
@@ -224,7 +228,7 @@ impl Lookup {
 
     /// The value of each of `keys`, or None. It is faster than a `get` of each.
     fn get_many<'py>(this: &Bound<'py, Self>, keys: &Object) -> PyResult<Bound<'py, PyList>> {
-        let (py, source) = (this.py(), this.as_super().get().handle()?.get().source(this.py())?);
+        let (py, source) = (this.py(), this.as_super().get().source(this.py())?);
         let (mut input, all) = (Input::keys(keys)?, PyList::empty(py));
         let (mut values, mut places) = (Chunk::default(), Vec::new());
         while let Some(chunk) = input.next_chunk()? {
@@ -255,7 +259,7 @@ pub struct Writable;
 
 impl Writable {
     fn source(this: &Bound<Self>) -> PyResult<Arc<Source>> {
-        this.as_super().as_super().get().handle()?.get().source(this.py())
+        this.as_super().as_super().get().source(this.py())
     }
 
     fn write(this: &Bound<Self>, key: &[u8], value: Option<&[u8]>) -> PyResult<()> {
