@@ -20,6 +20,8 @@ pub enum Flaw {
     Unhealthy,
     /// The records are right, but `verify` has something to mend in the store being written.
     Untidy,
+    /// The same, where all of that is in the log of the commit that was cut.
+    TornLog,
     /// fsck finds more than wasted room in the disk as the cut left it.
     FsckAfterCut,
     WriteFails,
@@ -143,10 +145,21 @@ fn compare_store(guest: &mut Guest, path: &str, old: Old, new: &Item, flaws: &mu
     let verify = guest.run(&format!("durans verify {path}"));
     match (verify.status, old) {
         (0, _) | (1, Some(Some(Item::Store { damaged: true, .. }))) => {}
+        (1, Some(_)) if only_logs_are_damaged(guest, path) => {
+            flaws.push((Flaw::TornLog, verify.to_string()))
+        }
         (1, Some(_)) => flaws.push((Flaw::Untidy, verify.to_string())),
         _ => flaws.push((Flaw::Unhealthy, verify.to_string())),
     }
     holds(new)
+}
+
+fn only_logs_are_damaged(guest: &mut Guest, store: &str) -> bool {
+    let report = guest.run(&format!("durans verify {store} --json")).out;
+    let report: serde_json::Value = serde_json::from_str(&report).unwrap();
+    let files = report["files"].as_array().unwrap().iter();
+    let damaged = Vec::from_iter(files.filter(|file| file["state"] != "healthy"));
+    !damaged.is_empty() && damaged.iter().all(|it| it["path"].as_str().unwrap().ends_with(".log"))
 }
 
 /// Whether `salvage` finds the file on the raw disk, or a segment with all of the store's records.

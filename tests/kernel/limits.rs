@@ -1,4 +1,4 @@
-//! What a power cut in the middle of a command may do on a file system with no journal.
+//! What a power cut in the middle of a command may do.
 //! `docs/testing-kernel.md` explains each. Every other flaw fails the test.
 
 use crate::filesystem::Fs;
@@ -8,6 +8,11 @@ use crate::recording::Moment;
 pub fn is_known_limit(fs: Fs, moment: Moment, flaw: Flaw) -> bool {
     let between_flushes = matches!(moment, Moment::Write | Moment::Scatter);
     match (fs, flaw) {
+        // One sync covers a commit's blocks and the tail that counts them, so either may come first.
+        (_, Flaw::TornLog) if between_flushes => true,
+        // The blocks go to room that was only allocated, and read as zeros until the journal's
+        // commit record follows the flush. The tail overwrites a page, and is there at once.
+        (Fs::Ext4, Flaw::TornLog) => moment == Moment::Flush,
         (Fs::Ext4 | Fs::Btrfs, _) => false,
         // A rename writes the new name, and only a later sync points it at the contents.
         (Fs::Fat32, Flaw::EmptyNewFile) => moment != Moment::Returned,

@@ -160,7 +160,8 @@ fn survives_power_cuts(fs: Fs) {
                 }
             }
             // Where fsck has only room to reclaim, it would give the same files again.
-            if flaws.iter().all(|(flaw, _)| matches!(flaw, Flaw::Untidy | Flaw::EmptyNewFile)) {
+            let is_slight = |it| matches!(it, Flaw::Untidy | Flaw::TornLog | Flaw::EmptyNewFile);
+            if flaws.iter().all(|&(flaw, _)| is_slight(flaw)) {
                 break;
             }
         }
