@@ -20,6 +20,7 @@ pub struct BuildOptions {
     pub(super) profile: Profile,
     pub(super) keyless: bool,
     pub(super) seed: Option<u64>,
+    pub(super) min_keys: u64,
     pub(super) progress: Progress,
     pub(super) fs: Arc<dyn FileSystem>,
     pub(crate) spread: Spread,
@@ -35,6 +36,7 @@ impl Default for BuildOptions {
             profile: Profile::default(),
             keyless: false,
             seed: None,
+            min_keys: 0,
             progress: Progress::default(),
             fs: media::system(),
             spread: Spread::Whole,
@@ -74,6 +76,12 @@ impl BuildOptions {
     /// knows the seed can search for false positives.
     pub fn seed(self, seed: u64) -> BuildOptions {
         BuildOptions { seed: Some(seed), ..self }
+    }
+
+    /// Makes a build of fewer distinct keys fail with `InvalidArgument`, and so leave the earlier
+    /// file as it is. It keeps a failed download from replacing a good list.
+    pub fn min_keys(self, keys: u64) -> BuildOptions {
+        BuildOptions { min_keys: keys, ..self }
     }
 
     /// The memory to sort and build in; the rest goes to scratch files. Buffers of fixed size, and

@@ -19,8 +19,8 @@ fn single_quoted(text: &str) -> String {
     format!("'{}'", text.replace('\'', r"'\''"))
 }
 
-/// In these quotes, cmd runs nothing either. PowerShell would run what follows a `$` in them, and takes curly quotes
-/// for straight ones.
+/// In these quotes, cmd runs nothing either. PowerShell would run what follows a `$` in them, and
+/// takes curly quotes for straight ones.
 fn double_quoted(text: &str) -> String {
     let mut word = String::from('"');
     for c in text.chars() {

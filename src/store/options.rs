@@ -9,8 +9,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-/// The most memory for building one segment. Three eighths of it hold the records of a usual one, which
-/// then takes about twice their size. A larger one goes on in scratch files.
+/// The most memory for building one segment. Three eighths of it hold the records of a usual one,
+/// which then takes about twice their size. A larger one goes on in scratch files.
 const BUILD_MEMORY: usize = 192 << 20;
 
 /// With less, buffers of fixed size would be most of what is used.

@@ -93,3 +93,22 @@ fn bad_options() {
         assert!(sample.info.error <= error);
     }
 }
+
+#[test]
+fn too_few_distinct_keys_leave_the_earlier_file() {
+    for keyless in [false, true] {
+        let dir = tempfile::tempdir().unwrap();
+        let path = dir.path().join("list");
+        let build = |keys: &[&str]| {
+            let options = BuildOptions::new().keyless(keyless).min_keys(3);
+            let mut builder = SetBuilder::with_options(&path, options);
+            builder.extend(keys)?;
+            builder.finish()
+        };
+        assert_eq!(build(&["a", "b", "c"]).unwrap().info.keys, 3);
+        let earlier = std::fs::read(&path).unwrap();
+        assert_says(build(&["x", "y", "x", "y"]), "too few keys: 2, and at least 3");
+        assert!(std::fs::read(&path).unwrap() == earlier);
+        assert_eq!(dir.path().read_dir().unwrap().count(), 1);
+    }
+}

@@ -79,8 +79,8 @@ impl SetBuilder {
     /// Writes the file. If it replaces one, it is verified from the disk first.
     ///
     /// # Errors
-    /// `InvalidArgument` for a bad option or after an earlier failure; `Io` or `DiskFull` if
-    /// writing fails; `Cancelled`.
+    /// `InvalidArgument` for a bad option, for [too few keys](BuildOptions::min_keys), or after an
+    /// earlier failure; `Io` or `DiskFull` if writing fails; `Cancelled`.
     pub fn finish(self) -> Result<Built> {
         self.0.finish()
     }

@@ -49,13 +49,14 @@ struct Site {
     spread: Spread,
     workspace: Workspace,
     progress: Progress,
+    min_keys: u64,
 }
 
 impl SortedWriter {
     pub fn new(path: &Path, kind: Kind, options: &BuildOptions) -> Result<SortedWriter> {
         let (error, workspace) = (options.error_for(kind)?, options.workspace(path));
         let staged = Staged::create_all(&options.fs, options.spread.paths(path))?;
-        let (spread, progress) = (options.spread, options.progress.clone());
+        let BuildOptions { spread, progress, min_keys, .. } = options.clone();
         let seed = options.seed.unwrap_or_else(rand::random);
         Ok(SortedWriter {
             label: Label::new(kind, options.profile, seed),
@@ -65,7 +66,7 @@ impl SortedWriter {
             first: None,
             sample: Sample::default(),
             list: KeyList::new(&workspace),
-            site: Site { path: path.into(), staged, spread, workspace, progress },
+            site: Site { path: path.into(), staged, spread, workspace, progress, min_keys },
         })
     }
 
@@ -101,6 +102,7 @@ impl SortedWriter {
     /// Does all of that but give the files their names.
     pub fn stage(self, check: bool) -> Result<Unpublished> {
         let SortedWriter { mut label, error, thrift, packer, first, sample, mut list, site } = self;
+        site.require_enough(list.len())?;
         let first = first.unwrap_or_default();
         let prefix = &first[..common_prefix(&first, &packer.last)];
         let (packed, dictionary) =
@@ -156,6 +158,16 @@ impl Unpublished {
 }
 
 impl Site {
+    fn require_enough(&self, keys: u64) -> Result<()> {
+        if keys >= self.min_keys {
+            return Ok(());
+        }
+        let (path, least) = (self.path.display(), self.min_keys);
+        Err(Error::invalid(format!(
+            "{path}: too few keys: {keys}, and at least {least} are required, so it is left as it was"
+        )))
+    }
+
     /// Codes the values, if that saves a tenth of the stream. Gives the dictionary's pages, if any.
     fn compress(
         &self,
