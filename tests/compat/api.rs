@@ -89,6 +89,9 @@ macro_rules! implements {
     };
 }
 
+#[path = "v0_2.rs"]
+mod v0_2;
+
 /// The auto traits of a handle.
 trait Shared: Send + Sync + Unpin + 'static {}
 impl<T: Send + Sync + Unpin + 'static> Shared for T {}

@@ -42,4 +42,9 @@ fn pin_missing_files() {
         }
         assert!(pinned(format, name).exists());
     }
+    for (format, name, left) in stores::PINNED {
+        if format == NEWEST && !pinned(format, name).exists() {
+            stores::write(&pinned(format, name), left);
+        }
+    }
 }

@@ -1,7 +1,7 @@
-//! Files of every kind and profile that the first release's command wrote: see `write-released.sh`.
-//! Nothing here builds a file to compare with, so these tests outlive the writer of format 1.
+//! Files of every kind and profile that each release's command wrote: see `write-released.sh`.
+//! Nothing here builds a file to compare with, so these tests outlive the writers.
 
-use crate::pinned;
+use crate::{NEWEST, pinned};
 use durans::Kind::{self, KeylessSet, Set, Table};
 use durans::Profile::{self, Armored, Lean, Standard};
 use durans::report::{FileState, PageState};
@@ -18,17 +18,27 @@ type Size = (usize, usize);
 /// The pages and the order of the membership region, then of the record region.
 type Regions = [(u64, u32); 2];
 
-const SEGMENTS: [(&str, Kind, Profile, Size, Regions); 9] = [
-    ("lean-keyless.set", KeylessSet, Lean, (300, 0), [(28, 8), (0, 0)]),
-    ("standard-keyless.set", KeylessSet, Standard, (6000, 0), [(37, 8), (0, 0)]),
-    ("armored-keyless.set", KeylessSet, Armored, (6000, 0), [(91, 16), (0, 0)]),
-    ("lean-keys.set", Set, Lean, (300, 0), [(28, 8), (29, 8)]),
-    ("standard-keys.set", Set, Standard, (2000, 0), [(29, 8), (37, 8)]),
-    ("armored-keys.set", Set, Armored, (2000, 0), [(29, 8), (91, 16)]),
-    ("lean-values.table", Table, Lean, (300, 1000), [(82, 16), (792, 32)]),
-    ("standard-values.table", Table, Standard, SPLIT_SIZE, [(28, 8), (41, 8)]),
+const SEGMENTS: [(u8, &str, Kind, Profile, Size, Regions); 18] = [
+    (1, "lean-keyless.set", KeylessSet, Lean, (300, 0), [(28, 8), (0, 0)]),
+    (1, "standard-keyless.set", KeylessSet, Standard, (6000, 0), [(37, 8), (0, 0)]),
+    (1, "armored-keyless.set", KeylessSet, Armored, (6000, 0), [(91, 16), (0, 0)]),
+    (1, "lean-keys.set", Set, Lean, (300, 0), [(28, 8), (29, 8)]),
+    (1, "standard-keys.set", Set, Standard, (2000, 0), [(29, 8), (37, 8)]),
+    (1, "armored-keys.set", Set, Armored, (2000, 0), [(29, 8), (91, 16)]),
+    (1, "lean-values.table", Table, Lean, (300, 1000), [(82, 16), (792, 32)]),
+    (1, "standard-values.table", Table, Standard, SPLIT_SIZE, [(28, 8), (41, 8)]),
     // Its records take two planes.
-    ("armored-values.table", Table, Armored, (300, 100), [(28, 8), (220, 16)]),
+    (1, "armored-values.table", Table, Armored, (300, 100), [(28, 8), (220, 16)]),
+    (2, "lean-keyless.set", KeylessSet, Lean, (300, 0), [(28, 8), (0, 0)]),
+    (2, "standard-keyless.set", KeylessSet, Standard, (6000, 0), [(37, 8), (0, 0)]),
+    (2, "armored-keyless.set", KeylessSet, Armored, (6000, 0), [(91, 16), (0, 0)]),
+    (2, "lean-keys.set", Set, Lean, (300, 0), [(28, 8), (28, 8)]),
+    (2, "standard-keys.set", Set, Standard, (2000, 0), [(29, 8), (29, 8)]),
+    (2, "armored-keys.set", Set, Armored, (2000, 0), [(29, 8), (29, 8)]),
+    // It and the last have a dictionary and a hash index.
+    (2, "lean-values.table", Table, Lean, (1000, 1000), [(82, 16), (848, 32)]),
+    (2, "standard-values.table", Table, Standard, SPLIT_SIZE, [(28, 8), (33, 8)]),
+    (2, "armored-values.table", Table, Armored, (1000, 100), [(82, 16), (238, 16)]),
 ];
 const SPLIT: &str = "standard-values.table";
 const SPLIT_SIZE: Size = (2000, 1);
@@ -41,8 +51,8 @@ const STORES: [(&str, Profile); 4] = [
 ];
 const STORE_SIZE: Size = (1000, 2);
 
-fn released(name: &str) -> PathBuf {
-    pinned(1, "released").join(name)
+fn released(format: u8, name: &str) -> PathBuf {
+    pinned(format, "released").join(name)
 }
 
 fn records((count, times): Size) -> impl Iterator<Item = (Vec<u8>, Vec<u8>)> {
@@ -106,9 +116,9 @@ fn read_only() -> StoreOptions {
 }
 
 /// A scratch copy of a folder, with the path of each file in it and of its original.
-fn copy_of(name: &str) -> (TempDir, Vec<(PathBuf, PathBuf)>) {
+fn copy_of(format: u8, name: &str) -> (TempDir, Vec<(PathBuf, PathBuf)>) {
     let (dir, mut files) = (TempDir::new().unwrap(), Vec::new());
-    for file in fs::read_dir(released(name)).unwrap().map(Result::unwrap) {
+    for file in fs::read_dir(released(format, name)).unwrap().map(Result::unwrap) {
         let copy = dir.path().join(file.file_name());
         fs::write(&copy, fs::read(file.path()).unwrap()).unwrap();
         files.push((copy, file.path()));
@@ -120,31 +130,35 @@ fn copy_of(name: &str) -> (TempDir, Vec<(PathBuf, PathBuf)>) {
 #[test]
 fn segments_read_verify_and_repair() {
     let (dir, progress) = (TempDir::new().unwrap(), Progress::default());
-    for (name, kind, profile, size, regions) in SEGMENTS {
-        let segment = Segment::open(released(name)).unwrap();
+    for (format, name, kind, profile, size, regions) in SEGMENTS {
+        let segment = Segment::open(released(format, name)).unwrap();
         let info = segment.info();
         assert_eq!(
             (info.format, info.kind, info.profile, info.keys, info.seed),
-            (1, kind, profile, size.0 as u64, 1)
+            (format.into(), kind, profile, size.0 as u64, 1)
         );
         let membership = (info.membership_pages, info.membership_order);
         assert_eq!([membership, (info.record_pages, info.record_order)], regions, "{name}");
         assert!(segment.verify(&progress).unwrap().is_healthy(), "{name}");
         let probes = read_segment(segment, size);
 
-        let copy = dir.path().join(name);
-        fs::write(&copy, fs::read(released(name)).unwrap()).unwrap();
+        let copy = dir.path().join(format!("{format}-{name}"));
+        fs::write(&copy, fs::read(released(format, name)).unwrap()).unwrap();
         let (lost, open) = (damage(&copy), || Segment::open(&copy).unwrap());
         assert!(read_segment(open(), size) > probes, "{name}: the damage was not read");
         assert_eq!(open().verify(&progress).unwrap().count(PageState::Lost), lost, "{name}");
         open().repair(&progress).unwrap();
-        assert_same(&copy, &released(name));
+        assert_same(&copy, &released(format, name));
     }
 }
 
 #[test]
 fn pieces_read_verify_and_repair() {
-    let ((dir, pieces), progress) = (copy_of("pieces"), Progress::default());
+    (1..=NEWEST).for_each(check_pieces);
+}
+
+fn check_pieces(format: u8) {
+    let ((dir, pieces), progress) = (copy_of(format, "pieces"), Progress::default());
     let join = |numbers: &[usize]| {
         let path = |number: &usize| &pieces[number - 1].0;
         let options = numbers[1..].iter().map(path).fold(OpenOptions::new(), OpenOptions::with);
@@ -157,7 +171,7 @@ fn pieces_read_verify_and_repair() {
     for kept in [[1, 2], [1, 3], [1, 4], [2, 3], [2, 4], [3, 4]] {
         assert!(read_segment(join(&kept), SPLIT_SIZE) > probes, "{kept:?}: no loss was read");
         join(&kept).repair_to(&out, &progress).unwrap();
-        assert_same(&out, &released(SPLIT));
+        assert_same(&out, &released(format, SPLIT));
         fs::remove_file(&out).unwrap();
     }
 
@@ -172,8 +186,12 @@ fn pieces_read_verify_and_repair() {
 
 #[test]
 fn stores_read_verify_and_repair() {
+    (1..=NEWEST).for_each(check_stores);
+}
+
+fn check_stores(format: u8) {
     for (name, profile) in STORES {
-        let ((dir, files), progress) = (copy_of(name), Progress::default());
+        let ((dir, files), progress) = (copy_of(format, name), Progress::default());
         let verify = || Store::verify(dir.path(), &read_only(), &progress).unwrap();
         assert!(verify().is_healthy(), "{name}");
         let probes = read_store(dir.path(), profile);
@@ -188,13 +206,14 @@ fn stores_read_verify_and_repair() {
         // A store's repair writes a new generation of the manifest, so the old one's bytes can be
         // compared only when it is repaired as the segment that it is.
         let scratch = TempDir::new().unwrap();
-        for (manifest, original) in &files[1..] {
+        let (segment, manifests) = files.split_last_chunk::<2>().unwrap();
+        for (manifest, original) in manifests {
             let out = scratch.path().join(manifest.file_name().unwrap());
             Segment::open(manifest).unwrap().repair_to(&out, &progress).unwrap();
             assert_same(&out, original);
         }
         Store::repair(dir.path(), &StoreOptions::new(), Discard::Nothing, &progress).unwrap();
-        assert_same(&files[0].0, &files[0].1);
+        segment.iter().for_each(|(piece, original)| assert_same(piece, original));
         assert!(verify().is_healthy(), "{name}");
         read_store(dir.path(), profile);
     }
@@ -202,8 +221,12 @@ fn stores_read_verify_and_repair() {
 
 #[test]
 fn the_backup_restores_to_a_store_that_takes_writes() {
+    (1..=NEWEST).for_each(check_backup);
+}
+
+fn check_backup(format: u8) {
     let (dir, progress) = (TempDir::new().unwrap(), Progress::default());
-    let ((backup, _), path) = (copy_of("backup"), dir.path().join("restored"));
+    let ((backup, _), path) = (copy_of(format, "backup"), dir.path().join("restored"));
     Store::restore(backup.path(), &path, &StoreOptions::new(), &progress).unwrap();
     read_store(&path, Armored);
 

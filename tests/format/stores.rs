@@ -1,13 +1,30 @@
-//! The pinned stores: one closed, and one whose writer died with commits in its log.
+//! The pinned stores: closed ones, and ones whose writer died with commits in its log.
 
 use crate::reader::{Segment, leb128, log_stream, number, take};
 use crate::{pinned, records};
+use durans::internals::mix;
 use durans::{Progress, Store, StoreOptions};
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
-const PINNED: [(&str, bool); 2] = [("closed-store", true), ("live-store", false)];
+/// The format, the name, and how it was left.
+pub const PINNED: [(u8, &str, Left); 5] = [
+    (1, "closed-store", Left::Closed),
+    (1, "live-store", Left::Live),
+    (2, "closed-store", Left::Closed),
+    (2, "layered-store", Left::Layered),
+    (2, "live-store", Left::Live),
+];
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Left {
+    /// In format 2, with its later changes in the manifest.
+    Closed,
+    /// Closed, with those changes, tombstones among them, in segments.
+    Layered,
+    Live,
+}
 
 /// Each keyspace's records.
 type Contents = BTreeMap<String, BTreeMap<Vec<u8>, Vec<u8>>>;
@@ -49,9 +66,18 @@ fn expected() -> Contents {
     contents
 }
 
-fn write(path: &Path, is_closed: bool) {
-    let store = Store::open_with(path, &StoreOptions::new().seed(1).auto_compact(false)).unwrap();
+pub fn write(path: &Path, left: Left) {
+    let (options, is_closed) =
+        (StoreOptions::new().seed(1).auto_compact(false), left != Left::Live);
+    let options = if left == Left::Layered { options.inline_bytes(0) } else { options };
+    let store = Store::open_with(path, &options).unwrap();
     for (number, commit) in commits().into_iter().enumerate() {
+        if number == 2 && !is_closed {
+            // So many blocks that the log's last sums have all their terms.
+            let filler = Vec::from_iter((0..8000).flat_map(|n| mix(n).to_le_bytes()));
+            let keyspace = store.keyspace("default").unwrap();
+            keyspace.put("filler", filler).and_then(|()| keyspace.delete("filler")).unwrap();
+        }
         let mut batch = store.batch();
         for (name, key, value) in commit {
             let keyspace = store.keyspace(name).unwrap();
@@ -83,15 +109,21 @@ fn assert_reads(store: &Store) {
     }
 }
 
+fn copy_of(format: u8, name: &str) -> tempfile::TempDir {
+    let dir = tempfile::TempDir::new().unwrap();
+    for file in fs::read_dir(pinned(format, name)).unwrap().map(Result::unwrap) {
+        fs::copy(file.path(), dir.path().join(file.file_name())).unwrap();
+    }
+    dir
+}
+
 #[test]
 fn pinned_stores_read_in_full_and_take_writes() {
-    for (name, is_closed) in PINNED {
-        let (dir, mut logs) = (tempfile::TempDir::new().unwrap(), 0);
-        for file in fs::read_dir(pinned(1, name)).unwrap().map(Result::unwrap) {
-            fs::copy(file.path(), dir.path().join(file.file_name())).unwrap();
-            logs += usize::from(file.file_name().to_string_lossy().ends_with(".log"));
-        }
-        assert_eq!(logs, usize::from(!is_closed));
+    for (format, name, left) in PINNED {
+        let dir = copy_of(format, name);
+        let names = fs::read_dir(dir.path()).unwrap().map(|file| file.unwrap().file_name());
+        let logs = names.filter(|name| name.to_string_lossy().ends_with(".log")).count();
+        assert_eq!(logs, usize::from(left == Left::Live));
         let read_only = StoreOptions::new().read_only(true);
         assert_reads(&Store::open_with(dir.path(), &read_only).unwrap());
         assert!(Store::verify(dir.path(), &read_only, &Progress::default()).unwrap().is_healthy());
@@ -103,6 +135,21 @@ fn pinned_stores_read_in_full_and_take_writes() {
         store.close().unwrap();
         assert_reads(&Store::open(dir.path()).unwrap());
     }
+}
+
+/// The first half of a log of format 2 has its blocks, so without that they must come from the sums.
+#[test]
+fn the_pinned_log_is_decoded_from_its_sums() {
+    let dir = copy_of(2, "live-store");
+    let mut files = fs::read_dir(dir.path()).unwrap().map(|file| file.unwrap().path());
+    let log = files.find(|file| file.extension().is_some_and(|it| it == "log")).unwrap();
+    let mut bytes = fs::read(&log).unwrap();
+    let (blocks, sums) = bytes.split_at_mut(log.metadata().unwrap().len() as usize / 2);
+    assert!(blocks[24 * 4096..].iter().any(|&byte| byte != 0), "the log has too few blocks");
+    blocks.fill(0);
+    sums.iter_mut().step_by(1000).for_each(|byte| *byte ^= 1);
+    fs::write(&log, bytes).unwrap();
+    assert_reads(&Store::open(dir.path()).unwrap());
 }
 
 fn string<'a>(bytes: &mut &'a [u8]) -> &'a [u8] {
@@ -196,10 +243,12 @@ fn read_as_documented(dir: &Path) -> Contents {
 
 #[test]
 fn pinned_stores_and_new_ones_are_as_documented() {
-    for (name, is_closed) in PINNED {
-        assert!(read_as_documented(&pinned(1, name)) == expected());
+    for (format, name, _) in PINNED {
+        assert!(read_as_documented(&pinned(format, name)) == expected());
+    }
+    for left in [Left::Closed, Left::Layered, Left::Live] {
         let dir = tempfile::TempDir::new().unwrap();
-        write(dir.path(), is_closed);
+        write(dir.path(), left);
         assert!(read_as_documented(dir.path()) == expected());
     }
 }
