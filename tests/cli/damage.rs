@@ -161,7 +161,7 @@ fn a_name_stays_text_in_reports_and_in_the_map() {
     assert_holds(&svg, &["&lt;script&gt;&amp;", ">1 lost<"]);
     let json = folder.run_args(&["verify", name, "--json"]);
     assert!(is_inert(&json.exits(1)) && json.json(1)["path"] == name);
-    for args in [&["scan", name, name][..], &["build", name, "-o", "out"]] {
+    for args in [&["scan", name, name][..], &["import", "out", name]] {
         let ran = folder.run_args(args);
         ran.exits(2);
         assert!(is_inert(&ran.stderr), "{:?}", ran.stderr);

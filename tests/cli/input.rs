@@ -8,14 +8,14 @@ const PEOPLE: &str = "007\tAda, Countess\nZoë\tline\\nbreak\n";
 
 /// What `scan` prints of a segment built from `input`.
 #[track_caller]
-fn built(input: impl AsRef<[u8]>, options: &str) -> String {
+pub fn built(input: impl AsRef<[u8]>, options: &str) -> String {
     let folder = Folder::new();
     folder.pipe(&format!("build - -o out {options}"), input).ok();
     folder.run("scan out").ok()
 }
 
 #[track_caller]
-fn refused(input: impl AsRef<[u8]>, options: &str, words: &[&str]) {
+pub fn refused(input: impl AsRef<[u8]>, options: &str, words: &[&str]) {
     let folder = Folder::new();
     folder.pipe(&format!("build - -o out {options}"), input).says(2, words);
     assert_eq!(folder.list("."), [""; 0]);
@@ -26,7 +26,7 @@ fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
 }
 
 /// `text` with other line ends and in other encodings.
-fn resaved(text: &str) -> Vec<Vec<u8>> {
+pub fn resaved(text: &str) -> Vec<Vec<u8>> {
     let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
     vec![
         text.into(),
@@ -185,6 +185,10 @@ fn a_first_row_that_is_longer_than_the_look_ahead() {
     let rows = format!("a\t{}\nb\t2\n", "v".repeat(5 << 20));
     assert!(built(&rows, NUMBERED) == rows);
     assert!(built(&rows, "--escaped") == rows);
+    let (head, long) = ("id\tname\na\t", "v\"\"".repeat(1 << 20));
+    let quoted = built(format!("{head}\"{long}\"\n"), COLUMNS);
+    assert!(quoted == format!("a\t{}\n", long.replace("\"\"", "\"")));
+    assert!(built(format!("{head} \"{long}\"!\n"), COLUMNS) == format!("a\t \"{long}\"!\n"));
 }
 
 #[test]

@@ -6,20 +6,28 @@
 mod advice;
 mod damage;
 mod drill;
+mod dumps;
 #[path = "../common/forge.rs"]
 #[allow(dead_code)]
 mod forge;
 mod forgery;
+// It runs GNU's tools.
+#[cfg(target_os = "linux")]
+mod guide;
 mod harness;
 mod input;
+mod lookups;
 mod overwrite;
 #[path = "../common/pieces.rs"]
 mod pieces;
 mod pipes;
 #[path = "../common/programs.rs"]
 mod programs;
+mod published;
 #[cfg(target_os = "linux")]
 mod real_files;
+mod records;
 mod segments;
 mod stores;
+mod updating;
 mod usage;

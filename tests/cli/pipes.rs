@@ -77,3 +77,28 @@ fn output_that_cannot_be_written_is_a_failure() {
     Ran::wait(folder.command(&["scan", "k.set"]).stdout(full).spawn().unwrap())
         .says(2, &["standard output"]);
 }
+
+/// The limit counts all that is writable, and is far below that of a value.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_field_that_never_ends_is_refused_in_little_memory() {
+    let folder = Folder::new();
+    let endless = "tr '\\0' x < /dev/zero";
+    for (command, head, rest, cause) in [
+        ("build - -o out --key a --value b", "a,b\n1,\"", "yes 2,row", "a quote is opened"),
+        ("import out - --key a --record", "a,b\n1,\"", "yes | head -c 99000000", "never closed"),
+        ("build - -o out --key a", "a\tb\n1\t\"", endless, "a quote is opened"),
+        ("build - -o out --key a --value b", "{\"a\":1,\"b\":1}\n{\"b\":\"", endless, "too long"),
+        ("build - -o out --escaped", "a\t1\nb\t", endless, "too long"),
+        ("build - -o out --comment", "a\n#", endless, "too long"),
+        ("build - -o out --key a --value b", "a,b\n1,", "head -c 99000000 /dev/zero", "no room"),
+    ] {
+        folder.write("head", head);
+        let limit = if crate::programs::is_emulated() { "" } else { "ulimit -d 65536;" };
+        let line = format!("(cat head; {rest}) | ({limit} durans {command} --memory 32MiB)");
+        if cause != "no room" || !limit.is_empty() {
+            folder.shell(&line).says(2, &["line 2", cause]);
+        }
+        assert_eq!(folder.list("."), ["head"]);
+    }
+}

@@ -15,7 +15,7 @@ fn every_command_has_an_example_and_every_flag_is_in_the_manual() {
         .take_while(|line| !line.is_empty());
     let commands = listed.filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
     let commands: Vec<&str> = commands.filter(|name| !["", "help"].contains(name)).collect();
-    assert_eq!(commands.len(), 17);
+    assert_eq!(commands.len(), 19);
     for command in commands {
         let help = folder.run(&format!("{command} --help")).ok();
         let (flags, examples) = help.split_once("Example").unwrap();
@@ -53,7 +53,7 @@ fn bad_usage_is_status_2() {
         ("salvage k.set -o -", "standard output"),
         ("import - keys.txt", "standard output"),
         ("salvage . -o x", "folder"),
-        ("build k.set -o x", "this is a segment"),
+        ("import x k.set", "this is a segment"),
         ("contains k.set", "--keys"),
         ("contains k.set a --keys keys.txt", "--keys"),
         ("contains k.set a --keyspace x", "store"),

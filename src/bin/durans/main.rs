@@ -2,14 +2,20 @@
 
 mod advice;
 mod commands;
+mod data;
+mod domain;
+mod dump_format;
 mod escape;
 mod health;
 mod input;
+mod key_type;
 mod loss;
 mod output;
 mod overwrite;
+mod scratch;
 #[path = "../../shared/mod.rs"]
 mod shared;
+mod spelling;
 mod status;
 mod target;
 
@@ -21,8 +27,8 @@ use std::process::ExitCode;
 const AFTER_HELP: &str = "\
 Examples:
   durans drill                                Watch a file survive damage
-  durans build blocked.txt -o blocked.set
-  durans contains blocked.set evil.example
+  durans build hosts.txt --format hosts -o blocked.set
+  durans contains blocked.set www.evil.example --subdomains
   durans put data ada 1815
   durans get data ada
 

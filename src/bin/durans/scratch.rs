@@ -1,12 +1,17 @@
-//! The folder for a drill's copies. A drill that is killed leaves its own for the next to remove.
+//! A command's scratch folder. A command that is killed leaves its own for the next to remove.
 
 use std::fs::{self, File};
 use std::io;
-use std::path::Path;
+use std::path::{self, Path, PathBuf};
 use tempfile::TempDir;
 
-const PREFIX: &str = "durans-drill-";
-const LOCK: &str = "durans-drill.lock";
+/// The nearest folder above `output` that exists. That is on the disk that the user has chosen,
+/// where the temporary folder may be in memory.
+pub fn beside(output: &Path) -> PathBuf {
+    let output = path::absolute(output).ok().filter(|_| !output.to_string_lossy().contains("://"));
+    let above = output.iter().flat_map(|output| output.ancestors().skip(1)).find(|it| it.is_dir());
+    above.map_or_else(std::env::temp_dir, Path::to_owned)
+}
 
 pub struct Scratch {
     _in_use: File,
@@ -14,19 +19,22 @@ pub struct Scratch {
 }
 
 impl Scratch {
-    pub fn new(parent: &Path) -> io::Result<Scratch> {
+    pub fn new(parent: &Path, command: &str) -> io::Result<Scratch> {
+        let (prefix, lock) = (format!("durans-{command}-"), format!("durans-{command}.lock"));
         for entry in fs::read_dir(parent).into_iter().flatten().flatten() {
-            if entry.file_name().to_string_lossy().starts_with(PREFIX) && is_left(&entry.path()) {
+            if entry.file_name().to_string_lossy().starts_with(&prefix)
+                && is_left(&entry.path().join(&lock))
+            {
                 // It may be another user's.
                 let _ = fs::remove_dir_all(entry.path());
             }
         }
-        let dir = tempfile::Builder::new().prefix(PREFIX).tempdir_in(parent)?;
+        let dir = tempfile::Builder::new().prefix(&prefix).tempdir_in(parent)?;
         // The file gets its name only once it is locked, and so never where locks do not work.
         let unnamed = dir.path().join("new");
         let in_use = File::create(&unnamed)?;
         if in_use.lock().is_ok() {
-            fs::rename(unnamed, dir.path().join(LOCK))?;
+            fs::rename(unnamed, dir.path().join(lock))?;
         }
         Ok(Scratch { _in_use: in_use, dir })
     }
@@ -36,7 +44,6 @@ impl Scratch {
     }
 }
 
-fn is_left(dir: &Path) -> bool {
-    let lock = dir.join(LOCK);
+fn is_left(lock: &Path) -> bool {
     lock.is_file() && File::open(lock).is_ok_and(|file| file.try_lock().is_ok())
 }

@@ -1,9 +1,12 @@
 //! The PATH of a command: a segment, perhaps in several places, or a store's folder.
 
+use crate::data::Data;
+use crate::escape::quoted;
 use crate::output::units::parse_size;
 use crate::output::{warn, warn_of};
+use crate::shared::shell;
 use crate::status::{Failure, Result};
-use durans::{Keyspace, Kind, OpenOptions, Segment, Set, Store, StoreOptions, Table};
+use durans::{Error, Kind, OpenOptions, Segment, Store, StoreOptions};
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
@@ -28,13 +31,13 @@ fn parse_id(text: &str) -> Result<u128, &'static str> {
 #[derive(clap::Args, Clone, Copy)]
 pub struct Memory {
     /// Work in about this much memory, such as 32MiB
-    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
-    memory: Option<usize>,
+    #[arg(long = "memory", value_name = "SIZE", value_parser = parse_size)]
+    pub bytes: Option<usize>,
 }
 
 impl Memory {
     pub fn store_options(self) -> StoreOptions {
-        self.memory.into_iter().fold(StoreOptions::new(), StoreOptions::memory)
+        self.bytes.into_iter().fold(StoreOptions::new(), StoreOptions::memory)
     }
 }
 
@@ -79,7 +82,7 @@ impl Place {
             ));
         }
         let options = self.expected.options().paranoid(paranoid).mapped(!self.no_mmap);
-        let options = self.budget.memory.into_iter().fold(options, OpenOptions::memory);
+        let options = self.budget.bytes.into_iter().fold(options, OpenOptions::memory);
         let segment =
             Segment::open_with(&self.path, &self.with.iter().fold(options, OpenOptions::with))?;
         segment.warnings().iter().for_each(warn);
@@ -106,23 +109,56 @@ impl Place {
     }
 }
 
+/// The segment at `path`, or `None` if that is something else.
+pub fn as_segment(path: &Path, options: &OpenOptions) -> Result<Option<Segment>> {
+    // A pipe can be read only once.
+    if path == Path::new("-") || path.metadata().is_ok_and(|found| !found.is_file()) {
+        return Ok(None);
+    }
+    match Segment::open_with(path, options) {
+        Ok(segment) => Ok(Some(segment)),
+        Err(Error::NotASegment { .. }) if path.is_file() => Ok(None),
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// Warns if the records of `segment` may not be the newest.
+pub fn warn_of_segment(path: &Path, segment: &Segment) {
+    if segment.info().kind == Kind::StorePart {
+        warn_of(
+            path,
+            "this is one segment of a store, and others may overwrite or delete its keys; \
+             for the store's answers, name its folder",
+        );
+    }
+}
+
+/// The failure of reading all of `path`.
+pub fn advise_on_gap(error: Error, path: &Path) -> Failure {
+    match error {
+        Error::Gap { .. } => Failure::from(error)
+            .advise(format!("`durans verify {}` says what can be done", shell::word(path))),
+        error => error.into(),
+    }
+}
+
 /// Opens a store, and passes on what it has to say of its files.
 pub fn open_store(path: &Path, options: &StoreOptions) -> Result<Store> {
     Ok(with_warnings(Store::open_with(path, options)?))
 }
 
-/// The same, for writing, and says whether the store had to be made.
-pub fn open_or_create_store(path: &Path, options: &StoreOptions) -> Result<(Store, bool)> {
+/// The same, or `None` if there is no store there yet.
+pub fn open_existing_store(path: &Path, options: &StoreOptions) -> Result<Option<Store>> {
     match Store::open_with(path, &options.clone().create(false)) {
-        Err(durans::Error::NotAStore { .. }) => Ok((open_store(path, options)?, true)),
-        opened => Ok((with_warnings(opened?), false)),
+        Err(Error::NotAStore { .. }) => Ok(None),
+        opened => Ok(Some(with_warnings(opened?))),
     }
 }
 
 /// Closes a store whose writes are all durable, so that a lack of room to flush them is no failure.
 pub fn close_store(store: Store) -> Result<()> {
     match store.close() {
-        Err(durans::Error::DiskFull { path, .. }) => {
+        Err(Error::DiskFull { path, .. }) => {
             warn_of(&path, "the write is made, but stays in the log, since the disk is full");
             Ok(())
         }
@@ -173,31 +209,50 @@ pub struct Trust {
     pub paranoid: bool,
 }
 
-pub enum Data {
-    Set(Set),
-    Table(Table),
-    Keyspace(Keyspace),
-}
-
 impl Target {
     pub fn open(&self) -> Result<Data> {
+        Ok(self.open_in_store()?.0)
+    }
+
+    fn open_in_store(&self) -> Result<(Data, Option<Store>)> {
         if self.place.is_store() {
             let options = self.place.store_options()?.read_only(true).paranoid(self.trust.paranoid);
             let store = open_store(&self.place.path, &options)?;
-            return Ok(Data::Keyspace(store.keyspace(self.keyspace.get())?));
+            return Ok((Data::Keyspace(store.keyspace(self.keyspace.get())?), Some(store)));
         }
-        Data::of(self.segment()?)
+        Ok((Data::of(self.segment()?)?, None))
     }
 
-    /// The same, for a command that reads records. In format 1, only membership has a paranoid mode.
-    pub fn open_records(&self) -> Result<Data> {
-        match self.open()? {
-            Data::Set(set) if self.trust.paranoid && set.info().format == 1 => Err(Failure::at(
+    /// The same, for a command that reads records in order. With `as_whole`, the user may take them
+    /// for all that a store has.
+    pub fn open_records(&self, as_whole: bool) -> Result<Data> {
+        let (data, store) = self.open_in_store()?;
+        // In format 1, only membership has a paranoid mode.
+        if matches!(&data, Data::Set(set) if self.trust.paranoid && set.info().format == 1) {
+            return Err(Failure::at(
                 &self.place.path,
                 "format 1 has no hash tree, so --paranoid cannot check its keys; build it again",
-            )),
-            data => Ok(data),
+            ));
         }
+        let store = store.filter(|_| as_whole && self.keyspace.keyspace.is_none());
+        let mut others = store.map_or(Vec::new(), |store| store.keyspace_names());
+        others.retain(|name| name != Store::DEFAULT_KEYSPACE);
+        if let Some(first) = others.first() {
+            let more = if others.len() > 1 {
+                format!(" and {} more", others.len() - 1)
+            } else {
+                String::new()
+            };
+            warn_of(
+                &self.place.path,
+                format!(
+                    "this is the default keyspace alone, without {}{more}; name one with \
+                     --keyspace, or print them all with `durans dump`",
+                    quoted(first)
+                ),
+            );
+        }
+        Ok(data)
     }
 
     fn segment(&self) -> Result<Segment> {
@@ -205,22 +260,7 @@ impl Target {
         if self.keyspace.keyspace.is_some() {
             return Err(self.place.wrong_kind("--keyspace", "a store"));
         }
-        if segment.info().kind == Kind::StorePart {
-            warn_of(
-                &self.place.path,
-                "this is one segment of a store, and others may overwrite or delete its keys; \
-                 for the store's answers, name its folder",
-            );
-        }
+        warn_of_segment(&self.place.path, &segment);
         Ok(segment)
-    }
-}
-
-impl Data {
-    pub fn of(segment: Segment) -> Result<Data> {
-        Ok(match segment.info().kind {
-            Kind::Set | Kind::KeylessSet => Data::Set(segment.into_set()?),
-            _ => Data::Table(segment.into_table()?),
-        })
     }
 }

@@ -8,3 +8,4 @@ mod json;
 mod segments;
 mod stores;
 mod usage;
+mod v0_2;

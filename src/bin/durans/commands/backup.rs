@@ -2,9 +2,8 @@
 
 use super::inspect;
 use crate::output::{Output, ReportFormat, progress};
-use crate::shared::shell;
-use crate::status::{Failure, Result, Status};
-use crate::target::{Memory, Trust, open_store};
+use crate::status::{Result, Status};
+use crate::target::{Memory, Trust, advise_on_gap, open_store};
 use durans::Store;
 use std::path::{Path, PathBuf};
 
@@ -49,10 +48,6 @@ pub fn copy_store(
     let options = memory.store_options().read_only(true).paranoid(trust.paranoid);
     // Opened first for its warnings.
     open_store(from, &options)?;
-    Store::restore(from, to, &options, &progress::bar()).map_err(|error| match error {
-        durans::Error::Gap { .. } => Failure::from(error)
-            .advise(format!("`durans verify {}` says what can be done", shell::word(from))),
-        error => error.into(),
-    })?;
+    Store::restore(from, to, &options, &progress::bar()).map_err(|it| advise_on_gap(it, from))?;
     inspect::print_store_summary(to, &open_store(to, &options)?.statistics(), report, out)
 }

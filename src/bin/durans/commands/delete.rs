@@ -1,57 +1,65 @@
 //! `durans delete`.
 
 use crate::escape::quoted;
-use crate::input::key_argument;
-use crate::output::warn_of;
+use crate::input::Keys;
+use crate::output::{Output, warn_of};
 use crate::status::{Result, Status};
-use crate::target::{KeyspaceName, close_store, open_or_create_store};
+use crate::target::{KeyspaceName, close_store, open_existing_store, open_store};
 use durans::StoreOptions;
-use std::ffi::OsString;
 use std::path::PathBuf;
 
-/// Delete keys from a store, durably, and all or none of them
+/// Delete keys from a store, durably, and all or none of them; one that is absent is no error
 #[derive(clap::Args)]
 #[command(
     allow_negative_numbers = true,
     after_help = "\
 Examples:
   durans delete data ada
-  durans delete data logo banner --keyspace images"
+  durans delete data logo banner --keyspace images
+  durans delete data --keys expired.txt"
 )]
 pub struct Args {
     /// The store's folder, which is created if need be
     #[arg(value_parser = super::written_path())]
     dir: PathBuf,
 
-    /// The keys, taken as they are typed; one that is absent is no error
-    #[arg(value_name = "KEY", required = true)]
-    keys: Vec<OsString>,
-
     #[command(flatten)]
     keyspace: KeyspaceName,
 
-    /// The keys hold escapes, as the output of `scan` does
-    #[arg(long)]
-    escaped: bool,
+    #[command(flatten)]
+    keys: Keys,
 }
 
 impl Args {
-    pub fn run(self) -> Result<Status> {
-        let keys = self.keys.iter().map(|key| key_argument(key, self.escaped));
-        let keys = keys.collect::<Result<Vec<_>>>()?;
-        let (store, is_new) = open_or_create_store(&self.dir, &StoreOptions::new())?;
-        if is_new {
-            warn_of(&self.dir, "there was no store, so an empty one was made and nothing deleted");
-        }
-        let name = self.keyspace.get();
-        if store.keyspace_names().iter().any(|known| known == name) {
-            let keyspace = store.keyspace(name)?;
-            let mut batch = store.batch();
-            keys.iter().try_for_each(|key| batch.delete(&keyspace, key))?;
-            batch.commit()?;
-        } else {
-            let name = quoted(name);
-            warn_of(&self.dir, format!("there is no keyspace {name}, so nothing was deleted"));
+    pub fn run(self, out: &mut Output) -> Result<Status> {
+        self.keys.require_some(&[])?;
+        let (store, name) =
+            (open_existing_store(&self.dir, &StoreOptions::new())?, self.keyspace.get());
+        let mut deletes = match &store {
+            Some(store) if store.keyspace_names().iter().any(|known| known == name) => {
+                Some((store.batch(), store.keyspace(name)?))
+            }
+            _ => None,
+        };
+        // With nothing to delete from, the keys are still read, so that bad ones make no store.
+        self.keys.for_each_batch(out, |keys, _| {
+            let Some((batch, keyspace)) = &mut deletes else { return Ok(()) };
+            Ok(keys.iter().try_for_each(|key| batch.delete(keyspace, key))?)
+        })?;
+        let (is_new, store) = match store {
+            Some(store) => (false, store),
+            None => (true, open_store(&self.dir, &StoreOptions::new())?),
+        };
+        match deletes {
+            Some((batch, _)) => batch.commit()?,
+            None if is_new => warn_of(
+                &self.dir,
+                "there was no store, so an empty one was made and nothing deleted",
+            ),
+            None => {
+                let name = quoted(name);
+                warn_of(&self.dir, format!("there is no keyspace {name}, so nothing was deleted"))
+            }
         }
         close_store(store)?;
         Ok(Status::Done)

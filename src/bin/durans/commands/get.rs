@@ -1,10 +1,13 @@
 //! `durans get`.
 
+use crate::data::{Data, Side};
 use crate::escape::{inert, quoted};
 use crate::input::Keys;
+use crate::output::records::{Printer, Printing, Row, shown};
 use crate::output::{Output, say, warn};
+use crate::spelling::{Misses, review_key_type};
 use crate::status::{Result, Status};
-use crate::target::{Data, Target};
+use crate::target::Target;
 
 /// Print the value of a key; for several keys, a line of key, tab and value for each one found
 #[derive(clap::Args)]
@@ -12,11 +15,23 @@ use crate::target::{Data, Target};
 Examples:
   durans get oui.table 00D0EF
   durans get data --keys wanted.txt
+  durans get geo.table 192.0.2.7 --key-type ip --floor
   durans get oui.table 00D0EF --paranoid --id \"$(cat oui.id)\"
   durans get data logo --raw > logo.png      The value's bytes, with no newline added")]
 pub struct Args {
     #[command(flatten)]
     target: Target,
+
+    /// If a key is absent, answer with the nearest before it
+    #[arg(long)]
+    floor: bool,
+
+    /// If a key is absent, answer with the nearest after it
+    #[arg(long, conflicts_with = "floor")]
+    ceiling: bool,
+
+    #[command(flatten)]
+    printing: Printing,
 
     #[command(flatten)]
     keys: Keys,
@@ -25,29 +40,56 @@ pub struct Args {
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
         self.keys.require_some(&self.target.place.with)?;
-        let data = match self.target.open()? {
+        let side = self.floor.then_some(Side::Floor).or(self.ceiling.then_some(Side::Ceiling));
+        let (path, key_type) = (&self.target.place.path, self.keys.options.key_type());
+        let data =
+            if side.is_some() { self.target.open_records(false)? } else { self.target.open()? };
+        let data = match data {
             // The library's error says what the file is, and what is needed.
-            Data::Set(set) => Data::Table(set.segment().clone().into_table()?),
+            Data::Set(set) if side.is_none() => Data::Table(set.segment().clone().into_table()?),
             data => data,
         };
-        let mut status = Status::Done;
+        if side.is_some() && !self.keys.options.escaped {
+            review_key_type(path, &data, key_type);
+        }
+        let mut printer = self.printing.start(out, key_type, side.is_some(), data.has_values())?;
+        let (mut status, mut misses) = (Status::Done, Misses::new(path, &data, key_type));
         let mut value = Vec::new();
         self.keys.for_each_batch(out, |keys, out| {
             let mut printed = Ok(());
-            let mut print = |index: usize, found: durans::Result<Option<&[u8]>>| {
+            let mut print = |asked: &[u8], found: durans::Result<Option<Row>>| {
+                if matches!(found, Ok(None)) && side.is_none() {
+                    misses.review(&data, asked);
+                }
                 if printed.is_ok() {
-                    printed =
-                        self.print(&keys[index], found, out).map(|met| status = status.max(met));
+                    printed = self
+                        .print(asked, found, &mut printer, out)
+                        .map(|met| status = status.max(met));
                 }
             };
-            if let Data::Table(table) = &data {
-                table.get_each(keys, print);
-            } else if let Data::Keyspace(keyspace) = &data {
-                // One at a time: a store's batch comes back in any order, and values can be large.
-                for (index, key) in keys.iter().enumerate() {
-                    let found = keyspace.get_into(key, &mut value);
-                    print(index, found.map(|found| found.then_some(&value[..])));
+            match (&data, side) {
+                (_, Some(side)) => {
+                    keys.iter().for_each(|asked| match data.nearest(asked, side, key_type) {
+                        Ok(Some((key, value))) => print(
+                            asked,
+                            Ok(Some(Row {
+                                query: Some(asked),
+                                key: &key,
+                                value: value.as_deref(),
+                            })),
+                        ),
+                        other => print(asked, other.map(|_| None)),
+                    })
                 }
+                (Data::Table(table), _) => table.get_each(keys, |index, found| {
+                    print(&keys[index], found.map(|found| exact(&keys[index], found)))
+                }),
+                // One at a time: a store's batch comes back in any order, and values can be large.
+                (Data::Keyspace(keyspace), _) => keys.iter().for_each(|key| {
+                    let found = keyspace.get_into(key, &mut value);
+                    print(key, found.map(|found| exact(key, found.then_some(&value))));
+                }),
+                (Data::Set(_), None) => {}
             }
             printed
         })?;
@@ -56,21 +98,26 @@ impl Args {
 
     fn print(
         &self,
-        key: &[u8],
-        found: durans::Result<Option<&[u8]>>,
+        asked: &[u8],
+        found: durans::Result<Option<Row>>,
+        printer: &mut Printer,
         out: &mut Output,
     ) -> Result<Status> {
+        let key_type = self.keys.options.key_type();
         match found {
-            Ok(Some(value)) if self.keys.is_single() => self.print_alone(value, out)?,
-            Ok(Some(value)) => out.fields(&[key, value])?,
+            Ok(Some(row)) if self.keys.is_single() && self.printing.output_format.is_none() => {
+                let key = shown(key_type, row.key)?;
+                self.print_alone(row.value.unwrap_or(&key), out)?
+            }
+            Ok(Some(row)) => printer.print(out, row)?,
             Ok(None) => {
                 if self.keys.is_single() && out.is_terminal() {
-                    warn(format!("{} is absent", quoted(key)));
+                    warn(format!("{} is absent", quoted(shown(key_type, asked)?)));
                 }
                 return Ok(Status::Negative);
             }
             Err(error) if error.is_data_loss() => {
-                say(&format!("durans: key {}: {error}", quoted(key)), &[]);
+                say(&format!("durans: key {}: {error}", quoted(shown(key_type, asked)?)), &[]);
                 return Ok(Status::Lost);
             }
             Err(error) => return Err(error.into()),
@@ -88,4 +135,8 @@ impl Args {
         out.bytes(value)?;
         out.bytes(if self.keys.options.raw { b"" } else { b"\n" })
     }
+}
+
+fn exact<'a>(key: &'a [u8], value: Option<&'a [u8]>) -> Option<Row<'a>> {
+    value.map(|_| Row { query: None, key, value })
 }

@@ -3,11 +3,12 @@
 use super::build::duplicates_note;
 use super::profile_parser;
 use crate::escape::quoted;
-use crate::input::{Input, ValueOptions};
+use crate::input::{Input, Room, ValueOptions};
 use crate::output::units::count;
 use crate::output::{Output, ReportFormat, progress, warn};
+use crate::scratch;
 use crate::status::{Result, Status};
-use crate::target::{KeyspaceName, Memory, close_store, open_or_create_store};
+use crate::target::{KeyspaceName, Memory, close_store, open_existing_store, open_store};
 use durans::{Profile, Store, StoreOptions};
 use serde_json::json;
 use std::fs;
@@ -19,7 +20,7 @@ use std::path::{Path, PathBuf};
 Examples:
   durans import data oui.csv --key Assignment --value 'Organization Name'
   durans import data blocked.txt --keyspace blocked      Keys alone, with empty values
-  durans scan old | durans import new - --escaped")]
+  durans import data users.jsonl --key id --record       Each whole object as the value")]
 pub struct Args {
     /// The store's folder, which is created if need be
     #[arg(value_parser = super::written_path())]
@@ -47,13 +48,17 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        let mut input = Input::open(&self.input, &self.reading.merged(), Some("reading"))?;
+        let room = Room { scratch: Some(scratch::beside(&self.dir)), memory: self.memory.bytes };
+        let mut input = Input::open(&self.input, &self.reading.merged(room), Some("reading"))?;
         let name = self.keyspace.get();
         let new_folders: Vec<&Path> =
             self.dir.ancestors().take_while(|dir| !dir.exists()).collect();
         let options =
             self.profile.into_iter().fold(self.memory.store_options(), StoreOptions::profile);
-        let (store, is_new_store) = open_or_create_store(&self.dir, &options)?;
+        let (store, is_new_store) = match open_existing_store(&self.dir, &options)? {
+            Some(store) => (store, false),
+            None => (open_store(&self.dir, &options)?, true),
+        };
         let is_new_keyspace = !store.keyspace_names().iter().any(|known| known == name);
         let Loaded { rows, duplicates, blanked } = match load(&mut input, &store, name) {
             Ok(loaded) => loaded,
@@ -78,9 +83,13 @@ impl Args {
         }
         if self.report.json {
             let path = self.dir.to_string_lossy();
-            out.json(
-                &json!({ "path": path, "keyspace": name, "keys": keys, "duplicates": duplicates }),
-            )?;
+            out.json(&json!({
+                "path": path,
+                "keyspace": name,
+                "keys": keys,
+                "duplicates": duplicates,
+                "skipped_rules": input.skipped_rules(),
+            }))?;
         } else {
             let note = duplicates_note(duplicates, input.has_values());
             let (dir, keys, name) = (self.dir.display(), count(keys, "key"), quoted(name));

@@ -7,9 +7,11 @@ mod completions;
 mod contains;
 mod delete;
 mod drill;
+mod dump;
 mod get;
 mod import;
 mod inspect;
+mod load;
 mod put;
 mod repair;
 mod restore;
@@ -36,6 +38,8 @@ pub enum Command {
     Compact(compact::Args),
     Backup(backup::Args),
     Restore(restore::Args),
+    Dump(dump::Args),
+    Load(load::Args),
     Inspect(inspect::Args),
     Verify(verify::Args),
     Repair(repair::Args),
@@ -53,11 +57,13 @@ impl Command {
             Command::Get(args) => args.run(out),
             Command::Scan(args) => args.run(out),
             Command::Put(args) => args.run(),
-            Command::Delete(args) => args.run(),
+            Command::Delete(args) => args.run(out),
             Command::Import(args) => args.run(out),
             Command::Compact(args) => args.run(out),
             Command::Backup(args) => args.run(out),
             Command::Restore(args) => args.run(out),
+            Command::Dump(args) => args.run(out),
+            Command::Load(args) => args.run(out),
             Command::Inspect(args) => args.run(out),
             Command::Verify(args) => args.run(out),
             Command::Repair(args) => args.run(out),

@@ -1,6 +1,7 @@
 //! `durans put`.
 
 use crate::input::{VALUE_TOO_LONG, argument, key_argument, open_bytes};
+use crate::key_type::KeyTypeFlag;
 use crate::status::{Failure, IoContext, Result, Status};
 use crate::target::{KeyspaceName, close_store, open_store};
 use durans::{MAX_VALUE_LEN, StoreOptions};
@@ -36,6 +37,9 @@ pub struct Args {
     #[command(flatten)]
     keyspace: KeyspaceName,
 
+    #[command(flatten)]
+    typing: KeyTypeFlag,
+
     /// KEY and VALUE hold escapes, as the output of `scan` does
     #[arg(long)]
     escaped: bool,
@@ -43,7 +47,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<Status> {
-        let key = key_argument(&self.key, self.escaped)?;
+        let key = key_argument(&self.key, self.escaped, self.typing.key_type)?;
         let value = match &self.file {
             Some(file) => read_value(file)?,
             None => argument(&self.value.unwrap_or_default(), self.escaped)?,

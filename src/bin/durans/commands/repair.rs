@@ -1,16 +1,15 @@
 //! `durans repair`.
 
 use super::inspect;
-use super::scan::Scan;
+use crate::data::Data;
 use crate::health::Health;
 use crate::loss::Loss;
 use crate::output::{Output, ReportFormat, progress, warn_of};
 use crate::status::{Failure, Result, Status};
-use crate::target::{Data, Place};
+use crate::target::Place;
 use crate::{advice, overwrite};
 use durans::{Discard, Kind, Segment, Store};
 use serde_json::json;
-use std::ops::Bound::Unbounded;
 use std::path::{Path, PathBuf};
 
 /// Mend a segment or a store. It is safe to interrupt, and never makes a file worse
@@ -194,7 +193,7 @@ fn gaps(path: &Path) -> Result<Vec<Loss>> {
         return Ok(vec![Loss::of_blocks(path)]);
     }
     let data = Data::of(segment)?;
-    let mut scan = Scan::new(&data, (Unbounded, Unbounded), false);
+    let mut scan = data.scan_all(false);
     let mut gaps = Vec::new();
     while let Some(entry) = scan.step(false) {
         match entry {

@@ -1,11 +1,14 @@
 //! `durans scan`.
 
+use crate::data::Range;
 use crate::input::argument;
+use crate::key_type::KeyTypeFlag;
+use crate::output::records::{Printing, Row};
 use crate::output::{Output, say};
 use crate::shared::shell;
+use crate::spelling::review_key_type;
 use crate::status::{Failure, Result, Status};
-use crate::target::{Data, Target};
-use durans::{Keys, Records};
+use crate::target::Target;
 use std::ffi::OsString;
 use std::ops::Bound;
 
@@ -15,12 +18,14 @@ use std::ops::Bound;
 Examples:
   durans scan words.set --prefix aard
   durans scan data --from 2024-01 --to 2024-07 --reverse
+  durans scan geo.table --key-type ip --prefix 10.0.0.0/8 --count
+  durans scan people.table --output-format csv --record > people.csv
   durans scan damaged.table --rescue | durans build - --escaped -o rest.table")]
 pub struct Args {
     #[command(flatten)]
     target: Target,
 
-    /// Only keys that start with P
+    /// Only keys that start with P; for addresses, that are in the network P
     #[arg(long, value_name = "P", allow_hyphen_values = true)]
     prefix: Option<OsString>,
 
@@ -31,6 +36,10 @@ pub struct Args {
     /// Stop before B, which is left out
     #[arg(long, value_name = "B", allow_hyphen_values = true)]
     to: Option<OsString>,
+
+    /// Stop after B, which is included
+    #[arg(long, value_name = "B", allow_hyphen_values = true)]
+    through: Option<OsString>,
 
     /// The same keys, from the last to the first
     #[arg(long)]
@@ -44,6 +53,10 @@ pub struct Args {
     #[arg(long)]
     keys_only: bool,
 
+    /// Print only how many keys there are
+    #[arg(long, conflicts_with = "output_format")]
+    count: bool,
+
     /// Go on past records that are lost, and list each gap on standard error
     #[arg(long)]
     rescue: bool,
@@ -51,53 +64,33 @@ pub struct Args {
     /// P, A and B hold escapes, as the output does
     #[arg(long)]
     escaped: bool,
-}
 
-/// From a key that is included to one that is not.
-pub type Range = (Bound<Vec<u8>>, Bound<Vec<u8>>);
+    #[command(flatten)]
+    typing: KeyTypeFlag,
 
-pub enum Scan {
-    Keys(Keys),
-    Records(Records),
-}
-
-/// A key, with its value if the scan has values.
-type Entry<'a> = (&'a [u8], Option<&'a [u8]>);
-
-impl Scan {
-    pub fn new(data: &Data, range: Range, keys_only: bool) -> Scan {
-        let records = match data {
-            Data::Set(set) => return Scan::Keys(set.range(range)),
-            Data::Table(table) => table.range(range),
-            Data::Keyspace(keyspace) => keyspace.range(range),
-        };
-        if keys_only { Scan::Keys(records.keys()) } else { Scan::Records(records) }
-    }
-
-    pub fn step(&mut self, reverse: bool) -> Option<durans::Result<Entry<'_>>> {
-        Some(match self {
-            Scan::Keys(keys) => {
-                let key = if reverse { keys.next_back_ref() } else { keys.next_ref() };
-                key?.map(|key| (key, None))
-            }
-            Scan::Records(records) => {
-                let record = if reverse { records.next_back_ref() } else { records.next_ref() };
-                record?.map(|(key, value)| (key, Some(value)))
-            }
-        })
-    }
+    #[command(flatten)]
+    printing: Printing,
 }
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        let data = self.target.open_records()?;
-        let mut scan = Scan::new(&data, self.range()?, self.keys_only);
+        let (range, key_type) = (self.range()?, self.typing.key_type);
+        let has_bounds =
+            [&self.prefix, &self.from, &self.to, &self.through].iter().any(|it| it.is_some());
+        let data = self.target.open_records(!has_bounds)?;
+        if !self.escaped && (has_bounds || key_type != Default::default()) {
+            review_key_type(&self.target.place.path, &data, key_type);
+        }
+        let keys_only = self.keys_only || self.count;
+        let mut scan = data.scan(range, keys_only);
+        let mut printer =
+            self.printing.start(out, key_type, false, data.has_values() && !keys_only)?;
         let (mut status, mut lines) = (Status::Done, 0);
         while self.limit != Some(lines) && !out.is_closed() {
             match scan.step(self.reverse) {
                 None => break,
-                Some(Ok((key, None))) => out.fields(&[key])?,
-                Some(Ok((key, Some(value)))) => out.fields(&[key, value])?,
+                Some(Ok(_)) if self.count => {}
+                Some(Ok((key, value))) => printer.print(out, Row { query: None, key, value })?,
                 Some(Err(error)) if !error.is_data_loss() => return Err(error.into()),
                 Some(Err(gap)) if self.rescue => {
                     out.flush()?;
@@ -114,18 +107,26 @@ impl Args {
             }
             lines += 1;
         }
+        if self.count {
+            out.line(lines)?;
+        }
         Ok(status)
     }
 
-    /// The keys that meet `--prefix`, `--from` and `--to` together.
+    /// The keys that meet `--prefix`, `--from`, `--to` and `--through` together.
     fn range(&self) -> Result<Range> {
+        let key_type = self.typing.key_type;
         let bytes = |text: &Option<OsString>| {
             text.as_ref().map(|text| argument(text, self.escaped)).transpose()
         };
-        let prefix = bytes(&self.prefix)?.unwrap_or_default();
-        let past_prefix = crate::shared::prefix_end(&prefix);
-        let start = bytes(&self.from)?.unwrap_or_default().max(prefix);
-        let end = bytes(&self.to)?.into_iter().chain(past_prefix).min();
+        let key =
+            |text| bytes(text)?.map(|it| key_type.parse(&it)).transpose().map_err(Failure::new);
+        let prefix = bytes(&self.prefix)?.map(|it| key_type.prefix(&it)).transpose();
+        let (prefix, past_prefix) = prefix.map_err(Failure::new)?.unwrap_or_default();
+        let start = key(&self.from)?.unwrap_or_default().max(prefix);
+        // The very next key after any other is that one and a zero.
+        let past_last = key(&self.through)?.map(|last| [last, vec![0]].concat());
+        let end = [key(&self.to)?, past_last, past_prefix].into_iter().flatten().min();
         let end = end.map_or(Bound::Unbounded, |end| Bound::Excluded(end.max(start.clone())));
         Ok((Bound::Included(start), end))
     }

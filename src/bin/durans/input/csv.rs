@@ -4,6 +4,7 @@
 //! field is therefore compared with the text that it came from.
 
 use super::fault::{Fault, Limit, Parsed};
+use super::gather::Gather;
 use super::text::Text;
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 use std::cell::RefCell;
@@ -42,13 +43,19 @@ impl Csv {
 
     /// Appends the next field to `field`, which is empty, and says whether the row has another.
     pub fn read_field(&self, text: &mut Text, field: &mut Vec<u8>, limit: Limit) -> Parsed<bool> {
-        while text.peek()? == Some(b' ') && self.separator != b' ' && field.len() <= limit.bytes {
-            field.extend(text.take()?);
+        // They are a part of the field unless a quote follows them.
+        let mut spaces = 0;
+        while text.peek()? == Some(b' ') && self.separator != b' ' && spaces <= limit.bytes {
+            text.take()?;
+            spaces += 1;
         }
         let end = if self.quotes && text.peek()? == Some(b'"') {
-            self.read_quoted(text, field, limit)?
+            self.read_quoted(text, spaces, field, limit)?
         } else {
-            self.parse(text, field, limit, |_| {})?
+            let mut field = text.gather(field, limit);
+            (0..spaces).try_for_each(|_| field.push(b" "))?;
+            let end = self.parse(text, |_, parsed| field.push(parsed))?;
+            field.finish().map(|()| end)?
         };
         if end == End::Separator && self.spaced && text.peek()? == Some(b' ') {
             text.take()?;
@@ -56,51 +63,64 @@ impl Csv {
         Ok(end == End::Separator)
     }
 
-    /// Replaces `field`, which holds the spaces before the opening quote.
-    fn read_quoted(&self, text: &mut Text, field: &mut Vec<u8>, limit: Limit) -> Parsed<End> {
+    fn read_quoted(
+        &self,
+        text: &mut Text,
+        spaces: usize,
+        field: &mut Vec<u8>,
+        limit: Limit,
+    ) -> Parsed<End> {
         let opened = text.line();
         let fault = |cause: &str| {
             let advice = "if quotes are ordinary text here, give --no-quotes";
             Fault::at(opened, format!("{cause}; {advice}"))
         };
-        let mut source = field.clone();
-        field.clear();
-        let end = match self.parse(text, field, limit, |bytes| source.extend_from_slice(bytes)) {
+        // Most programs that write TSV quote nothing, so there a field may only happen to start
+        // with a quote. That is ruled out once it has a tab or a line break.
+        let mut written = Vec::new();
+        let unlimited = Limit { bytes: usize::MAX, ..limit };
+        let mut as_written =
+            (self.separator == b'\t').then(|| text.gather(&mut written, unlimited));
+        as_written.iter_mut().try_for_each(|it| (0..spaces).try_for_each(|_| it.push(b" ")))?;
+        let (mut unquoted, mut quotes) = (text.gather(field, limit), Quotes::default());
+        let end = self.parse(text, |source, parsed| {
+            quotes.add(source, parsed);
+            as_written.take_if(|_| source.iter().any(|byte| b"\t\r\n".contains(byte)));
+            as_written.iter_mut().try_for_each(|it| it.push(source))?;
+            unquoted.push(parsed)
+        });
+        let end = match end {
             Ok(End::Open) => return Err(fault("a quote is opened and never closed")),
             Err(Fault::Syntax { cause, .. }) => {
                 return Err(fault(&format!("a quote is opened, and {cause}")));
             }
             other => other?,
         };
-        let quotes = |bytes: &[u8]| bytes.iter().filter(|&&byte| byte == b'"').count();
-        let tail = source.rsplit(|&byte| byte == b'"').next().unwrap_or_default();
-        if tail.trim_ascii().is_empty() && quotes(&source) == 2 + 2 * quotes(field) {
-            field.truncate(field.len() - tail.len());
+        if quotes.are_well_formed() {
+            unquoted.finish()?;
+            field.truncate(field.len() - quotes.tail);
             if !self.raw && field.contains(&b'\r') {
-                *field = with_line_feeds(field);
+                use_line_feeds(field);
             }
-        } else if self.separator == b'\t' && !source.iter().any(|byte| b"\t\r\n".contains(byte)) {
-            // Most programs that write TSV quote nothing, so this only happens to start with one.
-            *field = source;
         } else {
-            return Err(fault("text follows a closing quote (write a quote inside quotes twice)"));
+            let stray =
+                || fault("text follows a closing quote (write a quote inside quotes twice)");
+            as_written.ok_or_else(stray).and_then(Gather::finish)?;
+            *field = written;
         }
         Ok(end)
     }
 
-    /// Appends the rest of a field to `field`, and shows `seen` the text that it came from.
+    /// Gives `each` the rest of a field, bit by bit: as it is written, and as it is parsed.
     fn parse(
         &self,
         text: &mut Text,
-        field: &mut Vec<u8>,
-        limit: Limit,
-        mut seen: impl FnMut(&[u8]),
+        mut each: impl FnMut(&[u8], &[u8]) -> Parsed<()>,
     ) -> Parsed<End> {
         let (reader, room) = &mut *self.parser.borrow_mut();
         // Start as if in mid-row, where the parser drops no blank line and no byte-order mark.
         reader.reset();
         reader.read_field(&[self.separator], room);
-        let line = text.line();
         loop {
             let arrived = text.arrived()?;
             if arrived.is_empty() {
@@ -108,16 +128,12 @@ impl Csv {
                 return Ok(if is_open { End::Open } else { End::Line });
             }
             let (result, read, written) = reader.read_field(arrived, room);
-            if field.len() + written > limit.bytes {
-                return Err(Fault::at(line, limit.cause));
-            }
-            field.extend_from_slice(&room[..written]);
             let end = match result {
                 ReadFieldResult::Field { record_end: true } => Some(End::Line),
                 ReadFieldResult::Field { record_end: false } => Some(End::Separator),
                 _ => None,
             };
-            seen(&arrived[..read - usize::from(end.is_some())]);
+            each(&arrived[..read - usize::from(end.is_some())], &room[..written])?;
             text.advance(read);
             if let Some(end) = end {
                 return Ok(end);
@@ -126,13 +142,39 @@ impl Csv {
     }
 }
 
-/// `bytes` with each CR or CRLF as LF.
-fn with_line_feeds(bytes: &[u8]) -> Vec<u8> {
-    let mut lines = bytes.split(|&byte| byte == b'\r');
-    let mut joined = lines.next().unwrap_or_default().to_vec();
-    for line in lines {
-        joined.push(b'\n');
-        joined.extend_from_slice(line.strip_prefix(b"\n").unwrap_or(line));
+/// Compares a quoted field with the text that it came from.
+#[derive(Default)]
+struct Quotes {
+    written: usize,
+    parsed: usize,
+    /// The bytes after the last quote that was written.
+    tail: usize,
+    tail_has_text: bool,
+}
+
+impl Quotes {
+    fn add(&mut self, source: &[u8], parsed: &[u8]) {
+        let count = |bytes: &[u8]| bytes.iter().filter(|&&byte| byte == b'"').count();
+        (self.written, self.parsed) = (self.written + count(source), self.parsed + count(parsed));
+        let tail = source.rsplit(|&byte| byte == b'"').next().unwrap_or_default();
+        if tail.len() < source.len() {
+            (self.tail, self.tail_has_text) = (0, false);
+        }
+        self.tail += tail.len();
+        self.tail_has_text |= !tail.trim_ascii().is_empty();
     }
-    joined
+
+    fn are_well_formed(&self) -> bool {
+        !self.tail_has_text && self.written == 2 + 2 * self.parsed
+    }
+}
+
+/// Makes each CR or CRLF an LF.
+fn use_line_feeds(bytes: &mut Vec<u8>) {
+    let mut after_return = false;
+    bytes.retain_mut(|byte| {
+        let is_second_half = std::mem::replace(&mut after_return, *byte == b'\r') && *byte == b'\n';
+        *byte = if after_return { b'\n' } else { *byte };
+        !is_second_half
+    });
 }

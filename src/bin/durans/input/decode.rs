@@ -8,12 +8,12 @@ const CHUNK: usize = 64 << 10;
 
 /// Files that are often taken for text: how each starts, and what to do with it.
 const NOT_TEXT: &[(&[u8], &str)] = &[
-    (b"\x1f\x8b", "this is compressed with gzip; pipe it through zcat, and give - as the file"),
-    (
-        b"\x28\xb5\x2f\xfd",
-        "this is compressed with zstd; pipe it through zstdcat, and give - as the file",
-    ),
     (b"\xfd7zX", "this is compressed with xz; pipe it through xzcat, and give - as the file"),
+    (b"7z\xbc\xaf", "this is a 7z archive; unpack it"),
+    (
+        b"\x04\x22\x4d\x18",
+        "this is compressed with lz4; pipe it through lz4cat, and give - as the file",
+    ),
     (b"PK\x03\x04", "this is a zip archive or a workbook; unpack it, or save it as CSV"),
     (b"\xd0\xcf\x11\xe0", "this is a workbook; save it as CSV"),
     (b"\xff\xfe\0\0", "this is UTF-32; convert it with iconv -f utf-32 -t utf-8"),
@@ -29,6 +29,9 @@ pub enum Charset {
     Marked,
     /// As the byte-order mark says, or else as the user does.
     Named(&'static Encoding),
+    /// As the mark or the user says, or else as UTF-8, with U+FFFD for bytes that are not so. The
+    /// comments of a published list come from many hands, and in several encodings.
+    Lenient(Option<&'static Encoding>),
 }
 
 /// The encoding that `--encoding` names.
@@ -56,7 +59,8 @@ pub struct Decoder {
     /// Chosen when the first bytes arrive.
     decoder: Option<encoding_rs::Decoder>,
     chunk: Box<[u8]>,
-    /// Reported once the text before it has been read, so that it comes with the right line.
+    /// Reported once the text before it has been read, so that it comes with the right line; and
+    /// then each time, so that a look ahead which ignores it does not make it the end of the text.
     flaw: Option<String>,
     ended: bool,
 }
@@ -72,7 +76,7 @@ impl Decoder {
         let before = text.len();
         while text.len() == before {
             if let Some(flaw) = &self.flaw {
-                return Err(Fault::Encoding(flaw.clone()));
+                return Err(Fault::Unreadable(flaw.clone()));
             }
             if self.ended {
                 break;
@@ -94,15 +98,19 @@ impl Decoder {
                     return Ok(len);
                 }
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) => return Err(Fault::Io(error)),
+                Err(error) => {
+                    let flaw = self.flaw.insert(format!("cannot read: {error}"));
+                    return Err(Fault::Unreadable(flaw.clone()));
+                }
             }
         }
     }
 
     fn decode(&mut self, mut len: usize, text: &mut Vec<u8>) -> Parsed<()> {
         if self.decoder.is_none() {
-            // A whole first line must be answered without waiting for a fourth byte.
-            while len < 4 && !self.ended && !self.chunk[..len].iter().any(|b| b"\r\n".contains(b)) {
+            // A whole first line must be answered without waiting for a tenth byte.
+            while len < 10 && !self.ended && !self.chunk[..len].iter().any(|b| b"\r\n".contains(b))
+            {
                 len += self.read_at(len)?;
             }
             self.flaw = refusal(&self.chunk[..len], self.charset);
@@ -111,10 +119,17 @@ impl Decoder {
             }
         }
         let decoder = self.decoder.get_or_insert_with(|| match self.charset {
-            Charset::Named(encoding) => encoding.new_decoder(),
+            Charset::Named(encoding) | Charset::Lenient(Some(encoding)) => encoding.new_decoder(),
             _ => UTF_8.new_decoder(),
         });
         let start = text.len();
+        if matches!(self.charset, Charset::Lenient(_)) {
+            text.resize(start + decoder.max_utf8_buffer_length(len).expect("a chunk is small"), 0);
+            let (_, _, written, _) =
+                decoder.decode_to_utf8(&self.chunk[..len], &mut text[start..], self.ended);
+            text.truncate(start + written);
+            return Ok(());
+        }
         let room = decoder.max_utf8_buffer_length_without_replacement(len);
         text.resize(start + room.expect("a chunk is small"), 0);
         let (result, read, written) = decoder.decode_to_utf8_without_replacement(
@@ -141,10 +156,21 @@ fn refusal(head: &[u8], charset: Charset) -> Option<String> {
     if let Some((_, advice)) = NOT_TEXT.iter().find(|(magic, _)| head.starts_with(magic)) {
         return Some((*advice).into());
     }
+    // The mark of its first block, or of its end. The three letters alone could start a key.
+    if let [b'B', b'Z', b'h', b'1'..=b'9', block @ ..] = head
+        && (block.starts_with(b"1AY&SY") || block.starts_with(b"\x17\x72\x45\x38\x50\x90"))
+    {
+        return Some(
+            "this is compressed with bzip2; pipe it through bzcat, and give - as the file".into(),
+        );
+    }
+    if head.get(256..262) == Some(b"\0ustar") {
+        return Some("this is a tar archive; unpack it".into());
+    }
     // Latin letters in UTF-16 are valid UTF-8 too, and would pass for keys full of NULs.
     let order = match (charset, head) {
-        (Charset::Marked, [1..=127, 0, _, 0, ..]) => "le",
-        (Charset::Marked, [0, 1..=127, 0, _, ..]) => "be",
+        (Charset::Marked | Charset::Lenient(None), [1..=127, 0, _, 0, ..]) => "le",
+        (Charset::Marked | Charset::Lenient(None), [0, 1..=127, 0, _, ..]) => "be",
         _ => return None,
     };
     Some(format!(

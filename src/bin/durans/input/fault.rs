@@ -1,17 +1,11 @@
 //! Why reading stopped.
 
-use std::io;
-
 #[derive(Debug)]
 pub enum Fault {
-    Io(io::Error),
-    /// The bytes are not text in the encoding in use.
-    Encoding(String),
+    /// The bytes cannot be read, or are not text in the encoding in use.
+    Unreadable(String),
     /// The text is not laid out as its format requires.
-    Syntax {
-        line: u64,
-        cause: String,
-    },
+    Syntax { line: u64, cause: String },
     /// The options do not fit the input as a whole.
     Mismatch(String),
     /// More input is needed than the caller is willing to wait for or to hold.

@@ -25,7 +25,7 @@ impl Dialect {
     pub fn read_field(&self, text: &mut Text, field: &mut Vec<u8>, limit: Limit) -> Parsed<bool> {
         field.clear();
         match self {
-            Dialect::List(ends) => text.read_until(ends, field, limit).map(|_| false),
+            Dialect::List(ends) => text.read_line(ends, field, limit).map(|_| false),
             Dialect::Csv(csv) => csv.read_field(text, field, limit),
             Dialect::Escaped => read_escaped(text, field, limit),
         }
@@ -33,15 +33,15 @@ impl Dialect {
 }
 
 fn read_escaped(text: &mut Text, field: &mut Vec<u8>, limit: Limit) -> Parsed<bool> {
-    let line = text.line();
+    let (line, mut field) = (text.line(), text.gather(field, limit));
     loop {
-        match text.read_until(&ESCAPED, field, limit)? {
+        match text.read_until(&ESCAPED, |bytes| field.push(bytes))? {
             Some(b'\\') => {
                 let mut met = None;
                 let byte = read_escape(|| text.take().map_err(|fault| met = Some(fault)).ok()?);
-                field.push(byte.ok_or_else(|| met.unwrap_or(Fault::at(line, BAD_ESCAPE)))?);
+                field.push(&[byte.ok_or_else(|| met.unwrap_or(Fault::at(line, BAD_ESCAPE)))?])?;
             }
-            end => return Ok(end == Some(b'\t')),
+            end => return field.finish().map(|()| end == Some(b'\t')),
         }
     }
 }

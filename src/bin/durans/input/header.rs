@@ -6,6 +6,7 @@ use super::fault::{Fault, Limit, Parsed};
 use super::fields::{Dialect, trimmed};
 use super::rows::{Blank, MAX_COLUMNS, Rows};
 use super::text::{Stops, Text};
+use super::whole_row::WholeRow;
 use crate::escape::quoted;
 
 /// In order of preference, for a row that several of them fit equally well.
@@ -32,7 +33,7 @@ impl Row {
         while more && row.fields.len() < MAX_COLUMNS {
             more = match dialect.read_field(text, &mut field, limit) {
                 Ok(more) => more,
-                Err(fault @ (Fault::Io(_) | Fault::Encoding(_))) => return Err(fault),
+                Err(fault @ Fault::Unreadable(_)) => return Err(fault),
                 Err(flaw) => {
                     row.flaw = Some(flaw);
                     false
@@ -85,6 +86,7 @@ impl Row {
             dialect: self.dialect,
             key,
             value,
+            whole: None,
             width: least..=most,
             model_line: self.line,
             blank,
@@ -113,6 +115,21 @@ pub fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
         shown[SHOWN] = "...".into();
     }
     shown.join(", ")
+}
+
+/// Whether the first line has a separator, starts an object, or is the name of the keys' column.
+pub fn may_have_columns(text: &mut Text, options: &Options) -> bool {
+    let list = [Dialect::List(&Stops::LINE)];
+    let Ok(rows) = text.look_ahead(|text| readings(text, options, &list, Limit::UNUSED)) else {
+        return true;
+    };
+    let is_sign = |byte| SEPARATORS.contains(&byte) || Some(byte) == options.delimiter;
+    rows.iter().any(|row| {
+        let line = row.fields[0].trim_matches('"');
+        let is_name =
+            options.key.as_ref().is_some_and(|key| !matches([line].into_iter(), key).is_empty());
+        is_name || line.starts_with('{') || line.bytes().any(is_sign)
+    })
 }
 
 /// Reads up to the first row of data, and returns the layout with the count of rows above the
@@ -161,7 +178,8 @@ pub fn by_name(text: &mut Text, options: &Options, key: &str) -> Parsed<(Rows, u
     let key = header.column(key)?;
     let value = options.value.as_deref().map(|name| header.column(name)).transpose()?;
     let named = header.fields.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
-    Ok((header.into_rows(key, value, named, Blank::Spaces), above.len()))
+    let whole = options.record.then(|| WholeRow::new(Some(&header.fields), options.trim_values));
+    Ok((Rows { whole, ..header.into_rows(key, value, named, Blank::Spaces) }, above.len()))
 }
 
 fn no_header(rows: &[Row], wanted: &[&str], advice: &str) -> Fault {
@@ -188,10 +206,11 @@ fn no_header(rows: &[Row], wanted: &[&str], advice: &str) -> Fault {
 /// The layout of a table with no header.
 pub fn by_number(text: &mut Text, options: &Options, key: &str) -> Parsed<Rows> {
     let (key, value) = (number(key)?, options.value.as_deref().map(number).transpose()?);
+    let whole = options.record.then(|| WholeRow::new(None, options.trim_values));
     let dialects = dialects(text, options)?;
     let mut readings = readings(text, options, &dialects, Limit::UNUSED)?;
     if readings.is_empty() {
-        return Ok(Rows { value, ..Rows::list(Dialect::List(&Stops::LINE), Blank::Spaces) });
+        return Ok(Rows { value, whole, ..Rows::list(Dialect::List(&Stops::LINE), Blank::Spaces) });
     }
     let splits = |row: &Row| row.fields.len() > 1 && (row.flaw.is_none() || row.is_cut_short());
     if readings.iter().any(splits) {
@@ -210,7 +229,7 @@ pub fn by_number(text: &mut Text, options: &Options, key: &str) -> Parsed<Rows> 
             return Err(Fault::at(line, "several separators could be meant; give --delimiter"));
         }
     }
-    numbered(readings.swap_remove(0), key, value, Blank::Spaces)
+    Ok(Rows { whole, ..numbered(readings.swap_remove(0), key, value, Blank::Spaces)? })
 }
 
 /// The layout of what `scan` prints: keys, or keys and values.

@@ -19,6 +19,8 @@ const LINE_WITH_VALUE: Limit = Limit {
 pub struct JsonLines {
     pub key: String,
     pub value: Option<String>,
+    /// The value is the whole object, as it is written.
+    pub is_whole: bool,
 }
 
 /// Whether the line at hand opens a JSON object, or an array of them. A field such as `{1F3A}`
@@ -40,6 +42,10 @@ pub fn is_at_hand(text: &mut Text) -> bool {
 }
 
 impl JsonLines {
+    pub fn has_values(&self) -> bool {
+        self.value.is_some() || self.is_whole
+    }
+
     /// Reads one line into `record`. False if it was blank.
     pub fn read(&self, text: &mut Text, record: &mut Record, line: &mut Vec<u8>) -> Parsed<bool> {
         let fault = |cause: String| Fault::at(record.line, cause);
@@ -47,9 +53,8 @@ impl JsonLines {
         if text.peek()? == Some(b'[') {
             return Err(fault("this is a JSON array, and one object a line is needed; convert it with jq -c '.[]'".into()));
         }
-        line.clear();
-        let limit = if self.value.is_some() { LINE_WITH_VALUE } else { Limit::UNUSED };
-        text.read_until(&Stops::LINE, line, limit)?;
+        let limit = if self.has_values() { LINE_WITH_VALUE } else { Limit::UNUSED };
+        text.read_line(&Stops::LINE, line, limit)?;
         let line = trimmed(line);
         if line.is_empty() {
             return Ok(false);
@@ -68,12 +73,14 @@ impl JsonLines {
         record.key = contents(key).map_err(fault)?;
         if let Some(name) = &self.value {
             record.value = member(&object, name).and_then(contents).map_err(fault)?;
+        } else if self.is_whole {
+            line.clone_into(&mut record.value);
         }
         Ok(true)
     }
 }
 
-fn not_an_object(error: &serde_json::Error) -> String {
+pub fn not_an_object(error: &serde_json::Error) -> String {
     format!(
         "not a whole JSON object ({}, at column {}); each line must hold one",
         cause(error),
@@ -88,7 +95,34 @@ fn cause(error: &serde_json::Error) -> String {
     cause.chars().take(100).collect()
 }
 
-fn member<'a>(object: &Object<'a>, name: &str) -> Result<&'a RawValue, String> {
+/// The field `path` or, if none has that very name, the one that its dots lead to: `user.tags.0`.
+fn member<'a>(object: &Object<'a>, path: &str) -> Result<&'a RawValue, String> {
+    field(object, path).or_else(|problem| {
+        let step = |(at, _)| Some((field(object, &path[..at]).ok()?, path.split_at(at)));
+        let (outer, (name, rest)) = path.rmatch_indices('.').find_map(step).ok_or(problem)?;
+        inside(outer, &rest[1..]).map_err(|problem| format!("in {}, {problem}", quoted(name)))
+    })
+}
+
+fn inside<'a>(outer: &'a RawValue, path: &str) -> Result<&'a RawValue, String> {
+    if let Ok(object) = serde_json::from_str(outer.get()) {
+        return member(&object, path);
+    }
+    let Ok(items) = serde_json::from_str::<Vec<&RawValue>>(outer.get()) else {
+        return Err(format!(
+            "which is {}, there is no field {}",
+            quoted(outer.get()),
+            quoted(path)
+        ));
+    };
+    let (place, rest) = path.split_once('.').map_or((path, None), |(it, rest)| (it, Some(rest)));
+    let item = place.parse().ok().and_then(|place: usize| items.get(place)).ok_or_else(|| {
+        format!("there is no item {}: they count from 0, and it has {}", quoted(place), items.len())
+    })?;
+    rest.map_or(Ok(item), |rest| inside(item, rest))
+}
+
+fn field<'a>(object: &Object<'a>, name: &str) -> Result<&'a RawValue, String> {
     if let Some(value) = object.get(name) {
         return Ok(value);
     }
@@ -102,7 +136,7 @@ fn member<'a>(object: &Object<'a>, name: &str) -> Result<&'a RawValue, String> {
 }
 
 /// A string's text, or anything else as it is written.
-fn contents(value: &RawValue) -> Result<Vec<u8>, String> {
+pub fn contents(value: &RawValue) -> Result<Vec<u8>, String> {
     if !value.get().starts_with('"') {
         return Ok(value.get().into());
     }

@@ -1,9 +1,11 @@
 //! The keys that a query is about: its arguments, or the lines of a list.
 
+use super::published::List;
 use super::{Input, Options, key_argument};
+use crate::escape::quoted;
 use crate::output::{Output, warn};
 use crate::status::{Failure, Result};
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 
 /// Enough keys to overlap their reads, and at most 16 MiB of them.
@@ -70,6 +72,27 @@ impl Keys {
         if self.typed == ["-"] {
             warn("- is taken as a key; to read keys from standard input, give --keys -");
         }
-        self.typed.iter().map(|key| key_argument(key, self.options.escaped)).collect()
+        self.options.check()?;
+        let mut keys = Vec::new();
+        let key = |text: &OsStr| key_argument(text, self.options.escaped, self.options.key_type());
+        for typed in &self.typed {
+            match self.options.list() {
+                None => keys.push(key(typed)?),
+                Some(list) => {
+                    for text in spelled_as_in(list, &typed.to_string_lossy())? {
+                        keys.push(key(text.as_ref())?);
+                    }
+                }
+            }
+        }
+        Ok(keys)
     }
+}
+
+/// The keys of a line of `list`, or of a bare name for a list of domains.
+fn spelled_as_in(list: List, typed: &str) -> Result<Vec<String>> {
+    let (bare, what) =
+        if list == List::Hashes { (list, "a hash") } else { (List::Domains, "a domain") };
+    let keys = list.keys_of(typed.trim()).or_else(|| bare.keys_of(typed.trim()));
+    keys.ok_or_else(|| Failure::new(format!("{} is not {what}", quoted(typed))))
 }

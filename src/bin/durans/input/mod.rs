@@ -1,32 +1,45 @@
-//! The one reader of users' files: key lists, CSV, TSV, JSON Lines, and what `scan` prints.
+//! The one reader of users' files: key lists, published lists, CSV, TSV, JSON Lines, and what `scan`
+//! prints.
 //!
-//! Bytes pass through `decode` (to UTF-8), `text` (a cursor that counts lines), and then either
-//! `json`, or `fields`, `csv` and `rows` with the layout that `header` finds.
+//! Bytes pass through `compression`, `decode` (to UTF-8) and `text` (a cursor that counts lines),
+//! and then `published`, or `json`, or `fields`, `csv` and `rows` with the layout that `header`
+//! finds.
 
+mod compression;
 mod csv;
 mod decode;
 mod fault;
 mod fields;
+mod gather;
 mod header;
 mod image;
 mod json;
 mod keys;
+mod lines;
+mod looks;
 mod options;
+mod published;
 mod rows;
 mod text;
 mod warnings;
+mod whole_row;
 
 pub use image::Image;
+pub use json::{contents as json_contents, not_an_object};
 pub use keys::Keys;
-pub use options::{Options, ValueOptions, argument, key_argument};
+pub use lines::Lines;
+pub use options::{Options, Room, ValueOptions, argument, key_argument};
 
+use crate::key_type::KeyType;
 use crate::output::{progress, warn};
 use crate::status::{Failure, IoContext, Result};
-use decode::Decoder;
+use compression::Compression;
+use decode::{Charset, Decoder};
 use fault::{Fault, Limit, Parsed};
 use fields::{Comments, Dialect, trim};
 use json::JsonLines;
 use options::Format;
+use published::{Published, Skipped};
 use rows::{Blank, Rows};
 use std::fs::File;
 use std::io::{self, Read};
@@ -57,17 +70,51 @@ pub fn open_file(path: &Path) -> Result<File> {
     File::open(path).during("open", path)
 }
 
+/// What messages call an input.
+pub fn name_of(path: &Path) -> String {
+    if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
+}
+
+fn open_text(
+    path: &Path,
+    charset: Charset,
+    room: &Room,
+    stage: Option<&'static str>,
+) -> Result<Text> {
+    let (compression, bytes) = Compression::of(open_bytes(path, stage)?).during("read", path)?;
+    let bytes = match compression {
+        None => bytes,
+        // Raw keys may start with any bytes, so there it takes the name too.
+        Some(found) if matches!(charset, Charset::Bytes) && !has_compressed_name(path) => {
+            let (name, found) = (name_of(path), found.name());
+            warn(format!("{name}: this looks like {found}, and --raw takes its bytes as they are"));
+            bytes
+        }
+        Some(found) => found.undo(bytes, room.memory),
+    };
+    let scratch = room.scratch.clone().unwrap_or_else(std::env::temp_dir);
+    Ok(Text::new(Decoder::new(bytes, charset), &scratch))
+}
+
+fn has_compressed_name(path: &Path) -> bool {
+    let ending = path.extension().unwrap_or_default();
+    ["gz", "zst", "zstd"].iter().any(|it| ending.eq_ignore_ascii_case(it))
+}
+
 /// A key, with its value if the input has values.
 #[derive(Default)]
 pub struct Record {
     pub key: Vec<u8>,
     pub value: Vec<u8>,
     line: u64,
+    /// The key as it was written, if it has a type other than text.
+    written: Vec<u8>,
 }
 
 enum Layout {
     Rows(Box<Rows>),
     Json(JsonLines),
+    Published(Published),
 }
 
 pub struct Input {
@@ -88,14 +135,14 @@ struct Parser {
 impl Input {
     /// Opens `path`, and reads as far as is needed to know its layout.
     pub fn open(path: &Path, options: &Options, stage: Option<&'static str>) -> Result<Input> {
-        let is_stdin = path == Path::new("-");
-        let name = if is_stdin { "standard input".into() } else { path.display().to_string() };
-        let mut text = Text::new(Decoder::new(open_bytes(path, stage)?, options.charset()));
-        let layout =
-            find_layout(&mut text, options, path, &name).map_err(|fault| failure(&name, fault))?;
+        options.check()?;
+        let (name, mut options) = (name_of(path), options.clone());
+        let mut text = open_text(path, options.charset(), &options.room, stage)?;
+        let layout = find_layout(&mut text, &mut options, path, &name)
+            .map_err(|fault| failure(&name, fault))?;
         let parser = Parser {
-            options: options.clone(),
             comments: options.comments(),
+            options,
             layout,
             record: Record::default(),
             scratch: Vec::new(),
@@ -109,16 +156,22 @@ impl Input {
 
     pub fn has_values(&self) -> bool {
         match &self.parser.layout {
-            Layout::Rows(rows) => rows.value.is_some(),
-            Layout::Json(json) => json.value.is_some(),
+            Layout::Rows(rows) => rows.value.is_some() || rows.whole.is_some(),
+            Layout::Json(json) => json.has_values(),
+            Layout::Published(_) => false,
         }
+    }
+
+    /// How many of an ad blocker's rules have been left out.
+    pub fn skipped_rules(&self) -> u64 {
+        self.parser.skipped().rules
     }
 
     /// The next record, or `None` at the end.
     pub fn read(&mut self) -> Result<Option<&Record>> {
         let found = self.parser.read(&mut self.text).map_err(|fault| failure(&self.name, fault))?;
         if !found {
-            self.warnings.review_end(&self.name);
+            self.warnings.review_end(&self.name, self.parser.skipped());
         }
         Ok(found.then(|| self.reviewed()))
     }
@@ -136,25 +189,56 @@ impl Input {
 }
 
 impl Parser {
-    fn read(&mut self, text: &mut Text) -> Parsed<bool> {
+    fn skipped(&self) -> Skipped {
+        match &self.layout {
+            Layout::Published(list) => list.skipped,
+            _ => Skipped::default(),
+        }
+    }
+
+    /// Reads a record as it is written. False at the end.
+    fn read_written(&mut self, text: &mut Text) -> Parsed<bool> {
         let record = &mut self.record;
-        loop {
-            if !self.comments.skip(text)? {
-                return Ok(false);
-            }
+        if let Layout::Published(list) = &mut self.layout
+            && list.next_of_line(record)
+        {
+            return Ok(true);
+        }
+        while self.comments.skip(text)? {
             record.line = text.line();
-            if match &self.layout {
+            if match &mut self.layout {
                 Layout::Rows(rows) => rows.read(text, record, &mut self.scratch)?,
                 Layout::Json(json) => json.read(text, record, &mut self.scratch)?,
+                Layout::Published(list) => list.read(text, record, &mut self.scratch)?,
             } {
-                break;
+                return Ok(true);
             }
         }
+        if let Layout::Published(list) = &self.layout {
+            list.check_end()?;
+        }
+        Ok(false)
+    }
+
+    fn read(&mut self, text: &mut Text) -> Parsed<bool> {
+        if !self.read_written(text)? {
+            return Ok(false);
+        }
+        let record = &mut self.record;
         if !self.options.raw && !self.options.escaped {
             trim(&mut record.key);
         }
         if self.options.trim_values {
             trim(&mut record.value);
+        }
+        if self.options.key_type() != KeyType::Text {
+            std::mem::swap(&mut record.key, &mut record.written);
+            record.key = self.options.key_type().parse(&record.written).map_err(|cause| {
+                let list = looks::list_of(&String::from_utf8_lossy(&record.written));
+                let advice = list
+                    .filter(|&it| it == published::List::Hashes && self.options.format.is_none());
+                Fault::at(record.line, cause + advice.map_or("", |_| "; give --format hashes too"))
+            })?;
         }
         if record.key.len() > durans::MAX_KEY_LEN {
             return Err(Fault::at(record.line, Limit::KEY.cause));
@@ -166,19 +250,30 @@ impl Parser {
     }
 }
 
-fn find_layout(text: &mut Text, options: &Options, path: &Path, name: &str) -> Parsed<Layout> {
+fn find_layout(text: &mut Text, options: &mut Options, path: &Path, name: &str) -> Parsed<Layout> {
     let rows = |rows| Layout::Rows(Box::new(rows));
-    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let stem = path.file_stem().filter(|_| has_compressed_name(path)).map_or(path, Path::new);
+    let extension = stem.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let named_json = matches!(&*extension, "jsonl" | "ndjson" | "json");
+    let named_columns = named_json || matches!(&*extension, "csv" | "tsv");
     if options.raw && options.key.is_some() {
         text.take_prefix("\u{feff}".as_bytes())?;
+    }
+    if options.is_filter {
+        // The lines that are to be skipped are those of the inputs.
+        let is_list = !named_columns && !header::may_have_columns(text, options);
+        if is_list || options.key.is_none() {
+            (options.key, options.skip_lines) = (None, 0);
+        }
     }
     while text.line() <= options.skip_lines && text.skip_line(options.line_ends())? {}
     if options.escaped {
         return header::escaped(text, options).map(rows);
+    } else if let Some(list) = options.list() {
+        return Ok(Layout::Published(Published::new(list, options.is_filter)));
     }
     let Some(key) = &options.key else {
-        if !options.raw && (named_json || matches!(&*extension, "csv" | "tsv")) {
+        if !options.raw && named_columns {
             warn(format!(
                 "{name}: each whole line is taken as a key; to pick a column, give --key"
             ));
@@ -193,7 +288,8 @@ fn find_layout(text: &mut Text, options: &Options, path: &Path, name: &str) -> P
         None => may_be_json && (named_json || json::is_at_hand(text)),
     };
     if is_json {
-        return Ok(Layout::Json(JsonLines { key: key.clone(), value: options.value.clone() }));
+        let (key, value, is_whole) = (key.clone(), options.value.clone(), options.record);
+        return Ok(Layout::Json(JsonLines { key, value, is_whole }));
     }
     if options.no_header {
         return header::by_number(text, options, key).map(rows);
@@ -210,12 +306,13 @@ fn find_layout(text: &mut Text, options: &Options, path: &Path, name: &str) -> P
 
 fn failure(name: &str, fault: Fault) -> Failure {
     Failure::new(match fault {
-        Fault::Io(error) => format!("{name}: cannot read: {error}"),
         Fault::Syntax { line, cause } => format!("{name}: line {line}: {cause}"),
-        Fault::Encoding(_) if Path::new(name).is_file() && durans::Segment::open(name).is_ok() => {
+        Fault::Unreadable(_)
+            if Path::new(name).is_file() && durans::Segment::open(name).is_ok() =>
+        {
             format!("{name}: this is a segment, not text; `durans scan` prints it for --escaped")
         }
-        Fault::Encoding(cause) | Fault::Mismatch(cause) => format!("{name}: {cause}"),
+        Fault::Unreadable(cause) | Fault::Mismatch(cause) => format!("{name}: {cause}"),
         Fault::OutOfReach => {
             format!("{name}: a line is too long: it starts with over 4 MiB of blanks")
         }

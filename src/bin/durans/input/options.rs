@@ -3,12 +3,15 @@
 use super::decode::{Charset, parse_encoding};
 use super::fault::Limit;
 use super::fields::Comments;
+use super::published::List;
 use super::text::Stops;
 use crate::escape::{BAD_ESCAPE, quoted, unescape};
+use crate::key_type::{KeyType, KeyTypeFlag};
 use crate::status::{Failure, Result};
 use clap::builder::NonEmptyStringValueParser;
 use encoding_rs::Encoding;
 use std::ffi::OsStr;
+use std::path::PathBuf;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Format {
@@ -16,13 +19,26 @@ pub enum Format {
     Tsv,
     #[value(alias = "ndjson")]
     Jsonl,
+    Hosts,
+    Adblock,
+    Domains,
+    Hashes,
+}
+
+/// What reading may use.
+#[derive(Clone, Default)]
+pub struct Room {
+    /// The folder for a long field, in place of the temporary one.
+    pub scratch: Option<PathBuf>,
+    /// The command's budget of memory.
+    pub memory: Option<usize>,
 }
 
 #[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Input")]
 #[group(skip)]
 pub struct Options {
-    /// Take the keys from this column of CSV, TSV or JSON Lines
+    /// Take the keys from this column of CSV, TSV or JSON Lines, where user.id is nested
     #[arg(long, value_name = "COL")]
     pub key: Option<String>,
 
@@ -31,15 +47,29 @@ pub struct Options {
     pub value: Option<String>,
 
     #[arg(skip)]
+    pub record: bool,
+
+    #[arg(skip)]
     pub trim_values: bool,
+
+    /// Set by the command.
+    #[arg(skip)]
+    pub room: Room,
+
+    /// The file only picks among the keys of others, and so need not be laid out as they are.
+    #[arg(skip)]
+    pub is_filter: bool,
 
     /// The first row is data, and columns are numbers from 1
     #[arg(long, requires = "key")]
     pub no_header: bool,
 
-    /// The format of the columns [default: detected]
-    #[arg(long, requires = "key", conflicts_with = "escaped")]
+    /// With --key, the format of the columns [default: detected]; without, that of a published list
+    #[arg(long, conflicts_with = "escaped")]
     pub format: Option<Format>,
+
+    #[command(flatten)]
+    typing: KeyTypeFlag,
 
     /// The character between columns, or "tab" [default: detected]
     #[arg(long, value_name = "CHAR", value_parser = parse_delimiter, requires = "key", conflicts_with = "escaped")]
@@ -76,29 +106,75 @@ pub struct Options {
 #[group(skip)]
 pub struct ValueOptions {
     /// Take the values from this column
-    #[arg(long, value_name = "COL", requires = "key", display_order = 0)]
+    #[arg(long, value_name = "COL", requires = "key", group = "values", display_order = 0)]
     value: Option<String>,
+
+    /// The value is the whole row or object, as JSON
+    #[arg(long, requires = "key", group = "values", conflicts_with_all = ["raw", "escaped"], display_order = 0)]
+    record: bool,
 
     #[command(flatten)]
     keys: Options,
 
     /// Drop the blanks around values, as around keys
-    #[arg(long, requires = "value", conflicts_with_all = ["raw", "escaped"])]
+    #[arg(long, requires = "values", conflicts_with_all = ["raw", "escaped"])]
     trim_values: bool,
 }
 
 impl ValueOptions {
-    pub fn merged(&self) -> Options {
-        Options { value: self.value.clone(), trim_values: self.trim_values, ..self.keys.clone() }
+    pub fn merged(&self, room: Room) -> Options {
+        let ValueOptions { value, record, trim_values, keys } = self;
+        Options {
+            value: value.clone(),
+            record: *record,
+            trim_values: *trim_values,
+            room,
+            ..keys.clone()
+        }
     }
 }
 
 impl Options {
+    pub fn key_type(&self) -> KeyType {
+        self.typing.key_type
+    }
+
+    /// The same, for a list of `--minus` or `--intersect`.
+    pub fn for_filter(&self) -> Options {
+        Options { value: None, record: false, is_filter: true, ..self.clone() }
+    }
+
+    pub(super) fn list(&self) -> Option<List> {
+        match self.format? {
+            Format::Csv | Format::Tsv | Format::Jsonl => None,
+            Format::Hosts => Some(List::Hosts),
+            Format::Adblock => Some(List::Adblock),
+            Format::Domains => Some(List::Domains),
+            Format::Hashes => Some(List::Hashes),
+        }
+    }
+
+    /// Refuses the flags that do not go with the format.
+    pub(super) fn check(&self) -> Result<()> {
+        let clash = |list: List, flag: &dyn std::fmt::Display| {
+            Err(Failure::new(format!("{} cannot be used with {flag}", list.flag())))
+        };
+        match (self.list(), self.key_type()) {
+            (None, _) if self.format.is_some() && self.key.is_none() => {
+                Err(Failure::new("this --format has columns; name that of the keys with --key"))
+            }
+            (Some(list), _) if self.key.is_some() => clash(list, &"--key"),
+            (Some(list), _) if self.raw => clash(list, &"--raw"),
+            (None, _) | (_, KeyType::Text) | (Some(List::Hashes), KeyType::Hex) => Ok(()),
+            (Some(list), key_type) => clash(list, &key_type),
+        }
+    }
+
     pub(super) fn charset(&self) -> Charset {
-        if self.raw {
-            Charset::Bytes
-        } else {
-            self.encoding.map_or(Charset::Marked, Charset::Named)
+        match (self.raw, self.list()) {
+            (true, _) => Charset::Bytes,
+            (_, Some(_)) => Charset::Lenient(self.encoding),
+            (_, None) => self.encoding.map_or(Charset::Marked, Charset::Named),
         }
     }
 
@@ -125,9 +201,9 @@ pub fn argument(text: &OsStr, escaped: bool) -> Result<Vec<u8>> {
     unescape(bytes).ok_or_else(|| Failure::new(format!("{}: {BAD_ESCAPE}", quoted(bytes))))
 }
 
-/// As [`argument`], and within the limit of a key.
-pub fn key_argument(text: &OsStr, escaped: bool) -> Result<Vec<u8>> {
-    let key = argument(text, escaped)?;
+/// As [`argument`], of the type given, and within the limit of a key.
+pub fn key_argument(text: &OsStr, escaped: bool, key_type: KeyType) -> Result<Vec<u8>> {
+    let key = key_type.parse(&argument(text, escaped)?).map_err(Failure::new)?;
     if key.len() > durans::MAX_KEY_LEN {
         return Err(Failure::new(Limit::KEY.cause));
     }

@@ -4,6 +4,7 @@ use super::Record;
 use super::fault::{Fault, Limit, Parsed};
 use super::fields::{Dialect, trimmed};
 use super::text::Text;
+use super::whole_row::WholeRow;
 use std::ops::RangeInclusive;
 
 /// Which rows hold nothing.
@@ -22,6 +23,8 @@ pub struct Rows {
     /// Columns count from 0.
     pub key: usize,
     pub value: Option<usize>,
+    /// Set if the value is the whole row.
+    pub whole: Option<WholeRow>,
     /// How many fields a row has. It is a range if the header ends in unnamed columns.
     pub width: RangeInclusive<usize>,
     /// The line that set the width.
@@ -32,7 +35,7 @@ pub struct Rows {
 impl Rows {
     /// One key a line.
     pub fn list(dialect: Dialect, blank: Blank) -> Rows {
-        Rows { dialect, key: 0, value: None, width: 1..=1, model_line: 1, blank }
+        Rows { dialect, key: 0, value: None, whole: None, width: 1..=1, model_line: 1, blank }
     }
 
     /// Reads one row into `record`. False if it was blank.
@@ -40,10 +43,12 @@ impl Rows {
         // Fields so far, and up to the last that is not blank.
         let (mut count, mut filled) = (0, 0);
         let mut more = true;
+        record.value.clear();
         while more {
             let (field, limit) = match count {
                 column if column == self.key => (&mut record.key, Limit::KEY),
                 column if Some(column) == self.value => (&mut record.value, Limit::VALUE),
+                _ if self.whole.is_some() => (&mut *unused, Limit::VALUE),
                 _ => (&mut *unused, Limit::UNUSED),
             };
             more = self.dialect.read_field(text, field, limit)?;
@@ -52,6 +57,10 @@ impl Rows {
             let kept = if self.blank == Blank::Spaces || is_lone { trimmed(field) } else { field };
             if !kept.is_empty() {
                 filled = count;
+            }
+            if let Some(whole) = &self.whole {
+                let field = if count - 1 == self.key { &record.key } else { &*unused };
+                whole.add(&mut record.value, count - 1, field, record.line)?;
             }
             if count > self.width.end() + MAX_COLUMNS {
                 return Err(self.ragged(record.line, format!("more than {MAX_COLUMNS} fields")));

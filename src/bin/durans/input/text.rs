@@ -2,6 +2,9 @@
 
 use super::decode::Decoder;
 use super::fault::{Fault, Limit, Parsed};
+use super::gather::Gather;
+use std::path::Path;
+use std::rc::Rc;
 
 /// How far [`Text::look_ahead`] can see.
 const REACH: usize = 4 << 20;
@@ -39,12 +42,21 @@ pub struct Text {
     /// Where the outermost look ahead began: the buffer must keep everything from there.
     pin: Option<usize>,
     may_wait: bool,
+    scratch: Rc<Path>,
 }
 
 impl Text {
-    pub fn new(decoder: Decoder) -> Text {
+    /// A long field waits in the folder `scratch` until it ends.
+    pub fn new(decoder: Decoder, scratch: &Path) -> Text {
         let place = Place { offset: 0, line: 1, after_return: false };
-        Text { decoder, buffer: Vec::new(), place, pin: None, may_wait: true }
+        Text {
+            decoder,
+            buffer: Vec::new(),
+            place,
+            pin: None,
+            may_wait: true,
+            scratch: scratch.into(),
+        }
     }
 
     /// The number of the current line, from 1.
@@ -118,22 +130,25 @@ impl Text {
         Ok(())
     }
 
-    /// Appends to `out` up to the first of `stops`, which it takes and returns, or up to the end.
+    /// Starts to add to `out` a piece of text that begins here.
+    #[inline]
+    pub fn gather<'a>(&self, out: &'a mut Vec<u8>, limit: Limit) -> Gather<'a> {
+        Gather::new(out, limit, self.place.line, self.scratch.clone())
+    }
+
+    /// Gives `each` the text up to the first of `stops`, which it takes and returns, or up to the
+    /// end.
     #[inline]
     pub fn read_until(
         &mut self,
         stops: &Stops,
-        out: &mut Vec<u8>,
-        limit: Limit,
+        mut each: impl FnMut(&[u8]) -> Parsed<()>,
     ) -> Parsed<Option<u8>> {
         while self.peek()?.is_some() {
             let rest = &self.buffer[self.place.offset..];
             let stop = stops.find(rest);
             let len = stop.unwrap_or(rest.len());
-            if out.len() + len > limit.bytes {
-                return Err(Fault::at(self.place.line, limit.cause));
-            }
-            out.extend_from_slice(&rest[..len]);
+            each(&rest[..len])?;
             self.place.offset += len;
             if stop.is_some() {
                 return self.take();
@@ -142,9 +157,25 @@ impl Text {
         Ok(None)
     }
 
-    /// Passes over the rest of the line, which ends at one of `ends`. False at the end of the text.
+    /// Replaces `out` with the rest of the line, which ends at one of `ends`.
+    #[inline]
+    pub fn read_line(&mut self, ends: &Stops, out: &mut Vec<u8>, limit: Limit) -> Parsed<()> {
+        out.clear();
+        let mut line = self.gather(out, limit);
+        self.read_until(ends, |bytes| line.push(bytes))?;
+        line.finish()
+    }
+
+    /// Passes over the rest of the line. False at the end of the text.
     pub fn skip_line(&mut self, ends: &Stops) -> Parsed<bool> {
-        Ok(self.read_until(ends, &mut Vec::new(), Limit::UNUSED)?.is_some())
+        let (line, mut len) = (self.place.line, 0);
+        let end = self.read_until(ends, |bytes| {
+            len += bytes.len();
+            (len <= Limit::UNUSED.bytes)
+                .then_some(())
+                .ok_or_else(|| Fault::at(line, Limit::UNUSED.cause))
+        });
+        Ok(end?.is_some())
     }
 
     /// Runs `look`, and then goes back to where it began.
@@ -191,7 +222,9 @@ impl Text {
             self.place.offset = 0;
         }
         self.decoder.read_into(&mut self.buffer).map_err(|fault| match fault {
-            Fault::Encoding(cause) => Fault::Encoding(format!("line {}: {cause}", self.place.line)),
+            Fault::Unreadable(cause) => {
+                Fault::Unreadable(format!("line {}: {cause}", self.place.line))
+            }
             other => other,
         })
     }

@@ -1,10 +1,13 @@
 //! Everything that reaches the user. Answers and reports go to standard output; progress, warnings
 //! and errors go to standard error.
 
+mod csv;
+pub mod json;
 pub mod log;
 pub mod map;
 mod messages;
 pub mod progress;
+pub mod records;
 mod stdout;
 pub mod svg;
 pub mod units;

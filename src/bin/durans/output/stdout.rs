@@ -1,12 +1,12 @@
 //! Standard output. A reader that goes away is no error: the command just has nothing more to say.
 
-use super::progress;
-use crate::escape::{inert, is_active, write_escaped};
+use super::{json, progress};
+use crate::escape::{inert, write_escaped};
 use crate::status::{Failure, Result};
 use std::fmt::Display;
 use std::io::{self, BufWriter, ErrorKind, IsTerminal, StdoutLock, Write};
 
-type Stream = BufWriter<StdoutLock<'static>>;
+pub type Stream = BufWriter<StdoutLock<'static>>;
 
 pub struct Output {
     stream: Stream,
@@ -62,23 +62,15 @@ impl Output {
 
     pub fn json(&mut self, report: &serde_json::Value) -> Result<()> {
         progress::clear();
-        let mut text = String::new();
-        for c in format!("{report:#}\n").chars() {
-            // JSON itself escapes only the control characters below the space.
-            if c != '\n' && is_active(c) {
-                text += &format!("\\u{:04x}", u32::from(c));
-            } else {
-                text.push(c);
-            }
-        }
-        self.bytes(text.as_bytes())
+        self.write(|stream| json::write_inert(stream, &format!("{report:#}\n"), |blank| blank))
     }
 
     pub fn flush(&mut self) -> Result<()> {
         self.write(Stream::flush)
     }
 
-    fn write(&mut self, write: impl FnOnce(&mut Stream) -> io::Result<()>) -> Result<()> {
+    /// As [`bytes`](Self::bytes), for what is written bit by bit.
+    pub fn write(&mut self, write: impl FnOnce(&mut Stream) -> io::Result<()>) -> Result<()> {
         if self.is_closed {
             return Ok(());
         }

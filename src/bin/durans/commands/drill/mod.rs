@@ -7,23 +7,22 @@
 mod damage;
 mod log;
 mod promises;
-mod scratch;
 mod subject;
 mod table;
 mod trial;
 
 use super::{inspect, profile_parser};
-use crate::input::ValueOptions;
+use crate::input::{Room, ValueOptions};
 use crate::output::units::count;
 use crate::output::{Output, ReportFormat};
+use crate::scratch::Scratch;
 use crate::status::{Failure, IoContext, Result, Status};
-use crate::target::ExpectedId;
+use crate::target::{ExpectedId, as_segment};
 use durans::{BuildOptions, Profile};
 use log::KilledStore;
 use promises::Case;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
-use scratch::Scratch;
 use serde_json::{Value, json};
 use std::path::PathBuf;
 use subject::{Question, Recipe, Subject};
@@ -57,7 +56,7 @@ pub struct Args {
     queries: u32,
 
     /// Build a keyless set
-    #[arg(long, conflicts_with = "value")]
+    #[arg(long, conflicts_with = "values")]
     keyless: bool,
 
     /// The profile to build with [default: standard]
@@ -94,10 +93,14 @@ struct Drill<'a> {
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
+        if let Some(folder) = self.input.as_ref().filter(|input| input.is_dir()) {
+            return Err(Failure::at(folder, "this is a folder; drill one of its files"));
+        }
         let seed = self.seed.unwrap_or_else(|| rand::random::<u32>().into());
         let mut rng = StdRng::seed_from_u64(seed);
         let parent = self.scratch.clone().unwrap_or_else(std::env::temp_dir);
-        let scratch = Scratch::new(&parent).during("make a folder for the copies", &parent)?;
+        let scratch =
+            Scratch::new(&parent, "drill").during("make a folder for the copies", &parent)?;
         if self.log {
             let store =
                 KilledStore::new(scratch.path(), self.count, self.queries as usize, &mut rng)?;
@@ -159,8 +162,7 @@ impl Args {
     fn subject(&self, dir: &std::path::Path, seed: u64, rng: &mut StdRng) -> Result<Subject> {
         let options = BuildOptions::new().seed(seed).profile(self.profile.unwrap_or_default());
         let recipe = Recipe { dir, options, keyless: self.keyless, queries: self.queries as usize };
-        let segment =
-            self.input.as_ref().map(|it| subject::as_segment(it, &self.expected.options()));
+        let segment = self.input.as_ref().map(|it| as_segment(it, &self.expected.options()));
         let segment = segment.transpose()?.flatten();
         if segment.is_none() && self.expected.id.is_some() {
             return Err(Failure::new("--id is for an INPUT that is a segment"));
@@ -169,7 +171,11 @@ impl Args {
             return recipe.generate(self.count, rng);
         };
         match segment {
-            None => recipe.read(input, &self.reading.merged(), rng),
+            None => recipe.read(
+                input,
+                &self.reading.merged(Room { scratch: self.scratch.clone(), memory: None }),
+                rng,
+            ),
             Some(_) if self.keyless || self.profile.is_some() => Err(Failure::at(
                 input,
                 "this segment is built already, so --keyless and --profile do not apply",

@@ -1,16 +1,14 @@
 //! The healthy segment of a drill, and the questions whose answers are known.
 
-use crate::commands::build::build;
-use crate::commands::scan::Scan;
+use crate::commands::build::{Builder, Shape};
+use crate::data::Data;
 use crate::input::{Input, Options};
 use crate::output::progress;
-use crate::status::{Failure, Result};
-use crate::target::Data;
-use durans::{Answer, BuildOptions, Error, Kind, OpenOptions, Segment, SetBuilder};
+use crate::status::Result;
+use durans::{Answer, BuildOptions, Kind, Segment, SetBuilder};
 use rand::RngExt;
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
-use std::ops::Bound::Unbounded;
 use std::path::{Path, PathBuf};
 use xxhash_rust::xxh3::xxh3_128;
 
@@ -26,22 +24,6 @@ pub struct Question {
     pub key: Vec<u8>,
     /// The hash of a member's value, which in a set is empty; `None` for a non-member.
     pub value: Option<u128>,
-}
-
-/// The segment at `path`, or `None` if that is something else.
-pub fn as_segment(path: &Path, options: &OpenOptions) -> Result<Option<Segment>> {
-    if path.is_dir() {
-        return Err(Failure::at(path, "this is a folder; drill one of its files"));
-    }
-    // A pipe can be read only once.
-    if path == Path::new("-") || path.metadata().is_ok_and(|found| !found.is_file()) {
-        return Ok(None);
-    }
-    match Segment::open_with(path, options) {
-        Ok(segment) => Ok(Some(segment)),
-        Err(Error::NotASegment { .. }) => Ok(None),
-        Err(error) => Err(error.into()),
-    }
 }
 
 pub struct Recipe<'a> {
@@ -71,9 +53,15 @@ impl Recipe<'_> {
     pub fn read(self, path: &Path, reading: &Options, rng: &mut StdRng) -> Result<Subject> {
         let mut input = Input::open(path, reading, Some("reading"))?;
         let mut members = Sample::new(self.queries);
-        build(&mut input, &self.path(), self.options.clone(), self.keyless, |key| {
-            members.offer(key, b"", rng)
-        })?;
+        let shape = Shape { name: input.name().into(), has_values: input.has_values() };
+        let mut builder = Builder::new(&self.path(), self.options.clone(), self.keyless, &shape)?;
+        while let Some(record) = input.read()? {
+            builder.insert(&record.key, &record.value)?;
+            if !shape.has_values {
+                members.offer(&record.key, b"", rng);
+            }
+        }
+        builder.finish()?;
         // Which of a repeated key's values wins is known only once the table is built.
         if input.has_values() {
             members = self.stored_members(rng)?;
@@ -97,7 +85,7 @@ impl Recipe<'_> {
 
     fn stored_members(&self, rng: &mut StdRng) -> Result<Sample> {
         let data = Data::of(Segment::open(self.path())?)?;
-        let mut scan = Scan::new(&data, (Unbounded, Unbounded), false);
+        let mut scan = data.scan_all(false);
         let mut members = Sample::new(self.queries);
         while let Some((key, value)) = scan.step(false).transpose()? {
             members.offer(key, value.unwrap_or_default(), rng);

@@ -1,0 +1,51 @@
+//! A builder of a set or of a table, whichever the input calls for.
+
+use crate::output::progress;
+use crate::status::{Failure, Result};
+use durans::report::Built;
+use durans::{BuildOptions, SetBuilder, TableBuilder};
+use std::path::Path;
+
+pub enum Builder {
+    Set(SetBuilder),
+    Table(TableBuilder),
+}
+
+/// An input, as far as it decides what is built.
+pub struct Shape {
+    pub name: String,
+    pub has_values: bool,
+}
+
+impl Builder {
+    pub fn new(
+        path: &Path,
+        options: BuildOptions,
+        keyless: bool,
+        input: &Shape,
+    ) -> Result<Builder> {
+        let options = options.keyless(keyless).progress(progress::bar());
+        match (input.has_values, keyless) {
+            (false, _) => Ok(Builder::Set(SetBuilder::with_options(path, options))),
+            (true, false) => Ok(Builder::Table(TableBuilder::with_options(path, options))),
+            (true, true) => Err(Failure::new(format!(
+                "{} has values, which a keyless set cannot hold",
+                input.name
+            ))),
+        }
+    }
+
+    pub fn insert(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
+        Ok(match self {
+            Builder::Set(set) => set.insert(key),
+            Builder::Table(table) => table.insert(key, value),
+        }?)
+    }
+
+    pub fn finish(self) -> Result<Built> {
+        Ok(match self {
+            Builder::Set(set) => set.finish(),
+            Builder::Table(table) => table.finish(),
+        }?)
+    }
+}

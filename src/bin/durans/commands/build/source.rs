@@ -1,0 +1,60 @@
+//! One input of a build: text, or an existing set or table.
+
+use super::builder::Shape;
+use crate::data::{Data, Scan};
+use crate::input::{Input, Options, name_of};
+use crate::status::{Failure, Result};
+use crate::target::{advise_on_gap, as_segment, warn_of_segment};
+use durans::OpenOptions;
+use std::path::{Path, PathBuf};
+
+pub enum Source {
+    Text(Box<Input>),
+    Stored(PathBuf, Scan),
+}
+
+/// The set or the table at `path`, or `None` if that is text.
+pub fn stored(path: &Path, reading: &Options) -> Result<Option<Data>> {
+    let options = reading.room.memory.into_iter().fold(OpenOptions::new(), OpenOptions::memory);
+    let segment = as_segment(path, &options)?.inspect(|segment| warn_of_segment(path, segment));
+    segment.map(Data::of).transpose()
+}
+
+impl Source {
+    pub fn text(path: &Path, reading: &Options) -> Result<Source> {
+        Ok(Source::Text(Box::new(Input::open(path, reading, Some("reading"))?)))
+    }
+
+    pub fn of(path: &Path, data: &Data) -> Result<Source> {
+        if data.error() > 0.0 {
+            return Err(Failure::at(path, "a keyless set does not have its keys to build from"));
+        }
+        Ok(Source::Stored(path.into(), data.scan_all(false)))
+    }
+
+    pub fn shape(&self) -> Shape {
+        match self {
+            Source::Text(input) => {
+                Shape { name: input.name().into(), has_values: input.has_values() }
+            }
+            Source::Stored(path, scan) => {
+                Shape { name: name_of(path), has_values: matches!(scan, Scan::Records(_)) }
+            }
+        }
+    }
+
+    /// The next key and its value, which in a set is empty.
+    pub fn read(&mut self) -> Result<Option<(&[u8], &[u8])>> {
+        match self {
+            Source::Text(input) => Ok(input.read()?.map(|it| (&it.key[..], &it.value[..]))),
+            Source::Stored(path, scan) => {
+                let entry = scan.step(false).transpose().map_err(|it| advise_on_gap(it, path))?;
+                Ok(entry.map(|(key, value)| (key, value.unwrap_or_default())))
+            }
+        }
+    }
+
+    pub fn skipped_rules(&self) -> u64 {
+        if let Source::Text(input) = self { input.skipped_rules() } else { 0 }
+    }
+}

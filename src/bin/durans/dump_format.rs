@@ -1,0 +1,162 @@
+//! What `dump` writes and `load` reads: JSON Lines, as docs/commands.md describes them.
+//!
+//! The last line counts the records and has their checksum, so a dump that was cut short or has
+//! rotted is not taken for the store.
+
+use crate::escape::{is_active, quoted};
+use crate::input::{Lines, not_an_object};
+use crate::output::{Output, json};
+use crate::status::Result;
+use base64::prelude::{BASE64_STANDARD, Engine};
+use durans::Profile;
+use serde_json::{Map, Value, json};
+use std::io::Write;
+
+const VERSION: u64 = 1;
+const END: &str = r#"{"end":true}"#;
+
+/// One line between the first and the last.
+pub struct Item<Name, Bytes> {
+    pub keyspace: Name,
+    /// A key and its value. A line without them only says that the keyspace exists.
+    pub record: Option<[Bytes; 2]>,
+}
+
+/// Covers what the lines mean, so a dump may be saved again with other line ends or escapes.
+#[derive(Default)]
+struct Tally {
+    records: u64,
+    crc: crc32fast::Hasher,
+}
+
+impl Tally {
+    fn add(&mut self, item: &Item<impl AsRef<[u8]>, impl AsRef<[u8]>>) {
+        self.records += u64::from(item.record.is_some());
+        let record = item.record.iter().flatten().map(AsRef::as_ref);
+        for field in [item.keyspace.as_ref()].into_iter().chain(record) {
+            self.crc.update(&(field.len() as u64).to_le_bytes());
+            self.crc.update(field);
+        }
+    }
+
+    fn last_line(&self) -> Value {
+        let crc = format!("{:08x}", self.crc.clone().finalize());
+        json!({ "end": true, "records": self.records, "crc32": crc })
+    }
+}
+
+pub struct Writer(Tally);
+
+impl Writer {
+    pub fn start(out: &mut Output, profile: Profile) -> Result<Writer> {
+        let first = json!({ "durans_dump": VERSION, "profile": profile.to_string() });
+        out.write(|stream| writeln!(stream, "{first}")).map(|()| Writer(Tally::default()))
+    }
+
+    pub fn write(&mut self, out: &mut Output, item: Item<&str, &[u8]>) -> Result<()> {
+        self.0.add(&item);
+        out.write(|stream| {
+            stream.write_all(b"{")?;
+            json::write_member(stream, "keyspace", item.keyspace.as_bytes())?;
+            for (name, bytes) in ["key", "value"].into_iter().zip(item.record.into_iter().flatten())
+            {
+                stream.write_all(b",")?;
+                // An escape of six bytes for each would make a line too long to load.
+                let is_rare = |c: char| is_active(c) && !matches!(c, '\t' | '\n' | '\r');
+                match str::from_utf8(bytes).is_ok_and(|text| !text.contains(is_rare)) {
+                    true => json::write_member(stream, name, bytes)?,
+                    false => json::write_base64_member(stream, name, bytes)?,
+                }
+            }
+            stream.write_all(b"}\n")
+        })
+    }
+
+    pub fn finish(self, out: &mut Output) -> Result<()> {
+        out.write(|stream| writeln!(stream, "{}", self.0.last_line()))
+    }
+}
+
+pub struct Reader {
+    pub lines: Lines,
+    pub profile: Profile,
+    tally: Tally,
+}
+
+type Object = Map<String, Value>;
+
+impl Reader {
+    pub fn start(mut lines: Lines) -> Result<Reader> {
+        let first: Object =
+            lines.read()?.and_then(|it| serde_json::from_slice(it).ok()).unwrap_or_default();
+        let profile = match first.get("durans_dump").and_then(Value::as_u64) {
+            Some(VERSION) => first
+                .get("profile")
+                .and_then(|it| it.as_str()?.parse().ok())
+                .ok_or("its profile is none of lean, standard and armored"),
+            Some(_) => Err("this dump is of a newer format; upgrade durans to load it"),
+            None => Err("this is not what `durans dump` writes; `durans import` reads other files"),
+        };
+        let profile = profile.map_err(|cause| lines.failure(cause))?;
+        Ok(Reader { lines, profile, tally: Tally::default() })
+    }
+
+    /// The next item, or `None` once the last line has vouched for all of them.
+    pub fn read(&mut self) -> Result<Option<Item<String, Vec<u8>>>> {
+        let object = match self.lines.read()?.map(serde_json::from_slice::<Object>) {
+            Some(object) => object.map_err(|error| self.lines.failure(not_an_object(&error)))?,
+            None => return Err(self.lines.failure("the dump is cut short after this line")),
+        };
+        if object.contains_key("end") {
+            return self.check_end(&object).map(|()| None);
+        }
+        let item = item_of(object).map_err(|cause| self.lines.failure(cause))?;
+        self.tally.add(&item);
+        Ok(Some(item))
+    }
+
+    fn check_end(&mut self, stated: &Object) -> Result<()> {
+        let found = self.tally.last_line();
+        if let Some((name, value)) = stated.iter().find(|&(name, value)| found[name] != *value) {
+            return Err(self.lines.failure(format!(
+                "the dump has been changed or damaged: its {} is {value}, and the lines above give \
+                 {}; if you have edited it, make this line {END}",
+                quoted(name),
+                found[name]
+            )));
+        }
+        match self.lines.read()? {
+            Some(_) => Err(self.lines.failure("this follows the end of the dump")),
+            None => Ok(()),
+        }
+    }
+}
+
+fn item_of(mut object: Object) -> Result<Item<String, Vec<u8>>, String> {
+    let keyspace = string(&mut object, "keyspace")?.ok_or("there is no field \"keyspace\"")?;
+    let record = match (bytes(&mut object, "key")?, bytes(&mut object, "value")?) {
+        (Some(key), Some(value)) => Some([key, value]),
+        (None, None) => None,
+        _ => return Err("a record needs both a \"key\" and a \"value\"".into()),
+    };
+    match object.keys().next() {
+        Some(name) => Err(format!("the field {} has no place here", quoted(name))),
+        None => Ok(Item { keyspace, record }),
+    }
+}
+
+fn string(object: &mut Object, name: &str) -> Result<Option<String>, String> {
+    match object.remove(name) {
+        Some(Value::String(text)) => Ok(Some(text)),
+        Some(_) => Err(format!("the field {} is not a string", quoted(name))),
+        None => Ok(None),
+    }
+}
+
+fn bytes(object: &mut Object, name: &str) -> Result<Option<Vec<u8>>, String> {
+    if let Some(text) = string(object, name)? {
+        return Ok(Some(text.into()));
+    }
+    let decoded = string(object, &format!("{name}_base64"))?.map(|it| BASE64_STANDARD.decode(it));
+    decoded.transpose().map_err(|error| format!("the {name} is not base64: {error}"))
+}

@@ -1,0 +1,46 @@
+//! CSV whose cells stay text in a spreadsheet and on a terminal.
+
+use super::{Output, warn};
+use crate::escape::inert;
+use crate::status::Result;
+
+/// A spreadsheet runs a cell that starts with one of these. Some take the wide forms too.
+const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
+
+#[derive(Default)]
+pub struct CsvWriter {
+    has_warned: bool,
+}
+
+impl CsvWriter {
+    pub fn row(&mut self, out: &mut Output, cells: &[&[u8]]) -> Result<()> {
+        let kept: &[char] = if out.is_terminal() { &['\n', '\t'] } else { &['\n', '\t', '\r'] };
+        let mut line = String::new();
+        for (index, &bytes) in cells.iter().enumerate() {
+            let mut cell = inert(bytes, kept);
+            if is_formula(&cell) {
+                cell.insert(0, '\'');
+            }
+            if cell.as_bytes() != bytes && !std::mem::replace(&mut self.has_warned, true) {
+                warn(
+                    "to keep them text, some cells have a ' before a formula, or \\xNN for a byte; \
+                     --output-format jsonl changes nothing",
+                );
+            }
+            line += if index > 0 { "," } else { "" };
+            // Where the comma is the decimal mark, a spreadsheet splits at semicolons.
+            let needs_quotes = cell.contains([',', ';', '"', '\t', '\r', '\n'])
+                || cell.trim() != cell
+                || cell.is_empty() && cells.len() == 1;
+            line += &if needs_quotes { format!("\"{}\"", cell.replace('"', "\"\"")) } else { cell };
+        }
+        out.bytes((line + "\n").as_bytes())
+    }
+}
+
+/// A negative number is harmless, and should stay a number.
+fn is_formula(cell: &str) -> bool {
+    let is_digits = |it: &str| !it.is_empty() && it.bytes().all(|byte| byte.is_ascii_digit());
+    let is_negative = cell.strip_prefix('-').is_some_and(|it| it.splitn(2, '.').all(is_digits));
+    cell.trim_start().starts_with(FORMULA_STARTS) && !is_negative
+}
