@@ -84,7 +84,7 @@ pub fn identify(
             // Whoever knows the id can realign the file, and has no use for the advice.
             _ if is_shifted(source, 0) && pin.is_some() => return Err(refuse(shift_cause(source))),
             _ if is_shifted(source, 0) => return Err(refuse(&shift_advice(source, &[path]))),
-            _ if samples.is_empty() => return Err(refuse("none of its pages has a stamp")),
+            _ if is_chance(&samples) => return Err(refuse("none of its pages has a stamp")),
             _ if group.is_empty() => return Err(refuse("it holds another segment in its place")),
             _ if leads => return Err(Error::unreadable(path, "no stamp in it can be read")),
             _ => {
@@ -96,6 +96,11 @@ pub fn identify(
             }
         }
     }
+}
+
+/// Whether there is no more than a large file of random bytes, such as a compressed one, may have.
+fn is_chance(samples: &[Sample]) -> bool {
+    samples.len() <= 1 && samples.iter().all(|(_, raw)| !raw.0.starts_with(&MAGIC))
 }
 
 /// One stamp from each of `count` equal stretches, so that a burst of damage takes only its share.
@@ -113,7 +118,7 @@ fn sample(
     for offset in offsets {
         let mut raw = RawStamp([0; STAMP_BYTES]);
         match source.read_at(offset, &mut raw.0) {
-            Ok(()) if raw.is_plausible() => {
+            Ok(()) if raw.is_plausible() && !raw.is_text() => {
                 samples.push(((offset / PAGE_BYTES as u64) as i64, raw))
             }
             Err(error) if error.kind() != io::ErrorKind::UnexpectedEof => failure = Some(error),

@@ -66,6 +66,12 @@ impl RawStamp {
             || self.0.iter().zip(MAGIC).filter(|(a, b)| *a != b).count() == 1
     }
 
+    /// Whether it could be a piece of text. No stamp could, since its version and its counts have
+    /// low bytes; but many words are within a few flips of the magic.
+    pub fn is_text(&self) -> bool {
+        self.0.iter().all(|byte| *byte >= b' ' || byte.is_ascii_whitespace())
+    }
+
     /// Whether its id is `id`, give or take a few flips.
     pub fn is_near(&self, id: u128) -> bool {
         (self.id() ^ id).count_ones() <= NEAR

@@ -399,3 +399,20 @@ fn a_piece_that_is_missing_or_damaged_is_named_and_written_again() {
     suggested(&folder.shell(&all)).iter().for_each(|command| _ = folder.shell(command).ok());
     assert!(pieces() == healthy);
 }
+
+/// As docs/damage.md has it.
+#[test]
+fn a_store_whose_folder_is_gone_is_put_together() {
+    let pinned = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/format/v2");
+    for (store, flag, status) in [("layered-store", "", 0), ("live-store", "--discard", 3)] {
+        let folder = Folder::new();
+        let gather = "mkdir data && cp found/*.seg data && cp found/*.table data/manifest-a.durans";
+        let line = format!("cat '{pinned}/{store}'/* | durans salvage - -o found && {gather}");
+        folder.shell(&line).ok();
+        folder.run(&format!("repair data {flag}")).exits(status);
+        folder.run("verify data").ok();
+        let (found, whole) = (folder.run("dump data").ok(), format!("{pinned}/{store}"));
+        assert_eq!(found == folder.run_args(&["dump", &whole]).ok(), flag.is_empty());
+        assert!(found.lines().count() > 290);
+    }
+}

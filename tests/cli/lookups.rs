@@ -58,6 +58,7 @@ fn addresses_keep_to_their_version() {
     for (network, count) in [("8.0.0.0/6", 2), ("0.0.0.0/0", 3), ("::/0", 5), ("10.0.0.0", 1)] {
         assert_eq!(run(&format!("scan set --count --prefix {network}")).ok(), format!("{count}\n"));
     }
+    assert_eq!(run("scan set --from 9.0.0.1 --through 192.0.0.0/8").ok(), "10.0.0.0\n192.0.2.0\n");
     folder.pipe("build - -o out --key-type ip", "10.0.0.0/8\n").says(0, &["first address alone"]);
 }
 
@@ -98,12 +99,16 @@ fn a_query_that_forgets_the_type_is_told() {
         for command in ["contains keyless", "contains store", "get table"] {
             folder.run(&format!("{command} {key}")).says(1, &[&flag]);
         }
+        folder.run(&format!("delete store {key}")).says(0, &[&flag]);
         assert!(folder.run(&format!("get table {key} --floor")).stderr.contains(&flag));
         assert_eq!(folder.run(&format!("get table {key} --floor {flag}")).stderr, "");
     }
     let folder = with_pairs(&format!("{hash},v\n"), "text");
     folder.run(&format!("contains set {}", hash.to_uppercase())).says(1, &["--format hashes"]);
     folder.run(&format!("contains set {hash} --key-type hex")).says(1, &["--key-type text"]);
+    for line in ["scan set --prefix 5b", "build set -o out"] {
+        folder.run(&format!("{line} --key-type hex")).says(0, &["--key-type text"]);
+    }
 }
 
 #[test]
@@ -120,4 +125,15 @@ fn a_loss_gives_no_floor_and_no_count() {
     for (asked, floor) in found.lines().map(|line| line.split_once('\t').unwrap()) {
         assert_eq!(asked, format!("{floor}!"));
     }
+}
+
+#[test]
+fn a_key_in_a_gap_between_ranges_is_absent() {
+    let folder = with_pairs("10.0.0.0,167772415\n10.0.2.0,10.0.2.0/24\n", "ip");
+    folder.run("build pairs --no-header --key 1 --record --key-type ip -o ranges").ok();
+    let get = |line: &str| folder.run(&format!("get {line} --key-type ip --floor --range-end 2"));
+    for (address, status) in [("0.255", 0), ("1.0", 1), ("2.0", 0), ("2.255", 0), ("3.0", 1)] {
+        assert_eq!(get(&format!("ranges 10.0.{address}")).exits(status).is_empty(), status == 1);
+    }
+    get("table 10.0.0.1").says(2, &["--record"]);
 }

@@ -102,3 +102,30 @@ fn a_field_that_never_ends_is_refused_in_little_memory() {
         assert_eq!(folder.list("."), ["head"]);
     }
 }
+
+/// Each of these ends, and would abort in a copy or a parser that cannot have its memory.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_large_record_in_little_memory_is_an_error() {
+    if crate::programs::is_emulated() {
+        return;
+    }
+    let folder = Folder::new();
+    // A frame that refers 128 MiB back, and whose blocks each repeat one byte.
+    let blocks = b"\x02\x00\x10\n".repeat(1000);
+    folder.write("wide.zst", [&b"\x28\xb5\x2f\xfd\0\x88"[..], &blocks].concat());
+    folder.write("row", format!("k,v\na,{}\n", "\x01".repeat(15 << 20)));
+    folder.write("line", format!("{{\"k\":1,\"v\":\"{}\"}}\n", "x\\n".repeat(10 << 20)));
+    let list = format!("{{\"keyspace\":[{}0]}}\n", "0,".repeat(4 << 20));
+    folder.write("dump", format!("{{\"durans_dump\":1,\"profile\":\"lean\"}}\n{list}"));
+    folder.write("list", list);
+    for (command, cause) in [
+        ("build wide.zst -o out", "out of memory"),
+        ("build row --key k --record -o out", "out of memory"),
+        ("build line --key k --value v -o out", "out of memory"),
+        ("build list --key keyspace.9999999 -o out", "no item"),
+        ("load out dump --memory 16MiB", "not a string"),
+    ] {
+        folder.shell(&format!("ulimit -d 65536; durans {command}")).says(2, &["line", cause]);
+    }
+}

@@ -77,6 +77,16 @@ fn a_line_of_another_kind_is_named() {
     refused("a\n", "--format hosts --key a", &["--key"]);
     refused("a\n", "--format hosts --key-type ip", &["--key-type ip"]);
     refused("a\n", "--format csv", &["--key"]);
+    let folder = Folder::new();
+    folder
+        .pipe("build - -o out --format hosts", "0 a.example\n0 co")
+        .says(0, &["line 2", "cut short"]);
+    assert_eq!(
+        folder.pipe("contains out --keys - --format adblock", "A.example").ok(),
+        "yes\ta.example\n"
+    );
+    folder.write("none.gz", "");
+    folder.run("build none.gz -o out").says(2, &["cut short"]);
 }
 
 #[test]

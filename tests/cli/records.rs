@@ -27,6 +27,12 @@ fn a_row_goes_in_as_json_and_comes_out_as_it_was() {
 fn no_column_is_lost_for_want_of_a_name() {
     let row = r#"{"id":"k","a":"1","a_3_3":"2","4":"3","a_3":"4"}"#;
     assert_eq!(built("id,a,a,,a_3,\nk,1,2,3,4,\n", "--key id --record"), format!("k\t{row}\n"));
+    assert_eq!(
+        built("id,,b,\nk,,x,\n", "--key id --record"),
+        "k\t{\"id\":\"k\",\"2\":\"\",\"b\":\"x\"}\n"
+    );
+    let folder = with_table("id,query\na,b\n", "--key id --record");
+    folder.run("get t b --floor --output-format jsonl --record").says(2, &["of its own"]);
     let flags = "--key 2 --no-header --record --trim-values";
     assert_eq!(built("x ,k,\n", flags), "k\t{\"1\":\"x\",\"2\":\"k\",\"3\":\"\"}\n");
 }

@@ -53,6 +53,9 @@ fn of_tables_the_last_value_wins_and_a_filter_may_be_columns_or_a_list() {
     folder.run("build old.csv --key id --value n -o t").ok();
     folder.run("build t new.csv --key id --value n --minus b --minus gone -o t").ok();
     assert_eq!(folder.run("scan t").ok(), "a\t2\nc\t1\n");
+    folder.write("titled", "Exported today\nid,why\nc,x\n");
+    folder.run("build empty.set t --minus titled --key id -o u").ok();
+    assert_eq!(folder.run("scan u").ok(), "a\t2\n");
     folder.run("build abc --minus t -o out").ok();
     assert_eq!(folder.run("scan out").ok(), "b\n");
 }
@@ -90,6 +93,8 @@ fn a_build_that_fails_leaves_the_old_set() {
         folder.run(&format!("build {line} -o abc.set")).says(2, &[words]);
         assert!(folder.read("abc.set") == old && folder.list(".") == names, "{line}");
     }
+    #[cfg(unix)]
+    folder.shell("durans build - --raw -o abc.set < abc.set").says(2, &["also the input"]);
     folder.run("build abc --min-keys 3 -o abc.set").ok();
     folder.run("build abc cd --minus keyless -o out").says(0, &["keyless", "chance"]);
     assert_eq!(folder.run("scan out").ok(), "d\n");
@@ -117,4 +122,15 @@ fn a_list_of_keys_is_deleted_whole_or_not_at_all() {
     assert_eq!(folder.run("scan data --keys-only").ok(), "b\n");
     folder.pipe("delete new --keys -", b"\xff\n").says(2, &["line 1"]);
     assert!(!folder.path("new").exists());
+}
+
+#[test]
+fn text_that_starts_like_a_segment_is_text() {
+    let folder = Folder::new();
+    for word in ["durans", "durian", "ritaku"] {
+        folder.write("list", crate::harness::lines(2000, |n| format!("{word}{n:09}")));
+        assert_eq!(folder.run("build list -o out --json").json(0)["keys"], 2000);
+        assert_eq!(folder.run("build out --minus list -o none --json").json(0)["removed"], 2000);
+    }
+    folder.pipe("build - -o x --encoding latin1", folder.read("out")).says(2, &["not text"]);
 }

@@ -22,6 +22,12 @@ fn files_that_are_not_segments() {
             "not a durans segment",
         );
     }
+    // Each page starts within a few flips of the magic, or one does in what is no text.
+    let noise = [&b"durbns"[..], &crate::common::noise(1, 1 << 16)].concat();
+    for bytes in [b"durians\n".repeat(5000), b"durans\r\n".repeat(9), b"burana.x".repeat(8), noise]
+    {
+        assert_says(Segment::open(sample.put(&bytes)), "not a durans segment");
+    }
     assert_says(Segment::open(sample.dir.path()), "directory");
     assert_says(Segment::open(sample.dir.path().join("missing")), "missing: cannot open");
 }

@@ -4,12 +4,13 @@
 //! rotted is not taken for the store.
 
 use crate::escape::{is_active, quoted};
-use crate::input::{Lines, not_an_object};
+use crate::input::{JsonObject, Lines, json_contents, json_object};
 use crate::output::{Output, json};
 use crate::status::Result;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use durans::Profile;
-use serde_json::{Map, Value, json};
+use serde_json::value::RawValue;
+use serde_json::{Value, json};
 use std::io::Write;
 
 const VERSION: u64 = 1;
@@ -42,6 +43,21 @@ impl Tally {
     fn last_line(&self) -> Value {
         let crc = format!("{:08x}", self.crc.clone().finalize());
         json!({ "end": true, "records": self.records, "crc32": crc })
+    }
+
+    /// Compares as much as the last line states.
+    fn check(&self, stated: &JsonObject) -> Result<(), String> {
+        let (found, mut stated) = (self.last_line(), stated.iter());
+        let differs = |(name, value): &(&String, &&RawValue)| {
+            serde_json::to_string(&found[name]).is_ok_and(|found| found != value.get())
+        };
+        stated.find(differs).map_or(Ok(()), |(name, _)| {
+            Err(format!(
+                "the dump has been changed or damaged: its {} does not fit the lines above; if you \
+                 have edited it, make this line {END}",
+                quoted(name)
+            ))
+        })
     }
 }
 
@@ -83,17 +99,14 @@ pub struct Reader {
     tally: Tally,
 }
 
-type Object = Map<String, Value>;
-
 impl Reader {
     pub fn start(mut lines: Lines) -> Result<Reader> {
-        let first: Object =
-            lines.read()?.and_then(|it| serde_json::from_slice(it).ok()).unwrap_or_default();
-        let profile = match first.get("durans_dump").and_then(Value::as_u64) {
-            Some(VERSION) => first
-                .get("profile")
-                .and_then(|it| it.as_str()?.parse().ok())
-                .ok_or("its profile is none of lean, standard and armored"),
+        let mut first = lines.read()?.and_then(|it| json_object(it).ok()).unwrap_or_default();
+        let profile = match first.get("durans_dump").and_then(|it| it.get().parse().ok()) {
+            Some(VERSION) => {
+                let name = string(&mut first, "profile").unwrap_or_default().unwrap_or_default();
+                name.parse().map_err(|_| "its profile is none of lean, standard and armored")
+            }
             Some(_) => Err("this dump is of a newer format; upgrade durans to load it"),
             None => Err("this is not what `durans dump` writes; `durans import` reads other files"),
         };
@@ -103,36 +116,22 @@ impl Reader {
 
     /// The next item, or `None` once the last line has vouched for all of them.
     pub fn read(&mut self) -> Result<Option<Item<String, Vec<u8>>>> {
-        let object = match self.lines.read()?.map(serde_json::from_slice::<Object>) {
-            Some(object) => object.map_err(|error| self.lines.failure(not_an_object(&error)))?,
-            None => return Err(self.lines.failure("the dump is cut short after this line")),
+        let item = match self.lines.read()?.map(json_object) {
+            Some(Ok(last)) if last.contains_key("end") => self.tally.check(&last).map(|()| None),
+            Some(object) => object.and_then(item_of).map(Some),
+            None => Err("the dump is cut short after this line".into()),
         };
-        if object.contains_key("end") {
-            return self.check_end(&object).map(|()| None);
+        let item = item.map_err(|cause| self.lines.failure(cause))?;
+        match &item {
+            Some(item) => self.tally.add(item),
+            None if self.lines.read()?.is_none() => {}
+            None => return Err(self.lines.failure("this follows the end of the dump")),
         }
-        let item = item_of(object).map_err(|cause| self.lines.failure(cause))?;
-        self.tally.add(&item);
-        Ok(Some(item))
-    }
-
-    fn check_end(&mut self, stated: &Object) -> Result<()> {
-        let found = self.tally.last_line();
-        if let Some((name, value)) = stated.iter().find(|&(name, value)| found[name] != *value) {
-            return Err(self.lines.failure(format!(
-                "the dump has been changed or damaged: its {} is {value}, and the lines above give \
-                 {}; if you have edited it, make this line {END}",
-                quoted(name),
-                found[name]
-            )));
-        }
-        match self.lines.read()? {
-            Some(_) => Err(self.lines.failure("this follows the end of the dump")),
-            None => Ok(()),
-        }
+        Ok(item)
     }
 }
 
-fn item_of(mut object: Object) -> Result<Item<String, Vec<u8>>, String> {
+fn item_of(mut object: JsonObject) -> Result<Item<String, Vec<u8>>, String> {
     let keyspace = string(&mut object, "keyspace")?.ok_or("there is no field \"keyspace\"")?;
     let record = match (bytes(&mut object, "key")?, bytes(&mut object, "value")?) {
         (Some(key), Some(value)) => Some([key, value]),
@@ -145,15 +144,17 @@ fn item_of(mut object: Object) -> Result<Item<String, Vec<u8>>, String> {
     }
 }
 
-fn string(object: &mut Object, name: &str) -> Result<Option<String>, String> {
+fn string(object: &mut JsonObject, name: &str) -> Result<Option<String>, String> {
     match object.remove(name) {
-        Some(Value::String(text)) => Ok(Some(text)),
+        Some(text) if text.get().starts_with('"') => {
+            json_contents(text).map(|text| String::from_utf8(text).ok())
+        }
         Some(_) => Err(format!("the field {} is not a string", quoted(name))),
         None => Ok(None),
     }
 }
 
-fn bytes(object: &mut Object, name: &str) -> Result<Option<Vec<u8>>, String> {
+fn bytes(object: &mut JsonObject, name: &str) -> Result<Option<Vec<u8>>, String> {
     if let Some(text) = string(object, name)? {
         return Ok(Some(text.into()));
     }

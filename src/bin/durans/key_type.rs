@@ -76,6 +76,14 @@ impl KeyType {
         Ok((first, prefix_end(&last)))
     }
 
+    /// The very next key after `text`, or after the last address of a network.
+    pub fn past(self, text: &[u8]) -> Result<Vec<u8>, String> {
+        let network = str::from_utf8(text).ok().filter(|_| self == KeyType::Ip).and_then(network);
+        let last =
+            network.map_or_else(|| self.parse(text), |it| Ok(it.end().to_be_bytes().into()))?;
+        Ok([last, vec![0]].concat())
+    }
+
     /// Whether `text` is a network of more than one address.
     pub fn is_network(self, text: &[u8]) -> bool {
         let word = str::from_utf8(text).ok().filter(|it| self == KeyType::Ip && it.contains('/'));

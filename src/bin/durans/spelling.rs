@@ -23,6 +23,16 @@ impl Misses {
         Misses { key_type, left: if is_worth_it { 1000 } else { 0 } }
     }
 
+    /// The same as [`review`](Self::review), for a key that may be there.
+    pub fn review_if_absent(&mut self, data: &Data, key: &[u8]) {
+        if self.left > 0 && data.contains(key).unwrap_or(true) {
+            self.left -= 1;
+        } else {
+            self.review(data, key);
+        }
+    }
+
+    /// `key` is absent.
     pub fn review(&mut self, data: &Data, key: &[u8]) {
         if self.left == 0 {
             return;
@@ -63,11 +73,10 @@ pub fn review_key_type(path: &Path, data: &Data, key_type: KeyType) {
         16 if first.starts_with(&[0; 10]) || first[0] >> 4 == 2 => KeyType::Ip,
         _ => KeyType::Hex,
     };
-    // Any key can be written in hexadecimal, and a hash may pass for an address.
-    if key_type != likely
-        && key_type != KeyType::Hex
-        && (key_type, first.len(), is_text) != (KeyType::Ip, 16, false)
-    {
+    // Any bytes may be those of a hash, and a hash may pass for an address.
+    let may_be =
+        !is_text && matches!((key_type, first.len()), (KeyType::Hex, _) | (KeyType::Ip, 16));
+    if key_type != likely && !may_be && !first.is_empty() {
         let path = path.display();
         warn(format!("{path}: its first key looks like one of {likely}, and not of {key_type}"));
     }

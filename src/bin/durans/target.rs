@@ -58,7 +58,7 @@ pub struct Place {
     no_mmap: bool,
 
     #[command(flatten)]
-    budget: Memory,
+    pub budget: Memory,
 }
 
 impl Place {

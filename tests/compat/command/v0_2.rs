@@ -54,6 +54,7 @@ fn neighbours_and_records() {
     folder.run(0, "build in --key id --record -o t");
     let row = r#"{"id":"b","n":"1"}"#;
     folder.prints(0, "get t c --floor", &format!("{row}\n"));
+    folder.prints(1, "get t c --floor --range-end id", "");
     folder.prints(1, "get t a c --ceiling", &format!("a\tb\t{row}\n"));
     folder.prints(
         0,

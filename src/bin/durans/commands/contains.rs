@@ -60,8 +60,9 @@ impl Reply {
 }
 
 impl Args {
-    pub fn run(self, out: &mut Output) -> Result<Status> {
+    pub fn run(mut self, out: &mut Output) -> Result<Status> {
         self.keys.require_some(&self.target.place.with)?;
+        self.keys.options.room.memory = self.target.place.budget.bytes;
         let data = self.target.open()?;
         let key_type = self.keys.options.key_type();
         let mut misses = Misses::new(&self.target.place.path, &data, key_type);

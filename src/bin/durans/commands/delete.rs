@@ -1,8 +1,10 @@
 //! `durans delete`.
 
+use crate::data::Data;
 use crate::escape::quoted;
 use crate::input::Keys;
 use crate::output::{Output, warn_of};
+use crate::spelling::Misses;
 use crate::status::{Result, Status};
 use crate::target::{KeyspaceName, close_store, open_existing_store, open_store};
 use durans::StoreOptions;
@@ -37,13 +39,17 @@ impl Args {
             (open_existing_store(&self.dir, &StoreOptions::new())?, self.keyspace.get());
         let mut deletes = match &store {
             Some(store) if store.keyspace_names().iter().any(|known| known == name) => {
-                Some((store.batch(), store.keyspace(name)?))
+                let keyspace = store.keyspace(name)?;
+                let data = Data::Keyspace(keyspace.clone());
+                let misses = Misses::new(&self.dir, &data, self.keys.options.key_type());
+                Some((store.batch(), keyspace, data, misses))
             }
             _ => None,
         };
         // With nothing to delete from, the keys are still read, so that bad ones make no store.
         self.keys.for_each_batch(out, |keys, _| {
-            let Some((batch, keyspace)) = &mut deletes else { return Ok(()) };
+            let Some((batch, keyspace, data, misses)) = &mut deletes else { return Ok(()) };
+            keys.iter().for_each(|key| misses.review_if_absent(data, key));
             Ok(keys.iter().try_for_each(|key| batch.delete(keyspace, key))?)
         })?;
         let (is_new, store) = match store {
@@ -51,7 +57,7 @@ impl Args {
             None => (true, open_store(&self.dir, &StoreOptions::new())?),
         };
         match deletes {
-            Some((batch, _)) => batch.commit()?,
+            Some((batch, ..)) => batch.commit()?,
             None if is_new => warn_of(
                 &self.dir,
                 "there was no store, so an empty one was made and nothing deleted",

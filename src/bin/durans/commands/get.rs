@@ -2,11 +2,11 @@
 
 use crate::data::{Data, Side};
 use crate::escape::{inert, quoted};
-use crate::input::Keys;
+use crate::input::{Keys, json_field};
 use crate::output::records::{Printer, Printing, Row, shown};
-use crate::output::{Output, say, warn};
+use crate::output::{Output, json, say, warn};
 use crate::spelling::{Misses, review_key_type};
-use crate::status::{Result, Status};
+use crate::status::{Failure, Result, Status};
 use crate::target::Target;
 
 /// Print the value of a key; for several keys, a line of key, tab and value for each one found
@@ -30,6 +30,10 @@ pub struct Args {
     #[arg(long, conflicts_with = "floor")]
     ceiling: bool,
 
+    /// The values are whole records of ranges, which end at this field: a key past it is absent
+    #[arg(long, value_name = "FIELD", requires = "floor", conflicts_with = "ceiling")]
+    range_end: Option<String>,
+
     #[command(flatten)]
     printing: Printing,
 
@@ -38,8 +42,9 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, out: &mut Output) -> Result<Status> {
+    pub fn run(mut self, out: &mut Output) -> Result<Status> {
         self.keys.require_some(&self.target.place.with)?;
+        self.keys.options.room.memory = self.target.place.budget.bytes;
         let side = self.floor.then_some(Side::Floor).or(self.ceiling.then_some(Side::Ceiling));
         let (path, key_type) = (&self.target.place.path, self.keys.options.key_type());
         let data =
@@ -69,17 +74,16 @@ impl Args {
             };
             match (&data, side) {
                 (_, Some(side)) => {
-                    keys.iter().for_each(|asked| match data.nearest(asked, side, key_type) {
-                        Ok(Some((key, value))) => print(
-                            asked,
-                            Ok(Some(Row {
-                                query: Some(asked),
-                                key: &key,
-                                value: value.as_deref(),
-                            })),
-                        ),
-                        other => print(asked, other.map(|_| None)),
-                    })
+                    for asked in keys {
+                        match data.nearest(asked, side, key_type) {
+                            Ok(Some((key, value))) => {
+                                let row =
+                                    Row { query: Some(asked), key: &key, value: value.as_deref() };
+                                print(asked, Ok(self.reaches(&row, asked)?.then_some(row)))
+                            }
+                            other => print(asked, other.map(|_| None)),
+                        }
+                    }
                 }
                 (Data::Table(table), _) => table.get_each(keys, |index, found| {
                     print(&keys[index], found.map(|found| exact(&keys[index], found)))
@@ -94,6 +98,25 @@ impl Args {
             printed
         })?;
         Ok(status)
+    }
+
+    /// Whether the range that starts at `row` goes as far as `asked`, if it says where it ends.
+    fn reaches(&self, row: &Row, asked: &[u8]) -> Result<bool> {
+        let (Some(field), key_type) = (&self.range_end, self.keys.options.key_type()) else {
+            return Ok(true);
+        };
+        let record = row
+            .value
+            .and_then(json::as_object)
+            .ok_or_else(|| "it is no JSON object; build with --record".into());
+        let end = record.and_then(|record| json_field(record.as_bytes(), field));
+        match end.and_then(|end| key_type.past(end.trim_ascii())) {
+            Ok(past) => Ok(asked < &past[..]),
+            Err(cause) => {
+                let key = quoted(shown(key_type, row.key)?);
+                Err(Failure::new(format!("--range-end: in the value of {key}: {cause}")))
+            }
+        }
     }
 
     fn print(

@@ -124,8 +124,8 @@ impl Args {
         let prefix = bytes(&self.prefix)?.map(|it| key_type.prefix(&it)).transpose();
         let (prefix, past_prefix) = prefix.map_err(Failure::new)?.unwrap_or_default();
         let start = key(&self.from)?.unwrap_or_default().max(prefix);
-        // The very next key after any other is that one and a zero.
-        let past_last = key(&self.through)?.map(|last| [last, vec![0]].concat());
+        let past_last =
+            bytes(&self.through)?.map(|it| key_type.past(&it)).transpose().map_err(Failure::new)?;
         let end = [key(&self.to)?, past_last, past_prefix].into_iter().flatten().min();
         let end = end.map_or(Bound::Unbounded, |end| Bound::Excluded(end.max(start.clone())));
         Ok((Bound::Included(start), end))

@@ -1,5 +1,6 @@
 //! Reads gzip and zstd as the bytes that they hold.
 
+use super::memory;
 use flate2::bufread::MultiGzDecoder;
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
@@ -9,6 +10,9 @@ use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
 const LEAST_WINDOW: usize = 8 << 20;
 /// As far as `zstd --long` and `--ultra` look back.
 const MOST_WINDOW: usize = 128 << 20;
+
+/// The most that one block of zstd holds.
+const BLOCK: usize = 128 << 10;
 
 /// The last is a frame with no data, which `pzstd` writes first.
 const MAGICS: [(&[u8], Compression); 3] = [
@@ -108,7 +112,7 @@ impl<R: BufRead> Zstd<R> {
                     self.window >> 20
                 )));
             }
-            Err(error) => return Err(invalid(error)),
+            Err(_) => return Err(invalid("a frame has no header")),
         }
         Ok(())
     }
@@ -133,14 +137,22 @@ impl<R: BufRead> Read for Zstd<R> {
                     self.frame = None;
                 }
                 Some(frame) => {
+                    // Until it gives anything, its buffer grows by doubling, and it panics if it
+                    // cannot.
+                    let held = (frame.blocks_decoded() + 1).saturating_mul(BLOCK).min(self.window);
+                    if self.len == 0 && held > BLOCK {
+                        memory::require(held.next_power_of_two() + 3 * BLOCK)?;
+                    }
                     let block = BlockDecodingStrategy::UptoBlocks(1);
-                    frame.decode_blocks(&mut self.source, block).map_err(invalid)?;
+                    frame
+                        .decode_blocks(&mut self.source, block)
+                        .map_err(|_| invalid("a block does not decode"))?;
                 }
             }
         }
     }
 }
 
-fn invalid(cause: impl ToString) -> io::Error {
-    io::Error::new(ErrorKind::InvalidData, cause.to_string())
+fn invalid(cause: &str) -> io::Error {
+    io::Error::new(ErrorKind::InvalidData, cause)
 }

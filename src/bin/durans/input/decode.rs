@@ -6,8 +6,13 @@ use std::io::{ErrorKind, Read};
 
 const CHUNK: usize = 64 << 10;
 
+const SEGMENT: &str =
+    "this is a set or a table, not text; name its own file, or pipe it through `durans scan`";
+
 /// Files that are often taken for text: how each starts, and what to do with it.
 const NOT_TEXT: &[(&[u8], &str)] = &[
+    (b"durans\x01", SEGMENT),
+    (b"durans\x02", SEGMENT),
     (b"\xfd7zX", "this is compressed with xz; pipe it through xzcat, and give - as the file"),
     (b"7z\xbc\xaf", "this is a 7z archive; unpack it"),
     (

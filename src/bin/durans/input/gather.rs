@@ -4,6 +4,7 @@
 //! start of one waits in a scratch file, and takes memory only once it has ended well.
 
 use super::fault::{Fault, Limit, Parsed};
+use super::memory::Growing;
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, Write};
 use std::path::Path;
@@ -58,18 +59,14 @@ impl<'a> Gather<'a> {
         }
         match &mut self.rest {
             Some(rest) => rest.write_all(bytes),
-            None => self
-                .start
-                .try_reserve(bytes.len())
-                .map(|()| self.start.extend(bytes))
-                .map_err(From::from),
+            None => Growing(self.start).write_all(bytes),
         }
     }
 
     #[cold]
     fn read_back(&mut self, rest: BufWriter<File>) -> io::Result<()> {
         let (mut file, held) = (rest.into_inner()?, self.start.len());
-        self.start.try_reserve_exact(self.len - held)?;
+        self.start.try_reserve_exact(self.len - held).map_err(|_| io::ErrorKind::OutOfMemory)?;
         self.start.resize(self.len, 0);
         file.rewind()?;
         file.read_exact(&mut self.start[held..])

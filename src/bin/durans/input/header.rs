@@ -117,18 +117,24 @@ pub fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
     shown.join(", ")
 }
 
-/// Whether the first line has a separator, starts an object, or is the name of the keys' column.
+/// Whether any line that is searched for a header has a separator, starts an object, or is the name
+/// of the keys' column.
 pub fn may_have_columns(text: &mut Text, options: &Options) -> bool {
-    let list = [Dialect::List(&Stops::LINE)];
-    let Ok(rows) = text.look_ahead(|text| readings(text, options, &list, Limit::UNUSED)) else {
-        return true;
-    };
     let is_sign = |byte| SEPARATORS.contains(&byte) || Some(byte) == options.delimiter;
-    rows.iter().any(|row| {
-        let line = row.fields[0].trim_matches('"');
-        let is_name =
-            options.key.as_ref().is_some_and(|key| !matches([line].into_iter(), key).is_empty());
-        is_name || line.starts_with('{') || line.bytes().any(is_sign)
+    let key = options.key.as_ref().filter(|_| !options.no_header);
+    let shows_columns = |line: &str| {
+        let is_name = |key: &String| !matches([line.trim_matches('"')].into_iter(), key).is_empty();
+        line.starts_with('{') || line.bytes().any(is_sign) || key.is_some_and(is_name)
+    };
+    text.look_ahead(|text| {
+        let (mut line, last) =
+            (Vec::new(), options.skip_lines.saturating_add(ROWS_EXAMINED as u64));
+        let mut next = || {
+            let is_left = text.line() <= last && options.comments().skip(text).ok()?;
+            is_left.then(|| text.read_line(&Stops::LINE, &mut line, Limit::UNUSED))?.ok()?;
+            Some(shows_columns(&String::from_utf8_lossy(trimmed(&line))))
+        };
+        std::iter::from_fn(&mut next).any(|shows| shows)
     })
 }
 
@@ -254,7 +260,10 @@ fn numbered(row: Row, key: usize, value: Option<usize>, blank: Blank) -> Parsed<
     match row.flaw {
         Some(flaw @ Fault::Syntax { .. }) => Err(flaw),
         None if width < needed => {
-            Err(Fault::at(row.line, format!("there is no column {needed}: the row has {width}")))
+            let is_comment = row.fields[0].starts_with('#');
+            let advice = if is_comment { "; to skip such lines, give --comment" } else { "" };
+            let cause = format!("there is no column {needed}: the row has {width}{advice}");
+            Err(Fault::at(row.line, cause))
         }
         _ => Ok(row.into_rows(key, value, width, blank)),
     }

@@ -4,12 +4,13 @@ use super::Record;
 use super::fault::{Fault, Limit, Parsed};
 use super::fields::trimmed;
 use super::header::{listed, matches};
+use super::memory;
 use super::text::{Stops, Text};
 use crate::escape::quoted;
 use serde_json::value::RawValue;
 use std::collections::BTreeMap;
 
-type Object<'a> = BTreeMap<String, &'a RawValue>;
+pub type Object<'a> = BTreeMap<String, &'a RawValue>;
 
 const LINE_WITH_VALUE: Limit = Limit {
     bytes: Limit::VALUE.bytes + Limit::UNUSED.bytes,
@@ -64,8 +65,7 @@ impl JsonLines {
                 "this is not JSON; to skip comments, give --comment '{mark}'"
             )));
         }
-        let object: Object =
-            serde_json::from_slice(line).map_err(|error| fault(not_an_object(&error)))?;
+        let object = object(line).map_err(fault)?;
         let key = member(&object, &self.key).map_err(fault)?;
         if key.get() == "null" {
             return Err(fault(format!("the key {} is null", quoted(&self.key))));
@@ -80,7 +80,21 @@ impl JsonLines {
     }
 }
 
-pub fn not_an_object(error: &serde_json::Error) -> String {
+/// The fields of a line of JSON, still as they are written.
+pub fn object(line: &[u8]) -> Result<Object<'_>, String> {
+    // A string is unescaped in a buffer that doubles, and then copied.
+    memory::require(line.len().saturating_mul(3)).map_err(|error| {
+        format!("there is no room for a line of {} MiB: {error}", line.len() >> 20)
+    })?;
+    serde_json::from_slice(line).map_err(|error| not_an_object(&error))
+}
+
+/// The contents of one field of a JSON object, which dots may lead to.
+pub fn field_of(json: &[u8], path: &str) -> Result<Vec<u8>, String> {
+    member(&object(json)?, path).and_then(contents)
+}
+
+fn not_an_object(error: &serde_json::Error) -> String {
     format!(
         "not a whole JSON object ({}, at column {}); each line must hold one",
         cause(error),
@@ -108,7 +122,7 @@ fn inside<'a>(outer: &'a RawValue, path: &str) -> Result<&'a RawValue, String> {
     if let Ok(object) = serde_json::from_str(outer.get()) {
         return member(&object, path);
     }
-    let Ok(items) = serde_json::from_str::<Vec<&RawValue>>(outer.get()) else {
+    let Some(mut left) = outer.get().strip_prefix('[') else {
         return Err(format!(
             "which is {}, there is no field {}",
             quoted(outer.get()),
@@ -116,9 +130,16 @@ fn inside<'a>(outer: &'a RawValue, path: &str) -> Result<&'a RawValue, String> {
         ));
     };
     let (place, rest) = path.split_once('.').map_or((path, None), |(it, rest)| (it, Some(rest)));
-    let item = place.parse().ok().and_then(|place: usize| items.get(place)).ok_or_else(|| {
-        format!("there is no item {}: they count from 0, and it has {}", quoted(place), items.len())
-    })?;
+    // One at a time, since a list of them all could be many times as large as the line.
+    let mut items = std::iter::from_fn(|| {
+        let mut stream = serde_json::Deserializer::from_str(left).into_iter::<&RawValue>();
+        let item = stream.next()?.ok()?;
+        left = left[stream.byte_offset()..].trim_start().trim_start_matches(',');
+        Some(item)
+    });
+    let item = place.parse().ok().and_then(|place| items.nth(place));
+    let item =
+        item.ok_or_else(|| format!("there is no item {}; they count from 0", quoted(place)))?;
     rest.map_or(Ok(item), |rest| inside(item, rest))
 }
 

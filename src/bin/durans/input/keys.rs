@@ -51,7 +51,7 @@ impl Keys {
         let Some(list) = &self.list else {
             return answer(&self.typed()?, out);
         };
-        let mut input = Input::open(list, &self.options, None)?;
+        let mut input = Input::open(list, &self.options.for_query(), None)?;
         let mut batch = vec![Vec::new(); BATCH];
         while !out.is_closed() {
             let Some(first) = input.read()? else { break };

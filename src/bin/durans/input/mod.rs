@@ -17,6 +17,7 @@ mod json;
 mod keys;
 mod lines;
 mod looks;
+mod memory;
 mod options;
 mod published;
 mod rows;
@@ -25,7 +26,9 @@ mod warnings;
 mod whole_row;
 
 pub use image::Image;
-pub use json::{contents as json_contents, not_an_object};
+pub use json::{
+    Object as JsonObject, contents as json_contents, field_of as json_field, object as json_object,
+};
 pub use keys::Keys;
 pub use lines::Lines;
 pub use options::{Options, Room, ValueOptions, argument, key_argument};
@@ -39,7 +42,7 @@ use fault::{Fault, Limit, Parsed};
 use fields::{Comments, Dialect, trim};
 use json::JsonLines;
 use options::Format;
-use published::{Published, Skipped};
+use published::{Notes, Published};
 use rows::{Blank, Rows};
 use std::fs::File;
 use std::io::{self, Read};
@@ -83,6 +86,14 @@ fn open_text(
 ) -> Result<Text> {
     let (compression, bytes) = Compression::of(open_bytes(path, stage)?).during("read", path)?;
     let bytes = match compression {
+        None if has_compressed_name(path)
+            && path.metadata().is_ok_and(|it| it.is_file() && it.len() == 0) =>
+        {
+            return Err(Failure::at(
+                path,
+                "a compressed file is never empty, so this is cut short",
+            ));
+        }
         None => bytes,
         // Raw keys may start with any bytes, so there it takes the name too.
         Some(found) if matches!(charset, Charset::Bytes) && !has_compressed_name(path) => {
@@ -164,14 +175,14 @@ impl Input {
 
     /// How many of an ad blocker's rules have been left out.
     pub fn skipped_rules(&self) -> u64 {
-        self.parser.skipped().rules
+        self.parser.notes().rules
     }
 
     /// The next record, or `None` at the end.
     pub fn read(&mut self) -> Result<Option<&Record>> {
         let found = self.parser.read(&mut self.text).map_err(|fault| failure(&self.name, fault))?;
         if !found {
-            self.warnings.review_end(&self.name, self.parser.skipped());
+            self.warnings.review_end(&self.name, self.parser.notes(), &self.parser.options);
         }
         Ok(found.then(|| self.reviewed()))
     }
@@ -189,10 +200,10 @@ impl Input {
 }
 
 impl Parser {
-    fn skipped(&self) -> Skipped {
+    fn notes(&self) -> Notes {
         match &self.layout {
-            Layout::Published(list) => list.skipped,
-            _ => Skipped::default(),
+            Layout::Published(list) => list.notes,
+            _ => Notes::default(),
         }
     }
 
@@ -270,7 +281,7 @@ fn find_layout(text: &mut Text, options: &mut Options, path: &Path, name: &str) 
     if options.escaped {
         return header::escaped(text, options).map(rows);
     } else if let Some(list) = options.list() {
-        return Ok(Layout::Published(Published::new(list, options.is_filter)));
+        return Ok(Layout::Published(Published::new(list, options.takes_any_domains)));
     }
     let Some(key) = &options.key else {
         if !options.raw && named_columns {

@@ -60,6 +60,10 @@ pub struct Options {
     #[arg(skip)]
     pub is_filter: bool,
 
+    /// The file only names keys, so under one format of domains it may have lines of the others.
+    #[arg(skip)]
+    pub takes_any_domains: bool,
+
     /// The first row is data, and columns are numbers from 1
     #[arg(long, requires = "key")]
     pub no_header: bool,
@@ -141,7 +145,12 @@ impl Options {
 
     /// The same, for a list of `--minus` or `--intersect`.
     pub fn for_filter(&self) -> Options {
-        Options { value: None, record: false, is_filter: true, ..self.clone() }
+        Options { value: None, record: false, is_filter: true, ..self.for_query() }
+    }
+
+    /// The same, for the list of `--keys`.
+    pub(super) fn for_query(&self) -> Options {
+        Options { takes_any_domains: true, ..self.clone() }
     }
 
     pub(super) fn list(&self) -> Option<List> {

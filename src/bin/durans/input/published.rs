@@ -131,12 +131,15 @@ pub struct Published {
     waiting: Vec<String>,
     /// The length of the first key, once there is one.
     first_len: Option<usize>,
-    pub skipped: Skipped,
+    pub notes: Notes,
 }
 
-/// The rules that were left out.
+/// What is worth saying of a list once it has been read.
 #[derive(Clone, Copy, Default)]
-pub struct Skipped {
+pub struct Notes {
+    /// The last line, if it has keys and no end.
+    pub unended: Option<u64>,
+    /// The rules that were left out, the exceptions among them, and the line of the first.
     pub rules: u64,
     pub exceptions: u64,
     pub first_line: u64,
@@ -147,13 +150,7 @@ pub struct Skipped {
 impl Published {
     pub fn new(list: List, is_lenient: bool) -> Published {
         let is_lenient = is_lenient && list != List::Hashes;
-        Published {
-            list,
-            is_lenient,
-            waiting: vec![],
-            first_len: None,
-            skipped: Skipped::default(),
-        }
+        Published { list, is_lenient, waiting: vec![], first_len: None, notes: Notes::default() }
     }
 
     /// Gives `record` the next key of the last line, if it has another.
@@ -168,18 +165,25 @@ impl Published {
         record: &mut Record,
         line: &mut Vec<u8>,
     ) -> Parsed<bool> {
-        text.read_line(&Stops::LINE, line, LINE)?;
+        let has_end = text.read_line(&Stops::LINE, line, LINE)?;
         let line = String::from_utf8_lossy(trimmed(line));
         let mut parsed = self.list.parse(&line);
         if self.is_lenient && !matches!(parsed, Ok(Line::Keys(_))) {
-            let others = List::OF_DOMAINS.iter().map(|list| list.parse(&line));
-            parsed =
-                others.into_iter().find(|it| matches!(it, Ok(Line::Keys(_)))).unwrap_or(parsed);
+            // What another format takes for a comment is still a rule that is left out.
+            let is_rule = parsed.is_ok();
+            let fits = |other: &Result<Line, String>| match other {
+                Ok(Line::Keys(keys)) => !is_rule || !keys.is_empty(),
+                _ => false,
+            };
+            parsed = List::OF_DOMAINS.iter().map(|it| it.parse(&line)).find(fits).unwrap_or(parsed);
         }
         match parsed.map_err(|cause| Fault::at(record.line, self.with_advice(cause, &line)))? {
-            Line::OtherRule => self.skipped.add(record.line, &line),
+            Line::OtherRule => self.notes.skip(record.line, &line),
             Line::Keys(keys) => {
                 keys.first().map_or(Ok(()), |key| self.check_length(key, record.line))?;
+                // A rule ends in a mark of its own.
+                let may_be_cut = !has_end && !keys.is_empty() && self.list != List::Adblock;
+                self.notes.unended = may_be_cut.then_some(record.line);
                 self.waiting = keys;
                 self.waiting.reverse();
             }
@@ -189,12 +193,12 @@ impl Published {
 
     /// Fails if there were rules and none gave a key, as when a download has brought a web page.
     pub fn check_end(&self) -> Parsed<()> {
-        if self.skipped.rules == 0 || self.first_len.is_some() {
+        if self.notes.rules == 0 || self.first_len.is_some() {
             return Ok(());
         }
         let cause = "neither this rule nor any other blocks a plain domain, as ||ads.example^ does; \
                      is this a list for --format adblock?";
-        Err(Fault::at(self.skipped.first_line, cause))
+        Err(Fault::at(self.notes.first_line, cause))
     }
 
     fn check_length(&mut self, key: &str, line: u64) -> Parsed<()> {
@@ -220,8 +224,8 @@ impl Published {
     }
 }
 
-impl Skipped {
-    fn add(&mut self, line: u64, rule: &str) {
+impl Notes {
+    fn skip(&mut self, line: u64, rule: &str) {
         if line > self.last_line {
             self.first_line = if self.rules == 0 { line } else { self.first_line };
             self.last_line = line;

@@ -157,13 +157,14 @@ impl Text {
         Ok(None)
     }
 
-    /// Replaces `out` with the rest of the line, which ends at one of `ends`.
+    /// Replaces `out` with the rest of the line, which ends at one of `ends`. False if the text
+    /// ends first.
     #[inline]
-    pub fn read_line(&mut self, ends: &Stops, out: &mut Vec<u8>, limit: Limit) -> Parsed<()> {
+    pub fn read_line(&mut self, ends: &Stops, out: &mut Vec<u8>, limit: Limit) -> Parsed<bool> {
         out.clear();
         let mut line = self.gather(out, limit);
-        self.read_until(ends, |bytes| line.push(bytes))?;
-        line.finish()
+        let end = self.read_until(ends, |bytes| line.push(bytes))?;
+        line.finish().map(|()| end.is_some())
     }
 
     /// Passes over the rest of the line. False at the end of the text.

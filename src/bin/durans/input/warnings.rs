@@ -1,7 +1,7 @@
 //! Warnings about records that are taken as they stand, but may not be what the user means.
 
 use super::looks::{self, Looks};
-use super::published::{List, Skipped};
+use super::published::{List, Notes};
 use super::{Options, Record};
 use crate::escape::unescape;
 use crate::key_type::KeyType;
@@ -28,8 +28,10 @@ impl Warnings {
             (KeyType::Text, Some(_)) => (!record.key.is_ascii()).then_some(
                 "a domain with letters outside ASCII is kept so, and DNS asks for its xn-- form",
             ),
-            (key_type, _) => (record.value.is_empty() && key_type.is_network(&record.written))
-                .then_some("a network stands for its first address alone, and not for the others"),
+            (key_type, _) => key_type.is_network(&record.written).then_some(
+                "a network stands for its first address alone; `get --floor` finds it from the \
+                 others, unless another network starts between them",
+            ),
         };
         if let Some(warning) = warning.filter(|warning| !self.said.contains(warning)) {
             self.said.push(warning);
@@ -37,7 +39,7 @@ impl Warnings {
         }
     }
 
-    pub fn review_end(&mut self, name: &str, skipped: Skipped) {
+    pub fn review_end(&mut self, name: &str, notes: Notes, options: &Options) {
         if std::mem::replace(&mut self.has_ended, true) {
             return;
         }
@@ -47,7 +49,11 @@ impl Warnings {
             ));
         }
         self.looks.verdict().into_iter().for_each(|found| self.name_format(name, found));
-        if let Skipped { rules: rules @ 1.., exceptions, first_line, .. } = skipped {
+        // A list of one's own often ends so, and a download seldom does.
+        if let Some(line) = notes.unended.filter(|_| !options.takes_any_domains) {
+            warn(format!("{name}: line {line}: the last line has no end; is the file cut short?"));
+        }
+        if let Notes { rules: rules @ 1.., exceptions, first_line, .. } = notes {
             let exceptions = match exceptions {
                 0 => String::new(),
                 _ => format!(" (exceptions, which unblock nothing here: {})", number(exceptions)),

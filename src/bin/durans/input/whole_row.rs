@@ -2,12 +2,15 @@
 
 use super::fault::{Fault, Limit, Parsed};
 use super::fields::trimmed;
+use super::memory::Growing;
 use std::collections::BTreeSet;
+use std::io::{self, Write};
 
 pub struct WholeRow {
     /// `None` for a column that the header leaves unnamed.
     names: Vec<Option<String>>,
-    has_header: bool,
+    /// From this column on, a field that is blank is left out: a row may end in bare separators.
+    spare_from: usize,
     trims: bool,
 }
 
@@ -27,7 +30,8 @@ impl WholeRow {
         };
         WholeRow {
             names: (1..).zip(fields).map(name).collect(),
-            has_header: header.is_some(),
+            spare_from: header
+                .map_or(usize::MAX, |it| it.iter().rposition(|name| !name.is_empty()).unwrap_or(0)),
             trims,
         }
     }
@@ -36,16 +40,21 @@ impl WholeRow {
     pub fn add(&self, object: &mut Vec<u8>, column: usize, field: &[u8], line: u64) -> Parsed<()> {
         let name = match self.names.get(column) {
             Some(Some(name)) => name.clone(),
-            _ if self.has_header && trimmed(field).is_empty() => return Ok(()),
+            _ if column >= self.spare_from && trimmed(field).is_empty() => return Ok(()),
             _ => self.name_by_number(column),
         };
         let text = String::from_utf8_lossy(if self.trims { trimmed(field) } else { field });
         let separator = if object.pop().is_some() { b',' } else { b'{' };
-        for (before, string) in [(separator, &*name), (b':', &*text)] {
-            object.push(before);
-            serde_json::to_writer(&mut *object, string).expect("memory takes every write");
-        }
-        object.push(b'}');
+        let mut write = || -> io::Result<()> {
+            let mut object = Growing(object);
+            for (before, string) in [(separator, &*name), (b':', &*text)] {
+                object.write_all(&[before])?;
+                serde_json::to_writer(&mut object, string)?;
+            }
+            object.write_all(b"}")
+        };
+        write()
+            .map_err(|error| Fault::at(line, format!("there is no room for the row: {error}")))?;
         if object.len() > Limit::VALUE.bytes {
             return Err(Fault::at(line, Limit::VALUE.cause));
         }

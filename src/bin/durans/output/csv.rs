@@ -24,7 +24,7 @@ impl CsvWriter {
             if cell.as_bytes() != bytes && !std::mem::replace(&mut self.has_warned, true) {
                 warn(
                     "to keep them text, some cells have a ' before a formula, or \\xNN for a byte; \
-                     --output-format jsonl changes nothing",
+                     --output-format jsonl keeps them as they are",
                 );
             }
             line += if index > 0 { "," } else { "" };

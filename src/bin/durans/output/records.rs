@@ -3,12 +3,10 @@
 use super::csv::CsvWriter;
 use super::{Output, json};
 use crate::escape::quoted;
-use crate::input::json_contents;
+use crate::input::{json_contents, json_object};
 use crate::key_type::KeyType;
 use crate::status::{Failure, Result};
-use serde_json::value::RawValue;
 use std::borrow::Cow;
-use std::collections::BTreeMap;
 use std::io::Write;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -81,10 +79,16 @@ impl Printer {
         let cells = &cells[usize::from(query.is_none())..2 + usize::from(value.is_some())];
         let object = || value.and_then(json::as_object);
         let record = || {
-            object().ok_or_else(|| {
-                let key = quoted(key);
-                Failure::new(format!("the value of {key} is no JSON object; leave --record out"))
-            })
+            let fault = |cause| {
+                Failure::new(format!("the value of {} {cause}; leave --record out", quoted(key)))
+            };
+            let record = object().ok_or_else(|| fault("is no JSON object"))?;
+            if query.is_some()
+                && json_object(record.as_bytes()).is_ok_and(|it| it.contains_key("query"))
+            {
+                return Err(fault("has a field \"query\" of its own"));
+            }
+            Ok(record)
         };
         match (self.printing.output_format, self.printing.record) {
             (None, _) => out.fields(cells),
@@ -133,8 +137,7 @@ impl Printer {
             Failure::new(format!("the value of {}: {cause}", quoted(key)))
                 .advise("give --output-format jsonl")
         };
-        let mut fields: BTreeMap<String, &RawValue> =
-            serde_json::from_str(record).map_err(|error| fault(error.to_string()))?;
+        let mut fields = json_object(record.as_bytes()).map_err(fault)?;
         let header = match &mut self.header {
             Some(header) => header,
             none => {

@@ -12,9 +12,23 @@ pub enum Builder {
 }
 
 /// An input, as far as it decides what is built.
+#[derive(Clone)]
 pub struct Shape {
     pub name: String,
     pub has_values: bool,
+}
+
+impl Shape {
+    pub fn require_alike(&self, other: &Shape) -> Result<()> {
+        let (with, without) = match (self.has_values, other.has_values) {
+            (true, false) => (&self.name, &other.name),
+            (false, true) => (&other.name, &self.name),
+            _ => return Ok(()),
+        };
+        Err(Failure::new(format!(
+            "{with} has values and {without} has none, so they make neither a set nor a table"
+        )))
+    }
 }
 
 impl Builder {

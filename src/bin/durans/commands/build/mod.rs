@@ -126,10 +126,11 @@ impl Args {
     fn updated(&self) -> Result<Option<Info>> {
         let lists = || self.minus.iter().chain(&self.intersect).map(PathBuf::as_path);
         let inputs = || self.inputs.iter().map(PathBuf::as_path);
-        if inputs().chain(lists()).filter(|&path| path == Path::new("-")).count() > 1 {
+        let is_stdin = |path: &&Path| *path == Path::new("-");
+        if inputs().chain(lists()).filter(is_stdin).count() > 1 {
             return Err(Failure::new("standard input can be read only once"));
         }
-        overwrite::spare_inputs(&self.output, lists())?;
+        overwrite::spare_inputs(&self.output, lists().chain(inputs().filter(is_stdin)))?;
         overwrite::spare_store(&self.output)?;
         let Err(refusal) = overwrite::spare_inputs(&self.output, inputs()) else { return Ok(None) };
         match Segment::open(&self.output) {
@@ -154,42 +155,40 @@ impl Args {
         reading: &Options,
         filters: Filters,
     ) -> Result<(Builder, LeftOut)> {
-        let mut first = self.open(&self.inputs[0], reading)?;
-        let shape = first.shape();
-        let mut builder = Builder::new(&self.output, options, self.keyless, &shape)?;
-        let mut left_out = LeftOut::default();
-        let mut add = |source: &mut Source| {
-            let (other, mut rows) = (source.shape(), 0u64);
+        let start =
+            |shape: &Shape| Builder::new(&self.output, options.clone(), self.keyless, shape);
+        // The first input that has a row decides what is built, or else the first of all.
+        let (mut builder, mut first, mut left_out) = (None, None::<Shape>, LeftOut::default());
+        for path in &self.inputs {
+            let mut source = self.open(path, reading)?;
+            let (shape, mut is_empty) = (source.shape(), true);
             while let Some((key, value)) = source.read()? {
-                if other.has_values != shape.has_values {
-                    let (with, without) =
-                        if shape.has_values { (&shape, &other) } else { (&other, &shape) };
-                    let (with, without) = (&with.name, &without.name);
-                    return Err(Failure::new(format!(
-                        "{with} has values and {without} has none, so they make neither a set nor a table"
-                    )));
+                let builder = match &mut builder {
+                    Some(builder) => builder,
+                    none => none.insert(start(first.insert(shape.clone()))?),
+                };
+                if std::mem::take(&mut is_empty) {
+                    first.iter().try_for_each(|first| first.require_alike(&shape))?;
                 }
                 match filters.keeps(key)? {
                     true => builder.insert(key, value)?,
                     false => left_out.removed += 1,
                 }
-                rows += 1;
             }
-            if rows == 0 && self.inputs.len() > 1 {
-                warn(format!("{} holds no keys", other.name));
+            if is_empty && self.inputs.len() > 1 {
+                warn(format!("{} holds no keys", shape.name));
             }
             left_out.skipped_rules += source.skipped_rules();
-            Ok(())
-        };
-        add(&mut first)?;
-        drop(first);
-        self.inputs[1..].iter().try_for_each(|path| add(&mut self.open(path, reading)?))?;
-        Ok((builder, left_out))
+            first.get_or_insert(shape);
+        }
+        Ok((builder.map_or_else(|| start(&first.expect("an input is required")), Ok)?, left_out))
     }
 
     fn open(&self, path: &Path, reading: &Options) -> Result<Source> {
         let Some(data) = stored(path, reading)? else { return Source::text(path, reading) };
-        if self.inputs.len() + self.minus.len() + self.intersect.len() > 1 {
+        // Its keys are copied as they are, whatever the flags say.
+        let is_alone = self.inputs.len() + self.minus.len() + self.intersect.len() == 1;
+        if !is_alone || reading.key_type() != Default::default() {
             review_key_type(path, &data, reading.key_type());
         }
         Source::of(path, &data)
