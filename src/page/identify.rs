@@ -6,7 +6,7 @@ use super::{Format, Page, Stamp, text_mode};
 use crate::code::SplitMix;
 use crate::error::{Error, Result};
 use crate::media::{PAGE_BYTES, Source};
-use crate::shared::shell;
+use crate::shared::{HAS_NO_STAMP, IS_EMPTY, shell};
 use std::collections::BTreeMap;
 use std::io;
 use std::path::Path;
@@ -46,7 +46,7 @@ pub fn identify(
 ) -> Result<Identity> {
     let refuse = |reason: &str| Error::NotASegment { path: path.into(), reason: reason.into() };
     if source.size() == 0 {
-        return Err(refuse("the file is empty"));
+        return Err(refuse(IS_EMPTY));
     }
     let pages = source.size().div_ceil(PAGE_BYTES as u64);
     // Without a pin, a forger must not be able to tell which stamps will be read.
@@ -84,7 +84,7 @@ pub fn identify(
             // Whoever knows the id can realign the file, and has no use for the advice.
             _ if is_shifted(source, 0) && pin.is_some() => return Err(refuse(shift_cause(source))),
             _ if is_shifted(source, 0) => return Err(refuse(&shift_advice(source, &[path]))),
-            _ if is_chance(&samples) => return Err(refuse("none of its pages has a stamp")),
+            _ if is_chance(&samples) => return Err(refuse(HAS_NO_STAMP)),
             _ if group.is_empty() => return Err(refuse("it holds another segment in its place")),
             _ if leads => return Err(Error::unreadable(path, "no stamp in it can be read")),
             _ => {
@@ -98,9 +98,15 @@ pub fn identify(
     }
 }
 
-/// Whether there is no more than a large file of random bytes, such as a compressed one, may have.
+/// Whether there is no more than other files may have: words, with control characters after them,
+/// or a single likeness among random bytes. An id is next to never UTF-8.
 fn is_chance(samples: &[Sample]) -> bool {
-    samples.len() <= 1 && samples.iter().all(|(_, raw)| !raw.0.starts_with(&MAGIC))
+    let stamps = || samples.iter().map(|(_, raw)| raw);
+    let is_exact =
+        |raw: &RawStamp| raw.0.starts_with(&MAGIC) && Format::of_version(raw.version()).is_some();
+    let is_binary =
+        |raw: &&RawStamp| str::from_utf8(&raw.0).is_err_and(|it| it.error_len().is_some());
+    !stamps().any(is_exact) && stamps().filter(is_binary).count() <= 1
 }
 
 /// One stamp from each of `count` equal stretches, so that a burst of damage takes only its share.

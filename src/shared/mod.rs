@@ -3,6 +3,11 @@
 
 pub mod shell;
 
+/// The two reasons of a `NotASegment` that show no trace of one. With any other, the file is a
+/// segment, or several, in a state that cannot be opened.
+pub const IS_EMPTY: &str = "the file is empty";
+pub const HAS_NO_STAMP: &str = "none of its pages has a stamp";
+
 /// Whether `error` is how this system says that a device cannot read a sector.
 pub fn is_bad_sector(error: &std::io::Error) -> bool {
     // `ERROR_CRC`, `_SEEK`, `_SECTOR_NOT_FOUND`, `_READ_FAULT`, `_DATA_CHECKSUM_ERROR`,

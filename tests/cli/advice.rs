@@ -410,6 +410,7 @@ fn a_store_whose_folder_is_gone_is_put_together() {
         let line = format!("cat '{pinned}/{store}'/* | durans salvage - -o found && {gather}");
         folder.shell(&line).ok();
         folder.run(&format!("repair data {flag}")).exits(status);
+        folder.shell("for file in found/*.seg; do rm data/${file#found/}; done").ok();
         folder.run("verify data").ok();
         let (found, whole) = (folder.run("dump data").ok(), format!("{pinned}/{store}"));
         assert_eq!(found == folder.run_args(&["dump", &whole]).ok(), flag.is_empty());

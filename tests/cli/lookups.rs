@@ -136,4 +136,14 @@ fn a_key_in_a_gap_between_ranges_is_absent() {
         assert_eq!(get(&format!("ranges 10.0.{address}")).exits(status).is_empty(), status == 1);
     }
     get("table 10.0.0.1").says(2, &["--record"]);
+    for (end, status, words) in [
+        ("\"c\u{a0}\"", 1, ""),
+        ("\"d\"", 0, ""),
+        ("null", 2, "no string"),
+        ("[\"d\"]", 2, "no string"),
+        ("\"\"", 2, "before it starts"),
+    ] {
+        folder.pipe("build - --key a --record -o t", format!("{{\"a\":\"b\",\"z\":{end}}}")).ok();
+        folder.run("get t c-d --floor --range-end z").says(status, &[words]);
+    }
 }

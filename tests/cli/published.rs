@@ -71,7 +71,8 @@ fn a_line_of_another_kind_is_named() {
     refused("a.example\nb.example##.ad\n", "--format domains", &["line 2", "not a domain"]);
     refused(b"caf\xe9.example\n", "--format domains", &["line 1", "--encoding"]);
     refused("\n<!DOCTYPE html>\n", "--format hosts", &["line 2", "web page"]);
-    refused("<html>\n<p>Not found\n", "--format adblock", &["line 1", "plain domain"]);
+    refused("<html>\n<p>Not found\n", "--format adblock", &["line 1", "web page"]);
+    refused("<p>Not found\n", "--format adblock", &["line 1", "plain domain"]);
     refused(format!("{SHA1}:1\n{}", &SHA1[..20]), "--format hashes", &["line 2", "cut short"]);
     refused("hash,count\n", "--format hashes", &["line 1", "hexadecimal"]);
     refused("a\n", "--format hosts --key a", &["--key"]);
@@ -85,6 +86,9 @@ fn a_line_of_another_kind_is_named() {
         folder.pipe("contains out --keys - --format adblock", "A.example").ok(),
         "yes\ta.example\n"
     );
+    let ask = |list| folder.pipe("contains out --keys - --format adblock", list);
+    ask("<html>\nForbidden\n</html>\n").says(2, &["line 1", "web page"]);
+    assert_eq!(ask("co\n.swf\n-ad-banner.\n").says(0, &["2 rules"]), "yes\tco\n");
     folder.write("none.gz", "");
     folder.run("build none.gz -o out").says(2, &["cut short"]);
 }

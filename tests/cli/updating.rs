@@ -56,6 +56,11 @@ fn of_tables_the_last_value_wins_and_a_filter_may_be_columns_or_a_list() {
     folder.write("titled", "Exported today\nid,why\nc,x\n");
     folder.run("build empty.set t --minus titled --key id -o u").ok();
     assert_eq!(folder.run("scan u").ok(), "a\t2\n");
+    folder.write("words", "b\nid\na\n");
+    folder.run("build old.csv --key id --minus words -o u").ok();
+    assert!(!folder.run("scan u").ok().contains('a'));
+    folder.write("names", "a\nb\nSmith, John\n");
+    folder.run("build old.csv --key id --minus names -o u").says(2, &["build a set of it"]);
     folder.run("build abc --minus t -o out").ok();
     assert_eq!(folder.run("scan out").ok(), "b\n");
 }
@@ -127,10 +132,25 @@ fn a_list_of_keys_is_deleted_whole_or_not_at_all() {
 #[test]
 fn text_that_starts_like_a_segment_is_text() {
     let folder = Folder::new();
-    for word in ["durans", "durian", "ritaku"] {
-        folder.write("list", crate::harness::lines(2000, |n| format!("{word}{n:09}")));
+    for word in ["durans0", "durians", "ritakus", "durant\x01", "durans\x1b"] {
+        folder.write("list", crate::harness::lines(2000, |n| format!("{word}{n:08}")));
         assert_eq!(folder.run("build list -o out --json").json(0)["keys"], 2000);
         assert_eq!(folder.run("build out --minus list -o none --json").json(0)["removed"], 2000);
     }
-    folder.pipe("build - -o x --encoding latin1", folder.read("out")).says(2, &["not text"]);
+}
+
+#[test]
+fn a_set_that_cannot_be_opened_is_not_text() {
+    let folder = with_lists();
+    let set = folder.read("abc.set");
+    folder.write("shifted", &set[1..]);
+    folder.write("packed.gz", crate::published::gzip(&set));
+    for flag in ["--raw", "--encoding latin1", "--format adblock"] {
+        for inputs in ["", "abc --minus", "abc --intersect"] {
+            let line = |list| format!("build -o out {flag} {inputs} {list}");
+            folder.run(&line("shifted")).says(2, &["durans salvage"]);
+            folder.run(&line("packed.gz")).says(2, &["not text"]);
+            folder.pipe(&line("-"), &set).says(2, &["not text"]);
+        }
+    }
 }

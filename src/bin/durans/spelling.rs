@@ -76,7 +76,9 @@ pub fn review_key_type(path: &Path, data: &Data, key_type: KeyType) {
     // Any bytes may be those of a hash, and a hash may pass for an address.
     let may_be =
         !is_text && matches!((key_type, first.len()), (KeyType::Hex, _) | (KeyType::Ip, 16));
-    if key_type != likely && !may_be && !first.is_empty() {
+    // A few bytes are often letters by chance.
+    let least = if key_type == KeyType::Hex { 4 } else { 1 };
+    if key_type != likely && !may_be && first.len() >= least {
         let path = path.display();
         warn(format!("{path}: its first key looks like one of {likely}, and not of {key_type}"));
     }

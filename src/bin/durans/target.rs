@@ -4,7 +4,7 @@ use crate::data::Data;
 use crate::escape::quoted;
 use crate::output::units::parse_size;
 use crate::output::{warn, warn_of};
-use crate::shared::shell;
+use crate::shared::{HAS_NO_STAMP, IS_EMPTY, shell};
 use crate::status::{Failure, Result};
 use durans::{Error, Kind, OpenOptions, Segment, Store, StoreOptions};
 use std::path::{Path, PathBuf};
@@ -109,7 +109,7 @@ impl Place {
     }
 }
 
-/// The segment at `path`, or `None` if that is something else.
+/// The segment at `path`, or `None` if that shows no trace of one.
 pub fn as_segment(path: &Path, options: &OpenOptions) -> Result<Option<Segment>> {
     // A pipe can be read only once.
     if path == Path::new("-") || path.metadata().is_ok_and(|found| !found.is_file()) {
@@ -117,7 +117,11 @@ pub fn as_segment(path: &Path, options: &OpenOptions) -> Result<Option<Segment>>
     }
     match Segment::open_with(path, options) {
         Ok(segment) => Ok(Some(segment)),
-        Err(Error::NotASegment { .. }) if path.is_file() => Ok(None),
+        Err(Error::NotASegment { reason, .. })
+            if path.is_file() && [IS_EMPTY, HAS_NO_STAMP].contains(&&*reason) =>
+        {
+            Ok(None)
+        }
         Err(error) => Err(error.into()),
     }
 }

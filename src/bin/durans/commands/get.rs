@@ -110,7 +110,12 @@ impl Args {
             .and_then(json::as_object)
             .ok_or_else(|| "it is no JSON object; build with --record".into());
         let end = record.and_then(|record| json_field(record.as_bytes(), field));
-        match end.and_then(|end| key_type.past(end.trim_ascii())) {
+        let past =
+            end.and_then(|end| match key_type.past(self.keys.options.trimmed_key(&end))? {
+                past if row.key < &past[..] => Ok(past),
+                _ => Err(format!("the range ends at {}, before it starts", quoted(&end))),
+            });
+        match past {
             Ok(past) => Ok(asked < &past[..]),
             Err(cause) => {
                 let key = quoted(shown(key_type, row.key)?);

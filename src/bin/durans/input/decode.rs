@@ -11,8 +11,6 @@ const SEGMENT: &str =
 
 /// Files that are often taken for text: how each starts, and what to do with it.
 const NOT_TEXT: &[(&[u8], &str)] = &[
-    (b"durans\x01", SEGMENT),
-    (b"durans\x02", SEGMENT),
     (b"\xfd7zX", "this is compressed with xz; pipe it through xzcat, and give - as the file"),
     (b"7z\xbc\xaf", "this is a 7z archive; unpack it"),
     (
@@ -67,13 +65,22 @@ pub struct Decoder {
     /// Reported once the text before it has been read, so that it comes with the right line; and
     /// then each time, so that a look ahead which ignores it does not make it the end of the text.
     flaw: Option<String>,
+    has_started: bool,
     ended: bool,
 }
 
 impl Decoder {
     pub fn new(source: Box<dyn Read>, charset: Charset) -> Decoder {
         let chunk = vec![0; CHUNK].into();
-        Decoder { source, charset, decoder: None, chunk, flaw: None, ended: false }
+        Decoder {
+            source,
+            charset,
+            decoder: None,
+            chunk,
+            flaw: None,
+            has_started: false,
+            ended: false,
+        }
     }
 
     /// Appends whatever has arrived, waiting only if nothing has. Appends nothing at the end.
@@ -87,7 +94,9 @@ impl Decoder {
                 break;
             }
             let len = self.read_at(0)?;
+            let is_first = !std::mem::replace(&mut self.has_started, true);
             match self.charset {
+                _ if is_first && is_segment(&self.chunk[..len]) => self.flaw = Some(SEGMENT.into()),
                 Charset::Bytes => text.extend_from_slice(&self.chunk[..len]),
                 _ => self.decode(len, text)?,
             }
@@ -154,6 +163,11 @@ impl Decoder {
         }
         Ok(())
     }
+}
+
+/// Whether `head` starts with a stamp: the magic, a version, and a page number whose top byte is 0.
+fn is_segment(head: &[u8]) -> bool {
+    matches!(head.strip_prefix(b"durans"), Some([1 | 2, ..])) && head.get(59) == Some(&0)
 }
 
 /// Why input that starts with `head` cannot be read as text, if that shows already.

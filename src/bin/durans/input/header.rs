@@ -117,14 +117,14 @@ pub fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
     shown.join(", ")
 }
 
-/// Whether any line that is searched for a header has a separator, starts an object, or is the name
-/// of the keys' column.
+/// Whether any line that is searched for a header has a separator or starts an object, or the first
+/// is the name of the keys' column.
 pub fn may_have_columns(text: &mut Text, options: &Options) -> bool {
     let is_sign = |byte| SEPARATORS.contains(&byte) || Some(byte) == options.delimiter;
-    let key = options.key.as_ref().filter(|_| !options.no_header);
-    let shows_columns = |line: &str| {
+    let mut key = options.key.as_ref().filter(|_| !options.no_header);
+    let mut shows_columns = |line: &str| {
         let is_name = |key: &String| !matches([line.trim_matches('"')].into_iter(), key).is_empty();
-        line.starts_with('{') || line.bytes().any(is_sign) || key.is_some_and(is_name)
+        line.starts_with('{') || line.bytes().any(is_sign) || key.take().is_some_and(is_name)
     };
     text.look_ahead(|text| {
         let (mut line, last) =
@@ -144,12 +144,13 @@ pub fn by_name(text: &mut Text, options: &Options, key: &str) -> Parsed<(Rows, u
     let dialects = dialects(text, options)?;
     let wanted: Vec<&str> = [key].into_iter().chain(options.value.as_deref()).collect();
     let fits = |row: &Row| wanted.iter().all(|name| row.has(name));
+    let plain = options.is_filter.then_some("; if it is a plain list, build a set of it first");
     let mut above: Vec<Row> = Vec::new();
     let header = loop {
         let readings = readings(text, options, &dialects, Limit::UNUSED)?;
         let best = readings.into_iter().rev().max_by_key(|row| (fits(row), row.filled()));
         let Some(row) = best.filter(|_| above.len() < ROWS_EXAMINED) else {
-            return Err(no_header(&above, &wanted, ""));
+            return Err(no_header(&above, &wanted, plain.unwrap_or("")));
         };
         if row.is_cut_short() {
             return Err(Fault::at(
@@ -179,7 +180,7 @@ pub fn by_name(text: &mut Text, options: &Options, key: &str) -> Parsed<(Rows, u
     {
         let (line, skipped) = (header.line, header.line - 1);
         let advice = format!("; if line {line} is the header, give --skip-lines {skipped}");
-        return Err(no_header(&above, &wanted, &advice));
+        return Err(no_header(&above, &wanted, plain.unwrap_or(&advice)));
     }
     let key = header.column(key)?;
     let value = options.value.as_deref().map(|name| header.column(name)).transpose()?;

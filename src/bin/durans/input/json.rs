@@ -89,9 +89,13 @@ pub fn object(line: &[u8]) -> Result<Object<'_>, String> {
     serde_json::from_slice(line).map_err(|error| not_an_object(&error))
 }
 
-/// The contents of one field of a JSON object, which dots may lead to.
+/// The string or the number in one field of a JSON object, which dots may lead to.
 pub fn field_of(json: &[u8], path: &str) -> Result<Vec<u8>, String> {
-    member(&object(json)?, path).and_then(contents)
+    let value = member(&object(json)?, path)?;
+    if !value.get().starts_with(|c: char| matches!(c, '"' | '-' | '0'..='9')) {
+        return Err(format!("{} is no string and no number", quoted(value.get())));
+    }
+    contents(value)
 }
 
 fn not_an_object(error: &serde_json::Error) -> String {

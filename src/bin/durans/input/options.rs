@@ -153,6 +153,11 @@ impl Options {
         Options { takes_any_domains: true, ..self.clone() }
     }
 
+    /// The key that `written` is, before its type is applied.
+    pub fn trimmed_key<'a>(&self, written: &'a [u8]) -> &'a [u8] {
+        if self.raw || self.escaped { written } else { super::fields::trimmed(written) }
+    }
+
     pub(super) fn list(&self) -> Option<List> {
         match self.format? {
             Format::Csv | Format::Tsv | Format::Jsonl => None,

@@ -169,15 +169,19 @@ impl Published {
         let line = String::from_utf8_lossy(trimmed(line));
         let mut parsed = self.list.parse(&line);
         if self.is_lenient && !matches!(parsed, Ok(Line::Keys(_))) {
-            // What another format takes for a comment is still a rule that is left out.
+            // What another format takes for a comment is still a rule, and so is a piece of a URL.
             let is_rule = parsed.is_ok();
+            let is_name = |key: &String| key.contains('.') || key.len() == line.len();
             let fits = |other: &Result<Line, String>| match other {
-                Ok(Line::Keys(keys)) => !is_rule || !keys.is_empty(),
+                Ok(Line::Keys(keys)) => !is_rule || keys.iter().any(is_name),
                 _ => false,
             };
             parsed = List::OF_DOMAINS.iter().map(|it| it.parse(&line)).find(fits).unwrap_or(parsed);
         }
         match parsed.map_err(|cause| Fault::at(record.line, self.with_advice(cause, &line)))? {
+            Line::OtherRule if self.first_len.is_none() && looks::is_web_page(&line) => {
+                return Err(Fault::at(record.line, looks::WEB_PAGE));
+            }
             Line::OtherRule => self.notes.skip(record.line, &line),
             Line::Keys(keys) => {
                 keys.first().map_or(Ok(()), |key| self.check_length(key, record.line))?;

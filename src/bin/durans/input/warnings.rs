@@ -29,8 +29,8 @@ impl Warnings {
                 "a domain with letters outside ASCII is kept so, and DNS asks for its xn-- form",
             ),
             (key_type, _) => key_type.is_network(&record.written).then_some(
-                "a network stands for its first address alone; `get --floor` finds it from the \
-                 others, unless another network starts between them",
+                "a network stands for its first address alone; to find it from the others, build \
+                 with --record, and ask with `get --floor --range-end` and the keys' column",
             ),
         };
         if let Some(warning) = warning.filter(|warning| !self.said.contains(warning)) {
