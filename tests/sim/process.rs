@@ -81,7 +81,7 @@ impl<S: Clone + PartialEq> Process<S> {
 
     pub fn into_history(mut self) -> History<S> {
         self.mark(None);
-        History { steps: self.machine.take_steps(), marks: self.marks }
+        History { steps: self.machine.end(), marks: self.marks }
     }
 }
 

@@ -151,8 +151,12 @@ impl Machine {
         self.state().faults_met
     }
 
-    pub fn take_steps(&self) -> Vec<Step> {
-        std::mem::take(&mut self.state().steps)
+    /// Ends the process, and gives its steps. The disk is freed here, since a failure on FAT makes
+    /// durans keep a file open for good, and that file keeps the machine.
+    pub fn end(self) -> Vec<Step> {
+        let mut state = self.state();
+        state.disk = Disk::default();
+        std::mem::take(&mut state.steps)
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
