@@ -119,13 +119,65 @@ fn a_large_record_in_little_memory_is_an_error() {
     let list = format!("{{\"keyspace\":[{}0]}}\n", "0,".repeat(4 << 20));
     folder.write("dump", format!("{{\"durans_dump\":1,\"profile\":\"lean\"}}\n{list}"));
     folder.write("list", list);
+    let fields = object_of(600_000);
+    folder.write("fields", format!("{fields}\n"));
+    folder.write("nested", format!("{{\"in\":{fields}}}\n"));
+    folder.write("fields.dump", format!("{{\"durans_dump\":1,\"profile\":\"lean\"}}\n{fields}\n"));
     for (command, cause) in [
         ("build wide.zst -o out", "out of memory"),
         ("build row --key k --record -o out", "out of memory"),
         ("build line --key k --value v -o out", "out of memory"),
         ("build list --key keyspace.9999999 -o out", "no item"),
         ("load out dump --memory 16MiB", "not a string"),
+        ("build fields --key k0 -o out", "out of memory"),
+        ("build nested --key in.k0 -o out", "out of memory"),
+        ("load out fields --memory 16MiB", "out of memory"),
+        ("load out fields.dump --memory 16MiB", "out of memory"),
     ] {
         folder.shell(&format!("ulimit -d 65536; durans {command}")).says(2, &["line", cause]);
     }
+    // A long name is not copied to compare its case. So near the limit, 0 and 2 are both right.
+    folder.write("name", format!("{{\"\\n{}\u{130}\u{130}\":1,\"k\":1}}\n", "N".repeat(12 << 20)));
+    folder.shell("ulimit -d 57344; durans build name --key K -o out || [ $? = 2 ]").says(0, &[]);
+    // Fields that are not looked into take no room.
+    folder.write("beside", format!("{{\"k\":\"\\\"{{:\",\"in\":{fields}}}\n"));
+    folder.shell("ulimit -d 65536; durans build beside --key k -o out --memory 16MiB").says(0, &[]);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_large_value_in_little_memory_is_printed_or_refused() {
+    if crate::programs::is_emulated() {
+        return;
+    }
+    let folder = Folder::new();
+    let controls = "\\x01".repeat(12 << 20);
+    let rows = [controls + "\u{2028}\u{e9}", object_of(600_000), object_of(200_000)];
+    let [a, b, c] = &rows;
+    let d = format!("{{\"k0\":{}", "[".repeat(18 << 20));
+    folder.write("rows", format!("a\t{a}\nb\t{b}\nc\t{c}\nd\t{d}\n"));
+    folder.shell("durans build rows --escaped -o table").says(0, &[]);
+    let get = |rest| folder.shell(&format!("ulimit -d 65536; durans get table {rest} > printed"));
+    for rest in [
+        "a --output-format csv",
+        "b --output-format csv --record",
+        "c --output-format csv --record",
+        "d --output-format jsonl",
+        "d --floor --range-end k0",
+        "b --floor --range-end k0",
+    ] {
+        get(rest).says(2, &["out of memory"]);
+    }
+    get("b --output-format jsonl --record --floor").says(0, &[]);
+    assert!(folder.read("printed") == format!("{{\"query\":\"b\",{}\n", &b[1..]).as_bytes());
+    get("a --output-format jsonl").says(0, &[]);
+    let value = "\\u0001".repeat(12 << 20) + "\\u2028\u{e9}";
+    let line = format!("{{\"key\":\"a\",\"value\":\"{value}\"}}\n");
+    assert!(folder.read("printed") == line.as_bytes());
+}
+
+/// An object with so many fields, from `k0` on.
+#[cfg(target_os = "linux")]
+fn object_of(fields: usize) -> String {
+    format!("{{{}}}", Vec::from_iter((0..fields).map(|it| format!("\"k{it}\":0"))).join(","))
 }

@@ -88,3 +88,20 @@ fn keys_alone_and_no_rows() {
     assert_eq!(folder.run("scan t --output-format jsonl --from a").ok(), "{\"key\":\"a\"}\n");
     folder.run("scan t --output-format jsonl --record").says(2, &["only keys"]);
 }
+
+#[test]
+fn only_a_field_of_the_record_itself_clashes_with_the_query() {
+    let folder = Folder::new();
+    let harmless = [r#"{"\ud800":1}"#, r#"{"in":{"query":1}}"#, r#"{"a\"":"\"query\":"}"#];
+    let clashing = [r#"{"query":1}"#, r#"{"in":[{}],"quer\u0079" : 1}"#];
+    let get = |record| {
+        folder.run_args(&["put", "store", "a", record]).ok();
+        folder.run("get store a --floor --record --output-format jsonl")
+    };
+    for record in harmless {
+        assert_eq!(get(record).ok(), format!("{{\"query\":\"a\",{}\n", &record[1..]));
+    }
+    for record in clashing {
+        get(record).says(2, &["has a field \"query\""]);
+    }
+}

@@ -4,7 +4,7 @@
 //! rotted is not taken for the store.
 
 use crate::escape::{is_active, quoted};
-use crate::input::{JsonObject, Lines, json_contents, json_object};
+use crate::input::{JsonObject, Lines, json_contents, json_object, json_require_room};
 use crate::output::{Output, json};
 use crate::status::Result;
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -101,7 +101,11 @@ pub struct Reader {
 
 impl Reader {
     pub fn start(mut lines: Lines) -> Result<Reader> {
-        let mut first = lines.read()?.and_then(|it| json_object(it).ok()).unwrap_or_default();
+        let first = lines.read()?.unwrap_or_default();
+        if let Err(cause) = json_require_room(first) {
+            return Err(lines.failure(cause));
+        }
+        let mut first = json_object(first).unwrap_or_default();
         let profile = match first.get("durans_dump").and_then(|it| it.get().parse().ok()) {
             Some(VERSION) => {
                 let name = string(&mut first, "profile").unwrap_or_default().unwrap_or_default();

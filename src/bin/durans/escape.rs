@@ -16,9 +16,13 @@ pub fn write_escaped(out: &mut impl Write, bytes: &[u8]) -> io::Result<()> {
 /// stay as they are.
 pub fn inert(bytes: impl AsRef<[u8]>, kept: &[char]) -> String {
     let mut text = Vec::new();
-    write_where(&mut text, bytes.as_ref(), |c| is_active(c) && !kept.contains(&c))
-        .expect("memory takes every write");
+    write_inert(&mut text, bytes.as_ref(), kept).expect("memory takes every write");
     String::from_utf8(text).expect("whatever is not UTF-8 was escaped")
+}
+
+/// As [`inert`], for what may be too large to copy.
+pub fn write_inert(out: &mut impl Write, bytes: &[u8], kept: &[char]) -> io::Result<()> {
+    write_where(out, bytes, |c| is_active(c) && !kept.contains(&c))
 }
 
 /// A user's key or name in a message: quoted, and cut short if it is long.

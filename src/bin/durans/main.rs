@@ -10,6 +10,7 @@ mod health;
 mod input;
 mod key_type;
 mod loss;
+mod memory;
 mod output;
 mod overwrite;
 mod scratch;

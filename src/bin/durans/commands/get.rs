@@ -1,7 +1,7 @@
 //! `durans get`.
 
 use crate::data::{Data, Side};
-use crate::escape::{inert, quoted};
+use crate::escape::{quoted, write_inert};
 use crate::input::{Keys, json_field};
 use crate::output::records::{Printer, Printing, Row, shown};
 use crate::output::{Output, json, say, warn};
@@ -105,10 +105,8 @@ impl Args {
         let (Some(field), key_type) = (&self.range_end, self.keys.options.key_type()) else {
             return Ok(true);
         };
-        let record = row
-            .value
-            .and_then(json::as_object)
-            .ok_or_else(|| "it is no JSON object; build with --record".into());
+        let record = json::as_object(row.value.unwrap_or_default())
+            .and_then(|it| it.ok_or_else(|| "it is no JSON object; build with --record".into()));
         let end = record.and_then(|record| json_field(record.as_bytes(), field));
         let past =
             end.and_then(|end| match key_type.past(self.keys.options.trimmed_key(&end))? {
@@ -158,7 +156,8 @@ impl Args {
             return out.fields(&[value]);
         }
         if out.is_terminal() {
-            return out.bytes((inert(value, &['\n', '\t']) + "\n").as_bytes());
+            out.write(|stream| write_inert(stream, value, &['\n', '\t']))?;
+            return out.bytes(b"\n");
         }
         out.bytes(value)?;
         out.bytes(if self.keys.options.raw { b"" } else { b"\n" })

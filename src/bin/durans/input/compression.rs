@@ -1,6 +1,6 @@
 //! Reads gzip and zstd as the bytes that they hold.
 
-use super::memory;
+use crate::memory;
 use flate2::bufread::MultiGzDecoder;
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};

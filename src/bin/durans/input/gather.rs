@@ -4,7 +4,7 @@
 //! start of one waits in a scratch file, and takes memory only once it has ended well.
 
 use super::fault::{Fault, Limit, Parsed};
-use super::memory::Growing;
+use crate::memory::Growing;
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, Write};
 use std::path::Path;

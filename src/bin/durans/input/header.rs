@@ -104,7 +104,8 @@ pub fn matches<'a>(names: impl Iterator<Item = &'a str> + Clone, wanted: &str) -
         return exact;
     }
     let folded = wanted.trim().to_lowercase();
-    places(&|name| name.trim().to_lowercase() == folded)
+    // A name that is far too long to match is not copied.
+    places(&|name| name.trim().len() <= 4 * folded.len() && name.trim().to_lowercase() == folded)
 }
 
 /// `names` for a message.

@@ -4,9 +4,9 @@ use super::Record;
 use super::fault::{Fault, Limit, Parsed};
 use super::fields::trimmed;
 use super::header::{listed, matches};
-use super::memory;
 use super::text::{Stops, Text};
 use crate::escape::quoted;
+use crate::memory;
 use serde_json::value::RawValue;
 use std::collections::BTreeMap;
 
@@ -82,11 +82,50 @@ impl JsonLines {
 
 /// The fields of a line of JSON, still as they are written.
 pub fn object(line: &[u8]) -> Result<Object<'_>, String> {
-    // A string is unescaped in a buffer that doubles, and then copied.
-    memory::require(line.len().saturating_mul(3)).map_err(|error| {
-        format!("there is no room for a line of {} MiB: {error}", line.len() >> 20)
-    })?;
+    require_room(line)?;
     serde_json::from_slice(line).map_err(|error| not_an_object(&error))
+}
+
+/// Fails unless there is memory to parse `json` as an [`Object`].
+pub fn require_room(json: &[u8]) -> Result<(), String> {
+    /// A field's name, and its share of a half-empty node of the map.
+    const PER_FIELD: usize = 160;
+    /// So short an object has too few fields to matter.
+    const SHORT: usize = 32 << 10;
+    let fields = if json.len() > SHORT { written_names(json).count() } else { 0 };
+    // A string is unescaped in a buffer that doubles, and then copied.
+    let bytes = json.len().saturating_mul(3).saturating_add(fields.saturating_mul(PER_FIELD));
+    memory::require(bytes).map_err(|error| {
+        format!("there is no room for an object of {} MiB: {error}", json.len().div_ceil(1 << 20))
+    })
+}
+
+/// The names of an object's own fields, in their quotes. This takes no memory, and checks nothing.
+fn written_names(json: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let (mut bytes, mut depth, mut in_string, mut start) =
+        (json.iter().enumerate(), 0i64, false, 0);
+    std::iter::from_fn(move || {
+        loop {
+            match bytes.next()? {
+                (_, b'\\') => _ = bytes.next(),
+                (_, b'"') if in_string => in_string = false,
+                _ if in_string => {}
+                (at, b'"') => (in_string, start) = (true, at),
+                (_, b'{') => depth += 1,
+                (_, b'}') => depth -= 1,
+                (at, b':') if depth == 1 => return Some(json[start..at].trim_ascii_end()),
+                _ => {}
+            }
+        }
+    })
+}
+
+/// Whether a well-formed object has a field of this very name.
+pub fn has_field(object: &str, name: &str) -> bool {
+    // No escape is longer than six times what it stands for.
+    written_names(object.as_bytes())
+        .filter(|written| written.len() <= 6 * name.len() + 2)
+        .any(|written| serde_json::from_slice::<String>(written).is_ok_and(|it| it == name))
 }
 
 /// The string or the number in one field of a JSON object, which dots may lead to.
@@ -123,8 +162,8 @@ fn member<'a>(object: &Object<'a>, path: &str) -> Result<&'a RawValue, String> {
 }
 
 fn inside<'a>(outer: &'a RawValue, path: &str) -> Result<&'a RawValue, String> {
-    if let Ok(object) = serde_json::from_str(outer.get()) {
-        return member(&object, path);
+    if outer.get().starts_with('{') {
+        return member(&object(outer.get().as_bytes())?, path);
     }
     let Some(mut left) = outer.get().strip_prefix('[') else {
         return Err(format!(

@@ -17,7 +17,6 @@ mod json;
 mod keys;
 mod lines;
 mod looks;
-mod memory;
 mod options;
 mod published;
 mod rows;
@@ -27,7 +26,8 @@ mod whole_row;
 
 pub use image::Image;
 pub use json::{
-    Object as JsonObject, contents as json_contents, field_of as json_field, object as json_object,
+    Object as JsonObject, contents as json_contents, field_of as json_field,
+    has_field as json_has_field, object as json_object, require_room as json_require_room,
 };
 pub use keys::Keys;
 pub use lines::Lines;

@@ -2,7 +2,7 @@
 
 use super::fault::{Fault, Limit, Parsed};
 use super::fields::trimmed;
-use super::memory::Growing;
+use crate::memory::Growing;
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 

@@ -1,6 +1,7 @@
 //! JSON that is inert on a terminal, and keeps any bytes.
 
 use crate::escape::is_active;
+use crate::memory;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::value::RawValue;
 use std::io::{self, Write};
@@ -28,7 +29,17 @@ pub fn write_string(out: &mut impl Write, text: &str) -> io::Result<()> {
     if !text.contains(|c| c > '~' && is_active(c)) {
         return Ok(serde_json::to_writer(out, text)?);
     }
-    write_inert(out, &serde_json::to_string(text)?, |blank| blank)
+    // A piece at a time, since the escapes of all of it can be six times as long.
+    let mut rest = text;
+    out.write_all(b"\"")?;
+    while let Some((piece, later)) =
+        (1..=rest.len().min(4096)).rev().find_map(|at| rest.split_at_checked(at))
+    {
+        let escaped = serde_json::to_string(piece)?;
+        write_inert(out, &escaped[1..escaped.len() - 1], |blank| blank)?;
+        rest = later;
+    }
+    out.write_all(b"\"")
 }
 
 /// Writes `"name":"text"`, or `"name_base64":"..."` if `bytes` are not UTF-8.
@@ -48,7 +59,14 @@ pub fn write_base64_member(out: &mut impl Write, name: &str, bytes: &[u8]) -> io
 }
 
 /// The text of `value`, if it is one JSON object.
-pub fn as_object(value: &[u8]) -> Option<&str> {
-    let value = Some(value.trim_ascii()).filter(|it| it.starts_with(b"{"))?;
-    serde_json::from_slice(value).ok().map(RawValue::get)
+pub fn as_object(value: &[u8]) -> Result<Option<&str>, String> {
+    let value = value.trim_ascii();
+    if !value.starts_with(b"{") {
+        return Ok(None);
+    }
+    // The parser keeps the brackets that are open, in a list that doubles.
+    let brackets = value.iter().filter(|byte| matches!(byte, b'[' | b'{')).count();
+    memory::require(brackets.saturating_mul(3))
+        .map_err(|error| format!("there is no room to parse it: {error}"))?;
+    Ok(serde_json::from_slice(value).ok().map(RawValue::get))
 }

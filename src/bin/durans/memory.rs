@@ -1,4 +1,4 @@
-//! Keeps a lack of memory an error, where a large input meets code that would abort on it.
+//! Keeps a lack of memory an error, where a large record meets code that would abort on it.
 
 use std::hint::black_box;
 use std::io::{self, Write};
