@@ -47,6 +47,7 @@ mod page;
 mod segment;
 mod shared;
 mod store;
+mod sync;
 mod varint;
 
 pub use error::{Error, MAX_KEY_LEN, MAX_VALUE_LEN, Result};

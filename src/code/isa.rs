@@ -4,7 +4,7 @@
 //! functions below, so every form comes from one source.
 #![allow(unsafe_code)]
 
-use std::sync::OnceLock;
+use crate::sync::Once;
 
 /// Evaluates an expression that is compiled once for each instruction set, using the given [`Isa`]
 /// or else the best. Only what is inlined into it gets the wider instructions.
@@ -65,7 +65,7 @@ impl Isa {
     /// The widest of them.
     #[inline(always)]
     pub fn best() -> Isa {
-        static BEST: OnceLock<Isa> = OnceLock::new();
+        static BEST: Once<Isa> = Once::new();
         *BEST.get_or_init(|| Isa::available().last().unwrap_or(Isa(Level::Baseline)))
     }
 

@@ -1,7 +1,7 @@
 //! The geometry: which rows lie on which lines.
 
 use super::{Isa, Role, Row, Shape, Solution, SplitMix, Symbol, Wide, vectorized};
-use std::sync::OnceLock;
+use crate::sync::Once;
 
 /// For each `log_q` from 2, the modulus of GF(q).
 const MODULI: [usize; 6] = [0x7, 0xb, 0x13, 0x25, 0x43, 0x83];
@@ -31,7 +31,7 @@ pub struct Plane {
     /// The rows of each line, line after line, and where each line's rows start.
     members: Vec<Row>,
     starts: Vec<u32>,
-    encoder: OnceLock<Solution>,
+    encoder: Once<Solution>,
 }
 
 impl Plane {
@@ -67,7 +67,7 @@ impl Plane {
                 next[line.index()] += 1;
             }
         }
-        Plane { shape, through, members, starts, encoder: OnceLock::new() }
+        Plane { shape, through, members, starts, encoder: Once::new() }
     }
 
     /// The plane's shape.

@@ -4,7 +4,7 @@
 //! often; but it is never given up. And the page cache fails in units that can be larger than our
 //! page, so a page that failed there may well be sound: from then on it is read past the cache.
 
-use parking_lot::Mutex;
+use crate::sync::{Mutex, PerProcess};
 use std::collections::BTreeMap;
 use std::io;
 use std::ops::Range;
@@ -32,7 +32,7 @@ struct BadPage {
 pub struct BadPages {
     /// Spares a healthy file the lock.
     any: AtomicBool,
-    pages: Mutex<BTreeMap<u64, BadPage>>,
+    pages: PerProcess<Mutex<BTreeMap<u64, BadPage>>>,
 }
 
 impl BadPages {

@@ -5,11 +5,12 @@ use super::descriptors::{Descriptor, Otherwise};
 use super::platform::{Dir, Directory, Files, Kernel, Native, read_at_least, read_exact_at};
 use super::source::pages_of;
 use super::{Access, Mapping, Memory, PAGE_BYTES, Source};
+use crate::sync::Once;
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Instant;
 
 const HUGE_BYTES: u64 = 2 << 20;
@@ -27,7 +28,7 @@ pub struct FileSource {
     /// A mapping, and the part of it that shows the file from its start.
     window: Option<(Arc<Mapping>, Range<u64>)>,
     /// The same file past the page cache, opened when it is first needed.
-    direct: OnceLock<Option<File>>,
+    direct: Once<Option<File>>,
     bad_pages: BadPages,
 }
 

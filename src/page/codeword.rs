@@ -1,7 +1,7 @@
 //! Decodes one whole codeword: the cells of one lane in every page of a plane.
 
 use crate::code::{Isa, Plane, Row, Solution, Trust, Voter, Wide};
-use parking_lot::Mutex;
+use crate::sync::{Mutex, PerProcess};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ pub type Confirm<'a> = dyn Fn(usize, &Wide) -> bool + 'a;
 /// The latest solutions for one shape. Lost pages take the same rows from all 21 lanes, and in a
 /// large plane elimination costs far more than applying its result.
 #[derive(Debug, Default)]
-pub struct Solutions(Mutex<VecDeque<Arc<Solution>>>);
+pub struct Solutions(PerProcess<Mutex<VecDeque<Arc<Solution>>>>);
 
 impl Solutions {
     const KEPT: usize = 32;

@@ -6,7 +6,7 @@ use super::codeword::Solutions;
 use super::failures::Failures;
 use super::{Address, Page, Region};
 use crate::code::{WIDE_BYTES, Wide, mix};
-use parking_lot::Mutex;
+use crate::sync::{Mutex, PerProcess};
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
@@ -22,7 +22,7 @@ pub struct DamageCache {
     /// A bit for each page that was lost when last seen. It only steers the choice of lines.
     lost: Box<[AtomicU64]>,
     /// Mended cells in two generations. When the newer is full, the older is dropped.
-    mended: [Mutex<(Cells, Cells)>; SHARDS],
+    mended: PerProcess<[Mutex<(Cells, Cells)>; SHARDS]>,
     /// The most cells in one of those generations, in each shard.
     generation: usize,
     has_dropped: AtomicBool,
@@ -59,7 +59,7 @@ impl DamageCache {
     }
 
     fn shard(&self, address: Address) -> Option<&Mutex<(Cells, Cells)>> {
-        (self.generation > 0).then(|| &self.mended[mix(address.offset()) as usize % SHARDS])
+        (self.generation > 0).then(|| &self.mended.get()[mix(address.offset()) as usize % SHARDS])
     }
 
     /// Fills `cell` if it was mended lately.

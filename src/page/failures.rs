@@ -3,7 +3,7 @@
 
 use super::{Point, Region};
 use crate::code::Trust;
-use parking_lot::Mutex;
+use crate::sync::{Mutex, PerProcess};
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
@@ -40,7 +40,7 @@ type Key = (Region, u64, Option<u8>);
 
 /// The failures, and how many rows they have.
 #[derive(Debug, Default)]
-pub struct Failures(Mutex<(HashMap<Key, Failure>, usize)>);
+pub struct Failures(PerProcess<Mutex<(HashMap<Key, Failure>, usize)>>);
 
 impl Failures {
     /// Whether decoding is known to fail for the cell of `lane` on `point`.

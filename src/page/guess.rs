@@ -3,14 +3,14 @@
 
 use super::stamp::{RawStamp, STAMP_BYTES};
 use super::{LANES, Page, PageBytes, Stamp};
-use std::sync::LazyLock;
+use crate::sync::Lazy;
 
 /// An error in one byte of a stamp: what it does to the check, the byte, and its wrong bits.
 type ByteError = (u32, u8, u8);
 
 /// Every one of them outside the page number, in order. The check is linear, so what an error does
 /// to it is the same in any stamp.
-static BYTE_ERRORS: LazyLock<Vec<ByteError>> = LazyLock::new(|| {
+static BYTE_ERRORS: Lazy<Vec<ByteError>> = Lazy::new(|| {
     let blank = RawStamp([0; STAMP_BYTES]);
     let bytes =
         (0..STAMP_BYTES as u8).filter(|&byte| !RawStamp::PAGE_NUMBER.contains(&byte.into()));
@@ -21,8 +21,8 @@ static BYTE_ERRORS: LazyLock<Vec<ByteError>> = LazyLock::new(|| {
 });
 
 /// Those that are of one bit.
-static BIT_ERRORS: LazyLock<Vec<ByteError>> =
-    LazyLock::new(|| BYTE_ERRORS.iter().copied().filter(|it| it.2.is_power_of_two()).collect());
+static BIT_ERRORS: Lazy<Vec<ByteError>> =
+    Lazy::new(|| BYTE_ERRORS.iter().copied().filter(|it| it.2.is_power_of_two()).collect());
 
 fn flipped(mut raw: RawStamp, byte: u8, bits: u8) -> RawStamp {
     raw.0[usize::from(byte)] ^= bits;

@@ -7,10 +7,11 @@ use super::{Address, LANES, Page, Point, Region, Volume};
 use crate::code::{Plane, Symbol, WIDE_BYTES, Wide, vectorized};
 use crate::error::Result;
 use crate::media::{Mapping, PAGE_BYTES};
+use crate::sync::Once;
 use std::cell::Cell;
 use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
 
 thread_local! {
     // A counter that threads shared would make them wait for each other on every read.
@@ -66,8 +67,8 @@ pub struct ProbeReader {
     located: [Box<[AtomicU32]>; 2],
     cache_bytes: usize,
     // Neither is made before damage is met, so that opening stays cheap.
-    cache: OnceLock<DamageCache>,
-    planes: [OnceLock<Plane>; 2],
+    cache: Once<DamageCache>,
+    planes: [Once<Plane>; 2],
 }
 
 impl ProbeReader {

@@ -40,10 +40,26 @@ impl Progress {
         if let Some(callback) = &self.callback {
             callback(stage, done, total);
         }
+        self.check(path)
+    }
+
+    /// Fails if the work has been cancelled.
+    pub(crate) fn check(&self, path: &Path) -> Result<()> {
         if self.cancelled.load(Ordering::Relaxed) {
             return Err(Error::Cancelled { path: path.into() });
         }
         Ok(())
+    }
+
+    /// The same progress, but each call of its callback is made while a new `guard` lives.
+    pub(crate) fn under<G>(&self, guard: impl Fn() -> G + Send + Sync + 'static) -> Progress {
+        let guarded = |callback: Arc<Callback>| -> Arc<Callback> {
+            Arc::new(move |stage, done, total| {
+                let _guard = guard();
+                callback(stage, done, total);
+            })
+        };
+        Progress { callback: self.callback.clone().map(guarded), cancelled: self.cancelled.clone() }
     }
 }
 

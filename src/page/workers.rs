@@ -1,10 +1,8 @@
 //! Spreads long work over a few threads.
 
 use crate::error::{Error, Result};
-use crate::media::Process;
-use parking_lot::{Condvar, Mutex};
+use crate::sync::{Condvar, Lazy, Mutex, Process};
 use std::io;
-use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::thread::{self, JoinHandle};
 
@@ -14,8 +12,8 @@ const WORTH_THREADS: u64 = 4 << 20;
 /// What a thread's stack takes of the address space.
 const STACK_BYTES: usize = 2 << 20;
 
-static CORES: LazyLock<u64> =
-    LazyLock::new(|| thread::available_parallelism().map_or(1, |cores| cores.get().min(4) as u64));
+static CORES: Lazy<u64> =
+    Lazy::new(|| thread::available_parallelism().map_or(1, |cores| cores.get().min(4) as u64));
 
 /// How many threads should work on `bytes`, if each needs `state` bytes out of `memory`.
 pub fn threads_for(bytes: u64, state: usize, memory: usize) -> u64 {
@@ -94,7 +92,8 @@ pub fn in_order<S>(
         }
     }
 
-    let (next, turn, changed) = (AtomicU64::new(0), Mutex::new((Some(0), consume)), Condvar::new());
+    let (next, turn, changed) =
+        (AtomicU64::new(0), Mutex::new((Some(0), consume)), Condvar::default());
     let work = || -> Result<()> {
         let release = Release(&turn, &changed);
         let mut state = state()?;

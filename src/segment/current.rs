@@ -2,8 +2,8 @@
 
 use super::{OpenOptions, Progress, Reader};
 use crate::error::{Error, Result};
+use crate::sync::{FairMutex, PerProcess};
 use arc_swap::{ArcSwap, Guard};
-use parking_lot::Mutex;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -11,8 +11,9 @@ pub struct Current {
     reader: ArcSwap<Reader>,
     /// Those of the first reader.
     pub warnings: Vec<String>,
-    /// Locked for the length of a reload.
-    opening: Mutex<(PathBuf, OpenOptions)>,
+    path: PathBuf,
+    options: OpenOptions,
+    reloading: PerProcess<FairMutex<()>>,
 }
 
 impl Current {
@@ -21,7 +22,9 @@ impl Current {
         Ok(Current {
             warnings: reader.volume().warnings().into(),
             reader: ArcSwap::from_pointee(reader),
-            opening: Mutex::new((path.into(), options.clone())),
+            path: path.into(),
+            options: options.clone(),
+            reloading: PerProcess::new(),
         })
     }
 
@@ -34,7 +37,8 @@ impl Current {
     /// Goes over to what the path holds now, if `accept` agrees and all of it can be read. Says
     /// whether that is another segment.
     pub fn reload(&self, accept: fn(&Reader) -> Result<()>) -> Result<bool> {
-        let (path, options) = &*self.opening.lock();
+        let Current { path, options, reloading, .. } = self;
+        let _reloading = reloading.get().lock();
         let (old, new) = (self.load(), Reader::open(path, &options.for_named(path), None)?);
         let is_other = new.id() != old.id();
         // The same segment may have been repaired.

@@ -9,10 +9,11 @@ use crate::code::vectorized;
 use crate::error::{Error, Result, describe_key};
 use crate::media::Access;
 use crate::page::{CellRef, Format, ProbeReader, Sources, Volume};
+use crate::sync::Once;
 use std::cell::Cell;
 use std::fmt::Debug;
 use std::path::Path;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 thread_local! {
     /// A bit for each of this thread's last lookups where the key was expected: whether it was found.
@@ -40,7 +41,7 @@ pub struct Reader {
     /// its id: another segment at its path then counts as a loss, and not as a replacement.
     pub(super) last_look: Option<LastLook>,
     /// What must last as long as the reader does.
-    companion: OnceLock<Box<dyn Debug + Send + Sync>>,
+    companion: Once<Box<dyn Debug + Send + Sync>>,
 }
 
 impl Reader {
@@ -86,7 +87,7 @@ impl Reader {
         };
         probes.require_root()?;
         let last_look = (!is_pinned).then(LastLook::default);
-        Ok(Reader { probes, contents, sources, vote, last_look, companion: OnceLock::new() })
+        Ok(Reader { probes, contents, sources, vote, last_look, companion: Once::new() })
     }
 
     /// A paranoid reader of the same open sources, if they have a hash tree.
@@ -100,7 +101,7 @@ impl Reader {
             sources: self.sources.clone(),
             vote: None,
             last_look: None,
-            companion: OnceLock::new(),
+            companion: Once::new(),
         })
     }
 

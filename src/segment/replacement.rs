@@ -7,13 +7,16 @@ use super::Reader;
 use crate::error::{Error, Result};
 use crate::media::Access;
 use crate::page::{Scrutiny, identify};
-use parking_lot::Mutex;
+use crate::sync::{Mutex, PerProcess};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+/// When the next look is due, and the path that was found to hold another segment.
+type Look = (Instant, Option<PathBuf>);
+
 /// The last look at a reader's paths.
 #[derive(Debug, Default)]
-pub struct LastLook(Mutex<Option<(Instant, Option<PathBuf>)>>);
+pub struct LastLook(PerProcess<Mutex<Option<Look>>>);
 
 impl Reader {
     /// Fails if a source that held this segment now holds another.

@@ -21,7 +21,8 @@ use std::sync::Arc;
 /// A write that fails is not seen through this handle, though after a crash it may turn out to
 /// have been made, whole. Reads go on, and writes resume by themselves once the fault has passed.
 ///
-/// Long work waits for its [`Progress`] callback, which must not write to the store or close it.
+/// A compaction, a scrub and an ingestion wait for their [`Progress`] callback, so from there a
+/// write to the store, or closing it, gives `NotWritable`.
 ///
 /// ```
 /// # let dir = tempfile::tempdir()?;
@@ -144,8 +145,9 @@ impl Store {
     /// read on meanwhile; snapshots and scans stay as they were. A writer is always up to date.
     ///
     /// # Errors
-    /// As [`open_with`](Self::open_with), and `NotAStore` if another store has taken the folder. The
-    /// store then goes on as it was.
+    /// As [`open_with`](Self::open_with), and `NotAStore` if another store has taken the folder.
+    /// `InvalidArgument` for a writer that has been closed, or inherited through a fork, since it
+    /// follows no one. The store then goes on as it was.
     pub fn refresh(&self) -> Result<bool> {
         self.engine().refresh()
     }
@@ -195,7 +197,7 @@ impl Store {
     /// `Unreadable` if records are lost; `Io` or `DiskFull` if writing fails; `Cancelled` if
     /// `progress` says so.
     pub fn backup(&self, dest: impl AsRef<Path>, progress: &Progress) -> Result<()> {
-        self.engine().turns.before_read(&self.core().gate);
+        self.engine().turns.before_read();
         engine::copy(self.core(), dest.as_ref(), &DiscardPolicy::default(), progress).map(drop)
     }
 
@@ -269,7 +271,7 @@ impl Store {
     /// The version for a read.
     #[inline(always)]
     pub(super) fn current(&self) -> Guard<Arc<Version>> {
-        self.engine().turns.before_read(&self.core().gate);
+        self.engine().turns.before_read();
         self.core().versions.current.load()
     }
 

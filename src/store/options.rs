@@ -36,6 +36,7 @@ pub struct StoreOptions {
     /// The whole budget, if one is set.
     memory: Option<usize>,
     pub(super) scrub: Option<(u64, Duration)>,
+    pub(super) keep_waiting: KeepWaiting,
     pub(super) threads: bool,
     pub(super) defers_work: bool,
     pub(super) seed: Option<u64>,
@@ -44,6 +45,16 @@ pub struct StoreOptions {
     pub(super) auto_compact: bool,
     open: OpenOptions,
     fs: Arc<dyn FileSystem>,
+}
+
+/// See [`StoreOptions::keep_waiting`].
+#[derive(Clone)]
+pub(super) struct KeepWaiting(pub Arc<dyn Fn() -> bool + Send + Sync>);
+
+impl std::fmt::Debug for KeepWaiting {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("KeepWaiting")
+    }
 }
 
 impl Default for StoreOptions {
@@ -56,6 +67,7 @@ impl Default for StoreOptions {
             memtable_bytes: 64 << 20,
             memory: None,
             scrub: None,
+            keep_waiting: KeepWaiting(Arc::new(|| true)),
             threads: true,
             defers_work: false,
             seed: None,
@@ -126,6 +138,26 @@ impl StoreOptions {
     /// a crash, goes on where it stopped.
     pub fn background_scrub(self, bytes_per_second: u64, pause: Duration) -> StoreOptions {
         StoreOptions { scrub: Some((bytes_per_second, pause)), ..self }
+    }
+
+    /// A write or a transaction that is waiting for its turn calls `ask` on its own thread, about
+    /// every 50 ms. If that returns false, it fails with `Cancelled`, and has changed nothing. By
+    /// default it waits until it has its turn, or the store is closed.
+    ///
+    /// No lock is held during the call, so `ask` may use the store.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir()?;
+    /// let options = durans::StoreOptions::new().keep_waiting(|| false);
+    /// let store = durans::Store::open_with(dir.path(), &options)?;
+    /// let users = store.keyspace("users")?;
+    /// let _stuck = store.transaction()?;
+    /// let put = std::thread::spawn(move || users.put("ada", "1815")).join().unwrap();
+    /// assert!(matches!(put, Err(durans::Error::Cancelled { .. })));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn keep_waiting(self, ask: impl Fn() -> bool + Send + Sync + 'static) -> StoreOptions {
+        StoreOptions { keep_waiting: KeepWaiting(Arc::new(ask)), ..self }
     }
 
     /// See [`OpenOptions::mapped`].

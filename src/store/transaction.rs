@@ -7,9 +7,10 @@ use super::snapshot::Scanned;
 use super::{Batch, Keyspace, Store};
 use crate::error::{Error, Result, check_limits};
 use crate::segment::{Cursor, Direction, Failure, KeyBounds, KeyRange, Records, Scannable};
+use crate::sync::Once;
 use std::cell::{Cell, OnceCell};
 use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 /// The most that a transaction's changes may come to, and what each counts for beside its key and
 /// its value.
@@ -76,8 +77,8 @@ pub struct Transaction {
 #[must_use = "a transaction holds up every writer, and does nothing until it is committed"]
 pub struct SendTransaction(Transaction);
 
-// SAFETY: all but its turn is `Send`. The turn is a guard of parking_lot's, whose locks any thread
-// may release, and the number of its holder, which `claim` keeps right.
+// SAFETY: all but its turn is `Send`. Any thread may release a turn, which stays on its thread only
+// so that the number of its holder is right, and `claim` sees to that.
 #[allow(unsafe_code)]
 unsafe impl Send for SendTransaction {}
 
@@ -104,7 +105,7 @@ impl SendTransaction {
 /// The first read that failed, shared with the transaction's scans: whether data is lost, and the
 /// message.
 #[derive(Clone, Default)]
-struct FailedRead(Arc<OnceLock<(bool, String)>>);
+struct FailedRead(Arc<Once<(bool, String)>>);
 
 impl FailedRead {
     fn note(&self, error: &Error) {

@@ -2,14 +2,18 @@
 #![allow(unsafe_code)]
 
 use crate::support::*;
-use durans::{Error, Progress, SetBuilder, Store, StoreOptions};
+use durans::{Error, OpenOptions, Progress, SetBuilder, Store, StoreOptions, Table, TableBuilder};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::Duration;
 
 /// Runs `child` on `value` in a forked child, waits for it to succeed, and gives `value` back.
 fn fork<T>(value: T, child: impl FnOnce(T)) -> T {
     // SAFETY: the child leaves by `_exit`, and the test has a process to itself.
     match unsafe { libc::fork() } {
         0 => {
+            // SAFETY: it takes no pointer. A child that waits for ever is ended by it.
+            unsafe { libc::alarm(60) };
             let failed = catch_unwind(AssertUnwindSafe(|| child(value))).is_err();
             // SAFETY: it takes no pointer.
             unsafe { libc::_exit(failed.into()) }
@@ -79,5 +83,121 @@ fn a_child_spoils_no_build_and_no_ingestion() {
         load.finish(&Progress::default()).unwrap();
         assert_holds(&data, &(0..30_000).map(|n| (key(n), value(n, 0))).collect());
         store.close().unwrap();
+    });
+}
+
+#[test]
+fn a_writer_that_is_one_no_longer_refuses_to_refresh() {
+    in_own_process("fork::a_writer_that_is_one_no_longer_refuses_to_refresh", || {
+        let site = Site::new();
+        let store = Store::open(&site.path).unwrap();
+        let refuses = |store: Store, why: &str| {
+            let error = store.refresh().unwrap_err();
+            assert!(matches!(error, Error::InvalidArgument { .. }), "{error}");
+            assert!(error.to_string().contains(why), "{error}");
+        };
+        let store = fork(store, |store| refuses(store, "before a fork"));
+        assert!(!store.refresh().unwrap());
+        store.clone().close().unwrap();
+        refuses(store, "closed");
+    });
+}
+
+/// Calls `forks` while each of `jobs` is done again and again, on a thread of its own.
+fn beside(jobs: &[&(dyn Fn() + Sync)], forks: impl FnOnce()) {
+    let is_over = AtomicBool::new(false);
+    std::thread::scope(|scope| {
+        for job in jobs {
+            scope.spawn(|| {
+                while !is_over.load(SeqCst) {
+                    job();
+                }
+            });
+        }
+        let outcome = catch_unwind(AssertUnwindSafe(forks));
+        is_over.store(true, SeqCst);
+        outcome.unwrap();
+    });
+}
+
+#[test]
+fn a_child_reads_and_reloads_a_damaged_file_that_other_threads_were_reading() {
+    let name = "fork::a_child_reads_and_reloads_a_damaged_file_that_other_threads_were_reading";
+    in_own_process(name, || {
+        let site = Site::new();
+        let path = site.beside("table");
+        let mut builder = TableBuilder::new(&path);
+        builder.extend((0..2000).map(|n| (key(n), value(n, 0)))).unwrap();
+        builder.finish().unwrap();
+        lose_pages(&path, 0.15, 1);
+        for paranoid in [false, true] {
+            let table = Table::open_with(&path, &OpenOptions::new().paranoid(paranoid)).unwrap();
+            let read = || {
+                (0..2000).step_by(9).for_each(|n| {
+                    assert_eq!(table.get(key(n)).unwrap(), Some(value(n, 0)));
+                });
+            };
+            let reload = || assert!(!table.reload().unwrap());
+            beside(&[&read, &read, &reload], || {
+                for _ in 0..20 {
+                    fork((), |()| {
+                        read();
+                        reload();
+                    });
+                }
+            });
+        }
+    });
+}
+
+#[test]
+fn a_child_refreshes_a_store_that_another_thread_was_refreshing() {
+    in_own_process("fork::a_child_refreshes_a_store_that_another_thread_was_refreshing", || {
+        let site = Site::new();
+        let options = StoreOptions::new().buffered(true).memtable_bytes(200_000);
+        let (writer, written) = open(&site.path, &options);
+        let (reader, seen) = open(&site.path, &StoreOptions::new().read_only(true));
+        let write = || {
+            let mut batch = writer.batch();
+            (0..100).for_each(|n| batch.put(&written, key(n), value(n, 0)).unwrap());
+            batch.commit().unwrap();
+            std::thread::sleep(Duration::from_millis(1));
+        };
+        let refresh = || drop((reader.refresh().unwrap(), reader.statistics(), contents(&seen)));
+        write();
+        beside(&[&write, &refresh], || {
+            for round in 0..30 {
+                written.put("round", round.to_string()).unwrap();
+                fork((), |()| {
+                    reader.refresh().unwrap();
+                    assert_eq!(seen.get("round").unwrap().unwrap(), round.to_string().as_bytes());
+                    assert_eq!(contents(&seen).len(), 101);
+                    assert_eq!(writer.statistics().keyspaces.len(), 1);
+                });
+            }
+        });
+    });
+}
+
+#[test]
+fn a_child_works_a_store_of_its_own_while_the_parents_threads_are_asleep() {
+    let name = "fork::a_child_works_a_store_of_its_own_while_the_parents_threads_are_asleep";
+    in_own_process(name, || {
+        let site = Site::new();
+        let parents = Store::open(&site.path).unwrap();
+        let data = parents.keyspace(Store::DEFAULT_KEYSPACE).unwrap();
+        let mut transaction = parents.transaction().unwrap();
+        transaction.put(&data, "key", "value").unwrap();
+        let transaction = fork(transaction, |transaction| {
+            assert_eq!(transaction.get(&data, "other").unwrap(), None);
+            assert!(matches!(transaction.commit(), Err(Error::NotWritable { .. })));
+            let options = StoreOptions::new().buffered(true).memtable_bytes(20_000);
+            let (own, data) = open(&site.beside("own"), &options);
+            let expected = fill(&own, 0..1000, 0);
+            own.compact(&Progress::default()).unwrap();
+            assert_holds(&data, &expected);
+            own.close().unwrap();
+        });
+        transaction.commit().unwrap();
     });
 }

@@ -35,5 +35,6 @@ mod strays;
 mod support;
 mod threads;
 mod transactions;
+mod waits;
 mod whole;
 mod years;

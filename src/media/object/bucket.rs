@@ -7,6 +7,7 @@ use super::retry::{Fallback, Outage, Retries};
 use super::runtime;
 use super::settings::Settings;
 use super::transport::Transport;
+use crate::sync::Mutex;
 use futures_util::FutureExt;
 use object_store::aws::{AmazonS3, AmazonS3Builder};
 use object_store::list::{PaginatedListOptions, PaginatedListResult, PaginatedListStore};
@@ -14,7 +15,6 @@ use object_store::path::Path as Key;
 use object_store::{
     ClientOptions, GetOptions, GetResult, ObjectStore, ObjectStoreExt, RetryConfig,
 };
-use parking_lot::Mutex;
 use reqwest::header::HeaderMap;
 use std::ffi::OsString;
 use std::ops::Range;

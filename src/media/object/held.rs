@@ -7,9 +7,8 @@ use super::condition::{Condition, Mark, Occupant};
 use super::fs::{ObjectFileSystem, is_staged};
 use super::retry::Fallback;
 use super::runtime;
-use crate::media::PerProcess;
 use crate::media::{Access, FileSystem, Lock, Source, WritableFile};
-use parking_lot::Mutex;
+use crate::sync::{Mutex, PerProcess};
 use std::collections::HashMap;
 use std::ffi::OsString;
 use std::io::{self, ErrorKind};
@@ -45,8 +44,7 @@ impl FileSystem for Held {
         let mark = Mark::random();
         let result = self.objects.upload(from, to, Condition::IfAbsent, mark.clone());
         if !result.as_ref().is_err_and(|error| error.kind() == ErrorKind::AlreadyExists) {
-            let all = self.uploads.get();
-            let mut all = all.lock();
+            let mut all = self.uploads.lock();
             let uploads = all.entry(to.to_owned()).or_default();
             uploads.marks.push(mark);
             uploads.has_succeeded |= result.is_ok();

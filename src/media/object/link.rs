@@ -3,7 +3,7 @@
 //! Each request has a deadline. Bytes that move push it back, but never further than the time-out
 //! from now. So silence ends a request, and so does a trickle that buys less time than it takes.
 
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 use std::collections::HashMap;
 use std::pin::pin;
 use std::sync::Arc;

@@ -3,19 +3,19 @@
 //! Callers wait on a plain channel, never in `block_on`, and the runtime is never dropped: either
 //! would panic inside a caller's own runtime.
 
-use crate::media::PerProcess;
+use crate::sync::PerProcess;
 use std::io;
-use std::sync::{OnceLock, mpsc};
+use std::sync::mpsc;
 use tokio::runtime::{Builder, Handle, Runtime};
 
-static RUNTIME: PerProcess<OnceLock<io::Result<Runtime>>> = PerProcess::new();
+static RUNTIME: PerProcess<io::Result<Runtime>> = PerProcess::new();
 
 /// The runtime, which starts on first use. A forked child lacks its threads, and gets its own.
 pub fn handle() -> io::Result<Handle> {
     let start = || {
         Builder::new_multi_thread().worker_threads(2).thread_name("durans-s3").enable_all().build()
     };
-    match RUNTIME.get().get_or_init(start) {
+    match RUNTIME.get_or_init(start) {
         Ok(runtime) => Ok(runtime.handle().clone()),
         Err(error) => Err(io::Error::new(error.kind(), error.to_string())),
     }

@@ -10,7 +10,7 @@ use crate::media::PAGE_BYTES;
 use crate::page::budget::Grant;
 use crate::page::probe::count_probes;
 use crate::page::{CELL_PAYLOAD, CellRef, LANES, Layout, Page, PageBytes, ProbeReader, payload};
-use parking_lot::Mutex;
+use crate::sync::{Mutex, PerProcess};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
@@ -36,17 +36,21 @@ enum Kept {
 
 /// Pages by a hash of their numbers. A newer one takes the place of an older.
 #[derive(Debug)]
-struct Shelf(Box<[Mutex<Kept>]>);
+struct Shelf {
+    len: u64,
+    places: PerProcess<Box<[Mutex<Kept>]>>,
+}
 
 impl Shelf {
     /// One for up to `pages` different pages, which holds at most `bytes` of them.
     fn new(pages: u64, bytes: usize) -> Shelf {
-        let places = (4 * pages).min((bytes / PAGE_BYTES) as u64).max(FEWEST_KEPT);
-        Shelf((0..places).map(|_| Mutex::default()).collect())
+        let len = (4 * pages).min((bytes / PAGE_BYTES) as u64).max(FEWEST_KEPT);
+        Shelf { len, places: PerProcess::new() }
     }
 
     fn place(&self, page: Page) -> &Mutex<Kept> {
-        &self.0[scale(mix(page.0), self.0.len() as u64) as usize]
+        let places = self.places.get_or_init(|| (0..self.len).map(|_| Mutex::default()).collect());
+        &places[scale(mix(page.0), self.len) as usize]
     }
 }
 

@@ -5,7 +5,7 @@ use crate::error::Error;
 use crate::media::Source;
 use crate::page::Page;
 use crate::page::identify::Identity;
-use parking_lot::Mutex;
+use crate::sync::{Mutex, PerProcess};
 use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -43,7 +43,7 @@ pub struct Member {
     first: i64,
     pub path: PathBuf,
     /// The last read across a network that failed.
-    fault: Mutex<Option<(Instant, Fault)>>,
+    fault: PerProcess<Mutex<Option<(Instant, Fault)>>>,
     last_read_failed: AtomicBool,
 }
 

@@ -14,12 +14,13 @@ use crate::code::{Symbol, Trust, Wide};
 use crate::error::{Error, Result};
 use crate::media::{Mapping, PAGE_BYTES, Source};
 use crate::shared::shell;
+use crate::sync::Once;
 use member::Fault;
 use std::io::ErrorKind;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
 
 const PAGE: u64 = PAGE_BYTES as u64;
 
@@ -66,7 +67,7 @@ pub struct Volume {
     /// The memory for scrubbing it, and for the caches of its readers.
     pub budget: Budget,
     /// A failure that has cost pages which will not be asked for again.
-    lasting_fault: OnceLock<Fault>,
+    lasting_fault: Once<Fault>,
     has_skipped: AtomicBool,
 }
 
@@ -110,7 +111,7 @@ impl Volume {
             warnings: Vec::new(),
             shift_advice: None,
             budget: Budget::default(),
-            lasting_fault: OnceLock::new(),
+            lasting_fault: Once::new(),
             has_skipped: AtomicBool::new(false),
         }
     }

@@ -8,16 +8,18 @@ use crate::media::memory;
 use crate::page::{ProbeReader, payload};
 use crate::segment::RECORDS;
 use crate::segment::dictionary::{Decoder, Symbols, Undecoded};
-use parking_lot::Mutex;
-use std::sync::{Arc, OnceLock};
+use crate::sync::{Mutex, Once, PerProcess};
+use std::sync::Arc;
 use std::time::Instant;
+
+/// When to try a dictionary again, since a failure may pass, and what could be read of it.
+type Partial = (Instant, Arc<Symbols>);
 
 /// A segment's dictionary, which is read when a value first needs it.
 #[derive(Debug, Default)]
 pub struct Dictionary {
-    whole: OnceLock<Arc<Symbols>>,
-    /// What could be read of it, and when to try again: a failure may pass.
-    partial: Mutex<Option<(Instant, Arc<Symbols>)>>,
+    whole: Once<Arc<Symbols>>,
+    partial: PerProcess<Mutex<Option<Partial>>>,
 }
 
 impl RecordRegion {

@@ -10,7 +10,7 @@ use crate::error::{IoContext, Result};
 use crate::segment::Progress;
 use crate::store::disk::Manifest;
 use crate::store::tree::{Frozen, Tree};
-use parking_lot::{Condvar, Mutex, MutexGuard};
+use crate::sync::{Condvar, FairMutex, Mutex, MutexGuard, PerProcess};
 use std::sync::Arc;
 use std::thread::{Builder, JoinHandle};
 use std::time::{Duration, Instant};
@@ -36,13 +36,13 @@ pub struct Background {
     core: Arc<Core>,
     compactor: Arc<Compactor>,
     /// Keeps a writer and the flush thread from flushing one memtable twice.
-    flushing: Mutex<()>,
+    flushing: FairMutex<()>,
     /// How many times the threads have been woken. Each remembers the count that it last saw.
     wakeups: Mutex<u64>,
     woken: Condvar,
     threads: Mutex<Vec<JoinHandle<()>>>,
     /// How each job last failed, until it next succeeds.
-    failures: Mutex<[Option<String>; 3]>,
+    failures: PerProcess<Mutex<[Option<String>; 3]>>,
 }
 
 impl Background {

@@ -26,7 +26,8 @@ impl Engine {
         self.turns.check_wait(&self.core.gate)?;
         let (new_run, duplicates) = {
             let _open = self.core.gate.enter()?;
-            let mut meter = Meter::new(&self.core.gate, progress, "writing", bytes);
+            let progress = self.core.gate.keeping_out(progress);
+            let mut meter = Meter::new(&self.core.gate, &progress, "writing", bytes);
             // Nothing is deleted in exchange for these segments, so they are not read back.
             let mut writer =
                 self.start_run(bytes, false)?.overlapping(self.core.options.overlaps_builds());
@@ -36,7 +37,7 @@ impl Engine {
             })?;
             (writer.finish()?.open()?, duplicates)
         };
-        let _turn = self.turns.shared_after_all(&self.core.gate)?;
+        let _turn = self.turns.shared_after_all(&self.core, progress)?;
         self.put_on_top(keyspace, new_run, Write::Puts).map(|()| duplicates)
     }
 
@@ -73,8 +74,8 @@ impl Engine {
 
     /// Drops all of a keyspace's records, and reads none.
     pub fn clear(&self, keyspace: KeyspaceId) -> Result<()> {
-        let (_turn, _open) =
-            (self.turns.shared_after_all(&self.core.gate)?, self.core.gate.enter()?);
+        let _turn = self.turns.shared_after_all(&self.core, &Progress::default())?;
+        let _open = self.core.gate.enter()?;
         let mut writer = self.commits.writer();
         self.core.versions.current.load().tree(keyspace)?;
         writer.flush_and(Besides::Clear(keyspace))?;

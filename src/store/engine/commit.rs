@@ -10,7 +10,7 @@ use crate::store::change::Commit;
 use crate::store::disk::log::{self, LogWriter};
 use crate::store::disk::{FileName, LogEntry};
 use crate::store::memtable::Memtable;
-use parking_lot::{Condvar, Mutex, MutexGuard};
+use crate::sync::{Condvar, FairMutex, Mutex, MutexGuard};
 use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
@@ -29,7 +29,7 @@ const LOGS_IN_SPARE_ROOM: u64 = 8;
 pub struct CommitPath {
     queue: Mutex<Queue>,
     leader_left: Condvar,
-    writer: Mutex<Writer>,
+    writer: FairMutex<Writer>,
 }
 
 /// Group commit: one thread is the leader at a time, and writes all the commits that are waiting.
@@ -67,7 +67,11 @@ impl CommitPath {
         let (log, sealed, log_blocks) = (None, None, FIRST_LOG_BLOCKS);
         let writer =
             Writer { core, background, log, sealed, log_blocks, must_flush, is_fresh: true };
-        CommitPath { queue: Mutex::default(), leader_left: Condvar::new(), writer: writer.into() }
+        CommitPath {
+            queue: Mutex::default(),
+            leader_left: Condvar::default(),
+            writer: FairMutex::new(writer),
+        }
     }
 
     /// No commit is made while the guard lives.

@@ -15,7 +15,7 @@ use crate::store::Discard;
 use crate::store::change::KeyspaceId;
 use crate::store::tree::LEAST_DEAD_BYTES;
 use crate::store::tree::{self, DiscardPolicy, FileId, Hole, Merge, Part, Run, STALL_RUNS, Tree};
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;

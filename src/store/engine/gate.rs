@@ -1,71 +1,132 @@
 //! Admits work that writes, until the store closes.
 
 use crate::error::{Error, Result};
-use crate::media::{Lock, Process};
-use parking_lot::{Mutex, RwLock, RwLockReadGuard, RwLockWriteGuard};
+use crate::media::Lock;
+use crate::segment::Progress;
+use crate::sync::{Condvar, Mutex, MutexGuard, Process};
+use std::cell::Cell;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
+
+thread_local! {
+    /// The number of the gate whose work is waiting for a callback on this thread, or 0.
+    static CALLED_BACK_BY: Cell<u64> = const { Cell::new(0) };
+}
 
 pub struct Gate {
     /// The store's folder, for messages.
     pub path: PathBuf,
+    /// No other gate of the process has it.
+    number: u64,
     is_read_only: bool,
     /// The process that opened the store. A forked child may only read it.
     process: Process,
-    /// The folder's lock, until the store is closed.
+    /// The folder's lock, until the store is closed. Closing holds this throughout.
     lock: Mutex<Option<Lock>>,
-    /// Tells long work to stop.
+    /// Keeps new work out, and tells long work to stop.
     is_closing: AtomicBool,
-    /// Work that writes holds this for reading, so that closing can wait for all of it.
-    is_open: RwLock<bool>,
+    /// How many [`Entry`]s there are. Closing waits for `emptied`, under `leaving`, until none is.
+    inside: AtomicUsize,
+    leaving: Mutex<()>,
+    emptied: Condvar,
+}
+
+/// The store stays open while this lives.
+pub struct Entry<'a>(&'a Gate);
+
+impl Drop for Entry<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        if self.0.inside.fetch_sub(1, SeqCst) == 1 && self.0.is_closing() && !self.0.is_forked() {
+            let _leaving = self.0.leaving.lock();
+            self.0.emptied.notify_all();
+        }
+    }
 }
 
 impl Gate {
     /// Without the folder's `lock`, the store is read-only.
     pub(super) fn new(path: PathBuf, lock: Option<Lock>) -> Gate {
+        static NEXT_NUMBER: AtomicU64 = AtomicU64::new(1);
         Gate {
             path,
+            number: NEXT_NUMBER.fetch_add(1, SeqCst),
             is_read_only: lock.is_none(),
             process: Process::current(),
-            is_closing: false.into(),
-            is_open: RwLock::new(lock.is_some()),
             lock: Mutex::new(lock),
+            is_closing: false.into(),
+            inside: 0.into(),
+            leaving: Mutex::default(),
+            emptied: Condvar::default(),
         }
     }
 
-    /// Admits work that writes, and keeps the store open until the guard is dropped.
-    pub fn enter(&self) -> Result<RwLockReadGuard<'_, bool>> {
-        self.check_running()?;
-        Some(self.is_open.read_recursive())
-            .filter(|is_open| **is_open)
-            .ok_or_else(|| self.refusal())
+    /// Admits work that writes.
+    #[inline]
+    pub fn enter(&self) -> Result<Entry<'_>> {
+        self.inside.fetch_add(1, SeqCst);
+        let entry = Entry(self);
+        self.check_writable().map(|()| entry)
     }
 
+    /// Fails unless the calling thread may start to write.
+    #[inline]
+    pub(super) fn check_writable(&self) -> Result<()> {
+        self.check_running()?;
+        self.check_not_called_back()?;
+        if self.is_read_only { Err(self.refusal()) } else { Ok(()) }
+    }
+
+    #[inline]
     pub(super) fn check_running(&self) -> Result<()> {
         if self.is_closing() || self.is_forked() { Err(self.refusal()) } else { Ok(()) }
     }
 
+    /// Refuses a callback of the store's own work, which would wait for the work that waits for it.
+    #[inline]
+    pub(super) fn check_not_called_back(&self) -> Result<()> {
+        match CALLED_BACK_BY.get() == self.number {
+            true => Err(self.not_writable("the store is waiting for this progress callback")),
+            false => Ok(()),
+        }
+    }
+
+    /// `progress`, for work inside the gate: its callback is refused any write to this store.
+    pub(super) fn keeping_out(&self, progress: &Progress) -> Progress {
+        struct Restore(u64);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                CALLED_BACK_BY.set(self.0);
+            }
+        }
+        let number = self.number;
+        progress.under(move || Restore(CALLED_BACK_BY.replace(number)))
+    }
+
+    #[inline]
     pub(super) fn is_closing(&self) -> bool {
-        self.is_closing.load(Ordering::Acquire)
+        self.is_closing.load(SeqCst)
     }
 
     /// Whether the caller is a child of the process that opened the store.
+    #[inline]
     pub(super) fn is_forked(&self) -> bool {
         !self.process.is_current()
     }
 
     /// Refuses new work, and tells long work to stop.
     pub(super) fn start_closing(&self) {
-        self.is_closing.store(true, Ordering::Release);
+        self.is_closing.store(true, SeqCst);
     }
 
     /// Waits for all work to end. Gives a guard that makes any other closer wait, and the folder's
     /// lock unless it has been given out before.
-    pub(super) fn close(&self) -> (RwLockWriteGuard<'_, bool>, Option<Lock>) {
+    pub(super) fn close(&self) -> (MutexGuard<'_, Option<Lock>>, Option<Lock>) {
         debug_assert!(self.is_closing(), "work that is not told to stop may never end");
-        let mut is_open = self.is_open.write();
-        *is_open = false;
-        (is_open, self.lock.lock().take())
+        let mut closing = self.lock.lock();
+        self.emptied.wait_while(&mut self.leaving.lock(), |()| self.inside.load(SeqCst) > 0);
+        let lock = closing.take();
+        (closing, lock)
     }
 
     /// Closes a forked child's descriptor of the lock, so that the lock does not outlive the
@@ -74,14 +135,19 @@ impl Gate {
         drop(self.lock.try_lock().and_then(|mut lock| lock.take()));
     }
 
+    #[cold]
     fn refusal(&self) -> Error {
-        let reason = match self.is_read_only {
+        self.not_writable(match self.is_read_only {
             true => "the store is open read-only",
             false if self.is_forked() => {
                 "the store was opened before a fork, and only the parent process may write to it"
             }
             false => "the store has been closed",
-        };
+        })
+    }
+
+    #[cold]
+    pub(super) fn not_writable(&self, reason: &str) -> Error {
         Error::NotWritable { path: self.path.clone(), reason: reason.to_owned() }
     }
 }

@@ -16,14 +16,13 @@
 //! A read loads the current version, and takes none of these. All else takes them in this order:
 //!
 //! 1. a turn, for whatever changes records;
-//! 2. the gate, for reading (only closing takes it for writing);
+//! 2. the gate, which any number of threads may be inside (closing waits for them);
 //! 3. the commit path's writer;
 //! 4. a reservation of runs, or the background's flush lock;
 //! 5. the version set's manifest.
 //!
 //! None of them is taken under any other lock. A store with no threads does its background work
-//! under the writer, and enters the gate again for it. That is safe because the thread is inside
-//! already, and the gate's read lock is recursive.
+//! under the writer, and enters the gate again for it. That is safe, since entering never waits.
 
 mod background;
 mod backup;
@@ -34,6 +33,7 @@ mod core;
 mod counters;
 mod gate;
 mod inlining;
+mod line;
 mod progress;
 mod reading;
 mod reclaim;
@@ -63,8 +63,8 @@ use background::Background;
 use commit::CommitPath;
 use compact::Compactor;
 use inlining::Besides;
-use parking_lot::Mutex;
 use reclaim::{ANY_SHARE, WORTH_RECLAIMING};
+use refresh::Follower;
 use room::{Allowance, Write};
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -77,8 +77,7 @@ pub struct Engine {
     commits: CommitPath,
     allowance: Allowance,
     pub turns: Turns,
-    /// In a read-only store, the bytes of the last log that are in the memtable.
-    replayed: Mutex<u64>,
+    follower: Follower,
 }
 
 impl Engine {
@@ -87,8 +86,9 @@ impl Engine {
         let compactor = Arc::new(Compactor::new(core.clone()));
         let background = Arc::new(Background::new(core.clone(), compactor.clone()));
         let commits = CommitPath::new(core.clone(), background.clone(), has_logs);
-        let ((allowance, turns), replayed) = (Default::default(), replayed.into());
-        Engine { core, compactor, background, commits, allowance, turns, replayed }
+        let follower = Follower::new(&core.versions.manifest(), replayed);
+        let (allowance, turns) = Default::default();
+        Engine { core, compactor, background, commits, allowance, turns, follower }
     }
 
     /// Takes a store over for writing: heals the manifest, clears away leftovers, and flushes what
@@ -107,13 +107,13 @@ impl Engine {
 
     /// Makes a commit durable, unless the store is buffered, and then visible.
     pub fn commit(&self, commit: Commit) -> Result<()> {
-        let _turn = self.turns.shared(&self.core.gate)?;
+        let _turn = self.turns.shared(&self.core)?;
         self.make_commit(commit, || ())
     }
 
     /// Waits until no other thread can change a record.
     pub fn sole_turn(&self) -> Result<SoleTurn> {
-        let turn = self.turns.sole(&self.core.gate)?;
+        let turn = self.turns.sole(&self.core)?;
         self.core.gate.enter().map(|_open| turn)
     }
 
@@ -123,6 +123,7 @@ impl Engine {
             // With no sync to share, it is quicker to keep the turn.
             return self.make_commit(commit, || ());
         }
+        self.core.gate.check_writable()?;
         let _flight = self.turns.take_off(&commit);
         self.make_commit(commit, || drop(turn))
     }
@@ -173,7 +174,7 @@ impl Engine {
     pub fn compact(&self, progress: &Progress) -> Result<()> {
         let _open = self.core.gate.enter()?;
         self.commits.writer().flush_and(Besides::EvictOverRuns)?;
-        self.compactor.compact_all(progress)
+        self.compactor.compact_all(&self.core.gate.keeping_out(progress))
     }
 
     /// The keyspace of this name, which is made if need be.
@@ -208,7 +209,7 @@ impl Engine {
         if name == DEFAULT_KEYSPACE {
             return Err(Error::invalid("the default keyspace cannot be deleted"));
         }
-        let _turn = self.turns.shared_after_all(&self.core.gate)?;
+        let _turn = self.turns.shared_after_all(&self.core, &Progress::default())?;
         let (_open, mut writer) = (self.core.gate.enter()?, self.commits.writer());
         let Some(id) = self.core.versions.find_keyspace(name) else { return Ok(false) };
         // The deletion is durable at once, so the commits before it must be too.
@@ -220,7 +221,8 @@ impl Engine {
     /// Verifies, and repairs what can be repaired.
     pub fn scrub(&self, progress: &Progress) -> Result<StoreReport> {
         let _open = self.core.gate.enter()?;
-        let findings = verify(&self.core, Scope::All, &BTreeMap::new(), progress)?;
+        let progress = self.core.gate.keeping_out(progress);
+        let findings = verify(&self.core, Scope::All, &BTreeMap::new(), &progress)?;
         findings.repair_live(self)?;
         self.core.counters.scrubs.add(1);
         self.background.wake();
@@ -250,6 +252,7 @@ impl Engine {
             self.core.gate.close_in_child();
             return Ok(());
         }
+        self.core.gate.check_not_called_back()?;
         self.core.gate.start_closing();
         self.background.stop();
         let (_closed, lock) = self.core.gate.close();

@@ -3,7 +3,7 @@
 use super::gate::Gate;
 use crate::error::Result;
 use crate::segment::Progress;
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 use std::sync::Arc;
 
 /// How much is copied between reports.

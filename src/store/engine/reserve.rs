@@ -4,7 +4,7 @@
 use super::versions::VersionSet;
 use crate::store::change::KeyspaceId;
 use crate::store::tree::{FileId, Run, Tree};
-use parking_lot::{Condvar, Mutex};
+use crate::sync::{Condvar, Mutex};
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::ops::Range;

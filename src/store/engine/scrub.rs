@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::segment::Progress;
 use crate::store::disk::{Bookmark, Folder};
 use crate::store::tree::{Part, Tree};
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 

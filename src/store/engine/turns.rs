@@ -5,18 +5,21 @@
 //! can share its sync. That commit is then *in flight*. Whoever would read a key of it waits for it
 //! to land, so nothing ever rests on a commit that may yet fail.
 
+use super::Core;
 use super::gate::Gate;
+use super::line::{Line, Share};
 use crate::error::{Error, Result};
+use crate::segment::Progress;
 use crate::store::change::{Change, Commit, KeyspaceId};
-use parking_lot::{ArcRwLockWriteGuard, Condvar, Mutex, RawRwLock, RwLock, RwLockReadGuard};
+use crate::sync::{Condvar, Mutex, Process};
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 thread_local! {
-    /// Whether this thread has ever had one, in any store.
-    static HAS_HAD_SOLE_TURN: Cell<bool> = const { Cell::new(false) };
+    /// A number that no other thread has had, or 0 until this one first has a sole turn.
+    static THREAD: Cell<u64> = const { Cell::new(0) };
 }
 
 /// A commit that is larger than this is waited for, and not searched for a key.
@@ -26,14 +29,24 @@ const MOST_SEARCHED: usize = 4 << 10;
 /// perhaps for the thread that closes.
 #[derive(Default)]
 pub struct Turns {
-    lock: Arc<RwLock<()>>,
-    /// The thread whose transaction has the turn, or 0.
-    holder: Arc<AtomicUsize>,
-    /// Transactions wait here for the right to wait for `lock`. So the end of one wakes one thread,
-    /// where it would otherwise keep them all spinning.
-    line: Mutex<()>,
+    shared: Arc<Shared>,
     in_flight: Mutex<Vec<Commit>>,
     landed: Condvar,
+}
+
+/// What a sole turn needs, wherever it goes.
+struct Shared {
+    line: Line,
+    /// The thread whose transaction has the turn, or 0.
+    holder: AtomicU64,
+    /// A forked child gets no turn. In one that it inherits, it takes no lock and waits for nothing.
+    process: Process,
+}
+
+impl Default for Shared {
+    fn default() -> Shared {
+        Shared { line: Line::default(), holder: 0.into(), process: Process::current() }
+    }
 }
 
 /// A commit is in flight while this lives.
@@ -46,10 +59,19 @@ impl Drop for Flight<'_> {
     }
 }
 
+/// No transaction starts while this lives.
+pub struct SharedTurn<'a>(&'a Line);
+
+impl Drop for SharedTurn<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.0.release(Share::Shared);
+    }
+}
+
 /// No other thread starts to change a record while this lives.
 pub struct SoleTurn {
-    holder: Arc<AtomicUsize>,
-    _guard: ArcRwLockWriteGuard<RawRwLock, ()>,
+    shared: Arc<Shared>,
     _stays_on_its_thread: PhantomData<*const ()>,
 }
 
@@ -57,34 +79,54 @@ impl SoleTurn {
     /// Makes the calling thread its holder.
     #[inline]
     pub fn claim(&self) {
-        self.holder.store(this_thread(), Relaxed);
-        HAS_HAD_SOLE_TURN.set(true);
+        static NEXT_THREAD: AtomicU64 = AtomicU64::new(1);
+        if THREAD.get() == 0 {
+            THREAD.set(NEXT_THREAD.fetch_add(1, Relaxed));
+        }
+        self.shared.holder.store(THREAD.get(), Relaxed);
     }
 }
 
 impl Drop for SoleTurn {
     fn drop(&mut self) {
-        self.holder.store(0, Relaxed);
+        self.shared.holder.store(0, Relaxed);
+        if self.shared.process.is_current() {
+            self.shared.line.release(Share::Sole);
+        }
     }
 }
 
 impl Turns {
     /// For a write that depends on no read.
     #[inline]
-    pub fn shared(&self, gate: &Gate) -> Result<RwLockReadGuard<'_, ()>> {
-        self.check_wait(gate).map(|()| self.lock.read())
+    pub fn shared(&self, core: &Core) -> Result<SharedTurn<'_>> {
+        self.take(Share::Shared, core, None).map(|()| SharedTurn(&self.shared.line))
     }
 
-    pub fn sole(&self, gate: &Gate) -> Result<SoleTurn> {
-        self.check_wait(gate)?;
-        let _guard = self.lock.try_write_arc().unwrap_or_else(|| {
-            let _first_in_line = self.line.lock();
-            self.lock.write_arc()
-        });
-        let turn =
-            SoleTurn { holder: self.holder.clone(), _guard, _stays_on_its_thread: PhantomData };
+    /// For a change that passes the queue of commits by. Cancelling `progress` ends the wait.
+    pub fn shared_after_all(&self, core: &Core, progress: &Progress) -> Result<SharedTurn<'_>> {
+        self.take(Share::Shared, core, Some(progress))?;
+        self.wait_for_all();
+        Ok(SharedTurn(&self.shared.line))
+    }
+
+    pub fn sole(&self, core: &Core) -> Result<SoleTurn> {
+        self.take(Share::Sole, core, None)?;
+        let turn = SoleTurn { shared: self.shared.clone(), _stays_on_its_thread: PhantomData };
         turn.claim();
         Ok(turn)
+    }
+
+    #[inline]
+    fn take(&self, share: Share, core: &Core, progress: Option<&Progress>) -> Result<()> {
+        self.check_wait(&core.gate)?;
+        self.shared.line.take(share, || {
+            if !(core.options.keep_waiting.0)() {
+                return Err(Error::Cancelled { path: core.gate.path.clone() });
+            }
+            progress.map_or(Ok(()), |progress| progress.check(&core.gate.path))?;
+            self.check_wait(&core.gate)
+        })
     }
 
     pub fn take_off(&self, commit: &Commit) -> Flight<'_> {
@@ -95,50 +137,45 @@ impl Turns {
     /// Waits until no commit is in flight. The caller has a turn, so no other takes off.
     #[inline(never)]
     pub fn wait_for_all(&self) {
-        self.landed.wait_while(&mut self.in_flight.lock(), |commits| !commits.is_empty());
+        self.wait_for(|_| true);
     }
 
-    /// The same, but only for those that may change this key.
+    /// Waits for the commits in flight that may change this key. The caller has a turn.
     pub fn wait_for_key(&self, keyspace: KeyspaceId, key: &[u8]) {
-        let may_change = |commit: &Commit| {
+        self.wait_for(|commit| {
             commit.len() > MOST_SEARCHED
                 || Change::all_of(commit).any(|it| it.keyspace == keyspace && it.key == key)
-        };
-        self.landed
-            .wait_while(&mut self.in_flight.lock(), |commits| commits.iter().any(may_change));
+        });
+    }
+
+    fn wait_for(&self, matters: impl Fn(&Commit) -> bool) {
+        if self.shared.process.is_current() {
+            self.landed.wait_while(&mut self.in_flight.lock(), |all| all.iter().any(&matters));
+        }
     }
 
     /// Comes before each plain read. A transaction's thread may act on what it reads in that way too,
     /// so it must see the transactions before its own. No other thread waits.
     #[inline(always)]
-    pub fn before_read(&self, gate: &Gate) {
-        if HAS_HAD_SOLE_TURN.get()
-            && self.holder.load(Relaxed) == this_thread()
-            && !gate.is_forked()
-        {
+    pub fn before_read(&self) {
+        if self.is_held_here() {
             self.wait_for_all();
         }
-    }
-
-    /// For a change that passes the queue of commits by.
-    pub fn shared_after_all(&self, gate: &Gate) -> Result<RwLockReadGuard<'_, ()>> {
-        self.shared(gate).inspect(|_| self.wait_for_all())
     }
 
     /// Refuses a wait that would never end. In a forked child, the holder may be no thread at all.
     #[inline]
     pub fn check_wait(&self, gate: &Gate) -> Result<()> {
-        gate.check_running()?;
-        if self.holder.load(Relaxed) == this_thread() {
+        gate.check_writable()?;
+        if self.is_held_here() {
             let reason = "this thread has a transaction open; write through that, or end it first";
-            return Err(Error::NotWritable { path: gate.path.clone(), reason: reason.into() });
+            return Err(gate.not_writable(reason));
         }
         Ok(())
     }
-}
 
-/// A number that no other live thread has.
-#[inline]
-fn this_thread() -> usize {
-    HAS_HAD_SOLE_TURN.with(|place| std::ptr::from_ref(place).addr())
+    #[inline(always)]
+    fn is_held_here(&self) -> bool {
+        THREAD.get() != 0 && self.shared.holder.load(Relaxed) == THREAD.get()
+    }
 }

@@ -10,8 +10,8 @@ use crate::store::disk::{FileName, Folder, Listing, Manifest, ManifestCopies, Ne
 use crate::store::disk::{STUCK, Slot, SlotState, Strays, UNFINISHED, Unwanted};
 use crate::store::memtable::Memtable;
 use crate::store::tree::{FileId, Frozen, Part, Tree, Version};
+use crate::sync::{FairMutex, MutexGuard};
 use arc_swap::ArcSwap;
-use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -30,14 +30,14 @@ pub struct VersionSet {
     pub profile: Profile,
     pub(super) build: BuildOptions,
     least_segment_bytes: u64,
-    on_disk: Mutex<OnDisk>,
+    on_disk: FairMutex<OnDisk>,
     /// Whether the manifest's files may differ from the manifest in memory.
     is_dirty: AtomicBool,
     /// A generation that both copies of the manifest have reached.
     durable_generation: AtomicU64,
     next_file: AtomicU64,
-    /// Locked apart from `on_disk`, so that reading it never waits for a write.
-    faults: Mutex<Faults>,
+    /// Apart from `on_disk`, so that reading it never waits for a write.
+    faults: ArcSwap<Faults>,
 }
 
 struct OnDisk {
@@ -48,6 +48,16 @@ struct OnDisk {
     files: BTreeSet<FileName>,
     /// The marks that may be in the folder. There should be one at most.
     marks: Vec<FileName>,
+}
+
+pub(super) struct ManifestGuard<'a>(MutexGuard<'a, OnDisk>);
+
+impl std::ops::Deref for ManifestGuard<'_> {
+    type Target = Manifest;
+
+    fn deref(&self) -> &Manifest {
+        &self.0.manifest
+    }
 }
 
 /// What a user should know of the files around the segments and logs.
@@ -104,8 +114,8 @@ impl VersionSet {
             is_dirty: is_dirty.into(),
             durable_generation: durable_generation.into(),
             next_file: numbers.fold(manifest.next_file, u64::max).into(),
-            faults: Mutex::new(Faults { slots, stuck, strays: strays.warnings }),
-            on_disk: Mutex::new(OnDisk { manifest, files, marks: marks.copied().collect() }),
+            faults: ArcSwap::from_pointee(Faults { slots, stuck, strays: strays.warnings }),
+            on_disk: FairMutex::new(OnDisk { manifest, files, marks: marks.copied().collect() }),
         }
     }
 
@@ -113,8 +123,12 @@ impl VersionSet {
     pub(super) fn follow(&self, copies: ManifestCopies, strays: Strays, memtable: Memtable) {
         let (ManifestCopies { manifest, slots, stuck, .. }, active) = (copies, Arc::new(memtable));
         let trees = Arc::new(manifest.trees.clone());
-        *self.manifest() = manifest;
-        *self.faults.lock() = Faults { slots, stuck, strays: strays.warnings };
+        // This lets go of the old segments, and no read depends on it. Only a forked child finds
+        // the lock held.
+        if let Some(mut on_disk) = self.on_disk.try_lock() {
+            drop(std::mem::replace(&mut on_disk.manifest, manifest));
+        }
+        self.faults.store(Arc::new(Faults { slots, stuck, strays: strays.warnings }));
         self.publish(|version| (version.active, version.trees) = (active.clone(), trees.clone()));
     }
 
@@ -147,8 +161,8 @@ impl VersionSet {
     }
 
     /// The manifest. No edit is made while the guard lives.
-    pub(super) fn manifest(&self) -> MappedMutexGuard<'_, Manifest> {
-        MutexGuard::map(self.on_disk.lock(), |on_disk| &mut on_disk.manifest)
+    pub(super) fn manifest(&self) -> ManifestGuard<'_> {
+        ManifestGuard(self.on_disk.lock())
     }
 
     /// Shows readers a changed version. `change` may be called more than once.
@@ -229,9 +243,8 @@ impl VersionSet {
                 reader.keep(Unwanted::new(&self.folder, files.collect()));
             }
         }
-        let mut faults = self.faults.lock();
-        (faults.slots, faults.stuck) = (Vec::new(), stuck);
-        drop(faults);
+        let strays = self.faults.load().strays.clone();
+        self.faults.store(Arc::new(Faults { slots: Vec::new(), stuck, strays }));
         on_disk.files.retain(|&file| named.contains(&file) || !self.folder.remove(file));
         let is_changed = |(id, tree): (&KeyspaceId, &Tree)| {
             tree.inline_changes() != old.trees.get(id).map_or(&[][..], Tree::inline_changes)
@@ -338,12 +351,12 @@ impl VersionSet {
         let line = |slot: &Slot| {
             Some(format!("{}: {}", self.folder.path.join(slot.name).display(), slot.fault()?))
         };
-        self.faults.lock().slots.iter().filter_map(line).collect()
+        self.faults.load().slots.iter().filter_map(line).collect()
     }
 
     /// A line for each file in the folder that the store does without, and cannot clear away.
     pub fn folder_warnings(&self) -> Vec<String> {
-        let faults = self.faults.lock();
+        let faults = self.faults.load();
         let stuck = faults.stuck.iter().map(|name| {
             let path = self.folder.path.join(name);
             format!("{}: a spare copy stands in for this file: {STUCK}", path.display())

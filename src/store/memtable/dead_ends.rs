@@ -70,7 +70,7 @@ impl Memtable {
     /// The scan's range without the stretch at its start that is known to be dead, if there is one.
     pub fn past_dead_end(&self, scan: Approach) -> Option<KeyRange> {
         // Readers never wait, so one that finds this in use does without.
-        let mut kept = self.dead_ends.try_lock()?;
+        let mut kept = self.dead_ends.get().try_lock()?;
         let is_usable = |it: &&mut DeadEnd| it.runs == scan.runs && it.len <= scan.len;
         let dead = kept.iter_mut().find(|it| scan.is_that_of(it)).filter(is_usable)?;
         for change in (dead.len..scan.len).map(|number| self.change(number)) {
@@ -88,7 +88,7 @@ impl Memtable {
 
     /// Notes that the scan has found nothing up to `last`, or at it.
     pub fn note_dead_end(&self, scan: Approach, last: Vec<u8>) {
-        let Some(mut kept) = self.dead_ends.try_lock() else { return };
+        let Some(mut kept) = self.dead_ends.get().try_lock() else { return };
         let known = kept.iter().position(|it| scan.is_that_of(it));
         if known.is_some_and(|at| (kept[at].runs, kept[at].len) > (scan.runs, scan.len)) {
             return;

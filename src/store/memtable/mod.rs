@@ -3,6 +3,9 @@
 //! Changes are only ever appended, so a change's number is its age, and "the first n changes" is
 //! a snapshot. One thread appends; any number read, with no lock and no write to shared memory.
 //! Gets go through a hash index. Nothing is sorted until a scan or a flush asks for it.
+//!
+//! Only the thread that appends fills a `OnceLock`, so no reader waits for one. A forked child must
+//! not append to a memtable that its parent was appending to.
 
 mod dead_ends;
 mod index;
@@ -15,12 +18,12 @@ pub use order::MemtableCursor;
 use super::change::{Change, Commit, KeyspaceId};
 use super::codec::Decoder;
 use crate::error::Result;
-use crate::media::{PerProcess, memory};
+use crate::media::memory;
+use crate::sync::{Mutex, PerProcess};
 use dead_ends::DeadEnd;
 use index::Index;
 use order::Order;
 use overlap::overlap;
-use parking_lot::Mutex;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -59,9 +62,8 @@ pub struct Memtable {
     /// For each keyspace that has changes, a bit, which it may share with others.
     keyspaces: AtomicU64,
     bytes: AtomicUsize,
-    /// A flush may have it locked at a fork.
     order: PerProcess<Mutex<Order>>,
-    dead_ends: Mutex<Vec<DeadEnd>>,
+    dead_ends: PerProcess<Mutex<Vec<DeadEnd>>>,
     /// How many changes have been counted, and each keyspace's balance over those.
     balances: PerProcess<Mutex<(u32, BTreeMap<KeyspaceId, i64>)>>,
 }
@@ -172,8 +174,7 @@ impl Memtable {
     /// How many keys it adds to a keyspace, if the first change to each was not in vain. Each
     /// change is looked at once, by the first call after it.
     pub fn balance(&self, keyspace: KeyspaceId) -> i64 {
-        let known = self.balances.get();
-        let ((counted, balances), len) = (&mut *known.lock(), self.len());
+        let ((counted, balances), len) = (&mut *self.balances.lock(), self.len());
         for number in std::mem::replace(counted, len)..len {
             let (change, history) = (self.change(number), self.entry(number).history);
             let is_there = change.value.is_some();

@@ -71,8 +71,7 @@ impl Memtable {
             return Ok(Vec::new());
         }
         let by_key = |a: &Place, b: &Place| self.compare(a, b).then(a.number.cmp(&b.number));
-        let order = self.order.get();
-        let mut order = order.lock();
+        let mut order = self.order.lock();
         if order.sorted < len {
             let (mut total, mut kept) = ((len - order.sorted) as usize, order.lists.len());
             while let Some(older) = order.lists[..kept].last().filter(|it| it.len() <= 4 * total) {

@@ -5,14 +5,15 @@ use crate::error::Result;
 use crate::segment::{Cursor, Direction, KeyRange};
 use crate::store::change::{Change, Commit, KeyspaceId};
 use crate::store::memtable::{Memtable, MemtableCursor};
-use std::sync::{Arc, OnceLock};
+use crate::sync::Once;
+use std::sync::Arc;
 
 /// One change for each of some keys. They are newer than every run, and older than every log.
 pub struct Inline {
     keyspace: KeyspaceId,
     pub changes: Commit,
     /// Made for the first read.
-    table: OnceLock<Arc<Memtable>>,
+    table: Once<Arc<Memtable>>,
 }
 
 /// The changes are too many, or cannot all be read.
@@ -22,7 +23,7 @@ impl Inline {
     /// `changes` must be well-formed, and all to `keyspace`. `None` if there are none.
     pub fn new(keyspace: KeyspaceId, changes: &[u8]) -> Option<Arc<Inline>> {
         let inline =
-            || Inline { keyspace, changes: Commit::Small(changes.into()), table: OnceLock::new() };
+            || Inline { keyspace, changes: Commit::Small(changes.into()), table: Once::new() };
         (!changes.is_empty()).then(inline).map(Arc::new)
     }
 

@@ -13,9 +13,9 @@ pub use build::OrderedIndexBuilder;
 use super::RecordRegion;
 use crate::code::{Symbol, Wide, little_endian};
 use crate::page::{CELL_PAYLOAD, ProbeReader, payload};
+use crate::sync::Once;
 use std::cmp::Ordering;
 use std::ops::Range;
-use std::sync::OnceLock;
 
 const LOG_FANOUT: u32 = 5;
 const FANOUT: usize = 1 << LOG_FANOUT;
@@ -41,7 +41,7 @@ pub struct OrderedIndex {
     levels: usize,
     /// The first cell of each level, from the leaves up, and then the cell of the prefix.
     starts: [u64; MOST_LEVELS + 1],
-    top: OnceLock<Top>,
+    top: Once<Top>,
 }
 
 #[derive(Debug)]
@@ -49,7 +49,7 @@ struct Top {
     /// What every key starts with.
     prefix: Box<[u8]>,
     /// The root first, and then back through the cells.
-    nodes: Box<[OnceLock<Node>]>,
+    nodes: Box<[Once<Node>]>,
 }
 
 /// The part of a node that a search needs.
@@ -123,7 +123,7 @@ impl OrderedIndex {
             starts[levels + 1] = starts[levels] + entries * if levels == 0 { 1 } else { DEPTH };
             levels += 1;
         }
-        let (log_group, top) = (log_group.into(), OnceLock::new());
+        let (log_group, top) = (log_group.into(), Once::new());
         OrderedIndex { stream_cells, log_group, levels, starts, top }
     }
 
@@ -154,7 +154,7 @@ impl OrderedIndex {
     }
 
     #[inline(always)]
-    fn kept(&self, cell: u64) -> Option<&OnceLock<Node>> {
+    fn kept(&self, cell: u64) -> Option<&Once<Node>> {
         let from_top = self.starts[self.levels] - 1 - cell;
         self.top.get()?.nodes.get(usize::try_from(from_top).ok()?)
     }
@@ -171,7 +171,7 @@ impl RecordRegion {
         }
         probes.read(&self.placement.locate(probes, last), &mut cell).then_some(())?;
         let prefix = payload(&cell)[1..].get(..usize::from(cell.0[0]))?.into();
-        let nodes = (0..nodes.min(KEPT_NODES)).map(|_| OnceLock::new()).collect();
+        let nodes = (0..nodes.min(KEPT_NODES)).map(|_| Once::new()).collect();
         Some(index.top.get_or_init(|| Top { prefix, nodes }))
     }
 
@@ -186,7 +186,7 @@ impl RecordRegion {
         among: Option<Places>,
     ) -> Option<Places> {
         let kept = index.kept(cell);
-        if let Some(node) = kept.and_then(OnceLock::get) {
+        if let Some(node) = kept.and_then(Once::get) {
             return Some(node.tied(key, outside, among));
         }
         let cell_ref = self.placement.locate(probes, cell);

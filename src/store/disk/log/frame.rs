@@ -7,8 +7,8 @@
 use crate::code::{Isa, Plane, Role, Shape, Symbol, Trust, Voter, WIDE_BYTES, Wide};
 use crate::media::PAGE_BYTES;
 use crate::page::PageBytes;
+use crate::sync::Lazy;
 use std::ops::Range;
-use std::sync::LazyLock;
 use xxhash_rust::xxh3::xxh3_64;
 
 const LOG_Q: u8 = 4;
@@ -25,7 +25,7 @@ pub const BLOCK_BYTES: usize = FRAME_BYTES - HEADER_BYTES;
 pub type Block = [u8; BLOCK_BYTES];
 
 /// The plane, and for each of its rows the symbol of the page that is on it.
-static CODE: LazyLock<(Plane, Vec<usize>)> = LazyLock::new(|| {
+static CODE: Lazy<(Plane, Vec<usize>)> = Lazy::new(|| {
     let shape = Shape::new(LOG_Q, Shape::capacity(LOG_Q)).expect("a full plane is a shape");
     let symbol = |row| match shape.role(row) {
         Role::Data(number) => number,
@@ -35,7 +35,7 @@ static CODE: LazyLock<(Plane, Vec<usize>)> = LazyLock::new(|| {
 });
 
 /// For each data symbol, the parity symbols whose sums have it.
-static SHARES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
+static SHARES: Lazy<Vec<Vec<u8>>> = Lazy::new(|| {
     // Each bit of a symbol is a codeword of its own, so one encoding serves 128 data symbols.
     let (data, bits) = (FRAME_BYTES / SYMBOL_BYTES, u128::BITS as usize);
     let shares_from = |first: usize| {
