@@ -25,6 +25,15 @@ struct BadPage {
     /// Direct reads that have failed in a row.
     failures: u32,
     next_try: Instant,
+    /// The system's number for the last failure, which says whether the page is damaged.
+    code: Option<i32>,
+}
+
+impl BadPage {
+    fn error(self) -> io::Error {
+        let unnumbered = || io::Error::other("the page failed to read a moment ago");
+        self.code.map_or_else(unnumbered, io::Error::from_raw_os_error)
+    }
 }
 
 /// The pages of one file that have failed to read.
@@ -59,9 +68,7 @@ impl BadPages {
             false => None,
         };
         match known {
-            Some(bad_page) if now() < bad_page.next_try => {
-                return Err(io::Error::other("the page failed to read a moment ago"));
-            }
+            Some(bad_page) if now() < bad_page.next_try => return Err(bad_page.error()),
             Some(_) => {}
             None => match read(ReadMode::Usual) {
                 result if is_failure(&result) => {}
@@ -73,11 +80,12 @@ impl BadPages {
         let failures = if is_failure(&result) { (earlier + 1).min(16) } else { 0 };
         // The first failure costs no wait, in case it was a passing one.
         let wait = Duration::from_secs((1 << failures) / 4).min(BadPages::LONGEST_WAIT);
+        let code = result.as_ref().err().and_then(io::Error::raw_os_error);
         let mut pages = self.pages.lock();
         if known.is_none() && pages.len() >= BadPages::MOST_PAGES {
             pages.pop_first();
         }
-        pages.insert(page, BadPage { failures, next_try: now() + wait });
+        pages.insert(page, BadPage { failures, next_try: now() + wait, code });
         self.any.store(true, Ordering::Relaxed);
         result
     }

@@ -8,12 +8,35 @@ pub mod shell;
 pub const IS_EMPTY: &str = "the file is empty";
 pub const HAS_NO_STAMP: &str = "none of its pages has a stamp";
 
-/// Whether `error` is how this system says that a device cannot read a sector.
+/// The errors by which Linux says that bytes are damaged. A read through the page cache gives `EIO`.
+/// A direct one gives the block layer's own code: a medium error, a failed integrity check, or a
+/// hardware error in the drive. A file system gives the last two for a bad checksum, and for nonsense.
+#[cfg(target_os = "linux")]
+const BAD_SECTOR: &[i32] =
+    &[libc::EIO, libc::ENODATA, libc::EILSEQ, libc::EREMOTEIO, libc::EBADMSG, libc::EUCLEAN];
+
+#[cfg(target_os = "macos")]
+const BAD_SECTOR: &[i32] = &[libc::EIO, libc::EDEVERR, libc::EBADMSG];
+
+/// `ERROR_CRC`, `_SEEK`, `_SECTOR_NOT_FOUND`, `_READ_FAULT`, `_DATA_CHECKSUM_ERROR`,
+/// `_DEVICE_HARDWARE_ERROR`, `_IO_DEVICE`, `_DISK_OPERATION_FAILED`, `_FILE_CORRUPT` and
+/// `_DISK_CORRUPT`.
+#[cfg(windows)]
+const BAD_SECTOR: &[i32] = &[23, 25, 27, 30, 323, 483, 1117, 1127, 1392, 1393];
+
+#[cfg(not(any(target_os = "linux", target_os = "macos", windows)))]
+const BAD_SECTOR: &[i32] = &[libc::EIO];
+
+/// Whether `error` says that bytes are damaged on their device. A time-out, a broken link or a device
+/// that has gone says nothing about them.
 pub fn is_bad_sector(error: &std::io::Error) -> bool {
-    // `ERROR_CRC`, `_SEEK`, `_SECTOR_NOT_FOUND`, `_READ_FAULT`, `_DATA_CHECKSUM_ERROR`,
-    // `_DEVICE_HARDWARE_ERROR`, `_IO_DEVICE` and `_DISK_OPERATION_FAILED`; or `EIO`.
-    let codes: &[i32] = if cfg!(windows) { &[23, 25, 27, 30, 323, 483, 1117, 1127] } else { &[5] };
-    error.raw_os_error().is_some_and(|code| codes.contains(&code))
+    error.raw_os_error().is_some_and(|code| BAD_SECTOR.contains(&code))
+}
+
+/// Whether the system has failed a read for a reason other than damage, so that it may work later.
+#[allow(dead_code, reason = "the command has no use for it")]
+pub fn is_outage(error: &std::io::Error) -> bool {
+    error.raw_os_error().is_some() && !is_bad_sector(error)
 }
 
 /// The least key that is greater than every key that starts with `prefix`, if there is one.

@@ -1,4 +1,4 @@
-//! A read-only FUSE mount of one folder, whose files have pages that fail with EIO.
+//! A read-only FUSE mount of one folder, whose files have pages that cannot be read.
 
 use crate::support::{PAGE, folder};
 use fuser::{
@@ -25,6 +25,10 @@ pub struct Defects {
     pub pages: BTreeMap<u64, u64>,
     /// Cached reads take in this many pages at once, as in a kernel with larger pages.
     pub cache_unit: u64,
+    /// If any are named, only these files have the bad pages.
+    pub files: Vec<OsString>,
+    /// The error of a read that fails, if it is not `EIO`.
+    pub errno: Option<i32>,
     /// Reads that have failed.
     pub failures: u64,
 }
@@ -136,10 +140,13 @@ impl fuser::Filesystem for Server {
         let (end, mut defects) = (offset + u64::from(size), self.defects.lock().unwrap());
         let unit = if flags.0 & libc::O_DIRECT == 0 { defects.cache_unit.max(1) } else { 1 };
         let pages = offset / PAGE / unit * unit..end.div_ceil(PAGE).next_multiple_of(unit);
-        if let Some((_, left)) = defects.pages.range_mut(pages).find(|(_, left)| **left > 0) {
+        let name = &self.files[ino.0 as usize - 2].0;
+        if (defects.files.is_empty() || defects.files.contains(name))
+            && let Some((_, left)) = defects.pages.range_mut(pages).find(|(_, left)| **left > 0)
+        {
             *left -= 1;
             defects.failures += 1;
-            return reply.error(Errno::EIO);
+            return reply.error(defects.errno.map_or(Errno::EIO, Errno::from_i32));
         }
         let bytes = self.bytes(ino).unwrap_or_default();
         reply.data(&bytes[bytes.len().min(offset as usize)..bytes.len().min(end as usize)]);

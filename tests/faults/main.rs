@@ -7,6 +7,8 @@ mod common;
 mod files;
 mod fuzzing;
 mod harness;
+#[cfg(target_os = "linux")]
+mod lost_files;
 #[allow(dead_code, unused_imports)]
 #[path = "../sim/machine/mod.rs"]
 mod machine;

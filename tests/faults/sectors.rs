@@ -32,6 +32,20 @@ fn a_bad_sector_costs_one_page_whatever_the_size_of_the_kernel_s() {
 }
 
 #[test]
+fn a_failure_that_is_remembered_keeps_its_error() {
+    for errno in [libc::EIO, libc::ENODATA, libc::ETIMEDOUT] {
+        let Some((disk, path)) = BadDisk::with_file(pattern(0, PAGES * PAGE)) else { return };
+        disk.defects().pages.insert(7, ALWAYS);
+        disk.defects().errno = Some(errno);
+        let source = open(&path, Access::Uncached);
+        for _ in 0..50 {
+            assert_eq!(read(&*source, 7 * PAGE, PAGE).unwrap_err().raw_os_error(), Some(errno));
+        }
+        assert!(disk.defects().failures < 50);
+    }
+}
+
+#[test]
 fn a_passing_fault_is_not_permanent() {
     for access in ACCESSES {
         let Some((disk, path)) = BadDisk::with_file(pattern(0, PAGES * PAGE)) else { return };

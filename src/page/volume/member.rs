@@ -5,6 +5,7 @@ use crate::error::Error;
 use crate::media::Source;
 use crate::page::Page;
 use crate::page::identify::Identity;
+use crate::shared::is_outage;
 use crate::sync::{Mutex, PerProcess};
 use std::io::{self, ErrorKind};
 use std::ops::Range;
@@ -42,7 +43,7 @@ pub struct Member {
     /// The page that the source starts with, which may lie before the segment.
     first: i64,
     pub path: PathBuf,
-    /// The last read across a network that failed.
+    /// The last read that failed for a reason other than damage.
     fault: PerProcess<Mutex<Option<(Instant, Fault)>>>,
     last_read_failed: AtomicBool,
 }
@@ -81,8 +82,9 @@ impl Member {
 
     pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         let read = self.source.read_at(offset, buffer);
-        // A name that is gone says no more about the bytes than a server that is.
-        let is_gone = read.as_ref().is_err_and(|it| it.kind() == ErrorKind::NotFound);
+        // A name that is gone, or a time-out, says no more about the bytes than a server that is gone.
+        let is_gone =
+            read.as_ref().is_err_and(|it| it.kind() == ErrorKind::NotFound || is_outage(it));
         if self.source.is_remote() || is_gone {
             let error = read.as_ref().err().filter(|it| it.kind() != ErrorKind::UnexpectedEof);
             if let Some(error) = error {

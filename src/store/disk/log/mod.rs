@@ -71,7 +71,7 @@ pub fn replay(
     let open = || try_once().or_else(|_| try_once()).during("open", &path);
     let read = match log.blocks {
         0 => v1::replay(open, log, apply),
-        _ => open().and_then(|source| reader::replay(&*source, log, purpose, apply)),
+        _ => open().and_then(|source| reader::replay(&*source, &path, log, purpose, apply)),
     };
     read.or_else(|error| Ok(Replay { loss: Some(as_loss(error)?), ..Replay::default() }))
 }

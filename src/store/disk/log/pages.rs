@@ -4,15 +4,20 @@ use super::Purpose;
 use super::frame::{self, Frame, Kind};
 use crate::media::{PAGE_BYTES, Source};
 use crate::page::PageBytes;
+use crate::shared::is_outage;
+use std::cell::Cell;
+use std::io;
 
 /// How many pages are read at a time.
 const BATCH_PAGES: u64 = 128;
 
 pub struct Pages<'a> {
-    pub source: &'a dyn Source,
+    source: &'a dyn Source,
     /// That of the log, if it is known.
-    pub salt: Option<u64>,
+    salt: Option<u64>,
     pub purpose: Purpose,
+    /// The last failure to read a page that may well be sound.
+    pub outage: Cell<Option<io::Error>>,
 }
 
 /// One page, as it was read.
@@ -33,7 +38,11 @@ impl<'a> Read<'a> {
     }
 }
 
-impl Pages<'_> {
+impl<'a> Pages<'a> {
+    pub fn new(source: &'a dyn Source, salt: Option<u64>, purpose: Purpose) -> Pages<'a> {
+        Pages { source, salt, purpose, outage: Cell::new(None) }
+    }
+
     /// Shows `each` the `count` pages from `offset` on.
     pub fn for_each(&self, offset: u64, count: u64, mut each: impl FnMut(Read)) {
         let mut pages = Vec::new();
@@ -61,8 +70,11 @@ impl Pages<'_> {
             return;
         }
         for (page, at) in bytes[..held].chunks_mut(PAGE_BYTES).zip((offset..).step_by(PAGE_BYTES)) {
-            if source.read_at(at, page).or_else(|_| source.read_at(at, page)).is_err() {
+            if let Err(error) = source.read_at(at, page).or_else(|_| source.read_at(at, page)) {
                 page.fill(0);
+                if is_outage(&error) {
+                    self.outage.set(Some(error));
+                }
             }
         }
     }

@@ -8,19 +8,21 @@ use super::frame::{BLOCK_BYTES, Block, Frame, Kind};
 use super::layout::{HEAD_PAGES, LANES, Lane, SPARE, TAPS, file_bytes, offset};
 use super::pages::Pages;
 use super::{Purpose, Replay, Stray};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::media::{PAGE_BYTES, Source, memory};
 use crate::store::disk::LogEntry;
+use std::path::Path;
 
 const BLOCK: u64 = BLOCK_BYTES as u64;
 
 pub fn replay(
     source: &dyn Source,
+    path: &Path,
     log: LogEntry,
     purpose: Purpose,
     apply: impl FnMut(&[u8]) -> Result<()>,
 ) -> Result<Replay> {
-    let pages = Pages { source, salt: Some(log.salt), purpose };
+    let pages = Pages::new(source, Some(log.salt), purpose);
     let mut head = Head::read(&pages, log.blocks);
     if head.pairs < 2 {
         // A writer may have been caught at both pages of a pair.
@@ -47,6 +49,10 @@ pub fn replay(
         (false, true) => Some("a last write may be lost"),
         (false, false) => None,
     };
+    // Commits that are only out of reach must not be written off.
+    if let Some(outage) = pages.outage.take().filter(|_| loss.or(doubt).is_some()) {
+        return Err(Error::io(path, "read", outage));
+    }
     // Neither a power cut nor the damage that is promised leaves a log so short.
     let is_cut_short = source.size() < file_bytes(log.blocks) / 4 * 3;
     let loss = loss.or(doubt.filter(|_| is_cut_short).map(|_| "the rest has been cut off"));
@@ -57,7 +63,7 @@ pub fn replay(
 /// What a log says of itself, if its length has not changed or the head of its first lane is left.
 pub fn look_into(source: &dyn Source) -> Option<Stray> {
     let blocks = (source.size() / (2 * PAGE_BYTES as u64)).saturating_sub(HEAD_PAGES);
-    let head = Head::read(&Pages { source, salt: None, purpose: Purpose::Replay }, blocks);
+    let head = Head::read(&Pages::new(source, None, Purpose::Replay), blocks);
     head.salt.map(|salt| Stray { salt, has_commits: head.end > 0 })
 }
 
