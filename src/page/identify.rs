@@ -14,6 +14,9 @@ use std::path::Path;
 /// The sample grows fourfold until it settles the matter, or reaches this many stamps.
 const LARGEST_SAMPLE: u64 = 6144;
 
+/// If a sample of this size has no stamp, the file may have grown far past its segment.
+const BLANK_SAMPLE: u64 = 384;
+
 /// How many stamps are read at first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scrutiny {
@@ -48,7 +51,7 @@ pub fn identify(
     if source.size() == 0 {
         return Err(refuse(IS_EMPTY));
     }
-    let pages = source.size().div_ceil(PAGE_BYTES as u64);
+    let mut pages = source.size().div_ceil(PAGE_BYTES as u64);
     // Without a pin, a forger must not be able to tell which stamps will be read.
     let mut random = SplitMix::new(if pin.is_some() { 0 } else { source.sample_seed() });
     let mut wanted = match (scrutiny, pin) {
@@ -76,6 +79,14 @@ pub fn identify(
         {
             return Ok(identity);
         }
+        if samples.is_empty()
+            && (BLANK_SAMPLE..pages).contains(&wanted)
+            && !source.is_down()
+            && let Some(stated) = pages_stated_at_head(source).filter(|&it| it < pages / 16)
+        {
+            pages = stated;
+            continue;
+        }
         match failure {
             Some(error) if samples.is_empty() && (last || source.is_down()) => {
                 return Err(Error::io(path, "read", error));
@@ -96,6 +107,13 @@ pub fn identify(
             }
         }
     }
+}
+
+/// The length of the segment that `source` starts with, by the first sound stamp near its start.
+fn pages_stated_at_head(source: &dyn Source) -> Option<u64> {
+    const HEAD_PAGES: u64 = 32;
+    let (samples, _) = sample(source, HEAD_PAGES, HEAD_PAGES, &mut SplitMix::new(0));
+    samples.iter().find_map(|(_, raw)| Stamp::parse(raw)).map(|stamp| stamp.layout().pages())
 }
 
 /// Whether there is no more than other files may have: words, with control characters after them,

@@ -5,12 +5,16 @@ use super::guess::sound_cells;
 use super::{Progress, Spread, Volume, text_mode};
 use crate::error::Result;
 use crate::media::{PAGE_BYTES, Source, pages_of};
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::path::Path;
 use std::sync::Arc;
 
 const PAGE: u64 = PAGE_BYTES as u64;
+
+/// With no id to look for, the search of a source ends this far past the last page that it gave.
+const LONGEST_GAP: u64 = 8 << 20;
 
 /// The pages of the segment `id`, or of the first that is found, wherever they lie in `sources`.
 /// `None` if none has moved, or if less than a sixteenth of them are there.
@@ -24,12 +28,14 @@ pub fn realign(
     let (mut places, mut found) = (BTreeMap::<u64, Place>::new(), None);
     for (number, source) in sources.iter().enumerate() {
         let advanced = |done| progress.report("searching", done, source.size(), path);
-        carve(InOrder { source: &**source, offset: 0 }, path, advanced, |carved| {
+        let end = Cell::new(if id.is_some() { u64::MAX } else { LONGEST_GAP });
+        carve(InOrder { source: &**source, offset: 0, end: &end }, path, advanced, |carved| {
             let CarvedPage { stamp, page, bytes, offset, is_text } = carved;
             if id.is_none_or(|id| id == stamp.id()) && *found.get_or_insert(stamp) == stamp {
                 let sound_cells = sound_cells(&stamp, page, bytes);
                 if places.get(&page.0).is_none_or(|known| known.sound_cells < sound_cells) {
                     places.insert(page.0, Place { source: number, offset, is_text, sound_cells });
+                    end.set(end.get().max(offset + LONGEST_GAP));
                 }
             }
             Ok(())
@@ -109,11 +115,14 @@ fn read_or_zero(source: &dyn Source, offset: u64, buffer: &mut [u8]) {
 struct InOrder<'a> {
     source: &'a dyn Source,
     offset: u64,
+    /// Where the stream ends, if the source does not end before.
+    end: &'a Cell<u64>,
 }
 
 impl Read for InOrder<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let len = (self.source.size() - self.offset).min(buffer.len() as u64) as usize;
+        let end = self.source.size().min(self.end.get());
+        let len = (end - self.offset).min(buffer.len() as u64) as usize;
         read_or_zero(self.source, self.offset, &mut buffer[..len]);
         self.offset += len as u64;
         Ok(len)
