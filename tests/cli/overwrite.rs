@@ -136,11 +136,14 @@ fn a_failed_import_spares_a_store_that_has_taken_its_folders_name() {
 
 #[cfg(unix)]
 #[test]
-fn a_sync_conflict_is_warned_of_by_every_command() {
+fn a_sync_conflict_stops_writes_and_is_warned_of_by_reads() {
     let folder = Folder::new();
     folder.run("put db a 1").ok();
     folder.shell("cp db/manifest-a.durans db/manifest-a.sync-conflict-1.durans").ok();
-    for line in ["get db a", "put db b 2", "verify db", "repair db"] {
+    for line in ["put db b 2", "delete db a", "repair db"] {
+        folder.run(line).says(2, &["sync-conflict-1", "two machines", "remove this file"]);
+    }
+    for line in ["get db a", "verify db"] {
         folder.run(line).says(0, &["warning", "sync-conflict-1", "two machines"]);
     }
     assert_holds(

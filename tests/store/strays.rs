@@ -1,5 +1,9 @@
 //! Files in a store's folder that its manifest does not list, and writes that were cut short.
 
+#[cfg(unix)]
+#[path = "devices.rs"]
+mod devices;
+
 use crate::disk::{EIO, Op};
 use crate::support::*;
 use durans::{Discard, Error, Progress, Store, StoreOptions};
@@ -68,23 +72,47 @@ fn its_own_segments_and_logs_are_cleared_away_once_they_are_retired() {
 }
 
 #[test]
-fn a_sync_conflict_is_named_and_nothing_is_cleared_away() {
+fn a_sync_conflict_is_named_and_the_store_takes_no_writes_beside_it() {
     for name in [
         "manifest-a.sync-conflict-1.durans",
         "manifest-b (conflicted copy).durans",
         "manifest-a 2.durans",
+        "00000003-2 (Ann's conflicted copy).log",
+        "00000001-2.seg.sync-conflict-20260101-120000-ABCDEFG.3",
     ] {
-        let (site, _) = Site::with_segments(&[0..20, 10..30]);
-        let theirs = site.path.join("00000050-1.seg");
-        fs::copy(&site.files("seg")[0], &theirs).unwrap();
+        let (site, expected) = Site::with_segments(&[0..20, 10..30]);
+        fs::copy(&site.files("seg")[0], site.path.join("00000050-1.seg")).unwrap();
         fs::copy(site.path.join(MANIFESTS[0]), site.path.join(name)).unwrap();
-        let (store, _) = site.open();
-        fill(&store, 0..5, 1);
-        for warnings in [store.statistics().warnings, site.verify().warnings] {
-            assert!(warnings[0].contains(name) && warnings[0].contains("two machines"));
-        }
-        assert!(theirs.exists());
+        let image = site.image();
+        let refusal = Store::open_with(&site.path, &site.options).unwrap_err();
+        assert!(matches!(&refusal, Error::NotWritable { path, .. } if path.ends_with(name)));
+        assert_holds(&site.read().unwrap(), &expected);
+        let warnings = site.verify().warnings;
+        assert!(warnings[0].contains(name) && warnings[0].contains("two machines"));
+        assert!(site.image() == image);
+
+        unlink(site.path.join(name)).unwrap();
+        fill(&site.open().0, 0..5, 1);
     }
+}
+
+#[test]
+fn a_foreign_file_is_no_sync_conflict_whatever_it_is_called() {
+    let (site, expected) = Site::with_segments(&[0..20, 10..30]);
+    let names = [
+        "merge-conflicts.log",
+        "conflict.segments.txt",
+        "20260101-1200-conflicts.log",
+        "manifest-a-conflicts.txt",
+        "manifest-archive.durans",
+    ];
+    names.iter().for_each(|name| fs::write(site.path.join(name), "text").unwrap());
+    let leftover = site.path.join("00000050-1.seg");
+    fs::copy(&site.files("seg")[0], &leftover).unwrap();
+    let (store, data) = site.open();
+    assert_holds(&data, &expected);
+    assert_eq!([store.statistics().warnings, site.verify().warnings].concat(), [""; 0]);
+    assert!(!leftover.exists() && names.iter().all(|name| site.path.join(name).exists()));
 }
 
 #[test]

@@ -14,5 +14,5 @@ pub use manifest::{LogEntry, MAX_NAME_LEN, Manifest};
 pub use manifest_copies::{ManifestCopies, Slot, SlotState};
 pub use names::{Bookmark, FileName, Listing, MANIFESTS, UNFINISHED};
 pub use run_writer::{NewRun, RunWriter};
-pub use strays::{STUCK, Strays};
+pub use strays::{STUCK, Strays, require_no_conflict};
 pub use unwanted::Unwanted;

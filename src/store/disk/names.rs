@@ -45,6 +45,9 @@ const CLUTTER: [&str; 17] = [
     "LOST.DIR",
 ];
 
+/// The last three are what NFS, SMB and FUSE call a file that was removed while it was open.
+const CLUTTER_PREFIXES: [&str; 5] = ["._", ".Trash-", ".nfs", ".smbdelete", ".fuse_hidden"];
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum FileName {
     /// A whole segment, or the first of its pieces.
@@ -174,15 +177,23 @@ impl Listing {
 }
 
 fn is_clutter(name: &str) -> bool {
-    CLUTTER.contains(&name) || name.starts_with("._") || name.starts_with(".Trash-")
+    CLUTTER.contains(&name) || CLUTTER_PREFIXES.iter().any(|prefix| name.starts_with(prefix))
 }
 
-/// Sync tools keep the ending of a name, and add to its stem a word such as "conflict", a number,
-/// or the name of a machine.
+/// Sync tools keep the start of a name, and add a word such as "conflict", a number, or the name of a
+/// machine.
 fn is_conflict(name: &str) -> bool {
-    let is_manifest = |ours: &&str| name.starts_with(ours.trim_end_matches(".durans"));
-    let is_ours =
-        MANIFESTS.iter().any(is_manifest) || name.contains(".seg") || name.contains(".log");
-    (is_ours && name.to_lowercase().contains("conflict"))
-        || (MANIFESTS.iter().any(is_manifest) && name.ends_with(".durans"))
+    let says_so = name.to_lowercase().contains("conflict");
+    let mut stems = MANIFESTS.iter().map(|ours| ours.trim_end_matches(".durans"));
+    if let Some(added) = stems.find_map(|stem| name.strip_prefix(stem)) {
+        let is_apart = !added.starts_with(char::is_alphanumeric);
+        return is_apart && added.contains(".durans") && (says_so || added.ends_with(".durans"));
+    }
+    let Some((number, rest)) = name.split_once('-') else { return false };
+    // A date has eight digits too, and no zero in front.
+    let is_ours = number.len() == 8
+        && number.starts_with('0')
+        && number.bytes().all(|byte| byte.is_ascii_digit())
+        && rest.starts_with(|first: char| first.is_ascii_digit());
+    is_ours && says_so && (rest.contains(".seg") || rest.contains(".log"))
 }

@@ -55,17 +55,8 @@ impl Strays {
                 path.display()
             )
         }));
-        strays.warnings.extend(listing.conflicts.iter().map(|name| {
-            format!(
-                "{}: a sync tool seems to have left this second version, so two machines may have \
-                 written to the store, and the writes of one are not seen; stop syncing the folder",
-                folder.path.join(name).display()
-            )
-        }));
-        // What looks left over may hold the other machine's writes.
-        if !listing.conflicts.is_empty() {
-            strays.leftovers.clear();
-        }
+        let conflicts = listing.conflicts.iter().map(|name| folder.path.join(name));
+        strays.warnings.extend(conflicts.map(|path| format!("{}: {CONFLICT}", path.display())));
         Ok(strays)
     }
 }
@@ -101,6 +92,21 @@ fn maker_of(file: FileName, folder: &Folder, manifest: &Manifest) -> Maker {
 fn is_healthy(part: &Part) -> bool {
     let report = part.reader().and_then(|reader| reader.verify(&Progress::default()));
     report.is_ok_and(|report| report.is_healthy())
+}
+
+/// What to say of a second version of one of the store's files.
+const CONFLICT: &str = "a sync tool seems to have left this second version, so two machines may have \
+    written to the store, and the writes of one are not seen";
+
+/// Refuses to write beside a second version of a file. That would clear away the other machine's
+/// segments as leftovers.
+pub fn require_no_conflict(folder: &Folder, listing: &Listing) -> Result<()> {
+    let Some(name) = listing.conflicts.first() else { return Ok(()) };
+    let reason = format!(
+        "{CONFLICT}; stop syncing the folder, and keep a copy of it for those writes; then remove \
+         this file"
+    );
+    Err(Error::NotWritable { path: folder.path.join(name), reason })
 }
 
 /// What to say of a name that can be neither read nor removed.

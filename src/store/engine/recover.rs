@@ -8,6 +8,7 @@ use crate::media::Lock;
 use crate::shared::shell;
 use crate::store::StoreOptions;
 use crate::store::disk::log::{self, Purpose};
+use crate::store::disk::require_no_conflict;
 use crate::store::disk::{FileName, Folder, Listing, MANIFESTS, Manifest, ManifestCopies, Strays};
 use crate::store::memtable::Memtable;
 use crate::store::tree::{FileId, Part, Run};
@@ -76,7 +77,11 @@ impl Recovered {
                 Ok(ManifestCopies::read_afresh(&found.folder)?.manifest.generation != generation)
             };
             if matches!(is_whole, Ok(true)) || !options.read_only || !has_moved_on()? {
-                return is_whole.map(|_| found);
+                is_whole?;
+                if !options.read_only {
+                    require_no_conflict(&found.folder, &found.listing)?;
+                }
+                return Ok(found);
             }
         }
         let busy = std::io::Error::other("a writer keeps replacing its files; try again");
