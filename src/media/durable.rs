@@ -14,9 +14,14 @@
 //! rubbish, and removing it destroys that other file. Each function here rules one such case out.
 
 use super::{Access, FileSystem, Source, WritableFile, parent_of};
+use arc_swap::ArcSwapOption;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+/// How many files stay open after renames and removals that have failed.
+const MOST_KEPT: usize = 16;
 
 /// Syncs a file in `dir` that is new or has grown. Its clusters reach the table before its entry
 /// counts them.
@@ -39,14 +44,14 @@ pub fn rename(
 ) -> io::Result<()> {
     let replaced = keep_clusters(fs, to)?;
     let renamed = rename().and_then(|()| fs.sync_dir(parent_of(to))).and_then(|()| file.sync());
-    renamed.inspect_err(|_| leak(replaced))
+    renamed.inspect_err(|_| replaced.into_iter().for_each(keep_open))
 }
 
 /// Removes a file. A power cut may bring it back, but only whole.
 pub fn remove(fs: &dyn FileSystem, path: &Path) -> io::Result<()> {
     let Some(removed) = keep_clusters(fs, path)? else { return fs.remove(path) };
     let gone = fs.remove(path).and_then(|()| fs.sync_dir(parent_of(path)));
-    gone.inspect_err(|_| leak(Some(removed)))
+    gone.inspect_err(|_| keep_open(removed))
 }
 
 /// On FAT, opens the file that is about to lose the name `path`, if there is one.
@@ -58,7 +63,18 @@ fn keep_clusters(fs: &dyn FileSystem, path: &Path) -> io::Result<Option<Arc<dyn 
 }
 
 /// After a failure, an entry on the disk may lead to `file` until the system writes it back, and
-/// nothing says when that is. So the file stays open for the life of the process.
-fn leak(file: Option<Arc<dyn Source>>) {
-    std::mem::forget(file);
+/// nothing says when that is. So the file stays open until [`MOST_KEPT`] others have failed too. By
+/// then the folder has been written back, or the disk takes no writes that could reuse the clusters.
+fn keep_open(file: Arc<dyn Source>) {
+    static KEPT: [ArcSwapOption<Arc<dyn Source>>; MOST_KEPT] =
+        [const { ArcSwapOption::const_empty() }; MOST_KEPT];
+    static FAILURES: AtomicUsize = AtomicUsize::new(0);
+    // Only the system's files take descriptors, and no other should be closed to make room for them.
+    if file.as_file().is_none() {
+        return std::mem::forget(file);
+    }
+    let is_same = |kept: &Arc<dyn Source>| kept.inode() == file.inode();
+    if !KEPT.iter().any(|kept| kept.load().as_deref().is_some_and(is_same)) {
+        KEPT[FAILURES.fetch_add(1, Relaxed) % MOST_KEPT].store(Some(Arc::new(file)));
+    }
 }

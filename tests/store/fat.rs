@@ -1,17 +1,18 @@
 //! The order of syncs that FAT needs. `tests/kernel` has the real file system.
 
-use crate::disk::{Disk, Op};
+use crate::disk::{Disk, EIO, Op};
 use crate::support::*;
-use durans::internals::{Access, FileSystem, Lock, Source, WritableFile};
+use durans::internals::{Access, FileSystem, Lock, OsFileSystem, Source, WritableFile};
+use durans::{BuildOptions, SetBuilder};
 use parking_lot::Mutex;
 use std::ffi::OsString;
 use std::io;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
-/// A disk that says it is FAT.
+/// A disk that says it is FAT, and every file that has been opened on it.
 #[derive(Debug)]
-struct Fat(Disk);
+struct Fat(Disk, Mutex<Vec<Weak<dyn Source>>>);
 
 impl FileSystem for Fat {
     fn is_fat(&self, _: &Path) -> bool {
@@ -19,7 +20,9 @@ impl FileSystem for Fat {
     }
 
     fn open(&self, path: &Path, access: Access) -> io::Result<Arc<dyn Source>> {
-        self.0.open(path, access)
+        let file = OsFileSystem.open(path, access)?;
+        self.1.lock().push(Arc::downgrade(&file));
+        Ok(file)
     }
 
     fn create(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
@@ -58,7 +61,7 @@ impl FileSystem for Fat {
 #[test]
 fn the_folder_is_synced_before_a_new_log_and_for_no_commit_after_that() {
     let mut site = Site::new();
-    site.options = site.options.file_system(Arc::new(Fat(site.disk.clone())));
+    site.options = site.options.file_system(Arc::new(Fat(site.disk.clone(), Mutex::default())));
     let ((_store, data), synced) = (site.open(), Arc::new(Mutex::new(Vec::new())));
     let heard = synced.clone();
     site.disk.fail(move |op, path| {
@@ -72,4 +75,30 @@ fn the_folder_is_synced_before_a_new_log_and_for_no_commit_after_that() {
         data.put("k", vec![0; 1000 * n]).unwrap();
         assert_eq!(std::mem::take(&mut *synced.lock()), std::slice::from_ref(&log));
     }
+}
+
+#[cfg(unix)]
+#[test]
+fn renames_that_fail_again_and_again_keep_few_files_open() {
+    let site = Site::new();
+    let (fat, path) = (Arc::new(Fat(site.disk.clone(), Mutex::default())), site.beside("set"));
+    let options = BuildOptions::new().file_system(fat.clone());
+    let build = || SetBuilder::with_options(&path, options.clone()).finish();
+    let still_open = || fat.1.lock().iter().filter(|file| file.strong_count() > 0).count();
+    build().unwrap();
+    assert_eq!(still_open(), 0);
+
+    // The same file is to be replaced each time.
+    site.disk.fail(|op, path| (op == Op::Change && path.ends_with("set")).then_some(EIO));
+    (0..20).for_each(|_| assert!(build().is_err()));
+    assert_eq!((site.disk.heal(), still_open()), (20, 1));
+
+    // Each rename replaces another file, and only the sync after it fails.
+    let mut is_renamed = false;
+    site.disk.fail(move |op, path| {
+        is_renamed |= op == Op::Change && path.ends_with("set");
+        (op == Op::Sync && std::mem::take(&mut is_renamed)).then_some(EIO)
+    });
+    (0..40).for_each(|_| assert!(build().is_err()));
+    assert_eq!((site.disk.heal(), still_open()), (40, 16));
 }
