@@ -17,7 +17,7 @@ on_both_servers!(
     a_write_whose_reply_is_lost_has_succeeded,
     a_conflict_starts_the_upload_again,
     an_error_under_status_200_is_an_error,
-    without_conditions_on_the_server_the_version_is_still_checked,
+    without_conditions_on_the_server_a_write_needs_the_promise_of_one_writer,
     a_held_folder_takes_only_free_keys_and_removes_only_its_own,
     a_held_folder_removes_an_upload_that_seemed_to_fail,
 );
@@ -155,17 +155,23 @@ fn an_error_under_status_200_is_an_error(folder: &Folder) {
     assert!(folder.tap.take().faults == 2 && download(&folder.url("x")).unwrap() == bytes);
 }
 
-fn without_conditions_on_the_server_the_version_is_still_checked(folder: &Folder) {
+fn without_conditions_on_the_server_a_write_needs_the_promise_of_one_writer(folder: &Folder) {
     let lacks_them: fn(&str) -> _ =
         |head| header(head, "if-match").map(|_| Fault::Refuse("501 No", "NotImplemented"));
     let has_weak_etags: fn(&str) -> _ = |head| head.starts_with("HEAD").then_some(Fault::WeakEtag);
+    let alone = system_with(options().one_writer(true));
+    let replace_alone =
+        |bytes: &[u8], etag: &str| publish(&alone, &folder.tapped("x"), bytes, Some(etag));
     for rule in [lacks_them, has_weak_etags] {
         folder.tap.rule(rule);
         for bytes in LENGTHS.map(noise) {
             let etag = old_version(folder);
-            replace(folder, &bytes, &etag).unwrap();
+            let refusal = replace(folder, &bytes, &etag).unwrap_err();
+            assert!(refusal.to_string().contains("DURANS_S3_ONE_WRITER=1"), "{refusal}");
+            assert_eq!(download(&folder.url("x")).unwrap(), b"old");
+            replace_alone(&bytes, &etag).unwrap();
             assert!(folder.tap.take().faults > 0);
-            assert_replaced(replace(folder, b"stale", &etag));
+            assert_replaced(replace_alone(b"stale", &etag));
             assert!(download(&folder.url("x")).unwrap() == bytes);
         }
     }

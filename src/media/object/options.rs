@@ -25,6 +25,7 @@ pub struct S3Options {
     pub(super) slow_after: Duration,
     pub(super) retries: Option<u32>,
     pub(super) cache: usize,
+    pub(super) one_writer: Option<bool>,
     exceptions: Vec<(Secret, S3Options)>,
 }
 
@@ -56,6 +57,7 @@ impl Default for S3Options {
             slow_after: Duration::from_millis(500),
             retries: None,
             cache: 32 << 20,
+            one_writer: None,
             exceptions: Vec::new(),
         }
     }
@@ -137,6 +139,14 @@ impl S3Options {
     /// The memory for the pages of each open object: 32 MiB by default, and at least 2 MiB.
     pub fn cache(mut self, bytes: usize) -> S3Options {
         self.cache = bytes.max(2 << 20);
+        self
+    }
+
+    /// Promises that nothing else writes to an object while it is repaired, or to a backup's folder.
+    /// Without that, both are refused on a server that cannot make a write conditional. By default
+    /// it is promised only if `DURANS_S3_ONE_WRITER` is 1.
+    pub fn one_writer(mut self, one_writer: bool) -> S3Options {
+        self.one_writer = Some(one_writer);
         self
     }
 

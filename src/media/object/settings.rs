@@ -36,6 +36,8 @@ pub struct Settings {
     pub slow_after: Duration,
     pub retries: Option<u32>,
     pub cache: usize,
+    /// Whether a write may go without its condition, where the server cannot enforce that.
+    pub one_writer: bool,
 }
 
 /// Looks a variable up.
@@ -74,6 +76,12 @@ impl Settings {
             (None, Some(text)) => parse_timeout(&text)?,
             (None, None) => Duration::from_secs(10),
         };
+        let one_writer = match (options.one_writer, variables.get(&["DURANS_S3_ONE_WRITER"])) {
+            (Some(one_writer), _) => one_writer,
+            (None, Some(text)) if text == "1" || text == "0" => text == "1",
+            (None, Some(_)) => return Err(misconfigured("DURANS_S3_ONE_WRITER must be 1 or 0")),
+            (None, None) => false,
+        };
         let role = ROLE_VARIABLES.iter().filter(|_| identity == Identity::Role);
         let role = role.filter_map(|(name, key)| Some((*key, Secret(variables.get(&[name])?))));
         let mut role: Vec<_> = role.collect();
@@ -94,6 +102,7 @@ impl Settings {
             slow_after: options.slow_after,
             retries: options.retries,
             cache: options.cache,
+            one_writer,
         })
     }
 }
@@ -200,6 +209,17 @@ mod tests {
         let env = |name: &str| pairs.clone().find(|pair| pair.0 == name).map(|pair| pair.1.into());
         let url = Path::new(url);
         Settings::new(&Address::parse(url)?, options.for_url(url), &env)
+    }
+
+    #[test]
+    fn one_writer_is_promised_only_in_so_many_words() {
+        let promised = |options: &S3Options, text: &str| {
+            let env = format!("{KEYS} AWS_REGION=r DURANS_S3_ONE_WRITER={text}");
+            settle("s3://b/k", options, &env).ok().map(|settings| settings.one_writer)
+        };
+        let found = ["", "0", "1", "no"].map(|text| promised(&S3Options::new(), text));
+        assert_eq!(found, [Some(false), Some(false), Some(true), None]);
+        assert_eq!(promised(&S3Options::new().one_writer(false), "1"), Some(false));
     }
 
     #[test]

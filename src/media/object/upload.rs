@@ -110,6 +110,7 @@ impl Upload {
                 Err(failure) if !failure.has_status(403) || headers.is_empty() => {
                     return Err(failure.into());
                 }
+                _ if headers.is_empty() => self.require_one_writer()?,
                 _ => {}
             }
         }
@@ -141,10 +142,19 @@ impl Upload {
                 let is_refused = condition.is_refused_by(&failure);
                 return Err(if is_refused { condition.error() } else { failure.into() });
             }
-            let endpoint = &bucket.settings.endpoint;
-            tracing::warn!("{endpoint} has no conditional writes; writing {key} without");
+            self.require_one_writer()?;
             headers.clear();
         }
+    }
+
+    /// Refuses to write without the condition, unless no other writer can be in the way.
+    fn require_one_writer(&self) -> io::Result<()> {
+        if self.bucket.settings.one_writer {
+            return Ok(());
+        }
+        let reason = "the server cannot make this write conditional, so it could destroy another \
+                      writer's; if there is no other, set DURANS_S3_ONE_WRITER=1";
+        Err(io::Error::new(ErrorKind::Unsupported, reason))
     }
 
     /// Part of the file, and its `Content-MD5`. Object Lock demands a checksum of each request,
