@@ -1,6 +1,8 @@
 //! A decoder's randomness: fresh, seeded, or every outcome in turn.
 
 use crate::code::SplitMix;
+use crate::sync::generator;
+use rand::RngExt;
 
 /// Where a decoder's random choices come from.
 #[derive(Clone, Debug)]
@@ -48,7 +50,7 @@ impl Coins {
     pub fn below(&mut self, range: u64) -> u64 {
         let range = range.max(1);
         match &mut self.0 {
-            Mint::Fresh => rand::random_range(0..range),
+            Mint::Fresh => generator().random_range(0..range),
             Mint::Seeded(generator) => generator.below(range),
             Mint::Scripted(script, used) => {
                 if *used == script.len() {

@@ -2,6 +2,7 @@
 
 use super::Mapping;
 use super::file_source::FileSource;
+use crate::sync::random;
 use std::fmt::Debug;
 use std::io;
 use std::ops::Range;
@@ -58,7 +59,7 @@ pub trait Source: Send + Sync + Debug {
 
     /// Decides which parts of it are read as a sample. Only a simulator's can be foreseen.
     fn sample_seed(&self) -> u64 {
-        rand::random()
+        random()
     }
 
     /// Whether reads are known to be failing for now, so that it is better to decode around them.

@@ -12,7 +12,9 @@
 mod lock;
 mod once;
 mod process;
+mod random;
 
 pub use lock::{Condvar, FairMutex, Mutex, MutexGuard};
 pub use once::{Lazy, Once, PerProcess};
 pub use process::Process;
+pub use random::{generator, random};

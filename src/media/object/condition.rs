@@ -3,6 +3,7 @@
 use super::bucket::Bucket;
 use super::failure::Failure;
 use super::retry::Fallback;
+use crate::sync::random;
 use object_store::path::Path as Key;
 use object_store::{Attribute, Attributes};
 use reqwest::header::{HeaderMap, HeaderValue, IF_MATCH, IF_NONE_MATCH};
@@ -72,8 +73,7 @@ pub struct Mark(String);
 
 impl Mark {
     pub fn random() -> Mark {
-        // Forked children draw the same random numbers.
-        Mark(format!("{:032x}", rand::random::<u128>() ^ u128::from(std::process::id())))
+        Mark(format!("{:032x}", random::<u128>()))
     }
 
     pub fn attributes(&self) -> Attributes {

@@ -1,6 +1,8 @@
 //! Whether a failed request is sent again, and after what pause.
 
 use super::failure::Failure;
+use crate::sync::generator;
+use rand::RngExt;
 use std::time::{Duration, Instant};
 
 /// For how long a server that cannot be done without is waited for.
@@ -91,7 +93,7 @@ impl Retries {
         let backoff = (FIRST_BACKOFF * (1 << self.made.min(16))).min(LONGEST_BACKOFF);
         self.made += 1;
         let asked = failure.retry_after().unwrap_or_default().min(patience);
-        Some(backoff.mul_f64(rand::random_range(0.5..1.0)).max(asked))
+        Some(backoff.mul_f64(generator().random_range(0.5..1.0)).max(asked))
     }
 }
 

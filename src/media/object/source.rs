@@ -7,8 +7,9 @@ use super::health::Health;
 use super::retry::Fallback;
 use super::runtime;
 use crate::media::{PAGE_BYTES, Process, Source};
-use crate::sync::Mutex;
+use crate::sync::{Mutex, generator};
 use object_store::path::Path as Key;
+use rand::RngExt;
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
@@ -234,7 +235,7 @@ impl Source for ObjectSource {
         if health.start_probe(Instant::now()) {
             let object = self.object.clone();
             // A page at random, since any one of them may be unreadable for good.
-            let page = rand::random_range(0..object.pages().max(1));
+            let page = generator().random_range(0..object.pages().max(1));
             self.runtime.spawn(async move {
                 let _ = object.fetch(page..page + 1).await;
                 object.health.lock().end_probe();

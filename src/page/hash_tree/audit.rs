@@ -2,6 +2,7 @@
 
 use super::{HashTree, Node, Preimage, first_half, stored_hash};
 use crate::page::{Digest, Format, Page, Stamp};
+use crate::sync::random;
 
 /// Gives each data page a digest, and tells from their sum whether they are the ones written.
 ///
@@ -15,7 +16,7 @@ pub struct Audit<'a> {
 
 impl Audit<'_> {
     pub fn new(stamp: &Stamp) -> Audit<'_> {
-        Audit { stamp, secret: rand::random() }
+        Audit { stamp, secret: random() }
     }
 
     /// The digest of `node`, which lies in `page`.

@@ -10,6 +10,7 @@ use super::{Answer, Blocks};
 use crate::code::{Symbol, Wide};
 use crate::page::{Layout, ProbeReader, payload};
 use crate::segment::{KeyHash, MEMBERSHIP};
+use crate::sync::generator;
 use rand::seq::SliceRandom;
 
 /// The chance that is spent on stopping early: once for `No`, and at least once for `Likely`.
@@ -62,7 +63,7 @@ impl VoteRules {
     }
 
     pub fn query(&self, blocks: &Blocks, probes: &ProbeReader, hash: KeyHash) -> Answer {
-        let mut random = rand::rng();
+        let mut random = generator();
         let mut turns = vec![Vec::from_iter(0..self.witnesses); blocks.count()];
         turns.iter_mut().for_each(|turns| turns.shuffle(&mut random));
         let (mut denials, mut silent) = (0, 0);

@@ -9,6 +9,7 @@ use crate::segment::{Profile, Spread};
 use crate::store::change::{Change, KeyspaceId};
 use crate::store::codec::{Decoder, put_number, put_string};
 use crate::store::tree::{DEFAULT_KEYSPACE, FileId, Inline, Part, Run, Tree, Trees, inline_bytes};
+use crate::sync::random;
 use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
@@ -48,9 +49,9 @@ impl Manifest {
     /// That of an empty store, before it is first written.
     pub fn new(seed: Option<u64>, profile: Profile) -> Manifest {
         Manifest {
-            store_id: seed.map_or_else(rand::random, mix),
+            store_id: seed.map_or_else(random, mix),
             generation: 0,
-            seed: seed.unwrap_or_else(rand::random),
+            seed: seed.unwrap_or_else(random),
             profile,
             next_file: 1,
             next_keyspace: 1,

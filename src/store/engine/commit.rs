@@ -10,7 +10,7 @@ use crate::store::change::Commit;
 use crate::store::disk::log::{self, LogWriter};
 use crate::store::disk::{FileName, LogEntry};
 use crate::store::memtable::Memtable;
-use crate::sync::{Condvar, FairMutex, Mutex, MutexGuard};
+use crate::sync::{Condvar, FairMutex, Mutex, MutexGuard, random};
 use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
@@ -230,8 +230,7 @@ impl Writer {
     fn create_log(&mut self, blocks: u64) -> Result<LogWriter> {
         let (versions, sealed) = (&self.core.versions, self.sealed);
         let file = versions.new_file(FileName::Log);
-        let random =
-            self.core.options.seed.map_or_else(rand::random, |it| mix(it ^ mix(file.number)));
+        let random = self.core.options.seed.map_or_else(random, |it| mix(it ^ mix(file.number)));
         let salt = log::salt(versions.current.load().seed, random);
         let log = LogWriter::create(&versions.folder, LogEntry { file, salt, synced: 0, blocks })?;
         versions.edit(|manifest| {
