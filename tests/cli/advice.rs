@@ -200,7 +200,7 @@ fn another_stores_segment_under_a_listed_name_is_never_deleted() {
     assert_holds(&folder.run("verify db").exits(3), &["two stores are mixed"]);
     folder.run("repair db --discard").exits(3);
     folder.run("put db b 2").ok();
-    assert!(folder.run(&format!("scan {segment}")).ok() == rows);
+    assert!(folder.run(&format!("scan {segment} --allow segment")).ok() == rows);
 }
 
 #[test]

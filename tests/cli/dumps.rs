@@ -39,7 +39,7 @@ fn every_keyspace_comes_back_byte_for_byte() {
     assert_eq!(contents(&folder, "new/copy").1.len(), 3);
     assert_eq!(folder.list("."), ["data", "new"]);
 
-    folder.run("scan data").says(0, &["\"empty\" and 1 more", "durans dump"]);
+    folder.run("scan data").says(0, &["\"empty\", \"größe", "durans dump"]);
     assert_eq!(folder.run("scan data --keyspace default").stderr, "");
 }
 

@@ -64,7 +64,7 @@ fn columns_in_any_layout() {
         "sep=;\r\nid;name\n007;Ada, Countess\nZoë;\"line\nbreak\"\n;\n;\n",
         "x, NAME , Id\n1, \"Ada, Countess\",  007 \n2, \"line\nbreak\", Zoë\n",
         "\"id\",\"name\",\"a,b;\nc\"\n\" 007\",\"Ada, Countess\",\"\"\"\"\n\"Zoë\",\"line\nbreak\",\"\"\n",
-        "People; by \"id\", name\n\nExported,today\nid,name,\n007,\"Ada, Countess\"\nZoë,\"line\nbreak\",,\n",
+        "People; by \"id\"; name\n\nExported today,\nid,name,\n007,\"Ada, Countess\"\nZoë,\"line\nbreak\",,\n",
         "\"Unclosed title\nid,name\n007,\"Ada, Countess\"\nZoë,\"line\nbreak\"\n",
     ] {
         assert_eq!(built(input, COLUMNS), PEOPLE, "{input}");
@@ -192,24 +192,6 @@ fn a_first_row_that_is_longer_than_the_look_ahead() {
 }
 
 #[test]
-fn doubtful_input_gets_one_warning() {
-    let folder = Folder::new();
-    let ran = folder.pipe("build - -o out", "a\t1\nb\t2\n");
-    ran.says(0, &["line 1", "--key", "--escaped"]);
-    assert_eq!(ran.stderr.lines().count(), 1);
-    folder.pipe(&format!("build - -o out {NUMBERED}"), "a\tx\\ny\n").says(0, &["--escaped"]);
-    folder
-        .pipe(&format!("build - -o out {COLUMNS}"), "id,name\n,total\n")
-        .says(0, &["line 2", "empty key"]);
-    folder.pipe("build - -o out", "# hosts\na\n").says(0, &["line 1", "--comment"]);
-    folder.pipe("build - -o out", "a\nb\0\n").says(0, &["line 2", "control character"]);
-    folder.pipe("build - -o out --key id", "id\n1\nTotal\n\n").says(0, &["line 3", "totals"]);
-    assert_eq!(folder.pipe("build - -o out --key id", "id\ntotal\nzoo\n").stderr, "");
-    folder.pipe("build - -o out", "").says(0, &["no keys"]);
-    assert_eq!(folder.pipe("build - -o out --quiet", "").stderr, "");
-}
-
-#[test]
 fn what_scan_prints_is_read_back_without_loss() {
     let folder = Folder::new();
     let mut fields: Vec<Vec<u8>> = (0..=255).map(|byte| vec![byte, b'"', byte]).collect();
@@ -228,8 +210,8 @@ fn what_scan_prints_is_read_back_without_loss() {
         let printed = folder.run(&format!("scan {name}")).ok();
         assert!(!printed.contains(|c: char| c.is_control() && c != '\n' && c != '\t'));
         assert_eq!(printed.lines().count(), fields.len());
-        folder.pipe("build - --escaped -o again --seed 1", &printed).ok();
-        assert!(folder.read("again") == folder.read(name));
+        folder.pipe(&format!("build - --escaped -o {name}.again --seed 1"), &printed).ok();
+        assert!(folder.read(&format!("{name}.again")) == folder.read(name));
     }
     assert_eq!(built(" \t \n\n  \n\t\n", "--escaped"), "\t\n \t \n");
     refused("a\nb\\q\n", "--escaped", &["line 2", "backslash"]);

@@ -27,6 +27,7 @@ mod published;
 #[cfg(target_os = "linux")]
 mod real_files;
 mod records;
+mod refusals;
 mod segments;
 mod stores;
 mod updating;

@@ -1,4 +1,4 @@
-//! No command destroys what it needs, or a better copy. Where it is told to, it warns.
+//! No command destroys what it needs, or a better copy.
 
 use crate::harness::{Folder, Ran, assert_holds, lines};
 use std::io::Write;
@@ -25,28 +25,29 @@ fn a_rescue_spares_a_better_copy_and_points_to_it() {
     let shifted = [b"x", &healthy[..]].concat();
     folder.write("shifted", &shifted);
     for line in ["repair bad --rescue", "repair k.set --piece 1/4"] {
-        folder.run(&format!("{line} -o shifted")).says(2, &["would lack"]);
+        folder.run(&format!("{line} -o shifted --allow replace")).says(2, &["would lack"]);
     }
     assert!(folder.read("shifted") == shifted);
     folder.run("repair bad --with k.set --rescue -o ./k.set").says(2, &["also the input"]);
 
-    // Its own earlier result, and anything else, is replaced as ever.
-    folder.write("out", "junk");
+    // Its own earlier result is replaced, and anything else only on request.
     (0..2).for_each(|_| assert_eq!(folder.run("repair bad --rescue -o out").stderr, ""));
     folder.run("build keys.txt -o out --seed 2").ok();
-    folder.run("repair bad --rescue -o out").says(3, &["another segment"]);
+    folder.run("repair bad --rescue -o out").says(2, &["another segment"]);
+    folder.run("repair bad --rescue -o out --allow replace").exits(3);
     assert_eq!(folder.run("inspect out --json").json(0)["seed"], "1");
 }
 
 #[test]
-fn a_piece_replaces_no_whole_copy_and_another_piece_only_with_a_warning() {
+fn a_piece_replaces_no_whole_copy_and_another_piece_only_on_request() {
     let folder = Folder::with_wide_set(20_000);
     folder.run("split k.set --parts 4 -o p").ok();
     folder.write("copy", folder.read("k.set"));
     folder.run("repair k.set --piece 1/4 -o copy").says(2, &["copy"]);
     assert!(folder.read("copy") == folder.read("k.set"));
     assert_eq!(folder.run("repair k.set --piece 2/4 -o p/k.set.2of4").stderr, "");
-    folder.run("repair k.set --piece 1/4 -o p/k.set.2of4").says(0, &["warning", "piece 2 of 4"]);
+    folder.run("repair k.set --piece 1/4 -o p/k.set.2of4").says(2, &["piece 2 of 4"]);
+    folder.run("repair k.set --piece 1/4 -o p/k.set.2of4 --allow replace").ok();
     folder.run("split k.set --parts 4 -o p").ok();
 }
 
@@ -90,22 +91,6 @@ fn an_input_is_not_replaced_even_through_standard_input() {
     let before = folder.read("keys.txt");
     folder.shell("durans build - -o keys.txt < keys.txt").says(2, &["also the input"]);
     assert!(folder.read("keys.txt") == before);
-}
-
-#[test]
-fn emptying_a_set_making_a_store_and_blanking_values_are_warned_of() {
-    let folder = Folder::with_set(100, "");
-    folder.write("empty.txt", "");
-    folder.run("build empty.txt -o k.set").says(0, &["warning", "k.set is empty now", "100 keys"]);
-    assert_eq!(folder.run("scan k.set").ok(), "");
-
-    folder.run("delete mistyped key").says(0, &["warning", "mistyped", "there was no store"]);
-    assert_eq!(folder.run("delete mistyped key").stderr, "");
-
-    folder.pipe("import db - --escaped", lines(5, |n| format!("k{n}\tv"))).ok();
-    folder.pipe("import db -", "k1\nk2\nnew\n").says(0, &["warning", "2 rows", "--value"]);
-    assert_eq!(folder.run("get db k1 k3").ok(), "k1\t\nk3\tv\n");
-    assert_eq!(folder.pipe("import db -", "k1\nnewer\n").stderr, "");
 }
 
 #[cfg(unix)]

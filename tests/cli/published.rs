@@ -37,7 +37,7 @@ fn each_format_gives_its_keys_however_it_is_saved() {
         ("hashes", &hashes, &format!("{SHA1}\n{MD5}\n")),
     ] {
         for input in resaved(text) {
-            assert_eq!(built(input, &format!("--format {format}")), keys);
+            assert_eq!(built(input, &format!("--format {format} --allow unended")), keys);
         }
     }
     assert_eq!(built(b"# caf\xe9\n0 a.example # \xff\n", "--format hosts"), "a.example\n");
@@ -79,9 +79,7 @@ fn a_line_of_another_kind_is_named() {
     refused("a\n", "--format hosts --key-type ip", &["--key-type ip"]);
     refused("a\n", "--format csv", &["--key"]);
     let folder = Folder::new();
-    folder
-        .pipe("build - -o out --format hosts", "0 a.example\n0 co")
-        .says(0, &["line 2", "cut short"]);
+    folder.pipe("build - -o out --format hosts", "0 a.example\n0 co\n").ok();
     assert_eq!(
         folder.pipe("contains out --keys - --format adblock", "A.example").ok(),
         "yes\ta.example\n"
@@ -104,16 +102,15 @@ fn a_plain_list_that_looks_published_gets_a_warning_and_stays_as_it_is() {
         (&late, ["--format domains", "line 5001"]),
         (&format!("{SHA1}:42\n"), ["--format hashes", "line 1"]),
         (&format!("{SHA1}  file\n"), ["--format hashes", "line 1"]),
-        ("<!doctype html>\n", ["web page", "line 1"]),
     ] {
-        folder.pipe("build - -o out", text).says(0, &words);
+        folder.pipe("build - -o out --allow odd-keys,replace", text).says(0, &words);
         let first = text.lines().next().unwrap();
         folder.run_args(&["contains", "out", first]).ok();
     }
     for clean in
         ["a.example\nb.example\n", &format!("{SHA1}\n"), "Mr.\nU.S.\nAda\nASP.NET\n", "10.0.0.1\n"]
     {
-        assert_eq!(folder.pipe("build - -o out", clean).stderr, "", "{clean}");
+        assert_eq!(folder.pipe("build - -o out --min-keys 1", clean).stderr, "", "{clean}");
     }
 }
 
@@ -153,10 +150,11 @@ fn gzip_and_zstd_are_read_to_their_last_part() {
     }
     let folder = Folder::new();
     folder.write("in.json.gz", gzip("  \n{\"id\": 1}\n"));
-    folder.run("build in.json.gz -o out").says(0, &["--key"]);
+    folder.run("build in.json.gz -o out").says(2, &["--key", "--allow whole-lines"]);
     folder.run("build in.json.gz -o out --raw").ok();
     assert_eq!(folder.run("scan out").ok(), "  \n{\"id\": 1}\n");
-    folder.pipe("build - -o out --raw", b"\x1f\x8b\n").says(0, &["gzip"]);
+    folder.pipe("build - -o out --raw", b"\x1f\x8b\n").says(2, &["gzip", "--allow compressed"]);
+    folder.pipe("build - -o out --raw --allow compressed", b"\x1f\x8b\n").ok();
     assert_eq!(folder.run("scan out").ok(), "\\x1f\\x8b\n");
 }
 

@@ -32,18 +32,22 @@ fn put_get_and_delete() {
     assert_eq!(folder.run("contains db ada cold").exits(1), "no\tada\nyes\tcold\n");
     assert_eq!(folder.pipe("get db --keys -", "cold\nada\n").exits(1), "cold\t-40\n");
     folder.run("get db ada --keyspace poeple").says(2, &["poeple", "people"]);
-    folder.run("delete db ada --keyspace poeple").says(0, &["poeple", "nothing was deleted"]);
+    folder.run("delete db ada --keyspace poeple").says(2, &["poeple", "people"]);
     let report = folder.run("inspect db").ok();
     assert_holds(&report, &["a store of", "\"people\""]);
     assert!(!report.contains("poeple"));
 }
 
 #[test]
-fn one_segment_of_a_store_reads_with_a_warning() {
+fn one_segment_of_a_store_is_not_taken_for_the_store() {
     let folder = Folder::new();
     folder.pipe(IMPORT, "k,v\nada,1815\n").ok();
-    let ran = folder.run(&format!("get {} ada", segments(&folder)[0]));
-    assert_eq!(ran.says(0, &["one segment of a store"]), "1815\n");
+    let segment = &segments(&folder)[0];
+    for line in ["get @ ada", "contains @ ada", "scan @", "build @ -o t"] {
+        let line = line.replace('@', segment);
+        folder.run(&line).says(2, &["one segment of a store", "--allow segment"]);
+        folder.run(&format!("{line} --allow segment")).ok();
+    }
 }
 
 #[test]

@@ -6,7 +6,7 @@ fn with_lists() -> Folder {
     let folder = Folder::new();
     for (name, keys) in [("abc", "a\nb\nc\n"), ("cd", "c\nd\n"), ("b", "b\n"), ("empty", "")] {
         folder.write(name, keys);
-        folder.run(&format!("build {name} -o {name}.set")).ok();
+        folder.run(&format!("build {name} -o {name}.set --min-keys 0")).ok();
     }
     folder
 }
@@ -29,7 +29,6 @@ fn lists_and_sets_combine_alike() {
         }
     }
     assert_eq!(folder.pipe("build abc --minus - -o out --json", "a\nb\n").json(0)["removed"], 2);
-    folder.run("build abc empty -o out").says(0, &["empty holds no keys"]);
     std::fs::remove_file(folder.path("out")).unwrap();
     assert_eq!(folder.list("."), names);
 }
@@ -54,13 +53,13 @@ fn of_tables_the_last_value_wins_and_a_filter_may_be_columns_or_a_list() {
     folder.run("build t new.csv --key id --value n --minus b --minus gone -o t").ok();
     assert_eq!(folder.run("scan t").ok(), "a\t2\nc\t1\n");
     folder.write("titled", "Exported today\nid,why\nc,x\n");
-    folder.run("build empty.set t --minus titled --key id -o u").ok();
+    folder.run("build empty.set t --minus titled --key id -o u --min-keys 0").ok();
     assert_eq!(folder.run("scan u").ok(), "a\t2\n");
     folder.write("words", "b\nid\na\n");
-    folder.run("build old.csv --key id --minus words -o u").ok();
-    assert!(!folder.run("scan u").ok().contains('a'));
+    folder.run("build old.csv --key id --minus words -o s --allow whole-lines").ok();
+    assert_eq!(folder.run("scan s").ok(), "c\nd\n");
     folder.write("names", "a\nb\nSmith, John\n");
-    folder.run("build old.csv --key id --minus names -o u").says(2, &["build a set of it"]);
+    folder.run("build old.csv --key id --minus names -o s").says(2, &["--allow whole-lines"]);
     folder.run("build abc --minus t -o out").ok();
     assert_eq!(folder.run("scan out").ok(), "b\n");
 }
@@ -85,7 +84,7 @@ fn a_build_that_fails_leaves_the_old_set() {
     for (line, words) in [
         ("cd cd --min-keys 3", "too few keys: 2"),
         ("abc --minus b --min-keys 3", "too few keys: 2"),
-        ("empty --keyless --min-keys 1", "too few keys: 0"),
+        ("empty --min-keys 1", "holds no keys"),
         ("cd bad", "bad: line 2"),
         ("cd --minus bad", "bad: line 2"),
         ("cd missing", "missing"),
@@ -101,7 +100,8 @@ fn a_build_that_fails_leaves_the_old_set() {
     #[cfg(unix)]
     folder.shell("durans build - --raw -o abc.set < abc.set").says(2, &["also the input"]);
     folder.run("build abc --min-keys 3 -o abc.set").ok();
-    folder.run("build abc cd --minus keyless -o out").says(0, &["keyless", "chance"]);
+    folder.run("build abc cd --minus keyless -o out").says(2, &["chance", "--allow keyless"]);
+    folder.run("build abc cd --minus keyless -o out --allow keyless").ok();
     assert_eq!(folder.run("scan out").ok(), "d\n");
 }
 
@@ -125,8 +125,6 @@ fn a_list_of_keys_is_deleted_whole_or_not_at_all() {
     folder.run("delete data --keys cd").ok();
     folder.pipe("delete data --keys - --key id", "n,id\n1,a\n").ok();
     assert_eq!(folder.run("scan data --keys-only").ok(), "b\n");
-    folder.pipe("delete new --keys -", b"\xff\n").says(2, &["line 1"]);
-    assert!(!folder.path("new").exists());
 }
 
 #[test]
@@ -134,8 +132,11 @@ fn text_that_starts_like_a_segment_is_text() {
     let folder = Folder::new();
     for word in ["durans0", "durians", "ritakus", "durant\x01", "durans\x1b"] {
         folder.write("list", crate::harness::lines(2000, |n| format!("{word}{n:08}")));
-        assert_eq!(folder.run("build list -o out --json").json(0)["keys"], 2000);
-        assert_eq!(folder.run("build out --minus list -o none --json").json(0)["removed"], 2000);
+        assert_eq!(folder.run("build list -o out --json --allow odd-keys").json(0)["keys"], 2000);
+        assert_eq!(
+            folder.run("build out --minus list -o none --json --allow odd-keys").json(0)["removed"],
+            2000
+        );
     }
 }
 

@@ -36,6 +36,14 @@ impl Data {
         !matches!(self, Data::Set(_))
     }
 
+    pub fn is_empty(&self) -> durans::Result<bool> {
+        match self {
+            Data::Set(set) => Ok(set.is_empty()),
+            Data::Table(table) => Ok(table.is_empty()),
+            Data::Keyspace(keyspace) => keyspace.is_empty(),
+        }
+    }
+
     /// The chance that `contains` takes a key that is absent for one that is there.
     pub fn error(&self) -> f64 {
         if let Data::Set(set) = self { set.error() } else { 0.0 }

@@ -1,6 +1,7 @@
 //! The `durans` command. It uses the library's public API alone.
 
 mod advice;
+mod allow;
 mod commands;
 mod data;
 mod domain;
@@ -19,6 +20,7 @@ mod shared;
 mod spelling;
 mod status;
 mod target;
+mod writing;
 
 use clap::Parser;
 use output::Output;
@@ -46,6 +48,17 @@ struct Cli {
     #[command(subcommand)]
     command: commands::Command,
 
+    /// Go ahead with what would be refused as a likely slip; the refusal names WHAT
+    #[arg(
+        long,
+        global = true,
+        value_name = "WHAT",
+        value_delimiter = ',',
+        hide_possible_values = true,
+        help_heading = "Refusals"
+    )]
+    allow: Vec<allow::Risk>,
+
     /// Show no progress and no warnings
     #[arg(short, long, global = true, help_heading = "Messages")]
     quiet: bool,
@@ -70,6 +83,7 @@ fn main() -> ExitCode {
 
 fn run(cli: Cli) -> Status {
     output::set_verbosity(cli.quiet, cli.verbose);
+    allow::set_allowed(cli.allow);
     let mut out = Output::new();
     let outcome = cli.command.run(&mut out);
     output::progress::clear();

@@ -1,9 +1,11 @@
 //! What `-o` may not replace.
 
+use crate::allow::Risk;
 use crate::status::{Failure, Result};
 use durans::{Error, Kind, Segment, Store};
 use same_file::Handle;
-use std::io::ErrorKind;
+use std::fs::File;
+use std::io::{BufReader, ErrorKind, Read};
 use std::path::Path;
 
 /// Whether two paths or URLs name one file that exists. `-` is whatever standard input reads.
@@ -29,6 +31,30 @@ pub fn spare_inputs<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path
         return Err(Failure::at(output, "this is also the input; name another output"));
     }
     Ok(())
+}
+
+/// The segment that `output` holds, or `None` if it holds nothing or may be replaced whatever it is.
+/// Any other file is refused.
+pub fn earlier_segment(output: &Path) -> Result<Option<Segment>> {
+    // The writer's own error says best why a folder or a device will not do.
+    if Risk::Replace.is_allowed() || output.metadata().is_ok_and(|found| !found.is_file()) {
+        return Ok(None);
+    }
+    match Segment::open(output) {
+        Ok(segment) => Ok(Some(segment)),
+        Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::NotFound => Ok(None),
+        Err(_) if is_blank(output) => Ok(None),
+        Err(error @ Error::Io { .. }) if !output.exists() => Err(error.into()),
+        Err(error) => {
+            Risk::Replace.refuse(format!("{error}, so it is left as it is")).map(|()| None)
+        }
+    }
+}
+
+/// Whether a file is empty or all zeros, as a failing card may leave one.
+fn is_blank(path: &Path) -> bool {
+    File::open(path)
+        .is_ok_and(|file| BufReader::new(file).bytes().all(|byte| matches!(byte, Ok(0))))
 }
 
 /// Refuses an output that is one of a store's files.

@@ -1,12 +1,14 @@
 //! The PATH of a command: a segment, perhaps in several places, or a store's folder.
 
+use crate::allow::Risk;
 use crate::data::Data;
 use crate::escape::quoted;
+use crate::input::listed;
 use crate::output::units::parse_size;
 use crate::output::{warn, warn_of};
 use crate::shared::{HAS_NO_STAMP, IS_EMPTY, shell};
 use crate::status::{Failure, Result};
-use durans::{Error, Kind, OpenOptions, Segment, Store, StoreOptions};
+use durans::{Error, Keyspace, Kind, OpenOptions, Segment, Store, StoreOptions};
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
@@ -126,15 +128,16 @@ pub fn as_segment(path: &Path, options: &OpenOptions) -> Result<Option<Segment>>
     }
 }
 
-/// Warns if the records of `segment` may not be the newest.
-pub fn warn_of_segment(path: &Path, segment: &Segment) {
-    if segment.info().kind == Kind::StorePart {
-        warn_of(
-            path,
-            "this is one segment of a store, and others may overwrite or delete its keys; \
-             for the store's answers, name its folder",
-        );
+/// Refuses to take the records of `segment` for answers if they may not be the newest.
+pub fn require_standalone(path: &Path, segment: &Segment) -> Result<()> {
+    if segment.info().kind != Kind::StorePart {
+        return Ok(());
     }
+    Risk::Segment.refuse(format!(
+        "{}: this is one segment of a store, and others may overwrite or delete its keys; for the \
+         store's answers, name its folder",
+        path.display()
+    ))
 }
 
 /// The failure of reading all of `path`.
@@ -151,26 +154,8 @@ pub fn open_store(path: &Path, options: &StoreOptions) -> Result<Store> {
     Ok(with_warnings(Store::open_with(path, options)?))
 }
 
-/// The same, or `None` if there is no store there yet.
-pub fn open_existing_store(path: &Path, options: &StoreOptions) -> Result<Option<Store>> {
-    match Store::open_with(path, &options.clone().create(false)) {
-        Err(Error::NotAStore { .. }) => Ok(None),
-        opened => Ok(Some(with_warnings(opened?))),
-    }
-}
-
-/// Closes a store whose writes are all durable, so that a lack of room to flush them is no failure.
-pub fn close_store(store: Store) -> Result<()> {
-    match store.close() {
-        Err(Error::DiskFull { path, .. }) => {
-            warn_of(&path, "the write is made, but stays in the log, since the disk is full");
-            Ok(())
-        }
-        closed => Ok(closed?),
-    }
-}
-
-fn with_warnings(store: Store) -> Store {
+/// Passes on what `store` has to say of its files.
+pub fn with_warnings(store: Store) -> Store {
     store.statistics().warnings.iter().for_each(warn);
     store
 }
@@ -185,6 +170,41 @@ pub struct KeyspaceName {
 impl KeyspaceName {
     pub fn get(&self) -> &str {
         self.keyspace.as_deref().unwrap_or(Store::DEFAULT_KEYSPACE)
+    }
+
+    /// The keyspace, which must exist. If none was named, the store's records must not all be in
+    /// others, or every key would seem absent.
+    pub fn existing_in(&self, store: &Store) -> Result<Keyspace> {
+        let names = store.keyspace_names();
+        if !names.iter().any(|name| name == self.get()) {
+            let wanted = quoted(self.get());
+            let names = listed(names.iter().map(String::as_str));
+            let cause = format!("there is no keyspace {wanted}; it has {names}");
+            return Err(Failure::at(store.path(), cause));
+        }
+        let keyspace = store.keyspace(self.get())?;
+        // One that cannot be read may have records.
+        let is_empty =
+            |name: &String| store.keyspace(name).and_then(|it| it.is_empty()).unwrap_or(false);
+        let others = self.unnamed_others(store);
+        if !others.is_empty()
+            && keyspace.is_empty().unwrap_or(false)
+            && !others.iter().all(is_empty)
+        {
+            let others = listed(others.iter().map(String::as_str));
+            let cause = format!("its default keyspace is empty, and it has others: {others}");
+            return Err(
+                Failure::at(store.path(), cause).advise("name one, or default, with --keyspace")
+            );
+        }
+        Ok(keyspace)
+    }
+
+    /// If no keyspace was named, all but the default one.
+    fn unnamed_others(&self, store: &Store) -> Vec<String> {
+        let mut names = store.keyspace_names();
+        names.retain(|name| self.keyspace.is_none() && name != Store::DEFAULT_KEYSPACE);
+        names
     }
 }
 
@@ -204,6 +224,10 @@ pub struct Target {
 
     #[command(flatten)]
     trust: Trust,
+
+    /// Whatever can be read is wanted, even from one segment of a store.
+    #[arg(skip)]
+    pub is_rescue: bool,
 }
 
 #[derive(clap::Args)]
@@ -222,7 +246,7 @@ impl Target {
         if self.place.is_store() {
             let options = self.place.store_options()?.read_only(true).paranoid(self.trust.paranoid);
             let store = open_store(&self.place.path, &options)?;
-            return Ok((Data::Keyspace(store.keyspace(self.keyspace.get())?), Some(store)));
+            return Ok((Data::Keyspace(self.keyspace.existing_in(&store)?), Some(store)));
         }
         Ok((Data::of(self.segment()?)?, None))
     }
@@ -238,21 +262,15 @@ impl Target {
                 "format 1 has no hash tree, so --paranoid cannot check its keys; build it again",
             ));
         }
-        let store = store.filter(|_| as_whole && self.keyspace.keyspace.is_none());
-        let mut others = store.map_or(Vec::new(), |store| store.keyspace_names());
-        others.retain(|name| name != Store::DEFAULT_KEYSPACE);
-        if let Some(first) = others.first() {
-            let more = if others.len() > 1 {
-                format!(" and {} more", others.len() - 1)
-            } else {
-                String::new()
-            };
+        let store = store.filter(|_| as_whole);
+        let others = store.map_or(Vec::new(), |store| self.keyspace.unnamed_others(&store));
+        if !others.is_empty() {
             warn_of(
                 &self.place.path,
                 format!(
-                    "this is the default keyspace alone, without {}{more}; name one with \
-                     --keyspace, or print them all with `durans dump`",
-                    quoted(first)
+                    "this is the default keyspace alone, without {}; name one with --keyspace, or \
+                     print them all with `durans dump`",
+                    listed(others.iter().map(String::as_str))
                 ),
             );
         }
@@ -264,7 +282,9 @@ impl Target {
         if self.keyspace.keyspace.is_some() {
             return Err(self.place.wrong_kind("--keyspace", "a store"));
         }
-        warn_of_segment(&self.place.path, &segment);
+        if !self.is_rescue {
+            require_standalone(&self.place.path, &segment)?;
+        }
         Ok(segment)
     }
 }

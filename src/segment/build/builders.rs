@@ -82,7 +82,18 @@ impl SetBuilder {
     /// `InvalidArgument` for a bad option, for [too few keys](BuildOptions::min_keys), or after an
     /// earlier failure; `Io` or `DiskFull` if writing fails; `Cancelled`.
     pub fn finish(self) -> Result<Built> {
-        self.0.finish()
+        self.finish_if(|_| Ok(()))
+    }
+
+    /// Finishes the build only if `accept` agrees, once it is known how many distinct keys there are.
+    ///
+    /// # Errors
+    /// That of `accept`, which leaves an earlier file as it is; or as [`finish`](Self::finish).
+    pub fn finish_if<E: From<Error>>(
+        self,
+        accept: impl FnOnce(u64) -> Result<(), E>,
+    ) -> Result<Built, E> {
+        self.0.finish(accept)
     }
 }
 
@@ -140,7 +151,18 @@ impl TableBuilder {
     /// # Errors
     /// As [`finish`](SetBuilder::finish).
     pub fn finish(self) -> Result<Built> {
-        self.0.finish()
+        self.finish_if(|_| Ok(()))
+    }
+
+    /// Finishes the build only if `accept` agrees, as [`SetBuilder::finish_if`] does.
+    ///
+    /// # Errors
+    /// That of `accept`, or as [`finish`](SetBuilder::finish).
+    pub fn finish_if<E: From<Error>>(
+        self,
+        accept: impl FnOnce(u64) -> Result<(), E>,
+    ) -> Result<Built, E> {
+        self.0.finish(accept)
     }
 }
 
@@ -188,7 +210,10 @@ impl Builder {
         pushed.inspect_err(|_| self.work = None)
     }
 
-    fn finish(mut self) -> Result<Built> {
+    fn finish<E: From<Error>>(
+        mut self,
+        accept: impl FnOnce(u64) -> Result<(), E>,
+    ) -> Result<Built, E> {
         let (sorter, mut writer) = self.work.take().map_or_else(|| self.start(), Ok)?;
         let mut done = 0u64;
         let duplicates = sorter.finish(|key, value| {
@@ -201,6 +226,7 @@ impl Builder {
                 _ => writer.push(key, Some(value)),
             }
         })?;
+        accept(done)?;
         let earlier = self.options.fs.open(&self.path, Access::Positional);
         let is_new = earlier.is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound);
         Ok(Built { info: writer.finish(!is_new)?, duplicates })

@@ -3,6 +3,7 @@
 mod buffer;
 mod builders;
 mod keys;
+mod like;
 mod packed;
 mod runs;
 mod sorter;

@@ -46,7 +46,7 @@ fn past_recovery() {
     folder.run(0, "build keys.txt -o large.set --seed 1 --keyless --error 1e-15");
     folder.damage("large.set", "ruin", |page| !page.is_multiple_of(8));
     let everywhere = json!({ "start": null, "end": null });
-    folder.report(3, "repair ruin --rescue -o out", rescued(everywhere));
+    folder.report(3, "repair ruin --rescue -o out --allow replace", rescued(everywhere));
 }
 
 #[test]

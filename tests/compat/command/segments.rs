@@ -14,6 +14,7 @@ fn build_and_inspect() {
         ("--value v --profile armored", "table", "armored"),
         ("--profile standard --scratch .", "set", "standard"),
     ] {
+        folder.write("out", "");
         let known = json!({ "path": "out", "keys": 2, "profile": profile, "seed": "7" });
         let shape = |more| with(with(json::segment(kind), known.clone()), more);
         let line = format!("build in --key k --output out --seed 7 {flags}");

@@ -23,13 +23,13 @@ fn put_and_delete() {
     folder.prints(0, "get data a --keyspace s", "2\n");
     folder.prints(1, "contains data a b --keyspace s", "yes\ta\nno\tb\n");
 
-    for line in ["b c -5 absent", r"--escaped \x00", "a --keyspace s", "a --keyspace absent"] {
+    for line in ["b c -5 absent", r"--escaped \x00", "a --keyspace s"] {
         folder.prints(0, &format!("delete data {line}"), "");
     }
     folder.prints(0, "scan data --keyspace default", "a\t1\n");
     folder.prints(0, "scan data --keyspace s", "");
-    folder.prints(0, "delete new a", "");
-    folder.report(0, "inspect new", json!({ "kind": "store", "records": 0 }));
+    folder.run(2, "delete data a --keyspace absent");
+    folder.run(2, "delete new a");
 }
 
 #[test]

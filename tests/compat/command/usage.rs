@@ -25,9 +25,9 @@ fn help_version_and_completions() {
 #[test]
 fn quiet_and_verbose_go_before_or_after_the_command() {
     let folder = Folder::new();
-    folder.write("empty.txt", "");
+    folder.write("titled.csv", "Title\nk,v\na,1\n");
     let said = |line: &str| folder.streams(0, line).1;
-    let build = "build empty.txt -o e.set";
+    let build = "build titled.csv --key k -o t.set";
     assert_ne!(said(build), "");
     for flag in ["-q", "--quiet"] {
         assert_eq!(said(&format!("{flag} {build}")) + &said(&format!("{build} {flag}")), "");

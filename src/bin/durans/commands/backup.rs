@@ -4,6 +4,7 @@ use super::inspect;
 use crate::output::{Output, ReportFormat, progress};
 use crate::status::{Result, Status};
 use crate::target::{Memory, Trust, advise_on_gap, open_store};
+use crate::writing::NewFolders;
 use durans::Store;
 use std::path::{Path, PathBuf};
 
@@ -46,6 +47,7 @@ pub fn copy_store(
     out: &mut Output,
 ) -> Result<Status> {
     let options = memory.store_options().read_only(true).paranoid(trust.paranoid);
+    let _folders = NewFolders::up_to(to);
     // Opened first for its warnings.
     open_store(from, &options)?;
     Store::restore(from, to, &options, &progress::bar()).map_err(|it| advise_on_gap(it, from))?;

@@ -61,8 +61,7 @@ impl Reply {
 
 impl Args {
     pub fn run(mut self, out: &mut Output) -> Result<Status> {
-        self.keys.require_some(&self.target.place.with)?;
-        self.keys.options.room.memory = self.target.place.budget.bytes;
+        self.keys.ask_of(&self.target.place)?;
         let data = self.target.open()?;
         let key_type = self.keys.options.key_type();
         let mut misses = Misses::new(&self.target.place.path, &data, key_type);

@@ -43,8 +43,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(mut self, out: &mut Output) -> Result<Status> {
-        self.keys.require_some(&self.target.place.with)?;
-        self.keys.options.room.memory = self.target.place.budget.bytes;
+        self.keys.ask_of(&self.target.place)?;
         let side = self.floor.then_some(Side::Floor).or(self.ceiling.then_some(Side::Ceiling));
         let (path, key_type) = (&self.target.place.path, self.keys.options.key_type());
         let data =

@@ -2,17 +2,18 @@
 
 use super::build::duplicates_note;
 use super::profile_parser;
+use crate::allow::Risk;
 use crate::escape::quoted;
 use crate::input::{Input, Room, ValueOptions};
 use crate::output::units::count;
-use crate::output::{Output, ReportFormat, progress, warn};
+use crate::output::{Output, ReportFormat, progress};
 use crate::scratch;
-use crate::status::{Result, Status};
-use crate::target::{KeyspaceName, Memory, close_store, open_existing_store, open_store};
-use durans::{Profile, Store, StoreOptions};
+use crate::status::{Failure, Result, Status};
+use crate::target::{KeyspaceName, Memory};
+use crate::writing::write_to;
+use durans::{Keyspace, Profile, StoreOptions};
 use serde_json::json;
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// Load a file into a store: all of it, or on any error none
 #[derive(clap::Args)]
@@ -51,36 +52,10 @@ impl Args {
         let room = Room { scratch: Some(scratch::beside(&self.dir)), memory: self.memory.bytes };
         let mut input = Input::open(&self.input, &self.reading.merged(room), Some("reading"))?;
         let name = self.keyspace.get();
-        let new_folders: Vec<&Path> =
-            self.dir.ancestors().take_while(|dir| !dir.exists()).collect();
         let options =
             self.profile.into_iter().fold(self.memory.store_options(), StoreOptions::profile);
-        let (store, is_new_store) = match open_existing_store(&self.dir, &options)? {
-            Some(store) => (store, false),
-            None => (open_store(&self.dir, &options)?, true),
-        };
-        let is_new_keyspace = !store.keyspace_names().iter().any(|known| known == name);
-        let Loaded { rows, duplicates, blanked } = match load(&mut input, &store, name) {
-            Ok(loaded) => loaded,
-            Err(failure) => {
-                self.undo(store, is_new_store, is_new_keyspace);
-                new_folders.iter().for_each(|dir| drop(fs::remove_dir(dir)));
-                return Err(failure);
-            }
-        };
-        close_store(store)?;
-
-        let keys = rows - duplicates;
-        if keys == 0 {
-            warn(format!("{} holds no keys", input.name()));
-        }
-        if blanked > 0 {
-            let (input, rows) = (input.name(), count(blanked, "row"));
-            warn(format!(
-                "{input} was read without values, so {rows} replaced a value with an empty one; \
-                 --value names a column of values"
-            ));
-        }
+        let Loaded { keys, duplicates } =
+            write_to(&self.dir, name, &options, |keyspace| load(&mut input, keyspace))?;
         if self.report.json {
             let path = self.dir.to_string_lossy();
             out.json(&json!({
@@ -97,39 +72,38 @@ impl Args {
         }
         Ok(Status::Done)
     }
-
-    /// Takes back what a failed import created, while it still holds the lock. What is left if
-    /// this fails too is empty and harmless.
-    fn undo(&self, store: Store, is_new_store: bool, is_new_keyspace: bool) {
-        if is_new_keyspace {
-            let _ = store.delete_keyspace(self.keyspace.get());
-        }
-        // Another process may have made the store between our look and our lock, and filled it.
-        if is_new_store {
-            let _ = store.remove_if_empty();
-        }
-    }
 }
 
 struct Loaded {
-    rows: u64,
+    keys: u64,
     /// The rows that repeat a key.
     duplicates: u64,
-    /// The rows of an input with no values whose keys had one.
-    blanked: u64,
 }
 
-fn load(input: &mut Input, store: &Store, keyspace: &str) -> Result<Loaded> {
-    let keyspace = store.keyspace(keyspace)?;
+fn load(input: &mut Input, keyspace: &Keyspace) -> Result<Loaded> {
+    let name = input.name().to_owned();
+    let spares_values = !input.has_values() && !Risk::Blanking.is_allowed();
     let mut ingestion = keyspace.ingest()?;
-    let (mut rows, mut blanked, mut old) = (0, 0, Vec::new());
-    let has_values = input.has_values();
+    let mut rows = 0;
+    let mut old = Vec::new();
     while let Some(record) = input.read()? {
-        if !has_values && keyspace.get_into(&record.key, &mut old).unwrap_or(false) {
-            blanked += u64::from(!old.is_empty());
+        let unreadable = |error| Failure::from(error).advise(Risk::Blanking.advice());
+        if spares_values
+            && keyspace.get_into(&record.key, &mut old).map_err(unreadable)?
+            && !old.is_empty()
+        {
+            Risk::Blanking.refuse(format!(
+                "{name}: line {}: this key has a value in the store, and is read without one; name a \
+                 column of values with --value",
+                record.line
+            ))?;
         }
         ingestion.put(&record.key, &record.value)?;
         rows += 1;
     }
-    Ok(Loaded { rows, duplicates: ingestion.finish(&progress::bar())?, blanked })
+    if rows == 0 {
+        Risk::Empty.refuse(format!("{name} holds no keys, like a download that has failed"))?;
+    }
+    let duplicates = ingestion.finish(&progress::bar())?;
+    Ok(Loaded { keys: rows - duplicates, duplicates })
 }

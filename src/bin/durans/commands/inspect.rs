@@ -130,12 +130,12 @@ pub fn summary(path: &Path, info: &Info) -> String {
 /// `a set of 3 keys, 164 KiB, standard profile`.
 pub fn description(info: &Info) -> String {
     let (keys, size) = (count(info.keys, "key"), size(info.bytes));
-    format!("a {} of {keys}, {size}, {} profile", kind(info).0, info.profile)
+    format!("a {} of {keys}, {size}, {} profile", kind_names(info.kind).0, info.profile)
 }
 
 /// The kind in words, and as JSON has it.
-fn kind(info: &Info) -> (&'static str, &'static str) {
-    match info.kind {
+pub fn kind_names(kind: Kind) -> (&'static str, &'static str) {
+    match kind {
         Kind::KeylessSet => ("keyless set", "keyless_set"),
         Kind::Set => ("set", "set"),
         Kind::Table => ("table", "table"),
@@ -146,7 +146,7 @@ fn kind(info: &Info) -> (&'static str, &'static str) {
 pub fn segment_json(path: &Path, info: &Info) -> Value {
     json!({
         "path": path.to_string_lossy(),
-        "kind": kind(info).1,
+        "kind": kind_names(info.kind).1,
         "keys": info.keys,
         "bytes": info.bytes,
         "pages": info.pages,

@@ -10,6 +10,7 @@ use crate::output::{Output, ReportFormat, progress};
 use crate::scratch::{self, Scratch};
 use crate::status::{Failure, IoContext, Result, Status};
 use crate::target::{Memory, open_store};
+use crate::writing::NewFolders;
 use durans::{Batch, Error, Ingestion, Keyspace, Store};
 use std::path::PathBuf;
 
@@ -44,6 +45,7 @@ impl Args {
         if self.dir.is_file() || Store::open_with(&self.dir, &read_only).is_ok() {
             return Err(Failure::at(&self.dir, "not empty; `load` needs a new or empty folder"));
         }
+        let _folders = NewFolders::up_to(&self.dir);
         let parent = self.scratch.unwrap_or_else(|| scratch::beside(&self.dir));
         let room = Room { scratch: Some(parent.clone()), memory: self.memory.bytes };
         let mut reader = Reader::start(Lines::open(&self.dump, &room)?)?;

@@ -1,13 +1,15 @@
 //! `durans put`.
 
-use crate::input::{VALUE_TOO_LONG, argument, key_argument, open_bytes};
+use crate::allow::Risk;
+use crate::input::{argument, key_argument, read_value};
 use crate::key_type::KeyTypeFlag;
-use crate::status::{Failure, IoContext, Result, Status};
-use crate::target::{KeyspaceName, close_store, open_store};
-use durans::{MAX_VALUE_LEN, StoreOptions};
+use crate::scratch;
+use crate::status::{Result, Status};
+use crate::target::KeyspaceName;
+use crate::writing::write_to;
+use durans::StoreOptions;
 use std::ffi::OsString;
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// Store a value under a key, durably
 #[derive(clap::Args)]
@@ -48,25 +50,18 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<Status> {
         let key = key_argument(&self.key, self.escaped, self.typing.key_type)?;
+        if self.value.as_ref().is_some_and(|value| value == "-") {
+            Risk::Dash.refuse(
+                "- is not standard input here; to read the value from that, give --file -",
+            )?;
+        }
         let value = match &self.file {
-            Some(file) => read_value(file)?,
+            Some(file) => read_value(file, &scratch::beside(&self.dir))?,
             None => argument(&self.value.unwrap_or_default(), self.escaped)?,
         };
-        let store = open_store(&self.dir, &StoreOptions::new())?;
-        store.keyspace(self.keyspace.get())?.put(key, value)?;
-        close_store(store)?;
+        write_to(&self.dir, self.keyspace.get(), &StoreOptions::new(), |keyspace| {
+            Ok(keyspace.put(key, value)?)
+        })?;
         Ok(Status::Done)
     }
-}
-
-fn read_value(file: &Path) -> Result<Vec<u8>> {
-    let mut value = Vec::new();
-    open_bytes(file, None)?
-        .take(MAX_VALUE_LEN as u64 + 1)
-        .read_to_end(&mut value)
-        .during("read", file)?;
-    if value.len() > MAX_VALUE_LEN {
-        return Err(Failure::at(file, VALUE_TOO_LONG));
-    }
-    Ok(value)
 }

@@ -1,12 +1,14 @@
 //! `durans repair`.
 
 use super::inspect;
+use crate::allow::Risk;
 use crate::data::Data;
 use crate::health::Health;
 use crate::loss::Loss;
 use crate::output::{Output, ReportFormat, progress, warn_of};
 use crate::status::{Failure, Result, Status};
 use crate::target::Place;
+use crate::writing::NewFolders;
 use crate::{advice, overwrite};
 use durans::{Discard, Kind, Segment, Store};
 use serde_json::json;
@@ -83,10 +85,9 @@ impl Args {
             let advice = "to get out what is still readable, give --rescue -o NEW";
             return Err(self.place.wrong_kind(flag, "a store").advise(advice));
         }
-        let mut earlier = None;
         if let Some(output) = &self.output {
             self.check_output(output, &segment)?;
-            earlier = output.is_file().then(|| Segment::open(output).ok()).flatten();
+            self.spare_earlier(output, &segment)?;
         }
         let bar = progress::bar();
         let report = match (&self.output, self.piece) {
@@ -99,27 +100,11 @@ impl Args {
             let report = error.is_data_loss().then(|| segment.verify(&bar).ok()).flatten();
             advised(error, report.map(|report| advice::for_segment(&self.place, &segment, &report)))
         })?;
-        if let Some((output, piece)) = self.output.as_ref().zip(self.piece) {
-            let old = earlier.iter().flat_map(|old| {
-                let pieces = old.pieces();
-                pieces.iter().find(|it| it.path.is_some()).map(|it| (it.number, pieces.len()))
-            });
-            for (number, parts) in old.filter(|&old| old != piece) {
-                warn_of(output, format!("it held piece {number} of {parts}, which is gone now"));
-            }
-        }
         let mut health = Health::of_segment(&self.place, &segment, report);
         if let (Some(output), Status::Lost) = (&self.output, health.status()) {
             health.losses = gaps(output)?;
             if health.losses.is_empty() {
                 warn_of(output, "every record reads, but the whole could not be confirmed");
-            }
-            if let Some(other) = earlier.filter(|it| it.info().id != segment.info().id) {
-                let other = inspect::description(&other.info());
-                warn_of(
-                    output,
-                    format!("it held another segment, {other}, and now holds a partial one"),
-                );
             }
         }
         Ok(health)
@@ -138,6 +123,30 @@ impl Args {
         overwrite::spare_store(output)
     }
 
+    /// Refuses an output that holds anything but this segment, or that holds another of its pieces.
+    fn spare_earlier(&self, output: &Path, segment: &Segment) -> Result<()> {
+        // A source that does not open alone is a copy which is to be mended.
+        let is_source = self.place.sources().any(|source| overwrite::is_same_file(source, output));
+        let earlier = match is_source {
+            true => Segment::open(output).ok(),
+            false => overwrite::earlier_segment(output)?,
+        };
+        let Some(earlier) = earlier else { return Ok(()) };
+        let path = output.display();
+        if earlier.info().id != segment.info().id {
+            let other = inspect::description(&earlier.info());
+            return Risk::Replace.refuse(format!("{path}: it holds another segment, {other}"));
+        }
+        let pieces = earlier.pieces();
+        let held = pieces.iter().find(|it| it.path.is_some()).map(|it| (it.number, pieces.len()));
+        match held.zip(self.piece).filter(|_| !is_source) {
+            Some((held @ (number, parts), piece)) if held != piece => {
+                Risk::Replace.refuse(format!("{path}: it holds piece {number} of {parts}"))
+            }
+            _ => Ok(()),
+        }
+    }
+
     fn store(&self, discarded_older: &mut u64) -> Result<Health> {
         if self.piece.is_some() {
             return Err(self.place.wrong_kind("--piece", "a segment"));
@@ -148,6 +157,7 @@ impl Args {
             (true, true) => Discard::KeepOlder,
         };
         let (path, options, bar) = (&self.place.path, self.place.store_options()?, progress::bar());
+        let _folders = self.output.as_deref().map(NewFolders::up_to);
         let report = match &self.output {
             Some(output) => Store::repair_to(path, output, &options, discard, &bar),
             None => Store::repair(path, &options, discard, &bar),

@@ -8,6 +8,7 @@ use crate::output::{Output, ReportFormat, progress, say, warn};
 use crate::shared::shell;
 use crate::status::{Failure, Result, Status};
 use crate::target::ExpectedId;
+use crate::writing::NewFolders;
 use durans::Progress;
 use durans::report::{Salvage, Salvaged};
 use serde_json::{Value, json};
@@ -37,6 +38,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
+        let _folders = NewFolders::up_to(&self.output);
         let Salvage { segments: found, left_out, .. } = self.search()?;
         progress::clear();
         if self.report.json {

@@ -3,6 +3,7 @@
 use crate::output::{Output, ReportFormat, progress};
 use crate::status::{Result, Status};
 use crate::target::Place;
+use crate::writing::NewFolders;
 use clap::builder::RangedU64ValueParser;
 use serde_json::json;
 use std::path::PathBuf;
@@ -35,6 +36,7 @@ impl Args {
             return Err(self.place.wrong_kind("split", "a segment"));
         }
         let segment = self.place.segment()?;
+        let _folders = NewFolders::up_to(&self.output);
         let pieces = segment.split(self.parts, &self.output, &progress::bar())?;
         let may_go = segment.spare_pieces(self.parts);
         if self.report.json {

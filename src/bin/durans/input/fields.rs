@@ -18,7 +18,12 @@ pub enum Dialect {
 
 impl Dialect {
     pub fn is_tsv(&self) -> bool {
-        matches!(self, Dialect::Csv(csv) if csv.separator == b'\t')
+        self.separator() == Some(b'\t')
+    }
+
+    /// The separator, if this is CSV or TSV.
+    pub fn separator(&self) -> Option<u8> {
+        if let Dialect::Csv(csv) = self { Some(csv.separator) } else { None }
     }
 
     /// Replaces `field` with the next field, and says whether the row has another.

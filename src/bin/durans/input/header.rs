@@ -7,6 +7,7 @@ use super::fields::{Dialect, trimmed};
 use super::rows::{Blank, MAX_COLUMNS, Rows};
 use super::text::{Stops, Text};
 use super::whole_row::WholeRow;
+use crate::allow::Risk;
 use crate::escape::quoted;
 
 /// In order of preference, for a row that several of them fit equally well.
@@ -54,6 +55,11 @@ impl Row {
 
     fn filled(&self) -> usize {
         self.fields.iter().filter(|field| !field.is_empty()).count()
+    }
+
+    /// How many fields it has, up to the last that is not blank.
+    fn width(&self) -> usize {
+        self.fields.iter().rposition(|field| !field.is_empty()).map_or(0, |last| last + 1)
     }
 
     /// Whether the row is longer than a look ahead can see, so that it may have more fields.
@@ -145,10 +151,15 @@ pub fn by_name(text: &mut Text, options: &Options, key: &str) -> Parsed<(Rows, u
     let dialects = dialects(text, options)?;
     let wanted: Vec<&str> = [key].into_iter().chain(options.value.as_deref()).collect();
     let fits = |row: &Row| wanted.iter().all(|name| row.has(name));
-    let plain = options.is_filter.then_some("; if it is a plain list, build a set of it first");
+    let plain = options.is_filter.then_some(format!("; {}", Risk::WholeLines.advice()));
+    let plain = plain.as_deref();
     let mut above: Vec<Row> = Vec::new();
+    // How wide those rows are, with each separator.
+    let mut widths = Vec::new();
     let header = loop {
         let readings = readings(text, options, &dialects, Limit::UNUSED)?;
+        let own_widths =
+            Vec::from_iter(readings.iter().map(|it| (it.dialect.separator(), it.width())));
         let best = readings.into_iter().rev().max_by_key(|row| (fits(row), row.filled()));
         let Some(row) = best.filter(|_| above.len() < ROWS_EXAMINED) else {
             return Err(no_header(&above, &wanted, plain.unwrap_or("")));
@@ -172,20 +183,19 @@ pub fn by_name(text: &mut Text, options: &Options, key: &str) -> Parsed<(Rows, u
             }
         }
         above.push(row);
+        widths.extend(own_widths);
     };
-    // Rows as full as this one, right up to it, are a table in which the name is only a value.
-    let is_data = |row: &Row| row.filled() >= header.filled();
-    if above.len() > 1
-        && above.iter().all(is_data)
-        && above[0].line + above.len() as u64 == header.line
-    {
+    // A row as wide as this one is no title: it is of a table in which the name is only a value.
+    let is_of_table =
+        |(separator, width)| separator == header.dialect.separator() && width >= header.width();
+    if widths.into_iter().any(is_of_table) {
         let (line, skipped) = (header.line, header.line - 1);
         let advice = format!("; if line {line} is the header, give --skip-lines {skipped}");
         return Err(no_header(&above, &wanted, plain.unwrap_or(&advice)));
     }
     let key = header.column(key)?;
     let value = options.value.as_deref().map(|name| header.column(name)).transpose()?;
-    let named = header.fields.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+    let named = header.width();
     let whole = options.record.then(|| WholeRow::new(Some(&header.fields), options.trim_values));
     Ok((Rows { whole, ..header.into_rows(key, value, named, Blank::Spaces) }, above.len()))
 }

@@ -2,14 +2,18 @@
 
 use super::published::List;
 use super::{Input, Options, key_argument};
+use crate::allow::Risk;
 use crate::escape::quoted;
-use crate::output::{Output, warn};
+use crate::output::Output;
 use crate::status::{Failure, Result};
+use crate::target::Place;
 use std::ffi::{OsStr, OsString};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Enough keys to overlap their reads, and at most 16 MiB of them.
 const BATCH: usize = 256;
+
+const NO_KEY: &str = "give a KEY, or --keys LIST";
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -27,13 +31,34 @@ pub struct Keys {
 }
 
 impl Keys {
-    /// Fails if no key is given. `--with` takes every word after it, which is the likely cause.
-    pub fn require_some(&self, with: &[PathBuf]) -> Result<()> {
-        if self.list.is_some() || !self.typed.is_empty() {
-            return Ok(());
+    /// Fails if no key is given.
+    pub fn require_some(&self) -> Result<()> {
+        if self.is_given() { Ok(()) } else { Err(Failure::new(NO_KEY)) }
+    }
+
+    /// Readies the keys for a query of `place`. `--with` takes every word after it, so this fails
+    /// if it has taken the keys, or seems to have taken one.
+    pub fn ask_of(&mut self, place: &Place) -> Result<()> {
+        const ADVICE: &str = "put keys before --with";
+        if !self.is_given() && !place.with.is_empty() {
+            return Err(Failure::new(format!("{NO_KEY} ({ADVICE}, or after --)")));
         }
-        let advice = if with.is_empty() { "" } else { " (put keys before --with, or after --)" };
-        Err(Failure::new(format!("give a KEY, or --keys LIST{advice}")))
+        self.require_some()?;
+        let mut words = place.with.iter().skip(1).filter(|_| !self.typed.is_empty());
+        if let Some(word) = words.find(|word| !may_be_source(word, place)) {
+            let word = word.display();
+            return Err(Failure::new(format!(
+                "{word}: there is no such file, and --with would take it for a copy that is lost; \
+                 {ADVICE}, or write a missing copy as ./{word}"
+            )));
+        }
+        self.options.room.memory = place.budget.bytes;
+        self.options.is_answered = true;
+        Ok(())
+    }
+
+    fn is_given(&self) -> bool {
+        self.list.is_some() || !self.typed.is_empty()
     }
 
     /// Whether there is just one key, and it was typed.
@@ -70,7 +95,8 @@ impl Keys {
 
     fn typed(&self) -> Result<Vec<Vec<u8>>> {
         if self.typed == ["-"] {
-            warn("- is taken as a key; to read keys from standard input, give --keys -");
+            Risk::Dash
+                .refuse("- is not standard input here; to read keys from that, give --keys -")?;
         }
         self.options.check()?;
         let mut keys = Vec::new();
@@ -87,6 +113,18 @@ impl Keys {
         }
         Ok(keys)
     }
+}
+
+/// Whether `word` is a file, has a folder, or is named like PATH or the first of its other sources.
+fn may_be_source(word: &Path, place: &Place) -> bool {
+    let is_alike = |source: &Path| {
+        let stems = [source.file_stem(), source.file_name()];
+        word.extension().is_some()
+            && (word.extension() == source.extension() || stems.contains(&word.file_stem()))
+    };
+    word.symlink_metadata().is_ok()
+        || word.components().count() > 1
+        || place.sources().take(2).any(is_alike)
 }
 
 /// The keys of a line of `list`, or of a bare name for a list of domains.

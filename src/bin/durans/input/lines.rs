@@ -20,7 +20,7 @@ pub struct Lines {
 
 impl Lines {
     pub fn open(path: &Path, room: &Room) -> Result<Lines> {
-        let text = open_text(path, Charset::Marked, room, Some("reading"))?;
+        let (text, _) = open_text(path, Charset::Marked, room, Some("reading"))?;
         Ok(Lines { name: name_of(path), text, line: Vec::new(), number: 1 })
     }
 

@@ -24,6 +24,25 @@ pub fn is_web_page(line: &str) -> bool {
     ["<!doctype html", "<html", "<?xml"].iter().any(starts)
 }
 
+/// Whether `line` is what a server sends in place of a file, such as `404: Not Found`.
+pub fn is_server_error(line: &str) -> bool {
+    const REASONS: [&str; 10] = [
+        "bad request",
+        "invalid request",
+        "unauthorized",
+        "forbidden",
+        "not found",
+        "page not found",
+        "too many requests",
+        "internal server error",
+        "bad gateway",
+        "service unavailable",
+    ];
+    let Some((status, reason)) = line.split_once(' ') else { return false };
+    matches!(status.trim_end_matches(':').parse(), Ok(400..600))
+        && REASONS.iter().any(|known| reason.eq_ignore_ascii_case(known))
+}
+
 /// The format that one line seems to be of.
 pub fn list_of(line: &str) -> Option<List> {
     sign_of(line).map(|(list, _)| list)

@@ -8,6 +8,7 @@
 mod compression;
 mod csv;
 mod decode;
+mod doubts;
 mod fault;
 mod fields;
 mod gather;
@@ -19,11 +20,13 @@ mod lines;
 mod looks;
 mod options;
 mod published;
+mod review;
 mod rows;
 mod text;
-mod warnings;
+mod value;
 mod whole_row;
 
+pub use header::listed;
 pub use image::Image;
 pub use json::{
     Object as JsonObject, contents as json_contents, field_of as json_field,
@@ -32,7 +35,9 @@ pub use json::{
 pub use keys::Keys;
 pub use lines::Lines;
 pub use options::{Options, Room, ValueOptions, argument, key_argument};
+pub use value::read_value;
 
+use crate::allow::Risk;
 use crate::key_type::KeyType;
 use crate::output::{progress, warn};
 use crate::status::{Failure, IoContext, Result};
@@ -43,17 +48,15 @@ use fields::{Comments, Dialect, trim};
 use json::JsonLines;
 use options::Format;
 use published::{Notes, Published};
+use review::Review;
 use rows::{Blank, Rows};
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 use text::Text;
-use warnings::Warnings;
-
-pub const VALUE_TOO_LONG: &str = Limit::VALUE.cause;
 
 /// Opens a file, or standard input for `-`. With `stage`, a progress bar follows the reading.
-pub fn open_bytes(path: &Path, stage: Option<&'static str>) -> Result<Box<dyn Read>> {
+fn open_bytes(path: &Path, stage: Option<&'static str>) -> Result<Box<dyn Read>> {
     if path == Path::new("-") {
         return Ok(Box::new(io::stdin().lock()));
     }
@@ -78,13 +81,15 @@ pub fn name_of(path: &Path) -> String {
     if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
 }
 
+/// The text of a file, and whether that was compressed.
 fn open_text(
     path: &Path,
     charset: Charset,
     room: &Room,
     stage: Option<&'static str>,
-) -> Result<Text> {
+) -> Result<(Text, bool)> {
     let (compression, bytes) = Compression::of(open_bytes(path, stage)?).during("read", path)?;
+    let mut is_compressed = false;
     let bytes = match compression {
         None if has_compressed_name(path)
             && path.metadata().is_ok_and(|it| it.is_file() && it.len() == 0) =>
@@ -98,13 +103,19 @@ fn open_text(
         // Raw keys may start with any bytes, so there it takes the name too.
         Some(found) if matches!(charset, Charset::Bytes) && !has_compressed_name(path) => {
             let (name, found) = (name_of(path), found.name());
-            warn(format!("{name}: this looks like {found}, and --raw takes its bytes as they are"));
+            Risk::Compressed.refuse(format!(
+                "{name}: this looks like {found}, which --raw undoes only in a file whose name ends in \
+                 .gz, .zst or .zstd"
+            ))?;
             bytes
         }
-        Some(found) => found.undo(bytes, room.memory),
+        Some(found) => {
+            is_compressed = true;
+            found.undo(bytes, room.memory)
+        }
     };
     let scratch = room.scratch.clone().unwrap_or_else(std::env::temp_dir);
-    Ok(Text::new(Decoder::new(bytes, charset), &scratch))
+    Ok((Text::new(Decoder::new(bytes, charset), &scratch), is_compressed))
 }
 
 fn has_compressed_name(path: &Path) -> bool {
@@ -117,7 +128,7 @@ fn has_compressed_name(path: &Path) -> bool {
 pub struct Record {
     pub key: Vec<u8>,
     pub value: Vec<u8>,
-    line: u64,
+    pub line: u64,
     /// The key as it was written, if it has a type other than text.
     written: Vec<u8>,
 }
@@ -132,7 +143,7 @@ pub struct Input {
     name: String,
     text: Text,
     parser: Parser,
-    warnings: Warnings,
+    review: Review,
 }
 
 struct Parser {
@@ -148,9 +159,11 @@ impl Input {
     pub fn open(path: &Path, options: &Options, stage: Option<&'static str>) -> Result<Input> {
         options.check()?;
         let (name, mut options) = (name_of(path), options.clone());
-        let mut text = open_text(path, options.charset(), &options.room, stage)?;
+        let (mut text, is_compressed) = open_text(path, options.charset(), &options.room, stage)?;
         let layout = find_layout(&mut text, &mut options, path, &name)
             .map_err(|fault| failure(&name, fault))?;
+        let is_tabbed =
+            options.no_header && matches!(&layout, Layout::Rows(it) if it.dialect.is_tsv());
         let parser = Parser {
             comments: options.comments(),
             options,
@@ -158,7 +171,7 @@ impl Input {
             record: Record::default(),
             scratch: Vec::new(),
         };
-        Ok(Input { name, text, parser, warnings: Warnings::default() })
+        Ok(Input { name, text, parser, review: Review::new(is_tabbed, is_compressed) })
     }
 
     pub fn name(&self) -> &str {
@@ -180,22 +193,28 @@ impl Input {
 
     /// The next record, or `None` at the end.
     pub fn read(&mut self) -> Result<Option<&Record>> {
-        let found = self.parser.read(&mut self.text).map_err(|fault| failure(&self.name, fault))?;
-        if !found {
-            self.warnings.review_end(&self.name, self.parser.notes(), &self.parser.options);
-        }
-        Ok(found.then(|| self.reviewed()))
+        let Input { name, text, parser, review } = self;
+        let mut read = || {
+            let is_found = parser.read(text)?;
+            match is_found {
+                true => review.record(name, &parser.record, &parser.options)?,
+                false => review.end(name, parser.notes(), &parser.options)?,
+            }
+            Ok(is_found)
+        };
+        let is_found = read().map_err(|fault| failure(name, fault))?;
+        Ok(is_found.then_some(&parser.record))
     }
 
-    /// The next record if all of it has arrived, so that a caller can answer before it waits.
+    /// The next record if all of it has arrived, so that a caller can answer before it waits. One
+    /// that is refused is left for [`read`](Self::read).
     pub fn read_arrived(&mut self) -> Option<&Record> {
-        self.text.without_waiting(|text| self.parser.read(text))?.then(|| self.reviewed())
-    }
-
-    /// The record just read, after a warning if it may not be what the user means.
-    fn reviewed(&mut self) -> &Record {
-        self.warnings.review(&self.name, &self.parser.record, &self.parser.options);
-        &self.parser.record
+        let Input { name, text, parser, review } = self;
+        let read = |text: &mut Text| match parser.read(text)? {
+            true => review.record(name, &parser.record, &parser.options).map(|()| true),
+            false => Ok(false),
+        };
+        text.without_waiting(read)?.then_some(&parser.record)
     }
 }
 
@@ -271,8 +290,8 @@ fn find_layout(text: &mut Text, options: &mut Options, path: &Path, name: &str) 
         text.take_prefix("\u{feff}".as_bytes())?;
     }
     if options.is_filter {
+        let is_list = !named_columns && is_plain_filter(text, options)?;
         // The lines that are to be skipped are those of the inputs.
-        let is_list = !named_columns && !header::may_have_columns(text, options);
         if is_list || options.key.is_none() {
             (options.key, options.skip_lines) = (None, 0);
         }
@@ -285,9 +304,8 @@ fn find_layout(text: &mut Text, options: &mut Options, path: &Path, name: &str) 
     }
     let Some(key) = &options.key else {
         if !options.raw && named_columns {
-            warn(format!(
-                "{name}: each whole line is taken as a key; to pick a column, give --key"
-            ));
+            let cause = "its name says that it has columns; name that of the keys with --key";
+            Risk::WholeLines.refuse(cause).map_err(|it| Fault::Mismatch(it.message))?;
         }
         let blank = if options.raw { Blank::Never } else { Blank::Spaces };
         return Ok(rows(Rows::list(Dialect::List(options.line_ends()), blank)));
@@ -313,6 +331,26 @@ fn find_layout(text: &mut Text, options: &mut Options, path: &Path, name: &str) 
         ));
     }
     Ok(rows(layout))
+}
+
+/// Whether a list of `--minus` or `--intersect`, whose name does not tell, has one key a line.
+fn is_plain_filter(text: &mut Text, options: &Options) -> Parsed<bool> {
+    if options.key.is_none() || !header::may_have_columns(text, options) {
+        return Ok(true);
+    } else if options.escaped || Risk::Columns.is_allowed() {
+        return Ok(false);
+    } else if Risk::WholeLines.is_allowed() {
+        return Ok(true);
+    } else if !options.no_header {
+        // It is refused unless it has the header.
+        return Ok(false);
+    }
+    Err(Fault::Mismatch(format!(
+        "with no header, nothing says whether its separators cut columns or are parts of keys; {}, \
+         as a name that ends in .csv or .tsv does, and {}",
+        Risk::Columns.advice(),
+        Risk::WholeLines.advice()
+    )))
 }
 
 fn failure(name: &str, fault: Fault) -> Failure {

@@ -64,6 +64,10 @@ pub struct Options {
     #[arg(skip)]
     pub takes_any_domains: bool,
 
+    /// Each key gets an answer that names it, and nothing is changed.
+    #[arg(skip)]
+    pub is_answered: bool,
+
     /// The first row is data, and columns are numbers from 1
     #[arg(long, requires = "key")]
     pub no_header: bool,

@@ -56,10 +56,11 @@ impl Builder {
         }?)
     }
 
-    pub fn finish(self) -> Result<Built> {
-        Ok(match self {
-            Builder::Set(set) => set.finish(),
-            Builder::Table(table) => table.finish(),
-        }?)
+    /// Writes the file, unless `accept` refuses its number of keys.
+    pub fn finish_if(self, accept: impl FnOnce(u64) -> Result<()>) -> Result<Built> {
+        match self {
+            Builder::Set(set) => set.finish_if(accept),
+            Builder::Table(table) => table.finish_if(accept),
+        }
     }
 }

@@ -2,14 +2,15 @@
 //!
 //! A list in text becomes a scratch set first, so that no list has to fit in memory.
 
+use super::floor::Floor;
 use super::source::stored;
+use super::spare::Spare;
+use crate::allow::Risk;
 use crate::data::Data;
-use crate::input::{Input, Options};
-use crate::output::{progress, warn, warn_of};
-use crate::scratch::Scratch;
+use crate::input::{Input, Options, name_of};
 use crate::spelling::review_key_type;
-use crate::status::{IoContext, Result};
-use durans::{BuildOptions, Set, SetBuilder};
+use crate::status::Result;
+use durans::{Profile, Set, SetBuilder};
 use std::path::Path;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -18,14 +19,19 @@ pub enum Keep {
     Others,
 }
 
-#[derive(Default)]
-pub struct Filters {
+pub struct Filters<'a> {
+    spare: &'a Spare,
+    floor: Floor,
     lists: Vec<(Data, Keep)>,
-    /// Last, so that its sets are closed before it is removed.
-    scratch: Option<Scratch>,
+    /// The keys that have been taken out, if the floor counts them.
+    removed: Option<SetBuilder>,
 }
 
-impl Filters {
+impl<'a> Filters<'a> {
+    pub fn new(spare: &'a Spare, floor: Floor) -> Filters<'a> {
+        Filters { spare, floor, lists: Vec::new(), removed: None }
+    }
+
     pub fn add(&mut self, path: &Path, keep: Keep, reading: &Options) -> Result<()> {
         let list = match stored(path, reading)? {
             Some(list) => {
@@ -35,46 +41,56 @@ impl Filters {
             None => Data::Set(self.set_of(path, reading)?),
         };
         if list.error() > 0.0 {
-            let error = list.error();
-            warn_of(
-                path,
-                format!(
-                    "this set is keyless, and matches any other key with a chance of {error:.1e}"
-                ),
-            );
+            Risk::Keyless.refuse(format!(
+                "{}: this set is keyless, and matches any other key with a chance of {:.1e}",
+                path.display(),
+                list.error()
+            ))?;
+        }
+        if keep == Keep::Members && list.is_empty()? {
+            self.floor.allow_empty(&name_of(path))?;
         }
         self.lists.push((list, keep));
         Ok(())
     }
 
     /// A key that a list cannot answer for is an error.
-    pub fn keeps(&self, key: &[u8]) -> Result<bool> {
+    pub fn keeps(&mut self, key: &[u8]) -> Result<bool> {
         for (list, keep) in &self.lists {
             if list.contains(key)? != (*keep == Keep::Members) {
-                return Ok(false);
+                return self.note_removed(key).map(|()| false);
             }
         }
         Ok(true)
     }
 
-    fn set_of(&mut self, path: &Path, reading: &Options) -> Result<Set> {
-        let mut input = Input::open(path, &reading.for_filter(), Some("reading"))?;
-        let parent = reading.room.scratch.clone().unwrap_or_else(std::env::temp_dir);
-        let scratch = match &mut self.scratch {
-            Some(scratch) => scratch,
-            none => none
-                .insert(Scratch::new(&parent, "build").during("make a scratch folder", &parent)?),
+    /// How many distinct keys have been taken out.
+    pub fn count_removed(self) -> Result<u64> {
+        Ok(self.removed.map(SetBuilder::finish).transpose()?.map_or(0, |built| built.info.keys))
+    }
+
+    fn note_removed(&mut self, key: &[u8]) -> Result<()> {
+        /// This comes on top of the build's own budget.
+        const MEMORY: usize = 2 << 20;
+        let removed = match &mut self.removed {
+            Some(removed) => removed,
+            none if matches!(self.floor, Floor::HalfOf(1..)) => {
+                let least = self.spare.options().keyless(true).error(0.5).profile(Profile::Lean);
+                none.insert(SetBuilder::with_options(self.spare.file()?, least.memory(MEMORY)))
+            }
+            None => return Ok(()),
         };
-        let file = scratch.path().join(self.lists.len().to_string());
-        let options = BuildOptions::new().progress(progress::bar());
-        let options = reading.room.memory.into_iter().fold(options, BuildOptions::memory);
-        let mut builder = SetBuilder::with_options(&file, options);
+        Ok(removed.insert(key)?)
+    }
+
+    fn set_of(&self, path: &Path, reading: &Options) -> Result<Set> {
+        let mut input = Input::open(path, &reading.for_filter(), Some("reading"))?;
+        let file = self.spare.file()?;
+        let mut builder = SetBuilder::with_options(&file, self.spare.options());
         while let Some(record) = input.read()? {
             builder.insert(&record.key)?;
         }
-        if builder.finish()?.info.keys == 0 {
-            warn(format!("{} holds no keys", input.name()));
-        }
+        builder.finish()?;
         Ok(Set::open(file)?)
     }
 }

@@ -2,21 +2,26 @@
 
 mod builder;
 mod filters;
+mod floor;
 mod source;
+mod spare;
 
 pub use builder::{Builder, Shape};
 
 use super::{inspect, profile_parser};
-use crate::input::{Options, Room, ValueOptions, name_of};
+use crate::allow::Risk;
+use crate::input::{Options, Room, ValueOptions};
 use crate::output::units::{count, number, parse_probability, parse_size};
-use crate::output::{Output, ReportFormat, warn};
+use crate::output::{Output, ReportFormat};
 use crate::spelling::review_key_type;
 use crate::status::{Failure, Result, Status};
 use crate::{overwrite, scratch};
-use durans::report::{Built, Info};
-use durans::{BuildOptions, Profile, Segment};
+use durans::report::Built;
+use durans::{BuildOptions, Kind, Profile, Segment};
 use filters::{Filters, Keep};
+use floor::Floor;
 use source::{Source, stored};
+use spare::Spare;
 use std::path::{Path, PathBuf};
 
 /// Build a set or a table from key lists, published lists, CSV, TSV, JSON Lines or other sets
@@ -45,19 +50,19 @@ pub struct Args {
     #[arg(long, value_name = "LIST")]
     intersect: Vec<PathBuf>,
 
-    /// Fail, and leave FILE as it is, if it would have fewer keys
-    #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
-    min_keys: u64,
+    /// Fail if FILE would have fewer keys [default: the inputs must have half of those it has]
+    #[arg(long, value_name = "N")]
+    min_keys: Option<u64>,
 
     /// Leave the keys out: the set is smaller, answers `likely` for a member, and has no scan
     #[arg(long, conflicts_with = "values")]
     keyless: bool,
 
-    /// The chance of `likely` for a non-member [default: 2^-32 if keyless, 2^-16 for a set]
+    /// The chance of `likely` for a non-member [default: FILE's, or 2^-32 if keyless, or 2^-16]
     #[arg(long, value_name = "E", value_parser = parse_probability)]
     error: Option<f64>,
 
-    /// How much size to spend on surviving damage [default: standard, or FILE's if it is an INPUT]
+    /// How much size to spend on surviving damage [default: FILE's, or standard]
     #[arg(long, value_name = "P", value_parser = profile_parser())]
     profile: Option<Profile>,
 
@@ -88,22 +93,30 @@ struct LeftOut {
     skipped_rules: u64,
 }
 
+/// What a build has settled before it reads its inputs.
+struct Terms {
+    options: BuildOptions,
+    keyless: bool,
+    floor: Floor,
+    /// The kind of the file that is replaced, which must not change.
+    kind: Option<Kind>,
+    /// That file is one of the inputs.
+    is_update: bool,
+}
+
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        let earlier = self.output.is_file().then(|| Segment::open(&self.output).ok()).flatten();
-        let earlier = earlier.map(|segment| segment.info());
-        let options = self.options(self.updated()?);
+        let terms = self.terms()?;
         let scratch = self.scratch.clone().unwrap_or_else(|| scratch::beside(&self.output));
         let reading = self.reading.merged(Room { scratch: Some(scratch), memory: self.memory });
-        let mut filters = Filters::default();
+        let spare = Spare::new(&reading.room);
+        let mut filters = Filters::new(&spare, terms.floor);
         self.minus.iter().try_for_each(|list| filters.add(list, Keep::Others, &reading))?;
         self.intersect.iter().try_for_each(|list| filters.add(list, Keep::Members, &reading))?;
-        let (builder, left_out) = self.fill(options, &reading, filters)?;
+        let (builder, left_out) = self.fill(&terms, &reading, &mut filters)?;
         let has_values = matches!(builder, Builder::Table(_));
-        let Built { info, duplicates, .. } = builder.finish()?;
-        if info.keys == 0 {
-            self.warn_of_no_keys(earlier, &left_out);
-        }
+        let Built { info, duplicates, .. } = builder
+            .finish_if(|keys| terms.floor.check(&self.output, keys, || filters.count_removed()))?;
         if self.report.json {
             let mut report = inspect::segment_json(&self.output, &info);
             report["duplicates"] = duplicates.into();
@@ -121,9 +134,29 @@ impl Args {
         Ok(Status::Done)
     }
 
-    /// Refuses an output that must not be replaced. An input may be only by a segment that keeps
-    /// its keys, and is then described.
-    fn updated(&self) -> Result<Option<Info>> {
+    /// The flags, and for those that are not given what the file that is replaced has.
+    fn terms(&self) -> Result<Terms> {
+        let is_update = self.is_update()?;
+        let earlier = overwrite::earlier_segment(&self.output)?;
+        let info = earlier.as_ref().map(Segment::info);
+        let kind = info.as_ref().map(|info| info.kind);
+        let options = earlier.iter().fold(BuildOptions::new(), BuildOptions::like);
+        let options = self.profile.into_iter().fold(options, BuildOptions::profile);
+        let options = self.error.into_iter().fold(options, BuildOptions::error);
+        let options = self.seed.into_iter().fold(options, BuildOptions::seed);
+        let options = self.memory.into_iter().fold(options, BuildOptions::memory);
+        Ok(Terms {
+            options: self.scratch.iter().fold(options, BuildOptions::scratch_dir),
+            keyless: self.keyless || kind == Some(Kind::KeylessSet),
+            floor: self.min_keys.map_or(Floor::HalfOf(info.map_or(0, |it| it.keys)), Floor::Stated),
+            kind,
+            is_update,
+        })
+    }
+
+    /// Whether the output is one of the inputs. It may be only if it is a segment, and the result
+    /// keeps its keys.
+    fn is_update(&self) -> Result<bool> {
         let lists = || self.minus.iter().chain(&self.intersect).map(PathBuf::as_path);
         let inputs = || self.inputs.iter().map(PathBuf::as_path);
         let is_stdin = |path: &&Path| *path == Path::new("-");
@@ -132,31 +165,39 @@ impl Args {
         }
         overwrite::spare_inputs(&self.output, lists().chain(inputs().filter(is_stdin)))?;
         overwrite::spare_store(&self.output)?;
-        let Err(refusal) = overwrite::spare_inputs(&self.output, inputs()) else { return Ok(None) };
+        let Err(refusal) = overwrite::spare_inputs(&self.output, inputs()) else {
+            return Ok(false);
+        };
         match Segment::open(&self.output) {
-            Ok(segment) if !self.keyless => Ok(Some(segment.info())),
+            Ok(_) if !self.keyless => Ok(true),
             _ => Err(refusal),
         }
     }
 
-    fn options(&self, updated: Option<Info>) -> BuildOptions {
-        let profile = self.profile.or(updated.map(|info| info.profile)).unwrap_or_default();
-        let options = BuildOptions::new().profile(profile).min_keys(self.min_keys);
-        let options = self.error.into_iter().fold(options, BuildOptions::error);
-        let options = self.seed.into_iter().fold(options, BuildOptions::seed);
-        let options = self.memory.into_iter().fold(options, BuildOptions::memory);
-        self.scratch.iter().fold(options, BuildOptions::scratch_dir)
+    /// Starts the output, as inputs of this shape call for.
+    fn start(&self, terms: &Terms, shape: &Shape) -> Result<Builder> {
+        let kind = match (shape.has_values, terms.keyless) {
+            (true, _) => Kind::Table,
+            (false, true) => Kind::KeylessSet,
+            (false, false) => Kind::Set,
+        };
+        if let Some(earlier) = terms.kind.filter(|&earlier| earlier != kind) {
+            let [earlier, kind] = [earlier, kind].map(|kind| inspect::kind_names(kind).0);
+            let path = self.output.display();
+            Risk::Replace
+                .refuse(format!("{path}: it is a {earlier}, and the result would be a {kind}"))?;
+        }
+        Builder::new(&self.output, terms.options.clone(), terms.keyless, shape)
     }
 
     /// Reads the inputs in order, so that of a key's values the last wins.
     fn fill(
         &self,
-        options: BuildOptions,
+        terms: &Terms,
         reading: &Options,
-        filters: Filters,
+        filters: &mut Filters,
     ) -> Result<(Builder, LeftOut)> {
-        let start =
-            |shape: &Shape| Builder::new(&self.output, options.clone(), self.keyless, shape);
+        let start = |shape: &Shape| self.start(terms, shape);
         // The first input that has a row decides what is built, or else the first of all.
         let (mut builder, mut first, mut left_out) = (None, None::<Shape>, LeftOut::default());
         for path in &self.inputs {
@@ -175,8 +216,8 @@ impl Args {
                     false => left_out.removed += 1,
                 }
             }
-            if is_empty && self.inputs.len() > 1 {
-                warn(format!("{} holds no keys", shape.name));
+            if is_empty && !terms.is_update {
+                terms.floor.allow_empty(&shape.name)?;
             }
             left_out.skipped_rules += source.skipped_rules();
             first.get_or_insert(shape);
@@ -192,20 +233,6 @@ impl Args {
             review_key_type(path, &data, reading.key_type());
         }
         Source::of(path, &data)
-    }
-
-    fn warn_of_no_keys(&self, earlier: Option<Info>, left_out: &LeftOut) {
-        let cause = match &self.inputs[..] {
-            [input] if left_out.removed == 0 => format!("{} holds no keys", name_of(input)),
-            _ => "no keys are left".into(),
-        };
-        let emptied = earlier.filter(|info| info.keys > 0).map_or(String::new(), |earlier| {
-            let (output, keys) = (self.output.display(), count(earlier.keys, "key"));
-            format!(
-                ", so {output} is empty now; it had {keys}, and --min-keys would have kept them"
-            )
-        });
-        warn(cause + &emptied);
     }
 }
 

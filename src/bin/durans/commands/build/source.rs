@@ -4,7 +4,7 @@ use super::builder::Shape;
 use crate::data::{Data, Scan};
 use crate::input::{Input, Options, name_of};
 use crate::status::{Failure, Result};
-use crate::target::{advise_on_gap, as_segment, warn_of_segment};
+use crate::target::{advise_on_gap, as_segment, require_standalone};
 use durans::OpenOptions;
 use std::path::{Path, PathBuf};
 
@@ -16,8 +16,9 @@ pub enum Source {
 /// The set or the table at `path`, or `None` if that is text.
 pub fn stored(path: &Path, reading: &Options) -> Result<Option<Data>> {
     let options = reading.room.memory.into_iter().fold(OpenOptions::new(), OpenOptions::memory);
-    let segment = as_segment(path, &options)?.inspect(|segment| warn_of_segment(path, segment));
-    segment.map(Data::of).transpose()
+    let Some(segment) = as_segment(path, &options)? else { return Ok(None) };
+    require_standalone(path, &segment)?;
+    Data::of(segment).map(Some)
 }
 
 impl Source {

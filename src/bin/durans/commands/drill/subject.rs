@@ -61,7 +61,7 @@ impl Recipe<'_> {
                 members.offer(&record.key, b"", rng);
             }
         }
-        builder.finish()?;
+        builder.finish_if(|_| Ok(()))?;
         // Which of a repeated key's values wins is known only once the table is built.
         if input.has_values() {
             members = self.stored_members(rng)?;

@@ -1,30 +1,41 @@
-//! Warnings about records that are taken as they stand, but may not be what the user means.
+//! Looks over the records as they are read: refuses the doubtful ones, and says what the user should
+//! know of the rest.
 
-use super::looks::{self, Looks};
+use super::doubts::Doubt;
+use super::fault::Parsed;
+use super::looks::Looks;
 use super::published::{List, Notes};
 use super::{Options, Record};
-use crate::escape::unescape;
 use crate::key_type::KeyType;
 use crate::output::units::{count, number};
 use crate::output::warn;
 
 #[derive(Default)]
-pub struct Warnings {
-    /// Each is said once.
+pub struct Review {
+    /// The fields are cut at tabs, and taken by number.
+    is_tabbed: bool,
+    /// A checksum shows that the file is not cut short.
+    is_sealed: bool,
+    /// Each warning is said once.
     said: Vec<&'static str>,
     /// The line of the last record, if that looks like a spreadsheet's row of totals.
     totals: Option<u64>,
     looks: Looks,
     /// The format that it lacks has been named, which explains all else.
     is_explained: bool,
+    has_started: bool,
     has_ended: bool,
 }
 
-impl Warnings {
-    pub fn review(&mut self, name: &str, record: &Record, options: &Options) {
+impl Review {
+    pub fn new(is_tabbed: bool, is_sealed: bool) -> Review {
+        Review { is_tabbed, is_sealed, ..Review::default() }
+    }
+
+    pub fn record(&mut self, name: &str, record: &Record, options: &Options) -> Parsed<()> {
         let warning = match (options.key_type(), options.list()) {
             (KeyType::Text, _) if options.raw || options.escaped => None,
-            (KeyType::Text, None) => self.of_text(name, record, options),
+            (KeyType::Text, None) => self.of_text(name, record, options)?,
             (KeyType::Text, Some(_)) => (!record.key.is_ascii()).then_some(
                 "a domain with letters outside ASCII is kept so, and DNS asks for its xn-- form",
             ),
@@ -37,22 +48,24 @@ impl Warnings {
             self.said.push(warning);
             warn(format!("{name}: line {}: {warning}", record.line));
         }
+        self.has_started = true;
+        Ok(())
     }
 
-    pub fn review_end(&mut self, name: &str, notes: Notes, options: &Options) {
-        if std::mem::replace(&mut self.has_ended, true) {
-            return;
+    pub fn end(&mut self, name: &str, notes: Notes, options: &Options) -> Parsed<()> {
+        if self.has_ended {
+            return Ok(());
         }
-        if let Some(line) = self.totals {
-            warn(format!(
-                "{name}: line {line}: this looks like a row of totals, and is taken as data"
-            ));
+        if let Some(line) = self.totals.filter(|_| !options.is_answered) {
+            Doubt::TOTALS.refuse(line)?;
         }
+        // A list of one's own, or of one line, often has no end, and a download seldom lacks one.
+        let may_be_download = !options.takes_any_domains && !self.is_sealed;
+        if let Some(line @ 2..) = notes.unended.filter(|_| may_be_download) {
+            Doubt::UNENDED.refuse(line)?;
+        }
+        self.has_ended = true;
         self.looks.verdict().into_iter().for_each(|found| self.name_format(name, found));
-        // A list of one's own often ends so, and a download seldom does.
-        if let Some(line) = notes.unended.filter(|_| !options.takes_any_domains) {
-            warn(format!("{name}: line {line}: the last line has no end; is the file cut short?"));
-        }
         if let Notes { rules: rules @ 1.., exceptions, first_line, .. } = notes {
             let exceptions = match exceptions {
                 0 => String::new(),
@@ -64,9 +77,17 @@ impl Warnings {
                 count(rules, "rule")
             ));
         }
+        Ok(())
     }
 
-    fn of_text(&mut self, name: &str, record: &Record, options: &Options) -> Option<&'static str> {
+    /// Refuses a doubtful record. A query gets a warning instead, unless its first line shows that
+    /// all would be misread: each answer names its key, and one odd line must not end a stream.
+    fn of_text(
+        &mut self,
+        name: &str,
+        record: &Record,
+        options: &Options,
+    ) -> Parsed<Option<&'static str>> {
         let is_word = |word: &&str| record.key.eq_ignore_ascii_case(word.as_bytes());
         if options.key.is_some() {
             let is_totals = ["total", "totals", "grand total"].iter().any(is_word);
@@ -74,7 +95,17 @@ impl Warnings {
         } else if let Some(found) = self.looks.add(&record.key, record.line) {
             self.name_format(name, found);
         }
-        warning(record, options).filter(|_| !self.is_explained)
+        let is_first = !self.has_started;
+        let of_first = (is_first && options.key.is_none()).then(|| Doubt::of_first(&record.key));
+        let doubts = [of_first.flatten(), Doubt::of(record, options, self.is_tabbed)];
+        match doubts.into_iter().flatten().find(|doubt| !doubt.risk.is_allowed()) {
+            Some(_) if self.is_explained => Ok(None),
+            Some(doubt) if options.is_answered && !(is_first && doubt.is_of_whole_file) => {
+                Ok(Some(doubt.cause))
+            }
+            Some(doubt) => doubt.refuse(record.line).map(|()| None),
+            None => Ok(None),
+        }
     }
 
     fn name_format(&mut self, name: &str, (list, line): (List, u64)) {
@@ -85,27 +116,4 @@ impl Warnings {
             list.flag()
         ));
     }
-}
-
-fn warning(Record { key, value, .. }: &Record, options: &Options) -> Option<&'static str> {
-    let is_list = options.key.is_none();
-    let is_escaped = |field: &[u8]| field.contains(&b'\\') && unescape(field).is_some();
-    Some(if key.is_empty() {
-        "the key is empty, and is taken as the empty key"
-    } else if is_list && options.comment.is_none() && key.starts_with(b"#") {
-        "a line that starts with # is taken as a key; to skip such lines, give --comment"
-    } else if is_list && key.starts_with(b"<") && str::from_utf8(key).is_ok_and(looks::is_web_page)
-    {
-        looks::WEB_PAGE
-    } else if is_list && key.contains(&b'\t') {
-        "a tab is taken as part of the key; for columns give --key, and for what scan prints --escaped"
-    } else if key.iter().any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace()) {
-        "a control character, such as NUL or a colour code, is taken as part of the key"
-    } else if (is_list || options.no_header)
-        && (is_escaped(key) || !options.record && is_escaped(value))
-    {
-        "a backslash is taken as it stands; to read what scan prints, give --escaped"
-    } else {
-        return None;
-    })
 }
