@@ -37,6 +37,15 @@ pub enum Error {
         path: PathBuf,
     },
 
+    /// The file system, such as FAT, would let users read a new file who may not read its source,
+    /// or whom its mode leaves out. Nothing was written. A mode that admits them allows it.
+    #[error("{path}: {TooOpen}")]
+    #[non_exhaustive]
+    TooOpen {
+        /// The file or folder that was to be written.
+        path: PathBuf,
+    },
+
     /// The system has refused the memory for a large buffer. Nothing is damaged, and a write that
     /// fails so has not been made.
     #[error("out of memory; free some, or set a smaller budget")]
@@ -213,6 +222,7 @@ impl Error {
             path.to_str().and_then(without_secrets).map_or_else(|| path.into(), PathBuf::from);
         match source.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => Error::DiskFull { path },
+            _ if source.get_ref().is_some_and(|it| it.is::<TooOpen>()) => Error::TooOpen { path },
             _ => Error::Io { path, action, cause: source },
         }
     }
@@ -251,13 +261,18 @@ impl From<Error> for io::Error {
             | Error::InvalidArgument { .. } => InvalidInput,
             Error::NoSuchKeyspace { .. } => NotFound,
             Error::Locked { .. } => ResourceBusy,
-            Error::NotWritable { .. } => PermissionDenied,
+            Error::NotWritable { .. } | Error::TooOpen { .. } => PermissionDenied,
             // Callers take `Interrupted` as a reason to try again.
             Error::Cancelled { .. } | Error::Replaced { .. } => Other,
         };
         io::Error::new(kind, error)
     }
 }
+
+/// What an `io::Error` holds on its way to becoming [`Error::TooOpen`].
+#[derive(Debug, thiserror::Error)]
+#[error("this file system cannot keep it private: other users could read it")]
+pub(crate) struct TooOpen;
 
 /// Adds the file and the action to an I/O failure.
 pub(crate) trait IoContext<T> {

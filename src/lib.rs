@@ -56,13 +56,14 @@ pub use media::object::S3Options;
 pub use media::reinstall_sigbus_handler;
 pub use page::{Progress, probe_count};
 pub use segment::{Answer, BuildOptions, KeyBounds, Keys, Kind, OpenOptions, Profile, Records};
-pub use segment::{Segment, Set, SetBuilder, Table, TableBuilder, salvage, salvage_one};
+pub use segment::{SalvageOptions, salvage, salvage_one, salvage_with};
+pub use segment::{Segment, Set, SetBuilder, Table, TableBuilder};
 pub use store::{Batch, Discard, Ingestion, KeySet, Keyspace, Snapshot};
 pub use store::{SendTransaction, Store, StoreOptions, Transaction};
 
 /// What building, inspecting, verifying and salvaging give back.
 pub mod report {
-    pub use crate::page::{PageState, Report};
+    pub use crate::page::{PageState, Report, SourceReport, SourceState};
     pub use crate::segment::{Built, Info, Piece, Salvage, Salvaged};
     pub use crate::store::{FileReport, FileState, Loss, StoreReport};
     pub use crate::store::{KeyspaceStatistics, Statistics};
@@ -77,7 +78,7 @@ pub mod internals {
     pub use crate::code::*;
     pub use crate::media::*;
     pub use crate::page::*;
-    pub use crate::segment::{planned, salvage_in};
+    pub use crate::segment::planned;
     pub use crate::store::reseal_log;
 }
 

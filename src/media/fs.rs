@@ -1,7 +1,7 @@
 //! The file system as a trait, so that a simulator can stand in for it.
 
-use super::Source;
 use super::platform::{Kernel, Native};
+use super::{Audience, Permissions, Source};
 use crate::error::{IoContext, Result};
 use crate::shared::is_bad_sector;
 use std::ffi::OsString;
@@ -33,6 +33,17 @@ pub trait FileSystem: Send + Sync + Debug {
     /// Creates a file that must not exist yet. Its name is durable after `sync_dir`.
     fn create(&self, path: &Path) -> io::Result<Box<dyn WritableFile>>;
 
+    /// Creates a file, as `create` does, that is to take the place of `target`. It gets the owner
+    /// and the mode of that file, if there is one, as far as `permissions` allow.
+    fn create_for(
+        &self,
+        path: &Path,
+        _target: &Path,
+        _permissions: &Permissions,
+    ) -> io::Result<Box<dyn WritableFile>> {
+        self.create(path)
+    }
+
     /// Creates a nameless file on the same disk as `dir`, which vanishes when it is dropped.
     fn scratch(&self, dir: &Path) -> io::Result<Box<dyn WritableFile>>;
 
@@ -50,6 +61,11 @@ pub trait FileSystem: Send + Sync + Debug {
 
     /// Creates one folder. It is durable after `sync_dir` of its parent.
     fn create_dir(&self, path: &Path) -> io::Result<()>;
+
+    /// Creates one folder, as `create_dir` does, for files that have these `permissions`.
+    fn create_dir_for(&self, path: &Path, _permissions: &Permissions) -> io::Result<()> {
+        self.create_dir(path)
+    }
 
     /// Removes an empty folder, if the file system has a use for that.
     fn remove_dir(&self, _path: &Path) -> io::Result<()> {
@@ -78,8 +94,14 @@ pub trait FileSystem: Send + Sync + Debug {
 
     /// A view of this file system for a store in `dir`, or `None` if it needs none. Through it,
     /// the names in `dir` stay those of this very folder wherever it moves, and writes never reach
-    /// outside it. New files get the owner and mode of the first of the names `peers` that exists.
-    fn hold(&self, _dir: &Path, _peers: &[&str]) -> io::Result<Option<Arc<dyn FileSystem>>> {
+    /// outside it. New files get the owner and mode of the first of the names `peers` that exists,
+    /// and until one does, they get the `permissions`.
+    fn hold(
+        &self,
+        _dir: &Path,
+        _peers: &[&str],
+        _permissions: &Permissions,
+    ) -> io::Result<Option<Arc<dyn FileSystem>>> {
         Ok(None)
     }
 
@@ -88,9 +110,9 @@ pub trait FileSystem: Send + Sync + Debug {
         Ok(path.to_owned())
     }
 
-    /// Gives `to` the permissions and, where allowed, the owner of `from`.
-    fn copy_permissions(&self, _from: &Path, _to: &Path) -> io::Result<()> {
-        Ok(())
+    /// Who may use a file, or the files in a folder, if that is known.
+    fn audience(&self, _path: &Path) -> Option<Audience> {
+        None
     }
 }
 
@@ -129,15 +151,19 @@ pub(super) fn write_zeros(file: &(impl WritableFile + ?Sized), len: u64) -> io::
 }
 
 /// Makes a folder, unless it exists, and any parents that it lacks. Their names are durable.
-/// Gives those that it made, the innermost first.
-pub fn make_folder(fs: &dyn FileSystem, path: &Path) -> Result<Vec<PathBuf>> {
+/// Gives those that it made, the innermost first. The `permissions` are for the folder alone.
+pub fn make_folder(
+    fs: &dyn FileSystem,
+    path: &Path,
+    permissions: &Permissions,
+) -> Result<Vec<PathBuf>> {
     // Any folder on the way may be the work of an attempt that was killed before its sync.
     let (parent, mut new) = (parent_of(path), Vec::new());
     let mut made = parent.ancestors().try_for_each(|folder| sync_name(fs, folder));
-    made = made.and_then(|()| fs.create_dir(path));
+    made = made.and_then(|()| fs.create_dir_for(path, permissions));
     if made.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::NotFound) && parent != path {
-        new = make_folder(fs, parent)?;
-        made = fs.create_dir(path);
+        new = make_folder(fs, parent, &Permissions::default())?;
+        made = fs.create_dir_for(path, permissions);
     }
     new.splice(..0, made.is_ok().then(|| path.into()));
     match made {

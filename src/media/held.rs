@@ -6,7 +6,7 @@
 
 use super::file_source::FileSource;
 use super::platform::{Dir, Directory};
-use super::{Access, FileSystem, Lock, Source, WritableFile};
+use super::{Access, Audience, FileSystem, Lock, Permissions, Source, WritableFile};
 use std::ffi::OsString;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -19,12 +19,28 @@ pub struct HeldFolder {
     /// What the folder was called when it was opened. Callers go on using that name.
     path: PathBuf,
     peers: Vec<PathBuf>,
+    /// Those of the files that are made before any of the `peers`.
+    permissions: Permissions,
 }
 
 impl HeldFolder {
-    pub fn open(path: &Path, peers: &[&str]) -> io::Result<HeldFolder> {
+    pub fn open(path: &Path, peers: &[&str], permissions: &Permissions) -> io::Result<HeldFolder> {
         let folder = Dir::hold(path)?.into();
-        Ok(HeldFolder { folder, path: path.into(), peers: peers.iter().map(Into::into).collect() })
+        let peers = peers.iter().map(Into::into).collect();
+        Ok(HeldFolder { folder, path: path.into(), peers, permissions: permissions.clone() })
+    }
+
+    /// Creates a file that takes after the one that it `replaces`, or else after a peer.
+    fn create_like(
+        &self,
+        path: &Path,
+        replaces: Option<&Path>,
+    ) -> io::Result<Box<dyn WritableFile>> {
+        let peers = || self.peers.iter().map(PathBuf::as_path);
+        let is_first = peers().all(|peer| self.folder.audience(peer).is_none());
+        let permissions = if is_first { &self.permissions } else { &Permissions::default() };
+        let models = Vec::from_iter(replaces.into_iter().chain(peers()));
+        Ok(Box::new(self.folder.create(self.name(path)?, &models, permissions)?))
     }
 
     /// The name in the folder that `path` stands for, or `.` for the folder itself.
@@ -43,7 +59,17 @@ impl FileSystem for HeldFolder {
     }
 
     fn create(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
-        Ok(Box::new(self.folder.create(self.name(path)?, &self.peers)?))
+        self.create_like(path, None)
+    }
+
+    /// All of a store's files have the same permissions, so none can be asked for.
+    fn create_for(
+        &self,
+        path: &Path,
+        target: &Path,
+        _permissions: &Permissions,
+    ) -> io::Result<Box<dyn WritableFile>> {
+        self.create_like(path, Some(self.name(target)?))
     }
 
     fn scratch(&self, _dir: &Path) -> io::Result<Box<dyn WritableFile>> {
@@ -82,7 +108,7 @@ impl FileSystem for HeldFolder {
         self.folder.free_bytes()
     }
 
-    fn copy_permissions(&self, from: &Path, to: &Path) -> io::Result<()> {
-        self.folder.copy_permissions(self.name(from)?, self.name(to)?)
+    fn audience(&self, path: &Path) -> Option<Audience> {
+        self.folder.audience(self.name(path).ok()?)
     }
 }

@@ -3,7 +3,7 @@
 use super::file_source::FileSource;
 use super::held::HeldFolder;
 use super::platform::{self, Dir, Directory, Files, Kernel, Native, explained};
-use super::{Access, FileSystem, Lock, Source, WritableFile};
+use super::{Access, Audience, FileSystem, Lock, Permissions, Source, WritableFile};
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io;
@@ -21,7 +21,16 @@ impl FileSystem for OsFileSystem {
     }
 
     fn create(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
-        Ok(Box::new(Dir::WORKING.create(path, &[])?))
+        Ok(Box::new(Dir::WORKING.create(path, &[], &Permissions::default())?))
+    }
+
+    fn create_for(
+        &self,
+        path: &Path,
+        target: &Path,
+        permissions: &Permissions,
+    ) -> io::Result<Box<dyn WritableFile>> {
+        Ok(Box::new(Dir::WORKING.create(path, &[target], permissions)?))
     }
 
     fn scratch(&self, dir: &Path) -> io::Result<Box<dyn WritableFile>> {
@@ -38,6 +47,10 @@ impl FileSystem for OsFileSystem {
 
     fn create_dir(&self, path: &Path) -> io::Result<()> {
         fs::create_dir(path)
+    }
+
+    fn create_dir_for(&self, path: &Path, permissions: &Permissions) -> io::Result<()> {
+        Dir::WORKING.create_dir(path, permissions)
     }
 
     fn remove_dir(&self, path: &Path) -> io::Result<()> {
@@ -60,8 +73,13 @@ impl FileSystem for OsFileSystem {
         Dir::hold(dir).is_ok_and(|folder| folder.is_fat())
     }
 
-    fn hold(&self, dir: &Path, peers: &[&str]) -> io::Result<Option<Arc<dyn FileSystem>>> {
-        Ok(Some(Arc::new(HeldFolder::open(dir, peers)?)))
+    fn hold(
+        &self,
+        dir: &Path,
+        peers: &[&str],
+        permissions: &Permissions,
+    ) -> io::Result<Option<Arc<dyn FileSystem>>> {
+        Ok(Some(Arc::new(HeldFolder::open(dir, peers, permissions)?)))
     }
 
     fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
@@ -79,8 +97,8 @@ impl FileSystem for OsFileSystem {
         }
     }
 
-    fn copy_permissions(&self, from: &Path, to: &Path) -> io::Result<()> {
-        Dir::WORKING.copy_permissions(from, to)
+    fn audience(&self, path: &Path) -> Option<Audience> {
+        Dir::WORKING.audience(path)
     }
 }
 

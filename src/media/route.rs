@@ -1,7 +1,7 @@
 //! Picks the file system that a path belongs to: object storage for a URL, and the operating
 //! system's for anything else.
 
-use super::{Access, FileSystem, Lock, OsFileSystem, Source, WritableFile};
+use super::{Access, Audience, FileSystem, Lock, OsFileSystem, Permissions, Source, WritableFile};
 use std::ffi::OsString;
 use std::io;
 use std::path::{Component, Path, PathBuf};
@@ -79,6 +79,15 @@ impl FileSystem for Router {
         self.owner(path)?.create(path)
     }
 
+    fn create_for(
+        &self,
+        path: &Path,
+        target: &Path,
+        permissions: &Permissions,
+    ) -> io::Result<Box<dyn WritableFile>> {
+        self.owner(path)?.create_for(path, target, permissions)
+    }
+
     fn scratch(&self, dir: &Path) -> io::Result<Box<dyn WritableFile>> {
         self.owner(dir)?.scratch(dir)
     }
@@ -98,8 +107,13 @@ impl FileSystem for Router {
         self.owner(dir).is_ok_and(|owner| owner.is_fat(dir))
     }
 
-    fn hold(&self, dir: &Path, peers: &[&str]) -> io::Result<Option<Arc<dyn FileSystem>>> {
-        self.owner(dir)?.hold(dir, peers)
+    fn hold(
+        &self,
+        dir: &Path,
+        peers: &[&str],
+        permissions: &Permissions,
+    ) -> io::Result<Option<Arc<dyn FileSystem>>> {
+        self.owner(dir)?.hold(dir, peers, permissions)
     }
 
     fn remove(&self, path: &Path) -> io::Result<()> {
@@ -108,6 +122,10 @@ impl FileSystem for Router {
 
     fn create_dir(&self, path: &Path) -> io::Result<()> {
         self.owner(path)?.create_dir(path)
+    }
+
+    fn create_dir_for(&self, path: &Path, permissions: &Permissions) -> io::Result<()> {
+        self.owner(path)?.create_dir_for(path, permissions)
     }
 
     fn remove_dir(&self, path: &Path) -> io::Result<()> {
@@ -130,10 +148,7 @@ impl FileSystem for Router {
         self.owner(path)?.resolve(path)
     }
 
-    fn copy_permissions(&self, from: &Path, to: &Path) -> io::Result<()> {
-        if is_url(from) || is_url(to) {
-            return Ok(());
-        }
-        OsFileSystem.copy_permissions(from, to)
+    fn audience(&self, path: &Path) -> Option<Audience> {
+        self.owner(path).ok()?.audience(path)
     }
 }

@@ -1,6 +1,6 @@
 //! Publishes a file atomically and durably: all of it appears under its name, or nothing changes.
 
-use super::{FileSystem, Lock, Process, WritableFile, durable, is_url, parent_of};
+use super::{FileSystem, Lock, Permissions, Process, WritableFile, durable, is_url, parent_of};
 use crate::error::{Error, IoContext, Result};
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
@@ -29,14 +29,16 @@ impl Staged {
     /// Starts a file that will become `target`, and clears away what killed attempts at the same
     /// target left behind.
     pub fn create(fs: Arc<dyn FileSystem>, target: &Path) -> Result<Staged> {
-        Ok(Staged::create_all(&fs, [target])?.remove(0))
+        Ok(Staged::create_all(&fs, [target], &Permissions::default())?.remove(0))
     }
 
-    /// The same for several targets.
+    /// Starts a file for each of `targets`, with these `permissions`.
     pub fn create_all(
         fs: &Arc<dyn FileSystem>,
         targets: impl IntoIterator<Item = impl AsRef<Path>>,
+        permissions: &Permissions,
     ) -> Result<Vec<Staged>> {
+        permissions.check()?;
         let mut leftovers = BTreeMap::new();
         let create = |target: &Path| {
             let target = fs.resolve(target).during("write", target)?;
@@ -49,23 +51,21 @@ impl Staged {
             for name in names.iter().filter(|it| Staged::is_temporary_for(it, own)) {
                 Staged::clear_away(&**fs, &dir.join(name));
             }
-            Staged::start(fs.clone(), target)
+            Staged::start(fs.clone(), target, permissions)
         };
         Vec::from_iter(targets).iter().map(AsRef::as_ref).map(create).collect()
     }
 
-    fn start(fs: Arc<dyn FileSystem>, target: PathBuf) -> Result<Staged> {
+    fn start(
+        fs: Arc<dyn FileSystem>,
+        target: PathBuf,
+        permissions: &Permissions,
+    ) -> Result<Staged> {
         let (dir, name) = (parent_of(&target), target.file_name().unwrap_or_default());
         let temporary = dir.join(Staged::temporary_name(name));
-        let file = fs.create(&temporary).during("create", &target)?;
+        let file = fs.create_for(&temporary, &target, permissions).during("create", &target)?;
         let (_lock, process) = (fs.lock(&temporary).ok(), Process::current());
-        let staged = Staged { fs, file, temporary, target, published: false, process, _lock };
-        match staged.fs.copy_permissions(&staged.target, &staged.temporary) {
-            Err(error) if error.kind() != ErrorKind::NotFound => {
-                Err(error).during("keep the permissions", &staged.target)
-            }
-            _ => Ok(staged),
-        }
+        Ok(Staged { fs, file, temporary, target, published: false, process, _lock })
     }
 
     /// A name for a file that is to become `name`. It is never used twice, so no attempt can

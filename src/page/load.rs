@@ -19,6 +19,16 @@ pub struct Loaded {
     memory: Memory,
     /// The pages that were asked for, in order, and the place of each in memory.
     places: Vec<(Page, usize)>,
+    /// Every copy that was read, if the volume reports on its sources.
+    copies: Vec<StoredCopy>,
+}
+
+/// One member's copy of a page, as it is stored.
+#[derive(Debug)]
+struct StoredCopy {
+    member: usize,
+    page: Page,
+    hash: blake3::Hash,
 }
 
 impl Loaded {
@@ -40,6 +50,7 @@ impl Loaded {
         }
         let memory: &mut [PageBytes] = self.memory.as_chunks_mut().0;
         self.places.clear();
+        self.copies.clear();
         let mut not_prefetched = groups().map(|(_, span)| span).take_while(|_| volume.is_remote());
         let (mut next, mut prefetched) = (0, 0);
         for (group, span) in groups() {
@@ -52,7 +63,7 @@ impl Loaded {
             self.places
                 .extend(group.iter().map(|&page| (page, next + (page.0 - span.start) as usize)));
             let count = span.clone().count();
-            read_span(volume, span, &mut memory[next..next + count])?;
+            read_span(volume, span, &mut memory[next..next + count], &mut self.copies)?;
             next += count;
             volume.require_enough()?;
         }
@@ -64,6 +75,16 @@ impl Loaded {
         let (found, place) = self.places[self.places.partition_point(|&(other, _)| other < page)];
         debug_assert_eq!(found, page, "the page was not loaded");
         &mut self.memory.as_chunks_mut().0[place]
+    }
+
+    /// A member's number for each of its copies that differs from the page as it is now.
+    pub fn wrong_copies(&self) -> Vec<usize> {
+        let pages: &[PageBytes] = self.memory.as_chunks().0;
+        let is_wrong = |copy: &&StoredCopy| {
+            let asked = self.places.binary_search_by_key(&copy.page, |&(page, _)| page);
+            asked.is_ok_and(|at| blake3::hash(&pages[self.places[at].1]) != copy.hash)
+        };
+        self.copies.iter().filter(is_wrong).map(|copy| copy.member).collect()
     }
 
     /// Gives `sink` the pages that were asked for, as they are now.
@@ -84,22 +105,37 @@ fn prefetch(volume: &Volume, span: &Range<u64>) {
     }
 }
 
-fn read_span(volume: &Volume, span: Range<u64>, out: &mut [PageBytes]) -> Result<()> {
+fn read_span(
+    volume: &Volume,
+    span: Range<u64>,
+    out: &mut [PageBytes],
+    stored: &mut Vec<StoredCopy>,
+) -> Result<()> {
     let mut is_blank = true;
-    for member in &volume.members {
+    for (number, member) in volume.members.iter().enumerate() {
         let held = member.share_of(&span);
         if held.is_empty() {
             continue;
         }
         let offset = member.offset_of(Page(held.start));
         let (start, end) = ((held.start - span.start) as usize, (held.end - span.start) as usize);
+        let mut note = |copies: &[PageBytes]| {
+            let copies = held.clone().zip(copies).filter(|_| !volume.named.is_empty());
+            stored.extend(copies.map(|(page, bytes)| StoredCopy {
+                member: number,
+                page: Page(page),
+                hash: blake3::hash(bytes),
+            }));
+        };
         if std::mem::take(&mut is_blank) {
             out[..start].as_flattened_mut().fill(0);
             out[end..].as_flattened_mut().fill(0);
             read_or_blank(volume, member, offset, &mut out[start..end]);
+            note(&out[start..end]);
         } else {
             let mut copies = memory::filled(end - start, || [0; PAGE_BYTES])?;
             read_or_blank(volume, member, offset, &mut copies);
+            note(&copies);
             for ((page, kept), copy) in held.zip(&mut out[start..end]).zip(&copies) {
                 keep_better(volume.stamp(), Page(page), kept, copy);
             }

@@ -30,16 +30,26 @@ impl ProbeReader {
 
     /// The same as `mend`, with the cell's own checks for the only judge.
     pub(super) fn decode(&self, cell_ref: &CellRef, cell: &mut Wide) -> bool {
-        let (cache, volume) = (self.damage_cache(), &self.volume);
-        if cache.get(cell_ref.address, cell) {
+        if self.damage_cache().get(cell_ref.address, cell) {
+            self.volume.rebuilt.add();
             return true;
         }
         // Read it once more, through the source. Once a page has failed, the mapping shows zeros
         // there for good, though the device may read it now.
-        let own = volume.fetch(cell_ref, SlowSources::Skip, cell);
+        let own = self.volume.fetch(cell_ref, SlowSources::Skip, cell);
         if own == Fetched::Good {
             return true;
         }
+        let is_rebuilt = self.rebuild(cell_ref, own, cell);
+        if is_rebuilt {
+            self.volume.rebuilt.add();
+        }
+        is_rebuilt
+    }
+
+    /// Decodes a cell from other cells. `cell` holds what was fetched of its `own` copies.
+    fn rebuild(&self, cell_ref: &CellRef, own: Fetched, cell: &mut Wide) -> bool {
+        let (cache, volume) = (self.damage_cache(), &self.volume);
         let point = volume.stamp().layout().point_of(cell_ref.page());
         let mender = Mender { probes: self, volume, cache, cell_ref, point };
         if !cache.failures.has_cell(point, cell_ref.lane) {

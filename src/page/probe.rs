@@ -11,7 +11,7 @@ use crate::sync::Once;
 use std::cell::Cell;
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 thread_local! {
     // A counter that threads shared would make them wait for each other on every read.
@@ -66,6 +66,8 @@ pub struct ProbeReader {
     /// rotation. That arithmetic is a quarter of a probe. Empty for a region that is too large.
     located: [Box<[AtomicU32]>; 2],
     cache_bytes: usize,
+    /// Shared with the paranoid readers that are made from this one.
+    has_met_damage: Arc<AtomicBool>,
     // Neither is made before damage is met, so that opening stays cheap.
     cache: Once<DamageCache>,
     planes: [Once<Plane>; 2],
@@ -82,22 +84,36 @@ impl ProbeReader {
             (0..if fits { pages } else { 0 }).map(|_| AtomicU32::new(0)).collect()
         });
         let direct = volume.mapping().cloned();
-        ProbeReader { volume, is_remote, direct, tree: None, located, cache_bytes, cache, planes }
+        let has_met_damage = Arc::default();
+        ProbeReader {
+            volume,
+            is_remote,
+            direct,
+            tree: None,
+            located,
+            cache_bytes,
+            has_met_damage,
+            cache,
+            planes,
+        }
     }
 
     /// The same, but it trusts no checksum, and gives only what the hash tree proves. The volume
     /// must have one.
     pub fn paranoid(volume: Volume, cache_bytes: usize) -> ProbeReader {
-        let tree = Some(Box::new(TreeReader::new(
-            volume.stamp().layout(),
-            volume.budget.grant(cache_bytes),
-        )));
-        ProbeReader { direct: None, tree, ..ProbeReader::new(volume, cache_bytes) }
+        ProbeReader::new(volume, cache_bytes).held_to_tree(cache_bytes)
     }
 
-    /// A paranoid reader of the same open sources.
+    /// A paranoid reader of the same open sources, which keeps only the pages that a scan needs.
     pub fn to_paranoid(&self) -> ProbeReader {
-        ProbeReader::paranoid(self.volume.duplicate(), self.cache_bytes)
+        let reader = ProbeReader::new(self.volume.duplicate(), self.cache_bytes);
+        ProbeReader { has_met_damage: self.has_met_damage.clone(), ..reader }.held_to_tree(0)
+    }
+
+    /// Makes the reader paranoid, with `room` bytes for the pages that it has proven.
+    fn held_to_tree(self, room: usize) -> ProbeReader {
+        let tree = TreeReader::new(self.volume.stamp().layout(), self.volume.budget.grant(room));
+        ProbeReader { direct: None, tree: Some(Box::new(tree)), ..self }
     }
 
     /// In a paranoid reader, fails unless the id vouches for the rest of the stamp.
@@ -126,7 +142,7 @@ impl ProbeReader {
 
     /// Whether any cell has failed its checks so far.
     pub fn has_met_damage(&self) -> bool {
-        self.cache.get().is_some()
+        self.has_met_damage.load(Relaxed)
     }
 
     pub(super) fn note_damage(&self) {
@@ -135,6 +151,7 @@ impl ProbeReader {
 
     pub(super) fn damage_cache(&self) -> &DamageCache {
         self.cache.get_or_init(|| {
+            self.has_met_damage.store(true, Relaxed);
             tracing::info!(path = ?self.volume.path(), "reading through damage");
             DamageCache::new(
                 self.volume.stamp().layout().pages(),

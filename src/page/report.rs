@@ -1,5 +1,7 @@
 //! What a check of every page found.
 
+use std::path::PathBuf;
+
 /// The condition of one page.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
@@ -16,12 +18,45 @@ pub enum PageState {
     Unrecoverable,
 }
 
+/// The condition of one of several copies or pieces that were read together.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum SourceState {
+    /// It is a whole copy or a whole piece, and every byte is right.
+    Healthy,
+    /// Some of it is wrong or cut off, or it has grown.
+    Damaged,
+    /// There is no such file or object.
+    Missing,
+    /// It cannot be opened, or its server does not answer.
+    Unreadable,
+    /// It holds another segment, such as an earlier build, and so has nothing to give.
+    OtherBuild,
+}
+
+/// One of several copies or pieces that were read together.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SourceReport {
+    /// The file or URL.
+    pub path: PathBuf,
+    /// Its own condition, whatever the others make up for.
+    pub state: SourceState,
+    /// The pages that it should hold: all, unless it is a piece.
+    pub pages: u64,
+    /// How many of those it lacks, or has wrong.
+    pub damaged_pages: u64,
+}
+
 /// How damaged a segment is, and how much margin it has left.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Report {
     /// The state of each 4 KiB page, in order.
     pub pages: Vec<PageState>,
+    /// Each source, if several were named. The other fields then describe the best that they have
+    /// between them.
+    pub sources: Vec<SourceReport>,
     /// Bytes of the file that lie outside the segment. Repair drops them.
     pub extra_bytes: u64,
     /// Any this many more pages may be destroyed, whichever they are. Losses at random are
@@ -48,9 +83,11 @@ impl Report {
         self.pages.iter().filter(|&&page| page == state).count() as u64
     }
 
-    /// Whether the segment is, byte for byte, as it was built.
+    /// Whether the segment is, byte for byte, as it was built, in every source.
     pub fn is_healthy(&self) -> bool {
-        self.extra_bytes == 0 && self.pages.iter().all(|&page| page == PageState::Healthy)
+        self.extra_bytes == 0
+            && self.sources.iter().all(|source| source.state == SourceState::Healthy)
+            && self.pages.iter().all(|&page| page == PageState::Healthy)
     }
 
     /// Whether all of it can be read, and restored byte for byte.

@@ -3,7 +3,7 @@
 use super::contents::Contents;
 use super::{Progress, Report};
 use crate::error::{Error, IoContext, Result};
-use crate::media::{Access, FileSystem, Memory, PAGE_BYTES, Staged};
+use crate::media::{Access, FileSystem, Memory, PAGE_BYTES, Permissions, Staged};
 use crate::page::{Digest, Goal, Page, PageState, Sources, Stamp, Volume};
 use crate::page::{keeps_sound_cells, scrub};
 use crate::shared::shell;
@@ -17,6 +17,12 @@ const PAGE: u64 = PAGE_BYTES as u64;
 
 /// A file to write, and the pages of the segment that go in it.
 pub type Target<'a> = (&'a Path, Range<u64>);
+
+/// Where files are written, and who may use them.
+pub struct Destination {
+    pub fs: Arc<dyn FileSystem>,
+    pub permissions: Permissions,
+}
 
 /// Scrubs `volume`. Pages that only a failing server lacks are an error, and not damage.
 pub fn survey(volume: &Volume, goal: Goal, progress: &Progress) -> Result<Report> {
@@ -63,11 +69,11 @@ impl Copies {
     /// Writes `targets`, unless any of the segment is beyond recovery.
     pub fn whole(
         volume: &Volume,
-        fs: &Arc<dyn FileSystem>,
+        destination: &Destination,
         targets: &[Target],
         progress: &Progress,
     ) -> Result<Copies> {
-        let copies = Copies::write(volume, fs, targets, progress)?;
+        let copies = Copies::write(volume, destination, targets, progress)?;
         let (lost, pages) =
             (copies.report.count(PageState::Unrecoverable), copies.report.pages.len());
         let what =
@@ -80,20 +86,21 @@ impl Copies {
     /// Writes all that can be recovered of `volume` to `out`.
     pub fn rescue(
         volume: &Volume,
-        fs: &Arc<dyn FileSystem>,
+        destination: &Destination,
         out: &Path,
         progress: &Progress,
     ) -> Result<Copies> {
-        Copies::write(volume, fs, &[(out, 0..volume.stamp().layout().pages())], progress)
+        Copies::write(volume, destination, &[(out, 0..volume.stamp().layout().pages())], progress)
     }
 
     fn write(
         volume: &Volume,
-        fs: &Arc<dyn FileSystem>,
+        destination: &Destination,
         targets: &[Target],
         progress: &Progress,
     ) -> Result<Copies> {
-        let staged = Staged::create_all(fs, targets.iter().map(|(path, _)| path))?;
+        let Destination { fs, permissions } = destination;
+        let staged = Staged::create_all(fs, targets.iter().map(|(path, _)| path), permissions)?;
         let files = Vec::from_iter(targets.iter().zip(staged).map(|((path, pages), staged)| {
             File { path: path.into(), pages: pages.clone(), staged, written: Mutex::default() }
         }));

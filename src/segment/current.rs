@@ -18,12 +18,13 @@ pub struct Current {
 
 impl Current {
     pub fn open(path: &Path, options: &OpenOptions) -> Result<Current> {
+        let options = options.clone().counting_for(path);
         let reader = Reader::open(path, &options.for_named(path), None)?;
         Ok(Current {
             warnings: reader.volume().warnings().into(),
             reader: ArcSwap::from_pointee(reader),
             path: path.into(),
-            options: options.clone(),
+            options,
             reloading: PerProcess::new(),
         })
     }

@@ -3,14 +3,13 @@
 use super::current::Current;
 use super::{Info, OpenOptions, Progress, Reader, Report, Set, Table};
 use crate::error::{Error, Result};
-use crate::page::{Page, piece_numbers, piece_range, spare_pieces};
+use crate::media::Permissions;
+use crate::page::{MOST_PIECES, Page, piece_numbers, piece_range, spare_pieces};
 use arc_swap::Guard;
 use std::fmt;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-
-const MOST_PIECES: u64 = 256;
 
 /// One immutable file: a set, a table or part of a store. Clones share one open file.
 ///
@@ -73,10 +72,16 @@ impl Segment {
         &self.0.warnings
     }
 
+    /// How many reads have found their cell damaged, and rebuilt it, since it was opened. Anything
+    /// but 0 means that the file needs [`repair`](Self::repair).
+    pub fn rebuilt_reads(&self) -> u64 {
+        self.reader().volume().rebuilt.get()
+    }
+
     /// The set that it holds, keyless or with keys.
     ///
     /// # Errors
-    /// `WrongKind` if it is not a set.
+    /// `WrongKind` if it is not a set; `Unreadable` if an id cannot be checked.
     pub fn into_set(self) -> Result<Set> {
         Set::accept(&self.reader()).map(|()| Set(self))
     }
@@ -85,13 +90,14 @@ impl Segment {
     /// parts may have overwritten or deleted.
     ///
     /// # Errors
-    /// `WrongKind` if it is a set.
+    /// `WrongKind` if it is a set; `Unreadable` if an id cannot be checked.
     pub fn into_table(self) -> Result<Table> {
         Table::accept(&self.reader()).map(|()| Table(self))
     }
 
     /// Reads every page from the disk, past the page cache, and checks every cell, the sums of
-    /// the lines, and that the contents are those of the id.
+    /// the lines, and that the contents are those of the id. With several sources, each is
+    /// [reported](Report::sources) on too.
     ///
     /// # Errors
     /// As [`open`](Self::open), since the file is opened afresh; `Replaced`; `Cancelled` if
@@ -157,7 +163,7 @@ impl Segment {
             .enumerate()
             .map(|(index, path)| Ok((&**path, piece(&reader, index + 1, parts)?)));
         let pieces = pieces.collect::<Result<Vec<_>>>()?;
-        crate::media::make_folder(&*reader.sources.fs, dir.as_ref())?;
+        crate::media::make_folder(&*reader.sources.fs, dir.as_ref(), &Permissions::default())?;
         reader.copy(&pieces, progress)?;
         Ok(paths)
     }

@@ -27,6 +27,7 @@ mod records;
 mod replacement;
 mod rewrite;
 mod salvage;
+mod segment_cursor;
 mod set;
 mod table;
 
@@ -44,11 +45,10 @@ pub use options::{BuildOptions, OpenOptions};
 pub use plan::Thrift;
 pub use profile::Profile;
 pub use range::{Direction, KeyBounds, KeyRange};
-pub use reader::{Reader, SegmentCursor};
+pub use reader::Reader;
 pub use records::{Found, Record, Side};
-#[cfg(feature = "internals")]
-pub use salvage::salvage_in;
-pub use salvage::{Salvage, Salvaged, salvage, salvage_one};
+pub use salvage::{Salvage, SalvageOptions, Salvaged, salvage, salvage_one, salvage_with};
+pub use segment_cursor::SegmentCursor;
 pub use set::Set;
 pub use table::Table;
 

@@ -2,8 +2,8 @@
 
 use super::{Kind, Profile, Progress, Thrift};
 use crate::error::{Error, Result};
-use crate::media::{self, Access, FileSystem, is_url, parent_of};
-use crate::page::{Budget, Scrutiny, Sources, Spread, Workspace};
+use crate::media::{self, Access, FileSystem, Permissions, is_url, parent_of};
+use crate::page::{Budget, RebuiltReads, Scrutiny, Sources, Spread, Workspace};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -28,6 +28,8 @@ pub struct BuildOptions {
     error: Option<f64>,
     memory: usize,
     scratch_dir: Option<PathBuf>,
+    mode: Option<u32>,
+    permissions: Permissions,
 }
 
 impl Default for BuildOptions {
@@ -44,6 +46,8 @@ impl Default for BuildOptions {
             error: None,
             memory: 256 << 20,
             scratch_dir: None,
+            mode: None,
+            permissions: Permissions::default(),
         }
     }
 }
@@ -94,6 +98,28 @@ impl BuildOptions {
     /// The folder for scratch files, in place of the one that the segment is written to.
     pub fn scratch_dir(self, dir: impl AsRef<Path>) -> BuildOptions {
         BuildOptions { scratch_dir: Some(dir.as_ref().into()), ..self }
+    }
+
+    /// The file's mode on Unix, such as `0o600`, whatever the umask, the sources and the file that
+    /// it replaces say. Without one, it keeps the mode of that file.
+    pub fn mode(self, mode: u32) -> BuildOptions {
+        BuildOptions { mode: Some(mode), ..self }
+    }
+
+    /// Names a file that some of the data comes from. Nobody may then read the new file who may not
+    /// read that one, unless a [`mode`](Self::mode) says so.
+    pub fn source(self, path: impl AsRef<Path>) -> BuildOptions {
+        let of_source = Permissions::of_copy(&*self.fs, [path]);
+        self.within(of_source)
+    }
+
+    /// Keeps the file within `permissions` too.
+    pub(crate) fn within(self, permissions: Permissions) -> BuildOptions {
+        BuildOptions { permissions: self.permissions.and(permissions), ..self }
+    }
+
+    pub(super) fn permissions(&self) -> Permissions {
+        self.permissions.clone().or_mode(self.mode)
     }
 
     /// Who watches the build.
@@ -159,7 +185,9 @@ pub struct OpenOptions {
     pub(crate) paranoid: bool,
     pub(super) id: Option<u128>,
     pub(super) cache: usize,
+    mode: Option<u32>,
     budget: Budget,
+    pub(crate) rebuilt: RebuiltReads,
     spread: Spread,
     pub(super) others: Vec<PathBuf>,
     pub(super) avoided: Arc<BTreeSet<u64>>,
@@ -173,7 +201,9 @@ impl Default for OpenOptions {
             paranoid: false,
             id: None,
             cache: 16 << 20,
+            mode: None,
             budget: Budget::default(),
+            rebuilt: RebuiltReads::default(),
             spread: Spread::Whole,
             others: Vec::new(),
             avoided: Arc::default(),
@@ -188,7 +218,8 @@ impl OpenOptions {
         OpenOptions::default()
     }
 
-    /// Adds another copy or piece of the same segment, by path or URL.
+    /// Adds another copy or piece of the same segment, by path or URL. The file that is opened says
+    /// which segment that is, as long as it can be identified.
     pub fn with(mut self, other: impl AsRef<Path>) -> OpenOptions {
         self.others.push(other.as_ref().into());
         self
@@ -201,8 +232,8 @@ impl OpenOptions {
     }
 
     /// Makes reads trust no checksum, which a forger can recompute. Each page that is read is
-    /// checked against the segment's hash tree, so an answer is right or an error for as long as
-    /// the [`id`](Self::id) is. See `docs/paranoid.md`.
+    /// checked against the segment's hash tree, so an answer is right or an error unless the whole
+    /// file has been replaced. An [`id`](Self::id) rules that out too. See `docs/paranoid.md`.
     ///
     /// Format 1 has no tree. There a set's queries go by a vote and its scans do not change, and
     /// a table is refused.
@@ -210,9 +241,8 @@ impl OpenOptions {
         OpenOptions { paranoid, ..self }
     }
 
-    /// Opens only the segment that has this [`id`](crate::report::Info::id). With
-    /// [`paranoid`](Self::paranoid), no change to the file can then make an answer wrong. Without,
-    /// it guards against the wrong file, and holds `verify` and `repair` to the right one.
+    /// Opens only the segment that has this [`id`](crate::report::Info::id), and makes every read
+    /// [`paranoid`](Self::paranoid). No change to the file can then make an answer wrong.
     ///
     /// A file of format 1 is refused, since a forger can give one any id.
     ///
@@ -224,7 +254,7 @@ impl OpenOptions {
     /// builder.insert("ada", "1815")?;
     /// let published = format!("{:032x}", builder.finish()?.info.id);
     ///
-    /// let options = OpenOptions::new().paranoid(true).id(u128::from_str_radix(&published, 16)?);
+    /// let options = OpenOptions::new().id(u128::from_str_radix(&published, 16)?);
     /// assert_eq!(Table::open_with(&path, &options)?.get("ada")?.unwrap(), b"1815");
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
@@ -242,6 +272,12 @@ impl OpenOptions {
     /// and the rest to verify and repair in. See `docs/platforms.md` for what comes on top.
     pub fn memory(self, bytes: usize) -> OpenOptions {
         self.cache(bytes / 4).budget(Budget::new(bytes / 4 * 3))
+    }
+
+    /// The mode on Unix, such as `0o600`, of the copies and pieces that are written from the
+    /// segment. Without one, they are no more open than its files.
+    pub fn copy_mode(self, mode: u32) -> OpenOptions {
+        OpenOptions { mode: Some(mode), ..self }
     }
 
     /// Treats these 4 KiB pages of the first source as unreadable, and never tries them: for
@@ -275,6 +311,12 @@ impl OpenOptions {
         OpenOptions { budget, ..self }
     }
 
+    /// Starts a count of rebuilt reads for the set, table or store at `path`. All that is opened
+    /// with these options, or their clones, adds to it.
+    pub(crate) fn counting_for(self, path: &Path) -> OpenOptions {
+        OpenOptions { rebuilt: RebuiltReads::of(path), ..self }
+    }
+
     /// The options for a path that a user has named. If it is that of a store's segment, its other
     /// pieces are read too.
     pub(super) fn for_named(&self, path: &Path) -> OpenOptions {
@@ -297,6 +339,8 @@ impl OpenOptions {
             spread,
             avoided: self.avoided.clone(),
             scrutiny,
+            rebuilt: self.rebuilt.clone(),
+            copy_mode: self.mode,
             budget: self.budget.clone(),
         }
     }

@@ -2,9 +2,9 @@
 
 use super::contents::Contents;
 use super::membership::VoteRules;
-use super::records::{Home, LookupError, RecordRegion, Scan};
+use super::records::{Home, LookupError, RecordRegion};
 use super::replacement::LastLook;
-use super::{Answer, Cursor, Direction, Found, Info, KeyHash, KeyRange, OpenOptions};
+use super::{Answer, Found, Info, KeyHash, OpenOptions};
 use crate::code::vectorized;
 use crate::error::{Error, Result, describe_key};
 use crate::media::Access;
@@ -13,7 +13,6 @@ use crate::sync::Once;
 use std::cell::Cell;
 use std::fmt::Debug;
 use std::path::Path;
-use std::sync::Arc;
 
 thread_local! {
     /// A bit for each of this thread's last lookups where the key was expected: whether it was found.
@@ -77,7 +76,7 @@ impl Reader {
             let wanted = "one of format 2 (from `durans build`, or in a store `durans compact`)";
             return Err(Error::WrongKind { path: path.into(), found, wanted });
         }
-        let (probes, vote) = match (options.paranoid, has_tree) {
+        let (probes, vote) = match (options.paranoid || options.id.is_some(), has_tree) {
             (false, _) => (ProbeReader::new(volume, options.cache), None),
             (true, true) => (ProbeReader::paranoid(volume, options.cache), None),
             (true, false) => {
@@ -85,12 +84,17 @@ impl Reader {
                 (ProbeReader::new(volume, options.cache), Some(vote))
             }
         };
-        probes.require_root()?;
+        // With an id alone the file may be wanted for `verify`, which reports a lost root. A set or a
+        // table requires the root in any case.
+        if options.paranoid {
+            probes.require_root()?;
+        }
         let last_look = (!is_pinned).then(LastLook::default);
         Ok(Reader { probes, contents, sources, vote, last_look, companion: Once::new() })
     }
 
-    /// A paranoid reader of the same open sources, if they have a hash tree.
+    /// A paranoid reader of the same open sources, if they have a hash tree. It is for one pass in
+    /// the order of the keys, and keeps few pages.
     pub fn to_paranoid(&self) -> Option<Reader> {
         let stamp = Some(self.probes.volume().stamp()).filter(|it| it.format().has_hash_tree())?;
         let (probes, contents) =
@@ -298,41 +302,5 @@ impl Reader {
     #[cold]
     pub(super) fn lost(&self, what: &str) -> Error {
         self.explain(self.probes.volume().unreadable(what))
-    }
-}
-
-/// A scan that keeps its segment open.
-#[derive(Debug)]
-pub struct SegmentCursor {
-    reader: Arc<Reader>,
-    scan: Scan,
-}
-
-impl SegmentCursor {
-    pub fn new(reader: Arc<Reader>, range: KeyRange, direction: Direction) -> SegmentCursor {
-        SegmentCursor { reader, scan: Scan::new(range, direction) }
-    }
-}
-
-impl Cursor for SegmentCursor {
-    #[inline]
-    fn advance(&mut self) -> Result<bool> {
-        self.scan.advance(&self.reader.probes, self.reader.records()?).map_err(|error| {
-            let error = self.reader.explain(error);
-            if matches!(error, Error::Replaced { .. }) {
-                self.scan.stop();
-            }
-            error
-        })
-    }
-
-    #[inline]
-    fn key(&self) -> &[u8] {
-        self.scan.key()
-    }
-
-    #[inline]
-    fn value(&self) -> Option<&[u8]> {
-        self.scan.value()
     }
 }

@@ -1,9 +1,9 @@
 //! Verifies a segment, and writes it again mended: in place, elsewhere, or in pieces.
 
-use super::copies::{Copies, Target, survey};
+use super::copies::{Copies, Destination, Target, survey};
 use super::{OpenOptions, PageState, Progress, Reader, Report};
 use crate::error::{Error, Result};
-use crate::media::Access;
+use crate::media::{Access, Permissions};
 use crate::page::{Goal, Scrutiny, Sources, Volume};
 use std::path::{Path, PathBuf};
 
@@ -13,6 +13,19 @@ impl Reader {
         let sources = Sources { scrutiny: Scrutiny::Wary, ..self.sources.clone() };
         Volume::open(&sources, Access::Uncached, Some(self.id()))
             .map_err(|error| self.explain_now(error))
+    }
+
+    /// Keeps `targets` from being more open than the segment's files. Those files themselves keep
+    /// their permissions when they are written again.
+    fn destination(&self, targets: &[Target]) -> Destination {
+        let Sources { fs, paths, copy_mode, .. } = &self.sources;
+        let is_own =
+            |(path, _): &Target| paths.iter().any(|it| it == path) && fs.audience(path).is_some();
+        let permissions = match targets.iter().all(is_own) {
+            true => Permissions::default(),
+            false => Permissions::of_copy(&**fs, paths),
+        };
+        Destination { fs: fs.clone(), permissions: permissions.or_mode(*copy_mode) }
     }
 
     pub fn verify(&self, progress: &Progress) -> Result<Report> {
@@ -51,7 +64,8 @@ impl Reader {
             return report;
         }
         let own = self.own_files();
-        let copies = report.and_then(|_| Copies::whole(&volume, &self.sources.fs, &own, progress));
+        let copies =
+            report.and_then(|_| Copies::whole(&volume, &self.destination(&own), &own, progress));
         // A new build may have taken the name meanwhile, and must not be replaced by the old.
         let is_still_there = || self.on_disk().map(drop);
         copies.map_err(|error| self.explain_now(error))?.publish_if(volume.etag(), is_still_there)
@@ -60,7 +74,7 @@ impl Reader {
     /// Writes `targets`, unless any of the segment is beyond recovery.
     pub(super) fn copy(&self, targets: &[Target], progress: &Progress) -> Result<Report> {
         let volume = self.on_disk()?;
-        let copies = Copies::whole(&volume, &self.sources.fs, targets, progress);
+        let copies = Copies::whole(&volume, &self.destination(targets), targets, progress);
         let copies = copies.map_err(|error| self.explain_now(error))?;
         match targets {
             [(out, _)]
@@ -73,13 +87,14 @@ impl Reader {
     }
 
     pub(super) fn rescue_to(&self, out: &Path, progress: &Progress) -> Result<Report> {
-        let (volume, fs) = (self.on_disk()?, &self.sources.fs);
-        let copies = Copies::rescue(&volume, fs, out, progress)?;
+        let volume = self.on_disk()?;
+        let destination = self.destination(&[(out, 0..self.info().pages)]);
+        let copies = Copies::rescue(&volume, &destination, out, progress)?;
         let lost = copies.report.count(PageState::Unrecoverable);
         if lost > 0
             && let Some(shifted) = self.sources.realign(Some(self.id()), progress)?
         {
-            let realigned = Copies::rescue(&shifted, fs, out, progress)?;
+            let realigned = Copies::rescue(&shifted, &destination, out, progress)?;
             if realigned.report.count(PageState::Unrecoverable) < lost {
                 let mut report = realigned.publish(None)?;
                 // A page that had left its place was lost, and has been recovered.
@@ -114,7 +129,7 @@ impl Reader {
     /// Replaces its files with the original, restored from this reader's pages.
     pub fn write_back(&self, progress: &Progress) -> Result<Report> {
         let own = self.own_files();
-        Copies::whole(self.probes.volume(), &self.sources.fs, &own, progress)?.publish(None)
+        Copies::whole(self.probes.volume(), &self.destination(&own), &own, progress)?.publish(None)
     }
 
     /// The files that it is kept in, and the pages of each. The first piece comes last: a whole copy

@@ -1,10 +1,10 @@
 //! Puts segments together again from pages that lie anywhere in a stream of bytes.
 
 use super::contents::Contents;
-use super::copies::Copies;
+use super::copies::{Copies, Destination};
 use super::{Info, Kind, Progress, Report, Sorter};
 use crate::error::{IoContext, Result};
-use crate::media::{self, FileSystem, PAGE_BYTES, Source, pages_of};
+use crate::media::{self, FileSystem, PAGE_BYTES, Permissions, Source, pages_of};
 use crate::page::{Page, PageBytes, Scratch, Stamp, Volume, Workspace, carve, keep_better};
 use std::collections::BTreeSet;
 use std::io::{self, Read};
@@ -41,10 +41,58 @@ pub struct Salvaged {
     pub report: Report,
 }
 
+/// Options for [`salvage_with`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct SalvageOptions {
+    id: Option<u128>,
+    mode: Option<u32>,
+    permissions: Permissions,
+    fs: Arc<dyn FileSystem>,
+}
+
+impl Default for SalvageOptions {
+    fn default() -> SalvageOptions {
+        let permissions = Permissions::of_unknown_source();
+        SalvageOptions { id: None, mode: None, permissions, fs: media::system() }
+    }
+}
+
+impl SalvageOptions {
+    /// The defaults: every segment is written, for its owner alone to read.
+    pub fn new() -> SalvageOptions {
+        SalvageOptions::default()
+    }
+
+    /// Writes only the segment with this id, as [`salvage_one`] does.
+    pub fn id(self, id: u128) -> SalvageOptions {
+        SalvageOptions { id: Some(id), ..self }
+    }
+
+    /// Names the file or device that the image is read from. Whoever may read that may read the
+    /// new files, as far as the umask allows.
+    pub fn source(self, path: impl AsRef<Path>) -> SalvageOptions {
+        SalvageOptions { permissions: Permissions::of_copy(&*self.fs, [path]), ..self }
+    }
+
+    /// The mode of the new files on Unix, such as `0o644`, whatever the source and the umask say.
+    pub fn mode(self, mode: u32) -> SalvageOptions {
+        SalvageOptions { mode: Some(mode), ..self }
+    }
+
+    /// Where the new files go.
+    #[cfg(feature = "internals")]
+    #[doc(hidden)]
+    pub fn file_system(self, fs: Arc<dyn FileSystem>) -> SalvageOptions {
+        SalvageOptions { fs, ..self }
+    }
+}
+
 /// Finds pages by their stamps in `image`, at any offset and in any order, and writes each segment
 /// to the folder `dir`, as well as it can be mended.
 ///
-/// The pages are sorted in `dir`, in about 100 MiB of memory. No file there is replaced.
+/// The pages are sorted in `dir`, in about 100 MiB of memory. No file there is replaced. A stream
+/// does not say who may read it, so the new files are their owner's alone: see [`salvage_with`].
 ///
 /// ```no_run
 /// let image = std::fs::File::open("disk.img")?;
@@ -58,7 +106,7 @@ pub struct Salvaged {
 /// `Io` if reading `image` fails; `Io` or `DiskFull` if writing fails; `Cancelled` if `progress`
 /// says so.
 pub fn salvage(image: impl Read, dir: impl AsRef<Path>, progress: &Progress) -> Result<Salvage> {
-    salvage_in(media::system(), image, None, dir.as_ref(), progress)
+    salvage_with(image, dir, &SalvageOptions::new(), progress)
 }
 
 /// Like [`salvage`], but writes only the segment with this `id`. Any other is left out, and so is
@@ -72,18 +120,24 @@ pub fn salvage_one(
     dir: impl AsRef<Path>,
     progress: &Progress,
 ) -> Result<Salvage> {
-    salvage_in(media::system(), image, Some(id), dir.as_ref(), progress)
+    salvage_with(image, dir, &SalvageOptions::new().id(id), progress)
 }
 
-/// Either of those, with `dir` in `fs`.
-pub fn salvage_in(
-    fs: Arc<dyn FileSystem>,
+/// Like [`salvage`], with options.
+///
+/// # Errors
+/// As [`salvage`], and `TooOpen`.
+pub fn salvage_with(
     image: impl Read,
-    id: Option<u128>,
-    dir: &Path,
+    dir: impl AsRef<Path>,
+    options: &SalvageOptions,
     progress: &Progress,
 ) -> Result<Salvage> {
-    media::make_folder(&*fs, dir)?;
+    let SalvageOptions { id, mode, permissions, fs } = options.clone();
+    let dir = dir.as_ref();
+    let destination = Destination { fs: fs.clone(), permissions: permissions.or_mode(mode) };
+    destination.permissions.check()?;
+    media::make_folder(&*fs, dir, &Permissions::default())?;
     // By segment, then by page, and then by the order of finding, which keeps every copy.
     let (mut sorter, mut count) = (Sorter::new(fs.clone(), dir, MEMORY), 0u64);
     let mut others = BTreeSet::new();
@@ -110,7 +164,7 @@ pub fn salvage_in(
             return Ok(());
         };
         if let Some(earlier) = gathered.take_if(|earlier| earlier.stamp != stamp) {
-            earlier.write(&workspace, progress, &mut salvaged)?;
+            earlier.write(&workspace, &destination, progress, &mut salvaged)?;
         }
         gathered.get_or_insert_with(|| Gathered::new(stamp, &workspace)).add(
             page,
@@ -118,7 +172,8 @@ pub fn salvage_in(
             Some(&workspace),
         )
     })?;
-    gathered.map_or(Ok(()), |last| last.write(&workspace, progress, &mut salvaged))?;
+    gathered
+        .map_or(Ok(()), |last| last.write(&workspace, &destination, progress, &mut salvaged))?;
     salvaged.left_out.extend(
         others.iter().map(|id| format!("{id:032x}: it has another id, or one of format 1")),
     );
@@ -169,6 +224,7 @@ impl Gathered {
     fn write(
         mut self,
         workspace: &Workspace,
+        destination: &Destination,
         progress: &Progress,
         out: &mut Salvage,
     ) -> Result<()> {
@@ -204,7 +260,7 @@ impl Gathered {
             rivals.store_last()?;
             volume = volume.with(Arc::new(*rivals));
         }
-        let report = Copies::rescue(&volume, &workspace.fs, &path, progress)?.publish(None)?;
+        let report = Copies::rescue(&volume, destination, &path, progress)?.publish(None)?;
         out.segments.push(Salvaged { path, info, found_pages, report });
         Ok(())
     }

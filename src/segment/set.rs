@@ -67,6 +67,11 @@ impl Set {
         self.0.info()
     }
 
+    /// See [`Segment::rebuilt_reads`].
+    pub fn rebuilt_reads(&self) -> u64 {
+        self.0.rebuilt_reads()
+    }
+
     /// The number of members.
     pub fn len(&self) -> u64 {
         self.reader().contents.label.keys
@@ -177,7 +182,11 @@ impl Set {
 
     pub(super) fn accept(reader: &Reader) -> Result<()> {
         let kind = reader.contents.label.kind;
-        if kind.has_values() { Err(kind.is_not("a set", reader.path())) } else { Ok(()) }
+        if kind.has_values() {
+            Err(kind.is_not("a set", reader.path()))
+        } else {
+            reader.probes.require_root()
+        }
     }
 }
 

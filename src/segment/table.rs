@@ -69,6 +69,11 @@ impl Table {
         self.0.info()
     }
 
+    /// See [`Segment::rebuilt_reads`].
+    pub fn rebuilt_reads(&self) -> u64 {
+        self.0.rebuilt_reads()
+    }
+
     /// The number of records. In part of a store, its tombstones count too.
     pub fn len(&self) -> u64 {
         self.reader().contents.label.keys
@@ -202,7 +207,11 @@ impl Table {
 
     pub(super) fn accept(reader: &Reader) -> Result<()> {
         let kind = reader.contents.label.kind;
-        if kind.has_values() { Ok(()) } else { Err(kind.is_not("a table", reader.path())) }
+        if kind.has_values() {
+            reader.probes.require_root()
+        } else {
+            Err(kind.is_not("a table", reader.path()))
+        }
     }
 
     fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {

@@ -190,15 +190,17 @@ impl Store {
     }
 
     /// Writes a snapshot to a new or empty folder, as a compacted store of its own. Writes go on
-    /// meanwhile. Damage is not copied, and lost records make it fail.
+    /// meanwhile. Damage and forgery are not copied, and lost records make it fail. The copy is no
+    /// more open than the store.
     ///
     /// # Errors
     /// `InvalidArgument` if `dest` is not empty, and `Locked` if it is in use; `Gap` or
-    /// `Unreadable` if records are lost; `Io` or `DiskFull` if writing fails; `Cancelled` if
+    /// `Unreadable` if records, or the hash tree that vouches for them, are lost; `TooOpen`; `Io` or `DiskFull` if writing fails; `Cancelled` if
     /// `progress` says so.
     pub fn backup(&self, dest: impl AsRef<Path>, progress: &Progress) -> Result<()> {
         self.engine().turns.before_read();
-        engine::copy(self.core(), dest.as_ref(), &DiscardPolicy::default(), progress).map(drop)
+        engine::copy(self.core(), dest.as_ref(), None, &DiscardPolicy::default(), progress)
+            .map(drop)
     }
 
     /// Verifies every file against the disk, and mends what can be mended while reads and writes

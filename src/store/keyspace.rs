@@ -251,6 +251,13 @@ impl Keyspace {
         self.store.snapshot().iter(self)
     }
 
+    /// Like [`iter`](Self::iter), for records that are to be written somewhere else. Each page is
+    /// checked against its segment's hash tree, so that a forged record is not passed on. Records
+    /// whose tree is lost are `Unreadable`. Logs and segments of format 1 have only checksums.
+    pub fn iter_checked(&self) -> Records {
+        self.store.snapshot().iter_checked(self)
+    }
+
     /// Like [`iter`](Self::iter), for the keys in `range`.
     pub fn range(&self, range: impl KeyBounds) -> Records {
         self.store.snapshot().scan(self, KeyRange::new(range))
@@ -269,13 +276,14 @@ impl Keyspace {
         Ingestion::new(self.clone())
     }
 
-    /// Writes a snapshot of the records to a file that [`Table`](crate::Table) opens.
+    /// Writes a snapshot of the records to a file that [`Table`](crate::Table) opens. They are
+    /// [checked](Self::iter_checked), and the file is no more open than the store.
     ///
     /// # Errors
-    /// `Gap` if records are lost, `InvalidArgument` if `path` is one of a store's files, or as
+    /// `Gap` or `Unreadable` if records are lost, `InvalidArgument` if `path` is one of a store's files, or as
     /// [`TableBuilder::finish`].
     pub fn export_table(&self, path: impl AsRef<Path>, options: BuildOptions) -> Result<Built> {
-        refuse_stores_file(path.as_ref())?;
+        let options = self.export_options(path.as_ref(), options)?;
         let mut table = TableBuilder::with_options(path, options);
         self.export(|key, value| table.insert(key, value))?;
         table.finish()
@@ -286,14 +294,19 @@ impl Keyspace {
     /// # Errors
     /// As [`export_table`](Self::export_table).
     pub fn export_set(&self, path: impl AsRef<Path>, options: BuildOptions) -> Result<Built> {
-        refuse_stores_file(path.as_ref())?;
+        let options = self.export_options(path.as_ref(), options)?;
         let mut set = SetBuilder::with_options(path, options);
         self.export(|key, _| set.insert(key))?;
         set.finish()
     }
 
+    fn export_options(&self, path: &Path, options: BuildOptions) -> Result<BuildOptions> {
+        refuse_stores_file(path)?;
+        Ok(options.within(self.store.core().versions.permissions_of_copy()))
+    }
+
     fn export(&self, mut insert: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<()> {
-        let mut records = self.iter();
+        let mut records = self.iter_checked();
         while let Some((key, value)) = records.next_ref().transpose()? {
             insert(key, value)?;
         }

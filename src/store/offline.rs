@@ -2,6 +2,7 @@
 
 use super::disk::{FileName, MANIFESTS};
 use super::engine::{Engine, Findings, Recovered, Scope, copy, verify};
+use super::tree::DiscardPolicy;
 use super::{Discard, Store, StoreOptions, StoreReport};
 use crate::error::{Error, Result};
 use crate::media::{is_url, parent_of};
@@ -26,7 +27,9 @@ impl Store {
         (is_stores_name && (has_manifest() || is_orphan())).then(|| dir.to_owned())
     }
 
-    /// Copies a backup to a new or empty folder, checking every record on the way.
+    /// Copies a backup to a new or empty folder, checking every record on the way. The new store is
+    /// no more open than the backup, and private if that is in a bucket, unless `options` has a
+    /// [`mode`](StoreOptions::mode).
     ///
     /// # Errors
     /// As [`open_with`](Self::open_with) and [`backup`](Self::backup).
@@ -37,7 +40,10 @@ impl Store {
         progress: &Progress,
     ) -> Result<()> {
         let (backup, dest) = (backup.as_ref(), dest.as_ref());
-        match Store::open_with(backup, &options.clone().read_only(true))?.backup(dest, progress) {
+        let store = Store::open_with(backup, &options.clone().read_only(true))?;
+        let copied = copy(store.core(), dest, options.mode, &DiscardPolicy::default(), progress);
+        drop(store);
+        match copied {
             // The records may only have shifted, or be under another name.
             Err(loss) if loss.is_data_loss() => {
                 match Store::repair_to(backup, dest, options, Discard::Nothing, progress) {
@@ -45,7 +51,7 @@ impl Store {
                     repaired => repaired.map(drop),
                 }
             }
-            copied => copied,
+            copied => copied.map(drop),
         }
     }
 
@@ -122,8 +128,13 @@ impl Store {
         }
         findings.require_proof(discard)?;
         findings.use_stand_ins(&engine.core.versions);
-        let discarded_older =
-            copy(&engine.core, dest.as_ref(), &findings.discard_policy(discard), progress)?;
+        let discarded_older = copy(
+            &engine.core,
+            dest.as_ref(),
+            options.mode,
+            &findings.discard_policy(discard),
+            progress,
+        )?;
         Ok(StoreReport { discarded_older, ..findings.report })
     }
 }

@@ -2,7 +2,7 @@
 
 use super::disk::Folder;
 use crate::error::Result;
-use crate::media::{self, FileSystem};
+use crate::media::{self, FileSystem, Permissions};
 use crate::page::Budget;
 use crate::segment::{OpenOptions, Profile};
 use std::path::Path;
@@ -43,6 +43,8 @@ pub struct StoreOptions {
     pub(super) segment_bytes: u64,
     pub(super) inline_bytes: usize,
     pub(super) auto_compact: bool,
+    pub(super) mode: Option<u32>,
+    permissions: Permissions,
     open: OpenOptions,
     fs: Arc<dyn FileSystem>,
 }
@@ -75,6 +77,8 @@ impl Default for StoreOptions {
             // With this much for one keyspace, a manifest still fits a plane of order 8.
             inline_bytes: 12 << 10,
             auto_compact: true,
+            mode: None,
+            permissions: Permissions::default(),
             open: OpenOptions::new(),
             fs: media::system(),
         }
@@ -96,6 +100,20 @@ impl StoreOptions {
     /// Whether a missing or empty folder becomes a new store (the default), or is an error.
     pub fn create(self, create: bool) -> StoreOptions {
         StoreOptions { create, ..self }
+    }
+
+    /// The mode on Unix, such as `0o600`, of the files of a store that is new: one that an open
+    /// makes, or that [`restore`](crate::Store::restore) or [`repair_to`](crate::Store::repair_to)
+    /// writes. A new folder lets the same users through. A store that exists keeps its own mode.
+    pub fn mode(self, mode: u32) -> StoreOptions {
+        StoreOptions { mode: Some(mode), ..self }
+    }
+
+    /// Names a file that the data of a new store comes from. Nobody may then read the store who may
+    /// not read that file, unless a [`mode`](Self::mode) says so.
+    pub fn source(self, path: impl AsRef<Path>) -> StoreOptions {
+        let of_source = Permissions::of_copy(&*self.fs, [path]);
+        StoreOptions { permissions: self.permissions.and(of_source), ..self }
     }
 
     /// Hands each commit to the operating system without waiting for the disk. It then survives
@@ -165,8 +183,8 @@ impl StoreOptions {
         StoreOptions { open: self.open.mapped(mapped), ..self }
     }
 
-    /// Checks every page that is read, by queries and by merges, against the id that the manifest
-    /// has for its segment: see [`OpenOptions::paranoid`].
+    /// Checks every page that a query reads against the id that the manifest has for its segment:
+    /// see [`OpenOptions::paranoid`]. Merges, backups and exports do that anyway.
     ///
     /// No hash covers a log or a file of format 1. So opening fails with `WrongKind` unless the
     /// store was closed, and has been [compacted](crate::Store::compact) if it had such files.
@@ -236,9 +254,20 @@ impl StoreOptions {
 
     /// Takes hold of the folder at `path`. With `create`, it is made if need be.
     pub(super) fn folder(&self, path: &Path, create: bool) -> Result<Folder> {
+        let permissions = self.permissions.clone().or_mode(self.mode);
+        self.folder_with(path, create, &permissions)
+    }
+
+    /// Takes hold of a folder whose first files get these `permissions`.
+    pub(super) fn folder_with(
+        &self,
+        path: &Path,
+        create: bool,
+        permissions: &Permissions,
+    ) -> Result<Folder> {
         let budget = |bytes: usize| Budget::new(bytes / 4).pooling(bytes / 8);
         let open = self.open.clone().budget(self.memory.map_or_else(Budget::default, budget));
-        Folder::open(&self.fs, path, &open, create)
+        Folder::open(&self.fs, path, &open.counting_for(path), create, permissions)
     }
 
     /// The memory for building one segment. A flush and a merge may each be at it.

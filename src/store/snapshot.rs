@@ -1,5 +1,6 @@
 //! [`Snapshot`]: a store held still.
 
+use super::Discard;
 use super::change::KeyspaceId;
 use super::engine::Engine;
 use super::handle::check_owner;
@@ -94,6 +95,10 @@ impl Snapshot {
         self.scan(keyspace, KeyRange::prefix(prefix.as_ref()))
     }
 
+    pub(super) fn iter_checked(&self, keyspace: &Keyspace) -> Records {
+        Records::new(Checked(self.scanned(keyspace)), KeyRange::all())
+    }
+
     pub(super) fn scan(&self, keyspace: &Keyspace, range: KeyRange) -> Records {
         Records::new(self.scanned(keyspace), range)
     }
@@ -135,6 +140,16 @@ impl Scannable for Scanned {
 
     fn key_of_rank(&self, rank: u64) -> Option<Vec<u8>> {
         self.view().ok()?.lone_run(self.keyspace)?.key_of_rank(rank)
+    }
+}
+
+/// One keyspace of a snapshot, whose scans are checked against the hash trees.
+struct Checked(Scanned);
+
+impl Scannable for Checked {
+    fn cursor(&self, range: &KeyRange, direction: Direction) -> Box<dyn Cursor> {
+        let merge = self.0.view().and_then(|it| it.merge_range(self.0.keyspace, range, direction));
+        merge.map_or_else(Failure::cursor, |merge| Box::new(merge.for_rewrite(Discard::Nothing)))
     }
 }
 

@@ -30,6 +30,9 @@ pub struct Statistics {
     pub compactions: u64,
     /// Times that a writer had to wait for a flush or a merge.
     pub stalls: u64,
+    /// Reads that have found their data damaged, and rebuilt it. Anything but 0 means that the store
+    /// has needed a [scrub](crate::Store::scrub) or a repair.
+    pub rebuilt_reads: u64,
     /// Scrubs finished.
     pub scrubs: u64,
     /// Bytes of segments verified.
@@ -79,6 +82,7 @@ impl Statistics {
             flushes: counters.flushes.get(),
             compactions: counters.compactions.get(),
             stalls: counters.stalls.get(),
+            rebuilt_reads: engine.core.versions.folder.open.rebuilt.get(),
             scrubs: counters.scrubs.get(),
             scrubbed_bytes: counters.scrubbed_bytes.get(),
             mended_files: counters.mended_files.get(),
@@ -111,7 +115,7 @@ fn warning(part: &Part) -> Option<String> {
     };
     let why = match &part.reader {
         Err(why) => why.to_string(),
-        Ok(_) if part.has_gap => "some of its records are lost".to_owned(),
+        Ok(_) if part.has_gap => "some of its records, or of their hashes, are lost".to_owned(),
         Ok(reader) if !part.has_all_files() => {
             let is_absent = |it: &PathBuf| reader.volume().holdings().all(|(path, _)| path != it);
             let absent = part.spread.paths(&part.path).filter(is_absent);

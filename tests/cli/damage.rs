@@ -83,7 +83,7 @@ fn two_ruined_copies_make_a_whole() {
     assert_every_key_reads(&folder, "a --with b");
     assert_holds(
         &folder.run("verify a --with b").exits(1),
-        &["a and 1 other source: ", "-o a.repaired"],
+        &["a and 1 other source: ", "--with b -o a`", "--with b -o b`"],
     );
     folder.run("repair a --with b -o whole").ok();
     assert!(folder.read("whole") == folder.read("k.set"));

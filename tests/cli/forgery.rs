@@ -33,12 +33,18 @@ fn a_forged_value_is_read_right_and_repaired() {
         assert_eq!(folder.run(&format!("scan {place} --paranoid")).ok(), "alice\tpay 100\n");
         assert_eq!(folder.run(&format!("contains {place} alice --paranoid")).ok(), "yes\talice\n");
         if place == "db" {
-            folder.run("backup db saved --paranoid").exits(0);
+            assert_holds(&folder.run("dump db").ok(), &["pay 100"]);
+            folder.run("backup db saved").exits(0);
             folder.run("restore db restored --paranoid").exits(0);
             assert!(
                 ["saved", "restored"].map(|it| folder.run(&format!("get {it} alice")).ok())
                     == ["pay 100\n"; 2]
             );
+        } else {
+            let id = id_of(&folder, "t");
+            assert_eq!(folder.run(&format!("get t alice --id {id}")).ok(), "pay 100\n");
+            folder.run("build t -o rebuilt").ok();
+            assert_eq!(folder.run("get rebuilt alice").ok(), "pay 100\n");
         }
         let report = folder.run(&format!("repair {place}")).ok();
         assert!(report.contains("1 forged") && !report.contains("caution"), "{report}");
@@ -46,6 +52,23 @@ fn a_forged_value_is_read_right_and_repaired() {
     }
     assert_eq!(folder.run("verify t --json").json(0)["authentic"], true);
     assert_holds(&folder.run("inspect t").ok(), &["any 9 pages may be forged", "--id"]);
+}
+
+#[test]
+fn compact_keeps_the_true_value_and_a_forged_list_removes_the_true_key() {
+    let folder = Folder::new();
+    folder.pipe("import db - --escaped", "alice\tpay 100\n").ok();
+    let part = folder.list("db").into_iter().find(|name| name.ends_with(".seg")).unwrap();
+    forge(&folder, &format!("db/{part}"), "pay 100", "pay 999");
+    assert_eq!(folder.run("get db alice").ok(), "pay 999\n");
+    folder.run("compact db").ok();
+    assert_eq!(folder.run("get db alice").ok(), "pay 100\n");
+
+    folder.pipe("build - -o allowed", "a-good-name\n").ok();
+    forge(&folder, "allowed", "good-name", "evil-name");
+    assert_eq!(folder.run("scan allowed").ok(), "a-evil-name\n");
+    folder.pipe("build - --minus allowed -o blocked", "a-good-name\na-evil-name\n").ok();
+    assert_eq!(folder.run("scan blocked").ok(), "a-evil-name\n");
 }
 
 #[test]

@@ -17,6 +17,8 @@ mod guide;
 mod harness;
 mod input;
 mod lookups;
+#[cfg(unix)]
+mod modes;
 mod overwrite;
 #[path = "../common/pieces.rs"]
 mod pieces;
@@ -26,6 +28,7 @@ mod programs;
 mod published;
 #[cfg(target_os = "linux")]
 mod real_files;
+mod rebuilt;
 mod records;
 mod refusals;
 mod segments;

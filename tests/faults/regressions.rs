@@ -61,7 +61,8 @@ fn folders_that_a_killed_process_made_are_synced_by_the_next() {
     assert_durable(&machine, "/data/store");
 
     let machine = Machine::new(&disk);
-    durans::internals::make_folder(&*machine.fs(), "/pieces".as_ref()).unwrap();
+    durans::internals::make_folder(&*machine.fs(), "/pieces".as_ref(), &Default::default())
+        .unwrap();
     assert_durable(&machine, "/pieces");
 }
 

@@ -11,11 +11,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
-fn key(number: u64) -> Vec<u8> {
+pub fn key(number: u64) -> Vec<u8> {
     noise(!number, 12)
 }
 
-fn value(number: u64) -> Vec<u8> {
+pub fn value(number: u64) -> Vec<u8> {
     noise(number, 40)
 }
 
@@ -335,7 +335,7 @@ fn paranoid_reads_go_through_accidents_too() {
 }
 
 /// A closed store, and the path of its one segment.
-fn store(dir: &Path, keys: u64) -> PathBuf {
+pub fn store(dir: &Path, keys: u64) -> PathBuf {
     let store = Store::open_with(dir, &StoreOptions::new().buffered(true)).unwrap();
     let keyspace = store.keyspace("default").unwrap();
     (0..keys).for_each(|number| keyspace.put(key(number), value(number)).unwrap());
@@ -348,7 +348,7 @@ fn store(dir: &Path, keys: u64) -> PathBuf {
 }
 
 /// The wrong answers and the errors, of every get and a scan.
-fn ask_store(dir: &Path, keys: u64, paranoid: bool) -> (usize, usize) {
+pub fn ask_store(dir: &Path, keys: u64, paranoid: bool) -> (usize, usize) {
     let options = StoreOptions::new().read_only(true).paranoid(paranoid);
     let keyspace = Store::open_with(dir, &options).unwrap().keyspace("default").unwrap();
     let values = std::collections::HashSet::<_>::from_iter((0..keys).map(|n| (key(n), value(n))));
@@ -359,7 +359,7 @@ fn ask_store(dir: &Path, keys: u64, paranoid: bool) -> (usize, usize) {
     (count(|it| matches!(it, Ok(false))), count(|it| it.is_err()))
 }
 
-fn forge_a_value(segment: &Path) -> Forger {
+pub fn forge_a_value(segment: &Path) -> Forger {
     let mut forger = Forger::of(&pieces::read(segment));
     let (page, at) = (0..).find_map(|number| forger.find(&value(number))).unwrap();
     forger.edit(page, |payloads| payloads[at] ^= 1);

@@ -7,6 +7,7 @@ mod forgery;
 mod mixed;
 mod reader;
 mod released;
+mod rewrites;
 mod segments;
 mod stores;
 mod vote;

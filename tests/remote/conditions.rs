@@ -53,7 +53,7 @@ fn replace(folder: &Folder, bytes: &[u8], etag: &str) -> durans::Result<()> {
 }
 
 fn hold(folder: &Folder, s3: S3Options) -> Arc<dyn FileSystem> {
-    system_with(s3).hold(Path::new(&folder.tapped("")), &[]).unwrap().unwrap()
+    system_with(s3).hold(Path::new(&folder.tapped("")), &[], &Default::default()).unwrap().unwrap()
 }
 
 #[track_caller]

@@ -11,18 +11,22 @@ use std::path::PathBuf;
 const SMALL: Sample = Sample { keys: 1000, ..TABLE };
 
 #[test]
-fn the_segment_with_most_sources_wins_then_the_most_complete_then_the_first() {
+fn the_first_source_decides_and_the_others_vote_only_if_it_cannot_be_identified() {
     let [a, b] = [1000, 3000].map(|keys| Split::new(Sample { keys, ..TABLE }, standard(), 4));
+    let missing = &a.dir.path().join("missing");
     for (ours, theirs) in [(&a, &b), (&b, &a)] {
         let id = Segment::open(&ours.whole).unwrap().info().id;
         for paths in [
-            &[&theirs.whole, &ours.pieces[0], &ours.pieces[1]][..],
-            &[&theirs.pieces[0], &ours.whole],
-            &[&ours.whole, &theirs.whole],
+            &[&ours.whole, &theirs.whole, &theirs.whole][..],
+            &[&ours.pieces[0], &theirs.whole],
+            &[missing, &theirs.whole, &ours.pieces[0], &ours.pieces[1]],
+            &[missing, &theirs.pieces[0], &ours.whole],
+            &[missing, &ours.whole, &theirs.whole],
         ] {
             let segment = open(paths).unwrap();
             assert_eq!(segment.info().id, id, "{paths:?}");
-            assert!(segment.warnings()[0].contains("another segment"), "{:?}", segment.warnings());
+            let warnings = segment.warnings();
+            assert!(warnings.last().unwrap().contains("another segment"), "{warnings:?}");
         }
     }
 }
@@ -35,7 +39,7 @@ fn a_source_that_is_half_or_mostly_another_segment_still_gives_its_own_pages() {
     let mixed = ours.dir.path().join("mixed");
     for foreign in [&foreign[..own.len()], &foreign] {
         fs::write(&mixed, [&own, foreign].concat()).unwrap();
-        let segment = open(&[&mixed, &ours.pieces[1], &ours.pieces[2]]).unwrap();
+        let segment = open(&[&ours.pieces[1], &mixed, &ours.pieces[2]]).unwrap();
         assert!(segment.warnings().is_empty(), "{:?}", segment.warnings());
         SMALL.assert_reads(&segment);
         let report = segment.verify(&Progress::default()).unwrap();

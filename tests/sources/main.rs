@@ -3,8 +3,12 @@
 mod choice;
 mod copies;
 mod denying;
+#[path = "../common/forge.rs"]
+#[allow(dead_code)]
+mod forge;
 mod pieces;
 mod sample;
+mod states;
 mod strays;
 
 #[path = "../common/mod.rs"]

@@ -21,7 +21,9 @@ fn a_stray_source_counts_as_lost_pages_with_a_warning() {
     let folder = other.dir.path().to_owned();
 
     for stray in [&missing, &empty, &text, &folder, &other.pieces[0], &other.whole] {
-        for place in [0, 3] {
+        // Another segment in the first place is the one that is meant.
+        let is_segment = [&other.pieces[0], &other.whole].contains(&stray);
+        for place in [usize::from(is_segment), 3] {
             let mut paths: Vec<_> = split.pieces[1..].iter().collect();
             paths.insert(place, stray);
             let segment = open(&paths).unwrap();

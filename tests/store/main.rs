@@ -27,6 +27,8 @@ mod losses;
 mod manifest;
 mod manual;
 mod model;
+#[cfg(unix)]
+mod modes;
 mod nonsense;
 mod pieces;
 mod refresh;

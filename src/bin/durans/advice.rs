@@ -1,10 +1,9 @@
 //! What to do about damage, as commands that can be run as they are. Ways that lose nothing come
 //! first, and while one is sure to work, no other is given.
 
-use crate::output::map::PAGE_BYTES;
 use crate::shared::shell::{salvage, sources, unused_name, word};
 use crate::target::Place;
-use durans::report::{FileState, PageState, Piece, Report, StoreReport};
+use durans::report::{FileState, Piece, Report, SourceState, StoreReport};
 use durans::{Segment, Store};
 use std::path::{Path, PathBuf};
 
@@ -17,12 +16,10 @@ pub fn for_segment(place: &Place, segment: &Segment, report: &Report) -> Vec<Str
         return Vec::new();
     } else if report.is_recoverable() && !pieces.is_empty() && !place.with.is_empty() {
         return for_pieces(place, &pieces, report);
+    } else if report.is_recoverable() && !place.with.is_empty() {
+        return for_copies(place, report);
     } else if report.is_recoverable() {
-        let output =
-            if place.with.is_empty() { all } else { format!("{all} -o {}", fresh("repaired")) };
-        return vec![format!(
-            "Every key still reads. `durans repair {output}` restores the margin."
-        )];
+        return vec![format!("Every key still reads. `durans repair {all}` restores the margin.")];
     } else if let Some(store) = Store::folder_of(path).filter(|_| place.with.is_empty()) {
         let store = word(&store.join(""));
         return vec![format!(
@@ -55,22 +52,43 @@ pub fn for_segment(place: &Place, segment: &Segment, report: &Report) -> Vec<Str
     lines
 }
 
+/// A sentence for each copy that is at fault, when the sources make up for it between them.
+fn for_copies(place: &Place, report: &Report) -> Vec<String> {
+    let is_of_use = |path: &&Path| {
+        let own = report.sources.iter().find(|source| source.path == *path);
+        own.is_none_or(|source| source.damaged_pages < source.pages)
+    };
+    let all = sources(place.sources().filter(is_of_use));
+    let mut lines = vec!["Every key still reads.".to_owned()];
+    // A store's segment is several files, which `-o` does not write.
+    let is_of_store = |path: &Path| Store::folder_of(path).is_some();
+    for source in report.sources.iter().filter(|source| !is_of_store(&source.path)) {
+        let (name, path) = (source.path.display(), word(&source.path));
+        let command = format!("`durans repair {all} -o {path}`");
+        lines.extend(match source.state {
+            SourceState::Healthy | SourceState::Unreadable => None,
+            SourceState::OtherBuild => Some(format!("{name} is of another build, and is no help.")),
+            _ => Some(format!("{command} writes {name} again.")),
+        });
+    }
+    if lines.len() == 1 {
+        let fresh = word(&unused_name(&place.path, "repaired"));
+        lines.push(format!("`durans repair {all} -o {fresh}` writes a clean copy."));
+    }
+    lines
+}
+
 /// A sentence for each piece that is missing or damaged, when the others make up for it.
 fn for_pieces(place: &Place, pieces: &[Piece], report: &Report) -> Vec<String> {
     let all = sources(pieces.iter().filter_map(|piece| piece.path.as_ref()));
     let mut lines = vec!["Every key still reads.".to_owned()];
     for piece in pieces {
         let (number, parts) = (piece.number, pieces.len());
-        let pages = &report.pages[piece.pages.start as usize..piece.pages.end as usize];
-        let too_long = |path: &Path| {
-            path.metadata().is_ok_and(|it| it.len() > pages.len() as u64 * PAGE_BYTES)
+        let is_healthy = |path: &Path| {
+            report.sources.iter().any(|it| it.path == path && it.state == SourceState::Healthy)
         };
         let (fault, out) = match &piece.path {
-            Some(path)
-                if pages.iter().all(|&page| page == PageState::Healthy) && !too_long(path) =>
-            {
-                continue;
-            }
+            Some(path) if is_healthy(path) => continue,
             Some(path) => (
                 format!("Piece {number} of {parts}, {}, is damaged.", path.display()),
                 path.clone(),

@@ -9,7 +9,7 @@ use crate::output::{Output, warn};
 use crate::status::{Result, Status};
 use crate::target::Place;
 use durans::Segment;
-use durans::report::{FileState, PageState, Report, StoreReport};
+use durans::report::{FileState, PageState, Report, SourceReport, SourceState, StoreReport};
 use serde_json::{Value, json};
 use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
@@ -83,7 +83,11 @@ impl Health {
         verdict(self.status(), self.files.iter().any(|file| file.is_in_doubt))
     }
 
-    /// What the verdict is about: with several sources, it says nothing of any one of them.
+    fn sources(&self) -> impl Iterator<Item = &SourceReport> {
+        self.files.iter().flat_map(|file| &file.pages).flat_map(|report| &report.sources)
+    }
+
+    /// What the verdict is about: with several sources, all of them together.
     fn title(&self) -> String {
         match self.with.len() as u64 {
             0 => self.path.display().to_string(),
@@ -99,6 +103,7 @@ impl Health {
             files => report["files"] = files.iter().map(FileHealth::json).collect(),
         }
         report["with"] = self.with.iter().map(|path| path.to_string_lossy()).collect();
+        report["sources"] = self.sources().map(source_json).collect();
         report["losses"] = self.losses.iter().map(Loss::json).collect();
         report["warnings"] = json!(self.warnings);
         report
@@ -106,6 +111,12 @@ impl Health {
 
     pub fn print(&self, out: &mut Output) -> Result<()> {
         out.line(format!("{}: {}", self.title(), self.verdict()))?;
+        for source in self.sources() {
+            out.line(format!("  {}: {}", source.path.display(), source_verdict(source)))?;
+        }
+        if self.sources().next().is_some() {
+            out.line("Together:")?;
+        }
         let is_segment = self.files.iter().all(|file| file.path == self.path);
         if !is_segment {
             let healthy =
@@ -186,6 +197,33 @@ impl FileHealth {
             file["rated_loss"] = json!(report.rated_loss);
         }
         file
+    }
+}
+
+fn source_json(source: &SourceReport) -> Value {
+    let state = match source.state {
+        SourceState::Healthy => "healthy",
+        SourceState::Missing => "missing",
+        SourceState::Unreadable => "unreadable",
+        SourceState::OtherBuild => "other_build",
+        _ => "damaged",
+    };
+    json!({
+        "path": source.path.to_string_lossy(),
+        "state": state,
+        "pages": source.pages,
+        "damaged_pages": source.damaged_pages,
+    })
+}
+
+fn source_verdict(source: &SourceReport) -> String {
+    match (source.state, source.damaged_pages) {
+        (SourceState::Healthy, _) => "healthy".into(),
+        (SourceState::Missing, _) => "missing".into(),
+        (SourceState::Unreadable, _) => "cannot be read".into(),
+        (SourceState::OtherBuild, _) => "of another build".into(),
+        (_, 0) => "damaged: it has the wrong length".into(),
+        (_, pages) => format!("damaged in {} of {}", number(pages), count(source.pages, "page")),
     }
 }
 

@@ -12,6 +12,7 @@ mod input;
 mod key_type;
 mod loss;
 mod memory;
+mod mode;
 mod output;
 mod overwrite;
 mod scratch;

@@ -29,7 +29,11 @@ impl Scratch {
                 let _ = fs::remove_dir_all(entry.path());
             }
         }
-        let dir = tempfile::Builder::new().prefix(&prefix).tempdir_in(parent)?;
+        let mut builder = tempfile::Builder::new();
+        // What is put in it may be anyone's secret.
+        #[cfg(unix)]
+        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
+        let dir = builder.prefix(&prefix).tempdir_in(parent)?;
         // The file gets its name only once it is locked, and so never where locks do not work.
         let unnamed = dir.path().join("new");
         let in_use = File::create(&unnamed)?;

@@ -46,7 +46,11 @@ impl Failure {
 impl From<durans::Error> for Failure {
     fn from(error: durans::Error) -> Failure {
         let status = if error.is_data_loss() { Status::Lost } else { Status::Failed };
-        Failure { status, message: error.to_string() }
+        let failure = Failure { status, message: error.to_string() };
+        match error {
+            durans::Error::TooOpen { .. } => failure.advise("--mode 644 writes it all the same"),
+            _ => failure,
+        }
     }
 }
 

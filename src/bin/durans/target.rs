@@ -4,6 +4,7 @@ use crate::allow::Risk;
 use crate::data::Data;
 use crate::escape::quoted;
 use crate::input::listed;
+use crate::mode::Mode;
 use crate::output::units::parse_size;
 use crate::output::{warn, warn_of};
 use crate::shared::{HAS_NO_STAMP, IS_EMPTY, shell};
@@ -13,7 +14,7 @@ use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
 pub struct ExpectedId {
-    /// Refuse any segment but the one with this id, as `inspect` prints it
+    /// Refuse any segment but the one with this id, and check every read against it
     #[arg(long, value_name = "HEX", value_parser = parse_id)]
     pub id: Option<u128>,
 }
@@ -74,16 +75,27 @@ impl Place {
     }
 
     pub fn segment(&self) -> Result<Segment> {
-        self.segment_with(false)
+        self.segment_with(OpenOptions::new())
     }
 
-    fn segment_with(&self, paranoid: bool) -> Result<Segment> {
+    /// The segment, whose copies and pieces are to get `mode`.
+    pub fn segment_to_copy(&self, mode: Mode) -> Result<Segment> {
+        self.segment_with(mode.bits.into_iter().fold(OpenOptions::new(), OpenOptions::copy_mode))
+    }
+
+    /// The segment. If its id is given, that vouches for all that its stamps say.
+    pub fn segment_to_describe(&self) -> Result<Segment> {
+        self.segment_with(OpenOptions::new().paranoid(self.expected.id.is_some()))
+    }
+
+    fn segment_with(&self, options: OpenOptions) -> Result<Segment> {
         if self.path == Path::new("-") {
             return Err(Failure::new(
                 "a segment is read at random, so it cannot come from standard input",
             ));
         }
-        let options = self.expected.options().paranoid(paranoid).mapped(!self.no_mmap);
+        let options =
+            self.expected.id.into_iter().fold(options.mapped(!self.no_mmap), OpenOptions::id);
         let options = self.budget.bytes.into_iter().fold(options, OpenOptions::memory);
         let segment =
             Segment::open_with(&self.path, &self.with.iter().fold(options, OpenOptions::with))?;
@@ -278,7 +290,7 @@ impl Target {
     }
 
     fn segment(&self) -> Result<Segment> {
-        let segment = self.place.segment_with(self.trust.paranoid)?;
+        let segment = self.place.segment_with(OpenOptions::new().paranoid(self.trust.paranoid))?;
         if self.keyspace.keyspace.is_some() {
             return Err(self.place.wrong_kind("--keyspace", "a store"));
         }

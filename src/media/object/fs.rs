@@ -157,7 +157,12 @@ impl FileSystem for ObjectFileSystem {
         unsupported()
     }
 
-    fn hold(&self, _dir: &Path, _peers: &[&str]) -> io::Result<Option<Arc<dyn FileSystem>>> {
+    fn hold(
+        &self,
+        _dir: &Path,
+        _peers: &[&str],
+        _permissions: &crate::media::Permissions,
+    ) -> io::Result<Option<Arc<dyn FileSystem>>> {
         Ok(Some(Arc::new(Held::new(self.clone()))))
     }
 

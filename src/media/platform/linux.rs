@@ -13,6 +13,10 @@ use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::OpenOptionsExt;
 
+/// The extended attribute that holds a POSIX access list, and the most that one can hold.
+const ACCESS_LIST: &str = "system.posix_acl_access";
+const MOST_ATTRIBUTE_BYTES: usize = 64 << 10;
+
 impl Kernel for Native {
     fn allocate(file: &File, len: u64) -> io::Result<bool> {
         match retry_on_intr(|| at::fallocate(file, FallocateFlags::empty(), 0, len)) {
@@ -39,6 +43,20 @@ impl Kernel for Native {
     /// file into a link.
     fn is_corruption(code: i32) -> bool {
         matches!(code, libc::EBADMSG | libc::EUCLEAN | libc::ELOOP)
+    }
+
+    fn access_list(file: &File) -> Option<Vec<u8>> {
+        let mut list = vec![0; MOST_ATTRIBUTE_BYTES];
+        let len = at::fgetxattr(file, ACCESS_LIST, &mut list[..]).ok()?;
+        Some(list[..len].to_vec())
+    }
+
+    fn set_access_list(file: &File, list: Option<&[u8]>) -> io::Result<()> {
+        match list {
+            Some(list) => Ok(at::fsetxattr(file, ACCESS_LIST, list, at::XattrFlags::empty())?),
+            None if Native::access_list(file).is_some() => Ok(at::fremovexattr(file, ACCESS_LIST)?),
+            None => Ok(()),
+        }
     }
 
     fn nameless(folder: &File) -> Option<File> {

@@ -10,6 +10,8 @@ mod linux;
 #[cfg(target_os = "macos")]
 mod macos;
 #[cfg(unix)]
+mod modes;
+#[cfg(unix)]
 mod unix;
 #[cfg(windows)]
 mod windows;
@@ -20,13 +22,13 @@ pub use unix::Dir;
 #[cfg(windows)]
 pub use windows::Dir;
 
-use super::Lock;
+use super::{Audience, Lock, Permissions};
 use memmap2::MmapMut;
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 /// The system that this build is for.
 #[derive(Debug)]
@@ -44,8 +46,11 @@ pub trait Directory: Sized {
     /// Opens a regular file or a disk for reading, and never waits for the writer of a pipe.
     fn open(&self, name: &Path) -> io::Result<File>;
 
-    /// Creates a file, which nobody may open who may not open the first of `peers` that exists.
-    fn create(&self, name: &Path, peers: &[PathBuf]) -> io::Result<File>;
+    /// Creates a file that takes after the first of `models` that exists, as far as `permissions`
+    /// allow. Nobody else can open it at any moment.
+    fn create(&self, name: &Path, models: &[&Path], permissions: &Permissions) -> io::Result<File>;
+
+    fn create_dir(&self, name: &Path, permissions: &Permissions) -> io::Result<()>;
 
     fn scratch(&self, dir: &Path) -> io::Result<File>;
 
@@ -59,7 +64,7 @@ pub trait Directory: Sized {
 
     fn lock(&self, name: &Path) -> io::Result<Lock>;
 
-    fn copy_permissions(&self, from: &Path, to: &Path) -> io::Result<()>;
+    fn audience(&self, name: &Path) -> Option<Audience>;
 
     /// Of a folder that is held.
     fn is_fat(&self) -> bool;
@@ -114,6 +119,18 @@ pub trait Kernel {
     /// Whether the error number says that a file system has found its own structures damaged.
     fn is_corruption(_code: i32) -> bool {
         false
+    }
+
+    /// The list of the users and groups that `file` admits beside those of its mode, if it has one.
+    #[cfg(unix)]
+    fn access_list(_file: &File) -> Option<Vec<u8>> {
+        None
+    }
+
+    /// Gives `file` the `list` of another, or takes its own away.
+    #[cfg(unix)]
+    fn set_access_list(_file: &File, _list: Option<&[u8]>) -> io::Result<()> {
+        Ok(())
     }
 
     /// Creates a file in `folder` that never has a name.

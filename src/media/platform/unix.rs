@@ -2,8 +2,9 @@
 //! becomes of its path.
 #![allow(unsafe_code)]
 
+use super::modes::{Creation, Ownership};
 use super::{Directory, Files, Kernel, Native, explained, not_a_file, refused_by};
-use crate::media::{Lock, Process, Staged};
+use crate::media::{Audience, Lock, Permissions, Process, Staged};
 use rustix::fs::{self as at, AtFlags, FileType, Mode, OFlags, Stat};
 use rustix::process::{Resource, geteuid, getrlimit};
 use std::ffi::{OsStr, OsString};
@@ -11,8 +12,8 @@ use std::fs::{File, TryLockError};
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{FileExt, MetadataExt, fchown};
-use std::path::{Path, PathBuf};
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::Path;
 
 const NEW: OFlags = OFlags::CREATE.union(OFlags::EXCL).union(OFlags::RDWR);
 pub(super) const PRIVATE: Mode = Mode::RUSR.union(Mode::WUSR);
@@ -38,6 +39,22 @@ impl Dir {
     fn stat(&self, name: &Path) -> io::Result<Stat> {
         Ok(at::statat(self.fd(), name, AtFlags::empty())?)
     }
+
+    /// What kind of file `name` is, and whose.
+    #[allow(clippy::useless_conversion, reason = "a mode has 16 bits on some systems")]
+    fn ownership(&self, name: &Path) -> Option<(FileType, Ownership)> {
+        let Stat { st_uid, st_gid, st_mode, .. } = self.stat(name).ok()?;
+        let kind = FileType::from_raw_mode(st_mode);
+        let list = || {
+            let open = || self.read(name, OFlags::NONBLOCK).ok();
+            Native::access_list(&(kind.is_file() || kind.is_dir()).then(open)??)
+        };
+        Some((kind, Ownership::new(st_uid, st_gid, st_mode.into(), list)))
+    }
+}
+
+fn first_mode(creation: &Creation) -> Mode {
+    Mode::from_raw_mode(creation.first_mode() as at::RawMode)
 }
 
 impl Directory for Dir {
@@ -55,13 +72,26 @@ impl Directory for Dir {
         }
     }
 
-    fn create(&self, name: &Path, peers: &[PathBuf]) -> io::Result<File> {
-        let Some(peer) = peers.iter().flat_map(|peer| self.stat(peer)).find(is_model) else {
-            return self.open_with(name, NEW, Mode::from_raw_mode(0o666));
-        };
-        let file = self.open_with(name, NEW, PRIVATE)?;
-        match_permissions(&file, &peer).inspect_err(|_| drop(self.remove(name)))?;
+    fn create(&self, name: &Path, models: &[&Path], permissions: &Permissions) -> io::Result<File> {
+        let mut models = models.iter().filter_map(|model| self.ownership(model));
+        let model = models.find(|(kind, it)| kind.is_file() && it.is_model()).map(|(_, it)| it);
+        let creation = Creation { is_folder: false, model, permissions };
+        let file = self.open_with(name, NEW, first_mode(&creation))?;
+        if creation.is_unusual() {
+            creation.finish(&file).inspect_err(|_| drop(self.remove(name)))?;
+        }
         Ok(file)
+    }
+
+    fn create_dir(&self, name: &Path, permissions: &Permissions) -> io::Result<()> {
+        let creation = Creation { is_folder: true, model: None, permissions };
+        at::mkdirat(self.fd(), name, first_mode(&creation))?;
+        if !creation.is_unusual() {
+            return Ok(());
+        }
+        let folder = self.read(name, OFlags::DIRECTORY | OFlags::NOFOLLOW);
+        let finished = folder.and_then(|folder| creation.finish(&folder));
+        finished.inspect_err(|_| _ = at::unlinkat(self.fd(), name, AtFlags::REMOVEDIR))
     }
 
     fn scratch(&self, dir: &Path) -> io::Result<File> {
@@ -112,13 +142,12 @@ impl Directory for Dir {
         }
     }
 
-    fn copy_permissions(&self, from: &Path, to: &Path) -> io::Result<()> {
-        let old = self.stat(from)?;
-        if !is_model(&old) {
-            return Ok(());
+    fn audience(&self, name: &Path) -> Option<Audience> {
+        match self.ownership(name)? {
+            (FileType::RegularFile | FileType::BlockDevice, file) => Some(file.audience()),
+            (FileType::Directory, folder) => Some(folder.audience_inside()),
+            _ => None,
         }
-        // By descriptor, or the folder's owner could have root give away the target of a link.
-        match_permissions(&self.read(to, OFlags::NOFOLLOW | OFlags::NONBLOCK)?, &old)
     }
 
     fn is_fat(&self) -> bool {
@@ -131,28 +160,6 @@ impl Directory for Dir {
         let blocks = if geteuid().is_root() { found.f_bfree } else { found.f_bavail };
         Some(blocks.saturating_mul(found.f_frsize))
     }
-}
-
-/// Whether new files may take their permissions from `file`. It must be one that its owner can read.
-fn is_model(file: &Stat) -> bool {
-    FileType::from_raw_mode(file.st_mode).is_file()
-        && Mode::from_raw_mode(file.st_mode).contains(Mode::RUSR)
-}
-
-/// Gives `file` the mode of `peer` and, where allowed, its owner.
-fn match_permissions(file: &File, peer: &Stat) -> io::Result<()> {
-    let own = at::fstat(file)?;
-    if (own.st_uid, own.st_gid) != (peer.st_uid, peer.st_gid) {
-        // Only root may give a file away; anyone else can at most keep its group.
-        let _ = fchown(file, Some(peer.st_uid), Some(peer.st_gid))
-            .or_else(|_| fchown(file, None, Some(peer.st_gid)));
-    }
-    // FAT has one mode for all files, and refuses most changes to it.
-    if own.st_mode != peer.st_mode && !Native::is_fat(file) {
-        at::fchmod(file, Mode::from_raw_mode(peer.st_mode))
-            .map_err(|error| explained(file, error.into()))?;
-    }
-    Ok(())
 }
 
 #[derive(Debug)]

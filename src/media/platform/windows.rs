@@ -6,7 +6,7 @@
 #![allow(unsafe_code)]
 
 use super::{Directory, Files, Kernel, Native, explained, not_a_file};
-use crate::media::{Lock, Staged};
+use crate::media::{Audience, Lock, Permissions, Staged};
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
@@ -68,9 +68,35 @@ impl Directory for Dir {
         })
     }
 
-    /// A new file takes its permissions from its folder, as its peers did.
-    fn create(&self, name: &Path, _peers: &[PathBuf]) -> io::Result<File> {
-        File::create_new(self.path(name))
+    /// A copy gets the access list of its source, and a replacement that of the file which it
+    /// replaces. Any other file takes its folder's. Modes mean nothing here.
+    fn create(&self, name: &Path, models: &[&Path], permissions: &Permissions) -> io::Result<File> {
+        let path = self.path(name);
+        let source = permissions.limit.as_ref().and_then(|it| it.listed_by.clone());
+        let model = models.iter().map(|model| self.path(model)).find(|model| model.is_file());
+        let Some(listed) = source.as_ref().or(model.as_ref()) else {
+            return File::create_new(path);
+        };
+        // Nobody can open it for its contents until it has its list.
+        let unshared = File::options().write(true).create_new(true).share_mode(0).open(&path)?;
+        let copied = match copy_access_list(listed, &path, source.is_some()) {
+            // FAT has no such lists.
+            Err(error) if Native::is_unsupported(&error) => Ok(()),
+            copied => copied,
+        };
+        drop(unshared);
+        let open = || File::options().read(true).write(true).open(&path);
+        let finish = |()| {
+            let file = waiting_out(ERROR_SHARING_VIOLATION, open)?;
+            let replaced = models.first().and_then(|it| fs::metadata(self.path(it)).ok());
+            set_read_only(&path, replaced.is_some_and(|it| it.permissions().readonly()))?;
+            Ok(file)
+        };
+        copied.and_then(finish).inspect_err(|_| drop(self.remove(name)))
+    }
+
+    fn create_dir(&self, name: &Path, _permissions: &Permissions) -> io::Result<()> {
+        fs::create_dir(self.path(name))
     }
 
     fn scratch(&self, dir: &Path) -> io::Result<File> {
@@ -139,18 +165,9 @@ impl Directory for Dir {
         })
     }
 
-    fn copy_permissions(&self, from: &Path, to: &Path) -> io::Result<()> {
-        let (from, to) = (self.path(from), self.path(to));
-        let old = fs::metadata(&from)?;
-        if !old.is_file() {
-            return Ok(());
-        }
-        match copy_access_list(&from, &to) {
-            // FAT has no such lists.
-            Err(error) if Native::is_unsupported(&error) => {}
-            copied => copied?,
-        }
-        set_read_only(&to, old.permissions().readonly()).map(drop)
+    fn audience(&self, name: &Path) -> Option<Audience> {
+        let path = Some(self.path(name)).filter(|path| path.is_file())?;
+        Some(Audience { listed_by: Some(path), ..Audience::ANYONE })
     }
 
     /// Windows flushes a file's entry and the allocation table with the file.
@@ -265,8 +282,9 @@ fn set_read_only(path: &Path, is_read_only: bool) -> io::Result<bool> {
     fs::set_permissions(path, permissions).map(|()| true)
 }
 
-/// Gives `to` the list of who may use `from`, and has it inherit more only if `from` does.
-fn copy_access_list(from: &Path, to: &Path) -> io::Result<()> {
+/// Gives `to` the list of who may use `from`, and has it inherit more only if `from` does and
+/// `to` is no copy: another folder may hand down more.
+fn copy_access_list(from: &Path, to: &Path, is_copy: bool) -> io::Result<()> {
     let outcome = |code: WIN32_ERROR| match code {
         ERROR_SUCCESS => Ok(()),
         _ => Err(io::Error::from_raw_os_error(code.cast_signed())),
@@ -283,7 +301,7 @@ fn copy_access_list(from: &Path, to: &Path) -> io::Result<()> {
         outcome(GetSecurityInfo(from, kind, part, none, none, &mut list, null_mut(), &mut whole))?;
         GetSecurityDescriptorControl(whole, &mut control, &mut revision);
         let part = match control & SE_DACL_PROTECTED {
-            0 => part | UNPROTECTED_DACL_SECURITY_INFORMATION,
+            0 if !is_copy => part | UNPROTECTED_DACL_SECURITY_INFORMATION,
             _ => part | PROTECTED_DACL_SECURITY_INFORMATION,
         };
         let code = match list.is_null() {

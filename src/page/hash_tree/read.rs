@@ -154,6 +154,8 @@ impl TreeReader {
                     *place.lock() = Kept::Failed(page, start + 100 * start.elapsed());
                 }
                 return None;
+            } else if mended != Some(true) {
+                probes.volume().rebuilt.add();
             }
         }
         let seen = look(search.data.payload());

@@ -5,6 +5,7 @@ mod plane;
 
 use super::codeword::Solutions;
 use super::hash_tree::{Audit, TreeReader};
+use super::source_tally::SourceTally;
 use super::workers::{in_order, threads_for};
 use super::{Digest, Page, PageSink, PageState, ProbeReader, Progress, Report, Volume};
 use crate::code::Plane;
@@ -89,6 +90,7 @@ fn pass(
     let (stamp, layout) = (volume.stamp(), volume.stamp().layout());
     let mut report = Report {
         pages: memory::filled(layout.pages() as usize, || PageState::Healthy)?,
+        sources: Vec::new(),
         extra_bytes: volume.extra_bytes(),
         spare_pages: u64::MAX,
         worst_loss: 0.0,
@@ -102,6 +104,7 @@ fn pass(
         _ => None,
     };
     let audit = Audit::new(stamp);
+    let mut tally = SourceTally::new(volume);
     let stage = if sink.is_some() { "mending" } else { "verifying" };
     let (mut digest, mut done, total) = (Digest::default(), 0, layout.pages() * PAGE_BYTES as u64);
     let enough = AtomicBool::new(false);
@@ -122,10 +125,12 @@ fn pass(
             let planes: Vec<Vec<Page>> = planes.map(|number| scrubber.pages_of(number)).collect();
             scrubber.loaded.load(volume, planes.concat())?;
             planes.into_iter().for_each(|pages| scrubber.check(pages));
+            scrubber.wrong_copies = scrubber.loaded.wrong_copies();
             sink.map_or(Ok(()), |sink| scrubber.loaded.store(sink))
         };
         in_order((extent.planes - first).div_ceil(batch), threads, state, check, |scrubber, _| {
             digest.merge(std::mem::take(&mut scrubber.digest));
+            tally.add(scrubber.wrong_copies.drain(..));
             report.shows_forgery |= scrubber.shows_forgery;
             for found in scrubber.found.drain(..) {
                 let count = |least| found.iter().filter(|&&(_, state)| state >= least).count();
@@ -163,5 +168,6 @@ fn pass(
     if !report.is_recoverable() {
         report.spare_pages = 0;
     }
+    report.sources = tally.finish(&report.pages);
     Ok(report)
 }

@@ -37,6 +37,8 @@ pub struct Scrubber<'a> {
     pub shows_forgery: bool,
     pub digest: Digest,
     pub found: Vec<Vec<(Page, PageState)>>,
+    /// A member's number for each page that it has wrong.
+    pub wrong_copies: Vec<usize>,
 }
 
 impl<'a> Scrubber<'a> {
@@ -62,6 +64,7 @@ impl<'a> Scrubber<'a> {
             shows_forgery: false,
             digest: Digest::default(),
             found: Vec::new(),
+            wrong_copies: Vec::new(),
         })
     }
 

@@ -115,7 +115,7 @@ impl Member {
             .is_some_and(|it| matches!(it.kind, NotConnected | TimedOut | ResourceBusy))
     }
 
-    pub(super) fn recent_fault(&self) -> Option<Fault> {
+    pub fn recent_fault(&self) -> Option<Fault> {
         let (when, fault) = self.fault.lock().clone()?;
         (when.elapsed() < OUTAGE || self.is_failing()).then_some(fault)
     }

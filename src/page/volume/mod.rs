@@ -9,7 +9,7 @@ pub use open::Sources;
 use super::Budget;
 use super::identify::Identity;
 use super::stamp::{RawStamp, STAMP_BYTES};
-use super::{CellRef, Page, PageBytes, Spread, Stamp};
+use super::{CellRef, Page, PageBytes, RebuiltReads, SourceState, Spread, Stamp};
 use crate::code::{Symbol, Trust, Wide};
 use crate::error::{Error, Result};
 use crate::media::{Mapping, PAGE_BYTES, Source};
@@ -66,6 +66,10 @@ pub struct Volume {
     pub shift_advice: Option<String>,
     /// The memory for scrubbing it, and for the caches of its readers.
     pub budget: Budget,
+    /// Counts the cells that its readers rebuild.
+    pub rebuilt: RebuiltReads,
+    /// If copies or pieces were named together: each of them, and why it is no member if it is none.
+    pub(super) named: Vec<(PathBuf, Option<SourceState>)>,
     /// A failure that has cost pages which will not be asked for again.
     lasting_fault: Once<Fault>,
     has_skipped: AtomicBool,
@@ -92,10 +96,15 @@ impl Volume {
     /// Another volume of the same open sources.
     pub(super) fn duplicate(&self) -> Volume {
         let members = self.members.iter().map(Member::duplicate).collect();
+        let lasting_fault = Once::new();
+        self.lasting_fault.get().inspect(|&fault| _ = lasting_fault.get_or_init(|| fault.clone()));
         Volume {
+            lasting_fault,
             members,
             mapping: self.mapping.clone(),
+            spread: self.spread,
             budget: self.budget.clone(),
+            rebuilt: self.rebuilt.clone(),
             ..Volume::empty(self.stamp, &self.path)
         }
     }
@@ -111,6 +120,8 @@ impl Volume {
             warnings: Vec::new(),
             shift_advice: None,
             budget: Budget::default(),
+            rebuilt: RebuiltReads::default(),
+            named: Vec::new(),
             lasting_fault: Once::new(),
             has_skipped: AtomicBool::new(false),
         }

@@ -2,11 +2,13 @@
 
 use super::{Fault, Member, PAGE, Volume};
 use crate::error::{Error, IoContext, Result};
-use crate::media::{Access, FileSystem, Joined, Source, is_unreadable, is_url, parent_of};
+use crate::media::{
+    Access, FileSystem, Joined, Permissions, Source, is_unreadable, is_url, parent_of,
+};
 use crate::page::Budget;
 use crate::page::identify::{Identity, Scrutiny, identify, is_shifted, shift_advice};
 use crate::page::realign::realign;
-use crate::page::{Page, Progress, Spread, Stamp};
+use crate::page::{Page, Progress, RebuiltReads, SourceState, Spread, Stamp};
 use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -29,6 +31,10 @@ pub struct Sources {
     pub avoided: Arc<BTreeSet<u64>>,
     /// How closely their stamps are looked at.
     pub scrutiny: Scrutiny,
+    /// The mode that has been asked for the files that are written from them.
+    pub copy_mode: Option<u32>,
+    /// Where the reads that rebuild a cell are counted.
+    pub rebuilt: RebuiltReads,
     /// That of the volume.
     pub budget: Budget,
 }
@@ -43,6 +49,8 @@ impl Sources {
             spread: Spread::Whole,
             avoided: Arc::default(),
             scrutiny: Scrutiny::Quick,
+            copy_mode: None,
+            rebuilt: RebuiltReads::default(),
             budget: Budget::default(),
         }
     }
@@ -52,7 +60,9 @@ impl Sources {
         // Like a store's files, a lone object has no other source to stand in for it, so it is read
         // through the view that waits for its server.
         let held = match self.paths.len() {
-            1 if is_url(path) => self.fs.hold(parent_of(path), &[]).during("open", path)?,
+            1 if is_url(path) => {
+                self.fs.hold(parent_of(path), &[], &Permissions::default()).during("open", path)?
+            }
             _ => None,
         };
         let source = held.as_ref().unwrap_or(&self.fs).open(path, access).during("open", path)?;
@@ -122,13 +132,18 @@ impl Source for Avoiding {
 }
 
 impl Volume {
-    /// Opens the segment that `pin` names or, with no pin, the one that most sources hold.
+    /// Opens the segment that `pin` names or, with no pin, the one that the first source holds. If
+    /// that cannot be identified, or is one of the five pieces of a store's segment, the others vote.
     pub fn open(sources: &Sources, access: Access, pin: Option<u128>) -> Result<Volume> {
         // Pieces are mapped together, once their stamps have said where each belongs.
         let joins = sources.spread == Spread::Pieces && access != Access::Uncached;
         let findings = sources.survey(if joins { Access::Positional } else { access }, pin);
         let is_refused = |(found, _): &Finding| found.as_ref().is_err_and(is_mistake);
-        let stamp = best_supported(&findings).filter(|_| !findings.iter().any(is_refused));
+        let first = findings.first().filter(|_| sources.spread == Spread::Whole);
+        let stamp = first.and_then(|(identity, _)| Some(identity.as_ref().ok()?.stamp));
+        let stamp = stamp
+            .or_else(|| best_supported(&findings))
+            .filter(|_| !findings.iter().any(is_refused));
         let Some(stamp) = stamp else {
             let mut opened = findings.iter().filter_map(|(_, source)| source.as_deref());
             if sources.paths.len() > sources.spread.files().into()
@@ -146,6 +161,7 @@ impl Volume {
 
         let mut volume = Volume::empty(stamp, &sources.paths[0]);
         (volume.spread, volume.budget) = (sources.spread, sources.budget.clone());
+        volume.rebuilt = sources.rebuilt.clone();
         for ((identity, source), path) in findings.into_iter().zip(&sources.paths) {
             let identity = match (identity, &source) {
                 (Ok(identity), _) if identity.stamp == stamp => Ok(identity),
@@ -154,6 +170,11 @@ impl Volume {
                 (_, Some(source)) => identify(&**source, path, Some(stamp.id()), sources.scrutiny),
                 (failed, None) => failed,
             };
+            if sources.paths.len() > sources.spread.files().into() {
+                let absence =
+                    identity.as_ref().err().map(|it| why_absent(it, source.as_deref(), path));
+                volume.named.push((path.clone(), absence));
+            }
             match (identity, source) {
                 (Ok(identity), Some(source)) => volume.add(source, &identity, path, &sources.paths),
                 (Err(error), _) => {
@@ -212,6 +233,17 @@ impl Volume {
     fn warn(&mut self, warning: String) {
         tracing::debug!(warning, "a source is not whole");
         self.warnings.push(warning);
+    }
+}
+
+/// The state of a source in which the segment was not found, with this `error`.
+fn why_absent(error: &Error, source: Option<&dyn Source>, path: &Path) -> SourceState {
+    let holds_another = |source| identify(source, path, None, Scrutiny::Quick).is_ok();
+    match error {
+        Error::Io { cause, .. } if cause.kind() == ErrorKind::NotFound => SourceState::Missing,
+        Error::Io { .. } => SourceState::Unreadable,
+        _ if source.is_some_and(holds_another) => SourceState::OtherBuild,
+        _ => SourceState::Damaged,
     }
 }
 

@@ -55,7 +55,8 @@ struct Site {
 impl SortedWriter {
     pub fn new(path: &Path, kind: Kind, options: &BuildOptions) -> Result<SortedWriter> {
         let (error, workspace) = (options.error_for(kind)?, options.workspace(path));
-        let staged = Staged::create_all(&options.fs, options.spread.paths(path))?;
+        let staged =
+            Staged::create_all(&options.fs, options.spread.paths(path), &options.permissions())?;
         let BuildOptions { spread, progress, min_keys, .. } = options.clone();
         let seed = options.seed.unwrap_or_else(rand::random);
         Ok(SortedWriter {

@@ -2,7 +2,9 @@
 
 use super::{FileName, Listing, MANIFESTS};
 use crate::error::{Error, IoContext, Result};
-use crate::media::{Access, FileSystem, Lock, durable, is_unreadable, make_folder, parent_of};
+use crate::media::{
+    Access, FileSystem, Lock, Permissions, durable, is_unreadable, make_folder, parent_of,
+};
 use crate::segment::{Kind, OpenOptions, Progress, Reader, Spread};
 use crate::store::tree::Part;
 use std::io::{self, ErrorKind};
@@ -29,16 +31,20 @@ impl Folder {
         path: &Path,
         open: &OpenOptions,
         create: bool,
+        permissions: &Permissions,
     ) -> Result<Folder> {
+        permissions.check()?;
         let mut made = Vec::new();
         if create && let Err(error) = outside.list(path) {
             // After any other error it may be missing too. If it is not, the next calls say more.
-            made = match make_folder(&**outside, path) {
+            made = match make_folder(&**outside, path, permissions) {
                 Err(_) if error.kind() != ErrorKind::NotFound => made,
                 outcome => outcome?,
             };
         }
-        let held = outside.hold(path, &MANIFESTS).map_err(|error| refusal(path, "open", error))?;
+        let held = outside
+            .hold(path, &MANIFESTS, permissions)
+            .map_err(|error| refusal(path, "open", error))?;
         let fs = held.unwrap_or_else(|| outside.clone());
         let open = open.clone().on(fs.clone());
         Ok(Folder { fs, path: path.to_owned(), open, outside: outside.clone(), made: made.into() })
@@ -46,6 +52,13 @@ impl Folder {
 
     pub fn path_of(&self, file: FileName) -> PathBuf {
         self.path.join(file.to_string())
+    }
+
+    /// What keeps a copy of `files` from being more open than they and the folder are.
+    pub fn permissions_of_copy(&self, files: impl Iterator<Item = FileName>) -> Permissions {
+        let manifests = MANIFESTS.iter().map(|name| self.path.join(name));
+        let paths = files.map(|file| self.path_of(file)).chain(manifests);
+        Permissions::of_copy(&*self.fs, paths.chain([self.path.clone()]))
     }
 
     pub fn not_a_store(&self, reason: impl Into<String>) -> Error {

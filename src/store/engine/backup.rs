@@ -1,7 +1,7 @@
 //! Copying a snapshot to a new store.
 //!
-//! The records are read, and so checked and decoded, and written to fresh segments: no damage is
-//! copied on. The manifest is written last, so a copy that was cut short never opens. Until then
+//! The records are read, decoded, checked against their hash trees, and written to fresh segments:
+//! no damage or forgery is copied on. The manifest is written last, so a copy that was cut short never opens. Until then
 //! a marker keeps the folder from being taken for a new store.
 
 use super::Core;
@@ -15,8 +15,16 @@ use crate::store::tree::{self, DiscardPolicy, FileId, Tree};
 use std::path::Path;
 
 /// Writes the store as it is now to `dest`, and gives the number of older values discarded.
-pub fn copy(core: &Core, dest: &Path, policy: &DiscardPolicy, progress: &Progress) -> Result<u64> {
-    let folder = core.options.folder(dest, true)?;
+/// Without a `mode`, the copy is no more open than the store.
+pub fn copy(
+    core: &Core,
+    dest: &Path,
+    mode: Option<u32>,
+    policy: &DiscardPolicy,
+    progress: &Progress,
+) -> Result<u64> {
+    let permissions = core.versions.permissions_of_copy().or_mode(mode);
+    let folder = core.options.folder_with(dest, true, &permissions)?;
     // A bucket has no locks.
     let lock = folder.lock();
     if let Err(error @ Error::Locked { .. }) = lock {
@@ -64,8 +72,7 @@ fn write_copy(
         let segment_bytes = versions.segment_bytes(tree::raw_bytes(&tree.runs));
         let mut writer = RunWriter::new(folder, build.clone(), segment_bytes, true, name)
             .overlapping(options.overlaps_builds());
-        let mut records = view.merge(keyspace)?;
-        records.apply(policy.discard);
+        let mut records = view.merge(keyspace)?.for_rewrite(policy.discard);
         writer.copy(&mut records, false, |hole| policy.allow(hole), |bytes| meter.add(bytes))?;
         held_back += records.held_back();
         let new_run = writer.finish()?;

@@ -3,6 +3,9 @@
 //! No merge crosses a segment with unreadable records. That run stays where it is, with its
 //! membership blocks, and the runs on either side are merged among themselves. So a loss never
 //! becomes an absence, and if the file is put back, nothing has been lost at all.
+//!
+//! What a merge writes gets a new id, which would vouch for a forged record. So it checks what it
+//! reads against the hash trees, and treats a segment whose tree is lost as one with lost records.
 
 use super::core::Core;
 use super::progress::Meter;
@@ -207,8 +210,8 @@ impl Compactor {
         }
         self.core.versions.rewrite_if_dirty()?;
         let seed = self.core.versions.current.load().seed;
-        let mut records = Merge::new(Vec::new(), runs, &KeyRange::all(), Direction::Forward, seed);
-        records.apply(discard);
+        let records = Merge::new(Vec::new(), runs, &KeyRange::all(), Direction::Forward, seed);
+        let mut records = records.for_rewrite(discard);
         let overlaps = self.core.options.overlaps_builds() && inputs.is_manual;
         let mut writer =
             self.core.versions.run_writer(tree::raw_bytes(runs), true).overlapping(overlaps);

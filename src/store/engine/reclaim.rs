@@ -5,6 +5,7 @@
 use super::compact::Compactor;
 use crate::error::{Error, Result};
 use crate::segment::{Cursor, Direction};
+use crate::store::Discard;
 use crate::store::change::KeyspaceId;
 use crate::store::tree::{self, Merge, Part, Run};
 use std::collections::BTreeSet;
@@ -76,13 +77,13 @@ impl Compactor {
         let runs =
             Vec::from_iter(runs[..place].iter().cloned().chain(Run::new(vec![part.clone()])));
         let seed = versions.current.load().seed;
-        let mut records = Merge::new(Vec::new(), &runs, &part.keys(), Direction::Forward, seed);
+        let records = Merge::new(Vec::new(), &runs, &part.keys(), Direction::Forward, seed);
+        let mut records = records.for_rewrite(Discard::Nothing);
+        let mut older = tree::CheckedRuns::new(older, seed);
         let mut writer = versions.segment_writer();
         while records.advance()? {
             let (key, value) = (records.key(), records.value());
-            if records.source() == Some(place)
-                && (value.is_some() || tree::may_know(older, key, seed))
-            {
+            if records.source() == Some(place) && (value.is_some() || older.may_know(key)) {
                 writer.push(key, value)?;
             }
         }

@@ -5,10 +5,9 @@ use super::progress::Meter;
 use super::verify::{Findings, Repair};
 use super::versions::VersionSet;
 use super::{Core, Engine};
-use crate::error::{Error, Result};
-use crate::media::{Access, parent_of};
+use crate::error::Result;
+use crate::media::Access;
 use crate::segment::{Direction, KeyRange, Progress};
-use crate::shared::shell;
 use crate::store::Discard;
 use crate::store::change::KeyspaceId;
 use crate::store::disk::MANIFESTS;
@@ -49,12 +48,7 @@ impl Findings {
     pub fn require_proof(&self, discard: Discard) -> Result<()> {
         match self.repairs.iter().find(|(.., repair)| matches!(repair, Repair::Accept(_))) {
             Some((.., Repair::Accept(reader))) if discard == Discard::Nothing => {
-                let what = format!(
-                    "every record reads, but the hash tree that would show them not to be forged is \
-                     lost; `durans repair {} --discard` keeps them as they are",
-                    shell::word(parent_of(reader.path()))
-                );
-                Err(Error::unreadable(reader.path(), what))
+                Err(reader.unproven())
             }
             _ => Ok(()),
         }

@@ -2,7 +2,7 @@
 //! and deletion of files.
 
 use crate::error::Result;
-use crate::media::Staged;
+use crate::media::{Permissions, Staged};
 use crate::segment::{BuildOptions, Profile, Spread};
 use crate::store::StoreOptions;
 use crate::store::change::KeyspaceId;
@@ -153,6 +153,13 @@ impl VersionSet {
             self.folder.remove_name(UNFINISHED);
         }
         Ok(())
+    }
+
+    /// What keeps a copy of the store's records from being more open than the store.
+    pub fn permissions_of_copy(&self) -> Permissions {
+        let version = self.current.load_full();
+        let parts = version.trees.values().flat_map(Tree::parts);
+        self.folder.permissions_of_copy(parts.flat_map(FileName::of_part))
     }
 
     /// Whether the store has yet to be written for the first time.

@@ -82,9 +82,16 @@ impl Merge {
         }
     }
 
-    /// Lets older records show through holes, if that is how lost ones are to be discarded.
-    pub fn apply(&mut self, discard: Discard) {
+    /// Readies the merge for records that will get a new id. They are checked against their hash
+    /// trees, unless lost ones are to be discarded: the caller has then chosen each part's reader.
+    pub fn for_rewrite(mut self, discard: Discard) -> Merge {
         self.casts_shadows = discard != Discard::KeepOlder;
+        for source in &mut self.sources {
+            if let Source::Disk(cursor) = source {
+                cursor.is_checked = discard == Discard::Nothing;
+            }
+        }
+        self
     }
 
     /// The place, among the memtables' cursors and then the runs, of the current record's source.

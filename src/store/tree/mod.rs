@@ -4,6 +4,7 @@
 //! part is one segment. The first run that knows a key, or that may know it and cannot be read,
 //! decides the answer.
 
+mod checked_runs;
 mod counts;
 mod dead;
 mod discard;
@@ -15,6 +16,7 @@ mod policy;
 mod run_cursor;
 mod version;
 
+pub use checked_runs::CheckedRuns;
 pub use dead::{LEAST_DEAD_BYTES, bytes_under, dead_bytes, droppable_share, may_know};
 pub use discard::{DiscardPolicy, covers};
 pub use inline::{DoesNotFit, Inline};

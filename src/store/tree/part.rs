@@ -31,7 +31,7 @@ pub struct Part {
     pub records: u64,
     pub tombstones: u64,
     pub raw_bytes: u64,
-    /// A merge has met unreadable records here, and need not try again.
+    /// A merge has met records here that it cannot read or check, and need not try again.
     pub has_gap: bool,
     /// The open segment, or why there is none.
     pub reader: Result<Arc<Reader>, Arc<str>>,

@@ -46,6 +46,8 @@ pub struct RunCursor {
     rest: Range<usize>,
     place: usize,
     cursor: Option<SegmentCursor>,
+    /// Whether each part that is started from now on is checked against its hash tree.
+    pub(super) is_checked: bool,
 }
 
 impl RunCursor {
@@ -61,7 +63,15 @@ impl RunCursor {
             Bound::Unbounded => true,
         });
         let (run, range) = (run.clone(), range.clone());
-        RunCursor { run, range, direction, rest: start..end, place: 0, cursor: None }
+        RunCursor {
+            run,
+            range,
+            direction,
+            rest: start..end,
+            place: 0,
+            cursor: None,
+            is_checked: false,
+        }
     }
 
     /// Moves to the next record. After a hole, the next call goes on past it.
@@ -90,6 +100,7 @@ impl RunCursor {
                 return Err(Hole::new(part, Error::Gap { path, after: None, before: None }));
             };
             let cursor = SegmentCursor::new(reader.clone(), self.range.clone(), self.direction);
+            let cursor = if self.is_checked { cursor.checked() } else { cursor };
             if self.cursor.insert(cursor).advance().map_err(|error| self.hole(error))? {
                 return Ok(true);
             }

@@ -228,9 +228,19 @@ impl<'a> View<'a> {
 
     /// All of a keyspace, in ascending order.
     pub fn merge(self, keyspace: KeyspaceId) -> Result<Merge> {
-        let (runs, all) = (&self.version.tree(keyspace)?.runs, KeyRange::all());
-        let memory = self.memory_cursors(keyspace, &all, Direction::Forward)?;
-        Ok(Merge::new(memory, runs, &all, Direction::Forward, self.version.seed))
+        self.merge_range(keyspace, &KeyRange::all(), Direction::Forward)
+    }
+
+    /// The changes to a keyspace in `range`, tombstones included.
+    pub fn merge_range(
+        self,
+        keyspace: KeyspaceId,
+        range: &KeyRange,
+        direction: Direction,
+    ) -> Result<Merge> {
+        let runs = &self.version.tree(keyspace)?.runs;
+        let memory = self.memory_cursors(keyspace, range, direction)?;
+        Ok(Merge::new(memory, runs, range, direction, self.version.seed))
     }
 
     #[inline]

@@ -8,7 +8,6 @@ use crate::machine::{Disk, Machine};
 use durans::internals::{CELL_PAYLOAD, LANES, PAGE_BYTES};
 use durans::{Answer, BuildOptions, Kind, OpenOptions, Profile, Progress, Segment};
 use durans::{SetBuilder, TableBuilder};
-use std::path::Path;
 use std::sync::LazyLock;
 
 const PATH: &str = "/segment";
@@ -226,8 +225,12 @@ pub fn salvage(input: &[u8]) -> Outcome {
     let machine = Machine::new(&Disk::default());
     bounded(|| {
         let quiet = Progress::default();
-        let found =
-            durans::internals::salvage_in(machine.fs(), &image[..], None, Path::new("/"), &quiet);
+        let found = durans::salvage_with(
+            &image[..],
+            "/",
+            &durans::SalvageOptions::new().file_system(machine.fs()),
+            &quiet,
+        );
         let (found, mut judge) = (found.unwrap().segments, Judge::default());
         for salvaged in &found {
             let sample = SAMPLES.iter().find(|sample| sample.id == salvaged.info.id);

@@ -1,11 +1,12 @@
 //! `durans backup`.
 
 use super::inspect;
+use crate::mode::Mode;
 use crate::output::{Output, ReportFormat, progress};
 use crate::status::{Result, Status};
 use crate::target::{Memory, Trust, advise_on_gap, open_store};
 use crate::writing::NewFolders;
-use durans::Store;
+use durans::{Store, StoreOptions};
 use std::path::{Path, PathBuf};
 
 /// Write a clean, consistent copy of a store, even while it is in use
@@ -29,12 +30,17 @@ pub struct Args {
     memory: Memory,
 
     #[command(flatten)]
+    mode: Mode,
+
+    #[command(flatten)]
     report: ReportFormat,
 }
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        copy_store(&self.dir, &self.dest, (self.trust, self.memory), self.report, out)
+        let options =
+            self.mode.for_store(self.memory.store_options().paranoid(self.trust.paranoid));
+        copy_store(&self.dir, &self.dest, &options, self.report, out)
     }
 }
 
@@ -42,11 +48,11 @@ impl Args {
 pub fn copy_store(
     from: &Path,
     to: &Path,
-    (trust, memory): (Trust, Memory),
+    options: &StoreOptions,
     report: ReportFormat,
     out: &mut Output,
 ) -> Result<Status> {
-    let options = memory.store_options().read_only(true).paranoid(trust.paranoid);
+    let options = options.clone().read_only(true);
     let _folders = NewFolders::up_to(to);
     // Opened first for its warnings.
     open_store(from, &options)?;

@@ -31,7 +31,7 @@ impl Args {
         let mut writer = Writer::start(out, store.statistics().profile)?;
         for keyspace in &store.keyspace_names() {
             writer.write(out, Item { keyspace, record: None })?;
-            let mut records = store.keyspace(keyspace)?.iter();
+            let mut records = store.keyspace(keyspace)?.iter_checked();
             while let Some(record) = records.next_ref().filter(|_| !out.is_closed()) {
                 let record = record.map_err(|error| advise_on_gap(error, &self.dir))?;
                 writer.write(out, Item { keyspace, record: Some(record.into()) })?;

@@ -5,6 +5,7 @@ use super::profile_parser;
 use crate::allow::Risk;
 use crate::escape::quoted;
 use crate::input::{Input, Room, ValueOptions};
+use crate::mode::Mode;
 use crate::output::units::count;
 use crate::output::{Output, ReportFormat, progress};
 use crate::scratch;
@@ -41,6 +42,9 @@ pub struct Args {
     memory: Memory,
 
     #[command(flatten)]
+    mode: Mode,
+
+    #[command(flatten)]
     report: ReportFormat,
 
     #[command(flatten)]
@@ -54,6 +58,7 @@ impl Args {
         let name = self.keyspace.get();
         let options =
             self.profile.into_iter().fold(self.memory.store_options(), StoreOptions::profile);
+        let options = self.mode.for_store_from(Some(&self.input), options);
         let Loaded { keys, duplicates } =
             write_to(&self.dir, name, &options, |keyspace| load(&mut input, keyspace))?;
         if self.report.json {

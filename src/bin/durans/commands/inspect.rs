@@ -34,7 +34,7 @@ impl Args {
         let path = &self.place.path;
         if !self.place.is_store() {
             let parts = self.parts.unwrap_or(4.max(self.place.with.len() + 1));
-            self.print_segment(&self.place.segment()?, parts, out)?;
+            self.print_segment(&self.place.segment_to_describe()?, parts, out)?;
             return Ok(Status::Done);
         }
         let statistics = self.place.store()?.statistics();

@@ -6,6 +6,7 @@
 use super::inspect;
 use crate::dump_format::{Item, Reader};
 use crate::input::{Lines, Room};
+use crate::mode::Mode;
 use crate::output::{Output, ReportFormat, progress};
 use crate::scratch::{self, Scratch};
 use crate::status::{Failure, IoContext, Result, Status};
@@ -36,6 +37,9 @@ pub struct Args {
     memory: Memory,
 
     #[command(flatten)]
+    mode: Mode,
+
+    #[command(flatten)]
     report: ReportFormat,
 }
 
@@ -51,9 +55,12 @@ impl Args {
         let mut reader = Reader::start(Lines::open(&self.dump, &room)?)?;
         let scratch = Scratch::new(&parent, "load").during("make a scratch folder", &parent)?;
         let options = self.memory.store_options().buffered(true).profile(reader.profile);
-        let staged = Store::open_with(scratch.path().join("store"), &options)?;
+        let options = self.mode.for_store_from(Some(&self.dump), options);
+        let staged_dir = scratch.path().join("store");
+        let staged = Store::open_with(&staged_dir, &options)?;
         fill(&staged, &mut reader)?;
-        staged.backup(&self.dir, &progress::bar())?;
+        staged.close()?;
+        Store::restore(&staged_dir, &self.dir, &options, &progress::bar())?;
         let statistics = open_store(&self.dir, &read_only)?.statistics();
         inspect::print_store_summary(&self.dir, &statistics, self.report, out)
     }

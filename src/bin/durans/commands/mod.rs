@@ -50,6 +50,9 @@ pub enum Command {
 
 impl Command {
     pub fn run(self, out: &mut Output) -> Result<Status> {
+        if matches!(self, Command::Drill(_) | Command::Verify(_) | Command::Repair(_)) {
+            crate::output::expect_damage();
+        }
         match self {
             Command::Drill(args) => args.run(out),
             Command::Build(args) => args.run(out),

@@ -3,6 +3,7 @@
 use crate::allow::Risk;
 use crate::input::{argument, key_argument, read_value};
 use crate::key_type::KeyTypeFlag;
+use crate::mode::Mode;
 use crate::scratch;
 use crate::status::{Result, Status};
 use crate::target::KeyspaceName;
@@ -42,6 +43,9 @@ pub struct Args {
     #[command(flatten)]
     typing: KeyTypeFlag,
 
+    #[command(flatten)]
+    mode: Mode,
+
     /// KEY and VALUE hold escapes, as the output of `scan` does
     #[arg(long)]
     escaped: bool,
@@ -59,7 +63,8 @@ impl Args {
             Some(file) => read_value(file, &scratch::beside(&self.dir))?,
             None => argument(&self.value.unwrap_or_default(), self.escaped)?,
         };
-        write_to(&self.dir, self.keyspace.get(), &StoreOptions::new(), |keyspace| {
+        let options = self.mode.for_store_from(self.file.as_deref(), StoreOptions::new());
+        write_to(&self.dir, self.keyspace.get(), &options, |keyspace| {
             Ok(keyspace.put(key, value)?)
         })?;
         Ok(Status::Done)

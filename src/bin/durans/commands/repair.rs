@@ -5,6 +5,7 @@ use crate::allow::Risk;
 use crate::data::Data;
 use crate::health::Health;
 use crate::loss::Loss;
+use crate::mode::Mode;
 use crate::output::{Output, ReportFormat, progress, warn_of};
 use crate::status::{Failure, Result, Status};
 use crate::target::Place;
@@ -16,7 +17,7 @@ use std::path::{Path, PathBuf};
 
 /// Mend a segment or a store. It is safe to interrupt, and never makes a file worse
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("giving_up"), after_help = "\
+#[command(group = clap::ArgGroup::new("giving_up"), mut_arg("bits", |mode| mode.requires("output")), after_help = "\
 Examples:
   durans repair words.set
   durans repair a/words.set --with b/words.set -o words.set      Join copies or pieces
@@ -45,6 +46,9 @@ pub struct Args {
     /// With --rescue or --discard, in a store: let older or deleted values of lost keys come back
     #[arg(long, requires = "giving_up")]
     keep_older: bool,
+
+    #[command(flatten)]
+    mode: Mode,
 
     #[command(flatten)]
     report: ReportFormat,
@@ -79,7 +83,7 @@ impl Args {
     }
 
     fn segment(&self) -> Result<Health> {
-        let segment = self.place.segment()?;
+        let segment = self.place.segment_to_copy(self.mode)?;
         if self.discard || self.keep_older {
             let flag = if self.discard { "--discard" } else { "--keep-older" };
             let advice = "to get out what is still readable, give --rescue -o NEW";
@@ -156,7 +160,8 @@ impl Args {
             (true, false) => Discard::Unreadable,
             (true, true) => Discard::KeepOlder,
         };
-        let (path, options, bar) = (&self.place.path, self.place.store_options()?, progress::bar());
+        let (path, options, bar) =
+            (&self.place.path, self.mode.for_store(self.place.store_options()?), progress::bar());
         let _folders = self.output.as_deref().map(NewFolders::up_to);
         let report = match &self.output {
             Some(output) => Store::repair_to(path, output, &options, discard, &bar),

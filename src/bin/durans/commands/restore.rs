@@ -1,6 +1,7 @@
 //! `durans restore`.
 
 use super::backup::copy_store;
+use crate::mode::Mode;
 use crate::output::{Output, ReportFormat};
 use crate::status::{Result, Status};
 use crate::target::{Memory, Trust};
@@ -26,11 +27,16 @@ pub struct Args {
     memory: Memory,
 
     #[command(flatten)]
+    mode: Mode,
+
+    #[command(flatten)]
     report: ReportFormat,
 }
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        copy_store(&self.backup, &self.dir, (self.trust, self.memory), self.report, out)
+        let options =
+            self.mode.for_store(self.memory.store_options().paranoid(self.trust.paranoid));
+        copy_store(&self.backup, &self.dir, &options, self.report, out)
     }
 }

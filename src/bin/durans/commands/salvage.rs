@@ -3,14 +3,15 @@
 use super::inspect;
 use crate::health::caveat;
 use crate::input::{Image, open_file};
+use crate::mode::Mode;
 use crate::output::units::{count, number, size};
 use crate::output::{Output, ReportFormat, progress, say, warn};
 use crate::shared::shell;
 use crate::status::{Failure, Result, Status};
 use crate::target::ExpectedId;
 use crate::writing::NewFolders;
-use durans::Progress;
 use durans::report::{Salvage, Salvaged};
+use durans::{Progress, SalvageOptions};
 use serde_json::{Value, json};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -31,6 +32,9 @@ pub struct Args {
 
     #[command(flatten)]
     expected: ExpectedId,
+
+    #[command(flatten)]
+    mode: Mode,
 
     #[command(flatten)]
     report: ReportFormat,
@@ -82,10 +86,11 @@ impl Args {
         let bar = Progress::new(move |stage, done, of| {
             progress::show(stage, done, if stage == "searching" { total } else { of });
         });
-        Ok(match self.expected.id {
-            Some(id) => durans::salvage_one(image, id, &self.output, &bar),
-            None => durans::salvage(image, &self.output, &bar),
-        }?)
+        let file = Some(&self.image).filter(|image| *image != Path::new("-"));
+        let options = file.into_iter().fold(SalvageOptions::new(), SalvageOptions::source);
+        let options = self.expected.id.into_iter().fold(options, SalvageOptions::id);
+        let options = self.mode.bits.into_iter().fold(options, SalvageOptions::mode);
+        Ok(durans::salvage_with(image, &self.output, &options, &bar)?)
     }
 }
 

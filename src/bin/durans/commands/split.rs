@@ -1,5 +1,6 @@
 //! `durans split`.
 
+use crate::mode::Mode;
 use crate::output::{Output, ReportFormat, progress};
 use crate::status::{Result, Status};
 use crate::target::Place;
@@ -27,6 +28,9 @@ pub struct Args {
     output: PathBuf,
 
     #[command(flatten)]
+    mode: Mode,
+
+    #[command(flatten)]
     report: ReportFormat,
 }
 
@@ -35,7 +39,7 @@ impl Args {
         if self.place.is_store() {
             return Err(self.place.wrong_kind("split", "a segment"));
         }
-        let segment = self.place.segment()?;
+        let segment = self.place.segment_to_copy(self.mode)?;
         let _folders = NewFolders::up_to(&self.output);
         let pieces = segment.split(self.parts, &self.output, &progress::bar())?;
         let may_go = segment.spare_pieces(self.parts);

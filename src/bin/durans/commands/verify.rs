@@ -15,7 +15,8 @@ Examples:
   durans verify words.set
   durans verify data --map damage.svg
 
-Exit status: 0 healthy; 1 damaged, and all of it recoverable; 3 data lost.")]
+Exit status: 0 healthy; 1 damaged, and all of it recoverable; 3 data lost.
+With --with, it is 0 only if every source is healthy by itself.")]
 pub struct Args {
     #[command(flatten)]
     place: Place,

@@ -12,6 +12,7 @@ mod stdout;
 pub mod svg;
 pub mod units;
 
+pub use log::expect_damage;
 pub use messages::{say, set_verbosity, warn, warn_of};
 pub use stdout::Output;
 

@@ -52,6 +52,8 @@ pub struct Replay {
     pub end: u64,
     /// Pages that should be sound, and are not.
     pub bad_pages: u64,
+    /// Blocks that were damaged, and have been rebuilt.
+    pub rebuilt_blocks: u64,
     /// Why commits that were durable are missing after those that were read.
     pub loss: Option<String>,
     /// Why later commits may be missing, which a power cut would explain as well as damage.
@@ -73,6 +75,7 @@ pub fn replay(
         0 => v1::replay(open, log, apply),
         _ => open().and_then(|source| reader::replay(&*source, &path, log, purpose, apply)),
     };
+    (0..read.as_ref().map_or(0, |it| it.rebuilt_blocks)).for_each(|_| folder.open.rebuilt.add());
     read.or_else(|error| Ok(Replay { loss: Some(as_loss(error)?), ..Replay::default() }))
 }
 

@@ -38,6 +38,7 @@ pub fn replay(
 
     let (mut applied, pairs) = (Applied::up_to(from), found.head.pairs);
     let (synced, end, bad_pages) = (found.head.synced, found.head.end, found.bad_pages());
+    let rebuilt_blocks = if purpose == Purpose::Verify { 0 } else { found.rebuilt_blocks() };
     applied.advance(
         found.into_stream().get(usize::try_from(from).unwrap_or(usize::MAX)..).unwrap_or_default(),
         apply,
@@ -57,7 +58,7 @@ pub fn replay(
     let is_cut_short = source.size() < file_bytes(log.blocks) / 4 * 3;
     let loss = loss.or(doubt.filter(|_| is_cut_short).map(|_| "the rest has been cut off"));
     let [loss, doubt] = [loss, doubt.filter(|_| loss.is_none())].map(|it| Some(applied.and(it?)));
-    Ok(Replay { end: applied.bytes, bad_pages, loss, doubt })
+    Ok(Replay { end: applied.bytes, bad_pages, rebuilt_blocks, loss, doubt })
 }
 
 /// What a log says of itself, if its length has not changed or the head of its first lane is left.
@@ -192,6 +193,12 @@ impl Found {
     fn bad_pages(&self) -> u64 {
         let written = self.bad.iter().filter(|&&number| number < self.head.end / BLOCK);
         self.head.bad_pages + written.count() as u64
+    }
+
+    /// The blocks that are known although their page, or that of their sum, is damaged.
+    fn rebuilt_blocks(&self) -> u64 {
+        let is_known = |&&number: &&u64| self.is_known.get(number as usize) == Some(&true);
+        self.bad.iter().filter(is_known).count() as u64
     }
 
     /// The blocks up to the first that is missing, and the longest tail that follows them.

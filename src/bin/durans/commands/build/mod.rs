@@ -11,13 +11,15 @@ pub use builder::{Builder, Shape};
 use super::{inspect, profile_parser};
 use crate::allow::Risk;
 use crate::input::{Options, Room, ValueOptions};
+use crate::mode::Mode;
 use crate::output::units::{count, number, parse_probability, parse_size};
 use crate::output::{Output, ReportFormat};
 use crate::spelling::review_key_type;
 use crate::status::{Failure, Result, Status};
+use crate::target::as_segment;
 use crate::{overwrite, scratch};
 use durans::report::Built;
-use durans::{BuildOptions, Kind, Profile, Segment};
+use durans::{BuildOptions, Kind, OpenOptions, Profile, Segment};
 use filters::{Filters, Keep};
 use floor::Floor;
 use source::{Source, stored};
@@ -77,6 +79,9 @@ pub struct Args {
     /// Where to sort on disk [default: beside FILE]
     #[arg(long, value_name = "DIR")]
     scratch: Option<PathBuf>,
+
+    #[command(flatten)]
+    mode: Mode,
 
     #[command(flatten)]
     report: ReportFormat,
@@ -145,6 +150,8 @@ impl Args {
         let options = self.error.into_iter().fold(options, BuildOptions::error);
         let options = self.seed.into_iter().fold(options, BuildOptions::seed);
         let options = self.memory.into_iter().fold(options, BuildOptions::memory);
+        let options = self.mode.bits.into_iter().fold(options, BuildOptions::mode);
+        let options = self.sources()?.into_iter().fold(options, BuildOptions::source);
         Ok(Terms {
             options: self.scratch.iter().fold(options, BuildOptions::scratch_dir),
             keyless: self.keyless || kind == Some(Kind::KeylessSet),
@@ -152,6 +159,23 @@ impl Args {
             kind,
             is_update,
         })
+    }
+
+    /// The files whose keys go into the output, and that it must not be more open than. Text does
+    /// not narrow an output that exists, since a download often lies in a private temporary file.
+    fn sources(&self) -> Result<Vec<&Path>> {
+        let mut sources = Vec::new();
+        for path in self.inputs.iter().chain(&self.intersect) {
+            let is_source = if overwrite::is_same_file(path, &self.output) {
+                false
+            } else if path.is_file() && !self.output.exists() {
+                true
+            } else {
+                as_segment(path, &OpenOptions::new())?.is_some()
+            };
+            sources.extend(is_source.then_some(path.as_path()));
+        }
+        Ok(sources)
     }
 
     /// Whether the output is one of the inputs. It may be only if it is a segment, and the result

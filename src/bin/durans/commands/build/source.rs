@@ -3,9 +3,10 @@
 use super::builder::Shape;
 use crate::data::{Data, Scan};
 use crate::input::{Input, Options, name_of};
+use crate::shared::shell::word;
 use crate::status::{Failure, Result};
 use crate::target::{advise_on_gap, as_segment, require_standalone};
-use durans::OpenOptions;
+use durans::{Error, OpenOptions, Segment};
 use std::path::{Path, PathBuf};
 
 pub enum Source {
@@ -13,12 +14,25 @@ pub enum Source {
     Stored(PathBuf, Scan),
 }
 
-/// The set or the table at `path`, or `None` if that is text.
+/// The set or the table at `path`, or `None` if that is text. What is built from it gets a new id,
+/// so its reads are checked against its hash tree, if its format has one.
 pub fn stored(path: &Path, reading: &Options) -> Result<Option<Data>> {
     let options = reading.room.memory.into_iter().fold(OpenOptions::new(), OpenOptions::memory);
     let Some(segment) = as_segment(path, &options)? else { return Ok(None) };
     require_standalone(path, &segment)?;
-    Data::of(segment).map(Some)
+    if segment.info().format == 1 {
+        return Data::of(segment).map(Some);
+    }
+    let checked = Segment::open_with(path, &options.id(segment.info().id).paranoid(true));
+    Data::of(checked.map_err(|error| advise_on_loss(error, path))?).map(Some)
+}
+
+/// The failure of reading `path` against its hash tree.
+fn advise_on_loss(error: Error, path: &Path) -> Failure {
+    let is_loss = error.is_data_loss();
+    let failure = advise_on_gap(error, path);
+    let scan = format!("`durans scan {} --rescue` prints what passes its checksums", word(path));
+    if is_loss { failure.advise(scan) } else { failure }
 }
 
 impl Source {
@@ -49,7 +63,7 @@ impl Source {
         match self {
             Source::Text(input) => Ok(input.read()?.map(|it| (&it.key[..], &it.value[..]))),
             Source::Stored(path, scan) => {
-                let entry = scan.step(false).transpose().map_err(|it| advise_on_gap(it, path))?;
+                let entry = scan.step(false).transpose().map_err(|it| advise_on_loss(it, path))?;
                 Ok(entry.map(|(key, value)| (key, value.unwrap_or_default())))
             }
         }

@@ -45,7 +45,7 @@ pub fn replay(
         });
     let Stream { applied, bad_pages, .. } = stream;
     let loss = why.map(|why| applied.and(why));
-    Ok(Replay { end: applied.bytes, bad_pages, loss, doubt: None })
+    Ok(Replay { end: applied.bytes, bad_pages, loss, ..Replay::default() })
 }
 
 pub fn look_into(source: &dyn Source) -> Option<Stray> {
