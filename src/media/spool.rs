@@ -1,7 +1,8 @@
 //! Scratch bytes that are appended, then read: in memory up to a limit, and on disk past it.
 
-use super::{FileSystem, Memory, Process, WritableFile};
+use super::{FileSystem, Memory, WritableFile};
 use crate::error::{IoContext, Result};
+use crate::sync::Process;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 

@@ -7,7 +7,7 @@ use crate::media::{Access, FileSystem, Memory, PAGE_BYTES, Permissions, Staged};
 use crate::page::{Digest, Goal, Page, PageState, Sources, Stamp, Volume};
 use crate::page::{keeps_sound_cells, scrub};
 use crate::shared::shell;
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};

@@ -9,11 +9,11 @@
 //! no state in the C library.
 #![allow(unsafe_code)]
 
+use super::fork_lock::ForkLock;
 #[cfg(target_os = "linux")]
 use super::linux as kernel;
 #[cfg(target_os = "macos")]
 use super::macos as kernel;
-use crate::media::fork::ForkLock;
 use libc::{c_int, c_void, sigaction, siginfo_t};
 use std::fs::File;
 use std::os::fd::AsRawFd;

@@ -3,10 +3,14 @@
 //! `unix` has [`Directory`] and [`Files`] for every Unix, `linux` and `macos` each add a
 //! [`Kernel`], and `windows` has all three.
 
+#[cfg(any(target_os = "linux", target_os = "macos"))]
+mod fork_lock;
 #[cfg_attr(not(any(target_os = "linux", target_os = "macos")), path = "unguarded.rs")]
 mod guard;
 #[cfg(target_os = "linux")]
 mod linux;
+#[cfg(unix)]
+mod locked;
 #[cfg(target_os = "macos")]
 mod macos;
 #[cfg(unix)]
@@ -88,9 +92,6 @@ pub trait Files {
 
     /// How many files the process may have open.
     fn descriptor_limit() -> Option<u64>;
-
-    /// Has `count` called in each child that the process forks. It may touch only atomics.
-    fn on_fork(count: extern "C" fn());
 }
 
 /// What one kernel has beyond its family. No answer depends on the hints among these.

@@ -2,9 +2,10 @@
 //! becomes of its path.
 #![allow(unsafe_code)]
 
+use super::locked::Locked;
 use super::modes::{Creation, Ownership};
 use super::{Directory, Files, Kernel, Native, explained, not_a_file, refused_by};
-use crate::media::{Audience, Lock, Permissions, Process, Staged};
+use crate::media::{Audience, Lock, Permissions, Staged};
 use rustix::fs::{self as at, AtFlags, FileType, Mode, OFlags, Stat};
 use rustix::process::{Resource, geteuid, getrlimit};
 use std::ffi::{OsStr, OsString};
@@ -136,7 +137,7 @@ impl Directory for Dir {
     fn lock(&self, name: &Path) -> io::Result<Lock> {
         let file = self.read(name, OFlags::NONBLOCK)?;
         match file.try_lock() {
-            Ok(()) => Ok(Box::new(Locked(file, Process::current()))),
+            Ok(()) => Ok(Box::new(Locked::new(file))),
             Err(TryLockError::WouldBlock) => Err(ErrorKind::WouldBlock.into()),
             Err(TryLockError::Error(error)) => Err(refused_by(&file, error)),
         }
@@ -162,19 +163,6 @@ impl Directory for Dir {
     }
 }
 
-#[derive(Debug)]
-struct Locked(File, Process);
-
-impl Drop for Locked {
-    fn drop(&mut self) {
-        // A forked child shares the descriptor's lock. So the parent must unlock, since closing is
-        // not enough, and the child must not.
-        if self.1.is_current() {
-            let _ = self.0.unlock();
-        }
-    }
-}
-
 impl Files for Native {
     fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
         file.read_at(buffer, offset)
@@ -195,10 +183,5 @@ impl Files for Native {
 
     fn descriptor_limit() -> Option<u64> {
         getrlimit(Resource::Nofile).current
-    }
-
-    fn on_fork(count: extern "C" fn()) {
-        // SAFETY: the handler touches only atomics, which is allowed between fork and exec.
-        unsafe { libc::pthread_atfork(None, None, Some(count)) };
     }
 }

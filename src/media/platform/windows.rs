@@ -356,8 +356,6 @@ impl Files for Native {
     fn descriptor_limit() -> Option<u64> {
         None
     }
-
-    fn on_fork(_count: extern "C" fn()) {}
 }
 
 impl Kernel for Native {

@@ -20,7 +20,7 @@ use crate::segment::records::{Usual, Value, common_prefix, compare};
 use crate::segment::{
     BuildOptions, Info, KeyHash, Kind, MEMBERSHIP, Progress, Spread, Thrift, plan,
 };
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 

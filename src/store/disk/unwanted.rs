@@ -1,7 +1,7 @@
 //! Files that no manifest names.
 
 use super::{FileName, Folder};
-use crate::media::Process;
+use crate::sync::Process;
 use std::fmt;
 
 /// Dropping it removes the files, except in a forked child.

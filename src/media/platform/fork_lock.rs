@@ -1,14 +1,11 @@
 //! A lock that needs no allocation, and that a fork leaves open.
 
-pub use crate::sync::Process;
-#[cfg(any(target_os = "linux", target_os = "macos"))]
+use crate::sync::Process;
 use std::sync::atomic::AtomicU32;
 
 /// A lock for short and rare work, which a forked child finds open whoever had it.
-#[cfg(any(target_os = "linux", target_os = "macos"))]
 pub(super) struct ForkLock(AtomicU32);
 
-#[cfg(any(target_os = "linux", target_os = "macos"))]
 impl ForkLock {
     pub const fn new() -> ForkLock {
         ForkLock(AtomicU32::new(0))
