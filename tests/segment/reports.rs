@@ -74,7 +74,9 @@ fn avoided_pages_are_lost_in_the_first_source_alone() {
     };
     let avoiding = OpenOptions::new().avoid_pages([3, 9]);
     assert_eq!(damaged(&report(&avoiding)), [(3, PageState::Lost), (9, PageState::Lost)]);
-    assert!(report(&avoiding.with(sample.put(&sample.bytes))).is_healthy());
+    let together = report(&avoiding.with(sample.put(&sample.bytes)));
+    assert_eq!(damaged(&together), []);
+    assert!(together.sources.iter().map(|source| source.damaged_pages).eq([2, 0]));
 }
 
 #[test]
