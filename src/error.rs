@@ -151,14 +151,12 @@ pub enum Error {
         path: PathBuf,
     },
 
-    /// The store is open for writing already. Any handle to it or to a keyspace keeps it open.
-    #[error(
-        "{path}: the store is open for writing, in this or another process; close it, or open \
-         read-only"
-    )]
+    /// The store or the file has a writer already. Any handle to a store or to a keyspace keeps the
+    /// store open, and a builder has its file until it is finished or dropped.
+    #[error("{path}: it is open for writing, in this or another process; close it, or wait")]
     #[non_exhaustive]
     Locked {
-        /// The store's folder.
+        /// The store's folder, or the file.
         path: PathBuf,
     },
 

@@ -18,6 +18,7 @@ mod route;
 mod source;
 mod spool;
 mod staged;
+mod write_lock;
 
 use crate::sync::Process;
 pub use fs::{Access, FileSystem, Lock, WritableFile, is_unreadable, make_folder, parent_of};
@@ -30,3 +31,4 @@ pub use route::*;
 pub use source::{PAGE_BYTES, Source, pages_of};
 pub use spool::Spool;
 pub use staged::Staged;
+pub use write_lock::WriteLock;

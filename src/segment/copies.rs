@@ -1,9 +1,11 @@
 //! Writes a segment's pages, mended, to new files, and reads them back before they get their names.
 
 use super::contents::Contents;
-use super::{Progress, Report};
+use super::{Kind, Progress, Report};
 use crate::error::{Error, IoContext, Result};
-use crate::media::{Access, FileSystem, Memory, PAGE_BYTES, Permissions, Staged};
+use crate::media::{
+    Access, FileSystem, Memory, PAGE_BYTES, Permissions, Staged, WriteLock, is_url,
+};
 use crate::page::{Digest, Goal, Page, PageState, Sources, Stamp, Volume};
 use crate::page::{keeps_sound_cells, scrub};
 use crate::shared::shell;
@@ -127,9 +129,21 @@ impl Copies {
             file.read_back(&*self.fs)?;
             self.spare_better_copy(file)?;
         }
+        let _lock = self.lock()?;
         may_publish()?;
         self.files.into_iter().try_for_each(|file| file.staged.publish(etag))?;
         Ok(self.report)
+    }
+
+    /// Keeps a build from coming between the last look at a file and its replacement. It is taken
+    /// this late so that a long repair holds up no build. No build writes pieces or a store's files,
+    /// and an object has its `etag`.
+    fn lock(&self) -> Result<Option<WriteLock>> {
+        let [File { path, .. }] = &self.files[..] else { return Ok(None) };
+        if is_url(path) || Contents::of(&self.stamp, path)?.label.kind == Kind::StorePart {
+            return Ok(None);
+        }
+        WriteLock::take(&self.fs, path).map(Some)
     }
 
     /// Refuses to replace a copy of this segment with a rescue or a piece that has less of it.

@@ -2,7 +2,7 @@
 
 use super::{Kind, Profile, Progress, Thrift};
 use crate::error::{Error, Result};
-use crate::media::{self, Access, FileSystem, Permissions, is_url, parent_of};
+use crate::media::{self, Access, FileSystem, Permissions, WriteLock, is_url, parent_of};
 use crate::page::{Budget, RebuiltReads, Scrutiny, Sources, Spread, Workspace};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -25,6 +25,7 @@ pub struct BuildOptions {
     pub(super) fs: Arc<dyn FileSystem>,
     pub(crate) spread: Spread,
     pub(super) thrift: Thrift,
+    pub(super) lock: Option<Arc<WriteLock>>,
     error: Option<f64>,
     memory: usize,
     scratch_dir: Option<PathBuf>,
@@ -43,6 +44,7 @@ impl Default for BuildOptions {
             fs: media::system(),
             spread: Spread::Whole,
             thrift: Thrift::None,
+            lock: None,
             error: None,
             memory: 256 << 20,
             scratch_dir: None,
@@ -120,6 +122,36 @@ impl BuildOptions {
 
     pub(super) fn permissions(&self) -> Permissions {
         self.permissions.clone().or_mode(self.mode)
+    }
+
+    /// Keeps other builds and repairs from replacing `path`, for as long as these options or a builder
+    /// that is given them last. A builder does so by itself from its start; call this if the old file
+    /// is read before that, so that no change to it is missed.
+    ///
+    /// A bucket has no locks. There the build fails with `Replaced` if the object has changed since.
+    ///
+    /// ```
+    /// use durans::{BuildOptions, Set, SetBuilder};
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("blocked.set");
+    /// # SetBuilder::new(&path).finish()?;
+    /// let options = BuildOptions::new().lock(&path)?;
+    /// let old = Set::open(&path)?;
+    /// let mut builder = SetBuilder::with_options(&path, options.like(old.segment()));
+    /// old.iter().try_for_each(|key| builder.insert(key?))?;
+    /// builder.insert("ads.example")?;
+    /// builder.finish()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// `Locked` if the file is being built or replaced already; `Io` if it cannot be written.
+    pub fn lock(self, path: impl AsRef<Path>) -> Result<BuildOptions> {
+        let path = path.as_ref();
+        if self.lock.as_ref().is_some_and(|held| held.path == path) {
+            return Ok(self);
+        }
+        Ok(BuildOptions { lock: Some(WriteLock::take(&self.fs, path)?.into()), ..self })
     }
 
     /// Who watches the build.

@@ -6,7 +6,7 @@ use super::{
     Batch, KeySet, Keyspace, Snapshot, Statistics, StoreOptions, StoreReport, Transaction,
 };
 use crate::error::{Error, Result};
-use crate::segment::Progress;
+use crate::segment::{Profile, Progress};
 use arc_swap::Guard;
 use std::fmt;
 use std::path::Path;
@@ -186,7 +186,16 @@ impl Store {
     /// One for which [`Error::is_data_loss`] holds, if there is such a run; `Cancelled` if
     /// `progress` says so; or as [`sync`](Self::sync).
     pub fn compact(&self, progress: &Progress) -> Result<()> {
-        self.engine().compact(progress)
+        self.engine().compact(None, progress)
+    }
+
+    /// Compacts the store with another profile, which it keeps from then on. After an error it has
+    /// the profile that it had, and if records are lost, no segment has been rewritten.
+    ///
+    /// # Errors
+    /// As [`compact`](Self::compact).
+    pub fn compact_as(&self, profile: Profile, progress: &Progress) -> Result<()> {
+        self.engine().compact(Some(profile), progress)
     }
 
     /// Writes a snapshot to a new or empty folder, as a compacted store of its own. Writes go on

@@ -3,7 +3,7 @@
 use super::Keyspace;
 use super::tree::Part;
 use crate::error::{Error, Result, check_limits};
-use crate::segment::{Progress, Sorter};
+use crate::segment::{Profile, Progress, Sorter, Tally};
 use std::fmt;
 
 /// Records on their way straight into segments, in any order and any number.
@@ -29,6 +29,7 @@ pub struct Ingestion {
     /// Gone after a failure to store a record, which may have taken earlier ones with it.
     sorter: Option<Sorter>,
     bytes: u64,
+    profile: Option<Profile>,
 }
 
 impl Ingestion {
@@ -38,7 +39,13 @@ impl Ingestion {
         let memory = engine.core.options.sort_memory();
         let sorter =
             Sorter::new(engine.core.versions.folder.fs.clone(), &engine.core.gate.path, memory);
-        Ok(Ingestion { keyspace, sorter: Some(sorter), bytes: 0 })
+        Ok(Ingestion { keyspace, sorter: Some(sorter), bytes: 0, profile: None })
+    }
+
+    /// Writes the records with this profile. It becomes the store's once they are in, and not if the
+    /// ingestion fails.
+    pub fn profile(self, profile: Profile) -> Ingestion {
+        Ingestion { profile: Some(profile), ..self }
     }
 
     /// Adds a record. One that is past a limit is refused, and the rest stand. After any other
@@ -72,8 +79,20 @@ impl Ingestion {
     /// `InvalidArgument` after an earlier failure; `Cancelled` if `progress` says so; or as
     /// [`Keyspace::put`].
     pub fn finish(self, progress: &Progress) -> Result<u64> {
+        self.finish_if(progress, |_| Ok(()))
+    }
+
+    /// Finishes the ingestion only if `accept` agrees, once the keys are sorted and counted.
+    ///
+    /// # Errors
+    /// That of `accept`, which leaves the keyspace as it is; or as [`finish`](Self::finish).
+    pub fn finish_if<E: From<Error>>(
+        self,
+        progress: &Progress,
+        accept: impl FnOnce(&Tally) -> Result<(), E>,
+    ) -> Result<u64, E> {
         let (Keyspace { store, id, .. }, sorter) = (self.keyspace, self.sorter.ok_or_else(failed)?);
-        store.engine().ingest(id, sorter, self.bytes, progress)
+        store.engine().ingest(id, sorter, self.bytes, self.profile, progress, accept)
     }
 }
 

@@ -73,7 +73,7 @@ impl Statistics {
         warnings.extend(engine.core.versions.folder_warnings());
         warnings.extend(engine.background.failures());
         Statistics {
-            profile: engine.core.versions.profile,
+            profile: engine.core.versions.profile(),
             keyspaces: version.trees.values().map(KeyspaceStatistics::of).collect(),
             memtable_records: memtables.clone().map(|memtable| u64::from(memtable.len())).sum(),
             memtable_bytes: memtables.map(|memtable| memtable.bytes() as u64).sum(),

@@ -1,7 +1,8 @@
 //! A likely slip is refused, with nothing changed, and the flag that the refusal names overrides it.
 
-use crate::harness::{Folder, lines};
+use crate::harness::{Folder, Ran, lines};
 use crate::input::{built, refused};
+use std::io::Write;
 
 fn inspected(folder: &Folder, name: &str) -> serde_json::Value {
     folder.run(&format!("inspect {name} --json")).json(0)
@@ -260,4 +261,61 @@ fn a_value_past_the_limit_is_refused_unread() {
         }
     }
     assert_eq!(folder.list("."), ["huge"]);
+}
+
+#[test]
+fn an_input_with_two_values_for_a_key_is_refused() {
+    let folder = Folder::new();
+    folder.write("same", "a\t1\na\t1\n");
+    folder.write("later", "a\t2\n");
+    folder.write("both", "b\t1\nb\t2\n");
+    for line in ["build both -o t", "build same both -o t", "import t both"] {
+        folder.run(&format!("{line} --escaped")).says(2, &["both", "\"b\"", "--allow conflicts"]);
+        assert_eq!(folder.list("."), ["both", "later", "same"]);
+    }
+    assert_eq!(folder.run("build same later --escaped -o t --json").json(0)["duplicates"], 2);
+    folder.run("build t both --escaped -o t --allow conflicts").ok();
+    assert_eq!(folder.run("scan t").ok(), "a\t2\nb\t2\n");
+}
+
+#[test]
+fn a_command_that_fails_changes_no_profile() {
+    let folder = Folder::with_wide_set(10_000);
+    folder.write("bad", b"a\n\xff\n");
+    folder.run("import db keys.txt --profile armored").ok();
+    folder.run("import db keys.txt --keyspace later").ok();
+    let profiles = || {
+        let store = inspected(&folder, "db");
+        let of_keyspace = |n: usize| store["keyspaces"][n]["segments"][0]["profile"].clone();
+        [store["profile"].clone(), of_keyspace(0), of_keyspace(1)]
+    };
+    folder.run("import db bad --profile lean").exits(2);
+    assert_eq!(profiles(), ["armored"; 3]);
+    folder.run("compact db --profile standard").ok();
+    assert_eq!(profiles(), ["standard"; 3]);
+
+    let last = folder.list("db").into_iter().rfind(|name| name.ends_with(".seg")).unwrap();
+    folder.zero_pages(&format!("db/{last}"), |page| page % 8 != 0);
+    folder.run("compact db --profile lean").exits(3);
+    assert_eq!(profiles(), ["standard"; 3]);
+}
+
+#[test]
+fn a_build_keeps_others_out_from_before_it_reads_the_old_file() {
+    let folder = Folder::with_set(3, "");
+    folder.write("more", "more\n");
+    for is_killed in [true, false] {
+        let mut first = folder.spawn("build k.set --minus - -o k.set");
+        let mut list = first.stdin.take().unwrap();
+        // More than a pipe holds, so the build is under way when this returns.
+        list.write_all(lines(100_000, |n| n.to_string()).as_bytes()).unwrap();
+        folder.run("build k.set more -o ./k.set").says(2, &["another process"]);
+        if is_killed {
+            first.kill().unwrap();
+        }
+        drop(list);
+        assert_eq!(Ran::wait(first).succeeded(), !is_killed);
+    }
+    assert_eq!(folder.run("build k.set more -o k.set --json").json(0)["keys"], 4);
+    assert_eq!(folder.list("."), ["k.set", "keys.txt", "more"]);
 }

@@ -12,6 +12,7 @@ use std::sync::{Arc, mpsc};
 
 on_both_servers!(
     a_repair_leaves_a_new_build_alone,
+    a_build_leaves_a_newer_build_alone,
     a_write_needs_the_version_that_it_names,
     a_deleted_object_is_not_brought_back,
     a_write_whose_reply_is_lost_has_succeeded,
@@ -81,6 +82,17 @@ fn a_repair_leaves_a_new_build_alone(folder: &Folder) {
     before_commit(folder, move || new.build(url, build).unwrap());
     assert_replaced(open().repair(&Progress::default()));
     new.assert_reads(&open());
+}
+
+fn a_build_leaves_a_newer_build_alone(folder: &Folder) {
+    let [old, rival, late] = [10, 20, 30].map(|keys| Sample { kind: Kind::Set, keys });
+    let url = folder.url("x");
+    let build = BuildOptions::new().s3(options());
+    old.build(&url, build.clone()).unwrap();
+    let locked = build.clone().lock(&url).unwrap();
+    rival.build(&url, build).unwrap();
+    assert_replaced(late.build(&url, locked));
+    rival.assert_reads(&Segment::open_with(&url, &OpenOptions::new().s3(options())).unwrap());
 }
 
 fn a_write_needs_the_version_that_it_names(folder: &Folder) {

@@ -29,3 +29,4 @@ mod salvaging;
 mod sample;
 mod scans;
 mod stamps;
+mod writers;

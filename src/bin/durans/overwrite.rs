@@ -1,7 +1,7 @@
 //! What `-o` may not replace.
 
 use crate::allow::Risk;
-use crate::status::{Failure, Result};
+use crate::status::{Failure, IoContext, Result};
 use durans::{Error, Kind, Segment, Store};
 use same_file::Handle;
 use std::fs::File;
@@ -44,7 +44,12 @@ pub fn earlier_segment(output: &Path) -> Result<Option<Segment>> {
         Ok(segment) => Ok(Some(segment)),
         Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::NotFound => Ok(None),
         Err(_) if is_blank(output) => Ok(None),
-        Err(error @ Error::Io { .. }) if !output.exists() => Err(error.into()),
+        // A server that is down would not take the output either.
+        Err(Error::Io { path, cause, .. })
+            if !output.exists() && cause.kind() != ErrorKind::PermissionDenied =>
+        {
+            Err(cause).during("open", &path)
+        }
         Err(error) => {
             Risk::Replace.refuse(format!("{error}, so it is left as it is")).map(|()| None)
         }

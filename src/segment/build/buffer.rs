@@ -1,5 +1,6 @@
 //! Records in memory, and sorting them.
 
+use super::Tally;
 use crate::error::Result;
 use crate::media::{Memory, memory, prefetch};
 
@@ -98,33 +99,32 @@ impl Buffer {
         Ok(())
     }
 
-    /// Gives `each` the last record of every key, in order, and leaves the buffer empty. Returns
-    /// the number of records that were dropped.
-    pub fn drain(&mut self, mut each: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<u64> {
+    /// Gives `each` the last record of every key, in order, and leaves the buffer empty.
+    pub fn drain(&mut self, mut each: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<Tally> {
         let first = self.memory.len() - self.entries * ENTRY;
         let (bytes, entries) = self.memory.split_at_mut(first);
         let entries = memory::items_mut(entries);
-        sort(bytes, entries);
-        let mut duplicates = 0;
+        let mut tally = sort(bytes, entries);
         for (place, &entry) in entries.iter().enumerate() {
             if let Some(&ahead) = entries.get(place + 12) {
                 let start = bytes.as_ptr().wrapping_add(ahead as u32 as usize);
                 [0, 64, 128].into_iter().for_each(|line| prefetch(start.wrapping_add(line)));
             }
-            if entry == SUPERSEDED {
-                duplicates += 1;
-            } else {
+            if entry != SUPERSEDED {
+                tally.keys += 1;
                 let (key, value) = record(bytes, entry);
                 each(key, value)?;
             }
         }
         (self.bytes, self.entries) = (0, 0);
-        Ok(duplicates)
+        Ok(tally)
     }
 }
 
-/// Sorts by the first digit, and then each group that ties by its next.
-fn sort(bytes: &[u8], entries: &mut [u128]) {
+/// Sorts by the first digit, and then each group that ties by its next. Counts the records that
+/// later ones supersede.
+fn sort(bytes: &[u8], entries: &mut [u128]) -> Tally {
+    let mut tally = Tally::default();
     // The groups that have been sorted to some depth, and have yet to be searched for ties. Each is
     // inside the one before, so there are no more than a key has digits.
     let mut groups = vec![(0..entries.len(), 0)];
@@ -146,10 +146,16 @@ fn sort(bytes: &[u8], entries: &mut [u128]) {
                 tied.sort_unstable();
                 groups.push((group, depth));
             }
-            [earlier @ .., _] => earlier.fill(SUPERSEDED),
+            [earlier @ .., last] => {
+                for entry in earlier {
+                    let (key, value) = record(bytes, std::mem::replace(entry, SUPERSEDED));
+                    tally.drop_record(key, value != record(bytes, *last).1);
+                }
+            }
             [] => {}
         }
     }
+    tally
 }
 
 #[inline(always)]

@@ -1,6 +1,6 @@
 //! [`SetBuilder`] and [`TableBuilder`].
 
-use super::{SortedWriter, Sorter};
+use super::{SortedWriter, Sorter, Tally};
 use crate::error::{Error, Result, check_limits};
 use crate::media::Access;
 use crate::segment::{BuildOptions, Info, KeyHash, Kind};
@@ -20,7 +20,8 @@ pub struct Built {
 /// Writes a [`Set`](crate::Set) from keys in any order and of any number, duplicates allowed.
 ///
 /// The file appears atomically and durably at [`finish`](Self::finish). A build that fails or is
-/// dropped leaves no file, and harms no earlier one.
+/// dropped leaves no file, and harms no earlier one. From its start until then, it
+/// [keeps out](BuildOptions::lock) any other build or repair of that file.
 ///
 /// ```
 /// use durans::{BuildOptions, SetBuilder};
@@ -43,7 +44,8 @@ impl SetBuilder {
         SetBuilder::with_options(path, BuildOptions::new())
     }
 
-    /// Starts a set. A bad path or option is reported by the first call that follows.
+    /// Starts a set. A bad path or option, or `Locked` if the file has another writer, is reported by
+    /// the first call that follows.
     pub fn with_options(path: impl AsRef<Path>, options: BuildOptions) -> SetBuilder {
         let kind = if options.keyless { Kind::KeylessSet } else { Kind::Set };
         SetBuilder(Builder::new(path.as_ref(), kind, options))
@@ -80,18 +82,19 @@ impl SetBuilder {
     ///
     /// # Errors
     /// `InvalidArgument` for a bad option, for [too few keys](BuildOptions::min_keys), or after an
-    /// earlier failure; `Io` or `DiskFull` if writing fails; `Cancelled`.
+    /// earlier failure; `Io` or `DiskFull` if writing fails; `Cancelled`; `Replaced` if another
+    /// writer has changed an object in a bucket meanwhile.
     pub fn finish(self) -> Result<Built> {
         self.finish_if(|_| Ok(()))
     }
 
-    /// Finishes the build only if `accept` agrees, once it is known how many distinct keys there are.
+    /// Finishes the build only if `accept` agrees, once the keys are sorted and counted.
     ///
     /// # Errors
     /// That of `accept`, which leaves an earlier file as it is; or as [`finish`](Self::finish).
     pub fn finish_if<E: From<Error>>(
         self,
-        accept: impl FnOnce(u64) -> Result<(), E>,
+        accept: impl FnOnce(&Tally) -> Result<(), E>,
     ) -> Result<Built, E> {
         self.0.finish(accept)
     }
@@ -119,7 +122,8 @@ impl TableBuilder {
         TableBuilder::with_options(path, BuildOptions::new())
     }
 
-    /// Starts a table. A bad path or option is reported by the first call that follows.
+    /// Starts a table. A bad path or option, or `Locked` if the file has another writer, is reported
+    /// by the first call that follows.
     pub fn with_options(path: impl AsRef<Path>, options: BuildOptions) -> TableBuilder {
         TableBuilder(Builder::new(path.as_ref(), Kind::Table, options))
     }
@@ -160,7 +164,7 @@ impl TableBuilder {
     /// That of `accept`, or as [`finish`](SetBuilder::finish).
     pub fn finish_if<E: From<Error>>(
         self,
-        accept: impl FnOnce(u64) -> Result<(), E>,
+        accept: impl FnOnce(&Tally) -> Result<(), E>,
     ) -> Result<Built, E> {
         self.0.finish(accept)
     }
@@ -172,19 +176,35 @@ struct Builder {
     options: BuildOptions,
     /// `None` before the first call, and after a failure.
     work: Option<(Sorter, SortedWriter)>,
+    /// Why the file could not be locked, until the first call reports it.
+    refusal: Option<Error>,
     has_started: bool,
     inserted: u64,
 }
 
 impl Builder {
     fn new(path: &Path, kind: Kind, options: BuildOptions) -> Builder {
-        Builder { path: path.into(), kind, options, work: None, has_started: false, inserted: 0 }
+        let (options, refusal) = match options.clone().lock(path) {
+            Ok(locked) => (locked, None),
+            Err(refusal) => (options, Some(refusal)),
+        };
+        Builder {
+            path: path.into(),
+            kind,
+            options,
+            work: None,
+            refusal,
+            has_started: false,
+            inserted: 0,
+        }
     }
 
     #[cold]
     fn start(&mut self) -> Result<(Sorter, SortedWriter)> {
         if std::mem::replace(&mut self.has_started, true) {
             return Err(Error::invalid("this build has failed; start another"));
+        } else if let Some(refusal) = self.refusal.take() {
+            return Err(refusal);
         } else if self.options.keyless && self.kind.has_values() {
             return Err(Error::invalid("a table cannot be keyless"));
         }
@@ -198,7 +218,7 @@ impl Builder {
         let (sorter, writer) = match &mut self.work {
             Some(work) => work,
             None => {
-                let started = self.start()?;
+                let started = self.start().inspect_err(|_| self.give_up())?;
                 self.work.insert(started)
             }
         };
@@ -207,16 +227,22 @@ impl Builder {
             Kind::KeylessSet => sorter.push(&writer.hash(key).to_bytes(), &[]),
             _ => sorter.push(key, value),
         };
-        pushed.inspect_err(|_| self.work = None)
+        pushed.inspect_err(|_| self.give_up())
+    }
+
+    /// Lets go of the file after a failure, so that another build can start at once.
+    fn give_up(&mut self) {
+        self.work = None;
+        self.options.lock = None;
     }
 
     fn finish<E: From<Error>>(
         mut self,
-        accept: impl FnOnce(u64) -> Result<(), E>,
+        accept: impl FnOnce(&Tally) -> Result<(), E>,
     ) -> Result<Built, E> {
         let (sorter, mut writer) = self.work.take().map_or_else(|| self.start(), Ok)?;
         let mut done = 0u64;
-        let duplicates = sorter.finish(|key, value| {
+        let tally = sorter.finish(|key, value| {
             if done.is_multiple_of(1 << 16) {
                 self.options.progress.report("sorting", done, self.inserted, &self.path)?;
             }
@@ -226,10 +252,12 @@ impl Builder {
                 _ => writer.push(key, Some(value)),
             }
         })?;
-        accept(done)?;
+        accept(&tally)?;
         let earlier = self.options.fs.open(&self.path, Access::Positional);
         let is_new = earlier.is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound);
-        Ok(Built { info: writer.finish(!is_new)?, duplicates })
+        let etag = self.options.lock.as_ref().and_then(|lock| lock.etag.as_deref());
+        let info = writer.stage(!is_new)?.publish_over(etag)?;
+        Ok(Built { info, duplicates: tally.duplicates })
     }
 }
 

@@ -154,7 +154,12 @@ pub struct Unpublished(Info, Vec<Staged>);
 
 impl Unpublished {
     pub fn publish(self) -> Result<Info> {
-        self.1.into_iter().try_for_each(|staged| staged.publish(None)).map(|()| self.0)
+        self.publish_over(None)
+    }
+
+    /// Leaves an object as it is if it no longer has this `etag`.
+    pub(super) fn publish_over(self, etag: Option<&str>) -> Result<Info> {
+        self.1.into_iter().try_for_each(|staged| staged.publish(etag)).map(|()| self.0)
     }
 }
 

@@ -3,7 +3,7 @@
 use super::{FileName, Folder, Unwanted};
 use crate::error::{Error, IoContext, Result};
 use crate::page::Task;
-use crate::segment::{BuildOptions, Cursor, Kind, SortedWriter};
+use crate::segment::{BuildOptions, Cursor, Kind, Profile, SortedWriter};
 use crate::store::tree::{FileId, Hole, Merge, Part, Run};
 use std::sync::Arc;
 
@@ -69,6 +69,12 @@ impl<'a> RunWriter<'a> {
             current: None,
             last: Vec::new(),
         }
+    }
+
+    /// Gives the segments this profile, if there is one, in place of the store's.
+    pub fn with_profile(mut self, profile: Option<Profile>) -> RunWriter<'a> {
+        self.options = profile.into_iter().fold(self.options, BuildOptions::profile);
+        self
     }
 
     /// Whether each segment is finished on another thread while the next is filled. That is

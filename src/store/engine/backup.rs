@@ -51,11 +51,11 @@ fn write_copy(
     let total = version.trees.values().map(|tree| tree::raw_bytes(&tree.runs));
     let total = total.fold(version.raw_bytes_in_memory(), u64::saturating_add);
     let mut meter = Meter::new(gate, progress, "copying", total).outlasting_close();
-    let mut manifest = Manifest::new(options.seed, versions.profile);
+    let mut manifest = Manifest::new(options.seed, versions.profile());
     manifest.generation = 1;
     manifest.next_keyspace = version.trees.keys().fold(1, |next, id| next.max(id.0 + 1));
     // The copy has a seed of its own, by which its segments are told from the original's.
-    let build = versions.build.clone().on(folder.fs.clone()).seed(manifest.seed);
+    let build = versions.build_options().on(folder.fs.clone()).seed(manifest.seed);
     // A bucket loses no single objects, and charges for each request.
     let build = if is_url(&folder.path) { build.spread(Spread::Whole) } else { build };
     let next_file = std::cell::Cell::new(manifest.next_file);

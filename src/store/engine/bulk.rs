@@ -4,8 +4,8 @@ use super::Engine;
 use super::inlining::Besides;
 use super::progress::Meter;
 use super::room::{self, Write};
-use crate::error::Result;
-use crate::segment::{Direction, KeyRange, Progress, Sorter};
+use crate::error::{Error, Result};
+use crate::segment::{Direction, KeyRange, Profile, Progress, Sorter, Tally};
 use crate::store::change::{Change, KeyspaceId};
 use crate::store::disk::{NewRun, RunWriter};
 use crate::store::tree::Part;
@@ -15,30 +15,37 @@ const MOST_COMMIT_BYTES: usize = 256 << 10;
 
 impl Engine {
     /// Adds the sorter's records, of `bytes` in all, as one run that is newer than every commit
-    /// so far. Gives the number of duplicate keys.
-    pub fn ingest(
+    /// so far, if `accept` agrees. A `profile` is that of the run, and then of the store. Gives the
+    /// number of duplicate keys.
+    pub fn ingest<E: From<Error>>(
         &self,
         keyspace: KeyspaceId,
         sorter: Sorter,
         bytes: u64,
+        profile: Option<Profile>,
         progress: &Progress,
-    ) -> Result<u64> {
+        accept: impl FnOnce(&Tally) -> Result<(), E>,
+    ) -> Result<u64, E> {
         self.turns.check_wait(&self.core.gate)?;
-        let (new_run, duplicates) = {
+        let (new_run, tally) = {
             let _open = self.core.gate.enter()?;
             let progress = self.core.gate.keeping_out(progress);
             let mut meter = Meter::new(&self.core.gate, &progress, "writing", bytes);
             // Nothing is deleted in exchange for these segments, so they are not read back.
-            let mut writer =
-                self.start_run(bytes, false)?.overlapping(self.core.options.overlaps_builds());
-            let duplicates = sorter.finish(|key, value| {
+            let mut writer = self
+                .start_run(bytes, false)?
+                .with_profile(profile)
+                .overlapping(self.core.options.overlaps_builds());
+            let tally = sorter.finish(|key, value| {
                 meter.add(Part::raw_bytes_of(key, Some(value)))?;
                 writer.push(key, Some(value))
             })?;
-            (writer.finish()?.open()?, duplicates)
+            (writer.finish()?.open()?, tally)
         };
+        accept(&tally)?;
         let _turn = self.turns.shared_after_all(&self.core, progress)?;
-        self.put_on_top(keyspace, new_run, Write::Puts).map(|()| duplicates)
+        self.put_on_top(keyspace, new_run, Write::Puts, profile)?;
+        Ok(tally.duplicates)
     }
 
     /// Deletes the keys in `range`, and says how many there were.
@@ -69,7 +76,8 @@ impl Engine {
             count += 1;
         }
         drop((keys, version));
-        self.put_on_top(keyspace, writer.finish()?.open()?, Write::OnlyDeletes).map(|()| count)
+        self.put_on_top(keyspace, writer.finish()?.open()?, Write::OnlyDeletes, None)
+            .map(|()| count)
     }
 
     /// Drops all of a keyspace's records, and reads none.
@@ -91,14 +99,23 @@ impl Engine {
         Ok(self.core.versions.run_writer(bytes, check))
     }
 
-    /// Makes `new_run` newer than every commit so far. The caller has a turn.
-    fn put_on_top(&self, keyspace: KeyspaceId, new_run: NewRun, write: Write) -> Result<()> {
+    /// Makes `new_run` newer than every commit so far, and `profile` the store's. The caller has a turn.
+    fn put_on_top(
+        &self,
+        keyspace: KeyspaceId,
+        new_run: NewRun,
+        write: Write,
+        profile: Option<Profile>,
+    ) -> Result<()> {
         let (_open, versions, run) = (self.core.gate.enter()?, &self.core.versions, new_run.run());
         room::spare_bytes(&self.core, write).ok_or_else(|| room::disk_full(&self.core))?;
         let mut writer = self.commits.writer();
         versions.current.load().tree(keyspace)?;
         writer.flush_and(Besides::Evict(keyspace))?;
-        versions.commit_with([new_run], |manifest| manifest.put_on_top(keyspace, run))?;
+        versions.commit_with([new_run], |manifest| {
+            manifest.put_on_top(keyspace, run);
+            manifest.profile = profile.unwrap_or(manifest.profile);
+        })?;
         self.core.counters.ingestions.add(1);
         self.background.wake();
         Ok(())

@@ -13,7 +13,7 @@ use super::reclaim::ANY_SHARE;
 use super::reserve::{Reservation, Reserved};
 use crate::error::{Error, Result};
 use crate::page::Format;
-use crate::segment::{Direction, KeyRange, Progress, Spread};
+use crate::segment::{Cursor, Direction, KeyRange, Profile, Progress, Spread};
 use crate::store::Discard;
 use crate::store::change::KeyspaceId;
 use crate::store::tree::LEAST_DEAD_BYTES;
@@ -137,8 +137,8 @@ impl Compactor {
     }
 
     /// Makes each keyspace one clean run, or as few as its losses allow. Where there is no room for
-    /// that, it is enough if dead records can be dropped.
-    pub(super) fn compact_all(&self, progress: &Progress) -> Result<()> {
+    /// that, it is enough if dead records can be dropped. The runs get `profile`, or else the store's.
+    pub(super) fn compact_all(&self, profile: Option<Profile>, progress: &Progress) -> Result<()> {
         let trees = self.core.versions.current.load().trees.clone();
         let total =
             trees.values().map(|tree| tree::raw_bytes(&tree.runs)).fold(0, u64::saturating_add);
@@ -150,7 +150,10 @@ impl Compactor {
             let has_reclaimed =
                 !self.has_room_to_merge(keyspace) && self.reclaim(keyspace, ANY_SHARE)?;
             let is_left = has_reclaimed && !self.has_room_to_merge(keyspace);
-            let Some(inputs) = self.reserve_tree(keyspace).filter(|_| !is_left) else { continue };
+            let Some(mut inputs) = self.reserve_tree(keyspace).filter(|_| !is_left) else {
+                continue;
+            };
+            inputs.profile = profile;
             let mut spans = Vec::from_iter(Some(0..inputs.runs.len()));
             while let Some(span) = spans.pop() {
                 if !span.is_empty()
@@ -166,6 +169,26 @@ impl Compactor {
         loss.map_or(Ok(()), Err)
     }
 
+    /// Compacts with another profile, which becomes the store's once every run has it. No merge
+    /// crosses a loss, so all the runs are read first, and a loss leaves each as it is.
+    pub(super) fn convert(&self, profile: Profile, progress: &Progress) -> Result<()> {
+        let version = self.core.versions.current.load_full();
+        let runs = || version.trees.values().flat_map(|tree| tree.runs.chunks(1));
+        let total = runs().map(tree::raw_bytes).fold(0, u64::saturating_add);
+        let mut meter = Meter::new(&self.core.gate, progress, "checking", total);
+        for run in runs() {
+            let records =
+                Merge::new(Vec::new(), run, &KeyRange::all(), Direction::Forward, version.seed);
+            let mut records = records.for_rewrite(Discard::Nothing);
+            while records.step().map_err(|hole| hole.error)? {
+                meter.add(Part::raw_bytes_of(records.key(), records.value()))?;
+            }
+        }
+        drop(version);
+        self.compact_all(Some(profile), progress)?;
+        self.core.versions.edit(|manifest| manifest.profile = profile)
+    }
+
     fn has_room_to_merge(&self, keyspace: KeyspaceId) -> bool {
         let (version, free) =
             (self.core.versions.current.load(), self.core.versions.folder.free_bytes());
@@ -175,7 +198,8 @@ impl Compactor {
 
     /// Whether rewriting these runs would gain nothing.
     fn is_compact(&self, inputs: &Reservation, span: &Range<usize>) -> bool {
-        let (is_bottom, profile) = (span.end == inputs.runs.len(), self.core.versions.profile);
+        let is_bottom = span.end == inputs.runs.len();
+        let profile = inputs.profile.unwrap_or(self.core.versions.profile());
         let is_clean = |part: &Part| {
             (part.tombstones == 0 || !is_bottom)
                 && !part.has_gap
@@ -213,8 +237,12 @@ impl Compactor {
         let records = Merge::new(Vec::new(), runs, &KeyRange::all(), Direction::Forward, seed);
         let mut records = records.for_rewrite(discard);
         let overlaps = self.core.options.overlaps_builds() && inputs.is_manual;
-        let mut writer =
-            self.core.versions.run_writer(tree::raw_bytes(runs), true).overlapping(overlaps);
+        let mut writer = self
+            .core
+            .versions
+            .run_writer(tree::raw_bytes(runs), true)
+            .with_profile(inputs.profile)
+            .overlapping(overlaps);
         let keep_tombstones = !(inputs.is_bottom && span.end == inputs.runs.len());
         let mut holed = None;
         let on_hole = |hole: Hole| {

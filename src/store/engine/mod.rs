@@ -58,7 +58,7 @@ use super::change::{Change, Commit, KeyspaceId};
 use super::disk::MAX_NAME_LEN;
 use super::tree::{DEFAULT_KEYSPACE, Tree};
 use crate::error::{Error, Result};
-use crate::segment::Progress;
+use crate::segment::{Profile, Progress};
 use background::Background;
 use commit::CommitPath;
 use compact::Compactor;
@@ -171,10 +171,13 @@ impl Engine {
     }
 
     /// Makes each keyspace one clean run, or as few as its losses allow.
-    pub fn compact(&self, progress: &Progress) -> Result<()> {
+    pub fn compact(&self, profile: Option<Profile>, progress: &Progress) -> Result<()> {
         let _open = self.core.gate.enter()?;
         self.commits.writer().flush_and(Besides::EvictOverRuns)?;
-        self.compactor.compact_all(&self.core.gate.keeping_out(progress))
+        match profile.filter(|&profile| profile != self.core.versions.profile()) {
+            Some(profile) => self.compactor.convert(profile, &self.core.gate.keeping_out(progress)),
+            None => self.compactor.compact_all(None, &self.core.gate.keeping_out(progress)),
+        }
     }
 
     /// The keyspace of this name, which is made if need be.

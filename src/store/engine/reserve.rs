@@ -2,6 +2,7 @@
 //! long merge of old runs does not hold up the short ones that keep writes flowing.
 
 use super::versions::VersionSet;
+use crate::segment::Profile;
 use crate::store::change::KeyspaceId;
 use crate::store::tree::{FileId, Run, Tree};
 use crate::sync::{Condvar, Mutex};
@@ -25,6 +26,8 @@ pub struct Reservation<'a> {
     pub is_bottom: bool,
     /// Whether a caller waits for the work, which may then take more memory to end sooner.
     pub is_manual: bool,
+    /// The profile that the runs are to get, if it is not the store's.
+    pub profile: Option<Profile>,
 }
 
 impl Drop for Reservation<'_> {
@@ -88,6 +91,6 @@ impl Reserved {
         let runs = tree.runs[window].to_vec();
         debug_assert!(runs.iter().all(|run| !taken.contains(&run.id())));
         taken.extend(runs.iter().map(Run::id));
-        Reservation { reserved: self, keyspace, runs, is_bottom, is_manual }
+        Reservation { reserved: self, keyspace, runs, is_bottom, is_manual, profile: None }
     }
 }

@@ -76,7 +76,7 @@ pub fn require_room_to_flush(core: &Core) -> Result<()> {
 
 /// What the records in memory take in segments of a MiB, if they do not compress.
 fn flush_bytes(Core { versions, .. }: &Core) -> u64 {
-    let quarters = if versions.profile == Profile::Armored { 14 } else { 9 };
+    let quarters = if versions.profile() == Profile::Armored { 14 } else { 9 };
     versions.current.load().raw_bytes_in_memory() / 4 * quarters
 }
 

@@ -26,9 +26,9 @@ const SMALLEST_SEGMENT_BYTES: u64 = 1 << 20;
 pub struct VersionSet {
     pub folder: Folder,
     pub current: ArcSwap<Version>,
-    /// The profile of new segments.
-    pub profile: Profile,
-    pub(super) build: BuildOptions,
+    /// The manifest's, which can be read here while that is being written.
+    profile: ArcSwap<Profile>,
+    build: BuildOptions,
     least_segment_bytes: u64,
     on_disk: FairMutex<OnDisk>,
     /// Whether the manifest's files may differ from the manifest in memory.
@@ -108,8 +108,8 @@ impl VersionSet {
         VersionSet {
             folder,
             current: ArcSwap::from_pointee(version),
-            profile,
-            build: build.profile(profile).seed(seed).spread(Spread::Pieces),
+            profile: ArcSwap::from_pointee(profile),
+            build: build.seed(seed).spread(Spread::Pieces),
             least_segment_bytes: options.segment_bytes,
             is_dirty: is_dirty.into(),
             durable_generation: durable_generation.into(),
@@ -160,6 +160,16 @@ impl VersionSet {
         let version = self.current.load_full();
         let parts = version.trees.values().flat_map(Tree::parts);
         self.folder.permissions_of_copy(parts.flat_map(FileName::of_part))
+    }
+
+    /// The profile of new segments.
+    pub fn profile(&self) -> Profile {
+        **self.profile.load()
+    }
+
+    /// How new segments are built.
+    pub(super) fn build_options(&self) -> BuildOptions {
+        self.build.clone().profile(self.profile())
     }
 
     /// Whether the store has yet to be written for the first time.
@@ -237,6 +247,7 @@ impl VersionSet {
             version.trees = trees.clone();
             show(version);
         });
+        self.profile.store(manifest.profile.into());
         let old = std::mem::replace(&mut on_disk.manifest, manifest);
         for part in old.parts().filter(|part| !named.contains(&FileName::Segment(part.file))) {
             // A lost file's name may hold another segment, which is not the store's to delete.
@@ -324,7 +335,7 @@ impl VersionSet {
     /// Starts a run of one segment, however large, which is read back.
     pub(super) fn segment_writer(&self) -> RunWriter<'_> {
         let name = || self.new_file(FileName::Segment);
-        RunWriter::new(&self.folder, self.build.clone(), u64::MAX, true, name)
+        RunWriter::new(&self.folder, self.build_options(), u64::MAX, true, name)
     }
 
     /// Starts a run of about `bytes`. With `check`, each segment is read back.
@@ -337,7 +348,7 @@ impl VersionSet {
         let most = (room / SEGMENTS_A_DISK).max(SMALLEST_SEGMENT_BYTES);
         RunWriter::new(
             &self.folder,
-            self.build.clone(),
+            self.build_options(),
             self.segment_bytes(bytes).min(most),
             check,
             name,

@@ -4,7 +4,7 @@ use super::{inspect, profile_parser};
 use crate::output::{Output, ReportFormat, progress};
 use crate::status::{Result, Status};
 use crate::target::{Memory, Trust, open_store};
-use durans::{Profile, StoreOptions};
+use durans::Profile;
 use std::path::PathBuf;
 
 /// Merge a store's segments, dropping deleted and overwritten values
@@ -16,7 +16,7 @@ pub struct Args {
     /// The store's folder
     dir: PathBuf,
 
-    /// The profile of the store's new segments from now on [default: unchanged]
+    /// The profile to give the store [default: unchanged]
     #[arg(long, value_name = "P", value_parser = profile_parser())]
     profile: Option<Profile>,
 
@@ -33,9 +33,12 @@ pub struct Args {
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
         let options = self.memory.store_options().create(false).paranoid(self.trust.paranoid);
-        let store =
-            open_store(&self.dir, &self.profile.into_iter().fold(options, StoreOptions::profile))?;
-        store.compact(&progress::bar())?;
+        let store = open_store(&self.dir, &options)?;
+        let bar = progress::bar();
+        match self.profile {
+            Some(profile) => store.compact_as(profile, &bar),
+            None => store.compact(&bar),
+        }?;
         let statistics = store.statistics();
         store.close()?;
         inspect::print_store_summary(&self.dir, &statistics, self.report, out)

@@ -1,12 +1,14 @@
 //! One input of a build: text, or an existing set or table.
 
 use super::builder::Shape;
+use super::spare::Spare;
 use crate::data::{Data, Scan};
 use crate::input::{Input, Options, name_of};
 use crate::shared::shell::word;
 use crate::status::{Failure, Result};
 use crate::target::{advise_on_gap, as_segment, require_standalone};
-use durans::{Error, OpenOptions, Segment};
+use durans::report::Tally;
+use durans::{Error, OpenOptions, Segment, TableBuilder};
 use std::path::{Path, PathBuf};
 
 pub enum Source {
@@ -56,6 +58,24 @@ impl Source {
                 Shape { name: name_of(path), has_values: matches!(scan, Scan::Records(_)) }
             }
         }
+    }
+
+    /// Reads all of a text with values into a scratch table, for `accept` to judge, and goes on from
+    /// that. Gives the number of rows that repeat a key.
+    pub fn sort_alone(
+        &mut self,
+        spare: &Spare,
+        accept: impl FnOnce(&Tally) -> Result<()>,
+    ) -> Result<u64> {
+        let Source::Text(input) = self else { return Ok(0) };
+        let file = spare.file()?;
+        let mut builder = TableBuilder::with_options(&file, spare.options());
+        while let Some(record) = input.read()? {
+            builder.insert(&record.key, &record.value)?;
+        }
+        let built = builder.finish_if(accept)?;
+        *self = Source::of(&file, &Data::of(Segment::open(&file)?)?)?;
+        Ok(built.duplicates)
     }
 
     /// The next key and its value, which in a set is empty.
