@@ -223,6 +223,7 @@ fn lines_that_show_a_forgotten_flag_are_refused() {
         ("# Mine\na\n", "", ["line 1", "--comment"], "odd-keys", "# Mine\na\n"),
         ("a\nb\0\n", "", ["line 2", "control character"], "odd-keys", "a\nb\\x00\n"),
         ("id,n\n,1\n", "--key id", ["line 2", "empty"], "odd-keys", "\n"),
+        ("id,n\n1,n\nid,n\n", "--key id", ["line 3", "header"], "odd-keys", "1\nid\n"),
         ("id\n1\nTotal\n\n", "--key id", ["line 3", "totals"], "odd-keys", "1\nTotal\n"),
         ("{\"id\":1}\n", "", ["line 1", "--key"], "whole-lines", "{\"id\":1}\n"),
         ("<html>\n", "", ["line 1", "web page"], "web-page", "<html>\n"),

@@ -48,7 +48,7 @@ impl Doubt {
     /// Of a record whose key is text. `is_tabbed` says that its fields were cut at tabs, and taken
     /// by number, as those that `scan` prints might be.
     pub fn of(
-        Record { key, value, .. }: &Record,
+        Record { key, value, repeats_header, .. }: &Record,
         options: &Options,
         is_tabbed: bool,
     ) -> Option<Doubt> {
@@ -58,6 +58,8 @@ impl Doubt {
             || key.starts_with(b"<") && str::from_utf8(key).is_ok_and(looks::is_web_page);
         Some(if key.is_empty() {
             Doubt::of_key("the key is empty")
+        } else if *repeats_header {
+            Doubt::of_key("the row repeats the header, as where files were joined; remove it")
         } else if is_list && options.comment.is_none() && key.starts_with(b"#") {
             Doubt::of_key(
                 "the line starts with #; to skip comments give --comment, or for a published list \

@@ -96,6 +96,7 @@ impl Row {
             width: least..=most,
             model_line: self.line,
             blank,
+            header: Vec::new(),
         }
     }
 }
@@ -197,7 +198,11 @@ pub fn by_name(text: &mut Text, options: &Options, key: &str) -> Parsed<(Rows, u
     let value = options.value.as_deref().map(|name| header.column(name)).transpose()?;
     let named = header.width();
     let whole = options.record.then(|| WholeRow::new(Some(&header.fields), options.trim_values));
-    Ok((Rows { whole, ..header.into_rows(key, value, named, Blank::Spaces) }, above.len()))
+    let names = if named > 1 { header.fields.clone() } else { Vec::new() };
+    Ok((
+        Rows { whole, header: names, ..header.into_rows(key, value, named, Blank::Spaces) },
+        above.len(),
+    ))
 }
 
 fn no_header(rows: &[Row], wanted: &[&str], advice: &str) -> Fault {

@@ -129,6 +129,8 @@ pub struct Record {
     pub key: Vec<u8>,
     pub value: Vec<u8>,
     pub line: u64,
+    /// Each field is the name of its column.
+    repeats_header: bool,
     /// The key as it was written, if it has a type other than text.
     written: Vec<u8>,
 }

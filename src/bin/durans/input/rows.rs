@@ -30,12 +30,23 @@ pub struct Rows {
     /// The line that set the width.
     pub model_line: u64,
     pub blank: Blank,
+    /// The names of the columns, if there are several.
+    pub header: Vec<String>,
 }
 
 impl Rows {
     /// One key a line.
     pub fn list(dialect: Dialect, blank: Blank) -> Rows {
-        Rows { dialect, key: 0, value: None, whole: None, width: 1..=1, model_line: 1, blank }
+        Rows {
+            dialect,
+            key: 0,
+            value: None,
+            whole: None,
+            width: 1..=1,
+            model_line: 1,
+            blank,
+            header: Vec::new(),
+        }
     }
 
     /// Reads one row into `record`. False if it was blank.
@@ -44,6 +55,7 @@ impl Rows {
         let (mut count, mut filled) = (0, 0);
         let mut more = true;
         record.value.clear();
+        record.repeats_header = !self.header.is_empty();
         while more {
             let (field, limit) = match count {
                 column if column == self.key => (&mut record.key, Limit::KEY),
@@ -52,6 +64,9 @@ impl Rows {
                 _ => (&mut *unused, Limit::UNUSED),
             };
             more = self.dialect.read_field(text, field, limit)?;
+            let is_name = |name: &String| name.as_bytes() == trimmed(field);
+            record.repeats_header =
+                record.repeats_header && self.header.get(count).is_none_or(is_name);
             count += 1;
             let is_lone = self.blank == Blank::Lines && count == 1 && !more;
             let kept = if self.blank == Blank::Spaces || is_lone { trimmed(field) } else { field };
