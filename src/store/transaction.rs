@@ -22,9 +22,10 @@ const BYTES_A_CHANGE: usize = 100;
 /// it, as a panic does, changes nothing.
 ///
 /// There is one at a time, so none ever conflicts or has to be tried again. Other transactions and
-/// writes wait for it, so keep it short. Readers do not. On its own thread, which it cannot leave,
-/// any write that does not go through it gives `NotWritable`. Reads that do not, such as
-/// [`Keyspace::floor`], see all that came before it, and none of its own writes.
+/// writes wait for it, as [`keep_waiting`](crate::StoreOptions::keep_waiting) allows. Readers do
+/// not. On its own thread, which it cannot leave, any write that does not go through it gives
+/// `NotWritable`. Reads that do not, such as [`Keyspace::floor`], see all that came before it, and
+/// none of its own writes.
 ///
 /// Once a read in it has met lost data, or failed, it cannot be committed. Its changes are held in
 /// memory, and may come to 512 MiB, with each counted as its key, its value and 100 bytes.
@@ -59,8 +60,8 @@ pub struct Transaction {
 
 /// A [`Transaction`] that may go to another thread, as it must in bindings to other languages.
 ///
-/// It counts as that of the thread which last claimed it. A plain write on any other waits for it,
-/// for ever if that is the thread which should end it.
+/// It counts as that of the thread which last claimed it. There a plain write gives `NotWritable`,
+/// and on any other thread it waits. So a thread that takes it over claims it first.
 ///
 /// ```
 /// # let dir = tempfile::tempdir()?;
