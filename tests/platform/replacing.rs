@@ -1,7 +1,7 @@
 //! A file is replaced while readers have it open.
 
 use crate::{damage, key, names, value};
-use durans::{BuildOptions, Progress, Segment, Table, TableBuilder};
+use durans::{BuildOptions, Error, Progress, Segment, Table, TableBuilder};
 use std::fs;
 use std::path::Path;
 
@@ -38,13 +38,16 @@ fn a_table_is_repaired_and_built_again_under_its_readers() {
 }
 
 #[test]
-fn two_builds_of_one_name_leave_each_other_alone() {
+fn a_second_build_of_one_name_is_refused_and_leaves_the_first_alone() {
     let dir = tempfile::tempdir().unwrap();
     let path = dir.path().join("born.table");
     let (inner, once) = (path.clone(), std::sync::Once::new());
     let meanwhile = Progress::new(move |stage, _, _| {
         if stage == "writing" {
-            once.call_once(|| _ = builder(&inner, 10).finish().unwrap());
+            once.call_once(|| {
+                let refusal = TableBuilder::new(&inner).finish().unwrap_err();
+                assert!(matches!(refusal, Error::Locked { .. }), "{refusal}");
+            });
         }
     });
     let mut outer = TableBuilder::with_options(&path, BuildOptions::new().progress(meanwhile));

@@ -18,7 +18,9 @@ fn a_second_builder_is_refused_until_the_first_has_ended() {
         let first = SetBuilder::new(&path);
         assert!(matches!(build(&path, "a"), Err(Error::Locked { .. })));
         build(&dir.path().join("y"), "a").unwrap();
-        if is_finished { drop(first.finish().unwrap()) } else { drop(first) }
+        if is_finished {
+            first.finish().unwrap();
+        }
     }
     let mut failed = SetBuilder::with_options(&path, BuildOptions::new().error(2.0));
     assert!(matches!(failed.insert("a"), Err(Error::InvalidArgument { .. })));
