@@ -160,6 +160,18 @@ pub enum Error {
         path: PathBuf,
     },
 
+    /// The store is on a network file system, where its lock keeps out only the writers of this host.
+    /// Nothing was written. [`StoreOptions::one_host`](crate::StoreOptions::one_host) allows it.
+    #[error(
+        "{path}: on a network file system, the store's lock would not keep out a writer on another \
+         host; open it read-only, or promise that only one host writes"
+    )]
+    #[non_exhaustive]
+    OnNetwork {
+        /// The store's folder.
+        path: PathBuf,
+    },
+
     /// The store takes no writes through this handle.
     #[error("{path}: cannot write: {reason}")]
     #[non_exhaustive]
@@ -253,7 +265,7 @@ impl From<Error> for io::Error {
             | Error::WrongId { .. }
             | Error::Unreadable { .. }
             | Error::Gap { .. } => InvalidData,
-            Error::NewerFormat { .. } => Unsupported,
+            Error::NewerFormat { .. } | Error::OnNetwork { .. } => Unsupported,
             Error::KeyTooLong { .. }
             | Error::ValueTooLong { .. }
             | Error::InvalidArgument { .. } => InvalidInput,

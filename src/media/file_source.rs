@@ -145,6 +145,10 @@ impl Source for FileSource {
         self.inode
     }
 
+    fn has_hard_links(&self) -> bool {
+        self.file().ok().and_then(Native::links).is_some_and(|links| links > 1)
+    }
+
     fn as_file(&self) -> Option<&FileSource> {
         Some(self)
     }

@@ -1,6 +1,6 @@
 //! The file system as a trait, so that a simulator can stand in for it.
 
-use super::platform::{Kernel, Native};
+use super::platform::{Files, Native};
 use super::{Audience, Permissions, Source};
 use crate::error::{IoContext, Result};
 use crate::shared::is_bad_sector;
@@ -87,6 +87,11 @@ pub trait FileSystem: Send + Sync + Debug {
         false
     }
 
+    /// Whether other hosts may write to `dir`, and would not see this one's lock on it.
+    fn is_locked_by_host(&self, _dir: &Path) -> bool {
+        false
+    }
+
     /// How much more can be written to the disk of `dir`, if that is known.
     fn free_bytes(&self, _dir: &Path) -> Option<u64> {
         None
@@ -137,6 +142,10 @@ pub trait WritableFile: Send + Sync + Debug {
     fn sync_with_metadata(&self) -> io::Result<()> {
         self.sync()
     }
+
+    /// Takes the time of modification and the extended attributes of `old`, as far as they can be
+    /// read and set. No write may follow.
+    fn take_attributes_of(&self, _old: &dyn Source) {}
 
     /// Starts writing `range` to the device, so that a later sync has less to wait for.
     fn start_sync(&self, _range: Range<u64>) {}
@@ -189,8 +198,13 @@ fn sync_name(fs: &dyn FileSystem, folder: &Path) -> io::Result<()> {
 /// caller lacking permission, descriptors or memory.
 pub fn is_unreadable(error: &io::Error) -> bool {
     is_bad_sector(error)
-        || error.raw_os_error().is_some_and(Native::is_corruption)
+        || error.raw_os_error().is_some_and(Native::is_loop)
         || matches!(error.kind(), io::ErrorKind::IsADirectory | io::ErrorKind::NotSeekable)
+}
+
+/// Whether the system has failed a read for a reason other than damage, so that it may work later.
+pub fn is_outage(error: &io::Error) -> bool {
+    error.raw_os_error().is_some() && !is_unreadable(error)
 }
 
 /// The folder that holds `path`.

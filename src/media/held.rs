@@ -104,6 +104,10 @@ impl FileSystem for HeldFolder {
         self.folder.is_fat()
     }
 
+    fn is_locked_by_host(&self, _dir: &Path) -> bool {
+        self.folder.is_locked_by_host()
+    }
+
     fn free_bytes(&self, _dir: &Path) -> Option<u64> {
         self.folder.free_bytes()
     }

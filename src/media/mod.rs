@@ -21,7 +21,9 @@ mod staged;
 mod write_lock;
 
 use crate::sync::Process;
-pub use fs::{Access, FileSystem, Lock, WritableFile, is_unreadable, make_folder, parent_of};
+pub use fs::{
+    Access, FileSystem, Lock, WritableFile, is_outage, is_unreadable, make_folder, parent_of,
+};
 pub use joined::Joined;
 pub use mapping::{Mapping, prefetch, reinstall_sigbus_handler};
 pub use memory::Memory;

@@ -73,6 +73,10 @@ impl FileSystem for OsFileSystem {
         Dir::hold(dir).is_ok_and(|folder| folder.is_fat())
     }
 
+    fn is_locked_by_host(&self, dir: &Path) -> bool {
+        Dir::hold(dir).is_ok_and(|folder| folder.is_locked_by_host())
+    }
+
     fn hold(
         &self,
         dir: &Path,
@@ -122,6 +126,12 @@ impl WritableFile for File {
 
     fn sync_with_metadata(&self) -> io::Result<()> {
         Native::sync(self, true).map_err(|error| explained(self, error))
+    }
+
+    fn take_attributes_of(&self, old: &dyn Source) {
+        let Some(old) = old.as_file().and_then(|old| old.file().ok()) else { return };
+        Native::copy_extended_attributes(old, self);
+        let _ = old.metadata().and_then(|old| self.set_modified(old.modified()?));
     }
 
     fn start_sync(&self, range: Range<u64>) {

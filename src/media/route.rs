@@ -107,6 +107,10 @@ impl FileSystem for Router {
         self.owner(dir).is_ok_and(|owner| owner.is_fat(dir))
     }
 
+    fn is_locked_by_host(&self, dir: &Path) -> bool {
+        self.owner(dir).is_ok_and(|owner| owner.is_locked_by_host(dir))
+    }
+
     fn hold(
         &self,
         dir: &Path,

@@ -45,6 +45,11 @@ pub trait Source: Send + Sync + Debug {
         None
     }
 
+    /// Whether it is a file with more than one name.
+    fn has_hard_links(&self) -> bool {
+        false
+    }
+
     /// Whether each read is a round trip, so that it pays to announce many at once.
     fn is_remote(&self) -> bool {
         false

@@ -1,7 +1,10 @@
 //! Publishes a file atomically and durably: all of it appears under its name, or nothing changes.
 
-use super::{FileSystem, Lock, Permissions, Process, WritableFile, durable, is_url, parent_of};
+use super::{
+    FileSystem, Lock, Permissions, Process, Source, WritableFile, durable, is_url, parent_of,
+};
 use crate::error::{Error, IoContext, Result};
+use crate::sync::random;
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::io::ErrorKind;
@@ -71,7 +74,7 @@ impl Staged {
     /// A name for a file that is to become `name`. It is never used twice, so no attempt can
     /// publish another's unfinished file.
     pub(super) fn temporary_name(name: &OsStr) -> String {
-        format!("{}{:016x}{SUFFIX}", stem_of(name), rand::random::<u64>())
+        format!("{}{:016x}{SUFFIX}", stem_of(name), random::<u64>())
     }
 
     /// Removes a staged file, unless its writer is alive and holds its lock.
@@ -105,6 +108,13 @@ impl Staged {
         self.write_at(offset, bytes)?;
         self.file.start_sync(offset..offset + bytes.len() as u64);
         Ok(())
+    }
+
+    /// Gives the finished file the time of modification and the extended attributes of `old`.
+    pub fn take_attributes_of(&self, old: &dyn Source) {
+        if self.process.is_current() {
+            self.file.take_attributes_of(old);
+        }
     }
 
     /// Syncs the file, gives it its name, and makes that durable. After an error, the name may be

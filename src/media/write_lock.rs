@@ -6,6 +6,8 @@
 
 use super::{Access, FileSystem, Lock, Process, Staged, durable, is_url, parent_of};
 use crate::error::{Error, IoContext, Result};
+use crate::sync::generator;
+use rand::RngExt;
 use std::ffi::OsString;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -39,7 +41,7 @@ impl WriteLock {
             if let Some(sign) = Sign::put_up(fs, &target).during("create", path)? {
                 return Ok(WriteLock { path: path.into(), etag: None, _sign: Some(sign) });
             }
-            std::thread::sleep(Duration::from_millis(rand::random_range(1..PAUSE_MS)));
+            std::thread::sleep(Duration::from_millis(generator().random_range(1..PAUSE_MS)));
         }
         Err(Error::Locked { path: path.into() })
     }

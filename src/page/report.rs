@@ -59,6 +59,9 @@ pub struct Report {
     pub sources: Vec<SourceReport>,
     /// Bytes of the file that lie outside the segment. Repair drops them.
     pub extra_bytes: u64,
+    /// After a repair in place: each file that was damaged and had other hard links. This name has
+    /// the mended file, and the others still have the damage.
+    pub damaged_links: Vec<PathBuf>,
     /// Any this many more pages may be destroyed, whichever they are. Losses at random are
     /// survived in far greater numbers: compare `worst_loss` with `rated_loss`.
     pub spare_pages: u64,

@@ -4,7 +4,7 @@ use super::contents::Contents;
 use super::{Kind, Progress, Report};
 use crate::error::{Error, IoContext, Result};
 use crate::media::{
-    Access, FileSystem, Memory, PAGE_BYTES, Permissions, Staged, WriteLock, is_url,
+    Access, FileSystem, Memory, PAGE_BYTES, Permissions, Source, Staged, WriteLock, is_url,
 };
 use crate::page::{Digest, Goal, Page, PageState, Sources, Stamp, Volume};
 use crate::page::{keeps_sound_cells, scrub};
@@ -34,6 +34,12 @@ pub fn survey(volume: &Volume, goal: Goal, progress: &Progress) -> Result<Report
         Some(outage) if !report.is_recoverable() => Err(outage),
         _ => Ok(Report { rated_loss: profile.rated_loss(), ..report }),
     }
+}
+
+/// Whether `file`, which should hold these `pages` of the segment in `report`, is not as it was written.
+pub fn is_damaged(file: &dyn Source, pages: &Range<u64>, report: &Report) -> bool {
+    let states = &report.pages[pages.start as usize..pages.end as usize];
+    file.size() != states.len() as u64 * PAGE || states.iter().any(|&it| it != PageState::Healthy)
 }
 
 /// The error for a new file that does not hold what was written to it.
@@ -114,25 +120,42 @@ impl Copies {
         Ok(Copies { fs: fs.clone(), stamp: *volume.stamp(), sources, files, report })
     }
 
-    /// Checks every file, and then gives each its name. See [`Staged::publish`] for `etag`.
-    pub fn publish(self, etag: Option<&str>) -> Result<Report> {
-        self.publish_if(etag, || Ok(()))
+    /// Checks every file, and then gives each its name.
+    pub fn publish(self) -> Result<Report> {
+        self.check()?;
+        let _lock = self.lock()?;
+        self.files.into_iter().try_for_each(|file| file.staged.publish(None))?;
+        Ok(self.report)
     }
 
-    /// The same, if `may_publish` agrees at the last moment.
-    pub fn publish_if(
-        self,
+    /// Publishes files that are the originals of those that they replace, if `may_publish` agrees at
+    /// the last moment. Each keeps its time of modification and its extended attributes. See
+    /// [`Staged::publish`] for `etag`.
+    pub fn publish_in_place(
+        mut self,
         etag: Option<&str>,
         may_publish: impl FnOnce() -> Result<()>,
     ) -> Result<Report> {
+        self.check()?;
+        let _lock = self.lock()?;
+        for File { path, pages, staged, .. } in self.files.iter().filter(|it| !is_url(&it.path)) {
+            let Ok(old) = self.fs.open(path, Access::Positional) else { continue };
+            staged.take_attributes_of(&*old);
+            if old.has_hard_links() && is_damaged(&*old, pages, &self.report) {
+                self.report.damaged_links.push(path.clone());
+            }
+        }
+        may_publish()?;
+        self.files.into_iter().try_for_each(|file| file.staged.publish(etag))?;
+        Ok(self.report)
+    }
+
+    fn check(&self) -> Result<()> {
         for file in &self.files {
             file.read_back(&*self.fs)?;
             self.spare_better_copy(file)?;
         }
-        let _lock = self.lock()?;
-        may_publish()?;
-        self.files.into_iter().try_for_each(|file| file.staged.publish(etag))?;
-        Ok(self.report)
+        Ok(())
     }
 
     /// Keeps a build from coming between the last look at a file and its replacement. It is taken

@@ -68,7 +68,9 @@ impl Reader {
             report.and_then(|_| Copies::whole(&volume, &self.destination(&own), &own, progress));
         // A new build may have taken the name meanwhile, and must not be replaced by the old.
         let is_still_there = || self.on_disk().map(drop);
-        copies.map_err(|error| self.explain_now(error))?.publish_if(volume.etag(), is_still_there)
+        copies
+            .map_err(|error| self.explain_now(error))?
+            .publish_in_place(volume.etag(), is_still_there)
     }
 
     /// Writes `targets`, unless any of the segment is beyond recovery.
@@ -80,9 +82,9 @@ impl Reader {
             [(out, _)]
                 if *out == self.path() && volume.holdings().any(|(path, _)| path == *out) =>
             {
-                copies.publish_if(volume.etag(), || self.require_unreplaced())
+                copies.publish_in_place(volume.etag(), || self.require_unreplaced())
             }
-            _ => copies.publish(None),
+            _ => copies.publish(),
         }
     }
 
@@ -96,7 +98,7 @@ impl Reader {
         {
             let realigned = Copies::rescue(&shifted, &destination, out, progress)?;
             if realigned.report.count(PageState::Unrecoverable) < lost {
-                let mut report = realigned.publish(None)?;
+                let mut report = realigned.publish()?;
                 // A page that had left its place was lost, and has been recovered.
                 for (state, was) in report.pages.iter_mut().zip(&copies.report.pages) {
                     *state = (*state).max(PageState::Lost.min(*was));
@@ -104,7 +106,7 @@ impl Reader {
                 return Ok(report);
             }
         }
-        copies.publish(None)
+        copies.publish()
     }
 
     /// A reader of a file whose pages have left their places, as when bytes were inserted or
@@ -129,7 +131,8 @@ impl Reader {
     /// Replaces its files with the original, restored from this reader's pages.
     pub fn write_back(&self, progress: &Progress) -> Result<Report> {
         let own = self.own_files();
-        Copies::whole(self.probes.volume(), &self.destination(&own), &own, progress)?.publish(None)
+        Copies::whole(self.probes.volume(), &self.destination(&own), &own, progress)?
+            .publish_in_place(None, || Ok(()))
     }
 
     /// The files that it is kept in, and the pages of each. The first piece comes last: a whole copy

@@ -260,7 +260,7 @@ impl Gathered {
             rivals.store_last()?;
             volume = volume.with(Arc::new(*rivals));
         }
-        let report = Copies::rescue(&volume, destination, &path, progress)?.publish(None)?;
+        let report = Copies::rescue(&volume, destination, &path, progress)?.publish()?;
         out.segments.push(Salvaged { path, info, found_pages, report });
         Ok(())
     }

@@ -33,12 +33,6 @@ pub fn is_bad_sector(error: &std::io::Error) -> bool {
     error.raw_os_error().is_some_and(|code| BAD_SECTOR.contains(&code))
 }
 
-/// Whether the system has failed a read for a reason other than damage, so that it may work later.
-#[allow(dead_code, reason = "the command has no use for it")]
-pub fn is_outage(error: &std::io::Error) -> bool {
-    error.raw_os_error().is_some() && !is_bad_sector(error)
-}
-
 /// The least key that is greater than every key that starts with `prefix`, if there is one.
 pub fn prefix_end(prefix: &[u8]) -> Option<Vec<u8>> {
     let last = prefix.iter().rposition(|&byte| byte != 0xff)?;

@@ -31,6 +31,7 @@ pub struct StoreOptions {
     pub(super) read_only: bool,
     pub(super) create: bool,
     pub(super) buffered: bool,
+    pub(super) one_host: bool,
     pub(super) profile: Option<Profile>,
     pub(super) memtable_bytes: usize,
     /// The whole budget, if one is set.
@@ -65,6 +66,7 @@ impl Default for StoreOptions {
             read_only: false,
             create: true,
             buffered: false,
+            one_host: false,
             profile: None,
             memtable_bytes: 64 << 20,
             memory: None,
@@ -121,6 +123,13 @@ impl StoreOptions {
     /// [`Store::sync`](crate::Store::sync). Commits are still atomic, and are lost newest first.
     pub fn buffered(self, buffered: bool) -> StoreOptions {
         StoreOptions { buffered, ..self }
+    }
+
+    /// Promises that no other host writes to the store. Without that, a store on NFS, SMB or the
+    /// like opens only read-only, since its lock would not reach the server. Two hosts that write
+    /// at once destroy it.
+    pub fn one_host(self, one_host: bool) -> StoreOptions {
+        StoreOptions { one_host, ..self }
     }
 
     /// The profile of segments written from now on. The store remembers it.

@@ -17,6 +17,9 @@ pub struct StoreReport {
     /// A line for each file in the folder that the store does not use and cannot clear away, such
     /// as another store's, or one that a sync tool has left. None of them is damage to the store.
     pub warnings: Vec<String>,
+    /// Each damaged file that has other hard links. A repair mends only the name in the store, and
+    /// the others keep the damage.
+    pub damaged_links: Vec<PathBuf>,
     /// How many older values [`Discard::Unreadable`] dropped, since a lost record may have
     /// replaced or deleted them.
     pub discarded_older: u64,

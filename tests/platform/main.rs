@@ -1,5 +1,6 @@
 //! What each system must do alike. These are quick enough for an emulator: see `.ci/on`.
 
+mod attributes;
 #[cfg(feature = "cli")]
 mod command;
 #[path = "../common/mod.rs"]

@@ -2,8 +2,11 @@
 #![allow(unsafe_code)]
 
 use crate::support::*;
+use durans::bitprobe::Coins;
+use durans::internals::{OsFileSystem, Staged};
 use durans::{Error, OpenOptions, Progress, SetBuilder, Store, StoreOptions, Table, TableBuilder};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
@@ -199,5 +202,31 @@ fn a_child_works_a_store_of_its_own_while_the_parents_threads_are_asleep() {
             own.close().unwrap();
         });
         transaction.commit().unwrap();
+    });
+}
+
+#[test]
+fn children_draw_their_own_seeds_ids_and_temporary_names() {
+    in_own_process("fork::children_draw_their_own_seeds_ids_and_temporary_names", || {
+        let site = Site::new();
+        let work = |name: &str| {
+            let folder = site.beside(name);
+            std::fs::create_dir(&folder).unwrap();
+            let staged = Staged::create(Arc::new(OsFileSystem), &folder.join("set")).unwrap();
+            let temporary = staged.temporary_path().file_name().unwrap().as_encoded_bytes();
+            std::fs::write(folder.join("temporary"), temporary).unwrap();
+            SetBuilder::new(folder.join("set")).finish().unwrap();
+            Store::open(folder.join("store")).unwrap().close().unwrap();
+            let coins = Coins::fresh().below(u64::MAX);
+            std::fs::write(folder.join("coins"), coins.to_le_bytes()).unwrap();
+        };
+        work("parent");
+        for child in ["first", "second"] {
+            fork((), |()| work(child));
+        }
+        for file in ["temporary", "set", "store/manifest-a.durans", "coins"] {
+            let read = |child| std::fs::read(site.beside(child).join(file)).unwrap();
+            assert!(read("first") != read("second"), "{file}");
+        }
     });
 }

@@ -11,6 +11,8 @@ mod basics;
 mod conversion;
 mod copies;
 mod damage;
+#[cfg(unix)]
+mod devices;
 mod disk;
 mod failures;
 mod fat;

@@ -1,9 +1,5 @@
 //! Files in a store's folder that its manifest does not list, and writes that were cut short.
 
-#[cfg(unix)]
-#[path = "devices.rs"]
-mod devices;
-
 use crate::disk::{EIO, Op};
 use crate::support::*;
 use durans::{Discard, Error, Progress, Store, StoreOptions};

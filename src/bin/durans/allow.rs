@@ -24,6 +24,7 @@ pub enum Risk {
     WebPage,
     Unended,
     Compressed,
+    Network,
 }
 
 /// Records the values of `--allow`, before the command runs.
@@ -54,6 +55,7 @@ impl Risk {
             Risk::WholeLines => "takes each whole line as a key",
             Risk::Columns => "reads it as columns",
             Risk::OddKeys | Risk::WebPage | Risk::Unended => "takes it as it is written",
+            Risk::Network => "promises that",
             Risk::Compressed => "takes its bytes as they are",
         };
         let name = self.to_possible_value().expect("no value is skipped");

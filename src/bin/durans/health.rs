@@ -24,6 +24,8 @@ pub struct Health {
     pub losses: Vec<Loss>,
     /// Of files that are in a store's folder, and not of the store.
     warnings: Vec<String>,
+    /// Damaged files whose other hard links a repair does not mend.
+    pub damaged_links: Vec<PathBuf>,
     /// What to do next, in sentences.
     pub advice: Vec<String>,
 }
@@ -45,6 +47,7 @@ impl Health {
             (false, true) => Status::Negative,
             (false, false) => Status::Lost,
         };
+        let damaged_links = report.damaged_links.clone();
         let file = FileHealth {
             path: path.into(),
             status,
@@ -53,7 +56,7 @@ impl Health {
             pages: Some(report),
         };
         let (path, with, files) = (path.into(), with.clone(), vec![file]);
-        Health { path, with, files, advice, ..Health::default() }
+        Health { path, with, files, advice, damaged_links, ..Health::default() }
     }
 
     pub fn of_store(path: &Path, report: StoreReport) -> Health {
@@ -70,7 +73,16 @@ impl Health {
         });
         let losses = report.losses.iter().map(Loss::from).collect();
         let (files, warnings) = (files.collect(), report.warnings);
-        Health { path: path.into(), with: Vec::new(), files, losses, warnings, advice }
+        let damaged_links = report.damaged_links;
+        Health {
+            path: path.into(),
+            with: Vec::new(),
+            files,
+            losses,
+            warnings,
+            damaged_links,
+            advice,
+        }
     }
 
     /// The exit status of `verify`.

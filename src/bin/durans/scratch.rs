@@ -49,5 +49,7 @@ impl Scratch {
 }
 
 fn is_left(lock: &Path) -> bool {
-    lock.is_file() && File::open(lock).is_ok_and(|file| file.try_lock().is_ok())
+    // NFS locks only a file that is open for writing.
+    lock.is_file()
+        && File::options().write(true).open(lock).is_ok_and(|file| file.try_lock().is_ok())
 }

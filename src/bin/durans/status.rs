@@ -1,5 +1,6 @@
 //! How a command ends: its exit status, or a failure that carries one.
 
+use crate::allow::Risk;
 use std::fmt::Display;
 use std::io;
 use std::path::Path;
@@ -49,6 +50,7 @@ impl From<durans::Error> for Failure {
         let failure = Failure { status, message: error.to_string() };
         match error {
             durans::Error::TooOpen { .. } => failure.advise("--mode 644 writes it all the same"),
+            durans::Error::OnNetwork { .. } => failure.advise(Risk::Network.advice()),
             _ => failure,
         }
     }

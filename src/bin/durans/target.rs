@@ -31,6 +31,11 @@ fn parse_id(text: &str) -> Result<u128, &'static str> {
     id.ok_or("give all 32 hexadecimal digits of the id")
 }
 
+/// What the flags that every command takes say about a store.
+pub fn store_options() -> StoreOptions {
+    StoreOptions::new().one_host(Risk::Network.is_allowed())
+}
+
 #[derive(clap::Args, Clone, Copy)]
 pub struct Memory {
     /// Work in about this much memory, such as 32MiB
@@ -40,7 +45,7 @@ pub struct Memory {
 
 impl Memory {
     pub fn store_options(self) -> StoreOptions {
-        self.bytes.into_iter().fold(StoreOptions::new(), StoreOptions::memory)
+        self.bytes.into_iter().fold(store_options(), StoreOptions::memory)
     }
 }
 

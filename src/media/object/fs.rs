@@ -12,6 +12,7 @@ use super::runtime;
 use super::settings::Settings;
 use super::source::ObjectSource;
 use super::upload::Upload;
+use crate::media::platform::{Dir, Directory};
 use crate::media::{Access, FileSystem, Lock, Source, Staged, WritableFile};
 use crate::sync::{Mutex, PerProcess};
 use object_store::path::Path as Key;
@@ -98,8 +99,8 @@ fn unsupported<T>() -> io::Result<T> {
 }
 
 fn local_file() -> io::Result<File> {
-    tempfile::tempfile().map_err(|error| {
-        let dir = std::env::temp_dir();
+    let dir = std::env::temp_dir();
+    Dir::WORKING.scratch(&dir).map_err(|error| {
         io::Error::new(error.kind(), format!("no scratch file in {}: {error}", dir.display()))
     })
 }

@@ -2,16 +2,18 @@
 #![allow(unsafe_code)]
 
 use super::unix::PRIVATE;
-use super::{Kernel, Native};
+use super::{Kernel, Native, SetLock, attributes, rules};
 use memmap2::{Advice, MmapMut, MmapOptions};
 use rustix::fs::{self as at, Advice as FileAdvice, FallocateFlags, OFlags};
 use rustix::io::{Errno, retry_on_intr};
+use rustix::process::geteuid;
 use std::fs::{self, File};
 use std::io;
 use std::num::NonZeroU64;
 use std::ops::Range;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsRawFd, BorrowedFd};
 use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
 
 /// The extended attribute that holds a POSIX access list, and the most that one can hold.
 const ACCESS_LIST: &str = "system.posix_acl_access";
@@ -36,13 +38,43 @@ impl Kernel for Native {
 
     fn is_fat(file: &File) -> bool {
         // `MSDOS_SUPER_MAGIC` and `EXFAT_SUPER_MAGIC` in statfs(2).
-        at::fstatfs(file).is_ok_and(|found| matches!(found.f_type, 0x4d44 | 0x2011_bab0))
+        matches!(magic_of(file), Some(0x4d44 | 0x2011_bab0))
     }
 
-    /// A bad checksum is `EBADMSG`, and nonsense `EUCLEAN`. Damage that goes unnoticed can turn a
-    /// file into a link.
-    fn is_corruption(code: i32) -> bool {
-        matches!(code, libc::EBADMSG | libc::EUCLEAN | libc::ELOOP)
+    fn is_on_network(file: &File) -> bool {
+        const FUSE: u32 = 0x6573_5546;
+        // NFS, three of SMB, two of AFS, Coda and Lustre.
+        const NETWORKS: [u32; 8] = [
+            0x6969,
+            0x517b,
+            0xff53_4d42,
+            0xfe53_4d42,
+            0x5346_414f,
+            0x6b41_4653,
+            0x7375_7245,
+            0x0bd0_0bd0,
+        ];
+        match magic_of(file) {
+            Some(FUSE) => {
+                Native::file_system(file).is_some_and(|name| rules::is_network_fuse(&name))
+            }
+            magic => magic.is_some_and(|magic| NETWORKS.contains(&magic)),
+        }
+    }
+
+    const LOCK_FAR_BYTE: Option<SetLock> = Some(lock_far_byte);
+
+    /// Of the blocks that are free and not for everyone, only ext4's are known to be for root.
+    fn usable_blocks(folder: &File, found: &at::StatVfs) -> u64 {
+        const EXT4: u32 = 0xef53;
+        match geteuid().is_root() && magic_of(folder) == Some(EXT4) && !is_root_remapped() {
+            true => rules::ext4_blocks_for_root(found.f_blocks, found.f_bfree, found.f_bavail),
+            false => found.f_bavail,
+        }
+    }
+
+    fn copy_extended_attributes(from: &File, to: &File) {
+        attributes::copy(from, to);
     }
 
     fn access_list(file: &File) -> Option<Vec<u8>> {
@@ -59,9 +91,9 @@ impl Kernel for Native {
         }
     }
 
-    fn nameless(folder: &File) -> Option<File> {
+    fn nameless(base: BorrowedFd, dir: &Path) -> Option<File> {
         let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
-        at::openat(folder, ".", flags, PRIVATE).ok().map(File::from)
+        at::openat(base, dir, flags, PRIVATE).ok().map(File::from)
     }
 
     fn reopen_direct(file: &File) -> Option<File> {
@@ -120,6 +152,47 @@ impl Kernel for Native {
     }
 }
 
+/// The number by which statfs(2) tells the type of the file system under `file`.
+fn magic_of(file: &File) -> Option<u32> {
+    at::fstatfs(file).ok().map(|found| found.f_type as u32)
+}
+
+/// Whether the root of this process is another user to the kernel, as in a rootless container.
+fn is_root_remapped() -> bool {
+    let maps_root_to_itself = |line: &str| line.split_whitespace().take(2).eq(["0", "0"]);
+    fs::read_to_string("/proc/self/uid_map").is_ok_and(|map| !map.lines().any(maps_root_to_itself))
+}
+
+fn lock_far_byte(file: &File, is_locked: bool) -> io::Result<()> {
+    /// The kernel's `flock64`. The C libraries disagree on its name, and on the call that takes it.
+    #[repr(C)]
+    struct Request {
+        kind: i16,
+        whence: i16,
+        start: i64,
+        len: i64,
+        pid: i32,
+    }
+    #[cfg(target_pointer_width = "64")]
+    use libc::SYS_fcntl as FCNTL;
+    #[cfg(target_pointer_width = "32")]
+    use libc::SYS_fcntl64 as FCNTL;
+    let kind = if is_locked { libc::F_WRLCK } else { libc::F_UNLCK } as i16;
+    let request = Request { kind, whence: libc::SEEK_SET as i16, start: 1 << 62, len: 1, pid: 0 };
+    // SAFETY: the descriptor is open, and the call only reads `request`, which outlives it.
+    if unsafe { libc::syscall(FCNTL, file.as_raw_fd(), libc::F_OFD_SETLK, &raw const request) } == 0
+    {
+        return Ok(());
+    }
+    match io::Error::last_os_error() {
+        // That is how an SMB server says that another has the lock.
+        error if error.raw_os_error() == Some(libc::EACCES) => {
+            Err(io::ErrorKind::WouldBlock.into())
+        }
+        error => Err(error),
+    }
+}
+
 /// Beside pages of 4 KiB, a huge one has 2 MiB. Beside 16 or 64 KiB it has 32 or 512 MiB, which is
 /// too much to read or clear at once.
 fn has_small_pages() -> bool {
@@ -143,4 +216,21 @@ pub(super) fn errno() -> *mut libc::c_int {
 /// memory.
 pub(super) fn is_fault(code: libc::c_int) -> bool {
     code > 0 && code != libc::BUS_MCEERR_AO
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_lock_for_a_network_keeps_others_out_and_covers_no_byte_that_is_read() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let (first, second) = (file.as_file(), file.reopen().unwrap());
+        lock_far_byte(first, true).unwrap();
+        assert_eq!(lock_far_byte(&second, true).unwrap_err().kind(), io::ErrorKind::WouldBlock);
+        let about = fs::read_to_string(format!("/proc/self/fdinfo/{}", first.as_raw_fd())).unwrap();
+        assert!(about.contains(&format!(" {0} {0}\n", 1_u64 << 62)), "{about}");
+        lock_far_byte(first, false).unwrap();
+        lock_far_byte(&second, true).unwrap();
+    }
 }

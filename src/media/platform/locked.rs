@@ -3,6 +3,7 @@
 //! A forked child shares the lock through its copy of the descriptor, and would keep it after the
 //! parent was killed. So each child closes its copies as it starts.
 
+use super::SetLock;
 use crate::sync::Process;
 use once_cell::race::OnceBox;
 use std::fs::File;
@@ -51,20 +52,21 @@ fn close_in_children() {
 pub struct Locked {
     /// It is taken only by the drop.
     file: Option<File>,
+    set_lock: SetLock,
     slot: &'static Slot,
     process: Process,
 }
 
 impl Locked {
-    /// Takes over a `file` that has been locked.
-    pub fn new(file: File) -> Locked {
+    /// Takes over a `file` that has been locked by `set_lock`.
+    pub fn new(file: File, set_lock: SetLock) -> Locked {
         close_in_children();
         let process = Process::current();
         let mut slot = &FIRST;
         while slot.descriptor.compare_exchange(FREE, file.as_raw_fd(), SeqCst, SeqCst).is_err() {
             slot = slot.next.get_or_init(|| Box::new(Slot::new()));
         }
-        Locked { file: Some(file), slot, process }
+        Locked { file: Some(file), set_lock, slot, process }
     }
 }
 
@@ -73,7 +75,7 @@ impl Drop for Locked {
         match self.file.take() {
             Some(file) if self.process.is_current() => {
                 // Closing is not enough, since a child that has only just started has a copy.
-                let _ = file.unlock();
+                let _ = (self.set_lock)(&file, false);
                 self.slot.descriptor.store(FREE, SeqCst);
             }
             file => std::mem::forget(file),

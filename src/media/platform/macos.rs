@@ -1,7 +1,7 @@
 //! macOS. The calls are those of its fcntl(2), fsync(2), msync(2) and statfs(2).
 #![allow(unsafe_code)]
 
-use super::{Dir, Directory, Files, Kernel, Native};
+use super::{Dir, Directory, Files, Kernel, Native, attributes, rules};
 use memmap2::MmapOptions;
 use rustix::fs as at;
 use rustix::io::{Errno, retry_on_intr};
@@ -24,16 +24,25 @@ impl Kernel for Native {
     }
 
     fn file_system(file: &File) -> Option<String> {
-        let name = at::fstatfs(file).ok()?.f_fstypename.map(i8::cast_unsigned);
-        Some(name.into_iter().take_while(|&byte| byte != 0).map(char::from).collect())
+        let text = |name: &[i8]| {
+            let bytes = name.iter().map(|byte| byte.cast_unsigned()).take_while(|&byte| byte != 0);
+            String::from_iter(bytes.map(char::from))
+        };
+        let found = at::fstatfs(file).ok()?;
+        Some(rules::macos_name(&text(&found.f_fstypename), &text(&found.f_mntfromname)).into())
     }
 
     fn is_fat(file: &File) -> bool {
-        Native::file_system(file).is_some_and(|name| name == "msdos" || name == "exfat")
+        Native::file_system(file).is_some_and(|name| rules::is_macos_fat(&name))
     }
 
-    fn is_corruption(code: i32) -> bool {
-        matches!(code, libc::EBADMSG | libc::EDEVERR | libc::ELOOP)
+    fn is_on_network(file: &File) -> bool {
+        let is_network = |name: String| ["nfs", "smbfs", "afpfs", "webdav"].contains(&&*name);
+        Native::file_system(file).is_some_and(is_network)
+    }
+
+    fn copy_extended_attributes(from: &File, to: &File) {
+        attributes::copy(from, to);
     }
 
     /// `F_NOCACHE` belongs to all the duplicates of a descriptor, so the file is opened again by the

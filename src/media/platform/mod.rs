@@ -4,6 +4,8 @@
 //! [`Kernel`], and `windows` has all three.
 
 #[cfg(any(target_os = "linux", target_os = "macos"))]
+mod attributes;
+#[cfg(any(target_os = "linux", target_os = "macos"))]
 mod fork_lock;
 #[cfg_attr(not(any(target_os = "linux", target_os = "macos")), path = "unguarded.rs")]
 mod guard;
@@ -15,6 +17,7 @@ mod locked;
 mod macos;
 #[cfg(unix)]
 mod modes;
+mod rules;
 #[cfg(unix)]
 mod unix;
 #[cfg(windows)]
@@ -33,6 +36,10 @@ use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::path::Path;
+
+/// Takes or releases a lock. If another has it, the error is `WouldBlock`.
+#[cfg(unix)]
+type SetLock = fn(file: &File, is_locked: bool) -> io::Result<()>;
 
 /// The system that this build is for.
 #[derive(Debug)]
@@ -74,6 +81,9 @@ pub trait Directory: Sized {
     fn is_fat(&self) -> bool;
 
     /// Of a folder that is held.
+    fn is_locked_by_host(&self) -> bool;
+
+    /// Of a folder that is held.
     fn free_bytes(&self) -> Option<u64>;
 }
 
@@ -86,6 +96,12 @@ pub trait Files {
 
     /// See [`Source::inode`](super::Source::inode).
     fn inode(file: &File) -> Option<(u64, u64)>;
+
+    /// How many names `file` has.
+    fn links(file: &File) -> Option<u64>;
+
+    /// Whether the error number says that a name leads round in circles, as damage can make it.
+    fn is_loop(code: i32) -> bool;
 
     /// Whether a file system lacks the call, in a way that the error's kind does not show.
     fn is_unsupported(error: &io::Error) -> bool;
@@ -117,10 +133,26 @@ pub trait Kernel {
         false
     }
 
-    /// Whether the error number says that a file system has found its own structures damaged.
-    fn is_corruption(_code: i32) -> bool {
+    /// Whether `file` is on a file system that other hosts may mount too.
+    #[cfg(unix)]
+    fn is_on_network(_file: &File) -> bool {
         false
     }
+
+    /// A lock on one byte far past the end of a file that is open for writing, if there is one that
+    /// belongs to the descriptor.
+    #[cfg(unix)]
+    const LOCK_FAR_BYTE: Option<SetLock> = None;
+
+    /// How many of the blocks that `found` counts in the file system of `folder` this process can
+    /// write.
+    #[cfg(unix)]
+    fn usable_blocks(_folder: &File, found: &rustix::fs::StatVfs) -> u64 {
+        found.f_bavail
+    }
+
+    /// Gives `to` the extended attributes of `from`, as far as that can be done.
+    fn copy_extended_attributes(_from: &File, _to: &File) {}
 
     /// The list of the users and groups that `file` admits beside those of its mode, if it has one.
     #[cfg(unix)]
@@ -134,9 +166,9 @@ pub trait Kernel {
         Ok(())
     }
 
-    /// Creates a file in `folder` that never has a name.
+    /// Creates a file that never has a name, in the folder `dir` as seen from `base`.
     #[cfg(unix)]
-    fn nameless(_folder: &File) -> Option<File> {
+    fn nameless(_base: std::os::fd::BorrowedFd, _dir: &Path) -> Option<File> {
         None
     }
 

@@ -4,10 +4,10 @@
 
 use super::locked::Locked;
 use super::modes::{Creation, Ownership};
-use super::{Directory, Files, Kernel, Native, explained, not_a_file, refused_by};
+use super::{Directory, Files, Kernel, Native, SetLock, explained, not_a_file, refused_by};
 use crate::media::{Audience, Lock, Permissions, Staged};
 use rustix::fs::{self as at, AtFlags, FileType, Mode, OFlags, Stat};
-use rustix::process::{Resource, geteuid, getrlimit};
+use rustix::process::{Resource, getrlimit};
 use std::ffi::{OsStr, OsString};
 use std::fs::{File, TryLockError};
 use std::io::{self, ErrorKind};
@@ -54,6 +54,10 @@ impl Dir {
     }
 }
 
+fn flock(file: &File, is_locked: bool) -> io::Result<()> {
+    if is_locked { Ok(file.try_lock()?) } else { file.unlock() }
+}
+
 fn first_mode(creation: &Creation) -> Mode {
     Mode::from_raw_mode(creation.first_mode() as at::RawMode)
 }
@@ -96,8 +100,7 @@ impl Directory for Dir {
     }
 
     fn scratch(&self, dir: &Path) -> io::Result<File> {
-        let Some(folder) = &self.0 else { return tempfile::tempfile_in(dir) };
-        if let Some(file) = Native::nameless(folder) {
+        if let Some(file) = Native::nameless(self.fd(), dir) {
             return Ok(file);
         }
         let name = dir.join(Staged::temporary_name(OsStr::new("scratch")));
@@ -136,10 +139,24 @@ impl Directory for Dir {
 
     fn lock(&self, name: &Path) -> io::Result<Lock> {
         let file = self.read(name, OFlags::NONBLOCK)?;
-        match file.try_lock() {
-            Ok(()) => Ok(Box::new(Locked::new(file))),
-            Err(TryLockError::WouldBlock) => Err(ErrorKind::WouldBlock.into()),
-            Err(TryLockError::Error(error)) => Err(refused_by(&file, error)),
+        // NFS locks only a file that is open for writing. SMB keeps every other descriptor from the
+        // bytes that are locked, and `flock` locks them all.
+        let (file, set_lock): (File, SetLock) = match Native::LOCK_FAR_BYTE {
+            Some(far_byte) if Native::is_on_network(&file) && file.metadata()?.is_file() => {
+                let writable = self.read(name, OFlags::RDWR | OFlags::NONBLOCK);
+                // Another user's file cannot be locked, but can be seen to be.
+                let is_taken = || matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock));
+                if writable.is_err() && is_taken() {
+                    return Err(ErrorKind::WouldBlock.into());
+                }
+                (writable?, far_byte)
+            }
+            _ => (file, flock),
+        };
+        match set_lock(&file, true) {
+            Ok(()) => Ok(Box::new(Locked::new(file, set_lock))),
+            Err(error) if error.kind() == ErrorKind::WouldBlock => Err(error),
+            Err(error) => Err(refused_by(&file, error)),
         }
     }
 
@@ -155,11 +172,15 @@ impl Directory for Dir {
         self.0.as_ref().is_some_and(Native::is_fat)
     }
 
-    /// Root may use the blocks that a file system keeps from everyone else.
+    /// The lock of a folder never reaches a server.
+    fn is_locked_by_host(&self) -> bool {
+        self.0.as_ref().is_some_and(Native::is_on_network)
+    }
+
     fn free_bytes(&self) -> Option<u64> {
-        let found = at::fstatvfs(self.0.as_ref()?).ok().filter(|found| found.f_blocks > 0)?;
-        let blocks = if geteuid().is_root() { found.f_bfree } else { found.f_bavail };
-        Some(blocks.saturating_mul(found.f_frsize))
+        let folder = self.0.as_ref()?;
+        let found = at::fstatvfs(folder).ok().filter(|found| found.f_blocks > 0)?;
+        Some(Native::usable_blocks(folder, &found).saturating_mul(found.f_frsize))
     }
 }
 
@@ -174,6 +195,14 @@ impl Files for Native {
 
     fn inode(file: &File) -> Option<(u64, u64)> {
         file.metadata().ok().map(|found| (found.dev(), found.ino()))
+    }
+
+    fn links(file: &File) -> Option<u64> {
+        file.metadata().ok().map(|found| found.nlink())
+    }
+
+    fn is_loop(code: i32) -> bool {
+        code == libc::ELOOP
     }
 
     /// Off Linux, this is another number than `EOPNOTSUPP`.

@@ -5,8 +5,10 @@
 //! the way first, which is always allowed.
 #![allow(unsafe_code)]
 
+use super::rules::WhenDenied;
 use super::{Directory, Files, Kernel, Native, explained, not_a_file};
 use crate::media::{Audience, Lock, Permissions, Staged};
+use crate::sync::random;
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
@@ -175,6 +177,11 @@ impl Directory for Dir {
         false
     }
 
+    /// The server enforces the sharing of the lock file.
+    fn is_locked_by_host(&self) -> bool {
+        false
+    }
+
     fn free_bytes(&self) -> Option<u64> {
         // A share's name must end in a backslash.
         let path = self.0.as_ref()?.join("");
@@ -192,9 +199,13 @@ fn replace(from: &Path, to: &Path) -> io::Result<()> {
         Err(error) if is(&error, ERROR_ACCESS_DENIED) && to.is_file() => {}
         renamed => return renamed,
     }
+    let flags = handle_to(from, 0).ok().and_then(|file| volume_of(&file)).map(|it| it.flags);
+    if WhenDenied::on_volume(flags) == WhenDenied::TryAgain {
+        return waiting_out(ERROR_ACCESS_DENIED, || rename(from, to));
+    }
     // Nothing has the name between the two renames. In case of a crash just then, the old file waits
     // under one that is never cleared away.
-    let aside = to.with_file_name(format!(".durans-{:016x}.old", rand::random::<u64>()));
+    let aside = to.with_file_name(format!(".durans-{:016x}.old", random::<u64>()));
     rename(to, &aside)?;
     rename(from, to).map_err(|error| match rename(&aside, to) {
         Ok(()) => error,
@@ -205,6 +216,41 @@ fn replace(from: &Path, to: &Path) -> io::Result<()> {
     })?;
     let _ = Dir::WORKING.remove(&aside);
     Ok(())
+}
+
+/// What a file system says of itself.
+struct Volume {
+    name: String,
+    flags: u32,
+}
+
+fn volume_of(file: &File) -> Option<Volume> {
+    let mut name = [0; MAX_PATH as usize + 1];
+    let mut flags = 0;
+    let (file, into, none) = (file.as_raw_handle(), name.as_mut_ptr(), null_mut());
+    // SAFETY: the handle is open, `name` has the length that is given, `flags` is valid for writes,
+    // and the rest are null.
+    let is_known = unsafe {
+        GetVolumeInformationByHandleW(
+            file,
+            null_mut(),
+            0,
+            none,
+            none,
+            &mut flags,
+            into,
+            MAX_PATH + 1,
+        )
+    };
+    let name = name.split(|&unit| unit == 0).next().filter(|_| is_known != 0)?;
+    Some(Volume { name: String::from_utf16_lossy(name), flags })
+}
+
+fn information_of(file: &File) -> Option<BY_HANDLE_FILE_INFORMATION> {
+    let mut found = BY_HANDLE_FILE_INFORMATION::default();
+    // SAFETY: the handle is open, and `found` is valid for writes.
+    let is_known = unsafe { GetFileInformationByHandle(file.as_raw_handle(), &mut found) };
+    (is_known != 0).then_some(found)
 }
 
 fn explained_at(path: &Path, error: io::Error) -> io::Error {
@@ -339,14 +385,19 @@ impl Files for Native {
     }
 
     fn inode(file: &File) -> Option<(u64, u64)> {
-        let mut found = BY_HANDLE_FILE_INFORMATION::default();
-        // SAFETY: the handle is open, and `found` is valid for writes.
-        last_error_unless(unsafe { GetFileInformationByHandle(file.as_raw_handle(), &mut found) })
-            .ok()?;
+        let found = information_of(file)?;
         let join = |high: u32, low: u32| u64::from(high) << 32 | u64::from(low);
         // FAT numbers a file by its place in the folder, which its replacement may take.
         let volume = join(found.dwVolumeSerialNumber, found.ftLastWriteTime.dwLowDateTime);
         Some((volume, join(found.nFileIndexHigh, found.nFileIndexLow)))
+    }
+
+    fn links(file: &File) -> Option<u64> {
+        information_of(file).map(|found| found.nNumberOfLinks.into())
+    }
+
+    fn is_loop(code: i32) -> bool {
+        code.cast_unsigned() == ERROR_CANT_RESOLVE_FILENAME
     }
 
     fn is_unsupported(error: &io::Error) -> bool {
@@ -360,19 +411,7 @@ impl Files for Native {
 
 impl Kernel for Native {
     fn file_system(file: &File) -> Option<String> {
-        let mut name = [0; MAX_PATH as usize + 1];
-        let (file, into, none) = (file.as_raw_handle(), name.as_mut_ptr(), null_mut());
-        // SAFETY: the handle is open, `name` has the length that is given, and the rest are null.
-        let is_known = unsafe {
-            GetVolumeInformationByHandleW(file, null_mut(), 0, none, none, none, into, MAX_PATH + 1)
-        };
-        let name = name.split(|&unit| unit == 0).next().filter(|_| is_known != 0)?;
-        Some(String::from_utf16_lossy(name))
-    }
-
-    fn is_corruption(code: i32) -> bool {
-        [ERROR_FILE_CORRUPT, ERROR_DISK_CORRUPT, ERROR_CANT_RESOLVE_FILENAME]
-            .contains(&code.cast_unsigned())
+        volume_of(file).map(|volume| volume.name)
     }
 
     fn reopen_direct(file: &File) -> Option<File> {

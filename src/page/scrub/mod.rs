@@ -92,6 +92,7 @@ fn pass(
         pages: memory::filled(layout.pages() as usize, || PageState::Healthy)?,
         sources: Vec::new(),
         extra_bytes: volume.extra_bytes(),
+        damaged_links: Vec::new(),
         spare_pages: u64::MAX,
         worst_loss: 0.0,
         rated_loss: 0.0,

@@ -2,10 +2,9 @@
 
 use super::PAGE;
 use crate::error::Error;
-use crate::media::Source;
+use crate::media::{Source, is_outage};
 use crate::page::Page;
 use crate::page::identify::Identity;
-use crate::shared::is_outage;
 use crate::sync::{Mutex, PerProcess};
 use std::io::{self, ErrorKind};
 use std::ops::Range;

@@ -58,7 +58,7 @@ impl SortedWriter {
         let staged =
             Staged::create_all(&options.fs, options.spread.paths(path), &options.permissions())?;
         let BuildOptions { spread, progress, min_keys, .. } = options.clone();
-        let seed = options.seed.unwrap_or_else(rand::random);
+        let seed = options.seed.unwrap_or_else(crate::sync::random);
         Ok(SortedWriter {
             label: Label::new(kind, options.profile, seed),
             error,

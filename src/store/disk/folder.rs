@@ -140,10 +140,24 @@ impl Folder {
         self.fs.lock(&self.path).map_err(|error| match error.kind() {
             ErrorKind::WouldBlock => Error::Locked { path: self.path.clone() },
             _ => {
-                let _ = self.made.iter().try_for_each(|folder| self.outside.remove_dir(folder));
+                self.unmake();
                 refusal(&self.path, "lock", error)
             }
         })
+    }
+
+    /// Refuses a folder whose lock other hosts would not see. A new one is removed again.
+    pub fn require_lock_for_all_hosts(&self) -> Result<()> {
+        if !self.fs.is_locked_by_host(&self.path) {
+            return Ok(());
+        }
+        self.unmake();
+        Err(Error::OnNetwork { path: self.path.clone() })
+    }
+
+    /// Removes the folders that were made to open this one, as far as they are empty.
+    fn unmake(&self) {
+        let _ = self.made.iter().try_for_each(|folder| self.outside.remove_dir(folder));
     }
 
     /// Removes a file that nothing needs, and says whether it is gone.

@@ -8,10 +8,11 @@ use super::Core;
 use super::inlining::Budget;
 use super::progress::Meter;
 use crate::error::{Error, IoContext, Result};
-use crate::media::{Staged, is_url};
+use crate::media::{Lock, Staged, is_url};
 use crate::segment::{Progress, Spread};
 use crate::store::disk::{Folder, MANIFESTS, Manifest, ManifestCopies, RunWriter, UNFINISHED};
 use crate::store::tree::{self, DiscardPolicy, FileId, Tree};
+use std::io::ErrorKind;
 use std::path::Path;
 
 /// Writes the store as it is now to `dest`, and gives the number of older values discarded.
@@ -30,8 +31,9 @@ pub fn copy(
     if let Err(error @ Error::Locked { .. }) = lock {
         return Err(error);
     }
-    prepare(&folder)?;
+    let marker_lock = prepare(&folder)?;
     let copied = write_copy(core, &folder, policy, progress);
+    drop(marker_lock);
     // After a failure the marker stays only if something else does.
     if !is_url(dest) && (copied.is_ok() || folder.list().is_ok_and(|left| !left.is_store())) {
         folder.remove_name(UNFINISHED);
@@ -91,7 +93,8 @@ fn write_copy(
 }
 
 /// Refuses a folder that is in use, clears away a copy that was cut short, and marks the folder.
-fn prepare(folder: &Folder) -> Result<()> {
+/// On a network it locks the marker, since other hosts do not see the lock of the folder.
+fn prepare(folder: &Folder) -> Result<Option<Lock>> {
     let listing = folder.list()?;
     let is_cut_short = listing.is_unfinished
         && listing.files.iter().all(|file| file.id().generation == 0)
@@ -103,14 +106,20 @@ fn prepare(folder: &Folder) -> Result<()> {
         )));
     }
     // A store in a bucket takes no writes, so nothing there can be taken for a new one.
+    let marker = folder.path.join(UNFINISHED);
     if !listing.is_unfinished && !is_url(&folder.path) {
-        let marker = folder.path.join(UNFINISHED);
         folder.fs.create(&marker).during("create", &marker)?;
     }
+    let lock = match folder.fs.is_locked_by_host(&folder.path).then(|| folder.fs.lock(&marker)) {
+        Some(Err(error)) if error.kind() == ErrorKind::WouldBlock => {
+            return Err(Error::Locked { path: folder.path.clone() });
+        }
+        lock => lock.and_then(Result::ok),
+    };
     for name in listing.temporaries {
         Staged::clear_away(&*folder.fs, &folder.path.join(name));
     }
     listing.files.into_iter().for_each(|file| _ = folder.remove(file));
     folder.sync()?;
-    folder.sync_name()
+    folder.sync_name().map(|()| lock)
 }

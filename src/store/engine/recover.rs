@@ -46,6 +46,9 @@ impl Recovered {
         mut opened: BTreeMap<FileId, Part>,
     ) -> Result<Recovered> {
         let may_create = options.create && !options.read_only;
+        if !options.read_only && !options.one_host {
+            folder.require_lock_for_all_hosts()?;
+        }
         let mut lock = (!options.read_only).then(|| folder.lock()).transpose()?;
         for _ in 0..MOST_TRIES {
             // Listed first, so that no name is from a later generation than the manifest.

@@ -5,7 +5,8 @@ use super::progress::relay;
 use super::reading::Reading;
 use super::versions::VersionSet;
 use crate::error::Result;
-use crate::segment::{KeyRange, PageState, Progress, Reader, Report};
+use crate::media::Access;
+use crate::segment::{KeyRange, PageState, Progress, Reader, Report, Spread, is_damaged};
 use crate::store::change::KeyspaceId;
 use crate::store::disk::{FileName, MANIFESTS, ManifestCopies, Slot, SlotState, as_loss, log};
 use crate::store::tree::{DiscardPolicy, FileId, Part, Tree, covers};
@@ -94,6 +95,7 @@ pub fn verify(
         counters.scrubbed_bytes.add(bytes);
         progress.report("verifying", done, total, &gate.path)?;
     }
+    verifier.findings.report.damaged_links = verifier.damaged_links();
     let findings = verifier.findings;
     for FileReport { path, state, note, .. } in &findings.report.files {
         match state {
@@ -281,6 +283,30 @@ impl Verifier<'_> {
             .into_iter()
             .filter(|it| it.info().seed == seed);
         found.map(|reader| Reading::of(part, Arc::new(reader), shows_forgery)).collect()
+    }
+
+    /// Of the files that have been found damaged, those that have other names too.
+    fn damaged_links(&self) -> Vec<PathBuf> {
+        let (folder, version) = (&self.versions.folder, self.versions.current.load());
+        let mut linked = Vec::new();
+        for found in self.findings.report.files.iter().filter(|it| it.state != FileState::Healthy) {
+            let part =
+                version.trees.values().flat_map(Tree::parts).find(|it| *it.path == found.path);
+            let spread = part.map_or(Spread::Whole, |part| part.spread);
+            let paths = match part {
+                Some(part) => FileName::of_part(part).map(|file| folder.path_of(file)).collect(),
+                None => vec![found.path.clone()],
+            };
+            let count = found.pages.as_ref().map_or(0, |report| report.pages.len() as u64);
+            for (path, share) in paths.into_iter().zip(spread.shares(count)) {
+                let Ok(file) = folder.fs.open(&path, Access::Positional) else { continue };
+                let is_hit = |report| part.is_none() || is_damaged(&*file, &share, report);
+                if file.has_hard_links() && found.pages.as_ref().is_none_or(is_hit) {
+                    linked.push(path);
+                }
+            }
+        }
+        linked
     }
 
     /// Whether a writer, here or in another process, has done away with a file.

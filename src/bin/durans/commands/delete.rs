@@ -5,9 +5,8 @@ use crate::input::Keys;
 use crate::output::Output;
 use crate::spelling::Misses;
 use crate::status::{Result, Status};
-use crate::target::{KeyspaceName, open_store};
+use crate::target::{KeyspaceName, open_store, store_options};
 use crate::writing::close_store;
-use durans::StoreOptions;
 use std::path::PathBuf;
 
 /// Delete keys from a store, durably, and all or none of them; one that is absent is no error
@@ -35,7 +34,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
         self.keys.require_some()?;
-        let store = open_store(&self.dir, &StoreOptions::new().create(false))?;
+        let store = open_store(&self.dir, &store_options().create(false))?;
         let keyspace = self.keyspace.existing_in(&store)?;
         let data = Data::Keyspace(keyspace.clone());
         let mut misses = Misses::new(&self.dir, &data, self.keys.options.key_type());

@@ -57,7 +57,8 @@ impl Args {
         let options = self.memory.store_options().buffered(true).profile(reader.profile);
         let options = self.mode.for_store_from(Some(&self.dump), options);
         let staged_dir = scratch.path().join("store");
-        let staged = Store::open_with(&staged_dir, &options)?;
+        // No other host knows of this folder.
+        let staged = Store::open_with(&staged_dir, &options.clone().one_host(true))?;
         fill(&staged, &mut reader)?;
         staged.close()?;
         Store::restore(&staged_dir, &self.dir, &options, &progress::bar())?;

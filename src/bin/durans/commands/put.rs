@@ -6,9 +6,8 @@ use crate::key_type::KeyTypeFlag;
 use crate::mode::Mode;
 use crate::scratch;
 use crate::status::{Result, Status};
-use crate::target::KeyspaceName;
+use crate::target::{KeyspaceName, store_options};
 use crate::writing::write_to;
-use durans::StoreOptions;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
@@ -63,7 +62,7 @@ impl Args {
             Some(file) => read_value(file, &scratch::beside(&self.dir))?,
             None => argument(&self.value.unwrap_or_default(), self.escaped)?,
         };
-        let options = self.mode.for_store_from(self.file.as_deref(), StoreOptions::new());
+        let options = self.mode.for_store_from(self.file.as_deref(), store_options());
         write_to(&self.dir, self.keyspace.get(), &options, |keyspace| {
             Ok(keyspace.put(key, value)?)
         })?;

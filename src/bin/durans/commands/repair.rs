@@ -61,6 +61,7 @@ impl Args {
             if self.place.is_store() { self.store(&mut discarded_older) } else { self.segment() };
         let health = health?;
         let found = health.status();
+        let damaged_links = if self.output.is_none() { &health.damaged_links[..] } else { &[] };
         if self.report.json {
             let mut report = health.json();
             report["repaired"] = json!(found == Status::Negative);
@@ -68,6 +69,7 @@ impl Args {
             report["discarded"] = json!(found == Status::Lost && has_discarded);
             report["output"] = json!(self.output.as_deref().map(Path::to_string_lossy));
             report["discarded_older"] = json!(discarded_older);
+            report["damaged_links"] = damaged_links.iter().map(|it| it.to_string_lossy()).collect();
             out.json(&report)?;
         } else {
             health.print(out)?;
@@ -75,6 +77,10 @@ impl Args {
                 out.line(format!("Older records dropped with the lost ones: {discarded_older}."))?;
             }
             out.line(self.conclusion(found))?;
+            for path in damaged_links {
+                let path = path.display();
+                out.line(format!("{path} had other hard links, and those still have the damage."))?;
+            }
             if found == Status::Lost && !self.rescue && !self.discard {
                 health.advice.iter().try_for_each(|line| out.line(line))?;
             }

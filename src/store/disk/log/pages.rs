@@ -2,9 +2,8 @@
 
 use super::Purpose;
 use super::frame::{self, Frame, Kind};
-use crate::media::{PAGE_BYTES, Source};
+use crate::media::{PAGE_BYTES, Source, is_outage};
 use crate::page::PageBytes;
-use crate::shared::is_outage;
 use std::cell::Cell;
 use std::io;
 

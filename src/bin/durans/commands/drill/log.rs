@@ -35,7 +35,7 @@ impl KilledStore {
     /// Makes `commits` of one record each, and copies the store's files while it is still open.
     pub fn new(dir: &Path, commits: u64, queries: usize, rng: &mut StdRng) -> Result<KilledStore> {
         let (running, path) = (dir.join("running"), dir.join("killed"));
-        let options = StoreOptions::new().buffered(true).memtable_bytes(usize::MAX);
+        let options = StoreOptions::new().one_host(true).buffered(true).memtable_bytes(usize::MAX);
         let store = Store::open_with(&running, &options)?;
         let (data, mut members) = (store.keyspace(Store::DEFAULT_KEYSPACE)?, Sample::new(queries));
         for done in 0..commits {
@@ -65,7 +65,7 @@ impl KilledStore {
             Plan::blind(damage, bytes, rng).write(&from, &from, &to, rng)?;
         }
         let mut trial = self.ask(case.clone(), &damaged)?;
-        let options = StoreOptions::new();
+        let options = StoreOptions::new().one_host(true);
         trial.repair = match Store::repair(&damaged, &options, Discard::Nothing, &progress::bar()) {
             Ok(report) if !report.is_recoverable() => Repair::Refused,
             Ok(report) if report.files.iter().any(|file| file.is_in_doubt) => Repair::Refused,
