@@ -190,8 +190,8 @@ fn pack_initramfs(dir: &Path, cache: &Path, inputs: &Path) {
         cp -r inputs/. root/in
         cp cache/busybox root/bin
         strip -o root/bin/durans "$DURANS"
-        cp "$(command -v dmsetup)" "$(command -v chattr)" root/bin
-        for program in durans dmsetup chattr; do
+        cp "$(command -v dmsetup)" "$(command -v chattr)" "$(command -v flock)" root/bin
+        for program in durans dmsetup chattr flock; do
             for library in $(ldd root/bin/$program | tr ' \t' '\n\n' | grep ^/); do
                 install -D $library root$library
             done

@@ -5,6 +5,7 @@
 mod btrfs;
 #[path = "../common/mod.rs"]
 mod common;
+mod devices;
 mod filesystem;
 mod guest;
 mod history;
@@ -16,3 +17,4 @@ mod power;
 mod recording;
 mod sample;
 mod sectors;
+mod shares;
