@@ -270,7 +270,11 @@ impl ProbeReader {
     /// Reads a cell with one probe. False if it fails its checks as it is stored.
     #[inline(always)]
     pub fn read_intact(&self, cell_ref: &CellRef, cell: &mut Wide) -> bool {
-        self.read_intact_unless(cell_ref, cell, |_| false)
+        if self.direct.is_some() {
+            return self.read_intact_unless(cell_ref, cell, |_| false);
+        }
+        count_probes(1);
+        self.fetch_intact(cell_ref, cell)
     }
 
     /// The same, but false too if the cell `is_of_no_use`. That may be asked before the cell is
