@@ -4,7 +4,7 @@
 //! some systems a lock keeps readers out. So each writer makes an empty file beside it, locks that,
 //! and only then looks for another's. Of two writers at least one therefore sees the other.
 
-use super::{Access, FileSystem, Lock, Process, Staged, durable, is_url, parent_of};
+use super::{Access, FileSystem, Lock, Permissions, Process, Staged, durable, is_url, parent_of};
 use crate::error::{Error, IoContext, Result};
 use crate::sync::generator;
 use rand::RngExt;
@@ -76,7 +76,8 @@ impl Sign {
         subject.push(target.file_name().unwrap_or_default());
         let own = OsString::from(Staged::temporary_name(&subject));
         let path = dir.join(&own);
-        fs.create(&path)?;
+        // Whoever may read the old file can tell whether it is locked, and nobody else can lock it.
+        fs.create_for(&path, target, &Permissions::of_unknown_source())?;
         let mut sign = Sign { fs: fs.clone(), path, process: Process::current(), lock: None };
         // Until it is locked, another writer may take it for a leftover.
         match fs.lock(&sign.path) {
