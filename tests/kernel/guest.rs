@@ -62,13 +62,13 @@ pub fn host(dir: &Path, command: &str) -> Outcome {
 }
 
 /// Where `setup.sh` puts the kernel.
-fn cache() -> PathBuf {
+pub fn cache() -> PathBuf {
     let var = |name| std::env::var_os(name).map(PathBuf::from);
     let cache = var("DURANS_KERNEL_CACHE").unwrap_or_else(|| {
         let caches = var("XDG_CACHE_HOME").or(var("HOME").map(|home| home.join(".cache")));
         caches.expect("HOME is not set").join("durans/kernel")
     });
-    let found = cache.join("vmlinuz").exists();
+    let found = ["vmlinuz", "samba"].iter().all(|name| cache.join(name).exists());
     assert!(found, "there is no kernel in {}: run tests/kernel/setup.sh", cache.display());
     cache.canonicalize().unwrap()
 }

@@ -11,12 +11,13 @@ modules="virtio virtio_ring virtio_pci virtio_pci_legacy_dev virtio_pci_modern_d
     ext4 jbd2 mbcache crc16 crc32c_generic btrfs libcrc32c raid6_pq xor zstd_compress
     scsi_common scsi_mod crct10dif_common crct10dif_generic crc-t10dif crc64
     crc64_rocksoft_generic crc64-rocksoft t10-pi sd_mod scsi_debug
-    sunrpc grace lockd nfs_acl auth_rpcgss nfsd netfs fscache dns_resolver nfs nfsv4"
+    sunrpc grace lockd nfs_acl auth_rpcgss nfsd netfs fscache dns_resolver nfs nfsv4
+    ecb ctr ccm gf128mul ghash-generic gcm cmac sha512_generic cifs_arc4 cifs_md4 cifs"
 
 # An older version of this script may have left a cache that lacks something.
 is_complete() {
     for module in $modules; do [ -e "$cache/modules/$module.ko" ] || return 1; done
-    [ -e "$cache/vmlinuz" ]
+    [ -e "$cache/samba/smbd" ] && [ -e "$cache/vmlinuz" ]
 }
 
 missing=
@@ -32,7 +33,7 @@ if [ -n "$missing" ]; then
 fi
 is_complete && exit
 
-# The kernel is unpacked and not installed, which would change how the host boots.
+# The kernel and Samba are unpacked and not installed, which would change how the host boots.
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 chmod 755 "$work"
@@ -40,7 +41,8 @@ mkdir -p "$cache"
 cache=$(cd "$cache" && pwd)
 cd "$work"
 kernel=$(apt-cache depends linux-image-amd64 | sed -n 's/.*Depends: \(linux-image-.*\)/\1/p')
-apt-get download -qq busybox-static "$kernel"
+samba=$(apt-get install -s --no-install-recommends samba | sed -n 's/^Inst \([^ ]*\).*/\1/p')
+apt-get download -qq busybox-static "$kernel" $(printf '%s\n' samba samba-libs $samba | sort -u)
 for archive in *.deb; do dpkg -x "$archive" tree; done
 
 rm -f "$cache/vmlinuz"
@@ -49,6 +51,11 @@ cp "$(find tree -type f -path '*/bin/busybox')" "$cache/busybox"
 for module in $modules; do
     cp "$(find tree -name "$module.ko")" "$cache/modules"
 done
+mkdir -p "$cache/samba"
+libraries=$work/tree/usr/lib/x86_64-linux-gnu
+cp tree/usr/sbin/smbd "$cache/samba"
+LD_LIBRARY_PATH=$libraries:$libraries/samba:$work/tree/lib/x86_64-linux-gnu ldd tree/usr/sbin/smbd |
+    sed -n 's/.*=> \(\/[^ ]*\).*/\1/p' | xargs cp -t "$cache/samba"
 # Last, because it marks the cache as complete.
 cp tree/boot/vmlinuz-* "$cache/vmlinuz.new"
 mv "$cache/vmlinuz.new" "$cache/vmlinuz"

@@ -19,6 +19,9 @@ use std::path::Path;
 const ACCESS_LIST: &str = "system.posix_acl_access";
 const MOST_ATTRIBUTE_BYTES: usize = 64 << 10;
 
+/// What statfs(2) calls SMB in its versions.
+const SMB: [u32; 3] = [0x517b, 0xff53_4d42, 0xfe53_4d42];
+
 impl Kernel for Native {
     fn allocate(file: &File, len: u64) -> io::Result<bool> {
         match retry_on_intr(|| at::fallocate(file, FallocateFlags::empty(), 0, len)) {
@@ -43,23 +46,21 @@ impl Kernel for Native {
 
     fn is_on_network(file: &File) -> bool {
         const FUSE: u32 = 0x6573_5546;
-        // NFS, three of SMB, two of AFS, Coda and Lustre.
-        const NETWORKS: [u32; 8] = [
-            0x6969,
-            0x517b,
-            0xff53_4d42,
-            0xfe53_4d42,
-            0x5346_414f,
-            0x6b41_4653,
-            0x7375_7245,
-            0x0bd0_0bd0,
-        ];
+        // NFS, two of AFS, Coda and Lustre.
+        const OTHERS: [u32; 5] = [0x6969, 0x5346_414f, 0x6b41_4653, 0x7375_7245, 0x0bd0_0bd0];
         match magic_of(file) {
             Some(FUSE) => {
                 Native::file_system(file).is_some_and(|name| rules::is_network_fuse(&name))
             }
-            magic => magic.is_some_and(|magic| NETWORKS.contains(&magic)),
+            magic => magic.is_some_and(|magic| SMB.contains(&magic) || OTHERS.contains(&magic)),
         }
+    }
+
+    /// An SMB server replaces no file that is open. Linux then removes it and tries again, but its name
+    /// stays taken until it is closed.
+    fn has_destructive_renames(folder: Option<&File>, name: &Path) -> bool {
+        let found = folder.map_or_else(|| at::statfs(name), at::fstatfs);
+        found.is_ok_and(|found| SMB.contains(&(found.f_type as u32)))
     }
 
     const LOCK_FAR_BYTE: Option<SetLock> = Some(lock_far_byte);

@@ -3,6 +3,7 @@
 //! `unix` has [`Directory`] and [`Files`] for every Unix, `linux` and `macos` each add a
 //! [`Kernel`], and `windows` has all three.
 
+mod aside;
 #[cfg(any(target_os = "linux", target_os = "macos"))]
 mod attributes;
 #[cfg(any(target_os = "linux", target_os = "macos"))]
@@ -136,6 +137,13 @@ pub trait Kernel {
     /// Whether `file` is on a file system that other hosts may mount too.
     #[cfg(unix)]
     fn is_on_network(_file: &File) -> bool {
+        false
+    }
+
+    /// Whether a rename of `name`, in the `folder` if one is held, can remove the file that it was to
+    /// replace and then fail.
+    #[cfg(unix)]
+    fn has_destructive_renames(_folder: Option<&File>, _name: &Path) -> bool {
         false
     }
 

@@ -2,6 +2,7 @@
 //! becomes of its path.
 #![allow(unsafe_code)]
 
+use super::aside::replace_in_two_steps;
 use super::locked::Locked;
 use super::modes::{Creation, Ownership};
 use super::{Directory, Files, Kernel, Native, SetLock, explained, not_a_file, refused_by};
@@ -109,9 +110,16 @@ impl Directory for Dir {
     }
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        at::renameat(self.fd(), from, self.fd(), to).map_err(|error| match self.open(from) {
-            Ok(file) => explained(&file, error.into()),
-            Err(_) => error.into(),
+        let rename = |from: &Path, to: &Path| Ok(at::renameat(self.fd(), from, self.fd(), to)?);
+        let is_file =
+            || self.stat(to).is_ok_and(|it| FileType::from_raw_mode(it.st_mode).is_file());
+        let renamed = match Native::has_destructive_renames(self.0.as_ref(), from) && is_file() {
+            true => replace_in_two_steps(from, to, rename).map(|old| _ = self.remove(&old)),
+            false => rename(from, to),
+        };
+        renamed.map_err(|error| match self.open(from) {
+            Ok(file) => explained(&file, error),
+            Err(_) => error,
         })
     }
 

@@ -5,10 +5,10 @@
 //! the way first, which is always allowed.
 #![allow(unsafe_code)]
 
+use super::aside::replace_in_two_steps;
 use super::rules::WhenDenied;
 use super::{Directory, Files, Kernel, Native, explained, not_a_file};
 use crate::media::{Audience, Lock, Permissions, Staged};
-use crate::sync::random;
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
@@ -203,17 +203,7 @@ fn replace(from: &Path, to: &Path) -> io::Result<()> {
     if WhenDenied::on_volume(flags) == WhenDenied::TryAgain {
         return waiting_out(ERROR_ACCESS_DENIED, || rename(from, to));
     }
-    // Nothing has the name between the two renames. In case of a crash just then, the old file waits
-    // under one that is never cleared away.
-    let aside = to.with_file_name(format!(".durans-{:016x}.old", random::<u64>()));
-    rename(to, &aside)?;
-    rename(from, to).map_err(|error| match rename(&aside, to) {
-        Ok(()) => error,
-        Err(_) => {
-            let aside = aside.display();
-            io::Error::new(error.kind(), format!("{error}; the old file is now {aside}"))
-        }
-    })?;
+    let aside = replace_in_two_steps(from, to, rename)?;
     let _ = Dir::WORKING.remove(&aside);
     Ok(())
 }
