@@ -14,6 +14,11 @@ else
 shared := libdurans.so
 versioned := libdurans.so.0
 endif
+# A program finds the library by the path that it was linked with: macOS has no other way to resolve
+# its name, which starts with @rpath. The system's own folder needs none.
+ifneq ($(PREFIX),/usr)
+rpath := -Wl,-rpath,$${libdir}
+endif
 
 .PHONY: all install header
 
@@ -27,7 +32,8 @@ install:
 	install -m 644 "$(built)/libdurans.a" "$(root)/lib"
 	install -m 755 "$(built)/$(shared)" "$(root)/lib/$(versioned)"
 	ln -sf $(versioned) "$(root)/lib/$(shared)"
-	sed 's|@PREFIX@|$(PREFIX)|; s|@VERSION@|$(version)|' durans.pc.in >"$(root)/lib/pkgconfig/durans.pc"
+	sed 's|@PREFIX@|$(PREFIX)|; s|@VERSION@|$(version)|; s|@RPATH@|$(rpath)|' durans.pc.in \
+		>"$(root)/lib/pkgconfig/durans.pc"
 
 header:
 	cbindgen --quiet --output include/durans.h

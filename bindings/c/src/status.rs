@@ -30,9 +30,9 @@ pub enum Status {
     DuransLocked = -6,
     /// The store is read-only, or is a parent process's, or this thread has a transaction open.
     DuransNotWritable = -7,
-    /// The file, the folder or the keyspace is not what the call needs.
+    /// The file or the folder is not what the call needs.
     DuransWrongFile = -8,
-    /// There is no such file, or no folder to write it in.
+    /// There is no such file, store or keyspace, or no folder to write a file in.
     DuransNoSuchFile = -9,
     /// A fault in durans. Please report it.
     DuransBug = -10,
@@ -57,6 +57,7 @@ impl From<Error> for Failure {
                 Status::DuransInvalid
             }
             Io { ref cause, .. } if cause.kind() == ErrorKind::NotFound => Status::DuransNoSuchFile,
+            NoSuchKeyspace { .. } => Status::DuransNoSuchFile,
             Io { .. } => Status::DuransIo,
             DiskFull { .. } => Status::DuransDiskFull,
             OutOfMemory { .. } => Status::DuransNoMemory,

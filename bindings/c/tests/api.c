@@ -154,12 +154,14 @@ static void stores(void) {
     durans_scan *scan;
     durans_report *report;
     durans_buffer value = {0};
-    EXPECT(durans_store_open("db", FLAGS(DURANS_NO_CREATE), &store) == DURANS_WRONG_FILE);
+    EXPECT(durans_store_open("db", FLAGS(DURANS_NO_CREATE), &store) == DURANS_NO_SUCH_FILE);
+    EXPECT(durans_store_open(".", FLAGS(DURANS_NO_CREATE), &store) == DURANS_WRONG_FILE);
     OK(durans_store_open("db", FLAGS(DURANS_BUFFERED), &store));
     EXPECT(durans_store_open("db", NULL, &reader) == DURANS_LOCKED && !reader);
     OK(durans_store_keyspace(store, NULL, &data));
     OK(durans_keyspace_put(data, text("a"), text("1")));
     OK(durans_store_open("db", FLAGS(DURANS_READ_ONLY), &reader));
+    EXPECT(durans_store_keyspace(reader, "none", &seen) == DURANS_NO_SUCH_FILE);
     OK(durans_store_keyspace(reader, "default", &seen));
     EXPECT(durans_keyspace_delete(seen, text("a")) == DURANS_NOT_WRITABLE);
 

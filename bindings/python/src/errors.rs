@@ -2,8 +2,9 @@
 
 use pyo3::exceptions::{PyException, PyMemoryError, PyOSError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::{create_exception, intern};
+use pyo3::{create_exception, import_exception, intern};
 use std::io;
+use std::path::Path;
 
 create_exception!(durans, Error, PyException, "A failure that Python has no exception for.");
 create_exception!(durans, LockedError, Error, "The store has a writer already.");
@@ -14,6 +15,19 @@ create_exception!(
     "The answer lies in data that is damaged beyond recovery. It is no KeyError."
 );
 
+import_exception!(durans._errors, NotFoundError);
+
+/// `ENOENT` has this number everywhere.
+const NO_SUCH_FILE: i32 = 2;
+
+pub fn not_found(reason: String, path: &Path) -> PyErr {
+    NotFoundError::new_err((NO_SUCH_FILE, reason, path.as_os_str().to_owned()))
+}
+
+pub fn no_keyspace(name: &str, existing: &[String], path: &Path) -> PyErr {
+    not_found(format!("no keyspace {name:?}; there are {existing:?}"), path)
+}
+
 pub fn exception(error: durans::Error) -> PyErr {
     use durans::Error::*;
     let message = error.to_string();
@@ -21,22 +35,27 @@ pub fn exception(error: durans::Error) -> PyErr {
         Unreadable { .. } => loss(message, None, None),
         Gap { after, before, .. } => loss(message, after, before),
         Locked { .. } => LockedError::new_err(message),
+        Cancelled { .. } => {
+            crate::work::take_interrupt().unwrap_or_else(|| Error::new_err(message))
+        }
+        NoSuchKeyspace { path, name, existing, .. } => no_keyspace(&name, &existing, &path),
         OutOfMemory { .. } => PyMemoryError::new_err(message),
         KeyTooLong { .. } | ValueTooLong { .. } | InvalidArgument { .. } => {
             PyValueError::new_err(message)
         }
         // `ENOSPC` has this number everywhere.
         DiskFull { .. } => PyOSError::new_err((28, message)),
-        Io { cause, path, action, .. } => match cause.raw_os_error() {
-            Some(number) => {
-                let (cause, path) = (cause.to_string(), path.into_os_string());
-                let reason =
-                    format!("cannot {action}: {}", cause.split(" (os error").next().unwrap_or(""));
+        Io { cause, path, action, .. } => {
+            let text = cause.to_string();
+            let reason =
+                format!("cannot {action}: {}", text.split(" (os error").next().unwrap_or(""));
+            match cause.raw_os_error() {
+                _ if cause.kind() == io::ErrorKind::NotFound => not_found(reason, &path),
                 // On Windows, the last argument stands for the first.
-                PyOSError::new_err((number, reason, path, number))
+                Some(number) => PyOSError::new_err((number, reason, path.into_os_string(), number)),
+                None => io::Error::new(cause.kind(), message).into(),
             }
-            None => io::Error::new(cause.kind(), message).into(),
-        },
+        }
         _ => Error::new_err(message),
     }
 }

@@ -2,7 +2,7 @@
 //! for a crash, and which removes ours if it is disabled.
 //!
 //! The package wraps `faulthandler`'s two functions, which covers the store's own threads too. A
-//! program may have taken them by name before that, so each read also looks at its state.
+//! program may have kept them in a variable before that, so each read also looks at its state.
 
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;

@@ -108,15 +108,11 @@ impl Handle {
 
     fn reload(&self, py: Python) -> PyResult<bool> {
         let source = self.source(py)?;
-        crate::work::run(
-            py,
-            (<_>::default(), crate::work::Stop::Abandon),
-            move |_| match &*source {
-                Source::Set(set) => set.reload(),
-                Source::Table(table) => table.reload(),
-                Source::Keyspace(store, ..) => store.refresh(),
-            },
-        )
+        crate::work::abandonable(py, move || match &*source {
+            Source::Set(set) => set.reload(),
+            Source::Table(table) => table.reload(),
+            Source::Keyspace(store, ..) => store.refresh(),
+        })
     }
 
     fn info(&self, py: Python) -> PyResult<crate::build::Info> {

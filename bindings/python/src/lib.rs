@@ -1,8 +1,10 @@
 //! `durans._native`. The package's Python half adds the standard library's mixins, and the reports.
 
+mod atomic;
 mod build;
 mod convert;
 mod errors;
+mod exit;
 mod guard;
 mod handle;
 mod health;
@@ -20,6 +22,7 @@ mod _native {
         build::{build_set, build_table},
         convert::to_bytes,
         errors::{DataLossError, Error, LockedError},
+        exit::flush_open_stores,
         guard::reinstall_guard,
         handle::Handle,
         health::{repair, verify},

@@ -6,6 +6,7 @@ use durans::{Keys, Keyspace, Records, Set, Snapshot, Store, Table};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use std::ops::Bound;
+use std::sync::Arc;
 
 /// Where a scan goes.
 pub enum Span<'a> {
@@ -46,7 +47,7 @@ pub enum Through {
 pub enum Source {
     Set(Set),
     Table(Table),
-    Keyspace(Store, Keyspace, Through),
+    Keyspace(Arc<Store>, Keyspace, Through),
 }
 
 impl Source {

@@ -1,13 +1,14 @@
 //! A store's own operations, and the handles that come from it.
 
 use crate::convert::FsPath;
-use crate::errors::OrRaise;
+use crate::errors::{OrRaise, no_keyspace};
 use crate::handle::{Handle, Life};
 use crate::health::Report;
 use crate::source::{Source, Through, wrong_kind};
-use crate::{guard, work};
+use crate::{exit, work};
 use durans::{Progress, Store, StoreOptions};
 use pyo3::prelude::*;
+use std::sync::Arc;
 
 /// The handle of a keyspace, as the way to its store.
 #[pyclass(frozen, module = "durans._native")]
@@ -26,11 +27,11 @@ pub struct Options {
 }
 
 impl StoreHandle {
-    fn store(&self, py: Python) -> PyResult<Store> {
+    fn store(&self, py: Python) -> PyResult<Arc<Store>> {
         self.parts(py).map(|(store, _)| store)
     }
 
-    fn parts(&self, py: Python) -> PyResult<(Store, Through)> {
+    fn parts(&self, py: Python) -> PyResult<(Arc<Store>, Through)> {
         match &*self.0.get().source(py)? {
             Source::Keyspace(store, _, through) => Ok((store.clone(), through.clone())),
             _ => Err(wrong_kind()),
@@ -76,22 +77,22 @@ impl StoreHandle {
         let profile = given.profile.map(|name| name.parse()).transpose().or_raise()?;
         let options = profile.into_iter().fold(options, StoreOptions::profile);
         let options = given.memory.into_iter().fold(options, StoreOptions::memory);
-        guard::keep(py)?;
-        let source = py.detach(|| {
-            let store = Store::open_with(path.0, &options)?;
-            let keyspace = store.keyspace(Store::DEFAULT_KEYSPACE)?;
-            Ok(Source::Keyspace(store, keyspace, Through::Store))
-        });
-        Ok(Handle::new(source.or_raise()?, Life::new("store", None)))
+        let options = options.keep_waiting(work::keep_waiting);
+        let store =
+            work::abandonable(py, move || Store::open_with(path.0, &options)).map(Arc::new)?;
+        let keyspace = store.keyspace(Store::DEFAULT_KEYSPACE).or_raise()?;
+        exit::remember(py, &store);
+        Ok(Handle::new(Source::Keyspace(store, keyspace, Through::Store), Life::new("store", None)))
     }
 
     /// Another keyspace, seen in the same way. A snapshot makes none.
     fn keyspace(&self, py: Python, name: &str) -> PyResult<Handle> {
         let (store, through) = self.parts(py)?;
-        if matches!(through, Through::Snapshot(_))
-            && !store.keyspace_names().iter().any(|it| it == name)
-        {
-            return Err(crate::errors::Error::new_err(format!("there is no keyspace {name:?}")));
+        if matches!(through, Through::Snapshot(_)) {
+            let existing = store.keyspace_names();
+            if !existing.iter().any(|it| it == name) {
+                return Err(no_keyspace(name, &existing, store.path()));
+            }
         }
         let keyspace = py.detach(|| store.keyspace(name)).or_raise()?;
         Ok(Handle::new(Source::Keyspace(store, keyspace, through), self.0.get().life.clone()))
@@ -118,7 +119,8 @@ impl StoreHandle {
     }
 
     fn flush(&self, py: Python) -> PyResult<()> {
-        self.short(py, Store::flush)
+        let store = self.store(py)?;
+        work::abandonable(py, move || store.flush())
     }
 
     fn compact(&self, py: Python) -> PyResult<()> {
@@ -141,9 +143,9 @@ impl StoreHandle {
         self.0.get().life.end();
         let source = self.0.get().release();
         let close = move || match source.as_deref() {
-            Some(Source::Keyspace(store, ..)) => store.clone().close(),
+            Some(Source::Keyspace(store, ..)) => Store::clone(store).close(),
             _ => Ok(()),
         };
-        py.detach(close).or_raise()
+        work::abandonable(py, close)
     }
 }

@@ -34,13 +34,15 @@ pub struct Block {
     /// A new object, which is given the transaction's handle.
     view: Py<Ordered>,
     open: Option<(Shared, Arc<Life>)>,
+    /// The process that made it.
+    process: u32,
 }
 
 #[pymethods]
 impl Block {
     #[new]
     fn new(store: Py<Handle>, view: Py<Ordered>) -> Block {
-        Block { store, view, open: None }
+        Block { store, view, open: None, process: std::process::id() }
     }
 
     fn __enter__(&mut self, py: Python) -> PyResult<Py<Ordered>> {
@@ -67,7 +69,10 @@ impl Block {
         let Some((shared, life)) = self.open.take() else { return Ok(()) };
         let commits = kind.is_none();
         life.end();
-        // Another thread may be in the middle of a batch of lookups.
+        // Another thread may be in the middle of a batch of lookups, which in a child never ends.
+        if self.process != std::process::id() {
+            drop(shared.slot()?);
+        }
         let take = || shared.0.lock().unwrap_or_else(|poisoned| poisoned.into_inner()).take();
         py.detach(|| take().filter(|_| commits).map_or(Ok(()), |it| it.into_inner().commit()))
             .or_raise()

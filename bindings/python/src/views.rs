@@ -5,7 +5,7 @@ use crate::errors::OrRaise;
 use crate::handle::Handle;
 use crate::scan::{Scan, Yields};
 use crate::source::{Source, Span, Through, wrong_kind};
-use crate::work::{self, Stop};
+use crate::{atomic, work};
 use durans::Answer;
 use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
@@ -91,7 +91,7 @@ impl Ordered {
                 if keyspace.approximate_len().or_raise()? > MOST_COUNTED_HERE =>
             {
                 let keyspace = keyspace.clone();
-                work::run(py, (<_>::default(), Stop::Abandon), move |_| keyspace.len())?
+                work::abandonable(py, move || keyspace.len())?
             }
             Source::Keyspace(..) => {
                 let (mut scan, mut len) = (self.__iter__(py)?, 0);
@@ -294,10 +294,26 @@ impl Writable {
 
     fn __delitem__(this: &Bound<Self>, key: Object) -> PyResult<()> {
         let data = Data::of(key.clone())?;
-        if !Writable::source(this)?.contains(data.get()?)? {
-            return Err(PyKeyError::new_err(key.unbind()));
+        match atomic::remove(this.py(), &*Writable::source(this)?, data.get()?)? {
+            true => Ok(()),
+            false => Err(PyKeyError::new_err(key.unbind())),
         }
-        Writable::write(this, data.get()?, None)
+    }
+
+    fn _take<'py>(this: &Bound<'py, Self>, key: Data) -> PyResult<Option<Object<'py>>> {
+        let value = atomic::take(this.py(), &*Writable::source(this)?, key.get()?)?;
+        value.map(|value| bytes(this.py(), &value)).transpose()
+    }
+
+    fn _take_first<'py>(this: &Bound<'py, Self>) -> PyResult<Option<Object<'py>>> {
+        let record = atomic::take_first(this.py(), &*Writable::source(this)?)?;
+        record.map(|(key, value)| Yields::Items.of(this.py(), &key, &value)).transpose()
+    }
+
+    fn _put_if_absent<'py>(this: &Bound<'py, Self>, key: Data, new: Data) -> PyResult<Object<'py>> {
+        let new = new.get()?;
+        let kept = atomic::put_if_absent(this.py(), &*Writable::source(this)?, key.get()?, new)?;
+        bytes(this.py(), kept.as_deref().unwrap_or(new))
     }
 
     /// Deletes a key if it is there, without reading it.
@@ -342,10 +358,6 @@ impl Writable {
     }
 
     fn _clear(this: &Bound<Self>) -> PyResult<()> {
-        let source = Writable::source(this)?;
-        let Source::Keyspace(_, keyspace, Through::Store) = &*source else {
-            return Err(wrong_kind());
-        };
-        this.py().detach(|| keyspace.clear()).or_raise()
+        atomic::clear(this.py(), &*Writable::source(this)?)
     }
 }

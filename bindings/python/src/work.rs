@@ -1,24 +1,42 @@
-//! Long work, which lets other threads run and stops at Ctrl-C.
+//! Long work and waits, which let other threads run and stop at Ctrl-C.
 //!
-//! It runs on a thread of its own. A signal's handler may do anything, and so must not be called
-//! from inside the library.
+//! A signal's handler may do anything, and so must not be called under the library's locks. So work
+//! runs on a thread of its own. A wait for a turn holds no lock, and calls the handlers itself.
 
 use crate::errors::OrRaise;
 use crate::guard;
 use durans::Progress;
 use pyo3::prelude::*;
+use std::cell::Cell;
 use std::panic::resume_unwind;
 use std::thread::{self, Builder};
 use std::time::Duration;
 
 const BETWEEN_LOOKS: Duration = Duration::from_millis(50);
 
+thread_local! {
+    /// What a signal's handler has raised, until the call that it has cancelled returns.
+    static INTERRUPT: Cell<Option<PyErr>> = const { Cell::new(None) };
+}
+
+/// Runs the handlers of signals, and says whether a wait for a turn may go on.
+pub fn keep_waiting() -> bool {
+    let Some(Err(interrupt)) = Python::try_attach(|py| py.check_signals()) else { return true };
+    INTERRUPT.set(Some(interrupt));
+    false
+}
+
+/// The exception for which [`keep_waiting`] has ended this thread's wait.
+pub fn take_interrupt() -> Option<PyErr> {
+    INTERRUPT.take()
+}
+
 /// What Ctrl-C does about the work.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Stop {
     /// It is cancelled, and waited for until it has cleaned up.
     Cancel,
-    /// It only reads, and is left to end by itself.
+    /// It changes no record, and is left to end by itself.
     Abandon,
 }
 
@@ -49,6 +67,14 @@ pub fn run<T: Send + 'static>(
         }
         py.detach(|| thread::park_timeout(BETWEEN_LOOKS));
     }
+}
+
+/// [`run`], for work that cannot be cancelled.
+pub fn abandonable<T: Send + 'static>(
+    py: Python,
+    work: impl FnOnce() -> durans::Result<T> + Send + 'static,
+) -> PyResult<T> {
+    run(py, (Progress::default(), Stop::Abandon), |_| work())
 }
 
 /// [`run`], for work that can be cancelled.

@@ -18,6 +18,8 @@ ORDERS = {
     "after": f"{OPEN}; faulthandler.enable()",
     "disabled": f"faulthandler.enable(); {OPEN}; faulthandler.disable()",
     "by name": f"from faulthandler import enable; {OPEN}; enable(); table.get('')",
+    "by names": f"from faulthandler import enable, disable; enable(); {OPEN}; table.get('')"
+    + "; disable(); enable()",
     "to and fro": f"faulthandler.enable(); {OPEN}"
     + "; faulthandler.disable(); faulthandler.enable()" * 9,
 }
@@ -160,3 +162,107 @@ def test_a_fork_catches_no_lock_of_another_thread():
         print(statuses)
     """)
     assert ran.stdout == "{0}\n", ran.stderr
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        "store['b'] = '2'",
+        "del store['a']",
+        "store.discard('a')",
+        "store.pop('a')",
+        "store.popitem()",
+        "store.setdefault('b')",
+        "store.update(b='2')",
+        "store.load({'b': '2'})",
+        "store.delete_range()",
+        "store.clear()",
+        "store.delete_keyspace('other')",
+        "store.transaction().__enter__()",
+    ],
+)
+def test_ctrl_c_ends_a_wait_behind_a_stuck_transaction(write):
+    ran = run(f"""
+        import durans, signal, threading
+        store = durans.Store("db", buffered=True)
+        store["a"], other = "1", store.keyspace("other")
+        has_begun, may_end = threading.Event(), threading.Event()
+
+        def stick():
+            with store.transaction():
+                has_begun.set()
+                may_end.wait()
+
+        threading.Thread(target=stick).start()
+        has_begun.wait()
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        signal.setitimer(signal.ITIMER_REAL, 0.02)
+        try:
+            {write}
+        except KeyboardInterrupt:
+            print("stopped")
+        may_end.set()
+        store["c"] = "3"
+        print(list(store), store.keyspace_names())
+    """)
+    assert ran.stdout == "stopped\n[b'a', b'c'] ['default', 'other']\n", ran.stderr
+
+
+def test_a_signal_handler_may_use_the_store_during_a_wait():
+    ran = run("""
+        import durans, signal, threading
+        store = durans.Store("db", buffered=True)
+        has_begun, may_end = threading.Event(), threading.Event()
+
+        def stick():
+            with store.transaction():
+                has_begun.set()
+                may_end.wait()
+
+        def handle(*_):
+            may_end.set()
+            store["handler"] = "1"
+
+        threading.Thread(target=stick).start()
+        has_begun.wait()
+        signal.signal(signal.SIGALRM, handle)
+        signal.setitimer(signal.ITIMER_REAL, 0.02)
+        with store.transaction() as transaction:
+            print(list(transaction))
+    """)
+    assert ran.stdout == "[b'handler']\n", ran.stderr
+
+
+def test_a_forked_child_refreshes_a_reader_and_is_refused_that_of_a_writer():
+    ran = run("""
+        import durans, os
+        writer = durans.Store("db")
+        writer["revoked"] = "no"
+        reader, (listen, tell) = durans.Store("db", read_only=True), os.pipe()
+        if not (child := os.fork()):
+            os.read(listen, 1)
+            print(reader.refresh(), "revoked" in reader)
+            try:
+                writer.refresh()
+            except ValueError as error:
+                print("before a fork" in str(error))
+        else:
+            del writer["revoked"]
+            os.write(tell, b"!")
+            os.waitpid(child, 0)
+    """)
+    assert (ran.stdout, ran.stderr) == ("True False\nTrue\n", "")
+
+
+def test_an_exit_leaves_no_log_though_a_thread_keeps_the_store():
+    ran = run("""
+        import durans, glob, threading
+        keyspace = durans.Store("db").keyspace("k")
+        keyspace.update(a="1")
+        keyspace.update(b="2")
+        keep = lambda _: threading.Event().wait()
+        threading.Thread(target=keep, args=[keyspace], daemon=True).start()
+        print(len(glob.glob("db/*.log")))
+    """)
+    assert (ran.stdout, ran.stderr) == ("1\n", "")
+    assert not list(Path("db").glob("*.log")) and len(durans.Store("db").keyspace("k")) == 2

@@ -1,6 +1,7 @@
 """The store."""
 
 import collections.abc
+import errno
 import gc
 import shelve
 from concurrent.futures import ThreadPoolExecutor
@@ -180,3 +181,30 @@ def test_scrub_backup_and_repair(store, records):
     report = durans.repair("db", discard="unreadable")
     assert not report.is_recoverable and report.losses[0].keyspace == "default"
     assert durans.Store("db").items() < records.items()
+
+
+def test_what_does_not_exist_is_not_found_and_a_ruin_is_not(store):
+    Path("empty").mkdir()
+    missing = [
+        lambda: durans.Store("none", read_only=True),
+        lambda: durans.Store("none", create=False),
+        lambda: durans.Store("empty", read_only=True),
+        lambda: durans.Store("db", read_only=True).keyspace("none"),
+        lambda: store.snapshot().keyspace("none"),
+        lambda: durans.Table("none"),
+        lambda: durans.verify("none"),
+        lambda: durans.verify("empty"),
+        lambda: durans.repair("none"),
+    ]
+    for call in missing:
+        with pytest.raises(FileNotFoundError) as raised:
+            call()
+        assert isinstance(raised.value, durans.Error) and raised.value.errno == errno.ENOENT
+        assert raised.value.filename in ("none", "empty", "db")
+
+    store.load({"a": "1"})
+    store.close()
+    for manifest in Path("db").glob("manifest-*"):
+        manifest.unlink()
+    with pytest.raises(durans.DataLossError):
+        durans.Store("db", read_only=True)

@@ -4,7 +4,10 @@ Keys and values are bytes, any buffer, or str as UTF-8. Results are bytes. A key
 read raises DataLossError, and is never taken for absent.
 """
 
-from . import _guard
+import atexit
+
+from . import _guard, _native
+from ._errors import NotFoundError
 from ._files import Set, Table, build_set, build_table
 from ._native import DataLossError, Error, LockedError
 from ._reports import FileReport, Info, Loss, Report, repair, verify
@@ -20,6 +23,7 @@ __all__ = [
     "LockedError",
     "Loss",
     "MutableRecords",
+    "NotFoundError",
     "Records",
     "Report",
     "Set",
@@ -34,3 +38,4 @@ __all__ = [
 ]
 
 _guard.wrap_faulthandler()
+atexit.register(_native.flush_open_stores)

@@ -16,6 +16,14 @@ class Encoding:
     def _from_iterable(cls, members: Iterable[Any], /) -> Any:
         return frozenset(members)
 
+    def _held_still(self) -> Any:
+        """The members as they are now, for an operation that reads more than once."""
+        return self
+
+    def isdisjoint(self, other: Iterable[Any]) -> bool:
+        """Whether none of `other` is a member."""
+        return AbstractSet.isdisjoint(self._held_still(), other)
+
 
 def _encoding(name: str, operand: type) -> Callable[[Any, Any], Any]:
     plain = getattr(AbstractSet, name)
@@ -23,14 +31,16 @@ def _encoding(name: str, operand: type) -> Callable[[Any, Any], Any]:
     def operator(self: Any, other: Any) -> Any:
         if not isinstance(other, operand) or isinstance(other, str | bytes):
             return NotImplemented
-        if not isinstance(other, Encoding):
+        if isinstance(other, Encoding):
+            other = other._held_still()
+        else:
             try:
                 other = frozenset(map(self._encode, other))  # type: ignore[call-overload]
             except TypeError:
                 if name == "__eq__":
                     return False
                 raise
-        return plain(self, other)
+        return plain(self._held_still(), other)
 
     return operator
 

@@ -17,7 +17,10 @@ _NO_DEFAULT: Any = object()
 
 
 class MutableRecords(_native.Writable, Records, MutableMapping[bytes, bytes]):
-    """What a keyspace and a transaction both are: a sorted mapping that can change."""
+    """What a keyspace and a transaction both are: a sorted mapping that can change.
+
+    What is atomic in a dict is atomic here: of threads that pop one key, one gets its value.
+    """
 
     @property
     def _store(self) -> _native.StoreHandle:
@@ -29,17 +32,25 @@ class MutableRecords(_native.Writable, Records, MutableMapping[bytes, bytes]):
     def pop(self, key: Data, default: T, /) -> bytes | T: ...
     def pop(self, key: Data, default: Any = _NO_DEFAULT, /) -> Any:
         """Deletes a key, and gives its value."""
-        value = self[key] if default is _NO_DEFAULT else self.get(key)
-        if value is None:
-            return default
-        self.discard(key)
-        return value
+        if (value := self._take(key)) is not None:
+            return value
+        if default is _NO_DEFAULT:
+            raise KeyError(key)
+        return default
+
+    def popitem(self) -> tuple[bytes, bytes]:
+        """Deletes the least key, and gives it with its value."""
+        if (item := self._take_first()) is None:
+            raise KeyError("the keyspace is empty")
+        return item
 
     def setdefault(self, key: Data, default: Data = b"", /) -> bytes:
         """The key's value, which becomes `default` if it has none."""
-        if (value := self.get(key)) is None:
-            self[key] = value = _native.to_bytes(default)
-        return value
+        return self._put_if_absent(key, default)
+
+    def clear(self) -> None:
+        """Deletes every record at once. Outside a transaction, lost ones go too."""
+        self._clear()
 
     def update(self, pairs: Any = (), /, **named: Data) -> None:
         """Puts all of `pairs`, or of a mapping, as one commit, which is held in memory."""
@@ -71,9 +82,8 @@ class Keyspace(MutableRecords):
         """Deletes the keys that `range` would give, as one commit, and says how many there were."""
         return self._delete_range(start, stop)
 
-    def clear(self) -> None:
-        """Deletes every record at once, lost ones too."""
-        self._clear()
+    def _held_still(self) -> Records:
+        return _view(Snapshot, self, self._store.snapshot())
 
 
 class Snapshot(Records, Closing):
@@ -142,8 +152,8 @@ class Store(Keyspace, Closing):
     def transaction(self) -> "AbstractContextManager[Transaction, None]":
         """A `with` block whose writes take effect together at its end, unless it raises.
 
-        Other writers wait meanwhile, so nothing has to be tried again. Keep it short, and do not
-        `await` in it.
+        Other threads' writes wait meanwhile, so nothing has to be tried again. A write on this
+        thread that does not go through it, such as that of another async task, raises Error.
         """
         return _native.Block(self._handle, _view(Transaction, self))
 

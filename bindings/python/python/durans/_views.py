@@ -61,12 +61,24 @@ class Records(_native.Lookup, Opened, Mapping[bytes, bytes]):
         return _Values(self)
 
     def __eq__(self, other: object) -> bool:
-        return self.items() == other.items() if isinstance(other, Mapping) else NotImplemented
+        if not isinstance(other, Mapping):
+            return NotImplemented
+        mine = self._held_still()
+        return mine.items() == (mine if other is self else other).items()
+
+    def _held_still(self) -> "Records":
+        """The records as they are now, for an operation that reads more than once."""
+        return self
 
 
-class _Keys(Encoding, KeysView[bytes]):
+class _SetView(Encoding):
     _mapping: Records
 
+    def _held_still(self) -> Any:
+        return type(self)(self._mapping._held_still())  # type: ignore[call-arg]
+
+
+class _Keys(_SetView, KeysView[bytes]):
     def __iter__(self) -> Iterator[bytes]:
         return iter(self._mapping)
 
@@ -74,10 +86,8 @@ class _Keys(Encoding, KeysView[bytes]):
         return reversed(self._mapping)
 
 
-class _Items(Encoding, ItemsView[bytes, bytes]):
+class _Items(_SetView, ItemsView[bytes, bytes]):
     """It scans, where the usual view would look up each key."""
-
-    _mapping: Records
 
     @staticmethod
     def _encode(pair: Any) -> tuple[bytes, ...]:
