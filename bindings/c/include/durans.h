@@ -17,7 +17,7 @@
 // Maps nothing, and so installs no SIGBUS handler.
 #define DURANS_NO_MMAP 1
 
-// Trusts no checksum, and checks each page against its file's id.
+// Trusts no checksum, and checks each page against the id that its file states.
 #define DURANS_PARANOID (1 << 1)
 
 // A store writes nothing and takes no lock, and so opens beside a writer.
@@ -65,13 +65,30 @@ typedef enum durans_status {
   DURANS_LOCKED = -6,
   // The store is read-only, or is a parent process's, or this thread has a transaction open.
   DURANS_NOT_WRITABLE = -7,
-  // The file, the folder or the keyspace is not what the call needs.
+  // The file or the folder is not what the call needs.
   DURANS_WRONG_FILE = -8,
-  // There is no such file, or no folder to write it in.
+  // There is no such file, store or keyspace, or no folder to write a file in.
   DURANS_NO_SUCH_FILE = -9,
   // A fault in durans. Please report it.
   DURANS_BUG = -10,
+  // The file system, such as FAT, would let users read a new file who may not read its source,
+  // or whom its mode leaves out. Nothing was written.
+  DURANS_TOO_OPEN = -11,
 } durans_status;
+
+// The condition of a source, whatever the others make up for.
+typedef enum durans_source_state {
+  // It is a whole copy or a whole piece, and every byte is right.
+  DURANS_SOURCE_HEALTHY,
+  // Some of it is wrong or cut off, or it has grown.
+  DURANS_SOURCE_DAMAGED,
+  // There is no such file.
+  DURANS_SOURCE_MISSING,
+  // It cannot be opened.
+  DURANS_SOURCE_UNREADABLE,
+  // It holds another set or table, such as an earlier build.
+  DURANS_SOURCE_OTHER_BUILD,
+} durans_source_state;
 
 // A set or a table that is being built. Its file appears whole or not at all.
 typedef struct durans_builder durans_builder;
@@ -120,8 +137,10 @@ typedef struct durans_options {
   size_t memory;
   // For a keyless set, the chance of taking a stranger for a member. The default is 2^-32.
   double error;
+  // On Unix, the mode of a new file, or of a new store's files, such as 0600.
+  uint64_t mode;
   // Room for later options. It must be zeros.
-  uint64_t reserved[4];
+  uint64_t reserved[3];
 } durans_options;
 
 // Bytes that are lent.
@@ -148,6 +167,26 @@ typedef struct durans_range {
   // Room for later fields. It must be zeros.
   uint64_t reserved[2];
 } durans_range;
+
+// Strings that are lent.
+typedef struct durans_texts {
+  // The first.
+  const durans_text *data;
+  // Their number.
+  size_t len;
+} durans_texts;
+
+// One of several copies or pieces that were read together.
+typedef struct durans_source {
+  // It lasts as long as the report.
+  const char *path;
+  // Its own condition.
+  enum durans_source_state state;
+  // The pages of 4 KiB that it should hold.
+  uint64_t pages;
+  // How many of those it lacks, or has wrong.
+  uint64_t damaged_pages;
+} durans_source;
 
 #ifdef __cplusplus
 extern "C" {
@@ -182,6 +221,16 @@ enum durans_status durans_set_open(durans_text path,
                                    const struct durans_options *options,
                                    struct durans_set **set);
 
+// Opens only the set with this id, the 32 hexadecimal digits that `durans inspect` shows, and checks
+// every page that is read against it. No change to the file can then make an answer wrong.
+enum durans_status durans_set_open_by_id(durans_text path,
+                                         durans_text id,
+                                         const struct durans_options *options,
+                                         struct durans_set **set);
+
+// Gives how many reads have had to rebuild damaged data. Any at all call for `durans_repair`.
+enum durans_status durans_set_rebuilt_reads(const struct durans_set *set, uint64_t *count);
+
 // Gives DURANS_OK for a member, and DURANS_ABSENT for any other key.
 enum durans_status durans_set_contains(const struct durans_set *set, struct durans_slice key);
 
@@ -203,6 +252,15 @@ void durans_set_free(struct durans_set *set);
 enum durans_status durans_table_open(durans_text path,
                                      const struct durans_options *options,
                                      struct durans_table **table);
+
+// As `durans_set_open_by_id`, for a table.
+enum durans_status durans_table_open_by_id(durans_text path,
+                                           durans_text id,
+                                           const struct durans_options *options,
+                                           struct durans_table **table);
+
+// Gives how many reads have had to rebuild damaged data. Any at all call for `durans_repair`.
+enum durans_status durans_table_rebuilt_reads(const struct durans_table *table, uint64_t *count);
 
 // Looks a key up. With no `value`, it only tells whether the key is there.
 enum durans_status durans_table_get(const struct durans_table *table,
@@ -229,11 +287,24 @@ enum durans_status durans_verify(durans_text path,
                                  const struct durans_options *options,
                                  struct durans_report **report);
 
+// As `durans_verify`, with the paths of `others`: more copies or pieces of the file. The report is
+// healthy only if each of them is.
+enum durans_status durans_verify_with(durans_text path,
+                                      struct durans_texts others,
+                                      const struct durans_options *options,
+                                      struct durans_report **report);
+
 // Mends a file, or a store that has no writer, in place. A file that is beyond recovery gives
 // DURANS_LOST, and is left as it is. A store's losses are in the report.
 enum durans_status durans_repair(durans_text path,
                                  const struct durans_options *options,
                                  struct durans_report **report);
+
+// Describes a source, counting from 0, and gives DURANS_ABSENT past the last. A report has sources
+// only if several were read together.
+enum durans_status durans_report_source(const struct durans_report *report,
+                                        size_t index,
+                                        struct durans_source *source);
 
 // Whether nothing was damaged. False of null.
 bool durans_report_is_healthy(const struct durans_report *report);
@@ -282,8 +353,12 @@ enum durans_status durans_store_delete_keyspace(const struct durans_store *store
 // Makes every commit so far durable. Only a buffered store needs it.
 enum durans_status durans_store_sync(const struct durans_store *store);
 
-// Brings a read-only store up to its writer.
+// Brings a read-only store up to its writer. In a forked child, a store that the parent opened for
+// writing gives DURANS_INVALID.
 enum durans_status durans_store_refresh(const struct durans_store *store);
+
+// Gives how many reads have had to rebuild damaged data. Any at all call for `durans_store_scrub`.
+enum durans_status durans_store_rebuilt_reads(const struct durans_store *store, uint64_t *count);
 
 // Rewrites each keyspace with no overwritten or deleted records.
 enum durans_status durans_store_compact(const struct durans_store *store);

@@ -103,6 +103,14 @@ impl Text {
         self.bytes(name)?.to_str().map_err(|_| Failure::invalid(format!("{name} is not UTF-8")))
     }
 
+    /// The id of a set or a table.
+    pub fn id(&self) -> Result<u128> {
+        let digits = self.utf8("id")?;
+        let is_whole = digits.len() == 32 && digits.bytes().all(|byte| byte.is_ascii_hexdigit());
+        let id = u128::from_str_radix(digits, 16).ok().filter(|_| is_whole);
+        id.ok_or_else(|| Failure::invalid("an id is 32 hexadecimal digits"))
+    }
+
     /// Any bytes on Unix, and UTF-8 elsewhere.
     pub fn path(&self) -> Result<&Path> {
         #[cfg(unix)]
@@ -111,6 +119,29 @@ impl Text {
         #[cfg(not(unix))]
         let path = self.utf8("path")?;
         Ok(path.as_ref())
+    }
+}
+
+/// Strings that are lent.
+#[repr(C)]
+pub struct Texts {
+    /// The first.
+    data: *const Text,
+    /// Their number.
+    len: usize,
+}
+
+impl Texts {
+    pub const NONE: Texts = Texts { data: std::ptr::null(), len: 0 };
+
+    pub fn get(&self) -> Result<&[Text]> {
+        if self.len == 0 {
+            return Ok(&[]);
+        } else if self.data.is_null() || self.len > isize::MAX as usize / size_of::<Text>() {
+            return Err(Failure::invalid("a list has a null pointer, or a length that cannot be"));
+        }
+        // SAFETY: the caller has promised so many strings.
+        Ok(unsafe { std::slice::from_raw_parts(self.data, self.len) })
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::arguments::{Buffer, Slice, Text, give, needed, put};
 use crate::options::Options;
 use crate::scan::{Range, Scan};
-use crate::status::{Status, free, guarded};
+use crate::status::{Result, Status, free, guarded};
 use std::mem::MaybeUninit;
 
 /// A set in a file.
@@ -11,6 +11,10 @@ pub struct Set(library::Set);
 
 /// A sorted map in a file.
 pub struct Table(library::Table);
+
+fn by_id(options: Option<&Options>, id: &Text) -> Result<library::OpenOptions> {
+    Ok(Options::of(options).for_file()?.id(id.id()?))
+}
 
 /// Opens a set.
 #[unsafe(no_mangle)]
@@ -22,6 +26,28 @@ pub extern "C" fn durans_set_open(
     let open =
         || Ok(Set(library::Set::open_with(path.path()?, &Options::of(options).for_file()?)?));
     guarded(|| give(set, open))
+}
+
+/// Opens only the set with this id, the 32 hexadecimal digits that `durans inspect` shows, and checks
+/// every page that is read against it. No change to the file can then make an answer wrong.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_set_open_by_id(
+    path: Text,
+    id: Text,
+    options: Option<&Options>,
+    set: Option<&mut MaybeUninit<Option<Box<Set>>>>,
+) -> Status {
+    let open = || Ok(library::Set::open_with(path.path()?, &by_id(options, &id)?)?);
+    guarded(|| give(set, || open().map(Set)))
+}
+
+/// Gives how many reads have had to rebuild damaged data. Any at all call for `durans_repair`.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_set_rebuilt_reads(
+    set: Option<&Set>,
+    count: Option<&mut MaybeUninit<u64>>,
+) -> Status {
+    guarded(|| put(count, needed(set, "set")?.0.rebuilt_reads()))
 }
 
 /// Gives DURANS_OK for a member, and DURANS_ABSENT for any other key.
@@ -69,6 +95,27 @@ pub extern "C" fn durans_table_open(
 ) -> Status {
     let open = || Ok(library::Table::open_with(path.path()?, &Options::of(options).for_file()?)?);
     guarded(|| give(table, || open().map(Table)))
+}
+
+/// As `durans_set_open_by_id`, for a table.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_table_open_by_id(
+    path: Text,
+    id: Text,
+    options: Option<&Options>,
+    table: Option<&mut MaybeUninit<Option<Box<Table>>>>,
+) -> Status {
+    let open = || Ok(library::Table::open_with(path.path()?, &by_id(options, &id)?)?);
+    guarded(|| give(table, || open().map(Table)))
+}
+
+/// Gives how many reads have had to rebuild damaged data. Any at all call for `durans_repair`.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_table_rebuilt_reads(
+    table: Option<&Table>,
+    count: Option<&mut MaybeUninit<u64>>,
+) -> Status {
+    guarded(|| put(count, needed(table, "table")?.0.rebuilt_reads()))
 }
 
 /// Looks a key up. With no `value`, it only tells whether the key is there.

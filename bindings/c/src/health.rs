@@ -1,10 +1,10 @@
 //! `verify` and `repair`, with one report for a file and for a store.
 
-use crate::arguments::{Text, give};
+use crate::arguments::{Text, Texts, give, needed, put};
 use crate::options::Options;
 use crate::status::{Failure, Result, Status, c_string, free, guarded};
 use library::report::{self, FileState, PageState, StoreReport};
-use library::{Discard, Progress, Segment, Store};
+use library::{Discard, OpenOptions, Progress, Segment, Store};
 use std::ffi::{CString, c_char};
 use std::mem::MaybeUninit;
 use std::path::Path;
@@ -14,7 +14,51 @@ pub struct Report {
     is_healthy: bool,
     is_recoverable: bool,
     damaged_pages: u64,
+    sources: Vec<report::SourceReport>,
+    /// The path of each of them.
+    paths: Vec<CString>,
     text: CString,
+}
+
+/// The condition of a source, whatever the others make up for.
+#[repr(C)]
+#[allow(clippy::enum_variant_names, reason = "C has one name space")]
+pub enum SourceState {
+    /// It is a whole copy or a whole piece, and every byte is right.
+    DuransSourceHealthy,
+    /// Some of it is wrong or cut off, or it has grown.
+    DuransSourceDamaged,
+    /// There is no such file.
+    DuransSourceMissing,
+    /// It cannot be opened.
+    DuransSourceUnreadable,
+    /// It holds another set or table, such as an earlier build.
+    DuransSourceOtherBuild,
+}
+
+impl SourceState {
+    fn of(source: &report::SourceReport) -> SourceState {
+        match source.state {
+            report::SourceState::Healthy => SourceState::DuransSourceHealthy,
+            report::SourceState::Missing => SourceState::DuransSourceMissing,
+            report::SourceState::Unreadable => SourceState::DuransSourceUnreadable,
+            report::SourceState::OtherBuild => SourceState::DuransSourceOtherBuild,
+            _ => SourceState::DuransSourceDamaged,
+        }
+    }
+}
+
+/// One of several copies or pieces that were read together.
+#[repr(C)]
+pub struct Source {
+    /// It lasts as long as the report.
+    path: *const c_char,
+    /// Its own condition.
+    state: SourceState,
+    /// The pages of 4 KiB that it should hold.
+    pages: u64,
+    /// How many of those it lacks, or has wrong.
+    damaged_pages: u64,
 }
 
 fn damaged_pages(found: &report::Report) -> u64 {
@@ -38,15 +82,25 @@ impl From<StoreReport> for Report {
             is_healthy: found.is_healthy(),
             is_recoverable: found.is_recoverable(),
             damaged_pages: found.files.iter().flat_map(|it| &it.pages).map(damaged_pages).sum(),
+            sources: Vec::new(),
+            paths: Vec::new(),
             text: text_of(files.chain(losses).chain(found.warnings.iter().cloned())),
         }
     }
 }
 
 /// Repairs if there is a `discard`, and otherwise verifies.
-fn check(path: &Path, options: Options, discard: Option<Discard>) -> Result<Report> {
+fn check(
+    path: &Path,
+    others: &Texts,
+    options: Options,
+    discard: Option<Discard>,
+) -> Result<Report> {
     let progress = Progress::default();
-    if path.is_dir() {
+    let others = others.get()?.iter().map(Text::path).collect::<Result<Vec<_>>>()?;
+    if path.is_dir() && !others.is_empty() {
+        return Err(Failure::invalid("other sources are for a file, and this is a folder"));
+    } else if path.is_dir() {
         return Ok(Report::from(match discard {
             Some(discard) => Store::repair(path, &options.for_store()?, discard, &progress)?,
             None => Store::verify(path, &options.for_store()?, &progress)?,
@@ -54,7 +108,8 @@ fn check(path: &Path, options: Options, discard: Option<Discard>) -> Result<Repo
     } else if discard.is_some_and(|discard| discard != Discard::Nothing) {
         return Err(Failure::invalid("only a store's repair can discard"));
     }
-    let segment = Segment::open_with(path, &options.for_file()?)?;
+    let options = others.into_iter().fold(options.for_file()?, OpenOptions::with);
+    let segment = Segment::open_with(path, &options)?;
     let found =
         if discard.is_some() { segment.repair(&progress) } else { segment.verify(&progress) }?;
     let (is_healthy, damaged_pages) = (found.is_healthy(), damaged_pages(&found));
@@ -63,9 +118,21 @@ fn check(path: &Path, options: Options, discard: Option<Discard>) -> Result<Repo
         "{}: {damaged_pages} of {all} pages are damaged, {lost} beyond recovery",
         path.display()
     );
-    let text =
-        text_of((!is_healthy).then_some(line).into_iter().chain(segment.warnings().to_vec()));
-    Ok(Report { is_healthy, is_recoverable: found.is_recoverable(), damaged_pages, text })
+    let faulty = found.sources.iter().filter(|it| it.state != report::SourceState::Healthy);
+    let source_lines = faulty.map(|source| {
+        let report::SourceReport { path, pages, damaged_pages, .. } = source;
+        format!("{}: it lacks {damaged_pages} of its {pages} pages", path.display())
+    });
+    let line = (damaged_pages > 0 || !is_healthy && found.sources.is_empty()).then_some(line);
+    let name = |it: &report::SourceReport| CString::new(it.path.as_os_str().as_encoded_bytes());
+    Ok(Report {
+        is_healthy,
+        is_recoverable: found.is_recoverable(),
+        damaged_pages,
+        text: text_of(line.into_iter().chain(source_lines).chain(segment.warnings().to_vec())),
+        paths: found.sources.iter().map(|source| name(source).unwrap_or_default()).collect(),
+        sources: found.sources,
+    })
 }
 
 /// Checks every page of a file or a store against the disk, and writes nothing. Damage is no failure:
@@ -76,7 +143,19 @@ pub extern "C" fn durans_verify(
     options: Option<&Options>,
     report: Option<&mut MaybeUninit<Option<Box<Report>>>>,
 ) -> Status {
-    guarded(|| give(report, || check(path.path()?, Options::of(options), None)))
+    durans_verify_with(path, Texts::NONE, options, report)
+}
+
+/// As `durans_verify`, with the paths of `others`: more copies or pieces of the file. The report is
+/// healthy only if each of them is.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_verify_with(
+    path: Text,
+    others: Texts,
+    options: Option<&Options>,
+    report: Option<&mut MaybeUninit<Option<Box<Report>>>>,
+) -> Status {
+    guarded(|| give(report, || check(path.path()?, &others, Options::of(options), None)))
 }
 
 /// Mends a file, or a store that has no writer, in place. A file that is beyond recovery gives
@@ -89,9 +168,30 @@ pub extern "C" fn durans_repair(
 ) -> Status {
     let repair = || {
         let (discard, options) = Options::of(options).for_repair()?;
-        check(path.path()?, options, Some(discard))
+        check(path.path()?, &Texts::NONE, options, Some(discard))
     };
     guarded(|| give(report, repair))
+}
+
+/// Describes a source, counting from 0, and gives DURANS_ABSENT past the last. A report has sources
+/// only if several were read together.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_report_source(
+    report: Option<&Report>,
+    index: usize,
+    source: Option<&mut MaybeUninit<Source>>,
+) -> Status {
+    guarded(|| {
+        let report = needed(report, "report")?;
+        let Some(found) = report.sources.get(index) else { return Ok(false) };
+        let described = Source {
+            path: report.paths[index].as_ptr(),
+            state: SourceState::of(found),
+            pages: found.pages,
+            damaged_pages: found.damaged_pages,
+        };
+        put(source, described).map(|()| true)
+    })
 }
 
 /// Whether nothing was damaged. False of null.

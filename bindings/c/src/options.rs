@@ -5,7 +5,7 @@ use library::{BuildOptions, Discard, OpenOptions, Profile, StoreOptions};
 
 /// Maps nothing, and so installs no SIGBUS handler.
 pub const DURANS_NO_MMAP: u32 = 1;
-/// Trusts no checksum, and checks each page against its file's id.
+/// Trusts no checksum, and checks each page against the id that its file states.
 pub const DURANS_PARANOID: u32 = 1 << 1;
 /// A store writes nothing and takes no lock, and so opens beside a writer.
 pub const DURANS_READ_ONLY: u32 = 1 << 2;
@@ -34,8 +34,10 @@ pub struct Options {
     memory: usize,
     /// For a keyless set, the chance of taking a stranger for a member. The default is 2^-32.
     error: f64,
+    /// On Unix, the mode of a new file, or of a new store's files, such as 0600.
+    mode: u64,
     /// Room for later options. It must be zeros.
-    reserved: [u64; 4],
+    reserved: [u64; 3],
 }
 
 const READING: u32 = DURANS_NO_MMAP | DURANS_PARANOID;
@@ -52,7 +54,7 @@ impl Options {
     }
 
     fn allow(self, flags: u32) -> Result<()> {
-        if self.reserved != [0; 4] || self.error != 0.0 && flags & DURANS_KEYLESS == 0 {
+        if self.reserved != [0; 3] || self.error != 0.0 && flags & DURANS_KEYLESS == 0 {
             return Err(Failure::invalid("an option that has no use here is not zero"));
         }
         match self.flags & !flags {
@@ -66,6 +68,11 @@ impl Options {
         (self.memory > 0).then_some(self.memory).into_iter()
     }
 
+    /// One that is too large stays so, and the library refuses it.
+    fn mode(self) -> impl Iterator<Item = u32> {
+        (self.mode > 0).then(|| self.mode.try_into().unwrap_or(u32::MAX)).into_iter()
+    }
+
     fn profile(self) -> impl Iterator<Item = Profile> {
         let named = [(DURANS_LEAN, Profile::Lean), (DURANS_ARMORED, Profile::Armored)];
         named.into_iter().filter(move |&(flag, _)| self.has(flag)).map(|(_, profile)| profile)
@@ -73,6 +80,9 @@ impl Options {
 
     pub fn for_file(self) -> Result<OpenOptions> {
         self.allow(READING)?;
+        if self.mode != 0 {
+            return Err(Failure::invalid("a mode has no use here"));
+        }
         let options = OpenOptions::new().mapped(!self.has(DURANS_NO_MMAP));
         Ok(self.memory().fold(options.paranoid(self.has(DURANS_PARANOID)), OpenOptions::memory))
     }
@@ -81,6 +91,7 @@ impl Options {
         self.allow(PROFILES | DURANS_KEYLESS)?;
         let options = BuildOptions::new().keyless(self.has(DURANS_KEYLESS));
         let options = if self.error == 0.0 { options } else { options.error(self.error) };
+        let options = self.mode().fold(options, BuildOptions::mode);
         Ok(self
             .memory()
             .fold(self.profile().fold(options, BuildOptions::profile), BuildOptions::memory))
@@ -94,6 +105,7 @@ impl Options {
             .read_only(self.has(DURANS_READ_ONLY))
             .create(!self.has(DURANS_NO_CREATE))
             .buffered(self.has(DURANS_BUFFERED));
+        let options = self.mode().fold(options, StoreOptions::mode);
         Ok(self
             .memory()
             .fold(self.profile().fold(options, StoreOptions::profile), StoreOptions::memory))

@@ -36,6 +36,9 @@ pub enum Status {
     DuransNoSuchFile = -9,
     /// A fault in durans. Please report it.
     DuransBug = -10,
+    /// The file system, such as FAT, would let users read a new file who may not read its source,
+    /// or whom its mode leaves out. Nothing was written.
+    DuransTooOpen = -11,
 }
 
 pub struct Failure(Status, String);
@@ -58,6 +61,7 @@ impl From<Error> for Failure {
             }
             Io { ref cause, .. } if cause.kind() == ErrorKind::NotFound => Status::DuransNoSuchFile,
             NoSuchKeyspace { .. } => Status::DuransNoSuchFile,
+            TooOpen { .. } => Status::DuransTooOpen,
             Io { .. } => Status::DuransIo,
             DiskFull { .. } => Status::DuransDiskFull,
             OutOfMemory { .. } => Status::DuransNoMemory,

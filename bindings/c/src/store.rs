@@ -1,6 +1,6 @@
 //! The store and its keyspaces.
 
-use crate::arguments::{Buffer, Slice, Text, give, needed};
+use crate::arguments::{Buffer, Slice, Text, give, needed, put};
 use crate::health::Report;
 use crate::options::Options;
 use crate::scan::{Range, Scan};
@@ -92,6 +92,15 @@ pub extern "C" fn durans_store_sync(store: Option<&Store>) -> Status {
 #[unsafe(no_mangle)]
 pub extern "C" fn durans_store_refresh(store: Option<&Store>) -> Status {
     on_store(store, |store| store.refresh().map(drop))
+}
+
+/// Gives how many reads have had to rebuild damaged data. Any at all call for `durans_store_scrub`.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_store_rebuilt_reads(
+    store: Option<&Store>,
+    count: Option<&mut MaybeUninit<u64>>,
+) -> Status {
+    guarded(|| put(count, needed(store, "store")?.inner.statistics().rebuilt_reads))
 }
 
 /// Rewrites each keyspace with no overwritten or deleted records.

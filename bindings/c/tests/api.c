@@ -1,9 +1,11 @@
-/* Every function, with good and bad arguments. Run it in an empty folder. */
+/* Every function, with good and bad arguments. Run it in a folder that holds only a copy of
+ * bindings/forged. */
 #include <durans.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #define EXPECT(condition) \
     ((condition) ? (void)0 : (fprintf(stderr, "line %d: %s\n", __LINE__, durans_last_error()), exit(1)))
@@ -207,6 +209,89 @@ static void stores(void) {
     OK(durans_store_close(reader));
 }
 
+static unsigned mode_of(const char *path) {
+    struct stat found;
+    EXPECT(!stat(path, &found));
+    return found.st_mode & 0777;
+}
+
+static void modes_counts_and_sources(void) {
+    durans_builder *builder;
+    durans_store *store;
+    durans_set *set;
+    durans_report *report;
+    durans_source source;
+    uint64_t count;
+    OK(durans_store_open("private", &(durans_options){.mode = 0600}, &store));
+    OK(durans_store_rebuilt_reads(store, &count));
+    OK(durans_store_close(store));
+    EXPECT(!count && mode_of("private") == 0700 && mode_of("private/manifest-a.durans") == 0600);
+    INVALID(durans_store_open("decimal", &(durans_options){.mode = 644}, &store));
+
+    OK(durans_set_build("one", &(durans_options){.mode = 0640}, &builder));
+    for (int number = 0; number < RECORDS; number++) OK(durans_builder_add(builder, key(number), text("")));
+    OK(durans_builder_finish(builder));
+    EXPECT(mode_of("one") == 0640 && !system("cp one two"));
+    zero_percent("two", 20);
+    for (int is_damaged = 0; is_damaged < 2; is_damaged++) {
+        OK(durans_set_open(is_damaged ? "two" : "one", NULL, &set));
+        for (int number = 0; number < RECORDS; number += 20) OK(durans_set_contains(set, key(number)));
+        OK(durans_set_rebuilt_reads(set, &count));
+        EXPECT((count > 0) == is_damaged);
+        durans_set_free(set);
+    }
+
+    const char *paths[] = {"one", "two", "none", "s"};
+    durans_source_state states[] = {
+        DURANS_SOURCE_HEALTHY, DURANS_SOURCE_DAMAGED, DURANS_SOURCE_MISSING, DURANS_SOURCE_OTHER_BUILD,
+    };
+    OK(durans_verify_with("one", (durans_texts){paths + 1, 3}, NULL, &report));
+    EXPECT(durans_report_is_recoverable(report) && !durans_report_is_healthy(report));
+    for (size_t at = 0; at < 4; at++) {
+        OK(durans_report_source(report, at, &source));
+        EXPECT(!strcmp(source.path, paths[at]) && source.state == states[at]);
+    }
+    EXPECT(durans_report_source(report, 4, &source) == DURANS_ABSENT);
+    EXPECT(strstr(durans_report_text(report), "two: "));
+    durans_report_free(report);
+}
+
+/* The value of "alice" was "pay 100". It now says "pay 999", with valid checksums. */
+static void forgery(void) {
+    const char *path = "forged/00000001-2.seg", *id = "8c2b5107fac6200da965fc82a53e5f55";
+    durans_table *table;
+    durans_set *set;
+    durans_store *store;
+    durans_keyspace *data;
+    durans_buffer value = {0};
+    uint64_t count;
+    for (int has_id = 0; has_id < 2; has_id++) {
+        OK(has_id ? durans_table_open_by_id(path, id, NULL, &table) : durans_table_open(path, NULL, &table));
+        OK(durans_table_get(table, text("alice"), &value));
+        OK(durans_table_rebuilt_reads(table, &count));
+        EXPECT(is(value, has_id ? "pay 100" : "pay 999") && (count > 0) == has_id);
+        durans_table_free(table);
+    }
+    EXPECT(durans_set_open_by_id("one", id, NULL, &set) == DURANS_WRONG_FILE);
+
+    OK(durans_store_open("forged", NULL, &store));
+    OK(durans_store_backup(store, "saved"));
+    OK(durans_store_keyspace(store, NULL, &data));
+    OK(durans_keyspace_put(data, text("bob"), text("pay 1")));
+    OK(durans_store_compact(store));
+    durans_keyspace_free(data);
+    OK(durans_store_close(store));
+    for (int is_copy = 0; is_copy < 2; is_copy++) {
+        OK(durans_store_open(is_copy ? "saved" : "forged", NULL, &store));
+        OK(durans_store_keyspace(store, NULL, &data));
+        OK(durans_keyspace_get(data, text("alice"), &value));
+        EXPECT(is(value, "pay 100"));
+        durans_keyspace_free(data);
+        OK(durans_store_close(store));
+    }
+    durans_buffer_free(&value);
+}
+
 static void bad_arguments(void) {
     durans_set *set;
     durans_table *table;
@@ -232,6 +317,15 @@ static void bad_arguments(void) {
         durans_set_len(set, NULL),
         durans_table_len(NULL, &(uint64_t){0}),
         durans_table_open("t", &(durans_options){.reserved = {1}}, &table),
+        durans_set_open("s", &(durans_options){.mode = 0600}, &(durans_set *){0}),
+        durans_table_open_by_id("t", "7", NULL, &table),
+        durans_table_open_by_id("t", NULL, NULL, &table),
+        durans_set_rebuilt_reads(set, NULL),
+        durans_table_rebuilt_reads(NULL, &(uint64_t){0}),
+        durans_store_rebuilt_reads(NULL, &(uint64_t){0}),
+        durans_verify_with("s", (durans_texts){NULL, 1}, NULL, &report),
+        durans_verify_with("db", (durans_texts){(const char *[]){"s"}, 1}, NULL, &report),
+        durans_report_source(NULL, 0, NULL),
         durans_set_reload(NULL),
         durans_set_build(NULL, NULL, &builder),
         durans_table_open(NULL, NULL, &table),
@@ -285,5 +379,7 @@ int main(void) {
     sets();
     lost_is_not_absent();
     stores();
+    modes_counts_and_sources();
+    forgery();
     bad_arguments();
 }

@@ -14,6 +14,7 @@ pub struct Options {
     profile: String,
     seed: Option<u64>,
     memory: Option<usize>,
+    mode: Option<u32>,
 }
 
 impl Options {
@@ -22,6 +23,7 @@ impl Options {
         let options = options.profile(self.profile.parse().or_raise()?);
         let options = self.error.into_iter().fold(options, BuildOptions::error);
         let options = self.seed.into_iter().fold(options, BuildOptions::seed);
+        let options = self.mode.into_iter().fold(options, BuildOptions::mode);
         Ok(self.memory.into_iter().fold(options, BuildOptions::memory))
     }
 }

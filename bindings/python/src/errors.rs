@@ -1,6 +1,6 @@
 //! The library's errors, as exceptions.
 
-use pyo3::exceptions::{PyException, PyMemoryError, PyOSError, PyValueError};
+use pyo3::exceptions::{PyException, PyMemoryError, PyOSError, PyPermissionError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::{create_exception, import_exception, intern};
 use std::io;
@@ -39,6 +39,7 @@ pub fn exception(error: durans::Error) -> PyErr {
             crate::work::take_interrupt().unwrap_or_else(|| Error::new_err(message))
         }
         NoSuchKeyspace { path, name, existing, .. } => no_keyspace(&name, &existing, &path),
+        TooOpen { .. } => PyPermissionError::new_err(message),
         OutOfMemory { .. } => PyMemoryError::new_err(message),
         KeyTooLong { .. } | ValueTooLong { .. } | InvalidArgument { .. } => {
             PyValueError::new_err(message)

@@ -115,6 +115,14 @@ impl Handle {
         })
     }
 
+    fn rebuilt_reads(&self, py: Python) -> PyResult<u64> {
+        Ok(match &*self.source(py)? {
+            Source::Set(set) => set.rebuilt_reads(),
+            Source::Table(table) => table.rebuilt_reads(),
+            Source::Keyspace(store, ..) => store.statistics().rebuilt_reads,
+        })
+    }
+
     fn info(&self, py: Python) -> PyResult<crate::build::Info> {
         match &*self.source(py)? {
             Source::Set(set) => Ok(set.info().into()),

@@ -3,7 +3,7 @@
 
 use crate::convert::FsPath;
 use crate::work;
-use durans::report::{self, FileState, PageState, StoreReport};
+use durans::report::{self, FileState, PageState, SourceState, StoreReport};
 use durans::{Discard, OpenOptions, Segment, Store, StoreOptions};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -15,6 +15,7 @@ pub struct Report {
     is_healthy: bool,
     is_recoverable: bool,
     files: Vec<FileReport>,
+    sources: Vec<SourceReport>,
     losses: Vec<Loss>,
     warnings: Vec<String>,
     discarded_older: u64,
@@ -28,6 +29,32 @@ struct FileReport {
     pages: u64,
     damaged_pages: u64,
     unrecoverable_pages: u64,
+}
+
+#[derive(IntoPyObject)]
+struct SourceReport {
+    path: PathBuf,
+    state: &'static str,
+    pages: u64,
+    damaged_pages: u64,
+}
+
+impl From<report::SourceReport> for SourceReport {
+    fn from(found: report::SourceReport) -> SourceReport {
+        let state = match found.state {
+            SourceState::Healthy => "healthy",
+            SourceState::Missing => "missing",
+            SourceState::Unreadable => "unreadable",
+            SourceState::OtherBuild => "other-build",
+            _ => "damaged",
+        };
+        SourceReport {
+            path: found.path,
+            state,
+            pages: found.pages,
+            damaged_pages: found.damaged_pages,
+        }
+    }
 }
 
 #[derive(IntoPyObject)]
@@ -78,6 +105,7 @@ impl From<StoreReport> for Report {
             is_healthy: found.is_healthy(),
             is_recoverable: found.is_recoverable(),
             files: found.files.into_iter().map(file).collect(),
+            sources: Vec::new(),
             losses: found.losses.into_iter().map(loss).collect(),
             warnings: found.warnings,
             discarded_older: found.discarded_older,
@@ -89,10 +117,13 @@ impl From<StoreReport> for Report {
 fn check(
     py: Python,
     path: PathBuf,
+    others: Vec<FsPath>,
     discard: Option<Discard>,
     memory: Option<usize>,
 ) -> PyResult<Report> {
-    if path.is_dir() {
+    if path.is_dir() && !others.is_empty() {
+        return Err(PyValueError::new_err("others is for a file, and this is a folder"));
+    } else if path.is_dir() {
         let options =
             memory.into_iter().fold(StoreOptions::new().mapped(false), StoreOptions::memory);
         let found = work::cancellable(py, move |progress| match discard {
@@ -104,6 +135,7 @@ fn check(
         return Err(PyValueError::new_err("discard is for a store, and this is not one"));
     }
     let options = memory.into_iter().fold(OpenOptions::new().mapped(false), OpenOptions::memory);
+    let options = others.into_iter().map(|other| other.0).fold(options, OpenOptions::with);
     work::cancellable(py, move |progress| {
         let segment = Segment::open_with(&path, &options)?;
         let found =
@@ -124,6 +156,7 @@ fn check(
             is_healthy,
             is_recoverable,
             files,
+            sources: found.sources.into_iter().map(Into::into).collect(),
             warnings: segment.warnings().into(),
             ..<_>::default()
         })
@@ -131,8 +164,13 @@ fn check(
 }
 
 #[pyfunction]
-pub fn verify(py: Python, path: FsPath, memory: Option<usize>) -> PyResult<Report> {
-    check(py, path.0, None, memory)
+pub fn verify(
+    py: Python,
+    path: FsPath,
+    others: Vec<FsPath>,
+    memory: Option<usize>,
+) -> PyResult<Report> {
+    check(py, path.0, others, None, memory)
 }
 
 #[pyfunction]
@@ -147,5 +185,5 @@ pub fn repair(py: Python, path: FsPath, discard: &str, memory: Option<usize>) ->
             ));
         }
     };
-    check(py, path.0, Some(discard), memory)
+    check(py, path.0, Vec::new(), Some(discard), memory)
 }

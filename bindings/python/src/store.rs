@@ -24,6 +24,7 @@ pub struct Options {
     memory: Option<usize>,
     mapped: bool,
     paranoid: bool,
+    mode: Option<u32>,
 }
 
 impl StoreHandle {
@@ -77,6 +78,7 @@ impl StoreHandle {
         let profile = given.profile.map(|name| name.parse()).transpose().or_raise()?;
         let options = profile.into_iter().fold(options, StoreOptions::profile);
         let options = given.memory.into_iter().fold(options, StoreOptions::memory);
+        let options = given.mode.into_iter().fold(options, StoreOptions::mode);
         let options = options.keep_waiting(work::keep_waiting);
         let store =
             work::abandonable(py, move || Store::open_with(path.0, &options)).map(Arc::new)?;

@@ -29,6 +29,11 @@ class _File(_native.Ordered, Closing):
         """What the file is."""
         return Info(**self._handle.info())
 
+    @property
+    def rebuilt_reads(self) -> int:
+        """How many reads have had to rebuild damaged data. Any at all call for `repair`."""
+        return self._handle.rebuilt_reads()
+
     def reload(self) -> bool:
         """Goes over to the file that has the path now, and says whether that is another one."""
         return self._handle.reload()
@@ -37,7 +42,8 @@ class _File(_native.Ordered, Closing):
 class Set(_native.Members, _File, Encoding, AbstractSet[bytes]):
     """A set in a file, in the order of its keys' bytes. A keyless one cannot be iterated.
 
-    With `paranoid`, every page is checked against the file's id, and `id` refuses any other.
+    With an `id`, any other file is refused, and every page that is read is checked against it.
+    `paranoid` checks them against the id that the file states.
     `mapped=False` installs no SIGBUS handler. `memory` is a budget in bytes.
     """
 
@@ -55,14 +61,18 @@ def build_set(
     profile: Profile = "standard",
     seed: int | None = None,
     memory: int | None = None,
+    mode: int | None = None,
 ) -> Info:
     """Writes a set of `keys`, which may come in any order. It appears whole or not at all.
 
     A `keyless` set keeps no keys, so it is smaller, and takes a stranger for a member with the
     chance `error`. The same keys and `seed` give the same bytes. Past `memory` bytes, sorting uses
-    the disk.
+    the disk. `mode`, such as 0o600, is the file's on Unix. Without one, it keeps that of the file
+    that it replaces.
     """
-    options = dict(keyless=keyless, error=error, profile=profile, seed=seed, memory=memory)
+    options = dict(
+        keyless=keyless, error=error, profile=profile, seed=seed, memory=memory, mode=mode
+    )
     return Info(**_native.build_set(path, keys, options))
 
 
@@ -73,7 +83,8 @@ def build_table(
     profile: Profile = "standard",
     seed: int | None = None,
     memory: int | None = None,
+    mode: int | None = None,
 ) -> Info:
     """Writes a table of `pairs`, or of a mapping, as build_set does. A key's last value wins."""
-    options = dict(keyless=False, error=None, profile=profile, seed=seed, memory=memory)
+    options = dict(keyless=False, error=None, profile=profile, seed=seed, memory=memory, mode=mode)
     return Info(**_native.build_table(path, pairs, options))

@@ -1,6 +1,7 @@
 """Checking and mending, and what they report."""
 
 import pathlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -36,6 +37,16 @@ class FileReport:
 
 
 @dataclass(frozen=True)
+class SourceReport:
+    """One of several copies or pieces that were read together, whatever the others make up for."""
+
+    path: pathlib.Path
+    state: Literal["healthy", "damaged", "missing", "unreadable", "other-build"]
+    pages: int
+    damaged_pages: int
+
+
+@dataclass(frozen=True)
 class Loss:
     """Lost records of a store. Their keys lie from `start` to `end`; None is no bound."""
 
@@ -58,18 +69,30 @@ class Report:
     warnings: tuple[str, ...]
     discarded_older: int
     """The older values that a repair has dropped with the lost ones."""
+    sources: tuple[SourceReport, ...] = ()
+    """Each source, if several were read. `files` then has the best that they hold between them."""
 
 
 def report_of(fields: dict[str, Any]) -> Report:
     fields["files"] = tuple(FileReport(**file) for file in fields["files"])
+    fields["sources"] = tuple(SourceReport(**source) for source in fields["sources"])
     fields["losses"] = tuple(Loss(**loss) for loss in fields["losses"])
     fields["warnings"] = tuple(fields["warnings"])
     return Report(**fields)
 
 
-def verify(path: Path, *, memory: int | None = None) -> Report:
-    """Checks every page of a file or a store against the disk, and writes nothing."""
-    return report_of(_native.verify(path, memory))
+def _paths(paths: Iterable[Path]) -> list[Path]:
+    if isinstance(paths, str | bytes):
+        raise TypeError("an iterable of paths is needed, and this is one path")
+    return list(paths)
+
+
+def verify(path: Path, *, others: Iterable[Path] = (), memory: int | None = None) -> Report:
+    """Checks every page of a file or a store against the disk, and writes nothing.
+
+    `others` are more copies or pieces of the file. The report is healthy only if each of them is.
+    """
+    return report_of(_native.verify(path, _paths(others), memory))
 
 
 def repair(path: Path, *, discard: Discard = "nothing", memory: int | None = None) -> Report:

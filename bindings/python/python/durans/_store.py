@@ -107,6 +107,7 @@ class Store(Keyspace, Closing):
 
     A write is durable when it returns or, if `buffered`, after `sync`. One process writes at a
     time; any number may be `read_only`. `memory` is one budget in bytes for all that it does.
+    `mode`, such as 0o600, is that of a new store's files on Unix. One that exists keeps its own.
     """
 
     def __init__(
@@ -120,6 +121,7 @@ class Store(Keyspace, Closing):
         memory: int | None = None,
         mapped: bool = True,
         paranoid: bool = False,
+        mode: int | None = None,
     ) -> None:
         options = dict(
             read_only=read_only,
@@ -129,6 +131,7 @@ class Store(Keyspace, Closing):
             memory=memory,
             mapped=mapped,
             paranoid=paranoid,
+            mode=mode,
         )
         self.path, self._is_read_only = os.fsdecode(path), read_only
         self._attach(_native.StoreHandle.open(path, options))
@@ -181,6 +184,11 @@ class Store(Keyspace, Closing):
     def scrub(self) -> Report:
         """Checks every file against the disk, and mends what it can, while the store serves."""
         return report_of(self._store.scrub())
+
+    @property
+    def rebuilt_reads(self) -> int:
+        """How many reads have had to rebuild damaged data. Any at all call for `scrub`."""
+        return self._handle.rebuilt_reads()
 
     def warnings(self) -> list[str]:
         """What is known to be wrong with the store's files."""

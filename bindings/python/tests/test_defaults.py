@@ -1,0 +1,89 @@
+"""Nothing is leaked, laundered or called healthy unless it is asked for."""
+
+import shutil
+import stat
+import sys
+from pathlib import Path
+
+import durans
+import pytest
+from conftest import zero
+
+# In this store the value of "alice" was "pay 100". It now says "pay 999", with valid checksums.
+FORGED = Path(__file__).parents[2] / "forged"
+FORGED_SEGMENT, ITS_ID = "00000001-2.seg", "8c2b5107fac6200da965fc82a53e5f55"
+
+
+def mode_of(path):
+    return stat.S_IMODE(Path(path).stat().st_mode)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs Unix")
+def test_a_new_file_or_store_takes_a_mode_and_a_backup_keeps_it():
+    durans.build_set("s", ["a"], mode=0o600)
+    durans.build_table("t", {"a": "1"}, mode=0o640)
+    assert (mode_of("s"), mode_of("t")) == (0o600, 0o640)
+    with durans.Store("db", mode=0o600) as store:
+        store.load({"a": "1"})
+        store.backup("copy")
+    for folder in map(Path, ["db", "copy"]):
+        assert mode_of(folder) == 0o700 and set(map(mode_of, folder.iterdir())) == {0o600}
+    for call in (lambda: durans.build_set("x", [], mode=644), lambda: durans.Store("x", mode=644)):
+        with pytest.raises(ValueError, match="mode"):
+            call()
+    assert not Path("x").exists()
+
+
+def test_reads_that_rebuild_data_are_counted(records):
+    durans.build_set("s", records)
+    durans.build_table("t", records)
+    with durans.Store("db") as store:
+        store.load(records)
+    [segment] = Path("db").glob("*.seg")
+    for kind, path, file, share in [
+        (durans.Set, "s", "s", 0.2),
+        (durans.Table, "t", "t", 0.2),
+        (durans.Store, "db", segment, 0.9),
+    ]:
+        for is_damaged in (False, True):
+            if is_damaged:
+                zero(file, 0, share)
+            with kind(path) as opened:
+                assert list(opened) == list(records)
+                assert (opened.rebuilt_reads > 0) == is_damaged
+
+
+def test_each_source_has_a_state_of_its_own(records):
+    durans.build_set("a", records)
+    durans.build_set("old", ["another"])
+    for copy in "bc":
+        shutil.copy("a", copy)
+    assert durans.verify("a").sources == () and durans.verify("a", others=["b"]).is_healthy
+    zero("b", 0, 0.9)
+    report = durans.verify("a", others=["b", "c", "none", "old"])
+    assert report.is_recoverable and not report.is_healthy
+    assert {str(source.path): source.state for source in report.sources} == {
+        "a": "healthy",
+        "b": "damaged",
+        "c": "healthy",
+        "none": "missing",
+        "old": "other-build",
+    }
+    with pytest.raises(TypeError, match="one path"):
+        durans.verify("a", others="b")
+    with pytest.raises(ValueError, match="folder"):
+        durans.verify(".", others=["b"])
+
+
+def test_an_id_alone_means_checked_reads():
+    assert durans.Table(FORGED / FORGED_SEGMENT)["alice"] == b"pay 999"
+    assert durans.Table(FORGED / FORGED_SEGMENT, id=ITS_ID)["alice"] == b"pay 100"
+
+
+def test_a_backup_and_a_compaction_launder_no_forgery():
+    with durans.Store(shutil.copytree(FORGED, "db")) as store:
+        assert store["alice"] == b"pay 999"
+        store.backup("copy")
+        store["bob"] = "pay 1"
+        store.compact()
+        assert store["alice"] == durans.Store("copy")["alice"] == b"pay 100"
