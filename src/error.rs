@@ -62,7 +62,8 @@ pub enum Error {
         reason: String,
     },
 
-    /// The folder holds no store, or holds someone else's files.
+    /// The path holds something else than a store. For one that holds nothing, see
+    /// [`is_not_found`](Error::is_not_found).
     #[error("{path}: not a durans store: {reason}")]
     #[non_exhaustive]
     NotAStore {
@@ -224,6 +225,15 @@ impl Error {
     /// segment. That is [`NotASegment`](Error::NotASegment), for which this is false.
     pub fn is_data_loss(&self) -> bool {
         matches!(self, Error::Unreadable { .. } | Error::Gap { .. })
+    }
+
+    /// Whether the file, store or keyspace does not exist. A folder that holds a ruined store, or
+    /// other files, does exist.
+    pub fn is_not_found(&self) -> bool {
+        match self {
+            Error::Io { cause, .. } => cause.kind() == io::ErrorKind::NotFound,
+            _ => matches!(self, Error::NoSuchKeyspace { .. }),
+        }
     }
 
     pub(crate) fn io(path: &Path, action: &'static str, source: io::Error) -> Error {

@@ -1,10 +1,8 @@
 //! Publishes a file atomically and durably: all of it appears under its name, or nothing changes.
 
-use super::{
-    FileSystem, Lock, Permissions, Process, Source, WritableFile, durable, is_url, parent_of,
-};
+use super::{FileSystem, Lock, Permissions, Source, WritableFile, durable, is_url, parent_of};
 use crate::error::{Error, IoContext, Result};
-use crate::sync::random;
+use crate::sync::{Process, random};
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::io::ErrorKind;

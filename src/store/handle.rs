@@ -70,7 +70,8 @@ impl Store {
     /// # Errors
     /// It fails with [`Error::Locked`] if it has a writer already, with [`Error::NotAStore`] for
     /// a folder of other files, and with [`Error::Unreadable`] if both copies of the manifest, or
-    /// commits in the log, are lost. A lost segment does not keep it from opening.
+    /// commits in the log, are lost. A lost segment does not keep it from opening. If there is no
+    /// store, and none is to be made, the error [is not found](Error::is_not_found).
     pub fn open_with(path: impl AsRef<Path>, options: &StoreOptions) -> Result<Store> {
         let engine =
             Arc::new(Recovered::load(path.as_ref(), options)?.whole()?.into_engine(options));

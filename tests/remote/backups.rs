@@ -46,7 +46,7 @@ fn a_bucket_takes_no_live_store_and_an_empty_folder_is_no_backup() {
     let error = Store::open_with(&url, &options).unwrap_err();
     assert!(error.to_string().contains("not a store that is in use"), "{error}");
     let error = Store::restore(&url, dir.path().join("x"), &options, &Progress::default());
-    assert!(matches!(error, Err(durans::Error::NotAStore { .. })), "{error:?}");
+    assert!(error.as_ref().is_err_and(durans::Error::is_not_found), "{error:?}");
     assert!(!server.file("nothing").exists() && !dir.path().join("x").exists());
 }
 

@@ -113,8 +113,12 @@ fn only_a_missing_or_empty_folder_becomes_a_store() {
     let is_refused = |options: StoreOptions| {
         matches!(Store::open_with(&site.path, &options), Err(Error::NotAStore { .. }))
     };
-    assert!(is_refused(StoreOptions::new().create(false)));
-    assert!(is_refused(StoreOptions::new().read_only(true)));
+    let is_not_found = |options: StoreOptions| {
+        let error = Store::open_with(&site.path, &options).unwrap_err();
+        error.is_not_found() && std::io::Error::from(error).kind() == std::io::ErrorKind::NotFound
+    };
+    assert!(is_not_found(StoreOptions::new().create(false)));
+    assert!(is_not_found(StoreOptions::new().read_only(true)));
     assert!(!site.path.exists());
 
     fs::write(&site.path, "a file").unwrap();
@@ -122,7 +126,7 @@ fn only_a_missing_or_empty_folder_becomes_a_store() {
     fs::remove_file(&site.path).unwrap();
 
     fs::create_dir(&site.path).unwrap();
-    assert!(is_refused(StoreOptions::new().create(false)));
+    assert!(is_not_found(StoreOptions::new().create(false)));
     fs::write(site.path.join("000001.log"), "someone else's").unwrap();
     let image = site.image();
     assert!(is_refused(StoreOptions::new()));

@@ -5,6 +5,8 @@ use crate::support::*;
 use durans::bitprobe::Coins;
 use durans::internals::{OsFileSystem, Staged};
 use durans::{Error, OpenOptions, Progress, SetBuilder, Store, StoreOptions, Table, TableBuilder};
+use std::io::{Read, Write};
+use std::os::unix::net::UnixStream;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -103,6 +105,28 @@ fn a_writer_that_is_one_no_longer_refuses_to_refresh() {
         assert!(!store.refresh().unwrap());
         store.clone().close().unwrap();
         refuses(store, "closed");
+    });
+}
+
+#[test]
+fn a_child_does_not_keep_the_lock_of_a_parent_that_has_died() {
+    in_own_process("fork::a_child_does_not_keep_the_lock_of_a_parent_that_has_died", || {
+        let site = Site::new();
+        let (mut ours, mut orphans) = UnixStream::pair().unwrap();
+        fork((), |()| {
+            let store = Store::open(&site.path).unwrap();
+            // SAFETY: both processes leave by `_exit`.
+            if unsafe { libc::fork() } == 0 {
+                // SAFETY: it takes no pointer.
+                unsafe { libc::alarm(60) };
+                let _ = orphans.write_all(b"!").and_then(|()| orphans.read_exact(&mut [0]));
+            }
+            std::mem::forget(store);
+        });
+        ours.read_exact(&mut [0]).unwrap();
+        let opened = Store::open(&site.path);
+        ours.write_all(b"!").unwrap();
+        opened.unwrap();
     });
 }
 

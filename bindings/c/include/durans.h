@@ -44,6 +44,9 @@
 // A store's repair gives lost keys their older values back, deleted ones included.
 #define DURANS_DISCARD_KEEP_OLDER (1 << 9)
 
+// No other host writes to the store, so it may be written on NFS, SMB or the like.
+#define DURANS_ONE_HOST (1 << 10)
+
 // What a call has come to. Failures are negative, and `durans_last_error` describes them. A later
 // version may add more.
 typedef enum durans_status {
@@ -61,7 +64,7 @@ typedef enum durans_status {
   DURANS_DISK_FULL = -4,
   // There is no memory for a large buffer.
   DURANS_NO_MEMORY = -5,
-  // The store has a writer already.
+  // The store, or the file, has a writer already.
   DURANS_LOCKED = -6,
   // The store is read-only, or is a parent process's, or this thread has a transaction open.
   DURANS_NOT_WRITABLE = -7,
@@ -74,6 +77,9 @@ typedef enum durans_status {
   // The file system, such as FAT, would let users read a new file who may not read its source,
   // or whom its mode leaves out. Nothing was written.
   DURANS_TOO_OPEN = -11,
+  // The store is on a network file system, where its lock would not keep out another host. See
+  // DURANS_ONE_HOST.
+  DURANS_ON_NETWORK = -12,
 } durans_status;
 
 // The condition of a source, whatever the others make up for.

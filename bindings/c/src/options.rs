@@ -23,6 +23,8 @@ pub const DURANS_KEYLESS: u32 = 1 << 7;
 pub const DURANS_DISCARD_UNREADABLE: u32 = 1 << 8;
 /// A store's repair gives lost keys their older values back, deleted ones included.
 pub const DURANS_DISCARD_KEEP_OLDER: u32 = 1 << 9;
+/// No other host writes to the store, so it may be written on NFS, SMB or the like.
+pub const DURANS_ONE_HOST: u32 = 1 << 10;
 
 /// A null pointer, or all zeros, gives the defaults. A flag that a call has no use for is refused.
 #[repr(C)]
@@ -42,6 +44,7 @@ pub struct Options {
 
 const READING: u32 = DURANS_NO_MMAP | DURANS_PARANOID;
 const PROFILES: u32 = DURANS_LEAN | DURANS_ARMORED;
+const STORES: u32 = DURANS_READ_ONLY | DURANS_NO_CREATE | DURANS_BUFFERED | DURANS_ONE_HOST;
 const DISCARDS: u32 = DURANS_DISCARD_UNREADABLE | DURANS_DISCARD_KEEP_OLDER;
 
 impl Options {
@@ -98,12 +101,13 @@ impl Options {
     }
 
     pub fn for_store(self) -> Result<StoreOptions> {
-        self.allow(READING | PROFILES | DURANS_READ_ONLY | DURANS_NO_CREATE | DURANS_BUFFERED)?;
+        self.allow(READING | PROFILES | STORES)?;
         let options = StoreOptions::new()
             .mapped(!self.has(DURANS_NO_MMAP))
             .paranoid(self.has(DURANS_PARANOID))
             .read_only(self.has(DURANS_READ_ONLY))
             .create(!self.has(DURANS_NO_CREATE))
+            .one_host(self.has(DURANS_ONE_HOST))
             .buffered(self.has(DURANS_BUFFERED));
         let options = self.mode().fold(options, StoreOptions::mode);
         Ok(self

@@ -3,7 +3,6 @@
 use library::Error;
 use std::cell::RefCell;
 use std::ffi::{CString, c_char};
-use std::io::ErrorKind;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// What a call has come to. Failures are negative, and `durans_last_error` describes them. A later
@@ -26,7 +25,7 @@ pub enum Status {
     DuransDiskFull = -4,
     /// There is no memory for a large buffer.
     DuransNoMemory = -5,
-    /// The store has a writer already.
+    /// The store, or the file, has a writer already.
     DuransLocked = -6,
     /// The store is read-only, or is a parent process's, or this thread has a transaction open.
     DuransNotWritable = -7,
@@ -39,6 +38,9 @@ pub enum Status {
     /// The file system, such as FAT, would let users read a new file who may not read its source,
     /// or whom its mode leaves out. Nothing was written.
     DuransTooOpen = -11,
+    /// The store is on a network file system, where its lock would not keep out another host. See
+    /// DURANS_ONE_HOST.
+    DuransOnNetwork = -12,
 }
 
 pub struct Failure(Status, String);
@@ -59,8 +61,8 @@ impl From<Error> for Failure {
             KeyTooLong { .. } | ValueTooLong { .. } | InvalidArgument { .. } => {
                 Status::DuransInvalid
             }
-            Io { ref cause, .. } if cause.kind() == ErrorKind::NotFound => Status::DuransNoSuchFile,
-            NoSuchKeyspace { .. } => Status::DuransNoSuchFile,
+            _ if error.is_not_found() => Status::DuransNoSuchFile,
+            OnNetwork { .. } => Status::DuransOnNetwork,
             TooOpen { .. } => Status::DuransTooOpen,
             Io { .. } => Status::DuransIo,
             DiskFull { .. } => Status::DuransDiskFull,

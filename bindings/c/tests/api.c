@@ -274,7 +274,7 @@ static void forgery(void) {
     }
     EXPECT(durans_set_open_by_id("one", id, NULL, &set) == DURANS_WRONG_FILE);
 
-    OK(durans_store_open("forged", NULL, &store));
+    OK(durans_store_open("forged", FLAGS(DURANS_ONE_HOST), &store));
     OK(durans_store_backup(store, "saved"));
     OK(durans_store_keyspace(store, NULL, &data));
     OK(durans_keyspace_put(data, text("bob"), text("pay 1")));
@@ -330,6 +330,7 @@ static void bad_arguments(void) {
         durans_set_build(NULL, NULL, &builder),
         durans_table_open(NULL, NULL, &table),
         durans_table_open("t", FLAGS(DURANS_BUFFERED), &table),
+        durans_table_open("t", FLAGS(DURANS_ONE_HOST), &table),
         durans_table_get(NULL, a, NULL),
         durans_table_scan(NULL, NULL, &scan),
         durans_table_reload(NULL),

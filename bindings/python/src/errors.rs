@@ -7,7 +7,7 @@ use std::io;
 use std::path::Path;
 
 create_exception!(durans, Error, PyException, "A failure that Python has no exception for.");
-create_exception!(durans, LockedError, Error, "The store has a writer already.");
+create_exception!(durans, LockedError, Error, "The store, or the file, has a writer already.");
 create_exception!(
     durans,
     DataLossError,
@@ -39,6 +39,7 @@ pub fn exception(error: durans::Error) -> PyErr {
             crate::work::take_interrupt().unwrap_or_else(|| Error::new_err(message))
         }
         NoSuchKeyspace { path, name, existing, .. } => no_keyspace(&name, &existing, &path),
+        OnNetwork { .. } => Error::new_err(format!("{message}, with one_host=True")),
         TooOpen { .. } => PyPermissionError::new_err(message),
         OutOfMemory { .. } => PyMemoryError::new_err(message),
         KeyTooLong { .. } | ValueTooLong { .. } | InvalidArgument { .. } => {

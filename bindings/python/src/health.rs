@@ -119,13 +119,14 @@ fn check(
     path: PathBuf,
     others: Vec<FsPath>,
     discard: Option<Discard>,
+    one_host: bool,
     memory: Option<usize>,
 ) -> PyResult<Report> {
     if path.is_dir() && !others.is_empty() {
         return Err(PyValueError::new_err("others is for a file, and this is a folder"));
     } else if path.is_dir() {
-        let options =
-            memory.into_iter().fold(StoreOptions::new().mapped(false), StoreOptions::memory);
+        let options = StoreOptions::new().mapped(false).one_host(one_host);
+        let options = memory.into_iter().fold(options, StoreOptions::memory);
         let found = work::cancellable(py, move |progress| match discard {
             Some(discard) => Store::repair(path, &options, discard, progress),
             None => Store::verify(path, &options, progress),
@@ -170,11 +171,17 @@ pub fn verify(
     others: Vec<FsPath>,
     memory: Option<usize>,
 ) -> PyResult<Report> {
-    check(py, path.0, others, None, memory)
+    check(py, path.0, others, None, false, memory)
 }
 
 #[pyfunction]
-pub fn repair(py: Python, path: FsPath, discard: &str, memory: Option<usize>) -> PyResult<Report> {
+pub fn repair(
+    py: Python,
+    path: FsPath,
+    discard: &str,
+    one_host: bool,
+    memory: Option<usize>,
+) -> PyResult<Report> {
     let discard = match discard {
         "nothing" => Discard::Nothing,
         "unreadable" => Discard::Unreadable,
@@ -185,5 +192,5 @@ pub fn repair(py: Python, path: FsPath, discard: &str, memory: Option<usize>) ->
             ));
         }
     };
-    check(py, path.0, Vec::new(), Some(discard), memory)
+    check(py, path.0, Vec::new(), Some(discard), one_host, memory)
 }

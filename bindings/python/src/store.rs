@@ -25,6 +25,7 @@ pub struct Options {
     mapped: bool,
     paranoid: bool,
     mode: Option<u32>,
+    one_host: bool,
 }
 
 impl StoreHandle {
@@ -79,7 +80,7 @@ impl StoreHandle {
         let options = profile.into_iter().fold(options, StoreOptions::profile);
         let options = given.memory.into_iter().fold(options, StoreOptions::memory);
         let options = given.mode.into_iter().fold(options, StoreOptions::mode);
-        let options = options.keep_waiting(work::keep_waiting);
+        let options = options.one_host(given.one_host).keep_waiting(work::keep_waiting);
         let store =
             work::abandonable(py, move || Store::open_with(path.0, &options)).map(Arc::new)?;
         let keyspace = store.keyspace(Store::DEFAULT_KEYSPACE).or_raise()?;

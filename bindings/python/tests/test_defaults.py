@@ -75,6 +75,24 @@ def test_each_source_has_a_state_of_its_own(records):
         durans.verify(".", others=["b"])
 
 
+def test_the_promise_of_one_host_leaves_the_lock_in_force():
+    with durans.Store("db", one_host=True):
+        for call in (durans.Store, durans.repair):
+            with pytest.raises(durans.LockedError):
+                call("db", one_host=True)
+    assert durans.repair("db", one_host=True).is_healthy
+
+
+def test_a_file_has_one_builder_at_a_time():
+    def keys():
+        with pytest.raises(durans.LockedError):
+            durans.build_set("s", ["second"])
+        yield "first"
+
+    durans.build_set("s", keys())
+    assert list(durans.Set("s")) == [b"first"]
+
+
 def test_an_id_alone_means_checked_reads():
     assert durans.Table(FORGED / FORGED_SEGMENT)["alice"] == b"pay 999"
     assert durans.Table(FORGED / FORGED_SEGMENT, id=ITS_ID)["alice"] == b"pay 100"

@@ -3,7 +3,7 @@
 use crate::output::warn;
 use crate::status::Result;
 use crate::target::{open_store, with_warnings};
-use durans::{Error, Keyspace, Store, StoreOptions};
+use durans::{Keyspace, Store, StoreOptions};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -34,7 +34,7 @@ pub fn write_to<T>(
 ) -> Result<T> {
     let _folders = NewFolders::up_to(dir);
     let (store, is_new_store) = match Store::open_with(dir, &options.clone().create(false)) {
-        Err(Error::NotAStore { .. }) => (open_store(dir, options)?, true),
+        Err(error) if error.is_not_found() => (open_store(dir, options)?, true),
         opened => (with_warnings(opened?), false),
     };
     let is_new_keyspace = !store.keyspace_names().iter().any(|known| known == name);

@@ -61,6 +61,11 @@ impl Folder {
         Permissions::of_copy(&*self.fs, paths.chain([self.path.clone()]))
     }
 
+    /// The error for a folder in which no store has been made.
+    pub fn no_store_yet(&self) -> Error {
+        no_store(&self.path, "the folder is empty")
+    }
+
     pub fn not_a_store(&self, reason: impl Into<String>) -> Error {
         Error::NotAStore { path: self.path.clone(), reason: reason.into() }
     }
@@ -267,12 +272,18 @@ impl Folder {
 
 /// The error for a folder on which `action` has failed.
 fn refusal(path: &Path, action: &'static str, error: io::Error) -> Error {
-    let reason = match error.kind() {
-        ErrorKind::NotFound => "there is no such folder",
-        ErrorKind::NotADirectory => "it is a file, and a store is a folder",
-        _ => return Error::io(path, action, error),
-    };
-    Error::NotAStore { path: path.to_owned(), reason: reason.to_owned() }
+    match error.kind() {
+        ErrorKind::NotFound => no_store(path, "there is no such folder"),
+        ErrorKind::NotADirectory => {
+            let reason = "it is a file, and a store is a folder".to_owned();
+            Error::NotAStore { path: path.to_owned(), reason }
+        }
+        _ => Error::io(path, action, error),
+    }
+}
+
+fn no_store(path: &Path, reason: &str) -> Error {
+    Error::io(path, "open the store", io::Error::new(ErrorKind::NotFound, reason))
 }
 
 /// Says how a file is lost, or gives `error` back if it does not show that it is.

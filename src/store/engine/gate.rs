@@ -129,12 +129,6 @@ impl Gate {
         (closing, lock)
     }
 
-    /// Closes a forked child's descriptor of the lock, so that the lock does not outlive the
-    /// parent. It waits for nothing, since the threads that hold locks are the parent's.
-    pub(super) fn close_in_child(&self) {
-        drop(self.lock.try_lock().and_then(|mut lock| lock.take()));
-    }
-
     #[cold]
     fn refusal(&self) -> Error {
         self.not_writable(match self.is_read_only {

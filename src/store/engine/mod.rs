@@ -252,7 +252,6 @@ impl Engine {
     /// Ends all work, and gives up the lock. With `flush`, it flushes first.
     pub fn close(&self, flush: bool) -> Result<()> {
         if self.core.gate.is_forked() {
-            self.core.gate.close_in_child();
             return Ok(());
         }
         self.core.gate.check_not_called_back()?;

@@ -59,7 +59,7 @@ impl Recovered {
                     options.seed,
                     options.profile.unwrap_or_default(),
                 )),
-                None => return Err(folder.not_a_store("it is empty")),
+                None => return Err(folder.no_store_yet()),
             };
             let (generation, memtable) =
                 (copies.manifest.generation, Memtable::new(copies.manifest.seed));

@@ -95,11 +95,13 @@ def verify(path: Path, *, others: Iterable[Path] = (), memory: int | None = None
     return report_of(_native.verify(path, _paths(others), memory))
 
 
-def repair(path: Path, *, discard: Discard = "nothing", memory: int | None = None) -> Report:
+def repair(
+    path: Path, *, discard: Discard = "nothing", one_host: bool = False, memory: int | None = None
+) -> Report:
     """Mends a file, or a store that has no writer, in place.
 
     A file that is beyond recovery raises DataLossError, and is left as it is. A store's losses are
     in the report, and `discard` says what becomes of their keys: they go on raising, or become
-    absent, or go back to their older values.
+    absent, or go back to their older values. `one_host` is as for Store.
     """
-    return report_of(_native.repair(path, discard, memory))
+    return report_of(_native.repair(path, discard, one_host, memory))

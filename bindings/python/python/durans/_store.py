@@ -108,6 +108,7 @@ class Store(Keyspace, Closing):
     A write is durable when it returns or, if `buffered`, after `sync`. One process writes at a
     time; any number may be `read_only`. `memory` is one budget in bytes for all that it does.
     `mode`, such as 0o600, is that of a new store's files on Unix. One that exists keeps its own.
+    On NFS, SMB or the like, writing is refused unless `one_host` promises that no other host does.
     """
 
     def __init__(
@@ -122,6 +123,7 @@ class Store(Keyspace, Closing):
         mapped: bool = True,
         paranoid: bool = False,
         mode: int | None = None,
+        one_host: bool = False,
     ) -> None:
         options = dict(
             read_only=read_only,
@@ -132,6 +134,7 @@ class Store(Keyspace, Closing):
             mapped=mapped,
             paranoid=paranoid,
             mode=mode,
+            one_host=one_host,
         )
         self.path, self._is_read_only = os.fsdecode(path), read_only
         self._attach(_native.StoreHandle.open(path, options))
