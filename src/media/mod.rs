@@ -20,7 +20,6 @@ mod spool;
 mod staged;
 mod write_lock;
 
-use crate::sync::Process;
 pub use fs::{
     Access, FileSystem, Lock, WritableFile, is_outage, is_unreadable, make_folder, parent_of,
 };

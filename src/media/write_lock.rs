@@ -4,8 +4,9 @@
 //! some systems a lock keeps readers out. So each writer makes an empty file beside it, locks that,
 //! and only then looks for another's. Of two writers at least one therefore sees the other.
 
-use super::{Access, FileSystem, Lock, Permissions, Process, Staged, durable, is_url, parent_of};
+use super::{Access, FileSystem, Lock, Permissions, Staged, durable, is_url, parent_of};
 use crate::error::{Error, IoContext, Result};
+use crate::sync::Process;
 use crate::sync::generator;
 use rand::RngExt;
 use std::ffi::OsString;
