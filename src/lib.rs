@@ -64,7 +64,7 @@ pub use store::{SendTransaction, Store, StoreOptions, Transaction};
 /// What building, inspecting, verifying and salvaging give back.
 pub mod report {
     pub use crate::page::{PageState, Report, SourceReport, SourceState};
-    pub use crate::segment::{Built, Info, Piece, Salvage, Salvaged, Tally};
+    pub use crate::segment::{Built, Info, Piece, Salvage, Salvaged};
     pub use crate::store::{FileReport, FileState, Loss, StoreReport};
     pub use crate::store::{KeyspaceStatistics, Statistics};
 }

@@ -33,7 +33,7 @@ mod table;
 
 use crate::page::Region;
 pub use crate::page::{PageState, Progress, Report, Spread};
-pub use build::{Built, SetBuilder, SortedWriter, Sorter, TableBuilder, Tally};
+pub use build::{Built, SetBuilder, SortedWriter, Sorter, TableBuilder};
 pub use copies::is_damaged;
 pub use cursor::{Cursor, Failure, Scannable};
 pub use handle::{Piece, Segment};

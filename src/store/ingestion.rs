@@ -3,7 +3,7 @@
 use super::Keyspace;
 use super::tree::Part;
 use crate::error::{Error, Result, check_limits};
-use crate::segment::{Profile, Progress, Sorter, Tally};
+use crate::segment::{Profile, Progress, Sorter};
 use std::fmt;
 
 /// Records on their way straight into segments, in any order and any number.
@@ -79,20 +79,8 @@ impl Ingestion {
     /// `InvalidArgument` after an earlier failure; `Cancelled` if `progress` says so; or as
     /// [`Keyspace::put`].
     pub fn finish(self, progress: &Progress) -> Result<u64> {
-        self.finish_if(progress, |_| Ok(()))
-    }
-
-    /// Finishes the ingestion only if `accept` agrees, once the keys are sorted and counted.
-    ///
-    /// # Errors
-    /// That of `accept`, which leaves the keyspace as it is; or as [`finish`](Self::finish).
-    pub fn finish_if<E: From<Error>>(
-        self,
-        progress: &Progress,
-        accept: impl FnOnce(&Tally) -> Result<(), E>,
-    ) -> Result<u64, E> {
         let (Keyspace { store, id, .. }, sorter) = (self.keyspace, self.sorter.ok_or_else(failed)?);
-        store.engine().ingest(id, sorter, self.bytes, self.profile, progress, accept)
+        store.engine().ingest(id, sorter, self.bytes, self.profile, progress)
     }
 }
 

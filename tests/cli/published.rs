@@ -37,7 +37,7 @@ fn each_format_gives_its_keys_however_it_is_saved() {
         ("hashes", &hashes, &format!("{SHA1}\n{MD5}\n")),
     ] {
         for input in resaved(text) {
-            assert_eq!(built(input, &format!("--format {format} --allow unended")), keys);
+            assert_eq!(built(input, &format!("--format {format}")), keys);
         }
     }
     assert_eq!(built(b"# caf\xe9\n0 a.example # \xff\n", "--format hosts"), "a.example\n");
@@ -79,7 +79,9 @@ fn a_line_of_another_kind_is_named() {
     refused("a\n", "--format hosts --key-type ip", &["--key-type ip"]);
     refused("a\n", "--format csv", &["--key"]);
     let folder = Folder::new();
-    folder.pipe("build - -o out --format hosts", "0 a.example\n0 co\n").ok();
+    folder
+        .pipe("build - -o out --format hosts", "0 a.example\n0 co")
+        .says(0, &["line 2", "cut short"]);
     assert_eq!(
         folder.pipe("contains out --keys - --format adblock", "A.example").ok(),
         "yes\ta.example\n"

@@ -89,7 +89,6 @@ fn a_registry_with_every_file_of_its_store_damaged() {
                 OUI,
                 "--key",
                 "assignment",
-                "--allow=conflicts",
                 "--value",
                 column,
                 "--keyspace",

@@ -227,7 +227,6 @@ fn lines_that_show_a_forgotten_flag_are_refused() {
         ("id\n1\nTotal\n\n", "--key id", ["line 3", "totals"], "odd-keys", "1\nTotal\n"),
         ("{\"id\":1}\n", "", ["line 1", "--key"], "whole-lines", "{\"id\":1}\n"),
         ("<html>\n", "", ["line 1", "web page"], "web-page", "<html>\n"),
-        ("0 a.b\n0 co", "--format hosts", ["line 2", "cut short"], "unended", "a.b\nco\n"),
     ] {
         let flag = format!("--allow {risk}");
         refused(input, options, &[words[0], words[1], &flag]);
@@ -262,21 +261,6 @@ fn a_value_past_the_limit_is_refused_unread() {
         }
     }
     assert_eq!(folder.list("."), ["huge"]);
-}
-
-#[test]
-fn an_input_with_two_values_for_a_key_is_refused() {
-    let folder = Folder::new();
-    folder.write("same", "a\t1\na\t1\n");
-    folder.write("later", "a\t2\n");
-    folder.write("both", "b\t1\nb\t2\n");
-    for line in ["build both -o t", "build same both -o t", "import t both"] {
-        folder.run(&format!("{line} --escaped")).says(2, &["both", "\"b\"", "--allow conflicts"]);
-        assert_eq!(folder.list("."), ["both", "later", "same"]);
-    }
-    assert_eq!(folder.run("build same later --escaped -o t --json").json(0)["duplicates"], 2);
-    folder.run("build t both --escaped -o t --allow conflicts").ok();
-    assert_eq!(folder.run("scan t").ok(), "a\t2\nb\t2\n");
 }
 
 #[test]

@@ -81,9 +81,7 @@ fn a_failed_import_changes_nothing() {
 #[test]
 fn compact_backup_restore_and_a_copy_by_scan() {
     let folder = Folder::new();
-    let report = folder
-        .pipe(&format!("{IMPORT} --json --allow conflicts"), rows(500) + "00001,again\n")
-        .json(0);
+    let report = folder.pipe(&format!("{IMPORT} --json"), rows(500) + "00001,again\n").json(0);
     assert_eq!((&report["keys"], &report["duplicates"]), (&500.into(), &1.into()));
     folder.run("delete db 00000").ok();
     folder.run(r"put db --escaped \xff \t\\").ok();

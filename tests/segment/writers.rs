@@ -1,6 +1,6 @@
 //! Two writers of one file do not undo each other's work, and a builder says what it was given.
 
-use durans::{BuildOptions, Error, Progress, Segment, Set, SetBuilder, TableBuilder};
+use durans::{BuildOptions, Error, Progress, Segment, Set, SetBuilder};
 use std::fs;
 use std::path::Path;
 
@@ -65,25 +65,4 @@ fn a_repair_replaces_no_file_that_is_being_built() {
     assert!(fs::read(&path).unwrap() == damaged);
     drop(builder);
     assert!(!repair().unwrap().is_healthy() && fs::read(&path).unwrap() != damaged);
-}
-
-#[test]
-fn a_key_with_two_values_is_found_however_far_apart_they_are() {
-    let dir = tempfile::tempdir().unwrap();
-    let path = dir.path().join("x");
-    // The least memory takes several rounds of merging.
-    for memory in [0, 64 << 20] {
-        for (repeat, conflict) in [("v", None), ("w", Some(b"key".to_vec()))] {
-            let mut builder = TableBuilder::with_options(&path, BuildOptions::new().memory(memory));
-            builder.insert("key", "v").unwrap();
-            builder.extend((0..30_000u32).map(|n| (n.to_be_bytes(), "x"))).unwrap();
-            builder.insert("key", repeat).unwrap();
-            let refused = builder.finish_if(|tally| {
-                assert_eq!((tally.keys, tally.duplicates, &tally.conflict), (30_001, 1, &conflict));
-                Err(std::io::Error::other("no"))
-            });
-            assert_eq!(refused.unwrap_err().to_string(), "no");
-            assert_eq!(dir.path().read_dir().unwrap().count(), 0);
-        }
-    }
 }

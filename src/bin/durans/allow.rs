@@ -13,7 +13,6 @@ static ALLOWED: OnceLock<Vec<Risk>> = OnceLock::new();
 pub enum Risk {
     Replace,
     Blanking,
-    Conflicts,
     Empty,
     Segment,
     Keyless,
@@ -22,7 +21,6 @@ pub enum Risk {
     Columns,
     OddKeys,
     WebPage,
-    Unended,
     Compressed,
     Network,
 }
@@ -47,14 +45,13 @@ impl Risk {
         let effect = match self {
             Risk::Replace => "replaces it",
             Risk::Blanking => "empties the values",
-            Risk::Conflicts => "keeps the last",
             Risk::Empty => "accepts that",
             Risk::Segment => "reads it alone",
             Risk::Keyless => "uses it all the same",
             Risk::Dash => "takes it as it is typed",
             Risk::WholeLines => "takes each whole line as a key",
             Risk::Columns => "reads it as columns",
-            Risk::OddKeys | Risk::WebPage | Risk::Unended => "takes it as it is written",
+            Risk::OddKeys | Risk::WebPage => "takes it as it is written",
             Risk::Network => "promises that",
             Risk::Compressed => "takes its bytes as they are",
         };

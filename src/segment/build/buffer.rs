@@ -1,6 +1,5 @@
 //! Records in memory, and sorting them.
 
-use super::Tally;
 use crate::error::Result;
 use crate::media::{Memory, memory, prefetch};
 
@@ -99,32 +98,33 @@ impl Buffer {
         Ok(())
     }
 
-    /// Gives `each` the last record of every key, in order, and leaves the buffer empty.
-    pub fn drain(&mut self, mut each: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<Tally> {
+    /// Gives `each` the last record of every key, in order, and leaves the buffer empty. Returns
+    /// the number of records that were dropped.
+    pub fn drain(&mut self, mut each: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<u64> {
         let first = self.memory.len() - self.entries * ENTRY;
         let (bytes, entries) = self.memory.split_at_mut(first);
         let entries = memory::items_mut(entries);
-        let mut tally = sort(bytes, entries);
+        sort(bytes, entries);
+        let mut duplicates = 0;
         for (place, &entry) in entries.iter().enumerate() {
             if let Some(&ahead) = entries.get(place + 12) {
                 let start = bytes.as_ptr().wrapping_add(ahead as u32 as usize);
                 [0, 64, 128].into_iter().for_each(|line| prefetch(start.wrapping_add(line)));
             }
-            if entry != SUPERSEDED {
-                tally.keys += 1;
+            if entry == SUPERSEDED {
+                duplicates += 1;
+            } else {
                 let (key, value) = record(bytes, entry);
                 each(key, value)?;
             }
         }
         (self.bytes, self.entries) = (0, 0);
-        Ok(tally)
+        Ok(duplicates)
     }
 }
 
-/// Sorts by the first digit, and then each group that ties by its next. Counts the records that
-/// later ones supersede.
-fn sort(bytes: &[u8], entries: &mut [u128]) -> Tally {
-    let mut tally = Tally::default();
+/// Sorts by the first digit, and then each group that ties by its next.
+fn sort(bytes: &[u8], entries: &mut [u128]) {
     // The groups that have been sorted to some depth, and have yet to be searched for ties. Each is
     // inside the one before, so there are no more than a key has digits.
     let mut groups = vec![(0..entries.len(), 0)];
@@ -146,16 +146,10 @@ fn sort(bytes: &[u8], entries: &mut [u128]) -> Tally {
                 tied.sort_unstable();
                 groups.push((group, depth));
             }
-            [earlier @ .., last] => {
-                for entry in earlier {
-                    let (key, value) = record(bytes, std::mem::replace(entry, SUPERSEDED));
-                    tally.drop_record(key, value != record(bytes, *last).1);
-                }
-            }
+            [earlier @ .., _] => earlier.fill(SUPERSEDED),
             [] => {}
         }
     }
-    tally
 }
 
 #[inline(always)]

@@ -1,6 +1,6 @@
 //! [`SetBuilder`] and [`TableBuilder`].
 
-use super::{SortedWriter, Sorter, Tally};
+use super::{SortedWriter, Sorter};
 use crate::error::{Error, Result, check_limits};
 use crate::media::Access;
 use crate::segment::{BuildOptions, Info, KeyHash, Kind};
@@ -88,13 +88,13 @@ impl SetBuilder {
         self.finish_if(|_| Ok(()))
     }
 
-    /// Finishes the build only if `accept` agrees, once the keys are sorted and counted.
+    /// Finishes the build only if `accept` agrees, once it is known how many distinct keys there are.
     ///
     /// # Errors
     /// That of `accept`, which leaves an earlier file as it is; or as [`finish`](Self::finish).
     pub fn finish_if<E: From<Error>>(
         self,
-        accept: impl FnOnce(&Tally) -> Result<(), E>,
+        accept: impl FnOnce(u64) -> Result<(), E>,
     ) -> Result<Built, E> {
         self.0.finish(accept)
     }
@@ -164,7 +164,7 @@ impl TableBuilder {
     /// That of `accept`, or as [`finish`](SetBuilder::finish).
     pub fn finish_if<E: From<Error>>(
         self,
-        accept: impl FnOnce(&Tally) -> Result<(), E>,
+        accept: impl FnOnce(u64) -> Result<(), E>,
     ) -> Result<Built, E> {
         self.0.finish(accept)
     }
@@ -238,11 +238,11 @@ impl Builder {
 
     fn finish<E: From<Error>>(
         mut self,
-        accept: impl FnOnce(&Tally) -> Result<(), E>,
+        accept: impl FnOnce(u64) -> Result<(), E>,
     ) -> Result<Built, E> {
         let (sorter, mut writer) = self.work.take().map_or_else(|| self.start(), Ok)?;
         let mut done = 0u64;
-        let tally = sorter.finish(|key, value| {
+        let duplicates = sorter.finish(|key, value| {
             if done.is_multiple_of(1 << 16) {
                 self.options.progress.report("sorting", done, self.inserted, &self.path)?;
             }
@@ -252,12 +252,12 @@ impl Builder {
                 _ => writer.push(key, Some(value)),
             }
         })?;
-        accept(&tally)?;
+        accept(done)?;
         let earlier = self.options.fs.open(&self.path, Access::Positional);
         let is_new = earlier.is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound);
         let etag = self.options.lock.as_ref().and_then(|lock| lock.etag.as_deref());
         let info = writer.stage(!is_new)?.publish_over(etag)?;
-        Ok(Built { info, duplicates: tally.duplicates })
+        Ok(Built { info, duplicates })
     }
 }
 

@@ -7,10 +7,8 @@ mod like;
 mod packed;
 mod runs;
 mod sorter;
-mod tally;
 mod writer;
 
 pub use builders::{Built, SetBuilder, TableBuilder};
 pub use sorter::Sorter;
-pub use tally::Tally;
 pub use writer::SortedWriter;

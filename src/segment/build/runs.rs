@@ -1,13 +1,11 @@
 //! Sorted runs in scratch space, and merging them.
 
-use super::Tally;
 use super::buffer::{HEAD, digit, goes_on, head, lengths};
 use crate::error::Result;
 use crate::media::memory;
 use crate::page::{Scratch, Workspace};
 use std::cmp::Ordering;
 use std::ops::Range;
-use xxhash_rust::xxh3::xxh3_128;
 
 /// Runs are read this much at a time.
 const BLOCK: usize = 64 << 10;
@@ -22,47 +20,43 @@ impl<F: FnMut(&[u8], &[u8]) -> Result<()>> Sink for F {}
 pub struct Runs {
     scratch: Scratch,
     spans: Vec<Range<u64>>,
-    /// What was dropped in making them.
-    dropped: Tally,
+    duplicates: u64,
 }
 
 impl Runs {
     pub fn new(workspace: &Workspace) -> Runs {
-        Runs { scratch: workspace.scratch(BLOCK, 0), spans: Vec::new(), dropped: Tally::default() }
+        Runs { scratch: workspace.scratch(BLOCK, 0), spans: Vec::new(), duplicates: 0 }
     }
 
-    /// Adds the run that `write` gives to its sink.
-    pub fn add(&mut self, write: impl FnOnce(&mut dyn Sink) -> Result<Tally>) -> Result<()> {
+    /// Adds the run that `write` gives to its sink. It returns the duplicates that it dropped.
+    pub fn add(&mut self, write: impl FnOnce(&mut dyn Sink) -> Result<u64>) -> Result<()> {
         let start = self.scratch.size();
-        let tally = write(&mut |key, value| {
+        self.duplicates += write(&mut |key, value| {
             self.scratch.append(&head(key.len(), value.len()))?;
             self.scratch.append(key)?;
             self.scratch.append(value)
         })?;
-        self.dropped.add_dropped(tally);
         self.spans.push(start..self.scratch.size());
         Ok(())
     }
 
-    /// Gives `each` the newest record of every key.
-    pub fn merge(mut self, workspace: &Workspace, each: impl Sink) -> Result<Tally> {
+    /// Gives `each` the newest record of every key, and returns how many were dropped in all.
+    pub fn merge(mut self, workspace: &Workspace, each: impl Sink) -> Result<u64> {
         // Each run takes a block, and room for its key.
         let most = (workspace.memory / 8 / BLOCK).max(8);
         while self.spans.len() > most {
-            let mut fewer = Runs { dropped: self.dropped, ..Runs::new(workspace) };
+            let mut fewer = Runs { duplicates: self.duplicates, ..Runs::new(workspace) };
             for spans in self.spans.chunks(most) {
                 fewer.add(|sink| merge(&self.scratch, spans, sink))?;
             }
             self = fewer;
         }
-        let mut tally = merge(&self.scratch, &self.spans, each)?;
-        tally.add_dropped(self.dropped);
-        Ok(tally)
+        Ok(self.duplicates + merge(&self.scratch, &self.spans, each)?)
     }
 }
 
 /// A tournament: each node holds the better of its two children, and the leaves are the runs.
-fn merge(scratch: &Scratch, spans: &[Range<u64>], mut each: impl Sink) -> Result<Tally> {
+fn merge(scratch: &Scratch, spans: &[Range<u64>], mut each: impl Sink) -> Result<u64> {
     let open = |span: &Range<u64>| RunReader::open(scratch, span.clone());
     let mut runs: Vec<RunReader> = spans.iter().map(open).collect::<Result<_>>()?;
     // Of equal keys, the newest run's comes first.
@@ -74,22 +68,16 @@ fn merge(scratch: &Scratch, spans: &[Range<u64>], mut each: impl Sink) -> Result
         tree[node] = better(&runs, tree[2 * node], tree[2 * node + 1]);
     }
     let (mut last_digit, mut last_key) = (ENDED, Vec::new());
-    let mut last_digest = 0;
-    let mut tally = Tally::default();
-    let mut spare = Vec::new();
+    let (mut duplicates, mut spare) = (0, Vec::new());
     while let Some(&best) = tree.get(1).filter(|&&best| runs[best].digit != ENDED) {
         let run = &mut runs[best];
         let is_duplicate = run.compare(last_digit, &last_key).is_eq();
         last_digit = run.digit;
         std::mem::swap(&mut last_key, &mut run.key);
         let value = run.input.take(run.value_len, &mut spare)?;
-        // A value is gone by the time that the next is read, and may be too large to copy.
-        let digest = if value.is_empty() { 0 } else { xxh3_128(value) };
         if is_duplicate {
-            tally.drop_record(&last_key, digest != last_digest);
+            duplicates += 1;
         } else {
-            last_digest = digest;
-            tally.keys += 1;
             each(&last_key, value)?;
         }
         run.advance(&mut spare)?;
@@ -99,7 +87,7 @@ fn merge(scratch: &Scratch, spans: &[Range<u64>], mut each: impl Sink) -> Result
             node /= 2;
         }
     }
-    Ok(tally)
+    Ok(duplicates)
 }
 
 /// The digit of a run that has ended, greater than any key's.

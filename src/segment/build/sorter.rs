@@ -1,6 +1,5 @@
 //! Sorts any number of records in bounded memory.
 
-use super::Tally;
 use super::buffer::Buffer;
 use super::runs::Runs;
 use crate::error::{IoContext, Result};
@@ -39,8 +38,8 @@ impl Sorter {
         self.filling.push(key, value, self.limit)
     }
 
-    /// Gives `each` the records in order.
-    pub fn finish(mut self, each: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<Tally> {
+    /// Gives `each` the records in order, and returns how many duplicates were dropped.
+    pub fn finish(mut self, each: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<u64> {
         let mut last = std::mem::take(&mut self.filling);
         let runs = self.spilling.join()?.map(|(_, runs)| runs);
         let Some(mut runs) = runs else { return last.drain(each) };

@@ -4,8 +4,8 @@ use super::Engine;
 use super::inlining::Besides;
 use super::progress::Meter;
 use super::room::{self, Write};
-use crate::error::{Error, Result};
-use crate::segment::{Direction, KeyRange, Profile, Progress, Sorter, Tally};
+use crate::error::Result;
+use crate::segment::{Direction, KeyRange, Profile, Progress, Sorter};
 use crate::store::change::{Change, KeyspaceId};
 use crate::store::disk::{NewRun, RunWriter};
 use crate::store::tree::Part;
@@ -15,19 +15,18 @@ const MOST_COMMIT_BYTES: usize = 256 << 10;
 
 impl Engine {
     /// Adds the sorter's records, of `bytes` in all, as one run that is newer than every commit
-    /// so far, if `accept` agrees. A `profile` is that of the run, and then of the store. Gives the
+    /// so far. A `profile` is that of the run, and then of the store. Gives the
     /// number of duplicate keys.
-    pub fn ingest<E: From<Error>>(
+    pub fn ingest(
         &self,
         keyspace: KeyspaceId,
         sorter: Sorter,
         bytes: u64,
         profile: Option<Profile>,
         progress: &Progress,
-        accept: impl FnOnce(&Tally) -> Result<(), E>,
-    ) -> Result<u64, E> {
+    ) -> Result<u64> {
         self.turns.check_wait(&self.core.gate)?;
-        let (new_run, tally) = {
+        let (new_run, duplicates) = {
             let _open = self.core.gate.enter()?;
             let progress = self.core.gate.keeping_out(progress);
             let mut meter = Meter::new(&self.core.gate, &progress, "writing", bytes);
@@ -36,16 +35,15 @@ impl Engine {
                 .start_run(bytes, false)?
                 .with_profile(profile)
                 .overlapping(self.core.options.overlaps_builds());
-            let tally = sorter.finish(|key, value| {
+            let duplicates = sorter.finish(|key, value| {
                 meter.add(Part::raw_bytes_of(key, Some(value)))?;
                 writer.push(key, Some(value))
             })?;
-            (writer.finish()?.open()?, tally)
+            (writer.finish()?.open()?, duplicates)
         };
-        accept(&tally)?;
         let _turn = self.turns.shared_after_all(&self.core, progress)?;
         self.put_on_top(keyspace, new_run, Write::Puts, profile)?;
-        Ok(tally.duplicates)
+        Ok(duplicates)
     }
 
     /// Deletes the keys in `range`, and says how many there were.

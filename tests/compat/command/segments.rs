@@ -11,7 +11,7 @@ fn build_and_inspect() {
     for (flags, kind, profile) in [
         ("", "set", "standard"),
         ("--keyless --profile lean", "keyless_set", "lean"),
-        ("--value v --profile armored --allow conflicts", "table", "armored"),
+        ("--value v --profile armored", "table", "armored"),
         ("--profile standard --scratch .", "set", "standard"),
     ] {
         folder.write("out", "");

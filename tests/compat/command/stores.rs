@@ -37,16 +37,8 @@ fn import_compact_backup_and_restore() {
     let folder = Folder::new();
     folder.write("in", "a\t1\nb\t2\na\t3\n");
     let imported = json!({ "path": "data", "keyspace": "s", "keys": 2, "duplicates": 1 });
-    folder.report(
-        0,
-        "import data in --escaped --allow conflicts --keyspace s --profile lean",
-        imported,
-    );
-    folder.report(
-        0,
-        "import data in --escaped --allow conflicts",
-        json!({ "keyspace": "default" }),
-    );
+    folder.report(0, "import data in --escaped --keyspace s --profile lean", imported);
+    folder.report(0, "import data in --escaped", json!({ "keyspace": "default" }));
     let shape = |path, profile| json::store(path, profile, 4);
     folder.report(0, "inspect data", shape("data", "lean"));
     folder.report(0, "compact data --profile armored", shape("data", "armored"));

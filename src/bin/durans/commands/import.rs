@@ -1,10 +1,10 @@
 //! `durans import`.
 
-use super::build::{duplicates_note, refuse_conflict};
+use super::build::duplicates_note;
 use super::profile_parser;
 use crate::allow::Risk;
 use crate::escape::quoted;
-use crate::input::{Input, Options, Room, ValueOptions};
+use crate::input::{Input, Room, ValueOptions};
 use crate::mode::Mode;
 use crate::output::units::count;
 use crate::output::{Output, ReportFormat, progress};
@@ -20,7 +20,7 @@ use std::path::PathBuf;
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
-  durans import data users.csv --key id --value 'Full name'
+  durans import data oui.csv --key Assignment --value 'Organization Name'
   durans import data blocked.txt --keyspace blocked      Keys alone, with empty values
   durans import data users.jsonl --key id --record       Each whole object as the value")]
 pub struct Args {
@@ -54,13 +54,12 @@ pub struct Args {
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
         let room = Room { scratch: Some(scratch::beside(&self.dir)), memory: self.memory.bytes };
-        let reading = self.reading.merged(room);
-        let mut input = Input::open(&self.input, &reading, Some("reading"))?;
+        let mut input = Input::open(&self.input, &self.reading.merged(room), Some("reading"))?;
         let name = self.keyspace.get();
         let options = self.memory.store_options();
         let options = self.mode.for_store_from(Some(&self.input), options);
         let Loaded { keys, duplicates } = write_to(&self.dir, name, &options, |keyspace| {
-            load(&mut input, &reading, keyspace, self.profile)
+            load(&mut input, keyspace, self.profile)
         })?;
         if self.report.json {
             let path = self.dir.to_string_lossy();
@@ -86,12 +85,7 @@ struct Loaded {
     duplicates: u64,
 }
 
-fn load(
-    input: &mut Input,
-    reading: &Options,
-    keyspace: &Keyspace,
-    profile: Option<Profile>,
-) -> Result<Loaded> {
+fn load(input: &mut Input, keyspace: &Keyspace, profile: Option<Profile>) -> Result<Loaded> {
     let name = input.name().to_owned();
     let spares_values = !input.has_values() && !Risk::Blanking.is_allowed();
     let mut ingestion = profile.into_iter().fold(keyspace.ingest()?, Ingestion::profile);
@@ -115,7 +109,6 @@ fn load(
     if rows == 0 {
         Risk::Empty.refuse(format!("{name} holds no keys, like a download that has failed"))?;
     }
-    let duplicates =
-        ingestion.finish_if(&progress::bar(), |tally| refuse_conflict(&name, tally, reading))?;
+    let duplicates = ingestion.finish(&progress::bar())?;
     Ok(Loaded { keys: rows - duplicates, duplicates })
 }

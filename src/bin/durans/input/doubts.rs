@@ -16,10 +16,6 @@ pub struct Doubt {
 
 impl Doubt {
     pub const TOTALS: Doubt = Doubt::of_key("this looks like a row of totals; remove it");
-    pub const UNENDED: Doubt = Doubt::of_file(
-        Risk::Unended,
-        "the last line has no end, as in a download that was cut short",
-    );
 
     const fn of_key(cause: &'static str) -> Doubt {
         Doubt { cause, risk: Risk::OddKeys, is_of_whole_file: false }

@@ -62,7 +62,7 @@ impl Review {
         // A list of one's own, or of one line, often has no end, and a download seldom lacks one.
         let may_be_download = !options.takes_any_domains && !self.is_sealed;
         if let Some(line @ 2..) = notes.unended.filter(|_| may_be_download) {
-            Doubt::UNENDED.refuse(line)?;
+            warn(format!("{name}: line {line}: the last line has no end; is the file cut short?"));
         }
         self.has_ended = true;
         self.looks.verdict().into_iter().for_each(|found| self.name_format(name, found));

@@ -2,7 +2,7 @@
 
 use crate::output::progress;
 use crate::status::{Failure, Result};
-use durans::report::{Built, Tally};
+use durans::report::Built;
 use durans::{BuildOptions, SetBuilder, TableBuilder};
 use std::path::Path;
 
@@ -56,8 +56,8 @@ impl Builder {
         }?)
     }
 
-    /// Writes the file, unless `accept` refuses what is in it.
-    pub fn finish_if(self, accept: impl FnOnce(&Tally) -> Result<()>) -> Result<Built> {
+    /// Writes the file, unless `accept` refuses its number of keys.
+    pub fn finish_if(self, accept: impl FnOnce(u64) -> Result<()>) -> Result<Built> {
         match self {
             Builder::Set(set) => set.finish_if(accept),
             Builder::Table(table) => table.finish_if(accept),

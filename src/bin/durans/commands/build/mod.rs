@@ -10,17 +10,15 @@ pub use builder::{Builder, Shape};
 
 use super::{inspect, profile_parser};
 use crate::allow::Risk;
-use crate::escape::quoted;
-use crate::input::{Options, Room, ValueOptions, name_of};
+use crate::input::{Options, Room, ValueOptions};
 use crate::mode::Mode;
-use crate::output::records::shown;
 use crate::output::units::{count, number, parse_probability, parse_size};
 use crate::output::{Output, ReportFormat};
 use crate::spelling::review_key_type;
 use crate::status::{Failure, Result, Status};
 use crate::target::as_segment;
 use crate::{overwrite, scratch};
-use durans::report::{Built, Tally};
+use durans::report::Built;
 use durans::{BuildOptions, Kind, OpenOptions, Profile, Segment};
 use filters::{Filters, Keep};
 use floor::Floor;
@@ -36,7 +34,7 @@ Examples:
   durans build hosts.gz --format hosts --minus allowed.txt --min-keys 1000 -o blocked.set
   durans build blocked.set more.txt -o blocked.set
   durans build sums.txt --format hashes --key-type hex --keyless --error 1e-9 -o sums.set
-  durans build oui.csv -o oui.table --key Assignment --value 'Organization Name' --allow conflicts")]
+  durans build oui.csv -o oui.table --key Assignment --value 'Organization Name'")]
 pub struct Args {
     /// One key a line, columns with --key, or a set or a table; - is standard input
     #[arg(value_name = "INPUT", required = true)]
@@ -98,8 +96,6 @@ struct LeftOut {
     /// The rows that `--minus` and `--intersect` took out.
     removed: u64,
     skipped_rules: u64,
-    /// The rows that repeat a key, as far as they never reached the builder.
-    duplicates: u64,
 }
 
 /// What a build has settled before it reads its inputs.
@@ -122,16 +118,10 @@ impl Args {
         let mut filters = Filters::new(&spare, terms.floor);
         self.minus.iter().try_for_each(|list| filters.add(list, Keep::Others, &reading))?;
         self.intersect.iter().try_for_each(|list| filters.add(list, Keep::Members, &reading))?;
-        let (builder, left_out) = self.fill(&terms, &reading, &mut filters, &spare)?;
+        let (builder, left_out) = self.fill(&terms, &reading, &mut filters)?;
         let has_values = matches!(builder, Builder::Table(_));
-        let Built { info, duplicates, .. } = builder.finish_if(|tally| {
-            // Of several inputs the later may overwrite the earlier, and each was checked alone.
-            if let [input] = &self.inputs[..] {
-                refuse_conflict(&name_of(input), tally, &reading)?;
-            }
-            terms.floor.check(&self.output, tally.keys, || filters.count_removed())
-        })?;
-        let duplicates = duplicates + left_out.duplicates;
+        let Built { info, duplicates, .. } = builder
+            .finish_if(|keys| terms.floor.check(&self.output, keys, || filters.count_removed()))?;
         if self.report.json {
             let mut report = inspect::segment_json(&self.output, &info);
             report["duplicates"] = duplicates.into();
@@ -231,7 +221,6 @@ impl Args {
         terms: &Terms,
         reading: &Options,
         filters: &mut Filters,
-        spare: &Spare,
     ) -> Result<(Builder, LeftOut)> {
         let start = |shape: &Shape| self.start(terms, shape);
         // The first input that has a row decides what is built, or else the first of all.
@@ -239,10 +228,6 @@ impl Args {
         for path in &self.inputs {
             let mut source = self.open(path, reading)?;
             let (shape, mut is_empty) = (source.shape(), true);
-            if self.inputs.len() > 1 && shape.has_values && !Risk::Conflicts.is_allowed() {
-                left_out.duplicates += source
-                    .sort_alone(spare, |tally| refuse_conflict(&shape.name, tally, reading))?;
-            }
             while let Some((key, value)) = source.read()? {
                 let builder = match &mut builder {
                     Some(builder) => builder,
@@ -274,13 +259,6 @@ impl Args {
         }
         Source::of(path, &data)
     }
-}
-
-/// Refuses an input that has several values for a key, since all but one would be lost.
-pub fn refuse_conflict(input: &str, tally: &Tally, reading: &Options) -> Result<()> {
-    let Some(key) = &tally.conflict else { return Ok(()) };
-    let key = quoted(shown(reading.key_type(), key)?);
-    Risk::Conflicts.refuse(format!("{input}: the key {key} comes with different values"))
 }
 
 /// The end of a report's line, if any key came more than once.

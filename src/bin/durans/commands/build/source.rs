@@ -1,14 +1,12 @@
 //! One input of a build: text, or an existing set or table.
 
 use super::builder::Shape;
-use super::spare::Spare;
 use crate::data::{Data, Scan};
 use crate::input::{Input, Options, name_of};
 use crate::shared::shell::word;
 use crate::status::{Failure, Result};
 use crate::target::{advise_on_gap, as_segment, require_standalone};
-use durans::report::Tally;
-use durans::{Error, OpenOptions, Segment, TableBuilder};
+use durans::{Error, OpenOptions, Segment};
 use std::path::{Path, PathBuf};
 
 pub enum Source {
