@@ -58,24 +58,6 @@ impl Source {
         }
     }
 
-    /// Reads all of a text with values into a scratch table, for `accept` to judge, and goes on from
-    /// that. Gives the number of rows that repeat a key.
-    pub fn sort_alone(
-        &mut self,
-        spare: &Spare,
-        accept: impl FnOnce(&Tally) -> Result<()>,
-    ) -> Result<u64> {
-        let Source::Text(input) = self else { return Ok(0) };
-        let file = spare.file()?;
-        let mut builder = TableBuilder::with_options(&file, spare.options());
-        while let Some(record) = input.read()? {
-            builder.insert(&record.key, &record.value)?;
-        }
-        let built = builder.finish_if(accept)?;
-        *self = Source::of(&file, &Data::of(Segment::open(&file)?)?)?;
-        Ok(built.duplicates)
-    }
-
     /// The next key and its value, which in a set is empty.
     pub fn read(&mut self) -> Result<Option<(&[u8], &[u8])>> {
         match self {
