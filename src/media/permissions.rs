@@ -8,6 +8,8 @@ use std::path::{Path, PathBuf};
 /// The bits of one class of users: read, write and execute.
 pub(super) const ALL_BITS: u32 = 0o7;
 
+pub(super) const READ: u32 = 0o4;
+
 /// Who, beside its owner, may use a file.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Audience {
@@ -74,6 +76,21 @@ impl Permissions {
             limit: self.limit.into_iter().chain(other.limit).reduce(Audience::and),
             has_unknown_source: self.has_unknown_source || other.has_unknown_source,
         }
+    }
+
+    /// These permissions, unless every user may read the sources. The umask alone then decides who
+    /// may write.
+    pub fn unless_public(self) -> Permissions {
+        let is_private = |limit: &Audience| limit.everyone & READ == 0 || limit.listed_by.is_some();
+        Permissions { limit: self.limit.filter(is_private), ..self }
+    }
+
+    /// Whether users may read the sources whom `mode` leaves out.
+    pub fn are_more_open_than(&self, mode: u32) -> bool {
+        self.limit.as_ref().filter(|_| cfg!(unix)).is_some_and(|limit| {
+            let group = limit.group.map_or(limit.everyone, |(_, bits)| bits);
+            (group << 3 | limit.everyone) & !mode & (READ << 3 | READ) != 0
+        })
     }
 
     /// These permissions, unless the user has asked for a `mode`.

@@ -6,7 +6,7 @@ use crate::error::{Error, IoContext, Result};
 use crate::media::{
     Access, FileSystem, Memory, PAGE_BYTES, Permissions, Source, Staged, WriteLock, is_url,
 };
-use crate::page::{Digest, Goal, Page, PageState, Sources, Stamp, Volume};
+use crate::page::{Digest, Goal, Page, PageState, SourceReport, Sources, Stamp, Volume};
 use crate::page::{keeps_sound_cells, scrub};
 use crate::shared::shell;
 use crate::sync::Mutex;
@@ -141,7 +141,11 @@ impl Copies {
         for File { path, pages, staged, .. } in self.files.iter().filter(|it| !is_url(&it.path)) {
             let Ok(old) = self.fs.open(path, Access::Positional) else { continue };
             staged.take_attributes_of(&*old);
-            if old.has_hard_links() && is_damaged(&*old, pages, &self.report) {
+            // With several sources, the pages in the report are the best that any of them has.
+            let is_at_fault = |it: &SourceReport| it.path == *path && it.damaged_pages > 0;
+            let has_damage = is_damaged(&*old, pages, &self.report)
+                || self.report.sources.iter().any(is_at_fault);
+            if old.has_hard_links() && has_damage {
                 self.report.damaged_links.push(path.clone());
             }
         }

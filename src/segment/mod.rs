@@ -64,7 +64,7 @@ const RECORDS: Region = Region::Sequential;
 pub fn planned(kind: Kind, keys: u64, record_bytes: u64, options: &BuildOptions) -> Option<Info> {
     let record_cells = (record_bytes + 2).div_ceil(records::STREAM_BYTES as u64);
     let packing = label::Packing::new(label::Packing::NONE.usual, keys, record_cells, 0);
-    let label = label::Label::new(kind, options.profile, 0);
+    let label = label::Label::new(kind, options.profile.unwrap_or_default(), 0);
     let label = label::Label { keys, record_cells, packing, ..label };
     let (label, layout) = plan::plan(label, options.error_for(kind).ok()?, Thrift::None).ok()?;
     let blocks = membership::Blocks::of_v2(&label, &layout)?;

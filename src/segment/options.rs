@@ -17,7 +17,7 @@ use std::sync::Arc;
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct BuildOptions {
-    pub(super) profile: Profile,
+    pub(super) profile: Option<Profile>,
     pub(super) keyless: bool,
     pub(super) seed: Option<u64>,
     pub(super) min_keys: u64,
@@ -36,7 +36,7 @@ pub struct BuildOptions {
 impl Default for BuildOptions {
     fn default() -> BuildOptions {
         BuildOptions {
-            profile: Profile::default(),
+            profile: None,
             keyless: false,
             seed: None,
             min_keys: 0,
@@ -60,9 +60,10 @@ impl BuildOptions {
         BuildOptions::default()
     }
 
-    /// How much size to spend on surviving damage.
+    /// How much size to spend on surviving damage. Without this, a file keeps the profile of the
+    /// one that it replaces.
     pub fn profile(self, profile: Profile) -> BuildOptions {
-        BuildOptions { profile, ..self }
+        BuildOptions { profile: Some(profile), ..self }
     }
 
     /// Leaves the keys out of a set. It is then about 10 bytes a key, however long they are; it
@@ -108,10 +109,13 @@ impl BuildOptions {
         BuildOptions { mode: Some(mode), ..self }
     }
 
-    /// Names a file that some of the data comes from. Nobody may then read the new file who may not
+    /// Names a file, or a store's folder, that some of the data comes from. Nobody may then read the new file who may not
     /// read that one, unless a [`mode`](Self::mode) says so.
     pub fn source(self, path: impl AsRef<Path>) -> BuildOptions {
-        let of_source = Permissions::of_copy(&*self.fs, [path]);
+        let path = path.as_ref();
+        let names = if is_url(path) { Vec::new() } else { self.fs.list(path).unwrap_or_default() };
+        let files = names.iter().map(|name| path.join(name)).filter(|file| file.is_file());
+        let of_source = Permissions::of_copy(&*self.fs, files.chain([path.to_owned()]));
         self.within(of_source)
     }
 

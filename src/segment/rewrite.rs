@@ -19,8 +19,7 @@ impl Reader {
     /// their permissions when they are written again.
     fn destination(&self, targets: &[Target]) -> Destination {
         let Sources { fs, paths, copy_mode, .. } = &self.sources;
-        let is_own =
-            |(path, _): &Target| paths.iter().any(|it| it == path) && fs.audience(path).is_some();
+        let is_own = |(path, _): &Target| self.volume().holdings().any(|(held, _)| held == *path);
         let permissions = match targets.iter().all(is_own) {
             true => Permissions::default(),
             false => Permissions::of_copy(&**fs, paths),
@@ -78,11 +77,13 @@ impl Reader {
         let volume = self.on_disk()?;
         let copies = Copies::whole(&volume, &self.destination(targets), targets, progress);
         let copies = copies.map_err(|error| self.explain_now(error))?;
+        if copies.report.count(PageState::Healthy) < self.info().pages {
+            volume.rebuilt.add();
+        }
         match targets {
-            [(out, _)]
-                if *out == self.path() && volume.holdings().any(|(path, _)| path == *out) =>
-            {
-                copies.publish_in_place(volume.etag(), || self.require_unreplaced())
+            [(out, _)] if volume.is_read_from(&*self.sources.fs, out) => {
+                let etag = volume.etag().filter(|_| *out == self.path());
+                copies.publish_in_place(etag, || self.require_unreplaced())
             }
             _ => copies.publish(),
         }

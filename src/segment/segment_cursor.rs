@@ -1,7 +1,7 @@
 //! A scan of one segment, by its checksums or checked against its hash tree.
 
 use super::records::Scan;
-use super::{Cursor, Direction, KeyRange, Reader};
+use super::{Cursor, Direction, Failure, KeyRange, Kind, Reader, Records, Scannable};
 use crate::error::{Error, Result};
 use crate::media::parent_of;
 use crate::shared::shell;
@@ -76,14 +76,35 @@ impl Cursor for SegmentCursor {
     }
 }
 
+/// A segment whose scans are checked.
+struct Checked(Arc<Reader>);
+
+impl Scannable for Checked {
+    fn cursor(&self, range: &KeyRange, direction: Direction) -> Box<dyn Cursor> {
+        match self.0.records() {
+            Ok(_) => {
+                Box::new(SegmentCursor::new(self.0.clone(), range.clone(), direction).checked())
+            }
+            Err(keyless) => Failure::cursor(keyless),
+        }
+    }
+}
+
 impl Reader {
-    /// The error for records of a store's segment that only their checksums vouch for.
+    /// Every record, checked against the hash tree if there is one.
+    pub(super) fn scan_checked(self: &Arc<Self>) -> Records {
+        Records::new(Checked(self.clone()), KeyRange::all())
+    }
+
+    /// The error for records that only their checksums vouch for.
     pub fn unproven(&self) -> Error {
-        let what = format!(
-            "its records read, but the hash tree that would show them not to be forged is lost; \
-             `durans repair {} --discard` keeps them as they are",
-            shell::word(parent_of(self.path()))
-        );
+        let mut what =
+            "its records read, but the hash tree that would show them not to be forged is lost"
+                .to_owned();
+        if self.contents.label.kind == Kind::StorePart {
+            let store = shell::word(parent_of(self.path()));
+            what += &format!("; `durans repair {store} --discard` keeps them as they are");
+        }
         Error::unreadable(self.path(), what)
     }
 }

@@ -175,6 +175,12 @@ impl Set {
         self.reader().scan(KeyRange::prefix(prefix.as_ref())).keys()
     }
 
+    /// Like [`iter`](Self::iter), for keys that are to be written somewhere else. Each page is checked
+    /// against the hash tree, so that a forgery is not passed on. Format 1 has only checksums.
+    pub fn iter_checked(&self) -> Keys {
+        self.reader().scan_checked().keys()
+    }
+
     #[inline(always)]
     fn reader(&self) -> Guard<Arc<Reader>> {
         self.0.reader()

@@ -200,6 +200,12 @@ impl Table {
         self.reader().scan(KeyRange::prefix(prefix.as_ref()))
     }
 
+    /// Like [`iter`](Self::iter), for records that are to be written somewhere else. Each page is checked
+    /// against the hash tree, so that a forgery is not passed on. Format 1 has only checksums.
+    pub fn iter_checked(&self) -> Records {
+        self.reader().scan_checked()
+    }
+
     #[inline(always)]
     fn reader(&self) -> Guard<Arc<Reader>> {
         self.0.reader()

@@ -75,6 +75,9 @@ impl Store {
     pub fn open_with(path: impl AsRef<Path>, options: &StoreOptions) -> Result<Store> {
         let engine =
             Arc::new(Recovered::load(path.as_ref(), options)?.whole()?.into_engine(options));
+        if let Some(mode) = options.mode.filter(|_| !options.read_only) {
+            engine.core.versions.require_within(mode)?;
+        }
         if !options.read_only
             && let Err(error) = engine.take_over()
         {

@@ -106,7 +106,8 @@ impl StoreOptions {
 
     /// The mode on Unix, such as `0o600`, of the files of a store that is new: one that an open
     /// makes, or that [`restore`](crate::Store::restore) or [`repair_to`](crate::Store::repair_to)
-    /// writes. A new folder lets the same users through. A store that exists keeps its own mode.
+    /// writes. A new folder lets the same users through. A store that exists keeps its own mode,
+    /// and is refused for writing if users may read it whom this one leaves out.
     pub fn mode(self, mode: u32) -> StoreOptions {
         StoreOptions { mode: Some(mode), ..self }
     }
@@ -114,7 +115,7 @@ impl StoreOptions {
     /// Names a file that the data of a new store comes from. Nobody may then read the store who may
     /// not read that file, unless a [`mode`](Self::mode) says so.
     pub fn source(self, path: impl AsRef<Path>) -> StoreOptions {
-        let of_source = Permissions::of_copy(&*self.fs, [path]);
+        let of_source = Permissions::of_copy(&*self.fs, [path]).unless_public();
         StoreOptions { permissions: self.permissions.and(of_source), ..self }
     }
 

@@ -95,7 +95,8 @@ impl Snapshot {
         self.scan(keyspace, KeyRange::prefix(prefix.as_ref()))
     }
 
-    pub(super) fn iter_checked(&self, keyspace: &Keyspace) -> Records {
+    /// Every record of a keyspace, checked as by [`Keyspace::iter_checked`].
+    pub fn iter_checked(&self, keyspace: &Keyspace) -> Records {
         Records::new(Checked(self.scanned(keyspace)), KeyRange::all())
     }
 

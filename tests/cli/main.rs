@@ -17,7 +17,7 @@ mod guide;
 mod harness;
 mod input;
 mod lookups;
-#[cfg(unix)]
+#[cfg(target_os = "linux")]
 mod modes;
 mod overwrite;
 #[path = "../common/pieces.rs"]

@@ -1,6 +1,7 @@
 //! No copy is more open than its source, and a new file or store can be given a mode.
 
 use crate::harness::{Folder, lines};
+use rustix::fs::{XattrFlags, getxattr, setxattr};
 use std::collections::BTreeSet;
 use std::fs;
 use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
@@ -36,9 +37,12 @@ fn a_copy_of_a_file_is_as_private_as_it() {
              durans salvage k.set -o found; durans build public.txt k.set -o built
              durans build keys.txt -o from-text; durans import db keys.txt
              durans build k.set -o old; durans build keys.txt -o older
-             durans salvage - -o streamed < k.set",
+             durans salvage - -o streamed < k.set; durans build - -o redirected < keys.txt
+             : > empty; durans repair k.set --with empty -o empty
+             durans dump db | durans load piped -",
         );
-        for name in ["copy", "rescued", "piece", "built", "from-text", "old"] {
+        for name in ["copy", "rescued", "piece", "built", "from-text", "old", "redirected", "empty"]
+        {
             assert_eq!(mode(&folder, name), expected, "{name}");
         }
         for dir in ["pieces", "found", "db"] {
@@ -46,7 +50,7 @@ fn a_copy_of_a_file_is_as_private_as_it() {
         }
         // A download in a private temporary file does not lock a list's readers out.
         assert_eq!(mode(&folder, "older"), "644");
-        assert_eq!(modes_in(&folder, "streamed"), "600");
+        assert_eq!([modes_in(&folder, "streamed"), modes_in(&folder, "piped")], ["600"; 2]);
     }
 }
 
@@ -106,6 +110,45 @@ fn a_mode_overrules_the_source_the_umask_and_the_old_file() {
         folder.run(&format!("put new k v --mode {bad}")).says(2, &["600 to 777"]);
     }
     assert!(!folder.path("new").exists());
+}
+
+#[test]
+fn the_umask_and_a_shared_folder_still_count() {
+    let folder = Folder::with_set(100, "");
+    chmod(&folder, "k.set", 0o660);
+    chmod(&folder, "keys.txt", 0o644);
+    run(
+        &folder,
+        "durans repair k.set -o read; (umask 077; durans repair k.set -o private)
+         mkdir team; chmod 2775 team; durans put team/db k v --mode 660
+         umask 002; durans import team/words keys.txt",
+    );
+    assert_eq!([mode(&folder, "read"), mode(&folder, "private")], ["640", "600"]);
+    assert_eq!(folder.path("team/db").metadata().unwrap().mode() & 0o7777, 0o2770);
+    assert_eq!(modes_in(&folder, "team/words"), "664");
+    folder.run("put team/words secret v --mode 600").says(2, &["more open than the mode 600"]);
+    folder.run("put team/db k v --mode 660").ok();
+}
+
+#[test]
+fn an_access_list_stays_on_a_replacement_and_narrows_a_copy() {
+    const NAME: &str = "system.posix_acl_access";
+    // The owner, the user 4242, the group, the mask and the others.
+    for bits in [[6, 0, 4, 4, 4], [6, 4, 0, 4, 0]] {
+        let folder = Folder::with_set(100, "");
+        let entry = |(kind, bits): (u16, u16)| {
+            let id = if kind == 2 { 4242 } else { u32::MAX };
+            [&kind.to_le_bytes()[..], &bits.to_le_bytes(), &id.to_le_bytes()].concat()
+        };
+        let entries = [1, 2, 4, 16, 32].into_iter().zip(bits).flat_map(entry);
+        let list = Vec::from_iter(2u32.to_le_bytes().into_iter().chain(entries));
+        setxattr(folder.path("k.set"), NAME, &list, XattrFlags::empty()).unwrap();
+        run(&folder, "durans repair k.set -o copy; durans build k.set keys.txt -o k.set");
+        assert_eq!(mode(&folder, "copy"), "600");
+        let mut kept = [0; 64];
+        let len = getxattr(folder.path("k.set"), NAME, &mut kept).unwrap();
+        assert_eq!(kept[..len], list);
+    }
 }
 
 #[test]

@@ -304,3 +304,24 @@ fn a_build_keeps_others_out_from_before_it_reads_the_old_file() {
     assert_eq!(folder.run("build k.set more -o k.set --json").json(0)["keys"], 4);
     assert_eq!(folder.list("."), ["k.set", "keys.txt", "more"]);
 }
+
+#[test]
+fn a_ruined_set_is_built_again_and_a_bare_error_or_a_key_is_no_source() {
+    let folder = Folder::with_set(1000, "--profile armored");
+    let whole = folder.read("k.set");
+    folder.write("three", "a\nb\nc\n");
+    folder.run("build three -o k.set --allow replace").says(2, &["--min-keys"]);
+    folder.write("reply", "Not Found");
+    folder.run("build keys.txt --intersect reply -o k.set").says(2, &["server's error"]);
+    for key in ["k.com", "10.0.0.0/8"] {
+        folder.run(&format!("contains k.set key000001 --with k.set {key}")).says(2, &[key]);
+    }
+    // A list that looks like a published one is held to the same rules as any other.
+    folder.write("names", lines(300, |n| format!("H{n}.example")) + "# comment\n");
+    folder.run("build names -o new.set").says(2, &["line 301", "--comment"]);
+    assert!(folder.read("k.set") == whole);
+    for ruined in [vec![0xff; whole.len()], whole[..5000].to_vec()] {
+        folder.write("k.set", ruined);
+        assert_eq!(folder.run("build keys.txt -o k.set --json").json(0)["keys"], 1000);
+    }
+}

@@ -47,6 +47,9 @@
 // No other host writes to the store, so it may be written on NFS, SMB or the like.
 #define DURANS_ONE_HOST (1 << 10)
 
+// New files have the usual profile. With no such flag, a file or a store keeps the one that it has.
+#define DURANS_STANDARD (1 << 11)
+
 // What a call has come to. Failures are negative, and `durans_last_error` describes them. A later
 // version may add more.
 typedef enum durans_status {

@@ -25,6 +25,8 @@ pub const DURANS_DISCARD_UNREADABLE: u32 = 1 << 8;
 pub const DURANS_DISCARD_KEEP_OLDER: u32 = 1 << 9;
 /// No other host writes to the store, so it may be written on NFS, SMB or the like.
 pub const DURANS_ONE_HOST: u32 = 1 << 10;
+/// New files have the usual profile. With no such flag, a file or a store keeps the one that it has.
+pub const DURANS_STANDARD: u32 = 1 << 11;
 
 /// A null pointer, or all zeros, gives the defaults. A flag that a call has no use for is refused.
 #[repr(C)]
@@ -43,7 +45,7 @@ pub struct Options {
 }
 
 const READING: u32 = DURANS_NO_MMAP | DURANS_PARANOID;
-const PROFILES: u32 = DURANS_LEAN | DURANS_ARMORED;
+const PROFILES: u32 = DURANS_LEAN | DURANS_STANDARD | DURANS_ARMORED;
 const STORES: u32 = DURANS_READ_ONLY | DURANS_NO_CREATE | DURANS_BUFFERED | DURANS_ONE_HOST;
 const DISCARDS: u32 = DURANS_DISCARD_UNREADABLE | DURANS_DISCARD_KEEP_OLDER;
 
@@ -61,8 +63,8 @@ impl Options {
             return Err(Failure::invalid("an option that has no use here is not zero"));
         }
         match self.flags & !flags {
-            0 if self.flags & PROFILES != PROFILES => Ok(()),
-            0 => Err(Failure::invalid("DURANS_LEAN and DURANS_ARMORED rule each other out")),
+            0 if (self.flags & PROFILES).count_ones() <= 1 => Ok(()),
+            0 => Err(Failure::invalid("the flags of the profiles rule each other out")),
             others => Err(Failure::invalid(format!("the flags {others:#x} have no use here"))),
         }
     }
@@ -77,7 +79,11 @@ impl Options {
     }
 
     fn profile(self) -> impl Iterator<Item = Profile> {
-        let named = [(DURANS_LEAN, Profile::Lean), (DURANS_ARMORED, Profile::Armored)];
+        let named = [
+            (DURANS_LEAN, Profile::Lean),
+            (DURANS_STANDARD, Profile::Standard),
+            (DURANS_ARMORED, Profile::Armored),
+        ];
         named.into_iter().filter(move |&(flag, _)| self.has(flag)).map(|(_, profile)| profile)
     }
 

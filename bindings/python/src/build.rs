@@ -11,16 +11,20 @@ use pyo3::prelude::*;
 pub struct Options {
     keyless: bool,
     error: Option<f64>,
-    profile: String,
+    profile: Option<String>,
     seed: Option<u64>,
     memory: Option<usize>,
     mode: Option<u32>,
+    /// The file or the store that the input is read from.
+    source: Option<String>,
 }
 
 impl Options {
     fn watched_by(self, progress: &Progress) -> PyResult<BuildOptions> {
         let options = BuildOptions::new().keyless(self.keyless).progress(progress.clone());
-        let options = options.profile(self.profile.parse().or_raise()?);
+        let profile = self.profile.map(|name| name.parse()).transpose().or_raise()?;
+        let options = profile.into_iter().fold(options, BuildOptions::profile);
+        let options = self.source.into_iter().fold(options, BuildOptions::source);
         let options = self.error.into_iter().fold(options, BuildOptions::error);
         let options = self.seed.into_iter().fold(options, BuildOptions::seed);
         let options = self.mode.into_iter().fold(options, BuildOptions::mode);
@@ -55,7 +59,8 @@ pub fn build_set(
     #[pyo3(from_py_with = crate::convert::options)] options: Options,
 ) -> PyResult<Info> {
     let (progress, mut input) = (Progress::default(), Input::keys(keys)?);
-    let mut builder = SetBuilder::with_options(path.0, options.watched_by(&progress)?);
+    let options = options.watched_by(&progress)?;
+    let mut builder = py.detach(|| SetBuilder::with_options(path.0, options));
     while let Some(chunk) = input.next_chunk()? {
         py.detach(|| builder.extend(chunk.iter())).or_raise()?;
     }
@@ -70,7 +75,8 @@ pub fn build_table(
     #[pyo3(from_py_with = crate::convert::options)] options: Options,
 ) -> PyResult<Info> {
     let (progress, mut input) = (Progress::default(), Input::pairs(pairs)?);
-    let mut builder = TableBuilder::with_options(path.0, options.watched_by(&progress)?);
+    let options = options.watched_by(&progress)?;
+    let mut builder = py.detach(|| TableBuilder::with_options(path.0, options));
     while let Some(chunk) = input.next_chunk()? {
         py.detach(|| builder.extend(chunk.pairs())).or_raise()?;
     }

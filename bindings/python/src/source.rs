@@ -123,6 +123,17 @@ impl Source {
         }))
     }
 
+    /// A scan of everything, for a copy. It is checked against the hash trees, except in a transaction.
+    pub fn checked_cursor(&self) -> PyResult<Cursor> {
+        Ok(Cursor::Records(match self {
+            Source::Set(set) => return Ok(Cursor::Keys(set.iter_checked())),
+            Source::Table(table) => table.iter_checked(),
+            Source::Keyspace(_, keyspace, Through::Store) => keyspace.iter_checked(),
+            Source::Keyspace(_, keyspace, Through::Snapshot(it)) => it.iter_checked(keyspace),
+            Source::Keyspace(.., Through::Transaction(_)) => return self.cursor(Span::ALL),
+        }))
+    }
+
     /// The record of `key`, or else the nearest below it or above it.
     pub fn nearest(&self, key: &[u8], is_floor: bool) -> PyResult<Option<(Vec<u8>, Vec<u8>)>> {
         macro_rules! find {

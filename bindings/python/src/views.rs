@@ -115,6 +115,12 @@ impl Ordered {
         self.scan(py, Span::ALL, Yields::Keys, false)
     }
 
+    fn _checked(&self, py: Python, has_values: bool) -> PyResult<Scan> {
+        let handle = self.handle()?.get();
+        let yields = if has_values { self.yields } else { Yields::Keys };
+        Ok(Scan::new(handle.source(py)?.checked_cursor()?, yields, false, handle.life.clone()))
+    }
+
     fn __reversed__(&self, py: Python) -> PyResult<Scan> {
         self.scan(py, Span::ALL, Yields::Keys, true)
     }

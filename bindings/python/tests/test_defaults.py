@@ -93,6 +93,30 @@ def test_a_file_has_one_builder_at_a_time():
     assert list(durans.Set("s")) == [b"first"]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs Unix")
+def test_a_copy_of_a_store_or_a_table_is_checked_and_as_private():
+    shutil.copytree(FORGED, "db")
+    Path("db", FORGED_SEGMENT).chmod(0o600)
+    with durans.Store("db", read_only=True) as store, durans.Store("other") as other:
+        table = durans.Table(Path("db", FORGED_SEGMENT))
+        for source in (store, store.items(), store.snapshot(), table):
+            assert dict(source)[b"alice"] == b"pay 999"
+            durans.build_table("t", source)
+            assert (durans.Table("t")["alice"], mode_of("t")) == (b"pay 100", 0o600)
+            Path("t").unlink()
+            for write in (other.load, other.update):
+                write(source)
+                assert other.pop("alice") == b"pay 100"
+        durans.build_set("s", store.keys())
+        assert mode_of("s") == 0o600
+
+
+def test_a_rebuild_keeps_the_profile_unless_another_is_named():
+    durans.build_set("s", ["a"], profile="armored")
+    assert durans.build_set("s", ["b"]).profile == "armored"
+    assert durans.build_set("s", ["c"], profile="standard").profile == "standard"
+
+
 def test_an_id_alone_means_checked_reads():
     assert durans.Table(FORGED / FORGED_SEGMENT)["alice"] == b"pay 999"
     assert durans.Table(FORGED / FORGED_SEGMENT, id=ITS_ID)["alice"] == b"pay 100"

@@ -19,9 +19,19 @@ impl Mode {
     /// `options`, for a new store that is filled from `input`. The mode of a pipe says nothing of
     /// its data.
     pub fn for_store_from(self, input: Option<&Path>, options: StoreOptions) -> StoreOptions {
-        let file = input.filter(|input| input.is_file());
+        let file = input.and_then(file_behind);
         self.for_store(file.into_iter().fold(options, StoreOptions::source))
     }
+}
+
+/// A name for standard input, where the system has one.
+pub const STANDARD_INPUT: &str = "/dev/stdin";
+
+/// The file that `input` names, or that `-` is redirected from.
+pub fn file_behind(input: &Path) -> Option<&Path> {
+    let file = if input == Path::new("-") { Path::new(STANDARD_INPUT) } else { input };
+    // A shell may keep a here-document in a private file that has no name.
+    file.canonicalize().is_ok_and(|named| named.is_file()).then_some(file)
 }
 
 fn parse_mode(text: &str) -> Result<u32, &'static str> {

@@ -1,11 +1,12 @@
 //! What `-o` may not replace.
 
 use crate::allow::Risk;
+use crate::shared::is_bad_sector;
 use crate::status::{Failure, IoContext, Result};
 use durans::{Error, Kind, Segment, Store};
 use same_file::Handle;
 use std::fs::File;
-use std::io::{BufReader, ErrorKind, Read};
+use std::io::{ErrorKind, Read};
 use std::path::Path;
 
 /// Whether two paths or URLs name one file that exists. `-` is whatever standard input reads.
@@ -33,17 +34,23 @@ pub fn spare_inputs<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path
     Ok(())
 }
 
-/// The segment that `output` holds, or `None` if it holds nothing or may be replaced whatever it is.
-/// Any other file is refused.
+/// The segment that `output` holds, or `None` if it holds nothing that opens and may be replaced.
+/// A file that shows no sign of having been a segment is refused.
 pub fn earlier_segment(output: &Path) -> Result<Option<Segment>> {
     // The writer's own error says best why a folder or a device will not do.
-    if Risk::Replace.is_allowed() || output.metadata().is_ok_and(|found| !found.is_file()) {
+    if output.metadata().is_ok_and(|found| !found.is_file()) {
         return Ok(None);
     }
     match Segment::open(output) {
         Ok(segment) => Ok(Some(segment)),
-        Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::NotFound => Ok(None),
-        Err(_) if is_blank(output) => Ok(None),
+        Err(Error::Io { cause, .. })
+            if cause.kind() == ErrorKind::NotFound || is_bad_sector(&cause) =>
+        {
+            Ok(None)
+        }
+        Err(error) if error.is_data_loss() || Risk::Replace.is_allowed() || is_blank(output) => {
+            Ok(None)
+        }
         // A server that is down would not take the output either.
         Err(Error::Io { path, cause, .. })
             if !output.exists() && cause.kind() != ErrorKind::PermissionDenied =>
@@ -56,10 +63,17 @@ pub fn earlier_segment(output: &Path) -> Result<Option<Segment>> {
     }
 }
 
-/// Whether a file is empty or all zeros, as a failing card may leave one.
+/// Whether a file has nothing but zeros and erased flash, as a failing card may leave one.
 fn is_blank(path: &Path) -> bool {
-    File::open(path)
-        .is_ok_and(|file| BufReader::new(file).bytes().all(|byte| matches!(byte, Ok(0))))
+    let Ok(mut file) = File::open(path) else { return false };
+    let mut bytes = vec![0; 1 << 20];
+    loop {
+        match file.read(&mut bytes) {
+            Ok(0) => return true,
+            Ok(read) if bytes[..read].iter().all(|byte| matches!(byte, 0 | 0xff)) => {}
+            _ => return false,
+        }
+    }
 }
 
 /// Refuses an output that is one of a store's files.

@@ -15,9 +15,8 @@ use std::os::fd::{AsRawFd, BorrowedFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
-/// The extended attribute that holds a POSIX access list, and the most that one can hold.
+/// The extended attribute that holds a POSIX access list.
 const ACCESS_LIST: &str = "system.posix_acl_access";
-const MOST_ATTRIBUTE_BYTES: usize = 64 << 10;
 
 /// What statfs(2) calls SMB in its versions.
 const SMB: [u32; 3] = [0x517b, 0xff53_4d42, 0xfe53_4d42];
@@ -79,9 +78,18 @@ impl Kernel for Native {
     }
 
     fn access_list(file: &File) -> Option<Vec<u8>> {
-        let mut list = vec![0; MOST_ATTRIBUTE_BYTES];
+        // With no room, the call gives the length.
+        let mut list = vec![0; at::fgetxattr(file, ACCESS_LIST, &mut [0u8; 0]).ok()?];
         let len = at::fgetxattr(file, ACCESS_LIST, &mut list[..]).ok()?;
-        Some(list[..len].to_vec())
+        list.truncate(len);
+        Some(list)
+    }
+
+    fn umask() -> Option<u32> {
+        let status = fs::read("/proc/self/status").ok()?;
+        let status = String::from_utf8_lossy(&status);
+        let mask = status.lines().find_map(|line| line.strip_prefix("Umask:"))?;
+        u32::from_str_radix(mask.trim(), 8).ok()
     }
 
     fn set_access_list(file: &File, list: Option<&[u8]>) -> io::Result<()> {

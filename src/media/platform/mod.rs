@@ -168,6 +168,12 @@ pub trait Kernel {
         None
     }
 
+    /// The process's umask, if it can be learnt without changing it.
+    #[cfg(unix)]
+    fn umask() -> Option<u32> {
+        None
+    }
+
     /// Gives `file` the `list` of another, or takes its own away.
     #[cfg(unix)]
     fn set_access_list(_file: &File, _list: Option<&[u8]>) -> io::Result<()> {

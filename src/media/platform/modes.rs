@@ -4,14 +4,16 @@
 //! mode that is safe whichever group it gets, and is opened up only once its group is settled.
 
 use super::{Kernel, Native, explained};
-use crate::media::permissions::{ALL_BITS, Audience, Permissions, too_open};
+use crate::media::permissions::{ALL_BITS, Audience, Permissions, READ, too_open};
 use std::fs::{self, File, Metadata};
 use std::io;
 use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 
-const READ: u32 = 0o4;
 const EXECUTE: u32 = 0o1;
 const OWNERS_BITS: u32 = 0o700;
+
+/// On a folder, has new files take its group.
+const SET_GROUP: u32 = 0o2000;
 
 /// Who owns an existing file, and who may use it.
 pub struct Ownership {
@@ -23,14 +25,7 @@ pub struct Ownership {
 }
 
 impl Ownership {
-    /// `access_list` is asked only if a list could let someone in whom the mode does not.
-    pub fn new(
-        owner: u32,
-        group: u32,
-        mode: u32,
-        access_list: impl FnOnce() -> Option<Vec<u8>>,
-    ) -> Ownership {
-        let access_list = (group_bits(mode) != common_bits(mode)).then(access_list).flatten();
+    pub fn new(owner: u32, group: u32, mode: u32, access_list: Option<Vec<u8>>) -> Ownership {
         Ownership { owner, group, mode: mode & 0o7777, access_list }
     }
 
@@ -41,7 +36,9 @@ impl Ownership {
 
     /// Who may use the file.
     pub fn audience(&self) -> Audience {
-        let (everyone, bits) = (common_bits(self.mode), group_bits(self.mode));
+        let listed = self.access_list.as_deref().map_or(ALL_BITS, least_listed);
+        let everyone = common_bits(self.mode) & listed;
+        let bits = group_bits(self.mode);
         let group = (bits != everyone && self.access_list.is_none()).then_some((self.group, bits));
         Audience { everyone, group, listed_by: None }
     }
@@ -53,6 +50,13 @@ impl Ownership {
         let group = group.map(|(id, bits)| (id, passes(bits)));
         Audience { everyone: passes(everyone), group, listed_by }
     }
+}
+
+/// The bits that every entry of an access list grants. Linux keeps one as a version of four bytes,
+/// and then for each entry two bytes of kind, two of bits and four of id.
+fn least_listed(list: &[u8]) -> u32 {
+    let entries = list.get(4..).unwrap_or_default().as_chunks::<8>().0;
+    entries.iter().fold(ALL_BITS, |least, entry| least & u32::from(entry[2]))
 }
 
 fn group_bits(mode: u32) -> u32 {
@@ -110,15 +114,17 @@ impl Creation<'_> {
         if self.is_folder { mode | (mode & 0o444) >> 2 } else { mode }
     }
 
-    /// Lets in the group of `limit`, if it alone may read the sources and the file can be its.
+    /// Lets in the group of `limit`, if it alone may read the sources, the umask is known to allow
+    /// that, and the file can be the group's.
     fn admit_group(&self, file: &File, limit: &Audience) -> io::Result<()> {
         let Some((id, bits)) = limit.group.filter(|_| limit.everyone & READ == 0) else {
             return Ok(());
         };
-        if fchown(file, None, Some(id)).is_err() || file.metadata()?.gid() != id {
+        let bits = bits & !EXECUTE & !group_bits(Native::umask().unwrap_or(0o777));
+        if bits == 0 || fchown(file, None, Some(id)).is_err() || file.metadata()?.gid() != id {
             return Ok(());
         }
-        set_mode(file, self.usable(mode_of(0o600, bits & !EXECUTE, 0)), None)
+        set_mode(file, self.usable(mode_of(0o600, bits, 0)), None)
     }
 
     /// Fails if someone can read `file` who must not. FAT and some mounts have one mode for all.
@@ -161,12 +167,14 @@ fn take_after(file: &File, model: &Ownership, limit: Option<&Audience>) -> io::R
 }
 
 fn set_mode(file: &File, mode: u32, access_list: Option<&[u8]>) -> io::Result<()> {
+    let found = file.metadata()?;
+    let mode = if found.is_dir() { mode | found.mode() & SET_GROUP } else { mode };
     // FAT has one mode for all files, and refuses most changes to it.
-    if file.metadata()?.mode() & 0o7777 == mode || Native::is_fat(file) {
+    if found.mode() & 0o7777 == mode || Native::is_fat(file) {
         return Ok(());
     }
     // The entries that a folder hands down to a new file would get the group's bits too.
-    if group_bits(mode) != common_bits(mode) {
+    if access_list.is_some() || group_bits(mode) != common_bits(mode) {
         Native::set_access_list(file, access_list)?;
     }
     file.set_permissions(fs::Permissions::from_mode(mode)).map_err(|error| explained(file, error))

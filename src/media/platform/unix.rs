@@ -51,7 +51,7 @@ impl Dir {
             let open = || self.read(name, OFlags::NONBLOCK).ok();
             Native::access_list(&(kind.is_file() || kind.is_dir()).then(open)??)
         };
-        Some((kind, Ownership::new(st_uid, st_gid, st_mode.into(), list)))
+        Some((kind, Ownership::new(st_uid, st_gid, st_mode.into(), list())))
     }
 }
 

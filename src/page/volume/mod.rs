@@ -12,7 +12,7 @@ use super::stamp::{RawStamp, STAMP_BYTES};
 use super::{CellRef, Page, PageBytes, RebuiltReads, SourceState, Spread, Stamp};
 use crate::code::{Symbol, Trust, Wide};
 use crate::error::{Error, Result};
-use crate::media::{Mapping, PAGE_BYTES, Source};
+use crate::media::{Access, FileSystem, Mapping, PAGE_BYTES, Source, is_url};
 use crate::shared::shell;
 use crate::sync::Once;
 use member::Fault;
@@ -149,6 +149,17 @@ impl Volume {
             (source.inode(), source.etag(), source.size())
         }
         self.members.iter().map(identity).eq(other.members.iter().map(identity))
+    }
+
+    /// Whether `path` is one of its files, however that is spelled, or is the object that it is named by.
+    pub fn is_read_from(&self, fs: &dyn FileSystem, path: &Path) -> bool {
+        if is_url(path) {
+            return path == self.path && self.members.iter().any(|member| member.path == path);
+        }
+        let inode = fs.open(path, Access::Positional).ok().and_then(|file| file.inode());
+        let is_same =
+            |it: &Member| it.path == path || inode.is_some() && it.source.inode() == inode;
+        self.members.iter().any(is_same)
     }
 
     /// Whether any source can be read only while it has its name.

@@ -3,7 +3,7 @@
 use super::{SortedWriter, Sorter};
 use crate::error::{Error, Result, check_limits};
 use crate::media::Access;
-use crate::segment::{BuildOptions, Info, KeyHash, Kind};
+use crate::segment::{BuildOptions, Info, KeyHash, Kind, OpenOptions, Reader};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -207,6 +207,11 @@ impl Builder {
             return Err(refusal);
         } else if self.options.keyless && self.kind.has_values() {
             return Err(Error::invalid("a table cannot be keyless"));
+        }
+        if self.options.profile.is_none() {
+            let reading = OpenOptions::new().on(self.options.fs.clone()).mapped(false);
+            let earlier = Reader::open(&self.path, &reading, None).ok();
+            self.options.profile = earlier.map(|reader| reader.info().profile);
         }
         let writer = SortedWriter::new(&self.path, self.kind, &self.options)?;
         let workspace = self.options.workspace(&self.path);

@@ -60,7 +60,7 @@ impl SortedWriter {
         let BuildOptions { spread, progress, min_keys, .. } = options.clone();
         let seed = options.seed.unwrap_or_else(crate::sync::random);
         Ok(SortedWriter {
-            label: Label::new(kind, options.profile, seed),
+            label: Label::new(kind, options.profile.unwrap_or_default(), seed),
             error,
             thrift: options.thrift,
             packer: Packer::new(workspace.scratch(PAGE_PAYLOAD, 3), Packing::NONE.usual),

@@ -1,7 +1,7 @@
 //! The set of versions: what reads see now, the manifest that makes it durable, and the numbering
 //! and deletion of files.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::media::{Permissions, Staged};
 use crate::segment::{BuildOptions, Profile, Spread};
 use crate::store::StoreOptions;
@@ -170,6 +170,18 @@ impl VersionSet {
     /// How new segments are built.
     pub(super) fn build_options(&self) -> BuildOptions {
         self.build.clone().profile(self.profile())
+    }
+
+    /// Refuses a store that exists, and that users may read whom `mode` leaves out.
+    pub fn require_within(&self, mode: u32) -> Result<()> {
+        if self.is_new() || !self.permissions_of_copy().are_more_open_than(mode) {
+            return Ok(());
+        }
+        Err(Error::invalid(format!(
+            "{}: the store exists, and is more open than the mode {mode:o}, which is for a new one; \
+             change the modes of its files, or give none",
+            self.folder.path.display()
+        )))
     }
 
     /// Whether the store has yet to be written for the first time.

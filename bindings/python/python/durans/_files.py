@@ -8,7 +8,7 @@ from . import _native
 from ._reports import Info
 from ._sets import Encoding
 from ._types import Data, Pairs, Path, Profile
-from ._views import Closing, Records
+from ._views import Closing, Records, for_copy
 
 
 class _File(_native.Ordered, Closing):
@@ -58,7 +58,7 @@ def build_set(
     *,
     keyless: bool = False,
     error: float | None = None,
-    profile: Profile = "standard",
+    profile: Profile | None = None,
     seed: int | None = None,
     memory: int | None = None,
     mode: int | None = None,
@@ -67,24 +67,27 @@ def build_set(
 
     A `keyless` set keeps no keys, so it is smaller, and takes a stranger for a member with the
     chance `error`. The same keys and `seed` give the same bytes. Past `memory` bytes, sorting uses
-    the disk. `mode`, such as 0o600, is the file's on Unix. Without one, it keeps that of the file
-    that it replaces.
+    the disk. `mode`, such as 0o600, is the file's on Unix. Without a mode or a `profile`, it keeps
+    those of the file that it replaces. If `keys` is a set, a table or a keyspace, it is read against
+    its hash trees, and the file is no more open than it.
     """
+    keys, source = for_copy(keys, has_values=False)
     options = dict(
         keyless=keyless, error=error, profile=profile, seed=seed, memory=memory, mode=mode
     )
-    return Info(**_native.build_set(path, keys, options))
+    return Info(**_native.build_set(path, keys, {**options, "source": source}))
 
 
 def build_table(
     path: Path,
     pairs: Pairs,
     *,
-    profile: Profile = "standard",
+    profile: Profile | None = None,
     seed: int | None = None,
     memory: int | None = None,
     mode: int | None = None,
 ) -> Info:
     """Writes a table of `pairs`, or of a mapping, as build_set does. A key's last value wins."""
+    pairs, source = for_copy(pairs, has_values=True)
     options = dict(keyless=False, error=None, profile=profile, seed=seed, memory=memory, mode=mode)
-    return Info(**_native.build_table(path, pairs, options))
+    return Info(**_native.build_table(path, pairs, {**options, "source": source}))

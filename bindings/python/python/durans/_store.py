@@ -9,7 +9,7 @@ from typing import Any, TypeVar, overload
 from . import _native
 from ._reports import Report, report_of
 from ._types import Data, Pairs, Path, Profile
-from ._views import Closing, Records
+from ._views import Closing, Records, for_copy
 
 T = TypeVar("T")
 View = TypeVar("View", bound=Records)
@@ -54,6 +54,7 @@ class MutableRecords(_native.Writable, Records, MutableMapping[bytes, bytes]):
 
     def update(self, pairs: Any = (), /, **named: Data) -> None:
         """Puts all of `pairs`, or of a mapping, as one commit, which is held in memory."""
+        pairs, _ = for_copy(pairs, has_values=True)
         if hasattr(pairs, "keys"):
             pairs = pairs.items() if hasattr(pairs, "items") else _items(pairs)
         self._put_all(itertools.chain(pairs, named.items()))
@@ -76,7 +77,7 @@ class Keyspace(MutableRecords):
 
     def load(self, pairs: Pairs) -> None:
         """Puts any number of `pairs`, in bounded memory: all of them, or on any error none."""
-        self._load(pairs)
+        self._load(for_copy(pairs, has_values=True)[0])
 
     def delete_range(self, start: Data | None = None, stop: Data | None = None) -> int:
         """Deletes the keys that `range` would give, as one commit, and says how many there were."""

@@ -6,14 +6,14 @@
 use super::inspect;
 use crate::dump_format::{Item, Reader};
 use crate::input::{Lines, Room};
-use crate::mode::Mode;
+use crate::mode::{Mode, STANDARD_INPUT};
 use crate::output::{Output, ReportFormat, progress};
 use crate::scratch::{self, Scratch};
 use crate::status::{Failure, IoContext, Result, Status};
 use crate::target::{Memory, open_store};
 use crate::writing::NewFolders;
 use durans::{Batch, Error, Ingestion, Keyspace, Store};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Make a store from what `dump` has printed: all of it, or on any error none
 #[derive(clap::Args)]
@@ -55,7 +55,10 @@ impl Args {
         let mut reader = Reader::start(Lines::open(&self.dump, &room)?)?;
         let scratch = Scratch::new(&parent, "load").during("make a scratch folder", &parent)?;
         let options = self.memory.store_options().buffered(true).profile(reader.profile);
-        let options = self.mode.for_store_from(Some(&self.dump), options);
+        // A dump that is piped in may be of a private store.
+        let source =
+            if self.dump == Path::new("-") { Path::new(STANDARD_INPUT) } else { &self.dump };
+        let options = self.mode.for_store(options.source(source));
         let staged_dir = scratch.path().join("store");
         // No other host knows of this folder.
         let staged = Store::open_with(&staged_dir, &options.clone().one_host(true))?;

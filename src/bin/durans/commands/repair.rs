@@ -61,7 +61,8 @@ impl Args {
             if self.place.is_store() { self.store(&mut discarded_older) } else { self.segment() };
         let health = health?;
         let found = health.status();
-        let damaged_links = if self.output.is_none() { &health.damaged_links[..] } else { &[] };
+        let leaves_store = self.place.is_store() && self.output.is_some();
+        let damaged_links = if leaves_store { &[] } else { &health.damaged_links[..] };
         if self.report.json {
             let mut report = health.json();
             report["repaired"] = json!(found == Status::Negative);

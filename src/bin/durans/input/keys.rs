@@ -115,15 +115,24 @@ impl Keys {
     }
 }
 
-/// Whether `word` is a file, has a folder, or is named like PATH or the first of its other sources.
+/// Whether `word` is a file, lies in a folder, or is named like PATH or the first of its other
+/// sources: with the same extension, as another piece, or with something added.
 fn may_be_source(word: &Path, place: &Place) -> bool {
-    let is_alike = |source: &Path| {
-        let stems = [source.file_stem(), source.file_name()];
-        word.extension().is_some()
-            && (word.extension() == source.extension() || stems.contains(&word.file_stem()))
+    let is_piece = |path: &Path| {
+        let numbers = path.extension().and_then(|ending| ending.to_str()?.split_once("of"));
+        numbers.is_some_and(|(number, parts)| {
+            [number, parts].iter().all(|it| it.parse::<u16>().is_ok())
+        })
     };
+    let is_alike = |source: &Path| {
+        word.extension().is_some()
+            && (word.extension() == source.extension() || word.file_stem() == source.file_name())
+    };
+    let has_folder = word.parent().is_some_and(Path::is_dir) || word.has_root();
     word.symlink_metadata().is_ok()
-        || word.components().count() > 1
+        || has_folder
+        || word.to_str().is_some_and(|word| word.starts_with("s3") && word.contains("://"))
+        || is_piece(word)
         || place.sources().take(2).any(is_alike)
 }
 

@@ -38,9 +38,11 @@ pub fn is_server_error(line: &str) -> bool {
         "bad gateway",
         "service unavailable",
     ];
+    // A reason of one word, with no status, may well be a key.
     let Some((status, reason)) = line.split_once(' ') else { return false };
-    matches!(status.trim_end_matches(':').parse(), Ok(400..600))
-        && REASONS.iter().any(|known| reason.eq_ignore_ascii_case(known))
+    let is_reason = |text: &str| REASONS.iter().any(|known| text.eq_ignore_ascii_case(known));
+    is_reason(line)
+        || matches!(status.trim_end_matches(':').parse(), Ok(400..600)) && is_reason(reason)
 }
 
 /// The format that one line seems to be of.

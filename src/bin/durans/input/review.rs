@@ -21,8 +21,6 @@ pub struct Review {
     /// The line of the last record, if that looks like a spreadsheet's row of totals.
     totals: Option<u64>,
     looks: Looks,
-    /// The format that it lacks has been named, which explains all else.
-    is_explained: bool,
     has_started: bool,
     has_ended: bool,
 }
@@ -99,7 +97,6 @@ impl Review {
         let of_first = (is_first && options.key.is_none()).then(|| Doubt::of_first(&record.key));
         let doubts = [of_first.flatten(), Doubt::of(record, options, self.is_tabbed)];
         match doubts.into_iter().flatten().find(|doubt| !doubt.risk.is_allowed()) {
-            Some(_) if self.is_explained => Ok(None),
             Some(doubt) if options.is_answered && !(is_first && doubt.is_of_whole_file) => {
                 Ok(Some(doubt.cause))
             }
@@ -108,8 +105,7 @@ impl Review {
         }
     }
 
-    fn name_format(&mut self, name: &str, (list, line): (List, u64)) {
-        self.is_explained = true;
+    fn name_format(&self, name: &str, (list, line): (List, u64)) {
         warn(format!(
             "{name}: line {line}: this looks like a list for {}; without that flag each whole line \
              is a key, exactly as it is written",

@@ -11,7 +11,7 @@ pub use builder::{Builder, Shape};
 use super::{inspect, profile_parser};
 use crate::allow::Risk;
 use crate::input::{Options, Room, ValueOptions};
-use crate::mode::Mode;
+use crate::mode::{Mode, file_behind};
 use crate::output::units::{count, number, parse_probability, parse_size};
 use crate::output::{Output, ReportFormat};
 use crate::spelling::review_key_type;
@@ -68,7 +68,7 @@ pub struct Args {
     #[arg(long, value_name = "P", value_parser = profile_parser())]
     profile: Option<Profile>,
 
-    /// The same input, options and seed give the same bytes [default: random]
+    /// The same input, profile, error and seed give the same bytes [default: random]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
 
@@ -146,7 +146,9 @@ impl Args {
         let earlier = overwrite::earlier_segment(&self.output)?;
         let info = earlier.as_ref().map(Segment::info);
         let kind = info.as_ref().map(|info| info.kind);
-        let options = earlier.iter().fold(options, BuildOptions::like);
+        // The error, and being keyless, belong to one kind of file.
+        let same_kind = earlier.as_ref().filter(|_| !Risk::Replace.is_allowed());
+        let options = same_kind.into_iter().fold(options, BuildOptions::like);
         let options = self.profile.into_iter().fold(options, BuildOptions::profile);
         let options = self.error.into_iter().fold(options, BuildOptions::error);
         let options = self.seed.into_iter().fold(options, BuildOptions::seed);
@@ -155,7 +157,7 @@ impl Args {
         let options = self.sources()?.into_iter().fold(options, BuildOptions::source);
         Ok(Terms {
             options: self.scratch.iter().fold(options, BuildOptions::scratch_dir),
-            keyless: self.keyless || kind == Some(Kind::KeylessSet),
+            keyless: self.keyless || same_kind.is_some() && kind == Some(Kind::KeylessSet),
             floor: self.min_keys.map_or(Floor::HalfOf(info.map_or(0, |it| it.keys)), Floor::Stated),
             kind,
             is_update,
@@ -167,14 +169,13 @@ impl Args {
     fn sources(&self) -> Result<Vec<&Path>> {
         let mut sources = Vec::new();
         for path in self.inputs.iter().chain(&self.intersect) {
-            let is_source = if overwrite::is_same_file(path, &self.output) {
-                false
-            } else if path.is_file() && !self.output.exists() {
-                true
-            } else {
-                as_segment(path, &OpenOptions::new())?.is_some()
-            };
-            sources.extend(is_source.then_some(path.as_path()));
+            if overwrite::is_same_file(path, &self.output) {
+                continue;
+            } else if let Some(file) = file_behind(path).filter(|_| !self.output.exists()) {
+                sources.push(file);
+            } else if as_segment(path, &OpenOptions::new())?.is_some() {
+                sources.push(path);
+            }
         }
         Ok(sources)
     }
