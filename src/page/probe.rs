@@ -4,7 +4,7 @@ use super::damage_cache::DamageCache;
 use super::hash_tree::{Effort, TreeReader};
 use super::volume::{Fetched, SlowSources};
 use super::{Address, LANES, Page, Point, Region, Volume};
-use crate::code::{Plane, Symbol, WIDE_BYTES, Wide, vectorized};
+use crate::code::{Plane, WIDE_BYTES, Wide, vectorized};
 use crate::error::Result;
 use crate::media::{Mapping, PAGE_BYTES};
 use crate::sync::Once;
@@ -328,17 +328,6 @@ impl ProbeReader {
             let other = Point { row, ..point };
             self.cell_ref(layout.page_of(other), lane, layout.data_number(other).is_some())
         })
-    }
-
-    /// What the cell should hold, by the other cells of line `number`. It is not read itself.
-    pub fn sum_of_line(&self, cell_ref: &CellRef, number: usize) -> Option<Wide> {
-        let others: Vec<CellRef> = self.line_through(cell_ref, number).collect();
-        self.prefetch_all(others.iter().copied());
-        let (mut sum, mut cell) = (Wide::ZERO, Wide::ZERO);
-        for other in &others {
-            self.read(other, &mut cell).then(|| sum ^= cell)?;
-        }
-        Some(sum)
     }
 
     /// The other pages of each line through `page`; none if it is past the end.

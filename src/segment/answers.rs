@@ -1,6 +1,5 @@
-//! Whether keys are members of a set, by its blocks, its records or a vote.
+//! Whether keys are members of a set, by its blocks or its records.
 
-use super::membership::VoteRules;
 use super::{Answer, Found, KeyHash, Reader};
 
 /// A batch works on this many keys at a time.
@@ -9,15 +8,10 @@ const BATCH: usize = 1024;
 impl Reader {
     /// The chance, at most, that a non-member is taken for a member.
     pub(super) fn error(&self) -> f64 {
-        let Reader { contents, vote, .. } = self;
-        let built = if contents.records.is_some() { 0.0 } else { contents.blocks.error() };
-        vote.as_ref().map_or(built, VoteRules::error)
+        if self.contents.records.is_some() { 0.0 } else { self.contents.blocks.error() }
     }
 
     pub(super) fn answer_all<K: AsRef<[u8]>>(&self, keys: &[K]) -> Vec<Answer> {
-        if self.vote.is_some() {
-            return keys.iter().map(|key| self.answer(key.as_ref())).collect();
-        }
         let mut answers = vec![Answer::No; keys.len()];
         for (keys, answers) in keys.chunks(BATCH).zip(answers.chunks_mut(BATCH)) {
             let hashes: Vec<_> = keys.iter().map(|key| self.hash(key.as_ref())).collect();
@@ -29,21 +23,9 @@ impl Reader {
     pub(super) fn answer(&self, key: &[u8]) -> Answer {
         let Reader { probes, contents, .. } = self;
         let (hash, blocks) = (self.hash(key), &contents.blocks);
-        if let Some(vote) = &self.vote {
-            // Records cannot be voted on, so they may confirm a member but never deny one.
-            return match vote.query(blocks, probes, hash) {
-                Answer::Likely { .. } if self.is_recorded(hash, key) => Answer::Yes,
-                answer => answer,
-            };
-        }
         let Some(records) = &contents.records else { return blocks.query(probes, hash) };
         self.find(records, hash, None, key, None)
             .map_or_else(|answer| answer.unwrap_or(Answer::Unknown), exact)
-    }
-
-    fn is_recorded(&self, hash: KeyHash, key: &[u8]) -> bool {
-        let find = |records| self.find(records, hash, None, key, None);
-        self.contents.records.as_ref().is_some_and(|records| find(records) == Ok(Found::Value))
     }
 
     /// Changes those of `answers`, which are all `No`, that should be something else.

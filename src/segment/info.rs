@@ -1,7 +1,7 @@
 //! What a segment is, and what it withstands.
 
 use super::label::Label;
-use super::membership::{Blocks, VoteRules};
+use super::membership::Blocks;
 use super::{Kind, Profile};
 use crate::media::PAGE_BYTES;
 use crate::page::{Format, Layout};
@@ -49,9 +49,8 @@ pub struct Info {
     /// At least this many pages must be forged to make a paranoid query fail more often than
     /// `paranoid_error`. An ordinary query can be changed by one.
     ///
-    /// In format 2 that holds for any key, and more pages cause only errors, unless the id is
-    /// replaced too. In format 1 it holds for a set's members, and for non-members that were chosen
-    /// without knowing the seed: with the seed, one can be found that a single page flips.
+    /// That holds for any key, and more pages cause only errors, unless the id is replaced too.
+    /// Format 1 has no paranoid queries, so there it is 1.
     pub forge_pages: u64,
     /// With fewer, the chance, at most, that a paranoid query of a set is wrong or unanswered, for
     /// a key that was chosen without knowing the seed.
@@ -72,14 +71,8 @@ impl Info {
         };
         let weakest = layout.regions().map(|(region, _)| order(region)).min().unwrap_or(0);
         let destroy_pages = u64::from(weakest) + 2;
-        let (forge_pages, paranoid_error) = match (format.has_hash_tree(), label.kind) {
-            (true, Kind::KeylessSet) => (destroy_pages, blocks.error()),
-            (true, _) => (destroy_pages, 0.0),
-            (false, _) => {
-                let vote = VoteRules::new(blocks, layout);
-                (vote.forged_pages() + 1, vote.error())
-            }
-        };
+        let forge_pages = if format.has_hash_tree() { destroy_pages } else { 1 };
+        let paranoid_error = if label.kind == Kind::KeylessSet { blocks.error() } else { 0.0 };
         Info {
             kind: label.kind,
             profile: label.profile,

@@ -271,8 +271,7 @@ impl OpenOptions {
     /// checked against the segment's hash tree, so an answer is right or an error unless the whole
     /// file has been replaced. An [`id`](Self::id) rules that out too. See `docs/paranoid.md`.
     ///
-    /// Format 1 has no tree. There a set's queries go by a vote and its scans do not change, and
-    /// a table is refused.
+    /// A file of format 1 has no tree, and is refused with `WrongKind`.
     pub fn paranoid(self, paranoid: bool) -> OpenOptions {
         OpenOptions { paranoid, ..self }
     }

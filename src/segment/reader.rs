@@ -1,7 +1,6 @@
 //! An open segment: its two regions, over one probe reader.
 
 use super::contents::Contents;
-use super::membership::VoteRules;
 use super::records::{Home, LookupError, RecordRegion};
 use super::replacement::LastLook;
 use super::{Answer, Found, Info, KeyHash, OpenOptions};
@@ -34,8 +33,6 @@ pub struct Reader {
     pub(super) probes: ProbeReader,
     pub(super) contents: Contents,
     pub(super) sources: Sources,
-    /// The rules of the vote, if queries are paranoid and there is no hash tree to go by.
-    pub(super) vote: Option<VoteRules>,
     /// The last check of whether the file has been replaced. `None` if the segment was opened by
     /// its id: another segment at its path then counts as a loss, and not as a replacement.
     pub(super) last_look: Option<LastLook>,
@@ -68,21 +65,15 @@ impl Reader {
     ) -> Result<Reader> {
         let path = &sources.paths[0];
         let contents = Contents::of(volume.stamp(), path)?;
-        let has_tree = volume.stamp().format().has_hash_tree();
-        if !has_tree
-            && (options.id.is_some() || options.paranoid && contents.label.kind.has_values())
-        {
+        let is_paranoid = options.paranoid || options.id.is_some();
+        if is_paranoid && !volume.stamp().format().has_hash_tree() {
             let found = "a file of format 1, with no hash tree to check";
             let wanted = "one of format 2 (from `durans build`, or in a store `durans compact`)";
             return Err(Error::WrongKind { path: path.into(), found, wanted });
         }
-        let (probes, vote) = match (options.paranoid || options.id.is_some(), has_tree) {
-            (false, _) => (ProbeReader::new(volume, options.cache), None),
-            (true, true) => (ProbeReader::paranoid(volume, options.cache), None),
-            (true, false) => {
-                let vote = VoteRules::new(&contents.blocks, volume.stamp().layout());
-                (ProbeReader::new(volume, options.cache), Some(vote))
-            }
+        let probes = match is_paranoid {
+            true => ProbeReader::paranoid(volume, options.cache),
+            false => ProbeReader::new(volume, options.cache),
         };
         // With an id alone the file may be wanted for `verify`, which reports a lost root. A set or a
         // table requires the root in any case.
@@ -90,7 +81,7 @@ impl Reader {
             probes.require_root()?;
         }
         let last_look = (!is_pinned).then(LastLook::default);
-        Ok(Reader { probes, contents, sources, vote, last_look, companion: Once::new() })
+        Ok(Reader { probes, contents, sources, last_look, companion: Once::new() })
     }
 
     /// A paranoid reader of the same open sources, if they have a hash tree. It is for one pass in
@@ -103,7 +94,6 @@ impl Reader {
             probes,
             contents,
             sources: self.sources.clone(),
-            vote: None,
             last_look: None,
             companion: Once::new(),
         })

@@ -83,8 +83,7 @@ impl Set {
     }
 
     /// The chance, at most, that [`contains`](Self::contains) is true of a non-member: 0 for a set
-    /// with keys, and the built error for a keyless one. For paranoid queries of format 1, it is
-    /// the bound of their vote.
+    /// with keys, and the built error for a keyless one.
     pub fn error(&self) -> f64 {
         self.reader().error()
     }

@@ -102,13 +102,15 @@ fn format_1_says_what_it_cannot_vouch_for() {
     folder.write("t", include_bytes!("../format/v1/values.table"));
     folder.write("s", include_bytes!("../format/v1/keys.set"));
     let id = id_of(&folder, "s");
-    for line in ["get t a", "contains t a", "scan s", &format!("contains s a --id {id}")] {
+    for line in
+        ["get t a", "contains t a", "contains s a", "scan s", &format!("contains s a --id {id}")]
+    {
         folder.run(&format!("{line} --paranoid")).says(2, &["format 1"]);
     }
     folder.run(&format!("verify s --id {id}")).says(2, &["format 1"]);
     folder.run(&format!("salvage s -o found --id {id}")).says(3, &["format 1"]);
-    assert_eq!(folder.run("contains s a --paranoid").exits(1), "no\ta\n");
-    assert_holds(&folder.run("inspect s").ok(), &["without the seed", "1 page flips"]);
+    assert_eq!(folder.run("contains s a").exits(1), "no\ta\n");
+    assert_holds(&folder.run("inspect s").ok(), &["not in format 1"]);
 
     folder.zero_pages("t", |page| page == 3);
     assert_holds(&folder.run("repair t").ok(), &["not against a forger", "Repaired"]);

@@ -484,6 +484,8 @@ fn format_1_is_refused_where_only_a_tree_would_do_and_is_never_called_authentic(
     let store = StoreOptions::new().read_only(true).paranoid(true);
     for error in [
         Table::open_with(table, &paranoid()).unwrap_err(),
+        durans::Set::open_with(crate::pinned(1, "keys.set"), &paranoid()).unwrap_err(),
+        Segment::open_with(crate::pinned(1, "keyless.set"), &paranoid()).unwrap_err(),
         Segment::open_with(crate::pinned(1, "keys.set"), &OpenOptions::new().id(set.info().id))
             .unwrap_err(),
         Store::open_with(crate::pinned(1, "closed-store"), &store).unwrap_err(),

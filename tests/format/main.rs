@@ -10,7 +10,7 @@ mod released;
 mod rewrites;
 mod segments;
 mod stores;
-mod vote;
+mod targeted;
 
 use std::path::{Path, PathBuf};
 

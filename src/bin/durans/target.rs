@@ -272,13 +272,6 @@ impl Target {
     /// for all that a store has.
     pub fn open_records(&self, as_whole: bool) -> Result<Data> {
         let (data, store) = self.open_in_store()?;
-        // In format 1, only membership has a paranoid mode.
-        if matches!(&data, Data::Set(set) if self.trust.paranoid && set.info().format == 1) {
-            return Err(Failure::at(
-                &self.place.path,
-                "format 1 has no hash tree, so --paranoid cannot check its keys; build it again",
-            ));
-        }
         let store = store.filter(|_| as_whole);
         let others = store.map_or(Vec::new(), |store| self.keyspace.unnamed_others(&store));
         if !others.is_empty() {

@@ -5,11 +5,9 @@ mod blocks;
 mod bound;
 mod fill;
 mod query;
-mod vote;
 
 pub use blocks::{Blocks, MOST_BITS, MOST_BLOCKS};
 pub use bound::cells_needed;
-pub use vote::VoteRules;
 
 /// What a set says about a key.
 #[derive(Clone, Copy, Debug, PartialEq)]

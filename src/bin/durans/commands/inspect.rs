@@ -92,14 +92,8 @@ fn bounds(info: &Info) -> Vec<(&'static str, String)> {
     let [survives, forged] =
         [info.survives_pages, info.forge_pages - 1].map(|it| count(it, "page"));
     let forgery = "1 forged page can change an answer that is not --paranoid";
-    let paranoid = match (info.format, is_set(info)) {
-        (1, false) => "not in format 1; build it again".into(),
-        (1, true) => format!(
-            "with any {forged} forged, at most {:.1e} that an answer is wrong or unknown, for a \
-             member or a key chosen without the seed; with the seed, a non-member can be found \
-             that 1 page flips",
-            info.paranoid_error
-        ),
+    let paranoid = match info.format {
+        1 => "not in format 1; build it again".into(),
         _ => format!(
             "any {forged} may be forged, and every answer stays the same; with --id, more cause \
              only errors"
