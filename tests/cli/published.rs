@@ -105,7 +105,7 @@ fn a_plain_list_that_looks_published_gets_a_warning_and_stays_as_it_is() {
         (&format!("{SHA1}:42\n"), ["--format hashes", "line 1"]),
         (&format!("{SHA1}  file\n"), ["--format hashes", "line 1"]),
     ] {
-        folder.pipe("build - -o out --allow odd-keys,replace", text).says(0, &words);
+        folder.pipe("build - -o out --allow odd-keys,replace --min-keys 1", text).says(0, &words);
         let first = text.lines().next().unwrap();
         folder.run_args(&["contains", "out", first]).ok();
     }

@@ -190,7 +190,7 @@ fn a_key_after_with_is_not_taken_for_a_lost_copy() {
     {
         assert_eq!(folder.run(line).says(2, &["before --with", "./"]), "");
     }
-    for lost in ["gone", "b.set c.set", "b.set ./k2", "b.set k.set.bak", "b.set card/copy"] {
+    for lost in ["gone", "b.set c.set", "b.set ./k2", "b.set k.set.bak", "b.set card/k.set"] {
         let answer = folder.run(&format!("contains k.set key000001 --with {lost}")).ok();
         assert_eq!(answer, "yes\tkey000001\n");
     }

@@ -27,7 +27,7 @@ pub fn copy(from: &File, to: &File) {
 }
 
 /// What `get` writes. Given too little room, it fails or, for a resource fork, fills it.
-fn fetch(get: impl Fn(&mut [u8]) -> rustix::io::Result<usize>) -> Option<Vec<u8>> {
+pub fn fetch(get: impl Fn(&mut [u8]) -> rustix::io::Result<usize>) -> Option<Vec<u8>> {
     for room in [4 << 10, 128 << 10, 32 << 20] {
         let mut bytes = vec![0; room];
         match get(&mut bytes) {

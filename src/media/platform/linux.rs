@@ -78,11 +78,7 @@ impl Kernel for Native {
     }
 
     fn access_list(file: &File) -> Option<Vec<u8>> {
-        // With no room, the call gives the length.
-        let mut list = vec![0; at::fgetxattr(file, ACCESS_LIST, &mut [0u8; 0]).ok()?];
-        let len = at::fgetxattr(file, ACCESS_LIST, &mut list[..]).ok()?;
-        list.truncate(len);
-        Some(list)
+        attributes::fetch(|room| at::fgetxattr(file, ACCESS_LIST, room))
     }
 
     fn umask() -> Option<u32> {
