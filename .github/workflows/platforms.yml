@@ -42,5 +42,4 @@ jobs:
           sudo apt-get update
           # shellcheck disable=SC2086
           sudo apt-get install -y "$PACKAGE" $more
-      # With CI set, a test that lacks FUSE or a real input would fail, where here it is skipped.
-      - run: env -u CI cargo test --locked --no-fail-fast --target "$TARGET"
+      - run: cargo test --locked --no-fail-fast --target "$TARGET"

@@ -106,10 +106,8 @@ fn a_field_that_never_ends_is_refused_in_little_memory() {
 /// Each of these ends, and would abort in a copy or a parser that cannot have its memory.
 #[cfg(target_os = "linux")]
 #[test]
+#[ignore = "needs `ulimit -d`, which an emulator ignores"]
 fn a_large_record_in_little_memory_is_an_error() {
-    if crate::programs::is_emulated() {
-        return;
-    }
     let folder = Folder::new();
     // A frame that refers 128 MiB back, and whose blocks each repeat one byte.
     let blocks = b"\x02\x00\x10\n".repeat(1000);
@@ -146,10 +144,8 @@ fn a_large_record_in_little_memory_is_an_error() {
 
 #[cfg(target_os = "linux")]
 #[test]
+#[ignore = "needs `ulimit -d`, which an emulator ignores"]
 fn a_large_value_in_little_memory_is_printed_or_refused() {
-    if crate::programs::is_emulated() {
-        return;
-    }
     let folder = Folder::new();
     let controls = "\\x01".repeat(12 << 20);
     let rows = [controls + "\u{2028}\u{e9}", object_of(600_000), object_of(200_000)];

@@ -2,17 +2,12 @@
 
 use crate::harness::{Folder, PAGE};
 use std::collections::BTreeMap;
-use std::io::Write;
 use std::process::Command;
 
-/// The text of a file, or `None` after saying that the test is skipped.
-fn installed(path: &str, package: &str) -> Option<String> {
-    let text = std::fs::read_to_string(path).ok();
-    if text.is_none() {
-        // Not `eprintln!`, whose output is hidden for a test that passes.
-        let _ = writeln!(std::io::stderr(), "skipped: {path} is missing; install {package}");
-    }
-    text
+/// The text of a file that Debian's `package` installs.
+fn installed(path: &str, package: &str) -> String {
+    std::fs::read_to_string(path)
+        .unwrap_or_else(|error| panic!("{path}: {error}; install {package}"))
 }
 
 /// Zeroes a run of a file's pages with `dd`.
@@ -33,9 +28,10 @@ fn dd(folder: &Folder, name: &str, first: usize, count: usize) {
 }
 
 #[test]
+#[ignore = "needs Debian's wamerican-insane"]
 fn a_dictionary_with_its_first_quarter_gone() {
     const WORDS: &str = "/usr/share/dict/american-english-insane";
-    let Some(words) = installed(WORDS, "wamerican-insane") else { return };
+    let words = installed(WORDS, "wamerican-insane");
     let folder = Folder::new();
     let keys = &folder.run(&format!("build {WORDS} -o words.set --seed 1 --json")).json(0)["keys"];
     assert_eq!(*keys, words.lines().count());
@@ -76,9 +72,10 @@ fn parse_csv(text: &str) -> Vec<Vec<String>> {
 }
 
 #[test]
+#[ignore = "needs Debian's ieee-data"]
 fn a_registry_with_every_file_of_its_store_damaged() {
     const OUI: &str = "/usr/share/ieee-data/oui.csv";
-    let Some(text) = installed(OUI, "ieee-data") else { return };
+    let text = installed(OUI, "ieee-data");
     let folder = Folder::new();
     let columns = [(2, "organization name", "names"), (3, "organization address", "addresses")];
     for (_, column, keyspace) in columns {

@@ -7,7 +7,6 @@ use fuser::{
 };
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, UNIX_EPOCH};
@@ -40,27 +39,21 @@ pub struct BadDisk {
 }
 
 impl BadDisk {
-    /// Mounts `files`, or says that the test is skipped.
-    pub fn mount(files: Vec<(OsString, Vec<u8>)>) -> Option<BadDisk> {
+    /// Mounts `files`. It needs FUSE, so a test that calls it must be marked as ignored.
+    pub fn mount(files: Vec<(OsString, Vec<u8>)>) -> BadDisk {
         let (dir, defects) = (folder(), Arc::<Mutex<Defects>>::default());
         let mut config = Config::default();
         config.mount_options.push(MountOption::RO);
-        match fuser::spawn_mount(Server { files, defects: defects.clone() }, &dir, &config) {
-            Ok(_session) => Some(BadDisk { _session, dir, defects }),
-            Err(error) => {
-                assert!(std::env::var_os("CI").is_none(), "no FUSE: {error}");
-                // Not `eprintln`, which the test runner would swallow.
-                let _ = writeln!(std::io::stderr(), "skipped: FUSE cannot be mounted: {error}");
-                None
-            }
-        }
+        let server = Server { files, defects: defects.clone() };
+        let session = fuser::spawn_mount(server, &dir, &config).expect("FUSE cannot be mounted");
+        BadDisk { _session: session, dir, defects }
     }
 
     /// Mounts one file, and gives its path.
-    pub fn with_file(bytes: Vec<u8>) -> Option<(BadDisk, PathBuf)> {
-        let disk = BadDisk::mount(vec![("file".into(), bytes)])?;
+    pub fn with_file(bytes: Vec<u8>) -> (BadDisk, PathBuf) {
+        let disk = BadDisk::mount(vec![("file".into(), bytes)]);
         let path = disk.path().join("file");
-        Some((disk, path))
+        (disk, path)
     }
 
     pub fn path(&self) -> &Path {

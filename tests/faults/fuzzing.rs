@@ -51,7 +51,7 @@ fn manifest() {
 
 #[test]
 #[ignore = "needs the corpora that `cargo fuzz run` leaves"]
-fn how_far_the_corpora_reach() {
+fn by_hand_how_far_the_corpora_reach() {
     use harness::{log, manifest, salvage, segment};
     let targets: [(_, Target); 4] =
         [("segment", segment), ("salvage", salvage), ("log", log), ("manifest", manifest)];

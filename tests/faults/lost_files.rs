@@ -28,6 +28,7 @@ fn files_of_store(records: u64) -> Vec<(OsString, Vec<u8>)> {
 }
 
 #[test]
+#[ignore = "needs FUSE"]
 fn it_counts_as_one_lost_file() {
     // A stamp is read up to five times before a file is given up, the more often the smaller it is.
     for (records, piece_kib) in [(20, 0..112), (500, 112..384), (1800, 384..900), (4000, 900..2000)]
@@ -39,7 +40,7 @@ fn it_counts_as_one_lost_file() {
         for (errno, lost) in
             ERRORS.map(|it| [(it, piece.clone()), (it, "manifest-a.durans".into())]).concat()
         {
-            let Some(disk) = BadDisk::mount(files.clone()) else { return };
+            let disk = BadDisk::mount(files.clone());
             disk.defects().pages.extend((0..1000).map(|page| (page, ALWAYS)));
             disk.defects().files = vec![lost.clone()];
             disk.defects().errno = Some(errno);

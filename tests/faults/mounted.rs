@@ -38,20 +38,21 @@ fn assert_serves_every_key(table: &Table) {
 }
 
 /// Mounts `bytes` with a tenth of its pages unreadable.
-fn mount_with_bad_pages(bytes: &[u8]) -> Option<(BadDisk, std::path::PathBuf)> {
-    let (disk, path) = BadDisk::with_file(bytes.to_vec())?;
+fn mount_with_bad_pages(bytes: &[u8]) -> (BadDisk, std::path::PathBuf) {
+    let (disk, path) = BadDisk::with_file(bytes.to_vec());
     let mut pages: Vec<_> = (0..bytes.len() as u64 / PAGE).collect();
     SplitMix::new(seed()).shuffle(&mut pages);
     disk.defects().pages.extend(pages[..pages.len() / 10].iter().map(|&page| (page, ALWAYS)));
-    Some((disk, path))
+    (disk, path)
 }
 
 #[test]
+#[ignore = "needs FUSE"]
 fn every_key_is_served_with_a_tenth_of_the_pages_unreadable() {
     let dir = folder();
     let bytes = build(&dir.path().join("table"));
     for mapped in [true, false] {
-        let Some((disk, path)) = mount_with_bad_pages(&bytes) else { return };
+        let (disk, path) = mount_with_bad_pages(&bytes);
         let table = Table::open_with(&path, &OpenOptions::new().mapped(mapped)).unwrap();
         assert_serves_every_key(&table);
         // Each blank page cuts the mapping in two.
@@ -72,10 +73,11 @@ fn every_key_is_served_with_a_tenth_of_the_pages_unreadable() {
 
 #[cfg(feature = "cli")]
 #[test]
+#[ignore = "needs FUSE"]
 fn the_command_restores_a_file_with_a_tenth_of_its_pages_unreadable() {
     let dir = folder();
     let (bytes, copy) = (build(&dir.path().join("table")), dir.path().join("copy"));
-    let Some((_disk, path)) = mount_with_bad_pages(&bytes) else { return };
+    let (_disk, path) = mount_with_bad_pages(&bytes);
     assert!(fs::read(&path).is_err());
     let mut command = crate::common::programs::durans();
     let output = command.arg("repair").arg(&path).arg("-o").arg(&copy).output().unwrap();
@@ -85,12 +87,11 @@ fn the_command_restores_a_file_with_a_tenth_of_its_pages_unreadable() {
 
 #[cfg(feature = "cli")]
 #[test]
+#[ignore = "needs FUSE"]
 fn the_command_salvages_past_bad_sectors() {
     let dir = folder();
     let (bytes, found) = (build(&dir.path().join("table")), dir.path().join("found"));
-    let Some((disk, path)) = mount_with_bad_pages(&[&[7; 2 * 4096], &bytes[..]].concat()) else {
-        return;
-    };
+    let (disk, path) = mount_with_bad_pages(&[&[7; 2 * 4096], &bytes[..]].concat());
     let mut command = crate::common::programs::durans();
     let output = command.arg("salvage").arg(&path).arg("-o").arg(&found).output().unwrap();
     assert!(output.status.success() && disk.defects().failures > 0, "{output:?}");
@@ -116,6 +117,7 @@ fn every_key_is_served_when_the_file_is_cut_short_under_the_mapping() {
 }
 
 #[test]
+#[ignore = "needs FUSE"]
 fn a_killed_store_is_read_from_a_read_only_mount_with_bad_sectors() {
     let dir = folder();
     let store = Store::open_with(dir.path(), &StoreOptions::new().threads(false)).unwrap();
@@ -129,7 +131,7 @@ fn a_killed_store_is_read_from_a_read_only_mount_with_bad_sectors() {
     store.abandon();
     let files = fs::read_dir(&dir).unwrap().map(Result::unwrap);
     let files = files.map(|file| (file.file_name(), fs::read(file.path()).unwrap()));
-    let Some(disk) = BadDisk::mount(files.collect()) else { return };
+    let disk = BadDisk::mount(files.collect());
     disk.defects().pages.extend([(0, ALWAYS), (7, ALWAYS)]);
 
     for read_only in [true, false] {

@@ -18,9 +18,10 @@ fn unreadable_pages(source: &dyn Source) -> Vec<u64> {
 }
 
 #[test]
+#[ignore = "needs FUSE"]
 fn a_bad_sector_costs_one_page_whatever_the_size_of_the_kernel_s() {
     for (access, cache_unit) in ACCESSES.into_iter().flat_map(|access| [(access, 1), (access, 4)]) {
-        let Some((disk, path)) = BadDisk::with_file(pattern(0, PAGES * PAGE)) else { return };
+        let (disk, path) = BadDisk::with_file(pattern(0, PAGES * PAGE));
         let bad = [0, 9, 10, 130, PAGES - 1];
         disk.defects().pages.extend(bad.map(|page| (page, ALWAYS)));
         disk.defects().cache_unit = cache_unit;
@@ -32,9 +33,10 @@ fn a_bad_sector_costs_one_page_whatever_the_size_of_the_kernel_s() {
 }
 
 #[test]
+#[ignore = "needs FUSE"]
 fn a_failure_that_is_remembered_keeps_its_error() {
     for errno in [libc::EIO, libc::ENODATA, libc::ETIMEDOUT] {
-        let Some((disk, path)) = BadDisk::with_file(pattern(0, PAGES * PAGE)) else { return };
+        let (disk, path) = BadDisk::with_file(pattern(0, PAGES * PAGE));
         disk.defects().pages.insert(7, ALWAYS);
         disk.defects().errno = Some(errno);
         let source = open(&path, Access::Uncached);
@@ -46,9 +48,10 @@ fn a_failure_that_is_remembered_keeps_its_error() {
 }
 
 #[test]
+#[ignore = "needs FUSE"]
 fn a_passing_fault_is_not_permanent() {
     for access in ACCESSES {
-        let Some((disk, path)) = BadDisk::with_file(pattern(0, PAGES * PAGE)) else { return };
+        let (disk, path) = BadDisk::with_file(pattern(0, PAGES * PAGE));
         disk.defects().pages.extend([(5, 1), (77, ALWAYS)]);
         let source = open(&path, access);
         assert_eq!(unreadable_pages(&*source), [77], "{access:?}");
@@ -59,9 +62,10 @@ fn a_passing_fault_is_not_permanent() {
 }
 
 #[test]
+#[ignore = "needs FUSE"]
 fn a_failing_sector_is_not_hammered() {
     for access in ACCESSES {
-        let Some((disk, path)) = BadDisk::with_file(pattern(0, PAGES * PAGE)) else { return };
+        let (disk, path) = BadDisk::with_file(pattern(0, PAGES * PAGE));
         disk.defects().pages.insert(100, ALWAYS);
         let source = open(&path, access);
         for _ in 0..200 {

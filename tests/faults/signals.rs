@@ -24,7 +24,9 @@ fn in_child(body: impl FnOnce()) -> Output {
         std::process::exit(SURVIVED);
     }
     let mut child = crate::common::programs::this_program();
-    child.args(["--exact", thread::current().name().unwrap(), "--nocapture"]).env(MARK, "1");
+    child
+        .args(["--exact", thread::current().name().unwrap(), "--include-ignored", "--nocapture"])
+        .env(MARK, "1");
     child.output().unwrap()
 }
 
@@ -209,10 +211,9 @@ fn more_bad_pages_than_there_may_be_mappings() {
 }
 
 #[test]
+#[ignore = "needs a vm.max_map_count of at most 2^21"]
 fn a_fault_in_a_process_that_has_all_the_mappings_it_may_have() {
-    if most_mappings() > 1 << 21 {
-        return eprintln!("skipped: vm.max_map_count is too large to reach");
-    }
+    assert!(most_mappings() <= 1 << 21, "vm.max_map_count is too large to reach");
     survives(|| {
         let (wanted, mut found) = (pattern(0, 64), [0; 64]);
         let file = tempfile::tempfile().unwrap();
@@ -230,6 +231,7 @@ fn a_fault_in_a_process_that_has_all_the_mappings_it_may_have() {
 }
 
 #[test]
+#[ignore = "needs a limit of 4,200 open files or more"]
 fn files_past_the_guard_s_room_are_read_by_position() {
     survives(|| {
         let mut files = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
@@ -239,9 +241,7 @@ fn files_past_the_guard_s_room_are_read_by_position() {
             files.rlim_cur = files.rlim_max;
             libc::setrlimit(libc::RLIMIT_NOFILE, &files);
         }
-        if files.rlim_max < 4200 {
-            return eprintln!("skipped: too few files may be open");
-        }
+        assert!(files.rlim_max >= 4200, "too few files may be open");
         let (_dir, path) = patterned_file(64 * PAGE);
         let sources: Vec<_> = (0..4100).map(|_| open(&path, Access::Mapped)).collect();
         assert!(sources[0].mapping().is_some() && sources[4099].mapping().is_none());

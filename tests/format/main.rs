@@ -35,7 +35,7 @@ fn records(count: usize) -> Vec<(Vec<u8>, Vec<u8>)> {
 /// Writes the files that are missing. A new format gets a folder of its own.
 #[test]
 #[ignore = "writes into the source tree"]
-fn pin_missing_files() {
+fn by_hand_pin_missing_files() {
     std::fs::create_dir_all(pinned(NEWEST, "")).unwrap();
     for (format, name, kind, count) in segments::PINNED {
         if format == NEWEST && !pinned(format, name).exists() {

@@ -160,12 +160,12 @@ fn builds_of_a_million_records() {
 
 #[test]
 #[ignore = "takes minutes"]
-fn a_store_of_ten_million_records() {
+fn by_hand_a_store_of_ten_million_records() {
     under_the_limit(|dir| life_of_a_store(dir, 10_000_000));
 }
 
 #[test]
 #[ignore = "takes a minute"]
-fn builds_of_ten_million_records() {
+fn by_hand_builds_of_ten_million_records() {
     under_the_limit(|dir| builds(dir, 10_000_000));
 }

@@ -60,7 +60,7 @@ fn spoil_tail(path: &Path) {
 
 #[test]
 #[ignore = "writes 12 GB"]
-fn a_table_past_4_gib_builds_reads_verifies_and_repairs() {
+fn by_hand_a_table_past_4_gib_builds_reads_verifies_and_repairs() {
     let (dir, progress) = (tempfile::tempdir().unwrap(), Progress::default());
     let path = dir.path().join("large");
     let mut builder =
@@ -80,7 +80,7 @@ fn a_table_past_4_gib_builds_reads_verifies_and_repairs() {
 
 #[test]
 #[ignore = "writes 7 GB"]
-fn a_store_past_4_gib_loads_reads_verifies_and_repairs() {
+fn by_hand_a_store_past_4_gib_loads_reads_verifies_and_repairs() {
     let (dir, progress) = (tempfile::tempdir().unwrap(), Progress::default());
     let options = StoreOptions::new().profile(Profile::Armored);
     let store = Store::open_with(dir.path(), &options).unwrap();

@@ -176,7 +176,7 @@ fn where_the_blocks_take_a_larger_plane() {
 
 #[test]
 #[ignore = "takes minutes; `planes` has the same shapes, one plane at a time"]
-fn where_the_blocks_take_the_largest_planes() {
+fn by_hand_where_the_blocks_take_the_largest_planes() {
     around(Kind::KeylessSet, |info| info.membership_order > 32);
     around(Kind::KeylessSet, |info| info.membership_order > 64);
     around(Kind::KeylessSet, |info| info.membership_pages > 16 * 6911);

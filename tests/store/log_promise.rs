@@ -71,7 +71,7 @@ fn every_commit_comes_back() {
 
 #[test]
 #[ignore = "takes many minutes"]
-fn every_commit_comes_back_in_99_trials_of_100_at_every_size() {
+fn by_hand_every_commit_comes_back_in_99_trials_of_100_at_every_size() {
     check(&[(1, 100, 1000), (1, 20_000, 1000), (1000, 100, 1000), (1000, 5000, 100)]);
     check(&[(100_000, 30, 100), (100_000, 3000, 100)]);
 }

@@ -98,7 +98,7 @@ fn the_smallest_stores_keep_the_promise_of_small_files() {
 
 #[test]
 #[ignore = "takes minutes"]
-fn the_odds_of_the_smallest_stores() {
+fn by_hand_the_odds_of_the_smallest_stores() {
     for (records, flips) in [(20, 0.001), (20, 0.003), (100, 0.005)] {
         let lost = losses(records, 10_000, flips);
         println!("{records} records, flips of {flips}: {lost:?} of 10,000");

@@ -10,7 +10,6 @@ mod report;
 mod stores;
 mod survival;
 mod system;
-mod targets;
 mod timed;
 mod workload;
 
@@ -161,7 +160,7 @@ fn main() -> Result<()> {
     ensure!(arguments.scale > 0.0 && arguments.scale <= 100.0, "--scale must be in (0, 100]");
     let stores = stores::all().map(|engine| engine.name);
     let known: Vec<&str> =
-        stores.chain([targets::FST, targets::XORF, targets::RS, "none"]).collect();
+        stores.chain([stores::FST, timed::sets::XORF, timed::codec::RS, "none"]).collect();
     for peer in &arguments.peers {
         ensure!(
             known.iter().any(|name| name.eq_ignore_ascii_case(peer)),
@@ -202,7 +201,6 @@ fn main() -> Result<()> {
         }
         report.print();
     }
-    targets::print(&report);
     Ok(())
 }
 

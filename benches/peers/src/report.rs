@@ -42,10 +42,6 @@ impl Figures {
         quantile(&mut self.0.iter().map(|figure| figure.1).collect::<Vec<_>>(), share)
     }
 
-    pub fn median(&self) -> f64 {
-        self.quantile(0.5)
-    }
-
     /// Divides run by run, since the machine's speed drifts between runs.
     pub fn over(&self, divisors: &Figures) -> Option<Figures> {
         Figures::of(self.0.iter().filter_map(|&(run, value)| {
@@ -97,13 +93,6 @@ impl Report {
     pub fn figures(&self, metric: Metric, who: &str) -> Option<Figures> {
         let runs = distinct(self.samples.iter().map(|sample| sample.run)).into_iter();
         Figures::of(runs.filter_map(|run| Some((run, self.median_in(run, metric, who)?))))
-    }
-
-    /// Everyone but durans who has figures for `metric`.
-    pub fn peers(&self, metric: Metric) -> impl Iterator<Item = (&'static str, Figures)> {
-        let names = distinct(self.samples.iter().map(|sample| sample.who)).into_iter();
-        let peers = names.filter(|who| !who.starts_with(OURS));
-        peers.filter_map(move |who| Some((who, self.figures(metric, who)?)))
     }
 
     /// Sets the words above and below the next table.

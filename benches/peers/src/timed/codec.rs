@@ -5,16 +5,17 @@ use crate::in_memory;
 use crate::report::{Metric, Report, metric};
 use crate::stores::OURS;
 use crate::system;
-use crate::targets::RS;
 use anyhow::{Context, ensure};
 use durans::internals::SplitMix;
 use reed_solomon_simd::{ReedSolomonDecoder, ReedSolomonEncoder};
 use std::sync::Arc;
 
-pub const ENCODE: Metric = metric("Encoding", "ms a GB");
+pub const RS: &str = "reed-solomon-simd";
+
+const ENCODE: Metric = metric("Encoding", "ms a GB");
 const ENCODE_ALONE: Metric = metric("Encoding on one core", "ms a GB");
-pub const VERIFY: Metric = metric("Verifying", "ms a GB");
-pub const REPAIR: Metric = metric("Repairing 10% of pages", "ms a GB");
+const VERIFY: Metric = metric("Verifying", "ms a GB");
+const REPAIR: Metric = metric("Repairing 10% of pages", "ms a GB");
 
 const PAGE: usize = 4096;
 const DATA: usize = 175;

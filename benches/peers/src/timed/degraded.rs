@@ -7,12 +7,12 @@ use crate::stores::{DURANS, Mode, OURS};
 use crate::workload::{self, Lookups};
 use anyhow::{Context, ensure};
 
-pub const HEALTHY: Metric = metric("Healthy", "ns");
-pub const PAGES_1: Metric = metric("1% of pages zeroed", "ns");
-pub const PAGES_10: Metric = metric("10% of pages zeroed", "ns");
-pub const FLIPS_4: Metric = metric("Flips of 1e-4", "ns");
-pub const FLIPS_3: Metric = metric("Flips of 1e-3", "ns");
-pub const PARANOID: Metric = metric("Healthy, read as paranoid", "ns");
+const HEALTHY: Metric = metric("Healthy", "ns");
+const PAGES_1: Metric = metric("1% of pages zeroed", "ns");
+const PAGES_10: Metric = metric("10% of pages zeroed", "ns");
+const FLIPS_4: Metric = metric("Flips of 1e-4", "ns");
+const FLIPS_3: Metric = metric("Flips of 1e-3", "ns");
+const PARANOID: Metric = metric("Healthy, read as paranoid", "ns");
 
 const CASES: [(Metric, Damage); 6] = [
     (HEALTHY, Damage::Pages(0.0)),

@@ -10,14 +10,14 @@ use anyhow::{Context, ensure};
 use durans::internals::SplitMix;
 
 /// One set of records, and what is measured of it.
-pub struct Set {
+struct Set {
     read: fn() -> Result<Data>,
-    pub size: Metric,
-    pub load: Metric,
-    pub hit: Metric,
-    pub miss: Metric,
-    pub floor: Metric,
-    pub scan: Metric,
+    size: Metric,
+    load: Metric,
+    hit: Metric,
+    miss: Metric,
+    floor: Metric,
+    scan: Metric,
 }
 
 macro_rules! set {
@@ -34,9 +34,9 @@ macro_rules! set {
     };
 }
 
-pub const WORDS: Set = set!("Words", real_data::words);
-pub const PACKAGES: Set = set!("Packages", real_data::packages);
-pub const VENDORS: Set = set!("Vendors", real_data::vendors);
+const WORDS: Set = set!("Words", real_data::words);
+const PACKAGES: Set = set!("Packages", real_data::packages);
+const VENDORS: Set = set!("Vendors", real_data::vendors);
 
 type Records = [(Vec<u8>, Vec<u8>)];
 

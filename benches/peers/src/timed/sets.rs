@@ -2,8 +2,7 @@
 
 use super::*;
 use crate::report::{Metric, Report, condition, grouped, metric};
-use crate::stores::OURS;
-use crate::targets::{FST, XORF};
+use crate::stores::{FST, OURS};
 use anyhow::{Context, anyhow, ensure};
 use durans::internals::{SplitMix, mix};
 use durans::{Answer, BuildOptions, Set, SetBuilder};
@@ -12,14 +11,16 @@ use std::io::BufWriter;
 use std::path::Path;
 use xorf::{BinaryFuse32, Filter};
 
-pub const BUILD: Metric = metric("With keys: build", "s");
+pub const XORF: &str = "xorf";
+
+const BUILD: Metric = metric("With keys: build", "s");
 const SIZE: Metric = metric("With keys: size", "bits a key");
-pub const HIT: Metric = metric("With keys: hit", "ns");
-pub const MISS: Metric = metric("With keys: miss", "ns");
+const HIT: Metric = metric("With keys: hit", "ns");
+const MISS: Metric = metric("With keys: miss", "ns");
 const KEYLESS_BUILD: Metric = metric("Keyless: build", "s");
 const KEYLESS_SIZE: Metric = metric("Keyless: size", "bits a key");
 const KEYLESS_HIT: Metric = metric("Keyless: hit in a batch", "ns");
-pub const KEYLESS_MISS: Metric = metric("Keyless: miss in a batch", "ns");
+const KEYLESS_MISS: Metric = metric("Keyless: miss in a batch", "ns");
 
 const HUGE: Metric = condition("With keys: mapped in huge pages", "%");
 const KEYLESS_HUGE: Metric = condition("Keyless: mapped in huge pages", "%");

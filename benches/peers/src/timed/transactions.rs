@@ -12,9 +12,9 @@ const REDB: &str = "redb";
 const FJALL: &str = "fjall";
 const FJALL_OPTIMISTIC: &str = "fjall, optimistic";
 
-pub const SYNCED: [Metric; 2] =
+const SYNCED: [Metric; 2] =
     [metric("Synced, one thread", "µs"), metric("Synced, four threads", "µs")];
-pub const BUFFERED: [Metric; 2] =
+const BUFFERED: [Metric; 2] =
     [metric("Buffered, one thread", "µs"), metric("Buffered, four threads", "µs")];
 
 const COUNTERS: u64 = 10_000;

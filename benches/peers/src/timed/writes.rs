@@ -7,14 +7,14 @@ use crate::workload::{self, Lookups};
 use crate::{huge_pages, system};
 use anyhow::Context;
 
-pub const WRITE: Metric = metric("Writes and a last sync", "s");
+const WRITE: Metric = metric("Writes and a last sync", "s");
 const SETTLE: Metric = condition("Background work after that", "s");
 const SIZE: Metric = metric("Size on disk then", "× raw");
-pub const HIT: Metric = metric("Hit, not compacted", "ns");
+const HIT: Metric = metric("Hit, not compacted", "ns");
 const MISS: Metric = metric("Miss, not compacted", "ns");
 const COMPACT: Metric = metric("Full compaction beside a reader", "s");
 const TAIL: Metric = metric("Hit meanwhile, 99.9th percentile", "ns");
-pub const COMMIT: Metric = metric("Synced commit of one record", "µs");
+const COMMIT: Metric = metric("Synced commit of one record", "µs");
 const WRITTEN: Metric = metric("Written for each", "KiB");
 
 pub fn in_batches(run: &Run, report: &mut Report) -> Result<()> {
