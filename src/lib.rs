@@ -7,6 +7,8 @@
 //! | A fixed set, in one file | [`SetBuilder`] | [`Set`] |
 //! | A fixed sorted map, in one file | [`TableBuilder`] | [`Table`] |
 //!
+//! Code that reads any of them takes a [`Readable`].
+//!
 //! Every read is checked. Damage within a [`Profile`]'s promise is decoded on the spot; past it, a
 //! key that cannot be read gives an [`Error`], and never a wrong answer. [`Segment`] verifies,
 //! repairs and splits single files, and [`salvage`] finds them in a disk image.
@@ -56,10 +58,11 @@ pub use media::object::S3Options;
 pub use media::reinstall_sigbus_handler;
 pub use page::{Progress, probe_count};
 pub use segment::{Answer, BuildOptions, KeyBounds, Keys, Kind, OpenOptions, Profile, Records};
+pub use segment::{Readable, prefix_end};
 pub use segment::{SalvageOptions, salvage, salvage_one, salvage_with};
 pub use segment::{Segment, Set, SetBuilder, Table, TableBuilder};
-pub use store::{Batch, Discard, Ingestion, KeySet, Keyspace, Snapshot};
-pub use store::{SendTransaction, Store, StoreOptions, Transaction};
+pub use store::{Batch, Discard, Ingestion, KeySet, Keyspace, Snapshot, SnapshotKeyspace};
+pub use store::{SendTransaction, Store, StoreOptions, Transaction, TransactionKeyspace};
 
 /// What building, inspecting, verifying and salvaging give back.
 pub mod report {

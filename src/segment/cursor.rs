@@ -42,15 +42,15 @@ pub trait Cursor: Send + Sync {
 }
 
 /// A scan that gives one error and ends.
-pub struct Failure(Option<Error>);
+pub struct FailedCursor(Option<Error>);
 
-impl Failure {
-    pub fn cursor(error: Error) -> Box<dyn Cursor> {
-        Box::new(Failure(Some(error)))
+impl FailedCursor {
+    pub fn boxed(error: Error) -> Box<dyn Cursor> {
+        Box::new(FailedCursor(Some(error)))
     }
 }
 
-impl Cursor for Failure {
+impl Cursor for FailedCursor {
     fn advance(&mut self) -> Result<bool> {
         self.0.take().map_or(Ok(false), Err)
     }

@@ -27,7 +27,7 @@ struct End {
 /// `last` reads from the back. `count`, `nth` and `nth_back` go by the index where one has the
 /// answer: in a set or a table, and in a keyspace that is compacted. Elsewhere they walk, and copy
 /// nothing. A gap is then one item: `nth` gives its error if it has passed one, and `count` cannot,
-/// so use [`Keyspace::len`](crate::Keyspace::len) where that matters.
+/// so use [`Readable::len`](crate::Readable::len) where that matters.
 #[must_use = "an iterator reads nothing until it is used"]
 pub struct Records {
     source: Box<dyn Scannable>,
@@ -41,8 +41,14 @@ pub struct Records {
 
 impl Records {
     pub(crate) fn new(source: impl Scannable + 'static, range: KeyRange) -> Records {
-        let (front, back) = Default::default();
-        Records { source: Box::new(source), range, front, back, is_done: false, has_failed: false }
+        Records {
+            source: Box::new(source),
+            range,
+            front: End::default(),
+            back: End::default(),
+            is_done: false,
+            has_failed: false,
+        }
     }
 
     /// Like `next`, but lends the key and the value, and so allocates nothing for them.
@@ -75,6 +81,18 @@ impl Records {
         match self.ranks() {
             Some(ranks) => Ok(ranks.end - ranks.start),
             None => std::iter::from_fn(|| Some(self.next_ref()?.map(|_| 1))).sum(),
+        }
+    }
+
+    /// Whether no record is left. An error counts only if no record can be read.
+    pub(crate) fn try_is_empty(mut self) -> Result<bool> {
+        let mut outcome = Ok(true);
+        loop {
+            match self.next_ref() {
+                Some(Ok(_)) => return Ok(false),
+                Some(Err(error)) => outcome = Err(error),
+                None => return outcome,
+            }
         }
     }
 

@@ -1,7 +1,7 @@
 //! Queries by order, on a set or a table.
 
 use super::records::{LookupError, Lost};
-use super::{Cursor, Direction, Failure, KeyRange, Kind, Reader, Record, Records, Scannable};
+use super::{Cursor, Direction, FailedCursor, KeyRange, Kind, Reader, Record, Records, Scannable};
 use super::{SegmentCursor, Side};
 use crate::error::{Error, Result, describe_key};
 use std::ops::Bound::{Included, Unbounded};
@@ -93,7 +93,7 @@ impl Scannable for Arc<Reader> {
     fn cursor(&self, range: &KeyRange, direction: Direction) -> Box<dyn Cursor> {
         match self.records() {
             Ok(_) => Box::new(SegmentCursor::new(self.clone(), range.clone(), direction)),
-            Err(keyless) => Failure::cursor(keyless),
+            Err(keyless) => FailedCursor::boxed(keyless),
         }
     }
 

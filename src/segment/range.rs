@@ -45,6 +45,18 @@ impl KeyBounds for RangeFull {
     }
 }
 
+/// The least key that is greater than every key that starts with `prefix`, if there is one. With it,
+/// a prefix can be combined with other bounds.
+///
+/// ```
+/// assert_eq!(durans::prefix_end(b"ab\xff").unwrap(), b"ac");
+/// assert_eq!(durans::prefix_end(b""), None);
+/// ```
+pub fn prefix_end(prefix: &[u8]) -> Option<Vec<u8>> {
+    let last = prefix.iter().rposition(|&byte| byte != 0xff)?;
+    Some([&prefix[..last], &[prefix[last] + 1]].concat())
+}
+
 /// The order of a scan.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
@@ -71,7 +83,7 @@ impl KeyRange {
 
     /// The keys that start with `prefix`.
     pub fn prefix(prefix: &[u8]) -> KeyRange {
-        let end = crate::shared::prefix_end(prefix);
+        let end = prefix_end(prefix);
         KeyRange { start: Included(prefix.to_vec()), end: end.map_or(Unbounded, Excluded) }
     }
 

@@ -1,7 +1,7 @@
 //! A scan of one segment, by its checksums or checked against its hash tree.
 
 use super::records::Scan;
-use super::{Cursor, Direction, Failure, KeyRange, Kind, Reader, Records, Scannable};
+use super::{Cursor, Direction, FailedCursor, KeyRange, Kind, Reader, Records, Scannable};
 use crate::error::{Error, Result};
 use crate::media::parent_of;
 use crate::shared::shell;
@@ -85,7 +85,7 @@ impl Scannable for Checked {
             Ok(_) => {
                 Box::new(SegmentCursor::new(self.0.clone(), range.clone(), direction).checked())
             }
-            Err(keyless) => Failure::cursor(keyless),
+            Err(keyless) => FailedCursor::boxed(keyless),
         }
     }
 }

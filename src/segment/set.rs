@@ -1,6 +1,7 @@
 //! [`Set`]: an immutable set in one segment.
 
 use super::{Answer, Info, KeyBounds, KeyRange, Keys, OpenOptions, Reader, Segment, Side};
+use super::{EachValue, Primitives, Readable, Records};
 use crate::error::Result;
 use arc_swap::Guard;
 use std::path::Path;
@@ -96,13 +97,7 @@ impl Set {
     /// segment has overwritten the file, and `Io` if a server fails.
     #[inline]
     pub fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool> {
-        let reader = self.reader();
-        match reader.answer(key.as_ref()) {
-            Answer::Yes => Ok(true),
-            Answer::No => Ok(false),
-            Answer::Likely { error } if error <= reader.error() => Ok(true),
-            Answer::Likely { .. } | Answer::Unknown => Err(reader.unreadable(key.as_ref())),
-        }
+        Readable::contains(self, key.as_ref())
     }
 
     /// [`contains`](Self::contains) for the eight bytes of `key`, big-endian.
@@ -131,7 +126,7 @@ impl Set {
     /// One for which [`is_data_loss`](crate::Error::is_data_loss) holds, if the answer may lie in
     /// data that is beyond recovery; `WrongKind` if the set is keyless; `Replaced`; `Io`.
     pub fn floor(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
-        Ok(self.reader().nearest_entry(key.as_ref(), Side::Floor)?.map(|(key, _)| key))
+        Ok(Readable::floor(self, key.as_ref())?.map(|(key, _)| key))
     }
 
     /// The least key that is not less than `key`.
@@ -139,7 +134,7 @@ impl Set {
     /// # Errors
     /// As [`floor`](Self::floor).
     pub fn ceiling(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
-        Ok(self.reader().nearest_entry(key.as_ref(), Side::Ceiling)?.map(|(key, _)| key))
+        Ok(Readable::ceiling(self, key.as_ref())?.map(|(key, _)| key))
     }
 
     /// How many keys are less than `key`. In a file of format 1, this and [`nth`](Self::nth) take
@@ -161,23 +156,23 @@ impl Set {
 
     /// Every key, in order. A keyless set gives one error.
     pub fn iter(&self) -> Keys {
-        self.reader().scan(KeyRange::all()).keys()
+        Readable::iter(self).keys()
     }
 
     /// The keys in `range`.
     pub fn range(&self, range: impl KeyBounds) -> Keys {
-        self.reader().scan(KeyRange::new(range)).keys()
+        Readable::range(self, &range).keys()
     }
 
     /// The keys that start with `prefix`.
     pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Keys {
-        self.reader().scan(KeyRange::prefix(prefix.as_ref())).keys()
+        Readable::prefix(self, prefix.as_ref()).keys()
     }
 
     /// Like [`iter`](Self::iter), for keys that are to be written somewhere else. Each page is checked
     /// against the hash tree, so that a forgery is not passed on. Format 1 has only checksums.
     pub fn iter_checked(&self) -> Keys {
-        self.reader().scan_checked().keys()
+        Readable::iter_checked(self).keys()
     }
 
     #[inline(always)]
@@ -192,6 +187,54 @@ impl Set {
         } else {
             reader.probes.require_root()
         }
+    }
+}
+
+impl Readable for Set {}
+
+impl Primitives for Set {
+    #[inline]
+    fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+        let reader = self.reader();
+        if let Some(value) = value {
+            value.clear();
+        }
+        is_member(&reader, key, reader.answer(key))
+    }
+
+    fn look_up_each(&self, keys: &[&[u8]], each: EachValue) {
+        let reader = self.reader();
+        for (index, answer) in reader.answer_all(keys).into_iter().enumerate() {
+            let found = is_member(&reader, keys[index], answer);
+            each(index, found.map(|is_member| is_member.then_some(&[][..])));
+        }
+    }
+
+    fn nearest(&self, key: &[u8], side: Side) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.reader().nearest_entry(key, side)
+    }
+
+    fn scan(&self, range: KeyRange) -> Records {
+        self.reader().scan(range)
+    }
+
+    fn scan_checked(&self) -> Records {
+        self.reader().scan_checked()
+    }
+
+    fn stored_len(&self) -> Option<u64> {
+        Some(self.len())
+    }
+}
+
+/// The `answer` for `key` as yes or no, or an error if it is less sure than the set was built to be.
+#[inline]
+fn is_member(reader: &Reader, key: &[u8], answer: Answer) -> Result<bool> {
+    match answer {
+        Answer::Yes => Ok(true),
+        Answer::No => Ok(false),
+        Answer::Likely { error } if error <= reader.error() => Ok(true),
+        Answer::Likely { .. } | Answer::Unknown => Err(reader.unreadable(key)),
     }
 }
 

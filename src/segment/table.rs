@@ -1,8 +1,8 @@
 //! [`Table`]: an immutable sorted map in one segment.
 
+use super::{BatchValues, EachValue, Primitives, Readable};
 use super::{Found, Info, KeyBounds, KeyRange, OpenOptions, Reader, Records, Segment, Side};
 use crate::error::Result;
-use crate::media::memory;
 use arc_swap::Guard;
 use std::path::Path;
 use std::sync::Arc;
@@ -90,8 +90,7 @@ impl Table {
     /// `Unreadable` if the answer may lie in data that is beyond recovery, `Replaced` if another
     /// segment has overwritten the file, and `Io` if a server fails.
     pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
-        let mut value = Vec::new();
-        Ok(self.get_into(key, &mut value)?.then_some(value))
+        Readable::get(self, key.as_ref())
     }
 
     /// Whether a key is present. If it is, its value replaces the contents of `value`, with no
@@ -100,7 +99,7 @@ impl Table {
     /// # Errors
     /// As [`get`](Self::get).
     pub fn get_into(&self, key: impl AsRef<[u8]>, value: &mut Vec<u8>) -> Result<bool> {
-        self.look_up(key.as_ref(), Some(value))
+        Readable::get_into(self, key.as_ref(), value)
     }
 
     /// Whether a key is present. Its value is not read.
@@ -108,16 +107,12 @@ impl Table {
     /// # Errors
     /// As [`get`](Self::get).
     pub fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool> {
-        self.look_up(key.as_ref(), None)
+        Readable::contains(self, key.as_ref())
     }
 
     /// The values of many keys, in their order. It is much faster than a `get` of each.
     pub fn get_many<K: AsRef<[u8]>>(&self, keys: &[K]) -> Vec<Result<Option<Vec<u8>>>> {
-        let mut values = Vec::with_capacity(keys.len());
-        self.get_each(keys, |_, value| {
-            values.push(value.and_then(|value| value.map(memory::copied).transpose()))
-        });
-        values
+        BatchValues::of(keys.len(), |all| self.get_each(keys, |at, found| all.keep(at, found)))
     }
 
     /// Like [`get_many`](Self::get_many), but lends each value to `each`, in order, with the index
@@ -127,7 +122,8 @@ impl Table {
         keys: &[K],
         mut each: impl FnMut(usize, Result<Option<&[u8]>>),
     ) {
-        let (reader, mut asked) = (self.reader(), Vec::new());
+        let reader = self.reader();
+        let mut asked = Vec::new();
         for (first, keys) in (0..).step_by(BATCH).zip(keys.chunks(BATCH)) {
             asked.clear();
             asked.extend(keys.iter().map(|key| (reader.hash(key.as_ref()), key.as_ref())));
@@ -157,7 +153,7 @@ impl Table {
     /// One for which [`is_data_loss`](crate::Error::is_data_loss) holds, if the answer may lie in
     /// data that is beyond recovery; `Replaced`; `Io`.
     pub fn floor(&self, key: impl AsRef<[u8]>) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.reader().nearest_entry(key.as_ref(), Side::Floor)
+        Readable::floor(self, key.as_ref())
     }
 
     /// The record of the least key that is not less than `key`.
@@ -165,7 +161,7 @@ impl Table {
     /// # Errors
     /// As [`floor`](Self::floor).
     pub fn ceiling(&self, key: impl AsRef<[u8]>) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.reader().nearest_entry(key.as_ref(), Side::Ceiling)
+        Readable::ceiling(self, key.as_ref())
     }
 
     /// How many keys are less than `key`. In a file of format 1, or one of a store, this and
@@ -187,23 +183,23 @@ impl Table {
 
     /// Every record, in the order of the keys.
     pub fn iter(&self) -> Records {
-        self.reader().scan(KeyRange::all())
+        Readable::iter(self)
     }
 
     /// The records whose keys are in `range`.
     pub fn range(&self, range: impl KeyBounds) -> Records {
-        self.reader().scan(KeyRange::new(range))
+        Readable::range(self, &range)
     }
 
     /// The records whose keys start with `prefix`.
     pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Records {
-        self.reader().scan(KeyRange::prefix(prefix.as_ref()))
+        Readable::prefix(self, prefix.as_ref())
     }
 
     /// Like [`iter`](Self::iter), for records that are to be written somewhere else. Each page is checked
     /// against the hash tree, so that a forgery is not passed on. Format 1 has only checksums.
     pub fn iter_checked(&self) -> Records {
-        self.reader().scan_checked()
+        Readable::iter_checked(self)
     }
 
     #[inline(always)]
@@ -219,10 +215,34 @@ impl Table {
             Err(kind.is_not("a table", reader.path()))
         }
     }
+}
 
+impl Readable for Table {}
+
+impl Primitives for Table {
     fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
         let reader = self.reader();
         Ok(reader.get(reader.hash(key), key, value)? == Found::Value)
+    }
+
+    fn look_up_each(&self, keys: &[&[u8]], each: EachValue) {
+        self.get_each(keys, each);
+    }
+
+    fn nearest(&self, key: &[u8], side: Side) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.reader().nearest_entry(key, side)
+    }
+
+    fn scan(&self, range: KeyRange) -> Records {
+        self.reader().scan(range)
+    }
+
+    fn scan_checked(&self) -> Records {
+        self.reader().scan_checked()
+    }
+
+    fn stored_len(&self) -> Option<u64> {
+        Some(self.len())
     }
 }
 

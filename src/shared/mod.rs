@@ -33,12 +33,6 @@ pub fn is_bad_sector(error: &std::io::Error) -> bool {
     error.raw_os_error().is_some_and(|code| BAD_SECTOR.contains(&code))
 }
 
-/// The least key that is greater than every key that starts with `prefix`, if there is one.
-pub fn prefix_end(prefix: &[u8]) -> Option<Vec<u8>> {
-    let last = prefix.iter().rposition(|&byte| byte != 0xff)?;
-    Some([&prefix[..last], &[prefix[last] + 1]].concat())
-}
-
 /// `url` less its `user:password@` and its query, which in a presigned URL holds a signature and
 /// often a session token. `None` if it is no URL.
 pub fn without_secrets(url: &str) -> Option<String> {

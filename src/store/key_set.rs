@@ -2,7 +2,7 @@
 
 use super::Keyspace;
 use crate::error::Result;
-use crate::segment::{KeyBounds, Keys};
+use crate::segment::{EachValue, KeyBounds, KeyRange, Keys, Primitives, Readable, Records, Side};
 
 /// An ordered set of keys in a store: a [`Keyspace`] with empty values.
 ///
@@ -117,6 +117,32 @@ impl KeySet {
     /// The keyspace, for batches, transactions, snapshots, clearing, ingestion and export.
     pub fn keyspace(&self) -> &Keyspace {
         &self.0
+    }
+}
+
+/// It reads as its keyspace does.
+impl Readable for KeySet {}
+
+impl Primitives for KeySet {
+    #[inline]
+    fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+        self.0.look_up(key, value)
+    }
+
+    fn look_up_each(&self, keys: &[&[u8]], each: EachValue) {
+        self.0.look_up_each(keys, each);
+    }
+
+    fn nearest(&self, key: &[u8], side: Side) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.0.nearest(key, side)
+    }
+
+    fn scan(&self, range: KeyRange) -> Records {
+        self.0.scan(range)
+    }
+
+    fn scan_checked(&self) -> Records {
+        self.0.scan_checked()
     }
 }
 

@@ -3,10 +3,8 @@
 use super::change::{Change, KeyspaceId};
 use super::{Ingestion, Store};
 use crate::error::{Error, Result, check_limits};
-use crate::media::memory;
-use crate::segment::{
-    BuildOptions, Built, Direction, KeyBounds, KeyRange, Records, SetBuilder, Side, TableBuilder,
-};
+use crate::segment::{BatchValues, EachValue, KeyBounds, KeyRange, Primitives, Readable, Records};
+use crate::segment::{BuildOptions, Built, SetBuilder, Side, TableBuilder};
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
@@ -76,7 +74,8 @@ impl Keyspace {
         expected: Option<&[u8]>,
         new: Option<&[u8]>,
     ) -> Result<Result<(), Option<Vec<u8>>>> {
-        let (mut transaction, key) = (self.store.transaction()?, key.as_ref());
+        let mut transaction = self.store.transaction()?;
+        let key = key.as_ref();
         let current = transaction.get(self, key)?;
         if current.as_deref() != expected {
             return Ok(Err(current));
@@ -106,7 +105,8 @@ impl Keyspace {
         key: impl AsRef<[u8]>,
         change: impl FnOnce(Option<&[u8]>) -> Option<Vec<u8>>,
     ) -> Result<Option<Vec<u8>>> {
-        let (mut transaction, key) = (self.store.transaction()?, key.as_ref());
+        let mut transaction = self.store.transaction()?;
+        let key = key.as_ref();
         let new = change(transaction.get(self, key)?.as_deref());
         transaction.write(self, key, new.as_deref())?;
         transaction.commit().map(|()| new)
@@ -136,7 +136,7 @@ impl Keyspace {
     /// # Errors
     /// As [`floor`](Self::floor).
     pub fn len(&self) -> Result<u64> {
-        self.iter().try_count()
+        Readable::len(self)
     }
 
     /// About the number of records, with no reading. A key that was overwritten may count twice, and
@@ -154,14 +154,7 @@ impl Keyspace {
     /// `Gap` if none can be read but some may be lost, and `InvalidArgument` if the keyspace has been
     /// deleted.
     pub fn is_empty(&self) -> Result<bool> {
-        let (mut records, mut outcome) = (self.iter(), Ok(true));
-        loop {
-            match records.next_ref() {
-                Some(Ok(_)) => return Ok(false),
-                Some(Err(error)) => outcome = Err(error),
-                None => return outcome,
-            }
-        }
+        Readable::is_empty(self)
     }
 
     /// The record of the least key.
@@ -169,7 +162,7 @@ impl Keyspace {
     /// # Errors
     /// As [`floor`](Self::floor).
     pub fn first(&self) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.iter().first_going(Direction::Forward)
+        Readable::first(self)
     }
 
     /// The record of the greatest key.
@@ -177,7 +170,7 @@ impl Keyspace {
     /// # Errors
     /// As [`floor`](Self::floor).
     pub fn last(&self) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.iter().first_going(Direction::Backward)
+        Readable::last(self)
     }
 
     /// A key's value.
@@ -186,8 +179,7 @@ impl Keyspace {
     /// `Unreadable` if the answer may lie in data that is beyond recovery, `InvalidArgument` if the
     /// keyspace has been deleted, and `Io` if a server fails.
     pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
-        let mut value = Vec::new();
-        Ok(self.get_into(key, &mut value)?.then_some(value))
+        Readable::get(self, key.as_ref())
     }
 
     /// Whether a key is present. If it is, its value replaces the contents of `value`, with no
@@ -196,7 +188,7 @@ impl Keyspace {
     /// # Errors
     /// As [`get`](Self::get).
     pub fn get_into(&self, key: impl AsRef<[u8]>, value: &mut Vec<u8>) -> Result<bool> {
-        self.read(key.as_ref(), Some(value))
+        Readable::get_into(self, key.as_ref(), value)
     }
 
     /// Whether a key is present. Its value is not read.
@@ -204,17 +196,13 @@ impl Keyspace {
     /// # Errors
     /// As [`get`](Self::get).
     pub fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool> {
-        self.read(key.as_ref(), None)
+        Readable::contains(self, key.as_ref())
     }
 
     /// The values of many keys, in their order and from one snapshot. It is much faster than a
     /// `get` of each.
     pub fn get_many<K: AsRef<[u8]>>(&self, keys: &[K]) -> Vec<Result<Option<Vec<u8>>>> {
-        let mut values: Vec<_> = keys.iter().map(|_| Ok(None)).collect();
-        self.get_each(keys, |index, value| {
-            values[index] = value.and_then(|value| value.map(memory::copied).transpose())
-        });
-        values
+        BatchValues::of(keys.len(), |all| self.get_each(keys, |at, found| all.keep(at, found)))
     }
 
     /// Like [`get_many`](Self::get_many), but lends each value to `each`, with the index of its
@@ -234,7 +222,7 @@ impl Keyspace {
     /// `Gap` if the answer may lie in data that is beyond recovery, and `InvalidArgument` if the
     /// keyspace has been deleted.
     pub fn floor(&self, key: impl AsRef<[u8]>) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.store.current().view().nearest(self.id, key.as_ref(), Side::Floor)
+        Readable::floor(self, key.as_ref())
     }
 
     /// The record of the least key that is not less than `key`.
@@ -242,30 +230,30 @@ impl Keyspace {
     /// # Errors
     /// As [`floor`](Self::floor).
     pub fn ceiling(&self, key: impl AsRef<[u8]>) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.store.current().view().nearest(self.id, key.as_ref(), Side::Ceiling)
+        Readable::ceiling(self, key.as_ref())
     }
 
     /// Every record, from a snapshot taken now. Lost records are one [`Gap`](crate::Error::Gap)
     /// error in their place, and the scan can go on past it.
     pub fn iter(&self) -> Records {
-        self.store.snapshot().iter(self)
+        Readable::iter(self)
     }
 
     /// Like [`iter`](Self::iter), for records that are to be written somewhere else. Each page is
     /// checked against its segment's hash tree, so that a forged record is not passed on. Records
     /// whose tree is lost are `Unreadable`. Logs and segments of format 1 have only checksums.
     pub fn iter_checked(&self) -> Records {
-        self.store.snapshot().iter_checked(self)
+        Readable::iter_checked(self)
     }
 
     /// Like [`iter`](Self::iter), for the keys in `range`.
     pub fn range(&self, range: impl KeyBounds) -> Records {
-        self.store.snapshot().scan(self, KeyRange::new(range))
+        Readable::range(self, &range)
     }
 
     /// Like [`iter`](Self::iter), for the keys that start with `prefix`.
     pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Records {
-        self.store.snapshot().prefix(self, prefix)
+        Readable::prefix(self, prefix.as_ref())
     }
 
     /// Starts a bulk load, which bypasses the log and the memtable.
@@ -313,17 +301,37 @@ impl Keyspace {
         Ok(())
     }
 
-    #[inline]
-    fn read(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
-        self.store.current().view().get(self.id, key, value)
-    }
-
     fn write(&self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         check_limits(key, value.unwrap_or_default())?;
         self.store.core().versions.current.load().tree(self.id)?;
         let mut commit = Vec::new();
         Change { keyspace: self.id, key, value }.encode(&mut commit)?;
         self.store.engine().commit(commit.into())
+    }
+}
+
+impl Readable for Keyspace {}
+
+impl Primitives for Keyspace {
+    #[inline]
+    fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+        self.store.current().view().get(self.id, key, value)
+    }
+
+    fn look_up_each(&self, keys: &[&[u8]], each: EachValue) {
+        self.get_each(keys, each);
+    }
+
+    fn nearest(&self, key: &[u8], side: Side) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.store.current().view().nearest(self.id, key, side)
+    }
+
+    fn scan(&self, range: KeyRange) -> Records {
+        self.store.snapshot().keyspace(self).scan(range)
+    }
+
+    fn scan_checked(&self) -> Records {
+        self.store.snapshot().keyspace(self).scan_checked()
     }
 }
 

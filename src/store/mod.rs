@@ -32,6 +32,6 @@ pub use key_set::KeySet;
 pub use keyspace::Keyspace;
 pub use options::StoreOptions;
 pub use report::{Discard, FileReport, FileState, Loss, StoreReport};
-pub use snapshot::Snapshot;
+pub use snapshot::{Snapshot, SnapshotKeyspace};
 pub use statistics::{KeyspaceStatistics, Statistics};
-pub use transaction::{SendTransaction, Transaction};
+pub use transaction::{SendTransaction, Transaction, TransactionKeyspace};

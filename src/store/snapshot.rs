@@ -1,13 +1,13 @@
 //! [`Snapshot`]: a store held still.
 
-use super::Discard;
 use super::change::KeyspaceId;
 use super::engine::Engine;
 use super::handle::check_owner;
 use super::tree::{Version, View};
 use super::{Keyspace, Store};
 use crate::error::Result;
-use crate::segment::{Cursor, Direction, Failure, KeyBounds, KeyRange, Records, Scannable, Side};
+use crate::segment::{Cursor, Direction, FailedCursor, KeyBounds, KeyRange, Records, Scannable};
+use crate::segment::{EachValue, Primitives, Readable, Side};
 use std::fmt;
 use std::sync::{Arc, Weak};
 
@@ -39,13 +39,29 @@ impl Snapshot {
         Snapshot { owner: Arc::downgrade(store.engine()), len: version.view().len, version }
     }
 
+    /// A keyspace as it was, with every read of [`Readable`]. The other methods are short forms.
+    ///
+    /// ```
+    /// use durans::Readable;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let store = durans::Store::open(dir.path())?;
+    /// let users = store.keyspace("users")?;
+    /// let before = store.snapshot();
+    /// users.put("ada", "1815")?;
+    /// assert_eq!(before.keyspace(&users).len()?, 0);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    #[inline]
+    pub fn keyspace<'a>(&'a self, keyspace: &'a Keyspace) -> SnapshotKeyspace<'a> {
+        SnapshotKeyspace { snapshot: self, keyspace }
+    }
+
     /// A key's value.
     ///
     /// # Errors
     /// As [`Keyspace::get`], and `InvalidArgument` for a keyspace that the snapshot does not have.
     pub fn get(&self, keyspace: &Keyspace, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
-        let mut value = Vec::new();
-        Ok(self.view(keyspace)?.get(keyspace.id, key.as_ref(), Some(&mut value))?.then_some(value))
+        self.keyspace(keyspace).get(key.as_ref())
     }
 
     /// Whether a key is present.
@@ -53,7 +69,7 @@ impl Snapshot {
     /// # Errors
     /// As [`get`](Self::get).
     pub fn contains(&self, keyspace: &Keyspace, key: impl AsRef<[u8]>) -> Result<bool> {
-        self.view(keyspace)?.get(keyspace.id, key.as_ref(), None)
+        self.keyspace(keyspace).contains(key.as_ref())
     }
 
     /// The record of the greatest key that is not greater than `key`.
@@ -65,7 +81,7 @@ impl Snapshot {
         keyspace: &Keyspace,
         key: impl AsRef<[u8]>,
     ) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.view(keyspace)?.nearest(keyspace.id, key.as_ref(), Side::Floor)
+        self.keyspace(keyspace).floor(key.as_ref())
     }
 
     /// The record of the least key that is not less than `key`.
@@ -77,62 +93,104 @@ impl Snapshot {
         keyspace: &Keyspace,
         key: impl AsRef<[u8]>,
     ) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.view(keyspace)?.nearest(keyspace.id, key.as_ref(), Side::Ceiling)
+        self.keyspace(keyspace).ceiling(key.as_ref())
     }
 
     /// Every record of a keyspace.
     pub fn iter(&self, keyspace: &Keyspace) -> Records {
-        self.scan(keyspace, KeyRange::all())
+        self.keyspace(keyspace).iter()
     }
 
     /// The records whose keys are in `range`.
     pub fn range(&self, keyspace: &Keyspace, range: impl KeyBounds) -> Records {
-        self.scan(keyspace, KeyRange::new(range))
+        self.keyspace(keyspace).range(&range)
     }
 
     /// The records whose keys start with `prefix`.
     pub fn prefix(&self, keyspace: &Keyspace, prefix: impl AsRef<[u8]>) -> Records {
-        self.scan(keyspace, KeyRange::prefix(prefix.as_ref()))
+        self.keyspace(keyspace).prefix(prefix.as_ref())
     }
 
     /// Every record of a keyspace, checked as by [`Keyspace::iter_checked`].
     pub fn iter_checked(&self, keyspace: &Keyspace) -> Records {
-        Records::new(Checked(self.scanned(keyspace)), KeyRange::all())
+        self.keyspace(keyspace).iter_checked()
     }
 
-    pub(super) fn scan(&self, keyspace: &Keyspace, range: KeyRange) -> Records {
-        Records::new(self.scanned(keyspace), range)
-    }
-
-    pub(super) fn scanned(&self, keyspace: &Keyspace) -> Scanned {
-        let theirs = Arc::downgrade(keyspace.store.engine());
-        Scanned { snapshot: self.clone(), keyspace: keyspace.id, theirs }
-    }
-
-    fn view(&self, keyspace: &Keyspace) -> Result<View<'_>> {
-        check_owner(self.owner.as_ptr(), Arc::as_ptr(keyspace.store.engine()))?;
+    /// What it sees, for a keyspace of the store `engine`.
+    #[inline]
+    fn view(&self, engine: *const Engine) -> Result<View<'_>> {
+        check_owner(self.owner.as_ptr(), engine)?;
         Ok(View { version: &self.version, len: self.len })
     }
 }
 
-/// One keyspace of a snapshot.
+/// One keyspace of a [`Snapshot`], from [`Snapshot::keyspace`]. Its reads are those of [`Readable`].
+#[derive(Clone, Copy, Debug)]
+pub struct SnapshotKeyspace<'a> {
+    snapshot: &'a Snapshot,
+    keyspace: &'a Keyspace,
+}
+
+impl SnapshotKeyspace<'_> {
+    #[inline]
+    fn view(&self) -> Result<View<'_>> {
+        self.snapshot.view(Arc::as_ptr(self.keyspace.store.engine()))
+    }
+
+    pub(super) fn scanned(&self) -> Scanned {
+        let engine = Arc::downgrade(self.keyspace.store.engine());
+        Scanned { snapshot: self.snapshot.clone(), keyspace: self.keyspace.id, engine }
+    }
+}
+
+impl Readable for SnapshotKeyspace<'_> {}
+
+impl Primitives for SnapshotKeyspace<'_> {
+    #[inline]
+    fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+        self.view()?.get(self.keyspace.id, key, value)
+    }
+
+    fn look_up_each(&self, keys: &[&[u8]], each: EachValue) {
+        match self.view() {
+            Ok(view) => view.get_each(self.keyspace.id, keys, each),
+            Err(_) => (0..keys.len()).for_each(|index| each(index, self.view().map(|_| None))),
+        }
+    }
+
+    fn nearest(&self, key: &[u8], side: Side) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.view()?.nearest(self.keyspace.id, key, side)
+    }
+
+    fn scan(&self, range: KeyRange) -> Records {
+        Records::new(self.scanned(), range)
+    }
+
+    fn scan_checked(&self) -> Records {
+        Records::new(Checked(self.scanned()), KeyRange::all())
+    }
+}
+
+/// One keyspace of a snapshot, as a scan owns it.
 pub(super) struct Scanned {
     snapshot: Snapshot,
     pub keyspace: KeyspaceId,
     /// The store that the keyspace is of.
-    theirs: Weak<Engine>,
+    engine: Weak<Engine>,
 }
 
 impl Scanned {
     pub fn view(&self) -> Result<View<'_>> {
-        let Snapshot { owner, version, len } = &self.snapshot;
-        check_owner(owner.as_ptr(), self.theirs.as_ptr()).map(|()| View { version, len: *len })
+        self.snapshot.view(self.engine.as_ptr())
     }
 }
 
 impl Scannable for Scanned {
     fn cursor(&self, range: &KeyRange, direction: Direction) -> Box<dyn Cursor> {
-        self.view().map_or_else(Failure::cursor, |it| it.cursor(self.keyspace, range, direction))
+        match self.view() {
+            Ok(view) => view.cursor(self.keyspace, range, direction),
+            Err(error) => FailedCursor::boxed(error),
+        }
     }
 
     fn rank(&self, key: Option<&[u8]>) -> Option<u64> {
@@ -149,8 +207,8 @@ struct Checked(Scanned);
 
 impl Scannable for Checked {
     fn cursor(&self, range: &KeyRange, direction: Direction) -> Box<dyn Cursor> {
-        let merge = self.0.view().and_then(|it| it.merge_range(self.0.keyspace, range, direction));
-        merge.map_or_else(Failure::cursor, |merge| Box::new(merge.for_rewrite(Discard::Nothing)))
+        let open = |view: View| view.checked_cursor(Vec::new(), self.0.keyspace, range, direction);
+        self.0.view().and_then(open).unwrap_or_else(FailedCursor::boxed)
     }
 }
 

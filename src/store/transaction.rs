@@ -6,7 +6,8 @@ use super::memtable::Memtable;
 use super::snapshot::Scanned;
 use super::{Batch, Keyspace, Store};
 use crate::error::{Error, Result, check_limits};
-use crate::segment::{Cursor, Direction, Failure, KeyBounds, KeyRange, Records, Scannable};
+use crate::segment::{Cursor, Direction, FailedCursor, KeyBounds, KeyRange, Records, Scannable};
+use crate::segment::{EachValue, Primitives, Readable, Side};
 use crate::sync::Once;
 use std::cell::{Cell, OnceCell};
 use std::fmt;
@@ -24,8 +25,8 @@ const BYTES_A_CHANGE: usize = 100;
 /// There is one at a time, so none ever conflicts or has to be tried again. Other transactions and
 /// writes wait for it, as [`keep_waiting`](crate::StoreOptions::keep_waiting) allows. Readers do
 /// not. On its own thread, which it cannot leave, any write that does not go through it gives
-/// `NotWritable`. Reads that do not, such as [`Keyspace::floor`], see all that came before it, and
-/// none of its own writes.
+/// `NotWritable`. Reads that do not go through it see all that came before it, and none of its own
+/// writes.
 ///
 /// Once a read in it has met lost data, or failed, it cannot be committed. Its changes are held in
 /// memory, and may come to 512 MiB, with each counted as its key, its value and 100 bytes.
@@ -103,24 +104,56 @@ impl SendTransaction {
     }
 }
 
-/// The first read that failed, shared with the transaction's scans: whether data is lost, and the
-/// message.
+/// The first read that failed, shared with the transaction's scans.
 #[derive(Clone, Default)]
-struct FailedRead(Arc<Once<(bool, String)>>);
+struct FailedRead(Arc<Once<Cause>>);
+
+/// Why a read failed.
+struct Cause {
+    is_loss: bool,
+    message: String,
+}
 
 impl FailedRead {
     fn note(&self, error: &Error) {
         // A bad call has hidden nothing from the caller.
         if !matches!(error, Error::InvalidArgument { .. }) {
-            self.0.get_or_init(|| (error.is_data_loss(), error.to_string()));
+            self.0.get_or_init(|| Cause {
+                is_loss: error.is_data_loss(),
+                message: error.to_string(),
+            });
         }
     }
 }
 
 impl Transaction {
     pub(super) fn new(store: &Store) -> Result<Transaction> {
-        let (turn, (own, indexed, failed)) = (store.engine().sole_turn()?, Default::default());
-        Ok(Transaction { turn, batch: store.batch(), bytes: 0, own, indexed, failed })
+        Ok(Transaction {
+            turn: store.engine().sole_turn()?,
+            batch: store.batch(),
+            bytes: 0,
+            own: OnceCell::new(),
+            indexed: Cell::new(0),
+            failed: FailedRead::default(),
+        })
+    }
+
+    /// A keyspace with the transaction's writes so far, and with every read of [`Readable`]. The
+    /// other methods that read are short forms.
+    ///
+    /// ```
+    /// use durans::Readable;
+    /// # let dir = tempfile::tempdir()?;
+    /// # let store = durans::Store::open(dir.path())?;
+    /// let prices = store.keyspace("prices")?;
+    /// let mut transaction = store.transaction()?;
+    /// transaction.put(&prices, "03-01", "12")?;
+    /// assert_eq!(transaction.keyspace(&prices).floor(b"03-15")?.unwrap().1, b"12");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    #[inline]
+    pub fn keyspace<'a>(&'a self, keyspace: &'a Keyspace) -> TransactionKeyspace<'a> {
+        TransactionKeyspace { transaction: self, keyspace }
     }
 
     /// A key's value.
@@ -128,8 +161,7 @@ impl Transaction {
     /// # Errors
     /// As [`Keyspace::get`], and `InvalidArgument` for a keyspace of another store.
     pub fn get(&self, keyspace: &Keyspace, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
-        let mut value = Vec::new();
-        Ok(self.read(keyspace, key.as_ref(), Some(&mut value))?.then_some(value))
+        self.keyspace(keyspace).get(key.as_ref())
     }
 
     /// Whether a key is present. Its value is not read.
@@ -137,23 +169,23 @@ impl Transaction {
     /// # Errors
     /// As [`get`](Self::get).
     pub fn contains(&self, keyspace: &Keyspace, key: impl AsRef<[u8]>) -> Result<bool> {
-        self.read(keyspace, key.as_ref(), None)
+        self.keyspace(keyspace).contains(key.as_ref())
     }
 
     /// Every record of a keyspace, with the transaction's writes so far. Later ones do not change
     /// the scan, so they may be made during it.
     pub fn iter(&self, keyspace: &Keyspace) -> Records {
-        self.scan(keyspace, KeyRange::all())
+        self.keyspace(keyspace).iter()
     }
 
     /// Like [`iter`](Self::iter), for the keys in `range`.
     pub fn range(&self, keyspace: &Keyspace, range: impl KeyBounds) -> Records {
-        self.scan(keyspace, KeyRange::new(range))
+        self.keyspace(keyspace).range(&range)
     }
 
     /// Like [`iter`](Self::iter), for the keys that start with `prefix`.
     pub fn prefix(&self, keyspace: &Keyspace, prefix: impl AsRef<[u8]>) -> Records {
-        self.scan(keyspace, KeyRange::prefix(prefix.as_ref()))
+        self.keyspace(keyspace).prefix(prefix.as_ref())
     }
 
     /// Sets a key's value. After an error the transaction is as it was.
@@ -184,9 +216,9 @@ impl Transaction {
     /// `Unreadable` if a read has met lost data, and `Io` if one has failed otherwise; or as
     /// [`Batch::commit`].
     pub fn commit(mut self) -> Result<()> {
-        if let Some((is_loss, why)) = self.failed.0.get() {
-            let (path, what) =
-                (self.batch.store.path(), format!("a read in the transaction has failed ({why})"));
+        if let Some(Cause { is_loss, message }) = self.failed.0.get() {
+            let path = self.batch.store.path();
+            let what = format!("a read in the transaction has failed ({message})");
             return Err(match is_loss {
                 true => Error::unreadable(path, what),
                 false => Error::io(path, "commit", std::io::Error::other(what)),
@@ -215,24 +247,6 @@ impl Transaction {
         self.batch.add(keyspace, key, value).map(|()| self.bytes += more)
     }
 
-    /// Only commits in flight change records during the turn, so no snapshot is needed.
-    fn read(&self, keyspace: &Keyspace, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
-        check_owner(Arc::as_ptr(self.batch.store.engine()), Arc::as_ptr(keyspace.store.engine()))?;
-        if let Some(change) = self.own()?.and_then(|own| own.get(own.len(), keyspace.id, key)) {
-            return change.give(value);
-        }
-        let engine = keyspace.store.engine();
-        engine.turns.wait_for_key(keyspace.id, key);
-        let found = engine.core.versions.current.load().view().get(keyspace.id, key, value);
-        found.inspect_err(|error| self.failed.note(error))
-    }
-
-    fn scan(&self, keyspace: &Keyspace, range: KeyRange) -> Records {
-        let own = self.own().map(|own| own.map(|own| (own.clone(), own.len()))).map_err(drop);
-        let committed = self.batch.store.snapshot().scanned(keyspace);
-        Records::new(Overlaid { own, committed, failed: self.failed.clone() }, range)
-    }
-
     /// The transaction's changes, if it has any.
     fn own(&self) -> Result<Option<&Arc<Memtable>>> {
         let new = &self.batch.changes[self.indexed.get()..];
@@ -245,26 +259,109 @@ impl Transaction {
     }
 }
 
-/// A keyspace under the first so many of a transaction's changes.
+/// One keyspace as a [`Transaction`] sees it, from [`Transaction::keyspace`]. Its reads are those of
+/// [`Readable`]. After one has met lost data, or failed, the transaction cannot be committed.
+#[derive(Clone, Copy, Debug)]
+pub struct TransactionKeyspace<'a> {
+    transaction: &'a Transaction,
+    keyspace: &'a Keyspace,
+}
+
+impl TransactionKeyspace<'_> {
+    /// What a scan reads. Taking the snapshot waits for the commits in flight.
+    fn overlaid(&self) -> Overlaid {
+        let transaction = self.transaction;
+        let own = match transaction.own() {
+            Ok(None) => OwnChanges::None,
+            Ok(Some(memtable)) => OwnChanges::First(memtable.len(), memtable.clone()),
+            Err(_) => OwnChanges::OutOfMemory,
+        };
+        let committed = transaction.batch.store.snapshot().keyspace(self.keyspace).scanned();
+        Overlaid { own, committed, is_checked: false, failed: transaction.failed.clone() }
+    }
+}
+
+impl Readable for TransactionKeyspace<'_> {}
+
+impl Primitives for TransactionKeyspace<'_> {
+    /// Only commits in flight change records during the turn, so no snapshot is needed.
+    fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+        let TransactionKeyspace { transaction, keyspace } = self;
+        let engine = keyspace.store.engine();
+        check_owner(Arc::as_ptr(transaction.batch.store.engine()), Arc::as_ptr(engine))?;
+        if let Some(change) = transaction.own()?.and_then(|it| it.get(it.len(), keyspace.id, key)) {
+            return change.give(value);
+        }
+        engine.turns.wait_for_key(keyspace.id, key);
+        let found = engine.core.versions.current.load().view().get(keyspace.id, key, value);
+        found.inspect_err(|error| transaction.failed.note(error))
+    }
+
+    fn look_up_each(&self, keys: &[&[u8]], each: EachValue) {
+        let mut value = Vec::new();
+        for (index, key) in keys.iter().enumerate() {
+            let found = self.look_up(key, Some(&mut value));
+            each(index, found.map(|is_present| is_present.then_some(&value[..])));
+        }
+    }
+
+    fn nearest(&self, key: &[u8], side: Side) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        let (range, direction) = side.scan(key);
+        self.scan(range).first_going(direction)
+    }
+
+    fn scan(&self, range: KeyRange) -> Records {
+        Records::new(self.overlaid(), range)
+    }
+
+    fn scan_checked(&self) -> Records {
+        Records::new(Overlaid { is_checked: true, ..self.overlaid() }, KeyRange::all())
+    }
+}
+
+/// A transaction's changes at the start of a scan.
+enum OwnChanges {
+    None,
+    /// The first so many in this memtable.
+    First(u32, Arc<Memtable>),
+    /// There was no memory to index them.
+    OutOfMemory,
+}
+
+/// A keyspace under a transaction's changes.
 struct Overlaid {
-    /// An error if there was no memory to index them.
-    own: Result<Option<(Arc<Memtable>, u32)>, ()>,
+    own: OwnChanges,
     committed: Scanned,
+    /// Whether segments are checked against their hash trees.
+    is_checked: bool,
     failed: FailedRead,
+}
+
+impl Overlaid {
+    fn try_cursor(&self, range: &KeyRange, direction: Direction) -> Result<Box<dyn Cursor>> {
+        let view = self.committed.view()?;
+        let keyspace = self.committed.keyspace;
+        match &self.own {
+            OwnChanges::OutOfMemory => Err(Error::OutOfMemory),
+            OwnChanges::None if self.is_checked => {
+                view.checked_cursor(Vec::new(), keyspace, range, direction)
+            }
+            OwnChanges::None => Ok(view.cursor(keyspace, range, direction)),
+            OwnChanges::First(len, own) if self.is_checked => {
+                let newer = own.cursors(*len, keyspace, range, direction)?;
+                view.checked_cursor(newer, keyspace, range, direction)
+            }
+            OwnChanges::First(len, own) => {
+                view.cursor_under((own, *len), keyspace, range, direction)
+            }
+        }
+    }
 }
 
 impl Scannable for Overlaid {
     fn cursor(&self, range: &KeyRange, direction: Direction) -> Box<dyn Cursor> {
-        let keyspace = self.committed.keyspace;
-        let cursor = match (self.committed.view(), &self.own) {
-            (Ok(view), Ok(Some((own, len)))) => {
-                view.cursor_under((own, *len), keyspace, range, direction)
-            }
-            (Ok(view), Ok(None)) => Ok(view.cursor(keyspace, range, direction)),
-            (Ok(_), Err(())) => Err(Error::OutOfMemory),
-            (Err(error), _) => Err(error),
-        };
-        Box::new(Watched(cursor.unwrap_or_else(Failure::cursor), self.failed.clone()))
+        let cursor = self.try_cursor(range, direction).unwrap_or_else(FailedCursor::boxed);
+        Box::new(Watched(cursor, self.failed.clone()))
     }
 }
 

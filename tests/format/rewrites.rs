@@ -4,7 +4,7 @@ use crate::common::pieces;
 use crate::forgery::{ask_store, forge_a_value, key, store, value};
 use crate::reader::Forger;
 use durans::{BuildOptions, Discard, Error, Keyspace, OpenOptions, Progress, Segment};
-use durans::{Store, StoreOptions, Table, TableBuilder};
+use durans::{Readable, Store, StoreOptions, Table, TableBuilder};
 use std::fs;
 use std::path::Path;
 use tempfile::TempDir;
@@ -92,6 +92,12 @@ fn copies_exports_and_merges_have_the_true_value_of_a_forged_cell() {
     assert!(
         default_of(&open).iter_checked().rev().map(Result::unwrap).eq(truth.iter().cloned().rev())
     );
+    let data = default_of(&open);
+    let mut transaction = open.transaction().unwrap();
+    assert!(transaction.keyspace(&data).iter_checked().map(Result::unwrap).eq(truth.clone()));
+    transaction.put(&data, &truth[0].0, &truth[0].1).unwrap();
+    assert!(transaction.keyspace(&data).iter_checked().map(Result::unwrap).eq(truth.clone()));
+    drop(transaction);
     assert!(Table::open(at("table")).unwrap().iter().map(Result::unwrap).eq(truth));
     open.compact(&silent).unwrap();
     open.close().unwrap();

@@ -33,6 +33,7 @@ mod model;
 mod modes;
 mod nonsense;
 mod pieces;
+mod readable;
 mod refresh;
 mod small;
 mod strays;

@@ -1,8 +1,8 @@
 //! `--key-type`: how a key that people write becomes the bytes that are stored, and back.
 
 use crate::escape::quoted;
-use crate::shared::prefix_end;
 use clap::ValueEnum;
+use durans::prefix_end;
 use std::borrow::Cow;
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};

@@ -62,8 +62,8 @@ impl Misses {
 
 /// For work that depends on the order of keys: warns if the first is not of `key_type`.
 pub fn review_key_type(path: &Path, data: &Data, key_type: KeyType) {
-    let mut scan = data.scan_all(true);
-    let Some(Ok((first, _))) = scan.step(false) else { return };
+    let mut scan = data.iter();
+    let Some(Ok((first, _))) = scan.next_ref() else { return };
     let is_text = str::from_utf8(first)
         .is_ok_and(|it| !it.contains(|c: char| is_active(c) && !c.is_whitespace()));
     let likely = match first.len() {

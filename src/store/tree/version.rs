@@ -2,7 +2,8 @@
 
 use super::{Merge, RunCursor, Tree, Trees};
 use crate::error::{Error, Result};
-use crate::segment::{Cursor, Direction, Failure, Found, KeyHash, KeyRange};
+use crate::segment::{Cursor, Direction, FailedCursor, Found, KeyHash, KeyRange};
+use crate::store::Discard;
 use crate::store::change::{Change, KeyspaceId};
 use crate::store::memtable::{Approach, Memtable, MemtableCursor};
 use std::sync::Arc;
@@ -171,7 +172,7 @@ impl<'a> View<'a> {
         range: &KeyRange,
         direction: Direction,
     ) -> Box<dyn Cursor> {
-        self.try_cursor(keyspace, range, direction).unwrap_or_else(Failure::cursor)
+        self.try_cursor(keyspace, range, direction).unwrap_or_else(FailedCursor::boxed)
     }
 
     fn try_cursor(
@@ -194,7 +195,7 @@ impl<'a> View<'a> {
         })
     }
 
-    /// The same, under the first `len` of a transaction's `own` changes. Every view that is put
+    /// A scan of the keyspace under the first `len` of a transaction's `own` changes. Every view that is put
     /// under those must hold the same records.
     pub fn cursor_under(
         self,
@@ -206,14 +207,13 @@ impl<'a> View<'a> {
         let scan = Approach { keyspace, range, direction, len, runs: 0 };
         let rest = own.past_dead_end(scan);
         let own_range = rest.as_ref().unwrap_or(range);
-        let mut memory = own.cursors(len, keyspace, own_range, direction)?;
+        let memory = own.cursors(len, keyspace, own_range, direction)?;
         // A scan of what is committed leaves a note of the tombstones that it starts with.
         let committed = rest.is_none().then(|| self.cursor(keyspace, range, direction));
         if let Some(committed) = committed.filter(|_| memory.is_empty()) {
             return Ok(committed);
         }
-        let tree = self.version.tree(keyspace)?;
-        let Version { active, seed, number, .. } = self.version;
+        let Version { active, number, .. } = self.version;
         let below = active.past_dead_end(Approach {
             range: own_range,
             len: self.len,
@@ -221,26 +221,38 @@ impl<'a> View<'a> {
             ..scan
         });
         let range = below.as_ref().unwrap_or(own_range);
-        memory.extend(self.memory_cursors(keyspace, range, direction)?);
-        let merge = Merge::new(memory, &tree.runs, range, direction, *seed);
+        let merge = self.merge_under(memory, keyspace, range, direction)?;
         Ok(noting_dead_end(merge, own, scan, rest.is_some()))
+    }
+
+    /// A scan that is checked against the hash trees, under the `newer` changes of a transaction.
+    pub fn checked_cursor(
+        self,
+        newer: Vec<MemtableCursor>,
+        keyspace: KeyspaceId,
+        range: &KeyRange,
+        direction: Direction,
+    ) -> Result<Box<dyn Cursor>> {
+        let merge = self.merge_under(newer, keyspace, range, direction)?;
+        Ok(Box::new(merge.for_rewrite(Discard::Nothing)))
     }
 
     /// All of a keyspace, in ascending order.
     pub fn merge(self, keyspace: KeyspaceId) -> Result<Merge> {
-        self.merge_range(keyspace, &KeyRange::all(), Direction::Forward)
+        self.merge_under(Vec::new(), keyspace, &KeyRange::all(), Direction::Forward)
     }
 
-    /// The changes to a keyspace in `range`, tombstones included.
-    pub fn merge_range(
+    /// The changes to a keyspace in `range`, tombstones included, under the `newer` ones.
+    fn merge_under(
         self,
+        mut newer: Vec<MemtableCursor>,
         keyspace: KeyspaceId,
         range: &KeyRange,
         direction: Direction,
     ) -> Result<Merge> {
         let runs = &self.version.tree(keyspace)?.runs;
-        let memory = self.memory_cursors(keyspace, range, direction)?;
-        Ok(Merge::new(memory, runs, range, direction, self.version.seed))
+        newer.extend(self.memory_cursors(keyspace, range, direction)?);
+        Ok(Merge::new(newer, runs, range, direction, self.version.seed))
     }
 
     #[inline]

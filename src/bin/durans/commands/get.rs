@@ -76,23 +76,22 @@ impl Args {
                     for asked in keys {
                         match data.nearest(asked, side, key_type) {
                             Ok(Some((key, value))) => {
-                                let row =
-                                    Row { query: Some(asked), key: &key, value: value.as_deref() };
+                                let value = data.has_values().then_some(&value[..]);
+                                let row = Row { query: Some(asked), key: &key, value };
                                 print(asked, Ok(self.reaches(&row, asked)?.then_some(row)))
                             }
                             other => print(asked, other.map(|_| None)),
                         }
                     }
                 }
-                (Data::Table(table), _) => table.get_each(keys, |index, found| {
+                (Data::Table(table), None) => table.get_each(keys, |index, found| {
                     print(&keys[index], found.map(|found| exact(&keys[index], found)))
                 }),
                 // One at a time: a store's batch comes back in any order, and values can be large.
-                (Data::Keyspace(keyspace), _) => keys.iter().for_each(|key| {
-                    let found = keyspace.get_into(key, &mut value);
+                (_, None) => keys.iter().for_each(|key| {
+                    let found = data.get_into(key, &mut value);
                     print(key, found.map(|found| exact(key, found.then_some(&value))));
                 }),
-                (Data::Set(_), None) => {}
             }
             printed
         })?;

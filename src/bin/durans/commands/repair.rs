@@ -215,9 +215,9 @@ fn gaps(path: &Path) -> Result<Vec<Loss>> {
         return Ok(vec![Loss::of_blocks(path)]);
     }
     let data = Data::of(segment)?;
-    let mut scan = data.scan_all(false);
+    let mut scan = data.iter();
     let mut gaps = Vec::new();
-    while let Some(entry) = scan.step(false) {
+    while let Some(entry) = scan.next_ref() {
         match entry {
             Ok(_) => {}
             Err(durans::Error::Gap { after, before, .. }) => {

@@ -1,6 +1,5 @@
 //! `durans scan`.
 
-use crate::data::Range;
 use crate::input::argument;
 use crate::key_type::KeyTypeFlag;
 use crate::output::records::{Printing, Row};
@@ -9,6 +8,7 @@ use crate::shared::shell;
 use crate::spelling::review_key_type;
 use crate::status::{Failure, Result, Status};
 use crate::target::Target;
+use durans::KeyBounds;
 use std::ffi::OsString;
 use std::ops::Bound;
 
@@ -82,16 +82,17 @@ impl Args {
         if !self.escaped && (has_bounds || key_type != Default::default()) {
             review_key_type(&self.target.place.path, &data, key_type);
         }
-        let keys_only = self.keys_only || self.count;
-        let mut scan = data.scan(range, keys_only);
-        let mut printer =
-            self.printing.start(out, key_type, false, data.has_values() && !keys_only)?;
+        let has_values = data.has_values() && !self.keys_only && !self.count;
+        let mut scan = data.range(&range);
+        let mut printer = self.printing.start(out, key_type, false, has_values)?;
         let (mut status, mut lines) = (Status::Done, 0);
         while self.limit != Some(lines) && !out.is_closed() {
-            match scan.step(self.reverse) {
+            let record = if self.reverse { scan.next_back_ref() } else { scan.next_ref() };
+            match record {
                 None => break,
                 Some(Ok(_)) if self.count => {}
-                Some(Ok((key, value))) => printer.print(out, Row { query: None, key, value })?,
+                Some(Ok((key, value))) => printer
+                    .print(out, Row { query: None, key, value: has_values.then_some(value) })?,
                 Some(Err(error)) if !error.is_data_loss() => return Err(error.into()),
                 Some(Err(gap)) if self.rescue => {
                     out.flush()?;
@@ -115,7 +116,7 @@ impl Args {
     }
 
     /// The keys that meet `--prefix`, `--from`, `--to` and `--through` together.
-    fn range(&self) -> Result<Range> {
+    fn range(&self) -> Result<impl KeyBounds + use<>> {
         let key_type = self.typing.key_type;
         let bytes = |text: &Option<OsString>| {
             text.as_ref().map(|text| argument(text, self.escaped)).transpose()

@@ -1,17 +1,17 @@
 //! One input of a build: text, or an existing set or table.
 
 use super::builder::Shape;
-use crate::data::{Data, Scan};
+use crate::data::Data;
 use crate::input::{Input, Options, name_of};
 use crate::shared::shell::word;
 use crate::status::{Failure, Result};
 use crate::target::{advise_on_gap, as_segment, require_standalone};
-use durans::{Error, OpenOptions, Segment};
+use durans::{Error, OpenOptions, Records, Segment};
 use std::path::{Path, PathBuf};
 
 pub enum Source {
     Text(Box<Input>),
-    Stored(PathBuf, Scan),
+    Stored { path: PathBuf, records: Box<Records>, has_values: bool },
 }
 
 /// The set or the table at `path`, or `None` if that is text. What is built from it gets a new id,
@@ -44,7 +44,8 @@ impl Source {
         if data.error() > 0.0 {
             return Err(Failure::at(path, "a keyless set does not have its keys to build from"));
         }
-        Ok(Source::Stored(path.into(), data.scan_all(false)))
+        let records = Box::new(data.iter());
+        Ok(Source::Stored { path: path.into(), records, has_values: data.has_values() })
     }
 
     pub fn shape(&self) -> Shape {
@@ -52,8 +53,8 @@ impl Source {
             Source::Text(input) => {
                 Shape { name: input.name().into(), has_values: input.has_values() }
             }
-            Source::Stored(path, scan) => {
-                Shape { name: name_of(path), has_values: matches!(scan, Scan::Records(_)) }
+            Source::Stored { path, has_values, .. } => {
+                Shape { name: name_of(path), has_values: *has_values }
             }
         }
     }
@@ -62,9 +63,8 @@ impl Source {
     pub fn read(&mut self) -> Result<Option<(&[u8], &[u8])>> {
         match self {
             Source::Text(input) => Ok(input.read()?.map(|it| (&it.key[..], &it.value[..]))),
-            Source::Stored(path, scan) => {
-                let entry = scan.step(false).transpose().map_err(|it| advise_on_loss(it, path))?;
-                Ok(entry.map(|(key, value)| (key, value.unwrap_or_default())))
+            Source::Stored { path, records, .. } => {
+                records.next_ref().transpose().map_err(|error| advise_on_loss(error, path))
             }
         }
     }

@@ -85,10 +85,10 @@ impl Recipe<'_> {
 
     fn stored_members(&self, rng: &mut StdRng) -> Result<Sample> {
         let data = Data::of(Segment::open(self.path())?)?;
-        let mut scan = data.scan_all(false);
+        let mut scan = data.iter();
         let mut members = Sample::new(self.queries);
-        while let Some((key, value)) = scan.step(false).transpose()? {
-            members.offer(key, value.unwrap_or_default(), rng);
+        while let Some((key, value)) = scan.next_ref().transpose()? {
+            members.offer(key, value, rng);
         }
         Ok(members)
     }

@@ -101,16 +101,12 @@ impl Trial {
 
 /// Whether the answer is right, or `None` if there is no answer.
 fn is_right(data: &Data, question: &Question) -> Result<Option<bool>> {
-    let value = match data {
-        Data::Set(set) => {
-            let reply = Reply::of(set.query(&question.key), set);
-            return Ok((reply != Reply::Unknown)
-                .then_some((reply != Reply::No) == question.value.is_some()));
-        }
-        Data::Table(table) => table.get(&question.key),
-        Data::Keyspace(keyspace) => keyspace.get(&question.key),
-    };
-    match value {
+    if let Data::Set(set) = data {
+        let reply = Reply::of(set.query(&question.key), set);
+        let is_right = (reply != Reply::No) == question.value.is_some();
+        return Ok((reply != Reply::Unknown).then_some(is_right));
+    }
+    match data.get(&question.key) {
         Ok(value) => Ok(Some(value.map(|value| xxh3_128(&value)) == question.value)),
         Err(error) if error.is_data_loss() => Ok(None),
         Err(error) => Err(error.into()),
