@@ -12,7 +12,8 @@ pub enum Decoder {
     /// Theorem 2's own: pick a block, and guess unless it holds exactly one of the key's positions.
     #[default]
     RandomBlock,
-    /// The one sketched after it: pick one of the key's positions, and decode it from its block.
+    /// The decoder that is sketched after Theorem 2: pick one of the key's positions, and decode it
+    /// from its block.
     RandomPosition,
 }
 

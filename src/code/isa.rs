@@ -62,7 +62,7 @@ impl Isa {
         levels.into_iter().filter(|&(_, present)| present).map(|(level, _)| Isa(level))
     }
 
-    /// The widest of them.
+    /// The widest instruction set that this processor has.
     #[inline(always)]
     pub fn best() -> Isa {
         static BEST: Once<Isa> = Once::new();
@@ -119,7 +119,8 @@ impl Isa {
     }
 }
 
-/// Kept out of line, or every caller would carry a copy that is seldom used.
+/// Runs `kernel` with no optional instructions. It is kept out of line, or every caller would carry
+/// a copy that is seldom used.
 #[inline(never)]
 fn with_baseline<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()

@@ -114,14 +114,15 @@ impl Plane {
         vectorized!(isa, {
             let mut any = Wide::ZERO;
             for line in encoder.lines() {
-                // A sum that is never stored is not given vector instructions.
+                // Without `black_box`, the compiler does not use vector instructions for this sum.
                 any = any | std::hint::black_box(self.sum(line, word));
             }
             any.is_zero()
         })
     }
 
-    /// Encoding is the erasure solver, run on the parity rows.
+    /// The solution that computes the parity rows: to encode is to solve for them as if they were
+    /// lost.
     pub fn encoder(&self) -> &Solution {
         self.encoder.get_or_init(|| {
             let is_parity = |row: &Row| matches!(self.shape.role(*row), Role::Parity(_));

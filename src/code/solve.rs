@@ -15,7 +15,8 @@ pub struct Solution {
     peeled: Vec<(Row, Line)>,
     /// Lines whose sums, after peeling, are independent equations in the unknowns.
     equations: Vec<Line>,
-    /// What each row then still lacks: the sum of these equations' lines.
+    /// For each row that depends on an unknown, the equations whose sums must be added to it after
+    /// peeling.
     corrections: Vec<(Row, Bits)>,
     unsolved: Vec<Row>,
 }
@@ -98,16 +99,16 @@ impl Solution {
         self.peeled.iter().map(|&(_, line)| line).chain(self.equations.iter().copied())
     }
 
-    /// How many unknowns peeling left to elimination and elimination found.
+    /// How many unknowns were found by elimination, after peeling had stalled.
     #[cfg(feature = "internals")]
     pub fn eliminated(&self) -> usize {
         self.equations.len()
     }
 
-    /// The rows that are not lost and sum to `row`, which is. `None` if it is unsolved.
+    /// The rows that are not lost and that sum to the lost `row`. `None` if `row` is unsolved.
     ///
-    /// This is `apply` run backwards, on one bit for each row. It is far less work than `apply`, and
-    /// needs only about half of the word.
+    /// This is `apply` run backwards, on one bit for each row. It is far less work than `apply`,
+    /// and needs only about half of the word.
     pub fn recipe(&self, plane: &Plane, row: Row) -> Option<Vec<Row>> {
         if self.unsolved.contains(&row) {
             return None;

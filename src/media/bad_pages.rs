@@ -39,7 +39,7 @@ impl BadPage {
 /// The pages of one file that have failed to read.
 #[derive(Debug, Default)]
 pub struct BadPages {
-    /// Spares a healthy file the lock.
+    /// Whether any page has failed. It spares a healthy file the lock.
     any: AtomicBool,
     pages: PerProcess<Mutex<BTreeMap<u64, BadPage>>>,
 }

@@ -18,7 +18,7 @@ const HUGE_BYTES: u64 = 2 << 20;
 /// An open file.
 #[derive(Debug)]
 pub struct FileSource {
-    /// Only a file that is mapped, or has a `home`, may do without.
+    /// The descriptor. Only a file that is mapped, or has a `home`, may do without one.
     file: Option<Descriptor>,
     /// A folder that is held open, and the file's name in it.
     home: Option<(Arc<Dir>, PathBuf)>,
@@ -27,7 +27,7 @@ pub struct FileSource {
     access: Access,
     /// A mapping, and the part of it that shows the file from its start.
     window: Option<(Arc<Mapping>, Range<u64>)>,
-    /// The same file past the page cache, opened when it is first needed.
+    /// A descriptor of the file that bypasses the page cache, opened when it is first needed.
     direct: Once<Option<File>>,
     bad_pages: BadPages,
 }
@@ -49,7 +49,8 @@ impl FileSource {
         Ok(source)
     }
 
-    /// The same, in a folder that is held open.
+    /// Opens a regular file or a block device in a folder that is held open, so that it can be
+    /// opened again by its name.
     pub(super) fn open_in(folder: &Arc<Dir>, name: &Path, access: Access) -> io::Result<Self> {
         let home = Some((folder.clone(), name.into()));
         Ok(FileSource { home, ..FileSource::open(folder, name, access)? })

@@ -19,7 +19,7 @@ pub struct HeldFolder {
     /// What the folder was called when it was opened. Callers go on using that name.
     path: PathBuf,
     peers: Vec<PathBuf>,
-    /// Those of the files that are made before any of the `peers`.
+    /// The permissions of the files that are made before any of the `peers` exists.
     permissions: Permissions,
 }
 

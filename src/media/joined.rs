@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 /// Files that are to stay open together.
 pub struct Joined {
-    /// All of them, each in its place. What none has is zeros.
+    /// One mapping with each file in its place, and zeros where there is none.
     pub mapping: Option<Arc<Mapping>>,
     /// What to read each through from now on. It keeps a descriptor only if there is one to spare.
     pub sources: Vec<Arc<dyn Source>>,

@@ -84,18 +84,18 @@ impl Default for Memory {
 }
 
 impl Memory {
-    /// For `len` bytes that will all be used.
+    /// Memory for `len` bytes that will all be used.
     pub fn dense(len: usize) -> Result<Memory> {
         if len > MOST_ALLOCATED { Memory::mapped(len, true) } else { Memory::allocated(len) }
     }
 
-    /// For `len` bytes of which few may be used.
+    /// Memory for `len` bytes of which few may be used.
     pub fn sparse(len: usize) -> Result<Memory> {
         if len > MOST_ALLOCATED { Memory::mapped(len, false) } else { Memory::allocated(len) }
     }
 
-    /// From the system, however little it is. If it `is_dense` it has huge pages, which spare most
-    /// page faults, but are cleared whole.
+    /// Memory from the system and not the allocator, however little it is. If it `is_dense` it has
+    /// huge pages, which spare most page faults, but are cleared whole.
     pub fn mapped(len: usize, is_dense: bool) -> Result<Memory> {
         let mut map = MmapMut::map_anon(len).map_err(|_| Error::OutOfMemory)?;
         if is_dense {

@@ -23,8 +23,8 @@ pub fn system_with(options: S3Options) -> Arc<dyn FileSystem> {
 
 const SCHEMES: [&[u8]; 3] = [b"s3:", b"s3+http:", b"s3+https:"];
 
-/// Whether `path` is a URL. One of another scheme is refused, and never taken for a local folder.
-/// Of our own, the scheme alone counts, since that is what `Path::parent` leaves of a bucket.
+/// Whether `path` is a URL. One of an unknown scheme counts, so that it is refused and never taken
+/// for a local folder. So does a bare `s3:`, which is what `Path::parent` leaves of a bucket.
 pub fn is_url(path: &Path) -> bool {
     let (first, rest) = first_part(path);
     let is_drive = matches!(path.components().next(), Some(Component::Prefix(_)));

@@ -15,10 +15,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-/// Writers that start together may each see the other. They step back, and try this often in all.
+/// How often a writer tries for the lock. Writers that start together may each see the other, and
+/// then step back and try again.
 const TRIES: u32 = 10;
 
-/// The longest that they step back for.
+/// The longest that a writer steps back for, in milliseconds.
 const PAUSE_MS: u64 = 40;
 
 /// Held from before a file is read until its successor has its name.
@@ -32,7 +33,7 @@ pub struct WriteLock {
 }
 
 impl WriteLock {
-    /// Fails with `Locked` if another writer has it.
+    /// Takes the write lock of `path`. Fails with `Locked` if another writer has it.
     pub fn take(fs: &Arc<dyn FileSystem>, path: &Path) -> Result<WriteLock> {
         if is_url(path) {
             return Ok(WriteLock { path: path.into(), etag: etag_of(&**fs, path)?, _sign: None });
@@ -48,7 +49,8 @@ impl WriteLock {
     }
 }
 
-/// `None` if there is no such object, or if it may only be written.
+/// The version of the object at `url`. `None` if there is no such object, or if it may only be
+/// written.
 fn etag_of(fs: &dyn FileSystem, url: &Path) -> Result<Option<String>> {
     match fs.open(url, Access::Positional) {
         Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::PermissionDenied) => {
@@ -69,7 +71,8 @@ struct Sign {
 }
 
 impl Sign {
-    /// `None` if another writer is in the way. Clears away the signs of those that were killed.
+    /// Makes and locks a sign for `target`, and clears away those of writers that were killed.
+    /// `None` if another writer is in the way.
     fn put_up(fs: &Arc<dyn FileSystem>, target: &Path) -> io::Result<Option<Sign>> {
         let dir = parent_of(target);
         // No file has this name, so no staged file is taken for a sign.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-/// Clones share one pool for their caches.
+/// The memory that a segment's scrubs and caches may take. Clones share one pool for their caches.
 #[derive(Clone, Debug)]
 pub struct Budget {
     /// The bytes for one scrub.
@@ -24,7 +24,7 @@ impl Budget {
         Budget { scrub, pool: None }
     }
 
-    /// The same, with `bytes` for all caches together.
+    /// Limits all the caches that use this budget to `bytes` together.
     pub fn pooling(self, bytes: usize) -> Budget {
         Budget { pool: Some(Arc::new(bytes.into())), ..self }
     }

@@ -65,7 +65,8 @@ impl Address {
         scale(mix(page.0), LANES as u64) as u8
     }
 
-    /// The same as `new`, where the page's `rotation` is known.
+    /// The address of the cell of `lane` in `page`, for a caller that has the page's `rotation`
+    /// already.
     #[inline(always)]
     pub(super) fn rotated(key: u64, page: Page, rotation: u8, lane: usize) -> Address {
         debug_assert!(lane < LANES && rotation == Address::rotation(page));
@@ -99,7 +100,7 @@ impl Address {
         Wide(page[self.within as usize..].as_chunks().0[0])
     }
 
-    /// Its payload alone.
+    /// The payload of the cell as it is stored in its page, unchecked.
     #[inline(always)]
     pub(super) fn stored_payload(self, page: &PageBytes) -> &[u8; CELL_PAYLOAD] {
         &page[self.within as usize..].as_chunks().0[0]
@@ -129,7 +130,8 @@ impl Address {
         room[OUTER_AT..].copy_from_slice(&outer.to_le_bytes());
     }
 
-    /// The data cell that holds `data` here, but for its outer check.
+    /// The data cell that holds `data` at this address, with its inner check and no outer check
+    /// yet.
     #[inline(always)]
     pub fn wrap(self, data: &[u8; CELL_PAYLOAD]) -> Wide {
         let mut cell = Wide::ZERO;
@@ -139,7 +141,7 @@ impl Address {
         cell
     }
 
-    /// The same, with its outer check, unmasked.
+    /// The data cell that holds `data` at this address, with both checks, unmasked.
     pub(super) fn data_cell(self, data: &[u8; CELL_PAYLOAD]) -> Wide {
         let mut cell = self.wrap(data);
         let outer = residue(&cell);
@@ -154,8 +156,8 @@ impl Address {
         residue(cell) == 0 && (!is_data || self.has_inner(cell))
     }
 
-    /// The same for `cell` as it is stored, which it then unmasks. The order is for speed: a
-    /// wide read of bytes that have just been written in part stalls the processor.
+    /// Whether `cell`, as it is stored, passes its checks. It is unmasked only afterwards, because
+    /// a wide read of bytes that have just been written in part stalls the processor.
     #[inline(always)]
     pub fn unmask_and_confirm(self, cell: &mut Wide, is_data: bool) -> bool {
         let is_sound = residue(cell) == self.salt as u32 && (!is_data || self.has_inner(cell));

@@ -4,7 +4,7 @@ use super::load::Loaded;
 use super::{LANES, Page, Volume};
 use crate::error::Result;
 
-/// How many pages of each are in memory at a time.
+/// How many pages of each copy are in memory at a time.
 const BATCH_PAGES: usize = 256;
 
 /// Whether `new` has every cell that passes its checks in `old`.

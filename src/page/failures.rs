@@ -7,11 +7,12 @@ use crate::sync::{Mutex, PerProcess};
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-/// How long a failure is first taken to stand. That doubles each time that it recurs, so often.
+/// How long a failure to decode is first believed. The wait doubles each time that the failure
+/// recurs, up to `MOST_DOUBLINGS` times.
 const FIRST_WAIT: Duration = Duration::from_secs(2);
 const MOST_DOUBLINGS: u32 = 9;
 
-/// The rows of all the failures that are kept.
+/// The most rows that are kept, over all codewords. Past that, all failures are forgotten.
 const MOST_ROWS: usize = 1 << 23;
 
 /// Why a codeword may have failed.
@@ -25,22 +26,43 @@ pub enum Cause {
     SlowSource,
 }
 
+/// A codeword, or a whole plane, that could not be decoded.
 #[derive(Debug)]
-struct Failure {
+struct FailedDecoding {
     /// The rows as decoding left them.
     rows: Box<[Trust]>,
-    /// The lane in which that last happened, and how many times in a row it has.
+    /// The lane in which decoding last failed.
     lane: u8,
+    /// How many times in a row it has failed with these rows.
     times: u32,
+    /// When decoding may be tried again.
     until: Instant,
 }
 
-/// A plane, and one of its lanes or all.
-type Key = (Region, u64, Option<u8>);
+/// What a failure stands for: one lane of a plane, or all of them.
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Scope {
+    region: Region,
+    plane: u64,
+    lane: Option<u8>,
+}
 
-/// The failures, and how many rows they have.
+impl Scope {
+    fn of(point: Point, lane: Option<u8>) -> Scope {
+        Scope { region: point.region, plane: point.plane, lane }
+    }
+}
+
 #[derive(Debug, Default)]
-pub struct Failures(PerProcess<Mutex<(HashMap<Key, Failure>, usize)>>);
+struct Remembered {
+    failures: HashMap<Scope, FailedDecoding>,
+    /// The rows in all the `failures` together.
+    rows: usize,
+}
+
+/// The recent failures to decode in one segment.
+#[derive(Debug, Default)]
+pub struct Failures(PerProcess<Mutex<Remembered>>);
 
 impl Failures {
     /// Whether decoding is known to fail for the cell of `lane` on `point`.
@@ -48,14 +70,14 @@ impl Failures {
         self.has(point, None) || self.has(point, Some(lane))
     }
 
-    /// The same, for every lane.
+    /// Whether decoding is known to fail for every cell of the page on `point`.
     pub fn has_page(&self, point: Point) -> bool {
         self.has(point, None)
     }
 
     fn has(&self, point: Point, lane: Option<u8>) -> bool {
-        let (failures, _) = &*self.0.lock();
-        failures.get(&(point.region, point.plane, lane)).is_some_and(|failure| {
+        let remembered = self.0.lock();
+        remembered.failures.get(&Scope::of(point, lane)).is_some_and(|failure| {
             failure.rows[point.row.index()] != Trust::Good && Instant::now() < failure.until
         })
     }
@@ -66,15 +88,15 @@ impl Failures {
     /// not, since each page rotates its lanes. So two lanes that lack the same rows, and have no
     /// noisy ones, speak for the other nineteen.
     pub fn note(&self, point: Point, lane: u8, rows: &[Trust], cause: Cause) {
-        let (failures, kept_rows) = &mut *self.0.lock();
+        let Remembered { failures, rows: kept_rows } = &mut *self.0.lock();
         if *kept_rows > MOST_ROWS {
             failures.clear();
             *kept_rows = 0;
         }
         let is_of_pages = cause != Cause::SlowSource && !rows.contains(&Trust::Noisy);
         for of in [Some(lane)].into_iter().chain(is_of_pages.then_some(None)) {
-            let key = (point.region, point.plane, of);
-            let times = match failures.get(&key) {
+            let scope = Scope::of(point, of);
+            let times = match failures.get(&scope) {
                 Some(last) if *last.rows != *rows || cause == Cause::SlowSource => 1,
                 Some(last) if of.is_none() && last.lane == lane && last.times == 1 => 1,
                 Some(last) => last.times.saturating_add(1),
@@ -84,7 +106,8 @@ impl Failures {
             let wait =
                 times.checked_sub(needed).map(|it| FIRST_WAIT * (1 << it.min(MOST_DOUBLINGS)));
             let until = Instant::now() + wait.unwrap_or_default();
-            if failures.insert(key, Failure { rows: rows.into(), lane, times, until }).is_none() {
+            let failure = FailedDecoding { rows: rows.into(), lane, times, until };
+            if failures.insert(scope, failure).is_none() {
                 *kept_rows += rows.len();
             }
         }

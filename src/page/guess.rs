@@ -8,8 +8,8 @@ use crate::sync::Lazy;
 /// An error in one byte of a stamp: what it does to the check, the byte, and its wrong bits.
 type ByteError = (u32, u8, u8);
 
-/// Every one of them outside the page number, in order. The check is linear, so what an error does
-/// to it is the same in any stamp.
+/// Every error in one byte outside the page number, in order. The check is linear, so what an error
+/// does to it is the same in any stamp.
 static BYTE_ERRORS: Lazy<Vec<ByteError>> = Lazy::new(|| {
     let blank = RawStamp([0; STAMP_BYTES]);
     let bytes =
@@ -20,7 +20,7 @@ static BYTE_ERRORS: Lazy<Vec<ByteError>> = Lazy::new(|| {
     errors
 });
 
-/// Those that are of one bit.
+/// The errors in `BYTE_ERRORS` that flip one bit.
 static BIT_ERRORS: Lazy<Vec<ByteError>> =
     Lazy::new(|| BYTE_ERRORS.iter().copied().filter(|it| it.2.is_power_of_two()).collect());
 
@@ -50,14 +50,14 @@ fn checks(stamp: &Stamp, page: Page, bytes: &PageBytes) -> impl Iterator<Item = 
     cells.map(|address| address.confirms(&address.take(bytes), false))
 }
 
-/// How many of them pass.
+/// How many cells of `bytes` pass their outer check as part of `page`.
 pub fn sound_cells(stamp: &Stamp, page: Page, bytes: &PageBytes) -> usize {
     checks(stamp, page, bytes).filter(|&passes| passes).count()
 }
 
-/// Which page of the segment `bytes` is, as a cell of it confirms. Tries the two numbers that its
-/// stamp states, `likely`, and then the first with one bit changed, since two bad bits can be one
-/// in each.
+/// Which page of the segment `bytes` is, as one of its cells confirms. It tries the number in the
+/// stamp, the number that the stamp's check implies, `likely`, and then the stamp's number with one
+/// bit changed, since the number and the check may each have a bad bit.
 pub fn page_by_cells(stamp: &Stamp, bytes: &PageBytes, likely: Option<Page>) -> Option<Page> {
     let stated = stamp.pages_stated(&RawStamp(bytes.as_chunks().0[0]));
     let near = (0..u32::BITS).map(|bit| Page(stated[0].0 ^ 1 << bit));

@@ -143,7 +143,7 @@ impl Layout {
         self.scattered.pages + self.sequential.pages
     }
 
-    /// Those that hold data.
+    /// The pages that hold data, in both regions.
     pub fn data_pages(&self) -> u64 {
         self.scattered.extent.data_pages() + self.sequential.extent.data_pages()
     }

@@ -97,7 +97,7 @@ impl Loaded {
     }
 }
 
-/// A long read overlaps its own waits, and needs no prefetching.
+/// Prefetches the pages in `span`, unless they make a long read, which overlaps its own waits.
 fn prefetch(volume: &Volume, span: &Range<u64>) {
     if span.end - span.start <= AHEAD as u64 {
         let members = volume.members.iter().filter(|member| !volume.does_without(member));
@@ -147,7 +147,8 @@ fn read_span(
     Ok(())
 }
 
-/// One bad sector fails a whole read, so a failed read is done again a page at a time.
+/// Reads `pages` from `member`, with zeros for those that cannot be read. One bad sector fails a
+/// whole read, so a failed read is done again a page at a time.
 fn read_or_blank(volume: &Volume, member: &Member, offset: u64, pages: &mut [PageBytes]) {
     let read = |offset, bytes: &mut [u8]| {
         !volume.does_without(member) && member.read_at(offset, bytes).is_ok()

@@ -28,7 +28,8 @@ impl ProbeReader {
         self.has_met_damage() && self.damage_cache().failures.has_page(point)
     }
 
-    /// The same as `mend`, with the cell's own checks for the only judge.
+    /// Decodes the cell at `cell_ref`, and accepts the result by the cell's own checks, without the
+    /// hash tree. False if it is beyond recovery.
     pub(super) fn decode(&self, cell_ref: &CellRef, cell: &mut Wide) -> bool {
         if self.damage_cache().get(cell_ref.address, cell) {
             self.volume.rebuilt.add();
@@ -134,8 +135,8 @@ impl Mender<'_> {
         false
     }
 
-    /// Sums just the cells that give this one, if its plane's losses have been solved before. It is
-    /// for when the rest of the codeword would only be decoded to be dropped from the cache.
+    /// Rebuilds the cell from just the cells that sum to it, if its plane's losses have been solved
+    /// before. That pays when the cache is too full to keep the rest of a decoded codeword.
     fn by_recipe(self, cell: &mut Wide) -> bool {
         let Mender { cache, cell_ref, point, .. } = self;
         if !cache.is_overrun() {

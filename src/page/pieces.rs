@@ -32,7 +32,7 @@ pub fn piece_numbers(
     })
 }
 
-/// The largest number such that any that many of `total` pieces are proven to be recoverable.
+/// How many of `total` pieces may be lost, whichever they are, with recovery still proven.
 pub fn spare_pieces(layout: &Layout, total: usize) -> usize {
     let may_go = layout.regions().map(|(region, extent)| {
         let plane = Plane::new(extent.shape);

@@ -62,13 +62,14 @@ pub struct ProbeReader {
     direct: Option<Arc<Mapping>>,
     /// In a paranoid reader, what every cell is held to instead.
     pub(super) tree: Option<Box<TreeReader>>,
-    /// For each data page of each region, once it has been located: its page, above five bits of
-    /// rotation. That arithmetic is a quarter of a probe. Empty for a region that is too large.
+    /// For each data page of each region that has been located: its page number, above five bits of
+    /// rotation. Working those out takes a quarter of a probe's time. Empty for a region that is
+    /// too large.
     located: [Box<[AtomicU32]>; 2],
     cache_bytes: usize,
     /// Shared with the paranoid readers that are made from this one.
     has_met_damage: Arc<AtomicBool>,
-    // Neither is made before damage is met, so that opening stays cheap.
+    // The cache and the planes are made only once damage is met, so that opening stays cheap.
     cache: Once<DamageCache>,
     planes: [Once<Plane>; 2],
 }
@@ -98,8 +99,8 @@ impl ProbeReader {
         }
     }
 
-    /// The same, but it trusts no checksum, and gives only what the hash tree proves. The volume
-    /// must have one.
+    /// A reader that trusts no checksum, and gives only what the hash tree proves. The volume must
+    /// have a tree.
     pub fn paranoid(volume: Volume, cache_bytes: usize) -> ProbeReader {
         ProbeReader::new(volume, cache_bytes).held_to_tree(cache_bytes)
     }
@@ -277,8 +278,9 @@ impl ProbeReader {
         self.fetch_intact(cell_ref, cell)
     }
 
-    /// The same, but false too if the cell `is_of_no_use`. That may be asked before the cell is
-    /// checked, to save the check, so a true result alone can be relied on.
+    /// Reads a cell with one probe. False if it fails its checks as it is stored, or if it
+    /// `is_of_no_use`. That question may be asked of unchecked bytes, to save the check, so only a
+    /// true result can be relied on.
     #[inline(always)]
     pub fn read_intact_unless(
         &self,

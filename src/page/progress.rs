@@ -51,7 +51,7 @@ impl Progress {
         Ok(())
     }
 
-    /// The same progress, but each call of its callback is made while a new `guard` lives.
+    /// A clone whose callback runs while a new `guard` lives, at each call.
     pub(crate) fn under<G>(&self, guard: impl Fn() -> G + Send + Sync + 'static) -> Progress {
         let guarded = |callback: Arc<Callback>| -> Arc<Callback> {
             Arc::new(move |stage, done, total| {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-/// The pages of a huge page, which a piece keeps only if it starts on one.
+/// The pages in one huge page. A piece is mapped in huge pages only if it starts on one.
 const HUGE_PAGES: u64 = 512;
 
 /// How a segment's pages are spread over files.

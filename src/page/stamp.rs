@@ -15,8 +15,8 @@ const CONSTANT_BYTES: usize = 56;
 const VERSION_AT: usize = 6;
 pub(super) const ID: Range<usize> = 7..23;
 
-/// A stamp further than this, in bits, from the right one is not that one with a few flips. The
-/// ids of two segments alone differ in about 64.
+/// The most bits in which a stamp with a few flips may differ from the right one. The ids of two
+/// different segments alone differ in about 64.
 const NEAR: u32 = 24;
 
 /// The part of a stamp that belongs to the layer above.
@@ -53,7 +53,7 @@ impl RawStamp {
         self.word(CONSTANT_BYTES) ^ self.word(CONSTANT_BYTES + 4)
     }
 
-    /// The same stamp, with any errors that it has, as it would be on page 0.
+    /// This stamp as it would be on page 0, with any errors that it has.
     pub fn on_first_page(mut self) -> RawStamp {
         let crc = self.crc().to_le_bytes();
         self.0[CONSTANT_BYTES..].copy_from_slice([[0; 4], crc].as_flattened());
@@ -97,7 +97,7 @@ impl RawStamp {
         self.0.starts_with(&MAGIC) && self.syndrome() == 0
     }
 
-    /// The same stamp, with the check that its other fields call for.
+    /// This stamp, with the check that its other fields call for.
     pub fn sealed(mut self) -> RawStamp {
         let check = crc32fast::hash(self.fields()) ^ self.word(CONSTANT_BYTES);
         self.0[CONSTANT_BYTES + 4..].copy_from_slice(&check.to_le_bytes());
@@ -138,7 +138,7 @@ impl Stamp {
         Some(Stamp::assemble(format, format.read_layout(raw.fields())?, *raw))
     }
 
-    /// The same, for the stamp at the head of `page`.
+    /// Reads the stamp at the head of `page`, if [`parse`](Self::parse) accepts it.
     pub fn of(page: &[u8]) -> Option<Stamp> {
         Stamp::parse(&RawStamp(*page.first_chunk()?))
     }

@@ -55,8 +55,8 @@ impl Kernel for Native {
         }
     }
 
-    /// An SMB server replaces no file that is open. Linux then removes it and tries again, but its name
-    /// stays taken until it is closed.
+    /// Whether the file system is SMB, whose server replaces no file that is open. Linux then
+    /// removes the file and tries again, but its name stays taken until it is closed.
     fn has_destructive_renames(folder: Option<&File>, name: &Path) -> bool {
         let found = folder.map_or_else(|| at::statfs(name), at::fstatfs);
         found.is_ok_and(|found| SMB.contains(&(found.f_type as u32)))
@@ -64,7 +64,8 @@ impl Kernel for Native {
 
     const LOCK_FAR_BYTE: Option<SetLock> = Some(lock_far_byte);
 
-    /// Of the blocks that are free and not for everyone, only ext4's are known to be for root.
+    /// The blocks that this process can write. Root may use reserved blocks only on ext4, where
+    /// they are known to be kept for it.
     fn usable_blocks(folder: &File, found: &at::StatVfs) -> u64 {
         const EXT4: u32 = 0xef53;
         match geteuid().is_root() && magic_of(folder) == Some(EXT4) && !is_root_remapped() {

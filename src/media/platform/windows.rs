@@ -308,7 +308,7 @@ fn lock_file(path: &Path) -> io::Result<File> {
     Ok(file)
 }
 
-/// Says whether that was a change.
+/// Sets or clears the file's read-only mark, and says whether that was a change.
 fn set_read_only(path: &Path, is_read_only: bool) -> io::Result<bool> {
     let mut permissions = fs::symlink_metadata(path)?.permissions();
     if permissions.readonly() == is_read_only {

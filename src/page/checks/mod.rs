@@ -16,7 +16,7 @@ use crate::code::{WIDE_BYTES, Wide, mix};
 /// The words of a cell's payload. Its last word holds the checks.
 const WORDS: usize = WIDE_BYTES / 8 - 1;
 
-/// A key of the inner check for each of them.
+/// The inner check's key for each word of a cell.
 const KEYS: [u64; WORDS + 1] = {
     let (mut keys, mut word) = ([0; WORDS + 1], 0);
     while word < WORDS {

@@ -2,10 +2,10 @@
 //! the layout, and how the id is made. What differs in the layer above is chosen by
 //! `segment::contents`.
 //!
-//! A released format's module is never changed. A new format gets a module and a variant here, and
-//! an entry in `of_version`.
+//! What a released format reads and writes never changes. A new format gets a variant here and an
+//! entry in `of_version`, and a module of its own if its stamps differ.
 
-mod v1;
+mod fields;
 
 use super::stamp::{Digest, Fields};
 use super::{LabelBytes, Layout};
@@ -15,7 +15,7 @@ use super::{LabelBytes, Layout};
 pub enum Format {
     /// See `docs/format.md`.
     V1 = 1,
-    /// The same pages, with packed records and a hash tree.
+    /// Format 1's pages and stamps, with packed records and a hash tree.
     V2 = 2,
 }
 
@@ -36,21 +36,21 @@ impl Format {
     /// The layout that a stamp states, if such a segment can exist.
     pub(super) fn read_layout(self, fields: &Fields) -> Option<Layout> {
         match self {
-            Format::V1 | Format::V2 => v1::read_layout(fields),
+            Format::V1 | Format::V2 => fields::read_layout(fields),
         }
     }
 
     /// The fields of a stamp that belong to the layer above.
     pub(super) fn label(self, fields: &Fields) -> &LabelBytes {
         match self {
-            Format::V1 | Format::V2 => v1::label(fields),
+            Format::V1 | Format::V2 => fields::label(fields),
         }
     }
 
     /// Adds the layout and the label to `fields`, which have the magic and the version.
     pub(super) fn write(self, fields: &mut Fields, layout: &Layout, label: &LabelBytes) {
         match self {
-            Format::V1 | Format::V2 => v1::write(fields, layout, label),
+            Format::V1 | Format::V2 => fields::write(fields, layout, label),
         }
     }
 
@@ -59,8 +59,8 @@ impl Format {
         self != Format::V1
     }
 
-    /// The id that comes from such a `sum`.
+    /// The id of a segment of format 1, whose pages' checksums add up to `sum`.
     pub(super) fn id_of_sum(fields: Fields, sum: Digest) -> u128 {
-        v1::id(fields, sum)
+        fields::id_of_sum(fields, sum)
     }
 }

@@ -17,7 +17,8 @@ pub struct HashedContents<'a> {
 }
 
 impl<'a> HashedContents<'a> {
-    /// Gives the root too. The id in `stamp` is ignored.
+    /// Hashes all the data pages, and returns them with the root of their tree. The id in `stamp`
+    /// is ignored.
     pub fn new(
         stamp: &Stamp,
         contents: &'a Contents<'a>,

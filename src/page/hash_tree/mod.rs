@@ -100,7 +100,7 @@ fn stored_hash(payload: &Payload, within: usize) -> u128 {
 pub struct Preimage([u8; PAGE_BYTES]);
 
 impl Preimage {
-    /// That of a blank page.
+    /// The preimage of `node`, with a payload of zeros.
     pub fn new(stamp: &Stamp, Node(node): Node) -> Preimage {
         let (mut bytes, fields) = ([0; PAGE_BYTES], stamp.fields_without_id());
         bytes[PAGE_PAYLOAD..][..fields.len()].copy_from_slice(&fields);

@@ -14,8 +14,8 @@ use crate::sync::{Mutex, PerProcess};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
-/// However small the cache is, so that a record's page and the path to it are not hashed again for
-/// each cell.
+/// The fewest pages that are kept, however small the cache is. With fewer, a record's page and its
+/// path from the root would be hashed again for each cell.
 const FEWEST_KEPT: u64 = 16;
 
 /// How far a read goes for a page that is not right as it is stored.
@@ -34,7 +34,7 @@ enum Kept {
     Failed(Page, Instant),
 }
 
-/// Pages by a hash of their numbers. A newer one takes the place of an older.
+/// A cache of proven pages, indexed by a hash of their numbers. A newer page evicts an older.
 #[derive(Debug)]
 struct Shelf {
     len: u64,
@@ -42,7 +42,7 @@ struct Shelf {
 }
 
 impl Shelf {
-    /// One for up to `pages` different pages, which holds at most `bytes` of them.
+    /// A shelf for up to `pages` different pages, which takes at most `bytes`.
     fn new(pages: u64, bytes: usize) -> Shelf {
         let len = (4 * pages).min((bytes / PAGE_BYTES) as u64).max(FEWEST_KEPT);
         Shelf { len, places: PerProcess::new() }
@@ -150,7 +150,7 @@ impl TreeReader {
             self.has_met_forgery.fetch_or(mended == Some(false), Relaxed);
             if mended != Some(true) && !search.by_lines() {
                 if probes.volume().outage().is_none() {
-                    // Trying again takes a hundredth of the time at most.
+                    // Wait 100 times as long as this attempt took, so that retries cost 1% at most.
                     *place.lock() = Kept::Failed(page, start + 100 * start.elapsed());
                 }
                 return None;

@@ -24,8 +24,9 @@ pub fn lengths([a, b, c, d, e, f]: [u8; HEAD]) -> (usize, usize) {
     (u16::from_le_bytes([a, b]).into(), u32::from_le_bytes([c, d, e, f]) as usize)
 }
 
-/// The first bytes of `key`, then its length or 12 if it is longer, above 32 bits of zeros. These
-/// numbers are in the order of their keys, and only longer keys can differ without them differing.
+/// A number for sorting `key`: its first 11 bytes, then its length or 12 if it is longer, above 32
+/// bits of zeros. Keys with different digits are in the order of those. Two keys with one digit are
+/// equal, unless they are longer than 11 bytes.
 #[inline(always)]
 pub fn digit(key: &[u8]) -> u128 {
     let bytes = key.first_chunk().copied().unwrap_or_else(|| {
@@ -85,7 +86,8 @@ impl Buffer {
         Ok(())
     }
 
-    /// The last step is to `limit` itself, so the old and the new are never much more than that.
+    /// Makes room for `needed` bytes. Sizes are `limit` divided by powers of eight, so the old
+    /// memory and the new together never take much more than `limit`.
     #[cold]
     fn grow(&mut self, needed: usize, limit: usize) -> Result<()> {
         let steps = std::iter::successors(Some(limit), |size| Some(size / 8));

@@ -31,8 +31,8 @@ impl BuildOptions {
     }
 }
 
-/// The error that a segment has is no good for its successor, which would have less again, and so
-/// each would be larger than the last. A fixed order of round numbers settles on one.
+/// The error that the segment's build most likely asked for: the first round number that plans the
+/// same blocks. Asking for the error that it achieved would make each rebuild larger than the last.
 fn asked_error(reader: &Reader) -> f64 {
     let label = reader.contents.label;
     let info = reader.info();
@@ -47,7 +47,8 @@ fn asked_error(reader: &Reader) -> f64 {
     let twos = (1..=64).rev().map(|power| 1.0 / (1u128 << power) as f64);
     let mut met = [default].into_iter().chain(tens).chain(twos).filter(|&it| it >= info.error);
     let round = match reader.format() {
-        // It was planned by other rules, so where answers rest on the error, the least is kept.
+        // Format 1 was planned by other rules. A keyless set's answers rest on its error, so it
+        // gets the least round number that it meets.
         Format::V1 if label.kind == Kind::KeylessSet => met.reduce(f64::min),
         Format::V1 => met.next(),
         Format::V2 => met.find(gives_same_blocks),

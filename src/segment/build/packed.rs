@@ -41,7 +41,8 @@ impl Packed {
         packer.finish().map(|(scratch, cells)| Packed { scratch, cells, usual })
     }
 
-    /// The same records, with each value coded if that makes it shorter. Lists their keys afresh.
+    /// A new stream of these records, with each value coded if that makes it shorter. Lists their
+    /// keys afresh.
     pub fn recode(
         &self,
         encoder: &Encoder,

@@ -93,7 +93,8 @@ fn merge(scratch: &Scratch, spans: &[Range<u64>], mut each: impl Sink) -> Result
 /// The digit of a run that has ended, greater than any key's.
 const ENDED: u128 = u128::MAX;
 
-/// Stands on a key. Its value is read only when its turn comes, since values can be huge.
+/// Reads one run. It holds the current key, and reads the value only when that is wanted, since
+/// values can be huge.
 struct RunReader<'a> {
     input: Input<'a>,
     digit: u128,

@@ -100,7 +100,7 @@ impl SortedWriter {
         self.stage(check)?.publish()
     }
 
-    /// Does all of that but give the files their names.
+    /// Writes the segment under temporary names. With `check`, it is verified from the disk.
     pub fn stage(self, check: bool) -> Result<Unpublished> {
         let SortedWriter { mut label, error, thrift, packer, first, sample, mut list, site } = self;
         site.require_enough(list.len())?;
@@ -157,7 +157,7 @@ impl Unpublished {
         self.publish_over(None)
     }
 
-    /// Leaves an object as it is if it no longer has this `etag`.
+    /// Gives the files their names. An object that no longer has this `etag` is left as it is.
     pub(super) fn publish_over(self, etag: Option<&str>) -> Result<Info> {
         self.1.into_iter().try_for_each(|staged| staged.publish(etag)).map(|()| self.0)
     }

@@ -54,7 +54,7 @@ fn zeros<T: Copy + Default, const N: usize>() -> Box<[T; N]> {
 }
 
 impl Encoder {
-    /// With the single bytes alone.
+    /// An encoder whose only symbols are the single bytes.
     pub(super) fn new() -> Encoder {
         let mut pairs: Box<[u16; 1 << 16]> = zeros();
         pairs.iter_mut().enumerate().for_each(|(bytes, code)| *code = bytes as u16 & 0xff);

@@ -45,12 +45,12 @@ impl<'a> Pieces<'a> {
         (Pieces { pieces: first, ..self }, Pieces { pieces: rest, ..self })
     }
 
-    /// Their length together, and at least one.
+    /// The bytes in all the pieces together, or one if there are none.
     pub fn bytes(self) -> u64 {
         self.pieces.iter().map(|piece| piece.len() as u64).sum::<u64>().max(1)
     }
 
-    /// Each, with padding after it.
+    /// Each piece, with padding after it.
     pub fn padded(self) -> impl Iterator<Item = &'a [u8]> {
         self.pieces.iter().map(move |piece| &self.bytes[piece.start()..][..piece.len() + PADDING])
     }

@@ -41,7 +41,7 @@ pub struct Symbols {
 }
 
 impl Symbols {
-    /// The single bytes alone.
+    /// A table whose only symbols are the single bytes.
     pub fn new() -> Symbols {
         let mut symbols =
             Symbols { bytes: Box::new([[0; LONGEST]; CODES]), lens: Box::new([0; CODES]) };

@@ -19,14 +19,14 @@ const COUNT_BITS: u32 = 6;
 const MOST_COUNT: u32 = (1 << COUNT_BITS) - 1;
 /// A symbol takes about 40 bytes in all the copies, so it must be used this often to pay.
 const LEAST_USES: u64 = 20;
-/// The same for all the symbols of a page together.
+/// How often the symbols of one page must be used, all together, to pay for its copies.
 const LEAST_PAGE_USES: u64 = LEAST_USES * PAGE_PAYLOAD as u64 / 5;
 
 /// A dictionary, and what it is expected to save.
 pub struct Trained {
     pub encoder: Encoder,
     pub cells: Vec<u8>,
-    /// In bytes of all the values.
+    /// The bytes that it is expected to save, over all the values.
     pub saves: u64,
 }
 
@@ -122,7 +122,7 @@ fn choose(candidates: &Encoder, pieces: Pieces, total_bytes: u64) -> Vec<Chosen>
     let bytes = pieces.bytes();
     let least = (LEAST_USES * bytes).div_ceil(total_bytes);
     let mut codes = Vec::from_iter((BYTE_CODES..uses.len()).filter(|&code| uses[code] >= least));
-    // Without it, a long symbol falls into more pieces than a short one.
+    // A long symbol saves more at each use, since it would take more codes to spell out.
     codes.sort_by_key(|&code| Reverse(uses[code] * (4 + u64::from(candidates.lens[code]))));
     codes.truncate(CODES - BYTE_CODES);
     let spell = |code: usize| {

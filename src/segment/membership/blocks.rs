@@ -31,7 +31,7 @@ pub struct Blocks {
 
 /// A key's cell in one block.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Place {
+pub struct KeyCell {
     pub cell: u64,
     hash: u64,
 }
@@ -51,7 +51,8 @@ impl Blocks {
         Blocks::new(label, cells, start)
     }
 
-    /// Format 2's: the blocks follow each other, and leave room for the tree if it is here.
+    /// Format 2's geometry, unless the label does not fit the layout. The blocks follow each other,
+    /// and leave room for the hash tree if that is in this region.
     pub fn of_v2(label: &Label, layout: &Layout) -> Option<Blocks> {
         let is_last = layout.extent(RECORDS).planes == 0;
         let tree = if is_last { tree_cells(layout.data_pages()) } else { 0 };
@@ -93,15 +94,15 @@ impl Blocks {
     }
 
     #[inline(always)]
-    pub fn place(&self, hash: KeyHash, block: usize) -> Place {
+    pub fn key_cell(&self, hash: KeyHash, block: usize) -> KeyCell {
         let hash = hash.for_block(block);
-        Place { cell: self.starts[block % MOST_BLOCKS] + scale(hash, self.cells), hash }
+        KeyCell { cell: self.starts[block % MOST_BLOCKS] + scale(hash, self.cells), hash }
     }
 
     /// The byte and the mask of each of a key's bits in its cell.
     #[inline(always)]
-    pub(super) fn bits(&self, place: Place) -> impl Iterator<Item = (usize, u8)> {
-        let (mut rest, stretch) = (mix(place.hash), self.stretch);
+    pub(super) fn bits(&self, key_cell: KeyCell) -> impl Iterator<Item = (usize, u8)> {
+        let (mut rest, stretch) = (mix(key_cell.hash), self.stretch);
         (0..self.bits as u64).map(move |number| {
             let bit = number * stretch + scale(rest, stretch);
             rest = rest.wrapping_mul(stretch);
@@ -111,7 +112,7 @@ impl Blocks {
 
     /// Whether all of a key's bits are set in `cell`.
     #[inline(always)]
-    pub(super) fn passes(&self, place: Place, cell: &[u8; CELL_PAYLOAD]) -> bool {
-        self.bits(place).fold(true, |all, (byte, mask)| all & (cell[byte] & mask != 0))
+    pub(super) fn passes(&self, key_cell: KeyCell, cell: &[u8; CELL_PAYLOAD]) -> bool {
+        self.bits(key_cell).fold(true, |all, (byte, mask)| all & (cell[byte] & mask != 0))
     }
 }

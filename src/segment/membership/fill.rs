@@ -21,9 +21,9 @@ impl Blocks {
             }
             // Each bit is a cache miss in a large block, so many are started before any is set.
             vectorized!(for hashes in hashes.chunks(AT_ONCE) {
-                for place in hashes.iter().map(|&hash| self.place(hash, block)) {
-                    let cell = place.cell.wrapping_sub(first);
-                    for (byte, mask) in self.bits(place).take_while(|_| cell < len) {
+                for key_cell in hashes.iter().map(|&hash| self.key_cell(hash, block)) {
+                    let cell = key_cell.cell.wrapping_sub(first);
+                    for (byte, mask) in self.bits(key_cell).take_while(|_| cell < len) {
                         let at = cell as usize * CELL_PAYLOAD + byte;
                         prefetch(bytes.as_ptr().wrapping_add(at));
                         wanted.push((at, mask));

@@ -14,7 +14,7 @@ impl Blocks {
     /// The key's cell in `block`.
     #[inline(always)]
     pub fn locate(&self, probes: &ProbeReader, hash: KeyHash, block: usize) -> CellRef {
-        probes.locate(MEMBERSHIP, self.place(hash, block).cell)
+        probes.locate(MEMBERSHIP, self.key_cell(hash, block).cell)
     }
 
     /// Whether the key passes `block`, if its cell there, at `cell_ref`, needs no decoding.
@@ -28,7 +28,7 @@ impl Blocks {
     ) -> Option<bool> {
         let mut cell = Wide::ZERO;
         let is_intact = probes.read_intact(cell_ref, &mut cell);
-        is_intact.then(|| self.passes(self.place(hash, block), payload(&cell)))
+        is_intact.then(|| self.passes(self.key_cell(hash, block), payload(&cell)))
     }
 
     /// Whether the key's cell in the first block, at `cell_ref`, is intact and rules it out.
@@ -72,12 +72,12 @@ impl Blocks {
         block: usize,
         cell_ref: &CellRef,
     ) -> bool {
-        let (place, mut cell) = (self.place(hash, block), Wide::ZERO);
+        let (key_cell, mut cell) = (self.key_cell(hash, block), Wide::ZERO);
         probes.read_intact_unless(
             cell_ref,
             &mut cell,
             #[inline(always)]
-            |cell| self.passes(place, payload(cell)),
+            |cell| self.passes(key_cell, payload(cell)),
         )
     }
 
@@ -104,7 +104,7 @@ impl Blocks {
         let (mut cell, mut passed) = (Wide::ZERO, self.count());
         for (block, cell_ref) in damaged.iter().enumerate() {
             match cell_ref.map(|cell_ref| probes.mend(&cell_ref, &mut cell)) {
-                Some(true) if !self.passes(self.place(hash, block), payload(&cell)) => {
+                Some(true) if !self.passes(self.key_cell(hash, block), payload(&cell)) => {
                     return Answer::No;
                 }
                 Some(false) => passed -= 1,

@@ -85,7 +85,8 @@ impl Placement {
         probes.locate(RECORDS, self.data_cell(cell))
     }
 
-    /// The same, for the cell that follows the one at `before`.
+    /// Finds `cell` of the body, which must follow the cell at `before`. That is quick within a
+    /// page.
     #[inline(always)]
     pub(super) fn locate_next(&self, probes: &ProbeReader, before: &CellRef, cell: u64) -> CellRef {
         probes.next_in_page(before).unwrap_or_else(|| self.locate(probes, cell))
@@ -165,7 +166,7 @@ impl RecordRegion {
         Stream::new(cells, self.cells, self.coding, number)
     }
 
-    /// The same, for any cell of the stream.
+    /// A stream that is to `enter` `cell`.
     #[inline(always)]
     pub(super) fn stream_at<'a>(
         &'a self,

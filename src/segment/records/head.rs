@@ -29,7 +29,7 @@ pub struct Usual {
 }
 
 impl Usual {
-    /// Those of this record, as far as the stamp has room.
+    /// The lengths of this key and value, as far as the stamp has room for them.
     pub fn of(key: &[u8], value: Option<&[u8]>) -> Usual {
         let value = u8::try_from(value.map_or(0, <[u8]>::len)).unwrap_or(0);
         Usual { key: key.len().clamp(1, 64) as u8, value }
@@ -47,10 +47,17 @@ pub struct Head {
     pub is_coded: bool,
 }
 
+/// What a stream has where a record may start.
+pub enum Next {
+    Record(Head),
+    End,
+}
+
 impl Head {
-    /// Reads a head from the bytes of `next`. `Some(None)` is the end of the stream.
+    /// Reads a head, or the stream's end, from the bytes of `next`. `None` if they run out or make no
+    /// sense.
     #[inline(always)]
-    pub fn read(coding: Coding, mut next: impl FnMut() -> Option<u8>) -> Option<Option<Head>> {
+    pub fn read(coding: Coding, mut next: impl FnMut() -> Option<u8>) -> Option<Next> {
         #[inline(always)]
         fn number(next: impl FnMut() -> Option<u8>) -> Option<usize> {
             varint::read(5, next)?.try_into().ok()
@@ -58,9 +65,11 @@ impl Head {
         let usual = match coding {
             Coding::Packed(usual) => usual,
             Coding::Plain { has_values } => {
-                let Some(suffix) = number(&mut next)?.checked_sub(1) else { return Some(None) };
+                let Some(suffix) = number(&mut next)?.checked_sub(1) else {
+                    return Some(Next::End);
+                };
                 let value = if has_values { number(next)?.checked_sub(1) } else { Some(0) };
-                return Some(Some(Head { shared: 0, suffix, value, is_coded: false }));
+                return Some(Next::Record(Head { shared: 0, suffix, value, is_coded: false }));
             }
         };
         let first = next()?;
@@ -73,13 +82,14 @@ impl Head {
             USUAL_KEY => Some(usize::from(usual.key).checked_sub(shared)?),
             suffix => Some(suffix),
         };
-        let Some(suffix) = suffix else { return Some(None) };
+        let Some(suffix) = suffix else { return Some(Next::End) };
         let stated = match first & STATES_VALUE {
             0 => Some(2 * usize::from(usual.value)),
             _ => number(next)?.checked_sub(1),
         };
-        let (value, is_coded) = (stated.map(|it| it / 2), stated.is_some_and(|it| it % 2 == 1));
-        Some(Some(Head { shared, suffix, value, is_coded }))
+        let value = stated.map(|it| it / 2);
+        let is_coded = stated.is_some_and(|it| it % 2 == 1);
+        Some(Next::Record(Head { shared, suffix, value, is_coded }))
     }
 
     /// Gives `put` the bytes of the packed head, which are at most ten.

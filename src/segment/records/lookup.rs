@@ -91,7 +91,8 @@ impl RecordRegion {
         let record = |cell| Some((cell, self.prefetch_record(probes, cell)?));
         match (home, &self.hashed) {
             (Home::Bucket(cell_ref), Some(index)) => {
-                // A record proves itself, so a bucket is checked only if it is to prove an absence.
+                // A record that is found has its own checks, so the bucket is checked only if it is
+                // to prove the key absent.
                 let (mut bucket, mut likely) = (Wide::ZERO, None);
                 let is_sound = probes.read_intact_unless(cell_ref, &mut bucket, |bucket| {
                     likely = index.candidates(payload(bucket), hash).next();
@@ -124,7 +125,8 @@ impl RecordRegion {
         self.follow(probes, (hash, key), self.lead(probes, hash, key, home), value)
     }
 
-    /// The same, where nothing has been started.
+    /// Looks up a key whose home has not been found yet. Its value, if it has one and one is
+    /// wanted, replaces `value`.
     #[inline]
     pub fn get_afresh(
         &self,

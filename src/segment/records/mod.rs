@@ -49,7 +49,8 @@ pub struct RecordRegion {
 }
 
 impl RecordRegion {
-    /// Format 1's: the stream, then the hash index. `None` if the label does not fit the layout.
+    /// The record region of format 1: the stream, then the hash index. `None` if the label does not
+    /// fit the layout.
     pub fn of_v1(label: &Label, layout: &Layout) -> Option<RecordRegion> {
         let placement = Placement::new(layout.extent(RECORDS).data_pages(), 0, 0)?;
         let cells = label.record_cells;
@@ -58,8 +59,8 @@ impl RecordRegion {
         RecordRegion::new(label, coding, placement, None, Some(hashed))
     }
 
-    /// Format 2's: the stream, the ordered index and perhaps a hash index, with the copies of the
-    /// dictionary spread among them.
+    /// The record region of format 2: the stream, the ordered index and perhaps a hash index, with
+    /// the copies of the dictionary spread among them.
     pub fn of_v2(label: &Label, layout: &Layout) -> Option<RecordRegion> {
         let Packing { usual, log_group, has_hash_index, dictionary_pages } = label.packing;
         let (pages, tree) = (layout.extent(RECORDS).data_pages(), tree_cells(layout.data_pages()));

@@ -249,7 +249,8 @@ impl Scan {
         if is_gone { end.max(cell + 1) } else { cell + 1 }
     }
 
-    /// The same as `load`, for as far as `stream` can go unbroken.
+    /// Lists the records that start before cell `end`, until `stream` meets a loss. Gives the next
+    /// cell in which one may start.
     #[inline(always)]
     fn read(
         &mut self,

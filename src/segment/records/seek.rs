@@ -16,13 +16,15 @@ impl RecordRegion {
             .map_or_else(|cells| cells, |it| self.cells_in_leaf(probes, &it, key))
     }
 
-    /// The cell in which that record starts, or the first cell if there is no such record.
+    /// The cell in which the last record that is not greater than `key` starts, or the first cell
+    /// if there is no such record.
     #[inline(always)]
     pub(super) fn cell_of(&self, probes: &ProbeReader, key: &[u8]) -> Result<u64, Lost> {
         self.cell_among(probes, self.narrow(probes, key), key)
     }
 
-    /// The same, given `cells` that have it.
+    /// The cell in which the last record that is not greater than `key` starts, given `cells` that
+    /// include it.
     #[inline(always)]
     pub(super) fn cell_among(
         &self,
@@ -68,7 +70,8 @@ impl RecordRegion {
         }))
     }
 
-    /// The same, for one of the earliest of `cells` whose first key can be read.
+    /// One of the earliest of `cells` whose first key can be read, and how that key compares to
+    /// `key`.
     fn readable_key_from(
         &self,
         probes: &ProbeReader,

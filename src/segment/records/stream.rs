@@ -1,6 +1,6 @@
 //! Reads the stream of records across its cells.
 
-use super::head::{Head, pass_lesser};
+use super::head::{Head, Next, pass_lesser};
 use super::{Cells, Coding, STREAM_BYTES};
 use crate::code::{Symbol, Wide};
 use crate::error::{MAX_KEY_LEN, MAX_VALUE_LEN};
@@ -107,7 +107,7 @@ impl<C: Cells> Stream<C> {
                 Some(self.cell.0[self.at - 1])
             },
         );
-        let Some(head @ Head { shared, suffix, value, .. }) = head.ok_or(Lost)? else {
+        let Next::Record(head @ Head { shared, suffix, value, .. }) = head.ok_or(Lost)? else {
             return if self.number + 1 == self.cells { Ok(None) } else { Err(Lost) };
         };
         let (len, room) = (value.unwrap_or(0), (self.cells - self.number) * STREAM_BYTES as u64);
@@ -201,8 +201,8 @@ impl<C: Cells> Stream<C> {
         let (mut room, mut len, mut passed) = ([0; 4 * COPY], 0, 0);
         while passed < most && self.at < CELL_PAYLOAD {
             let mut rest = &payload(&self.cell)[self.at..];
-            let head = Head::read(self.coding, || rest.split_off_first().copied()).flatten();
-            let Some(Head { shared, suffix, value, .. }) = head else { break };
+            let head = Head::read(self.coding, || rest.split_off_first().copied());
+            let Some(Next::Record(Head { shared, suffix, value, .. })) = head else { break };
             let start = CELL_PAYLOAD - rest.len();
             let Some(bytes) = self.cell.0[start..].first_chunk::<COPY>() else { break };
             if shared > len.min(3 * COPY)

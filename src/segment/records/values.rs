@@ -23,8 +23,8 @@ pub struct Dictionary {
 }
 
 impl RecordRegion {
-    /// Adds the value that is next in `stream` to `out`. The inner error leaves the stream at the
-    /// next record.
+    /// Adds the value that is next in `stream` to `out`. After the outer error the stream is lost.
+    /// After the inner one only the value is, and the stream is at the next record.
     #[inline(always)]
     pub(super) fn take_value(
         &self,
@@ -57,7 +57,7 @@ impl RecordRegion {
         }))
     }
 
-    /// The same, in place of what `value` holds, if one is wanted.
+    /// Reads the value that is next in `stream` in place of what `value` holds, if one is wanted.
     #[inline(always)]
     pub(super) fn replace_value(
         &self,
@@ -104,7 +104,7 @@ impl RecordRegion {
         if is_whole {
             return whole.get_or_init(|| symbols).clone();
         } else if probes.volume().outage().is_none() {
-            // Trying again takes a tenth of the time at most.
+            // Wait ten times as long as this attempt took, so that retries cost 10% at most.
             *partial.lock() = Some((start + 10 * start.elapsed(), symbols.clone()));
         }
         symbols

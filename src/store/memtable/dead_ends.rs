@@ -19,7 +19,8 @@ pub struct DeadEnd {
     near: Bound<Vec<u8>>,
     /// Where a scan may start instead.
     far: Bound<Vec<u8>>,
-    /// It holds for the memtable's first so many changes, over the runs that have this mark.
+    /// The dead end holds for the memtable's first `len` changes, over the runs that have this
+    /// mark.
     len: u32,
     runs: u64,
 }

@@ -73,7 +73,7 @@ impl Memtable {
         Memtable { seed, ..Memtable::default() }
     }
 
-    /// One that starts with a few well-formed commits.
+    /// A memtable that starts with a few well-formed commits.
     pub fn of<'a>(commits: impl IntoIterator<Item = &'a Commit>) -> Arc<Memtable> {
         let memtable = Memtable::default();
         commits.into_iter().for_each(|commit| memtable.apply(commit));
@@ -171,8 +171,9 @@ impl Memtable {
         Some(self.change(number))
     }
 
-    /// How many keys it adds to a keyspace, if the first change to each was not in vain. Each
-    /// change is looked at once, by the first call after it.
+    /// How many keys the memtable adds to a keyspace, less those that it removes. It assumes that a
+    /// key's first put adds it and its first delete removes it. Each change is looked at once, by
+    /// the first call after it.
     pub fn balance(&self, keyspace: KeyspaceId) -> i64 {
         let ((counted, balances), len) = (&mut *self.balances.lock(), self.len());
         for number in std::mem::replace(counted, len)..len {

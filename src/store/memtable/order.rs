@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 /// A change, with enough of its key to settle most comparisons without a cache miss.
 #[derive(Clone, Copy)]
-struct Place {
+struct SortKey {
     keyspace: KeyspaceId,
     prefix: u64,
     number: u32,
@@ -26,7 +26,7 @@ pub struct Order {
     /// The changes before this one are in the lists.
     sorted: u32,
     /// Oldest first. Each is in order of keyspace, key and number.
-    lists: Vec<Arc<Vec<Place>>>,
+    lists: Vec<Arc<Vec<SortKey>>>,
 }
 
 impl Memtable {
@@ -38,11 +38,11 @@ impl Memtable {
         range: &KeyRange,
         direction: Direction,
     ) -> Result<Vec<MemtableCursor>> {
-        let cursor = |list: Arc<Vec<Place>>| {
+        let cursor = |list: Arc<Vec<SortKey>>| {
             let edge = |bound: &Bound<Vec<u8>>, is_end: bool| {
-                list.partition_point(|place| {
-                    place.keyspace.cmp(&keyspace).then_with(|| {
-                        let key = self.change(place.number).key;
+                list.partition_point(|sort_key| {
+                    sort_key.keyspace.cmp(&keyspace).then_with(|| {
+                        let key = self.change(sort_key.number).key;
                         let is_before = match (bound, is_end) {
                             (Bound::Unbounded, _) => is_end,
                             (Bound::Included(edge), true) | (Bound::Excluded(edge), false) => {
@@ -66,11 +66,11 @@ impl Memtable {
     }
 
     /// Sorted lists that hold at least the first `len` changes.
-    fn lists(&self, len: u32) -> Result<Vec<Arc<Vec<Place>>>> {
+    fn lists(&self, len: u32) -> Result<Vec<Arc<Vec<SortKey>>>> {
         if len == 0 {
             return Ok(Vec::new());
         }
-        let by_key = |a: &Place, b: &Place| self.compare(a, b).then(a.number.cmp(&b.number));
+        let by_key = |a: &SortKey, b: &SortKey| self.compare(a, b).then(a.number.cmp(&b.number));
         let mut order = self.order.lock();
         if order.sorted < len {
             let (mut total, mut kept) = ((len - order.sorted) as usize, order.lists.len());
@@ -79,7 +79,7 @@ impl Memtable {
             }
             let mut list = Vec::new();
             memory::reserve_exact(&mut list, total)?;
-            list.extend((order.sorted..len).map(|number| self.place_of(number)));
+            list.extend((order.sorted..len).map(|number| self.sort_key_of(number)));
             list.sort_unstable_by(by_key);
             order.lists.drain(kept..).rev().for_each(|older| merge(&mut list, &older, by_key));
             order.lists.push(Arc::new(list));
@@ -88,37 +88,41 @@ impl Memtable {
         Ok(order.lists.clone())
     }
 
-    fn place_of(&self, number: u32) -> Place {
+    fn sort_key_of(&self, number: u32) -> SortKey {
         let Change { keyspace, key, .. } = self.change(number);
         let (mut prefix, len) = ([0; 8], key.len().min(8));
         prefix[..len].copy_from_slice(&key[..len]);
-        Place { keyspace, prefix: u64::from_be_bytes(prefix), number }
+        SortKey { keyspace, prefix: u64::from_be_bytes(prefix), number }
     }
 
     #[inline]
-    fn compare(&self, a: &Place, b: &Place) -> Ordering {
+    fn compare(&self, a: &SortKey, b: &SortKey) -> Ordering {
         let whole_keys = || self.change(a.number).key.cmp(self.change(b.number).key);
         (a.keyspace, a.prefix).cmp(&(b.keyspace, b.prefix)).then_with(whole_keys)
     }
 }
 
 /// Merges `older` into `list`, from the back, so that it needs no more room than the result.
-fn merge(list: &mut Vec<Place>, older: &[Place], by_key: impl Fn(&Place, &Place) -> Ordering) {
+fn merge(
+    list: &mut Vec<SortKey>,
+    older: &[SortKey],
+    by_key: impl Fn(&SortKey, &SortKey) -> Ordering,
+) {
     let mut newer = list.len();
     list.extend_from_slice(older);
-    for (before, place) in older.iter().enumerate().rev() {
-        while newer > 0 && by_key(&list[newer - 1], place).is_gt() {
+    for (before, sort_key) in older.iter().enumerate().rev() {
+        while newer > 0 && by_key(&list[newer - 1], sort_key).is_gt() {
             list[newer + before] = list[newer - 1];
             newer -= 1;
         }
-        list[newer + before] = *place;
+        list[newer + before] = *sort_key;
     }
 }
 
 /// Walks one sorted list, and stops at the last visible change of each key.
 pub struct MemtableCursor {
     memtable: Arc<Memtable>,
-    list: Arc<Vec<Place>>,
+    list: Arc<Vec<SortKey>>,
     rest: Range<usize>,
     len: u32,
     direction: Direction,
@@ -132,9 +136,9 @@ impl MemtableCursor {
             self.look_ahead();
             let versions = self.take_key();
             let versions = &self.list[versions];
-            let visible = versions.partition_point(|place| place.number < self.len);
-            if let Some(place) = versions[..visible].last() {
-                self.at = place.number;
+            let visible = versions.partition_point(|sort_key| sort_key.number < self.len);
+            if let Some(sort_key) = versions[..visible].last() {
+                self.at = sort_key.number;
                 return true;
             }
         }
@@ -146,8 +150,8 @@ impl MemtableCursor {
         self.memtable.change(self.at)
     }
 
-    /// The place that is `steps` further on.
-    fn ahead(&self, steps: usize) -> Option<&Place> {
+    /// The change that is `steps` further on.
+    fn ahead(&self, steps: usize) -> Option<&SortKey> {
         let rest = &self.list[self.rest.clone()];
         match self.direction {
             Direction::Forward => rest.get(steps),
@@ -158,13 +162,15 @@ impl MemtableCursor {
     /// Takes all the versions of the next key off `rest`.
     fn take_key(&mut self) -> Range<usize> {
         let (rest, Range { start, end }) = (&self.list[self.rest.clone()], self.rest.clone());
-        let same = |place: &Place| {
-            self.ahead(0).is_some_and(|next| self.memtable.compare(next, place).is_eq())
+        let same = |sort_key: &SortKey| {
+            self.ahead(0).is_some_and(|next| self.memtable.compare(next, sort_key).is_eq())
         };
         let count = match (self.ahead(1).is_some_and(same), self.direction) {
             (false, _) => 1,
             (true, Direction::Forward) => rest.partition_point(same),
-            (true, Direction::Backward) => rest.len() - rest.partition_point(|place| !same(place)),
+            (true, Direction::Backward) => {
+                rest.len() - rest.partition_point(|sort_key| !same(sort_key))
+            }
         };
         let taken;
         (taken, self.rest) = match self.direction {
@@ -176,11 +182,11 @@ impl MemtableCursor {
 
     /// Key order is random order in memory, so each entry and its bytes are fetched early.
     fn look_ahead(&self) {
-        if let Some(place) = self.ahead(16) {
-            prefetch(self.memtable.place(place.number));
+        if let Some(sort_key) = self.ahead(16) {
+            prefetch(self.memtable.place(sort_key.number));
         }
-        if let Some(place) = self.ahead(8) {
-            let entry = self.memtable.entry(place.number);
+        if let Some(sort_key) = self.ahead(8) {
+            let entry = self.memtable.entry(sort_key.number);
             for byte in entry.commit[entry.offset..].iter().step_by(64).take(3) {
                 prefetch(byte);
             }

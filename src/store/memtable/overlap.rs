@@ -3,8 +3,8 @@
 /// How many reads are started before the first is used.
 const DEPTH: usize = 16;
 
-/// The same items in the same order, but each is taken from `started` well before it is given
-/// out. If taking one starts a read, the read has had time to finish.
+/// Gives the items of `started` in order, but takes each from it well before giving it out. If
+/// taking an item starts a read, the read has then had time to finish.
 #[inline(always)]
 pub fn overlap<T: Copy>(started: impl Iterator<Item = T>) -> impl Iterator<Item = T> {
     let (mut started, mut ring) = (started.fuse(), [None; DEPTH]);

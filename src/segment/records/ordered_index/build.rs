@@ -6,7 +6,8 @@ use crate::page::{CELL_PAYLOAD, Scratch};
 use crate::segment::records::common_prefix;
 use std::rc::Rc;
 
-/// This leaves room in a byte for the skip of a node's last cell.
+/// The most bytes of a key that a node skips. It leaves room in a byte for the skip of the node's
+/// last cell.
 const MOST_SKIP: usize = 240;
 
 /// A group: as much of its key as an entry can need, unless no record is left for it, and the

@@ -21,7 +21,7 @@ const LOG_FANOUT: u32 = 5;
 const FANOUT: usize = 1 << LOG_FANOUT;
 /// The cells of a node above the leaves.
 const DEPTH: u64 = 4;
-/// Enough for a stream of 2⁴⁰ cells.
+/// The most levels of an index, which is enough for a stream of 2⁴⁰ cells.
 const MOST_LEVELS: usize = 8;
 /// In a node, after its entries: the bytes of a key that come before them. Then, in a leaf, the
 /// records before its first group, in five bytes, and those of each group, in twelve bits.
@@ -252,9 +252,11 @@ impl RecordRegion {
         index.cells_under(0, first, last)
     }
 
-    /// The last group that `is_early`, given its first cell and the records before it: those two
-    /// numbers. The leaf of the cell `near` is tried first. Past lost leaves it is the last group
-    /// before them, and in format 1, which has no leaves, the start of the stream.
+    /// The first cell of the last group that `is_early`, and the number of records before that
+    /// group. `is_early` is given those two numbers. The leaf of the cell `near` is tried first.
+    ///
+    /// If leaves are lost, the result may be an earlier group. Format 1 has no leaves, so there it
+    /// is the start of the stream.
     pub(super) fn last_group(
         &self,
         probes: &ProbeReader,

@@ -42,7 +42,8 @@ impl Applied {
         Ok(next.len() - rest.len())
     }
 
-    /// Why this is less than a stream of which `synced` bytes were durable, if it is.
+    /// Why durable commits are missing, if any are, from a stream of which `synced` bytes were
+    /// durable.
     pub fn shortfall(&self, synced: u64) -> Option<&'static str> {
         match self.is_malformed {
             true => Some("the next is malformed"),
@@ -50,7 +51,7 @@ impl Applied {
         }
     }
 
-    /// A message that ends with `why` there are no more.
+    /// A message that says how many commits can be read, and `why` no more can.
     pub fn and(&self, why: &str) -> String {
         format!("{} commits can be read, and {why}", self.commits)
     }

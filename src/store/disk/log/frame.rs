@@ -99,7 +99,7 @@ impl<'a> Frame<'a> {
         patch(page, 0, checksum(page).to_le_bytes());
     }
 
-    /// With no checksum yet.
+    /// The frame's header, with no checksum yet.
     fn header(&self) -> [[u8; 8]; HEADER_BYTES / 8] {
         let (kind, number) = match self.kind {
             Kind::Block(number) => (1, number),

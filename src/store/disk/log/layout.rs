@@ -17,7 +17,8 @@ pub const HEAD_PAGES: u64 = 3;
 /// which few sums have yet, and in the second of a tail that no sync follows.
 pub const SPARE: u64 = 2;
 
-/// More than any commit that fits in memory needs, and little enough that no offset overflows.
+/// The most blocks in a log: more than any commit that fits in memory needs, and few enough that no
+/// offset overflows.
 pub const MOST_BLOCKS: u64 = 1 << 40;
 
 #[derive(Clone, Copy, PartialEq)]

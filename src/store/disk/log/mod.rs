@@ -32,8 +32,8 @@ use crate::store::tree::FileId;
 pub enum Purpose {
     /// Its commits. Redundancy is read only where it is needed.
     Replay,
-    /// The same, but only those past so many bytes of its stream, and with no redundancy but that of
-    /// each page. Not for format 1.
+    /// The commits past so many bytes of its stream, with no redundancy but that within each page.
+    /// Not for format 1.
     Follow(u64),
     /// Its health, as it is on the disk.
     Verify,
@@ -85,7 +85,7 @@ pub struct Stray {
     pub has_commits: bool,
 }
 
-/// `None` if no page that should say so can be read.
+/// What the log in `file` says of itself. `None` if no page that should say so can be read.
 pub fn look_into(folder: &Folder, file: FileId) -> Result<Option<Stray>> {
     let path = folder.path_of(FileName::Log(file));
     let source = folder.fs.open(&path, Access::Positional).during("open", &path)?;

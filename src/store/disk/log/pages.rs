@@ -12,7 +12,7 @@ const BATCH_PAGES: u64 = 128;
 
 pub struct Pages<'a> {
     source: &'a dyn Source,
-    /// That of the log, if it is known.
+    /// The salt of the log, if it is known.
     salt: Option<u64>,
     pub purpose: Purpose,
     /// The last failure to read a page that may well be sound.
@@ -60,7 +60,7 @@ impl<'a> Pages<'a> {
         }
     }
 
-    /// What is past the end, or cannot be read, is zeros.
+    /// Fills `pages` from `offset`, with zeros for what is past the end or cannot be read.
     fn load(&self, offset: u64, pages: &mut [PageBytes]) {
         let (bytes, source) = (pages.as_flattened_mut(), self.source);
         let held = source.size().saturating_sub(offset).min(bytes.len() as u64) as usize;

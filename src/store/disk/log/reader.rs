@@ -134,7 +134,7 @@ impl Found {
         Ok(Found { head, blocks, is_known, bad: Vec::new() })
     }
 
-    /// The blocks before `first` are taken for zeros.
+    /// Reads the blocks and their sums from block `first` on. Those before it are taken for zeros.
     fn read_lanes(&mut self, pages: &Pages, room: u64, first: u64) {
         self.is_known[..first as usize].fill(true);
         let mut sums = Vec::new();
@@ -169,7 +169,8 @@ impl Found {
         (self.blocks[number], self.is_known[number]) = (*block, true);
     }
 
-    /// A sum that lacks only one of its blocks gives it, and that may free the block's other sums.
+    /// Rebuilds missing blocks. A sum that lacks only one of its blocks gives it, and that may
+    /// leave other sums lacking only one.
     fn solve(&mut self, sums: &[Option<Box<Block>>]) {
         let mut waiting = Vec::from_iter((0..sums.len()).rev());
         while let Some(number) = waiting.pop() {
@@ -189,7 +190,8 @@ impl Found {
         }
     }
 
-    /// Those of the head, and those of the lanes that the stream has reached.
+    /// How many pages are damaged, in the head and in the part of the lanes that the stream has
+    /// reached.
     fn bad_pages(&self) -> u64 {
         let written = self.bad.iter().filter(|&&number| number < self.head.end / BLOCK);
         self.head.bad_pages + written.count() as u64

@@ -69,7 +69,7 @@ impl LogWriter {
         commits.map(|commit| (LENGTH_BYTES + commit.len()) as u64).sum()
     }
 
-    /// Whether so many more fit.
+    /// Whether so many more `bytes` of stream fit in the log.
     pub fn has_room_for(&self, bytes: u64) -> bool {
         blocks_for(self.end + bytes) <= self.entry.blocks
     }

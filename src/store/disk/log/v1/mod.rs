@@ -11,7 +11,8 @@ use frame::{Frame, MARK, STRIPE_BYTES, STRIPE_PAGES};
 use std::io::ErrorKind;
 use std::sync::Arc;
 
-/// Fails only if `open` does.
+/// Calls `apply` with each whole commit of a log of format 1, up to the end or the first loss.
+/// Damage to the log is no error: the result describes it.
 pub fn replay(
     open: impl Fn() -> Result<Arc<dyn Source>>,
     log: LogEntry,

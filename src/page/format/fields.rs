@@ -1,5 +1,5 @@
-//! Format 1's stamp and id. Files of this format are released, so what this computes may
-//! never change.
+//! The fields of a stamp, which formats 1 and 2 lay out alike, and format 1's id. Both formats are
+//! released, so what this computes may never change.
 
 use crate::code::Shape;
 use crate::page::stamp::{Digest, Fields, ID};
@@ -41,8 +41,8 @@ pub fn write(fields: &mut Fields, layout: &Layout, label: &LabelBytes) {
     fields[LABEL_AT..].copy_from_slice(label);
 }
 
-/// The id is the hash of the fields, with the digest of the contents in the id's own place.
-pub fn id(mut fields: Fields, contents: Digest) -> u128 {
+/// Format 1's id: the hash of the fields, with the digest of the contents in the id's own place.
+pub fn id_of_sum(mut fields: Fields, contents: Digest) -> u128 {
     fields[ID].copy_from_slice(&contents.0.to_le_bytes());
     xxh3_128(&fields)
 }
