@@ -68,8 +68,8 @@ def build_set(
     A `keyless` set keeps no keys, so it is smaller, and takes a stranger for a member with the
     chance `error`. The same keys and `seed` give the same bytes. Past `memory` bytes, sorting uses
     the disk. `mode`, such as 0o600, is the file's on Unix. Without a mode or a `profile`, it keeps
-    those of the file that it replaces. If `keys` is a set, a table or a keyspace, it is read against
-    its hash trees, and the file is no more open than it.
+    those of the file that it replaces. If `keys` is a set, a table or a keyspace, it is read
+    against its hash trees, and the file is no more open than it.
     """
     keys, source = for_copy(keys, has_values=False)
     options = dict(
