@@ -1,6 +1,7 @@
 //! Bytes, strings and handles, on their way in and out.
 
 use crate::status::{Failure, Result};
+use library::Readable;
 use std::ffi::{CStr, c_char, c_void};
 use std::mem::{ManuallyDrop, MaybeUninit};
 use std::path::Path;
@@ -162,4 +163,14 @@ pub fn give<T>(
 ) -> Result<()> {
     let out = needed(out, "the place for the new handle")?.write(None);
     make().map(|handle| *out = Some(Box::new(handle)))
+}
+
+/// Whether `key` is present. If it is, its value goes to `value`, if that is given.
+#[inline]
+pub fn look_up(source: &impl Readable, key: Slice, value: Option<&mut Buffer>) -> Result<bool> {
+    let key = key.get()?;
+    match value {
+        Some(value) => value.fill(|into| source.get_into(key, into)),
+        None => Ok(source.contains(key)?),
+    }
 }

@@ -1,6 +1,6 @@
 //! Sets and tables.
 
-use crate::arguments::{Buffer, Slice, Text, give, needed, put};
+use crate::arguments::{Buffer, Slice, Text, give, look_up, needed, put};
 use crate::options::Options;
 use crate::scan::{Range, Scan};
 use crate::status::{Result, Status, free, guarded};
@@ -69,9 +69,7 @@ pub extern "C" fn durans_set_scan(
     range: Option<&Range>,
     scan: Option<&mut MaybeUninit<Option<Box<Scan>>>>,
 ) -> Status {
-    guarded(|| {
-        give(scan, || Scan::start(range, None, |keys| Ok(needed(set, "set")?.0.range(keys))))
-    })
+    guarded(|| give(scan, || Scan::start(&needed(set, "set")?.0, range, None)))
 }
 
 /// Goes over to the file that has the set's path now. After a failure the old one serves on.
@@ -125,13 +123,7 @@ pub extern "C" fn durans_table_get(
     key: Slice,
     value: Option<&mut Buffer>,
 ) -> Status {
-    guarded(|| {
-        let (Table(table), key) = (needed(table, "table")?, key.get()?);
-        value.map_or_else(
-            || Ok(table.contains(key)?),
-            |it| it.fill(|into| table.get_into(key, into)),
-        )
-    })
+    guarded(|| look_up(&needed(table, "table")?.0, key, value))
 }
 
 /// Gives the number of records.
@@ -150,9 +142,7 @@ pub extern "C" fn durans_table_scan(
     range: Option<&Range>,
     scan: Option<&mut MaybeUninit<Option<Box<Scan>>>>,
 ) -> Status {
-    guarded(|| {
-        give(scan, || Scan::start(range, None, |keys| Ok(needed(table, "table")?.0.range(keys))))
-    })
+    guarded(|| give(scan, || Scan::start(&needed(table, "table")?.0, range, None)))
 }
 
 /// Goes over to the file that has the table's path now. After a failure the old one serves on.

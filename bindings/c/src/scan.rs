@@ -3,7 +3,7 @@
 use crate::arguments::{Slice, needed};
 use crate::status::{Failure, Result, Status, free, guarded};
 use crate::store::Life;
-use library::{Keys, Records};
+use library::{Readable, Records, prefix_end};
 use std::mem::MaybeUninit;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
@@ -36,9 +36,7 @@ impl Range {
         let is_endless = self.end.is_null() && !self.through;
         let (prefix, end) = (self.prefix.get()?, self.end.get()?);
         let start = Included(self.start.get()?.max(prefix).into());
-        let last = prefix.iter().rposition(|&byte| byte != 0xff);
-        let past_prefix = last.map(|last| [&prefix[..last], &[prefix[last] + 1]].concat());
-        Ok(match past_prefix {
+        Ok(match prefix_end(prefix) {
             Some(past) if is_endless || *past <= *end => (start, Excluded(past)),
             _ if is_endless => (start, Unbounded),
             _ if self.through => (start, Included(end.into())),
@@ -47,39 +45,19 @@ impl Range {
     }
 }
 
-pub enum Cursor {
-    Keys(Keys),
-    Records(Records),
-}
-
-impl From<Keys> for Cursor {
-    fn from(keys: Keys) -> Cursor {
-        Cursor::Keys(keys)
-    }
-}
-
-impl From<Records> for Cursor {
-    fn from(records: Records) -> Cursor {
-        Cursor::Records(records)
-    }
-}
-
 /// Records as they were when it started.
 pub struct Scan {
-    cursor: Cursor,
+    records: Records,
     is_reversed: bool,
     /// That of its store, if it has one.
     life: Option<Life>,
 }
 
 impl Scan {
-    pub fn start<C: Into<Cursor>>(
-        range: Option<&Range>,
-        life: Option<Life>,
-        open: impl FnOnce(Edges) -> Result<C>,
-    ) -> Result<Scan> {
-        let cursor = open(range.map_or(Ok((Unbounded, Unbounded)), Range::edges)?)?.into();
-        Ok(Scan { cursor, is_reversed: range.is_some_and(|range| range.reversed), life })
+    pub fn start(source: &dyn Readable, range: Option<&Range>, life: Option<Life>) -> Result<Scan> {
+        let edges = range.map_or(Ok((Unbounded, Unbounded)), Range::edges)?;
+        let is_reversed = range.is_some_and(|range| range.reversed);
+        Ok(Scan { records: source.range(&edges), is_reversed, life })
     }
 }
 
@@ -93,15 +71,10 @@ pub extern "C" fn durans_scan_next(
 ) -> Status {
     guarded(|| {
         let mut out = [key, value].map(|out| out.map(|out| out.write(Slice::of(b""))));
-        let Scan { cursor, is_reversed, life } = needed(scan, "scan")?;
+        let Scan { records, is_reversed, life } = needed(scan, "scan")?;
         life.iter().try_for_each(Life::check)?;
-        let bare = |key| (key, &[][..]);
-        let next = match (cursor, is_reversed) {
-            (Cursor::Keys(keys), false) => keys.next_ref().transpose()?.map(bare),
-            (Cursor::Keys(keys), true) => keys.next_back_ref().transpose()?.map(bare),
-            (Cursor::Records(records), false) => records.next_ref().transpose()?,
-            (Cursor::Records(records), true) => records.next_back_ref().transpose()?,
-        };
+        let next = if *is_reversed { records.next_back_ref() } else { records.next_ref() };
+        let next = next.transpose()?;
         for (out, bytes) in out.iter_mut().zip(next.into_iter().flat_map(<[_; 2]>::from)) {
             out.iter_mut().for_each(|out| **out = Slice::of(bytes));
         }

@@ -1,6 +1,6 @@
 //! The store and its keyspaces.
 
-use crate::arguments::{Buffer, Slice, Text, give, needed, put};
+use crate::arguments::{Buffer, Slice, Text, give, look_up, needed, put};
 use crate::health::Report;
 use crate::options::Options;
 use crate::scan::{Range, Scan};
@@ -143,13 +143,7 @@ pub extern "C" fn durans_keyspace_get(
     key: Slice,
     value: Option<&mut Buffer>,
 ) -> Status {
-    guarded(|| {
-        let (keyspace, key) = (Keyspace::open(keyspace)?, key.get()?);
-        match value {
-            Some(value) => value.fill(|into| keyspace.get_into(key, into)),
-            None => Ok(keyspace.contains(key)?),
-        }
-    })
+    guarded(|| look_up(Keyspace::open(keyspace)?, key, value))
 }
 
 /// Sets a key's value, as a commit of its own.
@@ -176,9 +170,7 @@ pub extern "C" fn durans_keyspace_scan(
     scan: Option<&mut MaybeUninit<Option<Box<Scan>>>>,
 ) -> Status {
     let life = keyspace.map(|keyspace| keyspace.life.clone());
-    guarded(|| {
-        give(scan, || Scan::start(range, life, |keys| Ok(Keyspace::open(keyspace)?.range(keys))))
-    })
+    guarded(|| give(scan, || Scan::start(Keyspace::open(keyspace)?, range, life)))
 }
 
 /// Frees the handle, and leaves the records as they are.

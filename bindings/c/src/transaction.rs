@@ -1,6 +1,6 @@
 //! Transactions.
 
-use crate::arguments::{Buffer, Slice, give, needed};
+use crate::arguments::{Buffer, Slice, give, look_up, needed};
 use crate::scan::{Range, Scan};
 use crate::status::{Result, Status, free, guarded};
 use crate::store::{Keyspace, Life, Store};
@@ -44,11 +44,8 @@ pub extern "C" fn durans_transaction_get(
     value: Option<&mut Buffer>,
 ) -> Status {
     guarded(|| {
-        let (transaction, keyspace) = (Transaction::open(transaction)?, Keyspace::open(keyspace)?);
-        let (key, Some(value)) = (key.get()?, value) else {
-            return Ok(transaction.contains(keyspace, key.get()?)?);
-        };
-        value.fill(|into| Ok(transaction.get(keyspace, key)?.map(|found| *into = found).is_some()))
+        let transaction = Transaction::open(transaction)?;
+        look_up(&transaction.keyspace(Keyspace::open(keyspace)?), key, value)
     })
 }
 
@@ -88,8 +85,11 @@ pub extern "C" fn durans_transaction_scan(
     scan: Option<&mut MaybeUninit<Option<Box<Scan>>>>,
 ) -> Status {
     let life = transaction.as_ref().map(|transaction| transaction.life.clone());
-    let open = |keys| Ok(Transaction::open(transaction)?.range(Keyspace::open(keyspace)?, keys));
-    guarded(|| give(scan, || Scan::start(range, life, open)))
+    let start = || {
+        let transaction = Transaction::open(transaction)?;
+        Scan::start(&transaction.keyspace(Keyspace::open(keyspace)?), range, life)
+    };
+    guarded(|| give(scan, start))
 }
 
 /// Makes all the changes or none, and frees the transaction either way.

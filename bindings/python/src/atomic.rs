@@ -34,7 +34,7 @@ fn atomically<T: Send>(
 
 /// Deletes a key, and says whether it was there.
 pub fn remove(py: Python, source: &Source, key: &[u8]) -> PyResult<bool> {
-    if !source.contains(key)? {
+    if !source.read(|it| it.contains(key))? {
         return Ok(false);
     }
     atomically(py, source, |transaction, keyspace| match transaction.contains(keyspace, key)? {
@@ -45,7 +45,7 @@ pub fn remove(py: Python, source: &Source, key: &[u8]) -> PyResult<bool> {
 
 /// Deletes a key, and gives the value that it had.
 pub fn take(py: Python, source: &Source, key: &[u8]) -> PyResult<Option<Vec<u8>>> {
-    if !source.contains(key)? {
+    if !source.read(|it| it.contains(key))? {
         return Ok(None);
     }
     atomically(py, source, |transaction, keyspace| {
@@ -56,7 +56,7 @@ pub fn take(py: Python, source: &Source, key: &[u8]) -> PyResult<Option<Vec<u8>>
 
 /// Deletes the least key, and gives its record.
 pub fn take_first(py: Python, source: &Source) -> PyResult<Option<Record>> {
-    if source.nearest(&[], false)?.is_none() {
+    if source.read(|it| it.ceiling(&[]))?.is_none() {
         return Ok(None);
     }
     atomically(py, source, |transaction, keyspace| {
@@ -73,7 +73,7 @@ pub fn put_if_absent(
     new: &[u8],
 ) -> PyResult<Option<Vec<u8>>> {
     let mut kept = Vec::new();
-    if source.get_into(key, &mut kept)? {
+    if source.read(|it| it.get_into(key, &mut kept))? {
         return Ok(Some(kept));
     }
     atomically(py, source, |transaction, keyspace| match transaction.get(keyspace, key)? {

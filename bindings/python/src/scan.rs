@@ -4,7 +4,7 @@ use crate::convert::bytes;
 use crate::errors::OrRaise;
 use crate::guard;
 use crate::handle::Life;
-use crate::source::Cursor;
+use durans::Records;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 use std::sync::Arc;
@@ -34,7 +34,7 @@ impl Yields {
 /// An iterator. After a `DataLossError` it can go on.
 #[pyclass(module = "durans._native")]
 pub struct Scan {
-    cursor: Cursor,
+    records: Records,
     yields: Yields,
     is_reversed: bool,
     life: Arc<Life>,
@@ -42,8 +42,8 @@ pub struct Scan {
 }
 
 impl Scan {
-    pub fn new(cursor: Cursor, yields: Yields, is_reversed: bool, life: Arc<Life>) -> Scan {
-        Scan { cursor, yields, is_reversed, life, steps: 0 }
+    pub fn new(records: Records, yields: Yields, is_reversed: bool, life: Arc<Life>) -> Scan {
+        Scan { records, yields, is_reversed, life, steps: 0 }
     }
 
     #[inline]
@@ -55,7 +55,9 @@ impl Scan {
         }
         guard::keep(py)?;
         self.life.check()?;
-        self.cursor.step(self.is_reversed).transpose().or_raise()
+        let record =
+            if self.is_reversed { self.records.next_back_ref() } else { self.records.next_ref() };
+        record.transpose().or_raise()
     }
 }
 

@@ -4,9 +4,9 @@ use crate::convert::{Chunk, Data, Input, bytes};
 use crate::errors::OrRaise;
 use crate::handle::Handle;
 use crate::scan::{Scan, Yields};
-use crate::source::{Source, Span, Through, wrong_kind};
+use crate::source::{Source, Through, wrong_kind};
 use crate::{atomic, work};
-use durans::Answer;
+use durans::{Readable, Records};
 use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList, PyTuple};
@@ -50,19 +50,26 @@ impl Ordered {
         self.handle()?.get().source(py)
     }
 
-    fn scan(&self, py: Python, span: Span, yields: Yields, is_reversed: bool) -> PyResult<Scan> {
+    fn scan(
+        &self,
+        py: Python,
+        open: impl FnOnce(&dyn Readable) -> Records,
+        yields: Yields,
+        is_reversed: bool,
+    ) -> PyResult<Scan> {
         let handle = self.handle()?.get();
-        Ok(Scan::new(handle.source(py)?.cursor(span)?, yields, is_reversed, handle.life.clone()))
+        let records = handle.source(py)?.read(|it| Ok(open(it)))?;
+        Ok(Scan::new(records, yields, is_reversed, handle.life.clone()))
     }
 
-    fn nearest<'py>(
+    /// What is given of the record that `find` finds, if it finds one.
+    fn found<'py>(
         &self,
         py: Python<'py>,
-        key: Data,
-        is_floor: bool,
+        find: impl FnOnce(&dyn Readable) -> durans::Result<Option<atomic::Record>>,
     ) -> PyResult<Option<Object<'py>>> {
-        let found = self.source(py)?.nearest(key.get()?, is_floor)?;
-        found.map(|(key, value)| self.yields.of(py, &key, &value)).transpose()
+        let record = self.source(py)?.read(find)?;
+        record.map(|(key, value)| self.yields.of(py, &key, &value)).transpose()
     }
 }
 
@@ -80,49 +87,48 @@ impl Ordered {
     }
 
     fn __contains__(&self, py: Python, key: Data) -> PyResult<bool> {
-        self.source(py)?.contains(key.get()?)
+        let key = key.get()?;
+        self.source(py)?.read(|it| it.contains(key))
     }
 
     fn __len__(&self, py: Python) -> PyResult<usize> {
-        let len = match &*self.source(py)? {
-            Source::Set(set) => set.len(),
-            Source::Table(table) => table.len(),
+        let source = self.source(py)?;
+        // A count that may be long must let Ctrl-C and other threads in.
+        let len = match &*source {
             Source::Keyspace(_, keyspace, Through::Store)
                 if keyspace.approximate_len().or_raise()? > MOST_COUNTED_HERE =>
             {
                 let keyspace = keyspace.clone();
                 work::abandonable(py, move || keyspace.len())?
             }
-            Source::Keyspace(..) => {
-                let (mut scan, mut len) = (self.__iter__(py)?, 0);
+            Source::Keyspace(.., Through::Snapshot(_) | Through::Transaction(_)) => {
+                let mut scan = self.__iter__(py)?;
+                let mut len = 0;
                 while scan.step(py)?.is_some() {
                     len += 1;
                 }
                 len
             }
+            _ => source.read(|it| it.len())?,
         };
         Ok(len.try_into()?)
     }
 
     fn __bool__(&self, py: Python) -> PyResult<bool> {
-        match &*self.source(py)? {
-            Source::Keyspace(..) => Ok(self.__iter__(py)?.step(py)?.is_some()),
-            _ => Ok(self.__len__(py)? > 0),
-        }
+        Ok(!self.source(py)?.read(|it| it.is_empty())?)
     }
 
     fn __iter__(&self, py: Python) -> PyResult<Scan> {
-        self.scan(py, Span::ALL, Yields::Keys, false)
+        self.scan(py, |it| it.iter(), Yields::Keys, false)
     }
 
     fn _checked(&self, py: Python, has_values: bool) -> PyResult<Scan> {
-        let handle = self.handle()?.get();
         let yields = if has_values { self.yields } else { Yields::Keys };
-        Ok(Scan::new(handle.source(py)?.checked_cursor()?, yields, false, handle.life.clone()))
+        self.scan(py, |it| it.iter_checked(), yields, false)
     }
 
     fn __reversed__(&self, py: Python) -> PyResult<Scan> {
-        self.scan(py, Span::ALL, Yields::Keys, true)
+        self.scan(py, |it| it.iter(), Yields::Keys, true)
     }
 
     /// Iterates from `start` up to, and not including, `stop`: a set's keys, or else pairs.
@@ -135,23 +141,26 @@ impl Ordered {
         reverse: bool,
     ) -> PyResult<Scan> {
         let [start, stop] = edges(&start, &stop)?;
-        self.scan(py, Span::Between(start, stop), self.yields, reverse)
+        self.scan(py, |it| it.range(&(start, stop)), self.yields, reverse)
     }
 
     /// Like `range`, over the keys that start with `prefix`.
     #[pyo3(signature = (prefix, *, reverse=false))]
     fn prefix(&self, py: Python, prefix: Data, reverse: bool) -> PyResult<Scan> {
-        self.scan(py, Span::Prefix(prefix.get()?), self.yields, reverse)
+        let prefix = prefix.get()?;
+        self.scan(py, |it| it.prefix(prefix), self.yields, reverse)
     }
 
     /// The greatest key that is not greater than `key`, or its pair, or None.
     fn floor<'py>(&self, py: Python<'py>, key: Data) -> PyResult<Option<Object<'py>>> {
-        self.nearest(py, key, true)
+        let key = key.get()?;
+        self.found(py, |it| it.floor(key))
     }
 
     /// The least key that is not less than `key`, or its pair, or None.
     fn ceiling<'py>(&self, py: Python<'py>, key: Data) -> PyResult<Option<Object<'py>>> {
-        self.nearest(py, key, false)
+        let key = key.get()?;
+        self.found(py, |it| it.ceiling(key))
     }
 }
 
@@ -171,19 +180,17 @@ impl Members {
     /// Whether each of `keys` is a member. It is faster than asking for each.
     fn contains_many(this: &Bound<Self>, keys: &Object) -> PyResult<Vec<bool>> {
         let source = this.as_super().get().source(this.py())?;
-        let Source::Set(set) = &*source else { return Err(wrong_kind()) };
-        let (mut input, mut all) = (Input::keys(keys)?, Vec::new());
+        let mut input = Input::keys(keys)?;
+        let mut all = Vec::new();
         while let Some(chunk) = input.next_chunk()? {
-            let decide = |(answer, key): (Answer, &&[u8])| match answer {
-                Answer::Yes => Ok(true),
-                Answer::No => Ok(false),
-                Answer::Likely { error, .. } if error <= set.error() => Ok(true),
-                _ => set.contains(key),
-            };
-            let ask = |keys: &[&[u8]]| -> durans::Result<Vec<bool>> {
-                set.query_many(keys).into_iter().zip(keys).map(decide).collect()
-            };
-            all.extend(detached_if(this.py(), chunk, ask).or_raise()?);
+            let first = all.len();
+            all.resize(first + chunk.len(), false);
+            detached_if(this.py(), chunk, |keys| {
+                source.get_each(keys, |index, _| {
+                    all[first + index] = true;
+                    Ok(())
+                })
+            })?;
         }
         Ok(all)
     }
@@ -199,8 +206,11 @@ impl Lookup {
         thread_local! {
             static ROOM: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
         }
-        let (source, mut value) = (this.as_super().get().source(this.py())?, ROOM.take());
-        let found = source.get_into(key.get()?, &mut value)?.then(|| bytes(this.py(), &value));
+        let source = this.as_super().get().source(this.py())?;
+        let key = key.get()?;
+        let mut value = ROOM.take();
+        let is_present = source.read(|it| it.get_into(key, &mut value))?;
+        let found = is_present.then(|| bytes(this.py(), &value));
         if value.capacity() <= MOST_KEPT {
             ROOM.set(value);
         }
@@ -255,7 +265,7 @@ impl Lookup {
     }
 
     fn _values(this: &Bound<Self>) -> PyResult<Scan> {
-        this.as_super().get().scan(this.py(), Span::ALL, Yields::Values, false)
+        this.as_super().get().scan(this.py(), |it| it.iter(), Yields::Values, false)
     }
 }
 

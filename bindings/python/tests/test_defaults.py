@@ -111,6 +111,14 @@ def test_a_copy_of_a_store_or_a_table_is_checked_and_as_private():
         assert mode_of("s") == 0o600
 
 
+def test_a_copy_of_what_a_transaction_sees_is_checked():
+    with durans.Store(shutil.copytree(FORGED, "db")) as store, store.transaction() as transaction:
+        transaction["zoe"] = "pay 1"
+        assert transaction["alice"] == b"pay 999"
+        durans.build_table("t", transaction)
+    assert durans.Table("t").get_many(["alice", "zoe"]) == [b"pay 100", b"pay 1"]
+
+
 def test_a_rebuild_keeps_the_profile_unless_another_is_named():
     durans.build_set("s", ["a"], profile="armored")
     assert durans.build_set("s", ["b"]).profile == "armored"
