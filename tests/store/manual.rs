@@ -22,6 +22,21 @@ fn as_in_the_manual() -> std::io::Result<()> {
         let (key, value) = record?;
     }
 
+    use durans::Readable;
+
+    fn price_on(prices: &dyn Readable, day: &str) -> durans::Result<Option<Vec<u8>>> {
+        Ok(prices.floor(day.as_bytes())?.map(|(_, price)| price))
+    }
+
+    let prices = store.keyspace("prices")?;
+    prices.put("03-01", "12")?;
+    let before = store.snapshot();
+    let mut rise = store.transaction()?;
+    rise.put(&prices, "03-10", "14")?;
+    assert_eq!(price_on(&rise.keyspace(&prices), "03-15")?.unwrap(), b"14");
+    rise.commit()?;
+    assert_eq!(before.keyspace(&prices).len()?, 1);
+
     let (stock, sold) = (store.keyspace("stock")?, store.keyspace("sold")?);
     stock.put("lamp", "brass")?;
 
