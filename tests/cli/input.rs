@@ -133,6 +133,27 @@ fn other_encodings_are_never_guessed() {
 }
 
 #[test]
+fn bytes_that_do_not_decode_are_refused_in_any_encoding() {
+    let marked = utf16("\u{feff}a\nb\n", u16::to_le_bytes);
+    for ending in [&b"\x00\xd8c\0"[..], b"\x00\xd8", b"c"] {
+        refused([&marked, ending].concat(), "", &["line 3", "UTF-16LE"]);
+    }
+    for input in [&b"a\n\x95\n"[..], b"a\n\x95"] {
+        refused(input, "--encoding shift_jis", &["line 2", "Shift_JIS"]);
+    }
+    refused(b"\xef\xbb\xbfa\n\xe9\n", "--encoding latin1", &["line 2", "UTF-8"]);
+    assert_eq!(built("a\u{fffd}\n", ""), "a\u{fffd}\n");
+}
+
+#[test]
+fn characters_that_span_two_reads() {
+    let list = lines(30_000, |n| format!("{n:05}\u{1f600}\u{20ac}"));
+    for input in [list.clone().into(), utf16(&format!("\u{feff}{list}"), u16::to_be_bytes)] {
+        assert!(built(input, "") == list);
+    }
+}
+
+#[test]
 fn raw_lines_and_comments() {
     assert_eq!(
         built(b"\xef\xbb\xbfa\n\n b\r\n\xff\rc", "--raw"),

@@ -4,7 +4,7 @@
 //! rotted is not taken for the store.
 
 use crate::escape::{is_active, quoted};
-use crate::input::{JsonObject, Lines, json_contents, json_object, json_require_room};
+use crate::input::{JsonObject, Lines, json_contents, json_object};
 use crate::output::{Output, json};
 use crate::status::Result;
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -102,9 +102,6 @@ pub struct Reader {
 impl Reader {
     pub fn start(mut lines: Lines) -> Result<Reader> {
         let first = lines.read()?.unwrap_or_default();
-        if let Err(cause) = json_require_room(first) {
-            return Err(lines.failure(cause));
-        }
         let mut first = json_object(first).unwrap_or_default();
         let profile = match first.get("durans_dump").and_then(|it| it.get().parse().ok()) {
             Some(VERSION) => {

@@ -39,7 +39,7 @@ impl KeyType {
             KeyType::Text => Some(text.to_vec()),
             KeyType::U64 => word.and_then(decimal::<u64>).map(|it| it.to_be_bytes().into()),
             KeyType::Ip => word.and_then(network).map(|it| it.start().to_be_bytes().into()),
-            KeyType::Hex => from_hex(text),
+            KeyType::Hex => hex::decode(text).ok(),
         };
         key.ok_or_else(|| format!("{} is not {}", quoted(text), self.meaning()))
     }
@@ -50,10 +50,7 @@ impl KeyType {
             KeyType::Text => return Some(key.into()),
             KeyType::U64 => u64::from_be_bytes(key.try_into().ok()?).to_string(),
             KeyType::Ip => Ipv6Addr::from(address_of(key)?).to_canonical().to_string(),
-            KeyType::Hex => {
-                let digits = key.iter().flat_map(|byte| [byte >> 4, byte & 15]);
-                digits.filter_map(|digit| char::from_digit(digit.into(), 16)).collect()
-            }
+            KeyType::Hex => hex::encode(key),
         };
         Some(text.into_bytes().into())
     }
@@ -131,10 +128,4 @@ fn network(text: &str) -> Option<RangeInclusive<u128>> {
     let free = u32::checked_sub(bits, length.map_or(Some(bits), decimal)?)?;
     let mask = u128::MAX.checked_shr(128 - free).unwrap_or(0);
     Some(address & !mask..=address | mask)
-}
-
-fn from_hex(text: &[u8]) -> Option<Vec<u8>> {
-    let (pairs, []) = text.as_chunks::<2>() else { return None };
-    let digit = |byte: u8| char::from(byte).to_digit(16);
-    pairs.iter().map(|&[high, low]| Some((digit(high)? << 4 | digit(low)?) as u8)).collect()
 }

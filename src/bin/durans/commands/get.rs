@@ -104,7 +104,7 @@ impl Args {
             return Ok(true);
         };
         let record = json::as_object(row.value.unwrap_or_default())
-            .and_then(|it| it.ok_or_else(|| "it is no JSON object; build with --record".into()));
+            .ok_or_else(|| "it is no JSON object; build with --record".into());
         let end = record.and_then(|record| json_field(record.as_bytes(), field));
         let past =
             end.and_then(|end| match key_type.past(self.keys.options.trimmed_key(&end))? {

@@ -4,11 +4,10 @@ use super::build::duplicates_note;
 use super::profile_parser;
 use crate::allow::Risk;
 use crate::escape::quoted;
-use crate::input::{Input, Room, ValueOptions};
+use crate::input::{Input, ValueOptions};
 use crate::mode::Mode;
 use crate::output::units::count;
 use crate::output::{Output, ReportFormat, progress};
-use crate::scratch;
 use crate::status::{Failure, Result, Status};
 use crate::target::{KeyspaceName, Memory};
 use crate::writing::write_to;
@@ -53,8 +52,8 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        let room = Room { scratch: Some(scratch::beside(&self.dir)), memory: self.memory.bytes };
-        let mut input = Input::open(&self.input, &self.reading.merged(room), Some("reading"))?;
+        let reading = self.reading.merged(self.memory.bytes);
+        let mut input = Input::open(&self.input, &reading, Some("reading"))?;
         let name = self.keyspace.get();
         let options = self.memory.store_options();
         let options = self.mode.for_store_from(Some(&self.input), options);

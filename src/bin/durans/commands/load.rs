@@ -5,7 +5,7 @@
 
 use super::inspect;
 use crate::dump_format::{Item, Reader};
-use crate::input::{Lines, Room};
+use crate::input::Lines;
 use crate::mode::{Mode, STANDARD_INPUT};
 use crate::output::{Output, ReportFormat, progress};
 use crate::scratch::{self, Scratch};
@@ -51,8 +51,7 @@ impl Args {
         }
         let _folders = NewFolders::up_to(&self.dir);
         let parent = self.scratch.unwrap_or_else(|| scratch::beside(&self.dir));
-        let room = Room { scratch: Some(parent.clone()), memory: self.memory.bytes };
-        let mut reader = Reader::start(Lines::open(&self.dump, &room)?)?;
+        let mut reader = Reader::start(Lines::open(&self.dump, self.memory.bytes)?)?;
         let scratch = Scratch::new(&parent, "load").during("make a scratch folder", &parent)?;
         let options = self.memory.store_options().buffered(true).profile(reader.profile);
         // A dump that is piped in may be of a private store.

@@ -4,7 +4,6 @@ use crate::allow::Risk;
 use crate::input::{argument, key_argument, read_value};
 use crate::key_type::KeyTypeFlag;
 use crate::mode::Mode;
-use crate::scratch;
 use crate::status::{Result, Status};
 use crate::target::{KeyspaceName, store_options};
 use crate::writing::write_to;
@@ -59,7 +58,7 @@ impl Args {
             )?;
         }
         let value = match &self.file {
-            Some(file) => read_value(file, &scratch::beside(&self.dir))?,
+            Some(file) => read_value(file)?,
             None => argument(&self.value.unwrap_or_default(), self.escaped)?,
         };
         let options = self.mode.for_store_from(self.file.as_deref(), store_options());

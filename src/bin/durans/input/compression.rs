@@ -1,18 +1,14 @@
 //! Reads gzip and zstd as the bytes that they hold.
 
-use crate::memory;
 use flate2::bufread::MultiGzDecoder;
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
-use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 
 /// What every decoder of zstd must be able to look back over.
 const LEAST_WINDOW: usize = 8 << 20;
 /// As far as `zstd --long` and `--ultra` look back.
 const MOST_WINDOW: usize = 128 << 20;
-
-/// The most that one block of zstd holds.
-const BLOCK: usize = 128 << 10;
 
 /// The last is a frame with no data, which `pzstd` writes first.
 const MAGICS: [(&[u8], Compression); 3] = [
@@ -28,22 +24,9 @@ pub enum Compression {
 }
 
 impl Compression {
-    /// Tells how `source` is compressed, and gives it back whole. It waits for no more bytes than
-    /// that takes.
-    pub fn of(mut source: Box<dyn Read>) -> io::Result<(Option<Compression>, Box<dyn Read>)> {
-        let (mut head, mut len) = (vec![0; 4096], 0);
-        while MAGICS.iter().any(|(magic, _)| len < magic.len() && magic.starts_with(&head[..len])) {
-            match source.read(&mut head[len..]) {
-                // A terminal would wait for a second end.
-                Ok(0) => return Ok((None, Box::new(Cursor::new(head).take(len as u64)))),
-                Ok(more) => len += more,
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) => return Err(error),
-            }
-        }
-        head.truncate(len);
-        let found = MAGICS.iter().find(|(magic, _)| head.starts_with(magic)).map(|it| it.1);
-        Ok((found, Box::new(Cursor::new(head).chain(source))))
+    /// How a file that starts with `head` is compressed.
+    pub fn of(head: &[u8]) -> Option<Compression> {
+        MAGICS.iter().find(|(magic, _)| head.starts_with(magic)).map(|&(_, found)| found)
     }
 
     pub fn name(self) -> &'static str {
@@ -96,7 +79,10 @@ impl<R: BufRead> Zstd<R> {
         let mut frame = FrameDecoder::new();
         frame.set_max_window_size(self.window as u64);
         match frame.init(&mut self.source) {
-            Ok(()) => (self.frame, self.len) = (Some(frame), 0),
+            Ok(()) => {
+                self.frame = Some(frame);
+                self.len = 0;
+            }
             Err(FrameDecoderError::ReadFrameHeaderError(ReadFrameHeaderError::SkipFrame {
                 length,
                 ..
@@ -137,12 +123,6 @@ impl<R: BufRead> Read for Zstd<R> {
                     self.frame = None;
                 }
                 Some(frame) => {
-                    // Until it gives anything, its buffer grows by doubling, and it panics if it
-                    // cannot.
-                    let held = (frame.blocks_decoded() + 1).saturating_mul(BLOCK).min(self.window);
-                    if self.len == 0 && held > BLOCK {
-                        memory::require(held.next_power_of_two() + 3 * BLOCK)?;
-                    }
                     let block = BlockDecodingStrategy::UptoBlocks(1);
                     frame
                         .decode_blocks(&mut self.source, block)

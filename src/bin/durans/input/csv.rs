@@ -1,180 +1,151 @@
-//! One field of CSV or TSV, parsed by `csv-core`.
+//! One row of CSV or TSV.
 //!
-//! That parser takes any bytes, so a stray quote would swallow rows without a word. Each quoted
-//! field is therefore compared with the text that it came from.
+//! The `csv` crate takes any bytes, so a stray quote would swallow rows without a word. It is
+//! therefore given one row at a time, whose quotes have been checked.
 
 use super::fault::{Fault, Limit, Parsed};
-use super::gather::Gather;
-use super::text::Text;
-use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
+use super::fields::{Fields, MAX_COLUMNS};
+use super::text::{Stops, Text};
+use csv::{Reader, ReaderBuilder};
 use std::cell::RefCell;
+use std::io::Cursor;
 use std::rc::Rc;
 
-/// How much of a field is parsed at a time.
-const STEP: usize = 4096;
+const IN_QUOTES: Stops = Stops::LINE.and(b'"');
 
 #[derive(Clone)]
 pub struct Csv {
     pub separator: u8,
+    /// Every separator is followed by a space that is no part of the next field.
+    pub spaced: bool,
     quotes: bool,
     /// Line breaks inside quotes stay as they are, and do not become line feeds.
     raw: bool,
-    /// Every separator is followed by a space that is no part of the next field.
-    pub spaced: bool,
-    /// Holds nothing from one field to the next, since a look ahead goes back in the text.
-    parser: Rc<RefCell<(Reader, [u8; STEP])>>,
-}
-
-/// What follows a field.
-#[derive(PartialEq)]
-enum End {
-    Separator,
-    Line,
-    /// The text ended inside quotes.
-    Open,
+    field_ends: Rc<Stops>,
+    /// Holds nothing from one row to the next, since a look ahead goes back in the text.
+    parser: Rc<RefCell<Reader<Cursor<Vec<u8>>>>>,
 }
 
 impl Csv {
     pub fn new(separator: u8, quotes: bool, raw: bool) -> Csv {
-        let reader = ReaderBuilder::new().delimiter(separator).quoting(quotes).build();
-        let parser = Rc::new(RefCell::new((reader, [0; STEP])));
-        Csv { separator, quotes, raw, spaced: false, parser }
+        // The parser copies its first row and drops a byte-order mark from it, so that is a dummy.
+        let first_row = Cursor::new(b"-\n".to_vec());
+        let mut builder = ReaderBuilder::new();
+        builder.delimiter(separator).quoting(quotes).flexible(true);
+        let mut parser = builder.from_reader(first_row);
+        parser.byte_headers().expect("the row is in memory");
+        Csv {
+            separator,
+            spaced: false,
+            quotes,
+            raw,
+            field_ends: Rc::new(Stops::LINE.and(separator)),
+            parser: Rc::new(RefCell::new(parser)),
+        }
     }
 
-    /// Appends the next field to `field`, which is empty, and says whether the row has another.
-    pub fn read_field(&self, text: &mut Text, field: &mut Vec<u8>, limit: Limit) -> Parsed<bool> {
-        // They are a part of the field unless a quote follows them.
-        let mut spaces = 0;
-        while text.peek()? == Some(b' ') && self.separator != b' ' && spaces <= limit.bytes {
-            text.take()?;
-            spaces += 1;
-        }
-        let end = if self.quotes && text.peek()? == Some(b'"') {
-            self.read_quoted(text, spaces, field, limit)?
+    /// Adds the next row to `fields`, which is empty. After a failure, it has the fields before the
+    /// one that failed, and then an empty one.
+    pub fn read_row(&self, text: &mut Text, fields: &mut Fields, limit: Limit) -> Parsed<()> {
+        let mut parser = self.parser.borrow_mut();
+        parser.get_mut().set_position(0);
+        let row = parser.get_mut().get_mut();
+        row.clear();
+        let outcome = self.copy_row(text, row, &mut fields.spaced_separators, limit);
+        if row.is_empty() {
+            // The parser would pass over it, and look for another.
+            fields.record.push_field(b"");
         } else {
-            let mut field = text.gather(field, limit);
-            (0..spaces).try_for_each(|_| field.push(b" "))?;
-            let end = self.parse(text, |_, parsed| field.push(parsed))?;
-            field.finish().map(|()| end)?
-        };
-        if end == End::Separator && self.spaced && text.peek()? == Some(b' ') {
-            text.take()?;
+            row.push(b'\n');
+            parser.read_byte_record(&mut fields.record).expect("the row is in memory");
         }
-        Ok(end == End::Separator)
+        outcome
     }
 
-    fn read_quoted(
+    /// Copies a row as strict CSV, and counts the separators that a space follows.
+    fn copy_row(
         &self,
         text: &mut Text,
-        spaces: usize,
-        field: &mut Vec<u8>,
+        row: &mut Vec<u8>,
+        spaced_separators: &mut usize,
         limit: Limit,
-    ) -> Parsed<End> {
-        let opened = text.line();
+    ) -> Parsed<()> {
+        let line = text.line();
+        for _ in 0..MAX_COLUMNS {
+            let start = row.len();
+            let end = self.copy_field(text, row, limit).inspect_err(|_| row.truncate(start))?;
+            if end != Some(self.separator) {
+                return Ok(());
+            }
+            row.push(self.separator);
+            if text.peek()? == Some(b' ') {
+                *spaced_separators += 1;
+                if self.spaced {
+                    text.take()?;
+                }
+            }
+        }
+        Err(Fields::too_many(line))
+    }
+
+    /// Copies a field, without the blanks around its quotes, and returns the byte that ends it.
+    fn copy_field(&self, text: &mut Text, row: &mut Vec<u8>, limit: Limit) -> Parsed<Option<u8>> {
+        let start = row.len();
+        while text.peek()? == Some(b' ') && self.separator != b' ' && row.len() <= limit.bytes {
+            row.extend(text.take()?);
+        }
+        if !self.quotes || text.peek()? != Some(b'"') {
+            return text.read_until(&self.field_ends, row, limit);
+        }
+        let line = text.line();
         let fault = |cause: &str| {
-            let advice = "if quotes are ordinary text here, give --no-quotes";
-            Fault::at(opened, format!("{cause}; {advice}"))
+            Fault::at(line, format!("{cause}; if quotes are ordinary text here, give --no-quotes"))
         };
-        // Most programs that write TSV quote nothing, so there a field may only happen to start
-        // with a quote. That is ruled out once it has a tab or a line break.
-        let mut written = Vec::new();
-        let unlimited = Limit { bytes: usize::MAX, ..limit };
-        let mut as_written =
-            (self.separator == b'\t').then(|| text.gather(&mut written, unlimited));
-        as_written.iter_mut().try_for_each(|it| (0..spaces).try_for_each(|_| it.push(b" ")))?;
-        let (mut unquoted, mut quotes) = (text.gather(field, limit), Quotes::default());
-        let end = self.parse(text, |source, parsed| {
-            quotes.add(source, parsed);
-            as_written.take_if(|_| source.iter().any(|byte| b"\t\r\n".contains(byte)));
-            as_written.iter_mut().try_for_each(|it| it.push(source))?;
-            unquoted.push(parsed)
-        });
-        let end = match end {
-            Ok(End::Open) => return Err(fault("a quote is opened and never closed")),
+        let opening = row.len();
+        match self.copy_quoted(text, row, limit) {
+            Ok(true) => {}
+            Ok(false) => return Err(fault("a quote is opened and never closed")),
             Err(Fault::Syntax { cause, .. }) => {
                 return Err(fault(&format!("a quote is opened, and {cause}")));
             }
-            other => other?,
-        };
-        if quotes.are_well_formed() {
-            unquoted.finish()?;
-            field.truncate(field.len() - quotes.tail);
-            if !self.raw && field.contains(&b'\r') {
-                use_line_feeds(field);
+            Err(other) => return Err(other),
+        }
+        let closed = row.len();
+        let end = text.read_until(&self.field_ends, row, limit)?;
+        if row[closed..].trim_ascii().is_empty() {
+            row.truncate(closed);
+            row.drain(start..opening);
+        } else if self.separator == b'\t' && self.field_ends.find(&row[start..]).is_none() {
+            // Most programs that write TSV quote nothing, so the quotes are a part of the field.
+            let written = row.split_off(start);
+            row.push(b'"');
+            for piece in written.split_inclusive(|&byte| byte == b'"') {
+                row.extend(piece);
+                row.extend(piece.last().filter(|&&byte| byte == b'"'));
             }
+            row.push(b'"');
         } else {
-            let stray =
-                || fault("text follows a closing quote (write a quote inside quotes twice)");
-            as_written.ok_or_else(stray).and_then(Gather::finish)?;
-            *field = written;
+            return Err(fault("text follows a closing quote (write a quote inside quotes twice)"));
         }
         Ok(end)
     }
 
-    /// Gives `each` the rest of a field, bit by bit: as it is written, and as it is parsed.
-    fn parse(
-        &self,
-        text: &mut Text,
-        mut each: impl FnMut(&[u8], &[u8]) -> Parsed<()>,
-    ) -> Parsed<End> {
-        let (reader, room) = &mut *self.parser.borrow_mut();
-        // Start as if in mid-row, where the parser drops no blank line and no byte-order mark.
-        reader.reset();
-        reader.read_field(&[self.separator], room);
+    /// Copies from an opening quote through its closing one. False if the text ends first.
+    fn copy_quoted(&self, text: &mut Text, row: &mut Vec<u8>, limit: Limit) -> Parsed<bool> {
+        row.extend(text.take()?);
         loop {
-            let arrived = text.arrived()?;
-            if arrived.is_empty() {
-                let is_open = reader.read_field(b"\n", room).0 == ReadFieldResult::InputEmpty;
-                return Ok(if is_open { End::Open } else { End::Line });
-            }
-            let (result, read, written) = reader.read_field(arrived, room);
-            let end = match result {
-                ReadFieldResult::Field { record_end: true } => Some(End::Line),
-                ReadFieldResult::Field { record_end: false } => Some(End::Separator),
-                _ => None,
-            };
-            each(&arrived[..read - usize::from(end.is_some())], &room[..written])?;
-            text.advance(read);
-            if let Some(end) = end {
-                return Ok(end);
+            match text.read_until(&IN_QUOTES, row, limit)? {
+                None => return Ok(false),
+                Some(b'"') => {
+                    row.push(b'"');
+                    if text.peek()? != Some(b'"') {
+                        return Ok(true);
+                    }
+                    row.extend(text.take()?);
+                }
+                Some(b'\r') if self.raw && text.is_within_crlf()? => row.extend(b"\r\n"),
+                Some(line_end) => row.push(if self.raw { line_end } else { b'\n' }),
             }
         }
     }
-}
-
-/// Compares a quoted field with the text that it came from.
-#[derive(Default)]
-struct Quotes {
-    written: usize,
-    parsed: usize,
-    /// The bytes after the last quote that was written.
-    tail: usize,
-    tail_has_text: bool,
-}
-
-impl Quotes {
-    fn add(&mut self, source: &[u8], parsed: &[u8]) {
-        let count = |bytes: &[u8]| bytes.iter().filter(|&&byte| byte == b'"').count();
-        (self.written, self.parsed) = (self.written + count(source), self.parsed + count(parsed));
-        let tail = source.rsplit(|&byte| byte == b'"').next().unwrap_or_default();
-        if tail.len() < source.len() {
-            (self.tail, self.tail_has_text) = (0, false);
-        }
-        self.tail += tail.len();
-        self.tail_has_text |= !tail.trim_ascii().is_empty();
-    }
-
-    fn are_well_formed(&self) -> bool {
-        !self.tail_has_text && self.written == 2 + 2 * self.parsed
-    }
-}
-
-/// Makes each CR or CRLF an LF.
-fn use_line_feeds(bytes: &mut Vec<u8>) {
-    let mut after_return = false;
-    bytes.retain_mut(|byte| {
-        let is_second_half = std::mem::replace(&mut after_return, *byte == b'\r') && *byte == b'\n';
-        *byte = if after_return { b'\n' } else { *byte };
-        !is_second_half
-    });
 }

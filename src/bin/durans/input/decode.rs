@@ -1,8 +1,9 @@
 //! Turns a stream of bytes into UTF-8, by its byte-order mark or by the encoding asked for.
 
-use super::fault::{Fault, Parsed};
-use encoding_rs::{DecoderResult, Encoding, UTF_8};
-use std::io::{ErrorKind, Read};
+use super::head::Peeked;
+use encoding_rs::{Encoding, UTF_8};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use std::io::{self, ErrorKind, Read};
 
 const CHUNK: usize = 64 << 10;
 
@@ -56,113 +57,119 @@ pub fn parse_encoding(label: &str) -> Result<&'static Encoding, String> {
     })
 }
 
+/// How bytes that do not decode show in what a [`Decoder`] reads.
+#[derive(Clone, Copy)]
+enum Check {
+    /// They are allowed.
+    None,
+    /// As themselves, since UTF-8 is not converted.
+    Utf8,
+    /// As U+FFFD, which is all that `encoding_rs_io` says of them.
+    Replaced(&'static Encoding),
+}
+
+/// Gives an input's text, up to the first bytes that do not decode.
 pub struct Decoder {
     source: Box<dyn Read>,
-    charset: Charset,
-    /// Chosen when the first bytes arrive.
-    decoder: Option<encoding_rs::Decoder>,
+    check: Check,
     chunk: Box<[u8]>,
+    /// How many bytes at the start of `chunk` are a character whose end has not arrived.
+    held: usize,
     /// Reported once the text before it has been read, so that it comes with the right line; and
     /// then each time, so that a look ahead which ignores it does not make it the end of the text.
     flaw: Option<String>,
-    has_started: bool,
-    ended: bool,
+    has_ended: bool,
 }
 
 impl Decoder {
-    pub fn new(source: Box<dyn Read>, charset: Charset) -> Decoder {
-        let chunk = vec![0; CHUNK].into();
-        Decoder {
-            source,
-            charset,
-            decoder: None,
-            chunk,
-            flaw: None,
-            has_started: false,
-            ended: false,
+    /// Fails, with the cause, if the first bytes of `source` show that it is not text.
+    pub fn new(source: Box<dyn Read>, charset: Charset) -> Result<Decoder, String> {
+        let mut source = Peeked::new(source).map_err(unreadable)?;
+        if let Some(cause) = refusal(&source.head, charset) {
+            return Err(cause);
         }
+        let named = match charset {
+            Charset::Bytes => return Ok(Decoder::checking(source.into_reader(), Check::None)),
+            Charset::Named(encoding) | Charset::Lenient(Some(encoding)) => encoding,
+            Charset::Marked | Charset::Lenient(None) => UTF_8,
+        };
+        let (encoding, mark_len) = Encoding::for_bom(&source.head).unwrap_or((named, 0));
+        source.head.drain(..mark_len);
+        let source = source.into_reader();
+        Ok(match charset {
+            Charset::Lenient(_) => Decoder::checking(to_utf8(source, encoding), Check::None),
+            _ if encoding == UTF_8 => Decoder::checking(source, Check::Utf8),
+            _ => Decoder::checking(to_utf8(source, encoding), Check::Replaced(encoding)),
+        })
+    }
+
+    fn checking(source: Box<dyn Read>, check: Check) -> Decoder {
+        let chunk = vec![0; CHUNK].into();
+        Decoder { source, check, chunk, held: 0, flaw: None, has_ended: false }
     }
 
     /// Appends whatever has arrived, waiting only if nothing has. Appends nothing at the end.
-    pub fn read_into(&mut self, text: &mut Vec<u8>) -> Parsed<()> {
+    pub fn read_into(&mut self, text: &mut Vec<u8>) -> Result<(), String> {
         let before = text.len();
         while text.len() == before {
             if let Some(flaw) = &self.flaw {
-                return Err(Fault::Unreadable(flaw.clone()));
-            }
-            if self.ended {
+                return Err(flaw.clone());
+            } else if self.has_ended {
                 break;
             }
-            let len = self.read_at(0)?;
-            let is_first = !std::mem::replace(&mut self.has_started, true);
-            match self.charset {
-                _ if is_first && is_segment(&self.chunk[..len]) => self.flaw = Some(SEGMENT.into()),
-                Charset::Bytes => text.extend_from_slice(&self.chunk[..len]),
-                _ => self.decode(len, text)?,
-            }
-        }
-        Ok(())
-    }
-
-    fn read_at(&mut self, offset: usize) -> Parsed<usize> {
-        loop {
-            match self.source.read(&mut self.chunk[offset..]) {
+            match self.source.read(&mut self.chunk[self.held..]) {
                 Ok(len) => {
-                    self.ended = len == 0;
-                    return Ok(len);
+                    self.has_ended = len == 0;
+                    let filled = self.held + len;
+                    let sound = self.check_chunk(filled);
+                    text.extend_from_slice(&self.chunk[..sound]);
+                    self.chunk.copy_within(sound..filled, 0);
+                    self.held = filled - sound;
                 }
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) => {
-                    let flaw = self.flaw.insert(format!("cannot read: {error}"));
-                    return Err(Fault::Unreadable(flaw.clone()));
-                }
+                Err(error) => self.flaw = Some(unreadable(error)),
             }
-        }
-    }
-
-    fn decode(&mut self, mut len: usize, text: &mut Vec<u8>) -> Parsed<()> {
-        if self.decoder.is_none() {
-            // A whole first line must be answered without waiting for a tenth byte.
-            while len < 10 && !self.ended && !self.chunk[..len].iter().any(|b| b"\r\n".contains(b))
-            {
-                len += self.read_at(len)?;
-            }
-            self.flaw = refusal(&self.chunk[..len], self.charset);
-            if self.flaw.is_some() {
-                return Ok(());
-            }
-        }
-        let decoder = self.decoder.get_or_insert_with(|| match self.charset {
-            Charset::Named(encoding) | Charset::Lenient(Some(encoding)) => encoding.new_decoder(),
-            _ => UTF_8.new_decoder(),
-        });
-        let start = text.len();
-        if matches!(self.charset, Charset::Lenient(_)) {
-            text.resize(start + decoder.max_utf8_buffer_length(len).expect("a chunk is small"), 0);
-            let (_, _, written, _) =
-                decoder.decode_to_utf8(&self.chunk[..len], &mut text[start..], self.ended);
-            text.truncate(start + written);
-            return Ok(());
-        }
-        let room = decoder.max_utf8_buffer_length_without_replacement(len);
-        text.resize(start + room.expect("a chunk is small"), 0);
-        let (result, read, written) = decoder.decode_to_utf8_without_replacement(
-            &self.chunk[..len],
-            &mut text[start..],
-            self.ended,
-        );
-        text.truncate(start + written);
-        if let DecoderResult::Malformed(bad, after) = result {
-            let at = read.checked_sub(usize::from(bad + after));
-            let byte = at.map_or(String::new(), |at| format!(" (byte 0x{:02X})", self.chunk[at]));
-            self.flaw = Some(format!(
-                "the text is not {}{byte}; name its encoding, as in --encoding windows-1252 \
-                 (or windows-1251, shift_jis, gbk, euc-kr), or take its bytes as they are with --raw",
-                decoder.encoding().name()
-            ));
         }
         Ok(())
     }
+
+    /// How many of the first `len` bytes of the chunk are sound text. Notes a flaw after those.
+    fn check_chunk(&mut self, len: usize) -> usize {
+        let bytes = &self.chunk[..len];
+        let advice = "name its encoding, as in --encoding windows-1252 (or windows-1251, \
+                      shift_jis, gbk, euc-kr), or take its bytes as they are with --raw";
+        match self.check {
+            Check::None => len,
+            Check::Utf8 => {
+                let Err(error) = str::from_utf8(bytes) else { return len };
+                if error.error_len().is_some() || self.has_ended {
+                    let byte = bytes[error.valid_up_to()];
+                    self.flaw =
+                        Some(format!("the text is not UTF-8 (byte 0x{byte:02X}); {advice}"));
+                }
+                error.valid_up_to()
+            }
+            Check::Replaced(encoding) => {
+                let is_replacement = |bytes: &[u8]| bytes == "\u{fffd}".as_bytes();
+                let Some(at) = bytes.windows(3).position(is_replacement) else { return len };
+                let name = encoding.name();
+                self.flaw = Some(format!("the text is not {name}, or has U+FFFD in it; {advice}"));
+                at
+            }
+        }
+    }
+}
+
+/// Converts `source`, which has no byte-order mark. Each read gives whole characters.
+fn to_utf8(source: Box<dyn Read>, encoding: &'static Encoding) -> Box<dyn Read> {
+    // The reader waits for three bytes, in case they are a mark, which would hold back the answer
+    // to a shorter first line. So it is given a mark to drop.
+    let marked = "\u{feff}".as_bytes().chain(source);
+    Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(marked))
+}
+
+fn unreadable(error: io::Error) -> String {
+    format!("cannot read: {error}")
 }
 
 /// Whether `head` starts with a stamp: the magic, a version, and a page number whose top byte is 0.
@@ -172,6 +179,11 @@ fn is_segment(head: &[u8]) -> bool {
 
 /// Why input that starts with `head` cannot be read as text, if that shows already.
 fn refusal(head: &[u8], charset: Charset) -> Option<String> {
+    if is_segment(head) {
+        return Some(SEGMENT.into());
+    } else if matches!(charset, Charset::Bytes) {
+        return None;
+    }
     if let Some((_, advice)) = NOT_TEXT.iter().find(|(magic, _)| head.starts_with(magic)) {
         return Some((*advice).into());
     }

@@ -39,7 +39,16 @@ impl Limit {
         bytes: durans::MAX_VALUE_LEN,
         cause: "the value is too long: the limit is 268435456 bytes (256 MiB)",
     };
-    /// What is read only to be passed over.
-    pub const UNUSED: Limit =
+    /// A line or a row that no value is taken from.
+    pub const LINE: Limit =
         Limit { bytes: 64 << 20, cause: "the line is too long: the limit is 64 MiB" };
+    const LINE_WITH_VALUE: Limit = Limit {
+        bytes: Limit::VALUE.bytes + Limit::LINE.bytes,
+        cause: "the line is too long: the limit is 320 MiB, and 256 MiB for its value",
+    };
+
+    /// The limit of a line of JSON, or of a row.
+    pub fn of_line(has_value: bool) -> Limit {
+        if has_value { Limit::LINE_WITH_VALUE } else { Limit::LINE }
+    }
 }

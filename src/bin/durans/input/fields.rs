@@ -1,16 +1,34 @@
-//! Cuts lines into fields: those of a key list, of CSV or TSV, or of what `scan` prints.
+//! Cuts lines into fields: those of CSV or TSV, or of what `scan` prints.
 
 use super::csv::Csv;
 use super::fault::{Fault, Limit, Parsed};
 use super::text::{Stops, Text};
 use crate::escape::{BAD_ESCAPE, read_escape};
+use csv::ByteRecord;
 
 const ESCAPED: Stops = Stops::LINE.and(b'\t').and(b'\\');
 
+/// More columns than any spreadsheet holds: it bounds the work on a line of nothing but separators.
+pub const MAX_COLUMNS: usize = 100_000;
+
+/// The fields of one row. The next row uses the same memory.
+#[derive(Default)]
+pub struct Fields {
+    pub record: ByteRecord,
+    /// How many of the row's separators have a space after them.
+    pub spaced_separators: usize,
+    unescaped: Vec<u8>,
+}
+
+impl Fields {
+    /// The fault of a row that has more than [`MAX_COLUMNS`].
+    pub fn too_many(line: u64) -> Fault {
+        Fault::at(line, format!("the row has more than {MAX_COLUMNS} fields"))
+    }
+}
+
 #[derive(Clone)]
 pub enum Dialect {
-    /// One field a line, which ends at one of these.
-    List(&'static Stops),
     Csv(Csv),
     /// What `scan` prints.
     Escaped,
@@ -26,28 +44,44 @@ impl Dialect {
         if let Dialect::Csv(csv) = self { Some(csv.separator) } else { None }
     }
 
-    /// Replaces `field` with the next field, and says whether the row has another.
-    pub fn read_field(&self, text: &mut Text, field: &mut Vec<u8>, limit: Limit) -> Parsed<bool> {
-        field.clear();
+    /// Replaces `fields` with those of the next row. After a failure there is one for each that was
+    /// begun.
+    pub fn read_row(&self, text: &mut Text, fields: &mut Fields, limit: Limit) -> Parsed<()> {
+        fields.record.clear();
+        fields.spaced_separators = 0;
         match self {
-            Dialect::List(ends) => text.read_line(ends, field, limit).map(|_| false),
-            Dialect::Csv(csv) => csv.read_field(text, field, limit),
-            Dialect::Escaped => read_escaped(text, field, limit),
+            Dialect::Csv(csv) => csv.read_row(text, fields, limit),
+            Dialect::Escaped => read_escaped_row(text, fields, limit),
         }
     }
 }
 
-fn read_escaped(text: &mut Text, field: &mut Vec<u8>, limit: Limit) -> Parsed<bool> {
-    let (line, mut field) = (text.line(), text.gather(field, limit));
-    loop {
-        match text.read_until(&ESCAPED, |bytes| field.push(bytes))? {
-            Some(b'\\') => {
-                let mut met = None;
-                let byte = read_escape(|| text.take().map_err(|fault| met = Some(fault)).ok()?);
-                field.push(&[byte.ok_or_else(|| met.unwrap_or(Fault::at(line, BAD_ESCAPE)))?])?;
-            }
-            end => return field.finish().map(|()| end == Some(b'\t')),
+fn read_escaped_row(text: &mut Text, fields: &mut Fields, limit: Limit) -> Parsed<()> {
+    let line = text.line();
+    let row = &mut fields.unescaped;
+    row.clear();
+    for _ in 0..MAX_COLUMNS {
+        let start = row.len();
+        let end = read_escaped_field(text, row, limit).inspect_err(|_| row.truncate(start));
+        fields.record.push_field(&row[start..]);
+        if end? != Some(b'\t') {
+            return Ok(());
         }
+    }
+    Err(Fields::too_many(line))
+}
+
+/// Appends the bytes that a field stands for, and returns the byte that ends it.
+fn read_escaped_field(text: &mut Text, out: &mut Vec<u8>, limit: Limit) -> Parsed<Option<u8>> {
+    let line = text.line();
+    loop {
+        let end = text.read_until(&ESCAPED, out, limit)?;
+        if end != Some(b'\\') {
+            return Ok(end);
+        }
+        let mut met = None;
+        let byte = read_escape(|| text.take().map_err(|fault| met = Some(fault)).ok()?);
+        out.push(byte.ok_or_else(|| met.unwrap_or(Fault::at(line, BAD_ESCAPE)))?);
     }
 }
 

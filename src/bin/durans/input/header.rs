@@ -3,8 +3,8 @@
 use super::Options;
 use super::csv::Csv;
 use super::fault::{Fault, Limit, Parsed};
-use super::fields::{Dialect, trimmed};
-use super::rows::{Blank, MAX_COLUMNS, Rows};
+use super::fields::{Dialect, Fields, MAX_COLUMNS, trimmed};
+use super::rows::{Blank, Rows};
 use super::text::{Stops, Text};
 use super::whole_row::WholeRow;
 use crate::allow::Risk;
@@ -29,28 +29,18 @@ struct Row {
 impl Row {
     fn read(text: &mut Text, dialect: &Dialect, limit: Limit) -> Parsed<Row> {
         let line = text.line();
-        let mut row = Row { dialect: dialect.clone(), line, fields: Vec::new(), flaw: None };
-        let (mut field, mut spaces, mut more) = (Vec::new(), 0, true);
-        while more && row.fields.len() < MAX_COLUMNS {
-            more = match dialect.read_field(text, &mut field, limit) {
-                Ok(more) => more,
-                Err(fault @ Fault::Unreadable(_)) => return Err(fault),
-                Err(flaw) => {
-                    row.flaw = Some(flaw);
-                    false
-                }
-            };
-            let name = trimmed(&field);
-            row.fields.push(String::from_utf8_lossy(&name[..name.len().min(1024)]).into_owned());
-            spaces += usize::from(more && matches!(text.peek(), Ok(Some(b' '))));
+        let mut read = Fields::default();
+        let flaw = match dialect.read_row(text, &mut read, limit) {
+            Err(fault @ Fault::Unreadable(_)) => return Err(fault),
+            outcome => outcome.err(),
+        };
+        let as_name = |name: &[u8]| String::from_utf8_lossy(&name[..name.len().min(1024)]).into();
+        let fields: Vec<String> = read.record.iter().map(trimmed).map(as_name).collect();
+        let mut dialect = dialect.clone();
+        if let Dialect::Csv(csv) = &mut dialect {
+            csv.spaced = fields.len() > 1 && read.spaced_separators == fields.len() - 1;
         }
-        if more {
-            row.flaw = Some(Fault::at(line, format!("the row has more than {MAX_COLUMNS} fields")));
-        }
-        if let Dialect::Csv(csv) = &mut row.dialect {
-            csv.spaced = spaces > 0 && spaces == row.fields.len() - 1;
-        }
-        Ok(row)
+        Ok(Row { dialect, line, fields, flaw })
     }
 
     fn filled(&self) -> usize {
@@ -111,8 +101,7 @@ pub fn matches<'a>(names: impl Iterator<Item = &'a str> + Clone, wanted: &str) -
         return exact;
     }
     let folded = wanted.trim().to_lowercase();
-    // A name that is far too long to match is not copied.
-    places(&|name| name.trim().len() <= 4 * folded.len() && name.trim().to_lowercase() == folded)
+    places(&|name| name.trim().to_lowercase() == folded)
 }
 
 /// `names` for a message.
@@ -139,7 +128,7 @@ pub fn may_have_columns(text: &mut Text, options: &Options) -> bool {
             (Vec::new(), options.skip_lines.saturating_add(ROWS_EXAMINED as u64));
         let mut next = || {
             let is_left = text.line() <= last && options.comments().skip(text).ok()?;
-            is_left.then(|| text.read_line(&Stops::LINE, &mut line, Limit::UNUSED))?.ok()?;
+            is_left.then(|| text.read_line(&Stops::LINE, &mut line, Limit::LINE))?.ok()?;
             Some(shows_columns(&String::from_utf8_lossy(trimmed(&line))))
         };
         std::iter::from_fn(&mut next).any(|shows| shows)
@@ -158,7 +147,7 @@ pub fn by_name(text: &mut Text, options: &Options, key: &str) -> Parsed<(Rows, u
     // How wide those rows are, with each separator.
     let mut widths = Vec::new();
     let header = loop {
-        let readings = readings(text, options, &dialects, Limit::UNUSED)?;
+        let readings = readings(text, options, &dialects, Limit::LINE)?;
         let own_widths =
             Vec::from_iter(readings.iter().map(|it| (it.dialect.separator(), it.width())));
         let best = readings.into_iter().rev().max_by_key(|row| (fits(row), row.filled()));
@@ -174,7 +163,7 @@ pub fn by_name(text: &mut Text, options: &Options, key: &str) -> Parsed<(Rows, u
         if row.flaw.is_some() {
             text.skip_line(&Stops::LINE)?;
         } else {
-            Row::read(text, &row.dialect, Limit::UNUSED)?;
+            Row::read(text, &row.dialect, Limit::LINE)?;
         }
         // A title can be the name of a column too, and then the real header has more in it.
         if fits(&row) {
@@ -231,9 +220,9 @@ pub fn by_number(text: &mut Text, options: &Options, key: &str) -> Parsed<Rows> 
     let (key, value) = (number(key)?, options.value.as_deref().map(number).transpose()?);
     let whole = options.record.then(|| WholeRow::new(None, options.trim_values));
     let dialects = dialects(text, options)?;
-    let mut readings = readings(text, options, &dialects, Limit::UNUSED)?;
+    let mut readings = readings(text, options, &dialects, Limit::LINE)?;
     if readings.is_empty() {
-        return Ok(Rows { value, whole, ..Rows::list(Dialect::List(&Stops::LINE), Blank::Spaces) });
+        return Ok(Rows { whole, ..Rows::of_nothing(value) });
     }
     let splits = |row: &Row| row.fields.len() > 1 && (row.flaw.is_none() || row.is_cut_short());
     if readings.iter().any(splits) {
@@ -258,7 +247,7 @@ pub fn by_number(text: &mut Text, options: &Options, key: &str) -> Parsed<Rows> 
 /// The layout of what `scan` prints: keys, or keys and values.
 pub fn escaped(text: &mut Text, options: &Options) -> Parsed<Rows> {
     options.comments().skip(text)?;
-    let row = text.look_ahead(|text| Row::read(text, &Dialect::Escaped, Limit::UNUSED))?;
+    let row = text.look_ahead(|text| Row::read(text, &Dialect::Escaped, Limit::LINE))?;
     let is_empty = text.peek()?.is_none();
     let width = row.fields.len();
     let (key, value) = match &options.key {
@@ -267,7 +256,7 @@ pub fn escaped(text: &mut Text, options: &Options) -> Parsed<Rows> {
         None => (0, (width == 2).then_some(1)),
     };
     if is_empty {
-        return Ok(Rows { value, ..Rows::list(row.dialect, Blank::Never) });
+        return Ok(Rows::of_nothing(value));
     }
     numbered(row, key, value, if width == 1 { Blank::Never } else { Blank::Lines })
 }
@@ -299,7 +288,7 @@ fn number(column: &str) -> Parsed<usize> {
 fn keeps_width(text: &mut Text, options: &Options, first: &Row) -> bool {
     for _ in 0..ROWS_EXAMINED {
         let Ok(true) = options.comments().skip(text) else { break };
-        let Ok(row) = Row::read(text, &first.dialect, Limit::UNUSED) else { break };
+        let Ok(row) = Row::read(text, &first.dialect, Limit::LINE) else { break };
         if row.is_cut_short() {
             break;
         }

@@ -6,16 +6,10 @@ use super::fields::trimmed;
 use super::header::{listed, matches};
 use super::text::{Stops, Text};
 use crate::escape::quoted;
-use crate::memory;
 use serde_json::value::RawValue;
 use std::collections::BTreeMap;
 
 pub type Object<'a> = BTreeMap<String, &'a RawValue>;
-
-const LINE_WITH_VALUE: Limit = Limit {
-    bytes: Limit::VALUE.bytes + Limit::UNUSED.bytes,
-    cause: "the line is too long: the limit is 320 MiB, and 256 MiB for its value",
-};
 
 pub struct JsonLines {
     pub key: String,
@@ -54,8 +48,7 @@ impl JsonLines {
         if text.peek()? == Some(b'[') {
             return Err(fault("this is a JSON array, and one object a line is needed; convert it with jq -c '.[]'".into()));
         }
-        let limit = if self.has_values() { LINE_WITH_VALUE } else { Limit::UNUSED };
-        text.read_line(&Stops::LINE, line, limit)?;
+        text.read_line(&Stops::LINE, line, Limit::of_line(self.has_values()))?;
         let line = trimmed(line);
         if line.is_empty() {
             return Ok(false);
@@ -82,50 +75,7 @@ impl JsonLines {
 
 /// The fields of a line of JSON, still as they are written.
 pub fn object(line: &[u8]) -> Result<Object<'_>, String> {
-    require_room(line)?;
     serde_json::from_slice(line).map_err(|error| not_an_object(&error))
-}
-
-/// Fails unless there is memory to parse `json` as an [`Object`].
-pub fn require_room(json: &[u8]) -> Result<(), String> {
-    /// A field's name, and its share of a half-empty node of the map.
-    const PER_FIELD: usize = 160;
-    /// So short an object has too few fields to matter.
-    const SHORT: usize = 32 << 10;
-    let fields = if json.len() > SHORT { written_names(json).count() } else { 0 };
-    // A string is unescaped in a buffer that doubles, and then copied.
-    let bytes = json.len().saturating_mul(3).saturating_add(fields.saturating_mul(PER_FIELD));
-    memory::require(bytes).map_err(|error| {
-        format!("there is no room for an object of {} MiB: {error}", json.len().div_ceil(1 << 20))
-    })
-}
-
-/// The names of an object's own fields, in their quotes. This takes no memory, and checks nothing.
-fn written_names(json: &[u8]) -> impl Iterator<Item = &[u8]> {
-    let (mut bytes, mut depth, mut in_string, mut start) =
-        (json.iter().enumerate(), 0i64, false, 0);
-    std::iter::from_fn(move || {
-        loop {
-            match bytes.next()? {
-                (_, b'\\') => _ = bytes.next(),
-                (_, b'"') if in_string => in_string = false,
-                _ if in_string => {}
-                (at, b'"') => (in_string, start) = (true, at),
-                (_, b'{') => depth += 1,
-                (_, b'}') => depth -= 1,
-                (at, b':') if depth == 1 => return Some(json[start..at].trim_ascii_end()),
-                _ => {}
-            }
-        }
-    })
-}
-
-/// Whether a well-formed object has a field of this very name.
-pub fn has_field(object: &str, name: &str) -> bool {
-    // No escape is longer than six times what it stands for.
-    written_names(object.as_bytes())
-        .filter(|written| written.len() <= 6 * name.len() + 2)
-        .any(|written| serde_json::from_slice::<String>(written).is_ok_and(|it| it == name))
 }
 
 /// The string or the number in one field of a JSON object, which dots may lead to.
@@ -165,7 +115,7 @@ fn inside<'a>(outer: &'a RawValue, path: &str) -> Result<&'a RawValue, String> {
     if outer.get().starts_with('{') {
         return member(&object(outer.get().as_bytes())?, path);
     }
-    let Some(mut left) = outer.get().strip_prefix('[') else {
+    let Ok(items) = serde_json::from_str::<Vec<&RawValue>>(outer.get()) else {
         return Err(format!(
             "which is {}, there is no field {}",
             quoted(outer.get()),
@@ -173,14 +123,7 @@ fn inside<'a>(outer: &'a RawValue, path: &str) -> Result<&'a RawValue, String> {
         ));
     };
     let (place, rest) = path.split_once('.').map_or((path, None), |(it, rest)| (it, Some(rest)));
-    // One at a time, since a list of them all could be many times as large as the line.
-    let mut items = std::iter::from_fn(|| {
-        let mut stream = serde_json::Deserializer::from_str(left).into_iter::<&RawValue>();
-        let item = stream.next()?.ok()?;
-        left = left[stream.byte_offset()..].trim_start().trim_start_matches(',');
-        Some(item)
-    });
-    let item = place.parse().ok().and_then(|place| items.nth(place));
+    let item = place.parse().ok().and_then(|place: usize| items.get(place).copied());
     let item =
         item.ok_or_else(|| format!("there is no item {}; they count from 0", quoted(place)))?;
     rest.map_or(Ok(item), |rest| inside(item, rest))

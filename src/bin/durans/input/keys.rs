@@ -52,7 +52,7 @@ impl Keys {
                  {ADVICE}, or write a missing copy as ./{word}"
             )));
         }
-        self.options.room.memory = place.budget.bytes;
+        self.options.memory = place.budget.bytes;
         self.options.is_answered = true;
         Ok(())
     }

@@ -11,7 +11,7 @@ mod decode;
 mod doubts;
 mod fault;
 mod fields;
-mod gather;
+mod head;
 mod header;
 mod image;
 mod json;
@@ -29,12 +29,11 @@ mod whole_row;
 pub use header::listed;
 pub use image::Image;
 pub use json::{
-    Object as JsonObject, contents as json_contents, field_of as json_field,
-    has_field as json_has_field, object as json_object, require_room as json_require_room,
+    Object as JsonObject, contents as json_contents, field_of as json_field, object as json_object,
 };
 pub use keys::Keys;
 pub use lines::Lines;
-pub use options::{Options, Room, ValueOptions, argument, key_argument};
+pub use options::{Options, ValueOptions, argument, key_argument};
 pub use value::read_value;
 
 use crate::allow::Risk;
@@ -44,12 +43,13 @@ use crate::status::{Failure, IoContext, Result};
 use compression::Compression;
 use decode::{Charset, Decoder};
 use fault::{Fault, Limit, Parsed};
-use fields::{Comments, Dialect, trim};
+use fields::{Comments, Fields, trim, trimmed};
+use head::Peeked;
 use json::JsonLines;
 use options::Format;
 use published::{Notes, Published};
 use review::Review;
-use rows::{Blank, Rows};
+use rows::Rows;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
@@ -85,10 +85,12 @@ pub fn name_of(path: &Path) -> String {
 fn open_text(
     path: &Path,
     charset: Charset,
-    room: &Room,
+    memory: Option<usize>,
     stage: Option<&'static str>,
 ) -> Result<(Text, bool)> {
-    let (compression, bytes) = Compression::of(open_bytes(path, stage)?).during("read", path)?;
+    let bytes = Peeked::new(open_bytes(path, stage)?).during("read", path)?;
+    let compression = Compression::of(&bytes.head);
+    let bytes = bytes.into_reader();
     let mut is_compressed = false;
     let bytes = match compression {
         None if has_compressed_name(path)
@@ -111,11 +113,12 @@ fn open_text(
         }
         Some(found) => {
             is_compressed = true;
-            found.undo(bytes, room.memory)
+            found.undo(bytes, memory)
         }
     };
-    let scratch = room.scratch.clone().unwrap_or_else(std::env::temp_dir);
-    Ok((Text::new(Decoder::new(bytes, charset), &scratch), is_compressed))
+    let at_start = |cause| failure(&name_of(path), Fault::Unreadable(format!("line 1: {cause}")));
+    let decoder = Decoder::new(bytes, charset).map_err(at_start)?;
+    Ok((Text::new(decoder), is_compressed))
 }
 
 fn has_compressed_name(path: &Path) -> bool {
@@ -136,6 +139,8 @@ pub struct Record {
 }
 
 enum Layout {
+    /// One key a line.
+    List,
     Rows(Box<Rows>),
     Json(JsonLines),
     Published(Published),
@@ -153,7 +158,8 @@ struct Parser {
     comments: Comments,
     layout: Layout,
     record: Record,
-    scratch: Vec<u8>,
+    fields: Fields,
+    line: Vec<u8>,
 }
 
 impl Input {
@@ -161,7 +167,7 @@ impl Input {
     pub fn open(path: &Path, options: &Options, stage: Option<&'static str>) -> Result<Input> {
         options.check()?;
         let (name, mut options) = (name_of(path), options.clone());
-        let (mut text, is_compressed) = open_text(path, options.charset(), &options.room, stage)?;
+        let (mut text, is_compressed) = open_text(path, options.charset(), options.memory, stage)?;
         let layout = find_layout(&mut text, &mut options, path, &name)
             .map_err(|fault| failure(&name, fault))?;
         let is_tabbed =
@@ -171,7 +177,8 @@ impl Input {
             options,
             layout,
             record: Record::default(),
-            scratch: Vec::new(),
+            fields: Fields::default(),
+            line: Vec::new(),
         };
         Ok(Input { name, text, parser, review: Review::new(is_tabbed, is_compressed) })
     }
@@ -182,9 +189,9 @@ impl Input {
 
     pub fn has_values(&self) -> bool {
         match &self.parser.layout {
-            Layout::Rows(rows) => rows.value.is_some() || rows.whole.is_some(),
+            Layout::Rows(rows) => rows.has_values(),
             Layout::Json(json) => json.has_values(),
-            Layout::Published(_) => false,
+            Layout::List | Layout::Published(_) => false,
         }
     }
 
@@ -238,11 +245,16 @@ impl Parser {
         }
         while self.comments.skip(text)? {
             record.line = text.line();
-            if match &mut self.layout {
-                Layout::Rows(rows) => rows.read(text, record, &mut self.scratch)?,
-                Layout::Json(json) => json.read(text, record, &mut self.scratch)?,
-                Layout::Published(list) => list.read(text, record, &mut self.scratch)?,
-            } {
+            let is_found = match &mut self.layout {
+                Layout::List => {
+                    text.read_line(self.options.line_ends(), &mut record.key, Limit::KEY)?;
+                    self.options.raw || !trimmed(&record.key).is_empty()
+                }
+                Layout::Rows(rows) => rows.read(text, record, &mut self.fields)?,
+                Layout::Json(json) => json.read(text, record, &mut self.line)?,
+                Layout::Published(list) => list.read(text, record, &mut self.line)?,
+            };
+            if is_found {
                 return Ok(true);
             }
         }
@@ -309,8 +321,7 @@ fn find_layout(text: &mut Text, options: &mut Options, path: &Path, name: &str) 
             let cause = "its name says that it has columns; name that of the keys with --key";
             Risk::WholeLines.refuse(cause).map_err(|it| Fault::Mismatch(it.message))?;
         }
-        let blank = if options.raw { Blank::Never } else { Blank::Spaces };
-        return Ok(rows(Rows::list(Dialect::List(options.line_ends()), blank)));
+        return Ok(Layout::List);
     };
     options.comments().skip(text)?;
     let may_be_json = options.delimiter.is_none() && !options.no_header;

@@ -11,7 +11,6 @@ use crate::status::{Failure, Result};
 use clap::builder::NonEmptyStringValueParser;
 use encoding_rs::Encoding;
 use std::ffi::OsStr;
-use std::path::PathBuf;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Format {
@@ -23,15 +22,6 @@ pub enum Format {
     Adblock,
     Domains,
     Hashes,
-}
-
-/// What reading may use.
-#[derive(Clone, Default)]
-pub struct Room {
-    /// The folder for a long field, in place of the temporary one.
-    pub scratch: Option<PathBuf>,
-    /// The command's budget of memory.
-    pub memory: Option<usize>,
 }
 
 #[derive(Clone, clap::Args)]
@@ -52,9 +42,9 @@ pub struct Options {
     #[arg(skip)]
     pub trim_values: bool,
 
-    /// Set by the command.
+    /// The command's budget of memory.
     #[arg(skip)]
-    pub room: Room,
+    pub memory: Option<usize>,
 
     /// The file only picks among the keys of others, and so need not be laid out as they are.
     #[arg(skip)]
@@ -130,13 +120,13 @@ pub struct ValueOptions {
 }
 
 impl ValueOptions {
-    pub fn merged(&self, room: Room) -> Options {
+    pub fn merged(&self, memory: Option<usize>) -> Options {
         let ValueOptions { value, record, trim_values, keys } = self;
         Options {
             value: value.clone(),
             record: *record,
             trim_values: *trim_values,
-            room,
+            memory,
             ..keys.clone()
         }
     }
@@ -147,12 +137,12 @@ impl Options {
         self.typing.key_type
     }
 
-    /// The same, for a list of `--minus` or `--intersect`.
+    /// These options, for a list of `--minus` or `--intersect`.
     pub fn for_filter(&self) -> Options {
         Options { value: None, record: false, is_filter: true, ..self.for_query() }
     }
 
-    /// The same, for the list of `--keys`.
+    /// These options, for the list of `--keys`.
     pub(super) fn for_query(&self) -> Options {
         Options { takes_any_domains: true, ..self.clone() }
     }

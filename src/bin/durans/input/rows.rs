@@ -2,9 +2,10 @@
 
 use super::Record;
 use super::fault::{Fault, Limit, Parsed};
-use super::fields::{Dialect, trimmed};
+use super::fields::{Dialect, Fields, trimmed};
 use super::text::Text;
 use super::whole_row::WholeRow;
+use csv::ByteRecord;
 use std::ops::RangeInclusive;
 
 /// Which rows hold nothing.
@@ -35,72 +36,67 @@ pub struct Rows {
 }
 
 impl Rows {
-    /// One key a line.
-    pub fn list(dialect: Dialect, blank: Blank) -> Rows {
+    /// The layout of an input that has no rows.
+    pub fn of_nothing(value: Option<usize>) -> Rows {
         Rows {
-            dialect,
+            dialect: Dialect::Escaped,
             key: 0,
-            value: None,
+            value,
             whole: None,
             width: 1..=1,
             model_line: 1,
-            blank,
+            blank: Blank::Never,
             header: Vec::new(),
         }
     }
 
-    /// Reads one row into `record`. False if it was blank.
-    pub fn read(&self, text: &mut Text, record: &mut Record, unused: &mut Vec<u8>) -> Parsed<bool> {
-        // Fields so far, and up to the last that is not blank.
-        let (mut count, mut filled) = (0, 0);
-        let mut more = true;
+    pub fn has_values(&self) -> bool {
+        self.value.is_some() || self.whole.is_some()
+    }
+
+    /// Reads one row into `record`, by way of `fields`. False if it was blank.
+    pub fn read(&self, text: &mut Text, record: &mut Record, fields: &mut Fields) -> Parsed<bool> {
+        self.dialect.read_row(text, fields, Limit::of_line(self.has_values()))?;
+        let row = &fields.record;
+        if self.is_blank(row) {
+            return Ok(false);
+        }
+        self.check_width(row, record.line)?;
+        let is_name = |(name, field): (&String, &[u8])| name.as_bytes() == trimmed(field);
+        record.repeats_header = !self.header.is_empty() && self.header.iter().zip(row).all(is_name);
+        row[self.key].clone_into(&mut record.key);
         record.value.clear();
-        record.repeats_header = !self.header.is_empty();
-        while more {
-            let (field, limit) = match count {
-                column if column == self.key => (&mut record.key, Limit::KEY),
-                column if Some(column) == self.value => (&mut record.value, Limit::VALUE),
-                _ if self.whole.is_some() => (&mut *unused, Limit::VALUE),
-                _ => (&mut *unused, Limit::UNUSED),
-            };
-            more = self.dialect.read_field(text, field, limit)?;
-            let is_name = |name: &String| name.as_bytes() == trimmed(field);
-            record.repeats_header =
-                record.repeats_header && self.header.get(count).is_none_or(is_name);
-            count += 1;
-            let is_lone = self.blank == Blank::Lines && count == 1 && !more;
-            let kept = if self.blank == Blank::Spaces || is_lone { trimmed(field) } else { field };
-            if !kept.is_empty() {
-                filled = count;
-            }
-            if let Some(whole) = &self.whole {
-                let field = if count - 1 == self.key { &record.key } else { &*unused };
-                whole.add(&mut record.value, count - 1, field, record.line)?;
-            }
-            if count > self.width.end() + MAX_COLUMNS {
-                return Err(self.ragged(record.line, format!("more than {MAX_COLUMNS} fields")));
-            }
-        }
-        match self.blank {
-            Blank::Spaces if filled == 0 => return Ok(false),
-            Blank::Lines if filled == 0 && count == 1 => return Ok(false),
-            _ => {}
-        }
-        if count < *self.width.start() || filled > *self.width.end() {
-            let plural = if count == 1 { "" } else { "s" };
-            return Err(self.ragged(record.line, format!("{count} field{plural}")));
-        }
-        if self.value == Some(self.key) {
-            record.value.clone_from(&record.key);
+        if let Some(column) = self.value {
+            record.value.extend_from_slice(&row[column]);
+        } else if let Some(whole) = &self.whole {
+            whole.write(row, &mut record.value);
         }
         Ok(true)
     }
 
-    fn ragged(&self, line: u64, found: String) -> Fault {
-        let (model, width) = (self.model_line, self.width.start());
-        Fault::at(line, format!("the row has {found}, and line {model} has {width} columns"))
+    fn is_blank(&self, row: &ByteRecord) -> bool {
+        match self.blank {
+            Blank::Spaces => row.iter().all(|field| trimmed(field).is_empty()),
+            Blank::Lines => row.len() == 1 && trimmed(&row[0]).is_empty(),
+            Blank::Never => false,
+        }
+    }
+
+    /// A row may go on past the last column, but only with fields that hold nothing.
+    fn check_width(&self, row: &ByteRecord, line: u64) -> Parsed<()> {
+        let holds_nothing = |field: &[u8]| match self.blank {
+            Blank::Spaces => trimmed(field).is_empty(),
+            Blank::Lines | Blank::Never => field.is_empty(),
+        };
+        let count = row.len();
+        let width = *self.width.start();
+        if count >= width && (*self.width.end()..count).all(|column| holds_nothing(&row[column])) {
+            return Ok(());
+        }
+        let plural = if count == 1 { "" } else { "s" };
+        let model = self.model_line;
+        let cause =
+            format!("the row has {count} field{plural}, and line {model} has {width} columns");
+        Err(Fault::at(line, cause))
     }
 }
-
-/// More columns than any spreadsheet holds: it bounds the work on a line of nothing but separators.
-pub const MAX_COLUMNS: usize = 100_000;

@@ -2,9 +2,6 @@
 
 use super::decode::Decoder;
 use super::fault::{Fault, Limit, Parsed};
-use super::gather::Gather;
-use std::path::Path;
-use std::rc::Rc;
 
 /// How far [`Text::look_ahead`] can see.
 const REACH: usize = 4 << 20;
@@ -21,13 +18,14 @@ impl Stops {
         self
     }
 
-    fn find(&self, bytes: &[u8]) -> Option<usize> {
+    /// The offset of the first stop in `bytes`.
+    pub fn find(&self, bytes: &[u8]) -> Option<usize> {
         bytes.iter().position(|&byte| self.0[usize::from(byte)])
     }
 }
 
 #[derive(Clone, Copy)]
-struct Place {
+struct Position {
     offset: usize,
     line: u64,
     /// A line feed here belongs to the line that just ended. Waiting to see whether one follows a
@@ -38,44 +36,35 @@ struct Place {
 pub struct Text {
     decoder: Decoder,
     buffer: Vec<u8>,
-    place: Place,
+    position: Position,
     /// Where the outermost look ahead began: the buffer must keep everything from there.
     pin: Option<usize>,
     may_wait: bool,
-    scratch: Rc<Path>,
 }
 
 impl Text {
-    /// A long field waits in the folder `scratch` until it ends.
-    pub fn new(decoder: Decoder, scratch: &Path) -> Text {
-        let place = Place { offset: 0, line: 1, after_return: false };
-        Text {
-            decoder,
-            buffer: Vec::new(),
-            place,
-            pin: None,
-            may_wait: true,
-            scratch: scratch.into(),
-        }
+    pub fn new(decoder: Decoder) -> Text {
+        let position = Position { offset: 0, line: 1, after_return: false };
+        Text { decoder, buffer: Vec::new(), position, pin: None, may_wait: true }
     }
 
     /// The number of the current line, from 1.
     pub fn line(&self) -> u64 {
-        self.place.line
+        self.position.line
     }
 
     /// The next byte, or `None` at the end.
     #[inline]
     pub fn peek(&mut self) -> Parsed<Option<u8>> {
         loop {
-            if self.place.offset == self.buffer.len() {
+            if self.position.offset == self.buffer.len() {
                 self.refill()?;
             }
-            let byte = self.buffer.get(self.place.offset).copied();
-            if !(std::mem::take(&mut self.place.after_return) && byte == Some(b'\n')) {
+            let byte = self.buffer.get(self.position.offset).copied();
+            if !(std::mem::take(&mut self.position.after_return) && byte == Some(b'\n')) {
                 return Ok(byte);
             }
-            self.place.offset += 1;
+            self.position.offset += 1;
         }
     }
 
@@ -83,30 +72,18 @@ impl Text {
     #[inline]
     pub fn take(&mut self) -> Parsed<Option<u8>> {
         let byte = self.peek()?;
-        self.place.offset += usize::from(byte.is_some());
-        self.place.line += u64::from(matches!(byte, Some(b'\r' | b'\n')));
-        self.place.after_return = byte == Some(b'\r');
+        self.position.offset += usize::from(byte.is_some());
+        self.position.line += u64::from(matches!(byte, Some(b'\r' | b'\n')));
+        self.position.after_return = byte == Some(b'\r');
         Ok(byte)
     }
 
-    /// The bytes at hand, as they are, after waiting if there are none. Empty at the end.
-    #[inline]
-    pub fn arrived(&mut self) -> Parsed<&[u8]> {
-        if self.place.offset == self.buffer.len() {
+    /// Whether the carriage return that was just taken has a line feed after it.
+    pub fn is_within_crlf(&mut self) -> Parsed<bool> {
+        if self.position.offset == self.buffer.len() {
             self.refill()?;
         }
-        Ok(&self.buffer[self.place.offset..])
-    }
-
-    /// Takes `len` of the bytes that have [`arrived`](Self::arrived).
-    #[inline]
-    pub fn advance(&mut self, len: usize) {
-        let place = &mut self.place;
-        for &byte in &self.buffer[place.offset..][..len] {
-            place.line += u64::from(byte == b'\r' || (byte == b'\n' && !place.after_return));
-            place.after_return = byte == b'\r';
-        }
-        place.offset += len;
+        Ok(self.buffer.get(self.position.offset) == Some(&b'\n'))
     }
 
     /// Takes `prefix` if the text goes on with it. It reads no further than the first difference.
@@ -130,26 +107,28 @@ impl Text {
         Ok(())
     }
 
-    /// Starts to add to `out` a piece of text that begins here.
-    #[inline]
-    pub fn gather<'a>(&self, out: &'a mut Vec<u8>, limit: Limit) -> Gather<'a> {
-        Gather::new(out, limit, self.place.line, self.scratch.clone())
-    }
-
-    /// Gives `each` the text up to the first of `stops`, which it takes and returns, or up to the
-    /// end.
+    /// Appends the text up to the first of `stops`, which it takes and returns, or up to the end.
+    /// Fails as soon as `out` would pass `limit`.
     #[inline]
     pub fn read_until(
         &mut self,
         stops: &Stops,
-        mut each: impl FnMut(&[u8]) -> Parsed<()>,
+        out: &mut Vec<u8>,
+        limit: Limit,
     ) -> Parsed<Option<u8>> {
         while self.peek()?.is_some() {
-            let rest = &self.buffer[self.place.offset..];
+            let rest = &self.buffer[self.position.offset..];
             let stop = stops.find(rest);
-            let len = stop.unwrap_or(rest.len());
-            each(&rest[..len])?;
-            self.place.offset += len;
+            let piece = &rest[..stop.unwrap_or(rest.len())];
+            if out.len() + piece.len() > limit.bytes {
+                return Err(Fault::at(self.line(), limit.cause));
+            }
+            // The spare bytes are for what the caller makes of the stop.
+            if out.try_reserve(piece.len() + 2).is_err() {
+                return Err(Fault::at(self.line(), "the line is too long for the memory at hand"));
+            }
+            out.extend_from_slice(piece);
+            self.position.offset += piece.len();
             if stop.is_some() {
                 return self.take();
             }
@@ -162,21 +141,12 @@ impl Text {
     #[inline]
     pub fn read_line(&mut self, ends: &Stops, out: &mut Vec<u8>, limit: Limit) -> Parsed<bool> {
         out.clear();
-        let mut line = self.gather(out, limit);
-        let end = self.read_until(ends, |bytes| line.push(bytes))?;
-        line.finish().map(|()| end.is_some())
+        Ok(self.read_until(ends, out, limit)?.is_some())
     }
 
     /// Passes over the rest of the line. False at the end of the text.
     pub fn skip_line(&mut self, ends: &Stops) -> Parsed<bool> {
-        let (line, mut len) = (self.place.line, 0);
-        let end = self.read_until(ends, |bytes| {
-            len += bytes.len();
-            (len <= Limit::UNUSED.bytes)
-                .then_some(())
-                .ok_or_else(|| Fault::at(line, Limit::UNUSED.cause))
-        });
-        Ok(end?.is_some())
+        self.read_line(ends, &mut Vec::new(), Limit::LINE)
     }
 
     /// Runs `look`, and then goes back to where it began.
@@ -200,15 +170,15 @@ impl Text {
     ) -> T {
         let outer = self.pin;
         // Otherwise input that always arrives during a look ahead would never be let go.
-        if outer.is_none() && self.place.offset > self.buffer.len() / 2 {
-            self.buffer.drain(..std::mem::take(&mut self.place.offset));
+        if outer.is_none() && self.position.offset > self.buffer.len() / 2 {
+            self.buffer.drain(..std::mem::take(&mut self.position.offset));
         }
-        let start = self.place;
+        let start = self.position;
         self.pin = outer.or(Some(start.offset));
         let result = read(self);
         self.pin = outer;
         if !keep(&result) {
-            self.place = start;
+            self.position = start;
         }
         result
     }
@@ -220,13 +190,10 @@ impl Text {
         }
         if self.pin.is_none() {
             self.buffer.clear();
-            self.place.offset = 0;
+            self.position.offset = 0;
         }
-        self.decoder.read_into(&mut self.buffer).map_err(|fault| match fault {
-            Fault::Unreadable(cause) => {
-                Fault::Unreadable(format!("line {}: {cause}", self.place.line))
-            }
-            other => other,
-        })
+        let line = self.position.line;
+        let at_line = |cause| Fault::Unreadable(format!("line {line}: {cause}"));
+        self.decoder.read_into(&mut self.buffer).map_err(at_line)
     }
 }

@@ -1,10 +1,9 @@
 //! `--record`: a row of CSV or TSV as one JSON object of strings.
 
-use super::fault::{Fault, Limit, Parsed};
 use super::fields::trimmed;
-use crate::memory::Growing;
+use csv::ByteRecord;
+use std::borrow::Cow;
 use std::collections::BTreeSet;
-use std::io::{self, Write};
 
 pub struct WholeRow {
     /// `None` for a column that the header leaves unnamed.
@@ -18,7 +17,8 @@ impl WholeRow {
     /// A name that is repeated gets its column's number, since an object has each name once.
     pub fn new(header: Option<&[String]>, trims: bool) -> WholeRow {
         let fields = header.unwrap_or_default();
-        let (all, mut taken) = (BTreeSet::from_iter(fields), BTreeSet::new());
+        let all = BTreeSet::from_iter(fields);
+        let mut taken = BTreeSet::new();
         let name = |(number, name): (usize, &String)| {
             let mut name = name.clone();
             let mut is_free = !taken.contains(&name);
@@ -36,29 +36,21 @@ impl WholeRow {
         }
     }
 
-    /// Adds the field of a column, counted from 0, to `object`, which starts empty.
-    pub fn add(&self, object: &mut Vec<u8>, column: usize, field: &[u8], line: u64) -> Parsed<()> {
-        let name = match self.names.get(column) {
-            Some(Some(name)) => name.clone(),
-            _ if column >= self.spare_from && trimmed(field).is_empty() => return Ok(()),
-            _ => self.name_by_number(column),
-        };
-        let text = String::from_utf8_lossy(if self.trims { trimmed(field) } else { field });
-        let separator = if object.pop().is_some() { b',' } else { b'{' };
-        let mut write = || -> io::Result<()> {
-            let mut object = Growing(object);
-            for (before, string) in [(separator, &*name), (b':', &*text)] {
-                object.write_all(&[before])?;
-                serde_json::to_writer(&mut object, string)?;
-            }
-            object.write_all(b"}")
-        };
-        write()
-            .map_err(|error| Fault::at(line, format!("there is no room for the row: {error}")))?;
-        if object.len() > Limit::VALUE.bytes {
-            return Err(Fault::at(line, Limit::VALUE.cause));
+    /// Writes `row` to `object`, which is empty.
+    pub fn write(&self, row: &ByteRecord, object: &mut Vec<u8>) {
+        for (column, field) in row.iter().enumerate() {
+            let name = match self.names.get(column) {
+                Some(Some(name)) => Cow::from(name),
+                _ if column >= self.spare_from && trimmed(field).is_empty() => continue,
+                _ => self.name_by_number(column).into(),
+            };
+            let text = String::from_utf8_lossy(if self.trims { trimmed(field) } else { field });
+            object.push(if object.is_empty() { b'{' } else { b',' });
+            serde_json::to_writer(&mut *object, &name).expect("memory takes every write");
+            object.push(b':');
+            serde_json::to_writer(&mut *object, &text).expect("memory takes every write");
         }
-        Ok(())
+        object.push(b'}');
     }
 
     fn name_by_number(&self, column: usize) -> String {

@@ -1,9 +1,10 @@
 //! JSON that is inert on a terminal, and keeps any bytes.
 
 use crate::escape::is_active;
-use crate::memory;
 use base64::prelude::{BASE64_STANDARD, Engine};
+use serde_bytes::ByteBuf;
 use serde_json::value::RawValue;
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 /// Writes JSON text with an escape for each active character. JSON itself escapes only those below
@@ -59,14 +60,14 @@ pub fn write_base64_member(out: &mut impl Write, name: &str, bytes: &[u8]) -> io
 }
 
 /// The text of `value`, if it is one JSON object.
-pub fn as_object(value: &[u8]) -> Result<Option<&str>, String> {
-    let value = value.trim_ascii();
-    if !value.starts_with(b"{") {
-        return Ok(None);
-    }
-    // The parser keeps the brackets that are open, in a list that doubles.
-    let brackets = value.iter().filter(|byte| matches!(byte, b'[' | b'{')).count();
-    memory::require(brackets.saturating_mul(3))
-        .map_err(|error| format!("there is no room to parse it: {error}"))?;
-    Ok(serde_json::from_slice(value).ok().map(RawValue::get))
+pub fn as_object(value: &[u8]) -> Option<&str> {
+    let value = Some(value.trim_ascii()).filter(|value| value.starts_with(b"{"))?;
+    serde_json::from_slice(value).ok().map(RawValue::get)
+}
+
+/// Whether a well-formed object has a field of this very name.
+pub fn has_field(object: &str, name: &str) -> bool {
+    // Names are read as bytes, since one with half of a surrogate pair is no `String`.
+    let fields = serde_json::from_str::<BTreeMap<ByteBuf, &RawValue>>(object);
+    fields.is_ok_and(|fields| fields.contains_key(&ByteBuf::from(name)))
 }

@@ -3,9 +3,8 @@
 use super::csv::CsvWriter;
 use super::{Output, json};
 use crate::escape::quoted;
-use crate::input::{json_contents, json_has_field, json_object};
+use crate::input::{json_contents, json_object};
 use crate::key_type::KeyType;
-use crate::memory;
 use crate::status::{Failure, Result};
 use std::borrow::Cow;
 use std::io::Write;
@@ -78,16 +77,13 @@ impl Printer {
         let (query, key) = (query.as_deref(), &*shown(self.key_type, key)?);
         let cells = [query.unwrap_or_default(), key, value.unwrap_or_default()];
         let cells = &cells[usize::from(query.is_none())..2 + usize::from(value.is_some())];
-        let object = || {
-            json::as_object(value.unwrap_or_default())
-                .map_err(|cause| Failure::new(format!("the value of {}: {cause}", quoted(key))))
-        };
+        let object = || json::as_object(value.unwrap_or_default());
         let record = || {
             let fault = |cause| {
                 Failure::new(format!("the value of {} {cause}; leave --record out", quoted(key)))
             };
-            let record = object()?.ok_or_else(|| fault("is no JSON object"))?;
-            if query.is_some() && json_has_field(record, "query") {
+            let record = object().ok_or_else(|| fault("is no JSON object"))?;
+            if query.is_some() && json::has_field(record, "query") {
                 return Err(fault("has a field \"query\" of its own"));
             }
             Ok(record)
@@ -97,7 +93,7 @@ impl Printer {
             (Some(OutputFormat::Csv), false) => self.csv.row(out, cells),
             (Some(OutputFormat::Csv), true) => self.record_as_csv(out, query, key, record()?),
             (Some(OutputFormat::Jsonl), false) => {
-                let object = object()?;
+                let object = object();
                 json_line(out, query, |stream| {
                     json::write_member(stream, "key", key)?;
                     match (object, value) {
@@ -143,10 +139,6 @@ impl Printer {
                 .advise("give --output-format jsonl")
         };
         let mut fields = json_object(record.as_bytes()).map_err(fault)?;
-        // Each column has a name and a cell, in lists that double as they grow.
-        let columns = self.header.as_ref().map_or(fields.len(), Vec::len);
-        memory::require(columns.saturating_mul(192).saturating_add(record.len().saturating_mul(3)))
-            .map_err(|error| fault(format!("there is no room for a row of CSV: {error}")))?;
         let header = match &mut self.header {
             Some(header) => header,
             none => {

@@ -31,21 +31,11 @@ pub fn percent(share: f64) -> String {
 
 /// Reads `4096`, `64K`, `256MiB` or `1 GB`. Every unit is a power of 1,024.
 pub fn parse_size(text: &str) -> Result<usize, String> {
-    let text = text.to_ascii_lowercase();
-    let (digits, unit) =
-        text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
-    let scale = match unit.trim() {
-        "" | "b" => Some(1),
-        "k" | "kb" | "kib" => Some(1 << 10),
-        "m" | "mb" | "mib" => Some(1 << 20),
-        "g" | "gb" | "gib" => Some(1 << 30),
-        _ => None,
-    };
-    let bytes = digits.parse::<u64>().ok().zip(scale).and_then(|(n, scale)| n.checked_mul(scale));
+    let bytes = parse_size::Config::new().with_binary().parse_size(text);
     // More than a 32-bit process can have is no limit to it.
     bytes
         .map(|bytes| bytes.try_into().unwrap_or(usize::MAX))
-        .ok_or_else(|| "give a size such as 64MiB or 2G".into())
+        .map_err(|_| "give a size such as 64MiB or 2G".into())
 }
 
 /// Reads `0.001`, `1e-6`, `1%` or `2^-32`.

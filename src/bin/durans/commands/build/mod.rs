@@ -10,7 +10,7 @@ pub use builder::{Builder, Shape};
 
 use super::{inspect, profile_parser};
 use crate::allow::Risk;
-use crate::input::{Options, Room, ValueOptions};
+use crate::input::{Options, ValueOptions};
 use crate::mode::{Mode, file_behind};
 use crate::output::units::{count, number, parse_probability, parse_size};
 use crate::output::{Output, ReportFormat};
@@ -113,8 +113,8 @@ impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
         let terms = self.terms()?;
         let scratch = self.scratch.clone().unwrap_or_else(|| scratch::beside(&self.output));
-        let reading = self.reading.merged(Room { scratch: Some(scratch), memory: self.memory });
-        let spare = Spare::new(&reading.room);
+        let reading = self.reading.merged(self.memory);
+        let spare = Spare::new(scratch, self.memory);
         let mut filters = Filters::new(&spare, terms.floor);
         self.minus.iter().try_for_each(|list| filters.add(list, Keep::Others, &reading))?;
         self.intersect.iter().try_for_each(|list| filters.add(list, Keep::Members, &reading))?;

@@ -17,7 +17,7 @@ pub enum Source {
 /// The set or the table at `path`, or `None` if that is text. What is built from it gets a new id,
 /// so its reads are checked against its hash tree, if its format has one.
 pub fn stored(path: &Path, reading: &Options) -> Result<Option<Data>> {
-    let options = reading.room.memory.into_iter().fold(OpenOptions::new(), OpenOptions::memory);
+    let options = reading.memory.into_iter().fold(OpenOptions::new(), OpenOptions::memory);
     let Some(segment) = as_segment(path, &options)? else { return Ok(None) };
     require_standalone(path, &segment)?;
     if segment.info().format == 1 {

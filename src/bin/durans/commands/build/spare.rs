@@ -1,6 +1,5 @@
 //! Room for the segments that a build makes on its way, and does not keep.
 
-use crate::input::Room;
 use crate::output::progress;
 use crate::scratch::Scratch;
 use crate::status::{IoContext, Result};
@@ -10,14 +9,15 @@ use std::path::PathBuf;
 
 /// A scratch folder, which is made when it is first needed. It must outlast its open files.
 pub struct Spare {
-    room: Room,
+    parent: PathBuf,
+    memory: Option<usize>,
     folder: OnceCell<Scratch>,
     files: Cell<u32>,
 }
 
 impl Spare {
-    pub fn new(room: &Room) -> Spare {
-        Spare { room: room.clone(), folder: OnceCell::new(), files: Cell::new(0) }
+    pub fn new(parent: PathBuf, memory: Option<usize>) -> Spare {
+        Spare { parent, memory, folder: OnceCell::new(), files: Cell::new(0) }
     }
 
     /// A path that no file has yet.
@@ -25,9 +25,8 @@ impl Spare {
         let folder = match self.folder.get() {
             Some(folder) => folder,
             None => {
-                let parent = self.room.scratch.clone().unwrap_or_else(std::env::temp_dir);
-                let made =
-                    Scratch::new(&parent, "build").during("make a scratch folder", &parent)?;
+                let parent = &self.parent;
+                let made = Scratch::new(parent, "build").during("make a scratch folder", parent)?;
                 self.folder.get_or_init(|| made)
             }
         };
@@ -37,6 +36,6 @@ impl Spare {
     /// The options for building one of its files.
     pub fn options(&self) -> BuildOptions {
         let options = BuildOptions::new().progress(progress::bar());
-        self.room.memory.into_iter().fold(options, BuildOptions::memory)
+        self.memory.into_iter().fold(options, BuildOptions::memory)
     }
 }

@@ -12,7 +12,7 @@ mod table;
 mod trial;
 
 use super::{inspect, profile_parser};
-use crate::input::{Room, ValueOptions};
+use crate::input::ValueOptions;
 use crate::output::units::count;
 use crate::output::{Output, ReportFormat};
 use crate::scratch::Scratch;
@@ -171,11 +171,7 @@ impl Args {
             return recipe.generate(self.count, rng);
         };
         match segment {
-            None => recipe.read(
-                input,
-                &self.reading.merged(Room { scratch: self.scratch.clone(), memory: None }),
-                rng,
-            ),
+            None => recipe.read(input, &self.reading.merged(None), rng),
             Some(_) if self.keyless || self.profile.is_some() => Err(Failure::at(
                 input,
                 "this segment is built already, so --keyless and --profile do not apply",
