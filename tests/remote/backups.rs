@@ -2,13 +2,14 @@
 
 use crate::proxy::{Fault, Tap};
 use crate::sample::{key, value};
-use crate::server::{options, url};
+use crate::server::{Server, options, url};
 use durans::{Progress, Store, StoreOptions};
 use std::fs;
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_store_comes_back_from_a_damaged_backup() {
-    let (server, dir) = (server!(), tempfile::TempDir::new().unwrap());
+    let (server, dir) = (Server::start(), tempfile::TempDir::new().unwrap());
     let (options, silent) = (StoreOptions::new().s3(options()), Progress::default());
     let store = Store::open_with(dir.path().join("live"), &options.clone().buffered(true)).unwrap();
     let users = store.keyspace("users").unwrap();
@@ -40,8 +41,9 @@ fn a_store_comes_back_from_a_damaged_backup() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_bucket_takes_no_live_store_and_an_empty_folder_is_no_backup() {
-    let (server, dir) = (server!(), tempfile::TempDir::new().unwrap());
+    let (server, dir) = (Server::start(), tempfile::TempDir::new().unwrap());
     let (options, url) = (StoreOptions::new().s3(options()), server.url("nothing"));
     let error = Store::open_with(&url, &options).unwrap_err();
     assert!(error.to_string().contains("not a store that is in use"), "{error}");
@@ -51,8 +53,9 @@ fn a_bucket_takes_no_live_store_and_an_empty_folder_is_no_backup() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn an_outage_in_the_midst_of_a_backup_or_a_restore_is_no_loss() {
-    let (server, dir, tap) = (server!(), tempfile::TempDir::new().unwrap(), Tap::default());
+    let (server, dir, tap) = (Server::start(), tempfile::TempDir::new().unwrap(), Tap::default());
     let (options, silent) = (StoreOptions::new().s3(options().retries(0)), Progress::default());
     let store = Store::open_with(dir.path().join("live"), &options.clone().buffered(true)).unwrap();
     let users = store.keyspace("users").unwrap();

@@ -46,8 +46,9 @@ impl Shell {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn build_split_read_and_repair() {
-    let server = server!();
+    let server = Server::start();
     let shell = Shell::new(&server);
     shell.run(0, "build in.csv --key k --value v -o s3://data/t");
     assert_eq!(shell.run(0, "get s3://data/t k7").0.trim_end(), "v7");
@@ -72,8 +73,9 @@ fn build_split_read_and_repair() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn backup_and_restore() {
-    let server = server!();
+    let server = Server::start();
     let shell = Shell::new(&server);
     shell.run(0, "import live in.csv --key k --value v");
     shell.run(0, "backup live s3://data/monday");
@@ -84,8 +86,9 @@ fn backup_and_restore() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_source_and_a_backup_are_not_replaced() {
-    let server = server!();
+    let server = Server::start();
     let shell = Shell::new(&server);
     shell.run(0, "build in.csv --key k --value v -o s3://data/t");
     shell.run(0, "repair s3://data/t -o local");
@@ -100,8 +103,9 @@ fn a_source_and_a_backup_are_not_replaced() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn the_advice_for_a_backup_with_a_lost_segment_works_in_a_bucket() {
-    let server = server!();
+    let server = Server::start();
     let shell = Shell::new(&server);
     shell.run(0, "import live in.csv --key k --value v");
     shell.run(0, "backup live s3://data/saved");
@@ -114,8 +118,9 @@ fn the_advice_for_a_backup_with_a_lost_segment_works_in_a_bucket() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn an_object_that_is_rebuilt_under_its_reader_is_reported_as_replaced() {
-    let server = server!();
+    let server = Server::start();
     let (url, s3) = (&server.url("live"), crate::server::options());
     let build = |keys: u64| {
         let options = durans::BuildOptions::new().s3(s3.clone());
@@ -138,8 +143,9 @@ fn an_object_that_is_rebuilt_under_its_reader_is_reported_as_replaced() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn mistakes_exit_with_2_and_a_verbose_log_keeps_secrets() {
-    let server = server!();
+    let server = Server::start();
     let mut shell = Shell::new(&server);
     shell.run(0, "put live k v");
     let says = |shell: &Shell, bucket: &str, words: &str| {
@@ -187,8 +193,9 @@ fn metadata_service() -> (String, Receiver<String>) {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn the_metadata_service_is_asked_only_on_request() {
-    let server = server!();
+    let server = Server::start();
     let (mut shell, (url, requests)) = (Shell::new(&server), metadata_service());
     shell.run(0, "build in.csv --key k -o s3://data/s");
     shell.env.retain(|(name, _)| !name.contains("KEY"));

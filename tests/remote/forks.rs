@@ -2,7 +2,7 @@
 #![allow(unsafe_code)]
 
 use crate::sample::Sample;
-use crate::server::options;
+use crate::server::{Server, options};
 use durans::{BuildOptions, Error, Kind, OpenOptions, Progress, Segment};
 use std::env;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -12,14 +12,15 @@ const URL: &str = "DURANS_TEST_FORK_URL";
 
 /// It runs again in a process of its own, so that the fork catches no other test's locks.
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_child_gets_errors_from_inherited_objects_and_can_open_its_own() {
     if let Ok(url) = env::var(URL) {
         return fork_and_read(&url);
     }
-    let server = server!();
+    let server = Server::start();
     let name = "forks::a_child_gets_errors_from_inherited_objects_and_can_open_its_own";
     let mut command = crate::common::programs::this_program();
-    command.args(["--exact", name, "--nocapture"]).env(URL, server.url("x"));
+    command.args(["--exact", name, "--ignored", "--nocapture"]).env(URL, server.url("x"));
     let output = command.output().unwrap();
     let [out, err] = [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
     assert!(output.status.success() && out.contains("1 passed"), "{out}{err}");

@@ -3,7 +3,7 @@
 use crate::objects::{download, publish, upload};
 use crate::proxy::{Fault, noise};
 use crate::sample::Sample;
-use crate::server::{Folder, options};
+use crate::server::{Folder, Server, options};
 use durans::internals::{Access, system_with};
 use durans::{BuildOptions, Kind, OpenOptions, Progress, S3Options, Segment};
 use std::io::ErrorKind;
@@ -37,8 +37,9 @@ fn an_upload_may_take_longer_than_the_time_out(folder: &Folder) {
 }
 
 #[test]
-fn requests_that_queue_for_the_link_do_not_time_out() {
-    let server = server!();
+#[ignore = "needs s3s-fs"]
+fn requests_that_share_the_link_do_not_time_out() {
+    let server = Server::start();
     let (folder, bytes) = (Folder::new(server.address, "dir"), noise(64 * 4 * 4096));
     upload(&folder.url("x"), &bytes).unwrap();
     let source =
@@ -56,8 +57,9 @@ fn requests_that_queue_for_the_link_do_not_time_out() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn an_endless_trickle_times_out() {
-    let server = server!();
+    let server = Server::start();
     let folder = Folder::new(server.address, "dir");
     upload(&folder.url("x"), &noise(4096)).unwrap();
     let source =

@@ -3,7 +3,7 @@
 use crate::objects::{LENGTHS, download, upload};
 use crate::proxy::{Fault, Tap, header, noise};
 use crate::seaweed::{address, request};
-use crate::server::Folder;
+use crate::server::{Folder, Server};
 
 /// Amazon's answer to a `PUT`, of an object or of a part, that breaks the rule.
 fn demand_checksum(head: &str) -> Option<Fault> {
@@ -12,8 +12,9 @@ fn demand_checksum(head: &str) -> Option<Fault> {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn every_put_carries_the_md5_of_its_body() {
-    let server = server!();
+    let server = Server::start();
     let (folder, (sent, digests)) =
         (Folder::new(server.address, "dir"), std::sync::mpsc::channel());
     folder.tap.rule(move |head| {
@@ -29,8 +30,9 @@ fn every_put_carries_the_md5_of_its_body() {
 }
 
 #[test]
+#[ignore = "needs weed"]
 fn seaweedfs_takes_uploads_under_a_default_retention() {
-    let Some(server) = address() else { return };
+    let server = address();
     let rule = "<ObjectLockConfiguration><ObjectLockEnabled>Enabled</ObjectLockEnabled><Rule>\
         <DefaultRetention><Mode>COMPLIANCE</Mode><Days>1</Days></DefaultRetention>\
         </Rule></ObjectLockConfiguration>";

@@ -2,17 +2,18 @@
 
 use crate::proxy::{Fault, Tap};
 use crate::sample::{KINDS, Sample, key};
-use crate::server::{BUCKET, options};
+use crate::server::{BUCKET, Server, options};
 use crate::site::Site;
 use durans::{BuildOptions, Kind, OpenOptions, Progress, Segment};
 use std::fs;
 use std::time::Duration;
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_lookup_with_keys_takes_at_most_four_requests_and_no_download() {
     for (kind, keys) in [(Kind::Table, 30_000), (Kind::Set, 150_000)] {
         let sample = Sample { kind, keys };
-        let Some(site) = Site::new(1, sample) else { return };
+        let site = Site::new(1, sample);
         let (tap, mut total) = (&site.taps[0], 0);
         for first in 0..5 {
             tap.take();
@@ -38,11 +39,12 @@ fn a_lookup_with_keys_takes_at_most_four_requests_and_no_download() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_keyless_lookup_takes_one_round() {
     let sample = Sample { kind: Kind::KeylessSet, keys: 200_000 };
     for servers in [1, 4] {
         let tap = Tap::default();
-        let Some(site) = Site::behind(vec![tap.clone(); servers], sample) else { return };
+        let site = Site::behind(vec![tap.clone(); servers], sample);
         for number in [0, 77_777, 200_001] {
             let segment = site.open();
             let traffic = tap.in_rounds(|| sample.look_up(&segment, number).unwrap());
@@ -58,9 +60,10 @@ fn a_keyless_lookup_takes_one_round() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_batch_shares_its_rounds_and_a_scan_reads_in_runs() {
     let sample = Sample { kind: Kind::Table, keys: 40_000 };
-    let Some(site) = Site::new(1, sample) else { return };
+    let site = Site::new(1, sample);
     let (tap, segment) = (&site.taps[0], site.open());
     let table = segment.clone().into_table().unwrap();
     let keys: Vec<_> = (0..30).map(|step| key(step * 1301)).collect();
@@ -75,8 +78,9 @@ fn a_batch_shares_its_rounds_and_a_scan_reads_in_runs() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn verifying_a_large_object_overlaps_its_requests() {
-    let Some(site) = Site::new(1, Sample { kind: Kind::Table, keys: 130_000 }) else { return };
+    let site = Site::new(1, Sample { kind: Kind::Table, keys: 130_000 });
     let (tap, segment) = (&site.taps[0], site.open());
     tap.take();
     tap.always(Fault::Delay(Duration::from_millis(50)));
@@ -87,8 +91,9 @@ fn verifying_a_large_object_overlaps_its_requests() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn building_and_splitting_upload_the_same_bytes_as_they_write() {
-    let (server, dir) = (server!(), tempfile::TempDir::new().unwrap());
+    let (server, dir) = (Server::start(), tempfile::TempDir::new().unwrap());
     let s3 = options().endpoint(format!("http://{}", server.address));
     for sample in KINDS.map(|kind| Sample { kind, keys: 2000 }) {
         let (local, url) = (dir.path().join("x"), format!("s3://{BUCKET}/x"));
@@ -108,9 +113,10 @@ fn building_and_splitting_upload_the_same_bytes_as_they_write() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_damaged_object_is_repaired_in_place() {
     let sample = Sample { kind: Kind::Table, keys: 5000 };
-    let Some(site) = Site::new(1, sample) else { return };
+    let site = Site::new(1, sample);
     let (object, original) = (site.servers[0].file("piece"), fs::read(&site.original).unwrap());
     let mut damaged = original.clone();
     damaged[..original.len() / 5].fill(0);
@@ -121,8 +127,9 @@ fn a_damaged_object_is_repaired_in_place() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn the_blocking_calls_work_inside_tokio() {
-    let server = server!();
+    let server = Server::start();
     let sample = Sample { kind: Kind::Table, keys: 500 };
     for mut builder in
         [tokio::runtime::Builder::new_current_thread(), tokio::runtime::Builder::new_multi_thread()]

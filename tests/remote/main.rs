@@ -1,4 +1,6 @@
 //! Segments and backups in object storage, against real servers on loopback.
+//!
+//! The servers are not Rust dependencies, so the tests run only with `--include-ignored`.
 #![cfg(feature = "s3")]
 
 #[macro_use]
@@ -11,7 +13,6 @@ mod commands;
 #[path = "../common/mod.rs"]
 mod common;
 mod conditions;
-mod costs;
 #[cfg(unix)]
 mod forks;
 mod links;

@@ -77,8 +77,9 @@ pub fn eventually(what: &str, mut done: impl FnMut() -> bool) {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn any_range_reads_as_it_was_written() {
-    let server = server!();
+    let server = Server::start();
     for len in [0, 1, PAGE, 600 * PAGE + 7] {
         let (source, bytes, _) = open(&server, len, options());
         source.prefetch(&[0, PAGE, len, u64::MAX]);
@@ -100,8 +101,9 @@ fn any_range_reads_as_it_was_written() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn announced_pages_are_fetched_together_and_once() {
-    let server = server!();
+    let server = Server::start();
     let (source, _, tap) = open(&server, 100 * PAGE, options());
     let pages = [90, 3, 4, 5, 3, 40, 70];
     // One more than will come, so the first call can only return if it does not wait.
@@ -115,8 +117,9 @@ fn announced_pages_are_fetched_together_and_once() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn the_cache_is_bounded() {
-    let server = server!();
+    let server = Server::start();
     let (source, _, tap) = open(&server, 1024 * PAGE, options().cache(512 * PAGE_BYTES));
     for first in (0..1024).step_by(128) {
         source.read_ahead(first * PAGE..(first + 128) * PAGE);
@@ -130,8 +133,9 @@ fn the_cache_is_bounded() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn retries_are_bounded_and_a_server_that_returns_is_used_again() {
-    let server = server!();
+    let server = Server::start();
     let (source, _, tap) = open(&server, 100 * PAGE, options().retries(2));
     tap.always(Fault::Busy);
     let error = read_page(&*source, 0).unwrap_err();
@@ -147,8 +151,9 @@ fn retries_are_bounded_and_a_server_that_returns_is_used_again() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_silent_server_times_out() {
-    let server = server!();
+    let server = Server::start();
     let (source, _, tap) = open(&server, PAGE, options().timeout(Duration::from_secs(4)));
     tap.always(Fault::Silent);
     assert_eq!(read_page(&*source, 0).unwrap_err().kind(), ErrorKind::TimedOut);
@@ -157,8 +162,9 @@ fn a_silent_server_times_out() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn an_unreadable_page_does_not_take_its_neighbours_along() {
-    let server = server!();
+    let server = Server::start();
     let (source, _, tap) = open(&server, 8 * PAGE, options().retries(0));
     tap.rule(|head| header(head, "range")?.starts_with("bytes=0-").then_some(Fault::Busy));
     source.read_ahead(0..8 * PAGE);
@@ -167,8 +173,9 @@ fn an_unreadable_page_does_not_take_its_neighbours_along() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_redirect_is_not_followed() {
-    let server = server!();
+    let server = Server::start();
     let (source, _, tap) = open(&server, PAGE, options());
     let elsewhere = Tap::default();
     tap.always(Fault::Redirect(elsewhere.before(server.address)));
@@ -178,8 +185,9 @@ fn a_redirect_is_not_followed() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_large_upload_goes_in_parts_and_survives_503s() {
-    let server = server!();
+    let server = Server::start();
     let (bytes, tap) = (noise((8 << 20) + 12_345), Tap::default());
     tap.twice_for_every(1, Fault::Busy);
     upload(&url(tap.before(server.address), "large"), &bytes).unwrap();
@@ -188,8 +196,9 @@ fn a_large_upload_goes_in_parts_and_survives_503s() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_failed_upload_leaves_the_old_object_and_no_parts() {
-    let server = server!();
+    let server = Server::start();
     upload(&server.url("object"), b"old").unwrap();
     let (tap, (aborted, aborts)) = (Tap::default(), std::sync::mpsc::channel());
     tap.rule(move |head| {
@@ -206,8 +215,9 @@ fn a_failed_upload_leaves_the_old_object_and_no_parts() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn folders_list_and_keys_are_taken_as_written() {
-    let server = server!();
+    let server = Server::start();
     let names = ["100% é?#&+=.set", "a%20b", "plain", "sub"];
     for key in names.map(|name| name.replace("sub", "sub/inner")) {
         upload(&server.url(&format!("dir/{key}")), key.as_bytes()).unwrap();

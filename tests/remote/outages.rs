@@ -13,10 +13,11 @@ const SMALL: Sample = Sample { kind: Kind::Table, keys: 3000 };
 const TABLE: Sample = Sample { kind: Kind::Table, keys: 6000 };
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn four_servers_answer_every_key_with_one_stopped() {
     for (gone, kind) in [0, 1, 3].into_iter().zip(KINDS) {
         let sample = Sample { kind, keys: if kind == Kind::Table { 3000 } else { 15_000 } };
-        let Some(mut site) = Site::new(4, sample) else { return };
+        let mut site = Site::new(4, sample);
         site.urls[gone] = site.servers[gone].url("piece");
         let opened_before = site.open();
         site.servers[gone].stop();
@@ -31,9 +32,10 @@ fn four_servers_answer_every_key_with_one_stopped() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn four_servers_answer_every_key_with_one_returning_garbage() {
     // Large enough that opening leaves pages of every piece unread.
-    let Some(site) = Site::new(4, SMALL) else { return };
+    let site = Site::new(4, SMALL);
     let faults = [Fault::GarbageBody, Fault::Garbage, Fault::CutOff, Fault::Busy];
     for (tap, fault) in site.taps.iter().zip(faults) {
         let opened_before = site.open();
@@ -49,8 +51,9 @@ fn four_servers_answer_every_key_with_one_returning_garbage() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_server_that_lies_about_the_length_changes_no_answer() {
-    let Some(site) = Site::new(4, SMALL) else { return };
+    let site = Site::new(4, SMALL);
     for len in [0, 4097, 1 << 62, u64::MAX - 2] {
         site.taps[1].always(Fault::Length(len));
         SMALL.assert_reads(&site.open());
@@ -59,8 +62,9 @@ fn a_server_that_lies_about_the_length_changes_no_answer() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn cut_off_replies_and_503s_are_retried() {
-    let Some(site) = Site::new(1, SMALL) else { return };
+    let site = Site::new(1, SMALL);
     for fault in [Fault::CutOff, Fault::Busy] {
         site.taps[0].twice_for_every(4, fault);
         let segment = site.open();
@@ -71,9 +75,10 @@ fn cut_off_replies_and_503s_are_retried() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_slow_or_silent_server_is_decoded_around() {
     let sample = Sample { keys: 10_000, ..TABLE };
-    let Some(site) = Site::new(4, sample) else { return };
+    let site = Site::new(4, sample);
     let slow = options().slow_after(Duration::from_millis(250));
     for (fault, s3) in
         [(Fault::Delay(Duration::from_millis(300)), slow), (Fault::Silent, impatient())]
@@ -93,14 +98,16 @@ fn a_slow_or_silent_server_is_decoded_around() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_slow_server_is_waited_for_if_there_is_no_other() {
-    let Some(site) = Site::new(1, SMALL) else { return };
+    let site = Site::new(1, SMALL);
     SMALL.assert_reads(&site.try_open(options().slow_after(Duration::ZERO)).unwrap());
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn an_outage_is_not_damage_and_needs_no_reopening() {
-    let Some(site) = Site::new(1, TABLE) else { return };
+    let site = Site::new(1, TABLE);
     let segment = site.try_open(options().retries(0)).unwrap();
     site.taps[0].always(Fault::Busy);
     let mut errors: Vec<_> =
@@ -119,8 +126,9 @@ fn an_outage_is_not_damage_and_needs_no_reopening() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn verify_and_repair_go_round_a_silent_server_and_wait_for_a_slow_one() {
-    let Some(site) = Site::new(4, TABLE) else { return };
+    let site = Site::new(4, TABLE);
     let s3 = options().options_for(&site.urls[1], impatient());
     let segment = site.try_open(s3).unwrap();
     // It answers the short reads of opening, and falls silent at the first long one.
@@ -143,12 +151,13 @@ fn verify_and_repair_go_round_a_silent_server_and_wait_for_a_slow_one() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn two_servers_of_four_down_are_an_outage_for_every_kind_of_call() {
     // Large enough that the pages cached at opening cannot make up for the second.
     for sample in
         [Sample { keys: 20_000, ..TABLE }, Sample { kind: Kind::KeylessSet, keys: 300_000 }]
     {
-        let Some(site) = Site::new(4, sample) else { return };
+        let site = Site::new(4, sample);
         let open = || site.try_open(options().retries(0)).unwrap();
         let opened_before = open();
         site.taps[..2].iter().for_each(|tap| tap.always(Fault::Busy));
@@ -178,8 +187,9 @@ fn two_servers_of_four_down_are_an_outage_for_every_kind_of_call() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_slow_server_makes_up_for_a_dead_one() {
-    let Some(site) = Site::new(4, TABLE) else { return };
+    let site = Site::new(4, TABLE);
     let s3 = options().retries(0).options_for(&site.urls[3], options().slow_after(Duration::ZERO));
     let segment = site.try_open(s3).unwrap();
     site.taps[0].always(Fault::Busy);
@@ -188,18 +198,20 @@ fn a_slow_server_makes_up_for_a_dead_one() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_slow_server_that_is_needed_is_still_read_in_parallel() {
     let sample = Sample { kind: Kind::KeylessSet, keys: 200_000 };
-    let Some(site) = Site::new(1, sample) else { return };
+    let site = Site::new(1, sample);
     let segment = site.try_open(options().slow_after(Duration::ZERO)).unwrap();
     let traffic = site.taps[0].in_rounds(|| sample.look_up(&segment, 5).unwrap());
     assert!(traffic.requests > 1 && traffic.rounds == 1, "{traffic:?}");
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_local_copy_is_read_before_a_server() {
     let tap = Tap::default();
-    let Some(site) = Site::behind(vec![tap.clone()], SMALL) else { return };
+    let site = Site::behind(vec![tap.clone()], SMALL);
     let open = OpenOptions::new().with(&site.original).s3(options());
     let segment = Segment::open_with(&site.urls[0], &open).unwrap();
     tap.take();
@@ -220,8 +232,9 @@ fn pages_asked(head: &str) -> u64 {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_slow_copy_makes_up_for_one_that_is_past_recovery() {
-    let Some(site) = Site::new(1, TABLE) else { return };
+    let site = Site::new(1, TABLE);
     let (mut bytes, local) = (std::fs::read(&site.original).unwrap(), site.dir.path().join("bad"));
     let half = bytes.len() / 2;
     bytes[..half].fill(0xA5);

@@ -4,7 +4,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// What happens to a reply.
 #[derive(Clone, Debug)]
@@ -25,7 +25,7 @@ pub enum Fault {
     Redirect(SocketAddr),
     /// The object is said to be this long.
     Length(u64),
-    /// This status, which further header lines may follow, and this error code.
+    /// This status, and this error code.
     Refuse(&'static str, &'static str),
     /// The server does what was asked, and the connection closes with no reply.
     LostReply,
@@ -50,14 +50,19 @@ pub struct Traffic {
 
 type Rule = Box<dyn FnMut(&str) -> Option<Fault> + Send>;
 
+struct SlowLink {
+    bytes_a_second: u32,
+    /// When the packets that are queued will have crossed.
+    free_at: Instant,
+}
+
 #[derive(Default)]
 struct State {
     rule: Option<Rule>,
     traffic: Traffic,
     hold_until: u64,
     hold_while_busy: bool,
-    /// The bytes a second of a slow link, locked by the body that is crossing it.
-    link: Option<Arc<Mutex<u32>>>,
+    link: Option<SlowLink>,
 }
 
 /// The rule and the counts, which several proxies may share.
@@ -105,9 +110,9 @@ impl Tap {
         self.rule(move |head| fault.take_if(|_| test(head)));
     }
 
-    /// Makes all bodies share `rate` bytes a second, in the least fair way: one after another.
-    pub fn throttle(&self, rate: u32) {
-        self.state().link = Some(Arc::new(Mutex::new(rate)));
+    /// Makes all bodies share one link, a packet at a time.
+    pub fn throttle(&self, bytes_a_second: u32) {
+        self.state().link = Some(SlowLink { bytes_a_second, free_at: Instant::now() });
     }
 
     /// Moves `bytes` with `transfer`, at the pace of the link.
@@ -116,12 +121,19 @@ impl Tap {
         bytes: &mut [u8],
         mut transfer: impl FnMut(&mut [u8]) -> io::Result<()>,
     ) -> io::Result<()> {
-        let link = self.state().link.clone().filter(|_| !bytes.is_empty());
-        let Some(link) = link else { return transfer(bytes) };
-        let rate = link.lock().unwrap();
-        bytes.chunks_mut(4096).try_for_each(|chunk| {
-            thread::sleep(Duration::from_secs(chunk.len() as u64) / *rate);
-            transfer(chunk)
+        if self.state().link.is_none() {
+            return transfer(bytes);
+        }
+        bytes.chunks_mut(1500).try_for_each(|packet| {
+            let now = Instant::now();
+            let mut state = self.state();
+            let link = state.link.as_mut().unwrap();
+            let crossing = Duration::from_secs(packet.len() as u64) / link.bytes_a_second;
+            link.free_at = link.free_at.max(now) + crossing;
+            let pause = link.free_at - now;
+            drop(state);
+            thread::sleep(pause);
+            transfer(packet)
         })
     }
 
@@ -148,18 +160,6 @@ impl Tap {
         let mut state = self.state();
         (state.hold_until, state.hold_while_busy) = (0, false);
         std::mem::take(&mut state.traffic)
-    }
-
-    /// The same, with the requests that a lookup started and then had no need to wait for.
-    pub fn take_when_quiet(&self) -> Traffic {
-        let mut seen = None;
-        loop {
-            let Traffic { requests, bytes, .. } = self.state().traffic;
-            if seen.replace((requests, bytes)) == Some((requests, bytes)) {
-                return self.take();
-            }
-            thread::sleep(Duration::from_millis(300));
-        }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {

@@ -19,8 +19,9 @@ fn assert_refused<T>(result: durans::Result<T>, kind: ErrorKind, words: &str) {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_wrong_key_is_an_error_even_for_one_piece_of_four() {
-    let Some(site) = Site::new(4, SET) else { return };
+    let site = Site::new(4, SET);
     let wrong = options().credentials(KEY_ID, "hush-a-wrong-secret");
     for s3 in [wrong.clone(), options().options_for(&site.urls[2], wrong.clone())] {
         assert_refused(site.try_open(s3), ErrorKind::PermissionDenied, "SignatureDoesNotMatch");
@@ -31,8 +32,9 @@ fn a_wrong_key_is_an_error_even_for_one_piece_of_four() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_missing_bucket_is_told_from_a_missing_object() {
-    let Some(mut site) = Site::new(4, SET) else { return };
+    let mut site = Site::new(4, SET);
     let open = |url: &str| Segment::open_with(url, &OpenOptions::new().s3(options()));
     assert_refused(open(&site.servers[0].url("other")), ErrorKind::NotFound, "no such object");
     site.urls[1] += "-other";
@@ -46,9 +48,10 @@ fn a_missing_bucket_is_told_from_a_missing_object() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_403_for_a_missing_piece_is_a_warning_and_never_damage() {
     let sample = Sample { kind: Kind::Table, keys: 20_000 };
-    let Some(site) = Site::new(4, sample) else { return };
+    let site = Site::new(4, sample);
     let hide = |piece: usize| site.taps[piece].always(Fault::Refuse("403 No", "AccessDenied"));
     hide(0);
     let segment = site.open();
@@ -65,8 +68,9 @@ fn a_403_for_a_missing_piece_is_a_warning_and_never_damage() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_listing_settles_what_a_403_means() {
-    let Some(mut site) = Site::new(4, SET) else { return };
+    let mut site = Site::new(4, SET);
     site.taps[1].rule(|head| head.starts_with("HEAD").then_some(Fault::Refuse("403 No", "")));
     assert_refused(site.try_open(options()), ErrorKind::PermissionDenied, "access is denied");
     // The name of the object that exists starts with this one.
@@ -75,8 +79,9 @@ fn a_listing_settles_what_a_403_means() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn an_archived_piece_is_read_around() {
-    let Some(site) = Site::new(4, SET) else { return };
+    let site = Site::new(4, SET);
     let archived = Fault::Refuse("403 No", "InvalidObjectState");
     site.taps[1].rule(move |head| head.starts_with("GET").then(|| archived.clone()));
     let segment = site.open();
@@ -85,8 +90,9 @@ fn an_archived_piece_is_read_around() {
 }
 
 #[test]
+#[ignore = "needs weed"]
 fn seaweedfs_tells_a_key_that_may_not_list_from_a_wrong_one() {
-    let Some(server) = seaweed::address() else { return };
+    let server = seaweed::address();
     let folder = Folder::new(server, "unlisted");
     SET.build(folder.url("x"), BuildOptions::new().s3(options())).unwrap();
     let open = |id: &str, secret: &str| {
@@ -101,8 +107,10 @@ fn seaweedfs_tells_a_key_that_may_not_list_from_a_wrong_one() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn each_server_may_have_its_own_key() {
-    let (near, Some(far)) = (server!(), Server::start("hush-far")) else { return };
+    let near = Server::start();
+    let far = Server::with_secret("hush-far");
     let far_key = options().credentials(KEY_ID, "hush-far");
     let s3 = options().options_for(format!("s3+http://{}", far.address), far_key);
     for server in [&near, &far] {
@@ -113,8 +121,9 @@ fn each_server_may_have_its_own_key() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn no_secret_is_shown_even_if_the_server_quotes_it() {
-    let Some(site) = Site::new(1, SET) else { return };
+    let site = Site::new(1, SET);
     let s3: S3Options = options().temporary_credentials(KEY_ID, SECRET, "hush-token");
     let open = OpenOptions::new().s3(s3.clone());
     let segment = Segment::open_with(&site.urls[0], &open).unwrap();
@@ -128,8 +137,9 @@ fn no_secret_is_shown_even_if_the_server_quotes_it() {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_secret_in_a_url_is_not_repeated() {
-    let server = server!();
+    let server = Server::start();
     let (open, host) = (OpenOptions::new().s3(options()), server.address);
     for url in [
         "s3://id:123/hush@data/x".to_owned(),

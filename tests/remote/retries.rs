@@ -1,6 +1,5 @@
 //! A short outage is waited out by work that needs the server, and by no other.
 
-use crate::objects::{download, upload};
 use crate::proxy::Fault;
 use crate::sample::{Sample, key, value};
 use crate::server::{Folder, options};
@@ -38,25 +37,11 @@ fn a_backup_and_a_restore_outlast_seconds_of_503(folder: &Folder) {
 }
 
 #[test]
+#[ignore = "needs s3s-fs"]
 fn a_server_that_can_be_decoded_around_is_not_waited_for() {
     let sample = Sample { kind: Kind::Table, keys: 300 };
-    let Some(site) = Site::new(4, sample) else { return };
+    let site = Site::new(4, sample);
     site.taps[1].always(Fault::Busy);
     sample.assert_reads(&site.open());
     assert_eq!(site.taps[1].take().requests, 6);
-}
-
-#[test]
-fn an_upload_pauses_for_as_long_as_the_server_asks() {
-    let server = server!();
-    let (folder, (arrived, arrivals)) = (Folder::new(server.address, "dir"), mpsc::channel());
-    let mut fault = Some(Fault::Refuse("429 Too Many Requests\r\nretry-after: 1", "SlowDown"));
-    folder.tap.rule(move |head| {
-        head.starts_with("PUT").then(|| arrived.send(Instant::now()))?.unwrap();
-        fault.take()
-    });
-    upload(&folder.tapped("x"), b"new").unwrap();
-    let arrivals: Vec<_> = arrivals.try_iter().collect();
-    assert!(arrivals.len() == 2 && arrivals[1] - arrivals[0] >= Duration::from_secs(1));
-    assert_eq!(download(&folder.url("x")).unwrap(), b"new");
 }

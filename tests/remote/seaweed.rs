@@ -3,7 +3,7 @@
 
 use crate::objects::publish;
 use crate::proxy::{forward, noise};
-use crate::server::{BUCKET, KEY_ID, SECRET, options, skip, url};
+use crate::server::{BUCKET, KEY_ID, SECRET, options, url};
 use durans::internals::system_with;
 use object_store::aws::{AwsAuthorizer, AwsCredential};
 use object_store::client::HttpRequest;
@@ -29,17 +29,16 @@ const KEEPER: &str = r#"
     rm -rf $(grep -o '/tmp/seaweedfs-[a-z0-9-]*[.]sock' log) "$0"
 "#;
 
-/// `None` if the program is not installed, unless `CI` is set.
-pub fn address() -> Option<SocketAddr> {
-    static SERVER: OnceLock<Option<(SocketAddr, Child)>> = OnceLock::new();
-    SERVER.get_or_init(start).as_ref().map(|server| server.0)
+/// The server, which starts on first use.
+pub fn address() -> SocketAddr {
+    static SERVER: OnceLock<(SocketAddr, Child)> = OnceLock::new();
+    SERVER.get_or_init(start).0
 }
 
-fn start() -> Option<(SocketAddr, Child)> {
+fn start() -> (SocketAddr, Child) {
     let program = env::var_os("WEED").unwrap_or("weed".into());
-    if Command::new(&program).arg("version").output().is_err() {
-        skip("SeaweedFS", INSTALL);
-        return None;
+    if let Err(error) = Command::new(&program).arg("version").output() {
+        panic!("weed: {error}; run `{INSTALL}`");
     }
     let root = tempfile::TempDir::new().unwrap().keep();
     let identity = |id: &str, actions: &[&str]| {
@@ -78,7 +77,7 @@ fn start() -> Option<(SocketAddr, Child)> {
     let is_up =
         (0..600).any(|_| takes_writes() || (thread::sleep(Duration::from_millis(200)), false).1);
     assert!(is_up, "SeaweedFS did not start:\n{}", fs::read_to_string(root.join("log")).unwrap());
-    Some((address, keeper))
+    (address, keeper)
 }
 
 /// SeaweedFS cannot pick its own. These lie below the range that the kernel hands out, so no

@@ -2,7 +2,7 @@
 
 use crate::proxy::Tap;
 use durans::S3Options;
-use std::io::{BufRead, BufReader, ErrorKind, Write};
+use std::io::{BufRead, BufReader};
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
@@ -16,30 +16,22 @@ pub const SECRET: &str = "hush-the-right-secret";
 
 const INSTALL: &str = "cargo install s3s-fs --version 0.14.1 --features binary --locked --debug";
 
-/// Starts a server, or leaves the test if there is none to start.
-macro_rules! server {
-    () => {
-        match crate::server::Server::start(crate::server::SECRET) {
-            Some(server) => server,
-            None => return,
-        }
-    };
-}
-
 /// Makes two tests of each function that takes a [`Folder`]: one for each kind of server.
 macro_rules! on_both_servers {
     ($($test:ident),+ $(,)?) => {
         mod s3s_fs {
             $(#[test]
+            #[ignore = "needs s3s-fs"]
             fn $test() {
-                let server = server!();
+                let server = crate::server::Server::start();
                 super::$test(&crate::server::Folder::new(server.address, stringify!($test)));
             })+
         }
         mod seaweedfs {
             $(#[test]
+            #[ignore = "needs weed"]
             fn $test() {
-                let Some(server) = crate::seaweed::address() else { return };
+                let server = crate::seaweed::address();
                 super::$test(&crate::server::Folder::new(server, stringify!($test)));
             })+
         }
@@ -71,14 +63,6 @@ impl Folder {
     }
 }
 
-/// Says that `program` is missing, or fails if `CI` is set.
-pub fn skip(program: &str, install: &str) {
-    let notice = format!("{program} is missing; run `{install}`");
-    assert!(env::var_os("CI").is_none(), "{notice}");
-    // Written past the test harness, which hides the output of a test that passes.
-    std::io::stderr().write_all(format!("skipped: {notice}\n").as_bytes()).unwrap();
-}
-
 /// A server with one empty bucket. Dropping it stops it.
 pub struct Server {
     process: Child,
@@ -87,27 +71,24 @@ pub struct Server {
 }
 
 impl Server {
-    /// `None` if the program is not installed, unless `CI` is set.
-    pub fn start(secret: &str) -> Option<Server> {
+    pub fn start() -> Server {
+        Server::with_secret(SECRET)
+    }
+
+    pub fn with_secret(secret: &str) -> Server {
         let root = TempDir::new().unwrap();
         fs::create_dir(root.path().join(BUCKET)).unwrap();
-        let started = Command::new(env::var_os("S3S_FS").unwrap_or("s3s-fs".into()))
+        let mut process = Command::new(env::var_os("S3S_FS").unwrap_or("s3s-fs".into()))
             .args(["--host=127.0.0.1", "--port=0", "--access-key", KEY_ID, "--secret-key", secret])
             .arg(root.path())
             .envs([("RUST_LOG", "s3s_fs=info"), ("RUST_BACKTRACE", "0")])
             .stdout(Stdio::piped())
-            .spawn();
-        let mut process = match started {
-            Err(error) if error.kind() == ErrorKind::NotFound => {
-                skip("s3s-fs", INSTALL);
-                return None;
-            }
-            other => other.unwrap_or_else(|error| panic!("s3s-fs: {error}; run `{INSTALL}`")),
-        };
+            .spawn()
+            .unwrap_or_else(|error| panic!("s3s-fs: {error}; run `{INSTALL}`"));
         let mut log = BufReader::new(process.stdout.take().unwrap()).lines().map_while(Result::ok);
         let address = log.find_map(|line| line.split_once("http://")?.1.trim().parse().ok());
         thread::spawn(move || log.count());
-        Some(Server { process, root, address: address.expect("s3s-fs names its address") })
+        Server { process, root, address: address.expect("s3s-fs names its address") }
     }
 
     pub fn url(&self, key: &str) -> String {

@@ -2,7 +2,7 @@
 
 use crate::proxy::Tap;
 use crate::sample::Sample;
-use crate::server::{SECRET, Server, options, url};
+use crate::server::{Server, options, url};
 use durans::{BuildOptions, OpenOptions, Progress, S3Options, Segment};
 use std::path::PathBuf;
 use tempfile::TempDir;
@@ -18,9 +18,9 @@ pub struct Site {
 }
 
 impl Site {
-    /// Puts a piece on a server of its own for each of `taps`. `None` if servers cannot be had.
-    pub fn behind(taps: Vec<Tap>, sample: Sample) -> Option<Site> {
-        let servers: Vec<_> = taps.iter().map(|_| Server::start(SECRET)).collect::<Option<_>>()?;
+    /// Puts a piece on a server of its own for each of `taps`.
+    pub fn behind(taps: Vec<Tap>, sample: Sample) -> Site {
+        let servers: Vec<_> = taps.iter().map(|_| Server::start()).collect();
         let dir = TempDir::new().unwrap();
         let original = dir.path().join("original");
         sample.build(&original, BuildOptions::new().seed(7)).unwrap();
@@ -35,10 +35,10 @@ impl Site {
         }
         let proxied = |(server, tap): (&Server, &Tap)| url(tap.before(server.address), "piece");
         let urls = servers.iter().zip(&taps).map(proxied).collect();
-        Some(Site { servers, taps, urls, original, dir })
+        Site { servers, taps, urls, original, dir }
     }
 
-    pub fn new(servers: usize, sample: Sample) -> Option<Site> {
+    pub fn new(servers: usize, sample: Sample) -> Site {
         Site::behind((0..servers).map(|_| Tap::default()).collect(), sample)
     }
 

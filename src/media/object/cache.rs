@@ -1,6 +1,6 @@
 //! The pages of one object that have been asked for, up to a limit.
 
-use super::failure::Failure;
+use super::failure::RequestFailure;
 use super::health::COOL_OFF;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -11,7 +11,7 @@ use std::time::Instant;
 #[derive(Debug)]
 pub struct Chunk {
     pub pages: Range<u64>,
-    outcome: OnceLock<(Result<Vec<u8>, Failure>, Instant)>,
+    outcome: OnceLock<(Result<Vec<u8>, RequestFailure>, Instant)>,
 }
 
 impl Chunk {
@@ -19,12 +19,12 @@ impl Chunk {
         Arc::new(Chunk { pages, outcome: OnceLock::new() })
     }
 
-    pub fn finish(&self, result: Result<Vec<u8>, Failure>) {
+    pub fn finish(&self, result: Result<Vec<u8>, RequestFailure>) {
         let _ = self.outcome.set((result, Instant::now()));
     }
 
-    pub fn wait(&self) -> Result<&[u8], Failure> {
-        self.outcome.wait().0.as_deref().map_err(Failure::clone)
+    pub fn wait(&self) -> Result<&[u8], RequestFailure> {
+        self.outcome.wait().0.as_deref().map_err(RequestFailure::clone)
     }
 
     /// A failure is kept just long enough to reach the read that a prefetch was for.

@@ -1,8 +1,8 @@
 //! What must be under a key for an upload to take it, and whose upload an object is.
 
 use super::bucket::Bucket;
-use super::failure::Failure;
-use super::retry::Fallback;
+use super::failure::RequestFailure;
+use super::patience::Fallback;
 use crate::sync::random;
 use object_store::path::Path as Key;
 use object_store::{Attribute, Attributes};
@@ -47,7 +47,7 @@ impl Condition {
     }
 
     /// Whether `failure` is the server's way of saying that it does not hold.
-    pub fn is_refused_by(&self, failure: &Failure) -> bool {
+    pub fn is_refused_by(&self, failure: &RequestFailure) -> bool {
         match self {
             Condition::Always => false,
             _ if failure.kind() == ErrorKind::AlreadyExists => true,
@@ -88,7 +88,7 @@ pub struct Occupant {
 }
 
 impl Occupant {
-    pub async fn of(bucket: &Bucket, key: &Key) -> Result<Option<Occupant>, Failure> {
+    pub async fn of(bucket: &Bucket, key: &Key) -> Result<Option<Occupant>, RequestFailure> {
         match bucket.head(key, Fallback::None).await {
             Ok(found) => {
                 let mark = found.attributes.get(&Attribute::Metadata(MARK.into()));

@@ -1,9 +1,10 @@
 //! Why a request failed, in our own words. A server's error text can quote the request, with its
 //! session token, so no more of it than the error code is ever kept.
 
+use object_store::client::{HttpError, HttpErrorKind};
 use std::error::Error;
 use std::io::{self, ErrorKind};
-use std::time::Duration;
+use tokio::time::error::Elapsed;
 
 /// A URL or a setting is wrong.
 pub fn misconfigured(reason: impl Into<String>) -> io::Error {
@@ -12,9 +13,9 @@ pub fn misconfigured(reason: impl Into<String>) -> io::Error {
 
 /// A failed request. It is cloned for each reader that was waiting on it.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub enum Failure {
+pub enum RequestFailure {
     #[error("{} (HTTP {status}{})", meaning(*status, code).1, format!(" {code}").trim_end())]
-    Refused { status: u16, code: String, retry_after: Option<Duration> },
+    Refused { status: u16, code: String },
     /// S3 answers 403 for a missing object to whoever may not list the bucket.
     #[error(
         "there is no such object, or access to it is denied; the server does not say which \
@@ -29,64 +30,48 @@ pub enum Failure {
     BadReply,
 }
 
-impl Failure {
+impl RequestFailure {
     /// A reply with an error status.
-    pub fn refused(status: u16, body: &[u8], retry_after: Option<Duration>) -> Failure {
+    pub fn refused(status: u16, body: &[u8]) -> RequestFailure {
         let body = String::from_utf8_lossy(body);
         let code = body.split_once("<Code>").and_then(|(_, rest)| rest.split_once("</Code>"));
         let is_word =
             |code: &&str| code.len() <= 40 && code.bytes().all(|byte| byte.is_ascii_alphanumeric());
         let code = code.map(|(code, _)| code).filter(is_word).unwrap_or_default();
-        Failure::Refused { status, code: code.to_owned(), retry_after }
-    }
-
-    /// The failure that lies at the bottom of an error of the client libraries.
-    pub fn behind(error: &(dyn Error + 'static)) -> Failure {
-        let causes = || std::iter::successors(Some(error), |&error| error.source());
-        if let Some(failure) = causes().find_map(|cause| cause.downcast_ref::<Failure>()) {
-            return failure.clone();
-        }
-        let mut requests = causes().filter_map(|cause| cause.downcast_ref::<reqwest::Error>());
-        match causes().last() {
-            Some(root) if requests.any(reqwest::Error::is_connect) => {
-                Failure::Unreachable(root.to_string().replace(char::is_control, " "))
-            }
-            _ => Failure::BadReply,
-        }
+        RequestFailure::Refused { status, code: code.to_owned() }
     }
 
     pub fn kind(&self) -> ErrorKind {
         match self {
-            Failure::Refused { status, code, .. } => meaning(*status, code).0,
-            Failure::MissingOrForbidden => ErrorKind::PermissionDenied,
-            Failure::Unreachable(_) => ErrorKind::NotConnected,
-            Failure::TimedOut => ErrorKind::TimedOut,
-            Failure::BadReply => ErrorKind::Other,
+            RequestFailure::Refused { status, code } => meaning(*status, code).0,
+            RequestFailure::MissingOrForbidden => ErrorKind::PermissionDenied,
+            RequestFailure::Unreachable(_) => ErrorKind::NotConnected,
+            RequestFailure::TimedOut => ErrorKind::TimedOut,
+            RequestFailure::BadReply => ErrorKind::Other,
         }
     }
 
     /// Whether the same request might succeed if it is sent again.
     pub fn may_pass(&self) -> bool {
-        !matches!(self, Failure::Refused { .. } | Failure::MissingOrForbidden)
+        !matches!(self, RequestFailure::Refused { .. } | RequestFailure::MissingOrForbidden)
             || self.kind() == ErrorKind::ResourceBusy
     }
 
     /// Whether it speaks of the whole server, and not of the bytes that were asked for.
     pub fn is_outage(&self) -> bool {
-        matches!(self, Failure::Unreachable(_) | Failure::Refused { status: 429 | 502..=504, .. })
-    }
-
-    /// The pause that the server asked for.
-    pub fn retry_after(&self) -> Option<Duration> {
-        if let Failure::Refused { retry_after, .. } = self { *retry_after } else { None }
+        matches!(
+            self,
+            RequestFailure::Unreachable(_)
+                | RequestFailure::Refused { status: 429 | 502..=504, .. }
+        )
     }
 
     pub fn has_status(&self, wanted: u16) -> bool {
-        matches!(self, Failure::Refused { status, .. } if *status == wanted)
+        matches!(self, RequestFailure::Refused { status, .. } if *status == wanted)
     }
 
     pub fn has_code(&self, wanted: &str) -> bool {
-        matches!(self, Failure::Refused { code, .. } if code == wanted)
+        matches!(self, RequestFailure::Refused { code, .. } if code == wanted)
     }
 
     /// Whether the server said that this key may not do this, as opposed to not knowing the key.
@@ -97,11 +82,45 @@ impl Failure {
 
 /// Whether the server knows the credentials, and will not say if the object exists.
 pub fn is_missing_or_forbidden(error: &io::Error) -> bool {
-    error.get_ref().and_then(|cause| cause.downcast_ref()) == Some(&Failure::MissingOrForbidden)
+    error.get_ref().and_then(|cause| cause.downcast_ref())
+        == Some(&RequestFailure::MissingOrForbidden)
 }
 
-impl From<Failure> for io::Error {
-    fn from(failure: Failure) -> io::Error {
+/// The text of the last of an error's causes, on one line.
+pub fn root_cause(error: &(dyn Error + 'static)) -> String {
+    causes(error).last().unwrap_or(error).to_string().replace(char::is_control, " ")
+}
+
+fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
+    std::iter::successors(Some(error), |&error| error.source())
+}
+
+impl From<object_store::Error> for RequestFailure {
+    /// An error that the HTTP client did not cause is about a reply that could not be understood.
+    fn from(error: object_store::Error) -> RequestFailure {
+        let failure = causes(&error).find_map(|cause| cause.downcast_ref::<RequestFailure>());
+        failure.cloned().unwrap_or(RequestFailure::BadReply)
+    }
+}
+
+impl From<HttpError> for RequestFailure {
+    fn from(error: HttpError) -> RequestFailure {
+        match error.kind() {
+            HttpErrorKind::Connect => RequestFailure::Unreachable(root_cause(&error)),
+            HttpErrorKind::Timeout => RequestFailure::TimedOut,
+            _ => RequestFailure::BadReply,
+        }
+    }
+}
+
+impl From<Elapsed> for RequestFailure {
+    fn from(_: Elapsed) -> RequestFailure {
+        RequestFailure::TimedOut
+    }
+}
+
+impl From<RequestFailure> for io::Error {
+    fn from(failure: RequestFailure) -> io::Error {
         io::Error::new(failure.kind(), failure)
     }
 }

@@ -5,9 +5,8 @@ use super::address::Address;
 use super::bucket::Bucket;
 use super::condition::{Condition, Mark};
 use super::held::Held;
-use super::link::Link;
 use super::options::S3Options;
-use super::retry::Fallback;
+use super::patience::Fallback;
 use super::runtime;
 use super::settings::Settings;
 use super::source::ObjectSource;
@@ -31,7 +30,6 @@ pub struct ObjectFileSystem {
 
 #[derive(Debug, Default)]
 struct State {
-    link: Arc<Link>,
     /// Kept so that the objects of a bucket share its connections.
     buckets: Mutex<Vec<Arc<Bucket>>>,
     /// The staged files. They have no names on disk, so a killed process leaves nothing behind.
@@ -46,12 +44,11 @@ impl ObjectFileSystem {
     fn bucket(&self, url: &Path, address: &Address) -> io::Result<Arc<Bucket>> {
         let env = |name: &str| std::env::var_os(name).map(|text| text.to_string_lossy().into());
         let settings = Settings::new(address, self.options.for_url(url), &env)?;
-        let state = self.state.get();
-        let mut buckets = state.buckets.lock();
+        let mut buckets = self.state.get().buckets.lock();
         if let Some(bucket) = buckets.iter().find(|bucket| bucket.settings == settings) {
             return Ok(bucket.clone());
         }
-        let bucket = Bucket::connect(settings, state.link.clone())?;
+        let bucket = Bucket::connect(settings)?;
         buckets.push(bucket.clone());
         Ok(bucket)
     }

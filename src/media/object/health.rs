@@ -1,6 +1,6 @@
 //! Whether an object's server is worth asking, judged by its latest replies.
 
-use super::failure::Failure;
+use super::failure::RequestFailure;
 use std::time::{Duration, Instant};
 
 /// How long a failure is believed, and how often a server that is down is tried again.
@@ -13,7 +13,7 @@ const SLOW_REPLIES_TO_GO_DOWN: u32 = 2;
 pub struct Health {
     failures: u32,
     slow_replies: u32,
-    last_failure: Option<Failure>,
+    last_failure: Option<RequestFailure>,
     last_reply: Option<Instant>,
     probing: bool,
 }
@@ -30,9 +30,9 @@ impl Health {
     }
 
     /// Notes a request that failed for all its retries.
-    pub fn failed(&mut self, failure: &Failure, now: Instant) {
+    pub fn failed(&mut self, failure: &RequestFailure, now: Instant) {
         self.failures = match failure {
-            Failure::Unreachable(_) | Failure::TimedOut => FAILURES_TO_GO_DOWN,
+            RequestFailure::Unreachable(_) | RequestFailure::TimedOut => FAILURES_TO_GO_DOWN,
             _ => self.failures.saturating_add(1),
         };
         (self.last_failure, self.last_reply) = (Some(failure.clone()), Some(now));
@@ -45,7 +45,7 @@ impl Health {
 
     /// What a request would fail with, if that is known too well to send one. Older news is not
     /// enough, or a program that reads seldom would get an error from a server that is back.
-    pub fn certain_failure(&self, now: Instant) -> Option<Failure> {
+    pub fn certain_failure(&self, now: Instant) -> Option<RequestFailure> {
         let certain = self.failures >= FAILURES_TO_GO_DOWN && self.is_fresh(now);
         self.last_failure.clone().filter(|_| certain)
     }
@@ -73,16 +73,16 @@ mod tests {
     #[test]
     fn one_bad_page_does_not_take_a_server_down() {
         let (mut health, now) = (Health::default(), Instant::now());
-        health.failed(&Failure::BadReply, now);
+        health.failed(&RequestFailure::BadReply, now);
         assert!(!health.is_down());
-        (0..2).for_each(|_| health.failed(&Failure::BadReply, now));
-        assert_eq!(health.certain_failure(now), Some(Failure::BadReply));
+        (0..2).for_each(|_| health.failed(&RequestFailure::BadReply, now));
+        assert_eq!(health.certain_failure(now), Some(RequestFailure::BadReply));
     }
 
     #[test]
     fn a_dead_server_is_probed_once_at_a_time_until_it_answers() {
         let (mut health, now) = (Health::default(), Instant::now());
-        health.failed(&Failure::TimedOut, now);
+        health.failed(&RequestFailure::TimedOut, now);
         assert!(health.is_down() && !health.start_probe(now));
         let later = now + COOL_OFF;
         assert_eq!(health.certain_failure(later), None);

@@ -5,7 +5,7 @@
 
 use super::condition::{Condition, Mark, Occupant};
 use super::fs::{ObjectFileSystem, is_staged};
-use super::retry::Fallback;
+use super::patience::Fallback;
 use super::runtime;
 use crate::media::{Access, FileSystem, Lock, Source, WritableFile};
 use crate::sync::{Mutex, PerProcess};

@@ -10,15 +10,14 @@ mod cache;
 mod condition;
 mod failure;
 mod fs;
+mod guard;
 mod health;
 mod held;
-mod link;
 mod options;
-mod retry;
+mod patience;
 mod runtime;
 mod settings;
 mod source;
-mod transport;
 mod upload;
 
 pub(crate) use failure::is_missing_or_forbidden;

@@ -129,8 +129,8 @@ impl S3Options {
     }
 
     /// How many times a failed request is sent again. By default that is 5 times for a read that
-    /// may be decoded around, and for up to 30 seconds otherwise. A request that has timed out
-    /// twice is given up in any case.
+    /// may be decoded around, and for 30 seconds more otherwise. No retry starts later than 5
+    /// minutes after the request.
     pub fn retries(mut self, retries: u32) -> S3Options {
         self.retries = Some(retries);
         self

@@ -2,9 +2,9 @@
 
 use super::bucket::Bucket;
 use super::cache::{Cache, Chunk};
-use super::failure::Failure;
+use super::failure::RequestFailure;
 use super::health::Health;
-use super::retry::Fallback;
+use super::patience::Fallback;
 use super::runtime;
 use crate::media::{PAGE_BYTES, Source};
 use crate::sync::{Mutex, Process, generator};
@@ -49,7 +49,14 @@ impl ObjectSource {
         let object = runtime::wait(async move {
             let found = bucket.find(&key, fallback).await?.meta;
             let (size, etag) = (found.size, found.e_tag);
-            Ok::<_, Failure>(Object { bucket, key, size, etag, fallback, health: Mutex::default() })
+            Ok::<_, RequestFailure>(Object {
+                bucket,
+                key,
+                size,
+                etag,
+                fallback,
+                health: Mutex::default(),
+            })
         })?;
         let (runtime, process) = (runtime::handle()?, Process::current());
         Ok(ObjectSource { object: Arc::new(object), cache, runtime, process })
@@ -91,7 +98,7 @@ impl ObjectSource {
         chunks.into_iter().for_each(|pages| cache.insert(self.start(pages)));
     }
 
-    fn read_in_page(&self, offset: u64, buffer: &mut [u8]) -> Result<(), Failure> {
+    fn read_in_page(&self, offset: u64, buffer: &mut [u8]) -> Result<(), RequestFailure> {
         let page = offset / PAGE;
         loop {
             let mut cache = self.cache.lock();
@@ -115,7 +122,7 @@ impl ObjectSource {
         }
     }
 
-    fn read_short(&self, offset: u64, buffer: &mut [u8]) -> Result<(), Failure> {
+    fn read_short(&self, offset: u64, buffer: &mut [u8]) -> Result<(), RequestFailure> {
         self.read_ahead(offset..offset + buffer.len() as u64);
         let (head, rest) = buffer.split_at_mut((PAGE - offset % PAGE) as usize);
         self.read_in_page(offset, head)?;
@@ -129,7 +136,7 @@ impl ObjectSource {
     }
 
     /// Reads past the cache, which it would only flush.
-    fn read_long(&self, offset: u64, buffer: &mut [u8]) -> Result<(), Failure> {
+    fn read_long(&self, offset: u64, buffer: &mut [u8]) -> Result<(), RequestFailure> {
         let end = (offset + buffer.len() as u64).div_ceil(PAGE);
         let firsts = (offset / PAGE..end).step_by(LONGEST_CHUNK as usize);
         let mut chunks = firsts.map(|first| self.start(first..end.min(first + LONGEST_CHUNK)));
@@ -144,7 +151,7 @@ impl ObjectSource {
 }
 
 /// Waits for `chunk`, and fills as much of `buffer` as it holds from `offset` of the object on.
-fn copy_out(chunk: &Chunk, offset: u64, buffer: &mut [u8]) -> Result<(), Failure> {
+fn copy_out(chunk: &Chunk, offset: u64, buffer: &mut [u8]) -> Result<(), RequestFailure> {
     let bytes = &chunk.wait()?[(offset - chunk.pages.start * PAGE) as usize..];
     let len = bytes.len().min(buffer.len());
     buffer[..len].copy_from_slice(&bytes[..len]);
@@ -156,11 +163,11 @@ impl Object {
         self.size.div_ceil(PAGE)
     }
 
-    fn certain_failure(&self) -> Option<Failure> {
+    fn certain_failure(&self) -> Option<RequestFailure> {
         self.health.lock().certain_failure(Instant::now())
     }
 
-    async fn fetch(&self, pages: Range<u64>) -> Result<Vec<u8>, Failure> {
+    async fn fetch(&self, pages: Range<u64>) -> Result<Vec<u8>, RequestFailure> {
         let range = pages.start * PAGE..pages.end.saturating_mul(PAGE).min(self.size);
         let started = Instant::now();
         let result = self.bucket.get(&self.key, range, self.fallback).await;

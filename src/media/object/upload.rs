@@ -2,11 +2,12 @@
 
 use super::bucket::Bucket;
 use super::condition::{Condition, Mark, Occupant};
-use super::failure::Failure;
-use super::retry::Fallback;
+use super::failure::RequestFailure;
+use super::patience::Fallback;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use md5::{Digest, Md5};
+use object_store::aws::AmazonS3;
 use object_store::multipart::MultipartStore;
 use object_store::path::Path as Key;
 use object_store::{MultipartId, ObjectStore, PutPayload};
@@ -14,15 +15,12 @@ use reqwest::header::{HeaderMap, HeaderValue};
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Duration;
 
 const PART_BYTES: u64 = 8 << 20;
 /// The limit of S3.
 const MOST_PARTS: u64 = 10_000;
 const PARTS_IN_FLIGHT: usize = 4;
-/// Joining the parts can take a server minutes, in which it sends only spaces, or nothing.
-const JOINING: Duration = Duration::from_secs(600);
 /// How often an upload starts again because it met another write to its key.
 const MOST_RESTARTS: u32 = 3;
 const RESTART_PAUSE: Duration = Duration::from_millis(200);
@@ -38,7 +36,8 @@ pub struct Upload {
 impl Upload {
     /// Fails with `AlreadyExists` if the condition does not hold.
     pub async fn run(self) -> io::Result<()> {
-        let (len, mut restarts) = (self.file.metadata()?.len(), 0);
+        let len = self.file.metadata()?.len();
+        let mut restarts = 0;
         loop {
             let sent =
                 if len <= PART_BYTES { self.whole(len).await } else { self.in_parts(len).await };
@@ -53,9 +52,7 @@ impl Upload {
 
     async fn whole(&self, len: u64) -> io::Result<()> {
         let (body, checksum) = &self.read(0, len).await?;
-        self.commit(|mut headers| async move {
-            headers.extend(checksum.clone());
-            let client = self.bucket.client_with(headers, Duration::ZERO)?;
+        self.commit(checksum, |client| async move {
             client.put_opts(&self.key, body.clone(), self.mark.attributes().into()).await
         })
         .await
@@ -63,12 +60,15 @@ impl Upload {
 
     async fn in_parts(&self, len: u64) -> io::Result<()> {
         let Upload { bucket, key, mark, .. } = self;
-        let create = || bucket.store.create_multipart_opts(key, mark.attributes().into());
-        let id = bucket.send(Fallback::None, create).await?;
-        let result = self.send_parts(&id, len).await;
+        let create = |client: AmazonS3| async move {
+            client.create_multipart_opts(key, mark.attributes().into()).await
+        };
+        let id = &bucket.send(Fallback::None, create).await?;
+        let result = self.send_parts(id, len).await;
         if result.is_err() {
             // Parts that are left behind are invisible, but are paid for.
-            let _ = bucket.send(Fallback::None, || bucket.store.abort_multipart(key, &id)).await;
+            let abort = |client: AmazonS3| async move { client.abort_multipart(key, id).await };
+            let _ = bucket.send(Fallback::None, abort).await;
         }
         result
     }
@@ -78,28 +78,31 @@ impl Upload {
         let part_bytes = PART_BYTES.max(len.div_ceil(MOST_PARTS));
         let part = |index: u64| async move {
             let offset = index * part_bytes;
-            let (body, checksum) = self.read(offset, part_bytes.min(len - offset)).await?;
-            let put = || async {
-                let client = bucket.client_with(checksum.clone(), Duration::ZERO)?;
+            let (body, checksum) = &self.read(offset, part_bytes.min(len - offset)).await?;
+            let put = |client: AmazonS3| async move {
                 client.put_part(key, id, index as usize, body.clone()).await
             };
-            io::Result::Ok(bucket.send(Fallback::None, put).await?)
+            io::Result::Ok(bucket.send_with(checksum, Fallback::None, put).await?)
         };
         let parts = stream::iter(0..len.div_ceil(part_bytes)).map(part).buffered(PARTS_IN_FLIGHT);
         let parts: &Vec<_> = &parts.try_collect().await?;
-        self.commit(|headers| async move {
-            bucket.client_with(headers, JOINING)?.complete_multipart(key, id, parts.clone()).await
+        self.commit(&HeaderMap::new(), |client| async move {
+            client.complete_multipart(key, id, parts.clone()).await
         })
         .await
     }
 
-    /// Sends the request that makes the object appear, with the headers that it is given.
-    async fn commit<T, F>(&self, request: impl Fn(HeaderMap) -> F) -> io::Result<()>
+    /// Sends the request that makes the object appear, with the condition and `checksum` as headers.
+    async fn commit<T, F>(
+        &self,
+        checksum: &HeaderMap,
+        request: impl Fn(AmazonS3) -> F,
+    ) -> io::Result<()>
     where
         F: Future<Output = object_store::Result<T>>,
     {
         let Upload { bucket, key, condition, .. } = self;
-        let (mut headers, tries) = (condition.headers(), AtomicU32::new(0));
+        let mut conditions = condition.headers();
         // Some servers ignore conditions or lack them, and then this look is the only guard.
         if *condition != Condition::Always {
             match Occupant::of(bucket, key).await {
@@ -107,43 +110,42 @@ impl Upload {
                     return Err(condition.error());
                 }
                 // Credentials may be allowed to write, and not to look.
-                Err(failure) if !failure.has_status(403) || headers.is_empty() => {
+                Err(failure) if !failure.has_status(403) || conditions.is_empty() => {
                     return Err(failure.into());
                 }
-                _ if headers.is_empty() => self.require_one_writer()?,
+                _ if conditions.is_empty() => self.require_one_writer()?,
                 _ => {}
             }
         }
         loop {
-            let send = || {
-                tries.fetch_add(1, Relaxed);
-                request(headers.clone())
+            let mut headers = checksum.clone();
+            headers.extend(conditions.clone());
+            let Err(failure) = bucket.send_with(&headers, Fallback::None, &request).await else {
+                return Ok(());
             };
-            let Err(failure) = bucket.send(Fallback::None, send).await else { return Ok(()) };
-            let lacks_conditions = failure.kind() == ErrorKind::Unsupported && !headers.is_empty();
-            if tries.load(Relaxed) > 1 || failure.may_pass() || lacks_conditions {
-                // A try whose reply was lost may have worked, and so have made the next one fail.
-                match Occupant::of(bucket, key).await {
-                    Ok(Some(found)) if found.mark.as_ref() == Some(&self.mark) => return Ok(()),
-                    Ok(found) if condition.is_broken_by(found.as_ref()) => {
-                        return Err(condition.error());
-                    }
-                    Err(unseen) if condition.is_refused_by(&failure) => {
-                        let reason = format!("cannot tell whether it was written: {unseen}");
-                        return Err(io::Error::new(unseen.kind(), reason));
-                    }
-                    Err(unseen) if lacks_conditions && !unseen.has_status(403) => {
-                        return Err(unseen.into());
-                    }
-                    _ => {}
+            let lacks_conditions =
+                failure.kind() == ErrorKind::Unsupported && !conditions.is_empty();
+            // A try whose reply was lost may have worked, and so have made the next one fail.
+            match Occupant::of(bucket, key).await {
+                Ok(Some(found)) if found.mark.as_ref() == Some(&self.mark) => return Ok(()),
+                Ok(found) if condition.is_broken_by(found.as_ref()) => {
+                    return Err(condition.error());
                 }
+                Err(unseen) if condition.is_refused_by(&failure) => {
+                    let reason = format!("cannot tell whether it was written: {unseen}");
+                    return Err(io::Error::new(unseen.kind(), reason));
+                }
+                Err(unseen) if lacks_conditions && !unseen.has_status(403) => {
+                    return Err(unseen.into());
+                }
+                _ => {}
             }
             if !lacks_conditions {
                 let is_refused = condition.is_refused_by(&failure);
                 return Err(if is_refused { condition.error() } else { failure.into() });
             }
             self.require_one_writer()?;
-            headers.clear();
+            conditions.clear();
         }
     }
 
@@ -162,9 +164,10 @@ impl Upload {
     async fn read(&self, offset: u64, len: u64) -> io::Result<(PutPayload, HeaderMap)> {
         let file = self.file.clone();
         let read = move || {
-            let (mut bytes, mut checksum) = (vec![0; len as usize], HeaderMap::new());
+            let mut bytes = vec![0; len as usize];
             crate::media::platform::read_exact_at(&file, offset, &mut bytes)?;
             let digest = HeaderValue::try_from(BASE64_STANDARD.encode(Md5::digest(&bytes)));
+            let mut checksum = HeaderMap::new();
             checksum.insert("content-md5", digest.map_err(io::Error::other)?);
             Ok((bytes.into(), checksum))
         };
@@ -173,6 +176,6 @@ impl Upload {
 }
 
 fn is_conflict(error: &io::Error) -> bool {
-    let failure = error.get_ref().and_then(|cause| cause.downcast_ref::<Failure>());
+    let failure = error.get_ref().and_then(|cause| cause.downcast_ref::<RequestFailure>());
     failure.is_some_and(|failure| failure.has_code("ConditionalRequestConflict"))
 }
