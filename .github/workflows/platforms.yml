@@ -43,3 +43,4 @@ jobs:
           # shellcheck disable=SC2086
           sudo apt-get install -y "$PACKAGE" $more
       - run: cargo test --locked --no-fail-fast --target "$TARGET"
+      - run: cargo test --locked --no-fail-fast --target "$TARGET" --tests -- --ignored slow_

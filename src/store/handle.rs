@@ -283,6 +283,16 @@ impl Store {
         self.core().versions.current.load().active.bytes() >= self.core().options.memtable_bytes
     }
 
+    /// Stops a reader that has loaded the present version, and has yet to look into it. The result
+    /// goes on with that read, and says whether it finds a key.
+    #[cfg(feature = "internals")]
+    #[doc(hidden)]
+    pub fn stall_reader(&self, keyspace: &Keyspace) -> impl Fn(&[u8]) -> Result<bool> + use<> {
+        let version = self.core().versions.current.load_full();
+        let keyspace = keyspace.id;
+        move |key| version.view().get(keyspace, key, None)
+    }
+
     /// The version for a read.
     #[inline(always)]
     pub(super) fn current(&self) -> Guard<Arc<Version>> {

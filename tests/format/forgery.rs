@@ -46,6 +46,11 @@ impl Victim {
         Victim { dir, path, kind, keys, id, original }
     }
 
+    /// A keyless set of a little over 1 MiB. It has the fewest queries, and so is quickest to ask.
+    fn keyless() -> Victim {
+        Victim::new(Kind::KeylessSet, 130_000)
+    }
+
     /// One of each kind, of 1 MiB or a little more.
     fn each() -> [Victim; 3] {
         let sizes = [(Kind::KeylessSet, 130_000), (Kind::Set, 60_000), (Kind::Table, 30_000)];
@@ -192,10 +197,9 @@ fn one_forged_page_fools_an_ordinary_read_alone() {
     }
 }
 
-#[test]
-fn seventeen_chosen_pages_change_nothing_and_eighteen_cause_only_errors() {
+fn forge_seventeen_pages_and_eighteen(victims: impl IntoIterator<Item = Victim>) {
     let mut random = SplitMix::new(seed());
-    for victim in Victim::each() {
+    for victim in victims {
         let info = Segment::open(&victim.path).unwrap().info();
         assert_eq!((info.forge_pages, info.destroy_pages), (18, 18));
         let (of_a_record, page) = victim.forge_one();
@@ -227,9 +231,19 @@ fn seventeen_chosen_pages_change_nothing_and_eighteen_cause_only_errors() {
 }
 
 #[test]
-fn a_hundredth_of_the_pages_forged_at_random_changes_nothing() {
+fn seventeen_chosen_pages_change_nothing_and_eighteen_cause_only_errors() {
+    forge_seventeen_pages_and_eighteen([Victim::keyless()]);
+}
+
+#[test]
+#[ignore = "slow"]
+fn slow_forge_seventeen_pages_and_eighteen_in_each_kind() {
+    forge_seventeen_pages_and_eighteen(Victim::each());
+}
+
+fn forge_a_hundredth(victims: impl IntoIterator<Item = Victim>) {
     let mut random = SplitMix::new(seed());
-    for victim in Victim::each().into_iter().chain([Victim::new(Kind::Table, 150_000)]) {
+    for victim in victims {
         let (mut forger, mut pages) =
             (victim.original.clone(), Vec::from_iter(0..victim.original.pages()));
         random.shuffle(&mut pages);
@@ -240,6 +254,17 @@ fn a_hundredth_of_the_pages_forged_at_random_changes_nothing() {
         });
         assert_eq!(forged_pages(&victim.assert_withstands(&forger.file)), pages);
     }
+}
+
+#[test]
+fn a_hundredth_of_the_pages_forged_at_random_changes_nothing() {
+    forge_a_hundredth([Victim::keyless()]);
+}
+
+#[test]
+#[ignore = "slow"]
+fn slow_forge_a_hundredth_in_each_kind() {
+    forge_a_hundredth(Victim::each().into_iter().chain([Victim::new(Kind::Table, 150_000)]));
 }
 
 #[test]
@@ -264,9 +289,8 @@ fn seventeen_forged_stamps_change_nothing_wherever_they_are() {
     assert!(victim.open(&forger.file, &victim.pinned()).unwrap_err().is_data_loss());
 }
 
-#[test]
-fn a_forger_who_redoes_the_parity_and_the_tree_causes_only_errors() {
-    for victim in Victim::each() {
+fn forge_the_parity_and_the_tree(victims: impl IntoIterator<Item = Victim>) {
+    for victim in victims {
         let (mut forger, _) = victim.forge_one();
         forger.redo_parity();
         assert!(victim.fools_an_ordinary_read(&forger.file));
@@ -277,6 +301,17 @@ fn a_forger_who_redoes_the_parity_and_the_tree_causes_only_errors() {
         assert!(victim.fools_an_ordinary_read(&forger.file));
         victim.assert_refuses(&forger.file);
     }
+}
+
+#[test]
+fn a_forger_who_redoes_the_parity_and_the_tree_causes_only_errors() {
+    forge_the_parity_and_the_tree([Victim::keyless()]);
+}
+
+#[test]
+#[ignore = "slow"]
+fn slow_forge_the_parity_and_the_tree_in_each_kind() {
+    forge_the_parity_and_the_tree(Victim::each());
 }
 
 #[test]

@@ -154,7 +154,8 @@ fn a_store_of_a_million_records() {
 }
 
 #[test]
-fn builds_of_a_million_records() {
+#[ignore = "slow"]
+fn slow_builds_of_a_million_records() {
     under_the_limit(|dir| builds(dir, 1_000_000));
 }
 

@@ -70,7 +70,8 @@ fn pairs(from: usize) -> impl Iterator<Item = [usize; 2]> + Clone {
 }
 
 #[test]
-fn a_file_and_a_piece_are_known_through_any_two_bits_or_any_byte_of_every_stamp() {
+#[ignore = "slow"]
+fn slow_a_file_and_a_piece_are_known_through_any_two_bits_or_any_byte_of_every_stamp() {
     for file in files() {
         let stamp = Stamp::of(&file).unwrap();
         let check = |first: usize, pages: usize, column: Column| {

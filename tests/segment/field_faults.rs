@@ -21,7 +21,8 @@ fn a_file_cut_short_or_grown() {
 }
 
 #[test]
-fn one_flipped_bit_in_any_byte_is_reported_and_served() {
+#[ignore = "slow"]
+fn slow_one_flipped_bit_in_any_byte_is_reported_and_served() {
     use crate::sample::MemorySource;
     use durans::internals::{Goal, Stamp, Volume, scrub};
     let sample = Sample::new(Kind::KeylessSet, 10);

@@ -154,7 +154,8 @@ fn where_the_whole_table_begins() {
 }
 
 #[test]
-fn where_the_records_take_a_second_plane() {
+#[ignore = "slow"]
+fn slow_where_the_records_take_a_second_plane() {
     around(Kind::Set, |info| info.record_pages > 256);
     around(Kind::Table, |info| info.record_pages > 256);
 }
@@ -170,7 +171,8 @@ fn tables_with_a_dictionary() {
 }
 
 #[test]
-fn where_the_blocks_take_a_larger_plane() {
+#[ignore = "slow"]
+fn slow_where_the_blocks_take_a_larger_plane() {
     around(Kind::KeylessSet, |info| info.membership_order > 16);
 }
 
@@ -183,7 +185,8 @@ fn by_hand_where_the_blocks_take_the_largest_planes() {
 }
 
 #[test]
-fn stripes_of_a_megabyte() {
+#[ignore = "slow"]
+fn slow_stripes_of_a_megabyte() {
     let mut trials = Trials::new(Kind::Table, 370_000, Profile::Standard);
     assert!(trials.sample.info.bytes >= 64 << 20);
     trials.stripes();

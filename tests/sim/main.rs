@@ -16,8 +16,8 @@ use machine::{Bug, Op};
 use segments::Segments;
 use store::{Bank, Stores};
 
-fn keeps_its_promises<S: Scenario>(name: &str, quick_points: u64) {
-    let points = std::env::var("DURANS_SIM_POINTS").map_or(quick_points, |n| n.parse().unwrap());
+fn keeps_its_promises<S: Scenario>(name: &str, usual_points: u64) {
+    let points = std::env::var("DURANS_SIM_POINTS").map_or(usual_points, |n| n.parse().unwrap());
     let seed = common::seed();
     let only = std::env::var("DURANS_SIM_FAT").ok().map(|is_fat| is_fat.parse().unwrap());
     for is_fat in [false, true].into_iter().filter(|&it| only.is_none_or(|only: bool| only == it)) {
@@ -28,16 +28,34 @@ fn keeps_its_promises<S: Scenario>(name: &str, quick_points: u64) {
 
 #[test]
 fn segments_keep_their_promises() {
-    keeps_its_promises::<Segments>("segments", 1000);
+    keeps_its_promises::<Segments>("segments", 150);
 }
 
 #[test]
 fn stores_keep_their_promises() {
-    keeps_its_promises::<Stores>("stores", 2000);
+    keeps_its_promises::<Stores>("stores", 300);
 }
 
 #[test]
 fn banks_keep_their_promises() {
+    keeps_its_promises::<Bank>("banks", 100);
+}
+
+#[test]
+#[ignore = "slow"]
+fn slow_segments_at_many_points() {
+    keeps_its_promises::<Segments>("segments", 1000);
+}
+
+#[test]
+#[ignore = "slow"]
+fn slow_stores_at_many_points() {
+    keeps_its_promises::<Stores>("stores", 2000);
+}
+
+#[test]
+#[ignore = "slow"]
+fn slow_banks_at_many_points() {
     keeps_its_promises::<Bank>("banks", 600);
 }
 
@@ -85,7 +103,8 @@ fn bugs_planted_under_segments_are_caught() {
 }
 
 #[test]
-fn bugs_planted_under_stores_are_caught() {
+#[ignore = "slow"]
+fn slow_bugs_planted_under_stores_are_caught() {
     use Bug::*;
     catches::<Stores>(
         false,
@@ -104,7 +123,8 @@ fn bugs_planted_under_stores_are_caught() {
 }
 
 #[test]
-fn bugs_that_only_fat_punishes_are_caught() {
+#[ignore = "slow"]
+fn slow_bugs_that_only_fat_punishes_are_caught() {
     use Bug::*;
     catches::<Segments>(true, &[NoSyncOfRenamedFile, NoSyncOfTable, ReplacedFileClosed]);
     catches::<Stores>(true, &[NoSyncOfRenamedFile, NoSyncAfterRemoval, NoSyncOfTable]);

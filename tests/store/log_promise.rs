@@ -66,7 +66,13 @@ fn check(cases: &[(u32, usize, u32)]) {
 
 #[test]
 fn every_commit_comes_back() {
-    check(&[(1, 100, 100), (1, 20_000, 100), (1000, 100, 30), (1000, 3000, 3), (100_000, 10, 1)]);
+    check(&[(1, 100, 100), (1000, 100, 30)]);
+}
+
+#[test]
+#[ignore = "slow"]
+fn slow_every_commit_comes_back_from_large_logs() {
+    check(&[(1, 20_000, 100), (1000, 3000, 3), (100_000, 10, 1)]);
 }
 
 #[test]

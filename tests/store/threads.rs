@@ -141,3 +141,17 @@ fn a_writer_that_panics_does_not_hang_the_others() {
     store.close().unwrap();
     assert_holds(&site.read().unwrap(), &expected);
 }
+
+#[test]
+fn a_reader_that_misses_an_ingestion_misses_the_commits_after_it() {
+    let dir = tempfile::tempdir().unwrap();
+    let store = Store::open(dir.path()).unwrap();
+    let data = store.keyspace("data").unwrap();
+    let finds = store.stall_reader(&data);
+    let mut load = data.ingest().unwrap();
+    load.put("first", "").unwrap();
+    load.finish(&Progress::default()).unwrap();
+    data.put("second", "").unwrap();
+    assert!(!finds(b"first").unwrap());
+    assert!(!finds(b"second").unwrap());
+}
