@@ -1,6 +1,7 @@
 //! The crate's one error type, and the limits that it enforces.
 
-use crate::shared::without_secrets;
+use crate::cause::Cause;
+use crate::secrets::without_secrets;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -60,6 +61,8 @@ pub enum Error {
         path: PathBuf,
         /// What was found instead.
         reason: String,
+        /// The reason, as data.
+        cause: Box<Cause>,
     },
 
     /// The path holds something else than a store. For one that holds nothing, see
@@ -93,6 +96,8 @@ pub enum Error {
         found: &'static str,
         /// What the call needs.
         wanted: &'static str,
+        /// Why it is of the wrong kind, if that can be put right.
+        cause: Option<Box<Cause>>,
     },
 
     /// The file holds another segment than the one that [`OpenOptions::id`](crate::OpenOptions::id)
@@ -130,6 +135,8 @@ pub enum Error {
     InvalidArgument {
         /// What is wrong, and what would be right.
         reason: String,
+        /// What is the matter with the file that the argument names, if anything.
+        cause: Option<Box<Cause>>,
     },
 
     /// A store that is open read-only has no keyspace of that name.
@@ -197,8 +204,10 @@ pub enum Error {
     Unreadable {
         /// The damaged file.
         path: PathBuf,
-        /// What cannot be read, and what to do next.
+        /// What cannot be read.
         what: String,
+        /// Why it cannot.
+        cause: Box<Cause>,
     },
 
     /// A scan met records that are damaged beyond recovery. It can go on past them.
@@ -227,6 +236,17 @@ impl Error {
         matches!(self, Error::Unreadable { .. } | Error::Gap { .. })
     }
 
+    /// What is the matter with the file or the store, where the variant alone does not say.
+    pub fn cause(&self) -> Option<&Cause> {
+        match self {
+            Error::NotASegment { cause, .. } | Error::Unreadable { cause, .. } => Some(cause),
+            Error::WrongKind { cause, .. } | Error::InvalidArgument { cause, .. } => {
+                cause.as_deref()
+            }
+            _ => None,
+        }
+    }
+
     /// Whether the file, store or keyspace does not exist. A folder that holds a ruined store, or
     /// other files, does exist.
     pub fn is_not_found(&self) -> bool {
@@ -248,15 +268,24 @@ impl Error {
     }
 
     pub(crate) fn invalid(reason: impl Into<String>) -> Error {
-        Error::InvalidArgument { reason: reason.into() }
+        Error::InvalidArgument { reason: reason.into(), cause: None }
     }
 
     pub(crate) fn newer(path: &Path, format: impl Into<String>) -> Error {
         Error::NewerFormat { path: path.into(), format: format.into() }
     }
 
-    pub(crate) fn unreadable(path: &Path, what: impl Into<String>) -> Error {
-        Error::Unreadable { path: path.to_owned(), what: what.into() }
+    pub(crate) fn unreadable(path: &Path, cause: Cause, what: impl Into<String>) -> Error {
+        Error::Unreadable { path: path.to_owned(), what: what.into(), cause: cause.into() }
+    }
+
+    pub(crate) fn not_a_segment(path: &Path, cause: Cause, reason: impl Into<String>) -> Error {
+        Error::NotASegment { path: path.to_owned(), reason: reason.into(), cause: cause.into() }
+    }
+
+    /// The error for a file whose stamps are sound, and describe what cannot be.
+    pub(crate) fn impossible_segment(path: &Path) -> Error {
+        Error::not_a_segment(path, Cause::Ruined, "its stamps describe a segment that cannot exist")
     }
 }
 

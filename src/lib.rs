@@ -42,21 +42,24 @@
 compile_error!("durans needs Unix or Windows, for positional I/O, locks and syncs");
 
 pub mod bitprobe;
+mod cause;
 mod code;
 mod error;
 mod media;
 mod page;
+mod secrets;
 mod segment;
-mod shared;
 mod store;
 mod sync;
 mod varint;
 
+pub use cause::Cause;
 pub use error::{Error, MAX_KEY_LEN, MAX_VALUE_LEN, Result};
 #[cfg(feature = "s3")]
 pub use media::object::S3Options;
-pub use media::reinstall_sigbus_handler;
+pub use media::{is_bad_sector, reinstall_sigbus_handler};
 pub use page::{Progress, probe_count};
+pub use secrets::without_secrets;
 pub use segment::{Answer, BuildOptions, KeyBounds, Keys, Kind, OpenOptions, Profile, Records};
 pub use segment::{Readable, prefix_end};
 pub use segment::{SalvageOptions, salvage, salvage_one, salvage_with};

@@ -1,9 +1,8 @@
 //! The file system as a trait, so that a simulator can stand in for it.
 
-use super::platform::{Files, Native};
+use super::platform::{Files, Native, is_bad_sector};
 use super::{Audience, Permissions, Source};
 use crate::error::{IoContext, Result};
-use crate::shared::is_bad_sector;
 use std::ffi::OsString;
 use std::fmt::Debug;
 use std::io;

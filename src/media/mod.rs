@@ -28,6 +28,7 @@ pub use mapping::{Mapping, prefetch, reinstall_sigbus_handler};
 pub use memory::Memory;
 pub use os::OsFileSystem;
 pub use permissions::{Audience, Permissions};
+pub use platform::is_bad_sector;
 pub use route::*;
 pub use source::{PAGE_BYTES, Source, pages_of};
 pub use spool::Spool;

@@ -3,10 +3,10 @@
 use super::guess::{guesses, page_by_cells};
 use super::stamp::{MAGIC, RawStamp, STAMP_BYTES};
 use super::{Format, Page, Stamp, text_mode};
+use crate::cause::Cause;
 use crate::code::SplitMix;
 use crate::error::{Error, Result};
 use crate::media::{PAGE_BYTES, Source};
-use crate::shared::{HAS_NO_STAMP, IS_EMPTY, shell};
 use std::collections::BTreeMap;
 use std::io;
 use std::path::Path;
@@ -47,9 +47,9 @@ pub fn identify(
     pin: Option<u128>,
     scrutiny: Scrutiny,
 ) -> Result<Identity> {
-    let refuse = |reason: &str| Error::NotASegment { path: path.into(), reason: reason.into() };
+    let refuse = |cause, reason| Error::not_a_segment(path, cause, reason);
     if source.size() == 0 {
-        return Err(refuse(IS_EMPTY));
+        return Err(refuse(Cause::NoSegment, "the file is empty"));
     }
     let mut pages = source.size().div_ceil(PAGE_BYTES as u64);
     // Without a pin, a forger must not be able to tell which stamps will be read.
@@ -92,18 +92,22 @@ pub fn identify(
                 return Err(Error::io(path, "read", error));
             }
             _ if !last => wanted *= 4,
-            // Whoever knows the id can realign the file, and has no use for the advice.
-            _ if is_shifted(source, 0) && pin.is_some() => return Err(refuse(shift_cause(source))),
-            _ if is_shifted(source, 0) => return Err(refuse(&shift_advice(source, &[path]))),
-            _ if is_chance(&samples) => return Err(refuse(HAS_NO_STAMP)),
-            _ if group.is_empty() => return Err(refuse("it holds another segment in its place")),
-            _ if leads => return Err(Error::unreadable(path, "no stamp in it can be read")),
+            _ if is_shifted(source, 0) => {
+                let shifted = Cause::Shifted { sources: vec![path.into()] };
+                return Err(refuse(shifted, describe_shift(source)));
+            }
+            _ if is_chance(&samples) => {
+                return Err(refuse(Cause::NoSegment, "none of its pages has a stamp"));
+            }
+            _ if group.is_empty() => {
+                return Err(refuse(Cause::OtherSegment, "it holds another segment in its place"));
+            }
+            _ if leads => {
+                return Err(Error::unreadable(path, Cause::Ruined, "no stamp in it can be read"));
+            }
             _ => {
-                return Err(refuse(&format!(
-                    "it is ambiguous, with pages of several segments and none with two thirds of \
-                     them; {} sorts them",
-                    shell::salvage(&[path])
-                )));
+                let reason = "it is ambiguous, with pages of several segments and none with two thirds of them";
+                return Err(refuse(Cause::SeveralSegments, reason));
             }
         }
     }
@@ -193,8 +197,7 @@ fn settle(
         return Err(Error::newer(path, format!("version {found}, and this is version {newest}")));
     }
     let Some(stamp) = Stamp::parse(&raw) else {
-        let reason = "its stamps describe a segment that cannot exist".into();
-        return Err(Error::NotASegment { path: path.into(), reason });
+        return Err(Error::impossible_segment(path));
     };
     Ok(place(source, stamp, group, last))
 }
@@ -249,12 +252,8 @@ pub fn is_shifted(source: &dyn Source, offset: u64) -> bool {
         })
 }
 
-/// What has happened to a file whose pages are no longer on page boundaries, and what to do.
-pub fn shift_advice(source: &dyn Source, paths: &[impl AsRef<Path>]) -> String {
-    format!("{}; {} puts its pages back in place", shift_cause(source), shell::salvage(paths))
-}
-
-fn shift_cause(source: &dyn Source) -> &'static str {
+/// What has happened to a file whose pages are no longer on page boundaries.
+pub fn describe_shift(source: &dyn Source) -> &'static str {
     let mut bytes = vec![0; source.size().min(64 << 12) as usize];
     let is_text = source.read_at(0, &mut bytes).is_ok()
         && text_mode::converted_line_feeds(&bytes).is_some_and(|count| count >= 3);

@@ -1,12 +1,11 @@
 //! Reads a file whose pages have left their places as if they had not, and writes nothing.
 
 use super::carve::{CarvedPage, carve};
-use super::guess::sound_cells;
-use super::{Progress, Spread, Volume, text_mode};
+use super::finds::{Finds, PageStore};
+use super::{Page, PageBytes, Progress, Spread, Volume, text_mode};
 use crate::error::Result;
 use crate::media::{PAGE_BYTES, Source, pages_of};
 use std::cell::Cell;
-use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::path::Path;
 use std::sync::Arc;
@@ -25,77 +24,67 @@ pub fn realign(
     path: &Path,
     progress: &Progress,
 ) -> Result<Option<Volume>> {
-    let (mut places, mut found) = (BTreeMap::<u64, Place>::new(), None);
+    let mut finds = None::<Finds<Files>>;
     for (number, source) in sources.iter().enumerate() {
         let advanced = |done| progress.report("searching", done, source.size(), path);
         let end = Cell::new(if id.is_some() { u64::MAX } else { LONGEST_GAP });
         carve(InOrder { source: &**source, offset: 0, end: &end }, path, advanced, |carved| {
             let CarvedPage { stamp, page, bytes, offset, is_text } = carved;
-            if id.is_none_or(|id| id == stamp.id()) && *found.get_or_insert(stamp) == stamp {
-                let sound_cells = sound_cells(&stamp, page, bytes);
-                if places.get(&page.0).is_none_or(|known| known.sound_cells < sound_cells) {
-                    places.insert(page.0, Place { source: number, offset, is_text, sound_cells });
-                    end.set(end.get().max(offset + LONGEST_GAP));
-                }
+            if id.is_some_and(|id| id != stamp.id()) {
+                return Ok(());
+            }
+            let finds = finds.get_or_insert_with(|| Finds::new(stamp, Files(sources.clone())));
+            let spot = FileSpot { source: number, offset, is_text };
+            if finds.stamp == stamp && finds.offer(page, bytes, path, |_| Ok(spot))? {
+                end.set(end.get().max(offset + LONGEST_GAP));
             }
             Ok(())
         })?;
     }
-    let stamp = found.filter(|stamp| {
-        let (pages, mut shares) = (stamp.layout().pages(), spread.shares(stamp.layout().pages()));
-        let has_moved = shares.any(|share| {
-            let is_astray =
-                |page, at: &Place| at.offset != (page - share.start) * PAGE || at.is_text;
-            places.range(share.clone()).any(|(&page, place)| is_astray(page, place))
-        });
-        has_moved && places.len() as u64 * 16 >= pages
-    });
-    Ok(stamp.map(|stamp| {
-        let size = stamp.layout().pages() * PAGE;
-        Volume::of(Arc::new(Realigned { sources, places, size }), stamp, path)
-    }))
+    let finds = finds.filter(|finds| finds.are_enough() && has_moved(finds, spread));
+    Ok(finds.map(|finds| finds.into_volume(path)))
 }
 
-/// Where the best copy of a page lies.
+/// Whether any page lies elsewhere than in a file that holds its share of the segment.
+fn has_moved(finds: &Finds<Files>, spread: Spread) -> bool {
+    let shares = Vec::from_iter(spread.shares(finds.stamp.layout().pages()));
+    finds.spots().any(|(Page(page), spot)| {
+        let first = shares.iter().find(|share| share.contains(&page)).map_or(0, |it| it.start);
+        spot.is_text || spot.offset != (page - first) * PAGE
+    })
+}
+
+/// The files that were searched.
+#[derive(Debug)]
+struct Files(Vec<Arc<dyn Source>>);
+
+/// Where a page lies in them.
 #[derive(Clone, Copy, Debug)]
-struct Place {
+struct FileSpot {
     source: usize,
     offset: u64,
+    /// Whether it is as a transfer in text mode leaves it.
     is_text: bool,
-    sound_cells: usize,
 }
 
-#[derive(Debug)]
-struct Realigned {
-    sources: Vec<Arc<dyn Source>>,
-    places: BTreeMap<u64, Place>,
-    size: u64,
-}
+impl PageStore for Files {
+    type Spot = FileSpot;
 
-impl Source for Realigned {
-    fn size(&self) -> u64 {
-        self.size
-    }
-
-    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        for (offset, bytes) in pages_of(offset, buffer) {
-            let within = offset % PAGE;
-            match self.places.get(&(offset / PAGE)) {
-                Some(place) if place.is_text => {
-                    let mut text = [0; 2 * PAGE_BYTES];
-                    read_or_zero(&*self.sources[place.source], place.offset, &mut text);
-                    bytes.copy_from_slice(
-                        &text_mode::undo(&text).0[within as usize..][..bytes.len()],
-                    );
-                }
-                Some(place) => {
-                    read_or_zero(&*self.sources[place.source], place.offset + within, bytes)
-                }
-                // A page that has lost its stamp may still be in its place, with sound cells.
-                None => read_or_zero(&*self.sources[0], offset, bytes),
-            }
+    fn read(&self, spot: FileSpot, bytes: &mut PageBytes) -> io::Result<()> {
+        let source = &*self.0[spot.source];
+        if spot.is_text {
+            let mut text = [0; 2 * PAGE_BYTES];
+            read_or_zero(source, spot.offset, &mut text);
+            *bytes = text_mode::undo(&text).0;
+        } else {
+            read_or_zero(source, spot.offset, bytes);
         }
         Ok(())
+    }
+
+    /// A page that has lost its stamp may still be in its place, with sound cells.
+    fn read_unfound(&self, page: Page, bytes: &mut PageBytes) {
+        read_or_zero(&*self.0[0], page.0 * PAGE, bytes);
     }
 }
 

@@ -1,6 +1,7 @@
 //! Checked scratch space. A build's temporary files sit on the same failing disks as everything
 //! else, and what rots in them must not be sealed into a segment as if it were right.
 
+use super::{PageBytes, PageStore};
 use crate::error::{Error, Result};
 use crate::media::{FileSystem, Spool, memory};
 use std::io;
@@ -42,6 +43,15 @@ pub struct Scratch {
     /// The last block, until it is full.
     open: Vec<u8>,
     sums: Vec<u32>,
+}
+
+/// Scratch space whose blocks are pages.
+impl PageStore for Scratch {
+    type Spot = u64;
+
+    fn read(&self, block: u64, bytes: &mut PageBytes) -> io::Result<()> {
+        Scratch::read(self, block, bytes).map(drop).map_err(io::Error::other)
+    }
 }
 
 impl Scratch {

@@ -35,8 +35,7 @@ impl Contents {
             _ => records.is_some(),
         };
         let Some(blocks) = blocks.filter(|_| fits) else {
-            let reason = "its stamps describe a segment that cannot exist".into();
-            return Err(Error::NotASegment { path: path.into(), reason });
+            return Err(Error::impossible_segment(path));
         };
         Ok(Contents { label, blocks, records })
     }

@@ -1,14 +1,15 @@
 //! Writes a segment's pages, mended, to new files, and reads them back before they get their names.
 
 use super::contents::Contents;
+use super::survey::survey;
 use super::{Kind, Progress, Report};
+use crate::cause::Cause;
 use crate::error::{Error, IoContext, Result};
 use crate::media::{
     Access, FileSystem, Memory, PAGE_BYTES, Permissions, Source, Staged, WriteLock, is_url,
 };
+use crate::page::keeps_sound_cells;
 use crate::page::{Digest, Goal, Page, PageState, SourceReport, Sources, Stamp, Volume};
-use crate::page::{keeps_sound_cells, scrub};
-use crate::shared::shell;
 use crate::sync::Mutex;
 use std::io;
 use std::ops::Range;
@@ -24,16 +25,6 @@ pub type Target<'a> = (&'a Path, Range<u64>);
 pub struct Destination {
     pub fs: Arc<dyn FileSystem>,
     pub permissions: Permissions,
-}
-
-/// Scrubs `volume`. Pages that only a failing server lacks are an error, and not damage.
-pub fn survey(volume: &Volume, goal: Goal, progress: &Progress) -> Result<Report> {
-    let profile = Contents::of(volume.stamp(), volume.path())?.label.profile;
-    let report = scrub(volume, goal, progress)?;
-    match volume.outage() {
-        Some(outage) if !report.is_recoverable() => Err(outage),
-        _ => Ok(Report { rated_loss: profile.rated_loss(), ..report }),
-    }
 }
 
 /// Whether `file`, which should hold these `pages` of the segment in `report`, is not as it was written.
@@ -74,34 +65,8 @@ struct File {
 }
 
 impl Copies {
-    /// Writes `targets`, unless any of the segment is beyond recovery.
-    pub fn whole(
-        volume: &Volume,
-        destination: &Destination,
-        targets: &[Target],
-        progress: &Progress,
-    ) -> Result<Copies> {
-        let copies = Copies::write(volume, destination, targets, progress)?;
-        let (lost, pages) =
-            (copies.report.count(PageState::Unrecoverable), copies.report.pages.len());
-        let what =
-            format!("{lost} of its {pages} pages cannot be recovered, so nothing was written");
-        let what =
-            volume.shift_advice.iter().fold(what, |what, advice| format!("{what}; {advice}"));
-        if lost == 0 { Ok(copies) } else { Err(Error::unreadable(volume.path(), what)) }
-    }
-
-    /// Writes all that can be recovered of `volume` to `out`.
-    pub fn rescue(
-        volume: &Volume,
-        destination: &Destination,
-        out: &Path,
-        progress: &Progress,
-    ) -> Result<Copies> {
-        Copies::write(volume, destination, &[(out, 0..volume.stamp().layout().pages())], progress)
-    }
-
-    fn write(
+    /// Writes all that can be recovered of `volume` to `targets`, under temporary names.
+    pub fn write(
         volume: &Volume,
         destination: &Destination,
         targets: &[Target],
@@ -116,7 +81,9 @@ impl Copies {
             |Page(first), batch: &[u8]| files.iter().try_for_each(|it| it.take(first, batch));
         let restart = || files.iter().for_each(|file| *file.written.lock() = Digest::default());
         let report = survey(volume, Goal::Rewrite { sink: &sink, restart: &restart }, progress)?;
-        let sources = volume.holdings().map(|(path, _)| path.into()).collect();
+        let mut sources = Vec::from_iter(volume.holdings().map(|(path, _)| path.to_owned()));
+        // The copies that a search has found are all in one file.
+        sources.dedup();
         Ok(Copies { fs: fs.clone(), stamp: *volume.stamp(), sources, files, report })
     }
 
@@ -200,21 +167,18 @@ impl Copies {
         if loses_nothing {
             return Ok(());
         }
-        let advice = if is_whole {
-            "name another output".to_owned()
-        } else if sources.realign(id, &Progress::default())?.is_some() {
-            let all = Vec::from_iter(self.sources.iter().chain([&file.path]));
-            format!("to use them, run {}", shell::salvage(&all))
-        } else {
-            let joined = shell::word(&shell::unused_name(&self.sources[0], "repaired"));
-            let sources = shell::sources(self.sources.iter().chain([&file.path]));
-            format!("to use them, run `durans repair {sources} -o {joined}`")
-        };
-        Err(Error::invalid(format!(
-            "{}: this has pages of the same segment that the result would lack, so it was left as \
-             it is; {advice}",
+        let mut reason = format!(
+            "{}: this has pages of the same segment that the result would lack, so it was left as it is",
             file.path.display()
-        )))
+        );
+        if is_whole {
+            reason += "; name another output";
+            return Err(Error::invalid(reason));
+        }
+        let is_shifted = sources.realign(id, &Progress::default())?.is_some();
+        let sources = self.sources.iter().chain([&file.path]).cloned().collect();
+        let cause = Some(Box::new(Cause::BetterCopy { sources, is_shifted }));
+        Err(Error::InvalidArgument { reason, cause })
     }
 }
 

@@ -1,7 +1,10 @@
 //! The reader that the clones of a handle share, and that a reload replaces under them.
 
+use super::survey::survey;
 use super::{OpenOptions, Progress, Reader};
+use crate::cause::Cause;
 use crate::error::{Error, Result};
+use crate::page::Goal;
 use crate::sync::{FairMutex, PerProcess};
 use arc_swap::{ArcSwap, Guard};
 use std::path::{Path, PathBuf};
@@ -49,9 +52,9 @@ impl Current {
             if old.records().is_ok() {
                 new.records()?;
             }
-            if !new.sees_enough(&Progress::default())? {
+            if !survey(new.volume(), Goal::Survey, &Progress::default())?.is_recoverable() {
                 let what = "some of the file cannot be read, so the earlier one goes on serving";
-                return Err(Error::unreadable(path, what));
+                return Err(Error::unreadable(path, Cause::Ruined, what));
             }
             self.reader.store(new.into());
         }

@@ -1,10 +1,11 @@
 //! [`Segment`]: a file of any kind, to inspect, verify, repair or split.
 
 use super::current::Current;
-use super::{Info, OpenOptions, Progress, Reader, Report, Set, Table};
+use super::survey::survey;
+use super::{AtLoss, Info, OpenOptions, Output, Progress, Reader, Report, Set, Table};
 use crate::error::{Error, Result};
 use crate::media::Permissions;
-use crate::page::{MOST_PIECES, Page, piece_numbers, piece_range, spare_pieces};
+use crate::page::{Goal, MOST_PIECES, Page, piece_numbers, piece_range, spare_pieces};
 use arc_swap::Guard;
 use std::fmt;
 use std::ops::Range;
@@ -103,7 +104,14 @@ impl Segment {
     /// As [`open`](Self::open), since the file is opened afresh; `Replaced`; `Cancelled` if
     /// `progress` says so. Damage is no error: see the report.
     pub fn verify(&self, progress: &Progress) -> Result<Report> {
-        self.reader().diagnose(progress)
+        let reader = self.reader();
+        let mut report = reader.survey(Goal::Survey, progress)?;
+        if !report.is_recoverable()
+            && let Some(shifted) = reader.shifted_pages(progress)?
+        {
+            report.is_salvageable = survey(&shifted, Goal::Survey, progress)?.is_recoverable();
+        }
+        Ok(report)
     }
 
     /// Replaces a damaged file with the original, byte for byte, and reports what it found. A
@@ -114,7 +122,7 @@ impl Segment {
     /// # Errors
     /// As [`repair_to`](Self::repair_to), and `InvalidArgument` if there are several sources.
     pub fn repair(&self, progress: &Progress) -> Result<Report> {
-        self.reader().repair(progress)
+        self.reader().rewrite(Output::InPlace, AtLoss::Stop, progress)
     }
 
     /// Writes the original to `out`, from all the sources, and reports what it found in them.
@@ -124,7 +132,11 @@ impl Segment {
     /// writing fails.
     pub fn repair_to(&self, out: impl AsRef<Path>, progress: &Progress) -> Result<Report> {
         let reader = self.reader();
-        reader.copy(&[(out.as_ref(), 0..reader.info().pages)], progress)
+        reader.rewrite(
+            Output::To(&[(out.as_ref(), 0..reader.info().pages)]),
+            AtLoss::Stop,
+            progress,
+        )
     }
 
     /// Like [`repair_to`](Self::repair_to), but goes on past what is beyond recovery. Those keys
@@ -136,7 +148,12 @@ impl Segment {
     /// As [`verify`](Self::verify); `InvalidArgument` if `out` is a better copy; `Io` or `DiskFull`
     /// if writing fails.
     pub fn rescue_to(&self, out: impl AsRef<Path>, progress: &Progress) -> Result<Report> {
-        self.reader().rescue_to(out.as_ref(), progress)
+        let reader = self.reader();
+        reader.rewrite(
+            Output::To(&[(out.as_ref(), 0..reader.info().pages)]),
+            AtLoss::GoOn,
+            progress,
+        )
     }
 
     /// Cuts the original into 2 to 256 pieces in the folder `dir`, and gives their paths. Read
@@ -164,7 +181,7 @@ impl Segment {
             .map(|(index, path)| Ok((&**path, piece(&reader, index + 1, parts)?)));
         let pieces = pieces.collect::<Result<Vec<_>>>()?;
         crate::media::make_folder(&*reader.sources.fs, dir.as_ref(), &Permissions::default())?;
-        reader.copy(&pieces, progress)?;
+        reader.rewrite(Output::To(&pieces), AtLoss::Stop, progress)?;
         Ok(paths)
     }
 
@@ -182,7 +199,8 @@ impl Segment {
         progress: &Progress,
     ) -> Result<Report> {
         let reader = self.reader();
-        reader.copy(&[(out.as_ref(), piece(&reader, number, parts)?)], progress)
+        let pages = piece(&reader, number, parts)?;
+        reader.rewrite(Output::To(&[(out.as_ref(), pages)]), AtLoss::Stop, progress)
     }
 
     /// If the sources are pieces of one [`split`](Self::split), every piece of it. Otherwise none.

@@ -37,7 +37,7 @@ impl Kind {
             Kind::Table => "a table",
             Kind::StorePart => "one of a store's segments",
         };
-        Error::WrongKind { path: path.into(), found, wanted }
+        Error::WrongKind { path: path.into(), found, wanted, cause: None }
     }
 }
 

@@ -30,6 +30,7 @@ mod rewrite;
 mod salvage;
 mod segment_cursor;
 mod set;
+mod survey;
 mod table;
 
 use crate::page::Region;
@@ -51,6 +52,7 @@ pub(crate) use readable::Primitives;
 pub use readable::{BatchValues, EachValue, Readable};
 pub use reader::Reader;
 pub use records::{Found, Record, Side};
+pub use rewrite::{AtLoss, Output};
 pub use salvage::{Salvage, SalvageOptions, Salvaged, salvage, salvage_one, salvage_with};
 pub use segment_cursor::SegmentCursor;
 pub use set::Set;

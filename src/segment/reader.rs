@@ -4,6 +4,7 @@ use super::contents::Contents;
 use super::records::{Home, LookupError, RecordRegion};
 use super::replacement::LastLook;
 use super::{Answer, Found, Info, KeyHash, OpenOptions};
+use crate::cause::Cause;
 use crate::code::vectorized;
 use crate::error::{Error, Result, describe_key};
 use crate::media::Access;
@@ -68,8 +69,8 @@ impl Reader {
         let is_paranoid = options.paranoid || options.id.is_some();
         if is_paranoid && !volume.stamp().format().has_hash_tree() {
             let found = "a file of format 1, with no hash tree to check";
-            let wanted = "one of format 2 (from `durans build`, or in a store `durans compact`)";
-            return Err(Error::WrongKind { path: path.into(), found, wanted });
+            let (wanted, cause) = ("one of format 2", Some(Box::new(Cause::OldFormat)));
+            return Err(Error::WrongKind { path: path.into(), found, wanted, cause });
         }
         let probes = match is_paranoid {
             true => ProbeReader::paranoid(volume, options.cache),

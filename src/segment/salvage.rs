@@ -4,10 +4,10 @@ use super::contents::Contents;
 use super::copies::{Copies, Destination};
 use super::{Info, Kind, Progress, Report, Sorter};
 use crate::error::{IoContext, Result};
-use crate::media::{self, FileSystem, PAGE_BYTES, Permissions, Source, pages_of};
-use crate::page::{Page, PageBytes, Scratch, Stamp, Volume, Workspace, carve, keep_better};
+use crate::media::{self, FileSystem, PAGE_BYTES, Permissions};
+use crate::page::{Finds, Page, Scratch, Stamp, Workspace, carve};
 use std::collections::BTreeSet;
-use std::io::{self, Read};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -156,132 +156,74 @@ pub fn salvage_with(
     })?;
 
     let workspace = Workspace { fs, dir: dir.into(), memory: MEMORY };
-    let (mut gathered, mut salvaged) = (None::<Gathered>, Salvage::default());
+    let mut finds = None::<Finds<Scratch>>;
+    let mut salvaged = Salvage::default();
     sorter.finish(|key, bytes| {
         let page = key.last_chunk::<16>().map(|tail| u64::from_be_bytes(tail.as_chunks().0[0]));
         let (Some(stamp), Some(page), Some(bytes)) = (Stamp::of(key), page, bytes.first_chunk())
         else {
             return Ok(());
         };
-        if let Some(earlier) = gathered.take_if(|earlier| earlier.stamp != stamp) {
-            earlier.write(&workspace, &destination, progress, &mut salvaged)?;
+        if let Some(earlier) = finds.take_if(|earlier| earlier.stamp != stamp) {
+            salvaged.add(earlier, dir, &destination, progress)?;
         }
-        gathered.get_or_insert_with(|| Gathered::new(stamp, &workspace)).add(
-            page,
-            bytes,
-            Some(&workspace),
-        )
+        let finds =
+            finds.get_or_insert_with(|| Finds::new(stamp, workspace.scratch(PAGE_BYTES, 2)));
+        let keep = |pages: &mut Scratch| pages.append(bytes).map(|()| pages.blocks() - 1);
+        finds.offer(Page(page), bytes, dir, keep).map(drop)
     })?;
-    gathered
-        .map_or(Ok(()), |last| last.write(&workspace, &destination, progress, &mut salvaged))?;
+    finds.map_or(Ok(()), |last| salvaged.add(last, dir, &destination, progress))?;
     salvaged.left_out.extend(
         others.iter().map(|id| format!("{id:032x}: it has another id, or one of format 1")),
     );
     Ok(salvaged)
 }
 
-/// The pages of one segment, ascending. As a source, it has zeros for those that are missing.
-#[derive(Debug)]
-struct Gathered {
-    stamp: Stamp,
-    numbers: Vec<u32>,
-    pages: Scratch,
-    /// The last page, while more copies of it may come.
-    last: Option<Box<PageBytes>>,
-    /// Copies that are sound and yet differ from the first. Only the hash tree can say which is forged.
-    rivals: Option<Box<Gathered>>,
-}
-
-impl Gathered {
-    fn new(stamp: Stamp, workspace: &Workspace) -> Gathered {
-        let (numbers, pages) = (Vec::new(), workspace.scratch(PAGE_BYTES, 2));
-        Gathered { stamp, numbers, pages, last: None, rivals: None }
-    }
-
-    /// Adds a copy of a page. Without a `workspace`, it keeps no rivals.
-    fn add(&mut self, page: u64, bytes: &PageBytes, workspace: Option<&Workspace>) -> Result<()> {
-        match &mut self.last {
-            Some(last) if self.numbers.last() == Some(&(page as u32)) => {
-                let is_rival = keep_better(&self.stamp, Page(page), last, bytes);
-                if let Some(workspace) = workspace.filter(|_| is_rival) {
-                    let new = || Box::new(Gathered::new(self.stamp, workspace));
-                    self.rivals.get_or_insert_with(new).add(page, bytes, None)?;
-                }
-            }
-            _ => {
-                self.store_last()?;
-                self.numbers.push(page as u32);
-                self.last = Some(Box::new(*bytes));
-            }
-        }
-        Ok(())
-    }
-
-    fn store_last(&mut self) -> Result<()> {
-        self.last.take().map_or(Ok(()), |last| self.pages.append(&*last))
-    }
-
-    fn write(
-        mut self,
-        workspace: &Workspace,
+impl Salvage {
+    /// Writes one segment to `dir`, or notes why it is left out.
+    fn add(
+        &mut self,
+        finds: Finds<Scratch>,
+        dir: &Path,
         destination: &Destination,
         progress: &Progress,
-        out: &mut Salvage,
     ) -> Result<()> {
-        self.store_last()?;
-        let (stamp, found_pages) = (self.stamp, self.numbers.len() as u64);
-        let (name, pages) = (format!("{:032x}", stamp.id()), stamp.layout().pages());
+        let stamp = finds.stamp;
+        let name = format!("{:032x}", stamp.id());
+        let found_pages = finds.count();
+        let pages = stamp.layout().pages();
         let info = match Contents::of(&stamp, name.as_ref()) {
-            Ok(contents) if found_pages * 16 >= pages => contents.info(&stamp),
+            Ok(contents) if finds.are_enough() => contents.info(&stamp),
             refused => {
                 let too_few =
                     || format!("{name}: only {found_pages} of its {pages} pages were found");
-                out.left_out.push(refused.map_or_else(|error| error.to_string(), |_| too_few()));
+                self.left_out.push(refused.map_or_else(|error| error.to_string(), |_| too_few()));
                 return Ok(());
             }
         };
-        let ending = match info.kind {
-            Kind::KeylessSet | Kind::Set => "set",
-            Kind::Table => "table",
-            Kind::StorePart => "seg",
-        };
-        let taken = workspace.fs.list(&workspace.dir).during("list", &workspace.dir)?;
-        let mut file = format!("{name}.{ending}");
-        for copy in 2.. {
-            if taken.iter().all(|other| *other != *file) {
-                break;
-            }
-            file = format!("{name}-{copy}.{ending}");
-        }
-        let path = workspace.dir.join(file);
-        let rivals = self.rivals.take();
-        let mut volume = Volume::of(Arc::new(self), stamp, &path);
-        if let Some(mut rivals) = rivals {
-            rivals.store_last()?;
-            volume = volume.with(Arc::new(*rivals));
-        }
-        let report = Copies::rescue(&volume, destination, &path, progress)?.publish()?;
-        out.segments.push(Salvaged { path, info, found_pages, report });
+        let path = unused_path(&*destination.fs, dir, &name, info.kind)?;
+        let volume = finds.into_volume(&path);
+        let report =
+            Copies::write(&volume, destination, &[(&path, 0..pages)], progress)?.publish()?;
+        self.segments.push(Salvaged { path, info, found_pages, report });
         Ok(())
     }
 }
 
-impl Source for Gathered {
-    fn size(&self) -> u64 {
-        self.stamp.layout().pages() * PAGE_BYTES as u64
-    }
-
-    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        let mut page = [0; PAGE_BYTES];
-        for (offset, bytes) in pages_of(offset, buffer) {
-            match self.numbers.binary_search(&((offset / PAGE_BYTES as u64) as u32)) {
-                Ok(place) => {
-                    _ = self.pages.read(place as u64, &mut page).map_err(io::Error::other)?
-                }
-                Err(_) => page.fill(0),
-            }
-            bytes.copy_from_slice(&page[offset as usize % PAGE_BYTES..][..bytes.len()]);
+/// A path in `dir` that nothing has yet, for a segment of this `name` and `kind`.
+fn unused_path(fs: &dyn FileSystem, dir: &Path, name: &str, kind: Kind) -> Result<PathBuf> {
+    let ending = match kind {
+        Kind::KeylessSet | Kind::Set => "set",
+        Kind::Table => "table",
+        Kind::StorePart => "seg",
+    };
+    let taken = fs.list(dir).during("list", dir)?;
+    let mut file = format!("{name}.{ending}");
+    for copy in 2.. {
+        if taken.iter().all(|other| *other != *file) {
+            break;
         }
-        Ok(())
+        file = format!("{name}-{copy}.{ending}");
     }
+    Ok(dir.join(file))
 }

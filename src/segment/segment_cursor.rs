@@ -1,10 +1,9 @@
 //! A scan of one segment, by its checksums or checked against its hash tree.
 
 use super::records::Scan;
-use super::{Cursor, Direction, FailedCursor, KeyRange, Kind, Reader, Records, Scannable};
+use super::{Cursor, Direction, FailedCursor, KeyRange, Reader, Records, Scannable};
+use crate::cause::Cause;
 use crate::error::{Error, Result};
-use crate::media::parent_of;
-use crate::shared::shell;
 use std::ops::Bound::{Excluded, Unbounded};
 use std::sync::Arc;
 
@@ -98,13 +97,8 @@ impl Reader {
 
     /// The error for records that only their checksums vouch for.
     pub fn unproven(&self) -> Error {
-        let mut what =
-            "its records read, but the hash tree that would show them not to be forged is lost"
-                .to_owned();
-        if self.contents.label.kind == Kind::StorePart {
-            let store = shell::word(parent_of(self.path()));
-            what += &format!("; `durans repair {store} --discard` keeps them as they are");
-        }
-        Error::unreadable(self.path(), what)
+        let what =
+            "its records read, but the hash tree that would show them not to be forged is lost";
+        Error::unreadable(self.path(), Cause::LostTree, what)
     }
 }

@@ -4,6 +4,7 @@ use super::disk::{FileName, MANIFESTS};
 use super::engine::{Engine, Findings, Recovered, Scope, copy, verify};
 use super::tree::DiscardPolicy;
 use super::{Discard, Store, StoreOptions, StoreReport};
+use crate::cause::Cause;
 use crate::error::{Error, Result};
 use crate::media::{is_url, parent_of};
 use crate::segment::{Kind, Progress, Segment};
@@ -124,7 +125,7 @@ impl Store {
             open_and_verify(path.as_ref(), &options.clone().read_only(true), progress)?;
         if let (Some(loss), Discard::Nothing) = (findings.report.losses.first(), discard) {
             let what = format!("{}; a copy would have to discard them", loss.what());
-            return Err(Error::unreadable(&loss.path, what));
+            return Err(Error::unreadable(&loss.path, Cause::Ruined, what));
         }
         findings.require_proof(discard)?;
         findings.use_stand_ins(&engine.core.versions);

@@ -2,10 +2,8 @@
 
 use super::change::Change;
 use super::engine::Engine;
-use super::tree::{Part, Tree, verify_advice};
-use crate::media::parent_of;
+use super::tree::{Part, Tree};
 use crate::segment::{Info, Profile};
-use crate::shared::shell;
 use std::path::PathBuf;
 
 /// What a store holds, and what it has done since it was opened.
@@ -110,9 +108,6 @@ impl KeyspaceStatistics {
 }
 
 fn warning(part: &Part) -> Option<String> {
-    let advice = || {
-        format!("scrub the store, or run `durans repair {}`", shell::word(parent_of(&part.path)))
-    };
     let why = match &part.reader {
         Err(why) => why.to_string(),
         Ok(_) if part.has_gap => "some of its records, or of their hashes, are lost".to_owned(),
@@ -121,12 +116,9 @@ fn warning(part: &Part) -> Option<String> {
             let absent = part.spread.paths(&part.path).filter(is_absent);
             let names =
                 Vec::from_iter(absent.flat_map(|it| Some(it.file_name()?.display().to_string())));
-            let advice = if names.len() == 1 { advice() } else { verify_advice(&part.path) };
-            format!("it is read without {}, missing or unreadable; {advice}", names.join(", "))
+            format!("it is read without {}, missing or unreadable", names.join(", "))
         }
-        Ok(reader) if reader.has_met_damage() => {
-            format!("reads have met damage in it; {}", advice())
-        }
+        Ok(reader) if reader.has_met_damage() => "reads have met damage in it".to_owned(),
         Ok(_) => return None,
     };
     Some(format!("{}: {why}", part.path.display()))

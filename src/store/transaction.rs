@@ -5,6 +5,7 @@ use super::handle::check_owner;
 use super::memtable::Memtable;
 use super::snapshot::Scanned;
 use super::{Batch, Keyspace, Store};
+use crate::cause::Cause;
 use crate::error::{Error, Result, check_limits};
 use crate::segment::{Cursor, Direction, FailedCursor, KeyBounds, KeyRange, Records, Scannable};
 use crate::segment::{EachValue, Primitives, Readable, Side};
@@ -106,10 +107,10 @@ impl SendTransaction {
 
 /// The first read that failed, shared with the transaction's scans.
 #[derive(Clone, Default)]
-struct FailedRead(Arc<Once<Cause>>);
+struct FailedRead(Arc<Once<ReadError>>);
 
-/// Why a read failed.
-struct Cause {
+/// What a failed read gave.
+struct ReadError {
     is_loss: bool,
     message: String,
 }
@@ -118,7 +119,7 @@ impl FailedRead {
     fn note(&self, error: &Error) {
         // A bad call has hidden nothing from the caller.
         if !matches!(error, Error::InvalidArgument { .. }) {
-            self.0.get_or_init(|| Cause {
+            self.0.get_or_init(|| ReadError {
                 is_loss: error.is_data_loss(),
                 message: error.to_string(),
             });
@@ -216,11 +217,13 @@ impl Transaction {
     /// `Unreadable` if a read has met lost data, and `Io` if one has failed otherwise; or as
     /// [`Batch::commit`].
     pub fn commit(mut self) -> Result<()> {
-        if let Some(Cause { is_loss, message }) = self.failed.0.get() {
+        if let Some(ReadError { is_loss, message }) = self.failed.0.get() {
             let path = self.batch.store.path();
             let what = format!("a read in the transaction has failed ({message})");
             return Err(match is_loss {
-                true => Error::unreadable(path, what),
+                true => {
+                    Error::unreadable(path, Cause::LostPages { sources: vec![path.into()] }, what)
+                }
                 false => Error::io(path, "commit", std::io::Error::other(what)),
             });
         }

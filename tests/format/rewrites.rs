@@ -136,8 +136,8 @@ fn a_forgery_past_mending_or_a_lost_tree_stops_a_command_and_is_passed_over_by_m
         {
             match outcome.unwrap_err() {
                 Error::Gap { .. } => assert!(is_forged),
-                Error::Unreadable { what, .. } => {
-                    assert!(!is_forged && what.contains("--discard"), "{what}")
+                Error::Unreadable { cause, .. } => {
+                    assert!(!is_forged && *cause == durans::Cause::LostTree, "{cause:?}")
                 }
                 other => panic!("{other}"),
             }

@@ -51,7 +51,7 @@ fn a_transfer_in_text_mode_is_named_and_undone() {
         Ok(segment) => segment.warnings().concat(),
         Err(error) => error.to_string(),
     };
-    assert!(said.contains("text mode") && said.contains("durans salvage"), "{said}");
+    assert!(said.contains("text mode"), "{said}");
     assert_realigns_whole(&sample, &image);
     let found = salvage(&image[..], sample.dir.path(), &Progress::default()).unwrap().segments;
     assert!(found[0].report.is_healthy() && fs::read(&found[0].path).unwrap() == sample.bytes);
@@ -61,7 +61,7 @@ fn a_transfer_in_text_mode_is_named_and_undone() {
 fn a_shift_is_named_however_late_it_comes_and_bytes_at_the_end_are_not_one() {
     let sample = Sample::new(Kind::Table, 8000);
     let said = Segment::open(sample.put(&sample.bytes[1..])).unwrap_err().to_string();
-    assert!(said.contains("inserted or dropped") && said.contains("durans salvage"), "{said}");
+    assert!(said.contains("inserted or dropped"), "{said}");
     let mut bytes = sample.bytes.clone();
     bytes.insert(bytes.len() - 2 * PAGE - 100, 7);
     assert!(sample.open(&bytes).warnings()[0].contains("inserted or dropped"));

@@ -34,7 +34,7 @@ fn shifted_bytes_are_named_and_restored() {
             }
             Err(error) => error,
         };
-        assert!(said.to_string().contains("durans salvage"), "{said}");
+        assert!(matches!(said.cause(), Some(durans::Cause::Shifted { .. })), "{said}");
         assert_restores(&image, &[&sample]);
     }
 }
@@ -44,7 +44,9 @@ fn a_dropped_page_is_named_and_restored() {
     let sample = Sample::new(Kind::Table, 8000);
     let mut image = sample.bytes.clone();
     image.drain(150 * PAGE..151 * PAGE);
-    assert!(Segment::open(sample.put(&image)).unwrap().warnings()[0].contains("durans salvage"));
+    assert!(
+        Segment::open(sample.put(&image)).unwrap().warnings()[0].contains("inserted or dropped")
+    );
     assert_restores(&image, &[&sample]);
 }
 

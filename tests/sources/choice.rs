@@ -57,13 +57,14 @@ fn a_source_that_is_missing_or_no_file_is_a_loss_and_not_an_outage() {
 }
 
 #[test]
-fn when_every_source_has_shifted_the_advice_names_them_all() {
+fn when_every_source_has_shifted_the_cause_names_them_all() {
     let split = Split::new(SMALL, standard(), 2);
     for piece in &split.pieces {
         fs::write(piece, &fs::read(piece).unwrap()[1..]).unwrap();
     }
-    let said = open(&split.pieces).unwrap_err().to_string();
-    assert!(split.pieces.iter().all(|it| said.contains(it.to_str().unwrap())), "{said}");
+    let error = open(&split.pieces).unwrap_err();
+    let Some(durans::Cause::Shifted { sources, .. }) = error.cause() else { panic!("{error}") };
+    assert_eq!(*sources, split.pieces);
 }
 
 #[test]

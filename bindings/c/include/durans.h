@@ -99,6 +99,38 @@ typedef enum durans_source_state {
   DURANS_SOURCE_OTHER_BUILD,
 } durans_source_state;
 
+// What is the matter with a file or a store, from `durans_last_cause`. A later version may add more.
+typedef enum durans_cause {
+  // The status says all that is known.
+  DURANS_CAUSE_NONE = 0,
+  // The file is empty, or none of its pages has a stamp.
+  DURANS_CAUSE_NO_SEGMENT = 1,
+  // The file holds another segment than the one that belongs there.
+  DURANS_CAUSE_OTHER_SEGMENT = 2,
+  // The file has pages of several segments.
+  DURANS_CAUSE_SEVERAL_SEGMENTS = 3,
+  // Pages have left their places, as when bytes are inserted.
+  DURANS_CAUSE_SHIFTED = 4,
+  // A read needs pages that cannot be recovered.
+  DURANS_CAUSE_LOST_PAGES = 5,
+  // The records read, but their hash tree is lost.
+  DURANS_CAUSE_LOST_TREE = 6,
+  // One of a store's segments does not open, or its log has lost commits.
+  DURANS_CAUSE_LOST_FILE = 7,
+  // Neither copy of a store's manifest can be read.
+  DURANS_CAUSE_LOST_MANIFEST = 8,
+  // A store's folder has files that are newer than its manifest.
+  DURANS_CAUSE_STALE_MANIFEST = 9,
+  // The two copies of a store's manifest are of different stores.
+  DURANS_CAUSE_RIVAL_MANIFESTS = 10,
+  // The file makes no sense, or too little of it is left.
+  DURANS_CAUSE_RUINED = 11,
+  // The output has pages that the result would lack, so it was left alone.
+  DURANS_CAUSE_BETTER_COPY = 12,
+  // The file has format 1, and so no hash tree.
+  DURANS_CAUSE_OLD_FORMAT = 13,
+} durans_cause;
+
 // A set or a table that is being built. Its file appears whole or not at all.
 typedef struct durans_builder durans_builder;
 
@@ -341,6 +373,9 @@ void durans_scan_free(struct durans_scan *scan);
 
 // The message of this thread's last failure, in UTF-8, or "". It lasts until the next.
 const char *durans_last_error(void);
+
+// The cause of this thread's last failure.
+enum durans_cause durans_last_cause(void);
 
 // Puts the library's SIGBUS handler back on top, after you have installed or removed one. Yours
 // still gets every fault that is not in a file of durans's.

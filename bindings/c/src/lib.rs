@@ -5,6 +5,7 @@
 
 mod arguments;
 mod builder;
+mod cause;
 mod files;
 mod health;
 mod options;

@@ -1,7 +1,8 @@
 //! Status codes, the message of the last failure, and the wall that no panic passes.
 
+use crate::cause::Cause;
 use library::Error;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ffi::{CString, c_char};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -43,13 +44,21 @@ pub enum Status {
     DuransOnNetwork = -12,
 }
 
-pub struct Failure(Status, String);
+pub struct Failure {
+    status: Status,
+    cause: Cause,
+    message: String,
+}
 
 pub type Result<T = Status> = std::result::Result<T, Failure>;
 
 impl Failure {
+    fn new(status: Status, message: impl Into<String>) -> Failure {
+        Failure { status, cause: Cause::default(), message: message.into() }
+    }
+
     pub fn invalid(reason: impl Into<String>) -> Failure {
-        Failure(Status::DuransInvalid, reason.into())
+        Failure::new(Status::DuransInvalid, reason)
     }
 }
 
@@ -71,7 +80,8 @@ impl From<Error> for Failure {
             NotWritable { .. } => Status::DuransNotWritable,
             _ => Status::DuransWrongFile,
         };
-        Failure(status, error.to_string())
+        let cause = error.cause().map(Cause::from).unwrap_or_default();
+        Failure { status, cause, message: error.to_string() }
     }
 }
 
@@ -90,6 +100,7 @@ impl From<bool> for Status {
 
 thread_local! {
     static LAST_ERROR: RefCell<CString> = RefCell::default();
+    static LAST_CAUSE: Cell<Cause> = Cell::default();
 }
 
 /// `text` for C, which cannot hold a zero.
@@ -100,13 +111,14 @@ pub fn c_string(text: &str) -> CString {
 /// Runs the body of an exported function.
 #[inline]
 pub fn guarded<T: Into<Status>>(body: impl FnOnce() -> Result<T>) -> Status {
-    let Failure(status, message) = match catch_unwind(AssertUnwindSafe(body)) {
+    let Failure { status, cause, message } = match catch_unwind(AssertUnwindSafe(body)) {
         Ok(Ok(done)) => return done.into(),
         Ok(Err(failure)) => failure,
-        Err(_) => Failure(Status::DuransBug, "durans has met a fault of its own".into()),
+        Err(_) => Failure::new(Status::DuransBug, "durans has met a fault of its own"),
     };
     // A handler that runs as the thread exits finds the place for the message gone.
     let _ = LAST_ERROR.try_with(|last| last.replace(c_string(&message)));
+    LAST_CAUSE.set(cause);
     status
 }
 
@@ -122,6 +134,12 @@ pub fn free<T>(handle: T) {
 #[unsafe(no_mangle)]
 pub extern "C" fn durans_last_error() -> *const c_char {
     LAST_ERROR.try_with(|last| last.borrow().as_ptr()).unwrap_or(c"".as_ptr())
+}
+
+/// The cause of this thread's last failure.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_last_cause() -> Cause {
+    LAST_CAUSE.get()
 }
 
 /// Puts the library's SIGBUS handler back on top, after you have installed or removed one. Yours

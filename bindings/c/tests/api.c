@@ -130,6 +130,7 @@ static void lost_is_not_absent(void) {
         lost += status == DURANS_LOST;
     }
     EXPECT(lost > 0 && strstr(durans_last_error(), "beyond recovery"));
+    EXPECT(durans_last_cause() == DURANS_CAUSE_LOST_PAGES);
     OK(durans_table_scan(table, NULL, &scan));
     for (durans_status status; (status = durans_scan_next(scan, NULL, NULL)) != DURANS_ABSENT;)
         gaps += status == DURANS_LOST;
@@ -303,6 +304,7 @@ static void bad_arguments(void) {
     durans_report *report;
     durans_slice a = text("a");
     EXPECT(durans_set_open("none", NULL, &set) == DURANS_NO_SUCH_FILE && !set && strstr(durans_last_error(), "none"));
+    EXPECT(durans_last_cause() == DURANS_CAUSE_NONE);
     EXPECT(durans_table_open("s", NULL, &table) == DURANS_WRONG_FILE);
     OK(durans_set_open("s", NULL, &set));
     durans_reinstall_sigbus_handler();

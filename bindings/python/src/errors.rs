@@ -28,7 +28,16 @@ pub fn no_keyspace(name: &str, existing: &[String], path: &Path) -> PyErr {
     not_found(format!("no keyspace {name:?}; there are {existing:?}"), path)
 }
 
+/// The exception for `error`, with its cause if it has one.
 pub fn exception(error: durans::Error) -> PyErr {
+    let cause = error.cause().map(durans::Cause::name);
+    let raised = of_class(error);
+    let Some(cause) = cause else { return raised };
+    let described = Python::attach(|py| raised.value(py).setattr(intern!(py, "cause"), cause));
+    described.err().unwrap_or(raised)
+}
+
+fn of_class(error: durans::Error) -> PyErr {
     use durans::Error::*;
     let message = error.to_string();
     match error {

@@ -102,8 +102,9 @@ def test_lost_data_is_never_absent(records):
             lost.append(key)
     assert lost and not issubclass(durans.DataLossError, LookupError)
     for read in (table.get, table.__contains__, lambda key: table.get_many([key] * 300)):
-        with pytest.raises(durans.DataLossError):
+        with pytest.raises(durans.DataLossError) as raised:
             read(lost[0])
+        assert raised.value.cause == "lost-pages"
 
     scan, read, gaps = iter(table.items()), {}, []
     while True:

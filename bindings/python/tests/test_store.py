@@ -200,11 +200,13 @@ def test_what_does_not_exist_is_not_found_and_a_ruin_is_not(store):
         with pytest.raises(FileNotFoundError) as raised:
             call()
         assert isinstance(raised.value, durans.Error) and raised.value.errno == errno.ENOENT
+        assert raised.value.cause is None
         assert raised.value.filename in ("none", "empty", "db")
 
     store.load({"a": "1"})
     store.close()
     for manifest in Path("db").glob("manifest-*"):
         manifest.unlink()
-    with pytest.raises(durans.DataLossError):
+    with pytest.raises(durans.DataLossError) as raised:
         durans.Store("db", read_only=True)
+    assert raised.value.cause == "lost-manifest"

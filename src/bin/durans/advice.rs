@@ -1,7 +1,7 @@
 //! What to do about damage, as commands that can be run as they are. Ways that lose nothing come
 //! first, and while one is sure to work, no other is given.
 
-use crate::shared::shell::{salvage, sources, unused_name, word};
+use crate::shell::{salvage, sources, unused_name, word};
 use crate::target::Place;
 use durans::report::{FileState, Piece, Report, SourceState, StoreReport};
 use durans::{Segment, Store};

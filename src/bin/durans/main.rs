@@ -15,9 +15,9 @@ mod memory;
 mod mode;
 mod output;
 mod overwrite;
+mod remedy;
 mod scratch;
-#[path = "../../shared/mod.rs"]
-mod shared;
+mod shell;
 mod spelling;
 mod status;
 mod target;

@@ -1,8 +1,9 @@
 //! What `-o` may not replace.
 
 use crate::allow::Risk;
-use crate::shared::is_bad_sector;
+use crate::remedy;
 use crate::status::{Failure, IoContext, Result};
+use durans::is_bad_sector;
 use durans::{Error, Kind, Segment, Store};
 use same_file::Handle;
 use std::fs::File;
@@ -58,7 +59,8 @@ pub fn earlier_segment(output: &Path) -> Result<Option<Segment>> {
             Err(cause).during("open", &path)
         }
         Err(error) => {
-            Risk::Replace.refuse(format!("{error}, so it is left as it is")).map(|()| None)
+            let remedy = remedy::for_error(&error).map(|it| format!("; {it}")).unwrap_or_default();
+            Risk::Replace.refuse(format!("{error}, so it is left as it is{remedy}")).map(|()| None)
         }
     }
 }

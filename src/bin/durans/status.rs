@@ -1,6 +1,6 @@
 //! How a command ends: its exit status, or a failure that carries one.
 
-use crate::allow::Risk;
+use crate::remedy;
 use std::fmt::Display;
 use std::io;
 use std::path::Path;
@@ -47,12 +47,7 @@ impl Failure {
 impl From<durans::Error> for Failure {
     fn from(error: durans::Error) -> Failure {
         let status = if error.is_data_loss() { Status::Lost } else { Status::Failed };
-        let failure = Failure { status, message: error.to_string() };
-        match error {
-            durans::Error::TooOpen { .. } => failure.advise("--mode 644 writes it all the same"),
-            durans::Error::OnNetwork { .. } => failure.advise(Risk::Network.advice()),
-            _ => failure,
-        }
+        Failure { status, message: remedy::explained(&error) }
     }
 }
 

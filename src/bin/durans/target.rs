@@ -7,9 +7,9 @@ use crate::input::listed;
 use crate::mode::Mode;
 use crate::output::units::parse_size;
 use crate::output::{warn, warn_of};
-use crate::shared::{HAS_NO_STAMP, IS_EMPTY, shell};
+use crate::remedy;
 use crate::status::{Failure, Result};
-use durans::{Error, Keyspace, Kind, OpenOptions, Segment, Store, StoreOptions};
+use durans::{Cause, Error, Keyspace, Kind, OpenOptions, Segment, Store, StoreOptions};
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
@@ -136,11 +136,7 @@ pub fn as_segment(path: &Path, options: &OpenOptions) -> Result<Option<Segment>>
     }
     match Segment::open_with(path, options) {
         Ok(segment) => Ok(Some(segment)),
-        Err(Error::NotASegment { reason, .. })
-            if path.is_file() && [IS_EMPTY, HAS_NO_STAMP].contains(&&*reason) =>
-        {
-            Ok(None)
-        }
+        Err(error) if path.is_file() && error.cause() == Some(&Cause::NoSegment) => Ok(None),
         Err(error) => Err(error.into()),
     }
 }
@@ -160,8 +156,7 @@ pub fn require_standalone(path: &Path, segment: &Segment) -> Result<()> {
 /// The failure of reading all of `path`.
 pub fn advise_on_gap(error: Error, path: &Path) -> Failure {
     match error {
-        Error::Gap { .. } => Failure::from(error)
-            .advise(format!("`durans verify {}` says what can be done", shell::word(path))),
+        Error::Gap { .. } => Failure::from(error).advise(remedy::verify(&[path])),
         error => error.into(),
     }
 }
@@ -173,7 +168,11 @@ pub fn open_store(path: &Path, options: &StoreOptions) -> Result<Store> {
 
 /// Passes on what `store` has to say of its files.
 pub fn with_warnings(store: Store) -> Store {
-    store.statistics().warnings.iter().for_each(warn);
+    let mut warnings = store.statistics().warnings;
+    if let Some(last) = warnings.last_mut() {
+        *last += &format!("; {}", remedy::verify(&[store.path()]));
+    }
+    warnings.iter().for_each(warn);
     store
 }
 

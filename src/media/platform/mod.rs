@@ -6,6 +6,7 @@
 mod aside;
 #[cfg(any(target_os = "linux", target_os = "macos"))]
 mod attributes;
+mod bad_sector;
 #[cfg(any(target_os = "linux", target_os = "macos"))]
 mod fork_lock;
 #[cfg_attr(not(any(target_os = "linux", target_os = "macos")), path = "unguarded.rs")]
@@ -24,6 +25,7 @@ mod unix;
 #[cfg(windows)]
 mod windows;
 
+pub use bad_sector::is_bad_sector;
 pub use guard::Guard;
 #[cfg(unix)]
 pub use unix::Dir;

@@ -10,10 +10,10 @@ use super::Budget;
 use super::identify::Identity;
 use super::stamp::{RawStamp, STAMP_BYTES};
 use super::{CellRef, Page, PageBytes, RebuiltReads, SourceState, Spread, Stamp};
+use crate::cause::Cause;
 use crate::code::{Symbol, Trust, Wide};
 use crate::error::{Error, Result};
 use crate::media::{Access, FileSystem, Mapping, PAGE_BYTES, Source, is_url};
-use crate::shared::shell;
 use crate::sync::Once;
 use member::Fault;
 use std::io::ErrorKind;
@@ -52,6 +52,15 @@ pub(super) enum SlowSources {
     Wait,
 }
 
+/// Bytes that have left their places in one of a segment's sources.
+#[derive(Debug)]
+pub struct Shift {
+    /// What seems to have happened.
+    pub description: &'static str,
+    /// All the sources, which must be searched together.
+    pub sources: Vec<PathBuf>,
+}
+
 /// A segment's stamp, and every source of its pages.
 #[derive(Debug)]
 pub struct Volume {
@@ -62,8 +71,10 @@ pub struct Volume {
     mapping: Option<Arc<Mapping>>,
     path: PathBuf,
     warnings: Vec<String>,
-    /// What to do about a source whose bytes are seen to have shifted.
-    pub shift_advice: Option<String>,
+    /// Set if the bytes of a source are seen to have shifted.
+    pub shift: Option<Shift>,
+    /// Whether its pages were found by a search, and so are not in their places on the disk.
+    pub is_realigned: bool,
     /// The memory for scrubbing it, and for the caches of its readers.
     pub budget: Budget,
     /// Counts the cells that its readers rebuild.
@@ -94,7 +105,7 @@ impl Volume {
     }
 
     /// Another volume of the same open sources.
-    pub(super) fn duplicate(&self) -> Volume {
+    pub fn duplicate(&self) -> Volume {
         let members = self.members.iter().map(Member::duplicate).collect();
         let lasting_fault = Once::new();
         self.lasting_fault.get().inspect(|&fault| _ = lasting_fault.get_or_init(|| fault.clone()));
@@ -103,6 +114,7 @@ impl Volume {
             members,
             mapping: self.mapping.clone(),
             spread: self.spread,
+            is_realigned: self.is_realigned,
             budget: self.budget.clone(),
             rebuilt: self.rebuilt.clone(),
             ..Volume::empty(self.stamp, &self.path)
@@ -118,7 +130,8 @@ impl Volume {
             mapping: None,
             path: path.into(),
             warnings: Vec::new(),
-            shift_advice: None,
+            shift: None,
+            is_realigned: false,
             budget: Budget::default(),
             rebuilt: RebuiltReads::default(),
             named: Vec::new(),
@@ -198,11 +211,11 @@ impl Volume {
     /// The error for `what`, which cannot be recovered.
     pub fn unreadable(&self, what: &str) -> Error {
         let sources = match self.spread {
-            Spread::Whole => shell::sources(self.members.iter().map(|member| &member.path)),
-            Spread::Pieces => shell::word(&self.path),
+            Spread::Whole => self.members.iter().map(|member| member.path.clone()).collect(),
+            Spread::Pieces => vec![self.path.clone()],
         };
-        let what = format!("{what}; `durans verify {sources}` says what can be done");
-        self.outage().unwrap_or_else(|| Error::unreadable(&self.path, what))
+        let lost = || Error::unreadable(&self.path, Cause::LostPages { sources }, what);
+        self.outage().unwrap_or_else(lost)
     }
 
     /// The bytes in the sources that lie outside the segment.

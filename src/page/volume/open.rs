@@ -1,12 +1,13 @@
 //! Opens the sources of a volume, and settles which segment they hold.
 
-use super::{Fault, Member, PAGE, Volume};
+use super::{Fault, Member, PAGE, Shift, Volume};
+use crate::cause::Cause;
 use crate::error::{Error, IoContext, Result};
 use crate::media::{
     Access, FileSystem, Joined, Permissions, Source, is_unreadable, is_url, parent_of,
 };
 use crate::page::Budget;
-use crate::page::identify::{Identity, Scrutiny, identify, is_shifted, shift_advice};
+use crate::page::identify::{Identity, Scrutiny, describe_shift, identify, is_shifted};
 use crate::page::realign::realign;
 use crate::page::{Page, Progress, RebuiltReads, SourceState, Spread, Stamp};
 use std::collections::BTreeSet;
@@ -150,9 +151,12 @@ impl Volume {
                 && !findings.iter().any(is_refused)
                 && let Some(shifted) = opened.find(|source| is_shifted(*source, 0))
             {
-                let (path, reason) =
-                    (sources.paths[0].clone(), shift_advice(shifted, &sources.paths));
-                return Err(Error::NotASegment { path, reason });
+                let cause = Cause::Shifted { sources: sources.paths.clone() };
+                return Err(Error::not_a_segment(
+                    &sources.paths[0],
+                    cause,
+                    describe_shift(shifted),
+                ));
             }
             let failures = findings.into_iter().filter_map(|(identity, _)| identity.err());
             let first = failures.min_by_key(|it| (!is_mistake(it), as_fault(it).is_none()));
@@ -221,9 +225,9 @@ impl Volume {
         if identity.has_slipped
             || (!size.is_multiple_of(PAGE) && is_shifted(&*source, size.saturating_sub(16 * PAGE)))
         {
-            let advice = shift_advice(&*source, all);
-            self.warn(format!("{}: {advice}", path.display()));
-            self.shift_advice = Some(advice);
+            let description = describe_shift(&*source);
+            self.warn(format!("{}: {description}", path.display()));
+            self.shift = Some(Shift { description, sources: all.into() });
         }
         self.mapping =
             source.mapping().filter(|_| self.members.is_empty() && identity.first == 0).cloned();

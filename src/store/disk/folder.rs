@@ -6,7 +6,7 @@ use crate::media::{
     Access, FileSystem, Lock, Permissions, durable, is_unreadable, make_folder, parent_of,
 };
 use crate::segment::{Kind, OpenOptions, Progress, Reader, Spread};
-use crate::store::tree::Part;
+use crate::store::tree::{Part, SegmentEntry};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -232,13 +232,14 @@ impl Folder {
     }
 
     /// How a part's files are opened.
-    pub fn options_for(&self, part: &Part) -> OpenOptions {
+    pub fn options_for(&self, part: &SegmentEntry) -> OpenOptions {
         self.open.clone().spread(part.spread)
     }
 
     /// A reader of those of a part's files that are there, and that may be read.
-    pub fn reader_of(&self, part: &Part) -> Result<Reader> {
-        let reader = Reader::open(&part.path, &self.options_for(part), Some(part.id))?;
+    pub fn reader_of(&self, part: &SegmentEntry) -> Result<Reader> {
+        let path = self.path_of(FileName::Segment(part.file));
+        let reader = Reader::open(&path, &self.options_for(part), Some(part.id))?;
         match reader.volume().outage() {
             Some(Error::Io { cause, .. }) if cause.kind() == ErrorKind::PermissionDenied => {
                 Ok(reader)
@@ -247,26 +248,27 @@ impl Folder {
         }
     }
 
-    /// Opens a part's segment. The inner error says how the file is lost. The outer one is a
-    /// failure that tells nothing about the file, such as a lack of descriptors or permission.
-    pub fn open_part(&self, part: &Part, seed: u64) -> Result<Result<Arc<Reader>, Arc<str>>> {
-        let open = || self.reader_of(part);
-        match open().or_else(|_| open()) {
+    /// Opens a segment, or notes in the part how it is lost. An error is a failure that tells nothing
+    /// about the file, such as a lack of descriptors or permission.
+    pub fn open_part(&self, entry: &SegmentEntry, seed: u64) -> Result<Part> {
+        let path = self.path_of(FileName::Segment(entry.file));
+        let open = || self.reader_of(entry);
+        let is_of_another_store = || {
+            Reader::open(&path, &self.options_for(entry), None)
+                .is_ok_and(|it| it.info().seed != seed)
+        };
+        let reader = match open().or_else(|_| open()) {
             // Under another seed, a get would look in the wrong place and find nothing.
             Ok(reader) if (reader.info().kind, reader.info().seed) != (Kind::StorePart, seed) => {
-                Ok(Err("the file is not a segment of this store".into()))
+                Err("the file is not a segment of this store".into())
             }
-            Ok(reader) => Ok(Ok(Arc::new(reader))),
-            Err(Error::NotASegment { .. })
-                if Reader::open(&part.path, &self.options_for(part), None)
-                    .is_ok_and(|it| it.info().seed != seed) =>
-            {
-                Ok(Err(
-                    "two stores are mixed here: this file and the manifest are not of one".into()
-                ))
+            Ok(reader) => Ok(Arc::new(reader)),
+            Err(Error::NotASegment { .. }) if is_of_another_store() => {
+                Err("two stores are mixed here: this file and the manifest are not of one".into())
             }
-            Err(error) => Ok(Err(as_loss(error)?.into())),
-        }
+            Err(error) => Err(as_loss(error)?.into()),
+        };
+        Ok(Part { entry: entry.clone(), path: path.into(), reader })
     }
 }
 

@@ -1,16 +1,17 @@
 //! The manifest: which segments and logs make up the store. See docs/store-format.md.
 
+use super::FileName;
 use super::log::MOST_BLOCKS;
 use super::names::MOST;
-use super::{FileName, Folder};
+use crate::cause::Cause;
 use crate::code::mix;
 use crate::error::{Error, MAX_KEY_LEN, Result};
 use crate::segment::{Profile, Spread};
 use crate::store::change::{Change, KeyspaceId};
 use crate::store::codec::{Decoder, put_number, put_string};
-use crate::store::tree::{DEFAULT_KEYSPACE, FileId, Inline, Part, Run, Tree, Trees, inline_bytes};
+use crate::store::tree::{DEFAULT_KEYSPACE, FileId, Inline, Part, Run, SegmentEntry, Tree, Trees};
 use crate::sync::random;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -32,6 +33,30 @@ pub struct LogEntry {
     pub blocks: u64,
 }
 
+/// What a manifest says of one keyspace.
+#[derive(Clone)]
+pub struct KeyspaceEntry {
+    pub name: Arc<str>,
+    pub inline: Option<Arc<Inline>>,
+    /// Newest first. Each has at least one segment.
+    pub runs: Vec<Vec<SegmentEntry>>,
+}
+
+impl KeyspaceEntry {
+    pub fn new(name: &str) -> KeyspaceEntry {
+        KeyspaceEntry { name: name.into(), inline: None, runs: Vec::new() }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.runs.is_empty() && self.inline.is_none()
+    }
+
+    fn inline_changes(&self) -> &[u8] {
+        self.inline.as_ref().map_or(&[], |inline| &inline.changes)
+    }
+}
+
+/// Plain data: it holds no open file. [`open`](Self::open) gives the form that reads use.
 #[derive(Clone)]
 pub struct Manifest {
     pub store_id: u64,
@@ -42,7 +67,7 @@ pub struct Manifest {
     pub next_keyspace: u32,
     /// Oldest first.
     pub logs: Vec<LogEntry>,
-    pub trees: Trees,
+    pub keyspaces: BTreeMap<KeyspaceId, KeyspaceEntry>,
 }
 
 impl Manifest {
@@ -56,36 +81,101 @@ impl Manifest {
             next_file: 1,
             next_keyspace: 1,
             logs: Vec::new(),
-            trees: Trees::from([(KeyspaceId(0), Tree::new(DEFAULT_KEYSPACE))]),
+            keyspaces: BTreeMap::from([(KeyspaceId(0), KeyspaceEntry::new(DEFAULT_KEYSPACE))]),
         }
     }
 
-    pub fn parts(&self) -> impl Iterator<Item = &Part> {
-        self.trees.values().flat_map(Tree::parts)
-    }
-
-    /// Replaces a tree's inline changes, unless the keyspace has been deleted.
-    pub fn set_inline(&mut self, keyspace: KeyspaceId, inline: Option<Arc<Inline>>) {
-        if let Some(tree) = self.trees.get_mut(&keyspace) {
-            tree.inline = inline;
-        }
-    }
-
-    /// Whether it is as `new` made it, but for its generation.
-    pub fn is_new(&self) -> bool {
-        self.next_file == 1 && self.trees.len() == 1 && inline_bytes(&self.trees) == 0
-    }
-
-    /// Makes `run` a tree's newest, unless the keyspace has been deleted.
-    pub fn put_on_top(&mut self, keyspace: KeyspaceId, run: Option<Run>) {
-        if let (Some(tree), Some(run)) = (self.trees.get_mut(&keyspace), run) {
-            tree.runs.insert(0, run);
-        }
+    pub fn segments(&self) -> impl Iterator<Item = &SegmentEntry> {
+        self.keyspaces.values().flat_map(|keyspace| &keyspace.runs).flatten()
     }
 
     pub fn files(&self) -> impl Iterator<Item = FileName> {
         let logs = self.logs.iter().map(|log| FileName::Log(log.file));
-        logs.chain(self.parts().flat_map(FileName::of_part))
+        logs.chain(self.segments().flat_map(FileName::of_part))
+    }
+
+    /// The keyspaces as reads use them, with each segment as `open` gives it.
+    pub fn open(&self, mut open: impl FnMut(&SegmentEntry) -> Result<Part>) -> Result<Trees> {
+        let mut trees = Trees::new();
+        for (&id, KeyspaceEntry { name, inline, runs }) in &self.keyspaces {
+            let mut tree = Tree { name: name.clone(), inline: inline.clone(), runs: Vec::new() };
+            for run in runs {
+                tree.runs.extend(Run::new(run.iter().map(&mut open).collect::<Result<_>>()?));
+            }
+            trees.insert(id, tree);
+        }
+        Ok(trees)
+    }
+
+    /// Whether it is as `new` made it, but for its generation.
+    pub fn is_new(&self) -> bool {
+        let has_no_inline = self.keyspaces.values().all(|it| it.inline_changes().is_empty());
+        self.next_file == 1 && self.keyspaces.len() == 1 && has_no_inline
+    }
+
+    /// Whether any of its keyspaces has other inline changes than it had in `old`.
+    pub fn has_other_inline_than(&self, old: &Manifest) -> bool {
+        self.keyspaces.iter().any(|(id, keyspace)| {
+            keyspace.inline_changes()
+                != old.keyspaces.get(id).map_or(&[][..], KeyspaceEntry::inline_changes)
+        })
+    }
+
+    /// Has `change` edit a keyspace, unless that has been deleted.
+    fn edit(&mut self, keyspace: KeyspaceId, change: impl FnOnce(&mut KeyspaceEntry)) {
+        self.keyspaces.entry(keyspace).and_modify(change);
+    }
+
+    /// Replaces a keyspace's inline changes.
+    pub fn set_inline(&mut self, keyspace: KeyspaceId, inline: Option<Arc<Inline>>) {
+        self.edit(keyspace, |entry| entry.inline = inline);
+    }
+
+    /// Drops all of a keyspace's records.
+    pub fn clear(&mut self, keyspace: KeyspaceId) {
+        self.edit(keyspace, |entry| *entry = KeyspaceEntry::new(&entry.name));
+    }
+
+    /// Makes `run` a keyspace's newest, unless it has no segments.
+    pub fn put_on_top(&mut self, keyspace: KeyspaceId, run: Vec<SegmentEntry>) {
+        if !run.is_empty() {
+            self.edit(keyspace, |entry| entry.runs.insert(0, run));
+        }
+    }
+
+    /// Puts `merged` in the place of the consecutive runs that start with the files `replaced`, unless
+    /// the keyspace has been cleared of them.
+    pub fn replace_runs(
+        &mut self,
+        keyspace: KeyspaceId,
+        replaced: &[FileId],
+        merged: Vec<SegmentEntry>,
+    ) {
+        self.edit(keyspace, |KeyspaceEntry { runs, .. }| {
+            let Some(start) = runs.iter().position(|run| run[0].file == replaced[0]) else {
+                return;
+            };
+            let span = start..start + replaced.len();
+            debug_assert!(runs[span.clone()].iter().map(|run| &run[0].file).eq(replaced));
+            runs.splice(span, Some(merged).filter(|run| !run.is_empty()));
+        });
+    }
+
+    /// Puts `new`, or nothing, in the place of the segment in `file`. It has no keys that that lacks.
+    pub fn replace_segment(
+        &mut self,
+        keyspace: KeyspaceId,
+        file: FileId,
+        mut new: Option<SegmentEntry>,
+    ) {
+        self.edit(keyspace, |KeyspaceEntry { runs, .. }| {
+            for run in runs.iter_mut() {
+                if let Some(place) = run.iter().position(|old| old.file == file) {
+                    run.splice(place..=place, new.take());
+                }
+            }
+            runs.retain(|run| !run.is_empty());
+        });
     }
 
     pub fn encode(&self) -> Vec<u8> {
@@ -98,15 +188,15 @@ impl Manifest {
         for log in &self.logs {
             put_all(out, &[log.file.number, log.file.generation, log.salt, log.synced, log.blocks]);
         }
-        put_number(out, self.trees.len() as u64);
-        for (id, tree) in &self.trees {
+        put_number(out, self.keyspaces.len() as u64);
+        for (id, tree) in &self.keyspaces {
             put_number(out, id.0.into());
             put_string(out, tree.name.as_bytes());
             put_string(out, tree.inline_changes());
             put_number(out, tree.runs.len() as u64);
             for run in &tree.runs {
-                put_number(out, run.parts().len() as u64);
-                for part in run.parts() {
+                put_number(out, run.len() as u64);
+                for part in run {
                     put_all(out, &[part.file.number, part.file.generation]);
                     out.extend_from_slice(&part.id.to_le_bytes());
                     put_string(out, &part.first);
@@ -119,18 +209,18 @@ impl Manifest {
         bytes
     }
 
-    /// Reads a manifest of any known format, which is from the file `path`. No segment is opened.
-    pub fn decode(record: &[u8], folder: &Folder, path: &Path) -> Result<Manifest> {
+    /// Reads a manifest of any known format, which is from the file `path`.
+    pub fn decode(record: &[u8], path: &Path) -> Result<Manifest> {
         let input = &mut Decoder(record);
         let manifest = match input.number() {
             None | Some(0) => None,
-            Some(format @ 1..=FORMAT) => Manifest::decode_as(format, input, folder),
+            Some(format @ 1..=FORMAT) => Manifest::decode_as(format, input),
             Some(newer) => return Err(Error::newer(path, format!("store {newer}"))),
         };
-        manifest.ok_or_else(|| Error::unreadable(path, "it holds no manifest"))
+        manifest.ok_or_else(|| Error::unreadable(path, Cause::Ruined, "it holds no manifest"))
     }
 
-    fn decode_as(format: u64, input: &mut Decoder, folder: &Folder) -> Option<Manifest> {
+    fn decode_as(format: u64, input: &mut Decoder) -> Option<Manifest> {
         let manifest = Manifest {
             store_id: input.number()?,
             generation: input.number_up_to(MOST)?,
@@ -143,8 +233,8 @@ impl Manifest {
                 let blocks = if format == 1 { 0 } else { input.number_up_to(MOST_BLOCKS)? };
                 Some(LogEntry { file, salt, synced, blocks })
             })?,
-            trees: input
-                .list(|input| decode_tree(format, input, folder))
+            keyspaces: input
+                .list(|input| decode_keyspace(format, input))
                 .filter(|trees| trees.is_sorted_by(|a, b| a.0 < b.0))?
                 .into_iter()
                 .collect(),
@@ -155,13 +245,16 @@ impl Manifest {
     fn is_consistent(&self) -> bool {
         let (mut numbers, mut names) = (BTreeSet::new(), BTreeSet::new());
         let logs = self.logs.iter().map(|log| log.file);
-        let mut files = logs.chain(self.parts().map(|part| part.file)).map(|file| file.number);
+        let mut files = logs.chain(self.segments().map(|part| part.file)).map(|file| file.number);
         files.all(|number| number < self.next_file && numbers.insert(number))
             && self.generation > 0
-            && self.trees.get(&KeyspaceId(0)).is_some_and(|tree| *tree.name == *DEFAULT_KEYSPACE)
+            && self
+                .keyspaces
+                .get(&KeyspaceId(0))
+                .is_some_and(|tree| *tree.name == *DEFAULT_KEYSPACE)
             && self.logs.is_sorted_by_key(|log| log.file)
             && self
-                .trees
+                .keyspaces
                 .iter()
                 .all(|(id, tree)| id.0 < self.next_keyspace && names.insert(&tree.name))
     }
@@ -171,25 +264,26 @@ fn decode_file(input: &mut Decoder) -> Option<FileId> {
     Some(FileId { number: input.number()?, generation: input.number()? })
 }
 
-fn decode_tree(format: u64, input: &mut Decoder, folder: &Folder) -> Option<(KeyspaceId, Tree)> {
+fn decode_keyspace(format: u64, input: &mut Decoder) -> Option<(KeyspaceId, KeyspaceEntry)> {
     let id = KeyspaceId(input.number()?.try_into().ok()?);
     let name = str::from_utf8(input.string()?).ok()?.into();
     let changes = if format == 1 { &[] } else { input.string()? };
     let are_its_own =
         Change::all_decode(changes) && Change::all_of(changes).all(|it| it.keyspace == id);
     let inline = are_its_own.then(|| Inline::new(id, changes))?;
-    let runs =
-        input.list(|input| Run::new(input.list(|input| decode_part(format, input, folder))?))?;
-    Some((id, Tree { name, inline, runs }))
+    let runs = input.list(|input| {
+        let run = input.list(|input| decode_segment(format, input))?;
+        SegmentEntry::make_a_run(run.iter()).then_some(run)
+    })?;
+    Some((id, KeyspaceEntry { name, inline, runs }))
 }
 
-fn decode_part(format: u64, input: &mut Decoder, folder: &Folder) -> Option<Part> {
+fn decode_segment(format: u64, input: &mut Decoder) -> Option<SegmentEntry> {
     let key =
         |input: &mut Decoder| input.string().filter(|key| key.len() <= MAX_KEY_LEN).map(Arc::from);
     let file = decode_file(input)?;
-    Some(Part {
+    Some(SegmentEntry {
         file,
-        path: folder.path_of(FileName::Segment(file)).into(),
         id: u128::from_le_bytes(input.bytes(16)?.try_into().ok()?),
         first: key(input)?,
         last: key(input)?,
@@ -201,6 +295,5 @@ fn decode_part(format: u64, input: &mut Decoder, folder: &Folder) -> Option<Part
             let files = if format == 1 { 1 } else { input.number()? };
             [Spread::Whole, Spread::Pieces].into_iter().find(|it| files == u64::from(it.files()))?
         },
-        reader: Part::unopened(),
     })
 }

@@ -7,12 +7,12 @@
 //! Where the file system can no longer replace a copy, the next spare name takes its place.
 
 use super::folder::as_loss;
-use super::strays::rebuild_advice;
+use super::strays::segments_among;
 use super::{FileName, Folder, Listing, MANIFESTS, Manifest, log};
+use crate::cause::Cause;
 use crate::error::{Error, MAX_VALUE_LEN, Result};
 use crate::segment::Thrift;
 use crate::segment::{BuildOptions, Found, KeyHash, Kind, Profile, Progress, Reader, SortedWriter};
-use crate::shared::shell;
 use std::path::Path;
 use std::time::Duration;
 
@@ -140,8 +140,7 @@ impl ManifestCopies {
         let thrift = if is_tiny { Thrift::Everywhere } else { Thrift::Filter };
         let options = options.profile(Profile::Armored).thrift(thrift).seed(manifest.seed);
         let record = manifest.encode();
-        if Manifest::decode(&record, folder, &folder.path).is_err() || record.len() > MAX_VALUE_LEN
-        {
+        if Manifest::decode(&record, &folder.path).is_err() || record.len() > MAX_VALUE_LEN {
             let reason = "the new manifest could not be read again; back up to a new store";
             return Err(Error::NotWritable { path: folder.path.clone(), reason: reason.into() });
         }
@@ -211,56 +210,40 @@ fn all_lost<'a>(
     let others = listing.foreign.iter().chain(&listing.conflicts).map(|it| folder.path.join(it));
     let renamed =
         others.filter_map(|path| Some((read_copy(folder, &path).ok()?.0.generation, path)));
-    let advice = match renamed.max() {
-        Some((_, path)) => {
-            let home = shell::word(&folder.path.join(MANIFESTS[0]));
-            format!(
-                "one is here under another name, and `cp {} {home}` puts it back",
-                shell::word(&path)
-            )
-        }
-        None => {
-            let rebuild = rebuild_advice(folder, &folder.path, &listing.files);
-            format!("put one back, or restore a backup to a new folder{rebuild}")
-        }
-    };
-    let what = format!("neither copy of the manifest can be read ({}); {advice}", whys.join("; "));
-    Error::unreadable(&folder.path, what)
+    let renamed = renamed.max().map(|(_, path)| path);
+    let cause = Cause::LostManifest { renamed, segments: segments_among(folder, &listing.files) };
+    let what = format!("neither copy of the manifest can be read ({})", whys.join("; "));
+    Error::unreadable(&folder.path, cause, what)
 }
 
 fn of_two_stores(folder: &Folder, mut names: [&str; 2]) -> Error {
     names.sort_unstable();
-    let [a, b] = names.map(|name| shell::word(&folder.path.join(name)));
-    let [a_away, b_away] =
-        names.map(|name| shell::word(&shell::unused_name(&folder.path.join(name), "other")));
-    let what = format!(
-        "two stores are mixed here: the copies of the manifest are of different stores; set aside \
-         the one that does not belong, by `mv {a} {a_away}` or by `mv {b} {b_away}`"
-    );
-    Error::unreadable(&folder.path, what)
+    let cause = Cause::RivalManifests { copies: names.map(|name| folder.path.join(name)) };
+    let what = "two stores are mixed here: the copies of the manifest are of different stores";
+    Error::unreadable(&folder.path, cause, what)
 }
 
 /// One copy, and whether reading it met damage.
 fn read_copy(folder: &Folder, path: &Path) -> Result<(Manifest, bool)> {
-    let in_place = Reader::open(path, &folder.open, None).and_then(|it| decode(folder, &it));
+    let in_place = Reader::open(path, &folder.open, None).and_then(|it| decode(&it));
     if in_place
         .as_ref()
         .is_err_and(|it| it.is_data_loss() || matches!(it, Error::NotASegment { .. }))
         && let Some(shifted) = Reader::open_shifted(path, &folder.open, None, &Progress::default())?
-        && let Ok((manifest, _)) = decode(folder, &shifted)
+        && let Ok((manifest, _)) = decode(&shifted)
     {
         return Ok((manifest, true));
     }
     in_place
 }
 
-fn decode(folder: &Folder, reader: &Reader) -> Result<(Manifest, bool)> {
+fn decode(reader: &Reader) -> Result<(Manifest, bool)> {
     // The newest copy is believed and copied over the other, so it is always held to its tree.
     let paranoid = reader.to_paranoid();
     let reader = paranoid.as_ref().unwrap_or(reader);
     let (info, mut record) = (reader.info(), Vec::new());
     let is_there = info.kind == Kind::Table
         && reader.get(KeyHash::new(KEY, info.seed), KEY, Some(&mut record))? == Found::Value;
-    let manifest = Manifest::decode(if is_there { &record } else { &[] }, folder, reader.path())?;
+    let manifest = Manifest::decode(if is_there { &record } else { &[] }, reader.path())?;
     Ok((manifest, reader.has_met_damage()))
 }

@@ -10,7 +10,7 @@ mod strays;
 mod unwanted;
 
 pub use folder::{Folder, as_loss};
-pub use manifest::{LogEntry, MAX_NAME_LEN, Manifest};
+pub use manifest::{KeyspaceEntry, LogEntry, MAX_NAME_LEN, Manifest};
 pub use manifest_copies::{ManifestCopies, Slot, SlotState};
 pub use names::{Bookmark, FileName, Listing, MANIFESTS, UNFINISHED};
 pub use run_writer::{NewRun, RunWriter};

@@ -2,7 +2,7 @@
 
 use crate::media::Staged;
 use crate::segment::Spread;
-use crate::store::tree::{FileId, Part};
+use crate::store::tree::{FileId, SegmentEntry};
 use std::ffi::OsString;
 use std::fmt;
 
@@ -74,7 +74,7 @@ impl FileName {
         [FileName::Segment(id)].into_iter().chain(others)
     }
 
-    pub fn of_part(part: &Part) -> impl Iterator<Item = FileName> + use<> {
+    pub fn of_part(part: &SegmentEntry) -> impl Iterator<Item = FileName> + use<> {
         FileName::of_segment(part.file, part.spread)
     }
 

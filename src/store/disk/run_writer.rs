@@ -1,30 +1,41 @@
 //! Writes ascending records as a run of new segments.
 
 use super::{FileName, Folder, Unwanted};
+use crate::cause::Cause;
 use crate::error::{Error, IoContext, Result};
 use crate::page::Task;
 use crate::segment::{BuildOptions, Cursor, Kind, Profile, SortedWriter};
-use crate::store::tree::{FileId, Hole, Merge, Part, Run};
+use crate::store::tree::{FileId, Hole, Merge, Part, SegmentEntry};
 use std::sync::Arc;
 
 /// Segments that no manifest names yet. Dropping it removes them.
 pub struct NewRun {
     new: Unwanted,
+    entries: Vec<SegmentEntry>,
+    /// Empty until the run is opened.
     parts: Vec<Part>,
 }
 
 impl NewRun {
-    /// Opens the segments for reading.
+    /// Opens the segments for reading, as a store must before its manifest names them.
     pub fn open(mut self) -> Result<Self> {
-        for part in &mut self.parts {
-            part.reader = Ok(Arc::new(self.new.folder.reader_of(part)?));
+        let folder = &self.new.folder;
+        for entry in &self.entries {
+            let path = folder.path_of(FileName::Segment(entry.file)).into();
+            let reader = Ok(Arc::new(folder.reader_of(entry)?));
+            self.parts.push(Part { entry: entry.clone(), path, reader });
         }
         Ok(self)
     }
 
-    /// The run, unless it has no records.
-    pub fn run(&self) -> Option<Run> {
-        Run::new(self.parts.clone())
+    /// What a manifest is to say of the run. There is nothing if it has no records.
+    pub fn entries(&self) -> Vec<SegmentEntry> {
+        self.entries.clone()
+    }
+
+    /// The segments, once they are opened.
+    pub fn parts(&self) -> &[Part] {
+        &self.parts
     }
 
     /// Leaves the files in place, for a manifest that may name them.
@@ -35,14 +46,14 @@ impl NewRun {
 
 pub struct RunWriter<'a> {
     /// Before `run`, so that its segment is finished before the file is removed.
-    finishing: Task<Part>,
+    finishing: Task<SegmentEntry>,
     run: NewRun,
     options: BuildOptions,
     segment_bytes: u64,
     check: bool,
     overlaps: bool,
     name: Box<dyn FnMut() -> FileId + 'a>,
-    current: Option<(SortedWriter, Part)>,
+    current: Option<(SortedWriter, SegmentEntry)>,
     last: Vec<u8>,
 }
 
@@ -56,7 +67,11 @@ impl<'a> RunWriter<'a> {
         check: bool,
         name: impl FnMut() -> FileId + 'a,
     ) -> RunWriter<'a> {
-        let run = NewRun { new: Unwanted::new(folder, Vec::new()), parts: Vec::new() };
+        let run = NewRun {
+            new: Unwanted::new(folder, Vec::new()),
+            entries: Vec::new(),
+            parts: Vec::new(),
+        };
         let name = Box::new(name);
         RunWriter {
             finishing: Task::idle(),
@@ -135,19 +150,18 @@ impl<'a> RunWriter<'a> {
         Ok(self.run)
     }
 
-    fn start_segment(&mut self, first: &[u8]) -> Result<(SortedWriter, Part)> {
+    fn start_segment(&mut self, first: &[u8]) -> Result<(SortedWriter, SegmentEntry)> {
         // Within a segment, its own writer checks the order.
         if !self.run.new.files.is_empty() && *first <= *self.last {
             let what = "records are out of order, so the manifest does not describe its segments";
-            return Err(Error::unreadable(&self.run.new.folder.path, what));
+            return Err(Error::unreadable(&self.run.new.folder.path, Cause::Ruined, what));
         }
         let file = (self.name)();
         let path = self.run.new.folder.path_of(FileName::Segment(file));
         self.run.new.files.extend(FileName::of_segment(file, self.options.spread));
         let writer = SortedWriter::new(&path, Kind::StorePart, &self.options)?;
-        let part = Part {
+        let part = SegmentEntry {
             file,
-            path: path.into(),
             spread: self.options.spread,
             id: 0,
             first: first.into(),
@@ -156,26 +170,25 @@ impl<'a> RunWriter<'a> {
             tombstones: 0,
             raw_bytes: 0,
             has_gap: false,
-            reader: Part::unopened(),
         };
         Ok((writer, part))
     }
 
     fn finish_segment(&mut self) -> Result<()> {
         let Some((writer, part)) = self.current.take() else {
-            self.run.parts.extend(self.finishing.join()?);
+            self.run.entries.extend(self.finishing.join()?);
             return Ok(());
         };
         debug_assert!(part.records > 0 && *part.first <= *self.last);
         let (last, check) = (self.last.as_slice().into(), self.check);
-        let finish = move || Ok(Part { id: writer.finish(check)?.id, last, ..part });
+        let finish = move || Ok(SegmentEntry { id: writer.finish(check)?.id, last, ..part });
         if self.overlaps {
-            self.run.parts.extend(self.finishing.join()?);
+            self.run.entries.extend(self.finishing.join()?);
             let thread = Task::start("durans-segment", finish);
             self.finishing = thread.during("start a thread", &self.run.new.folder.path)?;
         } else {
             let part = finish()?;
-            self.run.parts.extend(self.finishing.join()?.into_iter().chain([part]));
+            self.run.entries.extend(self.finishing.join()?.into_iter().chain([part]));
         }
         Ok(())
     }

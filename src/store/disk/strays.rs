@@ -5,12 +5,13 @@
 
 use super::manifest_copies::is_newer;
 use super::{FileName, Folder, Listing, Manifest, log};
+use crate::cause::Cause;
 use crate::error::{Error, Result};
+use crate::page::Goal;
 use crate::segment::{Kind, Progress, Reader};
-use crate::shared::shell;
-use crate::store::tree::Part;
+use crate::store::tree::{Part, Trees, parts_of};
 use std::collections::BTreeSet;
-use std::path::Path;
+use std::path::PathBuf;
 
 #[derive(Default)]
 pub struct Strays {
@@ -30,8 +31,13 @@ enum Maker {
 }
 
 impl Strays {
-    /// Sorts the files that `manifest` does not list, or refuses it.
-    pub fn sort(folder: &Folder, listing: &Listing, manifest: &Manifest) -> Result<Strays> {
+    /// Sorts the files that `manifest` does not list, or refuses it. `trees` is its open form.
+    pub fn sort(
+        folder: &Folder,
+        listing: &Listing,
+        manifest: &Manifest,
+        trees: &Trees,
+    ) -> Result<Strays> {
         let named: BTreeSet<FileName> = manifest.files().collect();
         let unnamed: Vec<_> = listing.files.iter().filter(|it| !named.contains(it)).collect();
         let (mut strays, mut others) = (Strays::default(), Vec::new());
@@ -41,7 +47,7 @@ impl Strays {
                 let files = unnamed.iter().map(|&&file| file).collect();
                 return Err(mixed(folder, listing, file, files));
             }
-            match maker_of(file, folder, manifest) {
+            match maker_of(file, folder, manifest, trees) {
                 Maker::ThisStore => strays.leftovers.push(file),
                 Maker::AnotherStore => others.push((file, "it is of another store")),
                 Maker::Unknown(why) => others.push((file, why)),
@@ -61,7 +67,7 @@ impl Strays {
     }
 }
 
-fn maker_of(file: FileName, folder: &Folder, manifest: &Manifest) -> Maker {
+fn maker_of(file: FileName, folder: &Folder, manifest: &Manifest, trees: &Trees) -> Maker {
     let path = folder.path_of(file);
     let is_ours = match file {
         FileName::Mark(_) => return Maker::NoAnswer,
@@ -69,7 +75,7 @@ fn maker_of(file: FileName, folder: &Folder, manifest: &Manifest) -> Maker {
         FileName::Log(id) => log::look_into(folder, id)
             .map(|found| found.is_some_and(|it| log::is_salt_of(manifest.seed, it.salt))),
         _ => match Reader::open(&path, &folder.open, None).map(|it| it.info()) {
-            Ok(info) if manifest.parts().any(|part| part.id == info.id && !is_healthy(part)) => {
+            Ok(info) if parts_of(trees).any(|part| part.id == info.id && !is_healthy(part)) => {
                 return Maker::Unknown("it is a copy of a damaged segment");
             }
             info => info.map(|info| (info.kind, info.seed) == (Kind::StorePart, manifest.seed)),
@@ -90,7 +96,7 @@ fn maker_of(file: FileName, folder: &Folder, manifest: &Manifest) -> Maker {
 }
 
 fn is_healthy(part: &Part) -> bool {
-    let report = part.reader().and_then(|reader| reader.verify(&Progress::default()));
+    let report = part.reader().and_then(|reader| reader.survey(Goal::Survey, &Progress::default()));
     report.is_ok_and(|report| report.is_healthy())
 }
 
@@ -114,35 +120,23 @@ pub const STUCK: &str = "the file system cannot read its entry; check the file s
 
 /// The refusal of a manifest that is older than `newer`, which is one of the unlisted `files`.
 fn mixed(folder: &Folder, listing: &Listing, newer: FileName, files: Vec<FileName>) -> Error {
-    let aside = shell::unused_name(&folder.path, "other");
     let conflict = listing.conflicts.first().map_or(String::new(), |name| {
-        format!(" A sync tool seems to have left {name:?}, which may be that manifest.")
+        format!(". A sync tool seems to have left {name:?}, which may be that manifest")
     });
     let what = format!(
         "two stores, or two ages of one, are mixed here, as when a backup is copied over a store: \
          the manifest is older than {newer}. If you have the manifest that goes with that file, \
-         put it back.{conflict} Otherwise `mkdir {0} && mv {moved} {0}` leaves the older store \
-         here, and sets the newer one's files aside{records}",
-        shell::word(&aside),
-        moved = shell::words(files.iter().map(|&file| folder.path_of(file))),
-        records = rebuild_advice(folder, &aside, &files),
+         put it back{conflict}"
     );
-    Error::unreadable(&folder.path, what)
+    let unlisted = files.iter().map(|&file| folder.path_of(file)).collect();
+    let cause = Cause::StaleManifest { unlisted, segments: segments_among(folder, &files) };
+    Error::unreadable(&folder.path, cause, what)
 }
 
-/// A sentence on how to get the records of `files`, in `dir`, when no manifest lists them.
-pub(super) fn rebuild_advice(folder: &Folder, dir: &Path, files: &[FileName]) -> String {
+/// The first file of each segment that has a piece among `files`.
+pub(super) fn segments_among(folder: &Folder, files: &[FileName]) -> Vec<PathBuf> {
     let pieces =
         files.iter().filter(|file| matches!(file, FileName::Segment(_) | FileName::Piece(..)));
-    let segments = BTreeSet::from_iter(pieces.map(|file| FileName::Segment(file.id()))).into_iter();
-    match shell::words(segments.map(|file| dir.join(file.to_string()))) {
-        segments if segments.is_empty() => segments,
-        segments => format!(
-            ". With no manifest, `for f in {segments}; do durans scan -q --rescue \"$f\"; done | \
-             durans import {} - --escaped` gets the readable records back, but all in one \
-             keyspace, without those that were only in a log or the manifest, and perhaps with \
-             some that were deleted or overwritten",
-            shell::word(&shell::unused_name(&folder.path, "rebuilt"))
-        ),
-    }
+    let segments = BTreeSet::from_iter(pieces.map(|file| FileName::Segment(file.id())));
+    segments.into_iter().map(|file| folder.path_of(file)).collect()
 }

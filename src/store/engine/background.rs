@@ -9,7 +9,7 @@ use super::progress::relay;
 use crate::error::{IoContext, Result};
 use crate::segment::Progress;
 use crate::store::disk::Manifest;
-use crate::store::tree::{Frozen, Tree};
+use crate::store::tree::Frozen;
 use crate::sync::{Condvar, FairMutex, Mutex, MutexGuard, PerProcess};
 use std::sync::Arc;
 use std::thread::{Builder, JoinHandle};
@@ -75,7 +75,7 @@ impl Background {
         let (mut new_runs, mut tops) = (Vec::new(), Vec::new());
         for (keyspace, placed) in inlining::place(&self.core, &version, memtable, besides)? {
             if let Ok(inline) = placed {
-                tops.push((keyspace, inline, None));
+                tops.push((keyspace, inline, Vec::new()));
                 continue;
             }
             let tree = version.tree(keyspace)?;
@@ -84,7 +84,7 @@ impl Background {
             let keep_tombstones = !tree.runs.is_empty();
             writer.copy(&mut records, keep_tombstones, |hole| Err(hole.error), |_| Ok(()))?;
             let new_run = writer.finish()?.open()?;
-            tops.push((keyspace, None, new_run.run()));
+            tops.push((keyspace, None, new_run.entries()));
             new_runs.push(new_run);
         }
         let change = |manifest: &mut Manifest| {
@@ -94,7 +94,7 @@ impl Background {
                 manifest.put_on_top(keyspace, run);
             }
             if let Besides::Clear(keyspace) = besides {
-                manifest.trees.entry(keyspace).and_modify(|tree| *tree = Tree::new(&tree.name));
+                manifest.clear(keyspace);
             }
         };
         versions.edit_showing(new_runs, change, |version| {

@@ -10,8 +10,10 @@ use super::progress::Meter;
 use crate::error::{Error, IoContext, Result};
 use crate::media::{Lock, Staged, is_url};
 use crate::segment::{Progress, Spread};
-use crate::store::disk::{Folder, MANIFESTS, Manifest, ManifestCopies, RunWriter, UNFINISHED};
-use crate::store::tree::{self, DiscardPolicy, FileId, Tree};
+use crate::store::disk::{
+    Folder, KeyspaceEntry, MANIFESTS, Manifest, ManifestCopies, RunWriter, UNFINISHED,
+};
+use crate::store::tree::{self, DiscardPolicy, FileId};
 use std::io::ErrorKind;
 use std::path::Path;
 
@@ -63,7 +65,7 @@ fn write_copy(
     let next_file = std::cell::Cell::new(manifest.next_file);
     let (mut new_runs, mut held_back, mut budget) = (Vec::new(), 0, Budget::new(core, 0));
     for (&keyspace, tree) in version.trees.iter() {
-        manifest.trees.insert(keyspace, Tree::new(&tree.name));
+        manifest.keyspaces.insert(keyspace, KeyspaceEntry::new(&tree.name));
         if tree.runs.is_empty()
             && let Ok(inline) = budget.gather(keyspace, view.merge(keyspace)?, false)
         {
@@ -78,7 +80,7 @@ fn write_copy(
         writer.copy(&mut records, false, |hole| policy.allow(hole), |bytes| meter.add(bytes))?;
         held_back += records.held_back();
         let new_run = writer.finish()?;
-        manifest.put_on_top(keyspace, new_run.run());
+        manifest.put_on_top(keyspace, new_run.entries());
         new_runs.push(new_run);
     }
     manifest.next_file = next_file.get();

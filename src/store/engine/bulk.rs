@@ -105,7 +105,8 @@ impl Engine {
         write: Write,
         profile: Option<Profile>,
     ) -> Result<()> {
-        let (_open, versions, run) = (self.core.gate.enter()?, &self.core.versions, new_run.run());
+        let (_open, versions, run) =
+            (self.core.gate.enter()?, &self.core.versions, new_run.entries());
         room::spare_bytes(&self.core, write).ok_or_else(|| room::disk_full(&self.core))?;
         let mut writer = self.commits.writer();
         versions.current.load().tree(keyspace)?;

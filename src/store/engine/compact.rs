@@ -12,7 +12,7 @@ use super::progress::Meter;
 use super::reclaim::ANY_SHARE;
 use super::reserve::{Reservation, Reserved};
 use crate::error::{Error, Result};
-use crate::page::Format;
+use crate::page::{Format, Goal};
 use crate::segment::{Cursor, Direction, KeyRange, Profile, Progress, Spread};
 use crate::store::Discard;
 use crate::store::change::KeyspaceId;
@@ -207,7 +207,7 @@ impl Compactor {
                 && part.reader.as_ref().is_ok_and(|reader| {
                     (reader.info().profile, reader.format()) == (profile, Format::NEWEST)
                         && reader
-                            .verify(&Progress::default())
+                            .survey(Goal::Survey, &Progress::default())
                             .is_ok_and(|report| report.is_healthy())
                 })
         };
@@ -255,7 +255,7 @@ impl Compactor {
                 drop(writer);
                 tracing::error!(%error, "compaction will go round a segment with lost records");
                 if !part.has_gap {
-                    let marked = Part { has_gap: true, ..part.clone() };
+                    let marked = part.clone().marked(true);
                     self.core.versions.replace_part(
                         inputs.keyspace,
                         part.file,
@@ -269,16 +269,10 @@ impl Compactor {
         }
 
         let new_run = writer.finish()?.open()?;
-        let merged = new_run.run();
+        let merged = new_run.entries();
+        let replaced = Vec::from_iter(runs.iter().map(Run::id));
         self.core.versions.edit_with([new_run], |manifest| {
-            // The keyspace may have been deleted or cleared meanwhile.
-            if let Some(tree) = manifest.trees.get_mut(&inputs.keyspace)
-                && let Some(start) = tree.runs.iter().position(|run| run.id() == runs[0].id())
-            {
-                let replaced: Vec<_> =
-                    tree.runs.splice(start..start + runs.len(), merged).collect();
-                debug_assert!(replaced.iter().map(Run::id).eq(runs.iter().map(Run::id)));
-            }
+            manifest.replace_runs(inputs.keyspace, &replaced, merged);
         })?;
         self.core.counters.compactions.add(1);
         tracing::debug!(store = %self.core.gate.path.display(), runs = runs.len(), "compacted");

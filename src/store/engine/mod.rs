@@ -34,6 +34,7 @@ mod counters;
 mod gate;
 mod inlining;
 mod line;
+mod part_survey;
 mod progress;
 mod reading;
 mod reclaim;
@@ -55,8 +56,9 @@ pub use verify::{Findings, Scope, verify};
 
 use super::StoreReport;
 use super::change::{Change, Commit, KeyspaceId};
+use super::disk::KeyspaceEntry;
 use super::disk::MAX_NAME_LEN;
-use super::tree::{DEFAULT_KEYSPACE, Tree};
+use super::tree::DEFAULT_KEYSPACE;
 use crate::error::{Error, Result};
 use crate::segment::{Profile, Progress};
 use background::Background;
@@ -203,7 +205,7 @@ impl Engine {
             id.0.checked_add(1).ok_or_else(|| Error::invalid("no keyspace number is left"))?;
         self.core.versions.edit(|manifest| {
             manifest.next_keyspace = next;
-            manifest.trees.insert(id, Tree::new(name));
+            manifest.keyspaces.insert(id, KeyspaceEntry::new(name));
         })?;
         Ok(id)
     }
@@ -217,7 +219,7 @@ impl Engine {
         let Some(id) = self.core.versions.find_keyspace(name) else { return Ok(false) };
         // The deletion is durable at once, so the commits before it must be too.
         writer.sync()?;
-        self.core.versions.edit(|manifest| drop(manifest.trees.remove(&id)))?;
+        self.core.versions.edit(|manifest| drop(manifest.keyspaces.remove(&id)))?;
         Ok(true)
     }
 
@@ -240,8 +242,7 @@ impl Engine {
         let ((_closed, lock), versions) = (self.core.gate.close(), &self.core.versions);
         let is_empty = {
             let manifest = versions.manifest();
-            let is_bare = |tree: &Tree| tree.runs.is_empty() && tree.inline.is_none();
-            manifest.logs.is_empty() && manifest.trees.values().all(is_bare)
+            manifest.logs.is_empty() && manifest.keyspaces.values().all(KeyspaceEntry::is_empty)
         };
         if lock.is_none() || !is_empty {
             return Ok(false);

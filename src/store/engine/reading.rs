@@ -1,6 +1,6 @@
 //! What is left of a segment that cannot be restored, and whether it can be believed.
 
-use super::verify::Repair;
+use super::part_survey::Repair;
 use crate::error::Result;
 use crate::segment::{Direction, KeyRange, Reader};
 use crate::store::tree::{Part, Run, RunCursor};
@@ -21,7 +21,7 @@ impl Reading {
     /// only where the tree is lost, and nothing else `shows_forgery`.
     pub fn of(part: &Part, reader: Arc<Reader>, shows_forgery: bool) -> Result<Reading> {
         let through = |reader: Arc<Reader>, mending: fn(Arc<Reader>) -> Repair| {
-            let holes = holes_in(Part { reader: Ok(reader.clone()), ..part.clone() })?;
+            let holes = holes_in(part.read_by(reader.clone()))?;
             Ok(Reading { holes, mending: mending(reader.clone()), reader })
         };
         let Some(paranoid) = reader.to_paranoid() else { return through(reader, Repair::Rewrite) };

@@ -88,7 +88,7 @@ impl Compactor {
             }
         }
         let new_run = writer.finish()?.open()?;
-        let left = new_run.run().map(|run| run.parts()[0].clone());
+        let left = new_run.parts().first().cloned();
         versions.replace_part(keyspace, part.file, left.clone(), Some(new_run))?;
         self.core.counters.compactions.add(1);
         Ok(left)

@@ -3,15 +3,15 @@
 use super::gate::Gate;
 use super::versions::VersionSet;
 use super::{Core, Engine};
+use crate::cause::Cause;
 use crate::error::{Error, Result};
 use crate::media::Lock;
-use crate::shared::shell;
 use crate::store::StoreOptions;
 use crate::store::disk::log::{self, Purpose};
 use crate::store::disk::require_no_conflict;
 use crate::store::disk::{FileName, Folder, Listing, MANIFESTS, Manifest, ManifestCopies, Strays};
 use crate::store::memtable::Memtable;
-use crate::store::tree::{FileId, Part, Run};
+use crate::store::tree::{FileId, Part, Trees, parts_of};
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -25,6 +25,8 @@ pub struct Recovered {
     listing: Listing,
     pub(super) strays: Strays,
     pub(super) copies: ManifestCopies,
+    /// The manifest's keyspaces, with their segments opened.
+    pub(super) trees: Trees,
     pub(super) memtable: Memtable,
     /// The bytes of the last log that are in the memtable.
     pub(super) replayed: u64,
@@ -71,6 +73,7 @@ impl Recovered {
                 listing,
                 strays,
                 copies,
+                trees: Trees::new(),
                 memtable,
                 replayed: 0,
                 cut_logs,
@@ -93,25 +96,24 @@ impl Recovered {
 
     /// Opens the segments and replays the logs, and says whether all were there.
     fn read_files(&mut self, opened: &mut BTreeMap<FileId, Part>) -> Result<bool> {
-        let manifest = &mut self.copies.manifest;
+        let manifest = &self.copies.manifest;
         if self.folder.open.paranoid && !manifest.logs.is_empty() {
             let found = "a store that was not closed, whose log no hash covers";
             let wanted = "for paranoid reads one that has been closed or repaired since";
-            return Err(Error::WrongKind { path: self.folder.path.clone(), found, wanted });
+            return Err(Error::WrongKind {
+                path: self.folder.path.clone(),
+                found,
+                wanted,
+                cause: None,
+            });
         }
-        for run in manifest.trees.values_mut().flat_map(|tree| &mut tree.runs) {
-            let open = |part: &Part| {
-                let reader = match opened.get(&part.file) {
-                    Some(earlier) if earlier.id == part.id && earlier.has_all_files() => {
-                        earlier.reader.clone()
-                    }
-                    _ => self.folder.open_part(part, manifest.seed)?,
-                };
-                Ok(Part { reader, ..part.clone() })
-            };
-            *run = Run::with_parts(run, open)?;
-        }
-        *opened = manifest.parts().map(|part| (part.file, part.clone())).collect();
+        self.trees = manifest.open(|entry| match opened.get(&entry.file) {
+            Some(earlier) if earlier.id == entry.id && earlier.has_all_files() => {
+                Ok(Part { entry: entry.clone(), ..earlier.clone() })
+            }
+            _ => self.folder.open_part(entry, manifest.seed),
+        })?;
+        *opened = parts_of(&self.trees).map(|part| (part.file, part.clone())).collect();
 
         let mut doubts = Vec::new();
         for &entry in &manifest.logs {
@@ -126,18 +128,17 @@ impl Recovered {
             doubts.extend(doubt.map(|doubt| format!("{}: {doubt}", path.display())));
             self.cut_logs.extend(loss.map(|loss| (entry.file, loss)));
         }
-        self.strays = Strays::sort(&self.folder, &self.listing, manifest)?;
+        self.strays = Strays::sort(&self.folder, &self.listing, manifest, &self.trees)?;
         self.strays.warnings.append(&mut doubts);
-        Ok(self.cut_logs.is_empty() && self.copies.manifest.parts().all(Part::has_all_files))
+        Ok(self.cut_logs.is_empty() && parts_of(&self.trees).all(Part::has_all_files))
     }
 
     /// Refuses a store whose log has lost commits.
     pub fn whole(self) -> Result<Recovered> {
         match self.cut_logs.first_key_value() {
             Some((&file, why)) => {
-                let store = shell::word(&self.folder.path);
-                let what = format!("{why}; `durans verify {store}` says what can be done");
-                Err(Error::unreadable(&self.folder.path_of(FileName::Log(file)), what))
+                let path = self.folder.path_of(FileName::Log(file));
+                Err(Error::unreadable(&path, Cause::LostFile, why))
             }
             None => Ok(self),
         }
@@ -145,15 +146,16 @@ impl Recovered {
 
     /// The store in memory. Still nothing has been written.
     pub fn into_engine(self, options: &StoreOptions) -> Engine {
-        let Recovered { folder, lock, listing, strays, copies, memtable, replayed, .. } = self;
-        for part in copies.manifest.parts() {
+        let Recovered { folder, lock, listing, strays, copies, trees, memtable, replayed, .. } =
+            self;
+        for part in parts_of(&trees) {
             if let Err(why) = &part.reader {
                 tracing::error!(file = %part.path.display(), "{why}; keys that may be in it give errors");
             }
         }
         let has_logs = !copies.manifest.logs.is_empty();
         let gate = Gate::new(folder.path.clone(), lock);
-        let versions = VersionSet::new(options, folder, &listing, strays, copies, memtable);
+        let versions = VersionSet::new(options, folder, &listing, strays, copies, trees, memtable);
         let core = Core { options: options.clone(), gate, versions, counters: <_>::default() };
         Engine::new(core.into(), has_logs, replayed)
     }

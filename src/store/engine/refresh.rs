@@ -66,7 +66,7 @@ impl Engine {
         }
         let position = Position { generation: new.generation, replayed: found.replayed };
         follower.move_to(position, || {
-            versions.follow(found.copies, found.strays, found.memtable);
+            versions.follow(found.copies, found.trees, found.strays, found.memtable);
             Ok(())
         })?;
         Ok(shown != Some(position))

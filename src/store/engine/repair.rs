@@ -1,13 +1,14 @@
 //! Repairing the damage that verifying has found, in an open store, and discarding what is lost.
 
 use super::compact::Merged;
+use super::part_survey::Repair;
 use super::progress::Meter;
-use super::verify::{Findings, Repair};
+use super::verify::Findings;
 use super::versions::VersionSet;
 use super::{Core, Engine};
 use crate::error::Result;
 use crate::media::Access;
-use crate::segment::{Direction, KeyRange, Progress};
+use crate::segment::{AtLoss, Direction, KeyRange, Output, Progress, Reader};
 use crate::store::Discard;
 use crate::store::change::KeyspaceId;
 use crate::store::disk::MANIFESTS;
@@ -62,7 +63,7 @@ impl Findings {
             if let Some(tree) = trees.get_mut(keyspace)
                 && let Some(part) = tree.part(*file).cloned()
             {
-                tree.replace_part(*file, Some(&Part { reader: Ok(reader.clone()), ..part }));
+                tree.replace_part(part.read_by(reader.clone()));
             }
         }
         let trees = Arc::new(trees);
@@ -95,15 +96,18 @@ fn repair_part(engine: &Engine, keyspace: KeyspaceId, file: FileId, repair: &Rep
     };
     let (open, silent) = (|| engine.core.versions.folder.reader_of(part), Progress::default());
     let reopen = || {
-        let reopened = Part { reader: Ok(Arc::new(open()?)), has_gap: false, ..part.clone() };
+        let reopened = part.read_by(Arc::new(open()?)).marked(false);
         engine.core.versions.replace_part(keyspace, file, Some(reopened), None)
+    };
+    let restore = |reader: &Reader| {
+        reader.rewrite(Output::InPlace, AtLoss::Stop, &silent).and_then(|_| reopen())
     };
     match repair {
         Repair::Reopen => return reopen(),
-        Repair::Restore => open()?.repair(&silent).and_then(|_| reopen())?,
-        Repair::Realign(reader) => reader.write_back(&silent).and_then(|_| reopen())?,
+        Repair::Restore => restore(&open()?)?,
+        Repair::Realign(reader) => restore(reader)?,
         Repair::Rewrite(reader) | Repair::Accept(reader) => {
-            rewrite(&engine.core, keyspace, Part { reader: Ok(reader.clone()), ..part.clone() })?
+            rewrite(&engine.core, keyspace, part.read_by(reader.clone()))?
         }
     }
     engine.core.counters.mended_files.add(1);
@@ -121,6 +125,6 @@ fn rewrite(Core { gate, versions, .. }: &Core, keyspace: KeyspaceId, part: Part)
     let mut writer = versions.segment_writer();
     writer.copy(&mut records, true, |hole| Err(hole.error), |bytes| meter.add(bytes))?;
     let new_run = writer.finish()?.open()?;
-    let Some(run) = new_run.run() else { return Ok(()) };
-    versions.replace_part(keyspace, file, Some(run.parts()[0].clone()), Some(new_run))
+    let Some(copy) = new_run.parts().first().cloned() else { return Ok(()) };
+    versions.replace_part(keyspace, file, Some(copy), Some(new_run))
 }

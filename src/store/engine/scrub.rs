@@ -7,6 +7,7 @@ use super::Engine;
 use super::progress::relay;
 use super::verify::{Scope, verify};
 use crate::error::Result;
+use crate::page::Goal;
 use crate::segment::Progress;
 use crate::store::disk::{Bookmark, Folder};
 use crate::store::tree::{Part, Tree};
@@ -15,17 +16,17 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// The bookmark in a folder, if there is one.
-struct Place {
+struct BookmarkFile {
     folder: Folder,
     now: Mutex<Option<Bookmark>>,
 }
 
-impl Place {
-    fn find(folder: &Folder) -> Result<Place> {
+impl BookmarkFile {
+    fn find(folder: &Folder) -> Result<BookmarkFile> {
         let mut bookmarks = folder.list()?.bookmarks;
         let now = bookmarks.pop();
         bookmarks.iter().for_each(|other| _ = folder.remove_name(&other.to_string()));
-        Ok(Place { folder: folder.clone(), now: Mutex::new(now) })
+        Ok(BookmarkFile { folder: folder.clone(), now: Mutex::new(now) })
     }
 
     fn move_to(&self, next: Option<Bookmark>) {
@@ -45,7 +46,7 @@ impl Engine {
     /// found to be damaged. `progress` hears of the bytes that have been read.
     pub(super) fn scrub_on(&self, progress: &Progress) -> Result<()> {
         let _open = self.core.gate.enter()?;
-        let place = Arc::new(Place::find(&self.core.versions.folder)?);
+        let place = Arc::new(BookmarkFile::find(&self.core.versions.folder)?);
         let start = place.now.lock().unwrap_or_default();
         let mut outcome = self.mend(Scope::ManifestsAndLogs);
         // By number, so that a segment made meanwhile comes last. No reader is held for long, so
@@ -94,5 +95,7 @@ impl Engine {
 /// Whether a part serves well, and has no damage on the disk past the first `bytes` of a scrub.
 fn is_sound_from(part: &Part, bytes: u64, progress: &Progress) -> bool {
     let reader = part.reader.as_ref().ok().filter(|_| part.is_serving_well());
-    reader.is_some_and(|reader| reader.is_healthy_from(bytes, progress).unwrap_or(false))
+    reader.is_some_and(|reader| {
+        reader.survey(Goal::FindAnyDamageAfter(bytes), progress).is_ok_and(|it| it.is_healthy())
+    })
 }

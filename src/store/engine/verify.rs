@@ -1,15 +1,16 @@
 //! Verifying a store's files against the disk.
 
 use super::Core;
+use super::part_survey::{PartFindings, PartSurvey, Repair, describe};
 use super::progress::relay;
-use super::reading::Reading;
 use super::versions::VersionSet;
 use crate::error::Result;
 use crate::media::Access;
-use crate::segment::{KeyRange, PageState, Progress, Reader, Report, Spread, is_damaged};
+use crate::page::Goal;
+use crate::segment::{KeyRange, Progress, Reader, Report, Spread, is_damaged};
 use crate::store::change::KeyspaceId;
 use crate::store::disk::{FileName, MANIFESTS, ManifestCopies, Slot, SlotState, as_loss, log};
-use crate::store::tree::{DiscardPolicy, FileId, Part, Tree, covers};
+use crate::store::tree::{DiscardPolicy, FileId, Part, Tree};
 use crate::store::{Discard, FileReport, FileState, Loss, StoreOptions, StoreReport};
 use std::collections::BTreeMap;
 use std::ops::Bound;
@@ -17,9 +18,6 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 const MOST_TRIES: usize = 8;
-
-const SHIFTED: &str = "its pages have shifted, as when bytes are inserted or dropped, or line ends \
-                       converted; its keys give errors until it is repaired";
 
 /// What was found, and what can be done about it.
 #[derive(Default)]
@@ -34,20 +32,6 @@ pub struct Findings {
     /// The keyspaces that have lost records.
     pub(super) lossy: Vec<KeyspaceId>,
     holes: BTreeMap<FileId, Vec<KeyRange>>,
-}
-
-/// How a damaged segment is put right.
-pub enum Repair {
-    /// The file is sound, and the reader that the store has is not.
-    Reopen,
-    /// The file can be restored byte for byte.
-    Restore,
-    /// The file's pages have shifted. This reader finds enough of them to restore it.
-    Realign(Arc<Reader>),
-    /// The file cannot be restored, but this reader still gives all its records.
-    Rewrite(Arc<Reader>),
-    /// The same, but its hash tree is lost, so the records cannot be shown not to be forged.
-    Accept(Arc<Reader>),
 }
 
 /// Which files are verified.
@@ -136,7 +120,8 @@ impl Verifier<'_> {
             let (path, fault) =
                 (self.versions.folder.path.join(slot.name), slot.fault().map(str::to_owned));
             let verify = || {
-                Reader::open(&path, &self.versions.folder.open, None)?.verify(&Progress::default())
+                Reader::open(&path, &self.versions.folder.open, None)?
+                    .survey(Goal::Survey, &Progress::default())
             };
             // Another process may replace the file between the opening and the reading.
             let (note, pages) =
@@ -189,100 +174,25 @@ impl Verifier<'_> {
         let find = |tree: &Tree| Some((tree.name.clone(), tree.part(file)?.clone()));
         let found = self.versions.current.load().trees.get(&keyspace).and_then(find);
         let Some((name, part)) = found else { return Ok(()) };
-        // Opened afresh, since the file may have been put back, or deleted, under the store.
-        let fresh = self.versions.folder.open_part(&part, self.versions.current.load().seed)?;
-        let pages = match fresh.as_ref().map(|reader| reader.verify(progress)) {
-            Ok(Ok(pages)) => Ok(pages),
-            Ok(Err(error)) => Err(as_loss(error)?),
-            Err(why) => Err(why.to_string()),
-        };
-        let note = match (&pages, &fresh) {
-            (Ok(pages), Ok(reader)) => describe(pages).map(|it| it + &name_pieces(reader, pages)),
-            _ => pages.as_ref().err().cloned(),
-        };
-        if note.is_some() && self.is_retired(FileName::Segment(file)) {
+        let survey = PartSurvey::take(self.versions, &part, progress)?;
+        if survey.note().is_some() && self.is_retired(FileName::Segment(file)) {
             return Ok(());
         }
-        let is_serving_well = part.is_serving_well();
-        let shows_forgery = pages.as_ref().is_ok_and(|pages| pages.shows_forgery);
-        let (mut repair, mut holes) = (None, Vec::new());
-        match &pages {
-            Ok(pages) if pages.is_healthy() => {
-                repair = (!is_serving_well).then_some(Repair::Reopen)
-            }
-            Ok(pages) if pages.is_recoverable() && self.versions.folder.may_replace(&part) => {
-                let paranoid = fresh.ok().filter(|_| shows_forgery).and_then(|it| it.to_paranoid());
-                self.findings.stand_ins.extend(paranoid.map(|it| (keyspace, file, Arc::new(it))));
-                repair = Some(Repair::Restore);
-            }
-            _ => {
-                holes = vec![part.keys()];
-                let is_recoverable = pages.as_ref().is_ok_and(Report::is_recoverable);
-                let own = fresh.clone().ok().filter(|_| is_recoverable);
-                let own = own.or(part.reader.clone().or(fresh).ok());
-                let own =
-                    own.map(|reader| Reading::of(&part, reader, shows_forgery)).transpose()?;
-                let mut readings = Vec::from_iter(own);
-                let shows_forgery =
-                    shows_forgery || readings.iter().any(|it| it.reader.has_met_forgery());
-                if readings.iter().all(|it| !it.holes.is_empty()) {
-                    readings.extend(self.stand_ins(&part, shows_forgery, progress)?);
-                }
-                for Reading { reader, holes: left, mending } in readings {
-                    if !holes.is_empty() && left.iter().all(|hole| covers(&holes, hole)) {
-                        (repair, holes) = (Some(mending).filter(|_| left.is_empty()), left);
-                        self.findings.stand_ins.push((keyspace, file, reader));
-                    }
-                }
-            }
+        let PartFindings { note, pages, repair, stand_in, holes } = survey.conclude(progress)?;
+        let findings = &mut self.findings;
+        findings.repairs.extend(repair.map(|repair| (keyspace, file, repair)));
+        findings.stand_ins.extend(stand_in.map(|reader| (keyspace, file, reader)));
+        findings.add(part.path.to_path_buf(), note, !holes.is_empty(), pages);
+        if !holes.is_empty() && !findings.lossy.contains(&keyspace) {
+            findings.lossy.push(keyspace);
         }
-        let (note, pages) = match repair {
-            Some(Repair::Realign(_)) => (Some(SHIFTED.to_owned()), None),
-            _ => (note, pages.ok()),
-        };
-        self.findings.repairs.extend(repair.map(|repair| (keyspace, file, repair)));
-        self.findings.add(part.path.to_path_buf(), note, !holes.is_empty(), pages);
-        if !holes.is_empty() && !self.findings.lossy.contains(&keyspace) {
-            self.findings.lossy.push(keyspace);
-        }
-        self.findings.holes.insert(file, holes.clone());
-        self.findings.report.losses.extend(holes.into_iter().map(|KeyRange { start, end }| Loss {
+        findings.holes.insert(file, holes.clone());
+        findings.report.losses.extend(holes.into_iter().map(|KeyRange { start, end }| Loss {
             path: part.path.to_path_buf(),
             keyspace: Some(name.to_string()),
             keys: (start, end),
         }));
         Ok(())
-    }
-
-    /// Looks for a part's pages out of their places, or under other names.
-    fn stand_ins(
-        &self,
-        part: &Part,
-        shows_forgery: bool,
-        progress: &Progress,
-    ) -> Result<Vec<Reading>> {
-        let (folder, id) = (&self.versions.folder, Some(part.id));
-        let (options, seed) = (folder.options_for(part), self.versions.current.load().seed);
-        if let Some(shifted) = Reader::open_shifted(&part.path, &options, id, progress)?
-            && shifted.info().seed == seed
-            && folder.may_replace(part)
-            && shifted.sees_enough(progress)?
-        {
-            let reading = Reading::of(part, Arc::new(shifted), shows_forgery)?;
-            return Ok(vec![Reading {
-                mending: Repair::Realign(reading.reader.clone()),
-                ..reading
-            }]);
-        }
-        let is_sound = |other: &&Part| other.has_all_files() && other.file != part.file;
-        let sound: Vec<_> = (self.versions.manifest().parts().filter(is_sound))
-            .flat_map(FileName::of_part)
-            .collect();
-        let found = folder
-            .find_part(part, &sound, progress)?
-            .into_iter()
-            .filter(|it| it.info().seed == seed);
-        found.map(|reader| Reading::of(part, Arc::new(reader), shows_forgery)).collect()
     }
 
     /// Of the files that have been found damaged, those that have other names too.
@@ -340,35 +250,5 @@ impl Findings {
         let note = note.unwrap_or_default();
         self.report.files.push(FileReport { path, state, note, is_in_doubt: false, pages });
         self.report.files.last_mut().expect("one was just pushed")
-    }
-}
-
-/// What is wrong with a file that opens, if anything.
-fn describe(report: &Report) -> Option<String> {
-    let total = report.pages.len() as u64;
-    match total - report.count(PageState::Healthy) {
-        _ if report.is_healthy() => None,
-        0 => Some(format!("{} bytes lie past its end", report.extra_bytes)),
-        bad => Some(format!("{bad} of {total} pages are damaged")),
-    }
-}
-
-/// The end of a note, which says in which of a segment's pieces the damage is.
-fn name_pieces(reader: &Reader, report: &Report) -> String {
-    let files = reader.own_files();
-    let faults = files.iter().rev().filter(|_| files.len() > 1).filter_map(|(path, pages)| {
-        let states = &report.pages[pages.start as usize..pages.end as usize];
-        let fault = match reader.volume().holdings().find(|(held, _)| held == path) {
-            None => "is missing or unreadable".to_owned(),
-            Some(_) => match states.iter().filter(|&&it| it != PageState::Healthy).count() {
-                0 => return None,
-                bad => format!("has {bad}"),
-            },
-        };
-        Some(format!("{} {fault}", path.file_name()?.display()))
-    });
-    match Vec::from_iter(faults).join(", ") {
-        faults if faults.is_empty() => faults,
-        faults => format!(" ({faults})"),
     }
 }

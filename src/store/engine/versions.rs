@@ -9,10 +9,10 @@ use crate::store::change::KeyspaceId;
 use crate::store::disk::{FileName, Folder, Listing, Manifest, ManifestCopies, NewRun, RunWriter};
 use crate::store::disk::{STUCK, Slot, SlotState, Strays, UNFINISHED, Unwanted};
 use crate::store::memtable::Memtable;
-use crate::store::tree::{FileId, Frozen, Part, Tree, Version};
+use crate::store::tree::{FileId, Frozen, Part, Tree, Trees, Version, parts_of};
 use crate::sync::{FairMutex, MutexGuard};
 use arc_swap::ArcSwap;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
@@ -43,6 +43,8 @@ pub struct VersionSet {
 struct OnDisk {
     /// The last manifest that was written in full, but with the generation of the last attempt.
     manifest: Manifest,
+    /// Its segments, opened. A read-only store makes no edit, and so keeps none here.
+    parts: BTreeMap<FileId, Part>,
     /// Files that a manifest on disk may name, or once did. They are deleted only after this
     /// process has made both copies durable without them.
     files: BTreeSet<FileName>,
@@ -70,6 +72,10 @@ struct Faults {
     strays: Vec<String>,
 }
 
+fn by_file(trees: &Trees) -> BTreeMap<FileId, Part> {
+    parts_of(trees).map(|part| (part.file, part.clone())).collect()
+}
+
 impl VersionSet {
     /// The state that recovery has found. Nothing is written.
     pub(super) fn new(
@@ -78,10 +84,11 @@ impl VersionSet {
         listing: &Listing,
         strays: Strays,
         ManifestCopies { mut manifest, durable_generation, slots, stuck }: ManifestCopies,
+        trees: Trees,
         memtable: Memtable,
     ) -> VersionSet {
         // While a segment is lost, one that looks left over may be the last copy of its records.
-        let is_whole = manifest.parts().all(Part::has_all_files);
+        let is_whole = parts_of(&trees).all(Part::has_all_files);
         let may_go = |file: &&FileName| is_whole || matches!(file, FileName::Log(_));
         let named: BTreeSet<FileName> = manifest.files().collect();
         let files: BTreeSet<_> =
@@ -102,7 +109,9 @@ impl VersionSet {
             || files != named
             || profile != manifest.profile;
         manifest.profile = profile;
-        let (seed, trees) = (manifest.seed, Arc::new(manifest.trees.clone()));
+        let seed = manifest.seed;
+        let parts = if options.read_only { BTreeMap::new() } else { by_file(&trees) };
+        let trees = Arc::new(trees);
         let build = BuildOptions::new().on(folder.fs.clone()).memory(options.build_memory());
         let version = Version { seed, active: memtable.into(), frozen: None, trees, number: 0 };
         VersionSet {
@@ -115,18 +124,28 @@ impl VersionSet {
             durable_generation: durable_generation.into(),
             next_file: numbers.fold(manifest.next_file, u64::max).into(),
             faults: ArcSwap::from_pointee(Faults { slots, stuck, strays: strays.warnings }),
-            on_disk: FairMutex::new(OnDisk { manifest, files, marks: marks.copied().collect() }),
+            on_disk: FairMutex::new(OnDisk {
+                manifest,
+                parts,
+                files,
+                marks: marks.copied().collect(),
+            }),
         }
     }
 
     /// Has a read-only store show what has been read from its folder afresh.
-    pub(super) fn follow(&self, copies: ManifestCopies, strays: Strays, memtable: Memtable) {
+    pub(super) fn follow(
+        &self,
+        copies: ManifestCopies,
+        trees: Trees,
+        strays: Strays,
+        memtable: Memtable,
+    ) {
         let (ManifestCopies { manifest, slots, stuck, .. }, active) = (copies, Arc::new(memtable));
-        let trees = Arc::new(manifest.trees.clone());
-        // This lets go of the old segments, and no read depends on it. Only a forked child finds
-        // the lock held.
+        let trees = Arc::new(trees);
+        // No read depends on this. Only a forked child finds the lock held.
         if let Some(mut on_disk) = self.on_disk.try_lock() {
-            drop(std::mem::replace(&mut on_disk.manifest, manifest));
+            on_disk.manifest = manifest;
         }
         self.faults.store(Arc::new(Faults { slots, stuck, strays: strays.warnings }));
         self.publish(|version| (version.active, version.trees) = (active.clone(), trees.clone()));
@@ -158,8 +177,8 @@ impl VersionSet {
     /// What keeps a copy of the store's records from being more open than the store.
     pub fn permissions_of_copy(&self) -> Permissions {
         let version = self.current.load_full();
-        let parts = version.trees.values().flat_map(Tree::parts);
-        self.folder.permissions_of_copy(parts.flat_map(FileName::of_part))
+        self.folder
+            .permissions_of_copy(parts_of(&version.trees).flat_map(|part| FileName::of_part(part)))
     }
 
     /// The profile of new segments.
@@ -230,15 +249,31 @@ impl VersionSet {
         self.edit_showing(runs, change, |_| {})
     }
 
-    /// The same, and what `show` does to the version becomes visible at the same moment.
+    /// An edit with new runs. What `show` does to the version becomes visible at the same moment.
     pub(super) fn edit_showing(
         &self,
         runs: impl IntoIterator<Item = NewRun>,
         change: impl FnOnce(&mut Manifest),
         show: impl Fn(&mut Version),
     ) -> Result<()> {
+        self.apply(runs, None, change, show)
+    }
+
+    /// Makes an edit. A `reopened` part has the reader that its segment is read by from now on.
+    fn apply(
+        &self,
+        runs: impl IntoIterator<Item = NewRun>,
+        reopened: Option<Part>,
+        change: impl FnOnce(&mut Manifest),
+        show: impl Fn(&mut Version),
+    ) -> Result<()> {
         let on_disk = &mut *self.on_disk.lock();
-        on_disk.files.extend(runs.into_iter().flat_map(NewRun::keep));
+        let mut parts = on_disk.parts.clone();
+        parts.extend(reopened.map(|part| (part.file, part)));
+        for run in runs {
+            parts.extend(run.parts().iter().map(|part| (part.file, part.clone())));
+            on_disk.files.extend(run.keep());
+        }
         // A failed attempt may have reached one copy, so its generation is never used again.
         on_disk.manifest.generation += 1;
         let mut manifest = on_disk.manifest.clone();
@@ -254,35 +289,44 @@ impl VersionSet {
         self.is_dirty.store(written.is_err(), Ordering::Release);
         let stuck = written?;
         self.durable_generation.store(manifest.generation, Ordering::Relaxed);
-        let trees = Arc::new(manifest.trees.clone());
+        let trees = manifest
+            .open(|entry| Ok(Part { entry: entry.clone(), ..parts[&entry.file].clone() }))?;
+        let trees = Arc::new(trees);
+        drop(parts);
         self.publish(|version| {
             version.trees = trees.clone();
             show(version);
         });
         self.profile.store(manifest.profile.into());
-        let old = std::mem::replace(&mut on_disk.manifest, manifest);
-        for part in old.parts().filter(|part| !named.contains(&FileName::Segment(part.file))) {
-            // A lost file's name may hold another segment, which is not the store's to delete.
-            for file in FileName::of_part(part).filter(|_| !part.has_all_files()) {
-                if self.folder.is_impostor(file, part) {
-                    on_disk.files.remove(&file);
-                }
-            }
-            if let Some(reader) = part.reader.as_ref().ok().filter(|it| it.volume().needs_names()) {
-                let files = FileName::of_part(part).filter(|file| on_disk.files.remove(file));
-                reader.keep(Unwanted::new(&self.folder, files.collect()));
-            }
+        let has_new_inline = manifest.has_other_inline_than(&on_disk.manifest);
+        on_disk.manifest = manifest;
+        let old_parts = std::mem::replace(&mut on_disk.parts, by_file(&trees));
+        for part in old_parts.values().filter(|part| !named.contains(&FileName::Segment(part.file)))
+        {
+            self.retire(part, &mut on_disk.files);
         }
         let strays = self.faults.load().strays.clone();
         self.faults.store(Arc::new(Faults { slots: Vec::new(), stuck, strays }));
         on_disk.files.retain(|&file| named.contains(&file) || !self.folder.remove(file));
-        let is_changed = |(id, tree): (&KeyspaceId, &Tree)| {
-            tree.inline_changes() != old.trees.get(id).map_or(&[][..], Tree::inline_changes)
-        };
-        if trees.iter().any(is_changed) {
+        if has_new_inline {
             self.move_mark(on_disk);
         }
         Ok(())
+    }
+
+    /// Takes out of `files`, which are about to be deleted, those of a dropped `part` that must not be.
+    fn retire(&self, part: &Part, files: &mut BTreeSet<FileName>) {
+        // A lost file's name may hold another segment, which is not the store's to delete.
+        for file in FileName::of_part(part).filter(|_| !part.has_all_files()) {
+            if self.folder.is_impostor(file, part) {
+                files.remove(&file);
+            }
+        }
+        // A reader that opens its files by name deletes them itself, once it is dropped.
+        if let Some(reader) = part.reader.as_ref().ok().filter(|it| it.volume().needs_names()) {
+            let own = FileName::of_part(part).filter(|file| files.remove(file));
+            reader.keep(Unwanted::new(&self.folder, own.collect()));
+        }
     }
 
     fn move_mark(&self, OnDisk { manifest, marks, .. }: &mut OnDisk) {
@@ -320,11 +364,13 @@ impl VersionSet {
         part: Option<Part>,
         new_run: Option<NewRun>,
     ) -> Result<()> {
-        self.edit_with(new_run, |manifest| {
-            if let Some(tree) = manifest.trees.get_mut(&keyspace) {
-                tree.replace_part(file, part.as_ref());
-            }
-        })
+        let entry = part.as_ref().map(|part| part.entry.clone());
+        self.apply(
+            new_run,
+            part,
+            |manifest| manifest.replace_segment(keyspace, file, entry),
+            |_| {},
+        )
     }
 
     /// The id for a new file, passing over any whose `name` someone has put in the folder.

@@ -21,13 +21,12 @@ pub use dead::{LEAST_DEAD_BYTES, bytes_under, dead_bytes, droppable_share, may_k
 pub use discard::{DiscardPolicy, covers};
 pub use inline::{DoesNotFit, Inline};
 pub use merge::Merge;
-pub use part::{FileId, Part, verify_advice};
+pub use part::{FileId, Part, SegmentEntry};
 pub use policy::{STALL_RUNS, plan};
 pub use run_cursor::{Hole, RunCursor};
 pub use version::{Frozen, Version, View};
 
 use super::change::KeyspaceId;
-use crate::error::Result;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -44,10 +43,6 @@ pub struct Tree {
 }
 
 impl Tree {
-    pub fn new(name: &str) -> Tree {
-        Tree { name: name.into(), inline: None, runs: Vec::new() }
-    }
-
     /// Its inline changes, as they are encoded.
     pub fn inline_changes(&self) -> &[u8] {
         self.inline.as_ref().map_or(&[], |inline| &inline.changes)
@@ -61,13 +56,12 @@ impl Tree {
         self.parts().find(|part| part.file == file)
     }
 
-    /// Puts `new`, or nothing, in the place of the part in `file`. It has no keys that that lacks.
-    pub fn replace_part(&mut self, file: FileId, new: Option<&Part>) {
-        let newest = |old: &Part| if old.file == file { new.cloned() } else { Some(old.clone()) };
-        for run in self.runs.iter_mut().filter(|run| run.holds(file)) {
-            *run = Run::of(run.parts.iter().filter_map(newest).collect());
+    /// Puts `new` in the place of the part that has its file.
+    pub fn replace_part(&mut self, new: Part) {
+        let newest = |old: &Part| if old.file == new.file { new.clone() } else { old.clone() };
+        for run in self.runs.iter_mut().filter(|run| run.holds(new.file)) {
+            *run = Run::of(run.parts.iter().map(newest).collect());
         }
-        self.runs.retain(|run| !run.parts.is_empty());
     }
 }
 
@@ -96,18 +90,12 @@ fn head(key: &[u8]) -> u64 {
 impl Run {
     /// A run of these parts, if there are any and their keys ascend.
     pub fn new(parts: Vec<Part>) -> Option<Run> {
-        let ascend = parts.iter().all(|part| part.first <= part.last)
-            && parts.windows(2).all(|pair| pair[0].last < pair[1].first);
-        (ascend && !parts.is_empty()).then(|| Run::of(parts.into()))
+        let is_run = SegmentEntry::make_a_run(parts.iter().map(|part| &part.entry));
+        is_run.then(|| Run::of(parts.into()))
     }
 
     fn of(parts: Arc<[Part]>) -> Run {
         Run { heads: parts.iter().map(|part| head(&part.last)).collect(), parts }
-    }
-
-    /// The same run, with each part as `open` gives it.
-    pub fn with_parts(&self, open: impl FnMut(&Part) -> Result<Part>) -> Result<Run> {
-        Ok(Run::of(self.parts.iter().map(open).collect::<Result<_>>()?))
     }
 
     /// What tells this run from every other.
@@ -151,6 +139,11 @@ impl Run {
     fn part_for(&self, key: &[u8]) -> Option<&Part> {
         self.place_of(key).map(|place| &self.parts[place])
     }
+}
+
+/// Every part of `trees`.
+pub fn parts_of(trees: &Trees) -> impl Iterator<Item = &Part> {
+    trees.values().flat_map(Tree::parts)
 }
 
 /// What the inline changes of all `trees` add to the manifest.

@@ -1,10 +1,9 @@
 //! One segment of a run: what the manifest knows of it, and its reader if it opens.
 
+use crate::cause::Cause;
 use crate::error::{Error, Result};
-use crate::media::parent_of;
 use crate::segment::{KeyRange, Reader, Spread};
-use crate::shared::shell;
-use std::ops::Bound;
+use std::ops::{Bound, Deref};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -18,11 +17,10 @@ pub struct FileId {
     pub generation: u64,
 }
 
+/// What a manifest says of one segment.
 #[derive(Clone)]
-pub struct Part {
+pub struct SegmentEntry {
     pub file: FileId,
-    /// Its first file.
-    pub path: Arc<Path>,
     pub spread: Spread,
     /// The segment's id, which keeps another segment from being taken for this one.
     pub id: u128,
@@ -33,14 +31,47 @@ pub struct Part {
     pub raw_bytes: u64,
     /// A merge has met records here that it cannot read or check, and need not try again.
     pub has_gap: bool,
-    /// The open segment, or why there is none.
+}
+
+impl SegmentEntry {
+    /// Whether `entries` make a run: there are some, and their keys ascend.
+    pub fn make_a_run<'a>(entries: impl Iterator<Item = &'a SegmentEntry> + Clone) -> bool {
+        let mut pairs = entries.clone().zip(entries.clone().skip(1));
+        entries.clone().next().is_some()
+            && entries.clone().all(|entry| entry.first <= entry.last)
+            && pairs.all(|(earlier, later)| earlier.last < later.first)
+    }
+}
+
+/// A segment's entry, and what came of opening it.
+#[derive(Clone)]
+pub struct Part {
+    pub entry: SegmentEntry,
+    /// Its first file.
+    pub path: Arc<Path>,
+    /// The open segment, or how it is lost.
     pub reader: Result<Arc<Reader>, Arc<str>>,
 }
 
+impl Deref for Part {
+    type Target = SegmentEntry;
+
+    #[inline(always)]
+    fn deref(&self) -> &SegmentEntry {
+        &self.entry
+    }
+}
+
 impl Part {
-    /// The `reader` of a part until its segment is opened.
-    pub fn unopened() -> Result<Arc<Reader>, Arc<str>> {
-        Err("the file has not been opened".into())
+    /// This part, with another reader of its segment.
+    pub fn read_by(&self, reader: Arc<Reader>) -> Part {
+        Part { reader: Ok(reader), ..self.clone() }
+    }
+
+    /// This part, with [`has_gap`](SegmentEntry::has_gap) set or cleared.
+    pub fn marked(mut self, has_gap: bool) -> Part {
+        self.entry.has_gap = has_gap;
+        self
     }
 
     /// What a record adds to `raw_bytes`: its key, its value, and a share of the indexes.
@@ -53,8 +84,11 @@ impl Part {
     #[inline]
     pub fn reader(&self) -> Result<&Arc<Reader>> {
         self.reader.as_ref().map_err(|why| {
-            let advice = verify_advice(&self.path);
-            Error::unreadable(&self.path, format!("{why}, and the answer may be in it; {advice}"))
+            Error::unreadable(
+                &self.path,
+                Cause::LostFile,
+                format!("{why}, and the answer may be in it"),
+            )
         })
     }
 
@@ -84,9 +118,4 @@ impl Part {
         let (first, last) = (self.first.to_vec(), self.last.to_vec());
         KeyRange { start: Bound::Included(first), end: Bound::Included(last) }
     }
-}
-
-/// What to do about a part at `path` that may have lost records.
-pub fn verify_advice(path: &Path) -> String {
-    format!("`durans verify {}` says what can be done", shell::word(parent_of(path)))
 }

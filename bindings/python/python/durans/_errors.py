@@ -1,4 +1,4 @@
-"""The exception that has two bases, which the native half cannot define."""
+"""What the native half cannot define: an exception with two bases, and a default."""
 
 from ._native import Error
 
@@ -8,3 +8,4 @@ class NotFoundError(FileNotFoundError, Error):
 
 
 NotFoundError.__module__ = "durans"
+Error.cause = None

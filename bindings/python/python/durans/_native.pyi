@@ -28,7 +28,9 @@ __all__ = [
     "verify",
 ]
 
-class Error(Exception): ...
+class Error(Exception):
+    cause: str | None
+
 class LockedError(Error): ...
 
 class DataLossError(Error):

@@ -5,6 +5,7 @@ use crate::domain;
 use crate::input::Keys;
 use crate::output::records::shown;
 use crate::output::{Output, warn};
+use crate::remedy;
 use crate::spelling::Misses;
 use crate::status::{Result, Status};
 use crate::target::Target;
@@ -108,7 +109,7 @@ impl Asker<'_> {
             Err(error) if !error.is_data_loss() => Err(error.into()),
             Err(loss) => {
                 if !std::mem::replace(&mut self.has_warned, true) {
-                    warn(loss);
+                    warn(remedy::explained(&loss));
                 }
                 Ok(Reply::Unknown)
             }

@@ -5,6 +5,7 @@ use crate::escape::{quoted, write_inert};
 use crate::input::{Keys, json_field};
 use crate::output::records::{Printer, Printing, Row, shown};
 use crate::output::{Output, json, say, warn};
+use crate::remedy;
 use crate::spelling::{Misses, review_key_type};
 use crate::status::{Failure, Result, Status};
 use crate::target::Target;
@@ -141,7 +142,8 @@ impl Args {
                 return Ok(Status::Negative);
             }
             Err(error) if error.is_data_loss() => {
-                say(&format!("durans: key {}: {error}", quoted(shown(key_type, asked)?)), &[]);
+                let key = quoted(shown(key_type, asked)?);
+                say(&format!("durans: key {key}: {}", remedy::explained(&error)), &[]);
                 return Ok(Status::Lost);
             }
             Err(error) => return Err(error.into()),

@@ -6,7 +6,7 @@ use crate::input::{Image, open_file};
 use crate::mode::Mode;
 use crate::output::units::{count, number, size};
 use crate::output::{Output, ReportFormat, progress, say, warn};
-use crate::shared::shell;
+use crate::shell;
 use crate::status::{Failure, Result, Status};
 use crate::target::ExpectedId;
 use crate::writing::NewFolders;

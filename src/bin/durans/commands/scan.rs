@@ -4,7 +4,7 @@ use crate::input::argument;
 use crate::key_type::KeyTypeFlag;
 use crate::output::records::{Printing, Row};
 use crate::output::{Output, say};
-use crate::shared::shell;
+use crate::shell;
 use crate::spelling::review_key_type;
 use crate::status::{Failure, Result, Status};
 use crate::target::Target;

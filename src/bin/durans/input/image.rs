@@ -1,7 +1,7 @@
 //! A file or device that is read from end to end, past the sectors that it cannot read.
 
 use crate::output::map::PAGE_BYTES;
-use crate::shared::is_bad_sector;
+use durans::is_bad_sector;
 use std::io::{self, Read, Seek, SeekFrom};
 
 pub struct Image<F> {

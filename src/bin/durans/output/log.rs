@@ -1,7 +1,7 @@
 //! The library's log, as messages on standard error.
 
 use super::messages::{say, warn};
-use crate::shared::shell;
+use crate::shell;
 use parking_lot::Mutex;
 use std::collections::BTreeSet;
 use std::fmt::{Debug, Write};

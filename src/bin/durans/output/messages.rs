@@ -2,7 +2,6 @@
 
 use super::{log, progress};
 use crate::escape::inert;
-use crate::shared;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -40,7 +39,7 @@ pub fn warn_of(path: &std::path::Path, message: impl Display) {
 fn without_secrets(message: &str) -> String {
     let hide = |word: &str| {
         let url = word.trim_end_matches([':', '\'', ' ', '\n']);
-        Some(shared::without_secrets(url).filter(|_| !url.starts_with('"'))? + &word[url.len()..])
+        Some(durans::without_secrets(url).filter(|_| !url.starts_with('"'))? + &word[url.len()..])
     };
     message.split_inclusive([' ', '\n']).map(|word| hide(word).unwrap_or(word.into())).collect()
 }

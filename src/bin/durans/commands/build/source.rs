@@ -3,7 +3,7 @@
 use super::builder::Shape;
 use crate::data::Data;
 use crate::input::{Input, Options, name_of};
-use crate::shared::shell::word;
+use crate::shell::word;
 use crate::status::{Failure, Result};
 use crate::target::{advise_on_gap, as_segment, require_standalone};
 use durans::{Error, OpenOptions, Records, Segment};
