@@ -11,7 +11,6 @@ mod health;
 mod input;
 mod key_type;
 mod loss;
-mod memory;
 mod mode;
 mod output;
 mod overwrite;
