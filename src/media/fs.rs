@@ -49,8 +49,8 @@ pub trait FileSystem: Send + Sync + Debug {
     /// Renames a file atomically, replacing `to`. [`durable`](super::durable) makes it last.
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
 
-    /// The same, but fails with `AlreadyExists` if `to` is no longer the version that had this
-    /// [`Source::etag`].
+    /// Renames a file over `to`, but fails with `AlreadyExists` if `to` is no longer the version
+    /// that had this [`Source::etag`].
     fn rename_if_match(&self, from: &Path, to: &Path, _etag: &str) -> io::Result<()> {
         self.rename(from, to)
     }
@@ -137,7 +137,7 @@ pub trait WritableFile: Send + Sync + Debug {
     /// sync may be gone for good, whatever a later sync says.
     fn sync(&self) -> io::Result<()>;
 
-    /// The same, and its owner and mode too.
+    /// Makes the contents, the length, the owner and the mode durable.
     fn sync_with_metadata(&self) -> io::Result<()> {
         self.sync()
     }

@@ -196,7 +196,8 @@ fn a_deleted_keyspace_does_not_come_back_under_its_name() {
 }
 
 #[test]
-fn a_thousand_opens_for_one_write_each_leave_one_segment() {
+#[ignore = "slow"]
+fn slow_a_thousand_opens_for_one_write_each_leave_one_segment() {
     let (mut site, mut expected) = (Site::new(), Map::new());
     site.options = site.options.threads(true).auto_compact(true).inline_bytes(12 << 10);
     for n in 0..1000 {

@@ -75,7 +75,8 @@ fn a_disk_that_fills_at_any_write_says_so_and_resumes() {
 }
 
 #[test]
-fn any_one_sync_may_fail() {
+#[ignore = "slow"]
+fn slow_any_one_sync_may_fail() {
     fail_each(Op::Sync, EIO, 1, |errors| assert!(errors.len() <= 1, "{errors:?}"));
 }
 

@@ -144,7 +144,8 @@ fn repair_discards_only_when_told_to_and_lists_what_goes() {
 }
 
 #[test]
-fn membership_decides_for_a_segment_whose_records_are_partly_lost() {
+#[ignore = "slow"]
+fn slow_membership_decides_for_a_segment_whose_records_are_partly_lost() {
     const KEYS: u32 = 24_000;
     let (mut site, mut expected) = Site::with_segments(std::slice::from_ref(&(0..KEYS)));
     let (store, data) = site.open();

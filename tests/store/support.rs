@@ -184,7 +184,11 @@ pub fn in_own_process(name: &str, body: impl FnOnce()) {
         return body();
     }
     let mut command = crate::common::programs::this_program();
-    let ran = command.args(["--exact", name, "--nocapture"]).env(INSIDE, "1").output().unwrap();
+    let ran = command
+        .args(["--exact", name, "--include-ignored", "--nocapture"])
+        .env(INSIDE, "1")
+        .output()
+        .unwrap();
     let said = [ran.stdout, ran.stderr].map(|text| String::from_utf8(text).unwrap()).concat();
     assert!(ran.status.success() && said.contains("1 passed"), "{said}");
 }

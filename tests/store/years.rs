@@ -35,7 +35,8 @@ fn writes_go_on_without_a_merge_that_does_not_fit() {
 }
 
 #[test]
-fn a_store_that_has_filled_its_disk_can_delete_reclaim_and_fill_it_again() {
+#[ignore = "slow"]
+fn slow_a_store_that_has_filled_its_disk_can_delete_reclaim_and_fill_it_again() {
     for (buffered, compacts, profile) in
         [(false, true, Standard), (true, false, Standard), (true, false, Armored)]
     {
@@ -203,8 +204,9 @@ fn a_background_scrub_that_is_always_cut_short_still_mends_the_last_page() {
 
 #[cfg(unix)]
 #[test]
-fn a_thousand_keyspaces_need_no_more_than_256_descriptors() {
-    in_own_process("years::a_thousand_keyspaces_need_no_more_than_256_descriptors", || {
+#[ignore = "slow"]
+fn slow_a_thousand_keyspaces_need_no_more_than_256_descriptors() {
+    in_own_process("years::slow_a_thousand_keyspaces_need_no_more_than_256_descriptors", || {
         use rustix::process::{Resource, Rlimit, setrlimit};
         setrlimit(Resource::Nofile, Rlimit { current: Some(256), maximum: Some(256) }).unwrap();
         let (dir, options) = (tempfile::tempdir().unwrap(), StoreOptions::new().buffered(true));

@@ -80,13 +80,14 @@ pub trait Directory: Sized {
 
     fn audience(&self, name: &Path) -> Option<Audience>;
 
-    /// Of a folder that is held.
+    /// Whether this folder, which must be held, is on FAT or exFAT.
     fn is_fat(&self) -> bool;
 
-    /// Of a folder that is held.
+    /// Whether other hosts may write to this folder, which must be held, and would not see its
+    /// lock.
     fn is_locked_by_host(&self) -> bool;
 
-    /// Of a folder that is held.
+    /// How much more can be written to the disk of this folder, which must be held.
     fn free_bytes(&self) -> Option<u64>;
 }
 

@@ -1,9 +1,9 @@
 //! Changes to more records than a commit can hold. Each is one edit of the manifest.
 
 use super::Engine;
+use super::disk_reserve::{self, Write};
 use super::inlining::Besides;
 use super::progress::Meter;
-use super::room::{self, Write};
 use crate::error::Result;
 use crate::segment::{Direction, KeyRange, Profile, Progress, Sorter};
 use crate::store::change::{Change, KeyspaceId};
@@ -107,7 +107,8 @@ impl Engine {
     ) -> Result<()> {
         let (_open, versions, run) =
             (self.core.gate.enter()?, &self.core.versions, new_run.entries());
-        room::spare_bytes(&self.core, write).ok_or_else(|| room::disk_full(&self.core))?;
+        disk_reserve::spare_bytes(&self.core, write)
+            .ok_or_else(|| disk_reserve::disk_full(&self.core))?;
         let mut writer = self.commits.writer();
         versions.current.load().tree(keyspace)?;
         writer.flush_and(Besides::Evict(keyspace))?;

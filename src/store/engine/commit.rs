@@ -2,8 +2,8 @@
 
 use super::background::Background;
 use super::core::Core;
+use super::disk_reserve::{self, Write};
 use super::inlining::{self, Besides};
-use super::room::{self, Write};
 use crate::code::mix;
 use crate::error::{Error, Result};
 use crate::store::change::Commit;
@@ -221,7 +221,7 @@ impl Writer {
 
     /// Starts a log with room for at least `bytes`. On a disk that is nearly full, it is smaller.
     fn start_log(&mut self, bytes: u64) -> Result<LogWriter> {
-        let spare = room::spare_bytes(&self.core, Write::Puts).unwrap_or(0);
+        let spare = disk_reserve::spare_bytes(&self.core, Write::Puts).unwrap_or(0);
         let blocks = self.log_blocks.min(log::blocks_for(spare / LOGS_IN_SPARE_ROOM));
         self.create_log(blocks.max(log::blocks_for(bytes)).max(FIRST_LOG_BLOCKS))
     }

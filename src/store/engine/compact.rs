@@ -10,7 +10,7 @@
 use super::core::Core;
 use super::progress::Meter;
 use super::reclaim::ANY_SHARE;
-use super::reserve::{Reservation, Reserved};
+use super::reserved_runs::{Reservation, Reserved};
 use crate::error::{Error, Result};
 use crate::page::{Format, Goal};
 use crate::segment::{Cursor, Direction, KeyRange, Profile, Progress, Spread};

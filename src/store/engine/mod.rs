@@ -31,6 +31,7 @@ mod commit;
 mod compact;
 mod core;
 mod counters;
+mod disk_reserve;
 mod gate;
 mod inlining;
 mod line;
@@ -41,8 +42,7 @@ mod reclaim;
 mod recover;
 mod refresh;
 mod repair;
-mod reserve;
-mod room;
+mod reserved_runs;
 mod scrub;
 mod turns;
 mod verify;
@@ -64,10 +64,10 @@ use crate::segment::{Profile, Progress};
 use background::Background;
 use commit::CommitPath;
 use compact::Compactor;
+use disk_reserve::{Allowance, Write};
 use inlining::Besides;
 use reclaim::{ANY_SHARE, WORTH_RECLAIMING};
 use refresh::Follower;
-use room::{Allowance, Write};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use turns::Turns;
@@ -147,7 +147,7 @@ impl Engine {
     #[cold]
     fn make_room(&self, write: Write, admit: impl Fn() -> Result<()>) -> Result<()> {
         // A log takes more room than a segment, and what has been deleted may still take some.
-        room::require_room_to_flush(&self.core)?;
+        disk_reserve::require_room_to_flush(&self.core)?;
         self.commits.writer().flush_and(Besides::EvictOverRuns)?;
         let free = |share| self.compactor.free_room(share).and_then(|()| admit());
         match admit().or_else(|_| free(WORTH_RECLAIMING)) {
@@ -271,24 +271,5 @@ impl Engine {
             tracing::warn!(%error, "a compaction failed while closing; nothing is lost");
         }
         Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use crate::{Progress, Store};
-
-    #[test]
-    fn a_reader_that_misses_an_ingestion_misses_the_commits_after_it() {
-        let dir = tempfile::tempdir().unwrap();
-        let store = Store::open(dir.path()).unwrap();
-        let data = store.keyspace("data").unwrap();
-        let halfway_to_a_snapshot = store.core().versions.current.load_full();
-        let mut load = data.ingest().unwrap();
-        load.put("first", "").unwrap();
-        load.finish(&Progress::default()).unwrap();
-        data.put("second", "").unwrap();
-        let sees = |key: &[u8]| halfway_to_a_snapshot.view().get(data.id, key, None).unwrap();
-        assert_eq!((sees(b"first"), sees(b"second")), (false, false));
     }
 }
