@@ -69,7 +69,8 @@ impl<C: Code> Blocked<C> {
         require((0.0..=1.0).contains(&good_share), || {
             format!("the good share must be from 0 to 1, not {good_share}")
         })?;
-        let (count, size) = (bmrv.degree(), code.message_bits());
+        let count = bmrv.degree();
+        let size = code.message_bits();
         let blocks = Pieces::new(code, count)?;
         require(bmrv.length() == blocks.message_bits() as u64, || {
             format!("{count} blocks of {size} bits do not make the {} BMRV bits", bmrv.length())

@@ -57,7 +57,8 @@ impl Bmrv {
         check_count("at this n and length, the positions of a key", degree, most)?;
 
         let mut generator = SplitMix::new(seed);
-        let (mut table, mut taken) = (Vec::with_capacity(n * degree), HashSet::new());
+        let mut table = Vec::with_capacity(n * degree);
+        let mut taken = HashSet::new();
         for _ in 0..n {
             taken.clear();
             let draws = std::iter::repeat_with(|| generator.below(length) as u32);

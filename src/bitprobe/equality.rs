@@ -65,7 +65,8 @@ impl Structure for Equality {
     }
 
     fn decode(&self, y: &[bool], probe: &mut Probe<'_>, coins: &mut Coins) -> Result<bool> {
-        let (expected, position) = (self.word_of(y)?, coins.below(self.length));
+        let expected = self.word_of(y)?;
+        let position = coins.below(self.length);
         // Doubting a match one time in three balances the two kinds of error.
         Ok(probe(position)? == expected(position) && coins.below(3) > 0)
     }

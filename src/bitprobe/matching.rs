@@ -46,8 +46,14 @@ impl MatchingVector {
         // An ovoid: u·v = ((x − x')² + (y − y')²)², and no two squares but zeros sum to zero.
         let ovoid = |point: i64| {
             let (x, y) = (point % 7, point / 7);
-            let (xx, yy, xy, d) = (x * x, y * y, x * y, x * x + y * y);
-            let (dx, dy, wide, tall) = (d * x, d * y, 2 * d + 4 * xx, 2 * d + 4 * yy);
+            let xx = x * x;
+            let yy = y * y;
+            let xy = x * y;
+            let d = x * x + y * y;
+            let dx = d * x;
+            let dy = d * y;
+            let wide = 2 * d + 4 * xx;
+            let tall = 2 * d + 4 * yy;
             [
                 vec![1, x, y, xx, yy, xy, dx, dy, d * d],
                 vec![d * d, -4 * dx, -4 * dy, wide, tall, 8 * xy, -4 * x, -4 * y, 1],
@@ -84,7 +90,8 @@ impl MatchingVector {
         // 365 is 1 modulo 7 and 0 modulo 73, and 147 the other way round.
         let join = |(of_7, of_73): (&i64, &i64)| (365 * of_7 + 147 * of_73).rem_euclid(511) as u64;
         let pair = |bit: usize| {
-            let (row, column) = (differing(bit / side), differing(bit % side));
+            let row = differing(bit / side);
+            let column = differing(bit % side);
             [0, 1].map(|which| row[which].iter().zip(&column[which]).map(join).collect())
         };
         let double = |power: &u16| Some(power << 1 ^ ((power >> 8) * 0x211));
@@ -95,7 +102,8 @@ impl MatchingVector {
     }
 
     fn of(pairs: Vec<[Vec<u64>; 2]>, waves: Vec<Vec<bool>>, steps: [u64; 3]) -> MatchingVector {
-        let (dimension, modulus) = (pairs[0][0].len(), waves[0].len() as u64);
+        let dimension = pairs[0][0].len();
+        let modulus = waves[0].len() as u64;
         let is_crest = |&at: &u64| waves.iter().fold(false, |sum, wave| sum ^ wave[at as usize]);
         let crests = (0..modulus).filter(is_crest).collect();
         MatchingVector { pairs, dimension, modulus, waves, steps, crests }
@@ -134,7 +142,8 @@ impl Structure for MatchingVector {
     fn encode(&self, x: &[bool]) -> Result<Word> {
         check_message(x, self.pairs.len())?;
         // The positions that differ only in their first few coordinates are encoded together.
-        let (run, mut word) = (self.modulus.pow(511u64.ilog(self.modulus)), Word::default());
+        let run = self.modulus.pow(511u64.ilog(self.modulus));
+        let mut word = Word::default();
         for wave in &self.waves {
             let runs_of = |u: &[u64]| {
                 let bit = |phase: usize, z| wave[(phase + self.dot(u, z)) % wave.len()];

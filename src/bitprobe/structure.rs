@@ -69,7 +69,8 @@ pub trait Structure {
         query: &Self::Query,
         coins: &mut Coins,
     ) -> Result<Reply<Self::Answer>> {
-        let (found, wanted) = (word.size(), self.length().div_ceil(8));
+        let found = word.size();
+        let wanted = self.length().div_ceil(8);
         require(found == wanted, || {
             format!("the word has {found} bytes, and one of this structure has {wanted}")
         })?;

@@ -125,7 +125,8 @@ impl<C: Code> Structure for Substring<C> {
     }
 
     fn error(&self, delta: f64) -> f64 {
-        let (wrong, votes) = (self.code.error(delta), self.votes as i32);
+        let wrong = self.code.error(delta);
+        let votes = self.votes as i32;
         let (mut ways, mut outvoted) = (1.0, 0.0);
         for right in 0..=votes / 2 {
             outvoted += ways * (1.0 - wrong).powi(right) * wrong.powi(votes - right);

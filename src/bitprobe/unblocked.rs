@@ -21,7 +21,8 @@ impl<C: Code> Unblocked<C> {
     /// # Errors
     /// `InvalidArgument` unless that word is as long as a message of the code.
     pub fn new(bmrv: Bmrv, code: C) -> Result<Unblocked<C>> {
-        let (bits, wanted) = (bmrv.length(), code.message_bits());
+        let bits = bmrv.length();
+        let wanted = code.message_bits();
         require(bits == wanted as u64, || {
             format!("the code takes {wanted} bits, and there are {bits} BMRV bits")
         })?;

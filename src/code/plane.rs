@@ -60,7 +60,8 @@ impl Plane {
         for line in 0..q * q + q {
             starts[line + 1] += starts[line];
         }
-        let (mut members, mut next) = (vec![Row(0); through.len()], starts.clone());
+        let mut members = vec![Row(0); through.len()];
+        let mut next = starts.clone();
         for (row, lines) in shape.all_rows().zip(through.chunks(q + 1)) {
             for line in lines {
                 members[next[line.index()] as usize] = row;

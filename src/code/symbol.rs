@@ -46,7 +46,8 @@ impl Wide {
 
     #[inline(always)]
     fn zip(mut self, other: Wide, combine: impl Fn(u64, u64) -> u64) -> Wide {
-        let (mine, theirs) = (self.0.as_chunks_mut::<8>().0, other.0.as_chunks::<8>().0);
+        let mine = self.0.as_chunks_mut::<8>().0;
+        let theirs = other.0.as_chunks::<8>().0;
         for word in 0..WIDE_BYTES / 8 {
             mine[word] = combine(u64::from_ne_bytes(mine[word]), u64::from_ne_bytes(theirs[word]))
                 .to_ne_bytes();

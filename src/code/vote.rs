@@ -27,7 +27,8 @@ impl Tally {
     #[inline(always)]
     pub fn add(&mut self, vote: Wide) {
         self.votes += 1;
-        let (mut carry, used) = (vote, self.used_digits());
+        let mut carry = vote;
+        let used = self.used_digits();
         for digit in &mut self.digits[..used] {
             (*digit, carry) = (*digit ^ carry, *digit & carry);
         }

@@ -101,7 +101,8 @@ mod tests {
 
     #[test]
     fn a_failing_page_is_tried_less_and_less_often_and_recovers() {
-        let (bad_pages, start) = (BadPages::default(), Instant::now());
+        let bad_pages = BadPages::default();
+        let start = Instant::now();
         let mut failed_tries = Vec::new();
         for second in 0..40 {
             let now = || start + Duration::from_secs(second);

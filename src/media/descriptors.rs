@@ -24,7 +24,8 @@ pub enum Otherwise {
 impl Descriptor {
     /// Keeps `file`, unless sources have so much of the process's limit that the other way is better.
     pub fn keep(file: File, otherwise: Otherwise) -> Option<Descriptor> {
-        let (kept, descriptor) = (KEPT.fetch_add(1, Relaxed), Descriptor(file));
+        let kept = KEPT.fetch_add(1, Relaxed);
+        let descriptor = Descriptor(file);
         let quarters = match otherwise {
             Otherwise::Mapped => 2,
             Otherwise::ByName => 3,

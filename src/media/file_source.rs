@@ -168,7 +168,8 @@ impl Source for FileSource {
                 mapping.read_ahead(shown.start + range.start..shown.start + range.end);
             });
         };
-        let (mut start, mut end) = (range.start.min(self.size), range.end.min(self.size));
+        let mut start = range.start.min(self.size);
+        let mut end = range.end.min(self.size);
         // A long scan reads all of the next huge page anyway. No fault ever asks for one.
         let next =
             start.next_multiple_of(HUGE_BYTES)..start.next_multiple_of(HUGE_BYTES) + HUGE_BYTES;

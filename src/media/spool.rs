@@ -33,7 +33,8 @@ impl Spool {
     /// chunk all the same, of about `chunk` bytes.
     pub fn new(fs: Arc<dyn FileSystem>, dir: &Path, memory: usize, chunk: usize) -> Spool {
         let chunk = 1 << chunk.clamp(FIRST_BYTES, MOST_CHUNK).ilog2();
-        let (dir, most_chunks) = (dir.to_owned(), (memory / chunk).saturating_sub(1));
+        let dir = dir.to_owned();
+        let most_chunks = (memory / chunk).saturating_sub(1);
         let ((chunks, file, tail), process) = (Default::default(), Process::current());
         Spool { fs, dir, chunk, most_chunks, chunks, file, on_disk: 0, tail, in_tail: 0, process }
     }

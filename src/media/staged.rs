@@ -43,7 +43,8 @@ impl Staged {
         let mut leftovers = BTreeMap::new();
         let create = |target: &Path| {
             let target = fs.resolve(target).during("write", target)?;
-            let (dir, own) = (parent_of(&target), target.file_name().unwrap_or_default());
+            let dir = parent_of(&target);
+            let own = target.file_name().unwrap_or_default();
             let names = leftovers.entry(dir.to_owned()).or_insert_with(|| {
                 // A bucket keeps no leftovers, and is slow to list.
                 let names = if is_url(dir) { None } else { fs.list(dir).ok() };
@@ -62,10 +63,12 @@ impl Staged {
         target: PathBuf,
         permissions: &Permissions,
     ) -> Result<Staged> {
-        let (dir, name) = (parent_of(&target), target.file_name().unwrap_or_default());
+        let dir = parent_of(&target);
+        let name = target.file_name().unwrap_or_default();
         let temporary = dir.join(Staged::temporary_name(name));
         let file = fs.create_for(&temporary, &target, permissions).during("create", &target)?;
-        let (_lock, process) = (fs.lock(&temporary).ok(), Process::current());
+        let _lock = fs.lock(&temporary).ok();
+        let process = Process::current();
         Ok(Staged { fs, file, temporary, target, published: false, process, _lock })
     }
 

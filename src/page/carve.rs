@@ -32,12 +32,14 @@ pub struct CarvedPage<'a> {
 /// Improves `kept`, a copy of `page`, with whatever `other` has right. Tells whether they differ in
 /// a cell that is sound in both.
 pub fn keep_better(stamp: &Stamp, page: Page, kept: &mut PageBytes, other: &PageBytes) -> bool {
-    let (expected, mut are_rivals) = (stamp.on(page).0, false);
+    let expected = stamp.on(page).0;
+    let mut are_rivals = false;
     let head = |bytes: &PageBytes| RawStamp(bytes.as_chunks().0[0]);
     let is_lost = stamp.trust(page, &head(kept)) == Trust::Lost;
     let is_data = stamp.layout().holds_data(page);
     for address in (0..LANES).map(|lane| stamp.address(page, lane)) {
-        let (mine, theirs) = (address.take(kept), address.take(other));
+        let mine = address.take(kept);
+        let theirs = address.take(other);
         if mine == theirs {
             continue;
         } else if address.confirms(&mine, is_data) {

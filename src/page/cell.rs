@@ -173,7 +173,8 @@ impl Address {
     /// Whether `cell`, unmasked, looks as if it had been stored as all zeros or all ones.
     #[inline(always)]
     pub fn is_blank(self, cell: &Wide) -> bool {
-        let (inner, outer) = (check_at(cell, INNER_AT), check_at(cell, OUTER_AT));
+        let inner = check_at(cell, INNER_AT);
+        let outer = check_at(cell, OUTER_AT);
         (inner == 0 || inner == !0) && outer ^ self.salt as u32 == inner
     }
 }

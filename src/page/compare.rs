@@ -9,7 +9,8 @@ const BATCH_PAGES: usize = 256;
 
 /// Whether `new` has every cell that passes its checks in `old`.
 pub fn keeps_sound_cells(old: &Volume, new: &Volume) -> Result<bool> {
-    let (stamp, mut loaded) = (old.stamp(), [Loaded::default(), Loaded::default()]);
+    let stamp = old.stamp();
+    let mut loaded = [Loaded::default(), Loaded::default()];
     let all = 0..stamp.layout().pages();
     for first in all.clone().step_by(BATCH_PAGES) {
         let pages: Vec<Page> = (first..all.end).take(BATCH_PAGES).map(Page).collect();
@@ -17,8 +18,9 @@ pub fn keeps_sound_cells(old: &Volume, new: &Volume) -> Result<bool> {
         theirs.load(old, pages.clone())?;
         ours.load(new, pages.clone())?;
         for page in pages {
-            let (is_data, theirs, ours) =
-                (stamp.layout().holds_data(page), &*theirs.page(page), &*ours.page(page));
+            let is_data = stamp.layout().holds_data(page);
+            let theirs = &*theirs.page(page);
+            let ours = &*ours.page(page);
             let is_dropped = |lane| {
                 let address = stamp.address(page, lane);
                 let cell = address.take(theirs);

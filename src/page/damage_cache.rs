@@ -50,7 +50,8 @@ impl DamageCache {
     }
 
     pub fn note_lost(&self, page: Page, lost: bool) {
-        let (word, bit) = (&self.lost[(page.0 / 64) as usize], 1 << (page.0 % 64));
+        let word = &self.lost[(page.0 / 64) as usize];
+        let bit = 1 << (page.0 % 64);
         match (self.seems_lost(page), lost) {
             (false, true) => _ = word.fetch_or(bit, Relaxed),
             (true, false) => _ = word.fetch_and(!bit, Relaxed),

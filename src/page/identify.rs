@@ -67,7 +67,8 @@ pub fn identify(
             None => largest_group(&samples),
         };
         // A partial sample has to clear two thirds by a margin that shrinks as it grows.
-        let (held, stamped) = (group.len() as f64, samples.len() as f64);
+        let held = group.len() as f64;
+        let stamped = samples.len() as f64;
         let leads = match (pin, last) {
             (Some(_), _) => last || held >= 5.0,
             (None, true) => 3.0 * held >= 2.0 * stamped,

@@ -87,7 +87,8 @@ impl Grid {
     #[inline(always)]
     fn place(&self, plane: u64, row: u64) -> u64 {
         debug_assert!(plane < self.extent.planes && row < self.rows);
-        let (planes, column) = (self.extent.planes, plane + self.rotation(row));
+        let planes = self.extent.planes;
+        let column = plane + self.rotation(row);
         row * planes + if column >= planes { column - planes } else { column }
     }
 
@@ -153,7 +154,8 @@ impl Layout {
     fn sequential_before(&self, stretch: u64) -> u64 {
         let start =
             |stretch: u64| self.scattered.by_pages.div_rem(stretch * self.sequential.pages).0;
-        let (first, end) = (start(stretch), start(stretch + 1));
+        let first = start(stretch);
+        let end = start(stretch + 1);
         first + scale(mix(2 << 40 | stretch), end - first + 1)
     }
 

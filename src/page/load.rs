@@ -118,7 +118,8 @@ fn read_span(
             continue;
         }
         let offset = member.offset_of(Page(held.start));
-        let (start, end) = ((held.start - span.start) as usize, (held.end - span.start) as usize);
+        let start = (held.start - span.start) as usize;
+        let end = (held.end - span.start) as usize;
         let mut note = |copies: &[PageBytes]| {
             let copies = held.clone().zip(copies).filter(|_| !volume.named.is_empty());
             stored.extend(copies.map(|(page, bytes)| StoredCopy {

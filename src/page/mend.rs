@@ -50,7 +50,8 @@ impl ProbeReader {
 
     /// Decodes a cell from other cells. `cell` holds what was fetched of its `own` copies.
     fn rebuild(&self, cell_ref: &CellRef, own: Fetched, cell: &mut Wide) -> bool {
-        let (cache, volume) = (self.damage_cache(), &self.volume);
+        let cache = self.damage_cache();
+        let volume = &self.volume;
         let point = volume.stamp().layout().point_of(cell_ref.page());
         let mender = Mender { probes: self, volume, cache, cell_ref, point };
         if !cache.failures.has_cell(point, cell_ref.lane) {
@@ -85,7 +86,8 @@ impl Mender<'_> {
     /// Tries each line that is not known to be broken, alone and then in a vote with the rest.
     fn by_lines(self, own: Fetched, cell: &mut Wide) -> bool {
         let Mender { cache, cell_ref, point, .. } = self;
-        let (plane, layout) = (self.probes.plane(point.region), self.volume.stamp().layout());
+        let plane = self.probes.plane(point.region);
+        let layout = self.volume.stamp().layout();
         let is_mapped = self.volume.mapping().is_some();
         let mut others = Vec::with_capacity(plane.shape().q());
         let mut is_noisy = None;
@@ -142,7 +144,8 @@ impl Mender<'_> {
         if !cache.is_overrun() {
             return false;
         }
-        let (plane, layout) = (self.probes.plane(point.region), self.volume.stamp().layout());
+        let plane = self.probes.plane(point.region);
+        let layout = self.volume.stamp().layout();
         let rows = plane.shape().all_rows();
         let pages = Vec::from_iter(rows.clone().map(|row| layout.page_of(Point { row, ..point })));
         let lost = Vec::from_iter(rows.filter(|row| cache.seems_lost(pages[row.index()])));
@@ -206,7 +209,8 @@ impl Mender<'_> {
     /// Reads the cell's lane in every page of its plane, and keeps all that this mends.
     fn by_codeword(self, slow: SlowSources, cell: &mut Wide) -> bool {
         let Mender { cache, cell_ref, point, .. } = self;
-        let (plane, layout) = (self.probes.plane(point.region), self.volume.stamp().layout());
+        let plane = self.probes.plane(point.region);
+        let layout = self.volume.stamp().layout();
         let shape = plane.shape();
         let cell_refs: Vec<CellRef> = (shape.all_rows())
             .map(|row| {

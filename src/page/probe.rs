@@ -170,7 +170,8 @@ impl ProbeReader {
     /// Finds data cell number `cell` of `region`, which must have that many.
     #[inline(always)]
     pub fn locate(&self, region: Region, cell: u64) -> CellRef {
-        let (number, lane) = (cell / LANES as u64, (cell % LANES as u64) as u8);
+        let number = cell / LANES as u64;
+        let lane = (cell % LANES as u64) as u8;
         let known =
             usize::try_from(number).ok().and_then(|it| self.located[region as usize].get(it));
         let (page, rotation) = match known.map_or(0, |known| known.load(Relaxed)) {
@@ -192,7 +193,8 @@ impl ProbeReader {
     /// Finds the data cell that follows `cell_ref`, if that is in the same page.
     #[inline(always)]
     pub fn next_in_page(&self, cell_ref: &CellRef) -> Option<CellRef> {
-        let (page, lane) = (cell_ref.page(), cell_ref.lane + 1);
+        let page = cell_ref.page();
+        let lane = cell_ref.lane + 1;
         (usize::from(lane) < LANES).then(|| self.rotated(page, cell_ref.rotation, lane, true))
     }
 
@@ -323,7 +325,8 @@ impl ProbeReader {
     /// The other cells on line `number` of the q + 1 through `cell_ref`.
     pub fn line_through(&self, cell_ref: &CellRef, number: usize) -> impl Iterator<Item = CellRef> {
         let layout = self.volume.stamp().layout();
-        let (point, lane) = (layout.point_of(cell_ref.page()), cell_ref.lane);
+        let point = layout.point_of(cell_ref.page());
+        let lane = cell_ref.lane;
         let plane = self.plane(point.region);
         let rows = plane.rows_of(plane.lines_through(point.row)[number]).iter();
         rows.filter(move |&&row| row != point.row).map(move |&row| {
@@ -338,8 +341,8 @@ impl ProbeReader {
         if page.0 >= layout.pages() {
             return Vec::new();
         }
-        let (cell_ref, shape) =
-            (self.cell_ref(page, 0, false), layout.extent(layout.point_of(page).region).shape);
+        let cell_ref = self.cell_ref(page, 0, false);
+        let shape = layout.extent(layout.point_of(page).region).shape;
         let pages =
             |number| self.line_through(&cell_ref, number).map(|other| other.page().0).collect();
         (0..=shape.q()).map(pages).collect()

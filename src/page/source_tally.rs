@@ -27,7 +27,8 @@ impl<'a> SourceTally<'a> {
 
     /// A report on each source that was named, given the states of the segment's `pages`.
     pub fn finish(self, pages: &[PageState]) -> Vec<SourceReport> {
-        let (members, all) = (&self.volume.members, pages.len() as u64);
+        let members = &self.volume.members;
+        let all = pages.len() as u64;
         let report = |(path, absence): &(PathBuf, Option<SourceState>)| {
             let number = members.iter().position(|member| member.path == *path);
             match number.filter(|_| absence.is_none()) {

@@ -38,8 +38,8 @@ impl Spread {
     /// The share of each file in a segment of so many `pages`. Each starts on as round a number as
     /// it can, so that the files can be mapped end to end where the system's pages are larger.
     pub fn shares(self, pages: u64) -> impl Iterator<Item = Range<u64>> {
-        let (files, unit) =
-            (u64::from(self.files()), 1 << (pages / 24).clamp(1, HUGE_PAGES).ilog2());
+        let files = u64::from(self.files());
+        let unit = 1 << (pages / 24).clamp(1, HUGE_PAGES).ilog2();
         let start = move |it| if it == files { pages } else { it * pages / files / unit * unit };
         (0..files).map(move |index| start(index)..start(index + 1))
     }

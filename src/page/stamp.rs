@@ -179,7 +179,8 @@ impl Stamp {
 
     /// The stamp as it is stored in `page`.
     pub fn on(&self, page: Page) -> RawStamp {
-        let (mut raw, number) = (self.first, page.0 as u32);
+        let mut raw = self.first;
+        let number = page.0 as u32;
         let words = [number, number ^ raw.crc()].map(u32::to_le_bytes);
         raw.0[CONSTANT_BYTES..].copy_from_slice(words.as_flattened());
         raw

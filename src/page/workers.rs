@@ -92,8 +92,9 @@ pub fn in_order<S>(
         }
     }
 
-    let (next, turn, changed) =
-        (AtomicU64::new(0), Mutex::new((Some(0), consume)), Condvar::default());
+    let next = AtomicU64::new(0);
+    let turn = Mutex::new((Some(0), consume));
+    let changed = Condvar::default();
     let work = || -> Result<()> {
         let release = Release(&turn, &changed);
         let mut state = state()?;

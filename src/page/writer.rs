@@ -41,8 +41,10 @@ pub fn write_pages(
     let mut parity = [0, 1].map(|_| workspace.scratch(PARITY_BYTES, 2));
     let mut done = 0;
     for (region, extent) in layout.regions() {
-        let (plane, rows) = (Plane::new(extent.shape), extent.shape.rows());
-        let (cells, out) = (LANES * (rows + 1), extent.shape.parity() * PARITY_BYTES);
+        let plane = Plane::new(extent.shape);
+        let rows = extent.shape.rows();
+        let cells = LANES * (rows + 1);
+        let out = extent.shape.parity() * PARITY_BYTES;
         let threads = workspace.threads(total, cells * WIDE_BYTES + out);
         let state = || Ok((Array::new(cells)?, Memory::dense(out)?));
         let encode = |(words, out): &mut (Array<Wide>, Memory), number| {
@@ -56,7 +58,8 @@ pub fn write_pages(
     }
 
     let most = (workspace.memory / 8 / PAGE_BYTES).clamp(LEAST_BATCH_PAGES, MOST_BATCH_PAGES);
-    let (threads, most) = (workspace.threads(total, most * PAGE_BYTES), most as u64);
+    let threads = workspace.threads(total, most * PAGE_BYTES);
+    let most = most as u64;
     let batch = |job: u64| job * most..layout.pages().min((job + 1) * most);
     let fill = |room: &mut Memory, job| {
         let mut pages = batch(job).zip(room.as_chunks_mut().0);
@@ -86,7 +89,8 @@ impl Writer<'_> {
         words: &mut [Wide],
         out: &mut [u8],
     ) -> Result<()> {
-        let (layout, shape) = (self.stamp.layout(), plane.shape());
+        let layout = self.stamp.layout();
+        let shape = plane.shape();
         // A spare symbol keeps the lanes from falling on the same sets of the processor's cache.
         let stride = shape.rows() + 1;
         let mut data = [0; PAGE_PAYLOAD];

@@ -22,7 +22,8 @@ impl Reader {
 
     pub(super) fn answer(&self, key: &[u8]) -> Answer {
         let Reader { probes, contents, .. } = self;
-        let (hash, blocks) = (self.hash(key), &contents.blocks);
+        let hash = self.hash(key);
+        let blocks = &contents.blocks;
         let Some(records) = &contents.records else { return blocks.query(probes, hash) };
         self.find(records, hash, None, key, None)
             .map_or_else(|answer| answer.unwrap_or(Answer::Unknown), exact)
@@ -36,7 +37,8 @@ impl Reader {
         answers: &mut [Answer],
     ) {
         let Reader { probes, contents, .. } = self;
-        let (blocks, mut open) = (&contents.blocks, Vec::from_iter(0..hashes.len()));
+        let blocks = &contents.blocks;
+        let mut open = Vec::from_iter(0..hashes.len());
         let Some(records) = &contents.records else {
             let mut met_damage = vec![false; hashes.len()];
             blocks.filter(probes, hashes, 0..blocks.count(), &mut open, |at| met_damage[at] = true);

@@ -42,7 +42,8 @@ pub fn miswritten(path: &Path) -> Error {
 /// What a file that is to hold the pages `held` takes of `batch`, which starts with the page
 /// `first`: the number of a page, and the bytes from there on.
 pub fn share_of<'a>(held: &Range<u64>, first: u64, batch: &'a [u8]) -> Option<(u64, &'a [u8])> {
-    let (start, end) = (held.start.max(first), held.end.min(first + batch.len() as u64 / PAGE));
+    let start = held.start.max(first);
+    let end = held.end.min(first + batch.len() as u64 / PAGE);
     let at = |page: u64| ((page - first) * PAGE) as usize;
     (start < end).then(|| (start, &batch[at(start)..at(end)]))
 }
@@ -148,7 +149,8 @@ impl Copies {
         if is_whole && written == self.stamp.layout().pages() && replaces_source {
             return Ok(());
         }
-        let (sources, id) = (Sources::file(self.fs.clone(), &file.path), Some(self.stamp.id()));
+        let sources = Sources::file(self.fs.clone(), &file.path);
+        let id = Some(self.stamp.id());
         let in_place = Volume::open(&sources, Access::Positional, id).ok();
         let pages = self.stamp.layout().pages();
         let loses_nothing = if is_whole {
@@ -196,8 +198,8 @@ impl File {
         let File { path, pages, staged, written } = self;
         let source =
             fs.open(staged.temporary_path(), Access::Uncached).during("read back", path)?;
-        let (mut room, mut read) =
-            (Memory::dense((BATCH_PAGES * PAGE) as usize)?, Digest::default());
+        let mut room = Memory::dense((BATCH_PAGES * PAGE) as usize)?;
+        let mut read = Digest::default();
         for first in pages.clone().step_by(BATCH_PAGES as usize) {
             let room = &mut room[..(BATCH_PAGES.min(pages.end - first) * PAGE) as usize];
             source.read_at((first - pages.start) * PAGE, room).during("read back", path)?;

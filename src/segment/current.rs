@@ -43,7 +43,8 @@ impl Current {
     pub fn reload(&self, accept: fn(&Reader) -> Result<()>) -> Result<bool> {
         let Current { path, options, reloading, .. } = self;
         let _reloading = reloading.get().lock();
-        let (old, new) = (self.load(), Reader::open(path, &options.for_named(path), None)?);
+        let old = self.load();
+        let new = Reader::open(path, &options.for_named(path), None)?;
         let is_other = new.id() != old.id();
         // The same segment may have been repaired.
         if is_other || !new.volume().has_sources_of(old.volume()) {

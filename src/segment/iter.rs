@@ -118,7 +118,8 @@ impl Records {
 
     /// Leaves out `count` records at one end by the index, if that can be done.
     fn jump(&mut self, count: u64, direction: Direction) -> Option<()> {
-        let (ranks, mut rest) = (self.ranks()?, self.range.clone());
+        let ranks = self.ranks()?;
+        let mut rest = self.range.clone();
         if count >= ranks.end - ranks.start {
             self.is_done = true;
             return Some(());

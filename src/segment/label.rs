@@ -135,7 +135,8 @@ impl Label {
             (None, _) => return Err(Error::newer(path, "an unknown profile")),
             _ => return Err(Error::newer(path, "unknown flags")),
         };
-        let (usual, has_hash_index) = (Usual { key: key + 1, value }, hashed == 1);
+        let usual = Usual { key: key + 1, value };
+        let has_hash_index = hashed == 1;
         Ok(Label {
             kind: Kind::ALL[usize::from(kind)],
             profile,
@@ -155,7 +156,8 @@ impl Label {
             COMPRESSED => return Err(newer("compressed records")),
             _ => return Err(newer("unknown flags")),
         }
-        let (kind, profile) = (usize::from(bytes[18] & 15), usize::from(bytes[18] >> 4));
+        let kind = usize::from(bytes[18] & 15);
+        let profile = usize::from(bytes[18] >> 4);
         Ok(Label {
             kind: *Kind::ALL.get(kind).ok_or_else(|| newer("an unknown kind of segment"))?,
             profile: *Profile::ALL.get(profile).ok_or_else(|| newer("an unknown profile"))?,

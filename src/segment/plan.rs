@@ -71,7 +71,8 @@ fn plan_with(
     let records = match is_keyless {
         true => None,
         false => {
-            let (cells, before) = (records::data_cells(&label), Some(membership.data_pages()));
+            let cells = records::data_cells(&label);
+            let before = Some(membership.data_pages());
             let with = |shapes| region(cells, before, shapes, |_| u64::MAX);
             let least = with(&[LEAST_SHAPE]).filter(|_| thrift == Thrift::Everywhere);
             Some(least.or_else(|| with(record_shapes))?)

@@ -50,7 +50,8 @@ impl Reader {
         let volume = Volume::open(&sources, access, pin.or(options.id)).map_err(|error| {
             let other = |expected| {
                 let other = Volume::open(&sources, Access::Positional, None).ok()?;
-                let (path, found) = (path.into(), other.stamp().id());
+                let path = path.into();
+                let found = other.stamp().id();
                 (found != expected).then_some(Error::WrongId { path, expected, found })
             };
             options.id.and_then(other).unwrap_or(error)
@@ -69,7 +70,8 @@ impl Reader {
         let is_paranoid = options.paranoid || options.id.is_some();
         if is_paranoid && !volume.stamp().format().has_hash_tree() {
             let found = "a file of format 1, with no hash tree to check";
-            let (wanted, cause) = ("one of format 2", Some(Box::new(Cause::OldFormat)));
+            let wanted = "one of format 2";
+            let cause = Some(Box::new(Cause::OldFormat));
             return Err(Error::WrongKind { path: path.into(), found, wanted, cause });
         }
         let probes = match is_paranoid {
@@ -89,8 +91,8 @@ impl Reader {
     /// the order of the keys, and keeps few pages.
     pub fn to_paranoid(&self) -> Option<Reader> {
         let stamp = Some(self.probes.volume().stamp()).filter(|it| it.format().has_hash_tree())?;
-        let (probes, contents) =
-            (self.probes.to_paranoid(), Contents::of(stamp, self.path()).ok()?);
+        let probes = self.probes.to_paranoid();
+        let contents = Contents::of(stamp, self.path()).ok()?;
         Some(Reader {
             probes,
             contents,
@@ -221,8 +223,10 @@ impl Reader {
         key: &[u8],
         mut value: Option<&mut Vec<u8>>,
     ) -> Result<Found, Option<Answer>> {
-        let (probes, blocks) = (&self.probes, &self.contents.blocks);
-        let (asked, wanted) = ((hash, key), value.as_deref_mut());
+        let probes = &self.probes;
+        let blocks = &self.contents.blocks;
+        let asked = (hash, key);
+        let wanted = value.as_deref_mut();
         let rules_out = |first: &CellRef| vectorized!(blocks.first_rules_out(probes, hash, first));
         let finish = |Lookup { first, home, .. }: &Lookup, wanted| match (first, home) {
             (Some(first), _) if rules_out(first) => Ok(Found::Absent),

@@ -34,7 +34,8 @@ impl Reader {
     #[cold]
     pub(super) fn explain(&self, error: Error) -> Error {
         let Some(LastLook(last)) = &self.last_look else { return error };
-        let (start, known) = (Instant::now(), last.lock().clone());
+        let start = Instant::now();
+        let known = last.lock().clone();
         let replaced = match known {
             Some((due, replaced)) if start < due => replaced,
             _ => {

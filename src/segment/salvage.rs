@@ -139,7 +139,8 @@ pub fn salvage_with(
     destination.permissions.check()?;
     media::make_folder(&*fs, dir, &Permissions::default())?;
     // By segment, then by page, and then by the order of finding, which keeps every copy.
-    let (mut sorter, mut count) = (Sorter::new(fs.clone(), dir, MEMORY), 0u64);
+    let mut sorter = Sorter::new(fs.clone(), dir, MEMORY);
+    let mut count = 0u64;
     let mut others = BTreeSet::new();
     let advanced = |bytes| progress.report("searching", bytes, 0, dir);
     carve(image, "the image".as_ref(), advanced, |found| {

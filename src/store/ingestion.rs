@@ -54,7 +54,8 @@ impl Ingestion {
     /// # Errors
     /// `KeyTooLong` or `ValueTooLong` past a limit; `Io` or `DiskFull` if writing fails.
     pub fn put(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
-        let (key, value) = (key.as_ref(), value.as_ref());
+        let key = key.as_ref();
+        let value = value.as_ref();
         check_limits(key, value)?;
         self.bytes += Part::raw_bytes_of(key, Some(value));
         let pushed = self.sorter.as_mut().ok_or_else(failed)?.push(key, value);

@@ -17,7 +17,8 @@ impl Store {
     pub fn folder_of(file: impl AsRef<Path>) -> Option<PathBuf> {
         let file = file.as_ref();
         let file = if file.is_symlink() { file.canonicalize().ok()? } else { file.to_owned() };
-        let (name, dir) = (file.file_name()?.to_str()?, parent_of(&file));
+        let name = file.file_name()?.to_str()?;
+        let dir = parent_of(&file);
         let is_stores_name = MANIFESTS.contains(&name) || FileName::parse(name).is_some();
         // In a bucket the name must do, since looking would take credentials.
         let has_manifest = || is_url(dir) || MANIFESTS.iter().any(|name| dir.join(name).exists());
@@ -40,7 +41,8 @@ impl Store {
         options: &StoreOptions,
         progress: &Progress,
     ) -> Result<()> {
-        let (backup, dest) = (backup.as_ref(), dest.as_ref());
+        let backup = backup.as_ref();
+        let dest = dest.as_ref();
         let store = Store::open_with(backup, &options.clone().read_only(true))?;
         let copied = copy(store.core(), dest, options.mode, &DiscardPolicy::default(), progress);
         drop(store);

@@ -63,7 +63,8 @@ pub struct KeyspaceStatistics {
 
 impl Statistics {
     pub(super) fn of(engine: &Engine) -> Statistics {
-        let (version, counters) = (engine.core.versions.current.load_full(), &engine.core.counters);
+        let version = engine.core.versions.current.load_full();
+        let counters = &engine.core.counters;
         let frozen = version.frozen.iter().map(|frozen| &frozen.memtable);
         let memtables = frozen.chain([&version.active]);
         let mut warnings = engine.core.versions.manifest_warnings();

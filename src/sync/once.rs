@@ -179,7 +179,8 @@ mod tests {
 
     #[test]
     fn a_child_has_a_lock_of_its_own_and_drops_only_its_own_value() {
-        let (parents, childs) = (std::sync::Arc::new(()), std::sync::Arc::new(()));
+        let parents = std::sync::Arc::new(());
+        let childs = std::sync::Arc::new(());
         let shared = PerProcess::<Mutex<Vec<_>>>::new();
         let mut held = shared.lock();
         held.push(parents.clone());

@@ -9,7 +9,8 @@ use std::path::{Path, PathBuf};
 
 /// Sentences for a segment in the state `report`.
 pub fn for_segment(place: &Place, segment: &Segment, report: &Report) -> Vec<String> {
-    let (path, all) = (&place.path, sources(place.sources()));
+    let path = &place.path;
+    let all = sources(place.sources());
     let fresh = |ending| word(&unused_name(path, ending));
     let pieces = segment.pieces();
     if report.is_healthy() {
@@ -63,7 +64,8 @@ fn for_copies(place: &Place, report: &Report) -> Vec<String> {
     // A store's segment is several files, which `-o` does not write.
     let is_of_store = |path: &Path| Store::folder_of(path).is_some();
     for source in report.sources.iter().filter(|source| !is_of_store(&source.path)) {
-        let (name, path) = (source.path.display(), word(&source.path));
+        let name = source.path.display();
+        let path = word(&source.path);
         let command = format!("`durans repair {all} -o {path}`");
         lines.extend(match source.state {
             SourceState::Healthy | SourceState::Unreadable => None,
@@ -83,7 +85,8 @@ fn for_pieces(place: &Place, pieces: &[Piece], report: &Report) -> Vec<String> {
     let all = sources(pieces.iter().filter_map(|piece| piece.path.as_ref()));
     let mut lines = vec!["Every key still reads.".to_owned()];
     for piece in pieces {
-        let (number, parts) = (piece.number, pieces.len());
+        let number = piece.number;
+        let parts = pieces.len();
         let is_healthy = |path: &Path| {
             report.sources.iter().any(|it| it.path == path && it.state == SourceState::Healthy)
         };
@@ -102,7 +105,8 @@ fn for_pieces(place: &Place, pieces: &[Piece], report: &Report) -> Vec<String> {
 }
 
 fn missing(place: &Place, pieces: &[Piece], piece: &Piece) -> String {
-    let (number, parts) = (piece.number, pieces.len());
+    let number = piece.number;
+    let parts = pieces.len();
     match named_source(place, pieces, piece) {
         Some(path) => {
             format!("Piece {number} of {parts}, {}, is missing or unreadable.", path.display())
@@ -161,7 +165,8 @@ pub fn for_store(path: &Path, report: &StoreReport) -> Vec<String> {
     }
     let lost = report.files.iter().filter(|file| file.state == FileState::Unrecoverable);
     let put_back = lost.map(|file| {
-        let (name, is_segment) = (word(&file.path), file.path.extension() == Some("seg".as_ref()));
+        let name = word(&file.path);
+        let is_segment = file.path.extension() == Some("seg".as_ref());
         let holds_bytes = file.path.metadata().is_ok_and(|file| file.len() > 0);
         let aside = |ending| word(&unused_name(&file.path, ending));
         let how = match file.pages {

@@ -47,7 +47,8 @@ impl Tally {
 
     /// Compares as much as the last line states.
     fn check(&self, stated: &JsonObject) -> Result<(), String> {
-        let (found, mut stated) = (self.last_line(), stated.iter());
+        let found = self.last_line();
+        let mut stated = stated.iter();
         let differs = |(name, value): &(&String, &&RawValue)| {
             serde_json::to_string(&found[name]).is_ok_and(|found| found != value.get())
         };

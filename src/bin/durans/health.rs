@@ -55,7 +55,9 @@ impl Health {
             is_in_doubt: false,
             pages: Some(report),
         };
-        let (path, with, files) = (path.into(), with.clone(), vec![file]);
+        let path = path.into();
+        let with = with.clone();
+        let files = vec![file];
         Health { path, with, files, advice, damaged_links, ..Health::default() }
     }
 
@@ -68,11 +70,14 @@ impl Health {
                 FileState::Damaged => Status::Negative,
                 _ => Status::Lost,
             };
-            let (path, note, is_in_doubt) = (file.path, file.note, file.is_in_doubt);
+            let path = file.path;
+            let note = file.note;
+            let is_in_doubt = file.is_in_doubt;
             FileHealth { path, status, note, is_in_doubt, pages: file.pages }
         });
         let losses = report.losses.iter().map(Loss::from).collect();
-        let (files, warnings) = (files.collect(), report.warnings);
+        let files = files.collect();
+        let warnings = report.warnings;
         let damaged_links = report.damaged_links;
         Health {
             path: path.into(),
@@ -269,7 +274,8 @@ fn print_pages(report: &Report, out: &mut Output) -> Result<()> {
         facts.push(("extra", format!("{} past the end", count(report.extra_bytes, "byte"))));
     }
     if report.worst_loss > 0.0 {
-        let (worst, rated) = (percent(report.worst_loss), percent(report.rated_loss));
+        let worst = percent(report.worst_loss);
+        let rated = percent(report.rated_loss);
         facts.push(("worst plane", format!("{worst} lost, and rated for {rated} at random")));
     }
     facts.push(("margin", margin(report)));
@@ -304,7 +310,8 @@ pub fn caveat(report: &Report) -> Option<&'static str> {
 
 /// How much more the file is sure to survive.
 fn margin(report: &Report) -> String {
-    let (spare, rated) = (count(report.spare_pages, "page"), percent(report.rated_loss));
+    let spare = count(report.spare_pages, "page");
+    let rated = percent(report.rated_loss);
     match (report.is_recoverable(), report.spare_pages) {
         (false, _) => "none".into(),
         _ if report.worst_loss == 0.0 => format!("any {spare} may be lost, or {rated} at random"),

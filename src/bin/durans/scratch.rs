@@ -20,7 +20,8 @@ pub struct Scratch {
 
 impl Scratch {
     pub fn new(parent: &Path, command: &str) -> io::Result<Scratch> {
-        let (prefix, lock) = (format!("durans-{command}-"), format!("durans-{command}.lock"));
+        let prefix = format!("durans-{command}-");
+        let lock = format!("durans-{command}.lock");
         for entry in fs::read_dir(parent).into_iter().flatten().flatten() {
             if entry.file_name().to_string_lossy().starts_with(&prefix)
                 && is_left(&entry.path().join(&lock))

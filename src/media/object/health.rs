@@ -72,7 +72,8 @@ mod tests {
 
     #[test]
     fn one_bad_page_does_not_take_a_server_down() {
-        let (mut health, now) = (Health::default(), Instant::now());
+        let mut health = Health::default();
+        let now = Instant::now();
         health.failed(&RequestFailure::BadReply, now);
         assert!(!health.is_down());
         (0..2).for_each(|_| health.failed(&RequestFailure::BadReply, now));
@@ -81,7 +82,8 @@ mod tests {
 
     #[test]
     fn a_dead_server_is_probed_once_at_a_time_until_it_answers() {
-        let (mut health, now) = (Health::default(), Instant::now());
+        let mut health = Health::default();
+        let now = Instant::now();
         health.failed(&RequestFailure::TimedOut, now);
         assert!(health.is_down() && !health.start_probe(now));
         let later = now + COOL_OFF;
@@ -95,7 +97,8 @@ mod tests {
 
     #[test]
     fn a_slow_server_is_down_but_may_still_be_read() {
-        let (mut health, now) = (Health::default(), Instant::now());
+        let mut health = Health::default();
+        let now = Instant::now();
         (0..2).for_each(|_| health.succeeded(Some(true), now));
         assert!(health.is_down());
         assert_eq!(health.certain_failure(now), None);

@@ -278,7 +278,8 @@ mod tests {
     fn a_bucket_with_its_own_key_gets_no_other_token() {
         let env = format!("{KEYS} AWS_ACCESS_KEY_ID__B=other AWS_SECRET_ACCESS_KEY__B=s");
         let settings = settle("s3+http://h/b/k", &S3Options::new(), &env).unwrap();
-        let (id, secret) = (Secret("other".into()), Secret("s".into()));
+        let id = Secret("other".into());
+        let secret = Secret("s".into());
         assert_eq!(settings.identity, Identity::Keys { id, secret, token: None });
     }
 

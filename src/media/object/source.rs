@@ -48,7 +48,8 @@ impl ObjectSource {
         let cache = Mutex::new(Cache::new(bucket.settings.cache as u64 / PAGE));
         let object = runtime::wait(async move {
             let found = bucket.find(&key, fallback).await?.meta;
-            let (size, etag) = (found.size, found.e_tag);
+            let size = found.size;
+            let etag = found.e_tag;
             Ok::<_, RequestFailure>(Object {
                 bucket,
                 key,
@@ -58,13 +59,15 @@ impl ObjectSource {
                 health: Mutex::default(),
             })
         })?;
-        let (runtime, process) = (runtime::handle()?, Process::current());
+        let runtime = runtime::handle()?;
+        let process = Process::current();
         Ok(ObjectSource { object: Arc::new(object), cache, runtime, process })
     }
 
     fn start(&self, pages: Range<u64>) -> Arc<Chunk> {
         let chunk = Chunk::new(pages.clone());
-        let (object, wanted) = (self.object.clone(), Arc::downgrade(&chunk));
+        let object = self.object.clone();
+        let wanted = Arc::downgrade(&chunk);
         self.runtime.spawn(async move {
             let _turn = object.bucket.turn().await;
             // While it queued, the chunk may have left the cache, or the server have gone down.

@@ -116,9 +116,11 @@ impl Guard {
     pub fn overlay(&self, bytes: std::ops::Range<usize>, file: Option<&File>) -> bool {
         let range = &RANGES[self.0];
         assert!(bytes.start < bytes.end && bytes.end <= range.len.load(SeqCst));
-        let (start, len) = (range.start.load(SeqCst) + bytes.start, bytes.len());
+        let start = range.start.load(SeqCst) + bytes.start;
+        let len = bytes.len();
         let Some(file) = file else { return map_zeros(start, len) };
-        let (flags, file) = (libc::MAP_FIXED | libc::MAP_SHARED, file.as_raw_fd());
+        let flags = libc::MAP_FIXED | libc::MAP_SHARED;
+        let file = file.as_raw_fd();
         let is_placed = start.is_multiple_of(PAGE_SIZE.load(SeqCst))
             // SAFETY: as in `map_zeros`.
             && unsafe { libc::mmap(start as _, len, libc::PROT_READ, flags, file, 0) } != libc::MAP_FAILED;
@@ -239,7 +241,8 @@ extern "C" fn on_sigbus<const LAYER: usize>(
     // positive. `errno` is this thread's own.
     unsafe {
         let errno = *kernel::errno();
-        let (code, address) = ((*info).si_code, (*info).si_addr().addr());
+        let code = (*info).si_code;
+        let address = (*info).si_addr().addr();
         // Early word of bad memory needs nothing done until there is a read.
         let is_fault = kernel::is_fault(code);
         let ours = RANGES.iter().find(|range| code > 0 && range.holds(address));
@@ -269,7 +272,8 @@ unsafe fn pass_on(
     is_fault: bool,
 ) {
     type Plain = extern "C" fn(c_int);
-    let (handler, flags) = (PREVIOUS[layer].0.load(SeqCst), PREVIOUS[layer].1.load(SeqCst));
+    let handler = PREVIOUS[layer].0.load(SeqCst);
+    let flags = PREVIOUS[layer].1.load(SeqCst);
     // SAFETY: `handler` came from `sigaction`, and its flags say which signature it has.
     unsafe {
         match handler {

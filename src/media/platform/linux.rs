@@ -151,7 +151,8 @@ impl Kernel for Native {
         if let (Ok(offset), Ok(len)) =
             (range.start.try_into(), (range.end - range.start).try_into())
         {
-            let (file, flags) = (file.as_raw_fd(), libc::SYNC_FILE_RANGE_WRITE);
+            let file = file.as_raw_fd();
+            let flags = libc::SYNC_FILE_RANGE_WRITE;
             // SAFETY: the call takes no pointer, and the descriptor is open.
             unsafe { libc::sync_file_range(file, offset, len, flags) };
         }
@@ -231,7 +232,8 @@ mod tests {
     #[test]
     fn the_lock_for_a_network_keeps_others_out_and_covers_no_byte_that_is_read() {
         let file = tempfile::NamedTempFile::new().unwrap();
-        let (first, second) = (file.as_file(), file.reopen().unwrap());
+        let first = file.as_file();
+        let second = file.reopen().unwrap();
         lock_far_byte(first, true).unwrap();
         assert_eq!(lock_far_byte(&second, true).unwrap_err().kind(), io::ErrorKind::WouldBlock);
         let about = fs::read_to_string(format!("/proc/self/fdinfo/{}", first.as_raw_fd())).unwrap();

@@ -152,7 +152,8 @@ fn give_away(file: &File, model: &Ownership) -> io::Result<()> {
 
 /// Lets those use `file` who may use `model`, and are within the `limit`.
 fn take_after(file: &File, model: &Ownership, limit: Option<&Audience>) -> io::Result<()> {
-    let (group, limit) = (file.metadata()?.gid(), limit.unwrap_or(&Audience::ANYONE));
+    let group = file.metadata()?.gid();
+    let limit = limit.unwrap_or(&Audience::ANYONE);
     let listed = if model.access_list.is_some() { limit.everyone } else { limit.bits_of(group) };
     let within_limit = mode_of(OWNERS_BITS, listed, limit.everyone);
     if group == model.group && model.mode & 0o777 & !within_limit == 0 {

@@ -99,7 +99,8 @@ mod tests {
 
     #[test]
     fn only_a_volume_that_cannot_replace_an_open_file_gets_two_renames() {
-        let (ntfs, fat32) = (0x03e7_06ff, 0x0002_0206);
+        let ntfs = 0x03e7_06ff;
+        let fat32 = 0x0002_0206;
         assert_eq!(WhenDenied::on_volume(Some(ntfs)), WhenDenied::TryAgain);
         assert_eq!(WhenDenied::on_volume(None), WhenDenied::TryAgain);
         assert_eq!(WhenDenied::on_volume(Some(fat32)), WhenDenied::MoveAside);

@@ -109,7 +109,8 @@ impl Directory for Dir {
     }
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        let (from, to) = (self.path(from), self.path(to));
+        let from = self.path(from);
+        let to = self.path(to);
         // No file that is marked read-only can be replaced.
         let was_read_only = to.is_file() && set_read_only(&to, false)?;
         replace(&from, &to).map_err(|error| {
@@ -185,7 +186,8 @@ impl Directory for Dir {
     fn free_bytes(&self) -> Option<u64> {
         // A share's name must end in a backslash.
         let path = self.0.as_ref()?.join("");
-        let (path, mut free) = (Vec::from_iter(path.as_os_str().encode_wide().chain([0])), 0);
+        let path = Vec::from_iter(path.as_os_str().encode_wide().chain([0]));
+        let mut free = 0;
         // SAFETY: the path ends in a zero, and each of the other pointers is valid or null.
         let is_known =
             unsafe { GetDiskFreeSpaceExW(path.as_ptr(), &mut free, null_mut(), null_mut()) };
@@ -217,7 +219,9 @@ struct Volume {
 fn volume_of(file: &File) -> Option<Volume> {
     let mut name = [0; MAX_PATH as usize + 1];
     let mut flags = 0;
-    let (file, into, none) = (file.as_raw_handle(), name.as_mut_ptr(), null_mut());
+    let file = file.as_raw_handle();
+    let into = name.as_mut_ptr();
+    let none = null_mut();
     // SAFETY: the handle is open, `name` has the length that is given, `flags` is valid for writes,
     // and the rest are null.
     let is_known = unsafe {
@@ -300,7 +304,8 @@ fn lock_folder(folder: &Path) -> io::Result<File> {
 
 /// A lock keeps other handles from the bytes that it covers, so it is on one that no file has.
 fn lock_file(path: &Path) -> io::Result<File> {
-    let (file, mut place) = (File::open(path)?, OVERLAPPED::default());
+    let file = File::open(path)?;
+    let mut place = OVERLAPPED::default();
     place.Anonymous.Anonymous.OffsetHigh = 1 << 30;
     let flags = LOCKFILE_EXCLUSIVE_LOCK | LOCKFILE_FAIL_IMMEDIATELY;
     // SAFETY: the handle is open, and is not for overlapped I/O, so `place` is not kept.
@@ -325,15 +330,22 @@ fn copy_access_list(from: &Path, to: &Path, is_copy: bool) -> io::Result<()> {
         ERROR_SUCCESS => Ok(()),
         _ => Err(io::Error::from_raw_os_error(code.cast_signed())),
     };
-    let (from, to) = (handle_to(from, READ_CONTROL)?, handle_to(to, READ_CONTROL | WRITE_DAC));
+    let from = handle_to(from, READ_CONTROL)?;
+    let to = handle_to(to, READ_CONTROL | WRITE_DAC);
     // Whoever may only modify files on a share gets the folder's list, as with any program.
     let Ok(to) = to else { return Ok(()) };
-    let (mut list, mut whole, mut control, mut revision) = (null_mut(), null_mut(), 0, 0);
-    let (kind, part, none) = (SE_FILE_OBJECT, DACL_SECURITY_INFORMATION, null_mut());
+    let mut list = null_mut();
+    let mut whole = null_mut();
+    let mut control = 0;
+    let mut revision = 0;
+    let kind = SE_FILE_OBJECT;
+    let part = DACL_SECURITY_INFORMATION;
+    let none = null_mut();
     // SAFETY: the handles are open, and each pointer is valid or null. `list` points into `whole`,
     // which the first call allocates and the last frees.
     unsafe {
-        let (from, to) = (from.as_raw_handle(), to.as_raw_handle());
+        let from = from.as_raw_handle();
+        let to = to.as_raw_handle();
         outcome(GetSecurityInfo(from, kind, part, none, none, &mut list, null_mut(), &mut whole))?;
         GetSecurityDescriptorControl(whole, &mut control, &mut revision);
         let part = match control & SE_DACL_PROTECTED {

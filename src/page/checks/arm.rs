@@ -22,12 +22,14 @@ pub fn products(cell: &Wide, salt: u64) -> u64 {
     // SAFETY: the sizes are equal, and any bits are a valid vector.
     let [words, keys] =
         unsafe { [transmute::<Wide, Quads>(*cell), transmute::<[u64; 24], Quads>(KEYS)] };
-    let (salt, mut sums) = (vdupq_n_u64(salt), [vdupq_n_u64(0); 2]);
+    let salt = vdupq_n_u64(salt);
+    let mut sums = [vdupq_n_u64(0); 2];
     for part in 0..6 {
         let keyed = |half: usize| {
             vreinterpretq_u32_u64(vaddq_u64(words[part][half], vaddq_u64(keys[part][half], salt)))
         };
-        let (low, high) = (vuzp1q_u32(keyed(0), keyed(1)), vuzp2q_u32(keyed(0), keyed(1)));
+        let low = vuzp1q_u32(keyed(0), keyed(1));
+        let high = vuzp2q_u32(keyed(0), keyed(1));
         // The last word holds the checks.
         let low = if part == 5 { vsetq_lane_u32::<3>(0, low) } else { low };
         sums = [

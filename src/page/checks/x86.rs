@@ -28,7 +28,8 @@ pub fn products_512(cell: &Wide, salt: u64) -> u64 {
     let [words, keys] = unsafe {
         [transmute::<Wide, [__m512i; 3]>(*cell), transmute::<[u64; 24], [__m512i; 3]>(KEYS)]
     };
-    let (salt, mut sum) = (_mm512_set1_epi64(salt as i64), _mm512_setzero_si512());
+    let salt = _mm512_set1_epi64(salt as i64);
+    let mut sum = _mm512_setzero_si512();
     for (part, in_payload) in [0xff, 0xff, 0x7f].into_iter().enumerate() {
         let keyed =
             _mm512_maskz_add_epi64(in_payload, words[part], _mm512_add_epi64(keys[part], salt));
@@ -60,7 +61,8 @@ pub fn products_256(cell: &Wide, salt: u64) -> u64 {
     let [words, keys] = unsafe {
         [transmute::<Wide, [__m256i; 6]>(*cell), transmute::<[u64; 24], [__m256i; 6]>(KEYS)]
     };
-    let (salt, mut sum) = (_mm256_set1_epi64x(salt as i64), _mm256_setzero_si256());
+    let salt = _mm256_set1_epi64x(salt as i64);
+    let mut sum = _mm256_setzero_si256();
     for (part, (words, keys)) in words.into_iter().zip(keys).enumerate() {
         let in_payload = _mm256_set_epi64x(if part == 5 { 0 } else { -1 }, -1, -1, -1);
         let keyed =

@@ -33,7 +33,8 @@ impl Audit<'_> {
 
     /// Whether `sum`, of every data page, is the one that the id calls for.
     pub fn accepts(&self, sum: Digest) -> bool {
-        let (stamp, root) = (self.stamp, HashTree::of(self.stamp.layout()).root());
+        let stamp = self.stamp;
+        let root = HashTree::of(self.stamp.layout()).root();
         match stamp.format() {
             Format::V1 => Format::id_of_sum(stamp.fields_without_id(), sum) == stamp.id(),
             Format::V2 => sum.0 == self.tag(root, stamp.id()),

@@ -25,7 +25,8 @@ impl<'a> HashedContents<'a> {
         workspace: &Workspace,
     ) -> Result<(HashedContents<'a>, u128)> {
         let tree = HashTree::of(stamp.layout());
-        let (leaves, mut hashes) = (tree.first_parent().0, workspace.scratch(PAGE_PAYLOAD, 1));
+        let leaves = tree.first_parent().0;
+        let mut hashes = workspace.scratch(PAGE_PAYLOAD, 1);
         let nodes = |job: u64| (job * JOB_PAGES..leaves.min((job + 1) * JOB_PAGES)).map(Node);
         let hash = |found: &mut Vec<u128>, job| {
             nodes(job).try_for_each(|node| {
@@ -36,11 +37,13 @@ impl<'a> HashedContents<'a> {
         let keep = |found: &mut Vec<u128>, job| {
             nodes(job).zip(found.drain(..)).try_for_each(|it| add(&mut hashes, tree, it))
         };
-        let (jobs, bytes) = (leaves.div_ceil(JOB_PAGES), leaves * PAGE_BYTES as u64);
+        let jobs = leaves.div_ceil(JOB_PAGES);
+        let bytes = leaves * PAGE_BYTES as u64;
         in_order(jobs, workspace.threads(bytes, 0), || Ok(Vec::new()), hash, keep)?;
 
         // A parent comes after all its children, so it is complete when its turn comes.
-        let (mut hashed, mut last) = (HashedContents { tree, contents, hashes }, 0);
+        let mut hashed = HashedContents { tree, contents, hashes };
+        let mut last = 0;
         for node in (leaves..tree.nodes).map(Node) {
             let (mut page, (region, number)) = (Preimage::new(stamp, node), tree.place(node));
             hashed.read(region, number, page.payload_mut())?;

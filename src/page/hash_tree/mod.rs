@@ -102,7 +102,8 @@ pub struct Preimage([u8; PAGE_BYTES]);
 impl Preimage {
     /// The preimage of `node`, with a payload of zeros.
     pub fn new(stamp: &Stamp, Node(node): Node) -> Preimage {
-        let (mut bytes, fields) = ([0; PAGE_BYTES], stamp.fields_without_id());
+        let mut bytes = [0; PAGE_BYTES];
+        let fields = stamp.fields_without_id();
         bytes[PAGE_PAYLOAD..][..fields.len()].copy_from_slice(&fields);
         bytes[PAGE_PAYLOAD + fields.len()..][..8].copy_from_slice(&node.to_le_bytes());
         Preimage(bytes)

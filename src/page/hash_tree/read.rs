@@ -141,7 +141,8 @@ impl TreeReader {
         }
         let stamp = probes.volume().stamp();
         let node = HashTree::node_in(stamp.layout(), page)?;
-        let (hash, data) = (self.hash_of(probes, node)?, Box::new(Preimage::new(stamp, node)));
+        let hash = self.hash_of(probes, node)?;
+        let data = Box::new(Preimage::new(stamp, node));
         let mut search = Search { probes, page, hash, data };
         if !search.by_copies() {
             probes.note_damage();
@@ -178,7 +179,8 @@ impl Search<'_> {
     }
 
     fn by_copies(&mut self) -> bool {
-        let (volume, page) = (self.probes.volume(), self.page);
+        let volume = self.probes.volume();
+        let page = self.page;
         volume.any_copy(page, |bytes| {
             count_probes(LANES);
             for (lane, data) in self.data.payload_mut().as_chunks_mut().0.iter_mut().enumerate() {
@@ -193,7 +195,8 @@ impl Search<'_> {
     }
 
     fn by_lines(&mut self) -> bool {
-        let (probes, layout) = (self.probes, self.probes.volume().stamp().layout());
+        let probes = self.probes;
+        let layout = self.probes.volume().stamp().layout();
         let q = layout.extent(layout.point_of(self.page).region).shape.q();
         let own = probes.cell_ref(self.page, 0, true);
         (0..=q).any(|line| {
@@ -204,7 +207,8 @@ impl Search<'_> {
     /// Proposes the sum of the pages of `cell_refs`, each as an ordinary read gives it. `None` if
     /// one is beyond recovery.
     fn is_sum_of(&mut self, cell_refs: &[CellRef]) -> Option<bool> {
-        let (probes, sum) = (self.probes, self.data.payload_mut());
+        let probes = self.probes;
+        let sum = self.data.payload_mut();
         probes.prefetch_all(cell_refs.iter().copied());
         sum.fill(0);
         cell_refs

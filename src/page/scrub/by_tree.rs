@@ -101,7 +101,8 @@ impl Scrubber<'_> {
 
     /// Whether `row` now differs from a stored cell that passes its checks.
     fn overrules(&mut self, row: usize, page: Page) -> bool {
-        let (cells, bytes) = (self.cells_of(row), &*self.loaded.page(page));
+        let cells = self.cells_of(row);
+        let bytes = &*self.loaded.page(page);
         cells.enumerate().any(|(lane, cell)| {
             let address = self.stamp.address(page, lane);
             let stored = address.take(bytes);

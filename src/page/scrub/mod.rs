@@ -87,7 +87,8 @@ fn pass(
     progress: &Progress,
     batch_pages: u64,
 ) -> Result<Report> {
-    let (stamp, layout) = (volume.stamp(), volume.stamp().layout());
+    let stamp = volume.stamp();
+    let layout = volume.stamp().layout();
     let mut report = Report {
         pages: memory::filled(layout.pages() as usize, || PageState::Healthy)?,
         sources: Vec::new(),
@@ -107,14 +108,17 @@ fn pass(
     let audit = Audit::new(stamp);
     let mut tally = SourceTally::new(volume);
     let stage = if sink.is_some() { "mending" } else { "verifying" };
-    let (mut digest, mut done, total) = (Digest::default(), 0, layout.pages() * PAGE_BYTES as u64);
+    let mut digest = Digest::default();
+    let mut done = 0;
+    let total = layout.pages() * PAGE_BYTES as u64;
     let enough = AtomicBool::new(false);
     let skipped = if let Goal::FindAnyDamageAfter(bytes) = goal { bytes } else { 0 };
     for (region, extent) in layout.regions() {
         let plane_bytes = (extent.shape.rows() * PAGE_BYTES) as u64;
         let first = (skipped.saturating_sub(done) / plane_bytes).min(extent.planes);
         done += first * plane_bytes;
-        let (plane, solutions) = (Plane::new(extent.shape), Solutions::default());
+        let plane = Plane::new(extent.shape);
+        let solutions = Solutions::default();
         let batch = (batch_pages / extent.shape.rows() as u64).max(1);
         let threads = threads_for(total, ((batch + 1) * plane_bytes) as usize, volume.budget.scrub);
         let state = || Scrubber::new((stamp, &audit), (region, &plane, &solutions), judge);

@@ -102,7 +102,8 @@ impl<'a> Scrubber<'a> {
         }
         for (row, &page) in pages.iter().enumerate() {
             if states[row] != PageState::Healthy {
-                let (cells, bytes) = (self.cells_of(row), self.loaded.page(page));
+                let cells = self.cells_of(row);
+                let bytes = self.loaded.page(page);
                 bytes[..STAMP_BYTES].copy_from_slice(&self.stamp.on(page).0);
                 for (lane, cell) in cells.enumerate() {
                     match self.trust[cell] {
@@ -121,11 +122,13 @@ impl<'a> Scrubber<'a> {
     /// Moves the cells of a page into their codewords, and judges the page by its checks.
     #[inline(always)]
     fn unpack(&mut self, row: usize, page: Page) -> PageState {
-        let (stride, bytes) = (self.is_data.len() + 1, &*self.loaded.page(page));
+        let stride = self.is_data.len() + 1;
+        let bytes = &*self.loaded.page(page);
         let stamp = self.stamp.trust(page, &RawStamp(bytes.as_chunks().0[0]));
         let mut good = 0;
         for lane in 0..LANES {
-            let (address, at) = (self.stamp.address(page, lane), lane * stride + row);
+            let address = self.stamp.address(page, lane);
+            let at = lane * stride + row;
             self.words[at] = address.stored(bytes);
             self.trust[at] = if address.unmask_and_confirm(&mut self.words[at], self.is_data[row]) {
                 good += 1;
@@ -145,7 +148,8 @@ impl<'a> Scrubber<'a> {
 
     fn mend_lane(&mut self, lane: usize, pages: &[Page], states: &mut [PageState]) {
         let span = lane * (pages.len() + 1)..lane * (pages.len() + 1) + pages.len();
-        let (word, trust) = (&mut self.words[span.clone()], &mut self.trust[span]);
+        let word = &mut self.words[span.clone()];
+        let trust = &mut self.trust[span];
         let address = |row: usize| self.stamp.address(pages[row], lane);
         let confirms = |row: usize, cell: &Wide| address(row).confirms(cell, self.is_data[row]);
         let is_whole = |word: &[Wide], trust: &[Trust]| {
@@ -160,7 +164,8 @@ impl<'a> Scrubber<'a> {
         // Either too much is lost, or some cells that pass their checks are forged. A second
         // attempt looks for those. A lost cell may have been solved from them, so it counts as lost
         // again, which keeps its lines out of the vote.
-        let (mut second, mut second_trust) = (word.to_vec(), trust.to_vec());
+        let mut second = word.to_vec();
+        let mut second_trust = trust.to_vec();
         (0..word.len())
             .filter(|&row| stored[row] == Trust::Lost)
             .for_each(|row| second_trust[row] = Trust::Lost);

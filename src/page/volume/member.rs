@@ -58,7 +58,9 @@ impl Member {
 
     /// The same source, with no record of its failures.
     pub(super) fn duplicate(&self) -> Member {
-        let (source, pages, path) = (self.source.clone(), self.pages.clone(), self.path.clone());
+        let source = self.source.clone();
+        let pages = self.pages.clone();
+        let path = self.path.clone();
         let (fault, last_read_failed) = Default::default();
         Member { source, pages, first: self.first, path, fault, last_read_failed }
     }

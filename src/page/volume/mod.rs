@@ -320,7 +320,8 @@ impl Volume {
     /// Puts the best copy of a cell in `cell`, unmasked.
     pub(super) fn fetch(&self, cell_ref: &CellRef, slow: SlowSources, cell: &mut Wide) -> Fetched {
         let CellRef { address, is_data, .. } = *cell_ref;
-        let (mut outcome, mut copy) = (Fetched::Missing, Wide::ZERO);
+        let mut outcome = Fetched::Missing;
+        let mut copy = Wide::ZERO;
         for (member, offset) in self.copies(address.page) {
             let read = match slow {
                 SlowSources::Skip if self.skips(member) => {

@@ -210,8 +210,8 @@ impl Volume {
             let is_placed = member.offset_of(Page(member.pages.start)) == 0;
             is_placed.then(|| (&*member.source, member.pages.start * PAGE))
         });
-        let (pieces, size) =
-            (pieces.collect::<Option<Vec<_>>>(), self.stamp.layout().pages() * PAGE);
+        let pieces = pieces.collect::<Option<Vec<_>>>();
+        let size = self.stamp.layout().pages() * PAGE;
         if let Some(Joined { mapping, sources }) =
             pieces.and_then(|it| Joined::of(&it, size, access))
         {

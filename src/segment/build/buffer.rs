@@ -77,7 +77,8 @@ impl Buffer {
             self.grow(self.size_with(key, value), limit)?;
         }
         self.entries += 1;
-        let (start, place) = (self.bytes, self.memory.len() - self.entries * ENTRY);
+        let start = self.bytes;
+        let place = self.memory.len() - self.entries * ENTRY;
         self.memory[place..][..ENTRY].copy_from_slice(&(digit(key) | start as u128).to_ne_bytes());
         for part in [&head(key.len(), value.len()), key, value] {
             self.memory[self.bytes..][..part.len()].copy_from_slice(part);

@@ -34,7 +34,8 @@ impl KeyList {
 
     /// Gives `each` all the keys in order, a few thousand at a time.
     pub fn for_each(&self, mut each: impl FnMut(&[(KeyHash, u64)]) -> Result<()>) -> Result<()> {
-        let (mut block, mut keys) = (vec![0; BLOCK], Vec::new());
+        let mut block = vec![0; BLOCK];
+        let mut keys = Vec::new();
         let parse = |listed: &Listed| {
             let cell = u64::from_le_bytes(listed.as_chunks().0[2]);
             (KeyHash::from_bytes(listed.as_chunks().0[0]), cell)

@@ -78,7 +78,8 @@ impl Packed {
         let pack = |job: &mut Job, number: u64| {
             let mut rest = &job.bytes[..];
             for (key_len, value_len, is_coded) in job.records.drain(..) {
-                let (key_len, len) = (usize::from(key_len), value_len.unwrap_or(0) as usize);
+                let key_len = usize::from(key_len);
+                let len = value_len.unwrap_or(0) as usize;
                 let (key, value) = rest[..key_len + len].split_at(key_len);
                 rest = &rest[key.len() + value.len()..];
                 let value = match (value_len, is_coded) {
@@ -92,7 +93,8 @@ impl Packed {
             progress.report("compressing", number * job_cells, self.cells, path)
         };
         // Coding a byte is several times the work of the copies that threads are usually for.
-        let (jobs, work) = (self.cells.div_ceil(job_cells), 4 * self.scratch.size());
+        let jobs = self.cells.div_ceil(job_cells);
+        let work = 4 * self.scratch.size();
         in_order(jobs, workspace.threads(work, 0), || Ok(Job::default()), encode, pack)?;
         Packed::finish(packer)
     }
@@ -160,7 +162,8 @@ struct Spooled<'a> {
 impl Cells for Spooled<'_> {
     #[inline]
     fn load(&mut self, number: u64, cell: &mut Wide) -> bool {
-        let (page, lane) = (number / LANES as u64, (number % LANES as u64) as usize);
+        let page = number / LANES as u64;
+        let lane = (number % LANES as u64) as usize;
         if self.loaded.replace(page) != Some(page) {
             self.failure = self.scratch.read(page, &mut self.page).err();
         }

@@ -152,8 +152,8 @@ impl Input<'_> {
         spare.clear();
         memory::reserve(spare, len)?;
         while spare.len() < len {
-            let (number, within) =
-                (self.span.start / BLOCK as u64, (self.span.start % BLOCK as u64) as usize);
+            let number = self.span.start / BLOCK as u64;
+            let within = (self.span.start % BLOCK as u64) as usize;
             if std::mem::replace(&mut self.loaded, number) != number {
                 self.scratch.read(number, &mut self.block)?;
             }

@@ -54,7 +54,8 @@ struct Site {
 
 impl SortedWriter {
     pub fn new(path: &Path, kind: Kind, options: &BuildOptions) -> Result<SortedWriter> {
-        let (error, workspace) = (options.error_for(kind)?, options.workspace(path));
+        let error = options.error_for(kind)?;
+        let workspace = options.workspace(path);
         let staged =
             Staged::create_all(&options.fs, options.spread.paths(path), &options.permissions())?;
         let BuildOptions { spread, progress, min_keys, .. } = options.clone();
@@ -168,7 +169,8 @@ impl Site {
         if keys >= self.min_keys {
             return Ok(());
         }
-        let (path, least) = (self.path.display(), self.min_keys);
+        let path = self.path.display();
+        let least = self.min_keys;
         Err(Error::invalid(format!(
             "{path}: too few keys: {keys}, and at least {least} are required, so it is left as it was"
         )))
@@ -213,7 +215,8 @@ impl Site {
                 let work =
                     if label.kind == Kind::KeylessSet { size_of_val(&hashes[..]) } else { 0 };
                 let (low, high) = window.split_at_mut(window.len() / 2);
-                let (middle, low) = (first + low.len() as u64, Mutex::new(low));
+                let middle = first + low.len() as u64;
+                let low = Mutex::new(low);
                 both(
                     self.workspace.threads(work as u64, 0),
                     || blocks.fill(&mut low.lock(), first, &hashes),
@@ -239,7 +242,8 @@ impl Site {
             return Ok(packed.scratch);
         };
         let nodes = packed.index(ordered, prefix, (&self.workspace, &self.path))?;
-        let (mut body, mut page) = (packed.scratch, [0; PAGE_PAYLOAD]);
+        let mut body = packed.scratch;
+        let mut page = [0; PAGE_PAYLOAD];
         for number in 0..nodes.blocks() {
             let len = nodes.read(number, &mut page)?;
             body.append(&page[..len])?;

@@ -58,8 +58,11 @@ impl Encoder {
     pub(super) fn new() -> Encoder {
         let mut pairs: Box<[u16; 1 << 16]> = zeros();
         pairs.iter_mut().enumerate().for_each(|(bytes, code)| *code = bytes as u16 & 0xff);
-        let (symbols, lens) = ((0..BYTE_CODES as u128).collect(), vec![1; BYTE_CODES]);
-        let (short_lengths, long_lengths, slots) = (zeros(), zeros(), zeros());
+        let symbols = (0..BYTE_CODES as u128).collect();
+        let lens = vec![1; BYTE_CODES];
+        let short_lengths = zeros();
+        let long_lengths = zeros();
+        let slots = zeros();
         Encoder { symbols, lens, pairs, short_lengths, long_lengths, slots }
     }
 

@@ -85,7 +85,8 @@ impl Sample {
     }
 
     fn keep(&mut self, piece: &[u8], level: u8) -> Result<()> {
-        let (len, needed) = (self.bytes.len(), piece.len() + PADDING);
+        let len = self.bytes.len();
+        let needed = piece.len() + PADDING;
         if self.bytes.capacity() - len < needed {
             memory::reserve_exact(&mut self.bytes, len.min(MOST_BYTES / 8) + needed)?;
         }

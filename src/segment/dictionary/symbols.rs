@@ -52,12 +52,13 @@ impl Symbols {
 
     /// Adds the symbols in `cell`, as far as they make sense.
     pub fn add(&mut self, cell: &[u8; CELL_PAYLOAD]) {
-        let (first, mut rest) =
-            (usize::from(u16::from_le_bytes([cell[0], cell[1]])), &cell[HEADER..]);
+        let first = usize::from(u16::from_le_bytes([cell[0], cell[1]]));
+        let mut rest = &cell[HEADER..];
         let mut symbol = [0; LONGEST];
         for code in (first..CODES).take(cell[2].into()).filter(|_| first >= BYTE_CODES) {
             let Some(&lengths) = rest.split_off_first() else { return };
-            let (shared, len) = (usize::from(lengths >> 4), usize::from(lengths & 15) + 1);
+            let shared = usize::from(lengths >> 4);
+            let len = usize::from(lengths & 15) + 1;
             let Some(suffix) = len.checked_sub(shared).and_then(|it| rest.split_off(..it)) else {
                 return;
             };
@@ -71,7 +72,9 @@ impl Symbols {
     #[inline(always)]
     fn decode(&self, codes: &[u8], room: &mut [MaybeUninit<u8>]) -> Option<usize> {
         assert!(room.len() >= room_for(codes.len()));
-        let (start, mut at, mut lost) = (room.as_mut_ptr(), 0, 0);
+        let start = room.as_mut_ptr();
+        let mut at = 0;
+        let mut lost = 0;
         let mut put = |code: usize| {
             let len = usize::from(self.lens[code % CODES]);
             // SAFETY: `room` has `LONGEST` bytes for each code, and no symbol is longer.
@@ -163,7 +166,8 @@ impl<'a> Decoder<'a> {
                 (self.carry[self.carried], self.carried) = (byte, self.carried + 1);
             }
             // Only the last cell of a value can have too few bytes to complete the pair.
-            let (carry, carried) = (self.carry, std::mem::take(&mut self.carried));
+            let carry = self.carry;
+            let carried = std::mem::take(&mut self.carried);
             self.append(&carry[..carried]);
             codes = later;
         }

@@ -57,7 +57,8 @@ pub fn train(mut sample: Sample) -> Option<Trained> {
 fn learn(pieces: Pieces, total_bytes: u64) -> Option<Encoder> {
     let bytes = pieces.bytes();
     let least = (LEAST_USES * bytes / total_bytes).max(3) as u32;
-    let (mut encoder, mut counters) = (Encoder::new(), vec![0u32; 1 << LOG_COUNTERS]);
+    let mut encoder = Encoder::new();
+    let mut counters = vec![0u32; 1 << LOG_COUNTERS];
     let (mut done, mut codes, mut often) = (0, 0, least);
     for piece in pieces.padded() {
         let (mut rest, mut before) = (piece, None::<usize>);

@@ -40,7 +40,8 @@ impl Blocks {
     /// Format 1's geometry, unless the label does not fit the layout: either several blocks share
     /// each plane, or each block has several planes.
     pub fn of_v1(label: &Label, layout: &Layout) -> Option<Blocks> {
-        let (extent, blocks) = (layout.extent(MEMBERSHIP), u64::from(label.blocks));
+        let extent = layout.extent(MEMBERSHIP);
+        let blocks = u64::from(label.blocks);
         if !blocks.max(extent.planes).is_multiple_of(blocks.min(extent.planes)) {
             return None;
         }
@@ -62,7 +63,8 @@ impl Blocks {
     }
 
     fn new(label: &Label, cells: u64, start: impl Fn(u64) -> u64) -> Option<Blocks> {
-        let (count, bits) = (usize::from(label.blocks), usize::from(label.bits));
+        let count = usize::from(label.blocks);
+        let bits = usize::from(label.bits);
         if !(1..=MOST_BLOCKS).contains(&count) || !(1..=MOST_BITS).contains(&bits) || cells == 0 {
             return None;
         }
@@ -102,7 +104,8 @@ impl Blocks {
     /// The byte and the mask of each of a key's bits in its cell.
     #[inline(always)]
     pub(super) fn bits(&self, key_cell: KeyCell) -> impl Iterator<Item = (usize, u8)> {
-        let (mut rest, stretch) = (mix(key_cell.hash), self.stretch);
+        let mut rest = mix(key_cell.hash);
+        let stretch = self.stretch;
         (0..self.bits as u64).map(move |number| {
             let bit = number * stretch + scale(rest, stretch);
             rest = rest.wrapping_mul(stretch);

@@ -12,7 +12,8 @@ impl Blocks {
     /// Sets those bits of `hashes` that fall in `window`, whose first cell is number `first`. The
     /// more hashes there are, the longer each block stays in the processor's cache.
     pub fn fill(&self, window: &mut [[u8; CELL_PAYLOAD]], first: u64, hashes: &[KeyHash]) {
-        let (len, bytes) = (window.len() as u64, window.as_flattened_mut());
+        let len = window.len() as u64;
+        let bytes = window.as_flattened_mut();
         let mut wanted = Vec::with_capacity(AT_ONCE * MOST_BITS);
         for block in 0..self.count() {
             let cells = self.cells_of(block);

@@ -72,7 +72,8 @@ impl Blocks {
         block: usize,
         cell_ref: &CellRef,
     ) -> bool {
-        let (key_cell, mut cell) = (self.key_cell(hash, block), Wide::ZERO);
+        let key_cell = self.key_cell(hash, block);
+        let mut cell = Wide::ZERO;
         probes.read_intact_unless(
             cell_ref,
             &mut cell,
@@ -101,7 +102,8 @@ impl Blocks {
             }
         }
         // Decoding comes last, since an intact block often makes it needless.
-        let (mut cell, mut passed) = (Wide::ZERO, self.count());
+        let mut cell = Wide::ZERO;
+        let mut passed = self.count();
         for (block, cell_ref) in damaged.iter().enumerate() {
             match cell_ref.map(|cell_ref| probes.mend(&cell_ref, &mut cell)) {
                 Some(true) if !self.passes(self.key_cell(hash, block), payload(&cell)) => {

@@ -130,10 +130,12 @@ pub fn pass_lesser(
     mut at: usize,
     (matched, next): (usize, u8),
 ) -> (usize, u64) {
-    let (bar, mut passed) = (matched << 8 | usize::from(!next), 0);
+    let bar = matched << 8 | usize::from(!next);
+    let mut passed = 0;
     while at < CELL_PAYLOAD - 2 {
         let (first, second) = (cell[at], cell[at + 1]);
-        let (shared, mut suffix) = (usize::from(first >> 3 & 15), usize::from(first & 7));
+        let shared = usize::from(first >> 3 & 15);
+        let mut suffix = usize::from(first & 7);
         if suffix.wrapping_sub(1) >= USUAL_KEY - 1 {
             if suffix == STATES_SUFFIX || usize::from(usual.key) <= shared {
                 break;

@@ -185,7 +185,8 @@ impl RecordRegion {
         mut value: Option<&mut Vec<u8>>,
     ) -> Result<Found, LookupError> {
         let index = self.hashed.as_ref().ok_or(LookupError::NoIndex)?;
-        let (mut bucket, mut verdict) = (Wide::ZERO, Ok(Found::Absent));
+        let mut bucket = Wide::ZERO;
+        let mut verdict = Ok(Found::Absent);
         for number in index.chain(hash) {
             if !probes.read(&self.placement.locate(probes, number), &mut bucket) {
                 break;
@@ -253,7 +254,9 @@ impl RecordRegion {
         // Where many reads cost no more than one, all the homes take one round and all the records
         // a second. Otherwise each step runs a few keys ahead of the next.
         let is_in_rounds = probes.reads_a_round() > 1;
-        let (mut homes, mut leads, mut value) = (Vec::new(), Vec::new(), Vec::new());
+        let mut homes = Vec::new();
+        let mut leads = Vec::new();
+        let mut value = Vec::new();
         let ahead = if is_in_rounds { keys.len() } else { KEYS_AHEAD };
         let mask = (ahead + 1).next_power_of_two() - 1;
         vectorized!(for step in 0..keys.len() + 2 * ahead {

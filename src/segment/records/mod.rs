@@ -63,9 +63,10 @@ impl RecordRegion {
     /// the copies of the dictionary spread among them.
     pub fn of_v2(label: &Label, layout: &Layout) -> Option<RecordRegion> {
         let Packing { usual, log_group, has_hash_index, dictionary_pages } = label.packing;
-        let (pages, tree) = (layout.extent(RECORDS).data_pages(), tree_cells(layout.data_pages()));
-        let (placement, cells) =
-            (Placement::new(pages, dictionary_pages, tree)?, label.record_cells);
+        let pages = layout.extent(RECORDS).data_pages();
+        let tree = tree_cells(layout.data_pages());
+        let placement = Placement::new(pages, dictionary_pages, tree)?;
+        let cells = label.record_cells;
         let ordered = OrderedIndex::new(cells, log_group);
         let rest = Some(ordered.end()..placement.cells()).filter(|it| it.start <= it.end)?;
         let hashed = if has_hash_index { Some(HashIndex::new(rest, cells)?) } else { None };
@@ -79,7 +80,8 @@ impl RecordRegion {
         ordered: Option<OrderedIndex>,
         hashed: Option<HashIndex>,
     ) -> Option<RecordRegion> {
-        let (cells, dictionary) = (label.record_cells, Dictionary::default());
+        let cells = label.record_cells;
+        let dictionary = Dictionary::default();
         let reach = (cells.saturating_mul(3) / label.keys.max(1)).div_ceil(3).min(4);
         let region = RecordRegion { cells, coding, reach, placement, ordered, hashed, dictionary };
         (cells > 0).then_some(region)

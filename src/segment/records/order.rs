@@ -72,8 +72,9 @@ impl RecordRegion {
         // A long value may have started far back.
         for back in (0..=end.ilog2() + 1).map(|doublings| 1 << doublings) {
             let mut stream = self.stream_at(probes, end.saturating_sub(back));
-            let (mut key, mut is_found, is_entered) =
-                (Vec::new(), false, stream.enter_before(end)?);
+            let mut key = Vec::new();
+            let mut is_found = false;
+            let is_entered = stream.enter_before(end)?;
             while is_entered
                 && stream.position() < end
                 && let Some(head) = stream.next_key(&mut key)?

@@ -29,7 +29,8 @@ pub struct Packer {
 
 impl Packer {
     pub fn new(out: Scratch, usual: Usual) -> Packer {
-        let (last, cell) = (Vec::new(), [0; CELL_PAYLOAD]);
+        let last = Vec::new();
+        let cell = [0; CELL_PAYLOAD];
         Packer { out, usual, last, may_share: false, cell, number: 0, at: 1 }
     }
 
@@ -38,7 +39,8 @@ impl Packer {
     pub fn push(&mut self, key: &[u8], value: Value) -> Result<u64> {
         let shared = if self.may_share { common_prefix(key, &self.last) } else { 0 };
         key.clone_into(&mut self.last);
-        let (suffix, is_coded) = (&key[shared..], matches!(value, Value::Coded(_)));
+        let suffix = &key[shared..];
+        let is_coded = matches!(value, Value::Coded(_));
         let value = match value {
             Value::Tombstone => None,
             Value::Raw(bytes) | Value::Coded(bytes) => Some(bytes),
@@ -46,7 +48,8 @@ impl Packer {
         let (mut head, mut used) = ([0; 10], 0);
         Head { shared, suffix: suffix.len(), value: value.map(<[u8]>::len), is_coded }
             .write(self.usual, |byte| (head[used], used) = (byte, used + 1));
-        let (first, value) = (self.number, value.unwrap_or_default());
+        let first = self.number;
+        let value = value.unwrap_or_default();
         let mut left = used + suffix.len() + value.len();
         for mut bytes in [&head[..used], suffix, value] {
             while let Some((now, later)) = bytes.split_at_checked(CELL_PAYLOAD - self.at) {

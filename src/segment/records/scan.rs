@@ -241,7 +241,8 @@ impl Scan {
     #[cold]
     fn past_loss(&mut self, probes: &ProbeReader, region: &RecordRegion, cell: u64) -> u64 {
         let end = (cell + 1).next_multiple_of(LANES as u64).min(region.cells);
-        let (last, mut bytes) = (region.placement.locate(probes, end - 1), Wide::ZERO);
+        let last = region.placement.locate(probes, end - 1);
+        let mut bytes = Wide::ZERO;
         let Some(left) = &mut self.losses_left else { return cell + 1 };
         let is_gone =
             probes.is_lost_for_good(last.page()) && !probes.read_intact(&last, &mut bytes);
@@ -262,7 +263,8 @@ impl Scan {
         if let Some(empty) = stream.enter()? {
             return Ok(stream.reached() + empty);
         }
-        let (is_unbounded, mut key) = (self.range.edges() == [None, None], 0..0);
+        let is_unbounded = self.range.edges() == [None, None];
+        let mut key = 0..0;
         while stream.position() < end {
             let Some(head) = stream.head()? else { return Ok(u64::MAX) };
             let start = self.bytes.len();
@@ -282,7 +284,8 @@ impl Scan {
                 self.note_loss();
                 continue;
             }
-            let (start, key_end) = (start as u32, key.end as u32);
+            let start = start as u32;
+            let key_end = key.end as u32;
             let value_end = head.value.map(|_| self.bytes.len() as u32);
             self.entries.push(Some(Entry { start, key_end, value_end, place }));
         }

@@ -110,7 +110,8 @@ impl<C: Cells> Stream<C> {
         let Next::Record(head @ Head { shared, suffix, value, .. }) = head.ok_or(Lost)? else {
             return if self.number + 1 == self.cells { Ok(None) } else { Err(Lost) };
         };
-        let (len, room) = (value.unwrap_or(0), (self.cells - self.number) * STREAM_BYTES as u64);
+        let len = value.unwrap_or(0);
+        let room = (self.cells - self.number) * STREAM_BYTES as u64;
         if suffix > MAX_KEY_LEN - shared || len > MAX_VALUE_LEN || (suffix + len) as u64 > room {
             return Err(Lost);
         }

@@ -82,11 +82,14 @@ impl RecordRegion {
     #[cold]
     fn load_dictionary(&self, probes: &ProbeReader) -> Arc<Symbols> {
         let Dictionary { whole, partial } = &self.dictionary;
-        let (start, known) = (Instant::now(), partial.lock().clone());
+        let start = Instant::now();
+        let known = partial.lock().clone();
         if let Some((_, symbols)) = known.filter(|(due, _)| start < *due) {
             return symbols;
         }
-        let (mut symbols, mut cell, mut is_whole) = (Symbols::new(), Wide::ZERO, true);
+        let mut symbols = Symbols::new();
+        let mut cell = Wide::ZERO;
+        let mut is_whole = true;
         probes.read_ahead(self.placement.dictionary(0));
         for number in 0..self.placement.dictionary(0).count() as u64 {
             let locate =

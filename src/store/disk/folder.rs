@@ -226,7 +226,8 @@ impl Folder {
         let paths = files.map(|file| self.path_of(file)).chain(others);
         let mut paths = paths.filter(|path| self.try_open(path).is_ok());
         let Some(first) = paths.next() else { return Ok(Vec::new()) };
-        let (options, id) = (paths.fold(self.open.clone(), OpenOptions::with), Some(part.id));
+        let options = paths.fold(self.open.clone(), OpenOptions::with);
+        let id = Some(part.id);
         let shifted = Reader::open_shifted(&first, &options, id, progress)?;
         Ok(Reader::open(&first, &options, id).into_iter().chain(shifted).collect())
     }

@@ -229,7 +229,9 @@ impl Manifest {
             next_file: input.number_up_to(MOST)?,
             next_keyspace: input.number()?.try_into().ok()?,
             logs: input.list(|input| {
-                let (file, salt, synced) = (decode_file(input)?, input.number()?, input.number()?);
+                let file = decode_file(input)?;
+                let salt = input.number()?;
+                let synced = input.number()?;
                 let blocks = if format == 1 { 0 } else { input.number_up_to(MOST_BLOCKS)? };
                 Some(LogEntry { file, salt, synced, blocks })
             })?,
@@ -243,7 +245,8 @@ impl Manifest {
     }
 
     fn is_consistent(&self) -> bool {
-        let (mut numbers, mut names) = (BTreeSet::new(), BTreeSet::new());
+        let mut numbers = BTreeSet::new();
+        let mut names = BTreeSet::new();
         let logs = self.logs.iter().map(|log| log.file);
         let mut files = logs.chain(self.segments().map(|part| part.file)).map(|file| file.number);
         files.all(|number| number < self.next_file && numbers.insert(number))

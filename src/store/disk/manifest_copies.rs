@@ -99,8 +99,9 @@ impl ManifestCopies {
             }
             Err(why) => SlotState::Faulty(why.clone()),
         };
-        let (mut slots, mut stuck, mut durable_generation) =
-            (Vec::new(), Vec::new(), manifest.generation);
+        let mut slots = Vec::new();
+        let mut stuck = Vec::new();
+        let mut durable_generation = manifest.generation;
         for (place, (name, copy)) in found.iter().enumerate() {
             let has_spare = slots.len() + (found.len() - place) > 2;
             if has_spare && copy.is_err() && folder.is_stuck(&folder.path.join(name)) {
@@ -241,7 +242,8 @@ fn decode(reader: &Reader) -> Result<(Manifest, bool)> {
     // The newest copy is believed and copied over the other, so it is always held to its tree.
     let paranoid = reader.to_paranoid();
     let reader = paranoid.as_ref().unwrap_or(reader);
-    let (info, mut record) = (reader.info(), Vec::new());
+    let info = reader.info();
+    let mut record = Vec::new();
     let is_there = info.kind == Kind::Table
         && reader.get(KeyHash::new(KEY, info.seed), KEY, Some(&mut record))? == Found::Value;
     let manifest = Manifest::decode(if is_there { &record } else { &[] }, reader.path())?;

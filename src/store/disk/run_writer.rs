@@ -132,7 +132,8 @@ impl<'a> RunWriter<'a> {
         loop {
             match records.step() {
                 Ok(true) => {
-                    let (key, value) = (records.key(), records.value());
+                    let key = records.key();
+                    let value = records.value();
                     on_record(Part::raw_bytes_of(key, value))?;
                     if value.is_some() || keep_tombstones {
                         self.push(key, value)?;
@@ -180,7 +181,8 @@ impl<'a> RunWriter<'a> {
             return Ok(());
         };
         debug_assert!(part.records > 0 && *part.first <= *self.last);
-        let (last, check) = (self.last.as_slice().into(), self.check);
+        let last = self.last.as_slice().into();
+        let check = self.check;
         let finish = move || Ok(SegmentEntry { id: writer.finish(check)?.id, last, ..part });
         if self.overlaps {
             self.run.entries.extend(self.finishing.join()?);

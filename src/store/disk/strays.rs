@@ -40,7 +40,8 @@ impl Strays {
     ) -> Result<Strays> {
         let named: BTreeSet<FileName> = manifest.files().collect();
         let unnamed: Vec<_> = listing.files.iter().filter(|it| !named.contains(it)).collect();
-        let (mut strays, mut others) = (Strays::default(), Vec::new());
+        let mut strays = Strays::default();
+        let mut others = Vec::new();
         for &&file in &unnamed {
             // Whoever made it: the manifest may be the stranger here.
             if is_newer(file, manifest, folder) {

@@ -54,7 +54,8 @@ impl Background {
     /// Flushes both memtables. The caller holds the writer, which has no log open.
     pub(super) fn flush_all(&self, besides: Besides) -> Result<()> {
         // Held throughout, or the flush thread might take the memtable, and do nothing besides.
-        let (flushing, versions) = (self.flushing.lock(), &self.core.versions);
+        let flushing = self.flushing.lock();
+        let versions = &self.core.versions;
         self.flush_frozen(&flushing, Besides::Nothing)?;
         let version = versions.current.load_full();
         let has_logs = !versions.manifest().logs.is_empty();
@@ -148,7 +149,8 @@ impl Background {
         job: Job,
         body: impl FnOnce(Arc<Self>) + Send + 'static,
     ) -> Result<()> {
-        let (this, thread) = (self.clone(), Builder::new().name(format!("durans-{}", job.name())));
+        let this = self.clone();
+        let thread = Builder::new().name(format!("durans-{}", job.name()));
         let thread =
             thread.spawn(move || body(this)).during("start a thread", &self.core.gate.path)?;
         self.threads.lock().push(thread);
@@ -228,7 +230,8 @@ impl Background {
 
     /// Runs `work` with a progress callback that sleeps, to hold it to `rate` bytes a second.
     fn at_rate(self: &Arc<Self>, rate: u64, work: impl Fn(&Progress) -> Result<()>) -> Result<()> {
-        let (this, start) = (self.clone(), Instant::now());
+        let this = self.clone();
+        let start = Instant::now();
         let keep_pace = move |done: u64| {
             let due = Duration::try_from_secs_f64(done as f64 / rate.max(1) as f64);
             this.sleep(due.unwrap_or(Duration::MAX).saturating_sub(start.elapsed()))

@@ -63,7 +63,9 @@ fn write_copy(
     // A bucket loses no single objects, and charges for each request.
     let build = if is_url(&folder.path) { build.spread(Spread::Whole) } else { build };
     let next_file = std::cell::Cell::new(manifest.next_file);
-    let (mut new_runs, mut held_back, mut budget) = (Vec::new(), 0, Budget::new(core, 0));
+    let mut new_runs = Vec::new();
+    let mut held_back = 0;
+    let mut budget = Budget::new(core, 0);
     for (&keyspace, tree) in version.trees.iter() {
         manifest.keyspaces.insert(keyspace, KeyspaceEntry::new(&tree.name));
         if tree.runs.is_empty()

@@ -76,10 +76,11 @@ pub fn place(
     memtable: &Arc<Memtable>,
     besides: Besides,
 ) -> Result<Vec<(KeyspaceId, Placed)>> {
-    let (mut budget, mut all) = (Budget::new(core, tree::inline_bytes(&version.trees)), Vec::new());
+    let mut budget = Budget::new(core, tree::inline_bytes(&version.trees));
+    let mut all = Vec::new();
     for (&keyspace, tree) in &*version.trees {
-        let (newest, is_evicted) =
-            (cursors_of(memtable, keyspace)?, besides.evicts(keyspace, tree));
+        let newest = cursors_of(memtable, keyspace)?;
+        let is_evicted = besides.evicts(keyspace, tree);
         if besides == Besides::Clear(keyspace)
             || newest.is_empty() && !(is_evicted && tree.inline.is_some())
         {
@@ -125,7 +126,8 @@ fn cursors_of(memtable: &Arc<Memtable>, keyspace: KeyspaceId) -> Result<Vec<Memt
 
 /// The changes that `memtable` has for a tree, over its inline ones.
 pub fn changes_of(memtable: &Arc<Memtable>, keyspace: KeyspaceId, tree: &Tree) -> Result<Merge> {
-    let (all, mut memory) = (KeyRange::all(), cursors_of(memtable, keyspace)?);
+    let all = KeyRange::all();
+    let mut memory = cursors_of(memtable, keyspace)?;
     if let Some(inline) = &tree.inline {
         memory.extend(inline.cursors(&all, Direction::Forward)?);
     }

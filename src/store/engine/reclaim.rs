@@ -33,11 +33,14 @@ impl Compactor {
     /// Rewrites each segment of a keyspace that fits, and of which at least `least_share` seems to
     /// be dead. Tells whether any was.
     pub(super) fn reclaim(&self, keyspace: KeyspaceId, least_share: f64) -> Result<bool> {
-        let (versions, mut tried) = (&self.core.versions, BTreeSet::new());
-        let (seed, mut is_any) = (versions.current.load().seed, false);
+        let versions = &self.core.versions;
+        let mut tried = BTreeSet::new();
+        let seed = versions.current.load().seed;
+        let mut is_any = false;
         // Each rewrite may change the id of a run, so the tree is reserved afresh for the next.
         while let Some(inputs) = self.reserve_tree(keyspace) {
-            let (runs, free) = (&inputs.runs[..], versions.folder.free_bytes());
+            let runs = &inputs.runs[..];
+            let free = versions.folder.free_bytes();
             let whole = runs.iter().take_while(|run| run.parts().iter().all(Part::is_whole));
             // Oldest first, since a tombstone must outlast what it hides.
             let places = (0..whole.count()).rev();
@@ -72,7 +75,8 @@ impl Compactor {
         runs: &[Run],
         place: usize,
     ) -> Result<Option<Part>> {
-        let (versions, older) = (&self.core.versions, &runs[place + 1..]);
+        let versions = &self.core.versions;
+        let older = &runs[place + 1..];
         versions.rewrite_if_dirty()?;
         let runs =
             Vec::from_iter(runs[..place].iter().cloned().chain(Run::new(vec![part.clone()])));
@@ -82,7 +86,8 @@ impl Compactor {
         let mut older = tree::CheckedRuns::new(older, seed);
         let mut writer = versions.segment_writer();
         while records.advance()? {
-            let (key, value) = (records.key(), records.value());
+            let key = records.key();
+            let value = records.value();
             if records.source() == Some(place) && (value.is_some() || older.may_know(key)) {
                 writer.push(key, value)?;
             }

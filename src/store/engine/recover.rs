@@ -63,8 +63,8 @@ impl Recovered {
                 )),
                 None => return Err(folder.no_store_yet()),
             };
-            let (generation, memtable) =
-                (copies.manifest.generation, Memtable::new(copies.manifest.seed));
+            let generation = copies.manifest.generation;
+            let memtable = Memtable::new(copies.manifest.seed);
             let (folder, (strays, cut_logs)) = (folder.clone(), Default::default());
             let lock = lock.take();
             let mut found = Recovered {

@@ -46,7 +46,8 @@ impl Engine {
         if !self.core.options.read_only {
             return self.require_writer().map(|()| false);
         }
-        let (versions, follower) = (&self.core.versions, &self.follower);
+        let versions = &self.core.versions;
+        let follower = &self.follower;
         let _refreshing = follower.refreshing.get().lock();
         let shown = follower.shown.load().as_deref().copied();
         if let Some(shown) = shown
@@ -88,7 +89,8 @@ impl Engine {
 
     /// If only the last log has grown, applies its new commits, and says whether there were any.
     fn follow_log(&self, shown: Position) -> Result<Option<bool>> {
-        let (versions, mut commits) = (&self.core.versions, Vec::<Commit>::new());
+        let versions = &self.core.versions;
+        let mut commits = Vec::<Commit>::new();
         let Ok(ManifestCopies { manifest: now, .. }) =
             ManifestCopies::read_afresh(&versions.folder)
         else {

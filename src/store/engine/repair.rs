@@ -19,7 +19,8 @@ impl Findings {
     /// Repairs the manifests and the segments that can be. One failure does not stop the rest.
     pub fn repair(&self, engine: &Engine, discard: Discard) -> Result<()> {
         // While a damaged copy is open, its bad sectors cannot be given to the files that come next.
-        let (folder, mut outcome) = (&engine.core.versions.folder, Ok(()));
+        let folder = &engine.core.versions.folder;
+        let mut outcome = Ok(());
         let _kept =
             MANIFESTS.map(|name| folder.fs.open(&folder.path.join(name), Access::Positional));
         if self.bad_manifests > 0 {
@@ -72,7 +73,8 @@ impl Findings {
 
     /// Rewrites the keyspaces that have lost records, and counts the older values discarded.
     pub fn discard(&self, engine: &Engine, discard: Discard, progress: &Progress) -> Result<u64> {
-        let (policy, mut held_back) = (self.discard_policy(discard), 0);
+        let policy = self.discard_policy(discard);
+        let mut held_back = 0;
         for &keyspace in &self.lossy {
             // Each merge edits the manifest, which puts the stand-ins out of the current version.
             self.use_stand_ins(&engine.core.versions);
@@ -94,7 +96,8 @@ fn repair_part(engine: &Engine, keyspace: KeyspaceId, file: FileId, repair: &Rep
     let Some(part) = reserved.runs.iter().flat_map(Run::parts).find(|it| it.file == file) else {
         return Ok(());
     };
-    let (open, silent) = (|| engine.core.versions.folder.reader_of(part), Progress::default());
+    let open = || engine.core.versions.folder.reader_of(part);
+    let silent = Progress::default();
     let reopen = || {
         let reopened = part.read_by(Arc::new(open()?)).marked(false);
         engine.core.versions.replace_part(keyspace, file, Some(reopened), None)
@@ -118,7 +121,9 @@ fn repair_part(engine: &Engine, keyspace: KeyspaceId, file: FileId, repair: &Rep
 /// Copies a part's records to one new segment, whatever the state of the rest of its run.
 fn rewrite(Core { gate, versions, .. }: &Core, keyspace: KeyspaceId, part: Part) -> Result<()> {
     versions.rewrite_if_dirty()?;
-    let (file, seed, silent) = (part.file, versions.current.load().seed, Progress::default());
+    let file = part.file;
+    let seed = versions.current.load().seed;
+    let silent = Progress::default();
     let alone = Vec::from_iter(Run::new(vec![part]));
     let mut records = Merge::new(Vec::new(), &alone, &KeyRange::all(), Direction::Forward, seed);
     let mut meter = Meter::new(gate, &silent, "repairing", 0);

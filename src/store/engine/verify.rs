@@ -68,7 +68,8 @@ pub fn verify(
         }
     }
     for (keyspace, file, bytes) in files {
-        let (outer, core) = (progress.clone(), core.clone());
+        let outer = progress.clone();
+        let core = core.clone();
         let listen = move |within: u64| {
             let done = done + within.min(bytes);
             outer.report("verifying", done, total, &core.gate.path).is_ok()
@@ -117,8 +118,8 @@ impl Verifier<'_> {
             Err(error) => both(SlotState::Faulty(as_loss(error)?)),
         };
         for slot in slots {
-            let (path, fault) =
-                (self.versions.folder.path.join(slot.name), slot.fault().map(str::to_owned));
+            let path = self.versions.folder.path.join(slot.name);
+            let fault = slot.fault().map(str::to_owned);
             let verify = || {
                 Reader::open(&path, &self.versions.folder.open, None)?
                     .survey(Goal::Survey, &Progress::default())
@@ -139,7 +140,8 @@ impl Verifier<'_> {
     fn check_logs(&mut self, cut_logs: &BTreeMap<FileId, String>) -> Result<()> {
         let logs = self.versions.manifest().logs.clone();
         for entry in logs {
-            let (name, cut) = (FileName::Log(entry.file), cut_logs.get(&entry.file));
+            let name = FileName::Log(entry.file);
+            let cut = cut_logs.get(&entry.file);
             let replay =
                 || log::replay(&self.versions.folder, entry, log::Purpose::Verify, |_| Ok(()));
             let mut found = replay()?;
@@ -197,7 +199,8 @@ impl Verifier<'_> {
 
     /// Of the files that have been found damaged, those that have other names too.
     fn damaged_links(&self) -> Vec<PathBuf> {
-        let (folder, version) = (&self.versions.folder, self.versions.current.load());
+        let folder = &self.versions.folder;
+        let version = self.versions.current.load();
         let mut linked = Vec::new();
         for found in self.findings.report.files.iter().filter(|it| it.state != FileState::Healthy) {
             let part =

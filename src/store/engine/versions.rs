@@ -330,8 +330,8 @@ impl VersionSet {
     }
 
     fn move_mark(&self, OnDisk { manifest, marks, .. }: &mut OnDisk) {
-        let (old, new) =
-            (marks.last().map(FileName::to_string), FileName::Mark(manifest.generation));
+        let old = marks.last().map(FileName::to_string);
+        let new = FileName::Mark(manifest.generation);
         if self.folder.move_marker(old.as_deref(), &new.to_string()) {
             marks.pop();
             marks.retain(|&mark| !self.folder.remove(mark));

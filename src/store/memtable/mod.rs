@@ -177,7 +177,8 @@ impl Memtable {
     pub fn balance(&self, keyspace: KeyspaceId) -> i64 {
         let ((counted, balances), len) = (&mut *self.balances.lock(), self.len());
         for number in std::mem::replace(counted, len)..len {
-            let (change, history) = (self.change(number), self.entry(number).history);
+            let change = self.change(number);
+            let history = self.entry(number).history;
             let is_there = change.value.is_some();
             let was_there = if history.count == 0 {
                 !is_there

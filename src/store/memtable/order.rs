@@ -73,7 +73,8 @@ impl Memtable {
         let by_key = |a: &SortKey, b: &SortKey| self.compare(a, b).then(a.number.cmp(&b.number));
         let mut order = self.order.lock();
         if order.sorted < len {
-            let (mut total, mut kept) = ((len - order.sorted) as usize, order.lists.len());
+            let mut total = (len - order.sorted) as usize;
+            let mut kept = order.lists.len();
             while let Some(older) = order.lists[..kept].last().filter(|it| it.len() <= 4 * total) {
                 (total, kept) = (total + older.len(), kept - 1);
             }
@@ -90,7 +91,8 @@ impl Memtable {
 
     fn sort_key_of(&self, number: u32) -> SortKey {
         let Change { keyspace, key, .. } = self.change(number);
-        let (mut prefix, len) = ([0; 8], key.len().min(8));
+        let mut prefix = [0; 8];
+        let len = key.len().min(8);
         prefix[..len].copy_from_slice(&key[..len]);
         SortKey { keyspace, prefix: u64::from_be_bytes(prefix), number }
     }

@@ -7,7 +7,8 @@ const DEPTH: usize = 16;
 /// taking an item starts a read, the read has then had time to finish.
 #[inline(always)]
 pub fn overlap<T: Copy>(started: impl Iterator<Item = T>) -> impl Iterator<Item = T> {
-    let (mut started, mut ring) = (started.fuse(), [None; DEPTH]);
+    let mut started = started.fuse();
+    let mut ring = [None; DEPTH];
     let (mut taken, mut given) = (0, 0);
     std::iter::from_fn(
         #[inline(always)]

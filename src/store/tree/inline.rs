@@ -36,7 +36,8 @@ impl Inline {
     ) -> Result<Option<Arc<Inline>>, DoesNotFit> {
         let mut changes = Vec::new();
         while records.step().map_err(|_| DoesNotFit)? {
-            let (key, value) = (records.key(), records.value());
+            let key = records.key();
+            let value = records.value();
             if value.is_some_and(|value| value.len() > most_bytes) {
                 return Err(DoesNotFit);
             } else if value.is_some() || keep_tombstones {

@@ -209,7 +209,8 @@ impl Merge {
     #[cold]
     fn note(&mut self, source: usize, hole: Box<Hole>) {
         if self.casts_shadows {
-            let (keys, reader) = (hole.keys.clone(), hole.part.reader.clone().ok());
+            let keys = hole.keys.clone();
+            let reader = hole.part.reader.clone().ok();
             self.shadows.push(Shadow { source, keys, reader });
         }
         let place = match self.edges(&hole.keys)[0] {

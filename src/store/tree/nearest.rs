@@ -55,7 +55,8 @@ impl View<'_> {
             }
         }
         for run in runs {
-            let (parts, place) = (run.parts(), run.parts_below(key));
+            let parts = run.parts();
+            let place = run.parts_below(key);
             let part = match (parts.get(place), side) {
                 (Some(part), Side::Floor) if *part.first <= *key => Some(part),
                 (_, Side::Floor) => parts[..place].last(),

@@ -115,7 +115,8 @@ impl Part {
     }
 
     pub fn keys(&self) -> KeyRange {
-        let (first, last) = (self.first.to_vec(), self.last.to_vec());
+        let first = self.first.to_vec();
+        let last = self.last.to_vec();
         KeyRange { start: Bound::Included(first), end: Bound::Included(last) }
     }
 }

@@ -65,7 +65,8 @@ struct Weight {
 
 fn due(span: &[Weight], ends_the_tree: bool) -> Option<Range<usize>> {
     let outweighed = |&place: &usize| {
-        let (newer, run) = (&span[..place], span[place]);
+        let newer = &span[..place];
+        let run = span[place];
         let bytes: u128 = newer.iter().map(|run| run.bytes).sum();
         let tombstones: u128 = newer.iter().map(|run| run.tombstones).sum();
         // An eighth of slack, since flushes are of about one size, and not exactly.

@@ -62,7 +62,8 @@ impl RunCursor {
             Bound::Excluded(end) => *part.first < **end,
             Bound::Unbounded => true,
         });
-        let (run, range) = (run.clone(), range.clone());
+        let run = run.clone();
+        let range = range.clone();
         RunCursor {
             run,
             range,

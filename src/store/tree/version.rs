@@ -130,7 +130,9 @@ impl<'a> View<'a> {
             let failure = || self.version.tree(keyspace).map(|_| None);
             return (0..keys.len()).for_each(|index| each(index, failure()));
         };
-        let (mut open, mut asked, mut groups) = (Vec::new(), Vec::new(), Vec::new());
+        let mut open = Vec::new();
+        let mut asked = Vec::new();
+        let mut groups = Vec::new();
         for start in (0..keys.len()).step_by(KEYS_AT_ONCE) {
             for (index, key) in keys.iter().enumerate().skip(start).take(KEYS_AT_ONCE) {
                 match self.in_memory(tree, keyspace, key.as_ref()) {
@@ -296,7 +298,8 @@ fn noting_dead_end(
     scan: Approach,
     is_known: bool,
 ) -> Box<Merge> {
-    let (mut merge, least) = (Box::new(merge), if is_known { 1 } else { LONG_DEAD_END });
+    let mut merge = Box::new(merge);
+    let least = if is_known { 1 } else { LONG_DEAD_END };
     if let Some((_, last)) = merge.pass_tombstones().filter(|it| it.0 >= least) {
         memtable.note_dead_end(scan, last);
     }

@@ -66,7 +66,8 @@ impl Args {
         let data = self.target.open()?;
         let key_type = self.keys.options.key_type();
         let mut misses = Misses::new(&self.target.place.path, &data, key_type);
-        let (mut status, mut asker) = (Status::Done, Asker { data: &data, has_warned: false });
+        let mut status = Status::Done;
+        let mut asker = Asker { data: &data, has_warned: false };
         self.keys.for_each_batch(out, |keys, out| {
             let answers = match &data {
                 Data::Set(set) => {

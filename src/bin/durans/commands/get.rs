@@ -46,7 +46,8 @@ impl Args {
     pub fn run(mut self, out: &mut Output) -> Result<Status> {
         self.keys.ask_of(&self.target.place)?;
         let side = self.floor.then_some(Side::Floor).or(self.ceiling.then_some(Side::Ceiling));
-        let (path, key_type) = (&self.target.place.path, self.keys.options.key_type());
+        let path = &self.target.place.path;
+        let key_type = self.keys.options.key_type();
         let data =
             if side.is_some() { self.target.open_records(false)? } else { self.target.open()? };
         let data = match data {
@@ -58,7 +59,8 @@ impl Args {
             review_key_type(path, &data, key_type);
         }
         let mut printer = self.printing.start(out, key_type, side.is_some(), data.has_values())?;
-        let (mut status, mut misses) = (Status::Done, Misses::new(path, &data, key_type));
+        let mut status = Status::Done;
+        let mut misses = Misses::new(path, &data, key_type);
         let mut value = Vec::new();
         self.keys.for_each_batch(out, |keys, out| {
             let mut printed = Ok(());

@@ -71,7 +71,9 @@ impl Args {
             }))?;
         } else {
             let note = duplicates_note(duplicates, input.has_values());
-            let (dir, keys, name) = (self.dir.display(), count(keys, "key"), quoted(name));
+            let dir = self.dir.display();
+            let keys = count(keys, "key");
+            let name = quoted(name);
             out.line(format!("{dir}: imported {keys} into keyspace {name}{note}"))?;
         }
         Ok(Status::Done)

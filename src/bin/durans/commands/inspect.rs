@@ -46,7 +46,8 @@ impl Args {
     }
 
     fn print_segment(&self, segment: &Segment, parts: usize, out: &mut Output) -> Result<()> {
-        let (info, may_go) = (segment.info(), segment.spare_pieces(parts));
+        let info = segment.info();
+        let may_go = segment.spare_pieces(parts);
         if self.report.json {
             let mut report = segment_json(&self.place.path, &info);
             report["pieces"] = json!({ "parts": parts, "spare_pieces": may_go });
@@ -123,7 +124,8 @@ pub fn summary(path: &Path, info: &Info) -> String {
 
 /// `a set of 3 keys, 164 KiB, standard profile`.
 pub fn description(info: &Info) -> String {
-    let (keys, size) = (count(info.keys, "key"), size(info.bytes));
+    let keys = count(info.keys, "key");
+    let size = size(info.bytes);
     format!("a {} of {keys}, {size}, {} profile", kind_names(info.kind).0, info.profile)
 }
 
@@ -228,7 +230,8 @@ fn print_keyspace(keyspace: &KeyspaceStatistics, out: &mut Output) -> Result<()>
     ))?;
     keyspace.segments.iter().try_for_each(|(path, info)| {
         let facts = info.as_ref().map_or("cannot be opened".into(), |info| {
-            let (records, spare) = (count(info.keys, "record"), count(info.survives_pages, "page"));
+            let records = count(info.keys, "record");
+            let spare = count(info.survives_pages, "page");
             format!(
                 "{records}, {}, {} profile; any {spare} may be destroyed",
                 size(info.bytes),

@@ -167,8 +167,9 @@ impl Args {
             (true, false) => Discard::Unreadable,
             (true, true) => Discard::KeepOlder,
         };
-        let (path, options, bar) =
-            (&self.place.path, self.mode.for_store(self.place.store_options()?), progress::bar());
+        let path = &self.place.path;
+        let options = self.mode.for_store(self.place.store_options()?);
+        let bar = progress::bar();
         let _folders = self.output.as_deref().map(NewFolders::up_to);
         let report = match &self.output {
             Some(output) => Store::repair_to(path, output, &options, discard, &bar),

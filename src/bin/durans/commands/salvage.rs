@@ -75,7 +75,8 @@ impl Args {
         let total = image.size;
         let found = self.search_in(&mut image, total);
         if image.unreadable > 0 {
-            let (name, bad) = (self.image.display(), size(image.unreadable));
+            let name = self.image.display();
+            let bad = size(image.unreadable);
             warn(format!("{name}: {bad} could not be read, and were passed over"));
         }
         found

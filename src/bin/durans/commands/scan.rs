@@ -75,7 +75,8 @@ pub struct Args {
 impl Args {
     pub fn run(mut self, out: &mut Output) -> Result<Status> {
         self.target.is_rescue = self.rescue;
-        let (range, key_type) = (self.range()?, self.typing.key_type);
+        let range = self.range()?;
+        let key_type = self.typing.key_type;
         let has_bounds =
             [&self.prefix, &self.from, &self.to, &self.through].iter().any(|it| it.is_some());
         let data = self.target.open_records(!has_bounds)?;

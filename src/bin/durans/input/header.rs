@@ -124,8 +124,8 @@ pub fn may_have_columns(text: &mut Text, options: &Options) -> bool {
         line.starts_with('{') || line.bytes().any(is_sign) || key.take().is_some_and(is_name)
     };
     text.look_ahead(|text| {
-        let (mut line, last) =
-            (Vec::new(), options.skip_lines.saturating_add(ROWS_EXAMINED as u64));
+        let mut line = Vec::new();
+        let last = options.skip_lines.saturating_add(ROWS_EXAMINED as u64);
         let mut next = || {
             let is_left = text.line() <= last && options.comments().skip(text).ok()?;
             is_left.then(|| text.read_line(&Stops::LINE, &mut line, Limit::LINE))?.ok()?;
@@ -179,7 +179,8 @@ pub fn by_name(text: &mut Text, options: &Options, key: &str) -> Parsed<(Rows, u
     let is_of_table =
         |(separator, width)| separator == header.dialect.separator() && width >= header.width();
     if widths.into_iter().any(is_of_table) {
-        let (line, skipped) = (header.line, header.line - 1);
+        let line = header.line;
+        let skipped = header.line - 1;
         let advice = format!("; if line {line} is the header, give --skip-lines {skipped}");
         return Err(no_header(&above, &wanted, plain.unwrap_or(&advice)));
     }
@@ -217,7 +218,8 @@ fn no_header(rows: &[Row], wanted: &[&str], advice: &str) -> Fault {
 
 /// The layout of a table with no header.
 pub fn by_number(text: &mut Text, options: &Options, key: &str) -> Parsed<Rows> {
-    let (key, value) = (number(key)?, options.value.as_deref().map(number).transpose()?);
+    let key = number(key)?;
+    let value = options.value.as_deref().map(number).transpose()?;
     let whole = options.record.then(|| WholeRow::new(None, options.trim_values));
     let dialects = dialects(text, options)?;
     let mut readings = readings(text, options, &dialects, Limit::LINE)?;
@@ -262,7 +264,8 @@ pub fn escaped(text: &mut Text, options: &Options) -> Parsed<Rows> {
 }
 
 fn numbered(row: Row, key: usize, value: Option<usize>, blank: Blank) -> Parsed<Rows> {
-    let (width, needed) = (row.fields.len(), key.max(value.unwrap_or(0)) + 1);
+    let width = row.fields.len();
+    let needed = key.max(value.unwrap_or(0)) + 1;
     match row.flaw {
         Some(flaw @ Fault::Syntax { .. }) => Err(flaw),
         None if width < needed => {

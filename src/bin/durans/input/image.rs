@@ -63,7 +63,8 @@ mod tests {
 
     impl Read for Failing {
         fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-            let (start, len) = (self.0.position(), self.0.read(buffer)? as u64);
+            let start = self.0.position();
+            let len = self.0.read(buffer)? as u64;
             let is_bad = (start..start + len).any(|at| matches!(at / PAGE_BYTES, 1 | 3));
             if is_bad { Err(io::Error::from_raw_os_error(BAD_SECTOR)) } else { Ok(len as usize) }
         }

@@ -104,7 +104,8 @@ fn open_text(
         None => bytes,
         // Raw keys may start with any bytes, so there it takes the name too.
         Some(found) if matches!(charset, Charset::Bytes) && !has_compressed_name(path) => {
-            let (name, found) = (name_of(path), found.name());
+            let name = name_of(path);
+            let found = found.name();
             Risk::Compressed.refuse(format!(
                 "{name}: this looks like {found}, which --raw undoes only in a file whose name ends in \
                  .gz, .zst or .zstd"
@@ -166,7 +167,8 @@ impl Input {
     /// Opens `path`, and reads as far as is needed to know its layout.
     pub fn open(path: &Path, options: &Options, stage: Option<&'static str>) -> Result<Input> {
         options.check()?;
-        let (name, mut options) = (name_of(path), options.clone());
+        let name = name_of(path);
+        let mut options = options.clone();
         let (mut text, is_compressed) = open_text(path, options.charset(), options.memory, stage)?;
         let layout = find_layout(&mut text, &mut options, path, &name)
             .map_err(|fault| failure(&name, fault))?;
@@ -330,7 +332,9 @@ fn find_layout(text: &mut Text, options: &mut Options, path: &Path, name: &str) 
         None => may_be_json && (named_json || json::is_at_hand(text)),
     };
     if is_json {
-        let (key, value, is_whole) = (key.clone(), options.value.clone(), options.record);
+        let key = key.clone();
+        let value = options.value.clone();
+        let is_whole = options.record;
         return Ok(Layout::Json(JsonLines { key, value, is_whole }));
     }
     if options.no_header {

@@ -206,7 +206,8 @@ impl Published {
     }
 
     fn check_length(&mut self, key: &str, line: u64) -> Parsed<()> {
-        let (len, first) = (key.len(), *self.first_len.get_or_insert(key.len()));
+        let len = key.len();
+        let first = *self.first_len.get_or_insert(key.len());
         if self.list == List::Hashes && len != first && !HASH_LENGTHS.contains(&len) {
             let cause = format!("this hash has {len} digits, and the first has {first}");
             return Err(Fault::at(line, cause + "; is the file cut short?"));

@@ -74,7 +74,8 @@ pub fn shown(key_type: KeyType, key: &[u8]) -> Result<Cow<'_, [u8]>> {
 impl Printer {
     pub fn print(&mut self, out: &mut Output, Row { query, key, value }: Row) -> Result<()> {
         let query = query.map(|query| shown(self.key_type, query)).transpose()?;
-        let (query, key) = (query.as_deref(), &*shown(self.key_type, key)?);
+        let query = query.as_deref();
+        let key = &*shown(self.key_type, key)?;
         let cells = [query.unwrap_or_default(), key, value.unwrap_or_default()];
         let cells = &cells[usize::from(query.is_none())..2 + usize::from(value.is_some())];
         let object = || json::as_object(value.unwrap_or_default());

@@ -54,7 +54,9 @@ pub fn draw(title: &str, (status, verdict): (Status, &str), panels: &[Panel]) ->
         let margin = panel.report.map_or(String::new(), |_| format!(": {}", panel.margin));
         canvas.text(EDGE, "", &(shortened(&panel.name, 56) + &margin));
     }
-    let (height, body, title) = (canvas.y + EDGE, canvas.body, xml(title));
+    let height = canvas.y + EDGE;
+    let body = canvas.body;
+    let title = xml(title);
     format!(
         r##"<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" viewBox="0 0 {WIDTH} {height}" role="img">
 <title>Damage map of {title}</title>

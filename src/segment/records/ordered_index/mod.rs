@@ -116,14 +116,16 @@ impl Node {
 impl OrderedIndex {
     /// The index that follows a stream of `stream_cells`, in groups of 2^`log_group`.
     pub fn new(stream_cells: u64, log_group: u8) -> OrderedIndex {
-        let (mut starts, mut levels) = ([stream_cells; MOST_LEVELS + 1], 0);
+        let mut starts = [stream_cells; MOST_LEVELS + 1];
+        let mut levels = 0;
         let mut entries = stream_cells.div_ceil(1 << log_group);
         while levels == 0 || entries > 1 {
             entries = entries.div_ceil(FANOUT as u64);
             starts[levels + 1] = starts[levels] + entries * if levels == 0 { 1 } else { DEPTH };
             levels += 1;
         }
-        let (log_group, top) = (log_group.into(), Once::new());
+        let log_group = log_group.into();
+        let top = Once::new();
         OrderedIndex { stream_cells, log_group, levels, starts, top }
     }
 
@@ -163,7 +165,8 @@ impl OrderedIndex {
 impl RecordRegion {
     #[cold]
     fn load_top<'a>(&self, index: &'a OrderedIndex, probes: &ProbeReader) -> Option<&'a Top> {
-        let (last, mut cell) = (index.end() - 1, Wide::ZERO);
+        let last = index.end() - 1;
+        let mut cell = Wide::ZERO;
         let nodes = last - index.starts[0];
         if probes.reads_a_round() > 1 {
             let upper = index.starts[1].min(last - 1).max(last.saturating_sub(KEPT_NODES / 4));
@@ -208,7 +211,8 @@ impl RecordRegion {
         };
         let mut number = 0;
         for level in (1..index.levels).rev() {
-            let (cell, asked) = (index.starts[level] + number * DEPTH, (key, outside));
+            let cell = index.starts[level] + number * DEPTH;
+            let asked = (key, outside);
             let tied = self.ask_node(index, probes, cell, asked, None);
             let mut tied = tied.ok_or_else(|| index.cells_under(level + 1, number, number))?;
             for cell in cell + 1..cell + DEPTH {
@@ -266,8 +270,8 @@ impl RecordRegion {
         let Some(index) = &self.ordered else { return (0, 0) };
         // `None` if the leaf is lost, and `Some(None)` if none of its groups is early.
         let in_leaf = |leaf: u64| {
-            let (cell_ref, mut cell) =
-                (self.placement.locate(probes, index.starts[0] + leaf), Wide::ZERO);
+            let cell_ref = self.placement.locate(probes, index.starts[0] + leaf);
+            let mut cell = Wide::ZERO;
             let ranks = probes.read(&cell_ref, &mut cell).then(|| ranks(payload(&cell)))?;
             let groups = (leaf << LOG_FANOUT..).map(|group| group << index.log_group).zip(ranks);
             Some(
@@ -277,7 +281,8 @@ impl RecordRegion {
         if let Some(group) = near.and_then(|cell| in_leaf(cell >> index.log_cells(1))?) {
             return group;
         }
-        let (mut leaves, mut found) = (0..index.starts[1] - index.starts[0], (0, 0));
+        let mut leaves = 0..index.starts[1] - index.starts[0];
+        let mut found = (0, 0);
         while !leaves.is_empty() {
             // Leaves are lost by the page, so look for a sound one in ever longer steps.
             let middle = u64::midpoint(leaves.start, leaves.end);

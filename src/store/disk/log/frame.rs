@@ -37,9 +37,11 @@ static CODE: Lazy<(Plane, Vec<usize>)> = Lazy::new(|| {
 /// For each data symbol, the parity symbols whose sums have it.
 static SHARES: Lazy<Vec<Vec<u8>>> = Lazy::new(|| {
     // Each bit of a symbol is a codeword of its own, so one encoding serves 128 data symbols.
-    let (data, bits) = (FRAME_BYTES / SYMBOL_BYTES, u128::BITS as usize);
+    let data = FRAME_BYTES / SYMBOL_BYTES;
+    let bits = u128::BITS as usize;
     let shares_from = |first: usize| {
-        let (mut page, count) = ([0; PAGE_BYTES], bits.min(data - first));
+        let mut page = [0; PAGE_BYTES];
+        let count = bits.min(data - first);
         let symbols = page.as_chunks_mut().0;
         (0..count).for_each(|bit| symbols[first + bit] = (1u128 << bit).to_ne_bytes());
         add_parity(&mut page);
@@ -92,7 +94,8 @@ impl<'a> Frame<'a> {
         if changed.len() > MOST_PATCHED {
             return *page = self.encode();
         }
-        let (header, payload) = (self.header(), self.payload.as_chunks().0);
+        let header = self.header();
+        let payload = self.payload.as_chunks().0;
         (1..header.len()).for_each(|word| patch(page, word, header[word]));
         let words = changed.start / 8..changed.end.div_ceil(8);
         words.for_each(|word| patch(page, header.len() + word, payload[word]));
@@ -200,7 +203,8 @@ mod tests {
 
     #[test]
     fn a_page_that_is_encoded_over_another_is_as_if_encoded_afresh() {
-        let (mut payload, mut page) = ([0; BLOCK_BYTES], [0; PAGE_BYTES]);
+        let mut payload = [0; BLOCK_BYTES];
+        let mut page = [0; PAGE_BYTES];
         for (step, len) in (0..).zip([0, 1, 17, 300, 700, BLOCK_BYTES].repeat(20)) {
             let changed = step as usize * 23..BLOCK_BYTES.min(step as usize * 23 + len);
             payload[changed.clone()]

@@ -62,7 +62,8 @@ impl<'a> Pages<'a> {
 
     /// Fills `pages` from `offset`, with zeros for what is past the end or cannot be read.
     fn load(&self, offset: u64, pages: &mut [PageBytes]) {
-        let (bytes, source) = (pages.as_flattened_mut(), self.source);
+        let bytes = pages.as_flattened_mut();
+        let source = self.source;
         let held = source.size().saturating_sub(offset).min(bytes.len() as u64) as usize;
         bytes[held..].fill(0);
         if held == 0 || source.read_at(offset, &mut bytes[..held]).is_ok() {

@@ -36,8 +36,11 @@ pub fn replay(
     let from = if let Purpose::Follow(from) = purpose { from } else { 0 };
     found.read_lanes(&pages, log.blocks, blocks.min(from / BLOCK));
 
-    let (mut applied, pairs) = (Applied::up_to(from), found.head.pairs);
-    let (synced, end, bad_pages) = (found.head.synced, found.head.end, found.bad_pages());
+    let mut applied = Applied::up_to(from);
+    let pairs = found.head.pairs;
+    let synced = found.head.synced;
+    let end = found.head.end;
+    let bad_pages = found.bad_pages();
     let rebuilt_blocks = if purpose == Purpose::Verify { 0 } else { found.rebuilt_blocks() };
     applied.advance(
         found.into_stream().get(usize::try_from(from).unwrap_or(usize::MAX)..).unwrap_or_default(),
@@ -85,7 +88,8 @@ struct Head {
 
 impl Head {
     fn read(pages: &Pages, blocks: u64) -> Head {
-        let (mut head, mut has_tail) = (Head::default(), [false; HEAD_PAGES as usize]);
+        let mut head = Head::default();
+        let mut has_tail = [false; HEAD_PAGES as usize];
         for lane in LANES {
             pages.for_each(offset(blocks, lane, 0), HEAD_PAGES, |read| {
                 let (frame, is_intact) = read.expecting(|kind| match kind {
@@ -123,9 +127,10 @@ struct Found {
 
 impl Found {
     fn new(count: u64, head: Head, synced: u64) -> Result<Found> {
-        let (count, head) = (count as usize, Head { synced: head.synced.max(synced), ..head });
-        let (mut blocks, mut is_known) =
-            (memory::filled(count + 1, || [0; BLOCK_BYTES])?, vec![false; count]);
+        let count = count as usize;
+        let head = Head { synced: head.synced.max(synced), ..head };
+        let mut blocks = memory::filled(count + 1, || [0; BLOCK_BYTES])?;
+        let mut is_known = vec![false; count];
         // That leaves room for the tail.
         blocks.pop();
         if let Some((number, block)) = head.spare.filter(|spare| spare.0 < count as u64) {
@@ -143,8 +148,8 @@ impl Found {
             if lane == Lane::Sums && (first > 0 || is_whole && pages.purpose != Purpose::Verify) {
                 break;
             }
-            let (start, count) =
-                (offset(room, lane, HEAD_PAGES + first), self.blocks.len() as u64 - first);
+            let start = offset(room, lane, HEAD_PAGES + first);
+            let count = self.blocks.len() as u64 - first;
             pages.for_each(start, count, |mut read| {
                 read.place += first;
                 let (frame, is_intact) = read.expecting(|found| found == kind(read.place));

@@ -40,7 +40,8 @@ impl LogWriter {
     pub fn create(folder: &Folder, entry: LogEntry) -> Result<LogWriter> {
         let path = folder.path_of(FileName::Log(entry.file));
         let file = folder.fs.create(&path).during("create", &path)?;
-        let (window, filled) = (vec![[0; BLOCK_BYTES]; WINDOW], Default::default());
+        let window = vec![[0; BLOCK_BYTES]; WINDOW];
+        let filled = Default::default();
         let tail = Box::new([0; PAGE_BYTES]);
         let mut log = LogWriter { file, path, entry, end: 0, window, filled, tail, pair: 0 };
         log.encode_tail(0);
@@ -76,7 +77,8 @@ impl LogWriter {
 
     /// Hands `commits`, which must fit, to the operating system.
     pub fn append<'a>(&mut self, commits: impl Iterator<Item = &'a [u8]>) -> Result<()> {
-        let (first, known) = (self.blocks(), self.end);
+        let first = self.blocks();
+        let known = self.end;
         for commit in commits {
             self.push(&(commit.len() as u64).to_le_bytes())?;
             self.push(commit)?;
@@ -142,7 +144,8 @@ impl LogWriter {
 
     fn push(&mut self, mut bytes: &[u8]) -> Result<()> {
         while !bytes.is_empty() {
-            let (number, at) = (self.blocks(), (self.end % BLOCK_BYTES as u64) as usize);
+            let number = self.blocks();
+            let at = (self.end % BLOCK_BYTES as u64) as usize;
             let (now, later) = bytes.split_at(bytes.len().min(BLOCK_BYTES - at));
             self.window[number as usize % WINDOW][at..][..now.len()].copy_from_slice(now);
             (self.end, bytes) = (self.end + now.len() as u64, later);
@@ -156,7 +159,8 @@ impl LogWriter {
 
     /// Makes the pages of block `number`, which has just become full.
     fn fill(&mut self, number: u64) -> Result<()> {
-        let (block, mut sum) = (|it: u64| &self.window[it as usize % WINDOW], [0; BLOCK_BYTES]);
+        let block = |it: u64| &self.window[it as usize % WINDOW];
+        let mut sum = [0; BLOCK_BYTES];
         for term in TAPS.iter().filter_map(|&tap| number.checked_sub(tap)) {
             sum.iter_mut().zip(block(term)).for_each(|(sum, byte)| *sum ^= byte);
         }

@@ -225,7 +225,9 @@ impl Args {
     ) -> Result<(Builder, LeftOut)> {
         let start = |shape: &Shape| self.start(terms, shape);
         // The first input that has a row decides what is built, or else the first of all.
-        let (mut builder, mut first, mut left_out) = (None, None::<Shape>, LeftOut::default());
+        let mut builder = None;
+        let mut first = None::<Shape>;
+        let mut left_out = LeftOut::default();
         for path in &self.inputs {
             let mut source = self.open(path, reading)?;
             let (shape, mut is_empty) = (source.shape(), true);

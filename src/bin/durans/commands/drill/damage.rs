@@ -103,7 +103,8 @@ impl Plan {
     /// For a file of `len` bytes whose layout is not known, and which so cannot be attacked.
     pub fn blind(damage: Damage, len: u64, rng: &mut StdRng) -> Plan {
         let pages = len / PAGE_BYTES;
-        let (lost, fate) = (Vec::new(), Fate::Garbage);
+        let lost = Vec::new();
+        let fate = Fate::Garbage;
         let mut plan = Plan { len, flips: 0.0, burst: 0..0, column: Vec::new(), lost, fate };
         let mut pick = |share: f64| {
             let picked = seq::index::sample(rng, pages as usize, (pages as f64 * share) as usize);

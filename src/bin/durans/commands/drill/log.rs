@@ -34,12 +34,15 @@ pub fn cases() -> Vec<Case> {
 impl KilledStore {
     /// Makes `commits` of one record each, and copies the store's files while it is still open.
     pub fn new(dir: &Path, commits: u64, queries: usize, rng: &mut StdRng) -> Result<KilledStore> {
-        let (running, path) = (dir.join("running"), dir.join("killed"));
+        let running = dir.join("running");
+        let path = dir.join("killed");
         let options = StoreOptions::new().one_host(true).buffered(true).memtable_bytes(usize::MAX);
         let store = Store::open_with(&running, &options)?;
-        let (data, mut members) = (store.keyspace(Store::DEFAULT_KEYSPACE)?, Sample::new(queries));
+        let data = store.keyspace(Store::DEFAULT_KEYSPACE)?;
+        let mut members = Sample::new(queries);
         for done in 0..commits {
-            let (key, value) = (random_key(rng), random_key(rng));
+            let key = random_key(rng);
+            let value = random_key(rng);
             data.put(&key, &value)?;
             members.offer(&key, &value, rng);
             if done % 4096 == 0 {

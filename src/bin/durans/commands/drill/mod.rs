@@ -114,7 +114,8 @@ impl Args {
             return self.go_through(drill, seed, out, |case| store.trial(case, &mut rng));
         }
         let subject = self.subject(scratch.path(), seed, &mut rng)?;
-        let (info, path) = (subject.segment.info(), self.input.as_deref().unwrap_or("".as_ref()));
+        let info = subject.segment.info();
+        let path = self.input.as_deref().unwrap_or("".as_ref());
         let drill = Drill {
             what: inspect::description(&info),
             json: json!({ "segment": inspect::segment_json(path, &info) }),

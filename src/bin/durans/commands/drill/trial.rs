@@ -131,9 +131,11 @@ fn repair(segment: &Segment, healthy: &Path) -> Result<Repair> {
 
 fn are_identical(one: &Path, other: &Path) -> io::Result<bool> {
     let open = |path| File::open(path).map(|file| BufReader::with_capacity(256 << 10, file));
-    let (mut one, mut other) = (open(one)?, open(other)?);
+    let mut one = open(one)?;
+    let mut other = open(other)?;
     loop {
-        let (these, those) = (one.fill_buf()?, other.fill_buf()?);
+        let these = one.fill_buf()?;
+        let those = other.fill_buf()?;
         let len = these.len().min(those.len());
         if len == 0 || these[..len] != those[..len] {
             return Ok(these.is_empty() && those.is_empty());

@@ -34,9 +34,12 @@ pub struct Frame<'a> {
 impl<'a> Frame<'a> {
     /// The frame in `bytes`, if it is sound and has this number.
     pub fn decode(bytes: &'a [u8], number: u64) -> Option<Frame<'a>> {
-        let (checksum, covered) = (word(bytes, 0), covered(bytes)?);
+        let checksum = word(bytes, 0);
+        let covered = covered(bytes)?;
         let is_sound = word(bytes, 2) == number && xxh3_64(covered) == checksum;
-        let (salt, start, synced) = (word(bytes, 1), word(bytes, 3), word(bytes, 4));
+        let salt = word(bytes, 1);
+        let start = word(bytes, 3);
+        let synced = word(bytes, 4);
         let payload = &covered[HEADER_BYTES - 8..];
         is_sound.then_some(Frame { salt, start, synced, payload })
     }
