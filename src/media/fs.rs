@@ -166,7 +166,8 @@ pub fn make_folder(
     permissions: &Permissions,
 ) -> Result<Vec<PathBuf>> {
     // Any folder on the way may be the work of an attempt that was killed before its sync.
-    let (parent, mut new) = (parent_of(path), Vec::new());
+    let parent = parent_of(path);
+    let mut new = Vec::new();
     let mut made = parent.ancestors().try_for_each(|folder| sync_name(fs, folder));
     made = made.and_then(|()| fs.create_dir_for(path, permissions));
     if made.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::NotFound) && parent != path {

@@ -54,7 +54,7 @@ impl Segment {
         Segment::open_with(path, &OpenOptions::new())
     }
 
-    /// The same, with options.
+    /// Opens a segment, with options.
     ///
     /// # Errors
     /// As [`open`](Self::open), `WrongId`, and `WrongKind` if the options refuse a file

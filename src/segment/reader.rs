@@ -199,7 +199,7 @@ impl Reader {
             .map_err(|answer| self.failure(answer, key))
     }
 
-    /// The same, for a lookup that has been started.
+    /// Ends a lookup that has been started.
     #[inline]
     pub fn finish_lookup(
         &self,

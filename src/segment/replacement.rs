@@ -29,8 +29,8 @@ impl Reader {
         self.require_unreplaced().err().unwrap_or(error)
     }
 
-    /// The same, for the errors of reads. Those may be many, so looking takes a tenth of the time
-    /// at most.
+    /// A read's error, or `Replaced` if that is its reason. Reads may fail often, so looking takes a
+    /// tenth of the time at most.
     #[cold]
     pub(super) fn explain(&self, error: Error) -> Error {
         let Some(LastLook(last)) = &self.last_look else { return error };

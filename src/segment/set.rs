@@ -36,7 +36,7 @@ impl Set {
         Segment::open(path)?.into_set()
     }
 
-    /// The same, with options.
+    /// Opens a set, with options.
     ///
     /// # Errors
     /// As [`Segment::open_with`], and `WrongKind` if it is not a set.

@@ -38,7 +38,7 @@ impl Table {
         Segment::open(path)?.into_table()
     }
 
-    /// The same, with options.
+    /// Opens a table, with options.
     ///
     /// # Errors
     /// As [`Segment::open_with`], and `WrongKind` if it is a set.

@@ -89,8 +89,8 @@ pub fn spare_store(output: &Path) -> Result<()> {
     })
 }
 
-/// The same, unless `segment` is being put back: it is of a store, and `output` is a segment's file
-/// that holds it or holds nothing.
+/// Refuses an output that is one of a store's files, unless `segment` is being put back: it is of a
+/// store, and `output` is a segment's file that holds it or holds nothing.
 pub fn spare_store_unless_restoring(output: &Path, segment: &Segment) -> Result<()> {
     let Err(refusal) = spare_store(output) else { return Ok(()) };
     let is_restored = segment.info().kind == Kind::StorePart

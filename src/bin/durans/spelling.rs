@@ -23,7 +23,7 @@ impl Misses {
         Misses { key_type, left: if is_worth_it { 1000 } else { 0 } }
     }
 
-    /// The same as [`review`](Self::review), for a key that may be there.
+    /// Calls [`review`](Self::review) for a key, if it is absent.
     pub fn review_if_absent(&mut self, data: &Data, key: &[u8]) {
         if self.left > 0 && data.contains(key).unwrap_or(true) {
             self.left -= 1;

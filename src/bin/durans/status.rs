@@ -33,7 +33,7 @@ impl Failure {
         Failure { status: Status::Failed, message: message.to_string() }
     }
 
-    /// The same, of the file at `path`.
+    /// A failure whose message names the file at `path`.
     pub fn at(path: &Path, message: impl Display) -> Failure {
         Failure::new(format!("{}: {message}", path.display()))
     }

@@ -267,8 +267,8 @@ impl Target {
         Ok((Data::of(self.segment()?)?, None))
     }
 
-    /// The same, for a command that reads records in order. With `as_whole`, the user may take them
-    /// for all that a store has.
+    /// Opens the data for a command that reads records in order. With `as_whole`, the user may take
+    /// them for all that a store has.
     pub fn open_records(&self, as_whole: bool) -> Result<Data> {
         let (data, store) = self.open_in_store()?;
         let store = store.filter(|_| as_whole);

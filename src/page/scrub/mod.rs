@@ -26,8 +26,8 @@ pub enum Goal<'a> {
     Survey,
     /// A report that is complete only if the volume is healthy.
     FindAnyDamage,
-    /// The same, but the planes whose progress comes to so many bytes are taken to be healthy. The
-    /// id can then not be checked.
+    /// As `FindAnyDamage`, but the planes whose progress comes to so many bytes are taken to be
+    /// healthy. The id can then not be checked.
     FindAnyDamageAfter(u64),
     /// A report, and every page as well as it can be mended, in no order. A cell that passes its
     /// checks is changed only if the id bears that out.
@@ -51,7 +51,7 @@ pub fn scrub(volume: &Volume, goal: Goal, progress: &Progress) -> Result<Report>
     scrub_in_batches(volume, goal, progress, batch_pages as u64)
 }
 
-/// The same, reading about `batch_pages` at a time.
+/// Scrubs `volume`, reading about `batch_pages` at a time.
 pub fn scrub_in_batches(
     volume: &Volume,
     goal: Goal,

@@ -115,7 +115,7 @@ impl ManifestCopies {
         Ok(ManifestCopies { manifest: manifest.clone(), durable_generation, slots, stuck })
     }
 
-    /// The same, as the folder is now.
+    /// Reads the copies, from a new listing of the folder.
     pub fn read_afresh(folder: &Folder) -> Result<ManifestCopies> {
         ManifestCopies::read(folder, &folder.list()?)
     }

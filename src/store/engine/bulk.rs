@@ -48,7 +48,8 @@ impl Engine {
 
     /// Deletes the keys in `range`, and says how many there were.
     pub fn delete_range(&self, keyspace: KeyspaceId, range: &KeyRange) -> Result<u64> {
-        let (turn, _open) = (self.sole_turn()?, self.core.gate.enter()?);
+        let turn = self.sole_turn()?;
+        let _open = self.core.gate.enter()?;
         self.turns.wait_for_all();
         let version = self.core.versions.current.load_full();
         let mut keys = version.view().cursor(keyspace, range, Direction::Forward);
@@ -105,8 +106,9 @@ impl Engine {
         write: Write,
         profile: Option<Profile>,
     ) -> Result<()> {
-        let (_open, versions, run) =
-            (self.core.gate.enter()?, &self.core.versions, new_run.entries());
+        let _open = self.core.gate.enter()?;
+        let versions = &self.core.versions;
+        let run = new_run.entries();
         disk_reserve::spare_bytes(&self.core, write)
             .ok_or_else(|| disk_reserve::disk_full(&self.core))?;
         let mut writer = self.commits.writer();

@@ -64,7 +64,9 @@ pub struct Writer {
 
 impl CommitPath {
     pub fn new(core: Arc<Core>, background: Arc<Background>, must_flush: bool) -> CommitPath {
-        let (log, sealed, log_blocks) = (None, None, FIRST_LOG_BLOCKS);
+        let log = None;
+        let sealed = None;
+        let log_blocks = FIRST_LOG_BLOCKS;
         let writer =
             Writer { core, background, log, sealed, log_blocks, must_flush, is_fresh: true };
         CommitPath {
@@ -228,7 +230,8 @@ impl Writer {
 
     /// Makes a log that the manifest names, so that its loss cannot go unnoticed.
     fn create_log(&mut self, blocks: u64) -> Result<LogWriter> {
-        let (versions, sealed) = (&self.core.versions, self.sealed);
+        let versions = &self.core.versions;
+        let sealed = self.sealed;
         let file = versions.new_file(FileName::Log);
         let random = self.core.options.seed.map_or_else(random, |it| mix(it ^ mix(file.number)));
         let salt = log::salt(versions.current.load().seed, random);
@@ -273,7 +276,7 @@ impl Writer {
         self.flush_and(Besides::Nothing)
     }
 
-    /// The same, and more in the same edit of the manifest.
+    /// Flushes, and does what is `besides` in the same edit of the manifest.
     pub fn flush_and(&mut self, besides: Besides) -> Result<()> {
         let log = self.log.take();
         self.must_flush = true;

@@ -53,7 +53,8 @@ impl Compactor {
         let least_bytes = options.memtable_bytes as u64 / 256;
         let free = options.auto_compact.then(|| versions.folder.free_bytes())?;
         self.reserved.due(versions, |keyspace, Tree { runs, .. }, is_blocked| {
-            let (bytes, dead) = (tree::raw_bytes(runs), self.dead_bytes(keyspace, runs));
+            let bytes = tree::raw_bytes(runs);
+            let dead = self.dead_bytes(keyspace, runs);
             let can_afford = |window: Range<usize>| {
                 let dropped = if window.len() == runs.len() { dead } else { 0 };
                 let runs = &runs[window];
@@ -144,8 +145,8 @@ impl Compactor {
             trees.values().map(|tree| tree::raw_bytes(&tree.runs)).fold(0, u64::saturating_add);
         let keyspaces: Vec<_> = trees.keys().copied().collect();
         drop(trees);
-        let (mut meter, mut loss) =
-            (Meter::new(&self.core.gate, progress, "compacting", total), None);
+        let mut meter = Meter::new(&self.core.gate, progress, "compacting", total);
+        let mut loss = None;
         for keyspace in keyspaces {
             let has_reclaimed =
                 !self.has_room_to_merge(keyspace) && self.reclaim(keyspace, ANY_SHARE)?;
@@ -190,8 +191,8 @@ impl Compactor {
     }
 
     fn has_room_to_merge(&self, keyspace: KeyspaceId) -> bool {
-        let (version, free) =
-            (self.core.versions.current.load(), self.core.versions.folder.free_bytes());
+        let version = self.core.versions.current.load();
+        let free = self.core.versions.folder.free_bytes();
         let runs = version.trees.get(&keyspace).map_or(&[][..], |tree| &tree.runs);
         fits(runs, self.dead_bytes(keyspace, runs), free)
     }
@@ -222,7 +223,8 @@ impl Compactor {
         policy: &DiscardPolicy,
         meter: &mut Meter,
     ) -> Result<Merged> {
-        let (runs, discard) = (&inputs.runs[span.clone()], policy.discard);
+        let runs = &inputs.runs[span.clone()];
+        let discard = policy.discard;
         let blocked = |part: &Part, error| {
             let place = runs.iter().take_while(|run| !run.holds(part.file)).count();
             Merged::Blocked(span.start + place, error)

@@ -39,7 +39,8 @@ impl Allowance {
     /// Takes `commit` out of it, if the disk has room for that beside the reserve.
     #[inline]
     pub fn take(&self, core: &Core, write: Write, commit: &[u8]) -> Result<()> {
-        let (allowed, bytes) = (&self.0[write as usize], LogWriter::bytes_of([commit].into_iter()));
+        let allowed = &self.0[write as usize];
+        let bytes = LogWriter::bytes_of([commit].into_iter());
         if allowed.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes)).is_ok() {
             return Ok(());
         }

@@ -22,7 +22,7 @@ pub enum Besides {
     Nothing,
     /// It leaves this keyspace no inline changes.
     Evict(KeyspaceId),
-    /// The same for each in which they may hide records from a merge.
+    /// It leaves none in any keyspace where they may hide records from a merge.
     EvictOverRuns,
     /// It drops every record of this keyspace, those in the memtable included.
     Clear(KeyspaceId),

@@ -192,11 +192,12 @@ impl Engine {
                 "a keyspace's name takes 1 to {MAX_NAME_LEN} bytes, and this one has {len}"
             )));
         } else if self.core.options.read_only {
-            let (path, existing) =
-                (self.core.gate.path.clone(), self.core.versions.keyspace_names());
+            let path = self.core.gate.path.clone();
+            let existing = self.core.versions.keyspace_names();
             return Err(Error::NoSuchKeyspace { path, name: name.into(), existing });
         }
-        let (_open, _writer) = (self.core.gate.enter()?, self.commits.writer());
+        let _open = self.core.gate.enter()?;
+        let _writer = self.commits.writer();
         if let Some(id) = self.core.versions.find_keyspace(name) {
             return Ok(id);
         }
@@ -215,7 +216,8 @@ impl Engine {
             return Err(Error::invalid("the default keyspace cannot be deleted"));
         }
         let _turn = self.turns.shared_after_all(&self.core, &Progress::default())?;
-        let (_open, mut writer) = (self.core.gate.enter()?, self.commits.writer());
+        let _open = self.core.gate.enter()?;
+        let mut writer = self.commits.writer();
         let Some(id) = self.core.versions.find_keyspace(name) else { return Ok(false) };
         // The deletion is durable at once, so the commits before it must be too.
         writer.sync()?;

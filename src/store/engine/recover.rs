@@ -41,7 +41,7 @@ impl Recovered {
         Recovered::read(&folder, options, BTreeMap::new())
     }
 
-    /// The same in a folder that is held, of which some parts have been `opened` before.
+    /// Recovers a store from a folder that is held, of which some parts have been `opened` before.
     pub(super) fn read(
         folder: &Folder,
         options: &StoreOptions,

@@ -35,7 +35,7 @@ impl Findings {
         outcome.and(self.require_proof(discard))
     }
 
-    /// The same in an open store, whose damaged logs are flushed away.
+    /// Repairs an open store, whose damaged logs are flushed away.
     pub(super) fn repair_live(&self, engine: &Engine) -> Result<()> {
         let repaired = self.repair(engine, Discard::Nothing);
         if self.bad_logs > 0 {

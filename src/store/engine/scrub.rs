@@ -64,8 +64,9 @@ impl Engine {
             };
             let from = if file.number == start.file { start.bytes } else { 0 };
             let rest = part.file_bytes().saturating_sub(from);
-            let (outer, path, moving) =
-                (progress.clone(), self.core.gate.path.clone(), place.clone());
+            let outer = progress.clone();
+            let path = self.core.gate.path.clone();
+            let moving = place.clone();
             let listen = move |bytes: u64| {
                 moving.move_to(Some(Bookmark { file: file.number, bytes: bytes.max(from) }));
                 outer.report("verifying", read + bytes.saturating_sub(from), 0, &path).is_ok()

@@ -117,7 +117,7 @@ impl Looks {
         if self.lines < SAMPLE { None } else { self.verdict() }
     }
 
-    /// The same, from the lines so far.
+    /// The kind of list that most lines so far look like, and the first such line.
     pub fn verdict(&mut self) -> Option<(List, u64)> {
         let most = self.votes.iter().find(|it| !self.is_settled && 2 * it.1 > self.lines);
         let found = most.and_then(|&(list, _, first)| Some((list, first?)));
