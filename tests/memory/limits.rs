@@ -149,7 +149,8 @@ fn a_budget_past_the_limit_is_an_error_that_leaves_no_file() {
 }
 
 #[test]
-fn a_store_of_a_million_records() {
+#[ignore = "slow"]
+fn slow_a_store_of_a_million_records() {
     under_the_limit(|dir| life_of_a_store(dir, 1_000_000));
 }
 

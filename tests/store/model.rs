@@ -130,10 +130,20 @@ impl Run {
 
 #[test]
 fn the_store_agrees_with_a_model_through_reopenings_and_damage() {
+    agree_with_a_model(6);
+}
+
+#[test]
+#[ignore = "slow"]
+fn slow_the_store_agrees_with_a_model_through_many_reopenings() {
+    agree_with_a_model(24);
+}
+
+fn agree_with_a_model(rounds: u64) {
     let (site, mut random) = (Site::new(), SplitMix::new(common::seed()));
     let (mut model, mut flushes, mut compactions, mut damage_met) =
         <([Map; 3], u64, u64, usize)>::default();
-    for round in 0..24 {
+    for round in 0..rounds {
         let options = site.options.clone().auto_compact(true).threads(round % 2 == 1);
         let options = options.memtable_bytes(5000 << random.below(6)).segment_bytes(20_000);
         let store = Store::open_with(&site.path, &options.buffered(random.below(2) == 0)).unwrap();
@@ -159,7 +169,9 @@ fn the_store_agrees_with_a_model_through_reopenings_and_damage() {
         }
     }
     assert!(
-        flushes > 30 && compactions > 20 && damage_met > 10,
+        flushes > rounds * 5 / 4
+            && compactions > rounds * 5 / 6
+            && damage_met as u64 > rounds * 5 / 12,
         "{flushes} {compactions} {damage_met}"
     );
 }
