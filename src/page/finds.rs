@@ -4,7 +4,7 @@
 //! copy of every page makes one source of the volume, the second another, and so on. The volume then
 //! takes the best of them, as it does of any copies.
 
-use super::{Page, PageBytes, Stamp, Volume, keep_better};
+use super::{LANES, Page, PageBytes, Stamp, Volume, keep_better};
 use crate::error::{IoContext, Result};
 use crate::media::{PAGE_BYTES, Source, pages_of};
 use std::collections::BTreeMap;
@@ -13,8 +13,8 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-/// No more copies of one page are kept.
-const MOST_COPIES: usize = 8;
+/// After so many copies of one page, another is kept only for a sound cell that they all lack.
+const MANY_COPIES: usize = 8;
 
 /// Where found pages can be read again.
 pub trait PageStore: Debug + Send + Sync + 'static {
@@ -57,9 +57,7 @@ impl<S: PageStore> Finds<S> {
     ) -> Result<bool> {
         let number = page.0 as u32;
         let earlier = Vec::from_iter(self.layers.iter().map_while(|it| it.get(&number).copied()));
-        if earlier.len() == MOST_COPIES
-            || !self.adds_to(&earlier, page, bytes).during("read", path)?
-        {
+        if !self.adds_to(&earlier, page, bytes).during("read", path)? {
             return Ok(false);
         }
         if earlier.len() == self.layers.len() {
@@ -84,7 +82,17 @@ impl<S: PageStore> Finds<S> {
             keep_better(&self.stamp, page, &mut best, &copy);
         }
         let before = best;
-        Ok(keep_better(&self.stamp, page, &mut best, bytes) || best != before)
+        let is_rival = keep_better(&self.stamp, page, &mut best, bytes);
+        Ok(match earlier.len() < MANY_COPIES {
+            true => is_rival || best != before,
+            false => self.sound_cells(page, &best) > self.sound_cells(page, &before),
+        })
+    }
+
+    fn sound_cells(&self, page: Page, bytes: &PageBytes) -> usize {
+        let is_data = self.stamp.layout().holds_data(page);
+        let addresses = (0..LANES).map(|lane| self.stamp.address(page, lane));
+        addresses.filter(|address| address.confirms(&address.take(bytes), is_data)).count()
     }
 
     /// How many different pages have been found.

@@ -73,6 +73,12 @@ impl Segment {
         &self.0.warnings
     }
 
+    /// Whether bytes were seen to have left their places in a source when it was opened.
+    /// [`salvage`](crate::salvage) puts them back.
+    pub fn is_shifted(&self) -> bool {
+        self.reader().volume().shift.is_some()
+    }
+
     /// How many reads have found their cell damaged, and rebuilt it, since it was opened. Anything
     /// but 0 means that the file needs [`repair`](Self::repair).
     pub fn rebuilt_reads(&self) -> u64 {

@@ -43,7 +43,9 @@ impl Reader {
         };
         let copies = self.write_copies(&volume, targets, at_loss, progress);
         let copies = copies.map_err(|error| self.explain_now(error))?;
-        if copies.report.count(PageState::Healthy) < self.info().pages {
+        // A copy is a read, which leaves the damage where it is.
+        let is_copy = matches!(output, Output::To(_)) && at_loss == AtLoss::Stop;
+        if is_copy && copies.report.count(PageState::Healthy) < self.info().pages {
             volume.rebuilt.add();
         }
         // A new build may have taken the name meanwhile, and must not be replaced by the old.

@@ -30,6 +30,7 @@ fn shifted_bytes_are_named_and_restored() {
             Ok(segment) => {
                 assert!(sample.ask(&segment, 200).unanswered > 0);
                 assert!(segment.warnings()[0].contains("inserted or dropped"));
+                assert!(segment.is_shifted());
                 segment.repair(&Progress::default()).unwrap_err()
             }
             Err(error) => error,
@@ -80,6 +81,17 @@ fn an_image_full_of_flipped_bits() {
 fn two_ruined_copies_make_one_whole() {
     let (sample, mut random) = (Sample::new(Kind::Set, 50_000), SplitMix::new(seed()));
     assert_restores(&[0, 1].map(|_| zero(&sample.bytes, 0.35, &mut random)).concat(), &[&sample]);
+}
+
+#[test]
+fn a_whole_copy_counts_after_any_number_of_poor_ones() {
+    let sample = Sample::new(Kind::Set, 1000);
+    let with_cells = |cells: usize| {
+        let mut copy = sample.bytes.clone();
+        copy.chunks_mut(PAGE).for_each(|page| page[64 + 192 * cells..].fill(0));
+        copy
+    };
+    assert_restores(&[1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 21].map(with_cells).concat(), &[&sample]);
 }
 
 #[test]

@@ -21,8 +21,10 @@ pub fn for_error(error: &Error) -> Option<String> {
         Error::NotASegment { path, cause, .. } | Error::Unreadable { path, cause, .. } => {
             for_damage(path, cause)
         }
+        Error::WrongKind { path, .. } if error.cause() == Some(&Cause::OldFormat) => {
+            Some(convert(path))
+        }
         _ => match error.cause()? {
-            Cause::OldFormat => Some("`durans build FILE -o FILE` converts a set or a table, and `durans compact DIR` a store".into()),
             Cause::BetterCopy { sources: all, is_shifted: true, .. } => {
                 Some(format!("to use them, run {}", salvage(all)))
             }
@@ -40,12 +42,26 @@ pub fn verify(paths: &[impl AsRef<Path>]) -> String {
     format!("`durans verify {}` says what can be done", sources(paths))
 }
 
+/// The advice for `paths`, which are read together, if pages have left their places in them.
+pub fn unshift(paths: &[impl AsRef<Path>]) -> String {
+    format!("{} puts its pages back in place", salvage(paths))
+}
+
+/// How to bring the file at `path` to the newest format.
+fn convert(path: &Path) -> String {
+    match Store::folder_of(path) {
+        Some(store) => format!("`durans compact {}` converts it", word(&store)),
+        None => format!(
+            "`durans build {0} -o {0}` converts it, but a keyless set must be built from its list again",
+            word(path)
+        ),
+    }
+}
+
 fn for_damage(path: &Path, cause: &Cause) -> Option<String> {
     Some(match cause {
         Cause::SeveralSegments => format!("{} sorts them", salvage(&[path])),
-        Cause::Shifted { sources, .. } => {
-            format!("{} puts its pages back in place", salvage(sources))
-        }
+        Cause::Shifted { sources, .. } => unshift(sources),
         Cause::LostPages { sources, .. } => verify(sources),
         Cause::LostFile => verify(&[Store::folder_of(path)?]),
         Cause::LostTree => {

@@ -104,7 +104,8 @@ impl Place {
         let options = self.budget.bytes.into_iter().fold(options, OpenOptions::memory);
         let segment =
             Segment::open_with(&self.path, &self.with.iter().fold(options, OpenOptions::with))?;
-        segment.warnings().iter().for_each(warn);
+        let paths = Vec::from_iter([&self.path].into_iter().chain(&self.with));
+        warn_with_advice(segment.warnings(), segment.is_shifted().then(|| remedy::unshift(&paths)));
         Ok(segment)
     }
 
@@ -168,12 +169,15 @@ pub fn open_store(path: &Path, options: &StoreOptions) -> Result<Store> {
 
 /// Passes on what `store` has to say of its files.
 pub fn with_warnings(store: Store) -> Store {
-    let mut warnings = store.statistics().warnings;
-    if let Some(last) = warnings.last_mut() {
-        *last += &format!("; {}", remedy::verify(&[store.path()]));
-    }
-    warnings.iter().for_each(warn);
+    warn_with_advice(&store.statistics().warnings, Some(remedy::verify(&[store.path()])));
     store
+}
+
+/// Gives each of `warnings`, and `advice` at the end of the last.
+fn warn_with_advice(warnings: &[String], advice: Option<String>) {
+    let Some((last, others)) = warnings.split_last() else { return };
+    others.iter().for_each(warn);
+    warn(advice.map_or_else(|| last.clone(), |advice| format!("{last}; {advice}")));
 }
 
 #[derive(clap::Args)]

@@ -62,7 +62,8 @@ pub fn scrub_in_batches(
     if report.is_recoverable() || !report.shows_forgery || goal.stops_at_damage() {
         return Ok(report);
     }
-    // The vote has failed, or been led astray. The tree is dearer to ask, but cannot be.
+    // Forged pages may have misled the vote. Asking the hash tree about each page takes longer, but
+    // no forgery can mislead it.
     let witness = volume.stamp().format().has_hash_tree().then(|| Witness {
         probes: ProbeReader::new(volume.duplicate(), volume.budget.scrub / 8),
         tree: TreeReader::new(

@@ -153,7 +153,10 @@ impl Decoder {
                 let is_replacement = |bytes: &[u8]| bytes == "\u{fffd}".as_bytes();
                 let Some(at) = bytes.windows(3).position(is_replacement) else { return len };
                 let name = encoding.name();
-                self.flaw = Some(format!("the text is not {name}, or has U+FFFD in it; {advice}"));
+                self.flaw = Some(format!(
+                    "the text is not {name}, or has U+FFFD in it. If it has, convert it to UTF-8, \
+                     as `iconv` does; otherwise {advice}"
+                ));
                 at
             }
         }
