@@ -1,6 +1,7 @@
 //! The crate's one error type, and the limits that it enforces.
 
 use crate::cause::Cause;
+use crate::keys::{AddressRange, KeyType};
 use crate::secrets::without_secrets;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -119,6 +120,40 @@ pub enum Error {
     KeyTooLong {
         /// The key's length.
         len: usize,
+    },
+
+    /// A key is not of the type of the set, table or keyspace.
+    #[error("{} {reason}", describe_key(key))]
+    #[non_exhaustive]
+    BadKey {
+        /// The key, as text.
+        key: Vec<u8>,
+        /// The type that it should have.
+        key_type: KeyType,
+        /// What is wrong with it.
+        reason: String,
+    },
+
+    /// The keys of a file or a keyspace are of another type than the call needs.
+    #[error("{path}: its keys are of the type {found}, and {wanted} is needed")]
+    #[non_exhaustive]
+    WrongKeyType {
+        /// The file, or the store's folder.
+        path: PathBuf,
+        /// The type that it has.
+        found: KeyType,
+        /// The type that the call needs.
+        wanted: KeyType,
+    },
+
+    /// Two ranges of a table overlap, and neither holds the other, so neither is the narrower.
+    #[error("the ranges {} and {} overlap in part", ranges[0], ranges[1])]
+    #[non_exhaustive]
+    Overlap {
+        /// The two ranges.
+        ranges: Box<[AddressRange; 2]>,
+        /// For each, how many records were inserted before it.
+        places: [u64; 2],
     },
 
     /// A value is longer than [`MAX_VALUE_LEN`].
@@ -271,6 +306,15 @@ impl Error {
         Error::InvalidArgument { reason: reason.into(), cause: None }
     }
 
+    /// Fails unless the keys at `path`, whose type is `found`, are of the type that is `wanted`.
+    pub(crate) fn require_key_type(path: &Path, found: KeyType, wanted: KeyType) -> Result<()> {
+        if found == wanted {
+            Ok(())
+        } else {
+            Err(Error::WrongKeyType { path: path.into(), found, wanted })
+        }
+    }
+
     pub(crate) fn newer(path: &Path, format: impl Into<String>) -> Error {
         Error::NewerFormat { path: path.into(), format: format.into() }
     }
@@ -302,10 +346,13 @@ impl From<Error> for io::Error {
             | Error::NotAStore { .. }
             | Error::WrongKind { .. }
             | Error::WrongId { .. }
+            | Error::WrongKeyType { .. }
             | Error::Unreadable { .. }
             | Error::Gap { .. } => InvalidData,
             Error::NewerFormat { .. } | Error::OnNetwork { .. } => Unsupported,
             Error::KeyTooLong { .. }
+            | Error::BadKey { .. }
+            | Error::Overlap { .. }
             | Error::ValueTooLong { .. }
             | Error::InvalidArgument { .. } => InvalidInput,
             Error::NoSuchKeyspace { .. } => NotFound,

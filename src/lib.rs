@@ -7,7 +7,8 @@
 //! | A fixed set, in one file | [`SetBuilder`] | [`Set`] |
 //! | A fixed sorted map, in one file | [`TableBuilder`] | [`Table`] |
 //!
-//! Code that reads any of them takes a [`Readable`].
+//! Code that reads any of them takes a [`Readable`]. Keys are bytes, unless they are given a
+//! [`KeyType`]: domains, networks, hashes or numbers.
 //!
 //! Every read is checked. Damage within a [`Profile`]'s promise is decoded on the spot; past it, a
 //! key that cannot be read gives an [`Error`], and never a wrong answer. [`Segment`] verifies,
@@ -45,6 +46,7 @@ pub mod bitprobe;
 mod cause;
 mod code;
 mod error;
+mod keys;
 mod media;
 mod page;
 mod secrets;
@@ -55,6 +57,7 @@ mod varint;
 
 pub use cause::Cause;
 pub use error::{Error, MAX_KEY_LEN, MAX_VALUE_LEN, Result};
+pub use keys::{AddressRange, Key, KeyType, list};
 #[cfg(feature = "s3")]
 pub use media::object::S3Options;
 pub use media::{is_bad_sector, reinstall_sigbus_handler};
@@ -70,7 +73,7 @@ pub use store::{SendTransaction, Store, StoreOptions, Transaction, TransactionKe
 /// What building, inspecting, verifying and salvaging give back.
 pub mod report {
     pub use crate::page::{PageState, Report, SourceReport, SourceState};
-    pub use crate::segment::{Built, Info, Piece, Salvage, Salvaged};
+    pub use crate::segment::{Built, Info, KeyCounts, Piece, Salvage, Salvaged};
     pub use crate::store::{FileReport, FileState, Loss, StoreReport};
     pub use crate::store::{KeyspaceStatistics, Statistics};
 }

@@ -27,9 +27,17 @@ pub fn encode(data: &[u8], pages: &mut Vec<u8>) -> Option<()> {
         pages.lock().unwrap().extend_from_slice(batch);
         Ok(())
     };
-    write_pages(layout, &<_>::default(), &contents, &workspace, &sink, &|_, _, _| Ok(()))
-        .ok()
-        .map(drop)
+    write_pages(
+        durans::internals::Format::V2,
+        layout,
+        &<_>::default(),
+        &contents,
+        &workspace,
+        &sink,
+        &|_, _, _| Ok(()),
+    )
+    .ok()
+    .map(drop)
 }
 
 /// Whether `pages` are healthy.

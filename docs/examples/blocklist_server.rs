@@ -1,6 +1,6 @@
 //! A server that says whether a name is blocked, and picks up each new list without a pause.
 
-use durans::{Set, SetBuilder};
+use durans::{BuildOptions, Error, KeyType, Set, SetBuilder};
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::path::Path;
@@ -16,6 +16,7 @@ fn answer(blocked: &Set, mut client: &TcpStream) -> io::Result<()> {
         let verdict = match blocked.contains(name?) {
             Ok(true) => "blocked",
             Ok(false) => "allowed",
+            Err(Error::BadKey { .. }) => "invalid",
             // Damage past recovery is neither. The client decides which way to err.
             Err(_) => "unknown",
         };
@@ -49,7 +50,7 @@ fn start(list: &Path) -> io::Result<SocketAddr> {
 
 /// The builder puts the new file in place by a rename, so the server never sees half of it.
 fn publish(list: &Path, names: &[&str]) -> durans::Result<()> {
-    let mut builder = SetBuilder::new(list);
+    let mut builder = SetBuilder::with_options(list, BuildOptions::new().key_type(KeyType::Domain));
     builder.extend(names)?;
     builder.finish().map(drop)
 }
@@ -63,7 +64,7 @@ fn ask(server: SocketAddr, name: &str) -> io::Result<String> {
 fn main() -> io::Result<()> {
     let dir = tempfile::tempdir()?;
     let (list, download) = (dir.path().join("blocked.set"), dir.path().join("download"));
-    publish(&list, &["ads.example"])?;
+    publish(&list, &["||ads.example^"])?;
     let server = start(&list)?;
     assert_eq!(ask(server, "track.example")?, "allowed");
 
@@ -71,9 +72,9 @@ fn main() -> io::Result<()> {
     std::fs::write(&download, "503 Service Unavailable")?;
     std::fs::rename(&download, &list)?;
     thread::sleep(2 * LOOK_EVERY);
-    assert_eq!(ask(server, "ads.example")?, "blocked");
+    assert_eq!(ask(server, "www.Ads.example")?, "blocked");
 
-    publish(&list, &["ads.example", "track.example"])?;
+    publish(&list, &["||ads.example^", "track.example"])?;
     for _ in 0..3000 {
         if ask(server, "track.example")? == "blocked" {
             return Ok(());

@@ -24,9 +24,10 @@ const PARITY_BYTES: usize = LANES * WIDE_BYTES;
 /// [`tree_cells`](super::tree_cells) must be zeros.
 pub type Contents<'a> = dyn Fn(Region, u64, &mut [u8; PAGE_PAYLOAD]) -> Result<()> + Sync + 'a;
 
-/// Writes the segment that holds `contents` to `sink`, in the newest format. `report` hears of the
+/// Writes the segment that holds `contents` to `sink`, in a `format` that has a hash tree. `report` hears of the
 /// bytes done, and their total.
 pub fn write_pages(
+    format: Format,
     layout: Layout,
     label: &LabelBytes,
     contents: &Contents,
@@ -34,7 +35,7 @@ pub fn write_pages(
     sink: &PageSink,
     report: &(dyn Fn(&str, u64, u64) -> Result<()> + Sync),
 ) -> Result<Stamp> {
-    let stamp = |id| Stamp::new(Format::NEWEST, layout, label, id);
+    let stamp = |id| Stamp::new(format, layout, label, id);
     let (contents, id) = HashedContents::new(&stamp(0), contents, workspace)?;
     let writer = Writer { stamp: stamp(id), contents };
     let total = layout.pages() * PAGE_BYTES as u64;

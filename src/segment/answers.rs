@@ -1,6 +1,7 @@
 //! Whether keys are members of a set, by its blocks or its records.
 
 use super::{Answer, Found, KeyHash, Reader};
+use crate::error::Result;
 
 /// A batch works on this many keys at a time.
 const BATCH: usize = 1024;
@@ -9,6 +10,22 @@ impl Reader {
     /// The chance, at most, that a non-member is taken for a member.
     pub(super) fn error(&self) -> f64 {
         if self.contents.records.is_some() { 0.0 } else { self.contents.blocks.error() }
+    }
+
+    #[inline]
+    pub(super) fn is_member(&self, key: &[u8]) -> Result<bool> {
+        self.as_verdict(key, self.answer(key))
+    }
+
+    /// The `answer` for `key` as yes or no, or an error if it is less sure than the set was built to be.
+    #[inline]
+    pub(super) fn as_verdict(&self, key: &[u8], answer: Answer) -> Result<bool> {
+        match answer {
+            Answer::Yes => Ok(true),
+            Answer::No => Ok(false),
+            Answer::Likely { error } if error <= self.error() => Ok(true),
+            Answer::Likely { .. } | Answer::Unknown => Err(self.unreadable(key)),
+        }
     }
 
     pub(super) fn answer_all<K: AsRef<[u8]>>(&self, keys: &[K]) -> Vec<Answer> {

@@ -25,8 +25,8 @@ impl Contents {
                 let label = Label::decode_v1(stamp.label(), path)?;
                 (label, Blocks::of_v1(&label, layout), RecordRegion::of_v1(&label, layout))
             }
-            Format::V2 => {
-                let label = Label::decode_v2(stamp.label(), path)?;
+            format @ (Format::V2 | Format::V3) => {
+                let label = Label::decode(format, stamp.label(), path)?;
                 (label, Blocks::of_v2(&label, layout), RecordRegion::of_v2(&label, layout))
             }
         };
@@ -34,7 +34,8 @@ impl Contents {
             Kind::KeylessSet => layout.extent(RECORDS).planes == 0,
             _ => records.is_some(),
         };
-        let Some(blocks) = blocks.filter(|_| fits) else {
+        let is_suited = label.scheme.suits(label.key_type, label.kind == Kind::KeylessSet);
+        let Some(blocks) = blocks.filter(|_| fits && is_suited) else {
             return Err(Error::impossible_segment(path));
         };
         Ok(Contents { label, blocks, records })

@@ -49,6 +49,10 @@ impl Current {
         // The same segment may have been repaired.
         if is_other || !new.volume().has_sources_of(old.volume()) {
             accept(&new)?;
+            // Queries of the old type would be refused or, with no type, be absent.
+            if !old.is_untyped() {
+                Error::require_key_type(path, new.key_type(), old.key_type())?;
+            }
             // Exact answers must not turn into likely ones behind the caller's back.
             if old.records().is_ok() {
                 new.records()?;

@@ -2,7 +2,8 @@
 
 use super::label::Label;
 use super::membership::Blocks;
-use super::{Kind, Profile};
+use super::{Kind, Profile, Scheme};
+use crate::keys::KeyType;
 use crate::media::PAGE_BYTES;
 use crate::page::{Format, Layout};
 use crate::segment::{MEMBERSHIP, RECORDS};
@@ -13,6 +14,10 @@ use crate::segment::{MEMBERSHIP, RECORDS};
 pub struct Info {
     /// What it holds.
     pub kind: Kind,
+    /// What its keys mean.
+    pub key_type: KeyType,
+    /// Whether any of its keys is a network or a range, and so answers for other keys.
+    pub has_ranges: bool,
     /// How much redundancy it has.
     pub profile: Profile,
     /// The version of its format.
@@ -22,7 +27,7 @@ pub struct Info {
     pub id: u128,
     /// The seed of its keys' hash.
     pub seed: u64,
-    /// Its distinct keys.
+    /// Its distinct keys, which may be rules or ranges.
     pub keys: u64,
     /// Its size when whole.
     pub bytes: u64,
@@ -75,11 +80,13 @@ impl Info {
         let paranoid_error = if label.kind == Kind::KeylessSet { blocks.error() } else { 0.0 };
         Info {
             kind: label.kind,
+            key_type: label.key_type,
+            has_ranges: label.scheme == Scheme::Ranges,
             profile: label.profile,
             format: format.version().into(),
             id,
             seed: label.seed,
-            keys: label.keys,
+            keys: label.distinct_keys(),
             bytes: layout.pages() * PAGE_BYTES as u64,
             pages: layout.pages(),
             error: blocks.error(),

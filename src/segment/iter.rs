@@ -1,7 +1,9 @@
 //! The public iterators, over any cursor: a segment's or a store's.
 
-use super::{Cursor, Direction, KeyRange, Scannable};
-use crate::error::Result;
+use super::typed::Spelling;
+use super::{Cursor, Direction, KeyBounds, KeyRange, Scannable};
+use crate::error::{Error, Result};
+use crate::keys::KeyType;
 use crate::media::memory;
 use std::fmt;
 use std::iter::FusedIterator;
@@ -19,7 +21,7 @@ struct End {
     last: Option<Vec<u8>>,
 }
 
-/// Keys and values in the order of the keys' bytes, from either end.
+/// Keys and values in the order of the keys' bytes, or of their [type](KeyType), from either end.
 ///
 /// Records that are damaged beyond recovery are one [`Error::Gap`](crate::Error::Gap) in their
 /// place, and the iterator goes on after it.
@@ -37,6 +39,9 @@ pub struct Records {
     is_done: bool,
     /// After an error, the last keys no longer say where the ends stand.
     has_failed: bool,
+    spelling: Option<Box<Spelling>>,
+    /// Why the scan cannot start. It is its only item.
+    refusal: Option<Box<Error>>,
 }
 
 impl Records {
@@ -48,7 +53,47 @@ impl Records {
             back: End::default(),
             is_done: false,
             has_failed: false,
+            spelling: None,
+            refusal: None,
         }
+    }
+
+    /// Has the scan give its keys as text, if they have a type.
+    #[inline]
+    pub(crate) fn spelled(self, spelling: Option<Box<Spelling>>) -> Records {
+        Records { spelling, ..self }
+    }
+
+    /// Those of the records that are left whose keys are in `range`. A bound that is not of the
+    /// keys' type gives one error.
+    #[inline]
+    pub fn within(self, range: impl KeyBounds) -> Records {
+        let range = match &self.spelling {
+            Some(spelling) => KeyRange::of_text(spelling.key_type, range.key_bounds()),
+            None => Ok(KeyRange::new(range)),
+        };
+        self.narrowed(range)
+    }
+
+    /// Those of the records that are left whose keys start with `prefix`. Of addresses, those that
+    /// start in that network.
+    #[inline]
+    pub fn with_prefix(self, prefix: impl AsRef<[u8]>) -> Records {
+        let key_type = self.spelling.as_ref().map_or(KeyType::Text, |it| it.key_type);
+        self.narrowed(KeyRange::of_text_prefix(key_type, prefix.as_ref()))
+    }
+
+    #[inline]
+    fn narrowed(mut self, range: Result<KeyRange>) -> Records {
+        let [start, end] = [&mut self.front, &mut self.back].map(|end| {
+            end.cursor = None;
+            end.last.clone().map_or(Unbounded, Excluded)
+        });
+        match range {
+            Ok(range) => self.range = self.range.and(range).and(KeyRange { start, end }),
+            Err(refusal) => self.refusal = Some(refusal.into()),
+        }
+        self
     }
 
     /// Like `next`, but lends the key and the value, and so allocates nothing for them.
@@ -100,7 +145,7 @@ impl Records {
     fn ranks(&self) -> Option<Range<u64>> {
         let before = |key: &[u8]| self.source.rank(Some(key));
         let through = |key: &[u8]| before(&[key, &[0]].concat());
-        if self.is_done || self.has_failed {
+        if self.is_done || self.has_failed || self.refusal.is_some() {
             return self.is_done.then_some(0..0);
         }
         let end = match (&self.back.last, &self.range.end) {
@@ -156,7 +201,16 @@ impl Records {
             Direction::Forward => (&mut self.front, &self.back),
             Direction::Backward => (&mut self.back, &self.front),
         };
-        let cursor = end.cursor.get_or_insert_with(|| self.source.cursor(&self.range, direction));
+        let cursor = match &mut end.cursor {
+            Some(cursor) => cursor,
+            none => match self.refusal.take() {
+                None => none.insert(self.source.cursor(&self.range, direction)),
+                Some(refusal) => {
+                    self.is_done = true;
+                    return Some(Err(*refusal));
+                }
+            },
+        };
         let has_met = |key: &[u8]| match (other.last.as_deref(), direction) {
             (Some(other), Direction::Forward) => key >= other,
             (Some(other), Direction::Backward) => key <= other,
@@ -166,12 +220,23 @@ impl Records {
             Ok(record) => record.filter(|(key, _)| !has_met(key)),
             Err(error) => {
                 self.has_failed = true;
-                return Some(Err(error));
+                return Some(spell(&mut self.spelling, Err(error)));
             }
         };
         self.is_done = record.is_none();
         record?.0.clone_into(end.last.get_or_insert_default());
-        record.map(Ok)
+        record.map(|record| spell(&mut self.spelling, Ok(record)))
+    }
+}
+
+#[inline(always)]
+fn spell<'a>(
+    spelling: &'a mut Option<Box<Spelling>>,
+    stored: Result<(&'a [u8], &'a [u8])>,
+) -> Result<(&'a [u8], &'a [u8])> {
+    match spelling {
+        Some(spelling) => spelling.spell(stored),
+        None => stored,
     }
 }
 

@@ -1,10 +1,12 @@
 //! This layer's fields in every stamp: all that a reader needs besides the layout.
 
 use super::records::{HashIndex, Usual};
+use super::typed::{KindSet, Scheme};
 use super::{KeyHash, Profile};
 use crate::code::little_endian;
 use crate::error::{Error, Result};
-use crate::page::LabelBytes;
+use crate::keys::KeyType;
+use crate::page::{Format, LabelBytes};
 use std::path::Path;
 
 /// What a segment holds.
@@ -43,8 +45,38 @@ impl Kind {
 
 /// The flag that format 1 keeps for compressed records.
 const COMPRESSED: u8 = 1;
-/// Format 2 packs these numbers after the seed, from the lowest bit up: the bits of each.
-const WIDTHS: [u32; 12] = [40, 37, 2, 2, 4, 2, 6, 8, 3, 1, 5, 2];
+
+/// The numbers that follow the seed from format 2 on, packed from the lowest bit up.
+#[derive(Default)]
+struct Bits {
+    packed: u128,
+    used: u32,
+    has_overflowed: bool,
+}
+
+impl Bits {
+    fn put(&mut self, width: u32, number: impl Into<u64>) -> &mut Bits {
+        let number = number.into();
+        self.has_overflowed |= number >> width != 0;
+        self.packed |= u128::from(number) << self.used;
+        self.used += width;
+        self
+    }
+
+    fn take(&mut self, width: u32) -> u64 {
+        self.used += width;
+        (self.packed >> (self.used - width)) as u64 & ((1 << width) - 1)
+    }
+
+    fn take_byte(&mut self, width: u32) -> u8 {
+        self.take(width) as u8
+    }
+}
+
+/// The bits of the count of keys, and of that of the stream's cells.
+fn count_widths(format: Format) -> [u32; 2] {
+    if format == Format::V2 { [40, 37] } else { [35, 33] }
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Label {
@@ -57,6 +89,8 @@ pub struct Label {
     pub blocks: u8,
     pub bits: u8,
     pub packing: Packing,
+    pub key_type: KeyType,
+    pub scheme: Scheme,
 }
 
 /// How format 2 lays out its record region.
@@ -94,7 +128,31 @@ impl Label {
     /// The label of a segment that has no keys yet.
     pub fn new(kind: Kind, profile: Profile, seed: u64) -> Label {
         let packing = Packing::NONE;
-        Label { kind, profile, seed, keys: 0, record_cells: 0, blocks: 0, bits: 0, packing }
+        Label {
+            kind,
+            profile,
+            seed,
+            keys: 0,
+            record_cells: 0,
+            blocks: 0,
+            bits: 0,
+            packing,
+            key_type: KeyType::Text,
+            scheme: Scheme::Direct,
+        }
+    }
+
+    /// The keys that a scan would give, if it could. `keys` counts every hash in the blocks.
+    pub fn distinct_keys(&self) -> u64 {
+        match self.scheme {
+            Scheme::HashedRules { copies, .. } => self.keys.saturating_sub(copies.into()),
+            _ => self.keys,
+        }
+    }
+
+    /// The format that it is written in. Keys with no type keep format 2, which more readers know.
+    pub fn format(&self) -> Format {
+        if self.key_type == KeyType::Text { Format::V2 } else { Format::V3 }
     }
 
     #[inline(always)]
@@ -102,51 +160,82 @@ impl Label {
         KeyHash::new(key, self.seed)
     }
 
-    /// Its bytes in format 2.
-    pub fn encode(&self) -> LabelBytes {
+    /// Its bytes in its [`format`](Self::format), unless a count is too large for that.
+    pub fn encode(&self) -> Option<LabelBytes> {
+        let [keys_width, cells_width] = count_widths(self.format());
         let Packing { usual, log_group, has_hash_index, dictionary_pages } = self.packing;
-        let small = [
-            [self.kind as u8, self.profile as u8, self.blocks - 1, self.bits - 1, usual.key - 1],
-            [usual.value, log_group, has_hash_index.into(), dictionary_pages, 0],
-        ];
-        let small = small.into_iter().flatten().map(u64::from);
-        let (mut packed, mut at) = (0u128, 0);
-        for (number, width) in [self.keys, self.record_cells].into_iter().chain(small).zip(WIDTHS) {
-            debug_assert!(number < 1 << width);
-            (packed, at) = (packed | u128::from(number) << at, at + width);
+        let mut bits = Bits::default();
+        if self.format() == Format::V3 {
+            let scheme = match self.scheme {
+                Scheme::Direct => 0,
+                Scheme::Ranges => 1,
+                Scheme::Rules { has_exceptions: false, fewest_labels }
+                | Scheme::HashedRules { fewest_labels, .. } => 2 + fewest_labels,
+                Scheme::Rules { has_exceptions: true, fewest_labels } => 5 + fewest_labels,
+            };
+            bits.put(8, self.key_type.number()).put(3, scheme);
+        }
+        let counts = |bits: &mut Bits, second: u64| {
+            bits.put(keys_width, self.keys).put(cells_width, second);
+            bits.put(2, self.kind as u8).put(2, self.profile as u8);
+            bits.put(4, self.blocks - 1).put(2, self.bits - 1);
+        };
+        if let Scheme::HashedRules { kinds, copies, .. } = self.scheme {
+            counts(&mut bits, u64::from(copies) << 1 | u64::from(kinds.0 & 1));
+            bits.put(KindSet::BITS - 1, kinds.0 >> 1);
+        } else {
+            counts(&mut bits, self.record_cells);
+            bits.put(6, usual.key - 1).put(8, usual.value).put(3, log_group);
+            bits.put(1, has_hash_index).put(5, dictionary_pages);
         }
         let mut bytes = LabelBytes::default();
         bytes[..8].copy_from_slice(&self.seed.to_le_bytes());
-        bytes[8..].copy_from_slice(&packed.to_le_bytes()[..14]);
-        bytes
+        bytes[8..].copy_from_slice(&bits.packed.to_le_bytes()[..14]);
+        (!bits.has_overflowed).then_some(bytes)
     }
 
-    pub fn decode_v2(bytes: &LabelBytes, path: &Path) -> Result<Label> {
-        let mut packed = bytes[8..].iter().rfold(0, |sum, &byte| sum << 8 | u128::from(byte));
-        let [keys, record_cells, small @ ..] = WIDTHS.map(|width| {
-            let number = packed as u64 & ((1 << width) - 1);
-            packed >>= width;
-            number
-        });
-        let [kind, profile, blocks, bits, key, value, log_group, hashed, dictionary_pages, flags] =
-            small.map(|number| number as u8);
-        let profile = match (Profile::ALL.get(usize::from(profile)), flags) {
-            (Some(&profile), 0) => profile,
-            (None, _) => return Err(Error::newer(path, "an unknown profile")),
-            _ => return Err(Error::newer(path, "unknown flags")),
-        };
-        let usual = Usual { key: key + 1, value };
-        let has_hash_index = hashed == 1;
-        Ok(Label {
-            kind: Kind::ALL[usize::from(kind)],
-            profile,
-            seed: little_endian(&bytes[..8]),
+    /// Reads a label of format 2 or 3.
+    pub fn decode(format: Format, bytes: &LabelBytes, path: &Path) -> Result<Label> {
+        let newer = |what| Error::newer(path, what);
+        let packed = bytes[8..].iter().rfold(0, |sum, &byte| sum << 8 | u128::from(byte));
+        let mut bits = Bits { packed, ..Bits::default() };
+        let [key_type, scheme] =
+            if format == Format::V2 { [0, 0] } else { [8, 3].map(|it| bits.take_byte(it)) };
+        let [keys, record_cells] = count_widths(format).map(|width| bits.take(width));
+        let kind = Kind::ALL[usize::from(bits.take_byte(2))];
+        let profile = Profile::ALL.get(usize::from(bits.take_byte(2)));
+        let label = Label {
             keys,
-            record_cells,
-            blocks: blocks + 1,
-            bits: bits + 1,
-            packing: Packing { usual, log_group, has_hash_index, dictionary_pages },
-        })
+            blocks: bits.take_byte(4) + 1,
+            bits: bits.take_byte(2) + 1,
+            key_type: KeyType::of_number(key_type).ok_or_else(|| newer("an unknown key type"))?,
+            ..Label::new(
+                kind,
+                *profile.ok_or_else(|| newer("an unknown profile"))?,
+                little_endian(&bytes[..8]),
+            )
+        };
+        let scheme = match scheme {
+            0 => Scheme::Direct,
+            1 => Scheme::Ranges,
+            2..=4 if kind == Kind::KeylessSet => {
+                let kinds = KindSet((bits.take(KindSet::BITS - 1) << 1 | record_cells & 1) as u32);
+                let copies = (record_cells >> 1) as u32;
+                let scheme = Scheme::HashedRules { kinds, fewest_labels: scheme - 2, copies };
+                return Ok(Label { scheme, ..label });
+            }
+            _ => Scheme::Rules { has_exceptions: scheme >= 5, fewest_labels: (scheme - 2) % 3 },
+        };
+        let packing = Packing {
+            usual: Usual { key: bits.take_byte(6) + 1, value: bits.take_byte(8) },
+            log_group: bits.take_byte(3),
+            has_hash_index: bits.take(1) == 1,
+            dictionary_pages: bits.take_byte(5),
+        };
+        if packed >> bits.used != 0 {
+            return Err(newer("unknown flags"));
+        }
+        Ok(Label { record_cells, packing, scheme, ..label })
     }
 
     pub fn decode_v1(bytes: &LabelBytes, path: &Path) -> Result<Label> {
@@ -167,6 +256,8 @@ impl Label {
             blocks: bytes[19],
             bits: bytes[20],
             packing: Packing::NONE,
+            key_type: KeyType::Text,
+            scheme: Scheme::Direct,
         })
     }
 }

@@ -1,7 +1,7 @@
 //! A segment: one immutable file of membership blocks and, unless it is keyless, sorted records.
 //!
 //! Each module uses only those before it: `label` and `plan` (what a segment is), `membership` and
-//! `records` (the two regions), `reader` and `build`, and the public handles beside this file.
+//! `records` (the two regions), `reader`, `typed` (what keys mean) and `build`, and the public handles beside this file.
 //! Nothing here knows how a cell was recovered.
 
 mod answers;
@@ -32,10 +32,11 @@ mod segment_cursor;
 mod set;
 mod survey;
 mod table;
+mod typed;
 
 use crate::page::Region;
 pub use crate::page::{PageState, Progress, Report, Spread};
-pub use build::{Built, SetBuilder, SortedWriter, Sorter, TableBuilder};
+pub use build::{Built, KeyCounts, SetBuilder, SortedWriter, Sorter, TableBuilder};
 pub use copies::is_damaged;
 pub use cursor::{Cursor, FailedCursor, Scannable};
 pub use handle::{Piece, Segment};
@@ -49,7 +50,7 @@ pub use plan::Thrift;
 pub use profile::Profile;
 pub use range::{Direction, KeyBounds, KeyRange, prefix_end};
 pub(crate) use readable::Primitives;
-pub use readable::{BatchValues, EachValue, Readable};
+pub use readable::{BatchValues, EachValue, Readable, in_turn};
 pub use reader::Reader;
 pub use records::{Found, Record, Side};
 pub use rewrite::{AtLoss, Output};
@@ -57,6 +58,7 @@ pub use salvage::{Salvage, SalvageOptions, Salvaged, salvage, salvage_one, salva
 pub use segment_cursor::SegmentCursor;
 pub use set::Set;
 pub use table::Table;
+pub(crate) use typed::{Scheme, Spelling, Stored, Wanted};
 
 /// The region that holds the membership blocks. A block lies in one plane, or a few.
 const MEMBERSHIP: Region = Region::Scattered;
@@ -73,5 +75,5 @@ pub fn planned(kind: Kind, keys: u64, record_bytes: u64, options: &BuildOptions)
     let label = label::Label { keys, record_cells, packing, ..label };
     let (label, layout) = plan::plan(label, options.error_for(kind).ok()?, Thrift::None).ok()?;
     let blocks = membership::Blocks::of_v2(&label, &layout)?;
-    Some(Info::new(crate::page::Format::NEWEST, &label, &layout, &blocks, 0))
+    Some(Info::new(label.format(), &label, &layout, &blocks, 0))
 }

@@ -1,7 +1,8 @@
 //! How a segment is built, and how it is opened.
 
-use super::{Kind, Profile, Progress, Thrift};
+use super::{Kind, Profile, Progress, Segment, Thrift};
 use crate::error::{Error, Result};
+use crate::keys::KeyType;
 use crate::media::{self, Access, FileSystem, Permissions, WriteLock, is_url, parent_of};
 use crate::page::{Budget, RebuiltReads, Scrutiny, Sources, Spread, Workspace};
 use std::collections::BTreeSet;
@@ -19,6 +20,8 @@ use std::sync::Arc;
 pub struct BuildOptions {
     pub(super) profile: Option<Profile>,
     pub(super) keyless: bool,
+    pub(crate) key_type: Option<KeyType>,
+    pub(super) filters: Vec<Filter>,
     pub(super) seed: Option<u64>,
     pub(super) min_keys: u64,
     pub(super) progress: Progress,
@@ -26,11 +29,19 @@ pub struct BuildOptions {
     pub(crate) spread: Spread,
     pub(super) thrift: Thrift,
     pub(super) lock: Option<Arc<WriteLock>>,
-    error: Option<f64>,
+    pub(super) error: Option<f64>,
     memory: usize,
     scratch_dir: Option<PathBuf>,
     mode: Option<u32>,
     permissions: Permissions,
+}
+
+/// A list that decides which keys a build keeps.
+#[derive(Clone, Debug)]
+pub(super) struct Filter {
+    pub list: Segment,
+    /// Whether its members are kept, and not left out.
+    pub keeps_members: bool,
 }
 
 impl Default for BuildOptions {
@@ -38,6 +49,8 @@ impl Default for BuildOptions {
         BuildOptions {
             profile: None,
             keyless: false,
+            key_type: None,
+            filters: Vec::new(),
             seed: None,
             min_keys: 0,
             progress: Progress::default(),
@@ -64,6 +77,42 @@ impl BuildOptions {
     /// one that it replaces.
     pub fn profile(self, profile: Profile) -> BuildOptions {
         BuildOptions { profile: Some(profile), ..self }
+    }
+
+    /// What the keys mean. Without this, a file keeps the type of the one that it replaces, and a
+    /// new one has none.
+    pub fn key_type(self, key_type: KeyType) -> BuildOptions {
+        BuildOptions { key_type: Some(key_type), ..self }
+    }
+
+    /// Leaves out all that the set or table `list` has, whose keys must be of the same type.
+    /// Networks lose just its addresses. A name that a wider rule covers gets an exception.
+    ///
+    /// ```
+    /// use durans::{BuildOptions, KeyType, Segment, Set, SetBuilder};
+    /// # let dir = tempfile::tempdir()?;
+    /// # let [allowed, blocked] = ["allowed.set", "blocked.set"].map(|name| dir.path().join(name));
+    /// let options = BuildOptions::new().key_type(KeyType::Ip);
+    /// let mut builder = SetBuilder::with_options(&allowed, options.clone());
+    /// builder.insert("10.0.0.7")?;
+    /// builder.finish()?;
+    ///
+    /// let mut builder = SetBuilder::with_options(&blocked, options.minus(&Segment::open(&allowed)?));
+    /// builder.insert("10.0.0.0/8")?;
+    /// builder.finish()?;
+    /// let blocked = Set::open(&blocked)?;
+    /// assert!(blocked.contains("10.0.0.8")? && !blocked.contains("10.0.0.7")?);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn minus(mut self, list: &Segment) -> BuildOptions {
+        self.filters.push(Filter { list: list.clone(), keeps_members: false });
+        self
+    }
+
+    /// Keeps only what the set or table `list` has too, in the way of [`minus`](Self::minus).
+    pub fn intersect(mut self, list: &Segment) -> BuildOptions {
+        self.filters.push(Filter { list: list.clone(), keeps_members: true });
+        self
     }
 
     /// Leaves the keys out of a set. It is then about 10 bytes a key, however long they are; it

@@ -99,6 +99,23 @@ impl KeyRange {
         }
     }
 
+    /// The keys that are in `other` too.
+    pub fn and(self, other: KeyRange) -> KeyRange {
+        let tighter =
+            |ours: Bound<Vec<u8>>, theirs: Bound<Vec<u8>>, wins: Ordering| match (&ours, &theirs) {
+                (Unbounded, _) => theirs,
+                (_, Unbounded) => ours,
+                (Included(a) | Excluded(a), Included(b) | Excluded(b)) => {
+                    let is_tighter = a.cmp(b) == wins || a == b && matches!(ours, Excluded(_));
+                    if is_tighter { ours } else { theirs }
+                }
+            };
+        KeyRange {
+            start: tighter(self.start, other.start, Ordering::Greater),
+            end: tighter(self.end, other.end, Ordering::Less),
+        }
+    }
+
     pub fn contains(&self, key: &[u8]) -> bool {
         self.place(key).is_eq()
     }

@@ -199,6 +199,18 @@ impl Reader {
             .map_err(|answer| self.failure(answer, key))
     }
 
+    /// As [`get`](Self::get), for a key that the blocks have been asked about already.
+    #[inline]
+    pub(super) fn get_likely(
+        &self,
+        hash: KeyHash,
+        key: &[u8],
+        value: &mut Vec<u8>,
+    ) -> Result<Found> {
+        let lookup = Lookup { hash, first: None, home: None, is_expected: false };
+        self.finish_lookup(&lookup, key, Some(value))
+    }
+
     /// Ends a lookup that has been started.
     #[inline]
     pub fn finish_lookup(

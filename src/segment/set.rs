@@ -1,8 +1,9 @@
 //! [`Set`]: an immutable set in one segment.
 
 use super::{Answer, Info, KeyBounds, KeyRange, Keys, OpenOptions, Reader, Segment, Side};
-use super::{EachValue, Primitives, Readable, Records};
+use super::{EachValue, Primitives, Readable, Records, Wanted};
 use crate::error::Result;
+use crate::keys::{Key, KeyType};
 use arc_swap::Guard;
 use std::path::Path;
 use std::sync::Arc;
@@ -53,7 +54,8 @@ impl Set {
     ///
     /// # Errors
     /// As [`open_with`](Self::open_with), `Unreadable` if any of the new file is beyond recovery, and
-    /// `WrongKind` if it is keyless and the old one is not.
+    /// `WrongKind` if it is keyless and the old one is not; `WrongKeyType` if the old keys have a type
+    /// and the new ones have another.
     pub fn reload(&self) -> Result<bool> {
         self.0.0.reload(Set::accept)
     }
@@ -75,7 +77,7 @@ impl Set {
 
     /// The number of members.
     pub fn len(&self) -> u64 {
-        self.reader().contents.label.keys
+        self.reader().contents.label.distinct_keys()
     }
 
     /// Whether there are no members.
@@ -94,30 +96,65 @@ impl Set {
     ///
     /// # Errors
     /// `Unreadable` if the answer may lie in data that is beyond recovery, `Replaced` if another
-    /// segment has overwritten the file, and `Io` if a server fails.
+    /// segment has overwritten the file, `Io` if a server fails, and `BadKey` if the key is not of
+    /// the type.
     #[inline]
     pub fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool> {
         Readable::contains(self, key.as_ref())
     }
 
-    /// [`contains`](Self::contains) for the eight bytes of `key`, big-endian.
+    /// [`contains`](Self::contains) for a number. In a set with no type that is its eight bytes,
+    /// big-endian.
     ///
     /// # Errors
     /// As [`contains`](Self::contains).
     #[inline]
     pub fn contains_u64(&self, key: u64) -> Result<bool> {
-        self.contains(key.to_be_bytes())
+        let reader = self.reader();
+        match reader.key_type() {
+            KeyType::Text | KeyType::U64 => reader.is_member(&key.to_be_bytes()),
+            other => Err(other.misfit(key.into())),
+        }
+    }
+
+    /// [`contains`](Self::contains) for a number, an address or a hash.
+    ///
+    /// # Errors
+    /// As [`contains`](Self::contains).
+    #[inline]
+    pub fn contains_key<'a>(&self, key: impl Into<Key<'a>>) -> Result<bool> {
+        Readable::contains_key(self, key.into())
+    }
+
+    /// See [`Readable::why`].
+    ///
+    /// # Errors
+    /// As [`contains`](Self::contains).
+    pub fn why(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
+        Readable::why(self, key.as_ref())
     }
 
     /// All that can still be said about `key`, however damaged the file is.
     #[inline]
     pub fn query(&self, key: impl AsRef<[u8]>) -> Answer {
-        self.reader().answer(key.as_ref())
+        let reader = self.reader();
+        if reader.is_untyped() {
+            reader.answer(key.as_ref())
+        } else {
+            typed_answer(&reader, key.as_ref())
+        }
     }
 
     /// The answers for many keys, in their order. It is much faster than a `query` of each.
     pub fn query_many<K: AsRef<[u8]>>(&self, keys: &[K]) -> Vec<Answer> {
-        self.reader().answer_all(keys)
+        let reader = self.reader();
+        if reader.is_untyped() {
+            return reader.answer_all(keys);
+        }
+        match reader.stored_keys(keys) {
+            Some(stored) => reader.answer_all(&stored),
+            None => keys.iter().map(|key| typed_answer(&reader, key.as_ref())).collect(),
+        }
     }
 
     /// The greatest key that is not greater than `key`.
@@ -143,7 +180,7 @@ impl Set {
     /// # Errors
     /// As [`floor`](Self::floor).
     pub fn rank(&self, key: impl AsRef<[u8]>) -> Result<u64> {
-        self.reader().rank_of(key.as_ref())
+        self.reader().rank_of_text(key.as_ref())
     }
 
     /// The key that has `rank` others before it, or `None` past the last.
@@ -151,7 +188,7 @@ impl Set {
     /// # Errors
     /// As [`floor`](Self::floor).
     pub fn nth(&self, rank: u64) -> Result<Option<Vec<u8>>> {
-        Ok(self.reader().nth(rank)?.map(|(key, _)| key))
+        Ok(self.reader().nth_record(rank)?.map(|(key, _)| key))
     }
 
     /// Every key, in order. A keyless set gives one error.
@@ -196,30 +233,49 @@ impl Primitives for Set {
     #[inline]
     fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
         let reader = self.reader();
-        if let Some(value) = value {
-            value.clear();
+        if !reader.is_untyped() {
+            return reader.look_up_key(Key::Text(key), Wanted::value(value));
         }
-        is_member(&reader, key, reader.answer(key))
+        value.into_iter().for_each(Vec::clear);
+        reader.is_member(key)
+    }
+
+    #[inline]
+    fn look_up_key(&self, key: Key, wanted: Wanted) -> Result<bool> {
+        self.reader().look_up_key(key, wanted)
+    }
+
+    fn type_of_keys(&self) -> Result<KeyType> {
+        Ok(self.reader().key_type())
     }
 
     fn look_up_each(&self, keys: &[&[u8]], each: EachValue) {
         let reader = self.reader();
-        for (index, answer) in reader.answer_all(keys).into_iter().enumerate() {
-            let found = is_member(&reader, keys[index], answer);
+        let answers = match reader.is_untyped() {
+            true => reader.answer_all(keys),
+            false => match reader.stored_keys(keys) {
+                Some(stored) => reader.answer_all(&stored),
+                None => return reader.look_up_in_turn(keys, each),
+            },
+        };
+        for (index, answer) in answers.into_iter().enumerate() {
+            let found = reader.as_verdict(keys[index], answer);
             each(index, found.map(|is_member| is_member.then_some(&[][..])));
         }
     }
 
     fn nearest(&self, key: &[u8], side: Side) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.reader().nearest_entry(key, side)
+        self.reader().nearest_record(key, side)
     }
 
-    fn scan(&self, range: KeyRange) -> Records {
-        self.reader().scan(range)
+    fn scan(&self) -> Records {
+        let reader = self.reader();
+        reader.scan(KeyRange::all()).spelled(reader.spelling())
     }
 
     fn scan_checked(&self) -> Records {
-        self.reader().scan_checked()
+        let reader = self.reader();
+        reader.scan_checked().spelled(reader.spelling())
     }
 
     fn stored_len(&self) -> Option<u64> {
@@ -227,14 +283,15 @@ impl Primitives for Set {
     }
 }
 
-/// The `answer` for `key` as yes or no, or an error if it is less sure than the set was built to be.
-#[inline]
-fn is_member(reader: &Reader, key: &[u8], answer: Answer) -> Result<bool> {
-    match answer {
-        Answer::Yes => Ok(true),
-        Answer::No => Ok(false),
-        Answer::Likely { error } if error <= reader.error() => Ok(true),
-        Answer::Likely { .. } | Answer::Unknown => Err(reader.unreadable(key)),
+fn typed_answer(reader: &Arc<Reader>, key: &[u8]) -> Answer {
+    if let Some(stored) = reader.stored_keys(&[key]) {
+        return reader.answer(&stored[0]);
+    }
+    match reader.look_up_key(Key::Text(key), Wanted::default()) {
+        Ok(true) if reader.error() > 0.0 => Answer::Likely { error: reader.error() },
+        Ok(true) => Answer::Yes,
+        Ok(false) => Answer::No,
+        Err(_) => Answer::Unknown,
     }
 }
 

@@ -1,8 +1,9 @@
 //! [`Table`]: an immutable sorted map in one segment.
 
-use super::{BatchValues, EachValue, Primitives, Readable};
+use super::{BatchValues, EachValue, Primitives, Readable, Wanted};
 use super::{Found, Info, KeyBounds, KeyRange, OpenOptions, Reader, Records, Segment, Side};
 use crate::error::Result;
+use crate::keys::{Key, KeyType};
 use arc_swap::Guard;
 use std::path::Path;
 use std::sync::Arc;
@@ -54,7 +55,8 @@ impl Table {
     /// file by a rename, as the builders do, and never by writing over it.
     ///
     /// # Errors
-    /// As [`open_with`](Self::open_with), and `Unreadable` if any of the new file is beyond recovery.
+    /// As [`open_with`](Self::open_with), `Unreadable` if any of the new file is beyond recovery, and
+    /// `WrongKeyType` if the old keys have a type and the new ones have another.
     pub fn reload(&self) -> Result<bool> {
         self.0.0.reload(Table::accept)
     }
@@ -88,9 +90,27 @@ impl Table {
     ///
     /// # Errors
     /// `Unreadable` if the answer may lie in data that is beyond recovery, `Replaced` if another
-    /// segment has overwritten the file, and `Io` if a server fails.
+    /// segment has overwritten the file, `Io` if a server fails, and `BadKey` if the key is not of
+    /// the type.
     pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
         Readable::get(self, key.as_ref())
+    }
+
+    /// The value of a number, an address or a hash.
+    ///
+    /// # Errors
+    /// As [`get`](Self::get).
+    #[inline]
+    pub fn get_key<'a>(&self, key: impl Into<Key<'a>>) -> Result<Option<Vec<u8>>> {
+        Readable::get_key(self, key.into())
+    }
+
+    /// See [`Readable::why`].
+    ///
+    /// # Errors
+    /// As [`get`](Self::get).
+    pub fn why(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
+        Readable::why(self, key.as_ref())
     }
 
     /// Whether a key is present. If it is, its value replaces the contents of `value`, with no
@@ -120,16 +140,15 @@ impl Table {
     pub fn get_each<K: AsRef<[u8]>>(
         &self,
         keys: &[K],
-        mut each: impl FnMut(usize, Result<Option<&[u8]>>),
+        each: impl FnMut(usize, Result<Option<&[u8]>>),
     ) {
         let reader = self.reader();
-        let mut asked = Vec::new();
-        for (first, keys) in (0..).step_by(BATCH).zip(keys.chunks(BATCH)) {
-            asked.clear();
-            asked.extend(keys.iter().map(|key| (reader.hash(key.as_ref()), key.as_ref())));
-            reader.get_each(&asked, |place, found, value| {
-                each(first + place, found.map(|found| (found == Found::Value).then_some(value)));
-            });
+        if reader.is_untyped() {
+            return get_each_stored(&reader, keys, each);
+        }
+        match reader.stored_keys(keys) {
+            Some(stored) => get_each_stored(&reader, &stored, each),
+            None => reader.look_up_in_turn(keys, each),
         }
     }
 
@@ -170,7 +189,7 @@ impl Table {
     /// # Errors
     /// As [`floor`](Self::floor).
     pub fn rank(&self, key: impl AsRef<[u8]>) -> Result<u64> {
-        self.reader().rank_of(key.as_ref())
+        self.reader().rank_of_text(key.as_ref())
     }
 
     /// The record that has `rank` others before it, or `None` past the last.
@@ -178,7 +197,7 @@ impl Table {
     /// # Errors
     /// As [`floor`](Self::floor).
     pub fn nth(&self, rank: u64) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.reader().nth(rank)
+        self.reader().nth_record(rank)
     }
 
     /// Every record, in the order of the keys.
@@ -217,12 +236,39 @@ impl Table {
     }
 }
 
+fn get_each_stored<K: AsRef<[u8]>>(
+    reader: &Reader,
+    keys: &[K],
+    mut each: impl FnMut(usize, Result<Option<&[u8]>>),
+) {
+    let mut asked = Vec::new();
+    for (first, keys) in (0..).step_by(BATCH).zip(keys.chunks(BATCH)) {
+        asked.clear();
+        asked.extend(keys.iter().map(|key| (reader.hash(key.as_ref()), key.as_ref())));
+        reader.get_each(&asked, |place, found, value| {
+            each(first + place, found.map(|found| (found == Found::Value).then_some(value)));
+        });
+    }
+}
+
 impl Readable for Table {}
 
 impl Primitives for Table {
     fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
         let reader = self.reader();
+        if !reader.is_untyped() {
+            return reader.look_up_key(Key::Text(key), Wanted::value(value));
+        }
         Ok(reader.get(reader.hash(key), key, value)? == Found::Value)
+    }
+
+    #[inline]
+    fn look_up_key(&self, key: Key, wanted: Wanted) -> Result<bool> {
+        self.reader().look_up_key(key, wanted)
+    }
+
+    fn type_of_keys(&self) -> Result<KeyType> {
+        Ok(self.reader().key_type())
     }
 
     fn look_up_each(&self, keys: &[&[u8]], each: EachValue) {
@@ -230,15 +276,17 @@ impl Primitives for Table {
     }
 
     fn nearest(&self, key: &[u8], side: Side) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.reader().nearest_entry(key, side)
+        self.reader().nearest_record(key, side)
     }
 
-    fn scan(&self, range: KeyRange) -> Records {
-        self.reader().scan(range)
+    fn scan(&self) -> Records {
+        let reader = self.reader();
+        reader.scan(KeyRange::all()).spelled(reader.spelling())
     }
 
     fn scan_checked(&self) -> Records {
-        self.reader().scan_checked()
+        let reader = self.reader();
+        reader.scan_checked().spelled(reader.spelling())
     }
 
     fn stored_len(&self) -> Option<u64> {

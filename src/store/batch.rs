@@ -4,7 +4,8 @@ use super::change::{Change, KeyspaceId};
 use super::handle::check_owner;
 use super::{Keyspace, Store};
 use crate::error::{Error, Result, check_limits};
-use std::collections::BTreeSet;
+use crate::keys::{Key, KeyType};
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
@@ -32,18 +33,19 @@ pub struct Batch {
     pub(super) store: Store,
     pub(super) changes: Vec<u8>,
     len: usize,
-    keyspaces: BTreeSet<KeyspaceId>,
+    /// Those that it changes, each with the type that its keys were encoded for.
+    keyspaces: BTreeMap<KeyspaceId, KeyType>,
 }
 
 impl Batch {
     pub(super) fn new(store: Store) -> Batch {
-        Batch { store, changes: Vec::new(), len: 0, keyspaces: BTreeSet::new() }
+        Batch { store, changes: Vec::new(), len: 0, keyspaces: BTreeMap::new() }
     }
 
     /// Adds a put. After an error the batch is as it was.
     ///
     /// # Errors
-    /// `KeyTooLong` or `ValueTooLong` past a limit, and `InvalidArgument` for a keyspace of another
+    /// `KeyTooLong` or `ValueTooLong` past a limit, `BadKey`, and `InvalidArgument` for a keyspace of another
     /// store, or if the batch is full.
     pub fn put(
         &mut self,
@@ -77,16 +79,15 @@ impl Batch {
     /// # Errors
     /// As [`Keyspace::put`].
     pub fn commit(self) -> Result<()> {
-        self.check_keyspaces()?;
         match self.is_empty() {
             true => self.store.core().gate.enter().map(drop),
-            false => self.store.engine().commit(self.changes.into()),
+            false => self.store.engine().commit(self.changes.into(), self.keyspaces),
         }
     }
 
     pub(super) fn check_keyspaces(&self) -> Result<()> {
         let version = self.store.core().versions.current.load();
-        self.keyspaces.iter().try_for_each(|&keyspace| version.tree(keyspace).map(drop))
+        self.keyspaces.keys().try_for_each(|&keyspace| version.tree(keyspace).map(drop))
     }
 
     pub(super) fn add(
@@ -99,9 +100,13 @@ impl Batch {
         if self.len == MOST_CHANGES {
             return Err(Error::invalid(format!("a batch holds at most {MOST_CHANGES} changes")));
         }
+        // A keyspace that has been deleted fails the commit.
+        let known = self.keyspaces.get(&keyspace.id).copied();
+        let key_type = known.unwrap_or_else(|| keyspace.key_type().unwrap_or_default());
+        let key = &*key_type.stored(Key::Text(key))?;
         check_limits(key, value.unwrap_or_default())?;
         Change { keyspace: keyspace.id, key, value }.encode(&mut self.changes)?;
-        self.keyspaces.insert(keyspace.id);
+        self.keyspaces.insert(keyspace.id, key_type);
         self.len += 1;
         Ok(())
     }

@@ -1,8 +1,10 @@
 //! [`Ingestion`]: a bulk load.
 
 use super::Keyspace;
+use super::engine::Settings;
 use super::tree::Part;
 use crate::error::{Error, Result, check_limits};
+use crate::keys::{Key, KeyType};
 use crate::segment::{Profile, Progress, Sorter};
 use std::fmt;
 
@@ -29,7 +31,7 @@ pub struct Ingestion {
     /// Gone after a failure to store a record, which may have taken earlier ones with it.
     sorter: Option<Sorter>,
     bytes: u64,
-    profile: Option<Profile>,
+    settings: Settings,
 }
 
 impl Ingestion {
@@ -39,22 +41,36 @@ impl Ingestion {
         let memory = engine.core.options.sort_memory();
         let sorter =
             Sorter::new(engine.core.versions.folder.fs.clone(), &engine.core.gate.path, memory);
-        Ok(Ingestion { keyspace, sorter: Some(sorter), bytes: 0, profile: None })
+        let settings = Settings { profile: None, key_type: keyspace.key_type()? };
+        Ok(Ingestion { keyspace, sorter: Some(sorter), bytes: 0, settings })
     }
 
     /// Writes the records with this profile. It becomes the store's once they are in, and not if the
     /// ingestion fails.
     pub fn profile(self, profile: Profile) -> Ingestion {
-        Ingestion { profile: Some(profile), ..self }
+        Ingestion { settings: Settings { profile: Some(profile), ..self.settings }, ..self }
     }
 
-    /// Adds a record. One that is past a limit is refused, and the rest stand. After any other
-    /// error the ingestion cannot be finished.
+    /// Takes keys of this type. The keyspace [gets it](Keyspace::set_key_type) once the records are
+    /// in, and not if the ingestion fails.
     ///
     /// # Errors
-    /// `KeyTooLong` or `ValueTooLong` past a limit; `Io` or `DiskFull` if writing fails.
+    /// As [`Keyspace::set_key_type`], and `InvalidArgument` once a record has been added.
+    pub fn key_type(self, key_type: KeyType) -> Result<Ingestion> {
+        if self.bytes > 0 {
+            return Err(Error::invalid("an ingestion takes its key type before its records"));
+        }
+        self.keyspace.store.engine().check_key_type(self.keyspace.id, key_type.check()?)?;
+        Ok(Ingestion { settings: Settings { key_type, ..self.settings }, ..self })
+    }
+
+    /// Adds a record. One that is past a limit, or whose key is not of the type, is refused, and the
+    /// rest stand. After any other error the ingestion cannot be finished.
+    ///
+    /// # Errors
+    /// `KeyTooLong` or `ValueTooLong` past a limit; `BadKey`; `Io` or `DiskFull` if writing fails.
     pub fn put(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
-        let key = key.as_ref();
+        let key = &*self.settings.key_type.stored(Key::Text(key.as_ref()))?;
         let value = value.as_ref();
         check_limits(key, value)?;
         self.bytes += Part::raw_bytes_of(key, Some(value));
@@ -81,7 +97,7 @@ impl Ingestion {
     /// [`Keyspace::put`].
     pub fn finish(self, progress: &Progress) -> Result<u64> {
         let (Keyspace { store, id, .. }, sorter) = (self.keyspace, self.sorter.ok_or_else(failed)?);
-        store.engine().ingest(id, sorter, self.bytes, self.profile, progress)
+        store.engine().ingest(id, sorter, self.bytes, self.settings, progress)
     }
 }
 

@@ -2,7 +2,8 @@
 
 use super::Keyspace;
 use crate::error::Result;
-use crate::segment::{EachValue, KeyBounds, KeyRange, Keys, Primitives, Readable, Records, Side};
+use crate::keys::{Key, KeyType};
+use crate::segment::{EachValue, KeyBounds, Keys, Primitives, Readable, Records, Side, Wanted};
 
 /// An ordered set of keys in a store: a [`Keyspace`] with empty values.
 ///
@@ -114,7 +115,7 @@ impl KeySet {
         self.0.prefix(prefix).keys()
     }
 
-    /// The keyspace, for batches, transactions, snapshots, clearing, ingestion and export.
+    /// The keyspace, for its key type, batches, transactions, snapshots, clearing, ingestion and export.
     pub fn keyspace(&self) -> &Keyspace {
         &self.0
     }
@@ -129,6 +130,14 @@ impl Primitives for KeySet {
         self.0.look_up(key, value)
     }
 
+    fn look_up_key(&self, key: Key, wanted: Wanted) -> Result<bool> {
+        self.0.look_up_key(key, wanted)
+    }
+
+    fn type_of_keys(&self) -> Result<KeyType> {
+        self.0.key_type()
+    }
+
     fn look_up_each(&self, keys: &[&[u8]], each: EachValue) {
         self.0.look_up_each(keys, each);
     }
@@ -137,8 +146,8 @@ impl Primitives for KeySet {
         self.0.nearest(key, side)
     }
 
-    fn scan(&self, range: KeyRange) -> Records {
-        self.0.scan(range)
+    fn scan(&self) -> Records {
+        self.0.scan()
     }
 
     fn scan_checked(&self) -> Records {

@@ -1,15 +1,19 @@
 //! [`Keyspace`]: one ordered map in a store.
 
 use super::change::{Change, KeyspaceId};
+use super::tree::Version;
 use super::{Ingestion, Store};
 use crate::error::{Error, Result, check_limits};
-use crate::segment::{BatchValues, EachValue, KeyBounds, KeyRange, Primitives, Readable, Records};
+use crate::keys::{Key, KeyType};
+use crate::segment::{BatchValues, EachValue, KeyBounds, Primitives, Readable, Records, Wanted};
 use crate::segment::{BuildOptions, Built, SetBuilder, Side, TableBuilder};
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
 /// A map from keys to values, in the order of the keys' bytes. It keeps its store open.
+///
+/// Its keys are bytes, unless it is [given a type](Self::set_key_type).
 ///
 /// A key whose record may be lost gives an error, never an older value or `None`.
 ///
@@ -37,13 +41,57 @@ impl Keyspace {
         &self.name
     }
 
+    /// What its keys mean.
+    ///
+    /// # Errors
+    /// `InvalidArgument` if the keyspace has been deleted.
+    pub fn key_type(&self) -> Result<KeyType> {
+        self.store.core().versions.current.load().key_type(self.id)
+    }
+
+    /// Gives the keyspace a type, durably and for good, unless it has that already. Only one with no
+    /// type and no records can be given one, so a program may call this at each start.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir()?;
+    /// # let store = durans::Store::open(dir.path())?;
+    /// let bans = store.keyspace("bans")?;
+    /// bans.set_key_type(durans::KeyType::Ip)?;
+    /// bans.put("2001:DB8::1", "spam")?;
+    /// assert!(bans.contains("2001:db8:0::1")?);
+    /// assert!(bans.put("10.0.0.0/8", "spam").is_err());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// `WrongKeyType` if it has another type, or has records with none; or as [`put`](Self::put).
+    pub fn set_key_type(&self, key_type: KeyType) -> Result<()> {
+        self.store.engine().set_key_type(self.id, key_type.check()?)
+    }
+
     /// Sets a key's value, as a commit of its own.
     ///
     /// # Errors
-    /// `KeyTooLong` or `ValueTooLong` past a limit; `InvalidArgument` if the keyspace has been
+    /// `KeyTooLong` or `ValueTooLong` past a limit; `BadKey` if the key is not of the type; `InvalidArgument` if the keyspace has been
     /// deleted; `NotWritable` if this thread has a transaction open; or as [`Store::sync`].
     pub fn put(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
-        self.write(key.as_ref(), Some(value.as_ref()))
+        self.write(Key::Text(key.as_ref()), Some(value.as_ref()))
+    }
+
+    /// [`put`](Self::put) for a number, an address or a hash.
+    ///
+    /// # Errors
+    /// As [`put`](Self::put).
+    pub fn put_key<'a>(&self, key: impl Into<Key<'a>>, value: impl AsRef<[u8]>) -> Result<()> {
+        self.write(key.into(), Some(value.as_ref()))
+    }
+
+    /// [`delete`](Self::delete) for a number, an address or a hash.
+    ///
+    /// # Errors
+    /// As [`put`](Self::put).
+    pub fn delete_key<'a>(&self, key: impl Into<Key<'a>>) -> Result<()> {
+        self.write(key.into(), None)
     }
 
     /// Deletes a key, if it is there, as a commit of its own.
@@ -51,7 +99,7 @@ impl Keyspace {
     /// # Errors
     /// As [`put`](Self::put).
     pub fn delete(&self, key: impl AsRef<[u8]>) -> Result<()> {
-        self.write(key.as_ref(), None)
+        self.write(Key::Text(key.as_ref()), None)
     }
 
     /// Gives a key the value `new` if it has the value `expected`, where `None` is an absent key.
@@ -76,7 +124,7 @@ impl Keyspace {
     ) -> Result<Result<(), Option<Vec<u8>>>> {
         let mut transaction = self.store.transaction()?;
         let key = key.as_ref();
-        let current = transaction.get(self, key)?;
+        let current = transaction.get(self, self.key_type()?.exact(key)?)?;
         if current.as_deref() != expected {
             return Ok(Err(current));
         }
@@ -107,7 +155,7 @@ impl Keyspace {
     ) -> Result<Option<Vec<u8>>> {
         let mut transaction = self.store.transaction()?;
         let key = key.as_ref();
-        let new = change(transaction.get(self, key)?.as_deref());
+        let new = change(transaction.get(self, self.key_type()?.exact(key)?)?.as_deref());
         transaction.write(self, key, new.as_deref())?;
         transaction.commit().map(|()| new)
     }
@@ -118,7 +166,7 @@ impl Keyspace {
     /// # Errors
     /// `Gap` if records in the range are lost, or as [`put`](Self::put).
     pub fn delete_range(&self, range: impl KeyBounds) -> Result<u64> {
-        self.store.engine().delete_range(self.id, &KeyRange::new(range))
+        self.store.engine().delete_range(self.id, range)
     }
 
     /// Deletes every record, lost ones too, at once and durably. It reads none, so its time does not
@@ -177,9 +225,17 @@ impl Keyspace {
     ///
     /// # Errors
     /// `Unreadable` if the answer may lie in data that is beyond recovery, `InvalidArgument` if the
-    /// keyspace has been deleted, and `Io` if a server fails.
+    /// keyspace has been deleted, `BadKey` if the key is not of the type, and `Io` if a server fails.
     pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
         Readable::get(self, key.as_ref())
+    }
+
+    /// The value of a number, an address or a hash.
+    ///
+    /// # Errors
+    /// As [`get`](Self::get).
+    pub fn get_key<'a>(&self, key: impl Into<Key<'a>>) -> Result<Option<Vec<u8>>> {
+        Readable::get_key(self, key.into())
     }
 
     /// Whether a key is present. If it is, its value replaces the contents of `value`, with no
@@ -211,9 +267,14 @@ impl Keyspace {
     pub fn get_each<K: AsRef<[u8]>>(
         &self,
         keys: &[K],
-        each: impl FnMut(usize, Result<Option<&[u8]>>),
+        mut each: impl FnMut(usize, Result<Option<&[u8]>>),
     ) {
-        self.store.current().view().get_each(self.id, keys, each);
+        let version = self.store.current();
+        if self.is_untyped_in(&version) {
+            return version.view().get_each(self.id, keys, each);
+        }
+        let keys = Vec::from_iter(keys.iter().map(K::as_ref));
+        self.store.snapshot().keyspace(self).look_up_each(&keys, &mut each);
     }
 
     /// The record of the greatest key that is not greater than `key`.
@@ -265,7 +326,8 @@ impl Keyspace {
     }
 
     /// Writes a snapshot of the records to a file that [`Table`](crate::Table) opens. They are
-    /// [checked](Self::iter_checked), and the file is no more open than the store.
+    /// [checked](Self::iter_checked), and the file has the keyspace's type, and is no more open than
+    /// the store.
     ///
     /// # Errors
     /// `Gap` or `Unreadable` if records are lost, `InvalidArgument` if `path` is one of a store's files, or as
@@ -290,6 +352,13 @@ impl Keyspace {
 
     fn export_options(&self, path: &Path, options: BuildOptions) -> Result<BuildOptions> {
         refuse_stores_file(path)?;
+        let options = match self.key_type()? {
+            KeyType::Text => options,
+            own => {
+                Error::require_key_type(self.store.path(), own, options.key_type.unwrap_or(own))?;
+                options.key_type(own)
+            }
+        };
         Ok(options.within(self.store.core().versions.permissions_of_copy()))
     }
 
@@ -301,12 +370,20 @@ impl Keyspace {
         Ok(())
     }
 
-    fn write(&self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+    fn write(&self, key: Key, value: Option<&[u8]>) -> Result<()> {
+        let key_type = self.key_type()?;
+        let key = &*key_type.stored(key)?;
         check_limits(key, value.unwrap_or_default())?;
-        self.store.core().versions.current.load().tree(self.id)?;
         let mut commit = Vec::new();
         Change { keyspace: self.id, key, value }.encode(&mut commit)?;
-        self.store.engine().commit(commit.into())
+        self.store.engine().commit(commit.into(), [(self.id, key_type)])
+    }
+
+    /// Whether its keys are stored as they are given. If not, a read may take several steps, and
+    /// goes through a snapshot.
+    #[inline]
+    fn is_untyped_in(&self, version: &Version) -> bool {
+        version.trees.get(&self.id).is_none_or(|tree| tree.key_type == KeyType::Text)
     }
 }
 
@@ -315,7 +392,19 @@ impl Readable for Keyspace {}
 impl Primitives for Keyspace {
     #[inline]
     fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
-        self.store.current().view().get(self.id, key, value)
+        let version = self.store.current();
+        match self.is_untyped_in(&version) {
+            true => version.view().get(self.id, key, value),
+            false => self.look_up_key(Key::Text(key), Wanted::value(value)),
+        }
+    }
+
+    fn look_up_key(&self, key: Key, wanted: Wanted) -> Result<bool> {
+        self.store.snapshot().keyspace(self).look_up_key(key, wanted)
+    }
+
+    fn type_of_keys(&self) -> Result<KeyType> {
+        self.key_type()
     }
 
     fn look_up_each(&self, keys: &[&[u8]], each: EachValue) {
@@ -323,11 +412,15 @@ impl Primitives for Keyspace {
     }
 
     fn nearest(&self, key: &[u8], side: Side) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.store.current().view().nearest(self.id, key, side)
+        let version = self.store.current();
+        match self.is_untyped_in(&version) {
+            true => version.view().nearest(self.id, key, side),
+            false => self.store.snapshot().keyspace(self).nearest(key, side),
+        }
     }
 
-    fn scan(&self, range: KeyRange) -> Records {
-        self.store.snapshot().keyspace(self).scan(range)
+    fn scan(&self) -> Records {
+        self.store.snapshot().keyspace(self).scan()
     }
 
     fn scan_checked(&self) -> Records {

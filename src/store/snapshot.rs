@@ -6,9 +6,13 @@ use super::handle::check_owner;
 use super::tree::{Version, View};
 use super::{Keyspace, Store};
 use crate::error::Result;
+use crate::keys::{Key, KeyType};
 use crate::segment::{Cursor, Direction, FailedCursor, KeyBounds, KeyRange, Records, Scannable};
-use crate::segment::{EachValue, Primitives, Readable, Side};
+use crate::segment::{
+    EachValue, Primitives, Readable, Scheme, Side, Spelling, Stored, Wanted, in_turn,
+};
 use std::fmt;
+use std::path::Path;
 use std::sync::{Arc, Weak};
 
 /// Every keyspace of a store as it was at one moment.
@@ -137,6 +141,11 @@ impl SnapshotKeyspace<'_> {
         self.snapshot.view(Arc::as_ptr(self.keyspace.store.engine()))
     }
 
+    /// How a scan gives its keys. One that cannot start says so itself.
+    fn spelling(&self) -> Option<Box<Spelling>> {
+        Spelling::of(self.type_of_keys().ok()?, Scheme::Direct, self.origin())
+    }
+
     pub(super) fn scanned(&self) -> Scanned {
         let engine = Arc::downgrade(self.keyspace.store.engine());
         Scanned { snapshot: self.snapshot.clone(), keyspace: self.keyspace.id, engine }
@@ -145,29 +154,60 @@ impl SnapshotKeyspace<'_> {
 
 impl Readable for SnapshotKeyspace<'_> {}
 
-impl Primitives for SnapshotKeyspace<'_> {
+impl Stored for SnapshotKeyspace<'_> {
+    fn origin(&self) -> &Path {
+        self.keyspace.store.path()
+    }
+
     #[inline]
-    fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+    fn get_stored(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
         self.view()?.get(self.keyspace.id, key, value)
     }
 
+    fn nearest_stored(&self, key: &[u8], side: Side) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.view()?.nearest(self.keyspace.id, key, side)
+    }
+
+    fn scan_stored(&self, range: KeyRange) -> Records {
+        Records::new(self.scanned(), range)
+    }
+}
+
+impl Primitives for SnapshotKeyspace<'_> {
+    #[inline]
+    fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+        match self.type_of_keys()? {
+            KeyType::Text => self.get_stored(key, value),
+            key_type => self.look_up_direct(key_type, Key::Text(key), Wanted::value(value)),
+        }
+    }
+
+    fn look_up_key(&self, key: Key, wanted: Wanted) -> Result<bool> {
+        self.look_up_direct(self.type_of_keys()?, key, wanted)
+    }
+
+    #[inline]
+    fn type_of_keys(&self) -> Result<KeyType> {
+        self.view()?.version.key_type(self.keyspace.id)
+    }
+
     fn look_up_each(&self, keys: &[&[u8]], each: EachValue) {
-        match self.view() {
-            Ok(view) => view.get_each(self.keyspace.id, keys, each),
-            Err(_) => (0..keys.len()).for_each(|index| each(index, self.view().map(|_| None))),
+        match (self.view(), self.type_of_keys()) {
+            (Ok(view), Ok(KeyType::Text)) => view.get_each(self.keyspace.id, keys, each),
+            _ => in_turn(keys, each, |key, value| self.look_up(key, Some(value))),
         }
     }
 
     fn nearest(&self, key: &[u8], side: Side) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        self.view()?.nearest(self.keyspace.id, key, side)
+        self.nearest_typed((self.type_of_keys()?, Scheme::Direct), key, side)
     }
 
-    fn scan(&self, range: KeyRange) -> Records {
-        Records::new(self.scanned(), range)
+    fn scan(&self) -> Records {
+        self.scan_stored(KeyRange::all()).spelled(self.spelling())
     }
 
     fn scan_checked(&self) -> Records {
-        Records::new(Checked(self.scanned()), KeyRange::all())
+        Records::new(Checked(self.scanned()), KeyRange::all()).spelled(self.spelling())
     }
 }
 

@@ -3,6 +3,7 @@
 use super::change::Change;
 use super::engine::Engine;
 use super::tree::{Part, Tree};
+use crate::keys::KeyType;
 use crate::segment::{Info, Profile};
 use std::path::PathBuf;
 
@@ -48,6 +49,8 @@ pub struct Statistics {
 pub struct KeyspaceStatistics {
     /// The keyspace's name.
     pub name: String,
+    /// What its keys mean.
+    pub key_type: KeyType,
     /// Its sorted runs. A get consults at most one segment of each.
     pub runs: usize,
     /// The records in its segments and in the manifest, tombstones and overwritten values included.
@@ -99,6 +102,7 @@ impl KeyspaceStatistics {
         let tombstones = inline().filter(|change| change.value.is_none()).count() as u64;
         KeyspaceStatistics {
             name: tree.name.to_string(),
+            key_type: tree.key_type,
             runs: tree.runs.len(),
             records: total(&|part| part.records).saturating_add(inline().count() as u64),
             tombstones: total(&|part| part.tombstones).saturating_add(tombstones),

@@ -7,11 +7,15 @@ use super::snapshot::Scanned;
 use super::{Batch, Keyspace, Store};
 use crate::cause::Cause;
 use crate::error::{Error, Result, check_limits};
+use crate::keys::{Key, KeyType};
 use crate::segment::{Cursor, Direction, FailedCursor, KeyBounds, KeyRange, Records, Scannable};
-use crate::segment::{EachValue, Primitives, Readable, Side};
+use crate::segment::{
+    EachValue, Primitives, Readable, Scheme, Side, Spelling, Stored, Wanted, in_turn,
+};
 use crate::sync::Once;
 use std::cell::{Cell, OnceCell};
 use std::fmt;
+use std::path::Path;
 use std::sync::Arc;
 
 /// The most that a transaction's changes may come to, and what each counts for beside its key and
@@ -271,6 +275,11 @@ pub struct TransactionKeyspace<'a> {
 }
 
 impl TransactionKeyspace<'_> {
+    /// How a scan gives its keys. One that cannot start says so itself.
+    fn spelling(&self) -> Option<Box<Spelling>> {
+        Spelling::of(self.type_of_keys().ok()?, Scheme::Direct, self.origin())
+    }
+
     /// What a scan reads. Taking the snapshot waits for the commits in flight.
     fn overlaid(&self) -> Overlaid {
         let transaction = self.transaction;
@@ -286,9 +295,13 @@ impl TransactionKeyspace<'_> {
 
 impl Readable for TransactionKeyspace<'_> {}
 
-impl Primitives for TransactionKeyspace<'_> {
+impl Stored for TransactionKeyspace<'_> {
+    fn origin(&self) -> &Path {
+        self.keyspace.store.path()
+    }
+
     /// Only commits in flight change records during the turn, so no snapshot is needed.
-    fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+    fn get_stored(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
         let TransactionKeyspace { transaction, keyspace } = self;
         let engine = keyspace.store.engine();
         check_owner(Arc::as_ptr(transaction.batch.store.engine()), Arc::as_ptr(engine))?;
@@ -300,25 +313,45 @@ impl Primitives for TransactionKeyspace<'_> {
         found.inspect_err(|error| transaction.failed.note(error))
     }
 
+    fn nearest_stored(&self, key: &[u8], side: Side) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        let (range, direction) = side.scan(key);
+        self.scan_stored(range).first_going(direction)
+    }
+
+    fn scan_stored(&self, range: KeyRange) -> Records {
+        Records::new(self.overlaid(), range)
+    }
+}
+
+impl Primitives for TransactionKeyspace<'_> {
+    fn look_up(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
+        self.look_up_key(Key::Text(key), Wanted::value(value))
+    }
+
+    fn look_up_key(&self, key: Key, wanted: Wanted) -> Result<bool> {
+        self.look_up_direct(self.type_of_keys()?, key, wanted)
+    }
+
+    /// It cannot change during the turn.
+    fn type_of_keys(&self) -> Result<KeyType> {
+        self.keyspace.key_type()
+    }
+
     fn look_up_each(&self, keys: &[&[u8]], each: EachValue) {
-        let mut value = Vec::new();
-        for (index, key) in keys.iter().enumerate() {
-            let found = self.look_up(key, Some(&mut value));
-            each(index, found.map(|is_present| is_present.then_some(&value[..])));
-        }
+        in_turn(keys, each, |key, value| self.look_up(key, Some(value)));
     }
 
     fn nearest(&self, key: &[u8], side: Side) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        let (range, direction) = side.scan(key);
-        self.scan(range).first_going(direction)
+        self.nearest_typed((self.type_of_keys()?, Scheme::Direct), key, side)
     }
 
-    fn scan(&self, range: KeyRange) -> Records {
-        Records::new(self.overlaid(), range)
+    fn scan(&self) -> Records {
+        self.scan_stored(KeyRange::all()).spelled(self.spelling())
     }
 
     fn scan_checked(&self) -> Records {
-        Records::new(Overlaid { is_checked: true, ..self.overlaid() }, KeyRange::all())
+        let checked = Overlaid { is_checked: true, ..self.overlaid() };
+        Records::new(checked, KeyRange::all()).spelled(self.spelling())
     }
 }
 

@@ -3,13 +3,22 @@
 use crate::harness::{Folder, lines, wide_key};
 use crate::input::refused;
 
-/// A folder with `pairs` as `table` and as `store`, and their keys as `set`.
-fn with_pairs(pairs: &str, key_type: &str) -> Folder {
-    let (folder, flags) = (Folder::new(), format!("--no-header --key 1 --key-type {key_type}"));
+/// A folder with `pairs` as `table`, and their keys as `set`.
+fn with_files(pairs: &str, key_type: &str) -> Folder {
+    let folder = Folder::new();
+    let flags = format!("--no-header --key 1 --key-type {key_type}");
     folder.write("pairs", pairs);
     folder.run(&format!("build pairs -o set {flags}")).ok();
     folder.run(&format!("build pairs -o table {flags} --value 2")).ok();
-    folder.run(&format!("import store pairs {flags} --value 2")).ok();
+    folder
+}
+
+/// One that has them as `store` too.
+fn with_pairs(pairs: &str, key_type: &str) -> Folder {
+    let folder = with_files(pairs, key_type);
+    folder
+        .run(&format!("import store pairs --no-header --key 1 --value 2 --key-type {key_type}"))
+        .ok();
     folder
 }
 
@@ -38,9 +47,9 @@ fn numbers_sort_as_numbers() {
 #[test]
 fn addresses_keep_to_their_version() {
     let pairs = "::,low\n9.0.0.0,nine\n167772160,ten\n192.0.2.9/24,net\n2001:DB8:0::,six\n";
-    let folder = with_pairs(pairs, "ip");
+    let folder = with_files(pairs, "ip");
     let run = |line: &str| folder.run(&format!("{line} --key-type ip"));
-    assert_eq!(run("scan set").ok(), "::\n9.0.0.0\n10.0.0.0\n192.0.2.0\n2001:db8::\n");
+    assert_eq!(run("scan set").ok(), "9.0.0.0\n10.0.0.0\n192.0.2.0/24\n::\n2001:db8::\n");
     for (line, found) in [
         ("10.1.2.3 --floor", "ten\n"),
         ("::ffff:10.1.2.3 --floor", "ten\n"),
@@ -55,17 +64,24 @@ fn addresses_keep_to_their_version() {
             "{line}"
         );
     }
-    for (network, count) in [("8.0.0.0/6", 2), ("0.0.0.0/0", 3), ("::/0", 5), ("10.0.0.0", 1)] {
+    for (network, count) in [("8.0.0.0/6", 2), ("0.0.0.0/0", 3), ("::/0", 2), ("10.0.0.0", 1)] {
         assert_eq!(run(&format!("scan set --count --prefix {network}")).ok(), format!("{count}\n"));
     }
-    assert_eq!(run("scan set --from 9.0.0.1 --through 192.0.0.0/8").ok(), "10.0.0.0\n192.0.2.0\n");
-    folder.pipe("build - -o out --key-type ip", "10.0.0.0/8\n").says(0, &["first address alone"]);
+    assert_eq!(
+        run("scan set --from 9.0.0.1 --through 192.0.0.0/8").ok(),
+        "10.0.0.0\n192.0.2.0/24\n"
+    );
 }
 
 #[test]
 fn hashes_are_stored_as_their_bytes() {
     let folder = with_pairs("5BAA61,a\n5bab00,b\n5bb000,c\n", "hex");
-    assert!(durans::Set::open(folder.path("set")).unwrap().contains([0x5b, 0xaa, 0x61]).unwrap());
+    assert!(
+        durans::Set::open(folder.path("set"))
+            .unwrap()
+            .contains_key(durans::Key::Hash(&[0x5b, 0xaa, 0x61]))
+            .unwrap()
+    );
     assert_eq!(folder.run("scan set --key-type hex --prefix 5BA").ok(), "5baa61\n5bab00\n");
     assert_eq!(folder.run("get table --key-type hex 5baA61").ok(), "a\n");
 }
@@ -90,25 +106,29 @@ fn a_key_that_is_not_of_its_type_is_named() {
 }
 
 #[test]
-fn a_query_that_forgets_the_type_is_told() {
-    let hash = "5baa61e4c9b93f3f0682250b6cf8331b";
-    for (key_type, key) in [("u64", "42"), ("ip", "10.0.0.1"), ("hex", hash)] {
-        let (folder, flag) =
-            (with_pairs(&format!("{key},v\n"), key_type), format!("--key-type {key_type}"));
-        folder.run("build set --keyless -o keyless").ok();
-        for command in ["contains keyless", "contains store", "get table"] {
-            folder.run(&format!("{command} {key}")).says(1, &[&flag]);
-        }
-        folder.run(&format!("delete store {key}")).says(0, &[&flag]);
-        assert!(folder.run(&format!("get table {key} --floor")).stderr.contains(&flag));
-        assert_eq!(folder.run(&format!("get table {key} --floor {flag}")).stderr, "");
+fn keys_that_were_packed_before_files_had_types_are_read_by_the_flag() {
+    let folder = Folder::new();
+    let v4 = |rest| r"\x00".repeat(10) + r"\xff\xff" + rest;
+    let pairs = [r"\x00".repeat(16), v4(r"\x09\x00\x00\x00"), v4(r"\x0a\x00\x00\x00")];
+    folder.write("pairs", format!("{}\tlow\n{}\tnine\n{}\tten\n", pairs[0], pairs[1], pairs[2]));
+    folder.run("build pairs --escaped -o table").ok();
+    folder.run("import store pairs --escaped").ok();
+    let run = |line: &str| folder.run(&format!("{line} --key-type ip"));
+    for path in ["table", "store"] {
+        assert_eq!(run(&format!("scan {path} --keys-only")).ok(), "::\n9.0.0.0\n10.0.0.0\n");
+        assert_eq!(run(&format!("scan {path} --prefix 9.0.0.0/8")).ok(), "9.0.0.0\tnine\n");
+        let found = run(&format!("get {path} 10.1.2.3 8.8.8.8 100:: --floor")).exits(1);
+        assert_eq!(found, "10.1.2.3\t10.0.0.0\tten\n100::\t::\tlow\n");
     }
-    let folder = with_pairs(&format!("{hash},v\n"), "text");
-    folder.run(&format!("contains set {}", hash.to_uppercase())).says(1, &["--format hashes"]);
-    folder.run(&format!("contains set {hash} --key-type hex")).says(1, &["--key-type text"]);
-    for line in ["scan set --prefix 5b", "build set -o out"] {
-        folder.run(&format!("{line} --key-type hex")).says(0, &["--key-type text"]);
-    }
+    run("put store 11.0.0.0 eleven").ok();
+    assert_eq!(folder.run("inspect store --json").json(0)["keyspaces"][0]["key_type"], "text");
+    assert_eq!(
+        folder.run(&format!("get store --escaped {}", v4(r"\x0b\x00\x00\x00"))).ok(),
+        "eleven\n"
+    );
+    folder.run("put store a.example x --key-type domain").says(2, &["no type"]);
+    run("build table -o table").ok();
+    assert_eq!(folder.run("get table 9.0.0.0").ok(), "nine\n");
 }
 
 #[test]

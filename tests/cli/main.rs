@@ -29,9 +29,11 @@ mod published;
 #[cfg(target_os = "linux")]
 mod real_files;
 mod rebuilt;
+mod recognised;
 mod records;
 mod refusals;
 mod segments;
 mod stores;
+mod typed;
 mod updating;
 mod usage;

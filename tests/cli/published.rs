@@ -14,7 +14,7 @@ const RULES: &str = "[Adblock Plus 2.0]\n! Title\n# Remark\n||Ads.example^\n@@||
     ||*.wild.example^\n||track.example^|\n";
 const DOMAINS: &str = "# Title\nAds.Example.  # why\n*.ads.example\n.dot.example\n_dmarc.example\n";
 const SHA1: &str = "5baa61e4c9b93f3f0682250b6cf8331b7ee68fd8";
-const MD5: &str = "d41d8cd98f00b204e9800998ecf8427e";
+const OTHER: &str = "da39a3ee5e6b4b0d3255bfef95601890afd80709";
 
 pub fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
     let mut encoder = GzEncoder::new(Vec::new(), flate2::Compression::fast());
@@ -28,13 +28,20 @@ fn zstd(bytes: impl AsRef<[u8]>) -> Vec<u8> {
 
 #[test]
 fn each_format_gives_its_keys_however_it_is_saved() {
-    let hashes =
-        format!("{}:42\n{SHA1}  a file\n\\{MD5} *a\\nb\nMD5 (a) = {MD5}\n", SHA1.to_uppercase());
+    let hashes = format!(
+        "{}:42\n{SHA1}  a file\n\\{OTHER} *a\\nb\nSHA1 (a) = {OTHER}\n",
+        SHA1.to_uppercase()
+    );
     for (format, text, keys) in [
         ("hosts", HOSTS, "ads.example\nsix.example\ntrack.example\n"),
-        ("adblock", RULES, "ads.example\ntrack.example\n"),
-        ("domains", DOMAINS, "_dmarc.example\nads.example\ndot.example\n"),
-        ("hashes", &hashes, &format!("{SHA1}\n{MD5}\n")),
+        (
+            "adblock",
+            RULES,
+            "||ads.example^\n@@||good.example^\n||track.example^\n||*.wild.example^\n",
+        ),
+        ("adblock --key-type text", RULES, "ads.example\ntrack.example\n"),
+        ("domains", DOMAINS, "_dmarc.example\nads.example\n||ads.example^\n||dot.example^\n"),
+        ("hashes", &hashes, &format!("{SHA1}\n{OTHER}\n")),
     ] {
         for input in resaved(text) {
             assert_eq!(built(input, &format!("--format {format}")), keys);
@@ -47,11 +54,11 @@ fn each_format_gives_its_keys_however_it_is_saved() {
 fn rules_that_are_left_out_are_counted() {
     let folder = Folder::new();
     let ran = folder.pipe("build - -o out --format adblock --json", RULES);
-    ran.says(0, &["7 rules", "here: 1", "line 5"]);
-    assert_eq!(ran.json(0)["skipped_rules"], 7);
+    ran.says(0, &["5 rules", "line 6"]);
+    assert_eq!(ran.json(0)["skipped_rules"], 5);
     assert_eq!(
         folder.pipe("import data - --format adblock --json", RULES).json(0)["skipped_rules"],
-        7
+        5
     );
     // A query reads a line again when the one after it has not arrived.
     let ran = folder.pipe("contains out --keys - --format adblock", format!("{RULES}##.last\n"));
@@ -60,15 +67,14 @@ fn rules_that_are_left_out_are_counted() {
 
 #[test]
 fn a_line_of_another_kind_is_named() {
-    refused("0.0.0.0 a.example\nb.example\n", "--format hosts", &["line 2", "--format domains"]);
-    refused("0.0.0.0 a.example\n0.0.0.0\n", "--format hosts", &["line 2", "names"]);
-    refused("0.0.0.0 a.example/path\n", "--format hosts", &["line 1", "not a domain"]);
     refused(
-        HOSTS.split_at(8).1.replace("localhost", "a.example"),
-        "--format domains",
-        &["--format hosts"],
+        "0.0.0.0 a.example\nb.example\nc.example\n",
+        "--format hosts",
+        &["line 2", "--format domains"],
     );
-    refused("a.example\nb.example##.ad\n", "--format domains", &["line 2", "not a domain"]);
+    refused("0.0.0.0\n", "--format hosts", &["line 1", "names"]);
+    refused("0.0.0.0 a.example/path\n", "--format hosts", &["line 1", "not a domain"]);
+    refused("address=/a.example/\n", "--format domains", &["--format dnsmasq"]);
     refused(b"caf\xe9.example\n", "--format domains", &["line 1", "--encoding"]);
     refused("\n<!DOCTYPE html>\n", "--format hosts", &["line 2", "web page"]);
     refused("<html>\n<p>Not found\n", "--format adblock", &["line 1", "web page"]);
@@ -94,29 +100,6 @@ fn a_line_of_another_kind_is_named() {
 }
 
 #[test]
-fn a_plain_list_that_looks_published_gets_a_warning_and_stays_as_it_is() {
-    let folder = Folder::new();
-    let late = lines(5000, |n| format!("host{n}.example")) + "*.late.example\n";
-    for (text, words) in [
-        (HOSTS, ["--format hosts", "line 8"]),
-        (RULES, ["--format adblock", "line 1"]),
-        (DOMAINS, ["--format domains", "line 2"]),
-        (&late, ["--format domains", "line 5001"]),
-        (&format!("{SHA1}:42\n"), ["--format hashes", "line 1"]),
-        (&format!("{SHA1}  file\n"), ["--format hashes", "line 1"]),
-    ] {
-        folder.pipe("build - -o out --allow odd-keys,replace --min-keys 1", text).says(0, &words);
-        let first = text.lines().next().unwrap();
-        folder.run_args(&["contains", "out", first]).ok();
-    }
-    for clean in
-        ["a.example\nb.example\n", &format!("{SHA1}\n"), "Mr.\nU.S.\nAda\nASP.NET\n", "10.0.0.1\n"]
-    {
-        assert_eq!(folder.pipe("build - -o out --min-keys 1", clean).stderr, "", "{clean}");
-    }
-}
-
-#[test]
 fn subdomains_ask_for_each_parent() {
     let folder = Folder::new();
     folder.write("list", "ads.example\nzip\n3.4\n");
@@ -131,7 +114,6 @@ fn subdomains_ask_for_each_parent() {
         assert_eq!(folder.run(&format!("contains {path} --subdomains {asked}")).exits(1), expected);
     }
     assert_eq!(folder.run("contains set --format domains ADS.example.").ok(), "yes\tads.example\n");
-    folder.run("contains set ADS.example").says(1, &["--format domains"]);
 }
 
 #[test]

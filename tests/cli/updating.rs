@@ -70,7 +70,10 @@ fn a_filter_may_be_in_any_format_of_domains() {
     folder.write("rules", "||a.example^\n||b.example^\n||c.example^\n||d.example^\n");
     folder.write("allowed", "# Mine\nA.example\n0.0.0.0 b.example\n||c.example^\n");
     folder.run("build rules --format adblock --minus allowed -o out").ok();
-    assert_eq!(folder.run("scan out").ok(), "d.example\n");
+    let asked = "a.example b.example c.example x.c.example d.example x.a.example";
+    assert_eq!(crate::typed::answers(&folder, "out", asked), "no no no no yes yes");
+    folder.run("build rules --format adblock --key-type text --minus allowed -o names").ok();
+    assert_eq!(folder.run("scan names").ok(), "d.example\n");
 }
 
 #[test]

@@ -50,11 +50,27 @@ fn manifest() {
 }
 
 #[test]
+fn typed() {
+    run("typed", harness::typed, 1000, &[Refused, Errors, Right, Fooled]);
+}
+
+#[test]
+fn lists() {
+    run("lists", harness::lists, 20_000, &[Refused, Right]);
+}
+
+#[test]
 #[ignore = "needs the corpora that `cargo fuzz run` leaves"]
 fn by_hand_how_far_the_corpora_reach() {
-    use harness::{log, manifest, salvage, segment};
-    let targets: [(_, Target); 4] =
-        [("segment", segment), ("salvage", salvage), ("log", log), ("manifest", manifest)];
+    use harness::{lists, log, manifest, salvage, segment, typed};
+    let targets: [(_, Target); 6] = [
+        ("segment", segment),
+        ("salvage", salvage),
+        ("log", log),
+        ("manifest", manifest),
+        ("lists", lists),
+        ("typed", typed),
+    ];
     for (name, target) in targets {
         let files = fs::read_dir(format!("{}/fuzz/corpus/{name}", env!("CARGO_MANIFEST_DIR")));
         let inputs = files.unwrap().map(|file| fs::read(file.unwrap().path()).unwrap());

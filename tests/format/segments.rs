@@ -196,7 +196,16 @@ fn the_planes_of_every_order_are_as_documented() {
             file.lock().unwrap().extend_from_slice(run);
             Ok(())
         };
-        write_pages(layout, &<_>::default(), &fill, &workspace, &sink, &|_, _, _| Ok(())).unwrap();
+        write_pages(
+            durans::internals::Format::V2,
+            layout,
+            &<_>::default(),
+            &fill,
+            &workspace,
+            &sink,
+            &|_, _, _| Ok(()),
+        )
+        .unwrap();
         assert_eq!(reader::Segment::read(&file.into_inner().unwrap()).stamp[23], log_q);
     }
 }

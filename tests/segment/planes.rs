@@ -27,7 +27,15 @@ fn encode(log_q: u8, data: u64) -> (Stamp, Vec<u8>) {
         file.lock().unwrap().extend_from_slice(run);
         Ok(())
     };
-    let stamp = write_pages(layout, &<_>::default(), &fill, &workspace, &sink, &|_, _, _| Ok(()));
+    let stamp = write_pages(
+        durans::internals::Format::V2,
+        layout,
+        &<_>::default(),
+        &fill,
+        &workspace,
+        &sink,
+        &|_, _, _| Ok(()),
+    );
     (stamp.unwrap(), file.into_inner().unwrap())
 }
 

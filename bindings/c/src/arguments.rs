@@ -174,3 +174,13 @@ pub fn look_up(source: &impl Readable, key: Slice, value: Option<&mut Buffer>) -
         None => Ok(source.contains(key)?),
     }
 }
+
+/// Whether anything decides about `key`. If so, its text goes to `reason`.
+pub fn why(source: &impl Readable, key: Slice, reason: Option<&mut Buffer>) -> Result<bool> {
+    let key = key.get()?;
+    needed(reason, "reason")?.fill(|into| Ok(source.why(key)?.map(|text| *into = text).is_some()))
+}
+
+pub fn put_key_type(source: &impl Readable, out: Option<&mut MaybeUninit<u64>>) -> Result<()> {
+    put(out, crate::key_type::number_of(source.key_type()?))
+}

@@ -8,6 +8,7 @@ mod builder;
 mod cause;
 mod files;
 mod health;
+mod key_type;
 mod options;
 mod scan;
 mod status;

@@ -1,5 +1,6 @@
 //! One structure of options, for every call that has any.
 
+use crate::key_type;
 use crate::status::{Failure, Result};
 use library::{BuildOptions, Discard, OpenOptions, Profile, StoreOptions};
 
@@ -40,8 +41,10 @@ pub struct Options {
     error: f64,
     /// On Unix, the mode of a new file, or of a new store's files, such as 0600.
     mode: u64,
+    /// One of DURANS_KEYS_*, for a build. With 0, a file keeps the type of the one that it replaces.
+    key_type: u64,
     /// Room for later options. It must be zeros.
-    reserved: [u64; 3],
+    reserved: [u64; 2],
 }
 
 const READING: u32 = DURANS_NO_MMAP | DURANS_PARANOID;
@@ -59,7 +62,7 @@ impl Options {
     }
 
     fn allow(self, flags: u32) -> Result<()> {
-        if self.reserved != [0; 3] || self.error != 0.0 && flags & DURANS_KEYLESS == 0 {
+        if self.reserved != [0; 2] || (self.error != 0.0 || self.key_type != 0) && flags & DURANS_KEYLESS == 0 {
             return Err(Failure::invalid("an option that has no use here is not zero"));
         }
         match self.flags & !flags {
@@ -101,6 +104,8 @@ impl Options {
         let options = BuildOptions::new().keyless(self.has(DURANS_KEYLESS));
         let options = if self.error == 0.0 { options } else { options.error(self.error) };
         let options = self.mode().fold(options, BuildOptions::mode);
+        let key_type = (self.key_type > 0).then(|| key_type::of_number(self.key_type)).transpose()?;
+        let options = key_type.into_iter().fold(options, BuildOptions::key_type);
         Ok(self
             .memory()
             .fold(self.profile().fold(options, BuildOptions::profile), BuildOptions::memory))

@@ -3,9 +3,9 @@
 use crate::arguments::{Slice, needed};
 use crate::status::{Failure, Result, Status, free, guarded};
 use crate::store::Life;
-use library::{Readable, Records, prefix_end};
+use library::{Readable, Records};
 use std::mem::MaybeUninit;
-use std::ops::Bound::{self, Excluded, Included, Unbounded};
+use std::ops::Bound::{Excluded, Included, Unbounded};
 
 /// The keys of a scan. All zeros means every key, from the least. The first record of a reversed
 /// scan `through` a key is that key's floor.
@@ -26,22 +26,17 @@ pub struct Range {
     reserved: [u64; 2],
 }
 
-type Edges = (Bound<Vec<u8>>, Bound<Vec<u8>>);
-
 impl Range {
-    fn edges(&self) -> Result<Edges> {
+    fn narrow(&self, records: Records) -> Result<Records> {
         if self.reserved != [0; 2] {
             return Err(Failure::invalid("a range's reserved field is not zero"));
         }
-        let is_endless = self.end.is_null() && !self.through;
-        let (prefix, end) = (self.prefix.get()?, self.end.get()?);
-        let start = Included(self.start.get()?.max(prefix).into());
-        Ok(match prefix_end(prefix) {
-            Some(past) if is_endless || *past <= *end => (start, Excluded(past)),
-            _ if is_endless => (start, Unbounded),
-            _ if self.through => (start, Included(end.into())),
-            _ => (start, Excluded(end.into())),
-        })
+        let end = match self.end.get()? {
+            end if self.through => Included(end),
+            _ if self.end.is_null() => Unbounded,
+            end => Excluded(end),
+        };
+        Ok(records.within((Included(self.start.get()?), end)).with_prefix(self.prefix.get()?))
     }
 }
 
@@ -55,9 +50,9 @@ pub struct Scan {
 
 impl Scan {
     pub fn start(source: &dyn Readable, range: Option<&Range>, life: Option<Life>) -> Result<Scan> {
-        let edges = range.map_or(Ok((Unbounded, Unbounded)), Range::edges)?;
+        let records = range.into_iter().try_fold(source.iter(), |all, range| range.narrow(all))?;
         let is_reversed = range.is_some_and(|range| range.reversed);
-        Ok(Scan { records: source.range(&edges), is_reversed, life })
+        Ok(Scan { records, is_reversed, life })
     }
 }
 

@@ -18,7 +18,8 @@ pub enum Status {
     DuransAbsent = 1,
     /// The answer lies in data that is damaged beyond recovery. The key may well be there.
     DuransLost = -1,
-    /// An argument is null, too long or out of range, or a handle's store is closed.
+    /// An argument is null, too long or out of range, a key is not of the type, or a handle's store
+    /// is closed.
     DuransInvalid = -2,
     /// The operating system has refused or failed.
     DuransIo = -3,
@@ -67,7 +68,7 @@ impl From<Error> for Failure {
         use Error::*;
         let status = match error {
             _ if error.is_data_loss() => Status::DuransLost,
-            KeyTooLong { .. } | ValueTooLong { .. } | InvalidArgument { .. } => {
+            KeyTooLong { .. } | ValueTooLong { .. } | BadKey { .. } | Overlap { .. } | InvalidArgument { .. } => {
                 Status::DuransInvalid
             }
             _ if error.is_not_found() => Status::DuransNoSuchFile,

@@ -378,7 +378,57 @@ static void bad_arguments(void) {
     EXPECT(!durans_report_damaged_pages(NULL) && !*durans_report_text(NULL));
 }
 
+static void key_types(void) {
+    durans_builder *builder;
+    durans_set *set;
+    durans_table *table;
+    durans_store *store;
+    durans_keyspace *keyspace;
+    durans_scan *scan;
+    durans_buffer found = {0};
+    uint64_t type;
+
+    OK(durans_set_build("rules", &(durans_options){.key_type = DURANS_KEYS_DOMAIN}, &builder));
+    OK(durans_builder_add(builder, text("||ads.example^"), text("")));
+    OK(durans_builder_add(builder, text("@@||good.ads.example^"), text("")));
+    INVALID(durans_builder_add(builder, text("a..example"), text("")));
+    OK(durans_builder_finish(builder));
+    OK(durans_set_open("rules", NULL, &set));
+    EXPECT(!durans_set_key_type(set, &type) && type == DURANS_KEYS_DOMAIN);
+    OK(durans_set_contains(set, text("x.Ads.example.")));
+    EXPECT(durans_set_contains(set, text("good.ads.example")) == DURANS_ABSENT);
+    INVALID(durans_set_contains(set, text("https://ads.example/")));
+    EXPECT(!durans_set_why(set, text("good.ads.example"), &found) && is(found, "@@||good.ads.example^"));
+    durans_set_free(set);
+
+    OK(durans_table_build("rows", &(durans_options){.key_type = DURANS_KEYS_IP}, &builder));
+    OK(durans_builder_add(builder, text("10.0.0.0/8"), text("wide")));
+    OK(durans_builder_add(builder, text("10.1.0.0/16"), text("narrow")));
+    OK(durans_builder_finish(builder));
+    OK(durans_table_open("rows", NULL, &table));
+    EXPECT(!durans_table_key_type(table, &type) && type == DURANS_KEYS_IP);
+    EXPECT(!durans_table_get(table, text("10.2.0.0"), &found) && is(found, "wide"));
+    EXPECT(durans_table_why(table, text("11.0.0.0"), &found) == DURANS_ABSENT);
+    OK(durans_table_scan(table, &(durans_range){.prefix = text("10.1.0.0/16")}, &scan));
+    EXPECT(gives(scan, "10.1.0.0/16 "));
+    durans_table_free(table);
+
+    OK(durans_store_open("typed", NULL, &store));
+    OK(durans_store_keyspace(store, NULL, &keyspace));
+    INVALID(durans_keyspace_set_key_type(keyspace, DURANS_KEYS_HASH));
+    OK(durans_keyspace_set_key_type(keyspace, DURANS_KEYS_HASH + 2));
+    EXPECT(durans_keyspace_set_key_type(keyspace, DURANS_KEYS_IP) == DURANS_WRONG_FILE);
+    EXPECT(!durans_keyspace_key_type(keyspace, &type) && type == DURANS_KEYS_HASH + 2);
+    OK(durans_keyspace_put(keyspace, text("ABCD"), text("")));
+    EXPECT(!durans_keyspace_why(keyspace, text("abCD"), &found) && is(found, "abcd"));
+    INVALID(durans_keyspace_get(keyspace, text("abcdef"), NULL));
+    durans_keyspace_free(keyspace);
+    OK(durans_store_close(store));
+    durans_buffer_free(&found);
+}
+
 int main(void) {
+    key_types();
     sets();
     lost_is_not_absent();
     stores();

@@ -7,6 +7,7 @@ use crate::errors::OrRaise;
 use crate::source::{Source, Through, wrong_kind};
 use durans::{Keyspace, Result, Transaction};
 use pyo3::prelude::*;
+use std::borrow::Cow;
 
 pub type Record = (Vec<u8>, Vec<u8>);
 
@@ -32,8 +33,14 @@ fn atomically<T: Send>(
     }
 }
 
+/// The spelling of `key` that finds its own record, and not a rule about a domain above it.
+fn exact<'a>(source: &Source, key: &'a [u8]) -> PyResult<Cow<'a, [u8]>> {
+    source.read(|it| it.key_type()?.exact(key))
+}
+
 /// Deletes a key, and says whether it was there.
 pub fn remove(py: Python, source: &Source, key: &[u8]) -> PyResult<bool> {
+    let key = &*exact(source, key)?;
     if !source.read(|it| it.contains(key))? {
         return Ok(false);
     }
@@ -45,6 +52,7 @@ pub fn remove(py: Python, source: &Source, key: &[u8]) -> PyResult<bool> {
 
 /// Deletes a key, and gives the value that it had.
 pub fn take(py: Python, source: &Source, key: &[u8]) -> PyResult<Option<Vec<u8>>> {
+    let key = &*exact(source, key)?;
     if !source.read(|it| it.contains(key))? {
         return Ok(None);
     }
@@ -72,6 +80,7 @@ pub fn put_if_absent(
     key: &[u8],
     new: &[u8],
 ) -> PyResult<Option<Vec<u8>>> {
+    let key = &*exact(source, key)?;
     let mut kept = Vec::new();
     if source.read(|it| it.get_into(key, &mut kept))? {
         return Ok(Some(kept));

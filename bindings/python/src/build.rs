@@ -11,6 +11,7 @@ use pyo3::prelude::*;
 pub struct Options {
     keyless: bool,
     error: Option<f64>,
+    key_type: Option<String>,
     profile: Option<String>,
     seed: Option<u64>,
     memory: Option<usize>,
@@ -24,6 +25,8 @@ impl Options {
         let options = BuildOptions::new().keyless(self.keyless).progress(progress.clone());
         let profile = self.profile.map(|name| name.parse()).transpose().or_raise()?;
         let options = profile.into_iter().fold(options, BuildOptions::profile);
+        let key_type = self.key_type.map(|name| name.parse()).transpose().or_raise()?;
+        let options = key_type.into_iter().fold(options, BuildOptions::key_type);
         let options = self.source.into_iter().fold(options, BuildOptions::source);
         let options = self.error.into_iter().fold(options, BuildOptions::error);
         let options = self.seed.into_iter().fold(options, BuildOptions::seed);
@@ -41,13 +44,15 @@ pub struct Info {
     profile: String,
     keyless: bool,
     error: f64,
+    key_type: String,
 }
 
 impl From<durans::report::Info> for Info {
     fn from(info: durans::report::Info) -> Info {
         let (id, keyless) = (format!("{:032x}", info.id), info.kind == Kind::KeylessSet);
         let (profile, error) = (info.profile.to_string(), if keyless { info.error } else { 0.0 });
-        Info { id, keys: info.keys, size: info.bytes, profile, keyless, error }
+        let key_type = info.key_type.to_string();
+        Info { key_type, id, keys: info.keys, size: info.bytes, profile, keyless, error }
     }
 }
 

@@ -13,7 +13,8 @@ pub enum Data<'py> {
 }
 
 impl<'py> Data<'py> {
-    /// Takes `bytes`, a `str` as UTF-8, or a copy of any other buffer.
+    /// Takes `bytes`, a `str` as UTF-8, a copy of any other buffer, or the text of an address or a
+    /// network of `ipaddress`.
     #[inline]
     pub fn of(object: Bound<'py, PyAny>) -> PyResult<Data<'py>> {
         let object = match object.cast_into_exact() {
@@ -28,6 +29,7 @@ impl<'py> Data<'py> {
                 Ok(Data::Bytes(view.call_method0(intern!(object.py(), "tobytes"))?.cast_into()?))
             }
             Err(error) if !error.is_instance_of::<PyTypeError>(object.py()) => Err(error),
+            Err(_) if is_address(&object)? => Ok(Data::Text(object.str()?)),
             Err(_) => Err(PyTypeError::new_err(format!(
                 "a key or a value must be bytes, a buffer or str, not {}",
                 object.get_type().name()?
@@ -42,6 +44,14 @@ impl<'py> Data<'py> {
             Data::Text(text) => text.to_str().map(str::as_bytes),
         }
     }
+}
+
+#[cold]
+fn is_address(object: &Bound<PyAny>) -> PyResult<bool> {
+    let module = object.py().import("ipaddress")?;
+    let classes = ["IPv4Address", "IPv6Address", "IPv4Network", "IPv6Network"];
+    let classes = classes.iter().map(|name| module.getattr(name)).collect::<PyResult<Vec<_>>>()?;
+    object.is_instance(PyTuple::new(object.py(), classes)?.as_any())
 }
 
 impl<'py> FromPyObject<'_, 'py> for Data<'py> {

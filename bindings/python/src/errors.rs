@@ -51,7 +51,7 @@ fn of_class(error: durans::Error) -> PyErr {
         OnNetwork { .. } => Error::new_err(format!("{message}, with one_host=True")),
         TooOpen { .. } => PyPermissionError::new_err(message),
         OutOfMemory { .. } => PyMemoryError::new_err(message),
-        KeyTooLong { .. } | ValueTooLong { .. } | InvalidArgument { .. } => {
+        KeyTooLong { .. } | ValueTooLong { .. } | BadKey { .. } | Overlap { .. } | WrongKeyType { .. } | InvalidArgument { .. } => {
             PyValueError::new_err(message)
         }
         // `ENOSPC` has this number everywhere.

@@ -91,6 +91,18 @@ impl Ordered {
         self.source(py)?.read(|it| it.contains(key))
     }
 
+    /// What the keys mean: "text", "u64", "hex", "ip", "domain", or a hash such as "hash-160".
+    #[getter]
+    fn key_type(&self, py: Python) -> PyResult<String> {
+        Ok(self.source(py)?.read(|it| it.key_type())?.to_string())
+    }
+
+    /// The rule, the network or the key that decides whether `key` is present, or None.
+    fn why<'py>(&self, py: Python<'py>, key: Data) -> PyResult<Option<Object<'py>>> {
+        let key = key.get()?;
+        self.source(py)?.read(|it| it.why(key))?.map(|reason| bytes(py, &reason)).transpose()
+    }
+
     fn __len__(&self, py: Python) -> PyResult<usize> {
         let source = self.source(py)?;
         // A count that may be long must let Ctrl-C and other threads in.
@@ -371,6 +383,13 @@ impl Writable {
             return Err(wrong_kind());
         };
         this.py().detach(|| keyspace.delete_range((start, stop))).or_raise()
+    }
+
+    fn _set_key_type(this: &Bound<Self>, name: &str) -> PyResult<()> {
+        let Source::Keyspace(_, keyspace, Through::Store) = &*Writable::source(this)? else {
+            return Err(wrong_kind());
+        };
+        this.py().detach(|| keyspace.set_key_type(name.parse()?)).or_raise()
     }
 
     fn _clear(this: &Bound<Self>) -> PyResult<()> {

@@ -1,8 +1,10 @@
 //! What a command reads: a set, a table or a store's keyspace.
 
-use crate::key_type::{IPV4, KeyType, address_of};
+use crate::key_type::TypeName;
+use crate::packing::{IPV4, Packing, address_of};
+use crate::spelling::Spelling;
 use crate::status::Result;
-use durans::{Keyspace, Kind, Readable, Segment, Set, Table};
+use durans::{KeyType, Keyspace, Kind, Readable, Segment, Set, Table};
 use std::ops::Deref;
 
 /// Its reads are those of [`Readable`].
@@ -43,26 +45,32 @@ impl Data {
         !matches!(self, Data::Set(_))
     }
 
+    /// Whether a key can be answered by a record of another: a rule, a network or a range.
+    pub fn has_wide_keys(&self) -> bool {
+        matches!(self, Data::Table(table) if table.info().has_ranges)
+            || self.key_type().is_ok_and(|it| it == KeyType::Domain)
+    }
+
     /// The chance that `contains` takes a key that is absent for one that is there.
     pub fn error(&self) -> f64 {
         if let Data::Set(set) = self { set.error() } else { 0.0 }
     }
 
-    /// The record of `key`, or else the nearest on one side. For an address that is the nearest of
-    /// its own version, since a range of IPv4 says nothing of IPv6.
+    /// The record of `key`, or else the nearest on one side. A packed address keeps to its own
+    /// version of IP, as the library has any other do.
     pub fn nearest(
         &self,
         key: &[u8],
         side: Side,
-        key_type: KeyType,
+        spelling: Spelling,
     ) -> durans::Result<Option<(Vec<u8>, Vec<u8>)>> {
         let nearest = |key: &[u8]| match side {
             Side::Floor => self.floor(key),
             Side::Ceiling => self.ceiling(key),
         };
         let found = nearest(key)?;
-        let is_v4 =
-            |key| address_of(key).filter(|_| key_type == KeyType::Ip).map(|it| IPV4.contains(&it));
+        let is_packed = spelling == Spelling::Untyped(Packing(TypeName::Ip));
+        let is_v4 = |key| address_of(key).filter(|_| is_packed).map(|it| IPV4.contains(&it));
         match (is_v4(key), found.as_ref().and_then(|(key, _)| is_v4(key))) {
             (Some(true), Some(false)) => Ok(None),
             (Some(false), Some(true)) => {

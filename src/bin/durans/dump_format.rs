@@ -8,17 +8,20 @@ use crate::input::{JsonObject, Lines, json_contents, json_object};
 use crate::output::{Output, json};
 use crate::status::Result;
 use base64::prelude::{BASE64_STANDARD, Engine};
-use durans::Profile;
+use durans::{KeyType, Profile};
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
 use std::io::Write;
 
-const VERSION: u64 = 1;
+/// A dump that has key types is of this version, and any other of version 1.
+const VERSION: u64 = 2;
 const END: &str = r#"{"end":true}"#;
 
 /// One line between the first and the last.
 pub struct Item<Name, Bytes> {
     pub keyspace: Name,
+    /// Only the line that has no record says it.
+    pub key_type: KeyType,
     /// A key and its value. A line without them only says that the keyspace exists.
     pub record: Option<[Bytes; 2]>,
 }
@@ -34,7 +37,9 @@ impl Tally {
     fn add(&mut self, item: &Item<impl AsRef<[u8]>, impl AsRef<[u8]>>) {
         self.records += u64::from(item.record.is_some());
         let record = item.record.iter().flatten().map(AsRef::as_ref);
-        for field in [item.keyspace.as_ref()].into_iter().chain(record) {
+        let key_type = (item.key_type != KeyType::Text).then(|| item.key_type.to_string());
+        let key_type = key_type.iter().map(String::as_bytes);
+        for field in [item.keyspace.as_ref()].into_iter().chain(key_type).chain(record) {
             self.crc.update(&(field.len() as u64).to_le_bytes());
             self.crc.update(field);
         }
@@ -65,8 +70,9 @@ impl Tally {
 pub struct Writer(Tally);
 
 impl Writer {
-    pub fn start(out: &mut Output, profile: Profile) -> Result<Writer> {
-        let first = json!({ "durans_dump": VERSION, "profile": profile.to_string() });
+    pub fn start(out: &mut Output, profile: Profile, has_types: bool) -> Result<Writer> {
+        let version = if has_types { VERSION } else { 1 };
+        let first = json!({ "durans_dump": version, "profile": profile.to_string() });
         out.write(|stream| writeln!(stream, "{first}")).map(|()| Writer(Tally::default()))
     }
 
@@ -75,6 +81,9 @@ impl Writer {
         out.write(|stream| {
             stream.write_all(b"{")?;
             json::write_member(stream, "keyspace", item.keyspace.as_bytes())?;
+            if item.key_type != KeyType::Text {
+                write!(stream, r#","key_type":"{}""#, item.key_type)?;
+            }
             for (name, bytes) in ["key", "value"].into_iter().zip(item.record.into_iter().flatten())
             {
                 stream.write_all(b",")?;
@@ -105,7 +114,7 @@ impl Reader {
         let first = lines.read()?.unwrap_or_default();
         let mut first = json_object(first).unwrap_or_default();
         let profile = match first.get("durans_dump").and_then(|it| it.get().parse().ok()) {
-            Some(VERSION) => {
+            Some(1..=VERSION) => {
                 let name = string(&mut first, "profile").unwrap_or_default().unwrap_or_default();
                 name.parse().map_err(|_| "its profile is none of lean, standard and armored")
             }
@@ -140,9 +149,12 @@ fn item_of(mut object: JsonObject) -> Result<Item<String, Vec<u8>>, String> {
         (None, None) => None,
         _ => return Err("a record needs both a \"key\" and a \"value\"".into()),
     };
+    let name = if record.is_none() { string(&mut object, "key_type")? } else { None };
+    let key_type =
+        name.map_or(Ok(KeyType::Text), |name| name.parse()).map_err(|it| it.to_string())?;
     match object.keys().next() {
         Some(name) => Err(format!("the field {} has no place here", quoted(name))),
-        None => Ok(Item { keyspace, record }),
+        None => Ok(Item { keyspace, key_type, record }),
     }
 }
 

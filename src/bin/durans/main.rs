@@ -14,6 +14,7 @@ mod loss;
 mod mode;
 mod output;
 mod overwrite;
+mod packing;
 mod remedy;
 mod scratch;
 mod shell;
@@ -30,8 +31,8 @@ use std::process::ExitCode;
 const AFTER_HELP: &str = "\
 Examples:
   durans drill                                Watch a file survive damage
-  durans build hosts.txt --format hosts -o blocked.set
-  durans contains blocked.set www.evil.example --subdomains
+  durans build rules.txt -o blocked.set
+  durans contains blocked.set www.evil.example
   durans put data ada 1815
   durans get data ada
 

@@ -1,85 +1,106 @@
-//! Warnings that a key is asked for in another spelling than it was stored in.
-//!
-//! A file does not record the `--key-type` or the `--format` that it was built with. A query that
-//! forgets the flag asks for other bytes, and its answer, though true of those, would mislead.
+//! How a key that the user writes reaches the library, and how one of the library's is printed.
 
-use crate::data::Data;
-use crate::domain;
-use crate::escape::{is_active, quoted};
-use crate::key_type::KeyType;
-use crate::output::warn;
+use crate::key_type::TypeName;
+use crate::packing::{self, Packing};
+use crate::status::{Failure, Result};
+use durans::{KeyType, Keyspace};
+use std::borrow::Cow;
 use std::path::Path;
 
-/// Tries the first keys that are absent in their other spellings.
-pub struct Misses {
-    key_type: KeyType,
-    left: u32,
+#[derive(Clone, Copy, PartialEq)]
+pub enum Spelling {
+    /// The data has a type, so the library takes and gives text. If a flag `is_named` for that type,
+    /// keys are put in their normal form, and an address may be one number.
+    Typed { key_type: KeyType, is_named: bool },
+    /// The data has none, and the flag says how its keys were packed.
+    Untyped(Packing),
 }
 
-impl Misses {
-    pub fn new(path: &Path, data: &Data, key_type: KeyType) -> Misses {
-        // A server charges for each try, and a coarse filter would match some by chance.
-        let is_worth_it = path.exists() && data.error() < 1e-6;
-        Misses { key_type, left: if is_worth_it { 1000 } else { 0 } }
+/// What the flags say of the keys.
+#[derive(Clone, Copy)]
+pub struct Stated {
+    /// The value of `--key-type`.
+    pub flag: Option<TypeName>,
+    /// That, or the type of the published list that `--format` names.
+    pub name: Option<TypeName>,
+}
+
+impl Stated {
+    pub fn by(flag: Option<TypeName>) -> Stated {
+        Stated { flag, name: flag }
     }
 
-    /// Calls [`review`](Self::review) for a key, if it is absent.
-    pub fn review_if_absent(&mut self, data: &Data, key: &[u8]) {
-        if self.left > 0 && data.contains(key).unwrap_or(true) {
-            self.left -= 1;
-        } else {
-            self.review(data, key);
+    /// The spelling for the data at `path`, whose keys are of `key_type`, unless the flags contradict it.
+    pub fn spelling(self, path: &Path, key_type: KeyType) -> Result<Spelling> {
+        match (key_type, self.name) {
+            (KeyType::Text, _) => match self.flag {
+                Some(flag @ (TypeName::Hash | TypeName::Domain)) => Err(Failure::at(
+                    path,
+                    format!("its keys have no type, so {flag} does not apply"),
+                )),
+                flag => Ok(Spelling::Untyped(Packing(flag.unwrap_or(TypeName::Text)))),
+            },
+            (_, Some(name)) if !name.describes(key_type) => {
+                let flag =
+                    if self.flag.is_some() { name.to_string() } else { "this --format".into() };
+                Err(Failure::at(
+                    path,
+                    format!("its keys are of the type {key_type}, which {flag} contradicts"),
+                ))
+            }
+            (_, name) => Ok(Spelling::Typed { key_type, is_named: name.is_some() }),
         }
     }
 
-    /// `key` is absent.
-    pub fn review(&mut self, data: &Data, key: &[u8]) {
-        if self.left == 0 {
-            return;
-        }
-        self.left -= 1;
-        let Some(text) = self.key_type.show(key) else { return };
-        let typed = [KeyType::Text, KeyType::U64, KeyType::Ip, KeyType::Hex].into_iter();
-        // Short digits stand for letters, which a list of words has too.
-        let typed = typed.filter(|&it| it != KeyType::Hex || text.len() >= 12);
-        let typed = typed.filter_map(|it| Some((it.parse(&text).ok()?, it.to_string())));
-        let is_hash = text.len() >= 16 && text.iter().all(u8::is_ascii_hexdigit);
-        let hash = is_hash.then(|| (text.to_ascii_lowercase(), "--format hashes".into()));
-        let name = str::from_utf8(&text).ok().and_then(domain::normalised);
-        let name =
-            name.filter(|it| it.contains('.')).map(|it| (it.into(), "--format domains".into()));
-        let is_there =
-            |(other, _): &(Vec<u8>, String)| other != key && data.contains(other).unwrap_or(false);
-        if let Some((_, flag)) = typed.chain(hash).chain(name).find(is_there) {
-            warn(format!(
-                "{} is absent as it is asked for, and is there with {flag}",
-                quoted(&text)
-            ));
-            self.left = 0;
-        }
+    /// The type that `keyspace` has once it is written to. An empty one takes that of the flags, and
+    /// the length of a hash from the `first` key.
+    pub fn type_for(self, keyspace: &Keyspace, first: Option<&[u8]>) -> Result<KeyType> {
+        Ok(match (keyspace.key_type()?, self.name) {
+            // One that cannot be read may have records.
+            (KeyType::Text, Some(name)) if keyspace.is_empty().unwrap_or(false) => {
+                name.key_type(first)
+            }
+            (own, _) => own,
+        })
     }
 }
 
-/// For work that depends on the order of keys: warns if the first is not of `key_type`.
-pub fn review_key_type(path: &Path, data: &Data, key_type: KeyType) {
-    let mut scan = data.iter();
-    let Some(Ok((first, _))) = scan.next_ref() else { return };
-    let is_text = str::from_utf8(first)
-        .is_ok_and(|it| !it.contains(|c: char| is_active(c) && !c.is_whitespace()));
-    let likely = match first.len() {
-        _ if is_text => KeyType::Text,
-        8 => KeyType::U64,
-        // Addresses start with zeros, or with those of the public ones of IPv6.
-        16 if first.starts_with(&[0; 10]) || first[0] >> 4 == 2 => KeyType::Ip,
-        _ => KeyType::Hex,
-    };
-    // Any bytes may be those of a hash, and a hash may pass for an address.
-    let may_be =
-        !is_text && matches!((key_type, first.len()), (KeyType::Hex, _) | (KeyType::Ip, 16));
-    // A few bytes are often letters by chance.
-    let least = if key_type == KeyType::Hex { 4 } else { 1 };
-    if key_type != likely && !may_be && first.len() >= least {
-        let path = path.display();
-        warn(format!("{path}: its first key looks like one of {likely}, and not of {key_type}"));
+impl Spelling {
+    pub const TEXT: Spelling = Spelling::Untyped(Packing(TypeName::Text));
+
+    /// The type that the library knows of.
+    pub fn key_type(self) -> KeyType {
+        if let Spelling::Typed { key_type, .. } = self { key_type } else { KeyType::Text }
+    }
+
+    /// What the library is given for `text`, or why that is no key.
+    pub fn read(self, text: &[u8]) -> Result<Vec<u8>, String> {
+        match self {
+            Spelling::Untyped(packing) => packing.pack(text),
+            Spelling::Typed { key_type: KeyType::Ip, is_named: true } => {
+                Ok(packing::addresses(text)?.to_string().into())
+            }
+            Spelling::Typed { key_type, is_named } => {
+                let normal = key_type.normalise(text).map_err(|error| error.to_string())?;
+                Ok(if is_named { normal } else { text.into() })
+            }
+        }
+    }
+
+    /// A key of the library's as it is printed.
+    pub fn shown(self, key: &[u8]) -> Result<Cow<'_, [u8]>> {
+        match self {
+            Spelling::Untyped(packing) => packing.unpack(key).map_err(Failure::new),
+            Spelling::Typed { .. } => Ok(key.into()),
+        }
+    }
+
+    /// What turns printed keys into bytes that sort as the keys do.
+    pub fn order(self) -> Packing {
+        match self {
+            Spelling::Untyped(packing) => packing,
+            Spelling::Typed { key_type: KeyType::Hash(_), .. } => Packing(TypeName::Hex),
+            Spelling::Typed { key_type, .. } => Packing(TypeName::of(key_type)),
+        }
     }
 }

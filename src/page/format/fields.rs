@@ -1,4 +1,4 @@
-//! The fields of a stamp, which formats 1 and 2 lay out alike, and format 1's id. Both formats are
+//! The fields of a stamp, which all formats lay out alike, and format 1's id. Formats 1 and 2 are
 //! released, so what this computes may never change.
 
 use crate::code::Shape;

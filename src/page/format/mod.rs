@@ -17,15 +17,17 @@ pub enum Format {
     V1 = 1,
     /// Format 1's pages and stamps, with packed records and a hash tree.
     V2 = 2,
+    /// Format 2, with a label that says what the keys mean.
+    V3 = 3,
 }
 
 impl Format {
-    /// The format that is written. Compaction converts the others to it.
-    pub const NEWEST: Format = Format::V2;
+    /// The last format that this release knows.
+    pub const NEWEST: Format = Format::V3;
 
     /// The format with this number, if this release knows it.
     pub fn of_version(version: u8) -> Option<Format> {
-        [Format::V1, Format::V2].into_iter().find(|format| format.version() == version)
+        [Format::V1, Format::V2, Format::V3].into_iter().find(|format| format.version() == version)
     }
 
     /// Its number in a stamp.
@@ -36,21 +38,21 @@ impl Format {
     /// The layout that a stamp states, if such a segment can exist.
     pub(super) fn read_layout(self, fields: &Fields) -> Option<Layout> {
         match self {
-            Format::V1 | Format::V2 => fields::read_layout(fields),
+            Format::V1 | Format::V2 | Format::V3 => fields::read_layout(fields),
         }
     }
 
     /// The fields of a stamp that belong to the layer above.
     pub(super) fn label(self, fields: &Fields) -> &LabelBytes {
         match self {
-            Format::V1 | Format::V2 => fields::label(fields),
+            Format::V1 | Format::V2 | Format::V3 => fields::label(fields),
         }
     }
 
     /// Adds the layout and the label to `fields`, which have the magic and the version.
     pub(super) fn write(self, fields: &mut Fields, layout: &Layout, label: &LabelBytes) {
         match self {
-            Format::V1 | Format::V2 => fields::write(fields, layout, label),
+            Format::V1 | Format::V2 | Format::V3 => fields::write(fields, layout, label),
         }
     }
 

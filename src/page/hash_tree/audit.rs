@@ -37,7 +37,7 @@ impl Audit<'_> {
         let root = HashTree::of(self.stamp.layout()).root();
         match stamp.format() {
             Format::V1 => Format::id_of_sum(stamp.fields_without_id(), sum) == stamp.id(),
-            Format::V2 => sum.0 == self.tag(root, stamp.id()),
+            Format::V2 | Format::V3 => sum.0 == self.tag(root, stamp.id()),
         }
     }
 

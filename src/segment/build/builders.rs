@@ -1,9 +1,11 @@
 //! [`SetBuilder`] and [`TableBuilder`].
 
-use super::{SortedWriter, Sorter};
-use crate::error::{Error, Result, check_limits};
+use super::output::Output;
+use super::work::Work;
+use crate::error::{Error, Result};
+use crate::keys::Key;
 use crate::media::Access;
-use crate::segment::{BuildOptions, Info, KeyHash, Kind, OpenOptions, Reader};
+use crate::segment::{BuildOptions, Info, Kind, OpenOptions, Reader};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -15,6 +17,19 @@ pub struct Built {
     pub info: Info,
     /// The insertions that were dropped because a later one had the same key.
     pub duplicates: u64,
+    /// The distinct keys that [`minus`](BuildOptions::minus) and
+    /// [`intersect`](BuildOptions::intersect) took out whole.
+    pub removed: u64,
+}
+
+/// The sizes of a build, which [`SetBuilder::finish_if`] may refuse.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct KeyCounts {
+    /// The distinct keys that were inserted.
+    pub inserted: u64,
+    /// Those that the file would have.
+    pub kept: u64,
 }
 
 /// Writes a [`Set`](crate::Set) from keys in any order and of any number, duplicates allowed.
@@ -51,23 +66,33 @@ impl SetBuilder {
         SetBuilder(Builder::new(path.as_ref(), kind, options))
     }
 
-    /// Adds a key. One that is past the limit is refused, and the rest stand. After any other
-    /// error the build cannot be finished.
+    /// Adds a key. One that is past the limit, or not of the type, is refused, and the rest stand.
+    /// After any other error the build cannot be finished.
     ///
     /// # Errors
-    /// `KeyTooLong`; `InvalidArgument` for a bad option; `Io` or `DiskFull` if writing fails.
+    /// `KeyTooLong`; `BadKey`, also for a network in a keyless set; `InvalidArgument` for a bad option; `Io` or `DiskFull` if writing fails.
     #[inline]
     pub fn insert(&mut self, key: impl AsRef<[u8]>) -> Result<()> {
-        self.0.insert(key.as_ref(), &[])
+        self.0.insert(Key::Text(key.as_ref()), &[])
     }
 
-    /// Adds the eight bytes of `key`, big-endian, so that numbers sort in their own order.
+    /// Adds a number, an address or a hash.
+    ///
+    /// # Errors
+    /// As [`insert`](Self::insert).
+    #[inline]
+    pub fn insert_key<'a>(&mut self, key: impl Into<Key<'a>>) -> Result<()> {
+        self.0.insert(key.into(), &[])
+    }
+
+    /// Adds a number. In a set with no type that is its eight bytes, big-endian, so that numbers
+    /// sort in their own order.
     ///
     /// # Errors
     /// As [`insert`](Self::insert).
     #[inline]
     pub fn insert_u64(&mut self, key: u64) -> Result<()> {
-        self.insert(key.to_be_bytes())
+        self.insert_key(key)
     }
 
     /// Adds each of `keys`, up to the first that gives an error.
@@ -78,12 +103,19 @@ impl SetBuilder {
         keys.into_iter().try_for_each(|key| self.insert(key))
     }
 
+    /// Says that the rules about domains which follow are of another list. An exception holds
+    /// against every other list, even where a closer rule of its own would win.
+    pub fn next_list(&mut self) {
+        self.0.next_list();
+    }
+
     /// Writes the file. If it replaces one, it is verified from the disk first.
     ///
     /// # Errors
     /// `InvalidArgument` for a bad option, for [too few keys](BuildOptions::min_keys), or after an
     /// earlier failure; `Io` or `DiskFull` if writing fails; `Cancelled`; `Replaced` if another
-    /// writer has changed an object in a bucket meanwhile.
+    /// writer has changed an object in a bucket meanwhile; `WrongKeyType`, or any error of a read,
+    /// for a list that is to be subtracted or intersected.
     pub fn finish(self) -> Result<Built> {
         self.finish_if(|_| Ok(()))
     }
@@ -94,7 +126,7 @@ impl SetBuilder {
     /// That of `accept`, which leaves an earlier file as it is; or as [`finish`](Self::finish).
     pub fn finish_if<E: From<Error>>(
         self,
-        accept: impl FnOnce(u64) -> Result<(), E>,
+        accept: impl FnOnce(KeyCounts) -> Result<(), E>,
     ) -> Result<Built, E> {
         self.0.finish(accept)
     }
@@ -128,15 +160,33 @@ impl TableBuilder {
         TableBuilder(Builder::new(path.as_ref(), Kind::Table, options))
     }
 
-    /// Adds a record. One that is past a limit is refused, and the rest stand. After any other
-    /// error the build cannot be finished.
+    /// Adds a record. One that is past a limit, or whose key is not of the type, is refused, and the
+    /// rest stand. After any other error the build cannot be finished.
     ///
     /// # Errors
-    /// `KeyTooLong` or `ValueTooLong` past a limit; `InvalidArgument` for a bad option; `Io` or
+    /// `KeyTooLong` or `ValueTooLong` past a limit; `BadKey`; `InvalidArgument` for a bad option; `Io` or
     /// `DiskFull` if writing fails.
     #[inline]
     pub fn insert(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
-        self.0.insert(key.as_ref(), value.as_ref())
+        self.0.insert(Key::Text(key.as_ref()), value.as_ref())
+    }
+
+    /// Adds the record of a number, an address or a hash.
+    ///
+    /// # Errors
+    /// As [`insert`](Self::insert).
+    #[inline]
+    pub fn insert_key<'a>(
+        &mut self,
+        key: impl Into<Key<'a>>,
+        value: impl AsRef<[u8]>,
+    ) -> Result<()> {
+        self.0.insert(key.into(), value.as_ref())
+    }
+
+    /// See [`SetBuilder::next_list`].
+    pub fn next_list(&mut self) {
+        self.0.next_list();
     }
 
     /// Adds each of `records`, up to the first that gives an error.
@@ -153,7 +203,7 @@ impl TableBuilder {
     /// Writes the file. If it replaces one, it is verified from the disk first.
     ///
     /// # Errors
-    /// As [`finish`](SetBuilder::finish).
+    /// As [`finish`](SetBuilder::finish), and `Overlap` if two ranges overlap in part.
     pub fn finish(self) -> Result<Built> {
         self.finish_if(|_| Ok(()))
     }
@@ -164,7 +214,7 @@ impl TableBuilder {
     /// That of `accept`, or as [`finish`](SetBuilder::finish).
     pub fn finish_if<E: From<Error>>(
         self,
-        accept: impl FnOnce(u64) -> Result<(), E>,
+        accept: impl FnOnce(KeyCounts) -> Result<(), E>,
     ) -> Result<Built, E> {
         self.0.finish(accept)
     }
@@ -175,11 +225,10 @@ struct Builder {
     kind: Kind,
     options: BuildOptions,
     /// `None` before the first call, and after a failure.
-    work: Option<(Sorter, SortedWriter)>,
+    work: Option<Work>,
     /// Why the file could not be locked, until the first call reports it.
     refusal: Option<Error>,
     has_started: bool,
-    inserted: u64,
 }
 
 impl Builder {
@@ -188,19 +237,11 @@ impl Builder {
             Ok(locked) => (locked, None),
             Err(refusal) => (options, Some(refusal)),
         };
-        Builder {
-            path: path.into(),
-            kind,
-            options,
-            work: None,
-            refusal,
-            has_started: false,
-            inserted: 0,
-        }
+        Builder { path: path.into(), kind, options, work: None, refusal, has_started: false }
     }
 
     #[cold]
-    fn start(&mut self) -> Result<(Sorter, SortedWriter)> {
+    fn start(&mut self) -> Result<Work> {
         if std::mem::replace(&mut self.has_started, true) {
             return Err(Error::invalid("this build has failed; start another"));
         } else if let Some(refusal) = self.refusal.take() {
@@ -208,31 +249,30 @@ impl Builder {
         } else if self.options.keyless && self.kind.has_values() {
             return Err(Error::invalid("a table cannot be keyless"));
         }
-        if self.options.profile.is_none() {
+        if self.options.profile.is_none() || self.options.key_type.is_none() {
             let reading = OpenOptions::new().on(self.options.fs.clone()).mapped(false);
-            let earlier = Reader::open(&self.path, &reading, None).ok();
-            self.options.profile = earlier.map(|reader| reader.info().profile);
+            let earlier = Reader::open(&self.path, &reading, None).ok().map(|it| it.info());
+            self.options.profile = self.options.profile.or(earlier.as_ref().map(|it| it.profile));
+            self.options.key_type = self.options.key_type.or(earlier.map(|it| it.key_type));
         }
-        let writer = SortedWriter::new(&self.path, self.kind, &self.options)?;
-        let workspace = self.options.workspace(&self.path);
-        Ok((Sorter::new(workspace.fs, &workspace.dir, workspace.memory), writer))
+        Work::start(&self.path, self.kind, &self.options)
     }
 
-    fn insert(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
-        check_limits(key, value)?;
-        let (sorter, writer) = match &mut self.work {
+    #[inline]
+    fn insert(&mut self, key: Key, value: &[u8]) -> Result<()> {
+        let work = match &mut self.work {
             Some(work) => work,
             None => {
                 let started = self.start().inspect_err(|_| self.give_up())?;
                 self.work.insert(started)
             }
         };
-        self.inserted += 1;
-        let pushed = match self.kind {
-            Kind::KeylessSet => sorter.push(&writer.hash(key).to_bytes(), &[]),
-            _ => sorter.push(key, value),
-        };
-        pushed.inspect_err(|_| self.give_up())
+        let key = work.sorting_key(key, value)?;
+        work.push(&key, value).inspect_err(|_| self.give_up())
+    }
+
+    fn next_list(&mut self) {
+        self.work.iter_mut().for_each(Work::next_list);
     }
 
     /// Lets go of the file after a failure, so that another build can start at once.
@@ -243,32 +283,23 @@ impl Builder {
 
     fn finish<E: From<Error>>(
         mut self,
-        accept: impl FnOnce(u64) -> Result<(), E>,
+        accept: impl FnOnce(KeyCounts) -> Result<(), E>,
     ) -> Result<Built, E> {
-        let (sorter, mut writer) = self.work.take().map_or_else(|| self.start(), Ok)?;
-        let mut done = 0u64;
-        let duplicates = sorter.finish(|key, value| {
-            if done.is_multiple_of(1 << 16) {
-                self.options.progress.report("sorting", done, self.inserted, &self.path)?;
-            }
-            done += 1;
-            match (self.kind, key.first_chunk()) {
-                (Kind::KeylessSet, Some(&hash)) => writer.list(KeyHash::from_bytes(hash)),
-                _ => writer.push(key, Some(value)),
-            }
-        })?;
-        accept(done)?;
+        let work = self.work.take().map_or_else(|| self.start(), Ok)?;
+        let Output { writer, counts, duplicates, removed } =
+            work.finish(&self.path, &self.options)?;
+        accept(counts)?;
         let earlier = self.options.fs.open(&self.path, Access::Positional);
         let is_new = earlier.is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound);
         let etag = self.options.lock.as_ref().and_then(|lock| lock.etag.as_deref());
         let info = writer.stage(!is_new)?.publish_over(etag)?;
-        Ok(Built { info, duplicates })
+        Ok(Built { info, duplicates, removed })
     }
 }
 
 impl fmt::Debug for Builder {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = formatter.debug_struct("Builder");
-        fields.field("path", &self.path).field("inserted", &self.inserted).finish_non_exhaustive()
+        fields.field("path", &self.path).finish_non_exhaustive()
     }
 }

@@ -1,14 +1,15 @@
 //! The options that a segment was built with, as far as it shows them.
 
 use crate::page::Format;
+use crate::segment::typed::Scheme;
 use crate::segment::{BuildOptions, Kind, MEMBERSHIP, Reader, Segment, Thrift, plan};
 
 /// The least error that a build may ask for, 2⁻⁶⁴.
 const LEAST_ERROR: f64 = 1.0 / (1u128 << 64) as f64;
 
 impl BuildOptions {
-    /// Takes the [`profile`](Self::profile) and the [`error`](Self::error) of `segment`, and whether
-    /// it is [`keyless`](Self::keyless), for a build that is to succeed it.
+    /// Takes the [`profile`](Self::profile), the [`key_type`](Self::key_type) and the
+    /// [`error`](Self::error) of `segment`, and whether it is [`keyless`](Self::keyless), for a build that is to succeed it.
     ///
     /// A file does not record the error that was asked for, and has that or less. This takes the
     /// roundest that gives its keys the same blocks. Any error fits a very small set, which
@@ -27,7 +28,9 @@ impl BuildOptions {
         let reader = segment.0.load();
         let label = reader.contents.label;
         let options = self.profile(label.profile).keyless(label.kind == Kind::KeylessSet);
-        options.error(asked_error(&reader))
+        let options = options.key_type(label.key_type);
+        // An address is not looked up in the blocks of ranges, so their error was not asked for.
+        if label.scheme == Scheme::Ranges { options } else { options.error(asked_error(&reader)) }
     }
 }
 
@@ -51,7 +54,7 @@ fn asked_error(reader: &Reader) -> f64 {
         // gets the least round number that it meets.
         Format::V1 if label.kind == Kind::KeylessSet => met.reduce(f64::min),
         Format::V1 => met.next(),
-        Format::V2 => met.find(gives_same_blocks),
+        Format::V2 | Format::V3 => met.find(gives_same_blocks),
     };
     round.unwrap_or(info.error.clamp(LEAST_ERROR, 0.5))
 }

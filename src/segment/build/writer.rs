@@ -29,8 +29,9 @@ type Window = [[u8; CELL_PAYLOAD]];
 /// A segment that is being written. Dropping it leaves no file.
 #[derive(Debug)]
 pub struct SortedWriter {
-    label: Label,
-    error: f64,
+    pub(super) label: Label,
+    /// The chance, at most, that its blocks are to pass a key that it lacks.
+    pub(super) error: f64,
     thrift: Thrift,
     packer: Packer,
     /// The first key, once there is one.
@@ -60,8 +61,9 @@ impl SortedWriter {
             Staged::create_all(&options.fs, options.spread.paths(path), &options.permissions())?;
         let BuildOptions { spread, progress, min_keys, .. } = options.clone();
         let seed = options.seed.unwrap_or_else(crate::sync::random);
+        let label = Label::new(kind, options.profile.unwrap_or_default(), seed);
         Ok(SortedWriter {
-            label: Label::new(kind, options.profile.unwrap_or_default(), seed),
+            label: Label { key_type: options.key_type.unwrap_or_default().check()?, ..label },
             error,
             thrift: options.thrift,
             packer: Packer::new(workspace.scratch(PAGE_PAYLOAD, 3), Packing::NONE.usual),
@@ -104,7 +106,7 @@ impl SortedWriter {
     /// Writes the segment under temporary names. With `check`, it is verified from the disk.
     pub fn stage(self, check: bool) -> Result<Unpublished> {
         let SortedWriter { mut label, error, thrift, packer, first, sample, mut list, site } = self;
-        site.require_enough(list.len())?;
+        site.require_enough(Label { keys: list.len(), ..label }.distinct_keys())?;
         let first = first.unwrap_or_default();
         let prefix = &first[..common_prefix(&first, &packer.last)];
         let (packed, dictionary) =
@@ -116,6 +118,9 @@ impl SortedWriter {
             label.record_cells = packed.cells;
         }
         let (label, layout) = plan::plan(label, error, thrift)?;
+        let label_bytes = label.encode().ok_or_else(|| {
+            Error::invalid("typed keys are limited to 2^35 of them and 1.4 TiB; divide them")
+        })?;
         let region = RecordRegion::of_v2(&label, &layout);
         let (membership, body) = both(
             site.workspace.threads(list.bytes(), 0),
@@ -134,8 +139,9 @@ impl SortedWriter {
             Ok(())
         };
         let stamp = write_pages(
+            label.format(),
             layout,
-            &label.encode(),
+            &label_bytes,
             &contents,
             &site.workspace,
             &|Page(first), pages| site.write(&layout, first, pages),

@@ -23,6 +23,7 @@ pub enum Answer {
         /// far. Damage past the promise can make it larger than [`Set::error`](crate::Set::error).
         error: f64,
     },
-    /// Nothing that bears on it can be read.
+    /// Nothing that bears on it can be read, or it is not of the set's
+    /// [`KeyType`](crate::KeyType). [`Set::contains`](crate::Set::contains) says which.
     Unknown,
 }

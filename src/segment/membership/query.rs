@@ -64,6 +64,34 @@ impl Blocks {
         false
     }
 
+    /// A bit for each of the first `count` of `hashes` that no intact cell rules out. The keys go
+    /// through the blocks together, so that their reads overlap.
+    #[inline(never)]
+    pub fn not_ruled_out<const N: usize>(
+        &self,
+        probes: &ProbeReader,
+        hashes: &[KeyHash; N],
+        count: usize,
+    ) -> u32 {
+        let mut open = (1u32 << count) - 1;
+        let mut cell_refs = [None; N];
+        vectorized!(for block in 0..self.count() {
+            for (key, cell_ref) in cell_refs.iter_mut().enumerate() {
+                *cell_ref = (open >> key & 1 == 1).then(|| self.locate(probes, hashes[key], block));
+                cell_ref.inspect(|cell_ref| probes.prefetch(cell_ref));
+            }
+            for (key, cell_ref) in cell_refs.iter().enumerate() {
+                if let Some(cell_ref) = cell_ref {
+                    open ^= u32::from(self.rules_out(probes, hashes[key], block, cell_ref)) << key;
+                }
+            }
+            if open == 0 {
+                break;
+            }
+        });
+        open
+    }
+
     #[inline(always)]
     fn rules_out(
         &self,

@@ -6,6 +6,7 @@ use super::names::MOST;
 use crate::cause::Cause;
 use crate::code::mix;
 use crate::error::{Error, MAX_KEY_LEN, Result};
+use crate::keys::KeyType;
 use crate::segment::{Profile, Spread};
 use crate::store::change::{Change, KeyspaceId};
 use crate::store::codec::{Decoder, put_number, put_string};
@@ -15,8 +16,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 
-/// The version of the manifests that are written. Each log and segment has a format of its own.
-const FORMAT: u64 = 2;
+/// The last version of the manifest that this release knows. Each log and segment has a format of
+/// its own.
+const FORMAT: u64 = 3;
 
 /// The longest name of a keyspace, in bytes.
 pub const MAX_NAME_LEN: usize = 255;
@@ -37,14 +39,15 @@ pub struct LogEntry {
 #[derive(Clone)]
 pub struct KeyspaceEntry {
     pub name: Arc<str>,
+    pub key_type: KeyType,
     pub inline: Option<Arc<Inline>>,
     /// Newest first. Each has at least one segment.
     pub runs: Vec<Vec<SegmentEntry>>,
 }
 
 impl KeyspaceEntry {
-    pub fn new(name: &str) -> KeyspaceEntry {
-        KeyspaceEntry { name: name.into(), inline: None, runs: Vec::new() }
+    pub fn new(name: &str, key_type: KeyType) -> KeyspaceEntry {
+        KeyspaceEntry { name: name.into(), key_type, inline: None, runs: Vec::new() }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -81,7 +84,10 @@ impl Manifest {
             next_file: 1,
             next_keyspace: 1,
             logs: Vec::new(),
-            keyspaces: BTreeMap::from([(KeyspaceId(0), KeyspaceEntry::new(DEFAULT_KEYSPACE))]),
+            keyspaces: BTreeMap::from([(
+                KeyspaceId(0),
+                KeyspaceEntry::new(DEFAULT_KEYSPACE, KeyType::Text),
+            )]),
         }
     }
 
@@ -97,8 +103,13 @@ impl Manifest {
     /// The keyspaces as reads use them, with each segment as `open` gives it.
     pub fn open(&self, mut open: impl FnMut(&SegmentEntry) -> Result<Part>) -> Result<Trees> {
         let mut trees = Trees::new();
-        for (&id, KeyspaceEntry { name, inline, runs }) in &self.keyspaces {
-            let mut tree = Tree { name: name.clone(), inline: inline.clone(), runs: Vec::new() };
+        for (&id, KeyspaceEntry { name, key_type, inline, runs }) in &self.keyspaces {
+            let mut tree = Tree {
+                name: name.clone(),
+                key_type: *key_type,
+                inline: inline.clone(),
+                runs: Vec::new(),
+            };
             for run in runs {
                 tree.runs.extend(Run::new(run.iter().map(&mut open).collect::<Result<_>>()?));
             }
@@ -110,7 +121,11 @@ impl Manifest {
     /// Whether it is as `new` made it, but for its generation.
     pub fn is_new(&self) -> bool {
         let has_no_inline = self.keyspaces.values().all(|it| it.inline_changes().is_empty());
-        self.next_file == 1 && self.keyspaces.len() == 1 && has_no_inline
+        self.next_file == 1 && self.keyspaces.len() == 1 && has_no_inline && !self.has_types()
+    }
+
+    fn has_types(&self) -> bool {
+        self.keyspaces.values().any(|keyspace| keyspace.key_type != KeyType::Text)
     }
 
     /// Whether any of its keyspaces has other inline changes than it had in `old`.
@@ -133,7 +148,11 @@ impl Manifest {
 
     /// Drops all of a keyspace's records.
     pub fn clear(&mut self, keyspace: KeyspaceId) {
-        self.edit(keyspace, |entry| *entry = KeyspaceEntry::new(&entry.name));
+        self.edit(keyspace, |entry| *entry = KeyspaceEntry::new(&entry.name, entry.key_type));
+    }
+
+    pub fn set_key_type(&mut self, keyspace: KeyspaceId, key_type: KeyType) {
+        self.edit(keyspace, |entry| entry.key_type = key_type);
     }
 
     /// Makes `run` a keyspace's newest, unless it has no segments.
@@ -182,7 +201,9 @@ impl Manifest {
         let mut bytes = Vec::new();
         let out = &mut bytes;
         let put_all = |out: &mut Vec<u8>, all: &[u64]| all.iter().for_each(|&n| put_number(out, n));
-        put_all(out, &[FORMAT, self.store_id, self.generation, self.seed]);
+        // A store with no types keeps format 2, which more readers know.
+        let format = if self.has_types() { 3 } else { 2 };
+        put_all(out, &[format, self.store_id, self.generation, self.seed]);
         put_string(out, self.profile.to_string().as_bytes());
         put_all(out, &[self.next_file, self.next_keyspace.into(), self.logs.len() as u64]);
         for log in &self.logs {
@@ -192,6 +213,9 @@ impl Manifest {
         for (id, tree) in &self.keyspaces {
             put_number(out, id.0.into());
             put_string(out, tree.name.as_bytes());
+            if format >= 3 {
+                put_string(out, tree.key_type.to_string().as_bytes());
+            }
             put_string(out, tree.inline_changes());
             put_number(out, tree.runs.len() as u64);
             for run in &tree.runs {
@@ -270,6 +294,10 @@ fn decode_file(input: &mut Decoder) -> Option<FileId> {
 fn decode_keyspace(format: u64, input: &mut Decoder) -> Option<(KeyspaceId, KeyspaceEntry)> {
     let id = KeyspaceId(input.number()?.try_into().ok()?);
     let name = str::from_utf8(input.string()?).ok()?.into();
+    let key_type = match format {
+        ..3 => KeyType::Text,
+        _ => str::from_utf8(input.string()?).ok()?.parse().ok()?,
+    };
     let changes = if format == 1 { &[] } else { input.string()? };
     let are_its_own =
         Change::all_decode(changes) && Change::all_of(changes).all(|it| it.keyspace == id);
@@ -278,7 +306,7 @@ fn decode_keyspace(format: u64, input: &mut Decoder) -> Option<(KeyspaceId, Keys
         let run = input.list(|input| decode_segment(format, input))?;
         SegmentEntry::make_a_run(run.iter()).then_some(run)
     })?;
-    Some((id, KeyspaceEntry { name, inline, runs }))
+    Some((id, KeyspaceEntry { name, key_type, inline, runs }))
 }
 
 fn decode_segment(format: u64, input: &mut Decoder) -> Option<SegmentEntry> {

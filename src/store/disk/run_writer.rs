@@ -3,6 +3,7 @@
 use super::{FileName, Folder, Unwanted};
 use crate::cause::Cause;
 use crate::error::{Error, IoContext, Result};
+use crate::keys::KeyType;
 use crate::page::Task;
 use crate::segment::{BuildOptions, Cursor, Kind, Profile, SortedWriter};
 use crate::store::tree::{FileId, Hole, Merge, Part, SegmentEntry};
@@ -89,6 +90,12 @@ impl<'a> RunWriter<'a> {
     /// Gives the segments this profile, if there is one, in place of the store's.
     pub fn with_profile(mut self, profile: Option<Profile>) -> RunWriter<'a> {
         self.options = profile.into_iter().fold(self.options, BuildOptions::profile);
+        self
+    }
+
+    /// Has the segments say what their keys mean, so that each can be read without the manifest.
+    pub fn with_key_type(mut self, key_type: KeyType) -> RunWriter<'a> {
+        self.options = self.options.key_type(key_type);
         self
     }
 

@@ -81,7 +81,7 @@ impl Background {
             }
             let tree = version.tree(keyspace)?;
             let mut records = inlining::changes_of(memtable, keyspace, tree)?;
-            let mut writer = versions.run_writer(memtable.bytes() as u64, true);
+            let mut writer = versions.run_writer(keyspace, memtable.bytes() as u64, true);
             let keep_tombstones = !tree.runs.is_empty();
             writer.copy(&mut records, keep_tombstones, |hole| Err(hole.error), |_| Ok(()))?;
             let new_run = writer.finish()?.open()?;

@@ -67,7 +67,7 @@ fn write_copy(
     let mut held_back = 0;
     let mut budget = Budget::new(core, 0);
     for (&keyspace, tree) in version.trees.iter() {
-        manifest.keyspaces.insert(keyspace, KeyspaceEntry::new(&tree.name));
+        manifest.keyspaces.insert(keyspace, KeyspaceEntry::new(&tree.name, tree.key_type));
         if tree.runs.is_empty()
             && let Ok(inline) = budget.gather(keyspace, view.merge(keyspace)?, false)
         {
@@ -77,6 +77,7 @@ fn write_copy(
         let name = || FileId { number: next_file.replace(next_file.get() + 1), generation: 0 };
         let segment_bytes = versions.segment_bytes(tree::raw_bytes(&tree.runs));
         let mut writer = RunWriter::new(folder, build.clone(), segment_bytes, true, name)
+            .with_key_type(tree.key_type)
             .overlapping(options.overlaps_builds());
         let mut records = view.merge(keyspace)?.for_rewrite(policy.discard);
         writer.copy(&mut records, false, |hole| policy.allow(hole), |bytes| meter.add(bytes))?;

@@ -1,11 +1,12 @@
 //! Changes to more records than a commit can hold. Each is one edit of the manifest.
 
-use super::Engine;
 use super::disk_reserve::{self, Write};
 use super::inlining::Besides;
 use super::progress::Meter;
-use crate::error::Result;
-use crate::segment::{Direction, KeyRange, Profile, Progress, Sorter};
+use super::{Engine, SoleTurn};
+use crate::error::{Error, Result};
+use crate::keys::KeyType;
+use crate::segment::{Direction, KeyBounds, KeyRange, Profile, Progress, Sorter};
 use crate::store::change::{Change, KeyspaceId};
 use crate::store::disk::{NewRun, RunWriter};
 use crate::store::tree::Part;
@@ -13,16 +14,23 @@ use crate::store::tree::Part;
 /// A range is deleted by an ordinary commit if that is no larger than this.
 const MOST_COMMIT_BYTES: usize = 256 << 10;
 
+/// What an ingestion's run has, and what its store or its keyspace then has too.
+#[derive(Clone, Copy)]
+pub struct Settings {
+    pub profile: Option<Profile>,
+    /// The type that the keys were encoded for.
+    pub key_type: KeyType,
+}
+
 impl Engine {
     /// Adds the sorter's records, of `bytes` in all, as one run that is newer than every commit
-    /// so far. A `profile` is that of the run, and then of the store. Gives the
-    /// number of duplicate keys.
+    /// so far. Gives the number of duplicate keys.
     pub fn ingest(
         &self,
         keyspace: KeyspaceId,
         sorter: Sorter,
         bytes: u64,
-        profile: Option<Profile>,
+        settings: Settings,
         progress: &Progress,
     ) -> Result<u64> {
         self.turns.check_wait(&self.core.gate)?;
@@ -32,8 +40,9 @@ impl Engine {
             let mut meter = Meter::new(&self.core.gate, &progress, "writing", bytes);
             // Nothing is deleted in exchange for these segments, so they are not read back.
             let mut writer = self
-                .start_run(bytes, false)?
-                .with_profile(profile)
+                .start_run(keyspace, bytes, false)?
+                .with_profile(settings.profile)
+                .with_key_type(settings.key_type)
                 .overlapping(self.core.options.overlaps_builds());
             let duplicates = sorter.finish(|key, value| {
                 meter.add(Part::raw_bytes_of(key, Some(value)))?;
@@ -41,18 +50,62 @@ impl Engine {
             })?;
             (writer.finish()?.open()?, duplicates)
         };
-        let _turn = self.turns.shared_after_all(&self.core, progress)?;
-        self.put_on_top(keyspace, new_run, Write::Puts, profile)?;
+        // Only an empty keyspace with no type can change its type, and only in a sole turn.
+        if self.core.versions.require_key_type(keyspace, settings.key_type).is_ok() {
+            let _turn = self.turns.shared_after_all(&self.core, progress)?;
+            self.core.versions.require_key_type(keyspace, settings.key_type)?;
+            self.put_on_top(keyspace, new_run, Write::Puts, settings)?;
+        } else {
+            let _turn = self.ready_for(keyspace, settings.key_type)?;
+            self.put_on_top(keyspace, new_run, Write::Puts, settings)?;
+        }
         Ok(duplicates)
     }
 
+    /// Gives a keyspace a type, unless it has that already.
+    pub fn set_key_type(&self, keyspace: KeyspaceId, key_type: KeyType) -> Result<()> {
+        if self.core.versions.require_key_type(keyspace, key_type).is_ok() {
+            return Ok(());
+        }
+        let _turn = self.ready_for(keyspace, key_type)?;
+        let _open = self.core.gate.enter()?;
+        let mut writer = self.commits.writer();
+        writer.flush_all()?;
+        self.core.versions.commit_with([], |manifest| manifest.set_key_type(keyspace, key_type))
+    }
+
+    /// Fails unless a keyspace has this type, or could be given it: it has no type and no records.
+    pub fn check_key_type(&self, keyspace: KeyspaceId, wanted: KeyType) -> Result<()> {
+        let version = self.core.versions.current.load_full();
+        let found = version.key_type(keyspace)?;
+        let mut records = version.view().cursor(keyspace, &KeyRange::all(), Direction::Forward);
+        match found == KeyType::Text && found != wanted && records.next_live()?.is_none() {
+            true => Ok(()),
+            false => Error::require_key_type(&self.core.gate.path, found, wanted),
+        }
+    }
+
+    /// Takes the turn in which a keyspace can be given a type, and drops what its deletes have left.
+    fn ready_for(&self, keyspace: KeyspaceId, key_type: KeyType) -> Result<SoleTurn> {
+        let turn = self.sole_turn()?;
+        let _open = self.core.gate.enter()?;
+        self.turns.wait_for_all();
+        self.check_key_type(keyspace, key_type)?;
+        if self.core.versions.require_key_type(keyspace, key_type).is_err() {
+            self.commits.writer().flush_and(Besides::Clear(keyspace))?;
+        }
+        Ok(turn)
+    }
+
     /// Deletes the keys in `range`, and says how many there were.
-    pub fn delete_range(&self, keyspace: KeyspaceId, range: &KeyRange) -> Result<u64> {
+    pub fn delete_range(&self, keyspace: KeyspaceId, range: impl KeyBounds) -> Result<u64> {
         let turn = self.sole_turn()?;
         let _open = self.core.gate.enter()?;
         self.turns.wait_for_all();
         let version = self.core.versions.current.load_full();
-        let mut keys = version.view().cursor(keyspace, range, Direction::Forward);
+        let key_type = version.key_type(keyspace)?;
+        let range = KeyRange::of_text(key_type, range.key_bounds())?;
+        let mut keys = version.view().cursor(keyspace, &range, Direction::Forward);
         let (mut commit, mut count) = (Vec::new(), 0);
         while commit.len() <= MOST_COMMIT_BYTES {
             let Some((key, _)) = keys.next_live()? else {
@@ -67,7 +120,7 @@ impl Engine {
         }
         let silent = Progress::default();
         let mut meter = Meter::new(&self.core.gate, &silent, "deleting", 0);
-        let mut writer = self.start_run(0, true)?;
+        let mut writer = self.start_run(keyspace, 0, true)?;
         Change::all_of(&commit).try_for_each(|change| writer.push(change.key, None))?;
         while let Some((key, _)) = keys.next_live()? {
             meter.add(Part::raw_bytes_of(key, None))?;
@@ -75,8 +128,13 @@ impl Engine {
             count += 1;
         }
         drop((keys, version));
-        self.put_on_top(keyspace, writer.finish()?.open()?, Write::OnlyDeletes, None)
-            .map(|()| count)
+        self.put_on_top(
+            keyspace,
+            writer.finish()?.open()?,
+            Write::OnlyDeletes,
+            Settings { profile: None, key_type },
+        )
+        .map(|()| count)
     }
 
     /// Drops all of a keyspace's records, and reads none.
@@ -90,21 +148,21 @@ impl Engine {
         Ok(())
     }
 
-    fn start_run(&self, bytes: u64, check: bool) -> Result<RunWriter<'_>> {
+    fn start_run(&self, keyspace: KeyspaceId, bytes: u64, check: bool) -> Result<RunWriter<'_>> {
         self.compactor.stall_writes()?;
         // The run has no log, so its segments are the only sign that it was added. This empty edit
         // gives their names a new generation, which exposes any earlier manifest as stale.
         self.core.versions.edit(|_| {})?;
-        Ok(self.core.versions.run_writer(bytes, check))
+        Ok(self.core.versions.run_writer(keyspace, bytes, check))
     }
 
-    /// Makes `new_run` newer than every commit so far, and `profile` the store's. The caller has a turn.
+    /// Makes `new_run` newer than every commit so far, and applies `settings`. The caller has a turn.
     fn put_on_top(
         &self,
         keyspace: KeyspaceId,
         new_run: NewRun,
         write: Write,
-        profile: Option<Profile>,
+        Settings { profile, key_type }: Settings,
     ) -> Result<()> {
         let _open = self.core.gate.enter()?;
         let versions = &self.core.versions;
@@ -116,6 +174,7 @@ impl Engine {
         writer.flush_and(Besides::Evict(keyspace))?;
         versions.commit_with([new_run], |manifest| {
             manifest.put_on_top(keyspace, run);
+            manifest.set_key_type(keyspace, key_type);
             manifest.profile = profile.unwrap_or(manifest.profile);
         })?;
         self.core.counters.ingestions.add(1);

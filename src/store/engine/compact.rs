@@ -206,7 +206,8 @@ impl Compactor {
                 && !part.has_gap
                 && part.spread == Spread::Pieces
                 && part.reader.as_ref().is_ok_and(|reader| {
-                    (reader.info().profile, reader.format()) == (profile, Format::NEWEST)
+                    reader.info().profile == profile
+                        && reader.format() != Format::V1
                         && reader
                             .survey(Goal::Survey, &Progress::default())
                             .is_ok_and(|report| report.is_healthy())
@@ -242,7 +243,7 @@ impl Compactor {
         let mut writer = self
             .core
             .versions
-            .run_writer(tree::raw_bytes(runs), true)
+            .run_writer(inputs.keyspace, tree::raw_bytes(runs), true)
             .with_profile(inputs.profile)
             .overlapping(overlaps);
         let keep_tombstones = !(inputs.is_bottom && span.end == inputs.runs.len());

@@ -50,6 +50,7 @@ mod versions;
 
 pub use self::core::Core;
 pub use backup::copy;
+pub use bulk::Settings;
 pub use recover::Recovered;
 pub use turns::SoleTurn;
 pub use verify::{Findings, Scope, verify};
@@ -60,6 +61,7 @@ use super::disk::KeyspaceEntry;
 use super::disk::MAX_NAME_LEN;
 use super::tree::DEFAULT_KEYSPACE;
 use crate::error::{Error, Result};
+use crate::keys::KeyType;
 use crate::segment::{Profile, Progress};
 use background::Background;
 use commit::CommitPath;
@@ -107,9 +109,17 @@ impl Engine {
         self.background.start(move |progress| engine.scrub_on(progress))
     }
 
-    /// Makes a commit durable, unless the store is buffered, and then visible.
-    pub fn commit(&self, commit: Commit) -> Result<()> {
+    /// Makes a commit durable, unless the store is buffered, and then visible. `keyspaces` are those
+    /// that it changes, each with the type that its keys were encoded for.
+    pub fn commit(
+        &self,
+        commit: Commit,
+        keyspaces: impl IntoIterator<Item = (KeyspaceId, KeyType)>,
+    ) -> Result<()> {
         let _turn = self.turns.shared(&self.core)?;
+        for (keyspace, key_type) in keyspaces {
+            self.core.versions.require_key_type(keyspace, key_type)?;
+        }
         self.make_commit(commit, || ())
     }
 
@@ -206,7 +216,7 @@ impl Engine {
             id.0.checked_add(1).ok_or_else(|| Error::invalid("no keyspace number is left"))?;
         self.core.versions.edit(|manifest| {
             manifest.next_keyspace = next;
-            manifest.keyspaces.insert(id, KeyspaceEntry::new(name));
+            manifest.keyspaces.insert(id, KeyspaceEntry::new(name, KeyType::Text));
         })?;
         Ok(id)
     }

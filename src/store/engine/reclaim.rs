@@ -84,7 +84,7 @@ impl Compactor {
         let records = Merge::new(Vec::new(), &runs, &part.keys(), Direction::Forward, seed);
         let mut records = records.for_rewrite(Discard::Nothing);
         let mut older = tree::CheckedRuns::new(older, seed);
-        let mut writer = versions.segment_writer();
+        let mut writer = versions.segment_writer(keyspace);
         while records.advance()? {
             let key = records.key();
             let value = records.value();

@@ -127,7 +127,7 @@ fn rewrite(Core { gate, versions, .. }: &Core, keyspace: KeyspaceId, part: Part)
     let alone = Vec::from_iter(Run::new(vec![part]));
     let mut records = Merge::new(Vec::new(), &alone, &KeyRange::all(), Direction::Forward, seed);
     let mut meter = Meter::new(gate, &silent, "repairing", 0);
-    let mut writer = versions.segment_writer();
+    let mut writer = versions.segment_writer(keyspace);
     writer.copy(&mut records, true, |hole| Err(hole.error), |bytes| meter.add(bytes))?;
     let new_run = writer.finish()?.open()?;
     let Some(copy) = new_run.parts().first().cloned() else { return Ok(()) };

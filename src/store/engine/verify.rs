@@ -181,6 +181,7 @@ impl Verifier<'_> {
             return Ok(());
         }
         let PartFindings { note, pages, repair, stand_in, holes } = survey.conclude(progress)?;
+        let key_type = self.versions.current.load().key_type(keyspace).unwrap_or_default();
         let findings = &mut self.findings;
         findings.repairs.extend(repair.map(|repair| (keyspace, file, repair)));
         findings.stand_ins.extend(stand_in.map(|reader| (keyspace, file, reader)));
@@ -192,7 +193,7 @@ impl Verifier<'_> {
         findings.report.losses.extend(holes.into_iter().map(|KeyRange { start, end }| Loss {
             path: part.path.to_path_buf(),
             keyspace: Some(name.to_string()),
-            keys: (start, end),
+            keys: (start.map(|key| key_type.shown(&key)), end.map(|key| key_type.shown(&key))),
         }));
         Ok(())
     }

@@ -2,6 +2,7 @@
 //! and deletion of files.
 
 use crate::error::{Error, Result};
+use crate::keys::KeyType;
 use crate::media::{Permissions, Staged};
 use crate::segment::{BuildOptions, Profile, Spread};
 use crate::store::StoreOptions;
@@ -189,6 +190,22 @@ impl VersionSet {
     /// How new segments are built.
     pub(super) fn build_options(&self) -> BuildOptions {
         self.build.clone().profile(self.profile())
+    }
+
+    /// How a keyspace's new segments are built. One that has been deleted keeps none of them.
+    fn options_for(&self, keyspace: KeyspaceId) -> BuildOptions {
+        self.build_options().key_type(self.current.load().key_type(keyspace).unwrap_or_default())
+    }
+
+    /// Fails unless a keyspace has the type that keys were encoded for. It cannot change while the
+    /// caller has a turn.
+    #[inline]
+    pub fn require_key_type(&self, keyspace: KeyspaceId, encoded_for: KeyType) -> Result<()> {
+        Error::require_key_type(
+            &self.folder.path,
+            self.current.load().key_type(keyspace)?,
+            encoded_for,
+        )
     }
 
     /// Refuses a store that exists, and that users may read whom `mode` leaves out.
@@ -391,13 +408,18 @@ impl VersionSet {
     }
 
     /// Starts a run of one segment, however large, which is read back.
-    pub(super) fn segment_writer(&self) -> RunWriter<'_> {
+    pub(super) fn segment_writer(&self, keyspace: KeyspaceId) -> RunWriter<'_> {
         let name = || self.new_file(FileName::Segment);
-        RunWriter::new(&self.folder, self.build_options(), u64::MAX, true, name)
+        RunWriter::new(&self.folder, self.options_for(keyspace), u64::MAX, true, name)
     }
 
     /// Starts a run of about `bytes`. With `check`, each segment is read back.
-    pub(super) fn run_writer(&self, bytes: u64, check: bool) -> RunWriter<'_> {
+    pub(super) fn run_writer(
+        &self,
+        keyspace: KeyspaceId,
+        bytes: u64,
+        check: bool,
+    ) -> RunWriter<'_> {
         let name = || self.new_file(FileName::Segment);
         // The reserve is as large as the largest segment, so a small disk gets small ones.
         let trees = self.current.load().trees.clone();
@@ -406,7 +428,7 @@ impl VersionSet {
         let most = (room / SEGMENTS_A_DISK).max(SMALLEST_SEGMENT_BYTES);
         RunWriter::new(
             &self.folder,
-            self.build_options(),
+            self.options_for(keyspace),
             self.segment_bytes(bytes).min(most),
             check,
             name,

@@ -27,6 +27,7 @@ pub use run_cursor::{Hole, RunCursor};
 pub use version::{Frozen, Version, View};
 
 use super::change::KeyspaceId;
+use crate::keys::KeyType;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -38,6 +39,7 @@ pub type Trees = BTreeMap<KeyspaceId, Tree>;
 #[derive(Clone)]
 pub struct Tree {
     pub name: Arc<str>,
+    pub key_type: KeyType,
     pub inline: Option<Arc<Inline>>,
     pub runs: Vec<Run>,
 }

@@ -2,6 +2,7 @@
 
 use super::{Merge, RunCursor, Tree, Trees};
 use crate::error::{Error, Result};
+use crate::keys::KeyType;
 use crate::segment::{Cursor, Direction, FailedCursor, Found, KeyHash, KeyRange};
 use crate::store::Discard;
 use crate::store::change::{Change, KeyspaceId};
@@ -58,6 +59,11 @@ impl Version {
     /// About what their records come to, as those of a part are counted.
     pub fn raw_bytes_in_memory(&self) -> u64 {
         self.view().memtables().map(|(memtable, _)| memtable.raw_bytes() as u64).sum()
+    }
+
+    #[inline]
+    pub fn key_type(&self, keyspace: KeyspaceId) -> Result<KeyType> {
+        self.tree(keyspace).map(|tree| tree.key_type)
     }
 
     #[inline]

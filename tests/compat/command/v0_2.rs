@@ -8,9 +8,9 @@ fn published_lists_and_their_upkeep() {
     let folder = Folder::new();
     for (format, line, key) in [
         ("hosts", "0.0.0.0 localhost A.example # why", "a.example"),
-        ("domains", "*.A.example. # why", "a.example"),
+        ("domains", "A.example. # why", "a.example"),
         ("hashes", "00112233AABBCCDD:42", "00112233aabbccdd"),
-        ("adblock", "||A.example^\n##.ad", "a.example"),
+        ("adblock", "||A.example^\n##.ad", "||a.example^"),
     ] {
         folder.write("in", line);
         let shape = json!({ "removed": 0, "skipped_rules": u8::from(format == "adblock") });
@@ -28,7 +28,7 @@ fn published_lists_and_their_upkeep() {
     folder.prints(0, "scan data --through b --count", "1\n");
 }
 
-/// A file does not say how its keys were made, so a change here would lose them.
+/// A keyspace with no type does not say how its keys were made, so a change here would lose them.
 #[test]
 fn key_types_keep_their_bytes() {
     let mapped = r"\x00".repeat(10) + r"\xff\xff\x01\x02\x03\x04";
@@ -41,7 +41,9 @@ fn key_types_keep_their_bytes() {
         ("text", "01ff", "01ff"),
     ] {
         let folder = Folder::new();
+        folder.run(0, "put data other v");
         folder.run(0, &format!("put data {key} v --key-type {key_type}"));
+        folder.run(0, "delete data other");
         folder.prints(0, "scan data", &format!("{stored}\tv\n"));
         folder.prints(0, &format!("scan data --key-type {key_type}"), &format!("{key}\tv\n"));
     }

@@ -1,19 +1,23 @@
 //! The bodies of the fuzz targets in `fuzz/`.
 //!
-//! An input is not a file but a script: it picks a sound file, and says how to alter it. It may
+//! Except for `lists`, an input is not a file but a script: it picks a sound file, and says how to alter it. It may
 //! *damage* the file, after which every answer must be right or an error. Or it may *forge* it,
 //! making all its checksums valid again, after which any answer will do. Either way there must be
 //! no panic, no hang, and no large allocation.
 
 #[path = "../../common/forge.rs"]
 mod forge;
+mod lists;
 mod memory;
 mod script;
 mod segments;
 mod stores;
+mod typed;
 
+pub use lists::lists;
 pub use segments::{salvage, segment};
 pub use stores::{log, manifest};
+pub use typed::typed;
 
 /// How far an input got. The tests use it to show that inputs reach past the checksums.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -14,10 +14,10 @@ const PATH: &str = "/segment";
 const COPY: &str = "/copy";
 
 /// A sound segment, and what is in it.
-struct Sample {
-    id: u128,
+pub(super) struct Sample {
+    pub id: u128,
     bytes: Vec<u8>,
-    records: Vec<(Vec<u8>, Vec<u8>)>,
+    pub records: Vec<(Vec<u8>, Vec<u8>)>,
     /// Where the payload is of each data cell that is in use, in each region.
     cells: Vec<Vec<usize>>,
 }
@@ -77,7 +77,7 @@ impl Sample {
         Sample::of(id, bytes.into(), records)
     }
 
-    fn of(id: u128, bytes: Vec<u8>, records: Vec<(Vec<u8>, Vec<u8>)>) -> Sample {
+    pub fn of(id: u128, bytes: Vec<u8>, records: Vec<(Vec<u8>, Vec<u8>)>) -> Sample {
         let stamp = durans::internals::Stamp::of(&bytes).unwrap();
         let cells = stamp.layout().regions().map(|(region, extent)| {
             let pages = (0..extent.data_pages()).map(|n| stamp.layout().data_page(region, n));
@@ -90,7 +90,7 @@ impl Sample {
     }
 
     /// The file as `script` alters it, and whether that is a forgery.
-    fn altered(&self, script: &mut Script) -> (Vec<u8>, bool) {
+    pub fn altered(&self, script: &mut Script) -> (Vec<u8>, bool) {
         let (mut bytes, forged) = (self.bytes.clone(), script.flag());
         if forged {
             for _ in 0..1 + script.below(6) {

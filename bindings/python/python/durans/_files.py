@@ -56,6 +56,7 @@ def build_set(
     path: Path,
     keys: Iterable[Data],
     *,
+    key_type: str | None = None,
     keyless: bool = False,
     error: float | None = None,
     profile: Profile | None = None,
@@ -65,29 +66,36 @@ def build_set(
 ) -> Info:
     """Writes a set of `keys`, which may come in any order. It appears whole or not at all.
 
+    `key_type` says what the keys mean: "domain", "ip", "u64", "hex", a hash by its bits, such as
+    "hash-160", or "text" for any bytes. A key that is not of the type then raises ValueError, here
+    and in every read.
+
     A `keyless` set keeps no keys, so it is smaller, and takes a stranger for a member with the
     chance `error`. The same keys and `seed` give the same bytes. Past `memory` bytes, sorting uses
-    the disk. `mode`, such as 0o600, is the file's on Unix. Without a mode or a `profile`, it keeps
-    those of the file that it replaces. If `keys` is a set, a table or a keyspace, it is read
-    against its hash trees, and the file is no more open than it.
+    the disk. `mode`, such as 0o600, is the file's on Unix. Without a mode, a `profile` or a key
+    type, it keeps those of the file that it replaces. If `keys` is a set, a table or a keyspace, it
+    is read against its hash trees, and the file has its key type and is no more open than it.
     """
-    keys, source = for_copy(keys, has_values=False)
+    keys, implied = for_copy(keys, has_values=False)
+    implied["key_type"] = key_type or implied["key_type"]
     options = dict(
         keyless=keyless, error=error, profile=profile, seed=seed, memory=memory, mode=mode
     )
-    return Info(**_native.build_set(path, keys, {**options, "source": source}))
+    return Info(**_native.build_set(path, keys, {**options, **implied}))
 
 
 def build_table(
     path: Path,
     pairs: Pairs,
     *,
+    key_type: str | None = None,
     profile: Profile | None = None,
     seed: int | None = None,
     memory: int | None = None,
     mode: int | None = None,
 ) -> Info:
     """Writes a table of `pairs`, or of a mapping, as build_set does. A key's last value wins."""
-    pairs, source = for_copy(pairs, has_values=True)
+    pairs, implied = for_copy(pairs, has_values=True)
+    implied["key_type"] = key_type or implied["key_type"]
     options = dict(keyless=False, error=None, profile=profile, seed=seed, memory=memory, mode=mode)
-    return Info(**_native.build_table(path, pairs, {**options, "source": source}))
+    return Info(**_native.build_table(path, pairs, {**options, **implied}))

@@ -22,6 +22,7 @@ class Info:
     keyless: bool
     error: float
     """The chance, at most, that a stranger is taken for a member."""
+    key_type: str
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ class MutableRecords(_native.Writable, Records, MutableMapping[bytes, bytes]):
 
     def update(self, pairs: Any = (), /, **named: Data) -> None:
         """Puts all of `pairs`, or of a mapping, as one commit, which is held in memory."""
-        pairs, _ = for_copy(pairs, has_values=True)
+        pairs = for_copy(pairs, has_values=True)[0]
         if hasattr(pairs, "keys"):
             pairs = pairs.items() if hasattr(pairs, "items") else _items(pairs)
         self._put_all(itertools.chain(pairs, named.items()))
@@ -78,6 +78,13 @@ class Keyspace(MutableRecords):
     def load(self, pairs: Pairs) -> None:
         """Puts any number of `pairs`, in bounded memory: all of them, or on any error none."""
         self._load(for_copy(pairs, has_values=True)[0])
+
+    def set_key_type(self, key_type: str) -> None:
+        """Says for good what the keys mean, as for build_set, unless that has been said already.
+
+        It raises ValueError if the keyspace has another type, or has records and none.
+        """
+        self._set_key_type(key_type)
 
     def delete_range(self, start: Data | None = None, stop: Data | None = None) -> int:
         """Deletes the keys that `range` would give, as one commit, and says how many there were."""

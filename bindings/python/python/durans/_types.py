@@ -1,6 +1,7 @@
 """The types of arguments."""
 
 from collections.abc import Iterable, Mapping
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
@@ -9,7 +10,7 @@ if TYPE_CHECKING:
 else:
     Buffer = bytes
 
-Data: TypeAlias = Buffer | str
+Data: TypeAlias = Buffer | str | IPv4Address | IPv6Address | IPv4Network | IPv6Network
 Pairs: TypeAlias = Iterable[tuple[Data, Data]] | Mapping[Any, Any]
 Path: TypeAlias = str | bytes | PathLike[str] | PathLike[bytes]
 Profile: TypeAlias = Literal["lean", "standard", "armored"]

@@ -104,16 +104,18 @@ class _Items(_SetView, ItemsView[bytes, bytes]):
         return self._mapping.range(reverse=True)
 
 
-def for_copy(data: Any, has_values: bool) -> tuple[Any, str | None]:
-    """`data` as it is to be written anew, and its path if it is a set, a table or a keyspace.
+def for_copy(data: Any, has_values: bool) -> tuple[Any, dict[str, str | None]]:
+    """`data` as it is to be written anew, and the options that a copy of it calls for.
 
-    Those, and their `keys()` or `items()`, are read against their hash trees, since the copy would
-    give a forged record a new id.
+    Those are the path and any key type of a set, a table or a keyspace. They, and their `keys()` or
+    `items()`, are read against their hash trees, since the copy would give a forged record a new
+    id.
     """
     owner = data._mapping if isinstance(data, _Items if has_values else _Keys) else data
     if isinstance(owner, Opened) and isinstance(owner, _native.Ordered):
-        return owner._checked(has_values), owner.path
-    return data, None
+        key_type = None if owner.key_type == "text" else owner.key_type
+        return owner._checked(has_values), {"source": owner.path, "key_type": key_type}
+    return data, {"source": None, "key_type": None}
 
 
 class _Values(ValuesView[bytes]):

@@ -3,27 +3,30 @@
 use crate::data::Data;
 use crate::domain;
 use crate::input::Keys;
-use crate::output::records::shown;
 use crate::output::{Output, warn};
 use crate::remedy;
-use crate::spelling::Misses;
-use crate::status::{Result, Status};
+use crate::status::{Failure, Result, Status};
 use crate::target::Target;
-use durans::{Answer, Set};
+use durans::{Answer, KeyType, Set};
 
 /// Say for each key whether it is there: yes, no, likely or unknown
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   durans contains words.set aardvark zzyzx
-  durans contains blocked.set www.Ads.example --subdomains
+  durans contains blocked.set www.Ads.example --why
+  durans contains networks.set 192.0.2.7
   tail -f hosts.log | durans contains blocked.set --keys -
   durans contains a/words.set aardvark --with b/words.set")]
 pub struct Args {
     #[command(flatten)]
     target: Target,
 
-    /// A domain is there if it or any domain above it is, in lower case
+    /// Add the rule, the network or the key that has decided each answer
+    #[arg(long)]
+    why: bool,
+
+    /// Take every name in the file to cover its subdomains, even one that is listed as exact
     #[arg(long, conflicts_with = "key_type")]
     subdomains: bool,
 
@@ -64,8 +67,13 @@ impl Args {
     pub fn run(mut self, out: &mut Output) -> Result<Status> {
         self.keys.ask_of(&self.target.place)?;
         let data = self.target.open()?;
-        let key_type = self.keys.options.key_type();
-        let mut misses = Misses::new(&self.target.place.path, &data, key_type);
+        let key_type = data.key_type()?;
+        let spelling = self.keys.spell_for(&self.target.place.path, key_type)?;
+        if self.subdomains && !matches!(key_type, KeyType::Text | KeyType::Domain) {
+            let cause =
+                format!("its keys are of the type {key_type}, which --subdomains contradicts");
+            return Err(Failure::at(&self.target.place.path, cause));
+        }
         let mut status = Status::Done;
         let mut asker = Asker { data: &data, has_warned: false };
         self.keys.for_each_batch(out, |keys, out| {
@@ -80,14 +88,21 @@ impl Args {
                 if reply == Reply::Unknown {
                     reply = asker.ask(key)?;
                 }
+                let mut above = None;
                 if self.subdomains {
-                    reply = asker.ask_above(key, reply)?;
-                } else if reply == Reply::No {
-                    misses.review(&data, key);
+                    (reply, above) = asker.ask_above(key, reply)?;
                 }
                 let (word, outcome) = reply.meaning();
                 status = status.max(outcome);
-                out.fields(&[word.as_bytes(), &shown(key_type, key)?])?;
+                let key_shown = spelling.shown(key)?;
+                if !self.why {
+                    out.fields(&[word.as_bytes(), &key_shown])?;
+                    continue;
+                }
+                let decisive = above.as_ref().unwrap_or(key);
+                let reason = if reply == Reply::Unknown { None } else { data.why(decisive)? };
+                let reason = reason.as_deref().map(|it| spelling.shown(it)).transpose()?;
+                out.fields(&[word.as_bytes(), &key_shown, &reason.unwrap_or_default()])?;
             }
             Ok(())
         })?;
@@ -117,14 +132,23 @@ impl Asker<'_> {
         }
     }
 
-    /// The reply for `key`, whose own is `reply`, and its parents: `no` only if each of them is.
-    fn ask_above(&mut self, key: &[u8], mut reply: Reply) -> Result<Reply> {
-        for name in domain::with_parents(key).iter().filter(|&name| name != key) {
-            if matches!(reply, Reply::Yes | Reply::Likely) {
-                break;
+    /// The reply for `key`, whose own is `reply`, and its parents: `no` only if each of them is, or if
+    /// an exception says so. Gives the parent that is there, if one is.
+    fn ask_above(&mut self, key: &[u8], mut reply: Reply) -> Result<(Reply, Option<Vec<u8>>)> {
+        let has_exceptions = self.data.key_type()? == KeyType::Domain;
+        let is_settled = match reply {
+            Reply::Yes | Reply::Likely => true,
+            Reply::No => has_exceptions && self.data.why(key)?.is_some(),
+            Reply::Unknown => has_exceptions,
+        };
+        for name in domain::with_parents(key).into_iter().filter(|name| !is_settled && name != key)
+        {
+            match self.ask(&name)? {
+                Reply::No => {}
+                Reply::Unknown => reply = Reply::Unknown,
+                found => return Ok((found, Some(name))),
             }
-            reply = Some(self.ask(name)?).filter(|&it| it != Reply::No).unwrap_or(reply);
         }
-        Ok(reply)
+        Ok((reply, None))
     }
 }

@@ -1,9 +1,7 @@
 //! `durans delete`.
 
-use crate::data::Data;
 use crate::input::Keys;
 use crate::output::Output;
-use crate::spelling::Misses;
 use crate::status::{Result, Status};
 use crate::target::{KeyspaceName, open_store, store_options};
 use crate::writing::close_store;
@@ -32,15 +30,13 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, out: &mut Output) -> Result<Status> {
+    pub fn run(mut self, out: &mut Output) -> Result<Status> {
         self.keys.require_some()?;
         let store = open_store(&self.dir, &store_options().create(false))?;
         let keyspace = self.keyspace.existing_in(&store)?;
-        let data = Data::Keyspace(keyspace.clone());
-        let mut misses = Misses::new(&self.dir, &data, self.keys.options.key_type());
+        self.keys.spell_for(&self.dir, keyspace.key_type()?)?;
         let mut batch = store.batch();
         self.keys.for_each_batch(out, |keys, _| {
-            keys.iter().for_each(|key| misses.review_if_absent(&data, key));
             Ok(keys.iter().try_for_each(|key| batch.delete(&keyspace, key))?)
         })?;
         batch.commit()?;

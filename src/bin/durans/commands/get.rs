@@ -3,10 +3,9 @@
 use crate::data::{Data, Side};
 use crate::escape::{quoted, write_inert};
 use crate::input::{Keys, json_field};
-use crate::output::records::{Printer, Printing, Row, shown};
+use crate::output::records::{Printer, Printing, Row};
 use crate::output::{Output, json, say, warn};
 use crate::remedy;
-use crate::spelling::{Misses, review_key_type};
 use crate::status::{Failure, Result, Status};
 use crate::target::Target;
 
@@ -16,7 +15,7 @@ use crate::target::Target;
 Examples:
   durans get oui.table 00D0EF
   durans get data --keys wanted.txt
-  durans get geo.table 192.0.2.7 --key-type ip --floor
+  durans get geo.table 192.0.2.7                The narrowest range that holds it
   durans get oui.table 00D0EF --paranoid --id \"$(cat oui.id)\"
   durans get data logo --raw > logo.png      The value's bytes, with no newline added")]
 pub struct Args {
@@ -47,7 +46,6 @@ impl Args {
         self.keys.ask_of(&self.target.place)?;
         let side = self.floor.then_some(Side::Floor).or(self.ceiling.then_some(Side::Ceiling));
         let path = &self.target.place.path;
-        let key_type = self.keys.options.key_type();
         let data =
             if side.is_some() { self.target.open_records(false)? } else { self.target.open()? };
         let data = match data {
@@ -55,19 +53,15 @@ impl Args {
             Data::Set(set) if side.is_none() => Data::Table(set.segment().clone().into_table()?),
             data => data,
         };
-        if side.is_some() && !self.keys.options.escaped {
-            review_key_type(path, &data, key_type);
-        }
-        let mut printer = self.printing.start(out, key_type, side.is_some(), data.has_values())?;
+        let spelling = self.keys.spell_for(path, data.key_type()?)?;
+        // A whole record does not show which key a wide one has answered for.
+        let has_query = side.is_some() || self.printing.record && data.has_wide_keys();
+        let mut printer = self.printing.start(out, spelling, has_query, data.has_values())?;
         let mut status = Status::Done;
-        let mut misses = Misses::new(path, &data, key_type);
         let mut value = Vec::new();
         self.keys.for_each_batch(out, |keys, out| {
             let mut printed = Ok(());
             let mut print = |asked: &[u8], found: durans::Result<Option<Row>>| {
-                if matches!(found, Ok(None)) && side.is_none() {
-                    misses.review(&data, asked);
-                }
                 if printed.is_ok() {
                     printed = self
                         .print(asked, found, &mut printer, out)
@@ -77,7 +71,7 @@ impl Args {
             match (&data, side) {
                 (_, Some(side)) => {
                     for asked in keys {
-                        match data.nearest(asked, side, key_type) {
+                        match data.nearest(asked, side, spelling) {
                             Ok(Some((key, value))) => {
                                 let value = data.has_values().then_some(&value[..]);
                                 let row = Row { query: Some(asked), key: &key, value };
@@ -88,12 +82,12 @@ impl Args {
                     }
                 }
                 (Data::Table(table), None) => table.get_each(keys, |index, found| {
-                    print(&keys[index], found.map(|found| exact(&keys[index], found)))
+                    print(&keys[index], found.map(|found| exact(&keys[index], found, has_query)))
                 }),
                 // One at a time: a store's batch comes back in any order, and values can be large.
                 (_, None) => keys.iter().for_each(|key| {
                     let found = data.get_into(key, &mut value);
-                    print(key, found.map(|found| exact(key, found.then_some(&value))));
+                    print(key, found.map(|found| exact(key, found.then_some(&value), has_query)));
                 }),
             }
             printed
@@ -103,24 +97,24 @@ impl Args {
 
     /// Whether the range that starts at `row` goes as far as `asked`, if it says where it ends.
     fn reaches(&self, row: &Row, asked: &[u8]) -> Result<bool> {
-        let (Some(field), key_type) = (&self.range_end, self.keys.options.key_type()) else {
-            return Ok(true);
-        };
-        let record = json::as_object(row.value.unwrap_or_default())
-            .ok_or_else(|| "it is no JSON object; build with --record".into());
-        let end = record.and_then(|record| json_field(record.as_bytes(), field));
-        let past =
-            end.and_then(|end| match key_type.past(self.keys.options.trimmed_key(&end))? {
-                past if row.key < &past[..] => Ok(past),
-                _ => Err(format!("the range ends at {}, before it starts", quoted(&end))),
-            });
-        match past {
-            Ok(past) => Ok(asked < &past[..]),
-            Err(cause) => {
-                let key = quoted(shown(key_type, row.key)?);
-                Err(Failure::new(format!("--range-end: in the value of {key}: {cause}")))
+        let Some(field) = &self.range_end else { return Ok(true) };
+        let spelling = self.keys.options.spelling();
+        let order = spelling.order();
+        let start = spelling.shown(row.key)?;
+        let asked = spelling.shown(asked)?;
+        let reaches = || {
+            let record = json::as_object(row.value.unwrap_or_default())
+                .ok_or("it is no JSON object; build with --record")?;
+            let end = json_field(record.as_bytes(), field)?;
+            let past = order.past(self.keys.options.trimmed_key(&end))?;
+            match order.pack(&start)? < past {
+                true => Ok(order.pack(&asked)? < past),
+                false => Err(format!("the range ends at {}, before it starts", quoted(&end))),
             }
-        }
+        };
+        reaches().map_err(|cause: String| {
+            Failure::new(format!("--range-end: in the value of {}: {cause}", quoted(&start)))
+        })
     }
 
     fn print(
@@ -130,21 +124,21 @@ impl Args {
         printer: &mut Printer,
         out: &mut Output,
     ) -> Result<Status> {
-        let key_type = self.keys.options.key_type();
+        let spelling = self.keys.options.spelling();
         match found {
             Ok(Some(row)) if self.keys.is_single() && self.printing.output_format.is_none() => {
-                let key = shown(key_type, row.key)?;
+                let key = spelling.shown(row.key)?;
                 self.print_alone(row.value.unwrap_or(&key), out)?
             }
             Ok(Some(row)) => printer.print(out, row)?,
             Ok(None) => {
                 if self.keys.is_single() && out.is_terminal() {
-                    warn(format!("{} is absent", quoted(shown(key_type, asked)?)));
+                    warn(format!("{} is absent", quoted(spelling.shown(asked)?)));
                 }
                 return Ok(Status::Negative);
             }
             Err(error) if error.is_data_loss() => {
-                let key = quoted(shown(key_type, asked)?);
+                let key = quoted(spelling.shown(asked)?);
                 say(&format!("durans: key {key}: {}", remedy::explained(&error)), &[]);
                 return Ok(Status::Lost);
             }
@@ -166,6 +160,6 @@ impl Args {
     }
 }
 
-fn exact<'a>(key: &'a [u8], value: Option<&'a [u8]>) -> Option<Row<'a>> {
-    value.map(|_| Row { query: None, key, value })
+fn exact<'a>(key: &'a [u8], value: Option<&'a [u8]>, has_query: bool) -> Option<Row<'a>> {
+    value.map(|_| Row { query: has_query.then_some(key), key, value })
 }

@@ -4,14 +4,14 @@ use super::build::duplicates_note;
 use super::profile_parser;
 use crate::allow::Risk;
 use crate::escape::quoted;
-use crate::input::{Input, ValueOptions};
+use crate::input::{Input, Origin, Sample, Skipped, ValueOptions};
 use crate::mode::Mode;
 use crate::output::units::count;
 use crate::output::{Output, ReportFormat, progress};
 use crate::status::{Failure, Result, Status};
 use crate::target::{KeyspaceName, Memory};
 use crate::writing::write_to;
-use durans::{Ingestion, Keyspace, Profile};
+use durans::{Ingestion, KeyType, Keyspace, Profile};
 use serde_json::json;
 use std::path::PathBuf;
 
@@ -52,25 +52,42 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        let reading = self.reading.merged(self.memory.bytes);
-        let mut input = Input::open(&self.input, &reading, Some("reading"))?;
+        let mut reading = self.reading.merged(self.memory.bytes);
+        reading.check()?;
+        let mut origin = Origin::new(&self.input);
+        let sample = Sample::of(&mut origin, &reading)?;
         let name = self.keyspace.get();
         let options = self.memory.store_options();
         let options = self.mode.for_store_from(Some(&self.input), options);
-        let Loaded { keys, duplicates } = write_to(&self.dir, name, &options, |keyspace| {
-            load(&mut input, keyspace, self.profile)
-        })?;
+        let Loaded { keys, duplicates, has_values, skipped } =
+            write_to(&self.dir, name, &options, |keyspace| {
+                let stated = reading.stated();
+                let key_type = stated.type_for(keyspace, sample.first_hash().as_deref())?;
+                reading.spelling = Some(stated.spelling(&self.dir, key_type)?);
+                reading.recognised =
+                    (key_type == KeyType::Domain).then(|| sample.format_of_domains());
+                if key_type == KeyType::Text && stated.name.is_none() && !reading.raw {
+                    sample.mention_type();
+                }
+                load(
+                    Input::open(origin, &reading, Some("reading"))?,
+                    keyspace,
+                    key_type,
+                    self.profile,
+                )
+            })?;
         if self.report.json {
             let path = self.dir.to_string_lossy();
-            out.json(&json!({
+            let mut report = json!({
                 "path": path,
                 "keyspace": name,
                 "keys": keys,
                 "duplicates": duplicates,
-                "skipped_rules": input.skipped_rules(),
-            }))?;
+            });
+            skipped.describe(&mut report);
+            out.json(&report)?;
         } else {
-            let note = duplicates_note(duplicates, input.has_values());
+            let note = duplicates_note(duplicates, has_values);
             let dir = self.dir.display();
             let keys = count(keys, "key");
             let name = quoted(name);
@@ -84,18 +101,31 @@ struct Loaded {
     keys: u64,
     /// The rows that repeat a key.
     duplicates: u64,
+    has_values: bool,
+    skipped: Skipped,
 }
 
-fn load(input: &mut Input, keyspace: &Keyspace, profile: Option<Profile>) -> Result<Loaded> {
+fn load(
+    mut input: Input,
+    keyspace: &Keyspace,
+    key_type: KeyType,
+    profile: Option<Profile>,
+) -> Result<Loaded> {
     let name = input.name().to_owned();
-    let spares_values = !input.has_values() && !Risk::Blanking.is_allowed();
-    let mut ingestion = profile.into_iter().fold(keyspace.ingest()?, Ingestion::profile);
+    let has_values = input.has_values();
+    let spares_values =
+        !has_values && !Risk::Blanking.is_allowed() && !keyspace.is_empty().unwrap_or(false);
+    let mut ingestion =
+        profile.into_iter().fold(keyspace.ingest()?.key_type(key_type)?, Ingestion::profile);
     let mut rows = 0;
     let mut old = Vec::new();
     while let Some(record) = input.read()? {
+        if let Err(error) = ingestion.put(&record.key, &record.value) {
+            return Err(input.refusal(error));
+        }
         let unreadable = |error| Failure::from(error).advise(Risk::Blanking.advice());
         if spares_values
-            && keyspace.get_into(&record.key, &mut old).map_err(unreadable)?
+            && keyspace.get_into(key_type.exact(&record.key)?, &mut old).map_err(unreadable)?
             && !old.is_empty()
         {
             Risk::Blanking.refuse(format!(
@@ -104,12 +134,11 @@ fn load(input: &mut Input, keyspace: &Keyspace, profile: Option<Profile>) -> Res
                 record.line
             ))?;
         }
-        ingestion.put(&record.key, &record.value)?;
         rows += 1;
     }
     if rows == 0 {
         Risk::Empty.refuse(format!("{name} holds no keys, like a download that has failed"))?;
     }
     let duplicates = ingestion.finish(&progress::bar())?;
-    Ok(Loaded { keys: rows - duplicates, duplicates })
+    Ok(Loaded { keys: rows - duplicates, duplicates, has_values, skipped: input.skipped() })
 }

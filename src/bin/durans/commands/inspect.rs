@@ -7,7 +7,7 @@ use crate::output::{Output, ReportFormat};
 use crate::status::{Result, Status};
 use crate::target::Place;
 use durans::report::{Info, KeyspaceStatistics, Statistics};
-use durans::{Kind, Segment};
+use durans::{KeyType, Kind, Segment};
 use serde_json::{Value, json};
 use std::path::Path;
 
@@ -65,6 +65,7 @@ impl Args {
         };
         out.line(summary(&self.place.path, &info))?;
         out.facts(&[
+            ("key type", info.key_type.to_string()),
             ("size", format!("{}, {}{per_key}", count(info.bytes, "byte"), pages(info.pages))),
             (
                 "membership",
@@ -124,7 +125,10 @@ pub fn summary(path: &Path, info: &Info) -> String {
 
 /// `a set of 3 keys, 164 KiB, standard profile`.
 pub fn description(info: &Info) -> String {
-    let keys = count(info.keys, "key");
+    let keys = match info.key_type {
+        KeyType::Text => count(info.keys, "key"),
+        key_type => count(info.keys, &format!("{key_type} key")),
+    };
     let size = size(info.bytes);
     format!("a {} of {keys}, {size}, {} profile", kind_names(info.kind).0, info.profile)
 }
@@ -143,6 +147,7 @@ pub fn segment_json(path: &Path, info: &Info) -> Value {
     json!({
         "path": path.to_string_lossy(),
         "kind": kind_names(info.kind).1,
+        "key_type": info.key_type.to_string(),
         "keys": info.keys,
         "bytes": info.bytes,
         "pages": info.pages,
@@ -212,6 +217,7 @@ fn keyspace_json(keyspace: &KeyspaceStatistics) -> Value {
     });
     json!({
         "name": keyspace.name,
+        "key_type": keyspace.key_type.to_string(),
         "records": keyspace.records,
         "tombstones": keyspace.tombstones,
         "bytes": keyspace.bytes,
@@ -222,11 +228,12 @@ fn keyspace_json(keyspace: &KeyspaceStatistics) -> Value {
 
 fn print_keyspace(keyspace: &KeyspaceStatistics, out: &mut Output) -> Result<()> {
     out.line(format!(
-        "Keyspace {}: {} ({}) in {}",
+        "Keyspace {}: {} ({}) in {}, with the key type {}",
         quoted(&keyspace.name),
         count(keyspace.records, "record"),
         count(keyspace.tombstones, "tombstone"),
         count(keyspace.runs as u64, "run"),
+        keyspace.key_type,
     ))?;
     keyspace.segments.iter().try_for_each(|(path, info)| {
         let facts = info.as_ref().map_or("cannot be opened".into(), |info| {

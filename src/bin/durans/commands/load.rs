@@ -12,7 +12,7 @@ use crate::scratch::{self, Scratch};
 use crate::status::{Failure, IoContext, Result, Status};
 use crate::target::{Memory, open_store};
 use crate::writing::NewFolders;
-use durans::{Batch, Error, Ingestion, Keyspace, Store};
+use durans::{Batch, Error, Ingestion, KeyType, Keyspace, Store};
 use std::path::{Path, PathBuf};
 
 /// Make a store from what `dump` has printed: all of it, or on any error none
@@ -71,18 +71,27 @@ impl Args {
 
 fn fill(store: &Store, reader: &mut Reader) -> Result<()> {
     let mut loading: Option<Loading> = None;
-    while let Some(Item { keyspace, record }) = reader.read()? {
+    while let Some(Item { keyspace, key_type, record }) = reader.read()? {
         let at_line = |error| match error {
             Error::InvalidArgument { .. }
+            | Error::BadKey { .. }
+            | Error::WrongKeyType { .. }
             | Error::KeyTooLong { .. }
             | Error::ValueTooLong { .. } => reader.lines.failure(error.to_string()),
             other => other.into(),
         };
-        loading.take_if(|it| it.keyspace.name() != keyspace).map(Loading::finish).transpose()?;
+        let has_type = key_type != KeyType::Text;
+        loading
+            .take_if(|it| has_type || it.keyspace.name() != keyspace)
+            .map(Loading::finish)
+            .transpose()?;
         let loading = match &mut loading {
             Some(loading) => loading,
             none => none.insert(Loading::new(store, &keyspace).map_err(at_line)?),
         };
+        if has_type {
+            loading.keyspace.set_key_type(key_type).map_err(at_line)?;
+        }
         record.map(|[key, value]| loading.put(&key, &value)).transpose().map_err(at_line)?;
     }
     Ok(loading.map_or(Ok(()), Loading::finish)?)

@@ -1,24 +1,25 @@
 //! `durans scan`.
 
 use crate::input::argument;
-use crate::key_type::KeyTypeFlag;
+use crate::key_type::{KeyTypeFlag, TypeName};
 use crate::output::records::{Printing, Row};
 use crate::output::{Output, say};
+use crate::packing;
 use crate::shell;
-use crate::spelling::review_key_type;
+use crate::spelling::{Spelling, Stated};
 use crate::status::{Failure, Result, Status};
 use crate::target::Target;
-use durans::KeyBounds;
+use durans::{KeyType, Records};
 use std::ffi::OsString;
-use std::ops::Bound;
+use std::ops::Bound::{Excluded, Included, Unbounded};
 
-/// Print the keys and values in order, in a form that --escaped reads back without loss
+/// Print the keys and values in order, in a form that --escaped, with their --key-type, reads back
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   durans scan words.set --prefix aard
   durans scan data --from 2024-01 --to 2024-07 --reverse
-  durans scan geo.table --key-type ip --prefix 10.0.0.0/8 --count
+  durans scan geo.table --prefix 10.0.0.0/8 --count
   durans scan people.table --output-format csv --record > people.csv
   durans scan damaged.table --rescue | durans build - --escaped -o rest.table")]
 pub struct Args {
@@ -75,17 +76,14 @@ pub struct Args {
 impl Args {
     pub fn run(mut self, out: &mut Output) -> Result<Status> {
         self.target.is_rescue = self.rescue;
-        let range = self.range()?;
-        let key_type = self.typing.key_type;
         let has_bounds =
             [&self.prefix, &self.from, &self.to, &self.through].iter().any(|it| it.is_some());
         let data = self.target.open_records(!has_bounds)?;
-        if !self.escaped && (has_bounds || key_type != Default::default()) {
-            review_key_type(&self.target.place.path, &data, key_type);
-        }
+        let spelling =
+            Stated::by(self.typing.key_type).spelling(&self.target.place.path, data.key_type()?)?;
         let has_values = data.has_values() && !self.keys_only && !self.count;
-        let mut scan = data.range(&range);
-        let mut printer = self.printing.start(out, key_type, false, has_values)?;
+        let mut scan = self.narrowed(data.iter(), spelling)?;
+        let mut printer = self.printing.start(out, spelling, false, has_values)?;
         let (mut status, mut lines) = (Status::Done, 0);
         while self.limit != Some(lines) && !out.is_closed() {
             let record = if self.reverse { scan.next_back_ref() } else { scan.next_ref() };
@@ -116,21 +114,43 @@ impl Args {
         Ok(status)
     }
 
-    /// The keys that meet `--prefix`, `--from`, `--to` and `--through` together.
-    fn range(&self) -> Result<impl KeyBounds + use<>> {
-        let key_type = self.typing.key_type;
-        let bytes = |text: &Option<OsString>| {
-            text.as_ref().map(|text| argument(text, self.escaped)).transpose()
+    /// The records that meet `--prefix`, `--from`, `--to` and `--through` together.
+    fn narrowed(&self, mut records: Records, spelling: Spelling) -> Result<Records> {
+        let given = |text: &Option<OsString>| {
+            text.as_ref().map(|it| argument(it, self.escaped)).transpose()
         };
-        let key =
-            |text| bytes(text)?.map(|it| key_type.parse(&it)).transpose().map_err(Failure::new);
-        let prefix = bytes(&self.prefix)?.map(|it| key_type.prefix(&it)).transpose();
-        let (prefix, past_prefix) = prefix.map_err(Failure::new)?.unwrap_or_default();
-        let start = key(&self.from)?.unwrap_or_default().max(prefix);
-        let past_last =
-            bytes(&self.through)?.map(|it| key_type.past(&it)).transpose().map_err(Failure::new)?;
-        let end = [key(&self.to)?, past_last, past_prefix].into_iter().flatten().min();
-        let end = end.map_or(Bound::Unbounded, |end| Bound::Excluded(end.max(start.clone())));
-        Ok((Bound::Included(start), end))
+        if self.prefix.is_some() && spelling.order().0 == TypeName::U64 {
+            return Err(Failure::new("numbers have no prefix; give --from and --through"));
+        }
+        // A bound may be the start of a key, so only the library can judge one that has a type.
+        let bound = |text: &[u8]| match spelling {
+            Spelling::Untyped(packing) => packing.pack(text).map_err(Failure::new),
+            Spelling::Typed { key_type: KeyType::Ip, is_named: true } => {
+                Ok(packing::addresses(text).map_err(Failure::new)?.to_string().into())
+            }
+            Spelling::Typed { .. } => Ok(text.into()),
+        };
+        if let Some(from) = given(&self.from)? {
+            records = records.within(bound(&from)?..);
+        }
+        if let Some(to) = given(&self.to)? {
+            records = records.within(..bound(&to)?);
+        }
+        if let Some(through) = given(&self.through)? {
+            records = match spelling {
+                Spelling::Untyped(packing) => {
+                    records.within(..packing.past(&through).map_err(Failure::new)?)
+                }
+                Spelling::Typed { .. } => records.within(..=bound(&through)?),
+            };
+        }
+        Ok(match (given(&self.prefix)?, spelling) {
+            (None, _) => records,
+            (Some(prefix), Spelling::Untyped(packing)) => {
+                let (start, end) = packing.prefix(&prefix).map_err(Failure::new)?;
+                records.within((Included(start), end.map_or(Unbounded, Excluded)))
+            }
+            (Some(prefix), Spelling::Typed { .. }) => records.with_prefix(bound(&prefix)?),
+        })
     }
 }

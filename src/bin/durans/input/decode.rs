@@ -177,7 +177,7 @@ fn unreadable(error: io::Error) -> String {
 
 /// Whether `head` starts with a stamp: the magic, a version, and a page number whose top byte is 0.
 fn is_segment(head: &[u8]) -> bool {
-    matches!(head.strip_prefix(b"durans"), Some([1 | 2, ..])) && head.get(59) == Some(&0)
+    matches!(head.strip_prefix(b"durans"), Some([1..=3, ..])) && head.get(59) == Some(&0)
 }
 
 /// Why input that starts with `head` cannot be read as text, if that shows already.

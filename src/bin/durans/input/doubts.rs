@@ -1,7 +1,7 @@
 //! Lines that can be taken as keys, but show that the file is not what the flags say it is.
 
 use super::fault::{Fault, Parsed};
-use super::{Options, Record, json, looks};
+use super::{Options, Record, downloads, json};
 use crate::allow::Risk;
 use crate::escape::unescape;
 
@@ -32,7 +32,7 @@ impl Doubt {
 
     /// What only the first key of a plain list shows.
     pub fn of_first(key: &[u8]) -> Option<Doubt> {
-        if str::from_utf8(key).is_ok_and(looks::is_server_error) {
+        if str::from_utf8(key).is_ok_and(downloads::is_server_error) {
             let cause = "this looks like a server's error, as a download that has failed may leave";
             return Some(Doubt::of_file(Risk::WebPage, cause));
         }
@@ -51,18 +51,18 @@ impl Doubt {
         let is_list = options.key.is_none();
         let is_escaped = |field: &[u8]| field.contains(&b'\\') && unescape(field).is_some();
         let is_web_page =
-            || key.starts_with(b"<") && str::from_utf8(key).is_ok_and(looks::is_web_page);
+            || key.starts_with(b"<") && str::from_utf8(key).is_ok_and(downloads::is_web_page);
         Some(if key.is_empty() {
             Doubt::of_key("the key is empty")
         } else if *repeats_header {
             Doubt::of_key("the row repeats the header, as where files were joined; remove it")
         } else if is_list && options.comment.is_none() && key.starts_with(b"#") {
             Doubt::of_key(
-                "the line starts with #; to skip comments give --comment, or for a published list \
-                 its --format",
+                "the line starts with #; to skip comments give --comment, or for a list of domains \
+                 --format domains",
             )
         } else if is_list && is_web_page() {
-            Doubt::of_file(Risk::WebPage, looks::WEB_PAGE)
+            Doubt::of_file(Risk::WebPage, downloads::WEB_PAGE)
         } else if is_list && key.contains(&b'\t') {
             Doubt::of_file(
                 Risk::OddKeys,

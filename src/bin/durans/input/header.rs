@@ -16,6 +16,33 @@ const SEPARATORS: [u8; 4] = [b'\t', b',', b';', b'|'];
 /// How many rows are searched for the header, or compared to settle the separator.
 const ROWS_EXAMINED: usize = 30;
 
+/// The columns that the flags name, counted from 0.
+#[derive(Clone, Copy)]
+struct Columns {
+    key: usize,
+    value: Option<usize>,
+    end: Option<usize>,
+}
+
+impl Columns {
+    fn find(
+        key: &str,
+        options: &Options,
+        place: impl Fn(&str) -> Parsed<usize>,
+    ) -> Parsed<Columns> {
+        Ok(Columns {
+            key: place(key)?,
+            value: options.value.as_deref().map(&place).transpose()?,
+            end: options.range_end.as_deref().map(&place).transpose()?,
+        })
+    }
+
+    /// How many fields a row must have.
+    fn needed(self) -> usize {
+        self.key.max(self.value.max(self.end).unwrap_or(0)) + 1
+    }
+}
+
 /// A row as one dialect reads it.
 struct Row {
     dialect: Dialect,
@@ -75,13 +102,15 @@ impl Row {
         }
     }
 
-    fn into_rows(self, key: usize, value: Option<usize>, least: usize, blank: Blank) -> Rows {
+    fn into_rows(self, columns: Columns, least: usize, blank: Blank) -> Rows {
         let most = if self.is_cut_short() { MAX_COLUMNS } else { self.fields.len() };
-        let least = least.max(key.max(value.unwrap_or(0)) + 1);
+        let least = least.max(columns.needed());
+        let Columns { key, value, end } = columns;
         Rows {
             dialect: self.dialect,
             key,
             value,
+            end,
             whole: None,
             width: least..=most,
             model_line: self.line,
@@ -139,7 +168,10 @@ pub fn may_have_columns(text: &mut Text, options: &Options) -> bool {
 /// header.
 pub fn by_name(text: &mut Text, options: &Options, key: &str) -> Parsed<(Rows, usize)> {
     let dialects = dialects(text, options)?;
-    let wanted: Vec<&str> = [key].into_iter().chain(options.value.as_deref()).collect();
+    let wanted: Vec<&str> = [Some(key), options.value.as_deref(), options.range_end.as_deref()]
+        .into_iter()
+        .flatten()
+        .collect();
     let fits = |row: &Row| wanted.iter().all(|name| row.has(name));
     let plain = options.is_filter.then_some(format!("; {}", Risk::WholeLines.advice()));
     let plain = plain.as_deref();
@@ -184,13 +216,12 @@ pub fn by_name(text: &mut Text, options: &Options, key: &str) -> Parsed<(Rows, u
         let advice = format!("; if line {line} is the header, give --skip-lines {skipped}");
         return Err(no_header(&above, &wanted, plain.unwrap_or(&advice)));
     }
-    let key = header.column(key)?;
-    let value = options.value.as_deref().map(|name| header.column(name)).transpose()?;
+    let columns = Columns::find(key, options, |name| header.column(name))?;
     let named = header.width();
     let whole = options.record.then(|| WholeRow::new(Some(&header.fields), options.trim_values));
     let names = if named > 1 { header.fields.clone() } else { Vec::new() };
     Ok((
-        Rows { whole, header: names, ..header.into_rows(key, value, named, Blank::Spaces) },
+        Rows { whole, header: names, ..header.into_rows(columns, named, Blank::Spaces) },
         above.len(),
     ))
 }
@@ -218,13 +249,12 @@ fn no_header(rows: &[Row], wanted: &[&str], advice: &str) -> Fault {
 
 /// The layout of a table with no header.
 pub fn by_number(text: &mut Text, options: &Options, key: &str) -> Parsed<Rows> {
-    let key = number(key)?;
-    let value = options.value.as_deref().map(number).transpose()?;
+    let columns = Columns::find(key, options, number)?;
     let whole = options.record.then(|| WholeRow::new(None, options.trim_values));
     let dialects = dialects(text, options)?;
     let mut readings = readings(text, options, &dialects, Limit::LINE)?;
     if readings.is_empty() {
-        return Ok(Rows { whole, ..Rows::of_nothing(value) });
+        return Ok(Rows { whole, ..Rows::of_nothing(columns.value) });
     }
     let splits = |row: &Row| row.fields.len() > 1 && (row.flaw.is_none() || row.is_cut_short());
     if readings.iter().any(splits) {
@@ -243,7 +273,7 @@ pub fn by_number(text: &mut Text, options: &Options, key: &str) -> Parsed<Rows> 
             return Err(Fault::at(line, "several separators could be meant; give --delimiter"));
         }
     }
-    Ok(Rows { whole, ..numbered(readings.swap_remove(0), key, value, Blank::Spaces)? })
+    Ok(Rows { whole, ..numbered(readings.swap_remove(0), columns, Blank::Spaces)? })
 }
 
 /// The layout of what `scan` prints: keys, or keys and values.
@@ -252,20 +282,20 @@ pub fn escaped(text: &mut Text, options: &Options) -> Parsed<Rows> {
     let row = text.look_ahead(|text| Row::read(text, &Dialect::Escaped, Limit::LINE))?;
     let is_empty = text.peek()?.is_none();
     let width = row.fields.len();
-    let (key, value) = match &options.key {
-        Some(key) => (number(key)?, options.value.as_deref().map(number).transpose()?),
+    let columns = match &options.key {
+        Some(key) => Columns::find(key, options, number)?,
         None if width > 2 => return Err(Fault::at(row.line, "scan prints at most one tab a line")),
-        None => (0, (width == 2).then_some(1)),
+        None => Columns { key: 0, value: (width == 2).then_some(1), end: None },
     };
     if is_empty {
-        return Ok(Rows::of_nothing(value));
+        return Ok(Rows::of_nothing(columns.value));
     }
-    numbered(row, key, value, if width == 1 { Blank::Never } else { Blank::Lines })
+    numbered(row, columns, if width == 1 { Blank::Never } else { Blank::Lines })
 }
 
-fn numbered(row: Row, key: usize, value: Option<usize>, blank: Blank) -> Parsed<Rows> {
+fn numbered(row: Row, columns: Columns, blank: Blank) -> Parsed<Rows> {
     let width = row.fields.len();
-    let needed = key.max(value.unwrap_or(0)) + 1;
+    let needed = columns.needed();
     match row.flaw {
         Some(flaw @ Fault::Syntax { .. }) => Err(flaw),
         None if width < needed => {
@@ -274,7 +304,7 @@ fn numbered(row: Row, key: usize, value: Option<usize>, blank: Blank) -> Parsed<
             let cause = format!("there is no column {needed}: the row has {width}{advice}");
             Err(Fault::at(row.line, cause))
         }
-        _ => Ok(row.into_rows(key, value, width, blank)),
+        _ => Ok(row.into_rows(columns, width, blank)),
     }
 }
 

@@ -14,6 +14,8 @@ pub type Object<'a> = BTreeMap<String, &'a RawValue>;
 pub struct JsonLines {
     pub key: String,
     pub value: Option<String>,
+    /// The field in which each range ends.
+    pub end: Option<String>,
     /// The value is the whole object, as it is written.
     pub is_whole: bool,
 }
@@ -64,6 +66,8 @@ impl JsonLines {
             return Err(fault(format!("the key {} is null", quoted(&self.key))));
         }
         record.key = contents(key).map_err(fault)?;
+        let end = self.end.as_ref().map(|name| member(&object, name).and_then(contents));
+        record.end = end.transpose().map_err(fault)?;
         if let Some(name) = &self.value {
             record.value = member(&object, name).and_then(contents).map_err(fault)?;
         } else if self.is_whole {

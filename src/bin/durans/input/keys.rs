@@ -1,12 +1,15 @@
 //! The keys that a query is about: its arguments, or the lines of a list.
 
-use super::published::List;
-use super::{Input, Options, key_argument};
+use super::published::Published;
+use super::{Input, Options, Origin, key_argument};
 use crate::allow::Risk;
 use crate::escape::quoted;
 use crate::output::Output;
+use crate::spelling::Spelling;
 use crate::status::{Failure, Result};
 use crate::target::Place;
+use durans::KeyType;
+use durans::list::{Flaw, Format};
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
@@ -57,6 +60,17 @@ impl Keys {
         Ok(())
     }
 
+    /// Has the keys read for the data at `path`, whose keys are of `key_type`.
+    pub fn spell_for(&mut self, path: &Path, key_type: KeyType) -> Result<Spelling> {
+        self.options.check()?;
+        let spelling = self.options.stated().spelling(path, key_type)?;
+        // What is deleted from a keyspace of domains may be rules.
+        let has_rules =
+            key_type == KeyType::Domain && !self.options.is_answered && self.list.is_some();
+        self.options.recognised = has_rules.then_some(Format::Domains);
+        Ok(*self.options.spelling.insert(spelling))
+    }
+
     fn is_given(&self) -> bool {
         self.list.is_some() || !self.typed.is_empty()
     }
@@ -76,7 +90,7 @@ impl Keys {
         let Some(list) = &self.list else {
             return answer(&self.typed()?, out);
         };
-        let mut input = Input::open(list, &self.options.for_query(), None)?;
+        let mut input = Input::open(Origin::new(list), &self.options.for_query(), None)?;
         let mut batch = vec![Vec::new(); BATCH];
         while !out.is_closed() {
             let Some(first) = input.read()? else { break };
@@ -98,20 +112,28 @@ impl Keys {
             Risk::Dash
                 .refuse("- is not standard input here; to read keys from that, give --keys -")?;
         }
-        self.options.check()?;
         let mut keys = Vec::new();
-        let key = |text: &OsStr| key_argument(text, self.options.escaped, self.options.key_type());
+        let key = |text: &OsStr| key_argument(text, self.options.escaped, self.options.spelling());
         for typed in &self.typed {
-            match self.options.list() {
+            match self.options.list().filter(|_| self.options.format.is_some()) {
                 None => keys.push(key(typed)?),
                 Some(list) => {
-                    for text in spelled_as_in(list, &typed.to_string_lossy())? {
+                    for text in self.spelled_as_in(list, &typed.to_string_lossy())? {
                         keys.push(key(text.as_ref())?);
                     }
                 }
             }
         }
         Ok(keys)
+    }
+
+    /// The keys of a line of `format`, or of a bare name for a list of domains.
+    fn spelled_as_in(&self, format: Format, typed: &str) -> Result<Vec<String>> {
+        let what = if format == Format::Hashes { "a hash" } else { "a domain" };
+        match Published::new(format, &self.options.for_query()).keys_of(typed) {
+            (keys, None | Some(Flaw::Inapplicable)) if !keys.is_empty() => Ok(keys),
+            _ => Err(Failure::new(format!("{} is not {what}", quoted(typed)))),
+        }
     }
 }
 
@@ -134,12 +156,4 @@ fn may_be_source(word: &Path, place: &Place) -> bool {
         || word.to_str().is_some_and(|word| word.starts_with("s3") && word.contains("://"))
         || is_piece(word)
         || place.sources().take(2).any(is_alike)
-}
-
-/// The keys of a line of `list`, or of a bare name for a list of domains.
-fn spelled_as_in(list: List, typed: &str) -> Result<Vec<String>> {
-    let (bare, what) =
-        if list == List::Hashes { (list, "a hash") } else { (List::Domains, "a domain") };
-    let keys = list.keys_of(typed.trim()).or_else(|| bare.keys_of(typed.trim()));
-    keys.ok_or_else(|| Failure::new(format!("{} is not {what}", quoted(typed))))
 }

@@ -4,7 +4,7 @@ use super::decode::Charset;
 use super::fault::{Fault, Limit};
 use super::fields::trimmed;
 use super::text::{Stops, Text};
-use super::{failure, name_of, open_text};
+use super::{failure, name_of, open_bytes, open_text};
 use crate::status::{Failure, Result};
 use std::path::Path;
 
@@ -21,7 +21,8 @@ pub struct Lines {
 impl Lines {
     /// `memory` is the command's budget.
     pub fn open(path: &Path, memory: Option<usize>) -> Result<Lines> {
-        let (text, _) = open_text(path, Charset::Marked, memory, Some("reading"))?;
+        let (text, _) =
+            open_text(path, open_bytes(path, Some("reading"))?, Charset::Marked, memory)?;
         Ok(Lines { name: name_of(path), text, line: Vec::new(), number: 1 })
     }
 

@@ -3,12 +3,13 @@
 //!
 //! Bytes pass through `compression`, `decode` (to UTF-8) and `text` (a cursor that counts lines),
 //! and then `published`, or `json`, or `fields`, `csv` and `rows` with the layout that `header`
-//! finds.
+//! finds. Before that, a `sample` of the first lines may say which kind of list it is.
 
 mod compression;
 mod csv;
 mod decode;
 mod doubts;
+mod downloads;
 mod fault;
 mod fields;
 mod head;
@@ -17,11 +18,13 @@ mod image;
 mod json;
 mod keys;
 mod lines;
-mod looks;
 mod options;
+mod origin;
 mod published;
 mod review;
 mod rows;
+mod sample;
+mod sign;
 mod text;
 mod value;
 mod whole_row;
@@ -34,14 +37,18 @@ pub use json::{
 pub use keys::Keys;
 pub use lines::Lines;
 pub use options::{Options, ValueOptions, argument, key_argument};
+pub use origin::Origin;
+pub use sample::{Look, Sample};
 pub use value::read_value;
 
 use crate::allow::Risk;
-use crate::key_type::KeyType;
 use crate::output::{progress, warn};
+use crate::packing;
+use crate::spelling::Spelling;
 use crate::status::{Failure, IoContext, Result};
 use compression::Compression;
 use decode::{Charset, Decoder};
+use durans::{AddressRange, KeyType, list};
 use fault::{Fault, Limit, Parsed};
 use fields::{Comments, Fields, trim, trimmed};
 use head::Peeked;
@@ -50,6 +57,7 @@ use options::Format;
 use published::{Notes, Published};
 use review::Review;
 use rows::Rows;
+use sign::Sign;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
@@ -81,14 +89,14 @@ pub fn name_of(path: &Path) -> String {
     if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
 }
 
-/// The text of a file, and whether that was compressed.
+/// The text in the `bytes` of a file, and whether that was compressed.
 fn open_text(
     path: &Path,
+    bytes: Box<dyn Read>,
     charset: Charset,
     memory: Option<usize>,
-    stage: Option<&'static str>,
 ) -> Result<(Text, bool)> {
-    let bytes = Peeked::new(open_bytes(path, stage)?).during("read", path)?;
+    let bytes = Peeked::new(bytes).during("read", path)?;
     let compression = Compression::of(&bytes.head);
     let bytes = bytes.into_reader();
     let mut is_compressed = false;
@@ -135,8 +143,31 @@ pub struct Record {
     pub line: u64,
     /// Each field is the name of its column.
     repeats_header: bool,
+    /// Where its range ends, if a column says that.
+    end: Option<Vec<u8>>,
     /// The key as it was written, if it has a type other than text.
     written: Vec<u8>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Skipped {
+    /// Valid rules that are about more than names.
+    pub rules: u64,
+    /// Lines that are not of the list's format.
+    pub strays: u64,
+}
+
+impl Skipped {
+    pub fn add(&mut self, other: Skipped) {
+        self.rules += other.rules;
+        self.strays += other.strays;
+    }
+
+    /// Adds the counts to the `report` of `--json`.
+    pub fn describe(self, report: &mut serde_json::Value) {
+        report["skipped_rules"] = self.rules.into();
+        report["stray_lines"] = self.strays.into();
+    }
 }
 
 enum Layout {
@@ -152,6 +183,8 @@ pub struct Input {
     text: Text,
     parser: Parser,
     review: Review,
+    /// The parser's record has yet to be given out.
+    is_ahead: bool,
 }
 
 struct Parser {
@@ -165,11 +198,15 @@ struct Parser {
 
 impl Input {
     /// Opens `path`, and reads as far as is needed to know its layout.
-    pub fn open(path: &Path, options: &Options, stage: Option<&'static str>) -> Result<Input> {
+    pub fn open(origin: Origin, options: &Options, stage: Option<&'static str>) -> Result<Input> {
         options.check()?;
+        Input::of(&origin.path.clone(), origin.into_bytes(stage)?, options)
+    }
+
+    fn of(path: &Path, bytes: Box<dyn Read>, options: &Options) -> Result<Input> {
         let name = name_of(path);
         let mut options = options.clone();
-        let (mut text, is_compressed) = open_text(path, options.charset(), options.memory, stage)?;
+        let (mut text, is_compressed) = open_text(path, bytes, options.charset(), options.memory)?;
         let layout = find_layout(&mut text, &mut options, path, &name)
             .map_err(|fault| failure(&name, fault))?;
         let is_tabbed =
@@ -182,7 +219,13 @@ impl Input {
             fields: Fields::default(),
             line: Vec::new(),
         };
-        Ok(Input { name, text, parser, review: Review::new(is_tabbed, is_compressed) })
+        Ok(Input {
+            name,
+            text,
+            parser,
+            review: Review::new(is_tabbed, is_compressed),
+            is_ahead: false,
+        })
     }
 
     pub fn name(&self) -> &str {
@@ -197,19 +240,48 @@ impl Input {
         }
     }
 
-    /// How many of an ad blocker's rules have been left out.
-    pub fn skipped_rules(&self) -> u64 {
-        self.parser.notes().rules
+    fn has_columns(&self) -> bool {
+        matches!(self.parser.layout, Layout::Rows(_) | Layout::Json(_))
+    }
+
+    /// The lines of a published list that have given no key.
+    pub fn skipped(&self) -> Skipped {
+        let notes = self.parser.notes();
+        Skipped { rules: notes.rules.count, strays: notes.strays.count }
+    }
+
+    /// The failure of storing the last record.
+    pub fn refusal(&self, error: durans::Error) -> Failure {
+        match error {
+            durans::Error::BadKey { .. } => {
+                failure(&self.name, Fault::at(self.parser.record.line, error.to_string()))
+            }
+            error => error.into(),
+        }
+    }
+
+    /// The next record as it is written, unless there is none that can be read.
+    fn read_unchecked(&mut self) -> Option<&Record> {
+        self.parser.read_written(&mut self.text).ok()?.then_some(&self.parser.record)
+    }
+
+    /// Whether no record is left. If one is, it is kept for [`read`](Self::read).
+    pub fn is_at_end(&mut self) -> Result<bool> {
+        self.is_ahead = self.read()?.is_some();
+        Ok(!self.is_ahead)
     }
 
     /// The next record, or `None` at the end.
     pub fn read(&mut self) -> Result<Option<&Record>> {
-        let Input { name, text, parser, review } = self;
+        if std::mem::take(&mut self.is_ahead) {
+            return Ok(Some(&self.parser.record));
+        }
+        let Input { name, text, parser, review, .. } = self;
         let mut read = || {
             let is_found = parser.read(text)?;
             match is_found {
                 true => review.record(name, &parser.record, &parser.options)?,
-                false => review.end(name, parser.notes(), &parser.options)?,
+                false => review.end(name, &parser.notes(), &parser.options)?,
             }
             Ok(is_found)
         };
@@ -220,7 +292,11 @@ impl Input {
     /// The next record if all of it has arrived, so that a caller can answer before it waits. One
     /// that is refused is left for [`read`](Self::read).
     pub fn read_arrived(&mut self) -> Option<&Record> {
-        let Input { name, text, parser, review } = self;
+        let Input { name, text, parser, review, .. } = self;
+        // The lines of a zone depend on those before them, so none can be read twice.
+        if matches!(&parser.layout, Layout::Published(list) if list.format == list::Format::Rpz) {
+            return None;
+        }
         let read = |text: &mut Text| match parser.read(text)? {
             true => review.record(name, &parser.record, &parser.options).map(|()| true),
             false => Ok(false),
@@ -232,7 +308,7 @@ impl Input {
 impl Parser {
     fn notes(&self) -> Notes {
         match &self.layout {
-            Layout::Published(list) => list.notes,
+            Layout::Published(list) => list.notes.clone(),
             _ => Notes::default(),
         }
     }
@@ -248,10 +324,7 @@ impl Parser {
         while self.comments.skip(text)? {
             record.line = text.line();
             let is_found = match &mut self.layout {
-                Layout::List => {
-                    text.read_line(self.options.line_ends(), &mut record.key, Limit::KEY)?;
-                    self.options.raw || !trimmed(&record.key).is_empty()
-                }
+                Layout::List => read_listed(text, record, &self.options)?,
                 Layout::Rows(rows) => rows.read(text, record, &mut self.fields)?,
                 Layout::Json(json) => json.read(text, record, &mut self.line)?,
                 Layout::Published(list) => list.read(text, record, &mut self.line)?,
@@ -277,13 +350,26 @@ impl Parser {
         if self.options.trim_values {
             trim(&mut record.value);
         }
-        if self.options.key_type() != KeyType::Text {
+        let spelling = self.options.spelling();
+        if spelling != Spelling::TEXT {
             std::mem::swap(&mut record.key, &mut record.written);
-            record.key = self.options.key_type().parse(&record.written).map_err(|cause| {
-                let list = looks::list_of(&String::from_utf8_lossy(&record.written));
-                let advice = list
-                    .filter(|&it| it == published::List::Hashes && self.options.format.is_none());
-                Fault::at(record.line, cause + advice.map_or("", |_| "; give --format hashes too"))
+            let key = match &record.end {
+                Some(end) => {
+                    packing::range(&record.written, trimmed(end)).map(|it| it.to_string().into())
+                }
+                None => spelling.read(&record.written),
+            };
+            let written = String::from_utf8_lossy(&record.written);
+            record.key = key.map_err(|cause| {
+                let advice = match (&self.options.why_typed, Sign::of(&written)) {
+                    _ if downloads::is_web_page(&written) => format!("; {}", downloads::WEB_PAGE),
+                    (Some(why), _) => format!("; {why}"),
+                    (_, Sign::Of(list::Format::Hashes)) if self.options.list().is_none() => {
+                        "; give --format hashes too".into()
+                    }
+                    _ => String::new(),
+                };
+                Fault::at(record.line, cause + &advice)
             })?;
         }
         if record.key.len() > durans::MAX_KEY_LEN {
@@ -294,6 +380,43 @@ impl Parser {
         }
         Ok(true)
     }
+}
+
+/// Reads a line of a plain list. False if it has no key.
+fn read_listed(text: &mut Text, record: &mut Record, options: &Options) -> Parsed<bool> {
+    let has_end = text.read_line(options.line_ends(), &mut record.key, Limit::KEY)?;
+    let key_type = options.spelling().key_type();
+    if options.raw || key_type == KeyType::Text {
+        return Ok(options.raw || !trimmed(&record.key).is_empty());
+    }
+    // No key that has a type has these in it, so they can only start comments.
+    let comment = record.key.iter().position(|byte| b"#;".contains(byte));
+    let is_after_blank = |&at: &usize| at == 0 || record.key[at - 1].is_ascii_whitespace();
+    record.key.truncate(
+        comment.filter(|at| key_type == KeyType::Ip || is_after_blank(at)).unwrap_or(usize::MAX),
+    );
+    if !has_end
+        && key_type == KeyType::Ip
+        && record.line > 1
+        && has_lost_a_digit(trimmed(&record.key))
+    {
+        return Err(Fault::at(
+            record.line,
+            "the last line has no end, and its prefix is too short for its address; is the file cut short?",
+        ));
+    }
+    Ok(!trimmed(&record.key).is_empty())
+}
+
+/// Whether `network` is what a cut makes of one: `10.1.2.0/2`, which is a quarter of all addresses.
+fn has_lost_a_digit(network: &[u8]) -> bool {
+    let Some((address, length)) = str::from_utf8(network).ok().and_then(|it| it.split_once('/'))
+    else {
+        return false;
+    };
+    let first = |text: &[u8]| packing::addresses(text).map(AddressRange::first);
+    length.len() == 1
+        && first(address.as_bytes()).is_ok_and(|it| first(network).is_ok_and(|start| start != it))
 }
 
 fn find_layout(text: &mut Text, options: &mut Options, path: &Path, name: &str) -> Parsed<Layout> {
@@ -309,21 +432,20 @@ fn find_layout(text: &mut Text, options: &mut Options, path: &Path, name: &str) 
         let is_list = !named_columns && is_plain_filter(text, options)?;
         // The lines that are to be skipped are those of the inputs.
         if is_list || options.key.is_none() {
-            (options.key, options.skip_lines) = (None, 0);
+            (options.key, options.range_end, options.skip_lines) = (None, None, 0);
         }
     }
     while text.line() <= options.skip_lines && text.skip_line(options.line_ends())? {}
     if options.escaped {
         return header::escaped(text, options).map(rows);
-    } else if let Some(list) = options.list() {
-        return Ok(Layout::Published(Published::new(list, options.takes_any_domains)));
     }
     let Some(key) = &options.key else {
-        if !options.raw && named_columns {
+        if !options.raw && named_columns && options.format.is_none() {
             let cause = "its name says that it has columns; name that of the keys with --key";
             Risk::WholeLines.refuse(cause).map_err(|it| Fault::Mismatch(it.message))?;
         }
-        return Ok(Layout::List);
+        let published = |format| Layout::Published(Published::new(format, options));
+        return Ok(options.list().map_or(Layout::List, published));
     };
     options.comments().skip(text)?;
     let may_be_json = options.delimiter.is_none() && !options.no_header;
@@ -335,13 +457,18 @@ fn find_layout(text: &mut Text, options: &mut Options, path: &Path, name: &str) 
         let key = key.clone();
         let value = options.value.clone();
         let is_whole = options.record;
-        return Ok(Layout::Json(JsonLines { key, value, is_whole }));
+        return Ok(Layout::Json(JsonLines {
+            key,
+            value,
+            end: options.range_end.clone(),
+            is_whole,
+        }));
     }
     if options.no_header {
         return header::by_number(text, options, key).map(rows);
     }
     let (layout, rows_above) = header::by_name(text, options, key)?;
-    if rows_above > 0 {
+    if rows_above > 0 && !options.is_sampled {
         warn(format!(
             "{name}: the header is at line {}; the lines above it are skipped",
             layout.model_line

@@ -3,12 +3,15 @@
 use super::decode::{Charset, parse_encoding};
 use super::fault::Limit;
 use super::fields::Comments;
-use super::published::List;
 use super::text::Stops;
 use crate::escape::{BAD_ESCAPE, quoted, unescape};
-use crate::key_type::{KeyType, KeyTypeFlag};
+use crate::key_type::{KeyTypeFlag, TypeName};
+use crate::packing::Packing;
+use crate::spelling::{Spelling, Stated};
 use crate::status::{Failure, Result};
 use clap::builder::NonEmptyStringValueParser;
+use durans::KeyType;
+use durans::list::Format as List;
 use encoding_rs::Encoding;
 use std::ffi::OsStr;
 
@@ -21,6 +24,9 @@ pub enum Format {
     Hosts,
     Adblock,
     Domains,
+    Dnsmasq,
+    Unbound,
+    Rpz,
     Hashes,
 }
 
@@ -50,9 +56,33 @@ pub struct Options {
     #[arg(skip)]
     pub is_filter: bool,
 
-    /// The file only names keys, so under one format of domains it may have lines of the others.
+    /// The file only names keys of others: it is a query, or a list to subtract or to delete.
     #[arg(skip)]
-    pub takes_any_domains: bool,
+    pub is_reference: bool,
+
+    /// The file is read only to see what it is, so nothing is said of it.
+    #[arg(skip)]
+    pub is_sampled: bool,
+
+    /// Set by `build`: the column in which each range ends.
+    #[arg(skip)]
+    pub range_end: Option<String>,
+
+    /// Set once it is known what the keys are for.
+    #[arg(skip)]
+    pub spelling: Option<Spelling>,
+
+    /// The published list that the file has been recognised as.
+    #[arg(skip)]
+    pub recognised: Option<List>,
+
+    /// If no flag has named the keys' type, why they have it.
+    #[arg(skip)]
+    pub why_typed: Option<String>,
+
+    /// If a line that is of a published list is to be refused, why the keys are text.
+    #[arg(skip)]
+    pub why_text: Option<String>,
 
     /// Each key gets an answer that names it, and nothing is changed.
     #[arg(skip)]
@@ -62,12 +92,12 @@ pub struct Options {
     #[arg(long, requires = "key")]
     pub no_header: bool,
 
-    /// With --key, the format of the columns [default: detected]; without, that of a published list
+    /// With --key, the format of the columns; without, that of a published list [default: detected]
     #[arg(long, conflicts_with = "escaped")]
     pub format: Option<Format>,
 
     #[command(flatten)]
-    typing: KeyTypeFlag,
+    pub typing: KeyTypeFlag,
 
     /// The character between columns, or "tab" [default: detected]
     #[arg(long, value_name = "CHAR", value_parser = parse_delimiter, requires = "key", conflicts_with = "escaped")]
@@ -133,8 +163,21 @@ impl ValueOptions {
 }
 
 impl Options {
-    pub fn key_type(&self) -> KeyType {
-        self.typing.key_type
+    /// What the flags say of the keys.
+    pub fn stated(&self) -> Stated {
+        let flag = self.typing.key_type;
+        let name = match self.named_list() {
+            _ if flag == Some(TypeName::Text) => flag,
+            Some(List::Hashes) => Some(TypeName::Hash),
+            Some(_) => Some(TypeName::Domain),
+            None => flag.or(self.range_end.as_ref().map(|_| TypeName::Ip)),
+        };
+        Stated { flag, name }
+    }
+
+    pub fn spelling(&self) -> Spelling {
+        let packing = Packing(self.typing.key_type.unwrap_or(TypeName::Text));
+        self.spelling.unwrap_or(Spelling::Untyped(packing))
     }
 
     /// These options, for a list of `--minus` or `--intersect`.
@@ -144,7 +187,7 @@ impl Options {
 
     /// These options, for the list of `--keys`.
     pub(super) fn for_query(&self) -> Options {
-        Options { takes_any_domains: true, ..self.clone() }
+        Options { is_reference: true, ..self.clone() }
     }
 
     /// The key that `written` is, before its type is applied.
@@ -152,37 +195,56 @@ impl Options {
         if self.raw || self.escaped { written } else { super::fields::trimmed(written) }
     }
 
+    /// The published list that the file is read as.
     pub(super) fn list(&self) -> Option<List> {
+        let is_of_lines = self.key.is_none() && !self.raw && !self.escaped;
+        let of_type =
+            matches!(self.spelling().key_type(), KeyType::Hash(_)).then_some(List::Hashes);
+        let found = self.recognised.or(of_type).filter(|_| is_of_lines);
+        // A list to subtract is often a short file of the user's own.
+        if self.is_filter { found.or(self.named_list()) } else { self.named_list().or(found) }
+    }
+
+    fn named_list(&self) -> Option<List> {
         match self.format? {
             Format::Csv | Format::Tsv | Format::Jsonl => None,
             Format::Hosts => Some(List::Hosts),
             Format::Adblock => Some(List::Adblock),
             Format::Domains => Some(List::Domains),
+            Format::Dnsmasq => Some(List::Dnsmasq),
+            Format::Unbound => Some(List::Unbound),
+            Format::Rpz => Some(List::Rpz),
             Format::Hashes => Some(List::Hashes),
         }
     }
 
     /// Refuses the flags that do not go with the format.
-    pub(super) fn check(&self) -> Result<()> {
+    pub fn check(&self) -> Result<()> {
         let clash = |list: List, flag: &dyn std::fmt::Display| {
-            Err(Failure::new(format!("{} cannot be used with {flag}", list.flag())))
+            Err(Failure::new(format!("--format {list} cannot be used with {flag}")))
         };
-        match (self.list(), self.key_type()) {
+        match (self.named_list(), self.typing.key_type) {
             (None, _) if self.format.is_some() && self.key.is_none() => {
                 Err(Failure::new("this --format has columns; name that of the keys with --key"))
             }
             (Some(list), _) if self.key.is_some() => clash(list, &"--key"),
             (Some(list), _) if self.raw => clash(list, &"--raw"),
-            (None, _) | (_, KeyType::Text) | (Some(List::Hashes), KeyType::Hex) => Ok(()),
-            (Some(list), key_type) => clash(list, &key_type),
+            (None, Some(name)) if self.range_end.is_some() && name != TypeName::Ip => {
+                Err(Failure::new(format!("--range-end is for addresses, and not for {name}")))
+            }
+            (None, _) | (_, None | Some(TypeName::Text)) => Ok(()),
+            (Some(List::Hashes), Some(TypeName::Hex | TypeName::Hash)) => Ok(()),
+            (Some(list), Some(TypeName::Domain)) if list != List::Hashes => Ok(()),
+            (Some(list), Some(name)) => clash(list, &name),
         }
     }
 
     pub(super) fn charset(&self) -> Charset {
-        match (self.raw, self.list()) {
+        let has_addresses = self.key.is_none() && self.spelling().key_type() == KeyType::Ip;
+        match (self.raw, self.list().is_some() || has_addresses) {
             (true, _) => Charset::Bytes,
-            (_, Some(_)) => Charset::Lenient(self.encoding),
-            (_, None) => self.encoding.map_or(Charset::Marked, Charset::Named),
+            (_, true) => Charset::Lenient(self.encoding),
+            (_, false) => self.encoding.map_or(Charset::Marked, Charset::Named),
         }
     }
 
@@ -209,9 +271,9 @@ pub fn argument(text: &OsStr, escaped: bool) -> Result<Vec<u8>> {
     unescape(bytes).ok_or_else(|| Failure::new(format!("{}: {BAD_ESCAPE}", quoted(bytes))))
 }
 
-/// As [`argument`], of the type given, and within the limit of a key.
-pub fn key_argument(text: &OsStr, escaped: bool, key_type: KeyType) -> Result<Vec<u8>> {
-    let key = key_type.parse(&argument(text, escaped)?).map_err(Failure::new)?;
+/// As [`argument`], for the library, and within the limit of a key.
+pub fn key_argument(text: &OsStr, escaped: bool, spelling: Spelling) -> Result<Vec<u8>> {
+    let key = spelling.read(&argument(text, escaped)?).map_err(Failure::new)?;
     if key.len() > durans::MAX_KEY_LEN {
         return Err(Failure::new(Limit::KEY.cause));
     }

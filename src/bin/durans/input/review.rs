@@ -2,13 +2,17 @@
 //! know of the rest.
 
 use super::doubts::Doubt;
-use super::fault::Parsed;
-use super::looks::Looks;
-use super::published::{List, Notes};
+use super::fault::{Fault, Parsed};
+use super::published::Notes;
+use super::sample::two_ways;
+use super::sign::Sign;
 use super::{Options, Record};
-use crate::key_type::KeyType;
-use crate::output::units::{count, number};
+use crate::key_type::TypeName;
+use crate::output::units::count;
 use crate::output::warn;
+use crate::packing::{self, Packing};
+use crate::spelling::Spelling;
+use durans::KeyType;
 
 #[derive(Default)]
 pub struct Review {
@@ -20,7 +24,6 @@ pub struct Review {
     said: Vec<&'static str>,
     /// The line of the last record, if that looks like a spreadsheet's row of totals.
     totals: Option<u64>,
-    looks: Looks,
     has_started: bool,
     has_ended: bool,
 }
@@ -31,16 +34,20 @@ impl Review {
     }
 
     pub fn record(&mut self, name: &str, record: &Record, options: &Options) -> Parsed<()> {
-        let warning = match (options.key_type(), options.list()) {
-            (KeyType::Text, _) if options.raw || options.escaped => None,
-            (KeyType::Text, None) => self.of_text(name, record, options)?,
-            (KeyType::Text, Some(_)) => (!record.key.is_ascii()).then_some(
-                "a domain with letters outside ASCII is kept so, and DNS asks for its xn-- form",
+        let is_network =
+            || packing::addresses(&record.written).is_ok_and(|it| it.first() != it.last());
+        let warning = match options.spelling() {
+            _ if options.raw || options.escaped || options.list().is_some() => None,
+            Spelling::Untyped(Packing(TypeName::Ip)) => is_network().then_some(
+                "these keys have no type, so a network stands for its first address alone; a file \
+                 that is built anew holds networks",
             ),
-            (key_type, _) => key_type.is_network(&record.written).then_some(
-                "a network stands for its first address alone; to find it from the others, build \
-                 with --record, and ask with `get --floor --range-end` and the keys' column",
-            ),
+            Spelling::TEXT => self.of_text(record, options)?,
+            // A header or a total would pass for a name.
+            Spelling::Typed { key_type: KeyType::Domain, .. } if options.key.is_some() => {
+                self.of_text(record, options)?
+            }
+            _ => None,
         };
         if let Some(warning) = warning.filter(|warning| !self.said.contains(warning)) {
             self.said.push(warning);
@@ -50,7 +57,7 @@ impl Review {
         Ok(())
     }
 
-    pub fn end(&mut self, name: &str, notes: Notes, options: &Options) -> Parsed<()> {
+    pub fn end(&mut self, name: &str, notes: &Notes, options: &Options) -> Parsed<()> {
         if self.has_ended {
             return Ok(());
         }
@@ -58,21 +65,24 @@ impl Review {
             Doubt::TOTALS.refuse(line)?;
         }
         // A list of one's own, or of one line, often has no end, and a download seldom lacks one.
-        let may_be_download = !options.takes_any_domains && !self.is_sealed;
+        let may_be_download = !options.is_reference && !self.is_sealed;
         if let Some(line @ 2..) = notes.unended.filter(|_| may_be_download) {
             warn(format!("{name}: line {line}: the last line has no end; is the file cut short?"));
         }
         self.has_ended = true;
-        self.looks.verdict().into_iter().for_each(|found| self.name_format(name, found));
-        if let Notes { rules: rules @ 1.., exceptions, first_line, .. } = notes {
-            let exceptions = match exceptions {
-                0 => String::new(),
-                _ => format!(" (exceptions, which unblock nothing here: {})", number(exceptions)),
-            };
+        let Notes { rules, strays, .. } = notes;
+        if rules.count > 0 {
+            let left_out = count(rules.count, "rule");
             warn(format!(
-                "{name}: {} left out for not being a plain domain{exceptions}; the first is at \
-                 line {first_line}",
-                count(rules, "rule")
+                "{name}: {left_out} left out for not being about plain domains; the first is at line {}",
+                rules.first_line
+            ));
+        }
+        if strays.count > 0 {
+            let skipped = count(strays.count, "stray line");
+            warn(format!(
+                "{name}: {skipped} skipped; the first is line {}: {}",
+                strays.first_line, strays.cause
             ));
         }
         Ok(())
@@ -80,18 +90,18 @@ impl Review {
 
     /// Refuses a doubtful record. A query gets a warning instead, unless its first line shows that
     /// all would be misread: each answer names its key, and one odd line must not end a stream.
-    fn of_text(
-        &mut self,
-        name: &str,
-        record: &Record,
-        options: &Options,
-    ) -> Parsed<Option<&'static str>> {
+    fn of_text(&mut self, record: &Record, options: &Options) -> Parsed<Option<&'static str>> {
         let is_word = |word: &&str| record.key.eq_ignore_ascii_case(word.as_bytes());
         if options.key.is_some() {
             let is_totals = ["total", "totals", "grand total"].iter().any(is_word);
             self.totals = is_totals.then_some(record.line);
-        } else if let Some(found) = self.looks.add(&record.key, record.line) {
-            self.name_format(name, found);
+        }
+        if let Some(context) = &options.why_text
+            && let Some(flag) = Sign::flag_of(&record.key)
+        {
+            let is_column = options.key.is_some() && flag.starts_with("--format");
+            let flag = if is_column { "--key-type domain" } else { &flag };
+            return Err(Fault::at(record.line, two_ways(flag, context)));
         }
         let is_first = !self.has_started;
         let of_first = (is_first && options.key.is_none()).then(|| Doubt::of_first(&record.key));
@@ -103,13 +113,5 @@ impl Review {
             Some(doubt) => doubt.refuse(record.line).map(|()| None),
             None => Ok(None),
         }
-    }
-
-    fn name_format(&self, name: &str, (list, line): (List, u64)) {
-        warn(format!(
-            "{name}: line {line}: this looks like a list for {}; without that flag each whole line \
-             is a key, exactly as it is written",
-            list.flag()
-        ));
     }
 }

@@ -24,6 +24,8 @@ pub struct Rows {
     /// Columns count from 0.
     pub key: usize,
     pub value: Option<usize>,
+    /// The column in which each range ends.
+    pub end: Option<usize>,
     /// Set if the value is the whole row.
     pub whole: Option<WholeRow>,
     /// How many fields a row has. It is a range if the header ends in unnamed columns.
@@ -42,6 +44,7 @@ impl Rows {
             dialect: Dialect::Escaped,
             key: 0,
             value,
+            end: None,
             whole: None,
             width: 1..=1,
             model_line: 1,
@@ -65,6 +68,7 @@ impl Rows {
         let is_name = |(name, field): (&String, &[u8])| name.as_bytes() == trimmed(field);
         record.repeats_header = !self.header.is_empty() && self.header.iter().zip(row).all(is_name);
         row[self.key].clone_into(&mut record.key);
+        record.end = self.end.map(|column| row[column].into());
         record.value.clear();
         if let Some(column) = self.value {
             record.value.extend_from_slice(&row[column]);

@@ -4,9 +4,8 @@ use super::csv::CsvWriter;
 use super::{Output, json};
 use crate::escape::quoted;
 use crate::input::{json_contents, json_object};
-use crate::key_type::KeyType;
+use crate::spelling::Spelling;
 use crate::status::{Failure, Result};
-use std::borrow::Cow;
 use std::io::Write;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -25,7 +24,7 @@ pub struct Printing {
 
     /// The values are whole records, as `build --record` stores them: print their own fields
     #[arg(long, requires = "output_format")]
-    record: bool,
+    pub record: bool,
 }
 
 /// What one line says.
@@ -38,7 +37,7 @@ pub struct Row<'a> {
 
 pub struct Printer {
     printing: Printing,
-    key_type: KeyType,
+    spelling: Spelling,
     csv: CsvWriter,
     /// The names of the fields of the first whole record, once they are printed.
     header: Option<Vec<String>>,
@@ -49,7 +48,7 @@ impl Printing {
     pub fn start(
         self,
         out: &mut Output,
-        key_type: KeyType,
+        spelling: Spelling,
         has_query: bool,
         has_value: bool,
     ) -> Result<Printer> {
@@ -61,21 +60,15 @@ impl Printing {
             let names = [has_query.then_some("query"), Some("key"), has_value.then_some("value")];
             csv.row(out, &Vec::from_iter(names.into_iter().flatten().map(str::as_bytes)))?;
         }
-        Ok(Printer { printing: self, key_type, csv, header: None })
+        Ok(Printer { printing: self, spelling, csv, header: None })
     }
-}
-
-/// A stored key as it is printed.
-pub fn shown(key_type: KeyType, key: &[u8]) -> Result<Cow<'_, [u8]>> {
-    let misfit = || Failure::new(format!("the key {} was not stored with {key_type}", quoted(key)));
-    key_type.show(key).ok_or_else(misfit)
 }
 
 impl Printer {
     pub fn print(&mut self, out: &mut Output, Row { query, key, value }: Row) -> Result<()> {
-        let query = query.map(|query| shown(self.key_type, query)).transpose()?;
+        let query = query.map(|query| self.spelling.shown(query)).transpose()?;
         let query = query.as_deref();
-        let key = &*shown(self.key_type, key)?;
+        let key = &*self.spelling.shown(key)?;
         let cells = [query.unwrap_or_default(), key, value.unwrap_or_default()];
         let cells = &cells[usize::from(query.is_none())..2 + usize::from(value.is_some())];
         let object = || json::as_object(value.unwrap_or_default());

@@ -2,7 +2,7 @@
 
 use crate::output::progress;
 use crate::status::{Failure, Result};
-use durans::report::Built;
+use durans::report::{Built, KeyCounts};
 use durans::{BuildOptions, SetBuilder, TableBuilder};
 use std::path::Path;
 
@@ -49,15 +49,25 @@ impl Builder {
         }
     }
 
-    pub fn insert(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
-        Ok(match self {
+    pub fn insert(&mut self, key: &[u8], value: &[u8]) -> durans::Result<()> {
+        match self {
             Builder::Set(set) => set.insert(key),
             Builder::Table(table) => table.insert(key, value),
-        }?)
+        }
+    }
+
+    pub fn next_list(&mut self) {
+        match self {
+            Builder::Set(set) => set.next_list(),
+            Builder::Table(table) => table.next_list(),
+        }
     }
 
     /// Writes the file, unless `accept` refuses its number of keys.
-    pub fn finish_if(self, accept: impl FnOnce(u64) -> Result<()>) -> Result<Built> {
+    pub fn finish_if<E: From<durans::Error>>(
+        self,
+        accept: impl FnOnce(KeyCounts) -> Result<(), E>,
+    ) -> Result<Built, E> {
         match self {
             Builder::Set(set) => set.finish_if(accept),
             Builder::Table(table) => table.finish_if(accept),

@@ -2,95 +2,47 @@
 //!
 //! A list in text becomes a scratch set first, so that no list has to fit in memory.
 
-use super::floor::Floor;
-use super::source::stored;
+use super::source::{Source, stored};
 use super::spare::Spare;
+use super::typing::Typing;
 use crate::allow::Risk;
 use crate::data::Data;
-use crate::input::{Input, Options, name_of};
-use crate::spelling::review_key_type;
-use crate::status::Result;
-use durans::{Profile, Set, SetBuilder};
+use crate::input::{Options, Origin, name_of};
+use crate::status::{Failure, Result};
+use durans::{KeyType, Segment, SetBuilder};
 use std::path::Path;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Keep {
-    Members,
-    Others,
-}
-
-pub struct Filters<'a> {
-    spare: &'a Spare,
-    floor: Floor,
-    lists: Vec<(Data, Keep)>,
-    /// The keys that have been taken out, if the floor counts them.
-    removed: Option<SetBuilder>,
-}
-
-impl<'a> Filters<'a> {
-    pub fn new(spare: &'a Spare, floor: Floor) -> Filters<'a> {
-        Filters { spare, floor, lists: Vec::new(), removed: None }
-    }
-
-    pub fn add(&mut self, path: &Path, keep: Keep, reading: &Options) -> Result<()> {
-        let list = match stored(path, reading)? {
-            Some(list) => {
-                review_key_type(path, &list, reading.key_type());
-                list
-            }
-            None => Data::Set(self.set_of(path, reading)?),
-        };
-        if list.error() > 0.0 {
-            Risk::Keyless.refuse(format!(
-                "{}: this set is keyless, and matches any other key with a chance of {:.1e}",
-                path.display(),
-                list.error()
-            ))?;
+/// The list at `path`, as a segment whose keys are of the build's type.
+pub fn open(path: &Path, typing: &Typing, reading: &Options, spare: &Spare) -> Result<Segment> {
+    let list = match stored(path, reading)? {
+        Some(list) if list.info().key_type == typing.key_type => list,
+        _ => {
+            let mut source = Source::open(Origin::new(path), typing, &reading.for_filter())?;
+            let file = spare.file()?;
+            let mut builder =
+                SetBuilder::with_options(&file, spare.options().key_type(typing.key_type));
+            while source.take(|key, _| builder.insert(key))?.is_some() {}
+            builder.finish()?;
+            Segment::open(file)?
         }
-        if keep == Keep::Members && list.is_empty()? {
-            self.floor.allow_empty(&name_of(path))?;
-        }
-        self.lists.push((list, keep));
-        Ok(())
+    };
+    let data = Data::of(list.clone())?;
+    if data.error() > 0.0 {
+        Risk::Keyless.refuse(format!(
+            "{}: this set is keyless, and matches any other key with a chance of {:.1e}",
+            path.display(),
+            data.error()
+        ))?;
     }
-
-    /// A key that a list cannot answer for is an error.
-    pub fn keeps(&mut self, key: &[u8]) -> Result<bool> {
-        for (list, keep) in &self.lists {
-            if list.contains(key)? != (*keep == Keep::Members) {
-                return self.note_removed(key).map(|()| false);
-            }
-        }
-        Ok(true)
+    let is_exception = |rule: durans::Result<Vec<u8>>| rule.is_ok_and(|it| it.starts_with(b"@@"));
+    if typing.key_type == KeyType::Domain
+        && !data.is_empty()?
+        && data.iter().keys().all(is_exception)
+    {
+        return Err(Failure::new(format!(
+            "{}: it has only exceptions, and so no name to match; give it as an INPUT, where they hold against the others",
+            name_of(path)
+        )));
     }
-
-    /// How many distinct keys have been taken out.
-    pub fn count_removed(self) -> Result<u64> {
-        Ok(self.removed.map(SetBuilder::finish).transpose()?.map_or(0, |built| built.info.keys))
-    }
-
-    fn note_removed(&mut self, key: &[u8]) -> Result<()> {
-        /// This comes on top of the build's own budget.
-        const MEMORY: usize = 2 << 20;
-        let removed = match &mut self.removed {
-            Some(removed) => removed,
-            none if matches!(self.floor, Floor::HalfOf(1..)) => {
-                let least = self.spare.options().keyless(true).error(0.5).profile(Profile::Lean);
-                none.insert(SetBuilder::with_options(self.spare.file()?, least.memory(MEMORY)))
-            }
-            None => return Ok(()),
-        };
-        Ok(removed.insert(key)?)
-    }
-
-    fn set_of(&self, path: &Path, reading: &Options) -> Result<Set> {
-        let mut input = Input::open(path, &reading.for_filter(), Some("reading"))?;
-        let file = self.spare.file()?;
-        let mut builder = SetBuilder::with_options(&file, self.spare.options());
-        while let Some(record) = input.read()? {
-            builder.insert(&record.key)?;
-        }
-        builder.finish()?;
-        Ok(Set::open(file)?)
-    }
+    Ok(list)
 }

@@ -2,6 +2,7 @@
 
 use crate::output::units::{count, number};
 use crate::status::{Failure, Result};
+use durans::report::KeyCounts;
 use std::path::Path;
 
 #[derive(Clone, Copy)]
@@ -13,30 +14,21 @@ pub enum Floor {
 }
 
 impl Floor {
-    /// Fails if a result of `keys` keys falls short. `removed` counts the distinct keys that
-    /// `--minus` and `--intersect` have taken out, and is called only if they matter.
-    pub fn check(
-        self,
-        output: &Path,
-        keys: u64,
-        removed: impl FnOnce() -> Result<u64>,
-    ) -> Result<()> {
+    /// Fails if a build of these `counts` falls short.
+    pub fn check(self, output: &Path, counts: KeyCounts) -> Result<()> {
+        let keys = counts.kept;
         let cause = match self {
             Floor::Stated(least) if keys < least => format!(
                 "too few keys: {}, and --min-keys is {}, so it is left as it was",
                 number(keys),
                 number(least)
             ),
-            Floor::HalfOf(earlier) if keys < earlier.div_ceil(2) => {
-                let read = keys + removed()?;
-                if read >= earlier.div_ceil(2) {
-                    return Ok(());
-                }
+            Floor::HalfOf(earlier) if keys.max(counts.inserted) < earlier.div_ceil(2) => {
                 format!(
                     "too few keys: it has {}, and the inputs have under half of that, {}, so it is \
                      left as it was; if the list has really shrunk, give --min-keys {keys}",
                     number(earlier),
-                    count(read, "key")
+                    count(counts.inserted, "key")
                 )
             }
             _ => return Ok(()),

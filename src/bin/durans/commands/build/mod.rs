@@ -3,26 +3,28 @@
 mod builder;
 mod filters;
 mod floor;
+mod lines;
 mod source;
 mod spare;
+mod typing;
 
 pub use builder::{Builder, Shape};
+pub use typing::Typing;
 
 use super::{inspect, profile_parser};
 use crate::allow::Risk;
-use crate::input::{Options, ValueOptions};
+use crate::input::{Options, Origin, Skipped, ValueOptions, name_of};
 use crate::mode::{Mode, file_behind};
 use crate::output::units::{count, number, parse_probability, parse_size};
 use crate::output::{Output, ReportFormat};
-use crate::spelling::review_key_type;
 use crate::status::{Failure, Result, Status};
 use crate::target::as_segment;
 use crate::{overwrite, scratch};
 use durans::report::Built;
-use durans::{BuildOptions, Kind, OpenOptions, Profile, Segment};
-use filters::{Filters, Keep};
+use durans::{BuildOptions, Error, KeyType, Kind, OpenOptions, Profile, Segment};
 use floor::Floor;
-use source::{Source, stored};
+use lines::Lines;
+use source::Source;
 use spare::Spare;
 use std::path::{Path, PathBuf};
 
@@ -31,9 +33,10 @@ use std::path::{Path, PathBuf};
 #[command(after_help = "\
 Examples:
   durans build words.txt -o words.set
-  durans build hosts.gz --format hosts --minus allowed.txt --min-keys 1000 -o blocked.set
+  durans build hosts.gz rules.txt --minus allowed.txt -o blocked.set
   durans build blocked.set more.txt -o blocked.set
-  durans build sums.txt --format hashes --key-type hex --keyless --error 1e-9 -o sums.set
+  durans build geo.csv --key first --range-end last --value country -o geo.table
+  durans build sums.txt --keyless --error 1e-9 -o sums.set
   durans build oui.csv -o oui.table --key Assignment --value 'Organization Name'")]
 pub struct Args {
     /// One key a line, columns with --key, or a set or a table; - is standard input
@@ -43,6 +46,10 @@ pub struct Args {
     /// The file or URL to write, whole or not at all
     #[arg(short, long, value_name = "FILE", value_parser = super::written_path())]
     output: PathBuf,
+
+    /// Each row is a range of addresses, from --key through this column
+    #[arg(long, value_name = "COL", requires = "key")]
+    range_end: Option<String>,
 
     /// Leave out the keys of this list, set or table; may be repeated
     #[arg(long, value_name = "LIST")]
@@ -90,12 +97,24 @@ pub struct Args {
     reading: ValueOptions,
 }
 
-/// What was read, and is not in the result.
-#[derive(Default)]
-struct LeftOut {
-    /// The rows that `--minus` and `--intersect` took out.
-    removed: u64,
-    skipped_rules: u64,
+/// A build that has read its inputs.
+struct Filled {
+    builder: Builder,
+    skipped: Skipped,
+    /// Kept only for a table of addresses, whose rows may turn out to overlap.
+    lines: Lines,
+}
+
+/// Why a build was not finished.
+enum Unfinished {
+    Failed(Error),
+    TooFew(Failure),
+}
+
+impl From<Error> for Unfinished {
+    fn from(error: Error) -> Unfinished {
+        Unfinished::Failed(error)
+    }
 }
 
 /// What a build has settled before it reads its inputs.
@@ -105,34 +124,60 @@ struct Terms {
     floor: Floor,
     /// The kind of the file that is replaced, which must not change.
     kind: Option<Kind>,
+    /// The type of that file's keys, which holds unless a flag names another.
+    key_type: Option<KeyType>,
     /// That file is one of the inputs.
     is_update: bool,
 }
 
 impl Args {
     pub fn run(self, out: &mut Output) -> Result<Status> {
-        let terms = self.terms()?;
         let scratch = self.scratch.clone().unwrap_or_else(|| scratch::beside(&self.output));
-        let reading = self.reading.merged(self.memory);
         let spare = Spare::new(scratch, self.memory);
-        let mut filters = Filters::new(&spare, terms.floor);
-        self.minus.iter().try_for_each(|list| filters.add(list, Keep::Others, &reading))?;
-        self.intersect.iter().try_for_each(|list| filters.add(list, Keep::Members, &reading))?;
-        let (builder, left_out) = self.fill(&terms, &reading, &mut filters)?;
+        let mut terms = self.terms()?;
+        let reading =
+            Options { range_end: self.range_end.clone(), ..self.reading.merged(self.memory) };
+        let mut inputs = Vec::from_iter(self.inputs.iter().map(|path| Origin::new(path)));
+        let earlier = terms.key_type.map(|key_type| (&*self.output, key_type));
+        let typing = Typing::settle(&mut inputs, &reading, earlier)?;
+        terms.options = terms.options.key_type(typing.key_type);
+        for path in &self.minus {
+            terms.options = terms.options.minus(&filters::open(path, &typing, &reading, &spare)?);
+        }
+        for path in &self.intersect {
+            let list = filters::open(path, &typing, &reading, &spare)?;
+            if list.info().keys == 0 {
+                terms.floor.allow_empty(&name_of(path))?;
+            }
+            terms.options = terms.options.intersect(&list);
+        }
+        let Filled { builder, skipped, lines } = self.fill(inputs, &terms, &typing, &reading)?;
         let has_values = matches!(builder, Builder::Table(_));
-        let Built { info, duplicates, .. } = builder
-            .finish_if(|keys| terms.floor.check(&self.output, keys, || filters.count_removed()))?;
+        let built = builder.finish_if(|counts| {
+            terms.floor.check(&self.output, counts).map_err(Unfinished::TooFew)
+        });
+        let Built { info, duplicates, removed, .. } =
+            built.map_err(|unfinished| match unfinished {
+                Unfinished::Failed(ref error @ Error::Overlap { places, .. }) => {
+                    let [first, second] = places.map(|place| lines.describe(place));
+                    Failure::new(format!(
+                        "{first}, and {second}: {error}, so neither is the narrower"
+                    ))
+                }
+                Unfinished::Failed(error) => error.into(),
+                Unfinished::TooFew(failure) => failure,
+            })?;
         if self.report.json {
             let mut report = inspect::segment_json(&self.output, &info);
             report["duplicates"] = duplicates.into();
-            report["removed"] = left_out.removed.into();
-            report["skipped_rules"] = left_out.skipped_rules.into();
+            report["removed"] = removed.into();
+            skipped.describe(&mut report);
             out.json(&report)?;
         } else {
             let mut line =
                 inspect::summary(&self.output, &info) + &duplicates_note(duplicates, has_values);
             if !self.minus.is_empty() || !self.intersect.is_empty() {
-                line += &format!(", with {} removed", number(left_out.removed));
+                line += &format!(", with {} removed", number(removed));
             }
             out.line(line)?;
         }
@@ -160,6 +205,7 @@ impl Args {
             keyless: self.keyless || same_kind.is_some() && kind == Some(Kind::KeylessSet),
             floor: self.min_keys.map_or(Floor::HalfOf(info.map_or(0, |it| it.keys)), Floor::Stated),
             kind,
+            key_type: same_kind.map(|segment| segment.info().key_type),
             is_update,
         })
     }
@@ -219,48 +265,44 @@ impl Args {
     /// Reads the inputs in order, so that of a key's values the last wins.
     fn fill(
         &self,
+        inputs: Vec<Origin>,
         terms: &Terms,
+        typing: &Typing,
         reading: &Options,
-        filters: &mut Filters,
-    ) -> Result<(Builder, LeftOut)> {
-        let start = |shape: &Shape| self.start(terms, shape);
+    ) -> Result<Filled> {
         // The first input that has a row decides what is built, or else the first of all.
-        let mut builder = None;
+        let mut builder = None::<Builder>;
         let mut first = None::<Shape>;
-        let mut left_out = LeftOut::default();
-        for path in &self.inputs {
-            let mut source = self.open(path, reading)?;
-            let (shape, mut is_empty) = (source.shape(), true);
-            while let Some((key, value)) = source.read()? {
+        let mut skipped = Skipped::default();
+        let mut lines = Lines::default();
+        for origin in inputs {
+            let mut source = Source::open(origin, typing, reading)?;
+            let shape = source.shape();
+            let may_overlap = shape.has_values && typing.key_type == KeyType::Ip;
+            lines.start_input(&shape.name);
+            if source.is_at_end()? {
+                if !terms.is_update {
+                    terms.floor.allow_empty(&shape.name)?;
+                }
+            } else {
                 let builder = match &mut builder {
                     Some(builder) => builder,
-                    none => none.insert(start(first.insert(shape.clone()))?),
+                    none => none.insert(self.start(terms, first.insert(shape.clone()))?),
                 };
-                if std::mem::take(&mut is_empty) {
-                    first.iter().try_for_each(|first| first.require_alike(&shape))?;
-                }
-                match filters.keeps(key)? {
-                    true => builder.insert(key, value)?,
-                    false => left_out.removed += 1,
+                first.iter().try_for_each(|first| first.require_alike(&shape))?;
+                builder.next_list();
+                while let Some(line) = source.take(|key, value| builder.insert(key, value))? {
+                    if may_overlap {
+                        lines.add(line);
+                    }
                 }
             }
-            if is_empty && !terms.is_update {
-                terms.floor.allow_empty(&shape.name)?;
-            }
-            left_out.skipped_rules += source.skipped_rules();
+            skipped.add(source.skipped());
             first.get_or_insert(shape);
         }
-        Ok((builder.map_or_else(|| start(&first.expect("an input is required")), Ok)?, left_out))
-    }
-
-    fn open(&self, path: &Path, reading: &Options) -> Result<Source> {
-        let Some(data) = stored(path, reading)? else { return Source::text(path, reading) };
-        // Its keys are copied as they are, whatever the flags say.
-        let is_alone = self.inputs.len() + self.minus.len() + self.intersect.len() == 1;
-        if !is_alone || reading.key_type() != Default::default() {
-            review_key_type(path, &data, reading.key_type());
-        }
-        Source::of(path, &data)
+        let builder =
+            builder.map_or_else(|| self.start(terms, &first.expect("an input is required")), Ok)?;
+        Ok(Filled { builder, skipped, lines })
     }
 }
 

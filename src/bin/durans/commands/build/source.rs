@@ -1,30 +1,43 @@
 //! One input of a build: text, or an existing set or table.
 
 use super::builder::Shape;
+use super::typing::Typing;
 use crate::data::Data;
-use crate::input::{Input, Options, name_of};
+use crate::input::{Input, Options, Origin, Skipped, name_of};
+use crate::key_type::TypeName;
+use crate::packing::Packing;
 use crate::shell::word;
 use crate::status::{Failure, Result};
 use crate::target::{advise_on_gap, as_segment, require_standalone};
-use durans::{Error, OpenOptions, Records, Segment};
+use durans::{Error, KeyType, OpenOptions, Records, Segment};
 use std::path::{Path, PathBuf};
 
 pub enum Source {
     Text(Box<Input>),
-    Stored { path: PathBuf, records: Box<Records>, has_values: bool },
+    Stored(Box<Stored>),
+}
+
+pub struct Stored {
+    path: PathBuf,
+    records: Records,
+    has_values: bool,
+    /// How its keys become text. Where it has no type, the flag says that.
+    packing: Packing,
+    is_empty: bool,
+    read: u64,
 }
 
 /// The set or the table at `path`, or `None` if that is text. What is built from it gets a new id,
 /// so its reads are checked against its hash tree, if its format has one.
-pub fn stored(path: &Path, reading: &Options) -> Result<Option<Data>> {
+pub fn stored(path: &Path, reading: &Options) -> Result<Option<Segment>> {
     let options = reading.memory.into_iter().fold(OpenOptions::new(), OpenOptions::memory);
     let Some(segment) = as_segment(path, &options)? else { return Ok(None) };
     require_standalone(path, &segment)?;
     if segment.info().format == 1 {
-        return Data::of(segment).map(Some);
+        return Ok(Some(segment));
     }
     let checked = Segment::open_with(path, &options.id(segment.info().id).paranoid(true));
-    Data::of(checked.map_err(|error| advise_on_loss(error, path))?).map(Some)
+    checked.map(Some).map_err(|error| advise_on_loss(error, path))
 }
 
 /// The failure of reading `path` against its hash tree.
@@ -36,16 +49,45 @@ fn advise_on_loss(error: Error, path: &Path) -> Failure {
 }
 
 impl Source {
-    pub fn text(path: &Path, reading: &Options) -> Result<Source> {
-        Ok(Source::Text(Box::new(Input::open(path, reading, Some("reading"))?)))
+    pub fn open(origin: Origin, typing: &Typing, reading: &Options) -> Result<Source> {
+        let Some(segment) = stored(&origin.path, reading)? else {
+            return Ok(Source::Text(typing.open(origin, reading)?.into()));
+        };
+        let path = origin.path;
+        let found = segment.info().key_type;
+        let data = Data::of(segment)?;
+        let wanted = typing.key_type;
+        if data.error() > 0.0 {
+            return Err(Failure::at(&path, "a keyless set does not have its keys to build from"));
+        } else if found != KeyType::Text && !TypeName::of(wanted).describes(found) {
+            let cause = format!(
+                "its keys are of the type {found}, and those of the result are of the type {wanted}"
+            );
+            let name = TypeName::of(found);
+            let advice = format!(
+                "give {name}, or to convert them, pipe them from `durans scan {}`",
+                word(&path)
+            );
+            return Err(Failure::at(&path, cause).advise(advice));
+        }
+        let flag = reading.stated().flag.filter(|_| found == KeyType::Text);
+        let packing = Packing(flag.unwrap_or(TypeName::Text));
+        Ok(Source::Stored(Box::new(Stored {
+            path,
+            records: data.iter(),
+            has_values: data.has_values(),
+            packing,
+            is_empty: data.is_empty()?,
+            read: 0,
+        })))
     }
 
-    pub fn of(path: &Path, data: &Data) -> Result<Source> {
-        if data.error() > 0.0 {
-            return Err(Failure::at(path, "a keyless set does not have its keys to build from"));
+    /// Whether it has no records. It is asked before any is taken.
+    pub fn is_at_end(&mut self) -> Result<bool> {
+        match self {
+            Source::Text(input) => input.is_at_end(),
+            Source::Stored(stored) => Ok(stored.is_empty),
         }
-        let records = Box::new(data.iter());
-        Ok(Source::Stored { path: path.into(), records, has_values: data.has_values() })
     }
 
     pub fn shape(&self) -> Shape {
@@ -53,23 +95,46 @@ impl Source {
             Source::Text(input) => {
                 Shape { name: input.name().into(), has_values: input.has_values() }
             }
-            Source::Stored { path, has_values, .. } => {
-                Shape { name: name_of(path), has_values: *has_values }
+            Source::Stored(stored) => {
+                Shape { name: name_of(&stored.path), has_values: stored.has_values }
             }
         }
     }
 
-    /// The next key and its value, which in a set is empty.
-    pub fn read(&mut self) -> Result<Option<(&[u8], &[u8])>> {
+    /// Gives `insert` the next key and its value, which in a set is empty. Returns its line, which in
+    /// a segment is the one that `scan` prints it on, or `None` at the end.
+    pub fn take(
+        &mut self,
+        insert: impl FnOnce(&[u8], &[u8]) -> durans::Result<()>,
+    ) -> Result<Option<u64>> {
         match self {
-            Source::Text(input) => Ok(input.read()?.map(|it| (&it.key[..], &it.value[..]))),
-            Source::Stored { path, records, .. } => {
-                records.next_ref().transpose().map_err(|error| advise_on_loss(error, path))
+            Source::Text(input) => {
+                let Some(record) = input.read()? else { return Ok(None) };
+                let line = record.line;
+                insert(&record.key, &record.value).map_err(|error| input.refusal(error))?;
+                Ok(Some(line))
+            }
+            Source::Stored(stored) => {
+                let Stored { path, records, packing, read, .. } = &mut **stored;
+                let record =
+                    records.next_ref().transpose().map_err(|error| advise_on_loss(error, path))?;
+                let Some((key, value)) = record else { return Ok(None) };
+                let convert =
+                    || format!("to convert its keys, pipe them from `durans scan {}`", word(path));
+                let key = packing
+                    .unpack(key)
+                    .map_err(|cause| Failure::at(path, cause).advise(convert()))?;
+                *read += 1;
+                match insert(&key, value) {
+                    Ok(()) => Ok(Some(*read)),
+                    Err(error @ Error::BadKey { .. }) => Err(Failure::at(path, error)),
+                    Err(error) => Err(error.into()),
+                }
             }
         }
     }
 
-    pub fn skipped_rules(&self) -> u64 {
-        if let Source::Text(input) = self { input.skipped_rules() } else { 0 }
+    pub fn skipped(&self) -> Skipped {
+        if let Source::Text(input) = self { input.skipped() } else { Skipped::default() }
     }
 }

@@ -1,14 +1,15 @@
 //! The healthy segment of a drill, and the questions whose answers are known.
 
-use crate::commands::build::{Builder, Shape};
+use crate::commands::build::{Builder, Shape, Typing};
 use crate::data::Data;
-use crate::input::{Input, Options};
+use crate::input::{Options, Origin};
 use crate::output::progress;
 use crate::status::Result;
-use durans::{Answer, BuildOptions, Kind, Segment, SetBuilder};
+use durans::{Answer, BuildOptions, KeyType, Kind, Segment, SetBuilder};
 use rand::RngExt;
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
+use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
 use xxhash_rust::xxh3::xxh3_128;
 
@@ -51,17 +52,24 @@ impl Recipe<'_> {
     }
 
     pub fn read(self, path: &Path, reading: &Options, rng: &mut StdRng) -> Result<Subject> {
-        let mut input = Input::open(path, reading, Some("reading"))?;
+        let mut origin = Origin::new(path);
+        let typing = Typing::settle(std::slice::from_mut(&mut origin), reading, None)?;
+        let mut input = typing.open(origin, reading)?;
         let mut members = Sample::new(self.queries);
         let shape = Shape { name: input.name().into(), has_values: input.has_values() };
-        let mut builder = Builder::new(&self.path(), self.options.clone(), self.keyless, &shape)?;
+        let mut builder = Builder::new(
+            &self.path(),
+            self.options.clone().key_type(typing.key_type),
+            self.keyless,
+            &shape,
+        )?;
         while let Some(record) = input.read()? {
             builder.insert(&record.key, &record.value)?;
             if !shape.has_values {
                 members.offer(&record.key, b"", rng);
             }
         }
-        builder.finish_if(|_| Ok(()))?;
+        builder.finish_if::<durans::Error>(|_| Ok(()))?;
         // Which of a repeated key's values wins is known only once the table is built.
         if input.has_values() {
             members = self.stored_members(rng)?;
@@ -96,7 +104,9 @@ impl Recipe<'_> {
     fn finish(self, members: Sample, rng: &mut StdRng) -> Result<Subject> {
         let segment = Segment::open(self.path())?;
         let mut questions = members.kept;
-        let strangers = (0..self.queries).map(|_| Question { key: random_key(rng), value: None });
+        let key_type = segment.info().key_type;
+        let strangers =
+            (0..self.queries).map(|_| Question { key: random_key_of(key_type, rng), value: None });
         // A keyless set's built-in false positives are no sign of damage.
         let keyless = segment.clone().into_set().ok();
         let is_fair = |question: &Question| {
@@ -105,6 +115,13 @@ impl Recipe<'_> {
                 .is_some_and(|set| matches!(set.query(&question.key), Answer::Likely { .. }))
         };
         questions.extend(strangers.filter(is_fair));
+        if key_type != KeyType::Text {
+            // A stranger may lie in a range, and a member be excepted.
+            let healthy = Data::of(segment.clone())?;
+            for Question { key, value } in &mut questions {
+                *value = healthy.get(key)?.map(|value| xxh3_128(&value));
+            }
+        }
         questions.shuffle(rng);
 
         let stranger = self.dir.join("stranger");
@@ -118,6 +135,18 @@ impl Recipe<'_> {
 /// 128 random bits, which no other key will match.
 pub fn random_key(rng: &mut StdRng) -> Vec<u8> {
     format!("{:032x}", rng.random::<u128>()).into_bytes()
+}
+
+fn random_key_of(key_type: KeyType, rng: &mut StdRng) -> Vec<u8> {
+    match key_type {
+        KeyType::U64 => rng.random::<u64>().to_string().into(),
+        KeyType::Ip => Ipv4Addr::from_bits(rng.random()).to_string().into(),
+        KeyType::Hash(bytes) => {
+            hex::encode(Vec::from_iter((0..bytes).map(|_| rng.random::<u8>()))).into()
+        }
+        KeyType::Domain => [&random_key(rng)[..], b".example"].concat(),
+        _ => random_key(rng),
+    }
 }
 
 /// A uniform sample of a stream of members.
