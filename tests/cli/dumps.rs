@@ -51,7 +51,7 @@ fn a_dump_that_is_cut_or_changed_makes_no_store() {
     let with = |line: &str| format!("{body}\n{line}\n{{\"end\":true}}\n");
     for (input, words) in [
         (String::new(), ["line 1", "not what `durans dump` writes"]),
-        (dump.replace("dump\":1", "dump\":2"), ["line 1", "newer"]),
+        (dump.replace("dump\":1", "dump\":3"), ["line 1", "newer"]),
         (body.into(), ["line 264", "cut short"]),
         (dump[..dump.len() - 5].into(), ["line 265", "JSON"]),
         (dump.replace("key 1", "key 7"), ["line 265", "crc32"]),

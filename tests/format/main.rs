@@ -11,6 +11,7 @@ mod rewrites;
 mod segments;
 mod stores;
 mod targeted;
+mod typed;
 
 use std::path::{Path, PathBuf};
 

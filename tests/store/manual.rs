@@ -1,4 +1,4 @@
-//! The code in docs/store.md, which is run here as it stands there.
+//! The code in docs/store.md and docs/keys.md, which is run here as it stands there.
 
 use crate::support::in_own_process;
 use durans::{Set, SetBuilder, Store, StoreOptions};
@@ -78,12 +78,25 @@ fn as_in_the_manual() -> std::io::Result<()> {
     next.finish()?;                                     // replaces the file by a rename
     assert!(blocked.reload()? && blocked.contains("ads.example")?);
     store.close()?;
+
+    use durans::{BuildOptions, KeyType, Table, TableBuilder};
+    use std::net::Ipv4Addr;
+
+    let mut rows = TableBuilder::with_options("owners.table", BuildOptions::new().key_type(KeyType::Ip));
+    rows.extend([("10.0.0.0/8", "campus"), ("10.1.0.0/16", "lab")])?;
+    rows.finish()?;
+
+    let owners = Table::open("owners.table")?;
+    assert_eq!(owners.get("10.2.0.1")?.unwrap(), b"campus");
+    assert_eq!(owners.get_key(Ipv4Addr::new(10, 1, 2, 3))?.unwrap(), b"lab");
+    assert_eq!(owners.why("10.1.2.3")?.unwrap(), b"10.1.0.0/16");
     Ok(())
 }
 
 #[test]
 fn the_manuals_code_runs() {
-    let blocks = include_str!("../../docs/store.md").split("```rust").skip(1);
+    let pages = [include_str!("../../docs/store.md"), include_str!("../../docs/keys.md")];
+    let blocks = pages.into_iter().flat_map(|page| page.split("```rust").skip(1));
     for line in blocks.flat_map(|block| block.split("```").next().unwrap().lines()) {
         assert!(include_str!("manual.rs").contains(line), "{line}");
     }

@@ -29,7 +29,7 @@ struct Arguments {
 
     /// The peers, with commas between, or "none" [default: all]
     ///
-    /// Of lmdb, redb, fjall, sqlite, rocksdb, fst, xorf, reed-solomon-simd, and for survival
+    /// Of lmdb, redb, fjall, sqlite, rocksdb, fst, xorf, reed-solomon-simd, maxminddb, and for survival
     /// redb-checked and coordinode.
     #[arg(long, value_delimiter = ',')]
     peers: Vec<String>,
@@ -73,6 +73,8 @@ enum Section {
     Small,
     /// Sets of 10 million numbers, with keys and without
     Sets,
+    /// Addresses in networks, and names against rules (Debian: libloc-database, location, webext-ublock-origin-firefox, wamerican-insane)
+    Typed,
     /// Encoding, verifying and repairing bytes in memory
     Codec,
     /// Gets from damaged stores of 5 million records
@@ -159,8 +161,9 @@ fn main() -> Result<()> {
     let arguments = Arguments::parse();
     ensure!(arguments.scale > 0.0 && arguments.scale <= 100.0, "--scale must be in (0, 100]");
     let stores = stores::all().map(|engine| engine.name);
-    let known: Vec<&str> =
-        stores.chain([stores::FST, timed::sets::XORF, timed::codec::RS, "none"]).collect();
+    let known: Vec<&str> = stores
+        .chain([stores::FST, timed::sets::XORF, timed::codec::RS, timed::typed::MAXMIND, "none"])
+        .collect();
     for peer in &arguments.peers {
         ensure!(
             known.iter().any(|name| name.eq_ignore_ascii_case(peer)),
@@ -211,6 +214,7 @@ fn measure(section: Section, run: &Run, report: &mut Report) -> Result<()> {
         Section::Commits => timed::writes::commits(run, report),
         Section::Transactions => timed::transactions::run(run, report),
         Section::Sets => timed::sets::run(run, report),
+        Section::Typed => timed::typed::run(run, report),
         Section::Codec => timed::codec::run(run, report),
         Section::Damage => timed::degraded::run(run, report),
         Section::Small => timed::small::run(run),

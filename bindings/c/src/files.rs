@@ -58,14 +58,21 @@ pub extern "C" fn durans_set_contains(set: Option<&Set>, key: Slice) -> Status {
 
 /// Gives what its keys mean, as one of DURANS_KEYS_*.
 #[unsafe(no_mangle)]
-pub extern "C" fn durans_set_key_type(set: Option<&Set>, key_type: Option<&mut MaybeUninit<u64>>) -> Status {
+pub extern "C" fn durans_set_key_type(
+    set: Option<&Set>,
+    key_type: Option<&mut MaybeUninit<u64>>,
+) -> Status {
     guarded(|| put_key_type(&needed(set, "set")?.0, key_type))
 }
 
 /// Gives the rule, the network or the key that decides whether `key` is there, or DURANS_ABSENT if
 /// none does. A rule that starts with `@@` is an exception.
 #[unsafe(no_mangle)]
-pub extern "C" fn durans_set_why(set: Option<&Set>, key: Slice, reason: Option<&mut Buffer>) -> Status {
+pub extern "C" fn durans_set_why(
+    set: Option<&Set>,
+    key: Slice,
+    reason: Option<&mut Buffer>,
+) -> Status {
     guarded(|| why(&needed(set, "set")?.0, key, reason))
 }
 
@@ -141,13 +148,20 @@ pub extern "C" fn durans_table_get(
 
 /// Gives what its keys mean, as one of DURANS_KEYS_*.
 #[unsafe(no_mangle)]
-pub extern "C" fn durans_table_key_type(table: Option<&Table>, key_type: Option<&mut MaybeUninit<u64>>) -> Status {
+pub extern "C" fn durans_table_key_type(
+    table: Option<&Table>,
+    key_type: Option<&mut MaybeUninit<u64>>,
+) -> Status {
     guarded(|| put_key_type(&needed(table, "table")?.0, key_type))
 }
 
 /// As `durans_set_why`, for a table.
 #[unsafe(no_mangle)]
-pub extern "C" fn durans_table_why(table: Option<&Table>, key: Slice, reason: Option<&mut Buffer>) -> Status {
+pub extern "C" fn durans_table_why(
+    table: Option<&Table>,
+    key: Slice,
+    reason: Option<&mut Buffer>,
+) -> Status {
     guarded(|| why(&needed(table, "table")?.0, key, reason))
 }
 

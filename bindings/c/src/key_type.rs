@@ -27,7 +27,9 @@ const PLAIN: [(u64, KeyType); 5] = [
 pub fn of_number(number: u64) -> Result<KeyType> {
     let bytes = number.checked_sub(DURANS_KEYS_HASH).and_then(|bytes| bytes.try_into().ok());
     let plain = PLAIN.iter().find(|known| known.0 == number).map(|known| known.1);
-    plain.or(bytes.map(KeyType::Hash)).ok_or_else(|| Failure::invalid(format!("{number} is no key type")))
+    plain
+        .or(bytes.map(KeyType::Hash))
+        .ok_or_else(|| Failure::invalid(format!("{number} is no key type")))
 }
 
 pub fn number_of(key_type: KeyType) -> u64 {

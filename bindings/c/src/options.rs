@@ -62,7 +62,9 @@ impl Options {
     }
 
     fn allow(self, flags: u32) -> Result<()> {
-        if self.reserved != [0; 2] || (self.error != 0.0 || self.key_type != 0) && flags & DURANS_KEYLESS == 0 {
+        if self.reserved != [0; 2]
+            || (self.error != 0.0 || self.key_type != 0) && flags & DURANS_KEYLESS == 0
+        {
             return Err(Failure::invalid("an option that has no use here is not zero"));
         }
         match self.flags & !flags {
@@ -104,7 +106,8 @@ impl Options {
         let options = BuildOptions::new().keyless(self.has(DURANS_KEYLESS));
         let options = if self.error == 0.0 { options } else { options.error(self.error) };
         let options = self.mode().fold(options, BuildOptions::mode);
-        let key_type = (self.key_type > 0).then(|| key_type::of_number(self.key_type)).transpose()?;
+        let key_type =
+            (self.key_type > 0).then(|| key_type::of_number(self.key_type)).transpose()?;
         let options = key_type.into_iter().fold(options, BuildOptions::key_type);
         Ok(self
             .memory()

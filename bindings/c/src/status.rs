@@ -68,9 +68,11 @@ impl From<Error> for Failure {
         use Error::*;
         let status = match error {
             _ if error.is_data_loss() => Status::DuransLost,
-            KeyTooLong { .. } | ValueTooLong { .. } | BadKey { .. } | Overlap { .. } | InvalidArgument { .. } => {
-                Status::DuransInvalid
-            }
+            KeyTooLong { .. }
+            | ValueTooLong { .. }
+            | BadKey { .. }
+            | Overlap { .. }
+            | InvalidArgument { .. } => Status::DuransInvalid,
             _ if error.is_not_found() => Status::DuransNoSuchFile,
             OnNetwork { .. } => Status::DuransOnNetwork,
             TooOpen { .. } => Status::DuransTooOpen,

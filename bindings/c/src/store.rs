@@ -148,20 +148,30 @@ pub extern "C" fn durans_keyspace_get(
 
 /// Gives what its keys mean, as one of DURANS_KEYS_*.
 #[unsafe(no_mangle)]
-pub extern "C" fn durans_keyspace_key_type(keyspace: Option<&Keyspace>, key_type: Option<&mut MaybeUninit<u64>>) -> Status {
+pub extern "C" fn durans_keyspace_key_type(
+    keyspace: Option<&Keyspace>,
+    key_type: Option<&mut MaybeUninit<u64>>,
+) -> Status {
     guarded(|| put_key_type(Keyspace::open(keyspace)?, key_type))
 }
 
 /// As `durans_set_why`, for a keyspace.
 #[unsafe(no_mangle)]
-pub extern "C" fn durans_keyspace_why(keyspace: Option<&Keyspace>, key: Slice, reason: Option<&mut Buffer>) -> Status {
+pub extern "C" fn durans_keyspace_why(
+    keyspace: Option<&Keyspace>,
+    key: Slice,
+    reason: Option<&mut Buffer>,
+) -> Status {
     guarded(|| why(Keyspace::open(keyspace)?, key, reason))
 }
 
 /// Says for good what its keys mean, as one of DURANS_KEYS_*, unless that has been said already. It
 /// gives DURANS_WRONG_FILE if the keyspace has another type, or has records and none.
 #[unsafe(no_mangle)]
-pub extern "C" fn durans_keyspace_set_key_type(keyspace: Option<&Keyspace>, key_type: u64) -> Status {
+pub extern "C" fn durans_keyspace_set_key_type(
+    keyspace: Option<&Keyspace>,
+    key_type: u64,
+) -> Status {
     guarded(|| Ok(Keyspace::open(keyspace)?.set_key_type(crate::key_type::of_number(key_type)?)?))
 }
 

@@ -51,9 +51,12 @@ fn of_class(error: durans::Error) -> PyErr {
         OnNetwork { .. } => Error::new_err(format!("{message}, with one_host=True")),
         TooOpen { .. } => PyPermissionError::new_err(message),
         OutOfMemory { .. } => PyMemoryError::new_err(message),
-        KeyTooLong { .. } | ValueTooLong { .. } | BadKey { .. } | Overlap { .. } | WrongKeyType { .. } | InvalidArgument { .. } => {
-            PyValueError::new_err(message)
-        }
+        KeyTooLong { .. }
+        | ValueTooLong { .. }
+        | BadKey { .. }
+        | Overlap { .. }
+        | WrongKeyType { .. }
+        | InvalidArgument { .. } => PyValueError::new_err(message),
         // `ENOSPC` has this number everywhere.
         DiskFull { .. } => PyOSError::new_err((28, message)),
         Io { cause, path, action, .. } => {

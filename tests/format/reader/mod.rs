@@ -176,6 +176,8 @@ impl Region {
 #[derive(Debug, Default)]
 pub struct Label {
     pub format: u8,
+    pub key_type: usize,
+    pub scheme: usize,
     keys: usize,
     stream_cells: usize,
     pub kind: usize,
@@ -202,11 +204,14 @@ impl Label {
                 let has_hash_index = true;
                 Label { keys, stream_cells, kind, blocks, bits, has_hash_index, ..Label::default() }
             }
-            2 => {
-                let [keys, stream_cells, kind, _profile] = [40, 37, 2, 2].map(&mut field);
+            version @ (2 | 3) => {
+                let widths = if version == 2 { [0, 0, 40, 37] } else { [8, 3, 35, 33] };
+                let [key_type, scheme, keys, stream_cells] = widths.map(&mut field);
+                let [kind, _profile] = [2, 2].map(&mut field);
                 let [blocks, bits, usual_key] = [4, 2, 6].map(|width| field(width) + 1);
                 Label {
-                    format: 2,
+                    key_type,
+                    scheme,
                     keys,
                     stream_cells,
                     kind,

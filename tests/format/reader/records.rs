@@ -35,7 +35,7 @@ impl Segment {
 
         let keys = records.iter().map(|(key, _)| &key[..]);
         let placed = Vec::from_iter(keys.clone().zip(starts.iter().map(|start| start / 183)));
-        if self.label.format == 2 {
+        if self.label.format >= 2 {
             let expected = self.ordered_index(&placed);
             assert!(indexes.split_off(..expected.len()).unwrap() == expected);
         }

@@ -9,6 +9,7 @@ pub mod scaling;
 pub mod sets;
 pub mod small;
 pub mod transactions;
+pub mod typed;
 pub mod writes;
 
 use crate::Run;

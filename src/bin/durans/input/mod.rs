@@ -57,7 +57,6 @@ use options::Format;
 use published::{Notes, Published};
 use review::Review;
 use rows::Rows;
-use sign::Sign;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
@@ -361,13 +360,18 @@ impl Parser {
             };
             let written = String::from_utf8_lossy(&record.written);
             record.key = key.map_err(|cause| {
-                let advice = match (&self.options.why_typed, Sign::of(&written)) {
+                let is_listed_hash =
+                    || list::Parser::new(list::Format::Hashes).parse(&written).flaw.is_none();
+                let advice = match &self.options.why_typed {
                     _ if downloads::is_web_page(&written) => format!("; {}", downloads::WEB_PAGE),
-                    (Some(why), _) => format!("; {why}"),
-                    (_, Sign::Of(list::Format::Hashes)) if self.options.list().is_none() => {
+                    Some(why) => format!("; {why}"),
+                    None if self.options.list().is_none()
+                        && written.contains([':', ' '])
+                        && is_listed_hash() =>
+                    {
                         "; give --format hashes too".into()
                     }
-                    _ => String::new(),
+                    None => String::new(),
                 };
                 Fault::at(record.line, cause + &advice)
             })?;
