@@ -14,6 +14,24 @@
 #include <stddef.h>
 #include <stdint.h>
 
+// No type: any bytes. With any other type, keys are given and returned as text.
+#define DURANS_KEYS_TEXT 1
+
+// Whole numbers in decimal.
+#define DURANS_KEYS_U64 2
+
+// Bytes in hexadecimal.
+#define DURANS_KEYS_HEX 3
+
+// IP addresses, networks and ranges. A lookup takes an address.
+#define DURANS_KEYS_IP 4
+
+// Rules about domains. A lookup takes a name.
+#define DURANS_KEYS_DOMAIN 5
+
+// Hashes in hexadecimal. Add their length in bytes.
+#define DURANS_KEYS_HASH 256
+
 // Maps nothing, and so installs no SIGBUS handler.
 #define DURANS_NO_MMAP 1
 
@@ -59,7 +77,8 @@ typedef enum durans_status {
   DURANS_ABSENT = 1,
   // The answer lies in data that is damaged beyond recovery. The key may well be there.
   DURANS_LOST = -1,
-  // An argument is null, too long or out of range, or a handle's store is closed.
+  // An argument is null, too long or out of range, a key is not of the type, or a handle's store
+  // is closed.
   DURANS_INVALID = -2,
   // The operating system has refused or failed.
   DURANS_IO = -3,
@@ -180,8 +199,10 @@ typedef struct durans_options {
   double error;
   // On Unix, the mode of a new file, or of a new store's files, such as 0600.
   uint64_t mode;
+  // One of DURANS_KEYS_*, for a build. With 0, a file keeps the type of the one that it replaces.
+  uint64_t key_type;
   // Room for later options. It must be zeros.
-  uint64_t reserved[3];
+  uint64_t reserved[2];
 } durans_options;
 
 // Bytes that are lent.
@@ -275,6 +296,15 @@ enum durans_status durans_set_rebuilt_reads(const struct durans_set *set, uint64
 // Gives DURANS_OK for a member, and DURANS_ABSENT for any other key.
 enum durans_status durans_set_contains(const struct durans_set *set, struct durans_slice key);
 
+// Gives what its keys mean, as one of DURANS_KEYS_*.
+enum durans_status durans_set_key_type(const struct durans_set *set, uint64_t *key_type);
+
+// Gives the rule, the network or the key that decides whether `key` is there, or DURANS_ABSENT if
+// none does. A rule that starts with `@@` is an exception.
+enum durans_status durans_set_why(const struct durans_set *set,
+                                  struct durans_slice key,
+                                  struct durans_buffer *reason);
+
 // Gives the number of members.
 enum durans_status durans_set_len(const struct durans_set *set, uint64_t *len);
 
@@ -307,6 +337,14 @@ enum durans_status durans_table_rebuilt_reads(const struct durans_table *table, 
 enum durans_status durans_table_get(const struct durans_table *table,
                                     struct durans_slice key,
                                     struct durans_buffer *value);
+
+// Gives what its keys mean, as one of DURANS_KEYS_*.
+enum durans_status durans_table_key_type(const struct durans_table *table, uint64_t *key_type);
+
+// As `durans_set_why`, for a table.
+enum durans_status durans_table_why(const struct durans_table *table,
+                                    struct durans_slice key,
+                                    struct durans_buffer *reason);
 
 // Gives the number of records.
 enum durans_status durans_table_len(const struct durans_table *table, uint64_t *len);
@@ -422,6 +460,20 @@ enum durans_status durans_store_close(struct durans_store *store);
 enum durans_status durans_keyspace_get(const struct durans_keyspace *keyspace,
                                        struct durans_slice key,
                                        struct durans_buffer *value);
+
+// Gives what its keys mean, as one of DURANS_KEYS_*.
+enum durans_status durans_keyspace_key_type(const struct durans_keyspace *keyspace,
+                                            uint64_t *key_type);
+
+// As `durans_set_why`, for a keyspace.
+enum durans_status durans_keyspace_why(const struct durans_keyspace *keyspace,
+                                       struct durans_slice key,
+                                       struct durans_buffer *reason);
+
+// Says for good what its keys mean, as one of DURANS_KEYS_*, unless that has been said already. It
+// gives DURANS_WRONG_FILE if the keyspace has another type, or has records and none.
+enum durans_status durans_keyspace_set_key_type(const struct durans_keyspace *keyspace,
+                                                uint64_t key_type);
 
 // Sets a key's value, as a commit of its own.
 enum durans_status durans_keyspace_put(const struct durans_keyspace *keyspace,

@@ -2,9 +2,8 @@
 
 import ipaddress
 
-import pytest
-
 import durans
+import pytest
 
 
 def test_domains(tmp_path):
