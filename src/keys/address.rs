@@ -24,7 +24,7 @@ const ROUTED_BYTES: usize = 6;
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct AddressRange {
-    is_v6: bool,
+    pub(crate) is_v6: bool,
     pub(crate) first: u128,
     pub(crate) last: u128,
 }
@@ -66,7 +66,11 @@ impl AddressRange {
         if let Ok(address) = text.parse::<IpAddr>() {
             return Some(address.into());
         } else if let Some((address, length)) = text.split_once('/') {
-            let network = IpNet::new(address.parse().ok()?, decimal(length.as_bytes())?).ok()?;
+            let by_mask = || ipnet::ipv4_mask_to_prefix(length.parse().ok()?).ok();
+            let address = address.parse::<IpAddr>().ok()?;
+            let length =
+                decimal(length.as_bytes()).or_else(|| by_mask().filter(|_| address.is_ipv4()))?;
+            let network = IpNet::new(address, length).ok()?;
             return AddressRange::new(network.network(), network.broadcast());
         }
         let (first, last) = text.split_once('-')?;
@@ -143,8 +147,15 @@ impl AddressRange {
         key
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn key(self) -> RangeKey {
+        if !self.is_v6 && self.is_single() {
+            // Written at once, since a wide read of bytes that were written one by one stalls.
+            let mut bytes = [0; _];
+            bytes[..8]
+                .copy_from_slice(&(4 << 56 | (self.first as u64) << 24 | 32 << 16).to_be_bytes());
+            return RangeKey { bytes, len: 6 };
+        }
         let mut key = self.start_key();
         let width = self.width();
         key.push(&[(self.bits() - width) as u8]);
@@ -155,7 +166,7 @@ impl AddressRange {
         key
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn of_key(key: &[u8]) -> Option<AddressRange> {
         let number = |bytes: &[u8]| bytes.iter().fold(0, |sum, &it| sum << 8 | u128::from(it));
         let (is_v6, first, extent) = match key {

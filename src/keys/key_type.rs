@@ -82,8 +82,11 @@ impl KeyType {
             return Ok(key.into());
         }
         let rule = self.rule(Key::Text(key))?;
-        let text =
-            if rule.kind == RuleKind::EXACT { format!("|{rule}^") } else { rule.to_string() };
+        let text = if rule.kind == RuleKind::EXACT {
+            format!("|{}^", rule.name)
+        } else {
+            rule.to_string()
+        };
         Ok(text.into_bytes().into())
     }
 
@@ -149,7 +152,7 @@ impl KeyType {
         !matches!(self, KeyType::Hash(bytes) if stored.len() != usize::from(bytes))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn addresses(self, key: Key) -> Result<AddressRange> {
         match key {
             Key::Address(address) => Ok(address.into()),

@@ -64,12 +64,32 @@ pub fn labels(name: &str) -> usize {
     name.split_terminator('.').count()
 }
 
-/// `name`, and then each domain above it that has at least `fewest` labels, up to the root.
+/// `name`, and then each domain above it that has at least `fewest` labels, which is at most 2.
 #[inline]
 pub fn with_parents(name: &str, fewest: usize) -> impl Iterator<Item = &str> + Clone {
-    let count = name.bytes().filter(|&byte| byte == b'.').count() + 1;
-    let parents = std::iter::successors(Some(name), |name| {
-        Some(name.bytes().position(|byte| byte == b'.').map_or("", |dot| &name[dot + 1..]))
+    let is_address = is_address(name);
+    let parents = std::iter::successors(Some(name), move |name| {
+        let parent = first_dot(name).map_or("", |dot| &name[dot + 1..]);
+        (!name.is_empty() && !is_address).then_some(parent)
     });
-    parents.take(if is_address(name) { 1 } else { (count + 1).saturating_sub(fewest) })
+    parents.take_while(move |name| match fewest {
+        0 => true,
+        1 => !name.is_empty(),
+        _ => first_dot(name).is_some(),
+    })
+}
+
+/// It looks at eight bytes at a time, since a loop over each is mispredicted at every label's end.
+#[inline(always)]
+fn first_dot(name: &str) -> Option<usize> {
+    let [dots, ones, highs] = [b'.', 1, 0x80].map(|byte| u64::from_le_bytes([byte; 8]));
+    let (words, rest) = name.as_bytes().as_chunks();
+    for (number, &word) in words.iter().enumerate() {
+        let differences = u64::from_le_bytes(word) ^ dots;
+        let zeros = differences.wrapping_sub(ones) & !differences & highs;
+        if zeros != 0 {
+            return Some(8 * number + zeros.trailing_zeros() as usize / 8);
+        }
+    }
+    rest.iter().position(|&byte| byte == b'.').map(|at| 8 * words.len() + at)
 }

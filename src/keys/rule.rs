@@ -163,7 +163,8 @@ impl<'a> Rule<'a> {
 impl fmt::Display for Rule<'_> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Rule { name, kind } = self;
-        if *kind == RuleKind::EXACT {
+        // A bare address would be read back as one of a list of networks.
+        if *kind == RuleKind::EXACT && !name::is_address(name) {
             return formatter.write_str(name);
         }
         let exception = if kind.has(RuleKind::EXCEPTION) { "@@" } else { "" };

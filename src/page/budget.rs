@@ -31,7 +31,7 @@ impl Budget {
 
     /// Room for a cache of up to `wanted` bytes. Of a pool it gets a quarter of what is left, so that
     /// there is some for the next.
-    pub(super) fn grant(&self, wanted: usize) -> Grant {
+    pub fn grant(&self, wanted: usize) -> Grant {
         let share = |left: usize| wanted.min(left / 4);
         let take = |pool: &Arc<AtomicUsize>| {
             pool.fetch_update(Relaxed, Relaxed, |left| Some(left - share(left))).map_or(0, share)
@@ -43,6 +43,7 @@ impl Budget {
 /// One cache's room, which goes back to the pool when it is dropped.
 #[derive(Debug)]
 pub struct Grant {
+    /// How much it is.
     pub bytes: usize,
     pool: Option<Arc<AtomicUsize>>,
 }

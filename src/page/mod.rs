@@ -35,7 +35,7 @@ mod volume;
 mod workers;
 mod writer;
 
-pub use budget::Budget;
+pub use budget::{Budget, Grant};
 pub use carve::{carve, keep_better};
 pub use cell::{Address, CELL_PAYLOAD, LANES, PAGE_PAYLOAD, PageBytes, payload};
 pub use compare::keeps_sound_cells;

@@ -24,7 +24,8 @@ impl Reader {
     /// The record of `key`, or else the nearest on that side of it, which may be a tombstone.
     /// `None` if there is a loss in the way. A scan then tells whether that matters.
     pub fn nearest(&self, key: &[u8], side: Side) -> Option<Option<Record>> {
-        self.contents.records.as_ref()?.nearest(&self.probes, key, side).ok()
+        let records = self.contents.records.as_ref()?;
+        records.nearest(&self.probes, (key, side), Vec::new(), |key| key.into_owned()).ok()
     }
 
     /// The key of the record that lies about `share` of the way through the bytes of all.

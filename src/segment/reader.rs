@@ -3,6 +3,7 @@
 use super::contents::Contents;
 use super::records::{Home, LookupError, RecordRegion};
 use super::replacement::LastLook;
+use super::typed::Shortcuts;
 use super::{Answer, Found, Info, KeyHash, OpenOptions};
 use crate::cause::Cause;
 use crate::code::vectorized;
@@ -37,6 +38,8 @@ pub struct Reader {
     /// The last check of whether the file has been replaced. `None` if the segment was opened by
     /// its id: another segment at its path then counts as a loss, and not as a replacement.
     pub(super) last_look: Option<LastLook>,
+    /// In a segment of ranges, once an address of IPv4 has been asked for.
+    pub(super) shortcuts: Once<Shortcuts>,
     /// What must last as long as the reader does.
     companion: Once<Box<dyn Debug + Send + Sync>>,
 }
@@ -84,7 +87,14 @@ impl Reader {
             probes.require_root()?;
         }
         let last_look = (!is_pinned).then(LastLook::default);
-        Ok(Reader { probes, contents, sources, last_look, companion: Once::new() })
+        Ok(Reader {
+            probes,
+            contents,
+            sources,
+            last_look,
+            shortcuts: Once::new(),
+            companion: Once::new(),
+        })
     }
 
     /// A paranoid reader of the same open sources, if they have a hash tree. It is for one pass in
@@ -98,6 +108,7 @@ impl Reader {
             contents,
             sources: self.sources.clone(),
             last_look: None,
+            shortcuts: Once::new(),
             companion: Once::new(),
         })
     }

@@ -93,7 +93,7 @@ fn subtracting_a_name_excepts_it() {
         folder.run(&format!("build rules {inputs} -o set")).ok();
         assert_eq!(answers(&folder, "set", "good.ads.example bad.ads.example"), "no yes");
     }
-    folder.run("build rules --minus exceptions -o set").says(2, &["only exceptions", "INPUT"]);
+    folder.run("build rules --minus exceptions -o set").says(2, &["exception for", "INPUT"]);
     folder.run("build rules --minus bad -o set").says(2, &["bad: line 2"]);
 }
 
@@ -237,4 +237,84 @@ fn the_drill_takes_typed_files() {
             true
         );
     }
+}
+
+#[test]
+fn a_zone_can_be_merged_with_itself() {
+    let zone = "address=/example/#\nserver=/good.example/#\naddress=/ads.good.example/#\n";
+    let folder = with_files(&[("zone", zone)]);
+    for inputs in ["zone", "set zone", "zone zone"] {
+        folder.run(&format!("build {inputs} -o set")).ok();
+        assert_eq!(
+            answers(&folder, "set", "a.example good.example ads.good.example"),
+            "yes no yes"
+        );
+    }
+}
+
+#[test]
+fn a_set_of_digits_takes_a_type_and_a_hash_another_length() {
+    let (short, long) = ("d4".repeat(16), "5b".repeat(20));
+    let folder =
+        with_files(&[("short", &short), ("long", &long), ("n", "12345678\n"), ("none", "")]);
+    folder.run("build short -o text").ok();
+    for (flag, key_type) in [("hex", "hex"), ("hash", "hash-128")] {
+        let built = folder.run(&format!("build text --key-type {flag} -o set --json")).json(0);
+        assert_eq!(built["key_type"], key_type);
+        assert_eq!(answers(&folder, "set", &short.to_uppercase()), "yes");
+    }
+    folder.run("build long -o set").says(2, &["32 hexadecimal digits", "--key-type hash-256"]);
+    folder.run("build long -o set --key-type hash-160").ok();
+    folder.run("import store none --key-type hash --allow empty").says(2, &["hash-160"]);
+    folder.run("build n -o digits").ok();
+    folder.run("build digits --key-type u64 -o numbers").ok();
+    assert_eq!(folder.run("scan numbers").ok(), "12345678\n");
+}
+
+#[test]
+fn an_exception_in_a_list_to_subtract_must_be_under_one_of_its_rules() {
+    let folder = with_files(&[
+        ("rules", "||a.example^\n||b.example^\n"),
+        ("mixed", "@@||a.example^\nb.example\n"),
+        ("meant", "||a.example^\n@@||x.a.example^\n@@||y.a.example^\n"),
+    ]);
+    folder.run("build rules --minus mixed -o set").says(2, &["exception for a.example"]);
+    folder.run("build rules --minus meant -o set").ok();
+    assert_eq!(answers(&folder, "set", "a.example x.a.example b.example"), "no yes yes");
+}
+
+#[test]
+fn addresses_among_domains_read_back_from_a_scan() {
+    let folder = with_files(&[("rules", "||192.0.2.1^\n||192.0.2.2^\nz.example\n")]);
+    folder.run("build rules -o set").ok();
+    folder.pipe("build - -o copy", folder.run("scan set").ok()).ok();
+    assert_eq!(answers(&folder, "copy", "192.0.2.2 Z.example"), "yes yes");
+}
+
+#[test]
+fn what_is_nearly_a_list_of_networks_or_hashes_is_not_taken_for_text() {
+    for line in [
+        "010.000.000.000 - 010.255.255.255",
+        "010.000.000.001",
+        "10.0.0.0,10.0.0.255",
+        "10.0.0.0/8,",
+        "\"10.0.0.0/8\"",
+        "10.0.0.0–10.0.0.9",
+    ] {
+        refused(format!("{line}\n"), "", &["--key-type ip", "--key-type text"]);
+    }
+    refused(format!("{}:12:Name\n", "d4".repeat(16)), "", &["--format hashes", "--key-type text"]);
+    let folder = with_files(&[("masks", "10.0.0.0/255.0.0.0\n")]);
+    folder.run("build masks -o set").ok();
+    assert_eq!(answers(&folder, "set", "10.9.9.9 11.0.0.0"), "yes no");
+}
+
+#[test]
+fn a_cut_does_not_hide_that_rows_overlap() {
+    let folder = with_files(&[
+        ("rows.csv", "a,b,v\n1.0.0.0,1.0.0.9,x\n1.0.0.5,1.0.0.20,y\n"),
+        ("cut", "1.0.0.10-1.0.0.20\n"),
+    ]);
+    let build = "build rows.csv --key a --range-end b --value v --minus cut -o table";
+    folder.run(build).says(2, &["line 2", "line 3", "overlap"]);
 }

@@ -1,6 +1,6 @@
 //! Keyspaces that have a type.
 
-use crate::site::{Site, assert_bad_key, joined, value};
+use crate::site::{Site, assert_bad_key, joined, of, value};
 use durans::{BuildOptions, Error, KeyType, Progress, Readable, Segment, Store, StoreOptions};
 use std::net::Ipv4Addr;
 
@@ -120,4 +120,26 @@ fn a_name_under_a_rule_has_a_record_of_its_own() {
     assert!(
         blocked.contains("X.ads.example.").unwrap() && !blocked.contains("y.ads.example").unwrap()
     );
+}
+
+#[test]
+fn a_table_answers_as_the_keyspace_that_it_is_made_from() {
+    let site = Site::new();
+    let store = Store::open(site.path()).unwrap();
+    let rules = store.keyspace("rules").unwrap();
+    rules.set_key_type(KeyType::Domain).unwrap();
+    let records = [
+        ("||a^$closest", "1"),
+        ("||a^$badfilter", ""),
+        ("||b^$closest", "2"),
+        ("||b^", "3"),
+        ("||c^$closest", "4"),
+        ("||c^$closest,badfilter", ""),
+    ];
+    records.iter().for_each(|(rule, value)| rules.put(rule, value).unwrap());
+    let table = site.table(of(KeyType::Domain), records);
+    for data in [&rules as &dyn Readable, &table] {
+        let found = ["a", "b", "c"].map(|name| value(data, name));
+        assert_eq!(found, [Some("1".into()), Some("2".into()), None]);
+    }
 }

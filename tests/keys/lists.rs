@@ -55,7 +55,7 @@ fn adblock() {
             ("||*.below.example^", "||*.below.example^"),
             (".below.example^", "||*.below.example^"),
             ("*.below.example", "||*.below.example^"),
-            ("||192.0.2.1^", "192.0.2.1"),
+            ("||192.0.2.1^", "|192.0.2.1^"),
             ("||com", "-"),
             ("||ads.", "-"),
             ("||192.0.2.^", "-"),
@@ -68,6 +68,10 @@ fn adblock() {
             (".swf", "-"),
             ("||a..example^", "?"),
             ("@@||a..example^", "!"),
+            ("<p>Error 5 occurred</p>", "?"),
+            ("@@ ||a.example^", "!"),
+            ("@@||a.example^^", "!"),
+            ("||a.example^@@||b.a.example^", "!"),
         ],
     );
 }
@@ -107,6 +111,7 @@ fn dnsmasq() {
             ("local=/*example.com/", "-"),
             ("address=/co", "?"),
             ("server=/a..example/#", "!"),
+            ("server=/good.example 192.0.2.1", "!"),
         ],
     );
 }
@@ -121,6 +126,7 @@ fn unbound() {
             ("server: local-zone: . refuse", "||*^$closest"),
             ("local-zone: good.example always_transparent", "@@||good.example^$closest"),
             ("local-data: 'a.example. 60 IN A 0.0.0.0'", "|a.example^$closest"),
+            ("local-zone:a static local-zone: b deny", "||a^$closest ||b^$closest"),
             ("verbosity: 1", "-"),
             ("local-zone: \"co", "?"),
             ("local-zone: \"a..example\" transparent", "!"),

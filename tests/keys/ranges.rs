@@ -6,6 +6,8 @@ use crate::site::{Site, assert_bad_key, joined, of, text, value};
 use durans::KeyType::Ip;
 use durans::internals::SplitMix;
 use durans::{Error, Readable, SetBuilder, TableBuilder};
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
 
 fn records(rows: &[Row]) -> impl Iterator<Item = (String, String)> {
     rows.iter().map(|row| (row.text(), row.value()))
@@ -141,4 +143,29 @@ fn scans_go_by_first_address() {
         joined(rest.with_prefix("8.0.0.0/6").within(.."10.1.0.0")),
         "10.0.0.0/8 10.0.0.0/24"
     );
+}
+
+#[test]
+fn whole_networks_answer_with_no_search_and_as_one_would() {
+    let mut random = SplitMix::new(seed());
+    let mut address = || Ipv4Addr::from(random.next_u64() as u32 >> 3);
+    let rows = Vec::from_iter((0..5000).map(|number| {
+        let length = [12, 15, 16, 17, 24, 32][number / 4 % 6];
+        (
+            format!("{}/{}", address(), if number % 4 == 0 { length } else { 24 }),
+            "v".repeat(number % 10),
+        )
+    }));
+    let site = Site::new();
+    let table = site.table(of(Ip), rows);
+    let values = BTreeMap::from_iter(table.iter().map(Result::unwrap));
+    let mut unsearched = 0;
+    for asked in (0..60_000).map(|_| address()) {
+        // A reason is always searched for.
+        let right = table.why(asked.to_string()).unwrap().map(|row| values[&row].clone());
+        let before = durans::probe_count();
+        assert_eq!(table.get_key(asked).unwrap(), right, "{asked}");
+        unsearched += u32::from(durans::probe_count() == before);
+    }
+    assert!(unsearched > 10_000, "{unsearched}");
 }

@@ -31,7 +31,7 @@ impl Packing {
             TypeName::Hex => {
                 hex::decode(checked(KeyType::Hex)?).expect("the library has written it")
             }
-            TypeName::Text | TypeName::Hash | TypeName::Domain => text.into(),
+            TypeName::Text | TypeName::Hash(_) | TypeName::Domain => text.into(),
         })
     }
 
@@ -41,7 +41,7 @@ impl Packing {
             TypeName::U64 => key.try_into().ok().map(|it| u64::from_be_bytes(it).to_string()),
             TypeName::Ip => address_of(key).map(|it| Ipv6Addr::from(it).to_canonical().to_string()),
             TypeName::Hex => Some(hex::encode(key)),
-            TypeName::Text | TypeName::Hash | TypeName::Domain => return Ok(key.into()),
+            TypeName::Text | TypeName::Hash(_) | TypeName::Domain => return Ok(key.into()),
         };
         let misfit = || format!("the key {} was not stored with {}", quoted(key), self.0);
         Ok(text.ok_or_else(misfit)?.into_bytes().into())

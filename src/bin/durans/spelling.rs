@@ -34,7 +34,7 @@ impl Stated {
     pub fn spelling(self, path: &Path, key_type: KeyType) -> Result<Spelling> {
         match (key_type, self.name) {
             (KeyType::Text, _) => match self.flag {
-                Some(flag @ (TypeName::Hash | TypeName::Domain)) => Err(Failure::at(
+                Some(flag @ (TypeName::Hash(_) | TypeName::Domain)) => Err(Failure::at(
                     path,
                     format!("its keys have no type, so {flag} does not apply"),
                 )),
@@ -58,7 +58,7 @@ impl Stated {
         Ok(match (keyspace.key_type()?, self.name) {
             // One that cannot be read may have records.
             (KeyType::Text, Some(name)) if keyspace.is_empty().unwrap_or(false) => {
-                name.key_type(first)
+                name.key_type(first)?
             }
             (own, _) => own,
         })

@@ -13,6 +13,9 @@ pub fn parse(text: &str) -> Line {
         return hosts::parse(text);
     }
     let text = before_comment(text);
+    if is_malformed(text) {
+        return Line::flawed(Flaw::of(text, "a rule", text.contains("@@")));
+    }
     let Some((kind, name)) = RuleKind::split(text) else { return Line::flawed(Flaw::Inapplicable) };
     let pattern = text.trim_start_matches('@').split('$').next().unwrap_or_default();
     // Here the dot must be matched too, so the name itself is not.
@@ -38,6 +41,16 @@ pub fn parse(text: &str) -> Line {
         Some(_) if is_anchored && !is_pattern() => line,
         _ => Line::flawed(Flaw::Inapplicable),
     }
+}
+
+/// Whether `text` has what no pattern of URLs can, as where two lines were joined. Cosmetic rules and
+/// regular expressions may have anything.
+fn is_malformed(text: &str) -> bool {
+    let pattern = text.split('$').next().unwrap_or_default();
+    let may_have_anything = text.contains('#') || pattern.trim_start_matches('@').starts_with('/');
+    !may_have_anything
+        && (pattern.contains(|c: char| c.is_whitespace() || c == '<')
+            || ["^^", "^||", "^@@"].iter().any(|joint| pattern.contains(joint)))
 }
 
 /// Reads a line of a list of domains.

@@ -13,7 +13,8 @@ pub fn parse(text: &str) -> Line {
         Some(Some(parts)) => parts,
         None if is_option(option) => return Line::flawed(Flaw::Inapplicable),
         _ => {
-            let may_be_exception = option != "address" && text.ends_with('#');
+            let may_be_exception =
+                option != "address" && (value.ends_with('#') || value.trim().contains([' ', '\t']));
             return Line::flawed(Flaw::of(text, "an option of dnsmasq", may_be_exception));
         }
     };

@@ -8,7 +8,10 @@ const FEWEST_DIGITS: usize = 8;
 pub fn parse(text: &str) -> Line {
     // `sha256sum` starts a line so if it has escaped the file's name.
     let bare = text.strip_prefix('\\').unwrap_or(text);
-    let first = bare.split(|c: char| c == ':' || c.is_whitespace()).next().filter(|it| is_hash(it));
+    let first = bare
+        .split(|c: char| matches!(c, ':' | ',') || c.is_whitespace())
+        .next()
+        .filter(|it| is_hash(it));
     let tagged =
         || bare.rsplit_once("= ").filter(|it| it.0.trim_end().ends_with(')') && is_hash(it.1));
     let Some(hash) = first.or_else(|| Some(tagged()?.1)) else {

@@ -5,7 +5,23 @@ use crate::keys::{Reach, RuleKind};
 
 pub fn parse(text: &str) -> Line {
     let text = before_comment(text);
-    let text = text.strip_prefix("server:").map_or(text, str::trim_start);
+    let mut rest = text.strip_prefix("server:").map_or(text, str::trim_start);
+    // A line may have several options.
+    let starts = rest.rmatch_indices("local-").map(|(at, _)| at).filter(|&at| {
+        let is_ours = ["local-zone:", "local-data:"].iter().any(|it| rest[at..].starts_with(it));
+        is_ours && rest[..at].ends_with(char::is_whitespace)
+    });
+    let mut options = Vec::new();
+    for at in Vec::from_iter(starts).into_iter().chain([0]) {
+        options.push(parse_option(rest[at..].trim_end()));
+        rest = &rest[..at];
+    }
+    let gravity = |flaw: &Flaw| (matches!(flaw, Flaw::Fatal(_)), *flaw != Flaw::Inapplicable);
+    let flaw = options.iter().filter_map(|line| line.flaw.clone()).max_by_key(gravity);
+    Line { entries: options.into_iter().rev().flat_map(|line| line.entries).collect(), flaw }
+}
+
+fn parse_option(text: &str) -> Line {
     let (option, value) = text.split_once(':').unwrap_or_default();
     let mut words = value.split(|c: char| c.is_whitespace() || matches!(c, '"' | '\''));
     let mut word = || words.find(|word| !word.is_empty());

@@ -20,8 +20,12 @@ pub fn write(sorted: Sorted, output: &mut Output) -> Result<()> {
     // A cut can move a row's start past that of a later one.
     let mut resorted = (!filters.is_empty()).then(|| sorted.second_sorter());
     let mut nest = Nest::default();
+    let mut around = Vec::new();
     output.duplicates = sorted.for_each(|key, value| {
         output.counts.inserted += 1;
+        if output.writer.label.kind == Kind::Table {
+            require_nested(&mut around, row_of(key), split_place(value).1)?;
+        }
         let Some(resorted) = &mut resorted else { return nest.push(key, value, output) };
         let mut pieces = vec![row_of(key)];
         for filter in filters {
@@ -37,6 +41,28 @@ pub fn write(sorted: Sorted, output: &mut Output) -> Result<()> {
         resorted.finish(|key, value| nest.push(key, value, output))?;
     }
     nest.write_last(None, output)
+}
+
+/// A value, and the number of records that were inserted before it.
+fn split_place(value: &[u8]) -> (&[u8], u64) {
+    let (value, place) = value.split_last_chunk().expect("the build has added the place");
+    (value, u64::from_le_bytes(*place))
+}
+
+/// Fails if the next `row` overlaps in part with one of those `around` the last, and else joins them.
+/// Rows are checked before they are cut, which could hide which was the narrower.
+fn require_nested(
+    around: &mut Vec<(AddressRange, u64)>,
+    row: AddressRange,
+    place: u64,
+) -> Result<()> {
+    while let Some((other, other_place)) = around.pop_if(|(other, _)| !other.holds(row)) {
+        if other.holds(row.at(row.first)) {
+            let ranges = Box::new([other, row]);
+            return Err(Error::Overlap { ranges, places: [other_place, place] });
+        }
+    }
+    memory::append(around, &[(row, place)])
 }
 
 fn row_of(key: &[u8]) -> AddressRange {
@@ -62,50 +88,39 @@ fn cut(row: AddressRange, filter: &Filter, kept: &mut Vec<AddressRange>) -> Resu
 #[derive(Default)]
 struct Nest {
     /// From the widest to the last row, which has not been written. Their ends never ascend.
-    open: Vec<Open>,
+    open: Vec<Resumed<Vec<u8>>>,
     /// The value of the last row.
     value: Vec<u8>,
     record: Vec<u8>,
 }
 
-struct Open {
-    row: Resumed<Vec<u8>>,
-    place: u64,
-}
-
 impl Nest {
     fn push(&mut self, key: &[u8], value: &[u8], output: &mut Output) -> Result<()> {
-        let (value, place) = value.split_last_chunk().expect("the build has added the place");
+        let (value, _) = split_place(value);
         if output.writer.label.scheme == Scheme::Direct {
             return output.push(key, value);
         }
         let range = row_of(key);
-        let place = u64::from_le_bytes(*place);
         self.write_last(Some(range), output)?;
-        // In a set the later row takes over, since either gives the same answer.
-        while let Some(crossed) = self.open.pop_if(|open| open.row.range.last < range.last) {
-            if output.writer.label.kind == Kind::Table {
-                let ranges = Box::new([crossed.row.range, range]);
-                return Err(Error::Overlap { ranges, places: [crossed.place, place] });
-            }
-        }
+        // Where rows of a set overlap in part, the later takes over: either gives the same answer.
+        while self.open.pop_if(|open| open.range.last < range.last).is_some() {}
         if self.open.len() == DEEPEST {
             let limit =
                 format!("the range {range} lies within {DEEPEST} others, which is too many");
             return Err(Error::invalid(limit));
         }
-        self.open.push(Open { row: Resumed::new(range, value), place });
+        self.open.push(Resumed::new(range, value));
         self.value.clear();
         memory::append(&mut self.value, value)
     }
 
     /// Writes the last row, now that the `next` is known, and closes the rows that end before that.
     fn write_last(&mut self, next: Option<AddressRange>, output: &mut Output) -> Result<()> {
-        let Some(last) = self.open.last().map(|open| open.row.range) else { return Ok(()) };
+        let Some(last) = self.open.last().map(|open| open.range) else { return Ok(()) };
         let next = next.filter(|next| next.has_version_of(last)).map(|next| next.first);
         let mut resumed = Vec::new();
         let mut reached = last.last;
-        for Open { row, .. } in self.open.iter().rev() {
+        for row in self.open.iter().rev() {
             if next.is_some_and(|next| next.saturating_sub(1) <= reached) {
                 break;
             } else if row.range.last > reached {
@@ -116,7 +131,7 @@ impl Nest {
         self.record.clear();
         Resumed::write_all(&resumed, &mut self.record);
         memory::append(&mut self.record, &self.value)?;
-        let holds_next = |open: &Open| next.is_some_and(|next| next <= open.row.range.last);
+        let holds_next = |open: &Resumed<_>| next.is_some_and(|next| next <= open.range.last);
         self.open.truncate(self.open.partition_point(holds_next));
         output.push(&last.key(), &self.record)
     }

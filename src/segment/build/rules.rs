@@ -170,7 +170,7 @@ impl Walk<'_> {
     /// Makes one list of the rules of the last name.
     fn merge_lists(&mut self) {
         let given = self.last().given.clone();
-        let mut merged = Vec::from_iter(given.iter().map(|entry| self.as_merged(entry)));
+        let mut merged = Vec::from_iter(given.iter().map(|entry| self.as_merged(entry, &given)));
         // Of the rules of one kind, that of the last list comes first, and stays.
         merged.sort_by_key(|entry| (entry.kind, std::cmp::Reverse(entry.origin)));
         merged.dedup_by_key(|entry| entry.kind);
@@ -180,9 +180,9 @@ impl Walk<'_> {
         self.last().kept = merged;
     }
 
-    /// A blocking rule needs `$closest` only to win over exceptions of its own list, and must not
-    /// win over those of another.
-    fn as_merged(&self, entry: &Entry) -> Entry {
+    /// A blocking rule needs `$closest` only to win over the exceptions of the lists that have it, and
+    /// must not win over those of another. `given` are all the rules of its name.
+    fn as_merged(&self, entry: &Entry, given: &[Entry]) -> Entry {
         let others = RuleKind::EXCEPTION | RuleKind::IMPORTANT | RuleKind::BADFILTER;
         if !entry.kind.has(RuleKind::CLOSEST) || entry.kind.has(others) {
             return entry.clone();
@@ -190,8 +190,16 @@ impl Walk<'_> {
         let over = self.applied(entry.kind.reach(), |node| node.given.iter());
         let is_rival = |it: &&Applied<&Entry>| !it.blocks() && it.kind.has(RuleKind::CLOSEST);
         let mut lists = over.iter().filter(is_rival).map(|it| it.payload.origin).peekable();
-        let is_needed = lists.peek().is_some() && lists.all(|list| list == entry.origin);
-        let kind = if is_needed { entry.kind } else { entry.kind.without(RuleKind::CLOSEST) };
+        let plain = entry.kind.without(RuleKind::CLOSEST);
+        let would_clash = |other: &Entry| {
+            let is_twin = other.kind == plain && other.value != entry.value;
+            other.kind.disables(entry.kind)
+                || other.origin == entry.origin && (is_twin || other.kind.disables(plain))
+        };
+        let has_it = |list| given.iter().any(|it| (it.kind, it.origin) == (entry.kind, list));
+        let is_needed =
+            if lists.peek().is_some() { lists.all(has_it) } else { given.iter().any(would_clash) };
+        let kind = if is_needed { entry.kind } else { plain };
         Entry { kind, ..entry.clone() }
     }
 

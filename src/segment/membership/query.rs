@@ -74,16 +74,18 @@ impl Blocks {
         count: usize,
     ) -> u32 {
         let mut open = (1u32 << count) - 1;
+        let keys = |open: u32| {
+            let rests = std::iter::successors(Some(open), |rest| Some(rest & rest.wrapping_sub(1)));
+            rests.take_while(|&rest| rest != 0).map(|rest| rest.trailing_zeros() as usize % N)
+        };
         let mut cell_refs = [None; N];
         vectorized!(for block in 0..self.count() {
-            for (key, cell_ref) in cell_refs.iter_mut().enumerate() {
-                *cell_ref = (open >> key & 1 == 1).then(|| self.locate(probes, hashes[key], block));
-                cell_ref.inspect(|cell_ref| probes.prefetch(cell_ref));
+            for key in keys(open) {
+                probes.prefetch(cell_refs[key].insert(self.locate(probes, hashes[key], block)));
             }
-            for (key, cell_ref) in cell_refs.iter().enumerate() {
-                if let Some(cell_ref) = cell_ref {
-                    open ^= u32::from(self.rules_out(probes, hashes[key], block, cell_ref)) << key;
-                }
+            for key in keys(open) {
+                let Some(cell_ref) = &cell_refs[key] else { continue };
+                open ^= u32::from(self.rules_out(probes, hashes[key], block, cell_ref)) << key;
             }
             if open == 0 {
                 break;

@@ -4,12 +4,12 @@ use crate::page::CELL_PAYLOAD;
 use crate::varint;
 
 /// In the first byte of a packed head: the value's length follows.
-const STATES_VALUE: u8 = 0x80;
+pub(super) const STATES_VALUE: u8 = 0x80;
 /// In its four bits for the shared bytes: their number follows.
-const MANY_SHARED: usize = 15;
+pub(super) const MANY_SHARED: usize = 15;
 /// In its three bits for the rest of the key: that length follows, or the key is of usual length.
-const STATES_SUFFIX: usize = 0;
-const USUAL_KEY: usize = 7;
+pub(super) const STATES_SUFFIX: usize = 0;
+pub(super) const USUAL_KEY: usize = 7;
 
 /// How the heads of a stream are written.
 #[derive(Clone, Copy, Debug)]

@@ -215,10 +215,13 @@ impl RecordRegion {
         probes.prefetch(&first);
         let mut last = first;
         for next in cell + 1..self.cells.min(cell + 1 + self.reach) {
-            probes.prefetch_if_cheap(|| {
-                last = self.placement.locate_next(probes, &last, next);
-                last
-            });
+            probes.prefetch_if_cheap(
+                #[inline(always)]
+                || {
+                    last = self.placement.locate_next(probes, &last, next);
+                    last
+                },
+            );
         }
         Some(first)
     }

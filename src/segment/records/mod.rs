@@ -13,6 +13,7 @@ mod ordered_index;
 mod pack;
 mod scan;
 mod seek;
+mod short_keys;
 mod stream;
 mod values;
 
@@ -28,6 +29,7 @@ pub use stream::{Lost, Stream, common_prefix, compare};
 
 use super::RECORDS;
 use super::label::{Label, Packing};
+use super::typed::Scheme;
 use crate::page::{CELL_PAYLOAD, LANES, Layout, tree_cells};
 use values::Dictionary;
 
@@ -68,6 +70,7 @@ impl RecordRegion {
         let placement = Placement::new(pages, dictionary_pages, tree)?;
         let cells = label.record_cells;
         let ordered = OrderedIndex::new(cells, log_group);
+        let ordered = if label.scheme == Scheme::Ranges { ordered.keeping_more() } else { ordered };
         let rest = Some(ordered.end()..placement.cells()).filter(|it| it.start <= it.end)?;
         let hashed = if has_hash_index { Some(HashIndex::new(rest, cells)?) } else { None };
         RecordRegion::new(label, Coding::Packed(usual), placement, Some(ordered), hashed)

@@ -1,12 +1,14 @@
 //! Queries by order: the neighbours of a key, its rank, and the record of a rank.
 
 use super::cells::Probed;
+use super::head::Head;
 use super::{LookupError, Lost, RecordRegion, Stream};
 use crate::code::vectorized;
 use crate::page::ProbeReader;
+use std::borrow::Cow;
 
 /// A key, and its value unless it is a tombstone.
-pub type Record = (Vec<u8>, Option<Vec<u8>>);
+pub type Record<Key = Vec<u8>> = (Key, Option<Vec<u8>>);
 
 /// Which neighbour of a key is wanted, if the key itself is absent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,38 +18,41 @@ pub enum Side {
 }
 
 impl RecordRegion {
-    /// The record of `key`, or else the nearest on that side of it.
-    pub fn nearest(
+    /// The record of `key`, or else the nearest on that side of it. Its key is given to `keep`, and its
+    /// value takes the place of what `room` holds.
+    #[inline]
+    pub fn nearest<Key>(
         &self,
         probes: &ProbeReader,
-        key: &[u8],
-        side: Side,
-    ) -> Result<Option<Record>, LookupError> {
-        vectorized!(self.nearest_in(probes, self.cell_of(probes, key)?, key, side))
-    }
-
-    #[inline(always)]
-    fn nearest_in(
-        &self,
-        probes: &ProbeReader,
-        cell: u64,
-        key: &[u8],
-        side: Side,
-    ) -> Result<Option<Record>, LookupError> {
-        let cell_ref = self.prefetch_record(probes, cell).ok_or(Lost)?;
-        let mut stream = self.stream(probes, cell, cell_ref);
-        let before = match (stream.search(key)?, side) {
-            ((_, Some(head)), _) => {
-                let mut value = head.value.map(|_| Vec::new());
-                self.replace_value(probes, &mut stream, &head, value.as_mut())?;
-                return Ok(Some((key.to_vec(), value)));
-            }
-            ((0, None), Side::Floor) => return Ok(None),
-            ((less, None), Side::Floor) => less - 1,
-            ((less, None), Side::Ceiling) => less,
-        };
-        stream.enter_again(cell)?;
-        self.record_after(probes, &mut stream, before)
+        (key, side): (&[u8], Side),
+        room: Vec<u8>,
+        keep: impl FnOnce(Cow<[u8]>) -> Key,
+    ) -> Result<Option<Record<Key>>, LookupError> {
+        vectorized!({
+            let cell = self.cell_of(probes, key)?;
+            let cell_ref = self.prefetch_record(probes, cell).ok_or(Lost)?;
+            let mut stream = self.stream(probes, cell, cell_ref);
+            stream.enter()?;
+            let short = if side == Side::Floor { stream.pass_to_short_floor(key) } else { None };
+            let (found, head) = match &short {
+                Some(short) => (short.key().into(), short.head),
+                None => match (stream.search_on(key)?, side) {
+                    ((_, Some(head)), _) => (key.into(), head),
+                    ((0, None), Side::Floor) => return Ok(None),
+                    ((less, None), _) => {
+                        stream.enter_again(cell)?;
+                        let before = less - u64::from(side == Side::Floor);
+                        let Some((key, head)) = key_after(&mut stream, before)? else {
+                            return Ok(None);
+                        };
+                        (key.into(), head)
+                    }
+                },
+            };
+            let mut value = head.value.is_some().then_some(room);
+            self.replace_value(probes, &mut stream, &head, value.as_mut())?;
+            Ok(Some((keep(found), value)))
+        })
     }
 
     /// How many records are less than `key`.
@@ -96,26 +101,22 @@ impl RecordRegion {
         if !stream.enter_before(self.cells)? {
             return Ok(None);
         }
-        self.record_after(probes, &mut stream, rank - before)
-    }
-
-    /// The record that comes after the next `before` in `stream`, which has just entered a cell.
-    #[inline(always)]
-    fn record_after(
-        &self,
-        probes: &ProbeReader,
-        stream: &mut Stream<Probed>,
-        before: u64,
-    ) -> Result<Option<Record>, LookupError> {
-        let mut key = Vec::with_capacity(24);
-        let passed = stream.pass_in_cell(before, &mut key);
-        for _ in passed..before {
-            let Some(head) = stream.next_key(&mut key)? else { return Ok(None) };
-            stream.skip_value(&head);
-        }
-        let Some(head) = stream.next_key(&mut key)? else { return Ok(None) };
+        let Some((key, head)) = key_after(&mut stream, rank - before)? else { return Ok(None) };
         let mut value = head.value.map(|_| Vec::new());
-        self.replace_value(probes, stream, &head, value.as_mut())?;
+        self.replace_value(probes, &mut stream, &head, value.as_mut())?;
         Ok(Some((key, value)))
     }
+}
+
+/// The key and the head of the record that comes after the next `before` in `stream`, which has just
+/// entered a cell.
+#[inline(always)]
+fn key_after(stream: &mut Stream<Probed>, before: u64) -> Result<Option<(Vec<u8>, Head)>, Lost> {
+    let mut key = Vec::with_capacity(24);
+    let passed = stream.pass_in_cell(before, &mut key);
+    for _ in passed..before {
+        let Some(head) = stream.next_key(&mut key)? else { return Ok(None) };
+        stream.skip_value(&head);
+    }
+    Ok(stream.next_key(&mut key)?.map(|head| (key, head)))
 }

@@ -12,8 +12,11 @@ impl RecordRegion {
     /// The cells in one of which starts the last record that is not greater than `key`.
     #[inline(always)]
     fn narrow(&self, probes: &ProbeReader, key: &[u8]) -> Range<u64> {
-        self.descend(probes, key)
-            .map_or_else(|cells| cells, |it| self.cells_in_leaf(probes, &it, key))
+        // A closure here would be compiled without the vector instructions.
+        match self.descend(probes, key) {
+            Ok(leaf) => self.cells_in_leaf(probes, &leaf, key),
+            Err(cells) => cells,
+        }
     }
 
     /// The cell in which the last record that is not greater than `key` starts, or the first cell

@@ -1,6 +1,7 @@
 //! Reads the stream of records across its cells.
 
 use super::head::{Head, Next, pass_lesser};
+use super::short_keys::{self, ShortRecord};
 use super::{Cells, Coding, STREAM_BYTES};
 use crate::code::{Symbol, Wide};
 use crate::error::{MAX_KEY_LEN, MAX_VALUE_LEN};
@@ -247,11 +248,27 @@ impl<C: Cells> Stream<C> {
         Ok((shared.cmp(&key.len()), shared))
     }
 
+    /// From the first record of a cell, goes to the value of the last one in it that is not greater
+    /// than `key`, if [that is easy](short_keys::floor).
+    #[inline(always)]
+    pub fn pass_to_short_floor(&mut self, key: &[u8]) -> Option<ShortRecord> {
+        let Coding::Packed(usual) = self.coding else { return None };
+        let record = short_keys::floor(usual, &self.cell, self.at, key)?;
+        self.at = record.value_at;
+        Some(record)
+    }
+
     /// Looks for `key` among the records that start in the cell, and builds none of their keys.
     /// Gives how many of them are less, and the head of its own record, whose value is then next.
     #[inline(always)]
     pub fn search(&mut self, key: &[u8]) -> Result<(u64, Option<Head>), Lost> {
         self.enter()?;
+        self.search_on(key)
+    }
+
+    /// As [`search`](Self::search), in a cell that has just been entered.
+    #[inline(always)]
+    pub fn search_on(&mut self, key: &[u8]) -> Result<(u64, Option<Head>), Lost> {
         // `matched` is what the key shares with the last record, which was less than it.
         let (cell, mut less, mut matched) = (self.number, 0, 0);
         while self.number == cell {

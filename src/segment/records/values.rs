@@ -50,7 +50,11 @@ impl RecordRegion {
             }
         };
         let mut decoder = Decoder::new(symbols, len, out);
-        stream.for_each(len, |codes| decoder.push(codes))?;
+        stream.for_each(
+            len,
+            #[inline(always)]
+            |codes| decoder.push(codes),
+        )?;
         Ok(decoder.finish().map_err(|failure| match failure {
             Undecoded::Damaged => LookupError::LostRecord,
             Undecoded::NoMemory => LookupError::NoMemory,

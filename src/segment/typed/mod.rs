@@ -10,10 +10,12 @@ mod names;
 mod ranges;
 mod scheme;
 mod segment;
+mod shortcuts;
 mod spelling;
 mod stored;
 
 pub use ranges::Resumed;
 pub use scheme::{KindSet, Scheme};
+pub use shortcuts::Shortcuts;
 pub use spelling::Spelling;
 pub use stored::{Stored, Wanted};

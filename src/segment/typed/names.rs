@@ -13,7 +13,7 @@ pub enum Question<'a> {
 }
 
 impl<'a> Question<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn of(key: Key<'a>) -> Result<Question<'a>> {
         let question = match key {
             Key::Text(text) if Rule::is_asked_by(text) => Rule::parse(text).map(Question::Rule),

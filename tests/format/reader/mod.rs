@@ -210,6 +210,7 @@ impl Label {
                 let [kind, _profile] = [2, 2].map(&mut field);
                 let [blocks, bits, usual_key] = [4, 2, 6].map(|width| field(width) + 1);
                 Label {
+                    format: version,
                     key_type,
                     scheme,
                     keys,

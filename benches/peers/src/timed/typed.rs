@@ -140,6 +140,7 @@ fn names(run: &Run, report: &mut Report) -> Result<u64> {
         name.split('.').count() == 2
             && !name.contains('*')
             && !rules.contains(&format!("@@||{name}^"))
+            && !rules.contains(&format!("||{name}^$badfilter"))
     };
     let covering = Vec::from_iter(covering.filter(is_clear));
 

@@ -167,8 +167,8 @@ impl Options {
     pub fn stated(&self) -> Stated {
         let flag = self.typing.key_type;
         let name = match self.named_list() {
-            _ if flag == Some(TypeName::Text) => flag,
-            Some(List::Hashes) => Some(TypeName::Hash),
+            _ if matches!(flag, Some(TypeName::Text | TypeName::Hash(_))) => flag,
+            Some(List::Hashes) => Some(TypeName::Hash(None)),
             Some(_) => Some(TypeName::Domain),
             None => flag.or(self.range_end.as_ref().map(|_| TypeName::Ip)),
         };
@@ -233,7 +233,7 @@ impl Options {
                 Err(Failure::new(format!("--range-end is for addresses, and not for {name}")))
             }
             (None, _) | (_, None | Some(TypeName::Text)) => Ok(()),
-            (Some(List::Hashes), Some(TypeName::Hex | TypeName::Hash)) => Ok(()),
+            (Some(List::Hashes), Some(TypeName::Hex | TypeName::Hash(_))) => Ok(()),
             (Some(list), Some(TypeName::Domain)) if list != List::Hashes => Ok(()),
             (Some(list), Some(name)) => clash(list, &name),
         }

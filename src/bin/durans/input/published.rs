@@ -113,7 +113,7 @@ impl Published {
         keys.first().map_or(Ok(()), |key| self.check_length(key, record.line))?;
         // The other formats end a line with a mark of their own, or have keys of one length.
         let may_be_cut = matches!(format, Format::Hosts | Format::Domains)
-            || !line.contains(['^', '|']) && format == Format::Adblock;
+            || format == Format::Adblock && !line.contains('^') && !line.trim_end().ends_with('|');
         self.notes.unended = (may_be_cut && !has_end && !keys.is_empty()).then_some(record.line);
         self.waiting = keys;
         self.waiting.reverse();

@@ -107,7 +107,7 @@ impl Sample {
             Sign::Of(Format::Adblock | Format::Domains) if self.is_column => {
                 Sign::Of(Format::Domains)
             }
-            Sign::Of(_) | Sign::NamedAddress if self.is_column => Sign::Other,
+            Sign::Of(_) | Sign::NamedAddress | Sign::NearHash if self.is_column => Sign::Other,
             sign => sign,
         };
         self.lines.push(Weighed { number, text: text.into(), sign });
@@ -144,10 +144,10 @@ impl Sample {
             Look::List(Hashes)
         } else if 2 * addresses > self.lines.len() || has(Sign::Range) && is_half(addresses) {
             Look::Addresses
-        } else if self
-            .lines
-            .iter()
-            .any(|it| it.sign.flag().is_some() && !matches!(it.sign, Sign::Of(Hashes | Domains)))
+        } else if self.near_miss().is_some()
+            || self.lines.iter().any(|it| {
+                it.sign.flag().is_some() && !matches!(it.sign, Sign::Of(Hashes | Domains))
+            })
         {
             Look::Doubtful
         } else if is_half(names + addresses) {
@@ -155,6 +155,17 @@ impl Sample {
         } else {
             Look::Text
         }
+    }
+
+    /// If most lines are nearly addresses or nearly hashes: the first, and the flag that says why it is
+    /// none, or reads it.
+    fn near_miss(&self) -> Option<(u64, String)> {
+        let kinds = [(Sign::NearRange, "--key-type ip"), (Sign::NearHash, "--format hashes")];
+        kinds.into_iter().find_map(|(sign, flag)| {
+            let mut near = self.lines.iter().filter(|line| line.sign == sign);
+            let first = near.next()?.number;
+            (2 * (1 + near.count()) > self.lines.len()).then(|| (first, flag.into()))
+        })
     }
 
     /// Whether several names are all sent to one address, as a blocklist sends them to its own page.
@@ -187,7 +198,7 @@ impl Sample {
             Look::Text | Look::Names => None,
             Look::List(_) if self.is_column => Some((shown?.0, "--key-type domain".into())),
             Look::List(format) => Some((shown.map_or(1, |it| it.0), format!("--format {format}"))),
-            Look::Addresses | Look::Doubtful => shown,
+            Look::Addresses | Look::Doubtful => self.near_miss().or(shown),
         }
     }
 

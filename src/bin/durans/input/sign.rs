@@ -13,6 +13,10 @@ pub enum Sign {
     Address,
     /// A network or a range.
     Range,
+    /// Addresses in a spelling that is not read: in quotes, padded with zeros, or in columns.
+    NearRange,
+    /// A hash of a usual length, and then something other than a count or a file's name.
+    NearHash,
     /// A name with a dot in it.
     Name,
     /// Hexadecimal digits alone.
@@ -35,6 +39,8 @@ impl Sign {
             return Sign::Address;
         } else if whole.is_some() || first.contains('/') && addresses(first).is_some() {
             return Sign::Range;
+        } else if is_near_range(line) {
+            return Sign::NearRange;
         }
         let hosts = parsed(Format::Hosts);
         if hosts.flaw.is_none() {
@@ -48,14 +54,13 @@ impl Sign {
         }
         if let Some(hash) = parsed(Format::Hashes).entries.pop() {
             let rest = line.get(hash.key.len()..).unwrap_or("");
-            let count = rest.strip_prefix(':');
+            let count = rest.strip_prefix([':', ',']).map(str::trim_start);
             let is_listed = count.is_none_or(|it| it.bytes().all(|byte| byte.is_ascii_digit()));
             return match rest.is_empty() {
                 true => Sign::Digits,
-                false if is_listed && HASH_DIGITS.contains(&hash.key.len()) => {
-                    Sign::Of(Format::Hashes)
-                }
-                false => Sign::Other,
+                false if !HASH_DIGITS.contains(&hash.key.len()) => Sign::Other,
+                false if is_listed => Sign::Of(Format::Hashes),
+                false => Sign::NearHash,
             };
         }
         let domain = parsed(Format::Domains);
@@ -101,6 +106,24 @@ impl Sign {
         let is_plain = !line.starts_with(b".")
             && line.iter().all(|byte| is_bare(byte) || *byte == b'-' && !starts_as_address);
         if is_plain { None } else { Sign::of(str::from_utf8(line).ok()?).flag() }
+    }
+}
+
+/// Whether `line` starts with a network, with two addresses, or with one that is quoted or padded.
+fn is_near_range(line: &str) -> bool {
+    let words = line.split(|c: char| c.is_whitespace() || ",;|\"'-–—".contains(c));
+    let mut words = words.filter(|word| !word.is_empty());
+    let is_padded = |word: &str| {
+        let parts = Vec::from_iter(word.split(['.', '/']).map(|part| part.parse::<u8>()));
+        matches!(parts.len(), 4 | 5) && parts.iter().all(Result::is_ok) && word.len() >= 15
+    };
+    let is_address = |word: &str| word.parse::<AddressRange>().is_ok() || is_padded(word);
+    match (words.next(), words.next()) {
+        (Some(first), None) => is_address(first),
+        (Some(first), Some(second)) => {
+            is_address(first) && (first.contains('/') || is_address(second) && first != second)
+        }
+        (None, _) => false,
     }
 }
 

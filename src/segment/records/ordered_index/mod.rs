@@ -41,6 +41,7 @@ pub struct OrderedIndex {
     levels: usize,
     /// The first cell of each level, from the leaves up, and then the cell of the prefix.
     starts: [u64; MOST_LEVELS + 1],
+    most_kept: u64,
     top: Once<Top>,
 }
 
@@ -126,7 +127,12 @@ impl OrderedIndex {
         }
         let log_group = log_group.into();
         let top = Once::new();
-        OrderedIndex { stream_cells, log_group, levels, starts, top }
+        OrderedIndex { stream_cells, log_group, levels, starts, most_kept: KEPT_NODES, top }
+    }
+
+    /// Keeps twice as many cells, for a segment in which every lookup goes through it.
+    pub fn keeping_more(self) -> OrderedIndex {
+        OrderedIndex { most_kept: 2 * KEPT_NODES, ..self }
     }
 
     /// The first cell after it.
@@ -174,7 +180,7 @@ impl RecordRegion {
         }
         probes.read(&self.placement.locate(probes, last), &mut cell).then_some(())?;
         let prefix = payload(&cell)[1..].get(..usize::from(cell.0[0]))?.into();
-        let nodes = (0..nodes.min(KEPT_NODES)).map(|_| Once::new()).collect();
+        let nodes = (0..nodes.min(index.most_kept)).map(|_| Once::new()).collect();
         Some(index.top.get_or_init(|| Top { prefix, nodes }))
     }
 
@@ -194,7 +200,8 @@ impl RecordRegion {
         }
         let cell_ref = self.placement.locate(probes, cell);
         let mut bytes = Wide::ZERO;
-        let node = probes.read(&cell_ref, &mut bytes).then(|| Node::parse(payload(&bytes)))?;
+        probes.read(&cell_ref, &mut bytes).then_some(())?;
+        let node = Node::parse(payload(&bytes));
         kept.inspect(|kept| _ = kept.get_or_init(|| node.clone()));
         Some(node.tied(key, outside, among))
     }

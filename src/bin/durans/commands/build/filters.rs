@@ -10,6 +10,7 @@ use crate::data::Data;
 use crate::input::{Options, Origin, name_of};
 use crate::status::{Failure, Result};
 use durans::{KeyType, Segment, SetBuilder};
+use std::collections::BTreeSet;
 use std::path::Path;
 
 /// The list at `path`, as a segment whose keys are of the build's type.
@@ -34,15 +35,43 @@ pub fn open(path: &Path, typing: &Typing, reading: &Options, spare: &Spare) -> R
             data.error()
         ))?;
     }
-    let is_exception = |rule: durans::Result<Vec<u8>>| rule.is_ok_and(|it| it.starts_with(b"@@"));
     if typing.key_type == KeyType::Domain
-        && !data.is_empty()?
-        && data.iter().keys().all(is_exception)
+        && let Some(name) = misplaced_exception(&data)?
     {
         return Err(Failure::new(format!(
-            "{}: it has only exceptions, and so no name to match; give it as an INPUT, where they hold against the others",
+            "{}: its exception for {name} is under none of its own rules, and so does nothing here; write that as a plain rule, or give the list as an INPUT, where exceptions hold against the others",
             name_of(path)
         )));
     }
     Ok(list)
+}
+
+/// The name of an exception that none of the list's rules is above, in a list that seems to be of names
+/// to allow. A published blocklist has a few such exceptions too, among far more rules for subdomains.
+fn misplaced_exception(list: &Data) -> Result<Option<String>> {
+    // The name backwards, so that those under a domain are next to each other.
+    let name_in = |rule: &[u8]| {
+        let rule = String::from_utf8_lossy(rule);
+        let name = rule.trim_start_matches(['@', '|', '*', '.']).split('^').next().unwrap_or("");
+        String::from_iter(name.chars().rev().chain((!name.is_empty()).then_some('.')))
+    };
+    let mut exceptions = BTreeSet::new();
+    for rule in list.iter().keys() {
+        exceptions.extend(Some(rule?).filter(|it| it.starts_with(b"@@")).map(|it| name_in(&it)));
+    }
+    let mut wide_rules = 0;
+    for rule in list.iter().keys().take(if exceptions.is_empty() { 0 } else { usize::MAX }) {
+        let rule = rule?;
+        if rule.starts_with(b"@@") {
+            continue;
+        }
+        let (name, is_wide) = (name_in(&rule), rule.starts_with(b"||"));
+        wide_rules += usize::from(is_wide);
+        let is_under = |it: &&String| if is_wide { it.starts_with(&name) } else { **it == name };
+        while let Some(under) = exceptions.range(name.clone()..).next().filter(is_under).cloned() {
+            exceptions.remove(&under);
+        }
+    }
+    let first = exceptions.first().filter(|_| 10 * exceptions.len() > wide_rules);
+    Ok(first.map(|name| name.chars().rev().skip(1).collect()))
 }

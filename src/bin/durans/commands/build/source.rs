@@ -48,6 +48,25 @@ fn advise_on_loss(error: Error, path: &Path) -> Failure {
     if is_loss { failure.advise(scan) } else { failure }
 }
 
+/// Whether the first keys of `data`, which has no type, are the text of keys of `key_type`. Packed
+/// ones seldom look so by chance, unless they are very few and short.
+fn is_written_out(data: &Data, key_type: KeyType, path: &Path) -> Result<bool> {
+    let mut bytes = 0;
+    for key in data.iter().keys().take(200) {
+        let key = key.map_err(|error| advise_on_loss(error, path))?;
+        if key_type.normalise(&key).is_err() {
+            return Ok(false);
+        }
+        bytes += key.len();
+    }
+    if key_type == KeyType::Hex && (1..8).contains(&bytes) {
+        let scan = format!("`durans scan {}`", word(path));
+        let advice = format!("pipe them from {scan}, with --key-type hex if they are packed");
+        return Err(Failure::at(path, "its keys may be digits, or packed bytes").advise(advice));
+    }
+    Ok(true)
+}
+
 impl Source {
     pub fn open(origin: Origin, typing: &Typing, reading: &Options) -> Result<Source> {
         let Some(segment) = stored(&origin.path, reading)? else {
@@ -71,7 +90,8 @@ impl Source {
             return Err(Failure::at(&path, cause).advise(advice));
         }
         let flag = reading.stated().flag.filter(|_| found == KeyType::Text);
-        let packing = Packing(flag.unwrap_or(TypeName::Text));
+        let is_packed = flag.is_some() && !is_written_out(&data, wanted, &path)?;
+        let packing = Packing(flag.filter(|_| is_packed).unwrap_or(TypeName::Text));
         Ok(Source::Stored(Box::new(Stored {
             path,
             records: data.iter(),

@@ -1,5 +1,6 @@
 //! Settles the type of a build's keys, and how each of its inputs is then read.
 
+use crate::data::Data;
 use crate::input::{Input, Look, Options, Origin, Sample, name_of};
 use crate::key_type::TypeName;
 use crate::spelling::Spelling;
@@ -26,9 +27,14 @@ impl Typing {
         reading.check()?;
         let mut known = Vec::from_iter(earlier.map(|(path, key_type)| (path.to_owned(), key_type)));
         let mut texts = Vec::new();
+        let mut first_stored = None;
         for origin in inputs {
             match as_segment(&origin.path, &OpenOptions::new())? {
-                Some(segment) => known.push((origin.path.clone(), segment.info().key_type)),
+                Some(segment) => {
+                    known.push((origin.path.clone(), segment.info().key_type));
+                    let first = Data::of(segment)?.first().ok().flatten();
+                    first_stored = first_stored.or(first.map(|(key, _)| key));
+                }
                 // One program may fill several pipes in turn, so a second is not opened ahead.
                 None if origin.is_pipe() && texts.iter().any(|it: &&mut Origin| it.is_pipe()) => {}
                 None => texts.push(origin),
@@ -38,10 +44,10 @@ impl Typing {
         if let Some(name) = reading.stated().name {
             let key_type = match known.iter().find(|(_, key_type)| name.describes(*key_type)) {
                 Some(&(_, known)) if known != KeyType::Hex || name == TypeName::Hex => known,
-                _ if name != TypeName::Hash => name.key_type(None),
+                _ if name != TypeName::Hash(None) => name.key_type(None)?,
                 _ => {
                     let first = samples.find_map(|it| it.map(|it| it.first_hash()).transpose());
-                    name.key_type(first.transpose()?.as_deref())
+                    name.key_type(first.transpose()?.or(first_stored).as_deref())?
                 }
             };
             return Ok(Typing { key_type, reason: None });
@@ -56,7 +62,7 @@ impl Typing {
             let key_type = match sample.look() {
                 Look::Addresses => KeyType::Ip,
                 Look::List(Format::Hashes) => {
-                    TypeName::Hash.key_type(sample.first_hash().as_deref())
+                    TypeName::Hash(None).key_type(sample.first_hash().as_deref())?
                 }
                 Look::List(_) => KeyType::Domain,
                 Look::Text | Look::Names | Look::Doubtful => continue,
@@ -103,8 +109,13 @@ impl Typing {
     pub fn advice(&self) -> Option<String> {
         let name = TypeName::of(self.key_type);
         let reason = self.reason.as_ref()?;
+        let other = match self.key_type {
+            KeyType::Hash(_) => "a flag such as --key-type hash-256 names another length, ",
+            KeyType::Ip => "--key-type domain takes names with addresses among them, ",
+            _ => "",
+        };
         Some(format!(
-            "{reason}, as {name} reads them, and --key-type text takes each key as it is written"
+            "{reason}, as {name} reads them; {other}--key-type text takes each key as it is written"
         ))
     }
 }
