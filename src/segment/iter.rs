@@ -220,23 +220,18 @@ impl Records {
             Ok(record) => record.filter(|(key, _)| !has_met(key)),
             Err(error) => {
                 self.has_failed = true;
-                return Some(spell(&mut self.spelling, Err(error)));
+                return Some(match &mut self.spelling {
+                    None => Err(error),
+                    Some(spelling) => spelling.spell(Err(error)),
+                });
             }
         };
         self.is_done = record.is_none();
         record?.0.clone_into(end.last.get_or_insert_default());
-        record.map(|record| spell(&mut self.spelling, Ok(record)))
-    }
-}
-
-#[inline(always)]
-fn spell<'a>(
-    spelling: &'a mut Option<Box<Spelling>>,
-    stored: Result<(&'a [u8], &'a [u8])>,
-) -> Result<(&'a [u8], &'a [u8])> {
-    match spelling {
-        Some(spelling) => spelling.spell(stored),
-        None => stored,
+        match &mut self.spelling {
+            None => record.map(Ok),
+            Some(spelling) => record.map(|record| spelling.spell(Ok(record))),
+        }
     }
 }
 

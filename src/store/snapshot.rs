@@ -8,9 +8,7 @@ use super::{Keyspace, Store};
 use crate::error::Result;
 use crate::keys::{Key, KeyType};
 use crate::segment::{Cursor, Direction, FailedCursor, KeyBounds, KeyRange, Records, Scannable};
-use crate::segment::{
-    EachValue, Primitives, Readable, Scheme, Side, Spelling, Stored, Wanted, in_turn,
-};
+use crate::segment::{EachValue, Primitives, Readable, Scheme, Side, Stored, Wanted, in_turn};
 use std::fmt;
 use std::path::Path;
 use std::sync::{Arc, Weak};
@@ -141,11 +139,6 @@ impl SnapshotKeyspace<'_> {
         self.snapshot.view(Arc::as_ptr(self.keyspace.store.engine()))
     }
 
-    /// How a scan gives its keys. One that cannot start says so itself.
-    fn spelling(&self) -> Option<Box<Spelling>> {
-        Spelling::of(self.type_of_keys().ok()?, Scheme::Direct, self.origin())
-    }
-
     pub(super) fn scanned(&self) -> Scanned {
         let engine = Arc::downgrade(self.keyspace.store.engine());
         Scanned { snapshot: self.snapshot.clone(), keyspace: self.keyspace.id, engine }
@@ -203,11 +196,12 @@ impl Primitives for SnapshotKeyspace<'_> {
     }
 
     fn scan(&self) -> Records {
-        self.scan_stored(KeyRange::all()).spelled(self.spelling())
+        self.scan_stored(KeyRange::all()).spelled(self.direct_spelling(self.type_of_keys()))
     }
 
     fn scan_checked(&self) -> Records {
-        Records::new(Checked(self.scanned()), KeyRange::all()).spelled(self.spelling())
+        Records::new(Checked(self.scanned()), KeyRange::all())
+            .spelled(self.direct_spelling(self.type_of_keys()))
     }
 }
 

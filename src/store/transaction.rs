@@ -9,9 +9,7 @@ use crate::cause::Cause;
 use crate::error::{Error, Result, check_limits};
 use crate::keys::{Key, KeyType};
 use crate::segment::{Cursor, Direction, FailedCursor, KeyBounds, KeyRange, Records, Scannable};
-use crate::segment::{
-    EachValue, Primitives, Readable, Scheme, Side, Spelling, Stored, Wanted, in_turn,
-};
+use crate::segment::{EachValue, Primitives, Readable, Scheme, Side, Stored, Wanted, in_turn};
 use crate::sync::Once;
 use std::cell::{Cell, OnceCell};
 use std::fmt;
@@ -275,11 +273,6 @@ pub struct TransactionKeyspace<'a> {
 }
 
 impl TransactionKeyspace<'_> {
-    /// How a scan gives its keys. One that cannot start says so itself.
-    fn spelling(&self) -> Option<Box<Spelling>> {
-        Spelling::of(self.type_of_keys().ok()?, Scheme::Direct, self.origin())
-    }
-
     /// What a scan reads. Taking the snapshot waits for the commits in flight.
     fn overlaid(&self) -> Overlaid {
         let transaction = self.transaction;
@@ -346,12 +339,12 @@ impl Primitives for TransactionKeyspace<'_> {
     }
 
     fn scan(&self) -> Records {
-        self.scan_stored(KeyRange::all()).spelled(self.spelling())
+        self.scan_stored(KeyRange::all()).spelled(self.direct_spelling(self.type_of_keys()))
     }
 
     fn scan_checked(&self) -> Records {
         let checked = Overlaid { is_checked: true, ..self.overlaid() };
-        Records::new(checked, KeyRange::all()).spelled(self.spelling())
+        Records::new(checked, KeyRange::all()).spelled(self.direct_spelling(self.type_of_keys()))
     }
 }
 

@@ -78,7 +78,8 @@ fn a_line_of_another_kind_is_named() {
     refused(b"caf\xe9.example\n", "--format domains", &["line 1", "--encoding"]);
     refused("\n<!DOCTYPE html>\n", "--format hosts", &["line 2", "web page"]);
     refused("<html>\n<p>Not found\n", "--format adblock", &["line 1", "web page"]);
-    refused("<p>Not found\n", "--format adblock", &["line 1", "plain domain"]);
+    refused("<p>Not found\n", "--format adblock", &["line 1", "is not a rule"]);
+    refused("/ads/\n", "--format adblock", &["line 1", "plain domain"]);
     refused(format!("{SHA1}:1\n{}", &SHA1[..20]), "--format hashes", &["line 2", "cut short"]);
     refused("hash,count\n", "--format hashes", &["line 1", "hexadecimal"]);
     refused("a\n", "--format hosts --key a", &["--key"]);

@@ -37,7 +37,7 @@ fn newer_formats() {
     let sample = Sample::new(Kind::Set, 1);
     // The version, the profile and two flags.
     for (at, bits, words) in
-        [(6, 1, "version 3"), (51, 0x80, "profile"), (55, 0x40, "flags"), (55, 0x80, "flags")]
+        [(6, 4, "version 6"), (51, 0x80, "profile"), (55, 0x40, "flags"), (55, 0x80, "flags")]
     {
         let mut bytes = sample.bytes.clone();
         bytes[at] |= bits;

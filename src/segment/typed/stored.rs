@@ -55,6 +55,12 @@ pub trait Stored {
 
     fn scan_stored(&self, range: KeyRange) -> Records;
 
+    /// How a scan gives its keys, where each has a record of its own. A scan whose type is not known
+    /// cannot start, and says so itself.
+    fn direct_spelling(&self, key_type: Result<KeyType>) -> Option<Box<Spelling>> {
+        Spelling::of(key_type.ok()?, Scheme::Direct, self.origin())
+    }
+
     /// Looks a key up, where each has a record of its own.
     fn look_up_direct(&self, key_type: KeyType, key: Key, mut wanted: Wanted) -> Result<bool> {
         if key_type == KeyType::Domain
