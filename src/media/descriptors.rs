@@ -4,6 +4,10 @@ use super::platform::{Files, Native};
 use std::fs::File;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+/// What is left for the work of a store, whatever the limit. Writing a segment and reading it back takes
+/// 15 or more, and a flush, a merge and a mend may each be at it.
+const FOR_WORK: u64 = 64;
+
 /// How many descriptors are being kept.
 static KEPT: AtomicU64 = AtomicU64::new(0);
 
@@ -32,7 +36,7 @@ impl Descriptor {
             Otherwise::NotAtAll => return Some(descriptor),
         };
         Native::descriptor_limit()
-            .is_none_or(|limit| kept < limit / 4 * quarters)
+            .is_none_or(|limit| kept < (limit / 4 * quarters).min(limit.saturating_sub(FOR_WORK)))
             .then_some(descriptor)
     }
 }

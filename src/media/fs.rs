@@ -146,6 +146,11 @@ pub trait WritableFile: Send + Sync + Debug {
     /// read and set. No write may follow.
     fn take_attributes_of(&self, _old: &dyn Source) {}
 
+    /// Whether the file has lost its last name, so that what is written to it will vanish.
+    fn is_removed(&self) -> bool {
+        false
+    }
+
     /// Starts writing `range` to the device, so that a later sync has less to wait for.
     fn start_sync(&self, _range: Range<u64>) {}
 }

@@ -134,6 +134,10 @@ impl WritableFile for File {
         let _ = old.metadata().and_then(|old| self.set_modified(old.modified()?));
     }
 
+    fn is_removed(&self) -> bool {
+        Native::links(self) == Some(0)
+    }
+
     fn start_sync(&self, range: Range<u64>) {
         Native::start_writeback(self, range);
     }

@@ -58,7 +58,7 @@ pub use salvage::{Salvage, SalvageOptions, Salvaged, salvage, salvage_one, salva
 pub use segment_cursor::SegmentCursor;
 pub use set::Set;
 pub use table::Table;
-pub(crate) use typed::{Scheme, Spelling, Stored, Wanted};
+pub(crate) use typed::{Scheme, Stored, Wanted};
 
 /// The region that holds the membership blocks. A block lies in one plane, or a few.
 const MEMBERSHIP: Region = Region::Scattered;

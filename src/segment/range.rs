@@ -64,6 +64,12 @@ pub enum Direction {
     Backward,
 }
 
+impl Direction {
+    pub fn reversed(self) -> Direction {
+        if self == Direction::Forward { Direction::Backward } else { Direction::Forward }
+    }
+}
+
 /// The keys between two bounds. One that ends before it starts is empty.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct KeyRange {
@@ -72,6 +78,8 @@ pub struct KeyRange {
 }
 
 impl KeyRange {
+    pub const ALL: &KeyRange = &KeyRange { start: Unbounded, end: Unbounded };
+
     pub fn all() -> KeyRange {
         KeyRange { start: Unbounded, end: Unbounded }
     }

@@ -1,10 +1,12 @@
 //! [`Batch`]: changes that take effect together.
 
-use super::change::{Change, KeyspaceId};
+use super::change::{Change, Edit, KeyspaceId};
 use super::handle::check_owner;
+use super::span::Span;
 use super::{Keyspace, Store};
 use crate::error::{Error, Result, check_limits};
 use crate::keys::{Key, KeyType};
+use crate::segment::{KeyBounds, KeyRange};
 use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
@@ -64,6 +66,23 @@ impl Batch {
         self.add(keyspace, key.as_ref(), None)
     }
 
+    /// Adds a delete of every key in `range`, as [`Keyspace::erase_range`] makes one. It takes the
+    /// batch's earlier puts too. After an error the batch is as it was.
+    ///
+    /// # Errors
+    /// As [`put`](Self::put).
+    pub fn erase_range(&mut self, keyspace: &Keyspace, range: impl KeyBounds) -> Result<()> {
+        self.erase(keyspace, |key_type| KeyRange::of_text(key_type, range.key_bounds()))
+    }
+
+    /// [`erase_range`](Self::erase_range) for the keys that [`Keyspace::prefix`] would give.
+    ///
+    /// # Errors
+    /// As [`put`](Self::put).
+    pub fn erase_prefix(&mut self, keyspace: &Keyspace, prefix: impl AsRef<[u8]>) -> Result<()> {
+        self.erase(keyspace, |key_type| KeyRange::of_text_prefix(key_type, prefix.as_ref()))
+    }
+
     /// The number of changes.
     pub fn len(&self) -> usize {
         self.len
@@ -96,6 +115,28 @@ impl Batch {
         key: &[u8],
         value: Option<&[u8]>,
     ) -> Result<()> {
+        self.push(keyspace, |key_type, out| {
+            let key = &*key_type.stored(Key::Text(key))?;
+            check_limits(key, value.unwrap_or_default())?;
+            Change { keyspace: keyspace.id, key, value }.encode(out)
+        })
+    }
+
+    fn erase(
+        &mut self,
+        keyspace: &Keyspace,
+        range: impl FnOnce(KeyType) -> Result<KeyRange>,
+    ) -> Result<()> {
+        self.push(keyspace, |it, out| Edit::Erasure(keyspace.id, Span::of(&range(it)?)).encode(out))
+    }
+
+    /// Has `encode` add one change, for the keyspace's type.
+    #[inline]
+    fn push(
+        &mut self,
+        keyspace: &Keyspace,
+        encode: impl FnOnce(KeyType, &mut Vec<u8>) -> Result<()>,
+    ) -> Result<()> {
         check_owner(Arc::as_ptr(self.store.engine()), Arc::as_ptr(keyspace.store.engine()))?;
         if self.len == MOST_CHANGES {
             return Err(Error::invalid(format!("a batch holds at most {MOST_CHANGES} changes")));
@@ -103,9 +144,7 @@ impl Batch {
         // A keyspace that has been deleted fails the commit.
         let known = self.keyspaces.get(&keyspace.id).copied();
         let key_type = known.unwrap_or_else(|| keyspace.key_type().unwrap_or_default());
-        let key = &*key_type.stored(Key::Text(key))?;
-        check_limits(key, value.unwrap_or_default())?;
-        Change { keyspace: keyspace.id, key, value }.encode(&mut self.changes)?;
+        encode(key_type, &mut self.changes)?;
         self.keyspaces.insert(keyspace.id, key_type);
         self.len += 1;
         Ok(())

@@ -1,6 +1,8 @@
-//! One put or delete. A commit is changes end to end, in the log and in the memtable alike.
+//! Puts, deletes and erasures of spans. A commit is those end to end, in the log and in the memtable
+//! alike.
 
 use super::codec::{Decoder, put_number};
+use super::span::Span;
 use crate::error::Result;
 use crate::error::{MAX_KEY_LEN, MAX_VALUE_LEN};
 use crate::media::memory;
@@ -11,7 +13,7 @@ use std::sync::Arc;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct KeyspaceId(pub u32);
 
-/// Encoded changes that take effect together.
+/// Encoded edits that take effect together.
 #[derive(Clone, Debug)]
 pub enum Commit {
     Small(Arc<[u8]>),
@@ -96,21 +98,89 @@ impl<'a> Change<'a> {
         Ok(self.value.is_some())
     }
 
-    /// The changes of a well-formed commit.
+    /// The changes in `encoded`, which is well-formed and has no erasures.
     #[inline]
-    pub fn all_of(commit: &'a [u8]) -> impl Iterator<Item = Change<'a>> {
-        let mut input = Decoder(commit);
+    pub fn all_of(encoded: &'a [u8]) -> impl Iterator<Item = Change<'a>> {
+        let mut input = Decoder(encoded);
         std::iter::from_fn(move || Change::decode(&mut input))
     }
+}
 
-    /// Whether `commit` is nothing but whole changes.
+/// Where a change has the length of its key, an erasure has this.
+const ERASURE: u64 = MAX_KEY_LEN as u64 + 1;
+
+/// One item of a commit.
+#[derive(Clone, Debug)]
+pub enum Edit<'a> {
+    Change(Change<'a>),
+    /// Deletes every key of a span, whatever it holds and whether or not it can be read.
+    Erasure(KeyspaceId, Span),
+}
+
+impl<'a> Edit<'a> {
+    pub fn encode(&self, out: &mut Vec<u8>) -> Result<()> {
+        match self {
+            Edit::Change(change) => change.encode(out),
+            Edit::Erasure(keyspace, span) => {
+                memory::reserve(out, 16 + span.encoded_len())?;
+                put_number(out, keyspace.0.into());
+                put_number(out, ERASURE);
+                span.encode(out);
+                Ok(())
+            }
+        }
+    }
+
+    #[inline]
+    pub fn decode(input: &mut Decoder<'a>) -> Option<Edit<'a>> {
+        let whole = input.0;
+        if let Some(change) = Change::decode(input) {
+            return Some(Edit::Change(change));
+        }
+        input.0 = whole;
+        let keyspace = KeyspaceId(input.number()?.try_into().ok()?);
+        input.number().filter(|&marker| marker == ERASURE)?;
+        Some(Edit::Erasure(keyspace, Span::decode(input)?))
+    }
+
+    /// The edits of a well-formed commit.
+    #[inline]
+    pub fn all_of(commit: &'a [u8]) -> impl Iterator<Item = Edit<'a>> {
+        let mut input = Decoder(commit);
+        std::iter::from_fn(move || Edit::decode(&mut input))
+    }
+
+    /// Whether `commit` is nothing but whole edits.
     pub fn all_decode(commit: &[u8]) -> bool {
         let mut input = Decoder(commit);
         while !input.0.is_empty() {
-            if Change::decode(&mut input).is_none() {
+            if Edit::decode(&mut input).is_none() {
                 return false;
             }
         }
         true
+    }
+
+    #[inline]
+    pub fn keyspace(&self) -> KeyspaceId {
+        match self {
+            Edit::Change(change) => change.keyspace,
+            Edit::Erasure(keyspace, _) => *keyspace,
+        }
+    }
+
+    /// The one key that it is for, unless it is an erasure.
+    #[inline]
+    pub fn key(&self) -> Option<&'a [u8]> {
+        if let Edit::Change(change) = self { Some(change.key) } else { None }
+    }
+
+    /// Whether it bears on this key.
+    pub fn reaches(&self, keyspace: KeyspaceId, key: &[u8]) -> bool {
+        self.keyspace() == keyspace
+            && match self {
+                Edit::Change(change) => change.key == key,
+                Edit::Erasure(_, span) => span.contains(key),
+            }
     }
 }

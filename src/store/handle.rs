@@ -3,7 +3,7 @@
 use super::engine::{self, Core, Engine, Recovered};
 use super::tree::{DEFAULT_KEYSPACE, DiscardPolicy, Version};
 use super::{
-    Batch, KeySet, Keyspace, Snapshot, Statistics, StoreOptions, StoreReport, Transaction,
+    Batch, Discard, KeySet, Keyspace, Snapshot, Statistics, StoreOptions, StoreReport, Transaction,
 };
 use crate::error::{Error, Result};
 use crate::segment::{Profile, Progress};
@@ -56,8 +56,8 @@ impl Store {
     /// The store keeps to that very folder, even if it is moved or the working directory changes.
     /// A child that is forked meanwhile can read the store as it was, and gets errors on writes.
     ///
-    /// A store of format 1 stays so until it is written to, or its damaged manifest is mended. From
-    /// then on, a version that knows only format 1 refuses it.
+    /// A store of an earlier release keeps its format until it is written to, merged or mended. From
+    /// then on, that release refuses it.
     ///
     /// # Errors
     /// As [`open_with`](Self::open_with).
@@ -217,13 +217,24 @@ impl Store {
     }
 
     /// Verifies every file against the disk, and mends what can be mended while reads and writes
-    /// go on. The report is of the damage that was found.
+    /// go on. The report is of the damage that was found. A store does the same by itself,
+    /// [slowly](StoreOptions::scrub_interval).
     ///
     /// # Errors
     /// `Cancelled` if `progress` says so, or as [`sync`](Self::sync). Lost data is no error: see
     /// the report.
     pub fn scrub(&self, progress: &Progress) -> Result<StoreReport> {
-        self.engine().scrub(progress)
+        self.engine().scrub(Discard::Nothing, progress)
+    }
+
+    /// Scrubs, and gives up the records that the report lists as lost, as [`repair`](Self::repair) does
+    /// in a closed store. Each keyspace that has any is rewritten, and transactions wait meanwhile. To
+    /// give up a range with all that is in it, [erase](Keyspace::erase_range) that.
+    ///
+    /// # Errors
+    /// As [`scrub`](Self::scrub), and `NotWritable` if this thread has a transaction open.
+    pub fn discard_lost(&self, discard: Discard, progress: &Progress) -> Result<StoreReport> {
+        self.engine().scrub(discard, progress)
     }
 
     /// What the store holds, what it has done, and what is known to be wrong with it.
@@ -231,7 +242,7 @@ impl Store {
         Statistics::of(self.engine())
     }
 
-    /// Flushes, and unlocks the folder. Other handles can then still read, but
+    /// Flushes, does a bounded share of the store's upkeep, and unlocks the folder. Other handles can then still read, but
     /// not write. Dropping the last handle does the same, but cannot return an error.
     ///
     /// # Errors
@@ -274,6 +285,13 @@ impl Store {
     pub fn do_background_job(&self, is_flush: bool) {
         let background = &self.engine().background;
         _ = if is_flush { background.flush() } else { background.compact() };
+    }
+
+    /// Does all the upkeep that is due.
+    #[cfg(feature = "internals")]
+    #[doc(hidden)]
+    pub fn do_upkeep(&self) {
+        self.engine().keep_up_for(u64::MAX);
     }
 
     /// Whether the next commit will freeze the memtable, and so wait for a flush that is under way.

@@ -160,13 +160,43 @@ impl Keyspace {
         transaction.commit().map(|()| new)
     }
 
-    /// Deletes all the keys in `range` or none, in bounded memory, and says how many there were.
-    /// Other writers wait while it reads them. Until a merge, each takes a little more room.
+    /// Deletes every key in `range`, lost ones too, as one small record. It reads nothing, so its time
+    /// does not depend on what the range holds. Merges give the room back.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir()?;
+    /// # let store = durans::Store::open(dir.path())?;
+    /// let days = store.keyspace("days")?;
+    /// days.put("01-31", "fog")?;
+    /// days.put("02-01", "sun")?;
+    /// days.erase_range(.."02")?;
+    /// assert_eq!(days.len()?, 1);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     ///
     /// # Errors
-    /// `Gap` if records in the range are lost, or as [`put`](Self::put).
+    /// `BadKey` if a bound is not of the type, or as [`put`](Self::put).
+    pub fn erase_range(&self, range: impl KeyBounds) -> Result<()> {
+        let mut batch = self.store.batch();
+        batch.erase_range(self, range).and_then(|()| batch.commit())
+    }
+
+    /// [`erase_range`](Self::erase_range) for the keys that [`prefix`](Self::prefix) would give.
+    ///
+    /// # Errors
+    /// As [`erase_range`](Self::erase_range).
+    pub fn erase_prefix(&self, prefix: impl AsRef<[u8]>) -> Result<()> {
+        let mut batch = self.store.batch();
+        batch.erase_prefix(self, prefix).and_then(|()| batch.commit())
+    }
+
+    /// [`erase_range`](Self::erase_range), which also says how many keys there were, not counting lost
+    /// ones. Other writers wait while it counts them.
+    ///
+    /// # Errors
+    /// As [`erase_range`](Self::erase_range).
     pub fn delete_range(&self, range: impl KeyBounds) -> Result<u64> {
-        self.store.engine().delete_range(self.id, range)
+        self.store.engine().delete_range(self.id, &range)
     }
 
     /// Deletes every record, lost ones too, at once and durably. It reads none, so its time does not

@@ -1,7 +1,7 @@
 //! The store: a log-structured merge tree of segments for each keyspace, under one log and one
 //! manifest.
 //!
-//! Each layer uses only those before it: `change` and `memtable` (writes in memory), `tree`
+//! Each layer uses only those before it: `span`, `change` and `memtable` (writes in memory), `tree`
 //! (runs of segments, and reading across them), `disk` (the folder, the manifest and the log),
 //! `engine` (recovery, commits and background work), and the public handles beside this file.
 
@@ -19,6 +19,8 @@ mod offline;
 mod options;
 mod report;
 mod snapshot;
+mod span;
+mod span_map;
 mod statistics;
 mod transaction;
 mod tree;

@@ -7,7 +7,7 @@ use crate::page::Budget;
 use crate::segment::{OpenOptions, Profile};
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 /// The most memory for building one segment. Three eighths of it hold the records of a usual one,
 /// which then takes about twice their size. A larger one goes on in scratch files.
@@ -15,6 +15,9 @@ const BUILD_MEMORY: usize = 192 << 20;
 
 /// With less, buffers of fixed size would be most of what is used.
 const LEAST_MEMORY: usize = 16 << 20;
+
+/// The time that a pass of the scrub is spread over, unless an option or damage says otherwise.
+const SCRUB_INTERVAL: Duration = Duration::from_secs(30 * 24 * 3600);
 
 /// Options for [`Store::open_with`](crate::Store::open_with).
 ///
@@ -36,8 +39,10 @@ pub struct StoreOptions {
     pub(super) memtable_bytes: usize,
     /// The whole budget, if one is set.
     memory: Option<usize>,
-    pub(super) scrub: Option<(u64, Duration)>,
-    pub(super) keep_waiting: KeepWaiting,
+    pub(super) pace: Pace,
+    /// What stands in for the wall clock.
+    clock: Option<Callback<Duration>>,
+    pub(super) keep_waiting: Callback<bool>,
     pub(super) threads: bool,
     pub(super) defers_work: bool,
     pub(super) seed: Option<u64>,
@@ -50,13 +55,24 @@ pub struct StoreOptions {
     fs: Arc<dyn FileSystem>,
 }
 
-/// See [`StoreOptions::keep_waiting`].
-#[derive(Clone)]
-pub(super) struct KeepWaiting(pub Arc<dyn Fn() -> bool + Send + Sync>);
+/// How fast a store scrubs itself.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Pace {
+    Never,
+    /// A pass is spread over this long.
+    Every(Duration),
+    AtRate {
+        bytes_per_second: u64,
+        pause: Duration,
+    },
+}
 
-impl std::fmt::Debug for KeepWaiting {
+#[derive(Clone)]
+pub(super) struct Callback<T>(pub Arc<dyn Fn() -> T + Send + Sync>);
+
+impl<T> std::fmt::Debug for Callback<T> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("KeepWaiting")
+        f.write_str("Callback")
     }
 }
 
@@ -70,8 +86,9 @@ impl Default for StoreOptions {
             profile: None,
             memtable_bytes: 64 << 20,
             memory: None,
-            scrub: None,
-            keep_waiting: KeepWaiting(Arc::new(|| true)),
+            pace: Pace::Every(SCRUB_INTERVAL),
+            clock: None,
+            keep_waiting: Callback(Arc::new(|| true)),
             threads: true,
             defers_work: false,
             seed: None,
@@ -161,11 +178,28 @@ impl StoreOptions {
         StoreOptions { memtable_bytes: bytes.clamp(1, u32::MAX as usize), ..self }
     }
 
-    /// Scrubs in the background: one pass over every file when the store opens, at up to
+    /// The time over which a writable store spreads each pass of its scrub: 30 days by default, and from
+    /// a second to ten years. Damage shortens it, down to a day. With `None` the store does not scrub,
+    /// and mends only what reads meet.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir()?;
+    /// let week = std::time::Duration::from_secs(7 * 24 * 3600);
+    /// let options = durans::StoreOptions::new().scrub_interval(Some(week));
+    /// let store = durans::Store::open_with(dir.path(), &options)?;
+    /// assert_eq!(store.statistics().scrub_interval, Some(week));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn scrub_interval(self, interval: Option<Duration>) -> StoreOptions {
+        let within = |it: Duration| it.clamp(Duration::from_secs(1), SCRUB_INTERVAL * 122);
+        StoreOptions { pace: interval.map(within).map_or(Pace::Never, Pace::Every), ..self }
+    }
+
+    /// Scrubs at a rate, in place of [an interval](Self::scrub_interval): one pass over every file when the store opens, at up to
     /// `bytes_per_second`, and another after each `pause`. A pass that was cut short, by a close or
     /// a crash, goes on where it stopped.
     pub fn background_scrub(self, bytes_per_second: u64, pause: Duration) -> StoreOptions {
-        StoreOptions { scrub: Some((bytes_per_second, pause)), ..self }
+        StoreOptions { pace: Pace::AtRate { bytes_per_second, pause }, ..self }
     }
 
     /// A write or a transaction that is waiting for its turn calls `ask` on its own thread, about
@@ -185,7 +219,7 @@ impl StoreOptions {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn keep_waiting(self, ask: impl Fn() -> bool + Send + Sync + 'static) -> StoreOptions {
-        StoreOptions { keep_waiting: KeepWaiting(Arc::new(ask)), ..self }
+        StoreOptions { keep_waiting: Callback(Arc::new(ask)), ..self }
     }
 
     /// See [`OpenOptions::mapped`].
@@ -225,6 +259,14 @@ impl StoreOptions {
     #[doc(hidden)]
     pub fn threads(self, threads: bool) -> StoreOptions {
         StoreOptions { threads, ..self }
+    }
+
+    /// Stands in for the wall clock. Without threads, a store does upkeep only if it has this: at the
+    /// close, and in `Store::do_upkeep`.
+    #[cfg(feature = "internals")]
+    #[doc(hidden)]
+    pub fn clock(self, now: impl Fn() -> Duration + Send + Sync + 'static) -> StoreOptions {
+        StoreOptions { clock: Some(Callback(Arc::new(now))), ..self }
     }
 
     /// Without threads, leaves their work to `Store::do_background_job`.
@@ -278,6 +320,16 @@ impl StoreOptions {
         let budget = |bytes: usize| Budget::new(bytes / 4).pooling(bytes / 8);
         let open = self.open.clone().budget(self.memory.map_or_else(Budget::default, budget));
         Folder::open(&self.fs, path, &open.counting_for(path), create, permissions)
+    }
+
+    /// The time since 1970.
+    pub(super) fn wall_clock(&self) -> Duration {
+        let system = || SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        self.clock.as_ref().map_or_else(system, |clock| clock.0())
+    }
+
+    pub(super) fn has_upkeep(&self) -> bool {
+        self.threads || self.clock.is_some()
     }
 
     /// The memory for building one segment. A flush and a merge may each be at it.

@@ -3,7 +3,7 @@
 use super::change::KeyspaceId;
 use super::engine::Engine;
 use super::handle::check_owner;
-use super::tree::{Version, View};
+use super::tree::{Layers, Version, View};
 use super::{Keyspace, Store};
 use crate::error::Result;
 use crate::keys::{Key, KeyType};
@@ -241,7 +241,7 @@ struct Checked(Scanned);
 
 impl Scannable for Checked {
     fn cursor(&self, range: &KeyRange, direction: Direction) -> Box<dyn Cursor> {
-        let open = |view: View| view.checked_cursor(Vec::new(), self.0.keyspace, range, direction);
+        let open = |view: View| view.checked_cursor(Layers::new(self.0.keyspace, range, direction));
         self.0.view().and_then(open).unwrap_or_else(FailedCursor::boxed)
     }
 }

@@ -6,6 +6,7 @@ use super::tree::{Part, Tree};
 use crate::keys::KeyType;
 use crate::segment::{Info, Profile};
 use std::path::PathBuf;
+use std::time::Duration;
 
 /// What a store holds, and what it has done since it was opened.
 #[derive(Clone, Debug)]
@@ -29,14 +30,18 @@ pub struct Statistics {
     pub compactions: u64,
     /// Times that a writer had to wait for a flush or a merge.
     pub stalls: u64,
-    /// Reads that have found their data damaged, and rebuilt it. Anything but 0 means that the store
-    /// has needed a [scrub](crate::Store::scrub) or a repair.
+    /// Reads that have found their data damaged, and rebuilt it. A writable store then mends the file.
     pub rebuilt_reads: u64,
-    /// Scrubs finished.
+    /// Passes of the scrub that have been finished.
     pub scrubs: u64,
     /// Bytes of segments verified.
     pub scrubbed_bytes: u64,
-    /// Damaged files that scrubs have replaced.
+    /// The share of the present pass that is done, from 0 to 1. It outlasts a close.
+    pub scrub_progress: f64,
+    /// The time that a pass is spread over. It is shorter than
+    /// [the option](crate::StoreOptions::scrub_interval) while the store remembers damage.
+    pub scrub_interval: Option<Duration>,
+    /// Damaged or missing files that have been replaced.
     pub mended_files: u64,
     /// What is known to be wrong now, a line each: files that are lost or in which reads have met
     /// damage, files in the folder that are not the store's, and background work that is failing.
@@ -53,7 +58,8 @@ pub struct KeyspaceStatistics {
     pub key_type: KeyType,
     /// Its sorted runs. A get consults at most one segment of each.
     pub runs: usize,
-    /// The records in its segments and in the manifest, tombstones and overwritten values included.
+    /// The records in its segments and in the manifest, tombstones and overwritten or erased
+    /// records included.
     pub records: u64,
     /// The records that only say that a key is deleted.
     pub tombstones: u64,
@@ -74,6 +80,7 @@ impl Statistics {
         warnings.extend(version.trees.values().flat_map(Tree::parts).filter_map(warning));
         warnings.extend(engine.core.versions.folder_warnings());
         warnings.extend(engine.background.failures());
+        warnings.extend(engine.upkeep.failure());
         Statistics {
             profile: engine.core.versions.profile(),
             keyspaces: version.trees.values().map(KeyspaceStatistics::of).collect(),
@@ -87,6 +94,8 @@ impl Statistics {
             rebuilt_reads: engine.core.versions.folder.open.rebuilt.get(),
             scrubs: counters.scrubs.get(),
             scrubbed_bytes: counters.scrubbed_bytes.get(),
+            scrub_progress: engine.upkeep.progress(&engine.core),
+            scrub_interval: engine.upkeep.interval(),
             mended_files: counters.mended_files.get(),
             warnings,
         }
@@ -114,6 +123,7 @@ impl KeyspaceStatistics {
 
 fn warning(part: &Part) -> Option<String> {
     let why = match &part.reader {
+        _ if part.is_all_erased() => return None,
         Err(why) => why.to_string(),
         Ok(_) if part.has_gap => "some of its records, or of their hashes, are lost".to_owned(),
         Ok(reader) if !part.has_all_files() => {

@@ -4,6 +4,7 @@ use super::engine::SoleTurn;
 use super::handle::check_owner;
 use super::memtable::Memtable;
 use super::snapshot::Scanned;
+use super::tree::Layers;
 use super::{Batch, Keyspace, Store};
 use crate::cause::Cause;
 use crate::error::{Error, Result, check_limits};
@@ -20,6 +21,7 @@ use std::sync::Arc;
 /// its value.
 const MOST_BYTES: usize = 512 << 20;
 const BYTES_A_CHANGE: usize = 100;
+const BYTES_AN_ERASURE: usize = 4 << 10;
 
 /// Reads and writes in any of a store's keyspaces, which take effect at [`commit`](Self::commit) as
 /// if nothing else had happened since the start. Reads see the transaction's own writes. Dropping
@@ -32,7 +34,8 @@ const BYTES_A_CHANGE: usize = 100;
 /// writes.
 ///
 /// Once a read in it has met lost data, or failed, it cannot be committed. Its changes are held in
-/// memory, and may come to 512 MiB, with each counted as its key, its value and 100 bytes.
+/// memory, and may come to 512 MiB, with each counted as its key, its value and 100 bytes. An erased
+/// range counts as 4 KiB.
 ///
 /// ```
 /// # let dir = tempfile::tempdir()?;
@@ -213,6 +216,23 @@ impl Transaction {
         self.write(keyspace, key.as_ref(), None)
     }
 
+    /// Deletes every key in `range`, as [`Keyspace::erase_range`] does. After an error the transaction
+    /// is as it was.
+    ///
+    /// # Errors
+    /// As [`put`](Self::put).
+    pub fn erase_range(&mut self, keyspace: &Keyspace, range: impl KeyBounds) -> Result<()> {
+        self.add(BYTES_AN_ERASURE, |batch| batch.erase_range(keyspace, range))
+    }
+
+    /// [`erase_range`](Self::erase_range) for the keys that [`prefix`](Self::prefix) would give.
+    ///
+    /// # Errors
+    /// As [`put`](Self::put).
+    pub fn erase_prefix(&mut self, keyspace: &Keyspace, prefix: impl AsRef<[u8]>) -> Result<()> {
+        self.add(BYTES_AN_ERASURE, |batch| batch.erase_prefix(keyspace, prefix))
+    }
+
     /// Makes all the changes, or none.
     ///
     /// # Errors
@@ -243,13 +263,19 @@ impl Transaction {
     ) -> Result<()> {
         let more = key.len() + value.map_or(0, <[u8]>::len) + BYTES_A_CHANGE;
         check_limits(key, value.unwrap_or_default())?;
+        self.add(more, |batch| batch.add(keyspace, key, value))
+    }
+
+    /// Has `add` put a change in the batch, which counts for so many `more` bytes.
+    #[inline]
+    fn add(&mut self, more: usize, add: impl FnOnce(&mut Batch) -> Result<()>) -> Result<()> {
         if self.bytes + more > MOST_BYTES {
             return Err(Error::invalid(format!(
                 "a transaction holds at most {} MiB; divide the work, or use an ingestion",
                 MOST_BYTES >> 20
             )));
         }
-        self.batch.add(keyspace, key, value).map(|()| self.bytes += more)
+        add(&mut self.batch).map(|()| self.bytes += more)
     }
 
     /// The transaction's changes, if it has any.
@@ -370,15 +396,13 @@ impl Overlaid {
     fn try_cursor(&self, range: &KeyRange, direction: Direction) -> Result<Box<dyn Cursor>> {
         let view = self.committed.view()?;
         let keyspace = self.committed.keyspace;
+        let layers = Layers::new(keyspace, range, direction);
         match &self.own {
             OwnChanges::OutOfMemory => Err(Error::OutOfMemory),
-            OwnChanges::None if self.is_checked => {
-                view.checked_cursor(Vec::new(), keyspace, range, direction)
-            }
+            OwnChanges::None if self.is_checked => view.checked_cursor(layers),
             OwnChanges::None => Ok(view.cursor(keyspace, range, direction)),
             OwnChanges::First(len, own) if self.is_checked => {
-                let newer = own.cursors(*len, keyspace, range, direction)?;
-                view.checked_cursor(newer, keyspace, range, direction)
+                view.checked_cursor(layers.over(own, *len)?)
             }
             OwnChanges::First(len, own) => {
                 view.cursor_under((own, *len), keyspace, range, direction)

@@ -151,8 +151,8 @@ fn a_store_is_repaired() {
 fn a_segment_that_has_lost_its_name_is_found_in_the_folder() {
     for name in ["FSCK0000.REC", "00000077-1.seg"] {
         let (folder, segment, rows) = with_store();
-        folder.shell(&format!("cat {segment}* > db/{name} && rm {segment}*")).ok();
         folder.run("put db key000000 x").ok();
+        folder.shell(&format!("cat {segment}* > db/{name} && rm {segment}*")).ok();
         let rows = rows.replacen("value 0", "x", 1);
         folder.run("repair db -o copy").ok();
         follow(&folder, "durans scan db >/dev/null");
@@ -160,11 +160,23 @@ fn a_segment_that_has_lost_its_name_is_found_in_the_folder() {
     }
 }
 
+/// In particular, it does not clear the better copy away.
+#[test]
+fn a_write_puts_a_segment_together_with_no_advice() {
+    for mishap in
+        ["cat $S* > db/FSCK0000.REC && rm $S*", "cat $S* > db/00000009-1.seg && rm $S $S.2"]
+    {
+        let (folder, segment, rows) = with_store();
+        folder.shell(&format!("S={segment}; {mishap} && durans put db key000000 'value 0'")).ok();
+        folder.run("verify db").ok();
+        assert!(folder.run("scan db").ok() == rows, "{mishap}");
+    }
+}
+
 #[test]
 fn a_segment_is_put_together_from_whatever_files_hold_it() {
     for mishap in [
-        // Beside a better copy, which a write must not clear away.
-        "cat $S* > db/00000009-1.seg && zero $S $S.2 && durans put db key000000 'value 0'",
+        "cat $S* > db/00000009-1.seg && zero $S $S.2",
         "{ head -c 99999 $S; echo; cat $S* | tail -c +100000; } > db/00000009-1.seg && rm $S*",
         "cp $S db/FSCK0001.REC && zero $S && mv $S.4 db/FSCK0000.REC && rm $S.2",
         "for n in '' .2 .3 .4 .5; do mv $S$n db/FSCK000${n#.}.REC; done",

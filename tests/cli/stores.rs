@@ -166,3 +166,23 @@ fn lost_keys_are_discarded_only_on_request() {
     assert_eq!(folder.run("get db 00007 00009").exits(1), "00009\tvalue9\n");
     folder.run("verify db").ok();
 }
+
+#[test]
+fn a_range_is_deleted_as_scan_would_give_it() {
+    let folder = Folder::new();
+    folder.pipe("import db -", "a\nb1\nb2\nc\nd\ne\nf\n").ok();
+    for slip in ["a --to c", "--keys - --from a", "--prefix a --to b", "--to a --through b"] {
+        folder.run(&format!("delete db {slip}")).says(2, &["cannot be used with"]);
+    }
+    folder.run("delete db --prefix=").says(2, &["empty", "--allow empty"]);
+    for range in ["--prefix b", "--from c --through d", "--from f"] {
+        folder.run(&format!("delete db {range}")).ok();
+    }
+    assert_eq!(folder.run("scan db --keys-only").ok(), "a\ne\n");
+
+    folder.pipe("import bans - --key-type ip", "9.9.9.9\n10.0.0.1\n10.200.0.1\n").ok();
+    folder.run("delete bans --to ten").says(2, &["ten"]);
+    folder.run("delete bans --prefix 10.0.0.0/8").ok();
+    assert_eq!(folder.run("scan bans --keys-only").ok(), "9.9.9.9\n");
+    assert!(folder.run("inspect bans --scrub-days 7").ok().contains("7.0 days"));
+}

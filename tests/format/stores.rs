@@ -157,14 +157,29 @@ fn string<'a>(bytes: &mut &'a [u8]) -> &'a [u8] {
     take(bytes, len)
 }
 
-fn changes(mut bytes: &[u8]) -> Vec<(u64, Vec<u8>, Option<Vec<u8>>)> {
-    let (bytes, mut changes) = (&mut bytes, Vec::new());
+/// The keys from the first up to the second, or with no second all the rest.
+type Span = (Vec<u8>, Option<Vec<u8>>);
+
+fn span(bytes: &mut &[u8]) -> Span {
+    (string(bytes).into(), leb128(bytes).checked_sub(1).map(|len| take(bytes, len).into()))
+}
+
+fn holds((start, end): &Span, key: &Vec<u8>) -> bool {
+    start <= key && end.as_ref().is_none_or(|end| key < end)
+}
+
+fn apply_edits(contents: &mut Contents, names: &BTreeMap<u64, &str>, mut bytes: &[u8]) {
+    let bytes = &mut bytes;
     while !bytes.is_empty() {
-        let [id, key, value] = [0; 3].map(|_| leb128(bytes));
-        let key = take(bytes, key).into();
-        changes.push((id, key, value.checked_sub(1).map(|len| take(bytes, len).into())));
+        let (name, key) = (names[&leb128(bytes)], leb128(bytes));
+        if key == 65_536 {
+            let span = span(bytes);
+            contents.entry(name.into()).or_default().retain(|key, _| !holds(&span, key));
+        } else {
+            let (value, key) = (leb128(bytes), take(bytes, key).into());
+            apply(contents, name, key, value.checked_sub(1).map(|len| take(bytes, len).into()));
+        }
     }
-    changes
 }
 
 /// Reads a healthy store by `docs/store-format.md` alone.
@@ -176,20 +191,22 @@ fn read_as_documented(dir: &Path) -> Contents {
     let [format, _store, _generation, seed] = [0; 4].map(|_| leb128(input));
     assert_eq!((&key[..], string(input)), (&b"manifest"[..], &b"standard"[..]));
     let [_next_file, _next_keyspace, logs] = [0; 3].map(|_| leb128(input));
-    let mut log = |_| ([0; 4].map(|_| leb128(input)), if format == 2 { leb128(input) } else { 0 });
+    let mut log = |_| ([0; 4].map(|_| leb128(input)), if format >= 2 { leb128(input) } else { 0 });
     let logs = Vec::from_iter((0..logs).map(&mut log));
 
     let (mut contents, mut names) = (Contents::new(), BTreeMap::new());
     for _ in 0..leb128(input) {
         let (id, name) = (leb128(input), str::from_utf8(string(input)).unwrap());
         names.insert(id, name);
-        let inline = if format == 2 { string(input) } else { &[] };
-        let mut newest_first = Vec::from_iter(changes(inline).into_iter().map(|it| (it.1, it.2)));
+        assert!(format < 3 || string(input) == b"text");
+        let inline = if format >= 2 { string(input) } else { &[] };
+        let (mut newest_first, mut erased) = (Vec::new(), Vec::new());
         for _run in 0..leb128(input) {
+            erased.extend((0..if format >= 3 { leb128(input) } else { 0 }).map(|_| span(input)));
             for _part in 0..leb128(input) {
                 let name = format!("{:08}-{}.seg", leb128(input), leb128(input));
                 let pieces =
-                    (2..=5).filter(|_| format == 2).map(|it| file(&format!("{name}.{it}")));
+                    (2..=5).filter(|_| format >= 2).map(|it| file(&format!("{name}.{it}")));
                 let pieces = Vec::from_iter([file(&name)].into_iter().chain(pieces));
                 let pages = pieces.concat().len() / 4096;
                 let unit = 1 << (pages / 24).clamp(1, 512).ilog2();
@@ -218,13 +235,15 @@ fn read_as_documented(dir: &Path) -> Contents {
                     [records.len(), tombstones, raw.sum(), 0]
                 );
                 assert!(format == 1 || leb128(input) == 5);
-                newest_first.extend(records);
+                let counts = |(key, _): &(_, _)| !erased.iter().any(|span| holds(span, key));
+                newest_first.extend(records.into_iter().filter(counts));
             }
         }
         newest_first
             .into_iter()
             .rev()
             .for_each(|(key, value)| apply(&mut contents, name, key, value));
+        apply_edits(&mut contents, &names, inline);
     }
     assert!(input.is_empty());
 
@@ -233,9 +252,7 @@ fn read_as_documented(dir: &Path) -> Contents {
         let mut stream = &stream[..];
         while !stream.is_empty() {
             let len = number(take(&mut stream, 8));
-            for (id, key, value) in changes(take(&mut stream, len)) {
-                apply(&mut contents, names[&id], key, value);
-            }
+            apply_edits(&mut contents, &names, take(&mut stream, len));
         }
     }
     contents
@@ -250,5 +267,21 @@ fn pinned_stores_and_new_ones_are_as_documented() {
         let dir = tempfile::TempDir::new().unwrap();
         write(dir.path(), left);
         assert!(read_as_documented(dir.path()) == expected());
+    }
+}
+
+#[test]
+fn erasures_in_the_manifest_and_in_the_log_are_as_documented() {
+    for (format, name, _) in PINNED.into_iter().filter(|(format, ..)| *format == 2) {
+        let (dir, mut expected) = (copy_of(format, name), expected());
+        let store = Store::open_with(dir.path(), &StoreOptions::new().auto_compact(false)).unwrap();
+        let (data, records) =
+            (store.keyspace("default").unwrap(), expected.get_mut("default").unwrap());
+        let keys = Vec::from_iter(records.keys().cloned());
+        data.erase_range(&keys[10]..&keys[50]).and_then(|()| store.flush()).unwrap();
+        data.erase_range(&keys[200]..).unwrap();
+        records.retain(|key, _| !(&keys[10]..&keys[50]).contains(&key) && *key < keys[200]);
+        store.abandon();
+        assert!(read_as_documented(dir.path()) == expected);
     }
 }

@@ -36,7 +36,8 @@ fn a_small_closed_store_is_two_manifests() {
 
     let mut endings: Vec<_> =
         fs::read_dir(&path).unwrap().map(|entry| entry.unwrap().path()).collect();
-    endings.retain(|path| path.extension().unwrap() != "mark");
+    endings
+        .retain(|path| !["mark", "place"].contains(&path.extension().unwrap().to_str().unwrap()));
     assert_eq!(endings.len(), 2, "{endings:?}");
     let store = Store::open(&path).unwrap();
     assert_eq!(store.keyspace_names(), ["default", "users", "seen"]);

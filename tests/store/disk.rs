@@ -30,12 +30,16 @@ pub const EROFS: i32 = if cfg!(windows) { 19 } else { 30 };
 /// For a write: succeed, but store something else.
 pub const GARBLE: i32 = -1;
 
+/// For a write: succeed, and store nothing.
+pub const DROP: i32 = -2;
+
 type Rule = dyn FnMut(Op, &Path) -> Option<i32> + Send;
 
 #[derive(Default)]
 struct State {
     rule: Mutex<Option<Box<Rule>>>,
     faults: AtomicU64,
+    written: AtomicU64,
     stuck: Mutex<BTreeMap<PathBuf, i32>>,
     /// A folder, and the bytes that its files may come to.
     limit: Mutex<Option<(PathBuf, u64)>>,
@@ -76,6 +80,11 @@ impl Disk {
         let fault = self.0.stuck.lock().get(path).copied();
         self.0.faults.fetch_add(fault.is_some().into(), SeqCst);
         fault.map_or(Ok(()), |number| Err(io::Error::from_raw_os_error(number)))
+    }
+
+    /// The bytes that have been written since the last call.
+    pub fn take_written(&self) -> u64 {
+        self.0.written.swap(0, SeqCst)
     }
 
     /// Ends the faults, and says how many there were.
@@ -184,8 +193,10 @@ impl Source for Watched<Arc<dyn Source>> {
 impl WritableFile for Watched<Box<dyn WritableFile>> {
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         self.disk.check_room(&self.path, offset + bytes.len() as u64)?;
+        self.disk.0.written.fetch_add(bytes.len() as u64, SeqCst);
         match self.disk.check(Op::Write, &self.path) {
             Ok(()) => self.inner.write_at(offset, bytes),
+            Err(error) if error.raw_os_error() == Some(DROP) => Ok(()),
             Err(error) if error.raw_os_error() == Some(GARBLE) => {
                 self.inner.write_at(offset, &vec![0x5a; bytes.len()])
             }
@@ -204,5 +215,9 @@ impl WritableFile for Watched<Box<dyn WritableFile>> {
 
     fn sync(&self) -> io::Result<()> {
         self.disk.check(Op::Sync, &self.path)
+    }
+
+    fn is_removed(&self) -> bool {
+        self.inner.is_removed()
     }
 }

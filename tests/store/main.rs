@@ -14,11 +14,13 @@ mod damage;
 #[cfg(unix)]
 mod devices;
 mod disk;
+mod erasures;
 mod failures;
 mod fat;
 mod folder;
 #[cfg(unix)]
 mod fork;
+mod full_disk;
 mod histories;
 #[cfg(target_os = "linux")]
 mod inodes;
@@ -33,6 +35,7 @@ mod model;
 mod modes;
 mod nonsense;
 mod pieces;
+mod queues;
 mod readable;
 mod refresh;
 mod small;
@@ -40,6 +43,8 @@ mod strays;
 mod support;
 mod threads;
 mod transactions;
+mod unattended;
+mod upkeep;
 mod waits;
 mod whole;
 mod years;

@@ -48,7 +48,13 @@ impl Run {
                 keyspace.put(&key, &value).unwrap();
                 self.model[which].insert(key, value);
             }
-            60..85 => {
+            60..63 => {
+                let range = (self.bound(), self.bound());
+                let count = self.model[which].keys().filter(|key| range.contains(*key)).count();
+                assert_eq!(keyspace.delete_range(range.clone()).unwrap(), count as u64);
+                self.model[which].retain(|key, _| !range.contains(key));
+            }
+            63..85 => {
                 keyspace.delete(&key).unwrap();
                 self.model[which].remove(&key);
             }
@@ -100,7 +106,10 @@ impl Run {
         let mut batch = self.store.batch();
         for _ in 0..self.random.below(20) {
             let (which, key, value) = (self.random.below(3) as usize, self.key(), self.value());
-            if self.random.below(3) == 0 {
+            if self.random.below(20) == 0 && !key.is_empty() {
+                batch.erase_prefix(&self.keyspaces[which], &key).unwrap();
+                self.model[which].retain(|other, _| !other.starts_with(&key));
+            } else if self.random.below(3) == 0 {
                 batch.delete(&self.keyspaces[which], &key).unwrap();
                 self.model[which].remove(&key);
             } else {
@@ -164,7 +173,7 @@ fn agree_with_a_model(rounds: u64) {
         run.store.close().unwrap();
         // Damage must not add up past the promise.
         assert!(site.repair(Discard::Nothing).is_recoverable());
-        for file in site.files("") {
+        for file in site.files("").into_iter().filter(|it| it.metadata().unwrap().len() > 0) {
             damage(&file, &mut random);
         }
     }

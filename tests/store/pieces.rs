@@ -13,7 +13,7 @@ const QUIET: fn() -> Progress = Progress::default;
 /// A closed store on the real file system: segments of each size, and records in the manifest.
 fn layered(profile: Profile) -> (Site, Map) {
     let mut site = Site::new();
-    site.options = StoreOptions::new().auto_compact(false).profile(profile);
+    site.options = StoreOptions::new().threads(false).auto_compact(false).profile(profile);
     let ((store, _), mut expected) = (site.open(), Map::new());
     for (round, keys) in [0..9000, 100..400, 5..8].into_iter().enumerate() {
         expected.extend(fill(&store, keys, round as u32));
@@ -167,7 +167,11 @@ fn unmapped_pieces_past_the_limit_on_descriptors_outlast_a_merge() {
         use rustix::process::{Resource, Rlimit, setrlimit};
         setrlimit(Resource::Nofile, Rlimit { current: Some(256), maximum: Some(256) }).unwrap();
         let (site, mut expected) = (Site::new(), Map::new());
-        let options = StoreOptions::new().mapped(false).inline_bytes(0).auto_compact(false);
+        let options = StoreOptions::new()
+            .mapped(false)
+            .inline_bytes(0)
+            .auto_compact(false)
+            .scrub_interval(None);
         let store = Store::open_with(&site.path, &options).unwrap();
         for n in 0..60 {
             expected.extend(fill(&store, 5 * n..5 * n + 5, 0));

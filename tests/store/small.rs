@@ -207,3 +207,17 @@ fn an_ingestion_replaces_inline_changes_however_the_flush_thread_runs() {
         }
     });
 }
+
+#[test]
+#[ignore = "slow"]
+fn slow_a_megabyte_in_a_thousand_keyspaces_takes_under_16_mib() {
+    let site = site();
+    let (store, _) = site.open();
+    let all = Vec::from_iter((0..1000).map(|n| store.keyspace(&n.to_string()).unwrap()));
+    for n in 0..10_000 {
+        all[n as usize % 1000].put(key(n), value(n, 0)).unwrap();
+    }
+    store.close().unwrap();
+    assert!(site.bytes() < 16 << 20 && site.files("").len() == 3, "{}", site.bytes());
+    assert!(all.iter().all(|keyspace| keyspace.len().unwrap() == 10));
+}

@@ -163,7 +163,7 @@ fn a_restore_that_is_cut_short_anywhere_is_refused_and_can_be_run_again() {
         if fs::read_dir(&dest).map_or(0, Iterator::count) == 0 {
             continue;
         }
-        if let Err(error) = Store::open_with(&dest, &StoreOptions::new()) {
+        if let Err(error) = Store::open_with(&dest, &StoreOptions::new().scrub_interval(None)) {
             assert!(
                 matches!(error, Error::NotAStore { .. }) && error.to_string().contains("cut short")
             );

@@ -11,12 +11,31 @@ use std::fs;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::time::Duration;
 use tempfile::TempDir;
 
 pub const PAGE: usize = 4096;
 pub const MANIFESTS: [&str; 2] = ["manifest-a.durans", "manifest-b.durans"];
 
 pub type Map = BTreeMap<Vec<u8>, Vec<u8>>;
+
+pub const HOUR: u64 = 3600;
+pub const DAY: u64 = 24 * HOUR;
+
+/// A wall clock that moves only when it is told to, in seconds.
+#[derive(Clone)]
+pub struct Clock(Arc<AtomicU64>);
+
+impl Clock {
+    pub fn set(&self, seconds: u64) {
+        self.0.store(seconds, SeqCst);
+    }
+
+    pub fn pass(&self, seconds: u64) {
+        self.0.fetch_add(seconds, SeqCst);
+    }
+}
 
 /// A folder for a store, on a disk that can be made to fail.
 pub struct Site {
@@ -49,6 +68,32 @@ impl Site {
         (site, expected)
     }
 
+    /// Has the store merge and inline as it does by default.
+    pub fn usual(mut self) -> Site {
+        self.options = self.options.auto_compact(true).inline_bytes(12 << 10);
+        self
+    }
+
+    /// Gives the store a clock, and with that its upkeep: at each close, and when it is told to.
+    pub fn with_clock(mut self) -> (Site, Clock) {
+        let clock = Clock(Arc::new(AtomicU64::new(20_000 * DAY)));
+        let seconds = clock.0.clone();
+        self.options = self.options.clock(move || Duration::from_secs(seconds.load(SeqCst)));
+        (self, clock)
+    }
+
+    /// Zeroes a share of the pages of every file, and says how many that was.
+    pub fn ruin(&self, share: f64, random: &mut SplitMix) -> usize {
+        let ruin_file = |path: PathBuf| {
+            let file = fs::File::options().write(true).open(&path).unwrap();
+            let pages = (0..file.metadata().unwrap().len()).step_by(PAGE);
+            let zero =
+                |at| durans::internals::WritableFile::write_at(&file, at, &[0; PAGE]).unwrap();
+            pages.filter(|_| random.unit() < share).map(zero).count()
+        };
+        self.files("").into_iter().map(ruin_file).sum()
+    }
+
     pub fn open(&self) -> (Store, Keyspace) {
         open(&self.path, &self.options)
     }
@@ -76,7 +121,9 @@ impl Site {
         let is_whole = |path: &PathBuf| {
             pieces(&path.with_extension("")).len() < 5 || !path.with_extension("").exists()
         };
-        self.files("").into_iter().filter(is_whole).count() - self.files("mark").len()
+        self.files("").into_iter().filter(is_whole).count()
+            - self.files("mark").len()
+            - self.files("place").len()
     }
 
     /// The length of all its files.
@@ -191,4 +238,11 @@ pub fn in_own_process(name: &str, body: impl FnOnce()) {
         .unwrap();
     let said = [ran.stdout, ran.stderr].map(|text| String::from_utf8(text).unwrap()).concat();
     assert!(ran.status.success() && said.contains("1 passed"), "{said}");
+}
+
+/// A site whose store is buffered, and merges by itself.
+pub fn merging() -> Site {
+    let mut site = Site::new();
+    site.options = site.options.auto_compact(true).buffered(true);
+    site
 }

@@ -75,7 +75,7 @@ fn a_loss_is_never_counted_as_nothing_and_clearing_ends_it() {
     let (store, data) = site.open();
     assert!(data.len().unwrap_err().is_data_loss() && data.first().unwrap_err().is_data_loss());
     assert!(data.iter().nth(5).unwrap().unwrap_err().is_data_loss());
-    assert!(!data.is_empty().unwrap() && data.delete_range(..).unwrap_err().is_data_loss());
+    assert!(!data.is_empty().unwrap());
     assert_eq!(data.delete_range(key(100)..).unwrap(), 20);
     assert!(data.is_empty().unwrap_err().is_data_loss());
     let (lone, _) = Site::with_segments(std::slice::from_ref(&(0..20)));
@@ -131,23 +131,23 @@ fn a_merge_that_a_clear_overtakes_brings_nothing_back() {
 }
 
 #[test]
-fn a_range_too_large_for_a_commit_goes_whole_or_not_at_all() {
+fn a_large_range_goes_whole_or_not_at_all() {
     let (site, all) = Site::with_segments(&[0..30_000, 100..120]);
     let (image, mut left) = (site.image(), all.clone());
     left.retain(|it, _| !(key(10)..key(29_990)).contains(it));
-    for failing in (0..).step_by(2) {
+    for failing in 0.. {
         let ((store, data), mut syncs) = (site.open(), 0..);
         site.disk
             .fail(move |op, _| (op == Op::Sync && syncs.next() >= Some(failing)).then_some(EIO));
         let deleted = data.delete_range(key(10)..key(29_990));
         assert!(contents(&data) == *if deleted.is_ok() { &left } else { &all });
-        assert_eq!(store.statistics().memtable_records, 0);
+        assert_eq!(store.statistics().memtable_records, u64::from(deleted.is_ok()));
         store.abandon();
         site.disk.heal();
         let found = contents(&site.read().unwrap());
         assert!(found == left || deleted.is_err() && found == all);
         if let Ok(count) = deleted {
-            return assert!(count == 29_980 && failing > 10);
+            return assert!(count == 29_980 && failing > 5);
         }
         site.reset(&image);
     }

@@ -1,127 +1,9 @@
-//! What only shows in a store that runs for long, or on a small disk.
+//! What only shows in a store that runs for long.
 
-use crate::common::seed;
 use crate::disk::{ENOSPC, Op};
 use crate::support::*;
-use durans::Profile::{Armored, Standard};
-use durans::internals::SplitMix;
-use durans::{Error, Progress, Store, StoreOptions, probe_count};
-use std::ops::Bound::{Excluded, Included, Unbounded};
+use durans::{Error, Progress, Store, StoreOptions};
 use std::time::{Duration, Instant};
-
-fn merging() -> Site {
-    let mut site = Site::new();
-    site.options = site.options.auto_compact(true).buffered(true);
-    site
-}
-
-#[test]
-fn writes_go_on_without_a_merge_that_does_not_fit() {
-    let mut site = merging();
-    site.options = site.options.memtable_bytes(200 << 10);
-    site.disk.limit(&site.path, 24 << 20);
-    let (store, data) = site.open();
-    let mut written = 0;
-    let full = loop {
-        match data.put(noise(written, 10), noise(!written, 1000)) {
-            Ok(()) => written += 1,
-            Err(error) => break error,
-        }
-    };
-    assert!(matches!(full, Error::DiskFull { .. }), "{full}");
-    assert!(site.bytes() > 19 << 20, "stopped at {} bytes", site.bytes());
-    assert_eq!(data.iter().map(Result::unwrap).count() as u64, written);
-    assert!(store.statistics().compactions > 5);
-}
-
-#[test]
-#[ignore = "slow"]
-fn slow_a_store_that_has_filled_its_disk_can_delete_reclaim_and_fill_it_again() {
-    for (buffered, compacts, profile) in
-        [(false, true, Standard), (true, false, Standard), (true, false, Armored)]
-    {
-        let mut site = merging();
-        site.options = site.options.buffered(buffered).profile(profile);
-        site.disk.limit(&site.path, 32 << 20);
-        let (mut model, mut next, mut deleted) = (Map::new(), 0, 0);
-        for round in 0..3 {
-            let (store, data) = site.open();
-            let before = next;
-            let full = loop {
-                let (key, value) = (noise(next, 10), noise(!next, 2000));
-                match data.put(&key, &value) {
-                    Ok(()) => drop(model.insert(key, value)),
-                    Err(error) => break error,
-                }
-                next += 1;
-            };
-            assert!(matches!(full, Error::DiskFull { .. }), "{full}");
-            assert!(site.bytes() > 25 << 20, "round {round}: {} bytes", site.bytes());
-            // Not all: a segment that has been thinned out is smaller, and so has more parity.
-            assert!(next - before > deleted / 2, "{deleted} deleted, and {before} to {next} put");
-            store.close().unwrap();
-            let filled = site.bytes();
-
-            // A third of the records of every segment.
-            let (store, data) = site.open();
-            deleted = model.len() as u64 / 3;
-            for key in Vec::from_iter(model.keys().step_by(3).cloned()) {
-                data.delete(&key).unwrap();
-                model.remove(&key);
-            }
-            if compacts {
-                store.compact(&Progress::default()).unwrap();
-                assert!(site.bytes() < filled / 6 * 5, "{} of {filled}", site.bytes());
-            }
-            assert!(contents(&data) == model);
-        }
-    }
-}
-
-/// A tombstone is then as large as the record that it deletes.
-#[test]
-fn a_set_that_has_filled_its_disk_can_be_emptied() {
-    for (visit, keys_a_commit) in [(500, 500), (usize::MAX, 1), (3000, 100)] {
-        let site = merging();
-        site.disk.limit(&site.path, 12 << 20);
-        let (store, data) = site.open();
-        let keys = (0..).map(|n| noise(n, 200)).take_while(|key| data.put(key, "").is_ok());
-        let keys = Vec::from_iter(keys);
-        store.close().unwrap();
-        assert!(site.bytes() > 8 << 20, "{}", site.bytes());
-        let mut left = keys.len();
-        for keys in keys.chunks(visit) {
-            let (store, data) = site.open();
-            for keys in keys.chunks(keys_a_commit) {
-                let mut batch = store.batch();
-                keys.iter().for_each(|key| batch.delete(&data, key).unwrap());
-                batch.commit().unwrap_or_else(|error| panic!("{visit}, {left} left: {error}"));
-                left -= keys.len();
-            }
-            assert_eq!(data.iter().map(Result::unwrap).count(), left);
-            store.close().unwrap();
-        }
-    }
-}
-
-#[test]
-fn a_put_that_fails_for_lack_of_room_is_not_stored() {
-    for buffered in [false, true] {
-        for room in (600..4600).step_by(200) {
-            let mut site = Site::new();
-            site.options = site.options.buffered(buffered);
-            let (store, data) = site.open();
-            // The disk fills either under the store's eyes, or after it has looked.
-            let put = |&n: &u32| {
-                site.disk.limit(&site.path, if n == 0 && buffered { u64::MAX } else { room << 10 });
-                data.put(key(n), noise(n.into(), 30_000)).is_ok()
-            };
-            let stored = (0..).take_while(put).count();
-            store.abandon();
-            assert_eq!(contents(&site.read().unwrap()).len(), stored, "{room} KiB");
-        }
-    }
-}
 
 #[test]
 fn a_commit_that_is_durable_is_acknowledged_whatever_fails_after_it() {
@@ -231,69 +113,6 @@ fn slow_a_thousand_keyspaces_need_no_more_than_256_descriptors() {
 }
 
 #[test]
-fn a_queue_passes_each_deleted_item_once() {
-    for is_from_front in [true, false] {
-        let site = merging();
-        let (store, data) = site.open();
-        fill(&store, 0..20_000, 0);
-        store.flush().unwrap();
-        let before = probe_count();
-        for n in 0..20_000 {
-            let popped =
-                if is_from_front { data.iter().next() } else { data.prefix("key").next_back() };
-            let (popped, _) = popped.unwrap().unwrap();
-            assert_eq!(popped, key(if is_from_front { n } else { 19_999 - n }));
-            data.delete(popped).unwrap();
-            if n % 7000 == 6999 {
-                store.flush().unwrap();
-            }
-        }
-        assert!(data.iter().next().is_none() && probe_count() - before < 100 * 20_000);
-    }
-}
-
-#[test]
-fn what_is_put_among_deleted_keys_is_seen_by_every_later_scan_and_no_earlier_one() {
-    let (site, mut random) = (merging(), SplitMix::new(seed()));
-    let (store, data) = site.open();
-    let (mut model, mut snapshots) = (fill(&store, 0..300, 0), Vec::new());
-    for step in 0..30_000 {
-        let any = key(random.below(300) as u32);
-        let edge =
-            [Unbounded, Included(key(100)), Excluded(key(200))][random.below(3) as usize].clone();
-        let (range, is_forward) = match random.below(2) {
-            0 => ((edge, Unbounded), true),
-            _ => ((Unbounded, edge), false),
-        };
-        let nearest = |model: &Map| {
-            let mut records = model.range::<Vec<u8>, _>(range.clone());
-            if is_forward { records.next() } else { records.next_back() }.map(|it| it.0.clone())
-        };
-        let take = |mut scan: durans::Records| {
-            if is_forward { scan.next() } else { scan.next_back() }.map(|it| it.unwrap().0)
-        };
-        let found = take(data.range(&range));
-        assert_eq!(found, nearest(&model), "step {step}");
-        match (random.below(100), found) {
-            (0, _) => snapshots.push((store.snapshot(), model.clone())),
-            (1..10, _) if !snapshots.is_empty() => {
-                let (snapshot, model) = &snapshots[random.below(snapshots.len() as u64) as usize];
-                assert_eq!(take(snapshot.range(&data, &range)), nearest(model), "step {step}");
-                assert_eq!(snapshot.get(&data, &any).unwrap().as_ref(), model.get(&any));
-            }
-            (10..55, Some(key)) => drop((data.delete(&key).unwrap(), model.remove(&key))),
-            _ if step % 5000 == 4999 => {
-                let mut load = data.ingest().unwrap();
-                load.put(&any, "loaded").unwrap();
-                load.finish(&Progress::default()).unwrap();
-                model.insert(any, b"loaded".to_vec());
-            }
-            _ => drop((data.put(&any, value(step, 0)).unwrap(), model.insert(any, value(step, 0)))),
-        }
-    }
-}
-
-#[test]
 fn each_snapshot_finds_its_own_value_among_many_overwrites() {
     let site = merging();
     let (store, data) = site.open();
@@ -303,4 +122,64 @@ fn each_snapshot_finds_its_own_value_among_many_overwrites() {
         assert_eq!(snapshot.get(&data, "k").unwrap().unwrap(), n.to_string().as_bytes());
     }
     assert_eq!(empty.get(&data, "k").unwrap(), None);
+}
+
+#[test]
+fn short_visits_reclaim_what_has_been_deleted_in_bounded_steps() {
+    let mut site = Site::new().usual();
+    site.options = site.options.buffered(true).segment_bytes(1 << 20);
+    let (store, data) = site.open();
+    let mut expected = fill(&store, 0..120_000, 0);
+    store.compact(&Progress::default()).unwrap();
+    let full = site.bytes();
+    let mut batch = store.batch();
+    for n in (0..120_000).filter(|n| n % 4 > 0) {
+        batch.delete(&data, key(n)).unwrap();
+        expected.remove(&key(n));
+    }
+    batch.commit().unwrap();
+    store.abandon();
+
+    site.options = site.options.memtable_bytes(1 << 20);
+    site.open().0.close().unwrap();
+    assert!(site.bytes() > full / 2);
+    for _ in 0..10 {
+        site.disk.take_written();
+        site.open().0.close().unwrap();
+        assert!(site.disk.take_written() < 6 << 20);
+    }
+    assert!(site.bytes() < full / 5 * 2, "{} of {full}", site.bytes());
+    assert!(contents(&site.read().unwrap()) == expected);
+}
+
+#[test]
+fn values_of_4_mib_are_flushed_and_compacted_in_32_mib() {
+    let dir = tempfile::tempdir().unwrap();
+    let (store, data) = open(dir.path(), &StoreOptions::new().memory(32 << 20).buffered(true));
+    (0..10).for_each(|n| data.put(key(n), noise(n.into(), 4 << 20)).unwrap());
+    store.flush().and_then(|()| store.compact(&Progress::default())).unwrap();
+    assert!((0..10).all(|n| data.get(key(n)).unwrap() == Some(noise(n.into(), 4 << 20))));
+}
+
+#[cfg(unix)]
+#[test]
+fn an_unmapped_store_works_with_64_descriptors() {
+    in_own_process("years::an_unmapped_store_works_with_64_descriptors", || {
+        use rustix::process::{Resource, Rlimit, setrlimit};
+        setrlimit(Resource::Nofile, Rlimit { current: Some(64), maximum: Some(64) }).unwrap();
+        let (dir, options) = (tempfile::tempdir().unwrap(), StoreOptions::new().mapped(false));
+        let store = Store::open_with(dir.path(), &options.segment_bytes(20_000)).unwrap();
+        let keyspaces = ["a", "b", "c"].map(|name| store.keyspace(name).unwrap());
+        for round in 0..6 {
+            let mut batch = store.batch();
+            for (keyspace, n) in keyspaces.iter().flat_map(|it| (0..400).map(move |n| (it, n))) {
+                batch.put(keyspace, key(6 * n + round), value(n, 0)).unwrap();
+            }
+            batch.commit().and_then(|()| store.flush()).unwrap();
+        }
+        store.compact(&Progress::default()).unwrap();
+        assert!(store.scrub(&Progress::default()).unwrap().is_healthy());
+        assert!(keyspaces.iter().all(|it| contents(it).len() == 2400));
+        store.close().unwrap();
+    });
 }

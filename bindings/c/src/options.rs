@@ -3,6 +3,7 @@
 use crate::key_type;
 use crate::status::{Failure, Result};
 use library::{BuildOptions, Discard, OpenOptions, Profile, StoreOptions};
+use std::time::Duration;
 
 /// Maps nothing, and so installs no SIGBUS handler.
 pub const DURANS_NO_MMAP: u32 = 1;
@@ -28,6 +29,8 @@ pub const DURANS_DISCARD_KEEP_OLDER: u32 = 1 << 9;
 pub const DURANS_ONE_HOST: u32 = 1 << 10;
 /// New files have the usual profile. With no such flag, a file or a store keeps the one that it has.
 pub const DURANS_STANDARD: u32 = 1 << 11;
+/// A store does not scrub itself, and mends only what reads meet.
+pub const DURANS_NO_SCRUB: u32 = 1 << 12;
 
 /// A null pointer, or all zeros, gives the defaults. A flag that a call has no use for is refused.
 #[repr(C)]
@@ -43,13 +46,15 @@ pub struct Options {
     mode: u64,
     /// One of DURANS_KEYS_*, for a build. With 0, a file keeps the type of the one that it replaces.
     key_type: u64,
+    /// The time over which a store spreads each pass of its scrub. The default is 30 days.
+    scrub_seconds: u64,
     /// Room for later options. It must be zeros.
-    reserved: [u64; 2],
+    reserved: [u64; 1],
 }
 
 const READING: u32 = DURANS_NO_MMAP | DURANS_PARANOID;
 const PROFILES: u32 = DURANS_LEAN | DURANS_STANDARD | DURANS_ARMORED;
-const STORES: u32 = DURANS_READ_ONLY | DURANS_NO_CREATE | DURANS_BUFFERED | DURANS_ONE_HOST;
+const STORES: u32 = DURANS_READ_ONLY | DURANS_NO_CREATE | DURANS_BUFFERED | DURANS_ONE_HOST | DURANS_NO_SCRUB;
 const DISCARDS: u32 = DURANS_DISCARD_UNREADABLE | DURANS_DISCARD_KEEP_OLDER;
 
 impl Options {
@@ -62,7 +67,8 @@ impl Options {
     }
 
     fn allow(self, flags: u32) -> Result<()> {
-        if self.reserved != [0; 2]
+        if self.reserved != [0]
+            || self.scrub_seconds != 0 && flags & !self.flags & DURANS_NO_SCRUB == 0
             || (self.error != 0.0 || self.key_type != 0) && flags & DURANS_KEYLESS == 0
         {
             return Err(Failure::invalid("an option that has no use here is not zero"));
@@ -124,9 +130,26 @@ impl Options {
             .one_host(self.has(DURANS_ONE_HOST))
             .buffered(self.has(DURANS_BUFFERED));
         let options = self.mode().fold(options, StoreOptions::mode);
+        let options = match self.scrub_seconds {
+            0 if self.has(DURANS_NO_SCRUB) => options.scrub_interval(None),
+            0 => options,
+            seconds => options.scrub_interval(Some(Duration::from_secs(seconds))),
+        };
         Ok(self
             .memory()
             .fold(self.profile().fold(options, StoreOptions::profile), StoreOptions::memory))
+    }
+
+    /// What a running store is to discard, which is all that may be said.
+    pub fn for_discard(self) -> Result<Discard> {
+        self.allow(DISCARDS)?;
+        match self.for_repair()? {
+            _ if self.mode != 0 || self.memory != 0 => {
+                Err(Failure::invalid("an option that has no use here is not zero"))
+            }
+            (Discard::Nothing, _) => Ok(Discard::Unreadable),
+            (discard, _) => Ok(discard),
+        }
     }
 
     /// What a repair discards, and the other options.

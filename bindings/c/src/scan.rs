@@ -3,9 +3,9 @@
 use crate::arguments::{Slice, needed};
 use crate::status::{Failure, Result, Status, free, guarded};
 use crate::store::Life;
-use library::{Readable, Records};
+use library::{Keyspace, Readable, Records, Transaction};
 use std::mem::MaybeUninit;
-use std::ops::Bound::{Excluded, Included, Unbounded};
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
 /// The keys of a scan. All zeros means every key, from the least. The first record of a reversed
 /// scan `through` a key is that key's floor.
@@ -27,7 +27,7 @@ pub struct Range {
 }
 
 impl Range {
-    fn narrow(&self, records: Records) -> Result<Records> {
+    fn bounds(&self) -> Result<(Bound<&[u8]>, Bound<&[u8]>)> {
         if self.reserved != [0; 2] {
             return Err(Failure::invalid("a range's reserved field is not zero"));
         }
@@ -36,7 +36,20 @@ impl Range {
             _ if self.end.is_null() => Unbounded,
             end => Excluded(end),
         };
-        Ok(records.within((Included(self.start.get()?), end)).with_prefix(self.prefix.get()?))
+        Ok((Included(self.start.get()?), end))
+    }
+
+    fn narrow(&self, records: Records) -> Result<Records> {
+        Ok(records.within(self.bounds()?).with_prefix(self.prefix.get()?))
+    }
+
+    /// Has `transaction` erase these keys.
+    pub fn erase(&self, transaction: &mut Transaction, keyspace: &Keyspace) -> Result<()> {
+        match (self.bounds()?, self.prefix.get()?) {
+            (bounds, []) => Ok(transaction.erase_range(keyspace, bounds)?),
+            ((Included([]), Unbounded), prefix) => Ok(transaction.erase_prefix(keyspace, prefix)?),
+            _ => Err(Failure::invalid("a range to erase has a prefix or bounds, and not both")),
+        }
     }
 }
 

@@ -30,6 +30,7 @@ pub struct Store {
 /// One sorted map in a store.
 pub struct Keyspace {
     inner: library::Keyspace,
+    store: library::Store,
     life: Life,
 }
 
@@ -70,7 +71,7 @@ pub extern "C" fn durans_store_keyspace(
         let Store { inner, life } = needed(store, "store")?;
         let name =
             if name.is_null() { library::Store::DEFAULT_KEYSPACE } else { name.utf8("name")? };
-        Ok(Keyspace { inner: inner.keyspace(name)?, life: life.clone() })
+        Ok(Keyspace { inner: inner.keyspace(name)?, store: inner.clone(), life: life.clone() })
     };
     guarded(|| give(keyspace, open))
 }
@@ -94,13 +95,59 @@ pub extern "C" fn durans_store_refresh(store: Option<&Store>) -> Status {
     on_store(store, |store| store.refresh().map(drop))
 }
 
-/// Gives how many reads have had to rebuild damaged data. Any at all call for `durans_store_scrub`.
+/// Gives how many reads have had to rebuild damaged data.
 #[unsafe(no_mangle)]
 pub extern "C" fn durans_store_rebuilt_reads(
     store: Option<&Store>,
     count: Option<&mut MaybeUninit<u64>>,
 ) -> Status {
     guarded(|| put(count, needed(store, "store")?.inner.statistics().rebuilt_reads))
+}
+
+/// What a store has done since it was opened, and where its scrub stands.
+#[repr(C)]
+pub struct Statistics {
+    /// Commits made.
+    commits: u64,
+    /// Reads that have found their data damaged, and rebuilt it.
+    rebuilt_reads: u64,
+    /// Damaged or missing files that have been replaced.
+    mended_files: u64,
+    /// Passes of the scrub that have been finished.
+    scrubs: u64,
+    /// Bytes that scrubs have read.
+    scrubbed_bytes: u64,
+    /// The share of the present pass that is done, from 0 to 1.
+    scrub_progress: f64,
+    /// The time that a pass is spread over, which damage shortens. 0 if the store does not scrub.
+    scrub_seconds: u64,
+    /// How many things are known to be wrong now. `durans_verify` names those in its files.
+    warnings: u64,
+    /// Room for later figures.
+    reserved: [u64; 8],
+}
+
+/// Gives a store's statistics.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_store_statistics(
+    store: Option<&Store>,
+    statistics: Option<&mut MaybeUninit<Statistics>>,
+) -> Status {
+    guarded(|| {
+        let found = needed(store, "store")?.inner.statistics();
+        let found = Statistics {
+            commits: found.commits,
+            rebuilt_reads: found.rebuilt_reads,
+            mended_files: found.mended_files,
+            scrubs: found.scrubs,
+            scrubbed_bytes: found.scrubbed_bytes,
+            scrub_progress: found.scrub_progress,
+            scrub_seconds: found.scrub_interval.map_or(0, |it| it.as_secs()),
+            warnings: found.warnings.len() as u64,
+            reserved: [0; 8],
+        };
+        put(statistics, found)
+    })
 }
 
 /// Rewrites each keyspace with no overwritten or deleted records.
@@ -123,6 +170,21 @@ pub extern "C" fn durans_store_scrub(
 ) -> Status {
     let scrub = || Ok(needed(store, "store")?.inner.scrub(&Progress::default())?.into());
     guarded(|| give(report, scrub))
+}
+
+/// Scrubs, and gives up the records that are lost. Their keys become absent, unless `options` has
+/// DURANS_DISCARD_KEEP_OLDER.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_store_discard_lost(
+    store: Option<&Store>,
+    options: Option<&Options>,
+    report: Option<&mut MaybeUninit<Option<Box<Report>>>>,
+) -> Status {
+    let discard = || {
+        let discard = Options::of(options).for_discard()?;
+        Ok(needed(store, "store")?.inner.discard_lost(discard, &Progress::default())?.into())
+    };
+    guarded(|| give(report, discard))
 }
 
 /// Flushes, unlocks the folder, and frees the handle even if that fails. Its keyspaces, scans and
@@ -189,6 +251,18 @@ pub extern "C" fn durans_keyspace_put(
 #[unsafe(no_mangle)]
 pub extern "C" fn durans_keyspace_delete(keyspace: Option<&Keyspace>, key: Slice) -> Status {
     guarded(|| Ok(Keyspace::open(keyspace)?.delete(key.get()?)?))
+}
+
+/// Deletes the keys in `range`, lost ones too, as one small commit that reads nothing. The range has a
+/// prefix or bounds, and not both.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_keyspace_erase(keyspace: Option<&Keyspace>, range: Option<&Range>) -> Status {
+    guarded(|| {
+        let inner = Keyspace::open(keyspace)?;
+        let mut transaction = needed(keyspace, "keyspace")?.store.transaction()?;
+        needed(range, "range")?.erase(&mut transaction, inner)?;
+        Ok(transaction.commit()?)
+    })
 }
 
 /// Starts a scan. With no `range`, it has every record.

@@ -76,6 +76,16 @@ pub extern "C" fn durans_transaction_delete(
     guarded(|| Ok(Transaction::open(transaction)?.delete(Keyspace::open(keyspace)?, key.get()?)?))
 }
 
+/// As `durans_keyspace_erase`.
+#[unsafe(no_mangle)]
+pub extern "C" fn durans_transaction_erase(
+    transaction: Option<&mut Transaction>,
+    keyspace: Option<&Keyspace>,
+    range: Option<&Range>,
+) -> Status {
+    guarded(|| needed(range, "range")?.erase(Transaction::open(transaction)?, Keyspace::open(keyspace)?))
+}
+
 /// Starts a scan, which has the transaction's writes so far.
 #[unsafe(no_mangle)]
 pub extern "C" fn durans_transaction_scan(

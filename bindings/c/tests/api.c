@@ -216,6 +216,41 @@ static unsigned mode_of(const char *path) {
     return found.st_mode & 0777;
 }
 
+static void erasures_and_upkeep(void) {
+    durans_store *store;
+    durans_keyspace *data;
+    durans_transaction *transaction;
+    durans_report *report;
+    durans_statistics statistics;
+    INVALID(durans_store_open(
+        "kept", &(durans_options){.flags = DURANS_NO_SCRUB, .scrub_seconds = 60}, &store));
+    OK(durans_store_open("kept", &(durans_options){.scrub_seconds = 3600}, &store));
+    OK(durans_store_keyspace(store, NULL, &data));
+    const char *keys[] = {"a", "b1", "b2", "c", "d"};
+    for (size_t i = 0; i < 5; i++) {
+        OK(durans_keyspace_put(data, text(keys[i]), text("")));
+    }
+    INVALID(durans_keyspace_erase(data, NULL));
+    INVALID(durans_keyspace_erase(
+        data, &(durans_range){.prefix = text("b"), .end = text("c")}));
+    OK(durans_keyspace_erase(data, &(durans_range){.prefix = text("b")}));
+    OK(durans_transaction_begin(store, &transaction));
+    OK(durans_transaction_erase(transaction, data, &(durans_range){.start = text("d")}));
+    OK(durans_transaction_commit(transaction));
+    for (size_t i = 0; i < 5; i++) {
+        int is_kept = i == 0 || i == 3;
+        EXPECT(durans_keyspace_get(data, text(keys[i]), NULL) ==
+               (is_kept ? DURANS_OK : DURANS_ABSENT));
+    }
+    OK(durans_store_discard_lost(store, NULL, &report));
+    durans_report_free(report);
+    OK(durans_store_statistics(store, &statistics));
+    EXPECT(statistics.commits == 7 && statistics.scrubs == 1 && statistics.scrub_seconds == 3600);
+    EXPECT(!statistics.mended_files && !statistics.rebuilt_reads && !statistics.warnings);
+    durans_keyspace_free(data);
+    OK(durans_store_close(store));
+}
+
 static void modes_counts_and_sources(void) {
     durans_builder *builder;
     durans_store *store;
@@ -433,6 +468,7 @@ int main(void) {
     lost_is_not_absent();
     stores();
     modes_counts_and_sources();
+    erasures_and_upkeep();
     forgery();
     bad_arguments();
 }

@@ -12,7 +12,7 @@ use std::borrow::Cow;
 pub type Record = (Vec<u8>, Vec<u8>);
 
 /// Does `work` in the transaction that `source` is seen through, or else in one of its own.
-fn atomically<T: Send>(
+pub fn atomically<T: Send>(
     py: Python,
     source: &Source,
     work: impl FnOnce(&mut Transaction, &Keyspace) -> Result<T> + Send,
@@ -96,7 +96,5 @@ pub fn clear(py: Python, source: &Source) -> PyResult<()> {
     if let Source::Keyspace(_, keyspace, Through::Store) = source {
         return py.detach(|| keyspace.clear()).or_raise();
     }
-    atomically(py, source, |transaction, keyspace| {
-        transaction.iter(keyspace).keys().try_for_each(|key| transaction.delete(keyspace, key?))
-    })
+    atomically(py, source, |transaction, keyspace| transaction.erase_range(keyspace, ..))
 }

@@ -182,15 +182,14 @@ pub fn repair(
     one_host: bool,
     memory: Option<usize>,
 ) -> PyResult<Report> {
-    let discard = match discard {
-        "nothing" => Discard::Nothing,
-        "unreadable" => Discard::Unreadable,
-        "keep-older" => Discard::KeepOlder,
-        _ => {
-            return Err(PyValueError::new_err(
-                "discard is 'nothing', 'unreadable' or 'keep-older'",
-            ));
-        }
-    };
-    check(py, path.0, Vec::new(), Some(discard), one_host, memory)
+    check(py, path.0, Vec::new(), Some(discard_of(discard)?), one_host, memory)
+}
+
+pub fn discard_of(name: &str) -> PyResult<Discard> {
+    match name {
+        "nothing" => Ok(Discard::Nothing),
+        "unreadable" => Ok(Discard::Unreadable),
+        "keep-older" => Ok(Discard::KeepOlder),
+        _ => Err(PyValueError::new_err("discard is 'nothing', 'unreadable' or 'keep-older'")),
+    }
 }

@@ -3,12 +3,14 @@
 use crate::convert::FsPath;
 use crate::errors::{OrRaise, no_keyspace};
 use crate::handle::{Handle, Life};
-use crate::health::Report;
+use crate::health::{Report, discard_of};
 use crate::source::{Source, Through, wrong_kind};
 use crate::{exit, work};
 use durans::{Progress, Store, StoreOptions};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use std::sync::Arc;
+use std::time::Duration;
 
 /// The handle of a keyspace, as the way to its store.
 #[pyclass(frozen, module = "durans._native")]
@@ -26,6 +28,28 @@ pub struct Options {
     paranoid: bool,
     mode: Option<u32>,
     one_host: bool,
+    scrub_days: Option<f64>,
+}
+
+/// The fields of the Python class of this name.
+#[derive(IntoPyObject)]
+pub struct Statistics {
+    commits: u64,
+    flushes: u64,
+    compactions: u64,
+    rebuilt_reads: u64,
+    mended_files: u64,
+    scrubs: u64,
+    scrubbed_bytes: u64,
+    scrub_progress: f64,
+    scrub_days: Option<f64>,
+}
+
+const DAY_SECONDS: f64 = 24.0 * 3600.0;
+
+fn interval_of(days: f64) -> PyResult<Duration> {
+    let interval = Duration::try_from_secs_f64(days * DAY_SECONDS).ok().filter(|_| days > 0.0);
+    interval.ok_or_else(|| PyValueError::new_err("scrub_days is more than 0, or None for no scrub"))
 }
 
 impl StoreHandle {
@@ -80,6 +104,7 @@ impl StoreHandle {
         let options = profile.into_iter().fold(options, StoreOptions::profile);
         let options = given.memory.into_iter().fold(options, StoreOptions::memory);
         let options = given.mode.into_iter().fold(options, StoreOptions::mode);
+        let options = options.scrub_interval(given.scrub_days.map(interval_of).transpose()?);
         let options = options.one_host(given.one_host).keep_waiting(work::keep_waiting);
         let store =
             work::abandonable(py, move || Store::open_with(path.0, &options)).map(Arc::new)?;
@@ -136,6 +161,28 @@ impl StoreHandle {
 
     fn scrub(&self, py: Python) -> PyResult<Report> {
         self.long(py, Store::scrub).map(Report::from)
+    }
+
+    fn discard_lost(&self, py: Python, discard: &str) -> PyResult<Report> {
+        let discard = discard_of(discard)?;
+        // Another thread does it, and would wait for ever if this one had a transaction open.
+        self.short(py, |store| store.transaction().map(drop))?;
+        self.long(py, move |store, progress| store.discard_lost(discard, progress)).map(Report::from)
+    }
+
+    fn statistics(&self, py: Python) -> PyResult<Statistics> {
+        let found = self.short(py, |store| Ok(store.statistics()))?;
+        Ok(Statistics {
+            commits: found.commits,
+            flushes: found.flushes,
+            compactions: found.compactions,
+            rebuilt_reads: found.rebuilt_reads,
+            mended_files: found.mended_files,
+            scrubs: found.scrubs,
+            scrubbed_bytes: found.scrubbed_bytes,
+            scrub_progress: found.scrub_progress,
+            scrub_days: found.scrub_interval.map(|it| it.as_secs_f64() / DAY_SECONDS),
+        })
     }
 
     fn warnings(&self, py: Python) -> PyResult<Vec<String>> {

@@ -385,6 +385,16 @@ impl Writable {
         this.py().detach(|| keyspace.delete_range((start, stop))).or_raise()
     }
 
+    fn _erase_range(this: &Bound<Self>, start: Option<Data>, stop: Option<Data>) -> PyResult<()> {
+        let (source, [start, stop]) = (Writable::source(this)?, edges(&start, &stop)?);
+        atomic::atomically(this.py(), &source, |it, keyspace| it.erase_range(keyspace, (start, stop)))
+    }
+
+    fn _erase_prefix(this: &Bound<Self>, prefix: Data) -> PyResult<()> {
+        let (source, prefix) = (Writable::source(this)?, prefix.get()?);
+        atomic::atomically(this.py(), &source, |it, keyspace| it.erase_prefix(keyspace, prefix))
+    }
+
     fn _set_key_type(this: &Bound<Self>, name: &str) -> PyResult<()> {
         let Source::Keyspace(_, keyspace, Through::Store) = &*Writable::source(this)? else {
             return Err(wrong_kind());

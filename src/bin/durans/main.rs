@@ -2,6 +2,7 @@
 
 mod advice;
 mod allow;
+mod bounds;
 mod commands;
 mod data;
 mod domain;
@@ -60,6 +61,10 @@ struct Cli {
     )]
     allow: Vec<allow::Risk>,
 
+    /// Spread each scrub of a store that is written over this many days, or with 0 do none [default: 30]
+    #[arg(long, global = true, value_name = "DAYS", help_heading = "Upkeep")]
+    scrub_days: Option<u16>,
+
     /// Show no progress and no warnings
     #[arg(short, long, global = true, help_heading = "Messages")]
     quiet: bool,
@@ -85,6 +90,7 @@ fn main() -> ExitCode {
 fn run(cli: Cli) -> Status {
     output::set_verbosity(cli.quiet, cli.verbose);
     allow::set_allowed(cli.allow);
+    cli.scrub_days.into_iter().for_each(target::set_scrub_days);
     let mut out = Output::new();
     let outcome = cli.command.run(&mut out);
     output::progress::clear();

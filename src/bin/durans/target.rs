@@ -11,6 +11,10 @@ use crate::remedy;
 use crate::status::{Failure, Result};
 use durans::{Cause, Error, Keyspace, Kind, OpenOptions, Segment, Store, StoreOptions};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+use std::time::Duration;
+
+static SCRUB_INTERVAL: OnceLock<Option<Duration>> = OnceLock::new();
 
 #[derive(clap::Args)]
 pub struct ExpectedId {
@@ -31,9 +35,16 @@ fn parse_id(text: &str) -> Result<u128, &'static str> {
     id.ok_or("give all 32 hexadecimal digits of the id")
 }
 
+/// Records the value of `--scrub-days`, before the command runs.
+pub fn set_scrub_days(days: u16) {
+    let interval = Duration::from_secs(u64::from(days) * 24 * 3600);
+    SCRUB_INTERVAL.get_or_init(|| (days > 0).then_some(interval));
+}
+
 /// What the flags that every command takes say about a store.
 pub fn store_options() -> StoreOptions {
-    StoreOptions::new().one_host(Risk::Network.is_allowed())
+    let options = StoreOptions::new().one_host(Risk::Network.is_allowed());
+    SCRUB_INTERVAL.get().copied().into_iter().fold(options, StoreOptions::scrub_interval)
 }
 
 #[derive(clap::Args, Clone, Copy)]

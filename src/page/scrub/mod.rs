@@ -26,9 +26,9 @@ pub enum Goal<'a> {
     Survey,
     /// A report that is complete only if the volume is healthy.
     FindAnyDamage,
-    /// As `FindAnyDamage`, but the planes whose progress comes to so many bytes are taken to be
-    /// healthy. The id can then not be checked.
-    FindAnyDamageAfter(u64),
+    /// As `FindAnyDamage`, for the planes that start when progress is from the first so many bytes up
+    /// to the second. Any others are taken to be healthy, and the id can then not be checked.
+    FindAnyDamageBetween(u64, u64),
     /// A report, and every page as well as it can be mended, in no order. A cell that passes its
     /// checks is changed only if the id bears that out.
     Rewrite {
@@ -41,7 +41,7 @@ pub enum Goal<'a> {
 
 impl Goal<'_> {
     fn stops_at_damage(self) -> bool {
-        matches!(self, Goal::FindAnyDamage | Goal::FindAnyDamageAfter(_))
+        matches!(self, Goal::FindAnyDamage | Goal::FindAnyDamageBetween(..))
     }
 }
 
@@ -113,11 +113,14 @@ fn pass(
     let mut done = 0;
     let total = layout.pages() * PAGE_BYTES as u64;
     let enough = AtomicBool::new(false);
-    let skipped = if let Goal::FindAnyDamageAfter(bytes) = goal { bytes } else { 0 };
+    let (mut region_start, mut skips_any) = (0, false);
+    let wanted = if let Goal::FindAnyDamageBetween(from, to) = goal { [from, to] } else { [0, !0] };
     for (region, extent) in layout.regions() {
         let plane_bytes = (extent.shape.rows() * PAGE_BYTES) as u64;
-        let first = (skipped.saturating_sub(done) / plane_bytes).min(extent.planes);
-        done += first * plane_bytes;
+        let [first, end] = wanted
+            .map(|at| at.saturating_sub(region_start).div_ceil(plane_bytes).min(extent.planes));
+        region_start += extent.planes * plane_bytes;
+        skips_any |= end - first < extent.planes;
         let plane = Plane::new(extent.shape);
         let solutions = Solutions::default();
         let batch = (batch_pages / extent.shape.rows() as u64).max(1);
@@ -127,14 +130,14 @@ fn pass(
             if enough.load(Ordering::Relaxed) {
                 return Ok(());
             }
-            let planes = first + job * batch..extent.planes.min(first + (job + 1) * batch);
+            let planes = first + job * batch..end.min(first + (job + 1) * batch);
             let planes: Vec<Vec<Page>> = planes.map(|number| scrubber.pages_of(number)).collect();
             scrubber.loaded.load(volume, planes.concat())?;
             planes.into_iter().for_each(|pages| scrubber.check(pages));
             scrubber.wrong_copies = scrubber.loaded.wrong_copies();
             sink.map_or(Ok(()), |sink| scrubber.loaded.store(sink))
         };
-        in_order((extent.planes - first).div_ceil(batch), threads, state, check, |scrubber, _| {
+        in_order((end - first).div_ceil(batch), threads, state, check, |scrubber, _| {
             digest.merge(std::mem::take(&mut scrubber.digest));
             tally.add(scrubber.wrong_copies.drain(..));
             report.shows_forgery |= scrubber.shows_forgery;
@@ -162,7 +165,7 @@ fn pass(
         let state = &mut report.pages[page.0 as usize];
         *state = PageState::Noisy.max(*state);
     }
-    if !enough.into_inner() && skipped == 0 && report.is_recoverable() {
+    if !enough.into_inner() && !skips_any && report.is_recoverable() {
         if audit.accepts(digest) {
             report.is_authentic = stamp.format().has_hash_tree();
         } else {

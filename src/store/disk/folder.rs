@@ -178,10 +178,11 @@ impl Folder {
     /// Removes the files of a store that has no records. Its first manifest goes last, so what a crash
     /// leaves still opens.
     pub fn remove_store(&self) -> Result<()> {
-        let Listing { files, manifests, .. } = self.list()?;
+        let Listing { files, manifests, bookmarks, .. } = self.list()?;
         let marks = files.iter().filter(|file| matches!(file, FileName::Mark(_)));
+        let marks = marks.map(FileName::to_string).chain(bookmarks.into_iter().map(|it| it.1));
         let manifests = MANIFESTS.iter().rev().filter(|name| manifests.contains(name));
-        for name in marks.map(FileName::to_string).chain(manifests.map(|&name| name.into())) {
+        for name in marks.chain(manifests.map(|&name| name.into())) {
             let path = self.path.join(name);
             durable::remove(&*self.fs, &path).during("remove", &path)?;
         }
@@ -269,7 +270,7 @@ impl Folder {
             }
             Err(error) => Err(as_loss(error)?.into()),
         };
-        Ok(Part { entry: entry.clone(), path: path.into(), reader })
+        Ok(Part::new(entry.clone(), &path, reader))
     }
 }
 

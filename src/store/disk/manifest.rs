@@ -1,22 +1,23 @@
 //! The manifest: which segments and logs make up the store. See docs/store-format.md.
 
-use super::FileName;
 use super::log::MOST_BLOCKS;
 use super::names::MOST;
+use super::{FileName, KeyspaceEntry, RunEntry};
 use crate::cause::Cause;
 use crate::code::mix;
 use crate::error::{Error, MAX_KEY_LEN, Result};
 use crate::keys::KeyType;
 use crate::segment::{Profile, Spread};
-use crate::store::change::{Change, KeyspaceId};
+use crate::store::change::{Edit, KeyspaceId};
 use crate::store::codec::{Decoder, put_number, put_string};
-use crate::store::tree::{DEFAULT_KEYSPACE, FileId, Inline, Part, Run, SegmentEntry, Tree, Trees};
+use crate::store::span::Span;
+use crate::store::tree::{DEFAULT_KEYSPACE, FileId, Inline, Part, SegmentEntry, Trees};
 use crate::sync::random;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 
-/// The last version of the manifest that this release knows. Each log and segment has a format of
+/// The version of the manifest that this release writes, and the last that it knows. Each log and segment has a format of
 /// its own.
 const FORMAT: u64 = 3;
 
@@ -33,30 +34,6 @@ pub struct LogEntry {
     pub synced: u64,
     /// The blocks that it has room for. A log of format 1 has no fixed length, and 0 here.
     pub blocks: u64,
-}
-
-/// What a manifest says of one keyspace.
-#[derive(Clone)]
-pub struct KeyspaceEntry {
-    pub name: Arc<str>,
-    pub key_type: KeyType,
-    pub inline: Option<Arc<Inline>>,
-    /// Newest first. Each has at least one segment.
-    pub runs: Vec<Vec<SegmentEntry>>,
-}
-
-impl KeyspaceEntry {
-    pub fn new(name: &str, key_type: KeyType) -> KeyspaceEntry {
-        KeyspaceEntry { name: name.into(), key_type, inline: None, runs: Vec::new() }
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.runs.is_empty() && self.inline.is_none()
-    }
-
-    fn inline_changes(&self) -> &[u8] {
-        self.inline.as_ref().map_or(&[], |inline| &inline.changes)
-    }
 }
 
 /// Plain data: it holds no open file. [`open`](Self::open) gives the form that reads use.
@@ -92,7 +69,7 @@ impl Manifest {
     }
 
     pub fn segments(&self) -> impl Iterator<Item = &SegmentEntry> {
-        self.keyspaces.values().flat_map(|keyspace| &keyspace.runs).flatten()
+        self.keyspaces.values().flat_map(KeyspaceEntry::segments)
     }
 
     pub fn files(&self) -> impl Iterator<Item = FileName> {
@@ -102,108 +79,35 @@ impl Manifest {
 
     /// The keyspaces as reads use them, with each segment as `open` gives it.
     pub fn open(&self, mut open: impl FnMut(&SegmentEntry) -> Result<Part>) -> Result<Trees> {
-        let mut trees = Trees::new();
-        for (&id, KeyspaceEntry { name, key_type, inline, runs }) in &self.keyspaces {
-            let mut tree = Tree {
-                name: name.clone(),
-                key_type: *key_type,
-                inline: inline.clone(),
-                runs: Vec::new(),
-            };
-            for run in runs {
-                tree.runs.extend(Run::new(run.iter().map(&mut open).collect::<Result<_>>()?));
-            }
-            trees.insert(id, tree);
-        }
-        Ok(trees)
+        self.keyspaces.iter().map(|(&id, keyspace)| Ok((id, keyspace.open(&mut open)?))).collect()
     }
 
     /// Whether it is as `new` made it, but for its generation.
     pub fn is_new(&self) -> bool {
-        let has_no_inline = self.keyspaces.values().all(|it| it.inline_changes().is_empty());
-        self.next_file == 1 && self.keyspaces.len() == 1 && has_no_inline && !self.has_types()
+        let is_blank = |it: &KeyspaceEntry| it.inline.is_none() && it.key_type == KeyType::Text;
+        self.next_file == 1 && self.keyspaces.len() == 1 && self.keyspaces.values().all(is_blank)
     }
 
-    fn has_types(&self) -> bool {
-        self.keyspaces.values().any(|keyspace| keyspace.key_type != KeyType::Text)
-    }
-
-    /// Whether any of its keyspaces has other inline changes than it had in `old`.
-    pub fn has_other_inline_than(&self, old: &Manifest) -> bool {
-        self.keyspaces.iter().any(|(id, keyspace)| {
-            keyspace.inline_changes()
-                != old.keyspaces.get(id).map_or(&[][..], KeyspaceEntry::inline_changes)
+    /// Whether any of its keyspaces has other inline changes or erased spans than it had in `old`.
+    /// No file shows such a change.
+    pub fn has_other_records_than(&self, old: &Manifest) -> bool {
+        let blank = KeyspaceEntry::new("", KeyType::Text);
+        self.keyspaces.iter().any(|(id, new)| {
+            let old = old.keyspaces.get(id).unwrap_or(&blank);
+            new.inline_changes() != old.inline_changes() || new.spans().ne(old.spans())
         })
     }
 
     /// Has `change` edit a keyspace, unless that has been deleted.
-    fn edit(&mut self, keyspace: KeyspaceId, change: impl FnOnce(&mut KeyspaceEntry)) {
+    pub fn edit(&mut self, keyspace: KeyspaceId, change: impl FnOnce(&mut KeyspaceEntry)) {
         self.keyspaces.entry(keyspace).and_modify(change);
-    }
-
-    /// Replaces a keyspace's inline changes.
-    pub fn set_inline(&mut self, keyspace: KeyspaceId, inline: Option<Arc<Inline>>) {
-        self.edit(keyspace, |entry| entry.inline = inline);
-    }
-
-    /// Drops all of a keyspace's records.
-    pub fn clear(&mut self, keyspace: KeyspaceId) {
-        self.edit(keyspace, |entry| *entry = KeyspaceEntry::new(&entry.name, entry.key_type));
-    }
-
-    pub fn set_key_type(&mut self, keyspace: KeyspaceId, key_type: KeyType) {
-        self.edit(keyspace, |entry| entry.key_type = key_type);
-    }
-
-    /// Makes `run` a keyspace's newest, unless it has no segments.
-    pub fn put_on_top(&mut self, keyspace: KeyspaceId, run: Vec<SegmentEntry>) {
-        if !run.is_empty() {
-            self.edit(keyspace, |entry| entry.runs.insert(0, run));
-        }
-    }
-
-    /// Puts `merged` in the place of the consecutive runs that start with the files `replaced`, unless
-    /// the keyspace has been cleared of them.
-    pub fn replace_runs(
-        &mut self,
-        keyspace: KeyspaceId,
-        replaced: &[FileId],
-        merged: Vec<SegmentEntry>,
-    ) {
-        self.edit(keyspace, |KeyspaceEntry { runs, .. }| {
-            let Some(start) = runs.iter().position(|run| run[0].file == replaced[0]) else {
-                return;
-            };
-            let span = start..start + replaced.len();
-            debug_assert!(runs[span.clone()].iter().map(|run| &run[0].file).eq(replaced));
-            runs.splice(span, Some(merged).filter(|run| !run.is_empty()));
-        });
-    }
-
-    /// Puts `new`, or nothing, in the place of the segment in `file`. It has no keys that that lacks.
-    pub fn replace_segment(
-        &mut self,
-        keyspace: KeyspaceId,
-        file: FileId,
-        mut new: Option<SegmentEntry>,
-    ) {
-        self.edit(keyspace, |KeyspaceEntry { runs, .. }| {
-            for run in runs.iter_mut() {
-                if let Some(place) = run.iter().position(|old| old.file == file) {
-                    run.splice(place..=place, new.take());
-                }
-            }
-            runs.retain(|run| !run.is_empty());
-        });
     }
 
     pub fn encode(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
         let out = &mut bytes;
         let put_all = |out: &mut Vec<u8>, all: &[u64]| all.iter().for_each(|&n| put_number(out, n));
-        // A store with no types keeps format 2, which more readers know.
-        let format = if self.has_types() { 3 } else { 2 };
-        put_all(out, &[format, self.store_id, self.generation, self.seed]);
+        put_all(out, &[FORMAT, self.store_id, self.generation, self.seed]);
         put_string(out, self.profile.to_string().as_bytes());
         put_all(out, &[self.next_file, self.next_keyspace.into(), self.logs.len() as u64]);
         for log in &self.logs {
@@ -213,14 +117,14 @@ impl Manifest {
         for (id, tree) in &self.keyspaces {
             put_number(out, id.0.into());
             put_string(out, tree.name.as_bytes());
-            if format >= 3 {
-                put_string(out, tree.key_type.to_string().as_bytes());
-            }
+            put_string(out, tree.key_type.to_string().as_bytes());
             put_string(out, tree.inline_changes());
             put_number(out, tree.runs.len() as u64);
             for run in &tree.runs {
-                put_number(out, run.len() as u64);
-                for part in run {
+                put_number(out, run.erased.spans().count() as u64);
+                run.erased.spans().for_each(|span| span.encode(out));
+                put_number(out, run.segments.len() as u64);
+                for part in &run.segments {
                     put_all(out, &[part.file.number, part.file.generation]);
                     out.extend_from_slice(&part.id.to_le_bytes());
                     put_string(out, &part.first);
@@ -299,12 +203,14 @@ fn decode_keyspace(format: u64, input: &mut Decoder) -> Option<(KeyspaceId, Keys
         _ => str::from_utf8(input.string()?).ok()?.parse().ok()?,
     };
     let changes = if format == 1 { &[] } else { input.string()? };
-    let are_its_own =
-        Change::all_decode(changes) && Change::all_of(changes).all(|it| it.keyspace == id);
+    let is_its_own = |edit: Edit| edit.keyspace() == id && edit.key().is_some();
+    let are_its_own = Edit::all_decode(changes) && Edit::all_of(changes).all(is_its_own);
     let inline = are_its_own.then(|| Inline::new(id, changes))?;
     let runs = input.list(|input| {
-        let run = input.list(|input| decode_segment(format, input))?;
-        SegmentEntry::make_a_run(run.iter()).then_some(run)
+        let erased = if format < 3 { Vec::new() } else { input.list(Span::decode)? };
+        let segments = input.list(|input| decode_segment(format, input))?;
+        SegmentEntry::make_a_run(segments.iter())
+            .then(|| RunEntry { erased: erased.into_iter().collect(), segments })
     })?;
     Some((id, KeyspaceEntry { name, key_type, inline, runs }))
 }

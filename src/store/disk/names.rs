@@ -1,5 +1,6 @@
 //! The names in a store's folder.
 
+use super::Bookmark;
 use crate::media::Staged;
 use crate::segment::Spread;
 use crate::store::tree::{FileId, SegmentEntry};
@@ -105,35 +106,14 @@ impl fmt::Display for FileName {
     }
 }
 
-/// The name of an empty file that says how far the background scrub has come: so many bytes into
-/// the segment of this number.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Bookmark {
-    pub file: u64,
-    pub bytes: u64,
-}
-
-impl Bookmark {
-    fn parse(name: &str) -> Option<Bookmark> {
-        let (file, bytes) = name.strip_prefix("scrub-")?.strip_suffix(".place")?.split_once('-')?;
-        let bookmark = Bookmark { file: file.parse().ok()?, bytes: bytes.parse().ok()? };
-        (bookmark.to_string() == name).then_some(bookmark)
-    }
-}
-
-impl fmt::Display for Bookmark {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "scrub-{:08}-{}.place", self.file, self.bytes)
-    }
-}
-
 /// What a folder holds.
 #[derive(Default)]
 pub struct Listing {
     pub manifests: Vec<&'static str>,
     pub files: Vec<FileName>,
     pub temporaries: Vec<OsString>,
-    pub bookmarks: Vec<Bookmark>,
+    /// Each with its name.
+    pub bookmarks: Vec<(Bookmark, String)>,
     pub is_unfinished: bool,
     /// Second versions of the store's files, as a sync tool leaves them.
     pub conflicts: Vec<OsString>,
@@ -154,7 +134,7 @@ impl Listing {
             } else if Staged::is_temporary(&name) {
                 listing.temporaries.push(name);
             } else if let Some(bookmark) = Bookmark::parse(&text) {
-                listing.bookmarks.push(bookmark);
+                listing.bookmarks.push((bookmark, text.into_owned()));
             } else if text == UNFINISHED {
                 listing.is_unfinished = true;
             } else if is_conflict(&text) {

@@ -22,9 +22,9 @@ impl NewRun {
     pub fn open(mut self) -> Result<Self> {
         let folder = &self.new.folder;
         for entry in &self.entries {
-            let path = folder.path_of(FileName::Segment(entry.file)).into();
+            let path = folder.path_of(FileName::Segment(entry.file));
             let reader = Ok(Arc::new(folder.reader_of(entry)?));
-            self.parts.push(Part { entry: entry.clone(), path, reader });
+            self.parts.push(Part::new(entry.clone(), &path, reader));
         }
         Ok(self)
     }
@@ -127,12 +127,12 @@ impl<'a> RunWriter<'a> {
         Ok(())
     }
 
-    /// Adds all of `records`. It tells `on_hole` of each hole and `on_record` of each record's
+    /// Adds `records`, with the tombstones that it is to keep. It tells `on_hole` of each hole and `on_record` of each record's
     /// size, and stops if either fails.
     pub fn copy(
         &mut self,
         records: &mut Merge,
-        keep_tombstones: bool,
+        keeps_tombstone: impl Fn(&[u8]) -> bool,
         mut on_hole: impl FnMut(Hole) -> Result<()>,
         mut on_record: impl FnMut(u64) -> Result<()>,
     ) -> Result<()> {
@@ -142,7 +142,7 @@ impl<'a> RunWriter<'a> {
                     let key = records.key();
                     let value = records.value();
                     on_record(Part::raw_bytes_of(key, value))?;
-                    if value.is_some() || keep_tombstones {
+                    if value.is_some() || keeps_tombstone(key) {
                         self.push(key, value)?;
                     }
                 }

@@ -1,19 +1,18 @@
-//! Background work: flushing the frozen memtable, and the threads that flush, compact and scrub.
+//! Background work: flushing the frozen memtable, and the threads that flush, compact and do
+//! upkeep.
 //!
 //! A writer that cannot wait for a thread does the same work itself, through the same calls.
 
 use super::compact::Compactor;
 use super::core::Core;
-use super::inlining::{self, Besides};
-use super::progress::relay;
+use super::placing::{self, Besides};
 use crate::error::{IoContext, Result};
-use crate::segment::Progress;
-use crate::store::disk::Manifest;
+use crate::store::disk::{KeyspaceEntry, Manifest};
 use crate::store::tree::Frozen;
 use crate::sync::{Condvar, FairMutex, Mutex, MutexGuard, PerProcess};
 use std::sync::Arc;
 use std::thread::{Builder, JoinHandle};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// A failed job is tried again after this long, then twice as long, and so on up to the limit.
 const FIRST_RETRY: Duration = Duration::from_millis(250);
@@ -23,12 +22,12 @@ const LONGEST_RETRY: Duration = Duration::from_secs(300);
 enum Job {
     Flush,
     Compact,
-    Scrub,
+    Upkeep,
 }
 
 impl Job {
     fn name(self) -> &'static str {
-        ["flush", "compaction", "scrub"][self as usize]
+        ["flush", "compaction", "upkeep"][self as usize]
     }
 }
 
@@ -41,8 +40,8 @@ pub struct Background {
     wakeups: Mutex<u64>,
     woken: Condvar,
     threads: Mutex<Vec<JoinHandle<()>>>,
-    /// How each job last failed, until it next succeeds.
-    failures: PerProcess<Mutex<[Option<String>; 3]>>,
+    /// How flushing and compacting have each last failed, until it next succeeds.
+    failures: PerProcess<Mutex<[Option<String>; 2]>>,
 }
 
 impl Background {
@@ -59,7 +58,7 @@ impl Background {
         self.flush_frozen(&flushing, Besides::Nothing)?;
         let version = versions.current.load_full();
         let has_logs = !versions.manifest().logs.is_empty();
-        if has_logs || version.active.len() > 0 || besides.has_work_in(&version.trees) {
+        if has_logs || version.active.len() > 0 || besides.has_work_in(&version) {
             versions.freeze();
         }
         drop(version);
@@ -74,28 +73,27 @@ impl Background {
         let Some(Frozen { memtable, logs_below }) = &version.frozen else { return Ok(()) };
         versions.rewrite_if_dirty()?;
         let (mut new_runs, mut tops) = (Vec::new(), Vec::new());
-        for (keyspace, placed) in inlining::place(&self.core, &version, memtable, besides)? {
-            if let Ok(inline) = placed {
-                tops.push((keyspace, inline, Vec::new()));
+        for placement in placing::place(&self.core, &version, [memtable; 2], besides)? {
+            if placement.inline.is_ok() {
+                tops.push((placement, Vec::new()));
                 continue;
             }
-            let tree = version.tree(keyspace)?;
-            let mut records = inlining::changes_of(memtable, keyspace, tree)?;
+            let (keyspace, tree) = (placement.keyspace, version.tree(placement.keyspace)?);
+            let mut records = placing::changes_of(memtable, keyspace, tree)?;
             let mut writer = versions.run_writer(keyspace, memtable.bytes() as u64, true);
-            let keep_tombstones = !tree.runs.is_empty();
-            writer.copy(&mut records, keep_tombstones, |hole| Err(hole.error), |_| Ok(()))?;
+            let keeps = |key: &[u8]| placement.keeps_tombstone(tree, key);
+            writer.copy(&mut records, keeps, |hole| Err(hole.error), |_| Ok(()))?;
             let new_run = writer.finish()?.open()?;
-            tops.push((keyspace, None, new_run.entries()));
+            tops.push((placement, new_run.entries()));
             new_runs.push(new_run);
         }
         let change = |manifest: &mut Manifest| {
             manifest.logs.retain(|log| log.file.number >= *logs_below);
-            for (keyspace, inline, run) in tops {
-                manifest.set_inline(keyspace, inline);
-                manifest.put_on_top(keyspace, run);
+            for (placement, run) in tops {
+                manifest.edit(placement.keyspace, |entry| placement.apply(entry, run));
             }
             if let Besides::Clear(keyspace) = besides {
-                manifest.clear(keyspace);
+                manifest.edit(keyspace, KeyspaceEntry::clear);
             }
         };
         versions.edit_showing(new_runs, change, |version| {
@@ -123,23 +121,22 @@ impl Background {
         self.compactor.stall_writes()
     }
 
-    /// Starts the threads. One of them calls `scrub`, if the options ask for that.
+    /// Starts the threads. One of them calls `upkeep` after the `first` pause, and again after each
+    /// pause that it gives.
     pub(super) fn start(
         self: &Arc<Self>,
-        scrub: impl Fn(&Progress) -> Result<()> + Send + 'static,
+        first: Duration,
+        upkeep: impl Fn() -> Duration + Send + 'static,
     ) -> Result<()> {
         if self.core.options.read_only || !self.core.options.threads {
             return Ok(());
         }
         self.spawn(Job::Flush, |this| this.serve(|| this.flush()))?;
         self.spawn(Job::Compact, |this| this.serve(|| this.compact()))?;
-        let Some((rate, pause)) = self.core.options.scrub else { return Ok(()) };
-        self.spawn(Job::Scrub, move |this| {
-            loop {
-                this.attempt(Job::Scrub, || this.at_rate(rate, &scrub));
-                if !this.sleep(pause) {
-                    return;
-                }
+        self.spawn(Job::Upkeep, move |this| {
+            let mut pause = first;
+            while this.sleep(pause) {
+                pause = upkeep();
             }
         })
     }
@@ -228,18 +225,8 @@ impl Background {
         succeeded
     }
 
-    /// Runs `work` with a progress callback that sleeps, to hold it to `rate` bytes a second.
-    fn at_rate(self: &Arc<Self>, rate: u64, work: impl Fn(&Progress) -> Result<()>) -> Result<()> {
-        let this = self.clone();
-        let start = Instant::now();
-        let keep_pace = move |done: u64| {
-            let due = Duration::try_from_secs_f64(done as f64 / rate.max(1) as f64);
-            this.sleep(due.unwrap_or(Duration::MAX).saturating_sub(start.elapsed()))
-        };
-        relay(keep_pace, work)
-    }
-
-    fn notify(&self) {
+    /// Wakes the threads, if there are any.
+    pub(super) fn notify(&self) {
         *self.wakeups.lock() += 1;
         self.woken.notify_all();
     }

@@ -13,7 +13,7 @@ use crate::segment::{Progress, Spread};
 use crate::store::disk::{
     Folder, KeyspaceEntry, MANIFESTS, Manifest, ManifestCopies, RunWriter, UNFINISHED,
 };
-use crate::store::tree::{self, DiscardPolicy, FileId};
+use crate::store::tree::{self, DiscardPolicy, FileId, Layers, Trees};
 use std::io::ErrorKind;
 use std::path::Path;
 
@@ -65,13 +65,14 @@ fn write_copy(
     let next_file = std::cell::Cell::new(manifest.next_file);
     let mut new_runs = Vec::new();
     let mut held_back = 0;
-    let mut budget = Budget::new(core, 0);
+    let mut budget = Budget::new(core, &Trees::new());
     for (&keyspace, tree) in version.trees.iter() {
         manifest.keyspaces.insert(keyspace, KeyspaceEntry::new(&tree.name, tree.key_type));
+        let records = || view.merge_under(Layers::whole(keyspace));
         if tree.runs.is_empty()
-            && let Ok(inline) = budget.gather(keyspace, view.merge(keyspace)?, false)
+            && let Ok(inline) = budget.gather((keyspace, 0), records()?, |_| false)
         {
-            manifest.set_inline(keyspace, inline);
+            manifest.edit(keyspace, |it| it.inline = inline);
             continue;
         }
         let name = || FileId { number: next_file.replace(next_file.get() + 1), generation: 0 };
@@ -79,11 +80,16 @@ fn write_copy(
         let mut writer = RunWriter::new(folder, build.clone(), segment_bytes, true, name)
             .with_key_type(tree.key_type)
             .overlapping(options.overlaps_builds());
-        let mut records = view.merge(keyspace)?.for_rewrite(policy.discard);
-        writer.copy(&mut records, false, |hole| policy.allow(hole), |bytes| meter.add(bytes))?;
+        let mut records = records()?.for_rewrite(policy.discard);
+        writer.copy(
+            &mut records,
+            |_| false,
+            |hole| policy.allow(hole),
+            |bytes| meter.add(bytes),
+        )?;
         held_back += records.held_back();
         let new_run = writer.finish()?;
-        manifest.put_on_top(keyspace, new_run.entries());
+        manifest.edit(keyspace, |it| it.put_on_top(new_run.entries()));
         new_runs.push(new_run);
     }
     manifest.next_file = next_file.get();

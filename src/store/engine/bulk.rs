@@ -1,18 +1,16 @@
-//! Changes to more records than a commit can hold. Each is one edit of the manifest.
+//! Changes to many records at once.
 
 use super::disk_reserve::{self, Write};
-use super::inlining::Besides;
+use super::placing::Besides;
 use super::progress::Meter;
 use super::{Engine, SoleTurn};
 use crate::error::{Error, Result};
 use crate::keys::KeyType;
 use crate::segment::{Direction, KeyBounds, KeyRange, Profile, Progress, Sorter};
-use crate::store::change::{Change, KeyspaceId};
+use crate::store::change::{Edit, KeyspaceId};
 use crate::store::disk::{NewRun, RunWriter};
+use crate::store::span::Span;
 use crate::store::tree::Part;
-
-/// A range is deleted by an ordinary commit if that is no larger than this.
-const MOST_COMMIT_BYTES: usize = 256 << 10;
 
 /// What an ingestion's run has, and what its store or its keyspace then has too.
 #[derive(Clone, Copy)]
@@ -38,9 +36,8 @@ impl Engine {
             let _open = self.core.gate.enter()?;
             let progress = self.core.gate.keeping_out(progress);
             let mut meter = Meter::new(&self.core.gate, &progress, "writing", bytes);
-            // Nothing is deleted in exchange for these segments, so they are not read back.
             let mut writer = self
-                .start_run(keyspace, bytes, false)?
+                .start_run(keyspace, bytes)?
                 .with_profile(settings.profile)
                 .with_key_type(settings.key_type)
                 .overlapping(self.core.options.overlaps_builds());
@@ -54,10 +51,10 @@ impl Engine {
         if self.core.versions.require_key_type(keyspace, settings.key_type).is_ok() {
             let _turn = self.turns.shared_after_all(&self.core, progress)?;
             self.core.versions.require_key_type(keyspace, settings.key_type)?;
-            self.put_on_top(keyspace, new_run, Write::Puts, settings)?;
+            self.put_on_top(keyspace, new_run, settings)?;
         } else {
             let _turn = self.ready_for(keyspace, settings.key_type)?;
-            self.put_on_top(keyspace, new_run, Write::Puts, settings)?;
+            self.put_on_top(keyspace, new_run, settings)?;
         }
         Ok(duplicates)
     }
@@ -71,7 +68,7 @@ impl Engine {
         let _open = self.core.gate.enter()?;
         let mut writer = self.commits.writer();
         writer.flush_all()?;
-        self.core.versions.commit_with([], |manifest| manifest.set_key_type(keyspace, key_type))
+        self.core.versions.commit_with([], |it| it.edit(keyspace, |it| it.key_type = key_type))
     }
 
     /// Fails unless a keyspace has this type, or could be given it: it has no type and no records.
@@ -97,44 +94,32 @@ impl Engine {
         Ok(turn)
     }
 
-    /// Deletes the keys in `range`, and says how many there were.
-    pub fn delete_range(&self, keyspace: KeyspaceId, range: impl KeyBounds) -> Result<u64> {
+    /// Erases the keys in `range`, and says how many could be read.
+    pub fn delete_range(&self, keyspace: KeyspaceId, range: &dyn KeyBounds) -> Result<u64> {
         let turn = self.sole_turn()?;
         let _open = self.core.gate.enter()?;
         self.turns.wait_for_all();
         let version = self.core.versions.current.load_full();
-        let key_type = version.key_type(keyspace)?;
-        let range = KeyRange::of_text(key_type, range.key_bounds())?;
+        let range = KeyRange::of_text(version.key_type(keyspace)?, range.key_bounds())?;
         let mut keys = version.view().cursor(keyspace, &range, Direction::Forward);
-        let (mut commit, mut count) = (Vec::new(), 0);
-        while commit.len() <= MOST_COMMIT_BYTES {
-            let Some((key, _)) = keys.next_live()? else {
-                return match count {
-                    // A write that has failed must not turn up in the range after a crash.
-                    0 => self.commits.writer().settle().map(|()| 0),
-                    _ => self.commit_in_turn(turn, commit.into()).map(|()| count),
-                };
-            };
-            Change { keyspace, key, value: None }.encode(&mut commit)?;
-            count += 1;
-        }
-        let silent = Progress::default();
-        let mut meter = Meter::new(&self.core.gate, &silent, "deleting", 0);
-        let mut writer = self.start_run(keyspace, 0, true)?;
-        Change::all_of(&commit).try_for_each(|change| writer.push(change.key, None))?;
-        while let Some((key, _)) = keys.next_live()? {
-            meter.add(Part::raw_bytes_of(key, None))?;
-            writer.push(key, None)?;
-            count += 1;
+        let (mut count, mut has_gap) = (0, false);
+        loop {
+            match keys.next_live() {
+                Ok(Some(_)) => count += 1,
+                Ok(None) => break,
+                Err(error) if error.is_data_loss() => has_gap = true,
+                Err(error) => return Err(error),
+            }
+            self.core.gate.check_running()?;
         }
         drop((keys, version));
-        self.put_on_top(
-            keyspace,
-            writer.finish()?.open()?,
-            Write::OnlyDeletes,
-            Settings { profile: None, key_type },
-        )
-        .map(|()| count)
+        if count == 0 && !has_gap {
+            // A write that has failed must not turn up in the range after a crash.
+            return self.commits.writer().settle().map(|()| 0);
+        }
+        let mut commit = Vec::new();
+        Edit::Erasure(keyspace, Span::of(&range)).encode(&mut commit)?;
+        self.commit_in_turn(turn, commit.into()).map(|()| count)
     }
 
     /// Drops all of a keyspace's records, and reads none.
@@ -148,12 +133,13 @@ impl Engine {
         Ok(())
     }
 
-    fn start_run(&self, keyspace: KeyspaceId, bytes: u64, check: bool) -> Result<RunWriter<'_>> {
+    fn start_run(&self, keyspace: KeyspaceId, bytes: u64) -> Result<RunWriter<'_>> {
         self.compactor.stall_writes()?;
         // The run has no log, so its segments are the only sign that it was added. This empty edit
         // gives their names a new generation, which exposes any earlier manifest as stale.
         self.core.versions.edit(|_| {})?;
-        Ok(self.core.versions.run_writer(keyspace, bytes, check))
+        // Nothing is deleted in exchange for these segments, so they are not read back.
+        Ok(self.core.versions.run_writer(keyspace, bytes, false))
     }
 
     /// Makes `new_run` newer than every commit so far, and applies `settings`. The caller has a turn.
@@ -161,23 +147,23 @@ impl Engine {
         &self,
         keyspace: KeyspaceId,
         new_run: NewRun,
-        write: Write,
         Settings { profile, key_type }: Settings,
     ) -> Result<()> {
         let _open = self.core.gate.enter()?;
         let versions = &self.core.versions;
         let run = new_run.entries();
-        disk_reserve::spare_bytes(&self.core, write)
+        disk_reserve::spare_bytes(&self.core, Write::Puts, &[])
             .ok_or_else(|| disk_reserve::disk_full(&self.core))?;
         let mut writer = self.commits.writer();
         versions.current.load().tree(keyspace)?;
         writer.flush_and(Besides::Evict(keyspace))?;
         versions.commit_with([new_run], |manifest| {
-            manifest.put_on_top(keyspace, run);
-            manifest.set_key_type(keyspace, key_type);
+            manifest.edit(keyspace, |entry| {
+                entry.put_on_top(run);
+                entry.key_type = key_type;
+            });
             manifest.profile = profile.unwrap_or(manifest.profile);
         })?;
-        self.core.counters.ingestions.add(1);
         self.background.wake();
         Ok(())
     }

@@ -3,7 +3,7 @@
 use super::background::Background;
 use super::core::Core;
 use super::disk_reserve::{self, Write};
-use super::inlining::{self, Besides};
+use super::placing::{self, Besides};
 use crate::code::mix;
 use crate::error::{Error, Result};
 use crate::store::change::Commit;
@@ -133,6 +133,7 @@ impl Writer {
             self.core.counters.commits.add(group.len() as u64);
             return Ok(());
         }
+        self.check_log(!self.core.options.buffered);
         let commits = group.iter().map(|(_, commit)| &**commit);
         let core = self.core.clone();
         let log = self.make_room(LogWriter::bytes_of(commits.clone()))?;
@@ -142,7 +143,7 @@ impl Writer {
         log.append(commits).inspect_err(|_| self.give_up_log())?;
         match self.core.options.buffered {
             true => self.confirm(),
-            false => self.sync()?,
+            false => self.sync_and_confirm()?,
         }
         group.iter().for_each(|(_, commit)| memtable.apply(commit));
         self.core.counters.commits.add(group.len() as u64);
@@ -161,13 +162,18 @@ impl Writer {
         }
         versions.rewrite_if_dirty()?;
         let version = versions.current.load_full();
-        let placed =
-            inlining::place(&self.core, &version, &Memtable::of(commits), Besides::Nothing)?;
-        let inlines = placed.into_iter().map(|(keyspace, placed)| Some((keyspace, placed.ok()?)));
-        let Some(inlines) = inlines.collect::<Option<Vec<_>>>() else { return Ok(false) };
+        let memtables = [&Memtable::of(commits), &version.active];
+        let placements = placing::place(&self.core, &version, memtables, Besides::Nothing)?;
+        if placements.iter().any(|placement| placement.inline.is_err()) {
+            return Ok(false);
+        }
+        drop(version);
         versions.commit_with([], |manifest| {
-            inlines.into_iter().for_each(|(keyspace, it)| manifest.set_inline(keyspace, it));
+            for placement in placements {
+                manifest.edit(placement.keyspace, |entry| placement.apply(entry, Vec::new()));
+            }
         })?;
+        self.background.notify();
         tracing::debug!(store = %self.core.gate.path.display(), "committed to the manifest");
         Ok(true)
     }
@@ -211,6 +217,23 @@ impl Writer {
         Ok(())
     }
 
+    /// Has a memtable flushed that is far from full, unless a flush is under way.
+    pub fn rotate_early(&mut self) -> Result<()> {
+        if self.core.versions.current.load().frozen.is_some() {
+            return Ok(());
+        }
+        self.log_blocks = FIRST_LOG_BLOCKS.max(self.log_blocks / LOG_GROWTH);
+        self.rotate()
+    }
+
+    /// Gives up a log that has been deleted, so that its commits are written again from memory.
+    #[inline]
+    fn check_log(&mut self, must_be_fresh: bool) {
+        if self.log.as_mut().is_some_and(|log| log.is_removed(must_be_fresh)) {
+            self.give_up_log();
+        }
+    }
+
     /// Ends the log. It is synced first, or a power cut could lose its commits and keep later ones.
     fn seal_log(&mut self) -> Result<()> {
         if self.sync_log()? {
@@ -223,7 +246,7 @@ impl Writer {
 
     /// Starts a log with room for at least `bytes`. On a disk that is nearly full, it is smaller.
     fn start_log(&mut self, bytes: u64) -> Result<LogWriter> {
-        let spare = disk_reserve::spare_bytes(&self.core, Write::Puts).unwrap_or(0);
+        let spare = disk_reserve::spare_bytes(&self.core, Write::Puts, &[]).unwrap_or(0);
         let blocks = self.log_blocks.min(log::blocks_for(spare / LOGS_IN_SPARE_ROOM));
         self.create_log(blocks.max(log::blocks_for(bytes)).max(FIRST_LOG_BLOCKS))
     }
@@ -235,7 +258,8 @@ impl Writer {
         let file = versions.new_file(FileName::Log);
         let random = self.core.options.seed.map_or_else(random, |it| mix(it ^ mix(file.number)));
         let salt = log::salt(versions.current.load().seed, random);
-        let log = LogWriter::create(&versions.folder, LogEntry { file, salt, synced: 0, blocks })?;
+        let entry = LogEntry { file, salt, synced: 0, blocks };
+        let log = LogWriter::create(&versions.folder, entry, self.core.options.threads)?;
         versions.edit(|manifest| {
             for log in &mut manifest.logs {
                 *log = sealed.filter(|sealed| sealed.file == log.file).unwrap_or(*log);
@@ -248,9 +272,12 @@ impl Writer {
 
     /// Makes every commit so far durable.
     pub fn sync(&mut self) -> Result<()> {
-        if self.must_flush {
-            return self.flush_all();
-        } else if self.sync_log()? {
+        self.check_log(true);
+        if self.must_flush { self.flush_all() } else { self.sync_and_confirm() }
+    }
+
+    fn sync_and_confirm(&mut self) -> Result<()> {
+        if self.sync_log()? {
             self.confirm();
         }
         Ok(())

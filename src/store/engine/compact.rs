@@ -9,17 +9,19 @@
 
 use super::core::Core;
 use super::progress::Meter;
-use super::reclaim::ANY_SHARE;
+use super::reclaim::Worth;
 use super::reserved_runs::{Reservation, Reserved};
 use crate::error::{Error, Result};
 use crate::page::{Format, Goal};
-use crate::segment::{Cursor, Direction, KeyRange, Profile, Progress, Spread};
+use crate::segment::{Cursor, Profile, Progress, Spread};
 use crate::store::Discard;
 use crate::store::change::KeyspaceId;
-use crate::store::tree::LEAST_DEAD_BYTES;
-use crate::store::tree::{self, DiscardPolicy, FileId, Hole, Merge, Part, Run, STALL_RUNS, Tree};
+use crate::store::span::Span;
+use crate::store::tree::{self, DiscardPolicy, Hole, Layers, Part, Run, Tree};
+use crate::store::tree::{FileId, LEAST_DEAD_BYTES, STALL_RUNS};
 use crate::sync::Mutex;
 use std::collections::BTreeMap;
+use std::iter::repeat;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -28,10 +30,13 @@ const MARGIN: f64 = 1.1;
 
 pub struct Compactor {
     pub(super) core: Arc<Core>,
-    reserved: Reserved,
-    /// For each tree, the files that were last looked into, and how much of them is dead.
-    dead: Mutex<BTreeMap<KeyspaceId, (Vec<FileId>, u64)>>,
+    pub(super) reserved: Reserved,
+    /// For each tree, the state that was last looked into, and how much of it is dead.
+    dead: Mutex<BTreeMap<KeyspaceId, (TreeState, u64)>>,
 }
+
+/// All that bears on what is dead in a tree: its inline changes, and its parts with their erased spans.
+type TreeState = (Vec<u8>, Vec<FileId>, Vec<Span>);
 
 /// How a merge ended, if it did not fail.
 pub enum Merged {
@@ -52,32 +57,36 @@ impl Compactor {
         let Core { options, versions, .. } = &*self.core;
         let least_bytes = options.memtable_bytes as u64 / 256;
         let free = options.auto_compact.then(|| versions.folder.free_bytes())?;
-        self.reserved.due(versions, |keyspace, Tree { runs, .. }, is_blocked| {
+        self.reserved.due(versions, |keyspace, tree @ Tree { runs, .. }, is_taken| {
             let bytes = tree::raw_bytes(runs);
-            let dead = self.dead_bytes(keyspace, runs);
+            let dead = self.dead_bytes(keyspace, tree);
             let can_afford = |window: Range<usize>| {
                 let dropped = if window.len() == runs.len() { dead } else { 0 };
                 let runs = &runs[window];
                 tree::raw_bytes(runs).saturating_sub(dropped) <= most_bytes
                     && fits(runs, dropped, free)
             };
-            let is_half_dead = dead >= (bytes / 2).max(LEAST_DEAD_BYTES);
-            tree::plan(runs, (least_bytes, is_half_dead), is_blocked, can_afford)
+            let is_all_due = dead >= (bytes / 2).max(LEAST_DEAD_BYTES) || tree.has_many_spans();
+            let is_blocked = |run: &Run| is_taken(run) || !run.is_whole();
+            tree::plan(runs, (least_bytes, is_all_due), is_blocked, can_afford)
         })
     }
 
-    /// [`tree::dead_bytes`], which is worked out once for each state of a tree.
-    fn dead_bytes(&self, keyspace: KeyspaceId, runs: &[Run]) -> u64 {
+    /// [`Tree::dead_bytes`], which is worked out once for each state of a tree.
+    pub(super) fn dead_bytes(&self, keyspace: KeyspaceId, tree: &Tree) -> u64 {
         let mut known = self.dead.lock();
-        if runs.len() < 2 || tree::raw_bytes(runs) < LEAST_DEAD_BYTES {
+        if tree::raw_bytes(&tree.runs) < LEAST_DEAD_BYTES {
             known.remove(&keyspace);
             return 0;
         }
-        let (of, dead) = known.entry(keyspace).or_default();
-        let files = runs.iter().flat_map(Run::parts).map(|part| part.file);
-        if !of.iter().copied().eq(files.clone()) {
-            *of = files.collect();
-            *dead = tree::dead_bytes(runs, self.core.versions.current.load().seed);
+        let erased = |run: &Run| run.parts().iter().find(|it| !it.erased.is_empty()).cloned();
+        let spans =
+            tree.runs.iter().filter_map(erased).flat_map(|it| Vec::from_iter(it.erased.spans()));
+        let files = tree.parts().map(|part| part.file).collect();
+        let now = (tree.inline_changes().into(), files, spans.collect());
+        let (state, dead) = known.entry(keyspace).or_default();
+        if *state != now {
+            (*state, *dead) = (now, tree.dead_bytes(self.core.versions.current.load().seed));
         }
         *dead
     }
@@ -89,21 +98,27 @@ impl Compactor {
 
     /// Does one merge that is due, and says whether there was one.
     pub(super) fn merge_due(&self) -> Result<bool> {
+        if self.core.options.auto_compact && self.drop_erased()? {
+            return Ok(true);
+        }
         let Some(inputs) = self.reserve_due(u64::MAX) else {
             return Ok(false);
         };
-        self.merge_quietly(&inputs, false).map(|_| true)
+        self.merge_quietly(&inputs).map(|_| true)
     }
 
-    /// Does the merges that are due, as long as they and what closing has `flushed` come to less than
-    /// a full memtable. A process that opens the store for one write never leaves time for those of
-    /// the background.
-    pub(super) fn merge_before_closing(&self, flushed: u64) -> Result<()> {
-        let mut left = (self.core.options.memtable_bytes as u64).saturating_sub(flushed);
-        while let Some(inputs) = self.reserve_due(left) {
-            left = left.saturating_sub(self.merge_quietly(&inputs, true)?);
+    /// Does the merges that are due, and reclaims dead records, as far as that fits in what is `left`
+    /// for a close to write. A process that opens the store for one write never leaves time for the
+    /// background.
+    pub(super) fn merge_before_closing(&self, left: &mut u64) -> Result<()> {
+        if !self.core.options.auto_compact {
+            return Ok(());
         }
-        Ok(())
+        while self.drop_erased()? {}
+        while let Some(inputs) = self.reserve_due(*left) {
+            *left = left.saturating_sub(self.merge_quietly(&inputs)?);
+        }
+        self.reclaim_before_closing(left)
     }
 
     /// Back-pressure: merges, or waits for merges, while a tree has too many runs. Writes go on
@@ -129,10 +144,9 @@ impl Compactor {
     }
 
     /// Gives the raw bytes of the records that it has copied.
-    fn merge_quietly(&self, inputs: &Reservation, outlasts_close: bool) -> Result<u64> {
+    fn merge_quietly(&self, inputs: &Reservation) -> Result<u64> {
         let silent = Progress::default();
-        let meter = Meter::new(&self.core.gate, &silent, "compacting", 0);
-        let mut meter = if outlasts_close { meter.outlasting_close() } else { meter };
+        let mut meter = Meter::new(&self.core.gate, &silent, "compacting", 0);
         self.merge(inputs, 0..inputs.runs.len(), &DiscardPolicy::default(), &mut meter)?;
         Ok(meter.done)
     }
@@ -140,6 +154,7 @@ impl Compactor {
     /// Makes each keyspace one clean run, or as few as its losses allow. Where there is no room for
     /// that, it is enough if dead records can be dropped. The runs get `profile`, or else the store's.
     pub(super) fn compact_all(&self, profile: Option<Profile>, progress: &Progress) -> Result<()> {
+        while self.drop_erased()? {}
         let trees = self.core.versions.current.load().trees.clone();
         let total =
             trees.values().map(|tree| tree::raw_bytes(&tree.runs)).fold(0, u64::saturating_add);
@@ -148,8 +163,8 @@ impl Compactor {
         let mut meter = Meter::new(&self.core.gate, progress, "compacting", total);
         let mut loss = None;
         for keyspace in keyspaces {
-            let has_reclaimed =
-                !self.has_room_to_merge(keyspace) && self.reclaim(keyspace, ANY_SHARE)?;
+            let has_reclaimed = !self.has_room_to_merge(keyspace)
+                && self.reclaim(keyspace, Worth::AnyRecord, &mut { u64::MAX })?;
             let is_left = has_reclaimed && !self.has_room_to_merge(keyspace);
             let Some(mut inputs) = self.reserve_tree(keyspace).filter(|_| !is_left) else {
                 continue;
@@ -174,12 +189,11 @@ impl Compactor {
     /// crosses a loss, so all the runs are read first, and a loss leaves each as it is.
     pub(super) fn convert(&self, profile: Profile, progress: &Progress) -> Result<()> {
         let version = self.core.versions.current.load_full();
-        let runs = || version.trees.values().flat_map(|tree| tree.runs.chunks(1));
-        let total = runs().map(tree::raw_bytes).fold(0, u64::saturating_add);
+        let runs = || version.trees.iter().flat_map(|(&id, it)| it.runs.chunks(1).zip(repeat(id)));
+        let total = runs().map(|(run, _)| tree::raw_bytes(run)).fold(0, u64::saturating_add);
         let mut meter = Meter::new(&self.core.gate, progress, "checking", total);
-        for run in runs() {
-            let records =
-                Merge::new(Vec::new(), run, &KeyRange::all(), Direction::Forward, version.seed);
+        for (run, keyspace) in runs() {
+            let records = Layers::whole(keyspace).merge(run, version.seed);
             let mut records = records.for_rewrite(Discard::Nothing);
             while records.step().map_err(|hole| hole.error)? {
                 meter.add(Part::raw_bytes_of(records.key(), records.value()))?;
@@ -193,8 +207,8 @@ impl Compactor {
     fn has_room_to_merge(&self, keyspace: KeyspaceId) -> bool {
         let version = self.core.versions.current.load();
         let free = self.core.versions.folder.free_bytes();
-        let runs = version.trees.get(&keyspace).map_or(&[][..], |tree| &tree.runs);
-        fits(runs, self.dead_bytes(keyspace, runs), free)
+        let tree = version.trees.get(&keyspace);
+        tree.is_none_or(|tree| fits(&tree.runs, self.dead_bytes(keyspace, tree), free))
     }
 
     /// Whether rewriting these runs would gain nothing.
@@ -203,6 +217,7 @@ impl Compactor {
         let profile = inputs.profile.unwrap_or(self.core.versions.profile());
         let is_clean = |part: &Part| {
             (part.tombstones == 0 || !is_bottom)
+                && part.erased.is_empty()
                 && !part.has_gap
                 && part.spread == Spread::Pieces
                 && part.reader.as_ref().is_ok_and(|reader| {
@@ -213,7 +228,8 @@ impl Compactor {
                             .is_ok_and(|report| report.is_healthy())
                 })
         };
-        matches!(&inputs.runs[span.clone()], [run] if run.parts().iter().all(is_clean))
+        inputs.inline.is_none()
+            && matches!(&inputs.runs[span.clone()], [run] if run.parts().iter().all(is_clean))
     }
 
     /// Replaces some of the reserved runs with one.
@@ -230,15 +246,15 @@ impl Compactor {
             let place = runs.iter().take_while(|run| !run.holds(part.file)).count();
             Merged::Blocked(span.start + place, error)
         };
-        for part in runs.iter().flat_map(|run| run.parts()) {
+        for part in runs.iter().flat_map(Run::parts).filter(|part| !part.is_all_erased()) {
             if let (Err(error), Discard::Nothing) = (part.reader(), discard) {
                 return Ok(blocked(part, error));
             }
         }
         self.core.versions.rewrite_if_dirty()?;
         let seed = self.core.versions.current.load().seed;
-        let records = Merge::new(Vec::new(), runs, &KeyRange::all(), Direction::Forward, seed);
-        let mut records = records.for_rewrite(discard);
+        let records = Layers::whole(inputs.keyspace).over_inline(&inputs.inline)?.merge(runs, seed);
+        let mut records = records.showing_oldest(runs.len()).for_rewrite(discard);
         let overlaps = self.core.options.overlaps_builds() && inputs.is_manual;
         let mut writer = self
             .core
@@ -252,20 +268,13 @@ impl Compactor {
             holed = Some(hole.part.clone());
             policy.allow(hole)
         };
-        let copied = writer.copy(&mut records, keep_tombstones, on_hole, |bytes| meter.add(bytes));
+        let copied = writer.copy(&mut records, |_| keep_tombstones, on_hole, |it| meter.add(it));
         match (copied, holed) {
             (Err(error), Some(part)) if discard == Discard::Nothing && error.is_data_loss() => {
                 drop(writer);
                 tracing::error!(%error, "compaction will go round a segment with lost records");
-                if !part.has_gap {
-                    let marked = part.clone().marked(true);
-                    self.core.versions.replace_part(
-                        inputs.keyspace,
-                        part.file,
-                        Some(marked),
-                        None,
-                    )?;
-                }
+                self.core.versions.mark_gap(inputs.keyspace, &part)?;
+                self.core.counters.alarms.add((!part.has_gap).into());
                 return Ok(blocked(&part, error));
             }
             (copied, _) => copied?,
@@ -273,11 +282,10 @@ impl Compactor {
 
         let new_run = writer.finish()?.open()?;
         let merged = new_run.entries();
-        let replaced = Vec::from_iter(runs.iter().map(Run::id));
         self.core.versions.edit_with([new_run], |manifest| {
-            manifest.replace_runs(inputs.keyspace, &replaced, merged);
+            manifest.edit(inputs.keyspace, |it| it.replace_runs(runs, merged));
         })?;
-        self.core.counters.compactions.add(1);
+        self.core.counters.note_rewritten(runs.iter().flat_map(Run::parts));
         tracing::debug!(store = %self.core.gate.path.display(), runs = runs.len(), "compacted");
         Ok(Merged::Done(records.held_back()))
     }

@@ -2,27 +2,28 @@
 //! can still flush, delete and reclaim.
 
 use super::core::Core;
-use crate::error::{Error, Result};
+use super::inlining::Budget;
+use crate::error::Error;
 use crate::segment::Profile;
-use crate::store::disk::log::LogWriter;
-use crate::store::tree::{self, Part, Tree};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use crate::store::change::Edit;
+use crate::store::memtable::{Tallies, Tally};
+use crate::store::tree::{self, Part, Tree, Version};
 
-/// What a record takes on the disk in a log and a segment together, at most, as a multiple of its
-/// size.
-const TIMES_IN_ALL: u64 = 7;
+/// Up to so many raw bytes, a segment or a copy of the manifest has only the smallest planes, and
+/// takes at most this much.
+const SMALL_BYTES: u64 = 13_000;
+const SMALL_SEGMENT_BYTES: u64 = 240 << 10;
+const SMALL_MANIFEST_BYTES: u64 = 168 << 10;
 
-/// The smallest segment, which is what each keyspace that has changed adds to a flush.
-const LEAST_SEGMENT_BYTES: u64 = 224 << 10;
+/// What a larger one takes at most, besides a multiple of its raw bytes.
+const SEGMENT_OVERHEAD: u64 = 500 << 10;
+const MANIFEST_OVERHEAD: u64 = 372 << 10;
 
-/// Room for a new log, or two new copies of the manifest.
-const LEAST_RESERVE: u64 = 512 << 10;
+/// The smallest log.
+const LOG_BYTES: u64 = 256 << 10;
 
 /// Puts leave at least this much more, for deletes.
 const LEAST_FOR_DELETES: u64 = 1 << 20;
-
-/// The disk is asked again after this much has been written, since others write to it too.
-const MOST_ALLOWED: u64 = 16 << 20;
 
 /// What a commit does to the room that the store needs.
 #[derive(Clone, Copy, PartialEq)]
@@ -31,56 +32,114 @@ pub enum Write {
     OnlyDeletes = 1,
 }
 
-/// For each kind of write, the bytes that may be committed before the disk is asked again.
-#[derive(Default)]
-pub struct Allowance([AtomicU64; 2]);
-
-impl Allowance {
-    /// Takes `commit` out of it, if the disk has room for that beside the reserve.
-    #[inline]
-    pub fn take(&self, core: &Core, write: Write, commit: &[u8]) -> Result<()> {
-        let allowed = &self.0[write as usize];
-        let bytes = LogWriter::bytes_of([commit].into_iter());
-        if allowed.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes)).is_ok() {
-            return Ok(());
-        }
-        let left = spare_bytes(core, write).and_then(|it| (it / TIMES_IN_ALL).checked_sub(bytes));
-        // The other half is for the other kind.
-        allowed.store((left.unwrap_or(0) / 2).min(MOST_ALLOWED), Relaxed);
-        left.map(drop).ok_or_else(|| disk_full(core))
-    }
-}
-
-/// The free room beyond the reserve, or `None` if the reserve itself is not free.
+/// The room beyond the reserve that is free once `commit` is flushed, or `None` if there is none.
 ///
 /// The reserve is what it takes to flush, and then to rewrite the largest segment. For puts it also
 /// has room for deletes.
-pub fn spare_bytes(core: &Core, write: Write) -> Option<u64> {
+pub fn spare_bytes(core: &Core, write: Write, commit: &[u8]) -> Option<u64> {
     let Some(free) = core.versions.folder.free_bytes() else { return Some(u64::MAX) };
-    let version = core.versions.current.load();
-    let parts = version.trees.values().flat_map(Tree::parts);
-    let largest = parts.map(Part::file_bytes).max().unwrap_or(0);
-    let changed = version.raw_bytes_in_memory().min(version.trees.len() as u64);
-    let to_flush = flush_bytes(core) + changed * LEAST_SEGMENT_BYTES;
-    let for_deletes = if write == Write::Puts { LEAST_FOR_DELETES + largest / 4 } else { 0 };
-    // Each copy of the manifest is armored.
-    let inline = 6 * tree::inline_bytes(&version.trees) as u64;
-    free.checked_sub(LEAST_RESERVE + inline + to_flush + largest + for_deletes)
+    let version = core.versions.current.load_full();
+    let largest = tree::parts_of(&version.trees).map(Part::file_bytes).max().unwrap_or(0);
+    let manifest = manifest_bytes(&version);
+    let bytes = version.raw_bytes_in_memory() + commit.len() as u64 + manifest;
+    if free / 64 > bytes + largest + most_jumps(&version) {
+        return Some(free / 2);
+    }
+    let flush = Flush::of(core, &version, commit);
+    let for_deletes = if write == Write::Puts {
+        // A keyspace's worth of tombstones may take the manifest over to larger planes.
+        let jump = copy_bytes(flush.manifest + SMALL_BYTES) - copy_bytes(flush.manifest);
+        LEAST_FOR_DELETES.max(4 * jump).max(largest / 4)
+    } else {
+        0
+    };
+    // Making a log must not change what is spare. Every log is gone before a segment is rewritten.
+    let next_log = if version.raw_bytes_in_memory() == 0 { LOG_BYTES } else { 0 };
+    let growth = 2 * copy_bytes(flush.manifest).saturating_sub(copy_bytes(manifest));
+    free.checked_sub(flush.room() + growth + next_log + largest.max(LOG_BYTES) + for_deletes)
 }
 
-/// A flush that fails ends the log, which may still have room for deletes.
-pub fn require_room_to_flush(core: &Core) -> Result<()> {
-    let needed = LEAST_RESERVE / 2 + flush_bytes(core);
-    let fits = core.versions.folder.free_bytes().is_none_or(|free| needed <= free);
-    if fits { Ok(()) } else { Err(disk_full(core)) }
+/// The most by which a flush can come to take more than a multiple of the bytes that are added to it.
+pub fn most_jumps(version: &Version) -> u64 {
+    (version.trees.len() as u64 + 4) * SEGMENT_OVERHEAD
 }
 
-/// What the records in memory take in segments of a MiB, if they do not compress.
-fn flush_bytes(Core { versions, .. }: &Core) -> u64 {
-    let quarters = if versions.profile() == Profile::Armored { 14 } else { 9 };
-    versions.current.load().raw_bytes_in_memory() / 4 * quarters
+/// Whether a flush is likely to fit. One that fails ends the log, which may still have room for
+/// deletes.
+pub fn has_room_to_flush(core: &Core) -> bool {
+    let needed = || Flush::of(core, &core.versions.current.load_full(), &[]).room();
+    core.versions.folder.free_bytes().is_none_or(|free| needed() <= free)
+}
+
+/// Whether there is room to give every keyspace a segment for its inline changes, and then to merge.
+pub fn has_room_to_evict(core: &Core) -> bool {
+    let trees = core.versions.current.load().trees.clone();
+    let evicted = trees.values().filter(|it| it.inline.is_some() && !it.runs.is_empty()).count();
+    let spare = spare_bytes(core, Write::OnlyDeletes, &[]).unwrap_or(0);
+    evicted as u64 * SEGMENT_OVERHEAD <= spare
 }
 
 pub fn disk_full(core: &Core) -> Error {
     Error::DiskFull { path: core.gate.path.clone() }
+}
+
+/// What flushing would write, at most.
+struct Flush {
+    segments: u64,
+    /// The raw bytes of the manifest after it.
+    manifest: u64,
+}
+
+impl Flush {
+    /// That of both memtables in turn, with `commit` in the newer.
+    fn of(core: &Core, version: &Version, commit: &[u8]) -> Flush {
+        let mut flush = Flush { segments: 0, manifest: manifest_bytes(version) };
+        let mut newer = version.active.with_tallies(Tallies::clone);
+        Edit::all_of(commit).for_each(|it| newer.entry(it.keyspace()).or_default().add(&it, None));
+        let older = version.frozen.as_ref().map(|it| it.memtable.with_tallies(Tallies::clone));
+        let mut budget = Budget::new(core, &version.trees);
+        for (keyspace, tree) in version.trees.iter() {
+            let mut inline = tree.inline_changes().len() as u64;
+            let tallies = older.iter().chain([&newer]).filter_map(|all| all.get(keyspace));
+            for &Tally { bytes, put_bytes, span_bytes, .. } in tallies {
+                // With nothing under them, tombstones and spans are dropped.
+                let is_bare = tree.runs.is_empty() && older.is_none();
+                let added = if is_bare { put_bytes } else { bytes };
+                flush.manifest += if is_bare { 0 } else { span_bytes };
+                if budget.take(inline as usize, (inline + added).try_into().unwrap_or(usize::MAX)) {
+                    (inline, flush.manifest) = (inline + added, flush.manifest + added);
+                } else {
+                    let raw = std::mem::take(&mut inline) + added;
+                    flush.segments += run_bytes(raw, core.versions.profile());
+                    flush.manifest += 256;
+                }
+            }
+        }
+        flush
+    }
+
+    /// Both copies of the manifest take their room before either is replaced.
+    fn room(&self) -> u64 {
+        self.segments + 2 * copy_bytes(self.manifest)
+    }
+}
+
+/// The most that a run of so many `raw` bytes takes, if they do not compress.
+fn run_bytes(raw: u64, profile: Profile) -> u64 {
+    let quarters = if profile == Profile::Armored { 14 } else { 9 };
+    if raw <= SMALL_BYTES { SMALL_SEGMENT_BYTES } else { SEGMENT_OVERHEAD + raw / 4 * quarters }
+}
+
+/// The same for a copy of the manifest.
+fn copy_bytes(raw: u64) -> u64 {
+    if raw <= SMALL_BYTES { SMALL_MANIFEST_BYTES } else { MANIFEST_OVERHEAD + 3 * raw }
+}
+
+/// About the length of the manifest's record.
+fn manifest_bytes(version: &Version) -> u64 {
+    let of_tree = |tree: &Tree| {
+        let parts = tree.parts().map(|part| 40 + part.first.len() + part.last.len()).sum::<usize>();
+        (16 + tree.name.len() + tree.inline_changes().len() + parts) as u64 + tree.span_bytes
+    };
+    200 + version.trees.values().map(of_tree).sum::<u64>()
 }

@@ -25,6 +25,8 @@ pub struct Gate {
     lock: Mutex<Option<Lock>>,
     /// Keeps new work out, and tells long work to stop.
     is_closing: AtomicBool,
+    /// All other work has ended, and what closing does itself is not to stop.
+    is_emptied: AtomicBool,
     /// How many [`Entry`]s there are. Closing waits for `emptied`, under `leaving`, until none is.
     inside: AtomicUsize,
     leaving: Mutex<()>,
@@ -55,6 +57,7 @@ impl Gate {
             process: Process::current(),
             lock: Mutex::new(lock),
             is_closing: false.into(),
+            is_emptied: false.into(),
             inside: 0.into(),
             leaving: Mutex::default(),
             emptied: Condvar::default(),
@@ -72,14 +75,18 @@ impl Gate {
     /// Fails unless the calling thread may start to write.
     #[inline]
     pub(super) fn check_writable(&self) -> Result<()> {
-        self.check_running()?;
+        if self.is_closing() || self.is_forked() {
+            return Err(self.refusal());
+        }
         self.check_not_called_back()?;
         if self.is_read_only { Err(self.refusal()) } else { Ok(()) }
     }
 
+    /// Fails if work that is inside the gate is to stop.
     #[inline]
     pub(super) fn check_running(&self) -> Result<()> {
-        if self.is_closing() || self.is_forked() { Err(self.refusal()) } else { Ok(()) }
+        let is_awaited = self.is_closing() && !self.is_emptied.load(SeqCst);
+        if is_awaited || self.is_forked() { Err(self.refusal()) } else { Ok(()) }
     }
 
     /// Refuses a callback of the store's own work, which would wait for the work that waits for it.
@@ -125,6 +132,7 @@ impl Gate {
         debug_assert!(self.is_closing(), "work that is not told to stop may never end");
         let mut closing = self.lock.lock();
         self.emptied.wait_while(&mut self.leaving.lock(), |()| self.inside.load(SeqCst) > 0);
+        self.is_emptied.store(true, SeqCst);
         let lock = closing.take();
         (closing, lock)
     }

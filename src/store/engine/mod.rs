@@ -5,8 +5,10 @@
 //! | `Gate` | The folder's lock, and whether the store still takes writes |
 //! | `VersionSet` | The current version, the manifest, and the numbering and deletion of files |
 //! | [`Compactor`] | The runs that are being merged |
-//! | [`Background`] | The flush, compaction and scrub threads, and their last failures |
+//! | [`Background`] | The threads, and the last failures of flushes and merges |
 //! | [`CommitPath`] | The queue of commits, and the log |
+//! | `Admission` | The room on the disk that commits may take |
+//! | [`Upkeep`] | When the store scrubs, mends and flushes of its own accord |
 //! | `Turns` | Whether plain writes or one transaction may change records |
 //!
 //! Each uses only those above it. The first two, the options and the counters are the [`Core`].
@@ -17,13 +19,15 @@
 //!
 //! 1. a turn, for whatever changes records;
 //! 2. the gate, which any number of threads may be inside (closing waits for them);
-//! 3. the commit path's writer;
-//! 4. a reservation of runs, or the background's flush lock;
-//! 5. the version set's manifest.
+//! 3. the admission, or the upkeep;
+//! 4. the commit path's writer;
+//! 5. a reservation of runs, or the background's flush lock;
+//! 6. the version set's manifest.
 //!
 //! None of them is taken under any other lock. A store with no threads does its background work
 //! under the writer, and enters the gate again for it. That is safe, since entering never waits.
 
+mod admission;
 mod background;
 mod backup;
 mod bulk;
@@ -36,6 +40,7 @@ mod gate;
 mod inlining;
 mod line;
 mod part_survey;
+mod placing;
 mod progress;
 mod reading;
 mod reclaim;
@@ -43,8 +48,8 @@ mod recover;
 mod refresh;
 mod repair;
 mod reserved_runs;
-mod scrub;
 mod turns;
+mod upkeep;
 mod verify;
 mod versions;
 
@@ -55,44 +60,50 @@ pub use recover::Recovered;
 pub use turns::SoleTurn;
 pub use verify::{Findings, Scope, verify};
 
-use super::StoreReport;
-use super::change::{Change, Commit, KeyspaceId};
-use super::disk::KeyspaceEntry;
-use super::disk::MAX_NAME_LEN;
-use super::tree::DEFAULT_KEYSPACE;
+use super::change::{Commit, KeyspaceId};
+use super::disk::{Bookmark, KeyspaceEntry, MAX_NAME_LEN};
+use super::tree::{DEFAULT_KEYSPACE, Version};
+use super::{Discard, StoreReport};
 use crate::error::{Error, Result};
 use crate::keys::KeyType;
 use crate::segment::{Profile, Progress};
+use admission::Admission;
 use background::Background;
 use commit::CommitPath;
 use compact::Compactor;
-use disk_reserve::{Allowance, Write};
-use inlining::Besides;
-use reclaim::{ANY_SHARE, WORTH_RECLAIMING};
+use placing::Besides;
 use refresh::Follower;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use turns::Turns;
+use upkeep::Upkeep;
 
 pub struct Engine {
     pub core: Arc<Core>,
     pub compactor: Arc<Compactor>,
     pub background: Arc<Background>,
     commits: CommitPath,
-    allowance: Allowance,
+    admission: Admission,
+    pub upkeep: Upkeep,
     pub turns: Turns,
     follower: Follower,
 }
 
 impl Engine {
     /// `has_logs` says whether the memtable holds commits that were replayed from logs.
-    fn new(core: Arc<Core>, has_logs: bool, replayed: u64) -> Engine {
+    fn new(
+        core: Arc<Core>,
+        has_logs: bool,
+        replayed: u64,
+        bookmarks: Vec<(Bookmark, String)>,
+    ) -> Engine {
         let compactor = Arc::new(Compactor::new(core.clone()));
         let background = Arc::new(Background::new(core.clone(), compactor.clone()));
         let commits = CommitPath::new(core.clone(), background.clone(), has_logs);
         let follower = Follower::new(&core.versions.manifest(), replayed);
-        let (allowance, turns) = Default::default();
-        Engine { core, compactor, background, commits, allowance, turns, follower }
+        let (admission, turns) = Default::default();
+        let upkeep = Upkeep::new(&core, bookmarks);
+        Engine { core, compactor, background, commits, admission, upkeep, turns, follower }
     }
 
     /// Takes a store over for writing: heals the manifest, clears away leftovers, and flushes what
@@ -106,7 +117,7 @@ impl Engine {
     /// Starts the background threads.
     pub fn start(self: &Arc<Self>) -> Result<()> {
         let engine = self.clone();
-        self.background.start(move |progress| engine.scrub_on(progress))
+        self.background.start(self.upkeep.first_pause(), move || engine.keep_up())
     }
 
     /// Makes a commit durable, unless the store is buffered, and then visible. `keyspaces` are those
@@ -146,25 +157,8 @@ impl Engine {
         if commit.is_empty() {
             return Ok(());
         }
-        let has_puts = Change::all_of(&commit).any(|change| change.value.is_some());
-        let write = if has_puts { Write::Puts } else { Write::OnlyDeletes };
-        let admit = || self.allowance.take(&self.core, write, &commit);
-        admit().or_else(|_| self.make_room(write, admit))?;
+        let _admitted = self.admit(&commit)?;
         self.commits.commit(commit, on_queued)
-    }
-
-    /// Frees room, in ever dearer ways, until `admit` succeeds.
-    #[cold]
-    fn make_room(&self, write: Write, admit: impl Fn() -> Result<()>) -> Result<()> {
-        // A log takes more room than a segment, and what has been deleted may still take some.
-        disk_reserve::require_room_to_flush(&self.core)?;
-        self.commits.writer().flush_and(Besides::EvictOverRuns)?;
-        let free = |share| self.compactor.free_room(share).and_then(|()| admit());
-        match admit().or_else(|_| free(WORTH_RECLAIMING)) {
-            // Deleting is the way out of a full disk, so any gain is worth its cost.
-            Err(Error::DiskFull { .. }) if write == Write::OnlyDeletes => free(ANY_SHARE),
-            admitted => admitted,
-        }
     }
 
     /// Makes every commit so far durable.
@@ -185,11 +179,15 @@ impl Engine {
     /// Makes each keyspace one clean run, or as few as its losses allow.
     pub fn compact(&self, profile: Option<Profile>, progress: &Progress) -> Result<()> {
         let _open = self.core.gate.enter()?;
-        self.commits.writer().flush_and(Besides::EvictOverRuns)?;
+        let evicts = disk_reserve::has_room_to_evict(&self.core);
+        let besides = if evicts { Besides::EvictOverRuns } else { Besides::Nothing };
+        self.commits.writer().flush_and(besides)?;
+        let progress = self.core.gate.keeping_out(progress);
         match profile.filter(|&profile| profile != self.core.versions.profile()) {
-            Some(profile) => self.compactor.convert(profile, &self.core.gate.keeping_out(progress)),
-            None => self.compactor.compact_all(None, &self.core.gate.keeping_out(progress)),
+            Some(profile) => self.compactor.convert(profile, &progress)?,
+            None => self.compactor.compact_all(None, &progress)?,
         }
+        if evicts { Ok(()) } else { self.commits.writer().flush_and(Besides::Tidy) }
     }
 
     /// The keyspace of this name, which is made if need be.
@@ -235,15 +233,33 @@ impl Engine {
         Ok(true)
     }
 
-    /// Verifies, and repairs what can be repaired.
-    pub fn scrub(&self, progress: &Progress) -> Result<StoreReport> {
-        let _open = self.core.gate.enter()?;
+    /// Verifies, repairs what can be repaired, and does with what is lost as `discard` says.
+    pub fn scrub(&self, discard: Discard, progress: &Progress) -> Result<StoreReport> {
         let progress = self.core.gate.keeping_out(progress);
+        if discard != Discard::Nothing {
+            self.turns.check_wait(&self.core.gate)?;
+        }
+        let open = self.core.gate.enter()?;
+        // A loss that has been erased is none, and only the manifest's spans are known to a part.
+        if self.core.versions.current.load().view().memtables().any(|(it, _)| it.has_erasures()) {
+            self.commits.writer().flush_all()?;
+        }
         let findings = verify(&self.core, Scope::All, &BTreeMap::new(), &progress)?;
-        findings.repair_live(self)?;
+        findings.repair_live(self, discard)?;
         self.core.counters.scrubs.add(1);
         self.background.wake();
-        Ok(findings.report)
+        if discard == Discard::Nothing || findings.report.is_recoverable() {
+            return Ok(findings.report);
+        }
+        drop(open);
+        let _turn = self.turns.shared_after_all(&self.core, &progress)?;
+        let _open = self.core.gate.enter()?;
+        let discarded = findings.discard(self, discard, &progress);
+        // Records may have come back where scans have noted that there are none.
+        let mut writer = self.commits.writer();
+        writer.flush_all()?;
+        self.core.versions.publish(Version::renew_memtable);
+        discarded.map(|discarded_older| StoreReport { discarded_older, ..findings.report })
     }
 
     /// Closes, and removes the store's files if no keyspace holds anything.
@@ -274,14 +290,16 @@ impl Engine {
         if lock.is_none() || !flush {
             return Ok(());
         }
-        let flushed = self.core.versions.current.load().memory_bytes();
-        self.commits.writer().flush_all()?;
-        self.core.versions.rewrite_if_dirty()?;
-        if self.core.counters.flushes.get() + self.core.counters.ingestions.get() > 0
-            && let Err(error) = self.compactor.merge_before_closing(flushed)
+        let in_memory = self.core.versions.current.load().memory_bytes();
+        let mut left = (self.core.options.memtable_bytes as u64).saturating_sub(in_memory);
+        let flushed = self.commits.writer().flush_all();
+        let flushed = flushed.and_then(|()| self.core.versions.rewrite_if_dirty());
+        if flushed.is_ok()
+            && !self.upkeep.is_urgent(&self.core)
+            && let Err(error) = self.compactor.merge_before_closing(&mut left)
         {
             tracing::warn!(%error, "a compaction failed while closing; nothing is lost");
         }
-        Ok(())
+        flushed.and(self.keep_up_before_closing(left))
     }
 }

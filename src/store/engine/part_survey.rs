@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::page::Goal;
 use crate::segment::{KeyRange, PageState, Progress, Reader, Report};
 use crate::store::disk::{FileName, as_loss};
-use crate::store::tree::{Part, covers, parts_of};
+use crate::store::tree::{Part, RunCursor, covers, parts_of};
 use std::sync::Arc;
 
 const SHIFTED: &str = "its pages have shifted, as when bytes are inserted or dropped, or line ends \
@@ -105,7 +105,9 @@ impl<'a> PartSurvey<'a> {
         if readings.iter().all(|reading| !reading.holes.is_empty()) {
             readings.extend(self.readings_elsewhere(shows_forgery, progress)?);
         }
-        let mut best = PartFindings { holes: vec![self.part.keys()], ..PartFindings::default() };
+        let unread = RunCursor::of_part(Part { reader: Err("".into()), ..self.part.clone() });
+        let holes = unread.holes().collect::<Result<_>>()?;
+        let mut best = PartFindings { holes, ..PartFindings::default() };
         for Reading { reader, holes, mending } in readings {
             if !best.holes.is_empty() && holes.iter().all(|hole| covers(&best.holes, hole)) {
                 let repair = holes.is_empty().then_some(mending);

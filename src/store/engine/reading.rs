@@ -2,8 +2,8 @@
 
 use super::part_survey::Repair;
 use crate::error::Result;
-use crate::segment::{Direction, KeyRange, Reader};
-use crate::store::tree::{Part, Run, RunCursor};
+use crate::segment::{KeyRange, Reader};
+use crate::store::tree::{Part, RunCursor};
 use std::sync::Arc;
 
 /// What one reader gives of a part.
@@ -21,7 +21,8 @@ impl Reading {
     /// only where the tree is lost, and nothing else `shows_forgery`.
     pub fn of(part: &Part, reader: Arc<Reader>, shows_forgery: bool) -> Result<Reading> {
         let through = |reader: Arc<Reader>, mending: fn(Arc<Reader>) -> Repair| {
-            let holes = holes_in(part.read_by(reader.clone()))?;
+            let holes =
+                RunCursor::of_part(part.read_by(reader.clone())).holes().collect::<Result<_>>()?;
             Ok(Reading { holes, mending: mending(reader.clone()), reader })
         };
         let Some(paranoid) = reader.to_paranoid() else { return through(reader, Repair::Rewrite) };
@@ -29,21 +30,6 @@ impl Reading {
         match proven.holes.is_empty() || shows_forgery || proven.reader.has_met_forgery() {
             true => Ok(proven),
             false => through(reader, Repair::Accept),
-        }
-    }
-}
-
-/// The keys for which a scan of `part` fails.
-fn holes_in(part: Part) -> Result<Vec<KeyRange>> {
-    let mut holes = Vec::new();
-    let Some(run) = Run::new(vec![part]) else { return Ok(holes) };
-    let mut cursor = RunCursor::new(&run, &KeyRange::all(), Direction::Forward);
-    loop {
-        match cursor.step() {
-            Ok(true) => {}
-            Ok(false) => return Ok(holes),
-            Err(hole) if hole.error.is_data_loss() => holes.push(hole.keys),
-            Err(hole) => return Err(hole.error),
         }
     }
 }

@@ -109,7 +109,7 @@ impl Recovered {
         }
         self.trees = manifest.open(|entry| match opened.get(&entry.file) {
             Some(earlier) if earlier.id == entry.id && earlier.has_all_files() => {
-                Ok(Part { entry: entry.clone(), ..earlier.clone() })
+                Ok(earlier.clone())
             }
             _ => self.folder.open_part(entry, manifest.seed),
         })?;
@@ -157,7 +157,7 @@ impl Recovered {
         let gate = Gate::new(folder.path.clone(), lock);
         let versions = VersionSet::new(options, folder, &listing, strays, copies, trees, memtable);
         let core = Core { options: options.clone(), gate, versions, counters: <_>::default() };
-        Engine::new(core.into(), has_logs, replayed)
+        Engine::new(core.into(), has_logs, replayed, listing.bookmarks)
     }
 }
 

@@ -8,11 +8,11 @@ use super::versions::VersionSet;
 use super::{Core, Engine};
 use crate::error::Result;
 use crate::media::Access;
-use crate::segment::{AtLoss, Direction, KeyRange, Output, Progress, Reader};
+use crate::segment::{AtLoss, Output, Progress, Reader};
 use crate::store::Discard;
 use crate::store::change::KeyspaceId;
 use crate::store::disk::MANIFESTS;
-use crate::store::tree::{self, FileId, Merge, Part, Run, Trees};
+use crate::store::tree::{self, FileId, Layers, Part, Run, Trees};
 use std::sync::Arc;
 
 impl Findings {
@@ -36,8 +36,8 @@ impl Findings {
     }
 
     /// Repairs an open store, whose damaged logs are flushed away.
-    pub(super) fn repair_live(&self, engine: &Engine) -> Result<()> {
-        let repaired = self.repair(engine, Discard::Nothing);
+    pub(super) fn repair_live(&self, engine: &Engine, discard: Discard) -> Result<()> {
+        let repaired = self.repair(engine, discard);
         if self.bad_logs > 0 {
             engine.commits.writer().flush_all()?;
             engine.core.counters.mended_files.add(self.bad_logs);
@@ -56,19 +56,21 @@ impl Findings {
         }
     }
 
-    /// Has the store read its lost segments from wherever their pages were found, and changes no
-    /// file.
+    /// Has a read-only store read its lost segments from wherever their pages were found.
     pub fn use_stand_ins(&self, versions: &VersionSet) {
         let mut trees = Trees::clone(&versions.current.load().trees);
-        for (keyspace, file, reader) in &self.stand_ins {
-            if let Some(tree) = trees.get_mut(keyspace)
-                && let Some(part) = tree.part(*file).cloned()
-            {
-                tree.replace_part(part.read_by(reader.clone()));
-            }
-        }
+        trees.values_mut().for_each(|tree| self.put_stand_ins(&mut tree.runs));
         let trees = Arc::new(trees);
         versions.publish(|version| version.trees = trees.clone());
+    }
+
+    fn put_stand_ins(&self, runs: &mut [Run]) {
+        for run in runs {
+            let stand_in =
+                |part: &Part| Some(part.read_by(self.stand_ins.get(&part.file)?.clone()));
+            let parts = Vec::from_iter(run.parts().iter().filter_map(stand_in));
+            parts.iter().for_each(|part| run.replace_part(part));
+        }
     }
 
     /// Rewrites the keyspaces that have lost records, and counts the older values discarded.
@@ -76,9 +78,11 @@ impl Findings {
         let policy = self.discard_policy(discard);
         let mut held_back = 0;
         for &keyspace in &self.lossy {
-            // Each merge edits the manifest, which puts the stand-ins out of the current version.
-            self.use_stand_ins(&engine.core.versions);
-            let Some(inputs) = engine.compactor.reserve_tree(keyspace) else { continue };
+            let Some(mut inputs) = engine.compactor.reserve_tree(keyspace) else { continue };
+            if inputs.runs.is_empty() {
+                continue;
+            }
+            self.put_stand_ins(&mut inputs.runs);
             let total = tree::raw_bytes(&inputs.runs);
             let mut meter = Meter::new(&engine.core.gate, progress, "rewriting", total);
             match engine.compactor.merge(&inputs, 0..inputs.runs.len(), &policy, &mut meter)? {
@@ -99,7 +103,7 @@ fn repair_part(engine: &Engine, keyspace: KeyspaceId, file: FileId, repair: &Rep
     let open = || engine.core.versions.folder.reader_of(part);
     let silent = Progress::default();
     let reopen = || {
-        let reopened = part.read_by(Arc::new(open()?)).marked(false);
+        let reopened = part.read_by(Arc::new(open()?)).unmarked();
         engine.core.versions.replace_part(keyspace, file, Some(reopened), None)
     };
     let restore = |reader: &Reader| {
@@ -125,11 +129,10 @@ fn rewrite(Core { gate, versions, .. }: &Core, keyspace: KeyspaceId, part: Part)
     let seed = versions.current.load().seed;
     let silent = Progress::default();
     let alone = Vec::from_iter(Run::new(vec![part]));
-    let mut records = Merge::new(Vec::new(), &alone, &KeyRange::all(), Direction::Forward, seed);
+    let mut records = Layers::whole(keyspace).merge(&alone, seed);
     let mut meter = Meter::new(gate, &silent, "repairing", 0);
     let mut writer = versions.segment_writer(keyspace);
-    writer.copy(&mut records, true, |hole| Err(hole.error), |bytes| meter.add(bytes))?;
+    writer.copy(&mut records, |_| true, |hole| Err(hole.error), |bytes| meter.add(bytes))?;
     let new_run = writer.finish()?.open()?;
-    let Some(copy) = new_run.parts().first().cloned() else { return Ok(()) };
-    versions.replace_part(keyspace, file, Some(copy), Some(new_run))
+    versions.replace_part(keyspace, file, new_run.parts().first().cloned(), Some(new_run))
 }

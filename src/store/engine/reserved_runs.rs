@@ -4,11 +4,12 @@
 use super::versions::VersionSet;
 use crate::segment::Profile;
 use crate::store::change::KeyspaceId;
-use crate::store::tree::{FileId, Run, Tree};
+use crate::store::tree::{FileId, Inline, Run, Tree};
 use crate::sync::{Condvar, Mutex};
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// The runs that are being merged or repaired.
 #[derive(Default)]
@@ -22,6 +23,8 @@ pub struct Reservation<'a> {
     reserved: &'a Reserved,
     pub keyspace: KeyspaceId,
     pub runs: Vec<Run>,
+    /// The tree's inline changes. What they hide stays hidden, whatever becomes of them.
+    pub inline: Option<Arc<Inline>>,
     /// Whether the tree has no older runs, so that tombstones hide nothing.
     pub is_bottom: bool,
     /// Whether a caller waits for the work, which may then take more memory to end sooner.
@@ -40,7 +43,7 @@ impl Drop for Reservation<'_> {
 
 impl Reserved {
     /// Reserves what `plan` picks, in the tree with the most runs in which it picks any. It is given
-    /// a test for the runs that cannot be had.
+    /// a test for the runs that are taken.
     pub fn due(
         &self,
         versions: &VersionSet,
@@ -49,11 +52,9 @@ impl Reserved {
         // The version is loaded under the lock, so it has the result of every merge that has ended.
         let mut taken = self.runs.lock();
         let trees = versions.current.load().trees.clone();
-        let is_blocked = |run: &Run| {
-            taken.contains(&run.id()) || !run.parts().iter().all(|part| part.is_whole())
-        };
+        let is_taken = |run: &Run| taken.contains(&run.id());
         let due =
-            trees.iter().filter_map(|(&id, tree)| Some((id, tree, plan(id, tree, &is_blocked)?)));
+            trees.iter().filter_map(|(&id, tree)| Some((id, tree, plan(id, tree, &is_taken)?)));
         let (id, tree, window) = due.min_by_key(|(_, tree, _)| Reverse(tree.runs.len()))?;
         Some(self.reserve(&mut taken, id, tree, window, false))
     }
@@ -91,6 +92,7 @@ impl Reserved {
         let runs = tree.runs[window].to_vec();
         debug_assert!(runs.iter().all(|run| !taken.contains(&run.id())));
         taken.extend(runs.iter().map(Run::id));
-        Reservation { reserved: self, keyspace, runs, is_bottom, is_manual, profile: None }
+        let inline = tree.inline.clone();
+        Reservation { reserved: self, keyspace, runs, inline, is_bottom, is_manual, profile: None }
     }
 }

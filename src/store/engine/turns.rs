@@ -10,7 +10,7 @@ use super::gate::Gate;
 use super::line::{Line, Share};
 use crate::error::{Error, Result};
 use crate::segment::Progress;
-use crate::store::change::{Change, Commit, KeyspaceId};
+use crate::store::change::{Commit, Edit, KeyspaceId};
 use crate::sync::{Condvar, Mutex, Process};
 use std::cell::Cell;
 use std::marker::PhantomData;
@@ -144,7 +144,7 @@ impl Turns {
     pub fn wait_for_key(&self, keyspace: KeyspaceId, key: &[u8]) {
         self.wait_for(|commit| {
             commit.len() > MOST_SEARCHED
-                || Change::all_of(commit).any(|it| it.keyspace == keyspace && it.key == key)
+                || Edit::all_of(commit).any(|edit| edit.reaches(keyspace, key))
         });
     }
 

@@ -28,7 +28,7 @@ pub struct Findings {
     pub(super) repairs: Vec<(KeyspaceId, FileId, Repair)>,
     /// Readers of shifted or renamed files, which give more of a segment than the store's own, and
     /// paranoid readers of forged ones.
-    pub(super) stand_ins: Vec<(KeyspaceId, FileId, Arc<Reader>)>,
+    pub(super) stand_ins: BTreeMap<FileId, Arc<Reader>>,
     /// The keyspaces that have lost records.
     pub(super) lossy: Vec<KeyspaceId>,
     holes: BTreeMap<FileId, Vec<KeyRange>>,
@@ -73,7 +73,7 @@ pub fn verify(
         let listen = move |within: u64| {
             let done = done + within.min(bytes);
             outer.report("verifying", done, total, &core.gate.path).is_ok()
-                && !core.gate.is_closing()
+                && core.gate.check_running().is_ok()
         };
         relay(listen, |progress| verifier.check_part(keyspace, file, progress))?;
         done += bytes;
@@ -175,7 +175,9 @@ impl Verifier<'_> {
     ) -> Result<()> {
         let find = |tree: &Tree| Some((tree.name.clone(), tree.part(file)?.clone()));
         let found = self.versions.current.load().trees.get(&keyspace).and_then(find);
-        let Some((name, part)) = found else { return Ok(()) };
+        let Some((name, part)) = found.filter(|(_, part)| !part.is_all_erased()) else {
+            return Ok(());
+        };
         let survey = PartSurvey::take(self.versions, &part, progress)?;
         if survey.note().is_some() && self.is_retired(FileName::Segment(file)) {
             return Ok(());
@@ -184,7 +186,7 @@ impl Verifier<'_> {
         let key_type = self.versions.current.load().key_type(keyspace).unwrap_or_default();
         let findings = &mut self.findings;
         findings.repairs.extend(repair.map(|repair| (keyspace, file, repair)));
-        findings.stand_ins.extend(stand_in.map(|reader| (keyspace, file, reader)));
+        findings.stand_ins.extend(stand_in.map(|reader| (file, reader)));
         findings.add(part.path.to_path_buf(), note, !holes.is_empty(), pages);
         if !holes.is_empty() && !findings.lossy.contains(&keyspace) {
             findings.lossy.push(keyspace);

@@ -114,7 +114,7 @@ impl VersionSet {
         let parts = if options.read_only { BTreeMap::new() } else { by_file(&trees) };
         let trees = Arc::new(trees);
         let build = BuildOptions::new().on(folder.fs.clone()).memory(options.build_memory());
-        let version = Version { seed, active: memtable.into(), frozen: None, trees, number: 0 };
+        let version = Version { seed, active: memtable.into(), frozen: None, trees };
         VersionSet {
             folder,
             current: ArcSwap::from_pointee(version),
@@ -233,7 +233,7 @@ impl VersionSet {
     /// Shows readers a changed version. `change` may be called more than once.
     pub(super) fn publish(&self, change: impl Fn(&mut Version)) {
         self.current.rcu(|version| {
-            let mut version = Version { number: version.number + 1, ..Version::clone(version) };
+            let mut version = Version::clone(version);
             change(&mut version);
             version
         });
@@ -306,8 +306,7 @@ impl VersionSet {
         self.is_dirty.store(written.is_err(), Ordering::Release);
         let stuck = written?;
         self.durable_generation.store(manifest.generation, Ordering::Relaxed);
-        let trees = manifest
-            .open(|entry| Ok(Part { entry: entry.clone(), ..parts[&entry.file].clone() }))?;
+        let trees = manifest.open(|entry| Ok(parts[&entry.file].clone()))?;
         let trees = Arc::new(trees);
         drop(parts);
         self.publish(|version| {
@@ -315,7 +314,7 @@ impl VersionSet {
             show(version);
         });
         self.profile.store(manifest.profile.into());
-        let has_new_inline = manifest.has_other_inline_than(&on_disk.manifest);
+        let needs_mark = manifest.has_other_records_than(&on_disk.manifest);
         on_disk.manifest = manifest;
         let old_parts = std::mem::replace(&mut on_disk.parts, by_file(&trees));
         for part in old_parts.values().filter(|part| !named.contains(&FileName::Segment(part.file)))
@@ -325,7 +324,7 @@ impl VersionSet {
         let strays = self.faults.load().strays.clone();
         self.faults.store(Arc::new(Faults { slots: Vec::new(), stuck, strays }));
         on_disk.files.retain(|&file| named.contains(&file) || !self.folder.remove(file));
-        if has_new_inline {
+        if needs_mark {
             self.move_mark(on_disk);
         }
         Ok(())
@@ -385,9 +384,20 @@ impl VersionSet {
         self.apply(
             new_run,
             part,
-            |manifest| manifest.replace_segment(keyspace, file, entry),
+            |manifest| manifest.edit(keyspace, |it| it.replace_segment(file, entry)),
             |_| {},
         )
+    }
+
+    /// Notes that a part has records that cannot be read or checked.
+    pub(super) fn mark_gap(&self, keyspace: KeyspaceId, part: &Part) -> Result<()> {
+        let mark = |manifest: &mut Manifest| manifest.edit(keyspace, |it| it.mark(part.file, true));
+        if part.has_gap { Ok(()) } else { self.edit(mark) }
+    }
+
+    /// A number that is above that of every file so far.
+    pub(super) fn next_number(&self) -> u64 {
+        self.next_file.load(Ordering::Relaxed)
     }
 
     /// The id for a new file, passing over any whose `name` someone has put in the folder.

@@ -4,11 +4,12 @@
 //! merges lists of like size. So a change is sorted O(log n) times however scans and writes
 //! alternate, and the writer takes no part in it.
 
-use super::Memtable;
+use super::{Erased, Memtable};
 use crate::error::Result;
 use crate::media::{memory, prefetch};
 use crate::segment::{Direction, KeyRange};
 use crate::store::change::{Change, KeyspaceId};
+use crate::store::span_map::SpanMap;
 use std::cmp::Ordering;
 use std::ops::{Bound, Range};
 use std::sync::Arc;
@@ -30,14 +31,20 @@ pub struct Order {
 }
 
 impl Memtable {
-    /// Cursors, newest first, that together show a keyspace as of the first `len` changes.
+    /// Cursors, newest first, that together show a keyspace as of the first `len` changes. A change
+    /// that is erased, here or by something that is `newer`, shows as a delete.
     pub fn cursors(
         self: &Arc<Self>,
         len: u32,
         keyspace: KeyspaceId,
         range: &KeyRange,
         direction: Direction,
+        newer: &[SpanMap],
     ) -> Result<Vec<MemtableCursor>> {
+        let own = self.erased(len, keyspace);
+        let masks = (own.is_some() || !newer.is_empty()).then(|| {
+            Arc::new(Masks { own: own.cloned().unwrap_or_default(), newer: newer.into() })
+        });
         let cursor = |list: Arc<Vec<SortKey>>| {
             let edge = |bound: &Bound<Vec<u8>>, is_end: bool| {
                 list.partition_point(|sort_key| {
@@ -57,9 +64,16 @@ impl Memtable {
                 })
             };
             let rest = edge(&range.start, false)..edge(&range.end, true);
-            let cursor =
-                MemtableCursor { memtable: self.clone(), list, rest, len, direction, at: 0 };
-            (!cursor.rest.is_empty()).then_some(cursor)
+            (!rest.is_empty()).then(|| MemtableCursor {
+                memtable: self.clone(),
+                masks: masks.clone(),
+                list,
+                rest,
+                len,
+                direction,
+                at: 0,
+                is_erased: false,
+            })
         };
         let lists = if self.may_have(keyspace) { self.lists(len)? } else { Vec::new() };
         Ok(lists.into_iter().rev().filter_map(cursor).collect())
@@ -80,7 +94,7 @@ impl Memtable {
             }
             let mut list = Vec::new();
             memory::reserve_exact(&mut list, total)?;
-            list.extend((order.sorted..len).map(|number| self.sort_key_of(number)));
+            list.extend((order.sorted..len).filter_map(|number| self.sort_key_of(number)));
             list.sort_unstable_by(by_key);
             order.lists.drain(kept..).rev().for_each(|older| merge(&mut list, &older, by_key));
             order.lists.push(Arc::new(list));
@@ -89,12 +103,13 @@ impl Memtable {
         Ok(order.lists.clone())
     }
 
-    fn sort_key_of(&self, number: u32) -> SortKey {
-        let Change { keyspace, key, .. } = self.change(number);
+    fn sort_key_of(&self, number: u32) -> Option<SortKey> {
+        let edit = self.edit(number);
+        let (keyspace, key) = (edit.keyspace(), edit.key()?);
         let mut prefix = [0; 8];
         let len = key.len().min(8);
         prefix[..len].copy_from_slice(&key[..len]);
-        SortKey { keyspace, prefix: u64::from_be_bytes(prefix), number }
+        Some(SortKey { keyspace, prefix: u64::from_be_bytes(prefix), number })
     }
 
     #[inline]
@@ -121,14 +136,22 @@ fn merge(
     }
 }
 
+/// The erasures that may hide a cursor's changes.
+struct Masks {
+    own: Erased,
+    newer: Vec<SpanMap>,
+}
+
 /// Walks one sorted list, and stops at the last visible change of each key.
 pub struct MemtableCursor {
     memtable: Arc<Memtable>,
+    masks: Option<Arc<Masks>>,
     list: Arc<Vec<SortKey>>,
     rest: Range<usize>,
     len: u32,
     direction: Direction,
     at: u32,
+    is_erased: bool,
 }
 
 impl MemtableCursor {
@@ -141,6 +164,10 @@ impl MemtableCursor {
             let visible = versions.partition_point(|sort_key| sort_key.number < self.len);
             if let Some(sort_key) = versions[..visible].last() {
                 self.at = sort_key.number;
+                self.is_erased = self.masks.as_deref().is_some_and(|Masks { own, newer }| {
+                    let key = self.memtable.change(self.at).key;
+                    own.hides(key, self.at) || newer.iter().any(|mask| mask.holds(key))
+                });
                 return true;
             }
         }
@@ -149,7 +176,18 @@ impl MemtableCursor {
 
     #[inline]
     pub fn change(&self) -> Change<'_> {
-        self.memtable.change(self.at)
+        let change = self.memtable.change(self.at);
+        Change { value: change.value.filter(|_| !self.is_erased), ..change }
+    }
+
+    /// Leaves out the keys that it would meet before `edge`.
+    pub fn skip_to(&mut self, edge: &[u8]) {
+        let is_below = |sort_key: &SortKey| self.memtable.change(sort_key.number).key < edge;
+        let place = self.rest.start + self.list[self.rest.clone()].partition_point(is_below);
+        match self.direction {
+            Direction::Forward => self.rest.start = place,
+            Direction::Backward => self.rest.end = place,
+        }
     }
 
     /// The change that is `steps` further on.

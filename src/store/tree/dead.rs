@@ -1,10 +1,11 @@
-//! Estimates how much of a run newer runs have overwritten or deleted.
+//! Estimates how much of a run has been overwritten, deleted or erased.
 //!
 //! Counts of tombstones cannot tell, since a few of them may hide most of the bytes. So keys are
-//! sampled by the room that their records take, and looked for in the newer runs.
+//! sampled by the room that their records take, and looked for in all that is newer.
 
-use super::{Part, Run};
+use super::{Part, Run, Tree};
 use crate::segment::{Found, KeyHash};
+use crate::store::change::Change;
 
 /// The keys that are sampled in each run.
 const SAMPLES: u64 = 64;
@@ -12,38 +13,48 @@ const SAMPLES: u64 = 64;
 /// Less than this, in raw bytes, is not worth a merge to reclaim.
 pub const LEAST_DEAD_BYTES: u64 = 1 << 20;
 
-/// About how many of the raw bytes of `runs` are in records whose keys are `wanted`.
-pub fn bytes_under(runs: &[Run], wanted: impl Fn(&[u8]) -> bool) -> u64 {
-    let of_run = |run: &Run| run.total(|it| it.raw_bytes) as f64 * share_of(run.parts(), &wanted);
-    runs.iter().map(of_run).sum::<f64>() as u64
-}
+impl Tree {
+    /// About how many of its raw bytes are in records whose keys are `wanted`, and not erased.
+    pub fn bytes_under(&self, wanted: impl Fn(&[u8]) -> bool) -> u64 {
+        let of_run = |run: &Run| {
+            let share = share_of(run.parts(), |key| wanted(key) && run.part_for(key).is_some());
+            (run.total(|it| it.raw_bytes) as f64 * share) as u64
+        };
+        let inline = Change::all_of(self.inline_changes()).filter(|it| wanted(it.key));
+        let inline = inline.map(|it| Part::raw_bytes_of(it.key, it.value));
+        self.runs.iter().map(of_run).chain(inline).sum()
+    }
 
-/// About how many of the raw bytes of `runs`, which are newest first, a merge of them would drop.
-pub fn dead_bytes(runs: &[Run], seed: u64) -> u64 {
-    let of_run = |place: usize| {
-        bytes_under(&runs[place..=place], |key| is_hidden(&runs[..place], key, seed))
-    };
-    (1..runs.len()).map(of_run).fold(0, u64::saturating_add)
-}
+    /// About how many of the raw bytes of its runs a merge of them would drop.
+    pub fn dead_bytes(&self, seed: u64) -> u64 {
+        let of_run = |(place, run): (usize, &Run)| {
+            run.total(|it| it.raw_bytes) as f64 * self.dead_share(run.parts(), place, seed)
+        };
+        self.runs.iter().enumerate().map(of_run).sum::<f64>() as u64
+    }
 
-/// About what share of the bytes of `part`, which is in the run at `place`, makes no difference:
-/// records that newer runs hide, and tombstones that hide nothing.
-pub fn droppable_share(part: &Part, runs: &[Run], place: usize, seed: u64) -> f64 {
-    let is_idle = |key: &[u8]| {
-        part.tombstones > 0
-            && look_up(&runs[place], key, seed) == Some(Found::Tombstone)
-            && !may_know(&runs[place + 1..], key, seed)
-    };
-    share_of(std::slice::from_ref(part), |key| is_hidden(&runs[..place], key, seed) || is_idle(key))
-}
+    /// Whether anything in `part`, which is in the run at `place`, can be dead.
+    pub fn may_have_dead(&self, part: &Part, place: usize) -> bool {
+        place > 0 || self.inline.is_some() || part.tombstones > 0 || !part.erased.is_empty()
+    }
 
-/// Whether any of `runs` has a record of `key`, or cannot say.
-pub fn may_know(runs: &[Run], key: &[u8], seed: u64) -> bool {
-    runs.iter().any(|run| look_up(run, key, seed) != Some(Found::Absent))
-}
-
-fn is_hidden(newer: &[Run], key: &[u8], seed: u64) -> bool {
-    newer.iter().any(|run| look_up(run, key, seed).is_some_and(|it| it != Found::Absent))
+    /// About what share of the bytes of `parts`, which are in the run at `place`, makes no difference:
+    /// records that are hidden or erased, and tombstones that hide nothing.
+    pub fn dead_share(&self, parts: &[Part], place: usize, seed: u64) -> f64 {
+        if !parts.iter().any(|part| self.may_have_dead(part, place)) {
+            return 0.0;
+        }
+        let (newer, own, older) = (&self.runs[..place], &self.runs[place], &self.runs[place + 1..]);
+        share_of(parts, |key| {
+            let Some(part) = own.part_for(key) else { return true };
+            let found = |run| look_up(run, key, seed);
+            self.inline.as_ref().is_some_and(|inline| inline.get(key).is_some())
+                || newer.iter().any(|run| found(run).is_some_and(|it| it != Found::Absent))
+                || part.tombstones > 0
+                    && found(own) == Some(Found::Tombstone)
+                    && older.iter().all(|run| found(run) == Some(Found::Absent))
+        })
+    }
 }
 
 /// About what share of the bytes of `parts` is in records whose keys are `wanted`.

@@ -2,9 +2,9 @@
 
 use super::Merge;
 use crate::error::Result;
-use crate::segment::{Cursor, Direction, KeyRange};
+use crate::segment::Cursor;
 use crate::store::change::{Change, Commit, KeyspaceId};
-use crate::store::memtable::{Memtable, MemtableCursor};
+use crate::store::memtable::Memtable;
 use crate::sync::Once;
 use std::sync::Arc;
 
@@ -27,11 +27,11 @@ impl Inline {
         (!changes.is_empty()).then(inline).map(Arc::new)
     }
 
-    /// All of `records`, if they come to at most `most_bytes`.
+    /// `records`, with the tombstones that it is to keep, if they come to at most `most_bytes`.
     pub fn gather(
         keyspace: KeyspaceId,
         mut records: Merge,
-        keep_tombstones: bool,
+        mut keeps_tombstone: impl FnMut(&[u8]) -> bool,
         most_bytes: usize,
     ) -> Result<Option<Arc<Inline>>, DoesNotFit> {
         let mut changes = Vec::new();
@@ -40,7 +40,7 @@ impl Inline {
             let value = records.value();
             if value.is_some_and(|value| value.len() > most_bytes) {
                 return Err(DoesNotFit);
-            } else if value.is_some() || keep_tombstones {
+            } else if value.is_some() || keeps_tombstone(key) {
                 Change { keyspace, key, value }.encode(&mut changes).map_err(|_| DoesNotFit)?;
             }
             if changes.len() > most_bytes {
@@ -51,15 +51,11 @@ impl Inline {
     }
 
     #[inline(never)]
-    pub fn get(&self, key: &[u8]) -> Option<Change<'_>> {
+    pub fn get<'a>(&'a self, key: &'a [u8]) -> Option<Change<'a>> {
         self.table().get(self.table().len(), self.keyspace, key)
     }
 
-    pub fn cursors(&self, range: &KeyRange, direction: Direction) -> Result<Vec<MemtableCursor>> {
-        self.table().cursors(self.table().len(), self.keyspace, range, direction)
-    }
-
-    fn table(&self) -> &Arc<Memtable> {
+    pub(super) fn table(&self) -> &Arc<Memtable> {
         self.table.get_or_init(|| Memtable::of([&self.changes]))
     }
 }

@@ -4,7 +4,8 @@
 //! older sources hold. So their records in its range are held back (left out of the stream), unless
 //! the damaged segment's membership blocks rule the key out.
 
-use super::{Hole, Run, RunCursor};
+use super::live_scan::LiveScan;
+use super::{Hole, RunCursor};
 use crate::error::Result;
 use crate::segment::{Cursor, Direction, KeyHash, KeyRange, Reader};
 use crate::store::Discard;
@@ -14,9 +15,11 @@ use std::collections::VecDeque;
 use std::ops::Bound;
 use std::sync::Arc;
 
-enum Source {
+pub(super) enum Source {
     Memory(MemtableCursor),
     Disk(Box<RunCursor>),
+    /// All that is committed, under a transaction's changes.
+    Committed(Box<LiveScan>),
 }
 
 impl Source {
@@ -25,6 +28,15 @@ impl Source {
         match self {
             Source::Memory(cursor) => cursor.change().key,
             Source::Disk(cursor) => cursor.key(),
+            Source::Committed(scan) => scan.key(),
+        }
+    }
+
+    fn skip_to(&mut self, edge: &[u8]) {
+        match self {
+            Source::Memory(cursor) => cursor.skip_to(edge),
+            Source::Disk(cursor) => cursor.skip_to(edge),
+            Source::Committed(scan) => _ = scan.merge.skip_to(Some(edge)),
         }
     }
 }
@@ -49,6 +61,8 @@ pub struct Merge {
     shadows: Vec<Shadow>,
     casts_shadows: bool,
     held_back: u64,
+    /// The sources before this one only hide records.
+    first_shown: usize,
 }
 
 enum State {
@@ -59,18 +73,10 @@ enum State {
 }
 
 impl Merge {
-    /// Merges `memory` and then `runs`, each newest first. The runs' segments have this `seed`.
-    pub fn new(
-        memory: Vec<MemtableCursor>,
-        runs: &[Run],
-        range: &KeyRange,
-        direction: Direction,
-        seed: u64,
-    ) -> Merge {
-        let disk =
-            runs.iter().map(|run| Source::Disk(RunCursor::new(run, range, direction).into()));
+    /// Merges `sources`, which are newest first. Their segments have this `seed`.
+    pub(super) fn new(sources: Vec<Source>, direction: Direction, seed: u64) -> Merge {
         Merge {
-            sources: memory.into_iter().map(Source::Memory).chain(disk).collect(),
+            sources,
             direction,
             seed,
             queue: Vec::new(),
@@ -79,6 +85,7 @@ impl Merge {
             shadows: Vec::new(),
             casts_shadows: true,
             held_back: 0,
+            first_shown: 0,
         }
     }
 
@@ -94,9 +101,9 @@ impl Merge {
         self
     }
 
-    /// The place, among the memtables' cursors and then the runs, of the current record's source.
-    pub fn source(&self) -> Option<usize> {
-        self.queue.first().copied()
+    /// Has it give only what is left of its oldest so many `runs`.
+    pub fn showing_oldest(self, runs: usize) -> Merge {
+        Merge { first_shown: self.sources.len() - runs, ..self }
     }
 
     /// The values that have been held back so far.
@@ -118,30 +125,43 @@ impl Merge {
                 return Err(hole);
             }
             self.state = State::Spent;
-            if self.shadows.is_empty() || !self.is_in_shadow() {
-                return Ok(!self.queue.is_empty());
+            let Some(&source) = self.queue.first() else { return Ok(false) };
+            if source < self.first_shown {
+                continue;
+            } else if self.shadows.is_empty() || !self.is_in_shadow(source) {
+                return Ok(true);
             }
             self.held_back += u64::from(self.value().is_some());
         }
     }
 
-    /// Passes over the tombstones that the merge starts with, and gives their count and the last
-    /// one's key. `None` if a hole has been met, which may hide a record among them.
-    pub fn pass_tombstones(&mut self) -> Option<(usize, Vec<u8>)> {
-        let (mut count, mut last) = (0, Vec::new());
-        loop {
-            match self.step() {
-                Ok(true) if self.value().is_none() => self.key().clone_into(&mut last),
-                Ok(_) => break,
-                Err(hole) => {
-                    self.holes.push_front(hole);
-                    return None;
-                }
-            }
-            count += 1;
+    /// Leaves out the keys from the current one up to `edge`, or with no edge all the rest. It does
+    /// nothing if a source has passed a hole, which it might then give twice. It says which it did.
+    pub(super) fn skip_to(&mut self, edge: Option<&[u8]>) -> bool {
+        if self.has_passed_hole() {
+            return false;
         }
-        self.state = State::Fresh;
-        Some((count, last))
+        let is_forward = self.direction == Direction::Forward;
+        let is_behind = |&source: &usize| {
+            edge.is_none_or(|edge| (self.sources[source].key() < edge) == is_forward)
+        };
+        let behind = self.queue.partition_point(is_behind);
+        for source in Vec::from_iter(self.queue.drain(..behind)) {
+            if let Some(edge) = edge {
+                self.sources[source].skip_to(edge);
+                self.enqueue(source);
+            }
+        }
+        if behind > 0 {
+            self.state = State::Fresh;
+        }
+        true
+    }
+
+    fn has_passed_hole(&self) -> bool {
+        let has_within =
+            |it: &Source| matches!(it, Source::Committed(scan) if scan.merge.has_passed_hole());
+        !self.holes.is_empty() || !self.shadows.is_empty() || self.sources.iter().any(has_within)
     }
 
     /// Moves every source that stands on the current key.
@@ -166,6 +186,7 @@ impl Merge {
             let stepped = match &mut self.sources[source] {
                 Source::Memory(cursor) => Ok(cursor.advance()),
                 Source::Disk(cursor) => cursor.step(),
+                Source::Committed(scan) => scan.step(),
             };
             match stepped {
                 Ok(true) => break,
@@ -229,8 +250,7 @@ impl Merge {
     }
 
     #[cold]
-    fn is_in_shadow(&mut self) -> bool {
-        let Some(&source) = self.queue.first() else { return false };
+    fn is_in_shadow(&mut self, source: usize) -> bool {
         let mut shadows = std::mem::take(&mut self.shadows);
         let key = self.key();
         shadows.retain(|shadow| match self.edges(&shadow.keys)[1] {
@@ -264,6 +284,7 @@ impl Cursor for Merge {
         match &self.sources[*self.queue.first()?] {
             Source::Memory(cursor) => cursor.change().value,
             Source::Disk(cursor) => cursor.value(),
+            Source::Committed(scan) => scan.value(),
         }
     }
 }

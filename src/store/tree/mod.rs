@@ -1,14 +1,17 @@
 //! A keyspace's segments, and reading across them.
 //!
-//! A tree is runs, newest first, under any changes that the manifest holds inline. A run is parts whose key ranges are disjoint and ascending. A
-//! part is one segment. The first run that knows a key, or that may know it and cannot be read,
-//! decides the answer.
+//! A tree is runs, newest first, under any changes that the manifest holds inline. A run is parts
+//! whose key ranges are disjoint and ascending. A part is one segment, less the spans that have been
+//! erased since. The first run that knows a key, or that may know it and cannot be read, decides the
+//! answer.
 
 mod checked_runs;
 mod counts;
 mod dead;
 mod discard;
 mod inline;
+mod layers;
+mod live_scan;
 mod merge;
 mod nearest;
 mod part;
@@ -17,9 +20,10 @@ mod run_cursor;
 mod version;
 
 pub use checked_runs::CheckedRuns;
-pub use dead::{LEAST_DEAD_BYTES, bytes_under, dead_bytes, droppable_share, may_know};
+pub use dead::LEAST_DEAD_BYTES;
 pub use discard::{DiscardPolicy, covers};
 pub use inline::{DoesNotFit, Inline};
+pub use layers::Layers;
 pub use merge::Merge;
 pub use part::{FileId, Part, SegmentEntry};
 pub use policy::{STALL_RUNS, plan};
@@ -42,6 +46,8 @@ pub struct Tree {
     pub key_type: KeyType,
     pub inline: Option<Arc<Inline>>,
     pub runs: Vec<Run>,
+    /// What its erased spans take in the manifest.
+    pub span_bytes: u64,
 }
 
 impl Tree {
@@ -50,20 +56,17 @@ impl Tree {
         self.inline.as_ref().map_or(&[], |inline| &inline.changes)
     }
 
+    /// Whether its erased spans take so much of the manifest that a merge should do away with them.
+    pub fn has_many_spans(&self) -> bool {
+        self.span_bytes > (raw_bytes(&self.runs) / 1024).max(32 << 10)
+    }
+
     pub fn parts(&self) -> impl Iterator<Item = &Part> {
         self.runs.iter().flat_map(|run| run.parts())
     }
 
     pub fn part(&self, file: FileId) -> Option<&Part> {
         self.parts().find(|part| part.file == file)
-    }
-
-    /// Puts `new` in the place of the part that has its file.
-    pub fn replace_part(&mut self, new: Part) {
-        let newest = |old: &Part| if old.file == new.file { new.clone() } else { old.clone() };
-        for run in self.runs.iter_mut().filter(|run| run.holds(new.file)) {
-            *run = Run::of(run.parts.iter().map(newest).collect());
-        }
     }
 }
 
@@ -109,6 +112,24 @@ impl Run {
         &self.parts
     }
 
+    /// Puts `new` in the place of the part that has its file, if there is one.
+    pub fn replace_part(&mut self, new: &Part) {
+        let newest = |old: &Part| if old.file == new.file { new.clone() } else { old.clone() };
+        *self = Run::of(self.parts.iter().map(newest).collect());
+    }
+
+    /// The run with all that its segments hold, erased or not.
+    pub fn unmasked(&self) -> Option<Run> {
+        Run::new(
+            self.parts.iter().map(|it| Part { erased: <_>::default(), ..it.clone() }).collect(),
+        )
+    }
+
+    /// Whether each of its parts can be read, as far as is known.
+    pub fn is_whole(&self) -> bool {
+        self.parts.iter().all(Part::is_whole)
+    }
+
     pub fn holds(&self, file: FileId) -> bool {
         self.parts.iter().any(|part| part.file == file)
     }
@@ -129,12 +150,13 @@ impl Run {
         }
     }
 
-    /// The place of the part whose range holds `key`.
+    /// The place of the part whose range holds `key`, unless the key is erased there.
     #[inline]
     fn place_of(&self, key: &[u8]) -> Option<usize> {
         let place = self.parts_below(key);
-        let first = &*self.parts.get(place)?.first;
-        (head(first) < head(key) || first <= key).then_some(place)
+        let Part { entry, erased, .. } = self.parts.get(place)?;
+        let is_inside = head(&entry.first) < head(key) || *entry.first <= *key;
+        (is_inside && !erased.holds(key)).then_some(place)
     }
 
     #[inline]
@@ -146,11 +168,6 @@ impl Run {
 /// Every part of `trees`.
 pub fn parts_of(trees: &Trees) -> impl Iterator<Item = &Part> {
     trees.values().flat_map(Tree::parts)
-}
-
-/// What the inline changes of all `trees` add to the manifest.
-pub fn inline_bytes(trees: &Trees) -> usize {
-    trees.values().map(|tree| tree.inline_changes().len()).sum()
 }
 
 /// The size of the records in `runs`, as [`Part::raw_bytes_of`] counts it.

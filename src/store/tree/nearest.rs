@@ -1,6 +1,6 @@
 //! The floor and the ceiling of a key, across memtables and runs.
 
-use super::{Tree, View};
+use super::{Layers, Tree, View};
 use crate::error::Result;
 use crate::media::memory;
 use crate::segment::{Record, Side};
@@ -17,7 +17,7 @@ impl View<'_> {
         match self.nearest_change(keyspace, self.version.tree(keyspace)?, key, side) {
             Some(None) => Ok(None),
             Some(Some((key, Some(value)))) => Ok(Some((key, value))),
-            // Only a merge can go on past a tombstone, or tell what a loss may hide.
+            // Only a merge can go on past a tombstone or an erased span, or tell what a loss may hide.
             _ => {
                 let (range, direction) = side.scan(key);
                 let mut cursor = self.cursor(keyspace, &range, direction);
@@ -27,7 +27,8 @@ impl View<'_> {
         }
     }
 
-    /// The newest record or tombstone of the nearest key that has either. `None` after a failure.
+    /// The newest record or tombstone of the nearest key that has either. `None` after a failure, and
+    /// where spans are erased.
     fn nearest_change(
         self,
         keyspace: KeyspaceId,
@@ -45,9 +46,10 @@ impl View<'_> {
                 best = Some(older);
             }
         };
-        if inline.is_some() || self.memtables().any(|(_, len)| len > 0) {
+        if inline.is_some() || self.may_change(keyspace) {
             let (range, direction) = side.scan(key);
-            for mut cursor in self.memory_cursors(keyspace, &range, direction).ok()? {
+            let layers = self.layers_under(Layers::new(keyspace, &range, direction)).ok();
+            for mut cursor in layers.filter(|layers| layers.erased.is_empty())?.cursors {
                 if cursor.advance() {
                     let value = cursor.change().value.map(memory::copied).transpose().ok()?;
                     offer((cursor.change().key.into(), value));
@@ -63,7 +65,8 @@ impl View<'_> {
                 (part, Side::Ceiling) => part,
             };
             if let Some(part) = part {
-                offer(part.reader.as_ref().ok()?.nearest(key, side)??);
+                let reader = part.reader.as_ref().ok().filter(|_| part.erased.is_empty())?;
+                offer(reader.nearest(key, side)??);
             }
         }
         Some(best)

@@ -3,6 +3,8 @@
 use crate::cause::Cause;
 use crate::error::{Error, Result};
 use crate::segment::{KeyRange, Reader, Spread};
+use crate::store::span::Span;
+use crate::store::span_map::SpanMap;
 use std::ops::{Bound, Deref};
 use std::path::Path;
 use std::sync::Arc;
@@ -29,11 +31,16 @@ pub struct SegmentEntry {
     pub records: u64,
     pub tombstones: u64,
     pub raw_bytes: u64,
-    /// A merge has met records here that it cannot read or check, and need not try again.
+    /// A merge or a mend has met records here that it cannot read or check, and need not try again.
     pub has_gap: bool,
 }
 
 impl SegmentEntry {
+    /// From its first key to its last.
+    pub fn extent(&self) -> Span {
+        Span::through(&self.first, &self.last)
+    }
+
     /// Whether `entries` make a run: there are some, and their keys ascend.
     pub fn make_a_run<'a>(entries: impl Iterator<Item = &'a SegmentEntry> + Clone) -> bool {
         let mut pairs = entries.clone().zip(entries.clone().skip(1));
@@ -51,6 +58,8 @@ pub struct Part {
     pub path: Arc<Path>,
     /// The open segment, or how it is lost.
     pub reader: Result<Arc<Reader>, Arc<str>>,
+    /// The keys for which it no longer counts. It is empty if none of them is in its extent.
+    pub erased: SpanMap,
 }
 
 impl Deref for Part {
@@ -63,14 +72,23 @@ impl Deref for Part {
 }
 
 impl Part {
+    pub fn new(entry: SegmentEntry, path: &Path, reader: Result<Arc<Reader>, Arc<str>>) -> Part {
+        Part { entry, path: path.into(), reader, erased: SpanMap::default() }
+    }
+
+    /// Whether nothing in it counts any more.
+    pub fn is_all_erased(&self) -> bool {
+        !self.erased.is_empty() && self.erased.covers(&self.extent())
+    }
+
     /// This part, with another reader of its segment.
     pub fn read_by(&self, reader: Arc<Reader>) -> Part {
         Part { reader: Ok(reader), ..self.clone() }
     }
 
-    /// This part, with [`has_gap`](SegmentEntry::has_gap) set or cleared.
-    pub fn marked(mut self, has_gap: bool) -> Part {
-        self.entry.has_gap = has_gap;
+    /// This part, without [`has_gap`](SegmentEntry::has_gap).
+    pub fn unmarked(mut self) -> Part {
+        self.entry.has_gap = false;
         self
     }
 
@@ -103,15 +121,18 @@ impl Part {
         self.reader.as_ref().is_ok_and(|reader| opened(reader) >= self.spread.files().into())
     }
 
-    /// Whether it is whole, has all its files, and has met no damage.
-    pub fn is_serving_well(&self) -> bool {
-        let is_clean = self.reader.as_ref().is_ok_and(|reader| !reader.has_met_damage());
-        is_clean && self.is_whole() && self.has_all_files()
+    pub fn has_met_damage(&self) -> bool {
+        self.reader.as_ref().is_ok_and(|reader| reader.has_met_damage())
     }
 
-    /// Whether all of it can be read, as far as is known.
+    /// Whether it is whole, has all its files, and has met no damage.
+    pub fn is_serving_well(&self) -> bool {
+        !self.has_met_damage() && self.is_whole() && self.has_all_files()
+    }
+
+    /// Whether all of it that counts can be read, as far as is known.
     pub fn is_whole(&self) -> bool {
-        self.reader.is_ok() && !self.has_gap
+        self.reader.is_ok() && !self.has_gap || self.is_all_erased()
     }
 
     pub fn keys(&self) -> KeyRange {

@@ -3,7 +3,7 @@
 //! Runs are merged in tiers of about four, so a record is rewritten O(log n) times and a tree has
 //! O(log n) runs. The oldest run is merged as soon as the others together match it, which keeps
 //! overwritten and deleted records to about half of the tree. So is a tree that is found to be
-//! half dead, since a few tombstones can hide many bytes.
+//! half dead, since a few tombstones can hide many bytes, and one with many erased spans.
 
 use super::Run;
 use std::ops::Range;
@@ -21,12 +21,12 @@ pub const STALL_RUNS: usize = 16;
 /// the others are merged among themselves.
 pub fn plan(
     runs: &[Run],
-    (least_bytes, is_half_dead): (u64, bool),
+    (least_bytes, is_all_due): (u64, bool),
     is_blocked: impl Fn(&Run) -> bool,
     can_afford: impl Fn(Range<usize>) -> bool,
 ) -> Option<Range<usize>> {
     let mut blocked = Vec::from_iter(runs.iter().map(is_blocked));
-    if is_half_dead && !blocked.contains(&true) && can_afford(0..runs.len()) {
+    if is_all_due && !blocked.contains(&true) && can_afford(0..runs.len()) {
         return Some(0..runs.len());
     }
     loop {

@@ -1,8 +1,10 @@
-//! A scan of one run, part after part.
+//! A scan of one run, part after part, and round the spans that are erased.
 
 use super::{Part, Run};
 use crate::error::{Error, Result};
 use crate::segment::{Cursor, Direction, KeyRange, SegmentCursor};
+use crate::store::span::Span;
+use crate::store::span_map::{SpanMap, next_clear};
 use std::ops::{Bound, Range};
 
 /// A range of keys whose records in one part are lost. A user sees it as [`Error::Gap`].
@@ -13,17 +15,19 @@ pub struct Hole {
 }
 
 impl Hole {
-    fn new(part: &Part, mut error: Error) -> Box<Hole> {
-        let mut keys = part.keys();
+    /// A hole in the `window` of a part between its erased spans, or else in all of it.
+    fn new(part: &Part, window: Option<&Span>, mut error: Error) -> Box<Hole> {
+        let window = window.cloned().unwrap_or_else(|| part.extent());
+        let mut keys = window.to_range();
         if let Error::Gap { after, before, .. } = &mut error {
             // The segment's neighbours in the run are sound, so its gaps end where it does.
             match after {
-                Some(key) => keys.start = Bound::Excluded(key.clone()),
-                None => *after = just_before(&part.first),
+                Some(key) if *key >= window.start => keys.start = Bound::Excluded(key.clone()),
+                _ => *after = after.take().max(just_before(&window.start)),
             }
             match before {
-                Some(key) => keys.end = Bound::Excluded(key.clone()),
-                None => *before = Some([&*part.last, &[0]].concat()),
+                Some(key) if window.contains(key) => keys.end = Bound::Excluded(key.clone()),
+                _ => *before = window.end,
             }
         }
         Box::new(Hole { part: part.clone(), keys, error })
@@ -46,6 +50,11 @@ pub struct RunCursor {
     rest: Range<usize>,
     place: usize,
     cursor: Option<SegmentCursor>,
+    /// What is erased in memory, besides what each part knows to be.
+    masks: Vec<SpanMap>,
+    /// In a part with erased spans: the window between them that is being read, and what is left.
+    window: Option<Span>,
+    left: Option<Span>,
     /// Whether each part that is started from now on is checked against its hash tree.
     pub(super) is_checked: bool,
 }
@@ -71,8 +80,49 @@ impl RunCursor {
             rest: start..end,
             place: 0,
             cursor: None,
+            masks: Vec::new(),
+            window: None,
+            left: None,
             is_checked: false,
         }
+    }
+
+    /// All of one part, in ascending order.
+    pub fn of_part(part: Part) -> RunCursor {
+        RunCursor::new(&Run::of([part].into()), &KeyRange::all(), Direction::Forward)
+    }
+
+    /// Has it leave out the keys that `masks` hold.
+    pub fn without(self, masks: Vec<SpanMap>) -> RunCursor {
+        RunCursor { masks, ..self }
+    }
+
+    /// Has it check each part against its hash tree.
+    pub fn checked(self) -> RunCursor {
+        RunCursor { is_checked: true, ..self }
+    }
+
+    /// Starts again at `edge`, which it has yet to reach.
+    pub(super) fn skip_to(&mut self, edge: &[u8]) {
+        let mut rest = Span::of(&self.range);
+        rest.skip_to(Some(edge), self.direction);
+        let fresh = RunCursor::new(&self.run, &rest.to_range(), self.direction);
+        let masks = std::mem::take(&mut self.masks);
+        *self = RunCursor { masks, is_checked: self.is_checked, ..fresh };
+    }
+
+    /// The keys for which it fails, in ascending order. An error is a failure that is no loss.
+    pub fn holes(mut self) -> impl Iterator<Item = Result<KeyRange>> {
+        std::iter::from_fn(move || {
+            loop {
+                match self.step() {
+                    Ok(true) => {}
+                    Ok(false) => return None,
+                    Err(hole) if hole.error.is_data_loss() => return Some(Ok(hole.keys)),
+                    Err(hole) => return Some(Err(hole.error)),
+                }
+            }
+        })
     }
 
     /// Moves to the next record. After a hole, the next call goes on past it.
@@ -80,27 +130,45 @@ impl RunCursor {
     pub fn step(&mut self) -> Result<bool, Box<Hole>> {
         match self.cursor.as_mut().map_or(Ok(false), SegmentCursor::advance) {
             Ok(true) => Ok(true),
-            Ok(false) => self.next_part(),
+            Ok(false) => self.next_window(),
             Err(error) => Err(self.hole(error)),
         }
     }
 
-    #[cold]
-    fn next_part(&mut self) -> Result<bool, Box<Hole>> {
+    /// The keys to read next, in the part at `place`.
+    fn next_range(&mut self) -> Option<KeyRange> {
         loop {
-            self.cursor = None;
-            let next = match self.direction {
+            if let Some(left) = &mut self.left {
+                let masks = self.masks.iter().chain([&self.run.parts()[self.place].erased]);
+                self.window = next_clear(left, masks, self.direction);
+                if let Some(window) = &self.window {
+                    return Some(window.to_range());
+                }
+            }
+            self.place = match self.direction {
                 Direction::Forward => self.rest.next(),
                 Direction::Backward => self.rest.next_back(),
-            };
-            let Some(place) = next else { return Ok(false) };
-            self.place = place;
-            let part = &self.run.parts()[place];
+            }?;
+            let part = &self.run.parts()[self.place];
+            let is_masked = !self.masks.is_empty() || !part.erased.is_empty();
+            self.left = is_masked.then(|| Span::of(&self.range.clone().and(part.keys())));
+            if !is_masked {
+                return Some(self.range.clone());
+            }
+        }
+    }
+
+    #[cold]
+    fn next_window(&mut self) -> Result<bool, Box<Hole>> {
+        loop {
+            self.cursor = None;
+            let Some(range) = self.next_range() else { return Ok(false) };
+            let part = &self.run.parts()[self.place];
             let Ok(reader) = &part.reader else {
                 let path = part.path.to_path_buf();
-                return Err(Hole::new(part, Error::Gap { path, after: None, before: None }));
+                return Err(self.hole(Error::Gap { path, after: None, before: None }));
             };
-            let cursor = SegmentCursor::new(reader.clone(), self.range.clone(), self.direction);
+            let cursor = SegmentCursor::new(reader.clone(), range, self.direction);
             let cursor = if self.is_checked { cursor.checked() } else { cursor };
             if self.cursor.insert(cursor).advance().map_err(|error| self.hole(error))? {
                 return Ok(true);
@@ -110,11 +178,11 @@ impl RunCursor {
 
     #[cold]
     fn hole(&mut self, error: Error) -> Box<Hole> {
-        // Any other failure does not say how far it reaches, so it takes the rest of the part.
+        // Any other failure does not say how far it reaches, so it takes the rest of the window.
         if !matches!(error, Error::Gap { .. }) {
             self.cursor = None;
         }
-        Hole::new(&self.run.parts()[self.place], error)
+        Hole::new(&self.run.parts()[self.place], self.window.as_ref(), error)
     }
 }
 

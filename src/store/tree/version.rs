@@ -1,12 +1,14 @@
 //! Everything that a read consults, as one immutable value.
 
-use super::{Merge, RunCursor, Tree, Trees};
+use super::live_scan::{LiveScan, Notes};
+use super::merge::Source;
+use super::{Layers, Merge, RunCursor, Tree, Trees};
 use crate::error::{Error, Result};
 use crate::keys::KeyType;
 use crate::segment::{Cursor, Direction, FailedCursor, Found, KeyHash, KeyRange};
 use crate::store::Discard;
 use crate::store::change::{Change, KeyspaceId};
-use crate::store::memtable::{Approach, Memtable, MemtableCursor};
+use crate::store::memtable::Memtable;
 use std::sync::Arc;
 
 /// A get starts the cache misses of this many runs at once.
@@ -14,9 +16,6 @@ const PREFETCHED_RUNS: usize = 8;
 
 /// A batched get works on this many keys at a time.
 const KEYS_AT_ONCE: usize = 1024;
-
-/// A scan that starts with this many tombstones leaves a note, so that the next need not.
-const LONG_DEAD_END: usize = 8;
 
 /// A memtable that takes no more commits, and waits to be flushed.
 #[derive(Clone)]
@@ -33,8 +32,6 @@ pub struct Version {
     pub active: Arc<Memtable>,
     pub frozen: Option<Frozen>,
     pub trees: Arc<Trees>,
-    /// How many versions came before it in this process.
-    pub number: u64,
 }
 
 impl Version {
@@ -189,22 +186,29 @@ impl<'a> View<'a> {
         range: &KeyRange,
         direction: Direction,
     ) -> Result<Box<dyn Cursor>> {
-        let runs = self.version.tree(keyspace)?.runs.as_slice();
-        let Version { active, seed, number, .. } = self.version;
-        let scan = Approach { keyspace, range, direction, len: self.len, runs: *number };
-        let rest = active.past_dead_end(scan);
-        let range = rest.as_ref().unwrap_or(range);
-        Ok(match (self.memory_cursors(keyspace, range, direction)?, runs) {
-            (memory, [run]) if memory.is_empty() => Box::new(RunCursor::new(run, range, direction)),
-            (memory, _) => {
-                let merge = Merge::new(memory, runs, range, direction, *seed);
-                noting_dead_end(merge, active, scan, rest.is_some())
-            }
-        })
+        let Tree { inline, runs, .. } = self.version.tree(keyspace)?;
+        if let [run] = &runs[..]
+            && inline.is_none()
+            && !self.may_change(keyspace)
+            && run.parts().iter().all(|part| part.tombstones == 0)
+        {
+            return Ok(Box::new(RunCursor::new(run, range, direction)));
+        }
+        Ok(Box::new(self.live_scan(Layers::new(keyspace, range, direction))?))
     }
 
-    /// A scan of the keyspace under the first `len` of a transaction's `own` changes. Every view that is put
-    /// under those must hold the same records.
+    /// A scan of what is committed, less what a transaction's `layers` erase. They have no cursors.
+    fn live_scan(self, layers: Layers) -> Result<LiveScan> {
+        let Layers { keyspace, range, direction, .. } = layers;
+        let uncommitted = layers.erased.first().cloned().unwrap_or_default();
+        let notes = Notes::of(&self.version.active, self.len, keyspace).under(uncommitted);
+        let rest = notes.past_start(range, direction);
+        let merge = self.merge_under(Layers { range: rest.as_ref().unwrap_or(range), ..layers })?;
+        Ok(LiveScan::new(merge, notes, (range, direction), rest.is_some()))
+    }
+
+    /// A scan of the keyspace under the first `len` of a transaction's `own` changes. Every view that
+    /// is put under those must hold the same records.
     pub fn cursor_under(
         self,
         (own, len): (&Arc<Memtable>, u32),
@@ -212,66 +216,45 @@ impl<'a> View<'a> {
         range: &KeyRange,
         direction: Direction,
     ) -> Result<Box<dyn Cursor>> {
-        let scan = Approach { keyspace, range, direction, len, runs: 0 };
-        let rest = own.past_dead_end(scan);
-        let own_range = rest.as_ref().unwrap_or(range);
-        let memory = own.cursors(len, keyspace, own_range, direction)?;
-        // A scan of what is committed leaves a note of the tombstones that it starts with.
-        let committed = rest.is_none().then(|| self.cursor(keyspace, range, direction));
-        if let Some(committed) = committed.filter(|_| memory.is_empty()) {
-            return Ok(committed);
+        let notes = Notes::of(own, len, keyspace);
+        let rest = notes.past_start(range, direction);
+        let mut layers =
+            Layers::new(keyspace, rest.as_ref().unwrap_or(range), direction).over(own, len)?;
+        if layers.is_empty() {
+            return self.try_cursor(keyspace, layers.range, direction);
         }
-        let Version { active, number, .. } = self.version;
-        let below = active.past_dead_end(Approach {
-            range: own_range,
-            len: self.len,
-            runs: *number,
-            ..scan
-        });
-        let range = below.as_ref().unwrap_or(own_range);
-        let merge = self.merge_under(memory, keyspace, range, direction)?;
-        Ok(noting_dead_end(merge, own, scan, rest.is_some()))
+        let newer = std::mem::take(&mut layers.cursors).into_iter().map(Source::Memory);
+        let sources = newer.chain([Source::Committed(self.live_scan(layers)?.into())]).collect();
+        let merge = Merge::new(sources, direction, self.version.seed);
+        Ok(Box::new(LiveScan::new(merge, notes, (range, direction), rest.is_some())))
     }
 
     /// A scan that is checked against the hash trees, under the `newer` changes of a transaction.
-    pub fn checked_cursor(
-        self,
-        newer: Vec<MemtableCursor>,
-        keyspace: KeyspaceId,
-        range: &KeyRange,
-        direction: Direction,
-    ) -> Result<Box<dyn Cursor>> {
-        let merge = self.merge_under(newer, keyspace, range, direction)?;
-        Ok(Box::new(merge.for_rewrite(Discard::Nothing)))
+    pub fn checked_cursor(self, newer: Layers) -> Result<Box<dyn Cursor>> {
+        Ok(Box::new(self.merge_under(newer)?.for_rewrite(Discard::Nothing)))
     }
 
-    /// All of a keyspace, in ascending order.
-    pub fn merge(self, keyspace: KeyspaceId) -> Result<Merge> {
-        self.merge_under(Vec::new(), keyspace, &KeyRange::all(), Direction::Forward)
+    /// The changes to a keyspace, tombstones included, under the `newer` ones.
+    pub fn merge_under(self, newer: Layers) -> Result<Merge> {
+        let runs = &self.version.tree(newer.keyspace)?.runs;
+        Ok(self.layers_under(newer)?.merge(runs, self.version.seed))
     }
 
-    /// The changes to a keyspace in `range`, tombstones included, under the `newer` ones.
-    fn merge_under(
-        self,
-        mut newer: Vec<MemtableCursor>,
-        keyspace: KeyspaceId,
-        range: &KeyRange,
-        direction: Direction,
-    ) -> Result<Merge> {
-        let runs = &self.version.tree(keyspace)?.runs;
-        newer.extend(self.memory_cursors(keyspace, range, direction)?);
-        Ok(Merge::new(newer, runs, range, direction, self.version.seed))
+    /// Whether the memtables may have anything for a keyspace.
+    #[inline]
+    pub fn may_change(self, keyspace: KeyspaceId) -> bool {
+        self.memtables().any(|(memtable, len)| len > 0 && memtable.may_have(keyspace))
     }
 
     #[inline]
-    pub(super) fn memtables(self) -> impl Iterator<Item = (&'a Arc<Memtable>, u32)> {
+    pub fn memtables(self) -> impl Iterator<Item = (&'a Arc<Memtable>, u32)> {
         let frozen =
             self.version.frozen.iter().map(|frozen| (&frozen.memtable, frozen.memtable.len()));
         [(&self.version.active, self.len)].into_iter().chain(frozen)
     }
 
     #[inline]
-    fn in_memory(self, tree: &'a Tree, keyspace: KeyspaceId, key: &[u8]) -> Option<Change<'a>> {
+    fn in_memory(self, tree: &'a Tree, keyspace: KeyspaceId, key: &'a [u8]) -> Option<Change<'a>> {
         let in_frozen =
             |Frozen { memtable, .. }: &'a Frozen| memtable.get(memtable.len(), keyspace, key);
         let Version { active, frozen, .. } = self.version;
@@ -279,35 +262,9 @@ impl<'a> View<'a> {
         newest.or_else(|| tree.inline.as_ref()?.get(key))
     }
 
-    pub(super) fn memory_cursors(
-        self,
-        keyspace: KeyspaceId,
-        range: &KeyRange,
-        direction: Direction,
-    ) -> Result<Vec<MemtableCursor>> {
-        let mut cursors = Vec::new();
-        for (memtable, len) in self.memtables() {
-            cursors.extend(memtable.cursors(len, keyspace, range, direction)?);
-        }
-        if let Some(inline) = self.version.trees.get(&keyspace).and_then(|it| it.inline.as_ref()) {
-            cursors.extend(inline.cursors(range, direction)?);
-        }
-        Ok(cursors)
+    /// Adds the memtables and the inline changes under the `newer` layers.
+    pub(super) fn layers_under(self, newer: Layers<'_>) -> Result<Layers<'_>> {
+        let inline = &self.version.tree(newer.keyspace)?.inline;
+        self.memtables().try_fold(newer, |all, (it, len)| all.over(it, len))?.over_inline(inline)
     }
-}
-
-/// Passes the tombstones that `merge` starts with. If they are many, or follow a stretch that
-/// `is_known` to be dead, `memtable` gets a note, so that the next such scan need not.
-fn noting_dead_end(
-    merge: Merge,
-    memtable: &Memtable,
-    scan: Approach,
-    is_known: bool,
-) -> Box<Merge> {
-    let mut merge = Box::new(merge);
-    let least = if is_known { 1 } else { LONG_DEAD_END };
-    if let Some((_, last)) = merge.pass_tombstones().filter(|it| it.0 >= least) {
-        memtable.note_dead_end(scan, last);
-    }
-    merge
 }

@@ -5,12 +5,17 @@ use super::{FOLDER, options};
 use crate::machine::{Machine, Paused};
 use crate::model::{Model, Promise};
 use crate::process::{Process, Verdict};
-use durans::{Progress, Store};
+use durans::{Batch, Progress, Store};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::time::Duration;
 
 pub struct Session<'a> {
     pub process: &'a mut Process<Contents>,
     pub store: Store,
     buffered: bool,
+    /// The wall clock, in hours.
+    clock: Arc<AtomicU64>,
     /// What this handle may show. Unlike the model, it leaves out changes that failed.
     shown: Vec<Contents>,
 }
@@ -26,7 +31,11 @@ pub fn read_only(process: &mut Process<Contents>) -> Verdict {
 impl<'a> Session<'a> {
     pub fn open(process: &'a mut Process<Contents>) -> Verdict<Session<'a>> {
         let buffered = process.one_in(3);
+        // It may well be behind that of the last process.
+        let clock = Arc::new(AtomicU64::new(process.random.below(2) * process.random.below(2000)));
+        let hours = clock.clone();
         let options = options(process)
+            .clock(move || Duration::from_secs(3600 * hours.load(SeqCst)))
             .buffered(buffered)
             .defers_work(process.one_in(2))
             .inline_bytes([0, 100, 12 << 10, 12 << 10][process.random.below(4) as usize])
@@ -37,7 +46,7 @@ impl<'a> Session<'a> {
         for _ in 0..3 {
             if let Some(store) = process.call(name, || Store::open_with(FOLDER, &options))? {
                 let shown = process.model.visible().to_vec();
-                let mut session = Session { process, store, buffered, shown };
+                let mut session = Session { process, store, buffered, clock, shown };
                 session.read()?;
                 session.process.model.narrow_to(session.shown.clone());
                 return Ok(session);
@@ -54,7 +63,7 @@ impl<'a> Session<'a> {
 
     pub fn do_anything(&mut self) -> Verdict {
         let quiet = Progress::default();
-        match self.process.random.below(32) {
+        match self.process.random.below(38) {
             0 | 1 => self.sync(),
             2 | 3 => self.flush(),
             4 | 5 => self.change("compact", Promise::AllDurable, &|_| (), |s| s.compact(&quiet)),
@@ -66,6 +75,8 @@ impl<'a> Session<'a> {
             14 => self.clear(),
             15 => self.delete_range(),
             16..18 => self.swap(),
+            18..21 => self.erase(),
+            21..24 => self.do_upkeep(),
             _ => self.commit(),
         }
     }
@@ -97,6 +108,8 @@ impl<'a> Session<'a> {
                 2 | 3 if !is_flush => self.flush(),
                 4 if !is_flush => self.ingest(),
                 5 if !is_flush => self.clear(),
+                6 if is_flush => self.erase(),
+                6 => self.erase().and_then(|()| self.flush()),
                 _ => self.commit(),
             }?;
             self.process.calls_in_races += 1;
@@ -142,6 +155,37 @@ impl<'a> Session<'a> {
         self.change(&format!("delete {name} from {from:?}"), promise, &cut, |store| {
             store.keyspace(name)?.delete_range(from..).map(drop)
         })
+    }
+
+    /// Erases a range, between puts in the same commit.
+    fn erase(&mut self) -> Verdict {
+        let ((name, from), (_, to)) = (self.writes(None)[0].0, self.writes(None)[0].0);
+        let range = from.min(to)..=from.max(to);
+        let [before, after] = [(); 2].map(|()| self.writes(Some(name)).split_off(1));
+        let change = |state: &mut Contents| {
+            apply(&before, state);
+            state.retain(|key, _| key.0 != name || !range.contains(&key.1));
+            apply(&after, state);
+        };
+        let story = format!("commit {before:?}, erase {name} {range:?}, {after:?}");
+        self.change(&story, self.promise(), &change, |store| {
+            let mut batch = store.batch();
+            add(&before, store, &mut batch)?;
+            batch.erase_range(&store.keyspace(name)?, range.clone())?;
+            add(&after, store, &mut batch).and_then(|()| batch.commit())
+        })
+    }
+
+    /// Lets time pass, so that the store flushes by age, scrubs and mends.
+    fn do_upkeep(&mut self) -> Verdict {
+        for _ in 0..2 {
+            self.clock.fetch_add([1, 30, 1000][self.process.random.below(3) as usize], SeqCst);
+            self.change("upkeep", Promise::Visible, &|_| (), |store| {
+                store.do_upkeep();
+                Ok(())
+            })?;
+        }
+        self.read()
     }
 
     /// Two keys change places, by a transaction.
@@ -198,13 +242,7 @@ impl<'a> Session<'a> {
             &|state| apply(&writes, state),
             |store| {
                 let mut batch = store.batch();
-                for ((name, key), value) in &writes {
-                    match value {
-                        Some(value) => batch.put(&store.keyspace(name)?, key, &value.0)?,
-                        None => batch.delete(&store.keyspace(name)?, key)?,
-                    }
-                }
-                batch.commit()
+                add(&writes, store, &mut batch).and_then(|()| batch.commit())
             },
         )
     }
@@ -276,6 +314,13 @@ impl Drop for Session<'_> {
     fn drop(&mut self) {
         self.store.clone().abandon();
     }
+}
+
+fn add(writes: &[(Key, Option<Value>)], store: &Store, batch: &mut Batch) -> durans::Result<()> {
+    writes.iter().try_for_each(|((name, key), value)| match value {
+        Some(value) => batch.put(&store.keyspace(name)?, key, &value.0),
+        None => batch.delete(&store.keyspace(name)?, key),
+    })
 }
 
 fn apply(writes: &[(Key, Option<Value>)], state: &mut Contents) {

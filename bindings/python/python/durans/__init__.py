@@ -10,7 +10,7 @@ from . import _guard, _native
 from ._errors import NotFoundError
 from ._files import Set, Table, build_set, build_table
 from ._native import DataLossError, Error, LockedError
-from ._reports import FileReport, Info, Loss, Report, SourceReport, repair, verify
+from ._reports import FileReport, Info, Loss, Report, SourceReport, Statistics, repair, verify
 from ._store import Keyspace, MutableRecords, Snapshot, Store, Transaction
 from ._views import Records
 
@@ -29,6 +29,7 @@ __all__ = [
     "Set",
     "Snapshot",
     "SourceReport",
+    "Statistics",
     "Store",
     "Table",
     "Transaction",

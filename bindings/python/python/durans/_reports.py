@@ -74,6 +74,25 @@ class Report:
     """Each source, if several were read. `files` then has the best that they hold between them."""
 
 
+@dataclass(frozen=True)
+class Statistics:
+    """What a store has done since it was opened, and where its scrub stands."""
+
+    commits: int
+    flushes: int
+    compactions: int
+    rebuilt_reads: int
+    """Reads that have found their data damaged, and rebuilt it."""
+    mended_files: int
+    scrubs: int
+    """Passes of the scrub that have been finished."""
+    scrubbed_bytes: int
+    scrub_progress: float
+    """The share of the present pass that is done, from 0 to 1."""
+    scrub_days: float | None
+    """The time that a pass is spread over. Damage shortens it."""
+
+
 def report_of(fields: dict[str, Any]) -> Report:
     fields["files"] = tuple(FileReport(**file) for file in fields["files"])
     fields["sources"] = tuple(SourceReport(**source) for source in fields["sources"])

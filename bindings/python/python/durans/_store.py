@@ -7,8 +7,8 @@ from contextlib import AbstractContextManager
 from typing import Any, TypeVar, overload
 
 from . import _native
-from ._reports import Report, report_of
-from ._types import Data, Pairs, Path, Profile
+from ._reports import Report, Statistics, report_of
+from ._types import Data, Discard, Pairs, Path, Profile
 from ._views import Closing, Records, for_copy
 
 T = TypeVar("T")
@@ -49,8 +49,16 @@ class MutableRecords(_native.Writable, Records, MutableMapping[bytes, bytes]):
         return self._put_if_absent(key, default)
 
     def clear(self) -> None:
-        """Deletes every record at once. Outside a transaction, lost ones go too."""
+        """Deletes every record at once, lost ones too."""
         self._clear()
+
+    def erase_range(self, start: Data | None = None, stop: Data | None = None) -> None:
+        """Deletes the keys that `range` would give, lost ones too, without reading them."""
+        self._erase_range(start, stop)
+
+    def erase_prefix(self, prefix: Data) -> None:
+        """Deletes the keys that `prefix` would give, lost ones too, without reading them."""
+        self._erase_prefix(prefix)
 
     def update(self, pairs: Any = (), /, **named: Data) -> None:
         """Puts all of `pairs`, or of a mapping, as one commit, which is held in memory."""
@@ -87,7 +95,7 @@ class Keyspace(MutableRecords):
         self._set_key_type(key_type)
 
     def delete_range(self, start: Data | None = None, stop: Data | None = None) -> int:
-        """Deletes the keys that `range` would give, as one commit, and says how many there were."""
+        """As `erase_range`, and says how many keys there were, not counting lost ones."""
         return self._delete_range(start, stop)
 
     def _held_still(self) -> Records:
@@ -117,6 +125,7 @@ class Store(Keyspace, Closing):
     time; any number may be `read_only`. `memory` is one budget in bytes for all that it does.
     `mode`, such as 0o600, is that of a new store's files on Unix. One that exists keeps its own.
     On NFS, SMB or the like, writing is refused unless `one_host` promises that no other host does.
+    It mends itself, and reads all its files once in `scrub_days`, or with None never.
     """
 
     def __init__(
@@ -132,6 +141,7 @@ class Store(Keyspace, Closing):
         paranoid: bool = False,
         mode: int | None = None,
         one_host: bool = False,
+        scrub_days: float | None = 30,
     ) -> None:
         options = dict(
             read_only=read_only,
@@ -143,6 +153,7 @@ class Store(Keyspace, Closing):
             paranoid=paranoid,
             mode=mode,
             one_host=one_host,
+            scrub_days=scrub_days,
         )
         self.path, self._is_read_only = os.fsdecode(path), read_only
         self._attach(_native.StoreHandle.open(path, options))
@@ -196,9 +207,17 @@ class Store(Keyspace, Closing):
         """Checks every file against the disk, and mends what it can, while the store serves."""
         return report_of(self._store.scrub())
 
+    def discard_lost(self, discard: Discard = "unreadable") -> Report:
+        """Scrubs, and gives up the records that are lost, as `repair` does in a closed store."""
+        return report_of(self._store.discard_lost(discard))
+
+    def statistics(self) -> Statistics:
+        """What it has done since it was opened, and where its scrub stands."""
+        return Statistics(**self._store.statistics())
+
     @property
     def rebuilt_reads(self) -> int:
-        """How many reads have had to rebuild damaged data. Any at all call for `scrub`."""
+        """How many reads have had to rebuild damaged data."""
         return self._handle.rebuilt_reads()
 
     def warnings(self) -> list[str]:

@@ -10,6 +10,7 @@ use durans::report::{Info, KeyspaceStatistics, Statistics};
 use durans::{KeyType, Kind, Segment};
 use serde_json::{Value, json};
 use std::path::Path;
+use std::time::Duration;
 
 /// Say what a segment or a store is, and what it withstands
 #[derive(clap::Args)]
@@ -41,6 +42,10 @@ impl Args {
         print_store_summary(path, &statistics, self.report, out)?;
         if !self.report.json {
             statistics.keyspaces.iter().try_for_each(|keyspace| print_keyspace(keyspace, out))?;
+            if let Some(days) = statistics.scrub_interval.map(days) {
+                let done = 100.0 * statistics.scrub_progress;
+                out.line(format!("scrub: {done:.0}% of a pass, which takes {days:.1} days"))?;
+            }
         }
         Ok(Status::Done)
     }
@@ -174,6 +179,10 @@ pub fn segment_json(path: &Path, info: &Info) -> Value {
     })
 }
 
+fn days(time: Duration) -> f64 {
+    time.as_secs_f64() / (24.0 * 3600.0)
+}
+
 /// A store in one line, or in full as JSON.
 pub fn print_store_summary(
     path: &Path,
@@ -193,6 +202,10 @@ pub fn print_store_summary(
             "log_records": statistics.memtable_records,
             "bytes": bytes,
             "keyspaces": statistics.keyspaces.iter().map(keyspace_json).collect::<Value>(),
+            "rebuilt_reads": statistics.rebuilt_reads,
+            "mended_files": statistics.mended_files,
+            "scrub_progress": statistics.scrub_progress,
+            "scrub_days": statistics.scrub_interval.map(days),
             "warnings": statistics.warnings,
         }))?;
     } else {

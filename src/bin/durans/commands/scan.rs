@@ -1,17 +1,13 @@
 //! `durans scan`.
 
-use crate::input::argument;
-use crate::key_type::{KeyTypeFlag, TypeName};
+use crate::bounds::{Bounds, Limit};
+use crate::key_type::KeyTypeFlag;
 use crate::output::records::{Printing, Row};
 use crate::output::{Output, say};
-use crate::packing;
 use crate::shell;
-use crate::spelling::{Spelling, Stated};
+use crate::spelling::Stated;
 use crate::status::{Failure, Result, Status};
 use crate::target::Target;
-use durans::{KeyType, Records};
-use std::ffi::OsString;
-use std::ops::Bound::{Excluded, Included, Unbounded};
 
 /// Print the keys and values in order, in a form that --escaped, with their --key-type, reads back
 #[derive(clap::Args)]
@@ -26,21 +22,8 @@ pub struct Args {
     #[command(flatten)]
     target: Target,
 
-    /// Only keys that start with P; for addresses, that are in the network P
-    #[arg(long, value_name = "P", allow_hyphen_values = true)]
-    prefix: Option<OsString>,
-
-    /// Start at A, which is included
-    #[arg(long, value_name = "A", allow_hyphen_values = true)]
-    from: Option<OsString>,
-
-    /// Stop before B, which is left out
-    #[arg(long, value_name = "B", allow_hyphen_values = true)]
-    to: Option<OsString>,
-
-    /// Stop after B, which is included
-    #[arg(long, value_name = "B", allow_hyphen_values = true)]
-    through: Option<OsString>,
+    #[command(flatten)]
+    bounds: Bounds,
 
     /// The same keys, from the last to the first
     #[arg(long)]
@@ -76,13 +59,15 @@ pub struct Args {
 impl Args {
     pub fn run(mut self, out: &mut Output) -> Result<Status> {
         self.target.is_rescue = self.rescue;
-        let has_bounds =
-            [&self.prefix, &self.from, &self.to, &self.through].iter().any(|it| it.is_some());
-        let data = self.target.open_records(!has_bounds)?;
+        let data = self.target.open_records(self.bounds.given().next().is_none())?;
         let spelling =
             Stated::by(self.typing.key_type).spelling(&self.target.place.path, data.key_type()?)?;
         let has_values = data.has_values() && !self.keys_only && !self.count;
-        let mut scan = self.narrowed(data.iter(), spelling)?;
+        let limits = self.bounds.limits(spelling, self.escaped)?;
+        let mut scan = limits.into_iter().fold(data.iter(), |records, limit| match limit {
+            Limit::Range(start, end) => records.within((start, end)),
+            Limit::Prefix(prefix) => records.with_prefix(prefix),
+        });
         let mut printer = self.printing.start(out, spelling, false, has_values)?;
         let (mut status, mut lines) = (Status::Done, 0);
         while self.limit != Some(lines) && !out.is_closed() {
@@ -112,45 +97,5 @@ impl Args {
             out.line(lines)?;
         }
         Ok(status)
-    }
-
-    /// The records that meet `--prefix`, `--from`, `--to` and `--through` together.
-    fn narrowed(&self, mut records: Records, spelling: Spelling) -> Result<Records> {
-        let given = |text: &Option<OsString>| {
-            text.as_ref().map(|it| argument(it, self.escaped)).transpose()
-        };
-        if self.prefix.is_some() && spelling.order().0 == TypeName::U64 {
-            return Err(Failure::new("numbers have no prefix; give --from and --through"));
-        }
-        // A bound may be the start of a key, so only the library can judge one that has a type.
-        let bound = |text: &[u8]| match spelling {
-            Spelling::Untyped(packing) => packing.pack(text).map_err(Failure::new),
-            Spelling::Typed { key_type: KeyType::Ip, is_named: true } => {
-                Ok(packing::addresses(text).map_err(Failure::new)?.to_string().into())
-            }
-            Spelling::Typed { .. } => Ok(text.into()),
-        };
-        if let Some(from) = given(&self.from)? {
-            records = records.within(bound(&from)?..);
-        }
-        if let Some(to) = given(&self.to)? {
-            records = records.within(..bound(&to)?);
-        }
-        if let Some(through) = given(&self.through)? {
-            records = match spelling {
-                Spelling::Untyped(packing) => {
-                    records.within(..packing.past(&through).map_err(Failure::new)?)
-                }
-                Spelling::Typed { .. } => records.within(..=bound(&through)?),
-            };
-        }
-        Ok(match (given(&self.prefix)?, spelling) {
-            (None, _) => records,
-            (Some(prefix), Spelling::Untyped(packing)) => {
-                let (start, end) = packing.prefix(&prefix).map_err(Failure::new)?;
-                records.within((Included(start), end.map_or(Unbounded, Excluded)))
-            }
-            (Some(prefix), Spelling::Typed { .. }) => records.with_prefix(bound(&prefix)?),
-        })
     }
 }

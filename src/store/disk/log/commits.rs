@@ -1,7 +1,7 @@
 //! Cuts a log's stream into commits, each of which follows its length.
 
 use crate::error::Result;
-use crate::store::change::Change;
+use crate::store::change::Edit;
 
 /// The bytes that come before each commit.
 pub const LENGTH_BYTES: usize = size_of::<u64>();
@@ -31,7 +31,7 @@ impl Applied {
             && let Ok(len) = usize::try_from(u64::from_le_bytes(*len))
             && let Some((commit, after)) = after.split_at_checked(len)
         {
-            if !Change::all_decode(commit) {
+            if !Edit::all_decode(commit) {
                 self.is_malformed = true;
                 break;
             }

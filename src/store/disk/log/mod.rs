@@ -14,6 +14,7 @@ mod layout;
 mod pages;
 mod reader;
 mod v1;
+mod watch;
 mod writer;
 
 #[cfg(feature = "internals")]

@@ -4,6 +4,7 @@
 use super::commits::LENGTH_BYTES;
 use super::frame::{BLOCK_BYTES, Block, Frame, Kind};
 use super::layout::{HEAD_PAGES, LANES, Lane, SPARE, TAPS, blocks_for, file_bytes, offset};
+use super::watch::Watch;
 use crate::error::{IoContext, Result};
 use crate::media::{PAGE_BYTES, WritableFile, durable};
 use crate::page::PageBytes;
@@ -32,18 +33,21 @@ pub struct LogWriter {
     tail: Box<PageBytes>,
     /// The pair of head pages that takes the tail. The other has it as it was at the last sync.
     pair: u64,
+    watch: Watch,
 }
 
 impl LogWriter {
     /// Makes an empty log whose name and head are durable. All its room is taken from the disk now,
-    /// so that no commit finds the disk full when it is half written.
-    pub fn create(folder: &Folder, entry: LogEntry) -> Result<LogWriter> {
+    /// so that no commit finds the disk full when it is half written. Unless it `goes_by_time`, what it
+    /// reads back depends only on the calls that are made.
+    pub fn create(folder: &Folder, entry: LogEntry, goes_by_time: bool) -> Result<LogWriter> {
         let path = folder.path_of(FileName::Log(entry.file));
         let file = folder.fs.create(&path).during("create", &path)?;
         let window = vec![[0; BLOCK_BYTES]; WINDOW];
         let filled = Default::default();
         let tail = Box::new([0; PAGE_BYTES]);
-        let mut log = LogWriter { file, path, entry, end: 0, window, filled, tail, pair: 0 };
+        let watch = Watch::new(folder.fs.clone(), &*file, goes_by_time);
+        let mut log = LogWriter { file, path, entry, end: 0, window, filled, tail, pair: 0, watch };
         log.encode_tail(0);
         let start = || {
             log.file.allocate(file_bytes(entry.blocks)).during("write", &log.path)?;
@@ -75,6 +79,12 @@ impl LogWriter {
         blocks_for(self.end + bytes) <= self.entry.blocks
     }
 
+    /// Whether its file has been deleted. Unless the answer `must_be_fresh`, it may be a moment late.
+    #[inline]
+    pub fn is_removed(&mut self, must_be_fresh: bool) -> bool {
+        self.watch.is_removed(&*self.file, must_be_fresh)
+    }
+
     /// Hands `commits`, which must fit, to the operating system.
     pub fn append<'a>(&mut self, commits: impl Iterator<Item = &'a [u8]>) -> Result<()> {
         let first = self.blocks();
@@ -98,6 +108,8 @@ impl LogWriter {
             return Ok(false);
         }
         self.file.sync().during("sync", &self.path)?;
+        let tails = LANES.map(|lane| offset(self.entry.blocks, lane, self.pair));
+        self.watch.check_sync(&self.path, tails, &self.tail).during("sync", &self.path)?;
         (self.entry.synced, self.pair) = (self.end, 1 - self.pair);
         Ok(true)
     }
