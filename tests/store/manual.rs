@@ -62,6 +62,7 @@ fn as_in_the_manual() -> std::io::Result<()> {
     assert_eq!((days.len()?, days.approximate_len()?), (3, 3));
     assert_eq!(days.first()?.unwrap().1, b"rain");      // and `last`
     assert_eq!(days.delete_range(.."02")?, 2);          // all or none
+    days.erase_prefix("02-")?;                          // reads nothing, and so counts nothing
     days.clear()?;
     assert!(days.is_empty()?);
 

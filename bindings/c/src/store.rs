@@ -256,7 +256,10 @@ pub extern "C" fn durans_keyspace_delete(keyspace: Option<&Keyspace>, key: Slice
 /// Deletes the keys in `range`, lost ones too, as one small commit that reads nothing. The range has a
 /// prefix or bounds, and not both.
 #[unsafe(no_mangle)]
-pub extern "C" fn durans_keyspace_erase(keyspace: Option<&Keyspace>, range: Option<&Range>) -> Status {
+pub extern "C" fn durans_keyspace_erase(
+    keyspace: Option<&Keyspace>,
+    range: Option<&Range>,
+) -> Status {
     guarded(|| {
         let inner = Keyspace::open(keyspace)?;
         let mut transaction = needed(keyspace, "keyspace")?.store.transaction()?;

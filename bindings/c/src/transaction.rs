@@ -83,7 +83,9 @@ pub extern "C" fn durans_transaction_erase(
     keyspace: Option<&Keyspace>,
     range: Option<&Range>,
 ) -> Status {
-    guarded(|| needed(range, "range")?.erase(Transaction::open(transaction)?, Keyspace::open(keyspace)?))
+    guarded(|| {
+        needed(range, "range")?.erase(Transaction::open(transaction)?, Keyspace::open(keyspace)?)
+    })
 }
 
 /// Starts a scan, which has the transaction's writes so far.

@@ -167,7 +167,8 @@ impl StoreHandle {
         let discard = discard_of(discard)?;
         // Another thread does it, and would wait for ever if this one had a transaction open.
         self.short(py, |store| store.transaction().map(drop))?;
-        self.long(py, move |store, progress| store.discard_lost(discard, progress)).map(Report::from)
+        self.long(py, move |store, progress| store.discard_lost(discard, progress))
+            .map(Report::from)
     }
 
     fn statistics(&self, py: Python) -> PyResult<Statistics> {

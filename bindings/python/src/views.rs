@@ -387,7 +387,9 @@ impl Writable {
 
     fn _erase_range(this: &Bound<Self>, start: Option<Data>, stop: Option<Data>) -> PyResult<()> {
         let (source, [start, stop]) = (Writable::source(this)?, edges(&start, &stop)?);
-        atomic::atomically(this.py(), &source, |it, keyspace| it.erase_range(keyspace, (start, stop)))
+        atomic::atomically(this.py(), &source, |it, keyspace| {
+            it.erase_range(keyspace, (start, stop))
+        })
     }
 
     fn _erase_prefix(this: &Bound<Self>, prefix: Data) -> PyResult<()> {

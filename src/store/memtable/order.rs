@@ -46,22 +46,12 @@ impl Memtable {
             Arc::new(Masks { own: own.cloned().unwrap_or_default(), newer: newer.into() })
         });
         let cursor = |list: Arc<Vec<SortKey>>| {
-            let edge = |bound: &Bound<Vec<u8>>, is_end: bool| {
-                list.partition_point(|sort_key| {
-                    sort_key.keyspace.cmp(&keyspace).then_with(|| {
-                        let key = self.change(sort_key.number).key;
-                        let is_before = match (bound, is_end) {
-                            (Bound::Unbounded, _) => is_end,
-                            (Bound::Included(edge), true) | (Bound::Excluded(edge), false) => {
-                                key <= edge.as_slice()
-                            }
-                            (Bound::Included(edge) | Bound::Excluded(edge), _) => {
-                                key < edge.as_slice()
-                            }
-                        };
-                        if is_before { Ordering::Less } else { Ordering::Greater }
-                    }) == Ordering::Less
-                })
+            let edge = |bound: &Bound<Vec<u8>>, is_end: bool| match bound {
+                Bound::Included(edge) => self.place_of(&list, keyspace, edge, is_end),
+                Bound::Excluded(edge) => self.place_of(&list, keyspace, edge, !is_end),
+                Bound::Unbounded => list.partition_point(|it| {
+                    it.keyspace < keyspace || is_end && it.keyspace == keyspace
+                }),
             };
             let rest = edge(&range.start, false)..edge(&range.end, true);
             (!rest.is_empty()).then(|| MemtableCursor {
@@ -77,6 +67,22 @@ impl Memtable {
         };
         let lists = if self.may_have(keyspace) { self.lists(len)? } else { Vec::new() };
         Ok(lists.into_iter().rev().filter_map(cursor).collect())
+    }
+
+    /// How many of `list` come before `key`, or if it `is_included`, no later.
+    fn place_of(
+        &self,
+        list: &[SortKey],
+        keyspace: KeyspaceId,
+        key: &[u8],
+        is_included: bool,
+    ) -> usize {
+        let start = (keyspace, prefix_of(key));
+        list.partition_point(|it| {
+            let whole_keys = || self.change(it.number).key.cmp(key);
+            let order = (it.keyspace, it.prefix).cmp(&start).then_with(whole_keys);
+            order.is_lt() || is_included && order.is_eq()
+        })
     }
 
     /// Sorted lists that hold at least the first `len` changes.
@@ -105,11 +111,7 @@ impl Memtable {
 
     fn sort_key_of(&self, number: u32) -> Option<SortKey> {
         let edit = self.edit(number);
-        let (keyspace, key) = (edit.keyspace(), edit.key()?);
-        let mut prefix = [0; 8];
-        let len = key.len().min(8);
-        prefix[..len].copy_from_slice(&key[..len]);
-        Some(SortKey { keyspace, prefix: u64::from_be_bytes(prefix), number })
+        Some(SortKey { keyspace: edit.keyspace(), prefix: prefix_of(edit.key()?), number })
     }
 
     #[inline]
@@ -117,6 +119,13 @@ impl Memtable {
         let whole_keys = || self.change(a.number).key.cmp(self.change(b.number).key);
         (a.keyspace, a.prefix).cmp(&(b.keyspace, b.prefix)).then_with(whole_keys)
     }
+}
+
+fn prefix_of(key: &[u8]) -> u64 {
+    let mut prefix = [0; 8];
+    let len = key.len().min(8);
+    prefix[..len].copy_from_slice(&key[..len]);
+    u64::from_be_bytes(prefix)
 }
 
 /// Merges `older` into `list`, from the back, so that it needs no more room than the result.
@@ -182,8 +191,9 @@ impl MemtableCursor {
 
     /// Leaves out the keys that it would meet before `edge`.
     pub fn skip_to(&mut self, edge: &[u8]) {
-        let is_below = |sort_key: &SortKey| self.memtable.change(sort_key.number).key < edge;
-        let place = self.rest.start + self.list[self.rest.clone()].partition_point(is_below);
+        let rest = &self.list[self.rest.clone()];
+        let Some(&SortKey { keyspace, .. }) = rest.first() else { return };
+        let place = self.rest.start + self.memtable.place_of(rest, keyspace, edge, false);
         match self.direction {
             Direction::Forward => self.rest.start = place,
             Direction::Backward => self.rest.end = place,
