@@ -177,25 +177,24 @@ impl FromIterator<Span> for SpanMap {
     }
 }
 
-/// Takes off `rest` the next stretch that none of `masks` holds, and what comes before it.
-pub fn next_clear<'a>(
+/// Takes off `rest` the stretch that a scan meets next, and says whether it is clear of all `masks`.
+pub fn next_stretch<'a>(
     rest: &mut Span,
     masks: impl Iterator<Item = &'a SpanMap> + Clone,
     direction: Direction,
-) -> Option<Span> {
-    while !rest.is_empty() {
-        let mut steps = masks.clone().map(|mask| mask.entering(rest, direction));
-        if let Some((_, edge)) = steps.find(|&(number, _)| number != 0) {
-            rest.skip_to(edge, direction);
-            continue;
-        }
-        let mut clear = rest.clone();
-        masks.for_each(|mask| clear.stop_at(mask.entering(rest, direction).1, direction));
-        let forward = direction == Direction::Forward;
-        rest.skip_to(if forward { clear.end.as_deref() } else { Some(&clear.start) }, direction);
-        return Some(clear);
+) -> Option<(Span, bool)> {
+    if rest.is_empty() {
+        return None;
     }
-    None
+    let (mut stretch, steps) = (rest.clone(), masks.map(|mask| mask.entering(rest, direction)));
+    let held = steps.clone().find(|&(number, _)| number != 0);
+    match held {
+        Some((_, edge)) => stretch.stop_at(edge, direction),
+        None => steps.for_each(|(_, edge)| stretch.stop_at(edge, direction)),
+    }
+    let is_forward = direction == Direction::Forward;
+    rest.skip_to(if is_forward { stretch.end.as_deref() } else { Some(&stretch.start) }, direction);
+    Some((stretch, held.is_none()))
 }
 
 #[cfg(test)]
@@ -222,8 +221,9 @@ mod tests {
             assert_eq!(map.meets(&span), model[keys.clone()].iter().any(|&it| it != 0));
             for direction in [Direction::Forward, Direction::Backward] {
                 let mut rest = span.clone();
-                let next = || next_clear(&mut rest, [&map].into_iter(), direction);
-                let clear = Vec::from_iter(std::iter::from_fn(next));
+                let next = || next_stretch(&mut rest, [&map].into_iter(), direction);
+                let clear =
+                    Vec::from_iter(std::iter::from_fn(next).filter(|it| it.1).map(|it| it.0));
                 for (key, &number) in model.iter().enumerate() {
                     let found = clear.iter().filter(|it| it.contains(&[key as u8])).count();
                     assert_eq!(found, usize::from(keys.contains(&key) && number == 0));

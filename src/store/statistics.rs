@@ -125,7 +125,9 @@ fn warning(part: &Part) -> Option<String> {
     let why = match &part.reader {
         _ if part.is_all_erased() => return None,
         Err(why) => why.to_string(),
-        Ok(_) if part.has_gap => "some of its records, or of their hashes, are lost".to_owned(),
+        Ok(_) if part.is_given_up() => {
+            "some of its records, or of their hashes, are lost".to_owned()
+        }
         Ok(reader) if !part.has_all_files() => {
             let is_absent = |it: &PathBuf| reader.volume().holdings().all(|(path, _)| path != it);
             let absent = part.spread.paths(&part.path).filter(is_absent);

@@ -174,6 +174,7 @@ fn a_range_is_deleted_as_scan_would_give_it() {
     for slip in ["a --to c", "--keys - --from a", "--prefix a --to b", "--to a --through b"] {
         folder.run(&format!("delete db {slip}")).says(2, &["cannot be used with"]);
     }
+    folder.run("delete db --from --quiet").says(2, &["--from"]);
     folder.run("delete db --prefix=").says(2, &["empty", "--allow empty"]);
     for range in ["--prefix b", "--from c --through d", "--from f"] {
         folder.run(&format!("delete db {range}")).ok();

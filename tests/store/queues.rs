@@ -126,6 +126,25 @@ fn many_queues_and_many_series_are_linear() {
 }
 
 #[test]
+fn a_queue_that_is_popped_by_erasures_is_linear() {
+    assert_linear(400, |site, steps| {
+        let (_store, data) = site.open();
+        for step in 0..steps {
+            assert_eq!(data.first().unwrap().unwrap().0, key(step));
+            data.erase_range(key(step)..=key(step)).unwrap();
+        }
+    });
+    assert_linear(400, |site, steps| {
+        let (store, data) = site.open();
+        let mut transaction = store.transaction().unwrap();
+        for step in (0..steps).rev() {
+            assert_eq!(transaction.iter(&data).next_back().unwrap().unwrap().0, key(step));
+            transaction.erase_prefix(&data, key(step)).unwrap();
+        }
+    });
+}
+
+#[test]
 fn a_queue_that_is_popped_by_short_visits_forgets_its_tombstones() {
     let site = merging().usual();
     fill(&site.open().0, 0..5000, 0);

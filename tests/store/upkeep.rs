@@ -85,8 +85,9 @@ fn a_mend_that_fails_or_lacks_room_keeps_the_file_and_backs_off() {
         site.disk.heal();
         site.disk.limit(&site.path, u64::MAX);
         clock.pass(DAY);
-        assert_holds(&site.open().1, &expected);
+        site.open().0.close().unwrap();
         assert!(site.verify().is_healthy());
+        assert_holds(&site.read().unwrap(), &expected);
     }
 }
 
@@ -102,6 +103,10 @@ fn a_loss_starts_one_pass_and_is_noticed_when_it_comes_back() {
     store.do_upkeep();
     assert_eq!((store.statistics().scrubbed_bytes, site.disk.take_written()), (0, 0));
     lost.iter().for_each(|piece| std::fs::write(piece, &image[piece]).unwrap());
+    assert_eq!(
+        open(&site.path, &site.options.clone().read_only(true)).0.statistics().warnings,
+        [""; 0]
+    );
     clock.pass(8 * DAY);
     store.do_upkeep();
     assert_eq!(store.statistics().warnings, [""; 0]);

@@ -69,7 +69,7 @@ enum Section {
     Commits,
     /// Transactions that read and then write
     Transactions,
-    /// What a short visit writes, the size of tiny stores, and a queue
+    /// What a short visit writes, and the size of tiny stores
     Small,
     /// Sets of 10 million numbers, with keys and without
     Sets,

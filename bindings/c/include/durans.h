@@ -68,6 +68,9 @@
 // New files have the usual profile. With no such flag, a file or a store keeps the one that it has.
 #define DURANS_STANDARD (1 << 11)
 
+// A store does not scrub itself, and mends only what reads meet.
+#define DURANS_NO_SCRUB (1 << 12)
+
 // What a call has come to. Failures are negative, and `durans_last_error` describes them. A later
 // version may add more.
 typedef enum durans_status {
@@ -201,8 +204,10 @@ typedef struct durans_options {
   uint64_t mode;
   // One of DURANS_KEYS_*, for a build. With 0, a file keeps the type of the one that it replaces.
   uint64_t key_type;
+  // The time over which a store spreads each pass of its scrub. The default is 30 days.
+  uint64_t scrub_seconds;
   // Room for later options. It must be zeros.
-  uint64_t reserved[2];
+  uint64_t reserved[1];
 } durans_options;
 
 // Bytes that are lent.
@@ -249,6 +254,28 @@ typedef struct durans_source {
   // How many of those it lacks, or has wrong.
   uint64_t damaged_pages;
 } durans_source;
+
+// What a store has done since it was opened, and where its scrub stands.
+typedef struct durans_statistics {
+  // Commits made.
+  uint64_t commits;
+  // Reads that have found their data damaged, and rebuilt it.
+  uint64_t rebuilt_reads;
+  // Damaged or missing files that have been replaced.
+  uint64_t mended_files;
+  // Passes of the scrub that have been finished.
+  uint64_t scrubs;
+  // Bytes that scrubs have read.
+  uint64_t scrubbed_bytes;
+  // The share of the present pass that is done, from 0 to 1.
+  double scrub_progress;
+  // The time that a pass is spread over, which damage shortens. 0 if the store does not scrub.
+  uint64_t scrub_seconds;
+  // How many things are known to be wrong now. `durans_verify` names those in its files.
+  uint64_t warnings;
+  // Room for later figures.
+  uint64_t reserved[8];
+} durans_statistics;
 
 #ifdef __cplusplus
 extern "C" {
@@ -439,8 +466,12 @@ enum durans_status durans_store_sync(const struct durans_store *store);
 // writing gives DURANS_INVALID.
 enum durans_status durans_store_refresh(const struct durans_store *store);
 
-// Gives how many reads have had to rebuild damaged data. Any at all call for `durans_store_scrub`.
+// Gives how many reads have had to rebuild damaged data.
 enum durans_status durans_store_rebuilt_reads(const struct durans_store *store, uint64_t *count);
+
+// Gives a store's statistics.
+enum durans_status durans_store_statistics(const struct durans_store *store,
+                                           struct durans_statistics *statistics);
 
 // Rewrites each keyspace with no overwritten or deleted records.
 enum durans_status durans_store_compact(const struct durans_store *store);
@@ -451,6 +482,12 @@ enum durans_status durans_store_backup(const struct durans_store *store, durans_
 // Checks every file against the disk, and mends what it can, while the store serves.
 enum durans_status durans_store_scrub(const struct durans_store *store,
                                       struct durans_report **report);
+
+// Scrubs, and gives up the records that are lost. Their keys become absent, unless `options` has
+// DURANS_DISCARD_KEEP_OLDER.
+enum durans_status durans_store_discard_lost(const struct durans_store *store,
+                                             const struct durans_options *options,
+                                             struct durans_report **report);
 
 // Flushes, unlocks the folder, and frees the handle even if that fails. Its keyspaces, scans and
 // transactions then give DURANS_INVALID, and must still be freed.
@@ -484,6 +521,11 @@ enum durans_status durans_keyspace_put(const struct durans_keyspace *keyspace,
 enum durans_status durans_keyspace_delete(const struct durans_keyspace *keyspace,
                                           struct durans_slice key);
 
+// Deletes the keys in `range`, lost ones too, as one small commit that reads nothing. The range has a
+// prefix or bounds, and not both.
+enum durans_status durans_keyspace_erase(const struct durans_keyspace *keyspace,
+                                         const struct durans_range *range);
+
 // Starts a scan. With no `range`, it has every record.
 enum durans_status durans_keyspace_scan(const struct durans_keyspace *keyspace,
                                         const struct durans_range *range,
@@ -513,6 +555,11 @@ enum durans_status durans_transaction_put(struct durans_transaction *transaction
 enum durans_status durans_transaction_delete(struct durans_transaction *transaction,
                                              const struct durans_keyspace *keyspace,
                                              struct durans_slice key);
+
+// As `durans_keyspace_erase`.
+enum durans_status durans_transaction_erase(struct durans_transaction *transaction,
+                                            const struct durans_keyspace *keyspace,
+                                            const struct durans_range *range);
 
 // Starts a scan, which has the transaction's writes so far.
 enum durans_status durans_transaction_scan(struct durans_transaction *transaction,

@@ -26,8 +26,10 @@ pub struct Range {
     reserved: [u64; 2],
 }
 
+type Bounds<'a> = (Bound<&'a [u8]>, Bound<&'a [u8]>);
+
 impl Range {
-    fn bounds(&self) -> Result<(Bound<&[u8]>, Bound<&[u8]>)> {
+    fn bounds(&self) -> Result<Bounds<'_>> {
         if self.reserved != [0; 2] {
             return Err(Failure::invalid("a range's reserved field is not zero"));
         }

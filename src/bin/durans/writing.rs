@@ -1,8 +1,10 @@
 //! Writing to a store so that a command which fails leaves no store, keyspace or folder of its own.
 
+use crate::output::units::count;
 use crate::output::warn;
 use crate::status::Result;
 use crate::target::{open_store, with_warnings};
+use durans::report::Statistics;
 use durans::{Keyspace, Store, StoreOptions};
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -57,7 +59,13 @@ pub fn write_to<T>(
 /// Closes a store whose writes are all durable. They stand whatever happens here, so the command
 /// has not failed.
 pub fn close_store(store: Store) {
-    if let Err(error) = store.close() {
+    let before = store.statistics().warnings;
+    if let Err(error) = store.clone().close() {
         warn(format!("the write is made, but may still be in the log: {error}"));
+    }
+    let Statistics { warnings, mended_files, .. } = store.statistics();
+    warnings.iter().filter(|warning| !before.contains(warning)).for_each(warn);
+    if mended_files > 0 {
+        warn(format!("{}: mended {}", store.path().display(), count(mended_files, "damaged file")));
     }
 }

@@ -23,6 +23,8 @@ pub struct Bookmark {
     pub failures: u32,
     /// Whether damage has been found, so that this pass is not spread over the interval.
     pub is_urgent: bool,
+    /// Whether a mend has failed in this pass, so that another must follow.
+    pub must_repeat: bool,
 }
 
 impl Bookmark {
@@ -34,8 +36,19 @@ impl Bookmark {
             std::array::from_fn(|at| numbers.get(at).copied().unwrap_or(0));
         let [time, credit, rest] = [time, credit, rest].map(Duration::from_secs);
         let [halvings, failures] = [halvings, failures].map(|it| it.min(31) as u32);
-        let is_urgent = urgent > 0;
-        Some(Bookmark { file, bytes, until, time, credit, rest, halvings, failures, is_urgent })
+        let (is_urgent, must_repeat) = (urgent > 0, urgent > 1);
+        Some(Bookmark {
+            file,
+            bytes,
+            until,
+            time,
+            credit,
+            rest,
+            halvings,
+            failures,
+            is_urgent,
+            must_repeat,
+        })
     }
 }
 
@@ -43,7 +56,7 @@ impl fmt::Display for Bookmark {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Bookmark { file, bytes, until, halvings, failures, .. } = self;
         let [time, credit, rest] = [self.time, self.credit, self.rest].map(|it| it.as_secs());
-        let urgent = u8::from(self.is_urgent);
+        let urgent = u8::from(self.is_urgent) + u8::from(self.must_repeat);
         write!(f, "scrub-{file:08}-{bytes}-{until}-{time}-{credit}-{rest}-")?;
         write!(f, "{halvings}-{failures}-{urgent}.place")
     }

@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::keys::KeyType;
 use crate::store::span::Span;
 use crate::store::span_map::SpanMap;
-use crate::store::tree::{FileId, Inline, Part, Run, SegmentEntry, Tree};
+use crate::store::tree::{FileId, Flaw, Inline, Part, Run, SegmentEntry, Tree};
 use std::sync::Arc;
 
 #[derive(Clone)]
@@ -115,10 +115,9 @@ impl KeyspaceEntry {
         self.tidy();
     }
 
-    /// Sets or clears a segment's [`has_gap`](SegmentEntry::has_gap).
-    pub fn mark(&mut self, file: FileId, has_gap: bool) {
+    pub fn mark(&mut self, file: FileId, flaw: Flaw) {
         let segments = self.runs.iter_mut().flat_map(|run| &mut run.segments);
-        segments.filter(|it| it.file == file).for_each(|it| it.has_gap = has_gap);
+        segments.filter(|it| it.file == file).for_each(|it| it.flaw = flaw);
     }
 
     /// Forgets the erased spans that lie within `idle`, where the run `id` and the older ones have no

@@ -11,7 +11,7 @@ use crate::segment::{Profile, Spread};
 use crate::store::change::{Edit, KeyspaceId};
 use crate::store::codec::{Decoder, put_number, put_string};
 use crate::store::span::Span;
-use crate::store::tree::{DEFAULT_KEYSPACE, FileId, Inline, Part, SegmentEntry, Trees};
+use crate::store::tree::{DEFAULT_KEYSPACE, FileId, Flaw, Inline, Part, SegmentEntry, Trees};
 use crate::sync::random;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -130,7 +130,7 @@ impl Manifest {
                     put_string(out, &part.first);
                     put_string(out, &part.last);
                     put_all(out, &[part.records, part.tombstones, part.raw_bytes]);
-                    put_all(out, &[part.has_gap.into(), part.spread.files().into()]);
+                    put_all(out, &[part.flaw as u64, part.spread.files().into()]);
                 }
             }
         }
@@ -227,7 +227,7 @@ fn decode_segment(format: u64, input: &mut Decoder) -> Option<SegmentEntry> {
         records: input.number()?,
         tombstones: input.number()?,
         raw_bytes: input.number()?,
-        has_gap: input.number_up_to(1)? == 1,
+        flaw: [Flaw::None, Flaw::Gap, Flaw::MissingFiles][input.number_up_to(2)? as usize],
         spread: {
             let files = if format == 1 { 1 } else { input.number()? };
             [Spread::Whole, Spread::Pieces].into_iter().find(|it| files == u64::from(it.files()))?

@@ -6,7 +6,7 @@ use crate::error::{Error, IoContext, Result};
 use crate::keys::KeyType;
 use crate::page::Task;
 use crate::segment::{BuildOptions, Cursor, Kind, Profile, SortedWriter};
-use crate::store::tree::{FileId, Hole, Merge, Part, SegmentEntry};
+use crate::store::tree::{FileId, Flaw, Hole, Merge, Part, SegmentEntry};
 use std::sync::Arc;
 
 /// Segments that no manifest names yet. Dropping it removes them.
@@ -177,7 +177,7 @@ impl<'a> RunWriter<'a> {
             records: 0,
             tombstones: 0,
             raw_bytes: 0,
-            has_gap: false,
+            flaw: Flaw::None,
         };
         Ok((writer, part))
     }

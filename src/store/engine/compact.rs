@@ -18,7 +18,7 @@ use crate::store::Discard;
 use crate::store::change::KeyspaceId;
 use crate::store::span::Span;
 use crate::store::tree::{self, DiscardPolicy, Hole, Layers, Part, Run, Tree};
-use crate::store::tree::{FileId, LEAST_DEAD_BYTES, STALL_RUNS};
+use crate::store::tree::{FileId, Flaw, LEAST_DEAD_BYTES, STALL_RUNS};
 use crate::sync::Mutex;
 use std::collections::BTreeMap;
 use std::iter::repeat;
@@ -218,7 +218,7 @@ impl Compactor {
         let is_clean = |part: &Part| {
             (part.tombstones == 0 || !is_bottom)
                 && part.erased.is_empty()
-                && !part.has_gap
+                && !part.is_given_up()
                 && part.spread == Spread::Pieces
                 && part.reader.as_ref().is_ok_and(|reader| {
                     reader.info().profile == profile
@@ -273,8 +273,8 @@ impl Compactor {
             (Err(error), Some(part)) if discard == Discard::Nothing && error.is_data_loss() => {
                 drop(writer);
                 tracing::error!(%error, "compaction will go round a segment with lost records");
-                self.core.versions.mark_gap(inputs.keyspace, &part)?;
-                self.core.counters.alarms.add((!part.has_gap).into());
+                self.core.versions.mark(inputs.keyspace, &part, Flaw::Gap)?;
+                self.core.counters.alarms.add((!part.is_given_up()).into());
                 return Ok(blocked(&part, error));
             }
             (copied, _) => copied?,

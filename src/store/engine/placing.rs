@@ -11,7 +11,7 @@ use crate::store::memtable::Memtable;
 use crate::store::span::Span;
 use crate::store::span_map::SpanMap;
 use crate::store::tree::{CheckedRuns, DoesNotFit, FileId, Inline, Layers, Merge, Part, RunCursor};
-use crate::store::tree::{SegmentEntry, Tree, Version};
+use crate::store::tree::{Flaw, SegmentEntry, Tree, Version};
 use std::sync::Arc;
 
 /// So many tombstones with no record between them are erased as one span.
@@ -74,7 +74,7 @@ impl Placement {
     pub fn apply(self, entry: &mut KeyspaceEntry, new_run: Vec<SegmentEntry>) {
         entry.inline = self.inline.unwrap_or(None);
         entry.erase(&self.erased);
-        self.freed.into_iter().for_each(|file| entry.mark(file, false));
+        self.freed.into_iter().for_each(|file| entry.mark(file, Flaw::None));
         entry.put_on_top(new_run);
     }
 }
@@ -129,7 +129,7 @@ pub fn changes_of(memtable: &Arc<Memtable>, keyspace: KeyspaceId, tree: &Tree) -
 /// Whether `part` is known to have gaps, and has none outside what is `erased`.
 fn loses_its_gaps(part: &Part, erased: &SpanMap) -> bool {
     let rest = || RunCursor::of_part(part.clone()).without(vec![erased.clone()]).checked();
-    part.has_gap && erased.meets(&part.extent()) && rest().holes().next().is_none()
+    part.is_given_up() && erased.meets(&part.extent()) && rest().holes().next().is_none()
 }
 
 /// The long stretches of tombstones in a span that scans have `noted` as dead. Those scans trusted
@@ -143,8 +143,11 @@ fn long_stretches(
     let range = noted.to_range();
     let layers =
         Layers::new(keyspace, &range, Direction::Forward).over(memtable, memtable.len())?;
-    let mut changes =
-        layers.over_inline(&tree.inline)?.merge(&tree.runs, seed).for_rewrite(Discard::Nothing);
+    let mut changes = layers
+        .over_inline(&tree.inline)?
+        .merge(&tree.runs, seed)
+        .showing_spans()
+        .for_rewrite(Discard::Nothing);
     let (mut long, mut stretch, mut tombstones) = (Vec::new(), noted, 0);
     while let Ok(has_more) = changes.advance() {
         if has_more && changes.value().is_none() {

@@ -10,7 +10,7 @@ use crate::store::change::KeyspaceId;
 use crate::store::disk::{FileName, Folder, Listing, Manifest, ManifestCopies, NewRun, RunWriter};
 use crate::store::disk::{STUCK, Slot, SlotState, Strays, UNFINISHED, Unwanted};
 use crate::store::memtable::Memtable;
-use crate::store::tree::{FileId, Frozen, Part, Tree, Trees, Version, parts_of};
+use crate::store::tree::{FileId, Flaw, Frozen, Part, Tree, Trees, Version, parts_of};
 use crate::sync::{FairMutex, MutexGuard};
 use arc_swap::ArcSwap;
 use std::collections::{BTreeMap, BTreeSet};
@@ -389,10 +389,10 @@ impl VersionSet {
         )
     }
 
-    /// Notes that a part has records that cannot be read or checked.
-    pub(super) fn mark_gap(&self, keyspace: KeyspaceId, part: &Part) -> Result<()> {
-        let mark = |manifest: &mut Manifest| manifest.edit(keyspace, |it| it.mark(part.file, true));
-        if part.has_gap { Ok(()) } else { self.edit(mark) }
+    /// Notes what cannot be put right in a part.
+    pub(super) fn mark(&self, keyspace: KeyspaceId, part: &Part, flaw: Flaw) -> Result<()> {
+        let mark = |manifest: &mut Manifest| manifest.edit(keyspace, |it| it.mark(part.file, flaw));
+        if part.flaw == flaw { Ok(()) } else { self.edit(mark) }
     }
 
     /// A number that is above that of every file so far.

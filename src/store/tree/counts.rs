@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::segment::{Cursor, Direction};
 use crate::store::change::{Change, KeyspaceId};
 use crate::store::memtable::Tallies;
-use crate::store::span_map::{SpanMap, next_clear};
+use crate::store::span_map::{SpanMap, next_stretch};
 
 impl<'a> View<'a> {
     /// The one run of a keyspace that has nothing else, no tombstones or erased spans, and no known
@@ -50,7 +50,9 @@ impl Part {
         }
         let (mut rest, masks) = (self.extent(), masks.iter().chain([&self.erased]));
         let mut left = 0;
-        while let Some(clear) = next_clear(&mut rest, masks.clone(), Direction::Forward) {
+        let stretches =
+            std::iter::from_fn(|| next_stretch(&mut rest, masks.clone(), Direction::Forward));
+        for (clear, _) in stretches.filter(|&(_, is_clear)| is_clear) {
             let rank = |key: Option<&[u8]>| self.reader.as_ref().ok()?.indexed_rank(key);
             let ranks = rank(clear.end.as_deref()).zip(rank(Some(&clear.start)));
             left += ranks.map_or(0, |(end, start)| end.saturating_sub(start));

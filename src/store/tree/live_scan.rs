@@ -21,7 +21,8 @@ pub(super) struct Notes {
     len: u32,
     keyspace: KeyspaceId,
     known: SpanMap,
-    /// What a transaction over the memtable erases. That is dead only for this scan.
+    /// What a transaction over the memtable erases. That is dead only for the transaction, so this
+    /// scan gives its tombstones, for the one over it to note.
     uncommitted: SpanMap,
 }
 
@@ -74,12 +75,17 @@ impl LiveScan {
     #[inline]
     pub(super) fn step(&mut self) -> Result<bool, Box<Hole>> {
         let stepped = match self.merge.step() {
-            Ok(true) if self.merge.value().is_none() => self.pass_tombstones(),
+            Ok(true) if self.is_on_tombstone() => self.pass_tombstones(),
             stepped => stepped,
         };
         self.start_cost = None;
         self.has_met_hole |= stepped.is_err();
         stepped
+    }
+
+    #[inline]
+    fn is_on_tombstone(&self) -> bool {
+        self.merge.value().is_none() && !self.notes.uncommitted.holds(self.merge.key())
     }
 
     #[inline(never)]
@@ -93,7 +99,7 @@ impl LiveScan {
                 cost += if self.merge.skip_to(edge) { JUMP_COST } else { 0 };
             }
             match self.merge.step() {
-                Ok(true) if self.merge.value().is_none() => {}
+                Ok(true) if self.is_on_tombstone() => {}
                 stepped => break stepped,
             }
         };
@@ -111,10 +117,7 @@ impl LiveScan {
             (Some(_), Direction::Backward) => dead.end = Span::of(&self.range).end,
             (None, _) => {}
         }
-        let Notes { memtable, len, keyspace, uncommitted, .. } = &self.notes;
-        if !uncommitted.meets(&dead) {
-            memtable.note_dead(*len, *keyspace, &dead, cost);
-        }
+        self.notes.memtable.note_dead(self.notes.len, self.notes.keyspace, &dead, cost);
     }
 }
 

@@ -101,6 +101,17 @@ impl Merge {
         self
     }
 
+    /// Has it give a tombstone for each erased span that a run passes. Passing many of those takes time
+    /// as tombstones do, and can be spared in the same way.
+    pub fn showing_spans(mut self) -> Merge {
+        for source in &mut self.sources {
+            if let Source::Disk(cursor) = source {
+                cursor.shows_spans = true;
+            }
+        }
+        self
+    }
+
     /// Has it give only what is left of its oldest so many `runs`.
     pub fn showing_oldest(self, runs: usize) -> Merge {
         Merge { first_shown: self.sources.len() - runs, ..self }

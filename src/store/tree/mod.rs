@@ -25,7 +25,7 @@ pub use discard::{DiscardPolicy, covers};
 pub use inline::{DoesNotFit, Inline};
 pub use layers::Layers;
 pub use merge::Merge;
-pub use part::{FileId, Part, SegmentEntry};
+pub use part::{FileId, Flaw, Part, SegmentEntry};
 pub use policy::{STALL_RUNS, plan};
 pub use run_cursor::{Hole, RunCursor};
 pub use version::{Frozen, Version, View};

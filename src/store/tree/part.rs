@@ -31,8 +31,17 @@ pub struct SegmentEntry {
     pub records: u64,
     pub tombstones: u64,
     pub raw_bytes: u64,
-    /// A merge or a mend has met records here that it cannot read or check, and need not try again.
-    pub has_gap: bool,
+    pub flaw: Flaw,
+}
+
+/// What a merge or a mend has found that it cannot put right, so that the next need not try.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Flaw {
+    None = 0,
+    /// Some records cannot be read or checked.
+    Gap = 1,
+    /// Too many of its files were missing. That no longer counts once they are back.
+    MissingFiles = 2,
 }
 
 impl SegmentEntry {
@@ -86,9 +95,9 @@ impl Part {
         Part { reader: Ok(reader), ..self.clone() }
     }
 
-    /// This part, without [`has_gap`](SegmentEntry::has_gap).
+    /// This part, with no known flaw.
     pub fn unmarked(mut self) -> Part {
-        self.entry.has_gap = false;
+        self.entry.flaw = Flaw::None;
         self
     }
 
@@ -121,6 +130,11 @@ impl Part {
         self.reader.as_ref().is_ok_and(|reader| opened(reader) >= self.spread.files().into())
     }
 
+    /// Whether a merge or a mend has found a loss here that still stands.
+    pub fn is_given_up(&self) -> bool {
+        self.flaw == Flaw::Gap || self.flaw == Flaw::MissingFiles && !self.has_all_files()
+    }
+
     pub fn has_met_damage(&self) -> bool {
         self.reader.as_ref().is_ok_and(|reader| reader.has_met_damage())
     }
@@ -132,7 +146,7 @@ impl Part {
 
     /// Whether all of it that counts can be read, as far as is known.
     pub fn is_whole(&self) -> bool {
-        self.reader.is_ok() && !self.has_gap || self.is_all_erased()
+        self.reader.is_ok() && !self.is_given_up() || self.is_all_erased()
     }
 
     pub fn keys(&self) -> KeyRange {

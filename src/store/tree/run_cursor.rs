@@ -4,7 +4,7 @@ use super::{Part, Run};
 use crate::error::{Error, Result};
 use crate::segment::{Cursor, Direction, KeyRange, SegmentCursor};
 use crate::store::span::Span;
-use crate::store::span_map::{SpanMap, next_clear};
+use crate::store::span_map::{SpanMap, next_stretch};
 use std::ops::{Bound, Range};
 
 /// A range of keys whose records in one part are lost. A user sees it as [`Error::Gap`].
@@ -42,6 +42,11 @@ fn just_before(key: &[u8]) -> Option<Vec<u8>> {
     })
 }
 
+enum Stretch {
+    Clear(KeyRange),
+    Erased(Span),
+}
+
 pub struct RunCursor {
     run: Run,
     range: KeyRange,
@@ -55,6 +60,9 @@ pub struct RunCursor {
     /// In a part with erased spans: the window between them that is being read, and what is left.
     window: Option<Span>,
     left: Option<Span>,
+    /// Whether it gives a tombstone for each erased span that it passes, and the key of the last.
+    pub(super) shows_spans: bool,
+    erased_key: Vec<u8>,
     /// Whether each part that is started from now on is checked against its hash tree.
     pub(super) is_checked: bool,
 }
@@ -83,6 +91,8 @@ impl RunCursor {
             masks: Vec::new(),
             window: None,
             left: None,
+            shows_spans: false,
+            erased_key: Vec::new(),
             is_checked: false,
         }
     }
@@ -108,7 +118,12 @@ impl RunCursor {
         rest.skip_to(Some(edge), self.direction);
         let fresh = RunCursor::new(&self.run, &rest.to_range(), self.direction);
         let masks = std::mem::take(&mut self.masks);
-        *self = RunCursor { masks, is_checked: self.is_checked, ..fresh };
+        *self = RunCursor {
+            masks,
+            is_checked: self.is_checked,
+            shows_spans: self.shows_spans,
+            ..fresh
+        };
     }
 
     /// The keys for which it fails, in ascending order. An error is a failure that is no loss.
@@ -135,14 +150,20 @@ impl RunCursor {
         }
     }
 
-    /// The keys to read next, in the part at `place`.
-    fn next_range(&mut self) -> Option<KeyRange> {
+    /// What comes next, in the part at `place`.
+    fn next_stretch(&mut self) -> Option<Stretch> {
         loop {
-            if let Some(left) = &mut self.left {
+            while let Some(left) = &mut self.left {
                 let masks = self.masks.iter().chain([&self.run.parts()[self.place].erased]);
-                self.window = next_clear(left, masks, self.direction);
-                if let Some(window) = &self.window {
-                    return Some(window.to_range());
+                match next_stretch(left, masks, self.direction) {
+                    Some((clear, true)) => {
+                        return Some(Stretch::Clear(self.window.insert(clear).to_range()));
+                    }
+                    Some((erased, false)) if self.shows_spans => {
+                        return Some(Stretch::Erased(erased));
+                    }
+                    Some(_) => {}
+                    None => (self.left, self.window) = (None, None),
                 }
             }
             self.place = match self.direction {
@@ -153,7 +174,7 @@ impl RunCursor {
             let is_masked = !self.masks.is_empty() || !part.erased.is_empty();
             self.left = is_masked.then(|| Span::of(&self.range.clone().and(part.keys())));
             if !is_masked {
-                return Some(self.range.clone());
+                return Some(Stretch::Clear(self.range.clone()));
             }
         }
     }
@@ -162,7 +183,14 @@ impl RunCursor {
     fn next_window(&mut self) -> Result<bool, Box<Hole>> {
         loop {
             self.cursor = None;
-            let Some(range) = self.next_range() else { return Ok(false) };
+            let range = match self.next_stretch() {
+                Some(Stretch::Clear(range)) => range,
+                Some(Stretch::Erased(span)) => {
+                    self.erased_key = span.start;
+                    return Ok(true);
+                }
+                None => return Ok(false),
+            };
             let part = &self.run.parts()[self.place];
             let Ok(reader) = &part.reader else {
                 let path = part.path.to_path_buf();
@@ -194,7 +222,7 @@ impl Cursor for RunCursor {
 
     #[inline]
     fn key(&self) -> &[u8] {
-        self.cursor.as_ref().map_or(&[], SegmentCursor::key)
+        self.cursor.as_ref().map_or(&self.erased_key, SegmentCursor::key)
     }
 
     #[inline]

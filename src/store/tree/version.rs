@@ -190,7 +190,7 @@ impl<'a> View<'a> {
         if let [run] = &runs[..]
             && inline.is_none()
             && !self.may_change(keyspace)
-            && run.parts().iter().all(|part| part.tombstones == 0)
+            && run.parts().iter().all(|part| part.tombstones == 0 && part.erased.is_empty())
         {
             return Ok(Box::new(RunCursor::new(run, range, direction)));
         }
@@ -204,7 +204,7 @@ impl<'a> View<'a> {
         let notes = Notes::of(&self.version.active, self.len, keyspace).under(uncommitted);
         let rest = notes.past_start(range, direction);
         let merge = self.merge_under(Layers { range: rest.as_ref().unwrap_or(range), ..layers })?;
-        Ok(LiveScan::new(merge, notes, (range, direction), rest.is_some()))
+        Ok(LiveScan::new(merge.showing_spans(), notes, (range, direction), rest.is_some()))
     }
 
     /// A scan of the keyspace under the first `len` of a transaction's `own` changes. Every view that

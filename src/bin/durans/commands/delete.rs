@@ -17,6 +17,8 @@ use std::path::PathBuf;
 #[command(
     allow_negative_numbers = true,
     mut_group("bounds", |group| group.conflicts_with_all(["typed", "list"])),
+    // A flag that follows an unset variable must not be taken for the bound.
+    mut_args(|arg| arg.allow_hyphen_values(false)),
     mut_arg("prefix", |arg| arg.conflicts_with_all(["from", "to", "through"])),
     mut_arg("to", |arg| arg.conflicts_with("through")),
     after_help = "\

@@ -199,15 +199,21 @@ impl Engine {
         }
 
         let mut message = self.upkeep.failure();
-        if failure.is_some() || has_mended || has_worked && round::suspects(core).is_empty() {
-            state.schedule.note_outcome(failure.is_some());
-            message = failure.as_ref().map(|error| format!("the upkeep failed: {error}"));
-            message.iter().for_each(|message| tracing::warn!("{message}; it will be tried again"));
+        if let Some(error) = &failure {
+            state.schedule.rest();
+            tracing::warn!("the upkeep failed: {error}; it will be tried again");
+            message = Some(format!("the upkeep failed: {error}"));
+        } else if has_worked && !state.schedule.mark.must_repeat && round::suspects(core).is_empty()
+        {
+            state.schedule.mark.failures *= u32::from(state.schedule.is_urgent());
+            message = None;
         }
         state.is_behind &= state.schedule.is_urgent();
         let mark = state.schedule.mark;
         if self.upkeep.pace != Pace::Never || mark.failures > 0 || state.place.saved().is_some() {
-            state.place.save(&core.versions.folder, mark, has_worked);
+            // A device with no clock can tell that it has started again only from the last time saved.
+            let has_written = occasion == Occasion::Closing && core.counters.commits.get() > 0;
+            state.place.save(&core.versions.folder, mark, has_worked || has_written);
         }
         self.upkeep.shown.store(Arc::new(Shown { mark, failure: message }));
         failure.filter(|_| has_lost_file).map_or(Ok(()), Err)

@@ -28,13 +28,13 @@ impl PlaceFile {
         self.next_save = self.next_save.saturating_sub(time);
     }
 
-    /// Saves `mark`, unless the next open can work it out from what is saved and the clock.
-    pub fn save(&mut self, folder: &Folder, mark: Bookmark, has_worked: bool) {
+    /// Saves `mark` if it `must`, or the next open cannot work it out from what is saved and the clock.
+    pub fn save(&mut self, folder: &Folder, mark: Bookmark, must: bool) {
         let follows = |saved: Bookmark| {
             let Bookmark { time, credit, rest, .. } = mark;
             saved.time <= time && Bookmark { time, credit, rest, ..saved } == mark
         };
-        if !has_worked && !self.next_save.is_zero() && self.saved().is_some_and(follows) {
+        if !must && !self.next_save.is_zero() && self.saved().is_some_and(follows) {
             return;
         }
         // One that cannot be saved is not tried again at once.

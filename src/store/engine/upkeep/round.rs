@@ -10,7 +10,7 @@ use crate::segment::Progress;
 use crate::store::Discard;
 use crate::store::change::KeyspaceId;
 use crate::store::disk::FileName;
-use crate::store::tree::{Part, parts_of};
+use crate::store::tree::{Flaw, Part, parts_of};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A round ends after this many failures, so that a dying card is not hammered.
@@ -31,7 +31,7 @@ pub fn parts(core: &Core, wanted: impl Fn(&Part) -> bool) -> Vec<Located> {
 
 /// The parts in which reads have met damage, or that lack a file, and that may yet be mended.
 pub fn suspects(core: &Core) -> Vec<Located> {
-    parts(core, |part| !part.has_gap && !part.is_serving_well() && !part.is_all_erased())
+    parts(core, |part| !part.is_given_up() && !part.is_serving_well() && !part.is_all_erased())
 }
 
 /// The size of all segments.
@@ -70,7 +70,7 @@ impl<'a> Round<'a> {
     pub fn replace_vanished(&mut self) {
         let versions = &self.engine.core.versions;
         let logs = Vec::from_iter(versions.manifest().logs.iter().map(|it| FileName::Log(it.file)));
-        let open = parts(&self.engine.core, |part| !part.has_gap && part.has_all_files());
+        let open = parts(&self.engine.core, |part| part.flaw != Flaw::Gap && part.has_all_files());
         let Ok(listing) = versions.folder.list() else { return };
         let present = BTreeSet::from_iter(listing.files);
         if listing.manifests.len() < 2 || logs.iter().any(|log| !present.contains(log)) {
@@ -186,13 +186,14 @@ impl<'a> Round<'a> {
             let core = &round.engine.core;
             let scope = Scope::Part(*keyspace, part.file);
             let findings = verify(core, scope, &BTreeMap::new(), &Progress::default())?;
-            if !findings.report.is_healthy() && !part.has_gap {
+            if !findings.report.is_healthy() && !part.is_given_up() {
                 round.schedule.note_damage();
             }
             if !findings.report.is_recoverable()
                 || findings.require_proof(Discard::Nothing).is_err()
             {
-                return core.versions.mark_gap(*keyspace, part);
+                let flaw = if part.has_all_files() { Flaw::Gap } else { Flaw::MissingFiles };
+                return core.versions.mark(*keyspace, part, flaw);
             }
             let needed = part.file_bytes() + ROOM_TO_SPARE;
             if !findings.report.is_healthy()
@@ -212,6 +213,7 @@ impl<'a> Round<'a> {
             && self.engine.core.gate.check_running().is_ok()
         {
             self.failures += 1;
+            self.schedule.note_failure();
             self.failure.get_or_insert(error);
         }
     }

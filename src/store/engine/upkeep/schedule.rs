@@ -37,7 +37,7 @@ impl Schedule {
         let mark = found.unwrap_or(Bookmark { time: now, ..Bookmark::default() });
         let mut schedule = Schedule { pace, mark, wait: Duration::ZERO };
         schedule.mark.rest = mark.rest.min(DAY);
-        let was_reset = mark.time.saturating_sub(now) > Duration::from_secs(10);
+        let was_reset = mark.time > now;
         schedule.pass_time(now, if was_reset { HOUR } else { Duration::ZERO });
         schedule
     }
@@ -102,7 +102,9 @@ impl Schedule {
             self.wait = self.wait.saturating_add(pause);
         }
         let mark = &mut self.mark;
-        match std::mem::take(&mut mark.is_urgent) {
+        let repeats = std::mem::take(&mut mark.must_repeat);
+        mark.failures = if repeats { mark.failures } else { 0 };
+        match std::mem::replace(&mut mark.is_urgent, repeats) {
             true => mark.credit = Duration::ZERO,
             false => mark.halvings = mark.halvings.saturating_sub(1),
         }
@@ -121,14 +123,19 @@ impl Schedule {
         self.mark = Bookmark { file: 0, bytes: 0, is_urgent: true, ..self.mark };
     }
 
-    /// Hears how a round with work in it has ended. After a failure it rests for a minute, and four
-    /// times as long after each further one, up to a day.
-    pub fn note_outcome(&mut self, has_failed: bool) {
-        let mark = &mut self.mark;
-        if has_failed {
-            mark.rest = DAY.min(MINUTE * 4_u32.pow(mark.failures.min(6)));
+    /// Hears that a mend has failed, which the pass must come back to.
+    pub fn note_failure(&mut self) {
+        if self.is_urgent() {
+            self.mark.must_repeat = true;
         }
-        mark.failures = if has_failed { (mark.failures + 1).min(7) } else { 0 };
+    }
+
+    /// Rests after a round with a failure in it: for a minute, and four times as long after each further
+    /// one, up to a day.
+    pub fn rest(&mut self) {
+        let mark = &mut self.mark;
+        mark.rest = DAY.min(MINUTE * 4_u32.pow(mark.failures.min(6)));
+        mark.failures = (mark.failures + 1).min(7);
     }
 }
 
