@@ -242,7 +242,7 @@ fn commits_fail_on_a_card_that_drops_writes() {
     // What was acknowledged meanwhile is still in memory.
     assert!(site.disk.heal() > 0);
     store.close().unwrap();
-    assert_eq!(site.read().unwrap().len().unwrap(), failed.into());
+    assert_eq!(site.read().unwrap().len().unwrap(), u64::from(failed));
 }
 
 #[test]
