@@ -93,7 +93,8 @@ fn a_registry_with_every_file_of_its_store_damaged() {
             ])
             .ok();
     }
-    let files = folder.list("db");
+    let mut files = folder.list("db");
+    files.retain(|name| name.contains(".seg") || name.starts_with("manifest"));
     let wholes = files.iter().filter(|name| !name.contains(".seg.")).count();
     for name in files.iter().map(|name| format!("db/{name}")) {
         let pages = folder.path(&name).metadata().unwrap().len() as usize / PAGE;
