@@ -2,9 +2,8 @@
 
 import os
 
-import pytest
-
 import durans
+import pytest
 
 
 def filled(path):
