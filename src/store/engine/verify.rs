@@ -36,10 +36,10 @@ pub struct Findings {
 
 /// Which files are verified.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Scope {
+pub enum Scope<'a> {
     All,
     ManifestsAndLogs,
-    Part(KeyspaceId, FileId),
+    Part(&'a FileId),
 }
 
 /// Reads files from the disk. `cut_logs` are those that recovery could not replay.
@@ -60,7 +60,7 @@ pub fn verify(
     // Readers are let go, so that a slow scrub does not keep deleted files on the disk.
     let (mut files, mut total, mut done) = (Vec::new(), 0, 0);
     for (&keyspace, tree) in versions.current.load_full().trees.iter() {
-        let is_wanted = |it: &&Part| scope == Scope::All || scope == Scope::Part(keyspace, it.file);
+        let is_wanted = |it: &&Part| scope == Scope::All || scope == Scope::Part(&it.file);
         for part in tree.parts().filter(is_wanted) {
             let bytes = part.file_bytes();
             files.push((keyspace, part.file, bytes));

@@ -184,7 +184,7 @@ impl<'a> Round<'a> {
         self.left = self.left.saturating_sub(part.file_bytes().max(1));
         self.attempt(|round| {
             let core = &round.engine.core;
-            let scope = Scope::Part(*keyspace, part.file);
+            let scope = Scope::Part(&part.file);
             let findings = verify(core, scope, &BTreeMap::new(), &Progress::default())?;
             if !findings.report.is_healthy() && !part.is_given_up() {
                 round.schedule.note_damage();
