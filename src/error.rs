@@ -194,9 +194,13 @@ pub enum Error {
         path: PathBuf,
     },
 
-    /// The store or the file has a writer already. Any handle to a store or to a keyspace keeps the
-    /// store open, and a builder has its file until it is finished or dropped.
-    #[error("{path}: it is open for writing, in this or another process; close it, or wait")]
+    /// Another writer has the store or the file, and nothing was written. It has kept a store for longer
+    /// than the [time limit](crate::StoreOptions::wait_limit), or one of the two is
+    /// [exclusive](crate::StoreOptions::exclusive). A builder has its file until it is finished or
+    /// dropped.
+    #[error(
+        "{path}: it is held for writing, in this or another process; close it, or try again later"
+    )]
     #[non_exhaustive]
     Locked {
         /// The store's folder, or the file.

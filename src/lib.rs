@@ -57,7 +57,7 @@ mod varint;
 
 pub use cause::Cause;
 pub use error::{Error, MAX_KEY_LEN, MAX_VALUE_LEN, Result};
-pub use keys::{AddressRange, Key, KeyType, list};
+pub use keys::{AddressRange, Field, Key, KeyType, Tuple, list};
 #[cfg(feature = "s3")]
 pub use media::object::S3Options;
 pub use media::{is_bad_sector, reinstall_sigbus_handler};

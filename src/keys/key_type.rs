@@ -1,6 +1,6 @@
 //! [`KeyType`]: how a key that people write becomes the bytes that are stored, and back.
 
-use super::{AddressRange, Key, Rule, RuleKind};
+use super::{AddressRange, Key, Rule, RuleKind, Tuple};
 use crate::error::{Error, Result, check_limits};
 use std::borrow::Cow;
 use std::fmt;
@@ -12,8 +12,8 @@ use std::str::FromStr;
 ///
 /// Calls that take a key as bytes take its text form, and calls that give keys give that. A key
 /// that is not of the type is a [`BadKey`](Error::BadKey), and never absent. `docs/keys.md` has the
-/// details. It parses from and displays as `text`, `u64`, `hex`, `ip`, `domain`, or `hash-` and a
-/// number of bits.
+/// details. It parses from and displays as `text`, `u64`, `hex`, `ip`, `domain`, `tuple`, or `hash-`
+/// and a number of bits.
 ///
 /// ```
 /// use durans::{BuildOptions, KeyType, Set, SetBuilder};
@@ -49,6 +49,8 @@ pub enum KeyType {
     /// Rules about domains, as ad blockers write them: `ads.example` for that name,
     /// `||ads.example^` for its subdomains too, and `@@` before an exception. A read takes a name.
     Domain,
+    /// [`Tuple`]s of numbers, text and bytes, written as JSON arrays, which sort by their fields.
+    Tuple,
 }
 
 const LONGEST_HASH: u8 = 128;
@@ -108,12 +110,14 @@ impl KeyType {
             KeyType::Hex => 2,
             KeyType::Ip => 3,
             KeyType::Domain => 4,
+            KeyType::Tuple => 5,
             KeyType::Hash(bytes) => LONGEST_HASH - 1 + bytes,
         }
     }
 
     pub(crate) fn of_number(number: u8) -> Option<KeyType> {
-        let plain = [KeyType::Text, KeyType::U64, KeyType::Hex, KeyType::Ip, KeyType::Domain];
+        use KeyType::{Domain, Hex, Ip, Text, U64};
+        let plain = [Text, U64, Hex, Ip, Domain, KeyType::Tuple];
         let hash = number.checked_sub(LONGEST_HASH).map(|less_one| KeyType::Hash(less_one + 1));
         hash.or(plain.get(usize::from(number)).copied())
     }
@@ -142,6 +146,9 @@ impl KeyType {
             (KeyType::Hex | KeyType::Hash(_), Key::Hash(bytes)) => Some(bytes.into()),
             (KeyType::Ip, _) => Some(self.addresses(key)?.key().to_vec()),
             (KeyType::Domain, _) => Some(self.rule(key)?.key()),
+            (KeyType::Tuple, Key::Text(text)) => {
+                Some(Tuple::parse(text)?.into_stored()).filter(|it| !it.is_empty())
+            }
             _ => None,
         };
         let stored = stored.filter(|it| self.fits(it)).ok_or_else(|| self.misfit(key))?;
@@ -174,6 +181,7 @@ impl KeyType {
             KeyType::Hex | KeyType::Hash(_) => text.write_all(hex::encode(stored).as_bytes()),
             KeyType::Ip => write!(text, "{}", AddressRange::of_key(stored)?),
             KeyType::Domain => write!(text, "{}", Rule::of_key(stored)?),
+            KeyType::Tuple => write!(text, "{}", Tuple::of_stored(stored)?),
         }
         .ok()
     }
@@ -196,6 +204,11 @@ impl KeyType {
             }
             KeyType::Ip => "is not an IP address".into(),
             KeyType::Domain => "is not a domain".into(),
+            KeyType::Tuple => format!(
+                "is not a tuple such as [\"ada\",1815]: one or more finite numbers, texts, bytes \
+                 or tuples, at most {} deep",
+                Tuple::MOST_DEPTH
+            ),
         };
         self.refusal(key, reason)
     }
@@ -219,6 +232,7 @@ impl fmt::Display for KeyType {
             KeyType::Hex => "hex",
             KeyType::Ip => "ip",
             KeyType::Domain => "domain",
+            KeyType::Tuple => "tuple",
             KeyType::Hash(bytes) => return write!(formatter, "hash-{}", 8 * u32::from(*bytes)),
         })
     }
@@ -231,8 +245,8 @@ impl FromStr for KeyType {
         let mut all = (0..=u8::MAX).filter_map(KeyType::of_number);
         all.find(|it| it.to_string() == name).ok_or_else(|| {
             Error::invalid(format!(
-                "no key type {name:?}; there are text, u64, hex, ip, domain, and hashes by their \
-                 bits, such as hash-160"
+                "no key type {name:?}; there are text, u64, hex, ip, domain, tuple, and hashes by \
+                 their bits, such as hash-160"
             ))
         })
     }

@@ -25,6 +25,11 @@ pub enum Otherwise {
     NotAtAll,
 }
 
+/// Whether the limit leaves room to write two segments of each run at once.
+pub fn has_descriptors_to_spare() -> bool {
+    Native::descriptor_limit().is_none_or(|limit| limit >= 2 * FOR_WORK)
+}
+
 impl Descriptor {
     /// Keeps `file`, unless sources have so much of the process's limit that the other way is better.
     pub fn keep(file: File, otherwise: Otherwise) -> Option<Descriptor> {

@@ -80,6 +80,16 @@ pub trait FileSystem: Send + Sync + Debug {
     /// Locks a file or folder that exists, or fails with `WouldBlock` if someone else has.
     fn lock(&self, path: &Path) -> io::Result<Lock>;
 
+    /// Locks a file that exists against [`lock`](Self::lock), but not against others who do this.
+    fn lock_shared(&self, _path: &Path) -> io::Result<Lock> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    /// Opens a regular file that exists for writing, and follows no link.
+    fn open_writable(&self, _path: &Path) -> io::Result<Box<dyn WritableFile>> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
     /// Whether `dir` is on FAT or exFAT, which need the care that [`durable`](super::durable)
     /// describes.
     fn is_fat(&self, _dir: &Path) -> bool {

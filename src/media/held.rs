@@ -96,6 +96,14 @@ impl FileSystem for HeldFolder {
         self.folder.sync(self.name(dir)?)
     }
 
+    fn lock_shared(&self, path: &Path) -> io::Result<Lock> {
+        self.folder.lock_shared(self.name(path)?)
+    }
+
+    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
+        Ok(Box::new(self.folder.open_writable(self.name(path)?)?))
+    }
+
     fn lock(&self, path: &Path) -> io::Result<Lock> {
         self.folder.lock(self.name(path)?)
     }

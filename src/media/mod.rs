@@ -5,6 +5,7 @@ mod descriptors;
 pub mod durable;
 mod file_source;
 mod fs;
+mod glance;
 mod held;
 mod joined;
 mod mapping;
@@ -20,9 +21,11 @@ mod spool;
 mod staged;
 mod write_lock;
 
+pub use descriptors::has_descriptors_to_spare;
 pub use fs::{
     Access, FileSystem, Lock, WritableFile, is_outage, is_unreadable, make_folder, parent_of,
 };
+pub use glance::Glance;
 pub use joined::Joined;
 pub use mapping::{Mapping, prefetch, reinstall_sigbus_handler};
 pub use memory::Memory;

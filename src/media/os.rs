@@ -65,6 +65,14 @@ impl FileSystem for OsFileSystem {
         Dir::WORKING.sync(dir)
     }
 
+    fn lock_shared(&self, path: &Path) -> io::Result<Lock> {
+        Dir::WORKING.lock_shared(path)
+    }
+
+    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
+        Ok(Box::new(Dir::WORKING.open_writable(path)?))
+    }
+
     fn lock(&self, path: &Path) -> io::Result<Lock> {
         Dir::WORKING.lock(path)
     }

@@ -148,6 +148,14 @@ impl FileSystem for Router {
         self.owner(path)?.lock(path)
     }
 
+    fn lock_shared(&self, path: &Path) -> io::Result<Lock> {
+        self.owner(path)?.lock_shared(path)
+    }
+
+    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
+        self.owner(path)?.open_writable(path)
+    }
+
     fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
         self.owner(path)?.resolve(path)
     }

@@ -298,6 +298,10 @@ impl Default for OpenOptions {
 }
 
 impl OpenOptions {
+    pub(crate) fn access(&self) -> Access {
+        if self.mapped { Access::Mapped } else { Access::Positional }
+    }
+
     /// The defaults: one source, mapped, with 16 MiB for mended cells.
     pub fn new() -> OpenOptions {
         OpenOptions::default()

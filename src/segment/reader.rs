@@ -49,7 +49,7 @@ impl Reader {
     /// else whichever the sources hold.
     pub fn open(path: &Path, options: &OpenOptions, pin: Option<u128>) -> Result<Reader> {
         let sources = options.sources(path);
-        let access = if options.mapped { Access::Mapped } else { Access::Positional };
+        let access = options.access();
         let volume = Volume::open(&sources, access, pin.or(options.id)).map_err(|error| {
             let other = |expected| {
                 let other = Volume::open(&sources, Access::Positional, None).ok()?;

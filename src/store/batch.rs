@@ -1,7 +1,6 @@
 //! [`Batch`]: changes that take effect together.
 
 use super::change::{Change, Edit, KeyspaceId};
-use super::handle::check_owner;
 use super::span::Span;
 use super::{Keyspace, Store};
 use crate::error::{Error, Result, check_limits};
@@ -9,7 +8,6 @@ use crate::keys::{Key, KeyType};
 use crate::segment::{KeyBounds, KeyRange};
 use std::collections::BTreeMap;
 use std::fmt;
-use std::sync::Arc;
 
 /// The memtable numbers its changes in 32 bits, and has to hold more than one batch.
 const MOST_CHANGES: usize = 1 << 28;
@@ -137,11 +135,11 @@ impl Batch {
         keyspace: &Keyspace,
         encode: impl FnOnce(KeyType, &mut Vec<u8>) -> Result<()>,
     ) -> Result<()> {
-        check_owner(Arc::as_ptr(self.store.engine()), Arc::as_ptr(keyspace.store.engine()))?;
+        self.store.check_same(&keyspace.store)?;
         if self.len == MOST_CHANGES {
             return Err(Error::invalid(format!("a batch holds at most {MOST_CHANGES} changes")));
         }
-        // A keyspace that has been deleted fails the commit.
+        // A keyspace that has been deleted, or cannot be read, fails the commit.
         let known = self.keyspaces.get(&keyspace.id).copied();
         let key_type = known.unwrap_or_else(|| keyspace.key_type().unwrap_or_default());
         encode(key_type, &mut self.changes)?;

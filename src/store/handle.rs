@@ -1,6 +1,6 @@
 //! [`Store`], the handle from which all others come.
 
-use super::engine::{self, Core, Engine, Recovered};
+use super::engine::{self, Core, Engine, Recovered, Role};
 use super::tree::{DEFAULT_KEYSPACE, DiscardPolicy, Version};
 use super::{
     Batch, Discard, KeySet, Keyspace, Snapshot, Statistics, StoreOptions, StoreReport, Transaction,
@@ -10,12 +10,13 @@ use crate::segment::{Profile, Progress};
 use arc_swap::Guard;
 use std::fmt;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 /// A key-value store in a folder: named keyspaces of ordered byte strings.
 ///
-/// Clones share one open store, and any number of threads may use it. Readers never wait for
-/// writers. A write is durable when it returns, unless the store is
+/// Clones share one open store, and any number of threads may use it. Any number of processes on one
+/// host may open it too, and a read sees every commit that has returned in any of them. Readers never
+/// wait for writers. A write is durable when it returns, unless the store is
 /// [`buffered`](StoreOptions::buffered).
 ///
 /// A write that fails is not seen through this handle, though after a crash it may turn out to
@@ -37,11 +38,34 @@ use std::sync::Arc;
 pub struct Store(Arc<Open>);
 
 /// Closes the store when the last handle goes. The background threads hold only the engine.
-struct Open(Arc<Engine>);
+pub(super) struct Open(Arc<Engine>);
+
+impl Open {
+    /// The last of the engines that this process and those that forked it have had.
+    #[inline]
+    fn latest(&self) -> &Arc<Engine> {
+        std::iter::successors(Some(&self.0), |engine| engine.successor.get())
+            .last()
+            .unwrap_or(&self.0)
+    }
+
+    /// The engine for a forked child. It gets one of its own if the store follows other processes.
+    #[cold]
+    fn in_child(&self) -> Result<&Arc<Engine>, (&Arc<Engine>, Error)> {
+        let latest = self.latest();
+        let Core { options, gate, .. } = &*latest.core;
+        let follows = matches!(options.role(), Role::Shared | Role::Follower) && !gate.is_closing();
+        if follows && gate.is_forked() {
+            latest.succeed().map_err(|error| (latest, error))
+        } else {
+            Ok(latest)
+        }
+    }
+}
 
 impl Drop for Open {
     fn drop(&mut self) {
-        if let Err(error) = self.0.close(true) {
+        if let Err(error) = self.latest().close(true) {
             tracing::warn!(%error, "the store did not close cleanly; the next open will recover it");
         }
     }
@@ -54,10 +78,9 @@ impl Store {
     /// Opens the store in a folder for writing. A missing or empty folder becomes a new store.
     ///
     /// The store keeps to that very folder, even if it is moved or the working directory changes.
-    /// A child that is forked meanwhile can read the store as it was, and gets errors on writes.
+    /// A child that is forked meanwhile uses the store as any other process does.
     ///
-    /// A store of an earlier release keeps its format until it is written to, merged or mended. From
-    /// then on, that release refuses it.
+    /// A store of an earlier release gets the newest format, and that release then refuses it.
     ///
     /// # Errors
     /// As [`open_with`](Self::open_with).
@@ -68,33 +91,33 @@ impl Store {
     /// Opens a store.
     ///
     /// # Errors
-    /// It fails with [`Error::Locked`] if it has a writer already, with [`Error::NotAStore`] for
+    /// It fails with [`Error::Locked`] if another writer keeps it for too long, with [`Error::NotAStore`] for
     /// a folder of other files, and with [`Error::Unreadable`] if both copies of the manifest, or
     /// commits in the log, are lost. A lost segment does not keep it from opening. If there is no
     /// store, and none is to be made, the error [is not found](Error::is_not_found).
     pub fn open_with(path: impl AsRef<Path>, options: &StoreOptions) -> Result<Store> {
-        let engine =
-            Arc::new(Recovered::load(path.as_ref(), options)?.whole()?.into_engine(options));
-        if let Some(mode) = options.mode.filter(|_| !options.read_only) {
-            engine.core.versions.require_within(mode)?;
-        }
-        if !options.read_only
-            && let Err(error) = engine.take_over()
-        {
-            if engine.core.versions.is_new() {
-                return Err(error);
+        let found = Recovered::load(path.as_ref(), options)?.whole()?;
+        let is_new = found.is_new();
+        let engine = Arc::new(found.into_engine(options)?);
+        let start = || {
+            if let Some(mode) = options.mode.filter(|_| !options.read_only && !is_new) {
+                engine.core.versions.require_within(mode)?;
             }
-            // A full disk must not keep reads from being served. The first write tries again.
-            tracing::warn!(%error, "the store cannot take writes yet");
-        }
-        let open = Open(engine);
-        open.0.start()?;
-        Ok(Store(Arc::new(open)))
+            match if options.read_only { Ok(()) } else { engine.take_over()? } {
+                Err(error) if engine.core.versions.is_new() => return Err(error),
+                // A full disk must not keep reads from being served. The first write tries again.
+                Err(error) => tracing::warn!(%error, "the store cannot take writes yet"),
+                Ok(()) => {}
+            }
+            engine.start()
+        };
+        start().inspect_err(|_| drop(engine.close(false)))?;
+        Ok(Store(Arc::new(Open(engine))))
     }
 
     /// The store's folder, as it was named at the open.
     pub fn path(&self) -> &Path {
-        &self.core().gate.path
+        &self.0.0.core.gate.path
     }
 
     /// The keyspace of this name, of 1 to 255 bytes. It is made if need be, unless the store is
@@ -126,7 +149,7 @@ impl Store {
     /// # Errors
     /// `InvalidArgument` for the default keyspace, or as [`sync`](Self::sync).
     pub fn delete_keyspace(&self, name: &str) -> Result<bool> {
-        self.engine().delete_keyspace(name)
+        self.engine().delete_keyspace(name, || Ok(true))
     }
 
     /// Starts a set of changes that will take effect together.
@@ -138,10 +161,36 @@ impl Store {
     /// for its turn, after any other transaction and the writes that are under way.
     ///
     /// # Errors
-    /// `NotWritable` if the store is read-only, closed, or inherited through a fork, or if this
-    /// thread has a transaction open already.
+    /// `NotWritable` if the store is read-only or closed, or if this thread has a transaction open
+    /// already; `Locked` if another process keeps the store for too long.
     pub fn transaction(&self) -> Result<Transaction> {
         Transaction::new(self)
+    }
+
+    /// Does `work` in a [transaction](Self::transaction), and commits that unless `work` fails.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir()?;
+    /// # let store = durans::Store::open(dir.path())?;
+    /// let (waiting, done) = (store.keyspace("waiting")?, store.keyspace("done")?);
+    /// store.transact(|transaction| {
+    ///     transaction.delete(&waiting, "job 7")?;
+    ///     transaction.put(&done, "job 7", "ok")
+    /// })?;
+    /// assert!(done.contains("job 7")?);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// That of `work`, or as [`transaction`](Self::transaction) and [`Transaction::commit`].
+    pub fn transact<T, E: From<Error>>(
+        &self,
+        work: impl FnOnce(&mut Transaction) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let mut transaction = self.transaction()?;
+        let outcome = work(&mut transaction)?;
+        transaction.commit()?;
+        Ok(outcome)
     }
 
     /// Brings a read-only store up to its writer: afterwards it has every commit that had returned
@@ -150,7 +199,7 @@ impl Store {
     ///
     /// # Errors
     /// As [`open_with`](Self::open_with), and `NotAStore` if another store has taken the folder.
-    /// `InvalidArgument` for a writer that has been closed, or inherited through a fork, since it
+    /// `InvalidArgument` for a writer that has been closed, or is exclusive and inherited through a fork, since it
     /// follows no one. The store then goes on as it was.
     pub fn refresh(&self) -> Result<bool> {
         self.engine().refresh()
@@ -164,8 +213,8 @@ impl Store {
     /// Makes every commit so far durable. Only a buffered store needs it.
     ///
     /// # Errors
-    /// `NotWritable` if the store is read-only, closed, or inherited through a fork; `Io` or
-    /// `DiskFull` if writing fails.
+    /// `NotWritable` if the store is read-only, closed, or exclusive and inherited through a fork; `Locked`
+    /// if another process keeps it for too long; `Io` or `DiskFull` if writing fails.
     pub fn sync(&self) -> Result<()> {
         self.engine().sync()
     }
@@ -239,17 +288,19 @@ impl Store {
 
     /// What the store holds, what it has done, and what is known to be wrong with it.
     pub fn statistics(&self) -> Statistics {
+        drop(self.current());
         Statistics::of(self.engine())
     }
 
-    /// Flushes, does a bounded share of the store's upkeep, and unlocks the folder. Other handles can then still read, but
+    /// Makes every commit durable, and flushes unless other processes have the store open. It does a
+    /// bounded share of the store's upkeep too. Other handles can then still read, but
     /// not write. Dropping the last handle does the same, but cannot return an error.
     ///
     /// # Errors
     /// `Io` or `DiskFull` if writing fails. The store is closed all the same, and the next open
     /// recovers it.
     pub fn close(self) -> Result<()> {
-        self.engine().close(true)
+        self.0.latest().close(true)
     }
 
     /// Closes the store and, if it holds no records, removes its files, and says whether it did. The
@@ -314,25 +365,50 @@ impl Store {
     /// The version for a read.
     #[inline(always)]
     pub(super) fn current(&self) -> Guard<Arc<Version>> {
-        self.engine().turns.before_read();
-        self.core().versions.current.load()
+        let mut engine = &self.0.0;
+        if engine.core.gate.is_forked() {
+            match self.0.in_child() {
+                Ok(own) => engine = own,
+                Err((inherited, error)) => return inherited.core.versions.failed_version(error),
+            }
+        }
+        engine.turns.before_read();
+        engine.core.versions.for_read()
     }
 
     #[inline]
     pub(super) fn core(&self) -> &Core {
-        &self.0.0.core
+        &self.engine().core
+    }
+
+    /// In a forked child that can get no engine of its own, it is one that takes no writes.
+    #[inline]
+    pub(super) fn engine(&self) -> &Arc<Engine> {
+        match self.0.0.core.gate.is_forked() {
+            false => &self.0.0,
+            true => self.0.in_child().unwrap_or_else(|(inherited, _)| inherited),
+        }
+    }
+
+    /// What tells this open store from every other, for as long as it is kept.
+    pub(super) fn owner(&self) -> Weak<Open> {
+        Arc::downgrade(&self.0)
+    }
+
+    /// Refuses a keyspace of this store for a batch or a snapshot of that `owner`, if it is another.
+    #[inline]
+    pub(super) fn check_owner(&self, owner: *const Open) -> Result<()> {
+        std::ptr::eq(Arc::as_ptr(&self.0), owner).then_some(()).ok_or_else(foreign_keyspace)
     }
 
     #[inline]
-    pub(super) fn engine(&self) -> &Arc<Engine> {
-        &self.0.0
+    pub(super) fn check_same(&self, other: &Store) -> Result<()> {
+        self.check_owner(Arc::as_ptr(&other.0))
     }
 }
 
-/// Refuses a keyspace whose engine is not that of the batch or snapshot that it is used with.
-pub(super) fn check_owner(ours: *const Engine, theirs: *const Engine) -> Result<()> {
-    let foreign = || Error::invalid("the keyspace is of another store, or of an earlier open");
-    std::ptr::eq(ours, theirs).then_some(()).ok_or_else(foreign)
+pub(super) fn foreign_keyspace() -> Error {
+    Error::invalid("the keyspace is of another store, or of an earlier open")
 }
 
 impl fmt::Debug for Store {

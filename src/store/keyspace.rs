@@ -46,7 +46,7 @@ impl Keyspace {
     /// # Errors
     /// `InvalidArgument` if the keyspace has been deleted.
     pub fn key_type(&self) -> Result<KeyType> {
-        self.store.core().versions.current.load().key_type(self.id)
+        self.store.core().versions.for_read().key_type(self.id)
     }
 
     /// Gives the keyspace a type, durably and for good, unless it has that already. Only one with no
@@ -133,8 +133,8 @@ impl Keyspace {
     }
 
     /// Replaces a key's value with what `change` makes of it, and gives that. `None` is an absent
-    /// key. `change` is called once, inside a [`Transaction`](crate::Transaction). If it may fail,
-    /// use one of your own.
+    /// key. `change` is called once, inside a [`Transaction`](crate::Transaction). Since `None` deletes
+    /// the record, so would a `?` on an `Option`: if it may fail, use [`try_update`](Self::try_update).
     ///
     /// ```
     /// # let dir = tempfile::tempdir()?;
@@ -153,11 +153,66 @@ impl Keyspace {
         key: impl AsRef<[u8]>,
         change: impl FnOnce(Option<&[u8]>) -> Option<Vec<u8>>,
     ) -> Result<Option<Vec<u8>>> {
-        let mut transaction = self.store.transaction()?;
-        let key = key.as_ref();
-        let new = change(transaction.get(self, self.key_type()?.exact(key)?)?.as_deref());
-        transaction.write(self, key, new.as_deref())?;
-        transaction.commit().map(|()| new)
+        self.try_update(key, |old| Ok(change(old)))
+    }
+
+    /// Like [`update`](Self::update), but if `change` fails, the record stays as it is.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir()?;
+    /// # let store = durans::Store::open(dir.path())?;
+    /// type Failure = Box<dyn std::error::Error>;
+    /// let counts = store.keyspace("counts")?;
+    /// let add_one = |old: Option<&[u8]>| -> Result<_, Failure> {
+    ///     let count: u64 = str::from_utf8(old.unwrap_or(b"0"))?.parse()?;
+    ///     Ok(Some((count + 1).to_string().into()))
+    /// };
+    /// assert_eq!(counts.try_update("visits", add_one)?.unwrap(), b"1");
+    /// counts.put("visits", "many")?;
+    /// assert!(counts.try_update("visits", add_one).is_err() && counts.contains("visits")?);
+    /// # Ok::<(), Failure>(())
+    /// ```
+    ///
+    /// # Errors
+    /// That of `change`, or as [`get`](Self::get) and [`put`](Self::put).
+    pub fn try_update<E: From<Error>>(
+        &self,
+        key: impl AsRef<[u8]>,
+        change: impl FnOnce(Option<&[u8]>) -> Result<Option<Vec<u8>>, E>,
+    ) -> Result<Option<Vec<u8>>, E> {
+        self.store.transact(|transaction| {
+            let key = key.as_ref();
+            let new = change(transaction.get(self, self.key_type()?.exact(key)?)?.as_deref())?;
+            transaction.write(self, key, new.as_deref())?;
+            Ok(new)
+        })
+    }
+
+    /// Deletes the keyspace if it has no records and the store has no other writer, and says whether it
+    /// did. This takes back a keyspace that was made for a write that failed.
+    ///
+    /// # Errors
+    /// As [`Store::delete_keyspace`](crate::Store::delete_keyspace).
+    pub fn remove_if_empty(self) -> Result<bool> {
+        let engine = self.store.engine();
+        engine.delete_keyspace(&self.name, || Ok(self.is_empty()? && engine.is_alone()))
+    }
+
+    /// Deletes the record of the least key, and gives it. Of threads and processes that call this, each
+    /// gets another.
+    ///
+    /// # Errors
+    /// As [`first`](Self::first) and [`put`](Self::put).
+    pub fn pop_first(&self) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.store.transact(|transaction| transaction.pop_first(self))
+    }
+
+    /// [`pop_first`](Self::pop_first) for the greatest key.
+    ///
+    /// # Errors
+    /// As [`pop_first`](Self::pop_first).
+    pub fn pop_last(&self) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.store.transact(|transaction| transaction.pop_last(self))
     }
 
     /// Deletes every key in `range`, lost ones too, as one small record. It reads nothing, so its time
@@ -350,7 +405,7 @@ impl Keyspace {
     /// Starts a bulk load, which bypasses the log and the memtable.
     ///
     /// # Errors
-    /// `NotWritable` if the store is read-only, closed, or inherited through a fork.
+    /// `NotWritable` if the store is read-only or closed.
     pub fn ingest(&self) -> Result<Ingestion> {
         Ingestion::new(self.clone())
     }

@@ -43,7 +43,7 @@ impl Store {
     ) -> Result<()> {
         let backup = backup.as_ref();
         let dest = dest.as_ref();
-        let store = Store::open_with(backup, &options.clone().read_only(true))?;
+        let store = Store::open_with(backup, &options.clone().read_only(true).follow(false))?;
         let copied = copy(store.core(), dest, options.mode, &DiscardPolicy::default(), progress);
         drop(store);
         match copied {
@@ -78,16 +78,22 @@ impl Store {
         options: &StoreOptions,
         progress: &Progress,
     ) -> Result<StoreReport> {
-        Ok(open_and_verify(path.as_ref(), &options.clone().read_only(true), progress)?.1.report)
+        Ok(open_and_verify(
+            path.as_ref(),
+            &options.clone().read_only(true).follow(false),
+            progress,
+        )?
+        .1
+        .report)
     }
 
     /// Mends all that can be mended, in place, and reports the damage that was found. A healthy
-    /// store that was closed is left untouched.
+    /// store that was closed is left untouched. It works beside writers too.
     ///
     /// Lost data is no error. The report lists it, and `discard` says what becomes of it.
     ///
     /// # Errors
-    /// As [`verify`](Self::verify); `Locked` if the store has a writer; `Unreadable` if
+    /// As [`verify`](Self::verify); `Locked` if the store has an exclusive writer; `Unreadable` if
     /// `discard` is `Nothing` and a segment whose records all read has lost its hash tree; `Io` or `DiskFull` if
     /// writing fails.
     pub fn repair(
@@ -96,13 +102,21 @@ impl Store {
         discard: Discard,
         progress: &Progress,
     ) -> Result<StoreReport> {
-        let mut options = options.clone().read_only(false).create(false);
+        let shared = options.clone().read_only(false).create(false);
+        let mut options = shared.clone().exclusive(true);
         options.threads = false;
-        let (engine, findings) = open_and_verify(path.as_ref(), &options, progress)?;
+        let (engine, findings) = match open_and_verify(path.as_ref(), &options, progress) {
+            Err(Error::Locked { .. }) => {
+                let store = Store::open_with(path, &shared)?;
+                let report = store.discard_lost(discard, progress)?;
+                return store.close().map(|()| report);
+            }
+            found => found?,
+        };
         findings.repair(&engine, discard)?;
         let has_cut_log = findings.report.losses.iter().any(|loss| loss.keyspace.is_none());
         if !has_cut_log || discard != Discard::Nothing {
-            engine.take_over()?;
+            engine.take_over()??;
         }
         let discarded_older = match discard {
             Discard::Nothing => 0,
@@ -123,8 +137,11 @@ impl Store {
         discard: Discard,
         progress: &Progress,
     ) -> Result<StoreReport> {
-        let (engine, findings) =
-            open_and_verify(path.as_ref(), &options.clone().read_only(true), progress)?;
+        let (engine, findings) = open_and_verify(
+            path.as_ref(),
+            &options.clone().read_only(true).follow(false),
+            progress,
+        )?;
         if let (Some(loss), Discard::Nothing) = (findings.report.losses.first(), discard) {
             let what = format!("{}; a copy would have to discard them", loss.what());
             return Err(Error::unreadable(&loss.path, Cause::Ruined, what));
@@ -149,7 +166,7 @@ fn open_and_verify(
 ) -> Result<(Engine, Findings)> {
     let recovered = Recovered::load(path, options)?;
     let cut_logs = recovered.cut_logs.clone();
-    let engine = recovered.into_engine(options);
+    let engine = recovered.into_engine(options)?;
     let findings = verify(&engine.core, Scope::All, &cut_logs, progress)?;
     Ok((engine, findings))
 }

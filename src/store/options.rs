@@ -1,6 +1,7 @@
 //! How a store is opened.
 
 use super::disk::Folder;
+use super::engine::Role;
 use crate::error::Result;
 use crate::media::{self, FileSystem, Permissions};
 use crate::page::Budget;
@@ -32,6 +33,9 @@ const SCRUB_INTERVAL: Duration = Duration::from_secs(30 * 24 * 3600);
 #[must_use]
 pub struct StoreOptions {
     pub(super) read_only: bool,
+    follows: bool,
+    exclusive: bool,
+    pub(super) wait_limit: Duration,
     pub(super) create: bool,
     pub(super) buffered: bool,
     pub(super) one_host: bool,
@@ -80,6 +84,9 @@ impl Default for StoreOptions {
     fn default() -> StoreOptions {
         StoreOptions {
             read_only: false,
+            follows: false,
+            exclusive: false,
+            wait_limit: Duration::from_secs(10),
             create: true,
             buffered: false,
             one_host: false,
@@ -114,6 +121,24 @@ impl StoreOptions {
     /// store is seen as it was when it was opened, or last [refreshed](crate::Store::refresh).
     pub fn read_only(self, read_only: bool) -> StoreOptions {
         StoreOptions { read_only, ..self }
+    }
+
+    /// Has a [read-only](Self::read_only) store follow its writers, as a writable one always does: each
+    /// read sees every commit that has returned.
+    pub fn follow(self, follows: bool) -> StoreOptions {
+        StoreOptions { follows, ..self }
+    }
+
+    /// Keeps the store to this handle and its clones. The open fails with `Locked` if any other writer has
+    /// the store, and no other gets it until this one is closed. A forked child can only read.
+    pub fn exclusive(self, exclusive: bool) -> StoreOptions {
+        StoreOptions { exclusive, ..self }
+    }
+
+    /// How long an open or a write waits for another process to give up the store's lock, before it fails
+    /// with `Locked` and has changed nothing. It is 10 seconds by default.
+    pub fn wait_limit(self, wait_limit: Duration) -> StoreOptions {
+        StoreOptions { wait_limit, ..self }
     }
 
     /// Whether a missing or empty folder becomes a new store (the default), or is an error.
@@ -231,7 +256,8 @@ impl StoreOptions {
     /// see [`OpenOptions::paranoid`]. Merges, backups and exports do that anyway.
     ///
     /// No hash covers a log or a file of format 1. So opening fails with `WrongKind` unless the
-    /// store was closed, and has been [compacted](crate::Store::compact) if it had such files.
+    /// store was closed, and has been [compacted](crate::Store::compact) if it had such files. A
+    /// paranoid writer is [exclusive](Self::exclusive).
     pub fn paranoid(self, paranoid: bool) -> StoreOptions {
         StoreOptions { open: self.open.paranoid(paranoid), ..self }
     }
@@ -322,6 +348,16 @@ impl StoreOptions {
         Folder::open(&self.fs, path, &open.counting_for(path), create, permissions)
     }
 
+    /// A paranoid store is exclusive, since no hash covers what another process would add to its log.
+    pub(super) fn role(&self) -> Role {
+        match self.read_only {
+            true if self.follows => Role::Follower,
+            true => Role::Reader,
+            false if self.exclusive || self.open.paranoid => Role::Exclusive,
+            false => Role::Shared,
+        }
+    }
+
     /// The time since 1970.
     pub(super) fn wall_clock(&self) -> Duration {
         let system = || SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
@@ -339,7 +375,9 @@ impl StoreOptions {
 
     /// Whether there is memory to finish one segment while the next is filled.
     pub(super) fn overlaps_builds(&self) -> bool {
-        self.threads && self.memory.is_none_or(|bytes| bytes >= 8 * LEAST_MEMORY)
+        self.threads
+            && media::has_descriptors_to_spare()
+            && self.memory.is_none_or(|bytes| bytes >= 8 * LEAST_MEMORY)
     }
 
     /// The memory in which an ingestion sorts.

@@ -1,8 +1,7 @@
 //! [`Snapshot`]: a store held still.
 
 use super::change::KeyspaceId;
-use super::engine::Engine;
-use super::handle::check_owner;
+use super::handle::{Open, foreign_keyspace};
 use super::tree::{Layers, Version, View};
 use super::{Keyspace, Store};
 use crate::error::Result;
@@ -30,7 +29,7 @@ use std::sync::{Arc, Weak};
 /// ```
 #[derive(Clone)]
 pub struct Snapshot {
-    owner: Weak<Engine>,
+    owner: Weak<Open>,
     version: Arc<Version>,
     len: u32,
 }
@@ -38,7 +37,7 @@ pub struct Snapshot {
 impl Snapshot {
     pub(super) fn new(store: &Store) -> Snapshot {
         let version = arc_swap::Guard::into_inner(store.current());
-        Snapshot { owner: Arc::downgrade(store.engine()), len: version.view().len, version }
+        Snapshot { owner: store.owner(), len: version.view().len, version }
     }
 
     /// A keyspace as it was, with every read of [`Readable`]. The other methods are short forms.
@@ -118,11 +117,9 @@ impl Snapshot {
         self.keyspace(keyspace).iter_checked()
     }
 
-    /// What it sees, for a keyspace of the store `engine`.
     #[inline]
-    fn view(&self, engine: *const Engine) -> Result<View<'_>> {
-        check_owner(self.owner.as_ptr(), engine)?;
-        Ok(View { version: &self.version, len: self.len })
+    fn view(&self) -> View<'_> {
+        View { version: &self.version, len: self.len }
     }
 }
 
@@ -136,12 +133,12 @@ pub struct SnapshotKeyspace<'a> {
 impl SnapshotKeyspace<'_> {
     #[inline]
     fn view(&self) -> Result<View<'_>> {
-        self.snapshot.view(Arc::as_ptr(self.keyspace.store.engine()))
+        self.keyspace.store.check_owner(self.snapshot.owner.as_ptr()).map(|()| self.snapshot.view())
     }
 
     pub(super) fn scanned(&self) -> Scanned {
-        let engine = Arc::downgrade(self.keyspace.store.engine());
-        Scanned { snapshot: self.snapshot.clone(), keyspace: self.keyspace.id, engine }
+        let is_own = self.view().is_ok();
+        Scanned { snapshot: self.snapshot.clone(), keyspace: self.keyspace.id, is_own }
     }
 }
 
@@ -209,13 +206,13 @@ impl Primitives for SnapshotKeyspace<'_> {
 pub(super) struct Scanned {
     snapshot: Snapshot,
     pub keyspace: KeyspaceId,
-    /// The store that the keyspace is of.
-    engine: Weak<Engine>,
+    /// Whether the keyspace is of the snapshot's store.
+    is_own: bool,
 }
 
 impl Scanned {
     pub fn view(&self) -> Result<View<'_>> {
-        self.snapshot.view(self.engine.as_ptr())
+        self.is_own.then(|| self.snapshot.view()).ok_or_else(foreign_keyspace)
     }
 }
 

@@ -1,7 +1,6 @@
 //! [`Transaction`]: reads and writes with nothing in between.
 
 use super::engine::SoleTurn;
-use super::handle::check_owner;
 use super::memtable::Memtable;
 use super::snapshot::Scanned;
 use super::tree::Layers;
@@ -27,7 +26,7 @@ const BYTES_AN_ERASURE: usize = 4 << 10;
 /// if nothing else had happened since the start. Reads see the transaction's own writes. Dropping
 /// it, as a panic does, changes nothing.
 ///
-/// There is one at a time, so none ever conflicts or has to be tried again. Other transactions and
+/// There is one at a time, in all processes, so none ever conflicts or has to be tried again. Other transactions and
 /// writes wait for it, as [`keep_waiting`](crate::StoreOptions::keep_waiting) allows. Readers do
 /// not. On its own thread, which it cannot leave, any write that does not go through it gives
 /// `NotWritable`. Reads that do not go through it see all that came before it, and none of its own
@@ -216,6 +215,24 @@ impl Transaction {
         self.write(keyspace, key.as_ref(), None)
     }
 
+    /// Deletes the record of the least key, and gives it.
+    ///
+    /// # Errors
+    /// As [`Keyspace::first`] and [`put`](Self::put).
+    pub fn pop_first(&mut self, keyspace: &Keyspace) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        let record = self.keyspace(keyspace).first()?;
+        record.map(|record| self.delete(keyspace, &record.0).map(|()| record)).transpose()
+    }
+
+    /// [`pop_first`](Self::pop_first) for the greatest key.
+    ///
+    /// # Errors
+    /// As [`pop_first`](Self::pop_first).
+    pub fn pop_last(&mut self, keyspace: &Keyspace) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        let record = self.keyspace(keyspace).last()?;
+        record.map(|record| self.delete(keyspace, &record.0).map(|()| record)).transpose()
+    }
+
     /// Deletes every key in `range`, as [`Keyspace::erase_range`] does. After an error the transaction
     /// is as it was.
     ///
@@ -323,7 +340,7 @@ impl Stored for TransactionKeyspace<'_> {
     fn get_stored(&self, key: &[u8], value: Option<&mut Vec<u8>>) -> Result<bool> {
         let TransactionKeyspace { transaction, keyspace } = self;
         let engine = keyspace.store.engine();
-        check_owner(Arc::as_ptr(transaction.batch.store.engine()), Arc::as_ptr(engine))?;
+        transaction.batch.store.check_same(&keyspace.store)?;
         if let Some(change) = transaction.own()?.and_then(|it| it.get(it.len(), keyspace.id, key)) {
             return change.give(value);
         }

@@ -9,11 +9,13 @@
 //! | What reads change, such as a cache | A [`PerProcess`] of a [`Mutex`] |
 //! | What only a store's writer changes, which no child may be | A plain [`Mutex`] |
 
+mod clock;
 mod lock;
 mod once;
 mod process;
 mod random;
 
+pub use clock::{COARSENESS, coarse_millis};
 pub use lock::{Condvar, FairMutex, Mutex, MutexGuard};
 pub use once::{Lazy, Once, PerProcess};
 pub use process::Process;

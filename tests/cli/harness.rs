@@ -48,6 +48,7 @@ impl Folder {
         let entries = fs::read_dir(self.path(name)).unwrap();
         let mut names: Vec<_> =
             entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.retain(|name| !name.starts_with("writers."));
         names.sort();
         names
     }

@@ -98,7 +98,7 @@ fn compact_backup_restore_and_a_copy_by_scan() {
 }
 
 #[test]
-fn a_wrong_folder_or_a_second_writer_changes_nothing() {
+fn a_wrong_folder_or_a_store_that_is_held_changes_nothing() {
     let folder = Folder::new();
     fs::create_dir(folder.path("photos")).unwrap();
     folder.write("photos/cat.jpg", "meow");
@@ -117,7 +117,8 @@ fn a_wrong_folder_or_a_second_writer_changes_nothing() {
         (vec!["photos".into()], vec!["cat.jpg".into()])
     );
 
-    let store = durans::Store::open(folder.path("db")).unwrap();
+    let alone = durans::StoreOptions::new().exclusive(true);
+    let store = durans::Store::open_with(folder.path("db"), &alone).unwrap();
     store.keyspace("default").unwrap().put("a", "1").unwrap();
     folder.run("put db a 2").says(2, &["another process"]);
     assert_eq!(folder.run("get db a").ok(), "1\n");

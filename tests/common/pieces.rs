@@ -36,7 +36,13 @@ pub fn unlink(path: impl AsRef<Path>) -> std::io::Result<()> {
     OsFileSystem.remove(path.as_ref())
 }
 
-/// The files in a folder, less those that Windows shows until they are closed.
+/// The files in a folder, less those that Windows shows until they are closed, and the two by which
+/// writers keep in touch.
 pub fn listed(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
-    Ok(OsFileSystem.list(folder)?.iter().map(|name| folder.join(name)).collect())
+    let names = OsFileSystem.list(folder)?.into_iter().filter(|name| !is_for_writers(name));
+    Ok(names.map(|name| folder.join(name)).collect())
+}
+
+pub fn is_for_writers(name: impl AsRef<Path>) -> bool {
+    name.as_ref().ends_with("writers.state") || name.as_ref().ends_with("writers.lock")
 }

@@ -39,13 +39,15 @@ fn reading_converts_nothing_writing_adds_format_2_and_compacting_converts_the_re
             }
             records
         };
-        let mut expected = read(&open());
+        let mut expected =
+            read(&Store::open_with(dir, &StoreOptions::new().read_only(true)).unwrap());
         for file in fs::read_dir(&released).unwrap().map(Result::unwrap) {
             assert!(
                 fs::read(dir.join(file.file_name())).unwrap() == fs::read(file.path()).unwrap()
             );
         }
 
+        assert!(read(&open()) == expected && formats(dir) == [1]);
         if writes {
             let store = open();
             let keyspace = store.keyspace("default").unwrap();

@@ -11,3 +11,4 @@ mod model;
 mod ranges;
 mod real_data;
 mod site;
+mod tuples;

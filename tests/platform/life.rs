@@ -73,30 +73,65 @@ fn a_store_is_written_merged_damaged_repaired_and_copied_beside_its_readers() {
 }
 
 #[test]
-fn a_writer_keeps_others_out_until_it_is_killed_and_its_commits_last() {
+fn an_exclusive_writer_keeps_others_out_until_it_is_killed() {
+    let hasty = StoreOptions::new().wait_limit(std::time::Duration::ZERO);
+    let alone = hasty.clone().exclusive(true);
     if let Some(path) = std::env::var_os("DURANS_WRITER") {
-        let store = Store::open(path).unwrap();
+        let store = Store::open_with(path, &alone).unwrap();
         fill(&store, 0..2000);
         println!("written");
         return drop(std::io::stdin().read_line(&mut String::new()));
     }
     let dir = tempfile::tempdir().unwrap();
     let mut writer = this_program();
-    writer.args(["a_writer_keeps_others_out", "--nocapture"]).env("DURANS_WRITER", dir.path());
+    writer.args(["an_exclusive_writer_keeps", "--nocapture"]).env("DURANS_WRITER", dir.path());
     let mut writer = writer.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     let mut lines = BufReader::new(writer.stdout.take().unwrap()).lines();
     assert!(lines.any(|line| line.unwrap().ends_with("written")));
 
     let before = names(dir.path());
-    assert!(matches!(Store::open(dir.path()), Err(Error::Locked { .. })));
+    assert!(matches!(Store::open_with(dir.path(), &hasty), Err(Error::Locked { .. })));
     assert_eq!(names(dir.path()), before);
     assert_holds(&read_only(dir.path()), 2000);
     assert!(is_healthy(dir.path()));
     writer.kill().and_then(|()| writer.wait()).unwrap();
 
     let store = Store::open(dir.path()).unwrap();
-    assert!(matches!(Store::open(dir.path()), Err(Error::Locked { .. })));
+    assert!(matches!(Store::open_with(dir.path(), &alone), Err(Error::Locked { .. })));
     assert_holds(&store, 2000);
+}
+
+#[test]
+fn writers_in_three_processes_lose_no_update_though_they_are_killed() {
+    let options = StoreOptions::new().memtable_bytes(9000);
+    let options = options.wait_limit(std::time::Duration::from_secs(600));
+    let count =
+        |held: Option<&[u8]>| held.map_or(0, |it| u64::from_be_bytes(it.try_into().unwrap()));
+    if let Some(path) = std::env::var_os("DURANS_WRITER") {
+        let data = Store::open_with(path, &options).unwrap().keyspace("data").unwrap();
+        loop {
+            let new = data.update("count", |old| Some((count(old) + 1).to_be_bytes().into()));
+            println!("\ngot {}", count(new.unwrap().as_deref()));
+        }
+    }
+    let dir = tempfile::tempdir().unwrap();
+    let data = Store::open_with(dir.path(), &options).unwrap().keyspace("data").unwrap();
+    let employ = |wanted| {
+        let mut writer = this_program();
+        writer.args(["writers_in_three", "--nocapture"]).env("DURANS_WRITER", dir.path());
+        let mut writer = writer.stdout(Stdio::piped()).spawn().unwrap();
+        let lines = BufReader::new(writer.stdout.take().unwrap()).lines().map(Result::unwrap);
+        let mut numbers = lines.filter_map(|it| it.strip_prefix("got ")?.parse::<u64>().ok());
+        let got = Vec::from_iter(numbers.by_ref().take(wanted));
+        writer.kill().and_then(|()| writer.wait()).unwrap();
+        assert!(count(data.get("count").unwrap().as_deref()) >= got[wanted - 1]);
+        got
+    };
+    let all: std::collections::BTreeSet<u64> = std::thread::scope(|scope| {
+        let threads = [30, 70, 100].map(|wanted| scope.spawn(move || employ(wanted)));
+        threads.into_iter().flat_map(|it| it.join().unwrap()).collect()
+    });
+    assert_eq!(all.len(), 200);
 }
 
 #[test]

@@ -34,8 +34,7 @@ fn a_small_closed_store_is_two_manifests() {
     users.put("alan", "1912").unwrap();
     drop((users, seen));
 
-    let mut endings: Vec<_> =
-        fs::read_dir(&path).unwrap().map(|entry| entry.unwrap().path()).collect();
+    let mut endings = pieces::listed(&path).unwrap();
     endings
         .retain(|path| !["mark", "place"].contains(&path.extension().unwrap().to_str().unwrap()));
     assert_eq!(endings.len(), 2, "{endings:?}");
@@ -66,7 +65,8 @@ fn bad_input_is_refused_and_changes_nothing() {
         assert!(matches!(store.keyspace(&name), Err(Error::InvalidArgument { .. })));
     }
     assert!(store.delete_keyspace("default").is_err());
-    assert!(matches!(Store::open_with(&site.path, &site.options), Err(Error::Locked { .. })));
+    let alone = site.options.clone().exclusive(true);
+    assert!(matches!(Store::open_with(&site.path, &alone), Err(Error::Locked { .. })));
 
     let other = Site::new();
     let foreign = other.open().1;

@@ -29,6 +29,7 @@ fn files_that_have_grown_to_100_gib_are_read_at_once_and_cut_back_by_repair() {
     expected.extend(fill(&store, 25..40, 7));
     store.abandon();
     site.files("").iter().filter(|it| it.metadata().unwrap().len() > 0).for_each(|it| grow(it));
+    grow(&site.path.join("writers.state"));
     allow_reads(&site, 200_000);
     assert_holds(&site.read().unwrap(), &expected);
 
@@ -36,6 +37,7 @@ fn files_that_have_grown_to_100_gib_are_read_at_once_and_cut_back_by_repair() {
     assert!(!site.repair(Discard::Nothing).is_healthy());
     site.open().0.close().unwrap();
     assert!(site.verify().is_healthy() && site.bytes() < 16 << 20);
+    assert_eq!(site.path.join("writers.state").metadata().unwrap().len(), 80);
     assert_holds(&site.read().unwrap(), &expected);
 }
 

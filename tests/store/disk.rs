@@ -167,6 +167,15 @@ impl FileSystem for Disk {
         self.check(Op::Change, path)?;
         OsFileSystem.lock(path)
     }
+
+    fn lock_shared(&self, path: &Path) -> io::Result<Lock> {
+        OsFileSystem.lock_shared(path)
+    }
+
+    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
+        self.check(Op::Change, path)?;
+        Ok(Box::new(self.wrap(path, OsFileSystem.open_writable(path)?)))
+    }
 }
 
 #[derive(Debug)]
@@ -181,6 +190,10 @@ impl Source for Watched<Arc<dyn Source>> {
         self.inner.size()
     }
 
+    fn inode(&self) -> Option<(u64, u64)> {
+        self.inner.inode().filter(|_| self.path.ends_with("writers.state"))
+    }
+
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         let (page, end) = (PAGE_BYTES as u64, offset + buffer.len() as u64);
         for page in offset / page..end.div_ceil(page) {
@@ -193,6 +206,10 @@ impl Source for Watched<Arc<dyn Source>> {
 impl WritableFile for Watched<Box<dyn WritableFile>> {
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         self.disk.check_room(&self.path, offset + bytes.len() as u64)?;
+        // The simulator fails the writes to this too, which fail no call.
+        if self.path.ends_with("writers.state") {
+            return self.inner.write_at(offset, bytes);
+        }
         self.disk.0.written.fetch_add(bytes.len() as u64, SeqCst);
         match self.disk.check(Op::Write, &self.path) {
             Ok(()) => self.inner.write_at(offset, bytes),

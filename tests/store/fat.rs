@@ -56,6 +56,14 @@ impl FileSystem for Fat {
     fn lock(&self, path: &Path) -> io::Result<Lock> {
         self.0.lock(path)
     }
+
+    fn lock_shared(&self, path: &Path) -> io::Result<Lock> {
+        self.0.lock_shared(path)
+    }
+
+    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
+        self.0.open_writable(path)
+    }
 }
 
 #[test]

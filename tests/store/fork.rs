@@ -34,10 +34,27 @@ fn fork<T>(value: T, child: impl FnOnce(T)) -> T {
 }
 
 #[test]
-fn a_child_reads_but_writes_nothing_and_the_parent_loses_nothing() {
-    in_own_process("fork::a_child_reads_but_writes_nothing_and_the_parent_loses_nothing", || {
+fn a_child_writes_through_the_handles_that_it_inherits() {
+    in_own_process("fork::a_child_writes_through_the_handles_that_it_inherits", || {
         let site = Site::new();
-        let store = Store::open(&site.path).unwrap();
+        let mut both = open(&site.path, &StoreOptions::new());
+        for round in 0..6 {
+            both.1.put(key(2 * round), "").unwrap();
+            both = fork(both, |(store, data)| {
+                assert_eq!(data.len().unwrap(), u64::from(2 * round + 1));
+                data.update(key(2 * round + 1), |_| Some(Vec::new())).unwrap();
+                if round % 2 == 0 { store.close().unwrap() } else { std::mem::forget(store) }
+            });
+        }
+        assert_holds(&both.1, &(0..12).map(|n| (key(n), Vec::new())).collect());
+    });
+}
+
+#[test]
+fn the_child_of_an_exclusive_writer_only_reads() {
+    in_own_process("fork::the_child_of_an_exclusive_writer_only_reads", || {
+        let (site, alone) = (Site::new(), StoreOptions::new().exclusive(true));
+        let store = Store::open_with(&site.path, &alone).unwrap();
         let mut expected = fill(&store, 0..20, 0);
         let before = site.image();
         let store = fork(store, |store| {
@@ -63,7 +80,7 @@ fn a_child_reads_but_writes_nothing_and_the_parent_loses_nothing() {
         });
         let store = fork(store, |store| store.close().unwrap());
         assert!(site.image() == before);
-        assert!(matches!(Store::open(&site.path), Err(Error::Locked { .. })));
+        assert!(matches!(Store::open_with(&site.path, &alone), Err(Error::Locked { .. })));
 
         expected.extend(fill(&store, 10..30, 1));
         store.abandon();
@@ -95,7 +112,7 @@ fn a_child_spoils_no_build_and_no_ingestion() {
 fn a_writer_that_is_one_no_longer_refuses_to_refresh() {
     in_own_process("fork::a_writer_that_is_one_no_longer_refuses_to_refresh", || {
         let site = Site::new();
-        let store = Store::open(&site.path).unwrap();
+        let store = Store::open_with(&site.path, &StoreOptions::new().exclusive(true)).unwrap();
         let refuses = |store: Store, why: &str| {
             let error = store.refresh().unwrap_err();
             assert!(matches!(error, Error::InvalidArgument { .. }), "{error}");

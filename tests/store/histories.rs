@@ -1,4 +1,4 @@
-//! What many threads do at once must be what some serial order would give.
+//! What many threads and several writers do at once must be what some serial order would give.
 
 use crate::common::seed;
 use crate::support::Site;
@@ -165,10 +165,11 @@ impl Caller<'_> {
 
 #[test]
 fn every_history_has_a_serial_order() {
-    for (round, buffered) in (0..).zip([false, true]) {
+    for (round, (buffered, count)) in (0..).zip([(false, 1), (true, 1), (false, 3), (true, 3)]) {
         let (mut site, clock, seed) = (Site::new(), &AtomicU64::new(0), seed() ^ round << 32);
         site.options = site.options.threads(true).auto_compact(true).buffered(buffered);
         site.options = site.options.memtable_bytes(5000).inline_bytes(40);
+        site.options = site.options.wait_limit(std::time::Duration::from_secs(600));
         // A sync takes long enough for other commits to queue behind it.
         site.disk.fail(|op, path| {
             if op == crate::disk::Op::Sync && path.extension().is_some_and(|it| it == "log") {
@@ -176,9 +177,11 @@ fn every_history_has_a_serial_order() {
             }
             None
         });
-        let (store, data) = &site.open();
-        let spaces = &[data.clone(), store.keyspace("other").unwrap()];
+        let names = [Store::DEFAULT_KEYSPACE, "other"];
+        let stores = Vec::from_iter((0..count).map(|_| site.open().0));
         let work = |thread| {
+            let store = &stores[thread as usize % count];
+            let spaces = &names.map(|name| store.keyspace(name).unwrap());
             let mut caller = Caller { store, spaces, clock, random: SplitMix::new(seed + thread) };
             Vec::from_iter((0..250).map(|_| caller.call()))
         };
@@ -186,12 +189,11 @@ fn every_history_has_a_serial_order() {
             let threads = Vec::from_iter((0..8).map(|it| scope.spawn(move || work(it))));
             threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect()
         });
-        store.clone().abandon();
+        stores.into_iter().for_each(Store::abandon);
         let (again, end) = (site.open().0, clock.load(SeqCst));
-        let scan =
-            |it: usize| Step::Scan(it, records(again.keyspace(spaces[it].name()).unwrap().iter()));
+        let scan = |it: usize| Step::Scan(it, records(again.keyspace(names[it]).unwrap().iter()));
         calls.push(Call { start: end, end, steps: vec![scan(0), scan(1)] });
-        assert!(is_serializable(&calls), "buffered {buffered}");
+        assert!(is_serializable(&calls), "{count} writers, buffered {buffered}");
     }
 }
 

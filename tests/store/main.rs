@@ -38,6 +38,7 @@ mod pieces;
 mod queues;
 mod readable;
 mod refresh;
+mod sharing;
 mod small;
 mod strays;
 mod support;

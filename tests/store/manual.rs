@@ -54,6 +54,12 @@ fn as_in_the_manual() -> std::io::Result<()> {
     assert_eq!(stock.compare_and_swap("tally", Some(b"|"), None)?, Err(None));
     assert!(store.key_set("seen")?.add("ada")?);        // true: the key is new
 
+    // A closure cannot be left uncommitted. If it fails, nothing is written.
+    store.transact(|it| match it.pop_first(&sold)? {
+        Some((name, what)) => it.put(&stock, name, what),
+        None => Ok(()),
+    })?;
+
     let days = store.keyspace("days")?;
     let mut load = days.ingest()?;
     load.extend([("01-30", "rain"), ("01-31", "fog"), ("02-01", "sun")])?;
@@ -65,6 +71,12 @@ fn as_in_the_manual() -> std::io::Result<()> {
     days.erase_prefix("02-")?;                          // reads nothing, and so counts nothing
     days.clear()?;
     assert!(days.is_empty()?);
+
+    let (service, job) = (Store::open("workers")?, Store::open("workers")?);
+    let bans = service.keyspace("bans")?;
+    job.keyspace("bans")?.put("mallory", "spam")?;
+    assert!(bans.contains("mallory")?);                 // every commit that has returned
+    job.compact(&durans::Progress::default())?;         // upkeep works beside the others
 
     let writer = Store::open("shared")?;                // as a rule, in another process
     let reader = Store::open_with("shared", &StoreOptions::new().read_only(true))?;

@@ -171,6 +171,6 @@ fn a_restore_that_is_cut_short_anywhere_is_refused_and_can_be_run_again() {
             refusals += 1;
         }
         assert_holds(&open(&dest, &site.options).1, &expected);
-        assert_eq!(fs::read_dir(&dest).unwrap().count(), 7);
+        assert_eq!(pieces::listed(&dest).unwrap().len(), 7);
     }
 }

@@ -29,6 +29,9 @@
 // Rules about domains. A lookup takes a name.
 #define DURANS_KEYS_DOMAIN 5
 
+// Tuples, as JSON arrays of numbers, text and `{"hex":"00ff"}`.
+#define DURANS_KEYS_TUPLE 6
+
 // Hashes in hexadecimal. Add their length in bytes.
 #define DURANS_KEYS_HASH 256
 
@@ -70,6 +73,12 @@
 
 // A store does not scrub itself, and mends only what reads meet.
 #define DURANS_NO_SCRUB (1 << 12)
+
+// No other writer may have the store until it is closed. A forked child can only read.
+#define DURANS_EXCLUSIVE (1 << 13)
+
+// Each read of a read-only store sees every commit that has returned, with no refresh.
+#define DURANS_FOLLOW (1 << 14)
 
 // What a call has come to. Failures are negative, and `durans_last_error` describes them. A later
 // version may add more.
@@ -206,8 +215,11 @@ typedef struct durans_options {
   uint64_t key_type;
   // The time over which a store spreads each pass of its scrub. The default is 30 days.
   uint64_t scrub_seconds;
+  // How long a store waits for another process before it gives DURANS_LOCKED. The default is 10
+  // seconds.
+  uint32_t wait_millis;
   // Room for later options. It must be zeros.
-  uint64_t reserved[1];
+  uint32_t reserved[1];
 } durans_options;
 
 // Bytes that are lent.
@@ -462,8 +474,8 @@ enum durans_status durans_store_delete_keyspace(const struct durans_store *store
 // Makes every commit so far durable. Only a buffered store needs it.
 enum durans_status durans_store_sync(const struct durans_store *store);
 
-// Brings a read-only store up to its writer. In a forked child, a store that the parent opened for
-// writing gives DURANS_INVALID.
+// Brings a read-only store up to its writers. In a forked child, a store that the parent opened with
+// DURANS_EXCLUSIVE gives DURANS_INVALID.
 enum durans_status durans_store_refresh(const struct durans_store *store);
 
 // Gives how many reads have had to rebuild damaged data.

@@ -13,15 +13,18 @@ pub const DURANS_KEYS_HEX: u64 = 3;
 pub const DURANS_KEYS_IP: u64 = 4;
 /// Rules about domains. A lookup takes a name.
 pub const DURANS_KEYS_DOMAIN: u64 = 5;
+/// Tuples, as JSON arrays of numbers, text and `{"hex":"00ff"}`.
+pub const DURANS_KEYS_TUPLE: u64 = 6;
 /// Hashes in hexadecimal. Add their length in bytes.
 pub const DURANS_KEYS_HASH: u64 = 256;
 
-const PLAIN: [(u64, KeyType); 5] = [
+const PLAIN: [(u64, KeyType); 6] = [
     (DURANS_KEYS_TEXT, KeyType::Text),
     (DURANS_KEYS_U64, KeyType::U64),
     (DURANS_KEYS_HEX, KeyType::Hex),
     (DURANS_KEYS_IP, KeyType::Ip),
     (DURANS_KEYS_DOMAIN, KeyType::Domain),
+    (DURANS_KEYS_TUPLE, KeyType::Tuple),
 ];
 
 pub fn of_number(number: u64) -> Result<KeyType> {

@@ -31,6 +31,10 @@ pub const DURANS_ONE_HOST: u32 = 1 << 10;
 pub const DURANS_STANDARD: u32 = 1 << 11;
 /// A store does not scrub itself, and mends only what reads meet.
 pub const DURANS_NO_SCRUB: u32 = 1 << 12;
+/// No other writer may have the store until it is closed. A forked child can only read.
+pub const DURANS_EXCLUSIVE: u32 = 1 << 13;
+/// Each read of a read-only store sees every commit that has returned, with no refresh.
+pub const DURANS_FOLLOW: u32 = 1 << 14;
 
 /// A null pointer, or all zeros, gives the defaults. A flag that a call has no use for is refused.
 #[repr(C)]
@@ -48,14 +52,22 @@ pub struct Options {
     key_type: u64,
     /// The time over which a store spreads each pass of its scrub. The default is 30 days.
     scrub_seconds: u64,
+    /// How long a store waits for another process before it gives DURANS_LOCKED. The default is 10
+    /// seconds.
+    wait_millis: u32,
     /// Room for later options. It must be zeros.
-    reserved: [u64; 1],
+    reserved: [u32; 1],
 }
 
 const READING: u32 = DURANS_NO_MMAP | DURANS_PARANOID;
 const PROFILES: u32 = DURANS_LEAN | DURANS_STANDARD | DURANS_ARMORED;
-const STORES: u32 =
-    DURANS_READ_ONLY | DURANS_NO_CREATE | DURANS_BUFFERED | DURANS_ONE_HOST | DURANS_NO_SCRUB;
+const STORES: u32 = DURANS_READ_ONLY
+    | DURANS_NO_CREATE
+    | DURANS_BUFFERED
+    | DURANS_ONE_HOST
+    | DURANS_NO_SCRUB
+    | DURANS_EXCLUSIVE
+    | DURANS_FOLLOW;
 const DISCARDS: u32 = DURANS_DISCARD_UNREADABLE | DURANS_DISCARD_KEEP_OLDER;
 
 impl Options {
@@ -69,6 +81,7 @@ impl Options {
 
     fn allow(self, flags: u32) -> Result<()> {
         if self.reserved != [0]
+            || self.wait_millis != 0 && flags & DURANS_EXCLUSIVE == 0
             || self.scrub_seconds != 0 && flags & !self.flags & DURANS_NO_SCRUB == 0
             || (self.error != 0.0 || self.key_type != 0) && flags & DURANS_KEYLESS == 0
         {
@@ -129,7 +142,11 @@ impl Options {
             .read_only(self.has(DURANS_READ_ONLY))
             .create(!self.has(DURANS_NO_CREATE))
             .one_host(self.has(DURANS_ONE_HOST))
+            .exclusive(self.has(DURANS_EXCLUSIVE))
+            .follow(self.has(DURANS_FOLLOW))
             .buffered(self.has(DURANS_BUFFERED));
+        let limit = (self.wait_millis > 0).then(|| Duration::from_millis(self.wait_millis.into()));
+        let options = limit.into_iter().fold(options, StoreOptions::wait_limit);
         let options = self.mode().fold(options, StoreOptions::mode);
         let options = match self.scrub_seconds {
             0 if self.has(DURANS_NO_SCRUB) => options.scrub_interval(None),

@@ -88,8 +88,8 @@ pub extern "C" fn durans_store_sync(store: Option<&Store>) -> Status {
     on_store(store, library::Store::sync)
 }
 
-/// Brings a read-only store up to its writer. In a forked child, a store that the parent opened for
-/// writing gives DURANS_INVALID.
+/// Brings a read-only store up to its writers. In a forked child, a store that the parent opened with
+/// DURANS_EXCLUSIVE gives DURANS_INVALID.
 #[unsafe(no_mangle)]
 pub extern "C" fn durans_store_refresh(store: Option<&Store>) -> Status {
     on_store(store, |store| store.refresh().map(drop))

@@ -160,8 +160,14 @@ static void stores(void) {
     EXPECT(durans_store_open("db", FLAGS(DURANS_NO_CREATE), &store) == DURANS_NO_SUCH_FILE);
     EXPECT(durans_store_open(".", FLAGS(DURANS_NO_CREATE), &store) == DURANS_WRONG_FILE);
     OK(durans_store_open("db", FLAGS(DURANS_BUFFERED), &store));
-    EXPECT(durans_store_open("db", NULL, &reader) == DURANS_LOCKED && !reader);
+    EXPECT(durans_store_open("db", FLAGS(DURANS_EXCLUSIVE), &reader) == DURANS_LOCKED && !reader);
     OK(durans_store_keyspace(store, NULL, &data));
+    OK(durans_store_open("db", &(durans_options){.wait_millis = 30000}, &reader));
+    OK(durans_store_keyspace(reader, NULL, &seen));
+    OK(durans_keyspace_put(seen, text("a"), text("0")));
+    OK(durans_keyspace_get(data, text("a"), &value));
+    durans_keyspace_free(seen);
+    OK(durans_store_close(reader));
     OK(durans_keyspace_put(data, text("a"), text("1")));
     OK(durans_store_open("db", FLAGS(DURANS_READ_ONLY), &reader));
     EXPECT(durans_store_keyspace(reader, "none", &seen) == DURANS_NO_SUCH_FILE);

@@ -19,12 +19,7 @@ pub fn atomically<T: Send>(
 ) -> PyResult<T> {
     match source {
         Source::Keyspace(store, keyspace, Through::Store) => {
-            let alone = || {
-                let mut transaction = store.transaction()?;
-                let outcome = work(&mut transaction, keyspace)?;
-                transaction.commit().map(|()| outcome)
-            };
-            py.detach(alone).or_raise()
+            py.detach(|| store.transact(|transaction| work(transaction, keyspace))).or_raise()
         }
         Source::Keyspace(_, keyspace, Through::Transaction(shared)) => {
             shared.with(|transaction| work(transaction, keyspace))
@@ -62,14 +57,27 @@ pub fn take(py: Python, source: &Source, key: &[u8]) -> PyResult<Option<Vec<u8>>
     })
 }
 
-/// Deletes the least key, and gives its record.
-pub fn take_first(py: Python, source: &Source) -> PyResult<Option<Record>> {
-    if source.read(|it| it.ceiling(&[]))?.is_none() {
+/// Deletes the least key or the greatest, and gives its record.
+pub fn take_end(py: Python, source: &Source, is_last: bool) -> PyResult<Option<Record>> {
+    if source.read(|it| if is_last { it.last() } else { it.first() })?.is_none() {
         return Ok(None);
     }
-    atomically(py, source, |transaction, keyspace| {
-        let Some(record) = transaction.iter(keyspace).next().transpose()? else { return Ok(None) };
-        transaction.delete(keyspace, &record.0).map(|()| Some(record))
+    let pop = if is_last { Transaction::pop_last } else { Transaction::pop_first };
+    atomically(py, source, pop)
+}
+
+/// Gives a key the value `new` if it has the value `old`, and says whether it had.
+pub fn swap(
+    py: Python,
+    source: &Source,
+    key: &[u8],
+    [old, new]: [Option<&[u8]>; 2],
+) -> PyResult<bool> {
+    let key = &*exact(source, key)?;
+    atomically(py, source, |transaction, keyspace| match new {
+        _ if transaction.get(keyspace, key)?.as_deref() != old => Ok(false),
+        Some(new) => transaction.put(keyspace, key, new).map(|()| true),
+        None => transaction.delete(keyspace, key).map(|()| true),
     })
 }
 

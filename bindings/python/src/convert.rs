@@ -10,11 +10,13 @@ use std::path::PathBuf;
 pub enum Data<'py> {
     Bytes(Bound<'py, PyBytes>),
     Text(Bound<'py, PyString>),
+    /// The encoding of a tuple.
+    Tuple(Bound<'py, PyBytes>),
 }
 
 impl<'py> Data<'py> {
-    /// Takes `bytes`, a `str` as UTF-8, a copy of any other buffer, or the text of an address or a
-    /// network of `ipaddress`.
+    /// Takes `bytes`, a `str` as UTF-8, a copy of any other buffer, a tuple in its encoding, or the
+    /// text of an address or a network of `ipaddress`.
     #[inline]
     pub fn of(object: Bound<'py, PyAny>) -> PyResult<Data<'py>> {
         let object = match object.cast_into_exact() {
@@ -23,6 +25,8 @@ impl<'py> Data<'py> {
         };
         if let Ok(text) = object.cast::<PyString>() {
             return Ok(Data::Text(text.clone()));
+        } else if let Ok(tuple) = object.cast::<PyTuple>() {
+            return crate::tuples::packed(tuple).map(Data::Tuple);
         }
         match PyMemoryView::from(&object) {
             Ok(view) => {
@@ -31,7 +35,7 @@ impl<'py> Data<'py> {
             Err(error) if !error.is_instance_of::<PyTypeError>(object.py()) => Err(error),
             Err(_) if is_address(&object)? => Ok(Data::Text(object.str()?)),
             Err(_) => Err(PyTypeError::new_err(format!(
-                "a key or a value must be bytes, a buffer or str, not {}",
+                "a key or a value must be bytes, a buffer, a tuple or str, not {}",
                 object.get_type().name()?
             ))),
         }
@@ -40,7 +44,7 @@ impl<'py> Data<'py> {
     #[inline]
     pub fn get(&self) -> PyResult<&[u8]> {
         match self {
-            Data::Bytes(bytes) => Ok(bytes.as_bytes()),
+            Data::Bytes(bytes) | Data::Tuple(bytes) => Ok(bytes.as_bytes()),
             Data::Text(text) => text.to_str().map(str::as_bytes),
         }
     }

@@ -7,7 +7,7 @@ use std::io;
 use std::path::Path;
 
 create_exception!(durans, Error, PyException, "A failure that Python has no exception for.");
-create_exception!(durans, LockedError, Error, "The store, or the file, has a writer already.");
+create_exception!(durans, LockedError, Error, "Another writer keeps the store, or the file.");
 create_exception!(
     durans,
     DataLossError,

@@ -12,6 +12,7 @@ mod scan;
 mod source;
 mod store;
 mod transaction;
+mod tuples;
 mod views;
 mod work;
 
@@ -29,6 +30,7 @@ mod _native {
         scan::Scan,
         store::StoreHandle,
         transaction::Block,
+        tuples::to_tuple,
         views::{Lookup, Members, Ordered, Writable},
     };
 }

@@ -29,6 +29,9 @@ pub struct Options {
     mode: Option<u32>,
     one_host: bool,
     scrub_days: Option<f64>,
+    exclusive: bool,
+    follow: bool,
+    timeout: f64,
 }
 
 /// The fields of the Python class of this name.
@@ -105,12 +108,22 @@ impl StoreHandle {
         let options = given.memory.into_iter().fold(options, StoreOptions::memory);
         let options = given.mode.into_iter().fold(options, StoreOptions::mode);
         let options = options.scrub_interval(given.scrub_days.map(interval_of).transpose()?);
+        let limit = Duration::try_from_secs_f64(given.timeout).map_err(|_| {
+            PyValueError::new_err("timeout is a finite number of seconds, from 0 on")
+        })?;
+        let options = options.exclusive(given.exclusive).follow(given.follow).wait_limit(limit);
         let options = options.one_host(given.one_host).keep_waiting(work::keep_waiting);
         let store =
             work::abandonable(py, move || Store::open_with(path.0, &options)).map(Arc::new)?;
         let keyspace = store.keyspace(Store::DEFAULT_KEYSPACE).or_raise()?;
         exit::remember(py, &store);
         Ok(Handle::new(Source::Keyspace(store, keyspace, Through::Store), Life::new("store", None)))
+    }
+
+    #[staticmethod]
+    fn restore(py: Python, backup: FsPath, path: FsPath, mode: Option<u32>) -> PyResult<()> {
+        let options = mode.into_iter().fold(StoreOptions::new(), StoreOptions::mode);
+        work::cancellable(py, move |progress| Store::restore(backup.0, path.0, &options, progress))
     }
 
     /// Another keyspace, seen in the same way. A snapshot makes none.

@@ -6,7 +6,7 @@ use crate::handle::Handle;
 use crate::scan::{Scan, Yields};
 use crate::source::{Source, Through, wrong_kind};
 use crate::{atomic, work};
-use durans::{Readable, Records};
+use durans::{KeyType, Readable, Records};
 use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList, PyTuple};
@@ -28,6 +28,14 @@ type Object<'py> = Bound<'py, PyAny>;
 fn edges<'a>(start: &'a Option<Data>, stop: &'a Option<Data>) -> PyResult<[Edge<&'a [u8]>; 2]> {
     let [start, stop] = [start, stop].map(|edge| edge.as_ref().map(Data::get).transpose());
     Ok([start?.map_or(Unbounded, Included), stop?.map_or(Unbounded, Excluded)])
+}
+
+/// Where the keys that start with `prefix` end, if that is a tuple and they have no type. As mere
+/// bytes, it would also be the start of a field that goes on with a zero.
+fn end_of_fields(source: &Source, prefix: &Data) -> PyResult<Option<Vec<u8>>> {
+    let Data::Tuple(start) = prefix else { return Ok(None) };
+    let is_untyped = source.read(|it| it.key_type())? == KeyType::Text;
+    Ok(is_untyped.then(|| [start.as_bytes(), &[0xff]].concat()))
 }
 
 fn detached_if<T: Send>(py: Python, keys: &Chunk, work: impl FnOnce(&[&[u8]]) -> T + Send) -> T {
@@ -91,7 +99,7 @@ impl Ordered {
         self.source(py)?.read(|it| it.contains(key))
     }
 
-    /// What the keys mean: "text", "u64", "hex", "ip", "domain", or a hash such as "hash-160".
+    /// What the keys mean: "text", "u64", "hex", "ip", "domain", "tuple", or a hash such as "hash-160".
     #[getter]
     fn key_type(&self, py: Python) -> PyResult<String> {
         Ok(self.source(py)?.read(|it| it.key_type())?.to_string())
@@ -159,8 +167,22 @@ impl Ordered {
     /// Like `range`, over the keys that start with `prefix`.
     #[pyo3(signature = (prefix, *, reverse=false))]
     fn prefix(&self, py: Python, prefix: Data, reverse: bool) -> PyResult<Scan> {
-        let prefix = prefix.get()?;
-        self.scan(py, |it| it.prefix(prefix), self.yields, reverse)
+        let (end, prefix) = (end_of_fields(&*self.source(py)?, &prefix)?, prefix.get()?);
+        let open = |it: &dyn Readable| match &end {
+            Some(end) => it.range(&(Included(prefix), Excluded(&end[..]))),
+            None => it.prefix(prefix),
+        };
+        self.scan(py, open, self.yields, reverse)
+    }
+
+    /// The least key, or its pair, or None.
+    fn first<'py>(&self, py: Python<'py>) -> PyResult<Option<Object<'py>>> {
+        self.found(py, |it| it.first())
+    }
+
+    /// The greatest key, or its pair, or None.
+    fn last<'py>(&self, py: Python<'py>) -> PyResult<Option<Object<'py>>> {
+        self.found(py, |it| it.last())
     }
 
     /// The greatest key that is not greater than `key`, or its pair, or None.
@@ -241,7 +263,7 @@ impl Lookup {
 
     fn __getitem__<'py>(this: &Bound<'py, Self>, key: Object<'py>) -> PyResult<Object<'py>> {
         Lookup::find(this, &Data::of(key.clone())?)?
-            .ok_or_else(|| PyKeyError::new_err(key.unbind()))
+            .ok_or_else(|| PyKeyError::new_err((key.unbind(),)))
     }
 
     /// The key's value, or `default` if it is absent. Lost data is a `DataLossError`.
@@ -290,6 +312,11 @@ impl Writable {
         this.as_super().as_super().get().source(this.py())
     }
 
+    fn pop_end<'py>(this: &Bound<'py, Self>, is_last: bool) -> PyResult<Option<Object<'py>>> {
+        let record = atomic::take_end(this.py(), &*Writable::source(this)?, is_last)?;
+        record.map(|(key, value)| Yields::Items.of(this.py(), &key, &value)).transpose()
+    }
+
     fn write(this: &Bound<Self>, key: &[u8], value: Option<&[u8]>) -> PyResult<()> {
         match (&*Writable::source(this)?, value) {
             (Source::Keyspace(_, keyspace, Through::Store), _) => {
@@ -324,7 +351,7 @@ impl Writable {
         let data = Data::of(key.clone())?;
         match atomic::remove(this.py(), &*Writable::source(this)?, data.get()?)? {
             true => Ok(()),
-            false => Err(PyKeyError::new_err(key.unbind())),
+            false => Err(PyKeyError::new_err((key.unbind(),))),
         }
     }
 
@@ -333,9 +360,27 @@ impl Writable {
         value.map(|value| bytes(this.py(), &value)).transpose()
     }
 
-    fn _take_first<'py>(this: &Bound<'py, Self>) -> PyResult<Option<Object<'py>>> {
-        let record = atomic::take_first(this.py(), &*Writable::source(this)?)?;
-        record.map(|(key, value)| Yields::Items.of(this.py(), &key, &value)).transpose()
+    /// Deletes the least key, and gives it with its value, or None if there is none.
+    fn pop_first<'py>(this: &Bound<'py, Self>) -> PyResult<Option<Object<'py>>> {
+        Writable::pop_end(this, false)
+    }
+
+    /// `pop_first` for the greatest key.
+    fn pop_last<'py>(this: &Bound<'py, Self>) -> PyResult<Option<Object<'py>>> {
+        Writable::pop_end(this, true)
+    }
+
+    /// Gives `key` the value `new` if it has the value `old`, and says whether it had. None stands
+    /// for an absent key.
+    #[pyo3(signature = (key, old, new))]
+    fn compare_and_swap(
+        this: &Bound<Self>,
+        key: Data,
+        old: Option<Data>,
+        new: Option<Data>,
+    ) -> PyResult<bool> {
+        let [old, new] = [&old, &new].map(|value| value.as_ref().map(Data::get).transpose());
+        atomic::swap(this.py(), &*Writable::source(this)?, key.get()?, [old?, new?])
     }
 
     fn _put_if_absent<'py>(this: &Bound<'py, Self>, key: Data, new: Data) -> PyResult<Object<'py>> {
@@ -393,8 +438,12 @@ impl Writable {
     }
 
     fn _erase_prefix(this: &Bound<Self>, prefix: Data) -> PyResult<()> {
-        let (source, prefix) = (Writable::source(this)?, prefix.get()?);
-        atomic::atomically(this.py(), &source, |it, keyspace| it.erase_prefix(keyspace, prefix))
+        let source = Writable::source(this)?;
+        let (end, prefix) = (end_of_fields(&source, &prefix)?, prefix.get()?);
+        atomic::atomically(this.py(), &source, |it, keyspace| match &end {
+            Some(end) => it.erase_range(keyspace, (Included(prefix), Excluded(&end[..]))),
+            None => it.erase_prefix(keyspace, prefix),
+        })
     }
 
     fn _set_key_type(this: &Bound<Self>, name: &str) -> PyResult<()> {

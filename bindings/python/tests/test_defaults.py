@@ -76,10 +76,8 @@ def test_each_source_has_a_state_of_its_own(records):
 
 
 def test_the_promise_of_one_host_leaves_the_lock_in_force():
-    with durans.Store("db", one_host=True):
-        for call in (durans.Store, durans.repair):
-            with pytest.raises(durans.LockedError):
-                call("db", one_host=True)
+    with durans.Store("db", one_host=True, exclusive=True), pytest.raises(durans.LockedError):
+        durans.Store("db", one_host=True, timeout=0)
     assert durans.repair("db", one_host=True).is_healthy
 
 

@@ -51,3 +51,25 @@ def test_a_keyspace_keeps_its_type(tmp_path):
         assert store.popitem() == (b"||ads.example^", b"adverts")
         with pytest.raises(ValueError, match="of the type domain"):
             store.set_key_type("ip")
+
+
+@pytest.mark.parametrize("key_type", ["tuple", "text"])
+def test_tuples_sort_by_value(key_type):
+    keys = [("a", -300), ("a", 9), ("a", 10, b"\0"), ("a", 2**70), ("b", ("é", 1.5)), (7,)]
+    store = durans.Store("db")
+    store.set_key_type(key_type)
+    store.update((key, key) for key in reversed(keys))
+    assert list(map(durans.to_tuple, store)) == list(map(durans.to_tuple, store.values())) == keys
+    assert len(list(store.prefix(("a",)))) == 4 and len(list(store.range(("a", 0), ("a", 11)))) == 2
+    # The same bytes as in Rust.
+    assert store["a", 9] == b"\x02a\x00\x15\x09"
+    with pytest.raises(KeyError) as absent:
+        store["a", 8]
+    assert absent.value.args == (("a", 8),)
+    for field in [None, True, float("nan"), 2**200, [1]]:
+        with pytest.raises((TypeError, ValueError, OverflowError)):
+            store[("a", field)] = ""
+    store["a\0b",] = ""
+    assert len(list(store.prefix(("a",)))) == 4
+    store.erase_prefix(("a",))
+    assert list(map(durans.to_tuple, store)) == [("a\0b",), *keys[4:]]

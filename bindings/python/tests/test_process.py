@@ -43,11 +43,11 @@ def test_faulthandler_sees_every_bus_error_but_ours(records, order):
     assert ran.stderr.count("Fatal Python error") == (order != "disabled")
 
 
-def test_forked_children_read_and_cannot_harm_the_store(records):
+def test_forked_children_read_and_cannot_harm_an_exclusive_store(records):
     durans.build_table("t", records)
     ran = run("""
         import durans, multiprocessing
-        table, store = durans.Table("t"), durans.Store("db")
+        table, store = durans.Table("t"), durans.Store("db", exclusive=True)
         store.update(table)
 
         def work(number):
@@ -233,10 +233,10 @@ def test_a_signal_handler_may_use_the_store_during_a_wait():
     assert ran.stdout == "[b'handler']\n", ran.stderr
 
 
-def test_a_forked_child_refreshes_a_reader_and_is_refused_that_of_a_writer():
+def test_a_forked_child_refreshes_a_reader_and_is_refused_that_of_an_exclusive_writer():
     ran = run("""
         import durans, os
-        writer = durans.Store("db")
+        writer = durans.Store("db", exclusive=True)
         writer["revoked"] = "no"
         reader, (listen, tell) = durans.Store("db", read_only=True), os.pipe()
         if not (child := os.fork()):

@@ -44,7 +44,7 @@ def test_keyspaces_are_apart_and_last():
         store.keyspace("gone")
         assert store.delete_keyspace("gone") and not store.delete_keyspace("gone")
         with pytest.raises(durans.LockedError):
-            durans.Store("db")
+            durans.Store("db", exclusive=True)
     with durans.Store("db", read_only=True) as store:
         assert store.keyspace_names() == ["default", "born"] and store.warnings() == []
         assert store.keyspace("born").get_many(["alan", "x", "ada"]) == [b"1912", None, b"1815"]
@@ -210,3 +210,18 @@ def test_what_does_not_exist_is_not_found_and_a_ruin_is_not(store):
     with pytest.raises(durans.DataLossError) as raised:
         durans.Store("db", read_only=True)
     assert raised.value.cause == "lost-manifest"
+
+
+def test_ends_swaps_exports_and_a_restore():
+    with durans.Store("db") as store:
+        assert (store.first(), store.last(), store.pop_first(), store.pop_last()) == (None,) * 4
+        store.update(a="1", b="2", c="3", d="4")
+        assert (store.first(), store.last()) == ((b"a", b"1"), (b"d", b"4"))
+        assert (store.pop_last(), store.pop_first()) == ((b"d", b"4"), (b"a", b"1"))
+        assert not store.compare_and_swap("b", None, "x") and store.compare_and_swap("b", "2", None)
+        assert store.compare_and_swap("b", None, "") and not store.compare_and_swap("b", "2", "x")
+        assert store.export_table("t").keys == store.export_set("s", profile="lean").keys == 2
+        store.backup("copy")
+    durans.restore("copy", "again")
+    assert durans.Store("again") == durans.Table("t") == {b"b": b"", b"c": b"3"}
+    assert (durans.Set("s").first(), durans.Set("s").last()) == (b"b", b"c")

@@ -15,6 +15,7 @@ pub enum TypeName {
     /// With its bytes, if they are named.
     Hash(Option<u8>),
     Domain,
+    Tuple,
 }
 
 /// The flag of every command that reads or prints keys.
@@ -30,7 +31,7 @@ pub struct KeyTypeFlag {
 #[derive(Clone)]
 struct NameParser;
 
-const NAMES: [&str; 6] = ["text", "u64", "ip", "hex", "hash", "domain"];
+const NAMES: [&str; 7] = ["text", "u64", "ip", "hex", "hash", "domain", "tuple"];
 
 impl TypedValueParser for NameParser {
     type Value = TypeName;
@@ -64,6 +65,7 @@ impl TypeName {
             KeyType::Hex => TypeName::Hex,
             KeyType::Hash(_) => TypeName::Hash(None),
             KeyType::Domain => TypeName::Domain,
+            KeyType::Tuple => TypeName::Tuple,
             _ => TypeName::Text,
         }
     }
@@ -76,6 +78,7 @@ impl TypeName {
             (TypeName::Ip, _) => KeyType::Ip,
             (TypeName::Hex, _) => KeyType::Hex,
             (TypeName::Domain, _) => KeyType::Domain,
+            (TypeName::Tuple, _) => KeyType::Tuple,
             (TypeName::Hash(Some(bytes)), _) => KeyType::Hash(bytes),
             // A first key that is no hash is refused when it is read.
             (TypeName::Hash(None), Some(hash)) => {

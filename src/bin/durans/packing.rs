@@ -3,7 +3,7 @@
 
 use crate::escape::quoted;
 use crate::key_type::TypeName;
-use durans::{AddressRange, KeyType, prefix_end};
+use durans::{AddressRange, KeyType, Tuple, prefix_end};
 use std::borrow::Cow;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::ops::RangeInclusive;
@@ -31,6 +31,7 @@ impl Packing {
             TypeName::Hex => {
                 hex::decode(checked(KeyType::Hex)?).expect("the library has written it")
             }
+            TypeName::Tuple => Tuple::parse(text).map_err(|it| it.to_string())?.as_ref().into(),
             TypeName::Text | TypeName::Hash(_) | TypeName::Domain => text.into(),
         })
     }
@@ -41,6 +42,9 @@ impl Packing {
             TypeName::U64 => key.try_into().ok().map(|it| u64::from_be_bytes(it).to_string()),
             TypeName::Ip => address_of(key).map(|it| Ipv6Addr::from(it).to_canonical().to_string()),
             TypeName::Hex => Some(hex::encode(key)),
+            TypeName::Tuple => {
+                Tuple::parse(key).ok().filter(|it| it.as_ref() == key).map(|it| it.to_string())
+            }
             TypeName::Text | TypeName::Hash(_) | TypeName::Domain => return Ok(key.into()),
         };
         let misfit = || format!("the key {} was not stored with {}", quoted(key), self.0);
@@ -51,6 +55,9 @@ impl Packing {
     pub fn prefix(self, text: &[u8]) -> Result<Span, String> {
         let (first, last) = match self.0 {
             TypeName::Ip => (self.pack(text)?, packed(addresses(text)?.last())),
+            TypeName::Tuple => {
+                return self.pack(text).map(|it| (it.clone(), Some([it, vec![0xff]].concat())));
+            }
             TypeName::Hex if text.len() % 2 == 1 => {
                 (self.pack(&[text, b"0"].concat())?, self.pack(&[text, b"f"].concat())?)
             }

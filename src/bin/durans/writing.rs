@@ -27,7 +27,7 @@ impl Drop for NewFolders {
 }
 
 /// Has `write` change the keyspace `name` of the store in `dir`. Both are made if need be, and are
-/// taken back if it fails.
+/// taken back if it fails, unless another writer has the store.
 pub fn write_to<T>(
     dir: &Path,
     name: &str,
@@ -45,11 +45,10 @@ pub fn write_to<T>(
         close_store(store);
         return written;
     }
-    // What is left if these fail too is empty.
+    // What is left if these fail too is empty, or another process has come to use it.
     if is_new_keyspace {
-        let _ = store.delete_keyspace(name);
+        let _ = store.keyspace(name).and_then(Keyspace::remove_if_empty);
     }
-    // Another process may have made the store between our look and our lock, and filled it.
     if is_new_store {
         let _ = store.remove_if_empty();
     }

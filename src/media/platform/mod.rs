@@ -78,6 +78,10 @@ pub trait Directory: Sized {
 
     fn lock(&self, name: &Path) -> io::Result<Lock>;
 
+    fn lock_shared(&self, name: &Path) -> io::Result<Lock>;
+
+    fn open_writable(&self, name: &Path) -> io::Result<File>;
+
     fn audience(&self, name: &Path) -> Option<Audience>;
 
     /// Whether this folder, which must be held, is on FAT or exFAT.

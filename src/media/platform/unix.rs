@@ -168,6 +168,19 @@ impl Directory for Dir {
         }
     }
 
+    fn lock_shared(&self, name: &Path) -> io::Result<Lock> {
+        let file = self.read(name, OFlags::NONBLOCK)?;
+        file.try_lock_shared()?;
+        Ok(Box::new(Locked::new(file, flock)))
+    }
+
+    fn open_writable(&self, name: &Path) -> io::Result<File> {
+        let file = self.read(name, OFlags::RDWR | OFlags::NOFOLLOW | OFlags::NONBLOCK)?;
+        // A copy that was made by links must not change with the original.
+        let found = file.metadata()?;
+        if found.is_file() && found.nlink() <= 1 { Ok(file) } else { Err(not_a_file()) }
+    }
+
     fn audience(&self, name: &Path) -> Option<Audience> {
         match self.ownership(name)? {
             (FileType::RegularFile | FileType::BlockDevice, file) => Some(file.audience()),

@@ -159,13 +159,26 @@ impl Directory for Dir {
 
     fn lock(&self, name: &Path) -> io::Result<Lock> {
         let path = self.path(name);
-        let locked = if path.is_dir() { lock_folder(&path) } else { lock_file(&path) };
-        locked.map(|file| Box::new(file) as Lock).map_err(|error| {
-            if is(&error, ERROR_SHARING_VIOLATION) || is(&error, ERROR_LOCK_VIOLATION) {
-                return ErrorKind::WouldBlock.into();
-            }
-            explained_at(&path, error)
-        })
+        let locked = if path.is_dir() {
+            lock_folder(&path)
+        } else {
+            lock_file(&path, LOCKFILE_EXCLUSIVE_LOCK)
+        };
+        as_lock(locked, &path)
+    }
+
+    fn lock_shared(&self, name: &Path) -> io::Result<Lock> {
+        let path = self.path(name);
+        as_lock(lock_file(&path, 0), &path)
+    }
+
+    fn open_writable(&self, name: &Path) -> io::Result<File> {
+        let mut options = File::options();
+        options.read(true).write(true).custom_flags(FILE_FLAG_OPEN_REPARSE_POINT);
+        let file = options.open(self.path(name))?;
+        // A copy that was made by links must not change with the original.
+        let is_own = file.metadata()?.is_file() && Native::links(&file).is_none_or(|it| it <= 1);
+        if is_own { Ok(file) } else { Err(not_a_file()) }
     }
 
     fn audience(&self, name: &Path) -> Option<Audience> {
@@ -292,6 +305,15 @@ fn patiently(attempt: impl Fn() -> io::Result<()>) -> io::Result<()> {
     waiting_out(ERROR_SHARING_VIOLATION, attempt)
 }
 
+fn as_lock(locked: io::Result<File>, path: &Path) -> io::Result<Lock> {
+    locked.map(|file| Box::new(file) as Lock).map_err(|error| {
+        if is(&error, ERROR_SHARING_VIOLATION) || is(&error, ERROR_LOCK_VIOLATION) {
+            return ErrorKind::WouldBlock.into();
+        }
+        explained_at(path, error)
+    })
+}
+
 /// Takes the right to delete the lock file, and shares that with nobody.
 fn lock_folder(folder: &Path) -> io::Result<File> {
     let mut options = File::options();
@@ -303,11 +325,11 @@ fn lock_folder(folder: &Path) -> io::Result<File> {
 }
 
 /// A lock keeps other handles from the bytes that it covers, so it is on one that no file has.
-fn lock_file(path: &Path) -> io::Result<File> {
+fn lock_file(path: &Path, kind: u32) -> io::Result<File> {
     let file = File::open(path)?;
     let mut place = OVERLAPPED::default();
     place.Anonymous.Anonymous.OffsetHigh = 1 << 30;
-    let flags = LOCKFILE_EXCLUSIVE_LOCK | LOCKFILE_FAIL_IMMEDIATELY;
+    let flags = kind | LOCKFILE_FAIL_IMMEDIATELY;
     // SAFETY: the handle is open, and is not for overlapped I/O, so `place` is not kept.
     last_error_unless(unsafe { LockFileEx(file.as_raw_handle(), flags, 0, 1, 0, &mut place) })?;
     Ok(file)

@@ -1,7 +1,7 @@
 //! The stored keys that lie within bounds, or have a prefix, which are given as text.
 
 use crate::error::Result;
-use crate::keys::{Key, KeyType, Rule};
+use crate::keys::{Key, KeyType, Rule, Tuple};
 use crate::segment::{KeyRange, prefix_end};
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
@@ -27,7 +27,8 @@ impl KeyRange {
         Ok(KeyRange { start, end })
     }
 
-    /// The keys that start with `text`. Of addresses, the rows that start in that network.
+    /// The keys that start with `text`. Of addresses, the rows that start in that network. Of tuples,
+    /// those that start with its whole fields.
     pub fn of_text_prefix(key_type: KeyType, text: &[u8]) -> Result<KeyRange> {
         match key_type {
             _ if text.is_empty() => Ok(KeyRange::all()),
@@ -37,6 +38,14 @@ impl KeyRange {
             }
             KeyType::Ip => KeyRange::of_text(key_type, (Included(text), Included(text))),
             KeyType::Domain => Ok(KeyRange::prefix(&start_of_name(text)?)),
+            KeyType::Tuple => {
+                // After a field's end, this byte would make a longer field of it.
+                let start = least(key_type, text)?;
+                Ok(KeyRange {
+                    end: Excluded([&start[..], &[0xff]].concat()),
+                    start: Included(start),
+                })
+            }
             KeyType::Hex | KeyType::Hash(_) => {
                 let end = prefix_end(&digits(text, b'f')?).map_or(Unbounded, Excluded);
                 Ok(KeyRange { start: Included(digits(text, b'0')?), end })
@@ -51,6 +60,7 @@ pub fn least(key_type: KeyType, text: &[u8]) -> Result<Vec<u8>> {
         _ if text.is_empty() => Ok(Vec::new()),
         KeyType::Text => Ok(text.into()),
         KeyType::U64 => key_type.stored(Key::Text(text)).map(Vec::from),
+        KeyType::Tuple => Tuple::parse(text).map(Tuple::into_stored),
         KeyType::Hex | KeyType::Hash(_) => digits(text, b'0'),
         KeyType::Ip => Ok(key_type.addresses(Key::Text(text))?.start_key().to_vec()),
         KeyType::Domain => match Rule::parse(text) {

@@ -1,13 +1,14 @@
 //! Where the scrub stands. It is kept as the name of an empty file, so moving it on is one rename,
 //! with no sync and next to no wear. Losing it costs only time.
 
+use crate::store::tree::FileId;
 use std::fmt;
 use std::time::Duration;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Bookmark {
-    /// The pass has come so many `bytes` into the segment of this number. 0 if it has not started.
-    pub file: u64,
+    /// The pass has come so many `bytes` into this segment. Its number is 0 if it has not started.
+    pub file: FileId,
     pub bytes: u64,
     /// It ends before the segment of this number, which is newer than its start.
     pub until: u64,
@@ -32,10 +33,11 @@ impl Bookmark {
     pub(super) fn parse(name: &str) -> Option<Bookmark> {
         let numbers = name.strip_prefix("scrub-")?.strip_suffix(".place")?.split('-');
         let numbers = numbers.map(|it| it.parse().ok()).collect::<Option<Vec<u64>>>()?;
-        let [file, bytes, until, time, credit, rest, halvings, failures, urgent] =
+        let [number, bytes, until, time, credit, rest, halvings, failures, urgent, generation] =
             std::array::from_fn(|at| numbers.get(at).copied().unwrap_or(0));
         let [time, credit, rest] = [time, credit, rest].map(Duration::from_secs);
         let [halvings, failures] = [halvings, failures].map(|it| it.min(31) as u32);
+        let file = FileId { number, generation };
         let (is_urgent, must_repeat) = (urgent > 0, urgent > 1);
         Some(Bookmark {
             file,
@@ -54,10 +56,12 @@ impl Bookmark {
 
 impl fmt::Display for Bookmark {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Bookmark { file, bytes, until, halvings, failures, .. } = self;
+        let Bookmark {
+            file: FileId { number, generation }, bytes, until, halvings, failures, ..
+        } = self;
         let [time, credit, rest] = [self.time, self.credit, self.rest].map(|it| it.as_secs());
         let urgent = u8::from(self.is_urgent) + u8::from(self.must_repeat);
-        write!(f, "scrub-{file:08}-{bytes}-{until}-{time}-{credit}-{rest}-")?;
-        write!(f, "{halvings}-{failures}-{urgent}.place")
+        write!(f, "scrub-{number:08}-{bytes}-{until}-{time}-{credit}-{rest}-")?;
+        write!(f, "{halvings}-{failures}-{urgent}-{generation}.place")
     }
 }

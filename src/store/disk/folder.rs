@@ -1,6 +1,6 @@
 //! A store's folder, and what is done to the files in it.
 
-use super::{FileName, Listing, MANIFESTS};
+use super::{BOARD, FileName, Listing, MANIFESTS, PRESENCE};
 use crate::error::{Error, IoContext, Result};
 use crate::media::{
     Access, FileSystem, Lock, Permissions, durable, is_unreadable, make_folder, parent_of,
@@ -151,6 +151,20 @@ impl Folder {
         })
     }
 
+    /// Whether any process has the store open as one of several writers. The caller holds the lock, and
+    /// is not [present](Self::be_present) itself.
+    pub fn has_writers(&self) -> bool {
+        let locked = self.fs.lock(&self.path.join(PRESENCE));
+        locked.is_err_and(|error| error.kind() == ErrorKind::WouldBlock)
+    }
+
+    /// Shows this process to be one of the store's writers, if that can be done. No answer rests on it.
+    pub fn be_present(&self) -> Option<Lock> {
+        let path = self.path.join(PRESENCE);
+        let lock = || self.fs.lock_shared(&path).ok();
+        lock().or_else(|| self.fs.create(&path).ok().and_then(|_| lock()))
+    }
+
     /// Refuses a folder whose lock other hosts would not see. A new one is removed again.
     pub fn require_lock_for_all_hosts(&self) -> Result<()> {
         if !self.fs.is_locked_by_host(&self.path) {
@@ -181,6 +195,7 @@ impl Folder {
         let Listing { files, manifests, bookmarks, .. } = self.list()?;
         let marks = files.iter().filter(|file| matches!(file, FileName::Mark(_)));
         let marks = marks.map(FileName::to_string).chain(bookmarks.into_iter().map(|it| it.1));
+        [BOARD, PRESENCE].into_iter().for_each(|name| _ = self.remove_name(name));
         let manifests = MANIFESTS.iter().rev().filter(|name| manifests.contains(name));
         for name in marks.chain(manifests.map(|&name| name.into())) {
             let path = self.path.join(name);

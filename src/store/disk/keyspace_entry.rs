@@ -88,12 +88,17 @@ impl KeyspaceEntry {
         }
     }
 
-    /// Puts `merged` in the place of the consecutive runs that are `replaced`, unless the keyspace
-    /// has been cleared of them.
-    pub fn replace_runs(&mut self, replaced: &[Run], merged: Vec<SegmentEntry>) {
-        let Some(start) = self.place_of(replaced[0].id()) else { return };
-        let old = &mut self.runs[start..start + replaced.len()];
-        debug_assert!(old.iter().map(|run| run.segments[0].file).eq(replaced.iter().map(Run::id)));
+    /// Puts `merged` in the place of the consecutive runs that are `replaced`, and says so, unless they
+    /// have been cleared away or another process has changed them.
+    pub fn replace_runs(&mut self, replaced: &[Run], merged: Vec<SegmentEntry>) -> bool {
+        let start = self.place_of(replaced[0].id()).unwrap_or(self.runs.len());
+        let Some(old) = self.runs.get_mut(start..start + replaced.len()) else { return false };
+        let is_same = |(old, run): (&RunEntry, &Run)| {
+            old.segments.iter().map(|it| it.file).eq(run.parts().iter().map(|it| it.file))
+        };
+        if !old.iter().zip(replaced).all(is_same) {
+            return false;
+        }
         // What has been erased since the merge began is still in its result.
         let is_new = |span: &Span| {
             let has_kept = |part: &Part| overlaps(part, span) && !part.erased.covers(span);
@@ -103,6 +108,7 @@ impl KeyspaceEntry {
         old.iter_mut().for_each(|run| run.segments.clear());
         self.runs.insert(start, RunEntry { erased, segments: merged });
         self.tidy();
+        true
     }
 
     /// Puts `new`, or nothing, in the place of the segment in `file`. It has no keys that that lacks.

@@ -39,6 +39,8 @@ pub struct LogEntry {
 /// Plain data: it holds no open file. [`open`](Self::open) gives the form that reads use.
 #[derive(Clone)]
 pub struct Manifest {
+    /// That in which it was read. It is always written in the newest.
+    format: u64,
     pub store_id: u64,
     pub generation: u64,
     pub seed: u64,
@@ -54,6 +56,7 @@ impl Manifest {
     /// That of an empty store, before it is first written.
     pub fn new(seed: Option<u64>, profile: Profile) -> Manifest {
         Manifest {
+            format: FORMAT,
             store_id: seed.map_or_else(random, mix),
             generation: 0,
             seed: seed.unwrap_or_else(random),
@@ -80,6 +83,11 @@ impl Manifest {
     /// The keyspaces as reads use them, with each segment as `open` gives it.
     pub fn open(&self, mut open: impl FnMut(&SegmentEntry) -> Result<Part>) -> Result<Trees> {
         self.keyspaces.iter().map(|(&id, keyspace)| Ok((id, keyspace.open(&mut open)?))).collect()
+    }
+
+    /// Whether an earlier release could write to the store.
+    pub fn is_of_earlier_format(&self) -> bool {
+        self.format < FORMAT
     }
 
     /// Whether it is as `new` made it, but for its generation.
@@ -150,6 +158,7 @@ impl Manifest {
 
     fn decode_as(format: u64, input: &mut Decoder) -> Option<Manifest> {
         let manifest = Manifest {
+            format,
             store_id: input.number()?,
             generation: input.number_up_to(MOST)?,
             seed: input.number()?,
@@ -173,11 +182,9 @@ impl Manifest {
     }
 
     fn is_consistent(&self) -> bool {
-        let mut numbers = BTreeSet::new();
+        let mut ids = BTreeSet::new();
         let mut names = BTreeSet::new();
-        let logs = self.logs.iter().map(|log| log.file);
-        let mut files = logs.chain(self.segments().map(|part| part.file)).map(|file| file.number);
-        files.all(|number| number < self.next_file && numbers.insert(number))
+        self.files().all(|file| file.id().number < self.next_file && ids.insert(file))
             && self.generation > 0
             && self
                 .keyspaces

@@ -120,6 +120,13 @@ impl ManifestCopies {
         ManifestCopies::read(folder, &folder.list()?)
     }
 
+    /// What tells the first copy from every other that it has been, if it opens. That is quicker than
+    /// reading it.
+    pub fn fingerprint(folder: &Folder) -> Option<u128> {
+        let options = folder.open.clone().mapped(false);
+        Reader::open(&folder.path.join(MANIFESTS[0]), &options, None).ok().map(|it| it.info().id)
+    }
+
     /// Whether the older copy soon catches up, as it does if a writer was between the two.
     pub fn catches_up_soon(&self, folder: &Folder) -> bool {
         let generation = self.manifest.generation;

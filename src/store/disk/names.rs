@@ -22,6 +22,11 @@ pub const MANIFESTS: [&str; 6] = [
 /// An empty file that is in a copy's folder from before its first segment until after its manifest.
 pub const UNFINISHED: &str = "unfinished-copy.durans";
 
+/// The [board](super::Board) of the processes that share a store, and the empty file that each of them
+/// locks to show that it is there.
+pub const BOARD: &str = "writers.state";
+pub const PRESENCE: &str = "writers.lock";
+
 /// Counters are refused past this, so that counting on cannot overflow.
 pub const MOST: u64 = 1 << 62;
 
@@ -139,7 +144,7 @@ impl Listing {
                 listing.is_unfinished = true;
             } else if is_conflict(&text) {
                 listing.conflicts.push(name);
-            } else if !is_clutter(&text) {
+            } else if !is_clutter(&text) && text != BOARD && text != PRESENCE {
                 listing.foreign.push(name);
             }
         }

@@ -4,6 +4,7 @@ use super::{FileName, Folder, Unwanted};
 use crate::cause::Cause;
 use crate::error::{Error, IoContext, Result};
 use crate::keys::KeyType;
+use crate::media::{Access, Staged};
 use crate::page::Task;
 use crate::segment::{BuildOptions, Cursor, Kind, Profile, SortedWriter};
 use crate::store::tree::{FileId, Flaw, Hole, Merge, Part, SegmentEntry};
@@ -15,9 +16,21 @@ pub struct NewRun {
     entries: Vec<SegmentEntry>,
     /// Empty until the run is opened.
     parts: Vec<Part>,
+    /// A locked file, which tells a process that opens the store that these are no leftovers.
+    sign: Option<Staged>,
 }
 
 impl NewRun {
+    /// Fails if any of its files is gone, as when another process has taken it for a leftover.
+    pub fn require_files(&self) -> Result<()> {
+        let folder = &self.new.folder;
+        let mut paths =
+            self.sign.iter().flat_map(|_| &self.new.files).map(|&it| folder.path_of(it));
+        paths.try_for_each(|path| {
+            folder.fs.open(&path, Access::Positional).during("open", &path).map(drop)
+        })
+    }
+
     /// Opens the segments for reading, as a store must before its manifest names them.
     pub fn open(mut self) -> Result<Self> {
         let folder = &self.new.folder;
@@ -72,6 +85,7 @@ impl<'a> RunWriter<'a> {
             new: Unwanted::new(folder, Vec::new()),
             entries: Vec::new(),
             parts: Vec::new(),
+            sign: None,
         };
         let name = Box::new(name);
         RunWriter {
@@ -85,6 +99,13 @@ impl<'a> RunWriter<'a> {
             current: None,
             last: Vec::new(),
         }
+    }
+
+    /// Shows other processes that the run's files are in use, until it is kept or dropped.
+    pub fn among_others(mut self) -> Result<RunWriter<'a>> {
+        let Folder { fs, path, .. } = &self.run.new.folder;
+        self.run.sign = Some(Staged::create(fs.clone(), &path.join("run"))?);
+        Ok(self)
     }
 
     /// Gives the segments this profile, if there is one, in place of the store's.

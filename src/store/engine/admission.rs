@@ -32,6 +32,8 @@ const EFFORTS: [Worth; 3] = [Worth::Share(0.125), Worth::Share(0.0), Worth::AnyR
 pub struct Admission {
     /// For each kind of write, the bytes that may be committed before the disk is asked again.
     allowed: [AtomicU64; 2],
+    /// The lease's count of handovers when that was. Other processes take room too.
+    handovers: AtomicU64,
     /// On a disk that is nearly full, a commit holds this until it is in the memtable, where the next
     /// counts it. It has the generation of the manifest in which puts last found nothing to reclaim.
     one_at_a_time: FairMutex<u64>,
@@ -50,6 +52,11 @@ impl Engine {
             }
         }
         let bytes = weight * LogWriter::bytes_of([commit].into_iter());
+        let handovers = self.core.versions.lease.handovers.load(Relaxed);
+        if self.admission.handovers.load(Relaxed) != handovers {
+            self.admission.allowed.iter().for_each(|allowed| allowed.store(0, Relaxed));
+            self.admission.handovers.store(handovers, Relaxed);
+        }
         let allowed = &self.admission.allowed[write as usize];
         match allowed.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes)) {
             Ok(_) => Ok(None),
@@ -90,7 +97,7 @@ impl Engine {
     ) -> Result<()> {
         let versions = &self.core.versions;
         let flush = |besides| match disk_reserve::has_room_to_flush(&self.core) {
-            true => self.commits.writer().flush_and(besides),
+            true => self.commits.writer()?.flush_and(besides),
             false => Err(disk_reserve::disk_full(&self.core)),
         };
         if write == Write::OnlyDeletes || may_gain_by_flushing(&versions.current.load_full()) {

@@ -70,7 +70,7 @@ impl Background {
     fn flush_frozen(&self, _flushing: &MutexGuard<()>, besides: Besides) -> Result<()> {
         let versions = &self.core.versions;
         let version = versions.current.load_full();
-        let Some(Frozen { memtable, logs_below }) = &version.frozen else { return Ok(()) };
+        let Some(Frozen { memtable, logs_below, .. }) = &version.frozen else { return Ok(()) };
         versions.rewrite_if_dirty()?;
         let (mut new_runs, mut tops) = (Vec::new(), Vec::new());
         for placement in placing::place(&self.core, &version, [memtable; 2], besides)? {
@@ -80,12 +80,18 @@ impl Background {
             }
             let (keyspace, tree) = (placement.keyspace, version.tree(placement.keyspace)?);
             let mut records = placing::changes_of(memtable, keyspace, tree)?;
-            let mut writer = versions.run_writer(keyspace, memtable.bytes() as u64, true);
+            let mut writer = versions.run_writer(keyspace, memtable.bytes() as u64, true)?;
             let keeps = |key: &[u8]| placement.keeps_tombstone(tree, key);
             writer.copy(&mut records, keeps, |hole| Err(hole.error), |_| Ok(()))?;
             let new_run = writer.finish()?.open()?;
             tops.push((placement, new_run.entries()));
             new_runs.push(new_run);
+        }
+        let _held = versions.hold()?;
+        let is_same = |frozen: &Frozen| Arc::ptr_eq(&frozen.memtable, memtable);
+        if !versions.current.load().frozen.as_ref().is_some_and(is_same) {
+            // Another process has flushed it meanwhile.
+            return Ok(());
         }
         let change = |manifest: &mut Manifest| {
             manifest.logs.retain(|log| log.file.number >= *logs_below);
@@ -197,7 +203,7 @@ impl Background {
 
     pub fn flush(&self) -> bool {
         self.attempt(Job::Flush, || {
-            if self.core.versions.current.load().frozen.is_some() {
+            if self.core.versions.current.load().frozen.as_ref().is_some_and(|it| it.is_own) {
                 self.flush_frozen(&self.flushing.lock(), Besides::Nothing)?;
                 // The new run may make a merge due.
                 self.notify();

@@ -50,6 +50,7 @@ fn write_copy(
     policy: &DiscardPolicy,
     progress: &Progress,
 ) -> Result<u64> {
+    versions.look()?;
     let version = versions.current.load_full();
     let view = version.view();
     let total = version.trees.values().map(|tree| tree::raw_bytes(&tree.runs));

@@ -61,19 +61,20 @@ impl Engine {
 
     /// Gives a keyspace a type, unless it has that already.
     pub fn set_key_type(&self, keyspace: KeyspaceId, key_type: KeyType) -> Result<()> {
+        self.core.versions.look()?;
         if self.core.versions.require_key_type(keyspace, key_type).is_ok() {
             return Ok(());
         }
         let _turn = self.ready_for(keyspace, key_type)?;
         let _open = self.core.gate.enter()?;
-        let mut writer = self.commits.writer();
+        let mut writer = self.commits.writer()?;
         writer.flush_all()?;
         self.core.versions.commit_with([], |it| it.edit(keyspace, |it| it.key_type = key_type))
     }
 
     /// Fails unless a keyspace has this type, or could be given it: it has no type and no records.
     pub fn check_key_type(&self, keyspace: KeyspaceId, wanted: KeyType) -> Result<()> {
-        let version = self.core.versions.current.load_full();
+        let version = self.core.versions.for_read();
         let found = version.key_type(keyspace)?;
         let mut records = version.view().cursor(keyspace, &KeyRange::all(), Direction::Forward);
         match found == KeyType::Text && found != wanted && records.next_live()?.is_none() {
@@ -89,7 +90,7 @@ impl Engine {
         self.turns.wait_for_all();
         self.check_key_type(keyspace, key_type)?;
         if self.core.versions.require_key_type(keyspace, key_type).is_err() {
-            self.commits.writer().flush_and(Besides::Clear(keyspace))?;
+            self.commits.writer()?.flush_and(Besides::Clear(keyspace))?;
         }
         Ok(turn)
     }
@@ -115,7 +116,7 @@ impl Engine {
         drop((keys, version));
         if count == 0 && !has_gap {
             // A write that has failed must not turn up in the range after a crash.
-            return self.commits.writer().settle().map(|()| 0);
+            return self.commits.writer()?.settle().map(|()| 0);
         }
         let mut commit = Vec::new();
         Edit::Erasure(keyspace, Span::of(&range)).encode(&mut commit)?;
@@ -126,7 +127,7 @@ impl Engine {
     pub fn clear(&self, keyspace: KeyspaceId) -> Result<()> {
         let _turn = self.turns.shared_after_all(&self.core, &Progress::default())?;
         let _open = self.core.gate.enter()?;
-        let mut writer = self.commits.writer();
+        let mut writer = self.commits.writer()?;
         self.core.versions.current.load().tree(keyspace)?;
         writer.flush_and(Besides::Clear(keyspace))?;
         self.background.wake();
@@ -139,7 +140,7 @@ impl Engine {
         // gives their names a new generation, which exposes any earlier manifest as stale.
         self.core.versions.edit(|_| {})?;
         // Nothing is deleted in exchange for these segments, so they are not read back.
-        Ok(self.core.versions.run_writer(keyspace, bytes, false))
+        self.core.versions.run_writer(keyspace, bytes, false)
     }
 
     /// Makes `new_run` newer than every commit so far, and applies `settings`. The caller has a turn.
@@ -154,7 +155,7 @@ impl Engine {
         let run = new_run.entries();
         disk_reserve::spare_bytes(&self.core, Write::Puts, &[])
             .ok_or_else(|| disk_reserve::disk_full(&self.core))?;
-        let mut writer = self.commits.writer();
+        let mut writer = self.commits.writer()?;
         versions.current.load().tree(keyspace)?;
         writer.flush_and(Besides::Evict(keyspace))?;
         versions.commit_with([new_run], |manifest| {

@@ -3,6 +3,7 @@
 use super::background::Background;
 use super::core::Core;
 use super::disk_reserve::{self, Write};
+use super::lease::{Handover, Hold, Lease};
 use super::placing::{self, Besides};
 use crate::code::mix;
 use crate::error::{Error, Result};
@@ -12,6 +13,7 @@ use crate::store::disk::{FileName, LogEntry};
 use crate::store::memtable::Memtable;
 use crate::sync::{Condvar, FairMutex, Mutex, MutexGuard, random};
 use std::collections::BTreeSet;
+use std::ops::{Deref, DerefMut};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
@@ -27,6 +29,7 @@ const MOST_LOG_BYTES: u64 = 16 << 20;
 const LOGS_IN_SPARE_ROOM: u64 = 8;
 
 pub struct CommitPath {
+    core: Arc<Core>,
     queue: Mutex<Queue>,
     leader_left: Condvar,
     writer: FairMutex<Writer>,
@@ -60,6 +63,46 @@ pub struct Writer {
     must_flush: bool,
     /// No commit has been tried since the store was opened.
     is_fresh: bool,
+    /// The number of the log and the length of its stream, if commits have moved those on, and other
+    /// processes have yet to hear.
+    unreported: Option<(u64, u64)>,
+}
+
+/// No commit is made, here or in any other process, but through this. Dropping it tells them what has been.
+pub struct WriterGuard<'a> {
+    writer: MutexGuard<'a, Writer>,
+    _held: Hold<&'a Lease>,
+}
+
+impl Deref for WriterGuard<'_> {
+    type Target = Writer;
+
+    fn deref(&self) -> &Writer {
+        &self.writer
+    }
+}
+
+impl DerefMut for WriterGuard<'_> {
+    fn deref_mut(&mut self) -> &mut Writer {
+        &mut self.writer
+    }
+}
+
+impl Drop for WriterGuard<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        let Writer { core, log, must_flush, unreported, .. } = &mut *self.writer;
+        core.versions.lease.report(|state| {
+            let notice = &mut state.notice;
+            if let Some(at) = unreported.take() {
+                (notice.position.log, notice.position.end, notice.synced) = (at.0, at.1, 0);
+            }
+            if let Some(log) = log.as_ref().filter(|log| log.end() == notice.position.end) {
+                (notice.synced, notice.pair) = (log.entry().synced, log.pair());
+            }
+            state.has_failed[0] = *must_flush || std::thread::panicking();
+        });
+    }
 }
 
 impl CommitPath {
@@ -67,18 +110,33 @@ impl CommitPath {
         let log = None;
         let sealed = None;
         let log_blocks = FIRST_LOG_BLOCKS;
-        let writer =
-            Writer { core, background, log, sealed, log_blocks, must_flush, is_fresh: true };
+        let (is_fresh, unreported) = (true, None);
+        let writer = Writer {
+            core: core.clone(),
+            background,
+            log,
+            sealed,
+            log_blocks,
+            must_flush,
+            is_fresh,
+            unreported,
+        };
         CommitPath {
+            core,
             queue: Mutex::default(),
             leader_left: Condvar::default(),
             writer: FairMutex::new(writer),
         }
     }
 
-    /// No commit is made while the guard lives.
-    pub fn writer(&self) -> MutexGuard<'_, Writer> {
-        self.writer.lock()
+    #[inline]
+    pub fn writer(&self) -> Result<WriterGuard<'_>> {
+        let _held = self.core.versions.hold()?;
+        let mut writer = self.writer.lock();
+        if let Some(handover) = self.core.versions.lease.take_handover() {
+            writer.take_over(handover);
+        }
+        Ok(WriterGuard { writer, _held })
     }
 
     /// Calls `on_queued` once no later commit can come before this one.
@@ -101,7 +159,7 @@ impl CommitPath {
         drop(queue);
 
         // A panic must not leave the others waiting for a leader that is gone.
-        let written = catch_unwind(AssertUnwindSafe(|| self.writer().write(&group)));
+        let written = catch_unwind(AssertUnwindSafe(|| self.writer()?.write(&group)));
         group.retain(|&(other, _)| other != ticket);
         let mut queue = self.queue.lock();
         if !matches!(written, Ok(Ok(()) | Err(Error::DiskFull { .. } | Error::OutOfMemory))) {
@@ -120,7 +178,7 @@ impl CommitPath {
             // That error would promise that the commit was not made.
             Err(Error::DiskFull { .. } | Error::OutOfMemory) if is_in_doubt => {
                 let cause = std::io::Error::other("a write failed, and there is no room to retry");
-                Err(Error::io(&self.writer().core.gate.path, "commit", cause))
+                Err(Error::io(&self.core.gate.path, "commit", cause))
             }
             written => written,
         }
@@ -128,6 +186,22 @@ impl CommitPath {
 }
 
 impl Writer {
+    /// Forgets what it knew of the log, which another process may have changed.
+    #[cold]
+    fn take_over(&mut self, handover: Handover) {
+        let (Core { options, versions, .. }, earlier) = (&*self.core, self.log.take());
+        let last = versions.manifest().logs.last().copied();
+        (self.sealed, self.must_flush) =
+            (None, matches!(handover, Handover::Recover) && last.is_some());
+        if let Handover::Resume(notice) = handover
+            && let Some(last) = last.filter(|it| it.file.number >= notice.frozen_below)
+        {
+            let resumed = LogWriter::resume(&versions.folder, last, &notice, options.threads);
+            (self.must_flush, self.log_blocks) = (resumed.is_none(), last.blocks);
+            self.log = resumed.map(|log| log.after(earlier));
+        }
+    }
+
     fn write(&mut self, group: &[(u64, Commit)]) -> Result<()> {
         if std::mem::take(&mut self.is_fresh) && self.write_to_manifest(group)? {
             self.core.counters.commits.add(group.len() as u64);
@@ -140,12 +214,14 @@ impl Writer {
         // What is in the log must not fail to reach the memtable.
         let memtable = core.versions.current.load().active.clone();
         memtable.reserve(commits.clone())?;
-        log.append(commits).inspect_err(|_| self.give_up_log())?;
+        let appended = log.append(commits).map(|()| (log.entry().file.number, log.end()));
+        let end = appended.inspect_err(|_| self.give_up_log())?;
         match self.core.options.buffered {
             true => self.confirm(),
             false => self.sync_and_confirm()?,
         }
         group.iter().for_each(|(_, commit)| memtable.apply(commit));
+        self.unreported = Some(end);
         self.core.counters.commits.add(group.len() as u64);
         Ok(())
     }
@@ -156,6 +232,7 @@ impl Writer {
     fn write_to_manifest(&mut self, group: &[(u64, Commit)]) -> Result<bool> {
         let (Core { options, versions, .. }, commits) = (&*self.core, group.iter().map(|it| &it.1));
         if self.must_flush
+            || !versions.manifest().logs.is_empty()
             || commits.clone().map(|it| it.len()).sum::<usize>() > options.inline_bytes
         {
             return Ok(false);
@@ -217,13 +294,19 @@ impl Writer {
         Ok(())
     }
 
-    /// Has a memtable flushed that is far from full, unless a flush is under way.
-    pub fn rotate_early(&mut self) -> Result<()> {
-        if self.core.versions.current.load().frozen.is_some() {
-            return Ok(());
+    /// Has a memtable flushed that is far from full, or that another process has left frozen.
+    pub fn flush_early(&mut self, old: &Arc<Memtable>) -> Result<()> {
+        let version = self.core.versions.current.load_full();
+        match &version.frozen {
+            None if Arc::ptr_eq(&version.active, old) => {
+                self.log_blocks = FIRST_LOG_BLOCKS.max(self.log_blocks / LOG_GROWTH);
+                self.rotate()
+            }
+            Some(frozen) if !frozen.is_own && Arc::ptr_eq(&frozen.memtable, old) => {
+                self.background.catch_up()
+            }
+            _ => Ok(()),
         }
-        self.log_blocks = FIRST_LOG_BLOCKS.max(self.log_blocks / LOG_GROWTH);
-        self.rotate()
     }
 
     /// Gives up a log that has been deleted, so that its commits are written again from memory.
@@ -266,7 +349,7 @@ impl Writer {
             }
             manifest.logs.push(log.entry());
         })?;
-        self.sealed = None;
+        (self.sealed, self.unreported) = (None, Some((file.number, 0)));
         Ok(log)
     }
 

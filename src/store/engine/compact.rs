@@ -20,17 +20,23 @@ use crate::store::span::Span;
 use crate::store::tree::{self, DiscardPolicy, Hole, Layers, Part, Run, Tree};
 use crate::store::tree::{FileId, Flaw, LEAST_DEAD_BYTES, STALL_RUNS};
 use crate::sync::Mutex;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::iter::repeat;
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// A merge is started only if this many times its expected output is free.
 const MARGIN: f64 = 1.1;
 
+/// How often a compaction starts on a keyspace whose runs others keep changing.
+const MOST_TRIES: u32 = 8;
+
 pub struct Compactor {
     pub(super) core: Arc<Core>,
     pub(super) reserved: Reserved,
+    /// Whether merges have been left undone because another process was at work.
+    pub(super) has_given_way: AtomicBool,
     /// For each tree, the state that was last looked into, and how much of it is dead.
     dead: Mutex<BTreeMap<KeyspaceId, (TreeState, u64)>>,
 }
@@ -44,11 +50,18 @@ pub enum Merged {
     Done(u64),
     /// Nothing changed, since the run at this place in the reservation has lost records.
     Blocked(usize, Error),
+    /// Nothing changed, since the runs have been cleared away, or changed by another process.
+    Overtaken,
 }
 
 impl Compactor {
     pub(super) fn new(core: Arc<Core>) -> Compactor {
-        Compactor { core, reserved: Reserved::default(), dead: Mutex::default() }
+        Compactor {
+            core,
+            reserved: Reserved::default(),
+            has_given_way: false.into(),
+            dead: Mutex::default(),
+        }
     }
 
     /// Reserves a merge that is due, that fits on the disk, and that writes at most `most_bytes` of
@@ -98,6 +111,18 @@ impl Compactor {
 
     /// Does one merge that is due, and says whether there was one.
     pub(super) fn merge_due(&self) -> Result<bool> {
+        let versions = &self.core.versions;
+        let Some(_work) = versions.lease.has_joined().then(|| versions.try_to_work()).flatten()
+        else {
+            self.has_given_way.store(true, Relaxed);
+            return Ok(false);
+        };
+        self.merge_beside_others()
+    }
+
+    /// The same for a write that cannot wait for another process, which may be stopped or be at
+    /// something long. If both merge the same runs, only the first lands.
+    pub(super) fn merge_beside_others(&self) -> Result<bool> {
         if self.core.options.auto_compact && self.drop_erased()? {
             return Ok(true);
         }
@@ -111,9 +136,11 @@ impl Compactor {
     /// for a close to write. A process that opens the store for one write never leaves time for the
     /// background.
     pub(super) fn merge_before_closing(&self, left: &mut u64) -> Result<()> {
-        if !self.core.options.auto_compact {
+        let Some(_work) =
+            self.core.versions.try_to_work().filter(|_| self.core.options.auto_compact)
+        else {
             return Ok(());
-        }
+        };
         while self.drop_erased()? {}
         while let Some(inputs) = self.reserve_due(*left) {
             *left = left.saturating_sub(self.merge_quietly(&inputs)?);
@@ -133,7 +160,7 @@ impl Compactor {
                 .values()
                 .any(|tree| tree.runs.len() >= STALL_RUNS)
         };
-        let merge = || match self.merge_due() {
+        let merge = || match self.merge_beside_others() {
             Err(Error::DiskFull { .. }) => Ok(false),
             merged => merged.map(|was_due| was_due || self.reserved.wait_for_release()),
         };
@@ -161,8 +188,10 @@ impl Compactor {
         let keyspaces: Vec<_> = trees.keys().copied().collect();
         drop(trees);
         let mut meter = Meter::new(&self.core.gate, progress, "compacting", total);
-        let mut loss = None;
-        for keyspace in keyspaces {
+        let (mut loss, mut work) = (None, None);
+        let mut keyspaces = VecDeque::from_iter(keyspaces.into_iter().zip(repeat(MOST_TRIES)));
+        while let Some((keyspace, tries)) = keyspaces.pop_front() {
+            work = work.or_else(|| self.core.versions.try_to_work());
             let has_reclaimed = !self.has_room_to_merge(keyspace)
                 && self.reclaim(keyspace, Worth::AnyRecord, &mut { u64::MAX })?;
             let is_left = has_reclaimed && !self.has_room_to_merge(keyspace);
@@ -172,13 +201,22 @@ impl Compactor {
             inputs.profile = profile;
             let mut spans = Vec::from_iter(Some(0..inputs.runs.len()));
             while let Some(span) = spans.pop() {
-                if !span.is_empty()
-                    && !self.is_compact(&inputs, &span)
-                    && let Merged::Blocked(place, error) =
-                        self.merge(&inputs, span.clone(), &DiscardPolicy::default(), &mut meter)?
-                {
-                    spans.extend([span.start..place, place + 1..span.end]);
-                    loss = Some(error);
+                if span.is_empty() || self.is_compact(&inputs, &span) {
+                    continue;
+                }
+                match self.merge(&inputs, span.clone(), &DiscardPolicy::default(), &mut meter)? {
+                    Merged::Done(_) => {}
+                    Merged::Blocked(place, error) => {
+                        spans.extend([span.start..place, place + 1..span.end]);
+                        loss = Some(error);
+                    }
+                    Merged::Overtaken if tries > 1 => {
+                        keyspaces.push_back((keyspace, tries - 1));
+                        break;
+                    }
+                    Merged::Overtaken => {
+                        return Err(Error::Locked { path: self.core.gate.path.clone() });
+                    }
                 }
             }
         }
@@ -259,7 +297,7 @@ impl Compactor {
         let mut writer = self
             .core
             .versions
-            .run_writer(inputs.keyspace, tree::raw_bytes(runs), true)
+            .run_writer(inputs.keyspace, tree::raw_bytes(runs), true)?
             .with_profile(inputs.profile)
             .overlapping(overlaps);
         let keep_tombstones = !(inputs.is_bottom && span.end == inputs.runs.len());
@@ -282,9 +320,13 @@ impl Compactor {
 
         let new_run = writer.finish()?.open()?;
         let merged = new_run.entries();
+        let mut is_made = false;
         self.core.versions.edit_with([new_run], |manifest| {
-            manifest.edit(inputs.keyspace, |it| it.replace_runs(runs, merged));
+            manifest.edit(inputs.keyspace, |it| is_made = it.replace_runs(runs, merged));
         })?;
+        if !is_made {
+            return Ok(Merged::Overtaken);
+        }
         self.core.counters.note_rewritten(runs.iter().flat_map(Run::parts));
         tracing::debug!(store = %self.core.gate.path.display(), runs = runs.len(), "compacted");
         Ok(Merged::Done(records.held_back()))

@@ -13,16 +13,19 @@ thread_local! {
     static CALLED_BACK_BY: Cell<u64> = const { Cell::new(0) };
 }
 
+/// The folder's lock, if the writer is exclusive.
+pub type Tenure = Option<Lock>;
+
 pub struct Gate {
     /// The store's folder, for messages.
     pub path: PathBuf,
     /// No other gate of the process has it.
     number: u64,
     is_read_only: bool,
-    /// The process that opened the store. A forked child may only read it.
+    /// The process that opened the store. A forked child may only read through this engine.
     process: Process,
-    /// The folder's lock, until the store is closed. Closing holds this throughout.
-    lock: Mutex<Option<Lock>>,
+    /// `Some` until a writable store is closed. Closing holds this throughout.
+    lock: Mutex<Option<Tenure>>,
     /// Keeps new work out, and tells long work to stop.
     is_closing: AtomicBool,
     /// All other work has ended, and what closing does itself is not to stop.
@@ -47,15 +50,15 @@ impl Drop for Entry<'_> {
 }
 
 impl Gate {
-    /// Without the folder's `lock`, the store is read-only.
-    pub(super) fn new(path: PathBuf, lock: Option<Lock>) -> Gate {
+    /// Only an exclusive writer has the folder's `lock`.
+    pub(super) fn new(path: PathBuf, is_read_only: bool, lock: Option<Lock>) -> Gate {
         static NEXT_NUMBER: AtomicU64 = AtomicU64::new(1);
         Gate {
             path,
             number: NEXT_NUMBER.fetch_add(1, SeqCst),
-            is_read_only: lock.is_none(),
+            is_read_only,
             process: Process::current(),
-            lock: Mutex::new(lock),
+            lock: Mutex::new((!is_read_only).then_some(lock)),
             is_closing: false.into(),
             is_emptied: false.into(),
             inside: 0.into(),
@@ -111,13 +114,13 @@ impl Gate {
     }
 
     #[inline]
-    pub(super) fn is_closing(&self) -> bool {
+    pub fn is_closing(&self) -> bool {
         self.is_closing.load(SeqCst)
     }
 
     /// Whether the caller is a child of the process that opened the store.
     #[inline]
-    pub(super) fn is_forked(&self) -> bool {
+    pub fn is_forked(&self) -> bool {
         !self.process.is_current()
     }
 
@@ -126,9 +129,9 @@ impl Gate {
         self.is_closing.store(true, SeqCst);
     }
 
-    /// Waits for all work to end. Gives a guard that makes any other closer wait, and the folder's
-    /// lock unless it has been given out before.
-    pub(super) fn close(&self) -> (MutexGuard<'_, Option<Lock>>, Option<Lock>) {
+    /// Waits for all work to end. Gives a guard that makes any other closer wait, and to the first
+    /// closer of a writable store its tenure.
+    pub(super) fn close(&self) -> (MutexGuard<'_, Option<Tenure>>, Option<Tenure>) {
         debug_assert!(self.is_closing(), "work that is not told to stop may never end");
         let mut closing = self.lock.lock();
         self.emptied.wait_while(&mut self.leaving.lock(), |()| self.inside.load(SeqCst) > 0);

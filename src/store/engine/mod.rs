@@ -2,7 +2,8 @@
 //!
 //! | Component | Owns |
 //! |---|---|
-//! | `Gate` | The folder's lock, and whether the store still takes writes |
+//! | `Gate` | Whether the store still takes writes |
+//! | `Lease` | The folder's lock, which other processes may want |
 //! | `VersionSet` | The current version, the manifest, and the numbering and deletion of files |
 //! | [`Compactor`] | The runs that are being merged |
 //! | [`Background`] | The threads, and the last failures of flushes and merges |
@@ -11,11 +12,12 @@
 //! | [`Upkeep`] | When the store scrubs, mends and flushes of its own accord |
 //! | `Turns` | Whether plain writes or one transaction may change records |
 //!
-//! Each uses only those above it. The first two, the options and the counters are the [`Core`].
+//! Each uses only those above it. The first three, the options and the counters are the [`Core`].
 //!
 //! # Lock order
 //!
-//! A read loads the current version, and takes none of these. All else takes them in this order:
+//! A read loads the current version, and takes none of these. The lease may be held at any point above
+//! the manifest, since only a turn ever waits for this process to give it up. All else takes them in this order:
 //!
 //! 1. a turn, for whatever changes records;
 //! 2. the gate, which any number of threads may be inside (closing waits for them);
@@ -36,8 +38,10 @@ mod compact;
 mod core;
 mod counters;
 mod disk_reserve;
+mod follow;
 mod gate;
 mod inlining;
+mod lease;
 mod line;
 mod part_survey;
 mod placing;
@@ -45,7 +49,6 @@ mod progress;
 mod reading;
 mod reclaim;
 mod recover;
-mod refresh;
 mod repair;
 mod reserved_runs;
 mod turns;
@@ -56,6 +59,7 @@ mod versions;
 pub use self::core::Core;
 pub use backup::copy;
 pub use bulk::Settings;
+pub use lease::Role;
 pub use recover::Recovered;
 pub use turns::SoleTurn;
 pub use verify::{Findings, Scope, verify};
@@ -67,12 +71,12 @@ use super::{Discard, StoreReport};
 use crate::error::{Error, Result};
 use crate::keys::KeyType;
 use crate::segment::{Profile, Progress};
+use crate::sync::Once;
 use admission::Admission;
 use background::Background;
 use commit::CommitPath;
 use compact::Compactor;
 use placing::Besides;
-use refresh::Follower;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use turns::Turns;
@@ -86,32 +90,63 @@ pub struct Engine {
     admission: Admission,
     pub upkeep: Upkeep,
     pub turns: Turns,
-    follower: Follower,
+    /// In a forked child, the engine that has taken its place.
+    pub successor: Once<Arc<Engine>>,
 }
 
 impl Engine {
     /// `has_logs` says whether the memtable holds commits that were replayed from logs.
-    fn new(
-        core: Arc<Core>,
-        has_logs: bool,
-        replayed: u64,
-        bookmarks: Vec<(Bookmark, String)>,
-    ) -> Engine {
+    fn new(core: Arc<Core>, has_logs: bool, bookmarks: Vec<(Bookmark, String)>) -> Engine {
         let compactor = Arc::new(Compactor::new(core.clone()));
         let background = Arc::new(Background::new(core.clone(), compactor.clone()));
         let commits = CommitPath::new(core.clone(), background.clone(), has_logs);
-        let follower = Follower::new(&core.versions.manifest(), replayed);
-        let (admission, turns) = Default::default();
+        let (admission, turns, successor) = Default::default();
         let upkeep = Upkeep::new(&core, bookmarks);
-        Engine { core, compactor, background, commits, admission, upkeep, turns, follower }
+        Engine { core, compactor, background, commits, admission, upkeep, turns, successor }
     }
 
     /// Takes a store over for writing: heals the manifest, clears away leftovers, and flushes what
-    /// the logs held. A store that was closed and is healthy needs none of it.
-    pub fn take_over(&self) -> Result<()> {
+    /// logs hold that no writer vouches for. A store that was closed and is healthy needs none of it.
+    /// The outer error is a failure to get the lock.
+    pub fn take_over(&self) -> Result<Result<()>> {
         let _open = self.core.gate.enter()?;
-        self.core.versions.take_over()?;
-        self.commits.writer().flush_all()
+        let mut writer = self.commits.writer()?;
+        Ok(self.core.versions.take_over().and_then(|()| writer.settle()))
+    }
+
+    /// In a forked child: gives it an engine of its own on the same folder, which has yet to take the
+    /// lock. The parent's has threads and locks that the child lacks.
+    pub fn succeed(&self) -> Result<&Arc<Engine>> {
+        let Core { options, versions, .. } = &*self.core;
+        let found =
+            Recovered::read(&versions.folder, options, versions.sound_parts(), None)?.whole()?;
+        if found.copies.manifest.seed != versions.current.load().seed {
+            return Err(versions.folder.not_a_store("it holds another store now; open it again"));
+        }
+        let new = Arc::new(found.into_engine(options)?);
+        let successor = self.successor.get_or_init(|| new.clone());
+        if Arc::ptr_eq(successor, &new) {
+            new.start()?;
+        }
+        Ok(successor)
+    }
+
+    /// Shows what an open would now, and says whether that may differ from what was shown.
+    pub fn refresh(&self) -> Result<bool> {
+        let Core { options, gate, versions, .. } = &*self.core;
+        let state = match options.role() {
+            Role::Reader | Role::Follower if gate.is_forked() => {
+                return self.succeed().map(|_| true);
+            }
+            Role::Reader | Role::Follower => return versions.refresh(),
+            _ if gate.is_forked() => "was opened for writing before a fork",
+            _ if gate.is_closing() => "has been closed",
+            _ => return versions.look().map(|()| false),
+        };
+        Err(Error::invalid(format!(
+            "{}: cannot refresh a store that {state}; open it read-only to follow its writer",
+            gate.path.display()
+        )))
     }
 
     /// Starts the background threads.
@@ -142,11 +177,14 @@ impl Engine {
 
     /// A commit that may depend on what has been read during `turn`.
     pub fn commit_in_turn(&self, turn: SoleTurn, commit: Commit) -> Result<()> {
-        if self.core.options.buffered {
+        if !turn.is_own() {
+            return Err(self.core.gate.not_writable("the transaction was begun before a fork"));
+        } else if self.core.options.buffered {
             // With no sync to share, it is quicker to keep the turn.
             return self.make_commit(commit, || ());
         }
         self.core.gate.check_writable()?;
+        let _held = self.core.versions.hold()?;
         let _flight = self.turns.take_off(&commit);
         self.make_commit(commit, || drop(turn))
     }
@@ -164,14 +202,14 @@ impl Engine {
     /// Makes every commit so far durable.
     pub fn sync(&self) -> Result<()> {
         let _open = self.core.gate.enter()?;
-        self.commits.writer().sync()
+        self.commits.writer()?.sync()
     }
 
     /// Puts every commit so far in segments or the manifest, and deletes the logs.
     pub fn flush(&self) -> Result<()> {
         let _open = self.core.gate.enter()?;
         self.compactor.stall_writes()?;
-        self.commits.writer().flush_all()?;
+        self.commits.writer()?.flush_all()?;
         self.background.wake();
         Ok(())
     }
@@ -179,19 +217,21 @@ impl Engine {
     /// Makes each keyspace one clean run, or as few as its losses allow.
     pub fn compact(&self, profile: Option<Profile>, progress: &Progress) -> Result<()> {
         let _open = self.core.gate.enter()?;
+        let _work = self.core.versions.try_to_work();
         let evicts = disk_reserve::has_room_to_evict(&self.core);
         let besides = if evicts { Besides::EvictOverRuns } else { Besides::Nothing };
-        self.commits.writer().flush_and(besides)?;
+        self.commits.writer()?.flush_and(besides)?;
         let progress = self.core.gate.keeping_out(progress);
         match profile.filter(|&profile| profile != self.core.versions.profile()) {
             Some(profile) => self.compactor.convert(profile, &progress)?,
             None => self.compactor.compact_all(None, &progress)?,
         }
-        if evicts { Ok(()) } else { self.commits.writer().flush_and(Besides::Tidy) }
+        if evicts { Ok(()) } else { self.commits.writer()?.flush_and(Besides::Tidy) }
     }
 
     /// The keyspace of this name, which is made if need be.
     pub fn keyspace(&self, name: &str) -> Result<KeyspaceId> {
+        self.core.versions.look()?;
         if let Some(id) = self.core.versions.find_keyspace(name) {
             return Ok(id);
         } else if name.is_empty() || name.len() > MAX_NAME_LEN {
@@ -205,7 +245,7 @@ impl Engine {
             return Err(Error::NoSuchKeyspace { path, name: name.into(), existing });
         }
         let _open = self.core.gate.enter()?;
-        let _writer = self.commits.writer();
+        let _writer = self.commits.writer()?;
         if let Some(id) = self.core.versions.find_keyspace(name) {
             return Ok(id);
         }
@@ -219,14 +259,27 @@ impl Engine {
         Ok(id)
     }
 
-    pub fn delete_keyspace(&self, name: &str) -> Result<bool> {
+    /// Whether the store has no other writer. The caller holds the lock.
+    pub fn is_alone(&self) -> bool {
+        self.core.versions.lease.is_alone()
+    }
+
+    /// Deletes a keyspace, if it `is_due` at a moment when no commit can be made.
+    pub fn delete_keyspace(
+        &self,
+        name: &str,
+        is_due: impl FnOnce() -> Result<bool>,
+    ) -> Result<bool> {
         if name == DEFAULT_KEYSPACE {
             return Err(Error::invalid("the default keyspace cannot be deleted"));
         }
         let _turn = self.turns.shared_after_all(&self.core, &Progress::default())?;
         let _open = self.core.gate.enter()?;
-        let mut writer = self.commits.writer();
+        let mut writer = self.commits.writer()?;
         let Some(id) = self.core.versions.find_keyspace(name) else { return Ok(false) };
+        if !is_due()? {
+            return Ok(false);
+        }
         // The deletion is durable at once, so the commits before it must be too.
         writer.sync()?;
         self.core.versions.edit(|manifest| drop(manifest.keyspaces.remove(&id)))?;
@@ -240,9 +293,11 @@ impl Engine {
             self.turns.check_wait(&self.core.gate)?;
         }
         let open = self.core.gate.enter()?;
+        let _work = self.core.versions.try_to_work();
+        self.core.versions.look()?;
         // A loss that has been erased is none, and only the manifest's spans are known to a part.
         if self.core.versions.current.load().view().memtables().any(|(it, _)| it.has_erasures()) {
-            self.commits.writer().flush_all()?;
+            self.commits.writer()?.flush_all()?;
         }
         let findings = verify(&self.core, Scope::All, &BTreeMap::new(), &progress)?;
         findings.repair_live(self, discard)?;
@@ -256,26 +311,33 @@ impl Engine {
         let _open = self.core.gate.enter()?;
         let discarded = findings.discard(self, discard, &progress);
         // Records may have come back where scans have noted that there are none.
-        let mut writer = self.commits.writer();
+        let mut writer = self.commits.writer()?;
         writer.flush_all()?;
         self.core.versions.publish(Version::renew_memtable);
         discarded.map(|discarded_older| StoreReport { discarded_older, ..findings.report })
     }
 
-    /// Closes, and removes the store's files if no keyspace holds anything.
+    /// Closes, and removes the store's files if no keyspace holds anything and no other process has it.
     pub fn remove_if_empty(&self) -> Result<bool> {
         self.flush()?;
         self.core.gate.start_closing();
         self.background.stop();
-        let ((_closed, lock), versions) = (self.core.gate.close(), &self.core.versions);
-        let is_empty = {
-            let manifest = versions.manifest();
-            manifest.logs.is_empty() && manifest.keyspaces.values().all(KeyspaceEntry::is_empty)
+        let ((_closed, tenure), versions) = (self.core.gate.close(), &self.core.versions);
+        let remove = || {
+            let _held = versions.hold()?;
+            let manifest = versions.manifest().clone();
+            let is_empty = manifest.logs.is_empty()
+                && manifest.keyspaces.values().all(KeyspaceEntry::is_empty);
+            if !is_empty || !versions.lease.step_out() {
+                return Ok(false);
+            }
+            let removed = versions.folder.remove_store();
+            versions.lease.end(false);
+            removed.map(|()| true)
         };
-        if lock.is_none() || !is_empty {
-            return Ok(false);
-        }
-        versions.folder.remove_store().map(|()| true)
+        let removed = if tenure.is_some() { remove() } else { Ok(false) };
+        versions.lease.end(true);
+        removed
     }
 
     /// Ends all work, and gives up the lock. With `flush`, it flushes first.
@@ -286,15 +348,33 @@ impl Engine {
         self.core.gate.check_not_called_back()?;
         self.core.gate.start_closing();
         self.background.stop();
-        let (_closed, lock) = self.core.gate.close();
-        if lock.is_none() || !flush {
+        let ((_closed, tenure), lease) = (self.core.gate.close(), &self.core.versions.lease);
+        if tenure.is_none() {
             return Ok(());
         }
-        let in_memory = self.core.versions.current.load().memory_bytes();
-        let mut left = (self.core.options.memtable_bytes as u64).saturating_sub(in_memory);
-        let flushed = self.commits.writer().flush_all();
-        let flushed = flushed.and_then(|()| self.core.versions.rewrite_if_dirty());
+        let finished = if flush && lease.has_joined() { self.finish() } else { Ok(()) };
+        lease.end(flush);
+        finished
+    }
+
+    /// What a close writes. The last process to leave flushes, and any other only syncs.
+    fn finish(&self) -> Result<()> {
+        let Core { options, versions, counters, .. } = &*self.core;
+        let mut writer = match self.commits.writer() {
+            Err(Error::Locked { .. }) if !options.buffered || counters.commits.get() == 0 => {
+                return Ok(());
+            }
+            writer => writer?,
+        };
+        let in_memory = versions.current.load().memory_bytes();
+        let mut left = (options.memtable_bytes as u64).saturating_sub(in_memory);
+        let is_last = versions.lease.step_out();
+        let is_flushing = versions.current.load().frozen.as_ref().is_some_and(|it| it.is_own);
+        let flushed = if is_last || is_flushing { writer.flush_all() } else { writer.sync() };
+        let flushed = flushed.and_then(|()| versions.rewrite_if_dirty());
+        drop(writer);
         if flushed.is_ok()
+            && is_last
             && !self.upkeep.is_urgent(&self.core)
             && let Err(error) = self.compactor.merge_before_closing(&mut left)
         {

@@ -43,7 +43,7 @@ impl Compactor {
     pub(super) fn free_room(&self, worth: Worth) -> Result<bool> {
         let mut is_any = false;
         loop {
-            match self.merge_due() {
+            match self.merge_beside_others() {
                 Ok(true) => is_any = true,
                 Ok(false) | Err(Error::DiskFull { .. }) => break,
                 Err(error) => return Err(error),
@@ -134,7 +134,7 @@ impl Compactor {
     fn thin_out(&self, thinning: &Thinning, part: &Part, place: usize) -> Result<Option<Part>> {
         let versions = &self.core.versions;
         versions.rewrite_if_dirty()?;
-        let mut writer = versions.segment_writer(thinning.keyspace);
+        let mut writer = versions.segment_writer(thinning.keyspace)?;
         thinning.for_each_kept(part, place, |key, value| {
             self.core.gate.check_running().and_then(|()| writer.push(key, value))
         })?;

@@ -1,6 +1,7 @@
 //! Recovery: reading a store's folder into memory. Nothing here writes to it.
 
 use super::gate::Gate;
+use super::lease::{Lease, Role, Wait};
 use super::versions::VersionSet;
 use super::{Core, Engine};
 use crate::cause::Cause;
@@ -9,49 +10,69 @@ use crate::media::Lock;
 use crate::store::StoreOptions;
 use crate::store::disk::log::{self, Purpose};
 use crate::store::disk::require_no_conflict;
-use crate::store::disk::{FileName, Folder, Listing, MANIFESTS, Manifest, ManifestCopies, Strays};
+use crate::store::disk::{
+    FileName, Folder, Listing, MANIFESTS, Manifest, ManifestCopies, Position, Strays,
+};
 use crate::store::memtable::Memtable;
 use crate::store::tree::{FileId, Part, Trees, parts_of};
 use std::collections::BTreeMap;
 use std::path::Path;
 
-/// How often a read-only open starts again because a writer has replaced files under it.
+/// How often a reading with no lock starts again because a writer has replaced files under it.
 const MOST_TRIES: usize = 200;
 
 /// A store as it was found. Nothing in it has been written to.
 pub struct Recovered {
-    folder: Folder,
+    pub(super) folder: Folder,
     lock: Option<Lock>,
-    listing: Listing,
+    pub(super) listing: Listing,
     pub(super) strays: Strays,
     pub(super) copies: ManifestCopies,
     /// The manifest's keyspaces, with their segments opened.
     pub(super) trees: Trees,
     pub(super) memtable: Memtable,
     /// The bytes of the last log that are in the memtable.
-    pub(super) replayed: u64,
+    replayed: u64,
     /// The logs that could not be replayed in full, and why.
     pub cut_logs: BTreeMap<FileId, String>,
 }
 
 impl Recovered {
-    /// Reads the store at `path`. Unless it is read-only, it is locked first, and may be new.
+    /// Reads the store at `path`. Unless it is read-only, it may be new, and an exclusive writer locks it
+    /// first.
     pub fn load(path: &Path, options: &StoreOptions) -> Result<Recovered> {
         let folder = options.folder(path, options.create && !options.read_only)?;
-        Recovered::read(&folder, options, BTreeMap::new())
+        let read = |lock| Recovered::read(&folder, options, BTreeMap::new(), lock);
+        if options.read_only {
+            return read(None);
+        } else if !options.one_host {
+            folder.require_lock_for_all_hosts()?;
+        }
+        let found = match options.role() {
+            Role::Exclusive => match folder.lock()? {
+                _lock if folder.has_writers() => return Err(Error::Locked { path: path.into() }),
+                lock => read(Some(lock))?,
+            },
+            // Other writers go on while the logs are replayed. A store that seems to be new or ruined
+            // may be one that another is making.
+            _ => match read(None).and_then(Recovered::whole) {
+                Ok(found) => found,
+                Err(_) => read(Some(Lease::wait_for_folder(&folder, options)?))?,
+            },
+        };
+        require_no_conflict(&found.folder, &found.listing).map(|()| found)
     }
 
-    /// Recovers a store from a folder that is held, of which some parts have been `opened` before.
+    /// Recovers a store from a folder that is held, of which some parts have been `opened` before. With
+    /// its `lock`, the store may be new.
     pub(super) fn read(
         folder: &Folder,
         options: &StoreOptions,
         mut opened: BTreeMap<FileId, Part>,
+        mut lock: Option<Lock>,
     ) -> Result<Recovered> {
-        let may_create = options.create && !options.read_only;
-        if !options.read_only && !options.one_host {
-            folder.require_lock_for_all_hosts()?;
-        }
-        let mut lock = (!options.read_only).then(|| folder.lock()).transpose()?;
+        let is_locked = lock.is_some();
+        let may_create = options.create && is_locked;
         for _ in 0..MOST_TRIES {
             // Listed first, so that no name is from a later generation than the manifest.
             let listing = folder.list()?;
@@ -82,12 +103,8 @@ impl Recovered {
             let has_moved_on = || {
                 Ok(ManifestCopies::read_afresh(&found.folder)?.manifest.generation != generation)
             };
-            if matches!(is_whole, Ok(true)) || !options.read_only || !has_moved_on()? {
-                is_whole?;
-                if !options.read_only {
-                    require_no_conflict(&found.folder, &found.listing)?;
-                }
-                return Ok(found);
+            if matches!(is_whole, Ok(true)) || is_locked || !has_moved_on()? {
+                return is_whole.map(|_| found);
             }
         }
         let busy = std::io::Error::other("a writer keeps replacing its files; try again");
@@ -144,20 +161,41 @@ impl Recovered {
         }
     }
 
-    /// The store in memory. Still nothing has been written.
-    pub fn into_engine(self, options: &StoreOptions) -> Engine {
-        let Recovered { folder, lock, listing, strays, copies, trees, memtable, replayed, .. } =
-            self;
-        for part in parts_of(&trees) {
+    /// Whether the store has yet to be written for the first time.
+    pub fn is_new(&self) -> bool {
+        self.copies.manifest.generation == 0
+    }
+
+    pub(super) fn position(&self) -> Position {
+        let Manifest { generation, logs, .. } = &self.copies.manifest;
+        let log = logs.last().map_or(0, |log| log.file.number);
+        Position { generation: *generation, log, end: self.replayed }
+    }
+
+    /// The store in memory. Its records and its manifest have still not been written to.
+    pub fn into_engine(mut self, options: &StoreOptions) -> Result<Engine> {
+        for part in parts_of(&self.trees) {
             if let Err(why) = &part.reader {
                 tracing::error!(file = %part.path.display(), "{why}; keys that may be in it give errors");
             }
         }
-        let has_logs = !copies.manifest.logs.is_empty();
-        let gate = Gate::new(folder.path.clone(), lock);
-        let versions = VersionSet::new(options, folder, &listing, strays, copies, trees, memtable);
+        let has_logs = !self.copies.manifest.logs.is_empty();
+        let bookmarks = std::mem::take(&mut self.listing.bookmarks);
+        let (path, mut lock) = (self.folder.path.clone(), self.lock.take());
+        let given = lock.take_if(|_| options.role() == Role::Shared);
+        let gate = Gate::new(path, options.read_only, lock);
+        let versions = VersionSet::new(options, self);
         let core = Core { options: options.clone(), gate, versions, counters: <_>::default() };
-        Engine::new(core.into(), has_logs, replayed, listing.bookmarks)
+        let engine = Engine::new(core.into(), has_logs, bookmarks);
+        if given.is_some() {
+            let versions = &engine.core.versions;
+            let _held = versions.hold_as(&*versions.lease, Wait::Within, given)?;
+            // A new store is written before another process can take it for one too.
+            if versions.is_new() {
+                versions.take_over().inspect_err(|_| versions.lease.end(false))?;
+            }
+        }
+        Ok(engine)
     }
 }
 

@@ -6,7 +6,7 @@ use super::progress::Meter;
 use super::verify::Findings;
 use super::versions::VersionSet;
 use super::{Core, Engine};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::media::Access;
 use crate::segment::{AtLoss, Output, Progress, Reader};
 use crate::store::Discard;
@@ -39,7 +39,7 @@ impl Findings {
     pub(super) fn repair_live(&self, engine: &Engine, discard: Discard) -> Result<()> {
         let repaired = self.repair(engine, discard);
         if self.bad_logs > 0 {
-            engine.commits.writer().flush_all()?;
+            engine.commits.writer()?.flush_all()?;
             engine.core.counters.mended_files.add(self.bad_logs);
         }
         repaired
@@ -88,6 +88,9 @@ impl Findings {
             match engine.compactor.merge(&inputs, 0..inputs.runs.len(), &policy, &mut meter)? {
                 Merged::Done(count) => held_back += count,
                 Merged::Blocked(_, error) => return Err(error),
+                Merged::Overtaken => {
+                    return Err(Error::Locked { path: engine.core.gate.path.clone() });
+                }
             }
         }
         Ok(held_back)
@@ -131,7 +134,7 @@ fn rewrite(Core { gate, versions, .. }: &Core, keyspace: KeyspaceId, part: Part)
     let alone = Vec::from_iter(Run::new(vec![part]));
     let mut records = Layers::whole(keyspace).merge(&alone, seed);
     let mut meter = Meter::new(gate, &silent, "repairing", 0);
-    let mut writer = versions.segment_writer(keyspace);
+    let mut writer = versions.segment_writer(keyspace)?;
     writer.copy(&mut records, |_| true, |hole| Err(hole.error), |bytes| meter.add(bytes))?;
     let new_run = writer.finish()?.open()?;
     versions.replace_part(keyspace, file, new_run.parts().first().cloned(), Some(new_run))

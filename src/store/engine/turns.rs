@@ -4,18 +4,22 @@
 //! A transaction gives up its turn as soon as its commit has a place in the queue, so that the next
 //! can share its sync. That commit is then *in flight*. Whoever would read a key of it waits for it
 //! to land, so nothing ever rests on a commit that may yet fail.
+//!
+//! A turn comes with the [lease](super::lease), so it holds against other processes too.
 
 use super::Core;
 use super::gate::Gate;
+use super::lease::{Hold, Lease, Wait};
 use super::line::{Line, Share};
 use crate::error::{Error, Result};
 use crate::segment::Progress;
 use crate::store::change::{Commit, Edit, KeyspaceId};
 use crate::sync::{Condvar, Mutex, Process};
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Instant;
 
 thread_local! {
     /// A number that no other thread has had, or 0 until this one first has a sole turn.
@@ -60,22 +64,31 @@ impl Drop for Flight<'_> {
 }
 
 /// No transaction starts while this lives.
-pub struct SharedTurn<'a>(&'a Line);
+pub struct SharedTurn<'a> {
+    line: &'a Line,
+    _held: Option<Hold<&'a Lease>>,
+}
 
 impl Drop for SharedTurn<'_> {
     #[inline]
     fn drop(&mut self) {
-        self.0.release(Share::Shared);
+        self.line.release(Share::Shared);
     }
 }
 
 /// No other thread starts to change a record while this lives.
 pub struct SoleTurn {
     shared: Arc<Shared>,
+    _held: Option<Hold<Arc<Lease>>>,
     _stays_on_its_thread: PhantomData<*const ()>,
 }
 
 impl SoleTurn {
+    /// Whether it was taken by this process, and not by the one that forked it.
+    pub fn is_own(&self) -> bool {
+        self.shared.process.is_current()
+    }
+
     /// Makes the calling thread its holder.
     #[inline]
     pub fn claim(&self) {
@@ -99,33 +112,51 @@ impl Drop for SoleTurn {
 impl Turns {
     /// For a write that depends on no read.
     #[inline]
-    pub fn shared(&self, core: &Core) -> Result<SharedTurn<'_>> {
-        self.take(Share::Shared, core, None).map(|()| SharedTurn(&self.shared.line))
+    pub fn shared<'a>(&'a self, core: &'a Core) -> Result<SharedTurn<'a>> {
+        self.take_shared(core, None)
     }
 
     /// For a change that passes the queue of commits by. Cancelling `progress` ends the wait.
-    pub fn shared_after_all(&self, core: &Core, progress: &Progress) -> Result<SharedTurn<'_>> {
-        self.take(Share::Shared, core, Some(progress))?;
-        self.wait_for_all();
-        Ok(SharedTurn(&self.shared.line))
+    pub fn shared_after_all<'a>(
+        &'a self,
+        core: &'a Core,
+        progress: &Progress,
+    ) -> Result<SharedTurn<'a>> {
+        self.take_shared(core, Some(progress)).inspect(|_| self.wait_for_all())
     }
 
     pub fn sole(&self, core: &Core) -> Result<SoleTurn> {
         self.take(Share::Sole, core, None)?;
-        let turn = SoleTurn { shared: self.shared.clone(), _stays_on_its_thread: PhantomData };
+        let shared = self.shared.clone();
+        let mut turn = SoleTurn { shared, _held: None, _stays_on_its_thread: PhantomData };
         turn.claim();
+        let (versions, wait) = (&core.versions, || may_wait(core, None));
+        turn._held = Some(versions.hold_as(versions.lease.clone(), Wait::InTurn(&wait), None)?);
+        Ok(turn)
+    }
+
+    #[inline]
+    fn take_shared<'a>(
+        &'a self,
+        core: &'a Core,
+        progress: Option<&Progress>,
+    ) -> Result<SharedTurn<'a>> {
+        self.take(Share::Shared, core, progress)?;
+        let mut turn = SharedTurn { line: &self.shared.line, _held: None };
+        let (versions, wait) = (&core.versions, || may_wait(core, progress));
+        turn._held = Some(versions.hold_as(&*versions.lease, Wait::InTurn(&wait), None)?);
         Ok(turn)
     }
 
     #[inline]
     fn take(&self, share: Share, core: &Core, progress: Option<&Progress>) -> Result<()> {
         self.check_wait(&core.gate)?;
+        let start = OnceCell::new();
         self.shared.line.take(share, || {
-            if !(core.options.keep_waiting.0)() {
-                return Err(Error::Cancelled { path: core.gate.path.clone() });
+            if core.versions.lease.is_past_limit(start.get_or_init(Instant::now).elapsed()) {
+                return Err(Error::Locked { path: core.gate.path.clone() });
             }
-            progress.map_or(Ok(()), |progress| progress.check(&core.gate.path))?;
-            self.check_wait(&core.gate)
+            may_wait(core, progress).and_then(|()| self.check_wait(&core.gate))
         })
     }
 
@@ -178,4 +209,13 @@ impl Turns {
     fn is_held_here(&self) -> bool {
         THREAD.get() != 0 && self.shared.holder.load(Relaxed) == THREAD.get()
     }
+}
+
+/// Fails if the caller is to stop waiting for a turn.
+fn may_wait(core: &Core, progress: Option<&Progress>) -> Result<()> {
+    if !(core.options.keep_waiting.0)() {
+        return Err(Error::Cancelled { path: core.gate.path.clone() });
+    }
+    progress.map_or(Ok(()), |progress| progress.check(&core.gate.path))?;
+    core.gate.check_writable()
 }

@@ -102,7 +102,8 @@ struct Verifier<'a> {
 
 impl Verifier<'_> {
     fn check_manifests(&mut self) -> Result<()> {
-        // Held throughout, so that this process does not replace one copy meanwhile.
+        // Held throughout, so that no writer replaces one copy meanwhile.
+        let _held = self.versions.hold()?;
         let _manifest = self.versions.manifest();
         let may_wait = self.options.read_only && self.options.threads;
         let both = |state: SlotState| {
@@ -230,7 +231,10 @@ impl Verifier<'_> {
         match self.options.read_only {
             true => ManifestCopies::read_afresh(&self.versions.folder)
                 .is_ok_and(|now| now.manifest.files().all(|f| f != file)),
-            false => self.versions.manifest().files().all(|named| named != file),
+            false => {
+                self.versions.look().is_ok()
+                    && self.versions.manifest().files().all(|named| named != file)
+            }
         }
     }
 }

@@ -1,6 +1,8 @@
 //! The set of versions: what reads see now, the manifest that makes it durable, and the numbering
 //! and deletion of files.
 
+use super::lease::{Lease, Role};
+use super::recover::Recovered;
 use crate::error::{Error, Result};
 use crate::keys::KeyType;
 use crate::media::{Permissions, Staged};
@@ -26,16 +28,20 @@ const SMALLEST_SEGMENT_BYTES: u64 = 1 << 20;
 
 pub struct VersionSet {
     pub folder: Folder,
+    pub(super) options: StoreOptions,
+    pub(super) lease: Arc<Lease>,
     pub current: ArcSwap<Version>,
     /// The manifest's, which can be read here while that is being written.
     profile: ArcSwap<Profile>,
     build: BuildOptions,
-    least_segment_bytes: u64,
     on_disk: FairMutex<OnDisk>,
     /// Whether the manifest's files may differ from the manifest in memory.
     is_dirty: AtomicBool,
     /// A generation that both copies of the manifest have reached.
     durable_generation: AtomicU64,
+    /// The last that this process has written, or for an exclusive writer found. It names its segments
+    /// by that, so no other process gives one the same name.
+    own_generation: AtomicU64,
     next_file: AtomicU64,
     /// Apart from `on_disk`, so that reading it never waits for a write.
     faults: ArcSwap<Faults>,
@@ -49,6 +55,8 @@ struct OnDisk {
     /// Files that a manifest on disk may name, or once did. They are deleted only after this
     /// process has made both copies durable without them.
     files: BTreeSet<FileName>,
+    /// Files that the open has found, and that no manifest names.
+    leftovers: Vec<FileName>,
     /// The marks that may be in the folder. There should be one at most.
     marks: Vec<FileName>,
 }
@@ -77,26 +85,21 @@ fn by_file(trees: &Trees) -> BTreeMap<FileId, Part> {
     parts_of(trees).map(|part| (part.file, part.clone())).collect()
 }
 
+fn marks_in(listing: &Listing) -> Vec<FileName> {
+    listing.files.iter().copied().filter(|file| matches!(file, FileName::Mark(_))).collect()
+}
+
 impl VersionSet {
     /// The state that recovery has found. Nothing is written.
-    pub(super) fn new(
-        options: &StoreOptions,
-        folder: Folder,
-        listing: &Listing,
-        strays: Strays,
-        ManifestCopies { mut manifest, durable_generation, slots, stuck }: ManifestCopies,
-        trees: Trees,
-        memtable: Memtable,
-    ) -> VersionSet {
+    pub(super) fn new(options: &StoreOptions, found: Recovered) -> VersionSet {
+        let lease = Lease::new(&found.folder, options, found.position());
+        let Recovered { folder, listing, strays, copies, trees, memtable, .. } = found;
+        let ManifestCopies { mut manifest, durable_generation, slots, stuck } = copies;
         // While a segment is lost, one that looks left over may be the last copy of its records.
         let is_whole = parts_of(&trees).all(Part::has_all_files);
-        let may_go = |file: &&FileName| is_whole || matches!(file, FileName::Log(_));
-        let named: BTreeSet<FileName> = manifest.files().collect();
-        let files: BTreeSet<_> =
-            strays.leftovers.iter().filter(may_go).chain(&named).copied().collect();
+        let mut leftovers = strays.leftovers;
+        leftovers.retain(|file| is_whole || matches!(file, FileName::Log(_)));
         let numbers = listing.files.iter().map(|file| file.id().number + 1);
-
-        let marks = listing.files.iter().filter(|file| matches!(file, FileName::Mark(_)));
 
         let profile = options.profile.unwrap_or(manifest.profile);
         // An edit may have been cut short. exFAT can hide the name that it wrote until later names
@@ -104,70 +107,100 @@ impl VersionSet {
         let was_cut =
             !options.read_only && manifest.generation > 0 && !listing.temporaries.is_empty();
         manifest.generation += u64::from(was_cut);
+        // A writer of an earlier release would not say what it commits, so it must refuse the store.
         let is_dirty = manifest.generation == 0
             || was_cut
             || slots.iter().any(|slot| slot.state != SlotState::Current)
-            || files != named
+            || lease.is_shared() && manifest.is_of_earlier_format()
             || profile != manifest.profile;
         manifest.profile = profile;
         let seed = manifest.seed;
         let parts = if options.read_only { BTreeMap::new() } else { by_file(&trees) };
-        let trees = Arc::new(trees);
+        let (files, marks) = (manifest.files().collect(), marks_in(&listing));
+        let (active, trees) = (memtable.into(), Arc::new(trees));
         let build = BuildOptions::new().on(folder.fs.clone()).memory(options.build_memory());
-        let version = Version { seed, active: memtable.into(), frozen: None, trees };
+        let version = Version { seed, active, frozen: None, trees, failure: None, board: None };
         VersionSet {
             folder,
+            options: options.clone(),
             current: ArcSwap::from_pointee(version),
             profile: ArcSwap::from_pointee(profile),
             build: build.seed(seed).spread(Spread::Pieces),
-            least_segment_bytes: options.segment_bytes,
             is_dirty: is_dirty.into(),
             durable_generation: durable_generation.into(),
+            own_generation: if lease.role == Role::Exclusive { durable_generation } else { 0 }
+                .into(),
             next_file: numbers.fold(manifest.next_file, u64::max).into(),
             faults: ArcSwap::from_pointee(Faults { slots, stuck, strays: strays.warnings }),
-            on_disk: FairMutex::new(OnDisk {
-                manifest,
-                parts,
-                files,
-                marks: marks.copied().collect(),
-            }),
+            on_disk: FairMutex::new(OnDisk { manifest, parts, files, leftovers, marks }),
+            lease,
         }
     }
 
-    /// Has a read-only store show what has been read from its folder afresh.
-    pub(super) fn follow(
+    /// Takes on a manifest that another process has written. What `show` does to the version becomes
+    /// visible with its `trees`.
+    pub(super) fn adopt(
         &self,
-        copies: ManifestCopies,
+        ManifestCopies { manifest, durable_generation, slots, stuck }: ManifestCopies,
+        listing: &Listing,
         trees: Trees,
-        strays: Strays,
-        memtable: Memtable,
+        strays: Option<Strays>,
+        show: impl Fn(&mut Version),
     ) {
-        let (ManifestCopies { manifest, slots, stuck, .. }, active) = (copies, Arc::new(memtable));
-        let trees = Arc::new(trees);
-        // No read depends on this. Only a forked child finds the lock held.
-        if let Some(mut on_disk) = self.on_disk.try_lock() {
-            on_disk.manifest = manifest;
+        let on_disk = &mut *self.on_disk.lock();
+        if !self.options.read_only {
+            // Whoever has dropped a file from the manifest deletes it.
+            on_disk.manifest.files().for_each(|file| _ = on_disk.files.remove(&file));
+            on_disk.files.extend(manifest.files());
+            (on_disk.parts, on_disk.marks) = (by_file(&trees), marks_in(listing));
         }
-        self.faults.store(Arc::new(Faults { slots, stuck, strays: strays.warnings }));
-        self.publish(|version| (version.active, version.trees) = (active.clone(), trees.clone()));
+        self.is_dirty.store(slots.iter().any(|slot| slot.fault().is_some()), Ordering::Release);
+        self.durable_generation.store(durable_generation, Ordering::Relaxed);
+        self.next_file.fetch_max(manifest.next_file, Ordering::Relaxed);
+        self.profile.store(manifest.profile.into());
+        self.is_dirty
+            .fetch_or(self.lease.is_shared() && manifest.is_of_earlier_format(), Ordering::Release);
+        on_disk.manifest = manifest;
+        let strays = strays.map_or_else(|| self.faults.load().strays.clone(), |it| it.warnings);
+        self.faults.store(Arc::new(Faults { slots, stuck, strays }));
+        let trees = Arc::new(trees);
+        self.publish(|version| {
+            version.trees = trees.clone();
+            show(version);
+        });
     }
 
-    /// Finishes what the last writer left undone in the folder.
+    /// Has the manifest written again before anything rests on it, since an edit may have been cut short.
+    pub(super) fn distrust_manifest(&self) {
+        self.on_disk.lock().manifest.generation += 1;
+        self.is_dirty.store(true, Ordering::Release);
+    }
+
+    /// Finishes what the last writer left undone in the folder. The caller holds the lock.
     pub(super) fn take_over(&self) -> Result<()> {
         // It may have died between a rename or a removal and making that durable.
         if self.folder.sync().is_err() {
             self.is_dirty.store(true, Ordering::Release);
         }
         let listing = self.folder.list()?;
-        for name in listing.temporaries {
+        for name in &listing.temporaries {
             Staged::clear_away(&*self.folder.fs, &self.folder.path.join(name));
+        }
+        let may_be_in_use = self.lease.is_shared() && !listing.temporaries.is_empty();
+        if !may_be_in_use || self.folder.list()?.temporaries.is_empty() {
+            let OnDisk { files, leftovers, .. } = &mut *self.on_disk.lock();
+            self.is_dirty.fetch_or(!leftovers.is_empty(), Ordering::Release);
+            files.extend(leftovers.drain(..));
         }
         self.manifest_warnings().iter().for_each(|fault| tracing::warn!("{fault}; rewriting it"));
         self.folder_warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         if self.is_new() {
             self.folder.sync_name()?;
         }
-        self.rewrite_if_dirty()?;
+        match self.options.profile.filter(|&profile| profile != self.profile()) {
+            Some(profile) => self.edit(|manifest| manifest.profile = profile),
+            None => self.rewrite_if_dirty(),
+        }?;
         // A backup writes its manifest last, so one that has opened is complete.
         if listing.is_unfinished {
             self.folder.remove_name(UNFINISHED);
@@ -210,7 +243,7 @@ impl VersionSet {
 
     /// Refuses a store that exists, and that users may read whom `mode` leaves out.
     pub fn require_within(&self, mode: u32) -> Result<()> {
-        if self.is_new() || !self.permissions_of_copy().are_more_open_than(mode) {
+        if !self.permissions_of_copy().are_more_open_than(mode) {
             return Ok(());
         }
         Err(Error::invalid(format!(
@@ -242,12 +275,13 @@ impl VersionSet {
     /// Sets the memtable aside to be flushed, and starts a new one. The caller holds the writer,
     /// which has no log open.
     pub(super) fn freeze(&self) {
-        let logs_below = self.next_file.load(Ordering::Relaxed);
+        let logs_below = self.manifest().logs.last().map_or(0, |log| log.file.number + 1);
+        self.lease.report(|state| state.notice.frozen_below = logs_below);
         self.publish(|version| {
             debug_assert!(version.frozen.is_none(), "a frozen memtable would be lost");
             let memtable =
                 std::mem::replace(&mut version.active, Arc::new(Memtable::new(version.seed)));
-            version.frozen = Some(Frozen { memtable, logs_below });
+            version.frozen = Some(Frozen { memtable, logs_below, is_own: true });
         });
     }
 
@@ -284,10 +318,12 @@ impl VersionSet {
         change: impl FnOnce(&mut Manifest),
         show: impl Fn(&mut Version),
     ) -> Result<()> {
+        let _held = self.hold()?;
         let on_disk = &mut *self.on_disk.lock();
         let mut parts = on_disk.parts.clone();
         parts.extend(reopened.map(|part| (part.file, part)));
         for run in runs {
+            run.require_files()?;
             parts.extend(run.parts().iter().map(|part| (part.file, part.clone())));
             on_disk.files.extend(run.keep());
         }
@@ -302,9 +338,21 @@ impl VersionSet {
         let named: BTreeSet<FileName> = manifest.files().collect();
         on_disk.files.extend(&named);
 
+        self.lease.take_board_down();
         let written = ManifestCopies::write(&self.folder, &manifest);
         self.is_dirty.store(written.is_err(), Ordering::Release);
+        self.lease.report(|state| {
+            (state.has_failed[1], state.fingerprint) = (written.is_err(), None);
+            let at = &mut state.notice.position;
+            if written.is_ok() {
+                at.generation = manifest.generation;
+                if manifest.logs.iter().all(|log| log.file.number != at.log) {
+                    (at.log, at.end, state.notice.synced) = (0, 0, 0);
+                }
+            }
+        });
         let stuck = written?;
+        self.own_generation.store(manifest.generation, Ordering::Relaxed);
         self.durable_generation.store(manifest.generation, Ordering::Relaxed);
         let trees = manifest.open(|entry| Ok(parts[&entry.file].clone()))?;
         let trees = Arc::new(trees);
@@ -404,8 +452,9 @@ impl VersionSet {
     pub(super) fn new_file(&self, name: fn(FileId) -> FileName) -> FileId {
         loop {
             let number = self.next_file.fetch_add(1, Ordering::Relaxed);
-            let file =
-                FileId { number, generation: self.durable_generation.load(Ordering::Relaxed) };
+            let is_log = matches!(name(FileId::default()), FileName::Log(_));
+            let generation = if is_log { &self.durable_generation } else { &self.own_generation };
+            let file = FileId { number, generation: generation.load(Ordering::Relaxed) };
             if !self.folder.is_taken(name(file)) {
                 return file;
             }
@@ -414,13 +463,12 @@ impl VersionSet {
 
     /// How much goes in each segment of a run of `run_bytes`.
     pub(super) fn segment_bytes(&self, run_bytes: u64) -> u64 {
-        self.least_segment_bytes.max(run_bytes / SEGMENTS_A_RUN)
+        self.options.segment_bytes.max(run_bytes / SEGMENTS_A_RUN)
     }
 
     /// Starts a run of one segment, however large, which is read back.
-    pub(super) fn segment_writer(&self, keyspace: KeyspaceId) -> RunWriter<'_> {
-        let name = || self.new_file(FileName::Segment);
-        RunWriter::new(&self.folder, self.options_for(keyspace), u64::MAX, true, name)
+    pub(super) fn segment_writer(&self, keyspace: KeyspaceId) -> Result<RunWriter<'_>> {
+        self.writer(keyspace, u64::MAX, true)
     }
 
     /// Starts a run of about `bytes`. With `check`, each segment is read back.
@@ -429,28 +477,40 @@ impl VersionSet {
         keyspace: KeyspaceId,
         bytes: u64,
         check: bool,
-    ) -> RunWriter<'_> {
-        let name = || self.new_file(FileName::Segment);
+    ) -> Result<RunWriter<'_>> {
         // The reserve is as large as the largest segment, so a small disk gets small ones.
         let trees = self.current.load().trees.clone();
         let held: u64 = trees.values().flat_map(Tree::parts).map(Part::file_bytes).sum();
         let room = self.folder.free_bytes().map_or(u64::MAX, |free| free.saturating_add(held));
         let most = (room / SEGMENTS_A_DISK).max(SMALLEST_SEGMENT_BYTES);
-        RunWriter::new(
-            &self.folder,
-            self.options_for(keyspace),
-            self.segment_bytes(bytes).min(most),
-            check,
-            name,
-        )
+        self.writer(keyspace, self.segment_bytes(bytes).min(most), check)
+    }
+
+    fn writer(
+        &self,
+        keyspace: KeyspaceId,
+        segment_bytes: u64,
+        check: bool,
+    ) -> Result<RunWriter<'_>> {
+        let [own, durable] =
+            [&self.own_generation, &self.durable_generation].map(|it| it.load(Ordering::Relaxed));
+        if own < durable {
+            self.edit(|_| {})?;
+        }
+        let name = || self.new_file(FileName::Segment);
+        let writer =
+            RunWriter::new(&self.folder, self.options_for(keyspace), segment_bytes, check, name);
+        if self.lease.is_shared() { writer.among_others() } else { Ok(writer) }
     }
 
     pub(super) fn find_keyspace(&self, name: &str) -> Option<KeyspaceId> {
-        self.current.load().trees.iter().find(|(_, tree)| *tree.name == *name).map(|(&id, _)| id)
+        self.for_read().trees.iter().find(|(_, tree)| *tree.name == *name).map(|(&id, _)| id)
     }
 
     /// Oldest first.
     pub fn keyspace_names(&self) -> Vec<String> {
+        // If that fails, so do reads.
+        let _ = self.look();
         self.current.load().trees.values().map(|tree| tree.name.to_string()).collect()
     }
 

@@ -10,9 +10,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 /// What names a segment or a log.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct FileId {
-    /// Counts up over all the files of a store.
+    /// Counts up over all the files of a store. Two processes may take the same, but never with the same
+    /// generation.
     pub number: u64,
     /// Both copies of the manifest had reached this generation when the file was made, so the
     /// file's very name exposes a manifest that has been put back to an earlier one.

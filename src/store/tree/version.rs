@@ -5,6 +5,7 @@ use super::merge::Source;
 use super::{Layers, Merge, RunCursor, Tree, Trees};
 use crate::error::{Error, Result};
 use crate::keys::KeyType;
+use crate::media::Glance;
 use crate::segment::{Cursor, Direction, FailedCursor, Found, KeyHash, KeyRange};
 use crate::store::Discard;
 use crate::store::change::{Change, KeyspaceId};
@@ -23,6 +24,8 @@ pub struct Frozen {
     pub memtable: Arc<Memtable>,
     /// It holds all the commits of the logs whose numbers are below this.
     pub logs_below: u64,
+    /// Whether this process is to flush it. If not, another is at that.
+    pub is_own: bool,
 }
 
 #[derive(Clone)]
@@ -32,6 +35,10 @@ pub struct Version {
     pub active: Arc<Memtable>,
     pub frozen: Option<Frozen>,
     pub trees: Arc<Trees>,
+    /// Why it has no trees: it stands in for one that could not be brought up to other processes.
+    pub failure: Option<Arc<dyn Fn() -> Error + Send + Sync>>,
+    /// Gives a word that changes when another process commits.
+    pub board: Option<Arc<Glance>>,
 }
 
 impl Version {
@@ -65,9 +72,15 @@ impl Version {
 
     #[inline]
     pub fn tree(&self, keyspace: KeyspaceId) -> Result<&Tree> {
-        let gone =
-            || Error::invalid("the keyspace has been deleted, or is newer than the snapshot");
-        self.trees.get(&keyspace).ok_or_else(gone)
+        self.trees.get(&keyspace).ok_or_else(|| self.lack_of_tree())
+    }
+
+    #[cold]
+    fn lack_of_tree(&self) -> Error {
+        match &self.failure {
+            Some(failure) => failure(),
+            None => Error::invalid("the keyspace has been deleted, or is newer than the snapshot"),
+        }
     }
 }
 

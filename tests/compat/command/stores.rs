@@ -48,14 +48,15 @@ fn import_compact_backup_and_restore() {
 }
 
 #[test]
-fn a_second_writer_gets_2_and_a_reader_is_served() {
+fn a_second_writer_and_a_reader_are_served() {
     let folder = Folder::new();
     folder.run(0, "put data a 1");
-    let _writer = durans::Store::open(folder.path("data")).unwrap();
-    for line in ["put data a 2", "delete data a", "compact data", "repair data"] {
-        folder.run(2, line);
+    let writer = durans::Store::open(folder.path("data")).unwrap();
+    for line in ["delete data a", "put data a 2", "compact data", "repair data"] {
+        folder.run(0, line);
     }
-    folder.prints(0, "get data a", "1\n");
+    folder.prints(0, "get data a", "2\n");
+    assert_eq!(writer.keyspace("default").unwrap().get("a").unwrap().unwrap(), b"2");
 }
 
 /// A folder whose store `data` has an older value of `k0500` under `pairs.tsv`, and the path of

@@ -62,7 +62,9 @@ pub fn lists(input: &[u8]) -> Outcome {
             outcome = Outcome::Right;
         }
     }
-    for key_type in [KeyType::U64, KeyType::Hex, KeyType::Hash(8), KeyType::Ip, KeyType::Domain] {
+    for key_type in
+        [KeyType::U64, KeyType::Hex, KeyType::Hash(8), KeyType::Ip, KeyType::Domain, KeyType::Tuple]
+    {
         let lines = text.lines().map(str::as_bytes).chain([input]);
         for normal in lines.filter_map(|line| key_type.normalise(line).ok()) {
             assert_eq!(key_type.normalise(&normal).ok(), Some(normal));

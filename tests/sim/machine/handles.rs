@@ -31,6 +31,20 @@ impl Machine {
         Handle { machine, inode, path, size, uncached: access == Access::Uncached, reads }
     }
 
+    fn take_lock(&self, path: &Path, sharers: Option<u32>) -> io::Result<Lock> {
+        let inode = self.step(Op::Lock, path.display(), |state, fault| {
+            let inode = state.disk.find(path)?;
+            let holders = match (state.locked.get(&inode), sharers) {
+                (None, _) if fault.is_none() => sharers,
+                (Some(Some(others)), Some(more)) if fault.is_none() => Some(others + more),
+                _ => return Err(ErrorKind::WouldBlock.into()),
+            };
+            state.locked.insert(inode, holders);
+            Ok(inode)
+        })?;
+        Ok(Box::new(Locked(self.clone(), inode)))
+    }
+
     fn last_op(&self) -> Option<Op> {
         self.state().steps.last().map(|step| step.op)
     }
@@ -99,12 +113,15 @@ impl FileSystem for Machine {
     }
 
     fn lock(&self, path: &Path) -> io::Result<Lock> {
-        let inode = self.step(Op::Lock, path.display(), |state, fault| {
-            let inode = state.disk.find(path)?;
-            let taken = fault.is_none() && state.locked.insert(inode);
-            taken.then_some(inode).ok_or(ErrorKind::WouldBlock.into())
-        })?;
-        Ok(Box::new(Locked(self.clone(), inode)))
+        self.take_lock(path, None)
+    }
+
+    fn lock_shared(&self, path: &Path) -> io::Result<Lock> {
+        self.take_lock(path, Some(1))
+    }
+
+    fn open_writable(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
+        Ok(Box::new(self.open_file(path, Access::Positional)?))
     }
 }
 
@@ -113,7 +130,11 @@ struct Locked(Machine, Inode);
 
 impl Drop for Locked {
     fn drop(&mut self) {
-        self.0.state().locked.remove(&self.1);
+        let locked = &mut self.0.state().locked;
+        match locked.get_mut(&self.1) {
+            Some(Some(sharers @ 2..)) => *sharers -= 1,
+            _ => _ = locked.remove(&self.1),
+        }
     }
 }
 

@@ -13,7 +13,7 @@ pub use pause::Paused;
 
 use disk::Inode;
 use durans::internals::{FileSystem, SplitMix};
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::fmt;
 use std::io::{self, ErrorKind};
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -92,7 +92,8 @@ struct State {
     fault: Option<(usize, Fault)>,
     faults_met: usize,
     full: bool,
-    locked: BTreeSet<Inode>,
+    /// With how many share each lock, if it is a shared one.
+    locked: BTreeMap<Inode, Option<u32>>,
     random: SplitMix,
 }
 
@@ -107,7 +108,7 @@ impl Machine {
     pub fn new(disk: &Disk) -> Machine {
         let mut disk = disk.clone();
         disk.end_process();
-        let (steps, locked, random) = (Vec::new(), BTreeSet::new(), SplitMix::new(0));
+        let (steps, locked, random) = (Vec::new(), BTreeMap::new(), SplitMix::new(0));
         let state = State { disk, steps, fault: None, faults_met: 0, full: false, locked, random };
         Machine { state: Arc::new(Mutex::new(state)), bug: None }
     }

@@ -43,6 +43,9 @@ impl Scenario for Bank {
     fn work(process: &mut Process<Contents>) -> Verdict {
         let mut session = Session::open(process)?;
         for _ in 0..2 + session.process.random.below(6) {
+            if session.process.one_in(3) {
+                session.change_hands()?;
+            }
             if session.process.one_in(5) { session.flush() } else { transfer(&mut session) }?;
             audit(&session)?;
         }

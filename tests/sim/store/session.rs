@@ -5,7 +5,7 @@ use super::{FOLDER, options};
 use crate::machine::{Machine, Paused};
 use crate::model::{Model, Promise};
 use crate::process::{Process, Verdict};
-use durans::{Batch, Progress, Store};
+use durans::{Batch, Progress, Store, StoreOptions};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::Duration;
@@ -13,6 +13,9 @@ use std::time::Duration;
 pub struct Session<'a> {
     pub process: &'a mut Process<Contents>,
     pub store: Store,
+    /// A second writer, which stands for another process.
+    other: Option<Store>,
+    options: StoreOptions,
     buffered: bool,
     /// The wall clock, in hours.
     clock: Arc<AtomicU64>,
@@ -46,7 +49,8 @@ impl<'a> Session<'a> {
         for _ in 0..3 {
             if let Some(store) = process.call(name, || Store::open_with(FOLDER, &options))? {
                 let shown = process.model.visible().to_vec();
-                let mut session = Session { process, store, buffered, clock, shown };
+                let mut session =
+                    Session { process, store, other: None, options, buffered, clock, shown };
                 session.read()?;
                 session.process.model.narrow_to(session.shown.clone());
                 return Ok(session);
@@ -63,7 +67,7 @@ impl<'a> Session<'a> {
 
     pub fn do_anything(&mut self) -> Verdict {
         let quiet = Progress::default();
-        match self.process.random.below(38) {
+        match self.process.random.below(44) {
             0 | 1 => self.sync(),
             2 | 3 => self.flush(),
             4 | 5 => self.change("compact", Promise::AllDurable, &|_| (), |s| s.compact(&quiet)),
@@ -77,8 +81,32 @@ impl<'a> Session<'a> {
             16..18 => self.swap(),
             18..21 => self.erase(),
             21..24 => self.do_upkeep(),
+            24..30 => self.change_hands(),
             _ => self.commit(),
         }
+    }
+
+    /// Goes on through the other writer. This one stays open, or is killed.
+    pub fn change_hands(&mut self) -> Verdict {
+        let options = self.options.clone().seed(self.process.random.next_u64());
+        let open = || Store::open_with(FOLDER, &options);
+        let other = match self.other.take() {
+            None => self.process.call("open another", open)?,
+            other => other,
+        };
+        let has_failed = self.process.machine.faults_met() > 0;
+        if let Some(other) = other {
+            self.other = Some(std::mem::replace(&mut self.store, other));
+        }
+        if self.process.one_in(4) {
+            self.other.take().into_iter().for_each(Store::abandon);
+        }
+        // A write that failed may turn out to have been made, once another has had the lock.
+        if has_failed {
+            self.process.call("begin", || self.store.transaction().map(drop))?;
+            self.shown = self.process.model.visible().to_vec();
+        }
+        self.read()
     }
 
     /// Starts a flush or the merges as their thread would, and makes other calls while the new
@@ -313,6 +341,7 @@ impl<'a> Session<'a> {
 impl Drop for Session<'_> {
     fn drop(&mut self) {
         self.store.clone().abandon();
+        self.other.take().into_iter().for_each(Store::abandon);
     }
 }
 

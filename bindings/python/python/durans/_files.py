@@ -66,9 +66,9 @@ def build_set(
 ) -> Info:
     """Writes a set of `keys`, which may come in any order. It appears whole or not at all.
 
-    `key_type` says what the keys mean: "domain", "ip", "u64", "hex", a hash by its bits, such as
-    "hash-160", or "text" for any bytes. A key that is not of the type then raises ValueError, here
-    and in every read.
+    `key_type` says what the keys mean: "domain", "ip", "u64", "hex", "tuple", a hash by its bits,
+    such as "hash-160", or "text" for any bytes. A key that is not of the type then raises
+    ValueError, here and in every read.
 
     A `keyless` set keeps no keys, so it is smaller, and takes a stranger for a member with the
     chance `error`. The same keys and `seed` give the same bytes. Past `memory` bytes, sorting uses

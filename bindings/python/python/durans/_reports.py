@@ -118,7 +118,7 @@ def verify(path: Path, *, others: Iterable[Path] = (), memory: int | None = None
 def repair(
     path: Path, *, discard: Discard = "nothing", one_host: bool = False, memory: int | None = None
 ) -> Report:
-    """Mends a file, or a store that has no writer, in place.
+    """Mends a file, or a store, in place.
 
     A file that is beyond recovery raises DataLossError, and is left as it is. A store's losses are
     in the report, and `discard` says what becomes of their keys: they go on raising, or become

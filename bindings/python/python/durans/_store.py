@@ -7,7 +7,8 @@ from contextlib import AbstractContextManager
 from typing import Any, TypeVar, overload
 
 from . import _native
-from ._reports import Report, Statistics, report_of
+from ._files import build_set, build_table
+from ._reports import Info, Report, Statistics, report_of
 from ._types import Data, Discard, Pairs, Path, Profile
 from ._views import Closing, Records, for_copy
 
@@ -40,7 +41,7 @@ class MutableRecords(_native.Writable, Records, MutableMapping[bytes, bytes]):
 
     def popitem(self) -> tuple[bytes, bytes]:
         """Deletes the least key, and gives it with its value."""
-        if (item := self._take_first()) is None:
+        if (item := self.pop_first()) is None:
             raise KeyError("the keyspace is empty")
         return item
 
@@ -98,6 +99,14 @@ class Keyspace(MutableRecords):
         """As `erase_range`, and says how many keys there were, not counting lost ones."""
         return self._delete_range(start, stop)
 
+    def export_table(self, path: Path, **options: Any) -> Info:
+        """Writes its records as they are now to one file. The options are those of build_table."""
+        return build_table(path, self, **options)
+
+    def export_set(self, path: Path, **options: Any) -> Info:
+        """Writes its keys as they are now to one file. The options are those of build_set."""
+        return build_set(path, self, **options)
+
     def _held_still(self) -> Records:
         return _view(Snapshot, self, self._store.snapshot())
 
@@ -121,8 +130,10 @@ class Transaction(MutableRecords):
 class Store(Keyspace, Closing):
     """A store in a folder, and the mapping of its default keyspace. Threads may share it.
 
-    A write is durable when it returns or, if `buffered`, after `sync`. One process writes at a
-    time; any number may be `read_only`. `memory` is one budget in bytes for all that it does.
+    A write is durable when it returns or, if `buffered`, after `sync`. Any number of processes
+    may write, forked ones too, unless one is `exclusive`. A write that has waited `timeout` seconds
+    for another raises LockedError. A `read_only` store sees new commits at a `refresh`, or with
+    `follow` at once. `memory` is one budget in bytes for all that it does.
     `mode`, such as 0o600, is that of a new store's files on Unix. One that exists keeps its own.
     On NFS, SMB or the like, writing is refused unless `one_host` promises that no other host does.
     It mends itself, and reads all its files once in `scrub_days`, or with None never.
@@ -142,6 +153,9 @@ class Store(Keyspace, Closing):
         mode: int | None = None,
         one_host: bool = False,
         scrub_days: float | None = 30,
+        exclusive: bool = False,
+        follow: bool = False,
+        timeout: float = 10,
     ) -> None:
         options = dict(
             read_only=read_only,
@@ -154,6 +168,9 @@ class Store(Keyspace, Closing):
             mode=mode,
             one_host=one_host,
             scrub_days=scrub_days,
+            exclusive=exclusive,
+            follow=follow,
+            timeout=timeout,
         )
         self.path, self._is_read_only = os.fsdecode(path), read_only
         self._attach(_native.StoreHandle.open(path, options))
@@ -177,13 +194,13 @@ class Store(Keyspace, Closing):
     def transaction(self) -> "AbstractContextManager[Transaction, None]":
         """A `with` block whose writes take effect together at its end, unless it raises.
 
-        Other threads' writes wait meanwhile, so nothing has to be tried again. A write on this
+        Other threads and processes wait to write, so nothing has to be tried again. A write on this
         thread that does not go through it, such as that of another async task, raises Error.
         """
         return _native.Block(self._handle, _view(Transaction, self))
 
     def refresh(self) -> bool:
-        """Brings a read-only store up to its writer, and says whether anything may have changed."""
+        """Brings a read-only store up to its writers, and says whether anything may be new."""
         return self._handle.reload()
 
     def sync(self) -> None:
@@ -225,5 +242,10 @@ class Store(Keyspace, Closing):
         return self._store.warnings()
 
     def close(self) -> None:
-        """Flushes and unlocks. Its keyspaces, snapshots and iterators then raise ValueError."""
+        """Flushes, unless others still have it. Its keyspaces and scans then raise ValueError."""
         self._store.close()
+
+
+def restore(backup: Path, path: Path, *, mode: int | None = None) -> None:
+    """Copies a backup to a new or empty folder, and checks every record on the way."""
+    _native.StoreHandle.restore(backup, path, mode)

@@ -10,7 +10,8 @@ if TYPE_CHECKING:
 else:
     Buffer = bytes
 
-Data: TypeAlias = Buffer | str | IPv4Address | IPv6Address | IPv4Network | IPv6Network
+Address: TypeAlias = IPv4Address | IPv6Address | IPv4Network | IPv6Network
+Data: TypeAlias = Buffer | str | tuple[Any, ...] | Address
 Pairs: TypeAlias = Iterable[tuple[Data, Data]] | Mapping[Any, Any]
 Path: TypeAlias = str | bytes | PathLike[str] | PathLike[bytes]
 Profile: TypeAlias = Literal["lean", "standard", "armored"]

@@ -26,16 +26,15 @@ use super::{FileName, Folder, LogEntry, as_loss};
 use crate::code::mix;
 use crate::error::{IoContext, Result};
 use crate::media::Access;
+use crate::store::change::Commit;
 use crate::store::tree::FileId;
+use commits::Applied;
 
 /// What a log is read for.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
     /// Its commits. Redundancy is read only where it is needed.
     Replay,
-    /// The commits past so many bytes of its stream, with no redundancy but that within each page.
-    /// Not for format 1.
-    Follow(u64),
     /// Its health, as it is on the disk.
     Verify,
 }
@@ -78,6 +77,26 @@ pub fn replay(
     };
     (0..read.as_ref().map_or(0, |it| it.rebuilt_blocks)).for_each(|_| folder.open.rebuilt.add());
     read.or_else(|error| Ok(Replay { loss: Some(as_loss(error)?), ..Replay::default() }))
+}
+
+/// The commits of `log` past so many bytes of its stream, as far as it goes or else up to `most` bytes,
+/// and where they end. `None` if that takes more than the redundancy within each page.
+pub fn follow(
+    folder: &Folder,
+    log: LogEntry,
+    from: u64,
+    most: Option<u64>,
+) -> Result<Option<(Vec<Commit>, u64)>> {
+    let path = folder.path_of(FileName::Log(log.file));
+    let source = folder.fs.open(&path, Access::Positional).ok().filter(|_| log.blocks > 0);
+    let Some(mut stream) = source.and_then(|it| reader::stream_from(&*it, log, from)) else {
+        return Ok(None);
+    };
+    let end = most.unwrap_or(from + stream.len() as u64);
+    stream.truncate(end.saturating_sub(from).try_into().unwrap_or(usize::MAX));
+    let (mut applied, mut commits) = (Applied::up_to(from), Vec::new());
+    applied.advance(&stream, |commit| Commit::copy_of(commit).map(|it| commits.push(it)))?;
+    Ok((applied.bytes == end).then_some((commits, end)))
 }
 
 /// What a log that no manifest names says of itself.

@@ -33,19 +33,15 @@ pub fn replay(
     let blocks = if head.pairs == 2 { head.end / BLOCK } else { u64::MAX };
     let blocks = blocks.min(log.blocks).min(source.size() / PAGE_BYTES as u64);
     let mut found = Found::new(blocks, head, log.synced)?;
-    let from = if let Purpose::Follow(from) = purpose { from } else { 0 };
-    found.read_lanes(&pages, log.blocks, blocks.min(from / BLOCK));
+    found.read_lanes(&pages, log.blocks);
 
-    let mut applied = Applied::up_to(from);
+    let mut applied = Applied::default();
     let pairs = found.head.pairs;
     let synced = found.head.synced;
     let end = found.head.end;
     let bad_pages = found.bad_pages();
     let rebuilt_blocks = if purpose == Purpose::Verify { 0 } else { found.rebuilt_blocks() };
-    applied.advance(
-        found.into_stream().get(usize::try_from(from).unwrap_or(usize::MAX)..).unwrap_or_default(),
-        apply,
-    )?;
+    applied.advance(&found.into_stream(), apply)?;
     // A torn write spares the pair that was synced last.
     let loss = applied.shortfall(synced).or((pairs == 0).then_some("the end of the log is lost"));
     let doubt = match (applied.bytes < end, pairs < 2) {
@@ -62,6 +58,31 @@ pub fn replay(
     let loss = loss.or(doubt.filter(|_| is_cut_short).map(|_| "the rest has been cut off"));
     let [loss, doubt] = [loss, doubt.filter(|_| loss.is_none())].map(|it| Some(applied.and(it?)));
     Ok(Replay { end: applied.bytes, bad_pages, rebuilt_blocks, loss, doubt })
+}
+
+/// The stream past its first so many bytes, if its blocks and a page of each pair can be read.
+pub fn stream_from(source: &dyn Source, log: LogEntry, from: u64) -> Option<Vec<u8>> {
+    let pages = Pages::new(source, Some(log.salt), Purpose::Replay);
+    // A writer may be caught at a page, and the newest tail that it has finished is then in another.
+    let mut heads = (0..3).map(|tries| (Head::read(&pages, log.blocks), tries));
+    let (head, _) = heads.find(|(head, tries)| head.bad_pages == 0 || *tries == 2)?;
+    let (end, tail) = head.tails.iter().max_by_key(|(end, _)| end).filter(|_| head.pairs == 2)?;
+    let blocks = from / BLOCK..end / BLOCK;
+    if *end < from || blocks.end > log.blocks {
+        return None;
+    }
+    let mut stream = Vec::new();
+    memory::reserve_exact(&mut stream, usize::try_from(end - from).ok()? + BLOCK_BYTES).ok()?;
+    let start = offset(log.blocks, Lane::Blocks, HEAD_PAGES + blocks.start);
+    pages.for_each(start, blocks.end - blocks.start, |read| {
+        let (frame, _) = read.expecting(|kind| kind == Kind::Block(blocks.start + read.place));
+        frame.into_iter().for_each(|frame| stream.extend_from_slice(frame.payload));
+    });
+    stream.extend_from_slice(&tail[..(end % BLOCK) as usize]);
+    (stream.len() as u64 == end - blocks.start * BLOCK).then(|| {
+        stream.drain(..(from % BLOCK) as usize);
+        stream
+    })
 }
 
 /// What a log says of itself, if its length has not changed or the head of its first lane is left.
@@ -139,19 +160,16 @@ impl Found {
         Ok(Found { head, blocks, is_known, bad: Vec::new() })
     }
 
-    /// Reads the blocks and their sums from block `first` on. Those before it are taken for zeros.
-    fn read_lanes(&mut self, pages: &Pages, room: u64, first: u64) {
-        self.is_known[..first as usize].fill(true);
+    /// Reads the blocks, and their sums if any is missing or the log is being verified.
+    fn read_lanes(&mut self, pages: &Pages, room: u64) {
         let mut sums = Vec::new();
         for (lane, kind) in LANES.into_iter().zip([Kind::Block, Kind::Sum]) {
             let is_whole = self.is_known.iter().all(|&it| it);
-            if lane == Lane::Sums && (first > 0 || is_whole && pages.purpose != Purpose::Verify) {
+            if lane == Lane::Sums && is_whole && pages.purpose != Purpose::Verify {
                 break;
             }
-            let start = offset(room, lane, HEAD_PAGES + first);
-            let count = self.blocks.len() as u64 - first;
-            pages.for_each(start, count, |mut read| {
-                read.place += first;
+            let start = offset(room, lane, HEAD_PAGES);
+            pages.for_each(start, self.blocks.len() as u64, |read| {
                 let (frame, is_intact) = read.expecting(|found| found == kind(read.place));
                 self.bad.extend((!is_intact).then_some(read.place));
                 if let Some(frame) = frame {

@@ -4,11 +4,12 @@
 use super::commits::LENGTH_BYTES;
 use super::frame::{BLOCK_BYTES, Block, Frame, Kind};
 use super::layout::{HEAD_PAGES, LANES, Lane, SPARE, TAPS, blocks_for, file_bytes, offset};
+use super::reader::stream_from;
 use super::watch::Watch;
 use crate::error::{IoContext, Result};
-use crate::media::{PAGE_BYTES, WritableFile, durable};
+use crate::media::{Access, PAGE_BYTES, WritableFile, durable};
 use crate::page::PageBytes;
-use crate::store::disk::{FileName, Folder, LogEntry};
+use crate::store::disk::{FileName, Folder, LogEntry, Notice};
 use std::path::PathBuf;
 use std::slice::from_ref;
 
@@ -43,11 +44,7 @@ impl LogWriter {
     pub fn create(folder: &Folder, entry: LogEntry, goes_by_time: bool) -> Result<LogWriter> {
         let path = folder.path_of(FileName::Log(entry.file));
         let file = folder.fs.create(&path).during("create", &path)?;
-        let window = vec![[0; BLOCK_BYTES]; WINDOW];
-        let filled = Default::default();
-        let tail = Box::new([0; PAGE_BYTES]);
-        let watch = Watch::new(folder.fs.clone(), &*file, goes_by_time);
-        let mut log = LogWriter { file, path, entry, end: 0, window, filled, tail, pair: 0, watch };
+        let mut log = LogWriter::new(folder, file, entry, goes_by_time);
         log.encode_tail(0);
         let start = || {
             log.file.allocate(file_bytes(entry.blocks)).during("write", &log.path)?;
@@ -62,6 +59,63 @@ impl LogWriter {
         };
         start().inspect_err(|_| _ = folder.remove(FileName::Log(entry.file)))?;
         Ok(log)
+    }
+
+    /// Goes on with a log that another writer has left as `notice` says. `None` if its last blocks, from
+    /// which the next sums are made, cannot be read.
+    pub fn resume(
+        folder: &Folder,
+        entry: LogEntry,
+        notice: &Notice,
+        goes_by_time: bool,
+    ) -> Option<LogWriter> {
+        let path = folder.path_of(FileName::Log(entry.file));
+        let (source, end) = (folder.fs.open(&path, Access::Positional).ok()?, notice.position.end);
+        let first = (end / BLOCK_BYTES as u64).saturating_sub(WINDOW as u64 - 1);
+        let from = first * BLOCK_BYTES as u64;
+        let stream =
+            stream_from(&*source, entry, from).filter(|it| it.len() as u64 == end - from)?;
+        let entry = LogEntry { synced: notice.synced, ..entry };
+        let mut log =
+            LogWriter::new(folder, folder.fs.open_writable(&path).ok()?, entry, goes_by_time);
+        for (block, number) in stream.chunks(BLOCK_BYTES).zip(first..) {
+            log.window[number as usize % WINDOW][..block.len()].copy_from_slice(block);
+        }
+        (log.end, log.pair) = (end, notice.pair);
+        let (LogEntry { salt, synced, .. }, payload) =
+            (entry, &log.window[log.blocks() as usize % WINDOW]);
+        *log.tail = Frame { salt, kind: Kind::Tail(end), synced, payload }.encode();
+        Some(log)
+    }
+
+    fn new(
+        folder: &Folder,
+        file: Box<dyn WritableFile>,
+        entry: LogEntry,
+        goes_by_time: bool,
+    ) -> LogWriter {
+        let path = folder.path_of(FileName::Log(entry.file));
+        let (window, tail) = (vec![[0; BLOCK_BYTES]; WINDOW], Box::new([0; PAGE_BYTES]));
+        let (watch, filled) = (Watch::new(folder.fs.clone(), &*file, goes_by_time), <_>::default());
+        LogWriter { file, path, entry, end: 0, window, filled, tail, pair: 0, watch }
+    }
+
+    /// Takes over the count of syncs from the writer that this process had before.
+    pub fn after(self, earlier: Option<LogWriter>) -> LogWriter {
+        match earlier.filter(|it| it.entry.file == self.entry.file) {
+            Some(earlier) => LogWriter { watch: earlier.watch, ..self },
+            None => self,
+        }
+    }
+
+    /// The length of the stream.
+    pub fn end(&self) -> u64 {
+        self.end
+    }
+
+    /// The pair of head pages that takes the tail.
+    pub fn pair(&self) -> u64 {
+        self.pair
     }
 
     /// What a manifest can say of this log.

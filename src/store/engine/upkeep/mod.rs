@@ -11,7 +11,7 @@ mod schedule;
 
 use super::{Core, Engine};
 use crate::error::Result;
-use crate::store::disk::Bookmark;
+use crate::store::disk::{Bookmark, Listing};
 use crate::store::options::Pace;
 use crate::store::tree::parts_of;
 use crate::sync::Mutex;
@@ -21,6 +21,7 @@ use place::PlaceFile;
 use round::Round;
 use schedule::{STEP_BYTES, Schedule};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 const TICK: Duration = Duration::from_secs(1);
@@ -108,12 +109,9 @@ impl Upkeep {
         let (mark, version) = (self.shown.load().mark, core.versions.current.load());
         let (mut done, mut total) = (0, 0);
         for part in parts_of(&version.trees).filter(|part| part.file.number < mark.until) {
-            let read = if part.file.number == mark.file { mark.bytes } else { 0 };
-            done += if part.file.number < mark.file {
-                part.file_bytes()
-            } else {
-                read.min(part.file_bytes())
-            };
+            let read = if part.file == mark.file { mark.bytes } else { 0 };
+            done +=
+                if part.file < mark.file { part.file_bytes() } else { read.min(part.file_bytes()) };
             total += part.file_bytes();
         }
         done as f64 / total.max(1) as f64
@@ -143,9 +141,23 @@ impl Engine {
 
     /// Does a round that reads or mends about so many `bytes` at most.
     pub fn keep_up_for(&self, bytes: u64) {
-        if let Ok(_open) = self.core.gate.enter() {
+        if let Ok(_open) = self.core.gate.enter()
+            && self.core.versions.lease.has_joined()
+        {
+            self.settle_for_others();
             // It fails only where the store's writes do too.
             let _ = self.do_round(Occasion::Running, bytes);
+        }
+    }
+
+    /// Takes up what other processes have left: a merge that had to give way to one, and the lock of one
+    /// that has died with it, for want of which every read here would have to look at the log.
+    fn settle_for_others(&self) {
+        if self.compactor.has_given_way.swap(false, Relaxed) {
+            self.background.notify();
+        }
+        if self.core.versions.lease.seems_abandoned() {
+            drop(self.core.versions.try_to_hold());
         }
     }
 
@@ -162,14 +174,21 @@ impl Engine {
 
     fn do_round(&self, occasion: Occasion, bytes: u64) -> Result<()> {
         let (core, state) = (&*self.core, &mut *self.upkeep.state.lock());
+        let work = core.versions.try_to_work();
+        if work.is_none() && occasion == Occasion::Running {
+            return Ok(());
+        }
+        state.take_up_others(core);
         let passed = state.pass_time(core);
-        let active = core.versions.current.load().active.clone();
-        if state.aging.is_due(&active, passed)
-            && let Err(error) = self.commits.writer().rotate_early()
+        let version = core.versions.current.load_full();
+        let oldest = version.frozen.as_ref().map_or(&version.active, |it| &it.memtable).clone();
+        drop(version);
+        if state.aging.is_due(&oldest, passed)
+            && let Err(error) = self.commits.writer().and_then(|mut it| it.flush_early(&oldest))
         {
             tracing::warn!(%error, "the log could not be flushed; the next write will try again");
         }
-        drop(active);
+        drop(oldest);
 
         let is_resting = state.schedule.is_resting();
         let suspects = round::suspects(core);
@@ -221,6 +240,22 @@ impl Engine {
 }
 
 impl State {
+    /// Goes on from where another process has left the scrub, if one has moved it.
+    fn take_up_others(&mut self, core: &Core) {
+        let listing = core.versions.lease.is_shared().then(|| core.versions.folder.list());
+        if let Some(Ok(Listing { bookmarks, .. })) = listing
+            && self.place.take_up(bookmarks)
+        {
+            let was_urgent = self.schedule.is_urgent() && self.place.is_unsaved;
+            self.schedule =
+                Schedule::new(core.options.pace, self.place.saved(), core.options.wall_clock());
+            self.ticked = Instant::now();
+            if was_urgent {
+                self.schedule.note_damage();
+            }
+        }
+    }
+
     /// Counts the time since the last round, and gives it.
     fn pass_time(&mut self, core: &Core) -> Duration {
         let run = std::mem::replace(&mut self.ticked, Instant::now()).elapsed();

@@ -12,15 +12,27 @@ pub struct PlaceFile {
     /// Those in the folder, each with its name. The last counts.
     found: Vec<(Bookmark, String)>,
     next_save: Duration,
+    /// Whether this process has yet to save a bookmark.
+    pub is_unsaved: bool,
 }
 
 impl PlaceFile {
     pub fn new(found: Vec<(Bookmark, String)>) -> PlaceFile {
-        PlaceFile { found, next_save: FIRST_SAVE }
+        PlaceFile { found, next_save: FIRST_SAVE, is_unsaved: true }
     }
 
     pub fn saved(&self) -> Option<Bookmark> {
         self.found.last().map(|(mark, _)| *mark)
+    }
+
+    /// Takes note of the bookmarks that are in the folder now, and says whether they are new ones.
+    pub fn take_up(&mut self, found: Vec<(Bookmark, String)>) -> bool {
+        let is_new =
+            found.last().is_some_and(|(_, name)| self.found.iter().all(|it| it.1 != *name));
+        if is_new {
+            self.found = found;
+        }
+        is_new
     }
 
     /// Counts time for which the process has run.
@@ -42,6 +54,7 @@ impl PlaceFile {
         let is_moved = folder.move_marker(old.as_deref(), &name);
         self.found.retain(|(_, other)| *other != name && !folder.remove_name(other));
         self.found.push((mark, old.filter(|_| !is_moved).unwrap_or(name)));
+        self.is_unsaved = false;
         if self.next_save.is_zero() {
             self.next_save = BETWEEN_SAVES;
         }

@@ -10,7 +10,7 @@ use crate::segment::Progress;
 use crate::store::Discard;
 use crate::store::change::KeyspaceId;
 use crate::store::disk::FileName;
-use crate::store::tree::{Flaw, Part, parts_of};
+use crate::store::tree::{FileId, Flaw, Part, parts_of};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A round ends after this many failures, so that a dying card is not hammered.
@@ -49,8 +49,8 @@ pub struct Round<'a> {
     /// The first failure, and how many there have been.
     pub failure: Option<Error>,
     failures: u32,
-    /// The numbers of the parts that it has tried to mend.
-    tried: BTreeSet<u64>,
+    /// The parts that it has tried to mend.
+    tried: BTreeSet<FileId>,
 }
 
 impl<'a> Round<'a> {
@@ -121,11 +121,12 @@ impl<'a> Round<'a> {
             && (read == 0 || self.schedule.wait().is_none())
         {
             let mark = &mut self.schedule.mark;
-            if mark.file == 0 {
-                (mark.file, mark.until, has_started) = (1, core.versions.next_number(), true);
+            if mark.file.number == 0 {
+                (mark.file.number, mark.until, has_started) =
+                    (1, core.versions.next_number(), true);
             }
             // By number, and afresh each time, so that no reader keeps a deleted file on the disk.
-            let ahead = parts(core, |part| (mark.file..mark.until).contains(&part.file.number));
+            let ahead = parts(core, |part| part.file >= mark.file && part.file.number < mark.until);
             let Some(located) = ahead.into_iter().min_by_key(|(_, part)| part.file) else {
                 self.schedule.finish_pass();
                 core.counters.scrubs.add(1);
@@ -135,25 +136,28 @@ impl<'a> Round<'a> {
                 }
                 continue;
             };
-            let (number, len) = (located.1.file.number, located.1.file_bytes());
-            let from = if number == mark.file { mark.bytes.min(len) } else { 0 };
+            let (file, len) = (located.1.file, located.1.file_bytes());
+            let from = if file == mark.file { mark.bytes.min(len) } else { 0 };
             if read >= bytes && from < len || !self.may_go_on() {
                 break;
             }
             let to = len.min(from.saturating_add((bytes - read).min(self.left)));
-            let is_sound = self.tried.contains(&number) || is_sound_between(&located.1, from, to);
+            let is_sound = self.tried.contains(&file) || is_sound_between(&located.1, from, to);
             read += to - from;
             if !is_sound {
                 self.mend(&located);
-            } else if !self.tried.contains(&number) {
+            } else if !self.tried.contains(&file) {
                 core.counters.scrubbed_bytes.add(to - from);
                 self.left -= to - from;
             }
             // If the store closes first, the next round must meet this damage again.
             if self.schedule.is_urgent() == is_urgent && core.gate.check_running().is_ok() {
                 let mark = &mut self.schedule.mark;
-                (mark.file, mark.bytes) =
-                    if is_sound && to < len { (number, to) } else { (number + 1, 0) };
+                (mark.file, mark.bytes) = if is_sound && to < len {
+                    (file, to)
+                } else {
+                    (FileId { generation: file.generation + 1, ..file }, 0)
+                };
             }
         }
         read
@@ -178,7 +182,7 @@ impl<'a> Round<'a> {
 
     /// Puts a part right if it can be, and otherwise notes that it cannot.
     fn mend(&mut self, (keyspace, part): &Located) {
-        if !self.tried.insert(part.file.number) {
+        if !self.tried.insert(part.file) {
             return;
         }
         self.left = self.left.saturating_sub(part.file_bytes().max(1));

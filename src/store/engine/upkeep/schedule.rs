@@ -75,7 +75,7 @@ impl Schedule {
 
     /// What is due of a store of `total` bytes, if that is enough for a step.
     pub fn share(&self, total: u64) -> Option<Share> {
-        let whole = Share { bytes: u64::MAX, has_small_files: self.mark.file == 0 };
+        let whole = Share { bytes: u64::MAX, has_small_files: self.mark.file.number == 0 };
         let Some(interval) = self.interval().filter(|_| !self.is_urgent()) else {
             return (self.is_urgent() || self.wait() == Some(Duration::ZERO)).then_some(whole);
         };
@@ -108,7 +108,7 @@ impl Schedule {
             true => mark.credit = Duration::ZERO,
             false => mark.halvings = mark.halvings.saturating_sub(1),
         }
-        (mark.file, mark.bytes) = (0, 0);
+        (mark.file, mark.bytes) = Default::default();
     }
 
     /// Hears of damage. Unless it is urgent already, the pass starts again and is, and the interval
@@ -120,7 +120,7 @@ impl Schedule {
         for _ in 0..2 {
             self.mark.halvings += u32::from(self.interval() > Some(DAY));
         }
-        self.mark = Bookmark { file: 0, bytes: 0, is_urgent: true, ..self.mark };
+        self.mark = Bookmark { file: <_>::default(), bytes: 0, is_urgent: true, ..self.mark };
     }
 
     /// Hears that a mend has failed, which the pass must come back to.

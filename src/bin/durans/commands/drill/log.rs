@@ -107,14 +107,14 @@ impl KilledStore {
     }
 }
 
-/// Makes the folder `to`, and pairs each file of `from` with its place there. The lock is empty, and
-/// is left out.
+/// Makes the folder `to`, and pairs each file of `from` with its place there. Those of less than a
+/// page hold no data, and are left out.
 fn files_to_copy(from: &Path, to: &Path) -> io::Result<Vec<(PathBuf, PathBuf)>> {
     fs::create_dir(to)?;
     let mut pairs = Vec::new();
     for entry in fs::read_dir(from)? {
         let entry = entry?;
-        if entry.path().metadata()?.len() > 0 {
+        if entry.path().metadata()?.len() >= 4096 {
             pairs.push((entry.path(), to.join(entry.file_name())));
         }
     }

@@ -145,6 +145,7 @@ fn random_key_of(key_type: KeyType, rng: &mut StdRng) -> Vec<u8> {
             hex::encode(Vec::from_iter((0..bytes).map(|_| rng.random::<u8>()))).into()
         }
         KeyType::Domain => [&random_key(rng)[..], b".example"].concat(),
+        KeyType::Tuple => [&b"[\""[..], &random_key(rng), b"\"]"].concat(),
         _ => random_key(rng),
     }
 }

@@ -1,0 +1,19 @@
+//! A clock that is cheap enough to read before every lookup.
+
+/// Milliseconds from some moment. It may be behind by up to [`COARSENESS`].
+#[cfg(target_os = "linux")]
+#[inline]
+pub fn coarse_millis() -> u64 {
+    let now = rustix::time::clock_gettime(rustix::time::ClockId::MonotonicCoarse);
+    now.tv_sec as u64 * 1000 + now.tv_nsec as u64 / 1_000_000
+}
+
+/// Milliseconds from some moment. It may be behind by up to [`COARSENESS`].
+#[cfg(not(target_os = "linux"))]
+pub fn coarse_millis() -> u64 {
+    static START: super::Lazy<std::time::Instant> = super::Lazy::new(std::time::Instant::now);
+    START.elapsed().as_millis() as u64
+}
+
+/// Linux ticks at least a hundred times a second.
+pub const COARSENESS: std::time::Duration = std::time::Duration::from_millis(11);
