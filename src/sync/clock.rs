@@ -3,8 +3,15 @@
 /// Milliseconds from some moment. It may be behind by up to [`COARSENESS`].
 #[cfg(target_os = "linux")]
 #[inline]
+#[allow(unsafe_code)]
 pub fn coarse_millis() -> u64 {
-    let now = rustix::time::clock_gettime(rustix::time::ClockId::MonotonicCoarse);
+    // The C library's, since the way in which rustix finds the kernel's clock crashes under valgrind.
+    // SAFETY: zeros are a valid time, and the call writes only to that.
+    let now = unsafe {
+        let mut now: libc::timespec = std::mem::zeroed();
+        libc::clock_gettime(libc::CLOCK_MONOTONIC_COARSE, &mut now);
+        now
+    };
     now.tv_sec as u64 * 1000 + now.tv_nsec as u64 / 1_000_000
 }
 

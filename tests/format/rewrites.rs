@@ -31,13 +31,14 @@ fn lose_the_tree(segment: &Path) {
 /// Adds runs until one is merged with the oldest, if it can be.
 fn merge_in_the_background(dir: &Path) {
     let store = Store::open_with(dir, &StoreOptions::new().buffered(true).threads(false)).unwrap();
+    let data = default_of(&store);
     for round in 1..12 {
-        let numbers = round * KEYS..(round + 1) * KEYS;
-        numbers.for_each(|number| default_of(&store).put(key(number), value(number)).unwrap());
-        store.flush().unwrap();
+        let (numbers, mut batch) = (round * KEYS..(round + 1) * KEYS, store.batch());
+        numbers.for_each(|number| batch.put(&data, key(number), value(number)).unwrap());
+        batch.commit().and_then(|()| store.flush()).unwrap();
     }
     assert!(store.statistics().compactions > 0);
-    default_of(&store).put(key(KEYS), value(KEYS)).unwrap();
+    data.put(key(KEYS), value(KEYS)).unwrap();
     store.close().unwrap();
 }
 

@@ -45,7 +45,7 @@ fn builds_and_backups_work_and_a_writer_is_refused(guest: &mut Guest, sample: &S
     guest.ok(&format!("mkdir store && touch {marker} store/.durans-leftover.tmp"));
     let backup = "durans backup /in/store store";
     let locked = guest.run(&format!("(flock 4 && {backup}) 4<> {marker}")).exits(2);
-    assert!(locked.err.contains("open for writing"), "{locked}");
+    assert!(locked.err.contains("held for writing"), "{locked}");
     guest.ok(&format!("{backup} && test ! -e store/.durans-leftover.tmp"));
     sample.assert_other_reads(guest, &format!("/two/{dir}/store"));
 
@@ -57,7 +57,7 @@ fn builds_and_backups_work_and_a_writer_is_refused(guest: &mut Guest, sample: &S
     guest.ok("durans put store key value --allow network");
     // Release 0.2.0 locks a folder just so.
     let locked = guest.run("flock store durans put store key other --allow network").exits(2);
-    assert!(locked.err.contains("open for writing"), "{locked}");
+    assert!(locked.err.contains("held for writing"), "{locked}");
     guest.ok("rm store/*.seg.2 && durans repair store --allow network");
     guest.ok("durans compact store --allow network && durans verify store");
     assert_eq!(guest.ok("durans get store key"), "value\n");

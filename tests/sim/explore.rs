@@ -104,7 +104,7 @@ pub fn explore<S: Scenario>(seed: u64, points: u64, setup: Setup) -> Result<Tall
     while tally.points() < points {
         let seed = seed.wrapping_add(tally.lives);
         let random = SplitMix::new(seed);
-        let points = if setup.is_births_only { points.min(tally.points() + 60) } else { points };
+        let points = if setup.is_births_only { points.min(tally.points() + 150) } else { points };
         let mut life = Life::<S> { random, setup, tally, points, next: None, outcomes: 0 };
         life.live(setup.is_fat).map_err(|story| Failure {
             is_fat: setup.is_fat,

@@ -36,7 +36,8 @@ def test_a_wait_for_another_writer_ends_and_a_follower_needs_no_refresh():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="gunicorn needs Unix")
 @pytest.mark.parametrize("flags", [[], ["--preload"]])
-def test_the_workers_of_gunicorn_lose_no_write(flags):
+def test_the_workers_of_gunicorn_lose_no_write_beside_the_command(flags):
+    """Needs the command `durans` on the path."""
     Path("counter.py").write_text(APPLICATION)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         url, number = f"http://127.0.0.1:{listener.getsockname()[1]}", listener.fileno()
@@ -46,9 +47,8 @@ def test_the_workers_of_gunicorn_lose_no_write(flags):
 
     def visit(turn):
         if turn % 30 == 0:
-            with durans.Store("db") as beside:
-                beside[f"job {turn}"] = ""
-                beside.compact()
+            subprocess.run(["durans", "put", "db", f"job {turn}", "done"], check=True)
+            subprocess.run(["durans", "compact", "db"], check=True)
         with build_opener(ProxyHandler({})).open(url, timeout=60) as reply:
             return int(reply.read())
 

@@ -203,7 +203,8 @@ fn lock_far_byte(file: &File, is_locked: bool) -> io::Result<()> {
 /// Beside pages of 4 KiB, a huge one has 2 MiB. Beside 16 or 64 KiB it has 32 or 512 MiB, which is
 /// too much to read or clear at once.
 fn has_small_pages() -> bool {
-    rustix::param::page_size() == 4096
+    // SAFETY: it takes no pointer.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) == 4096 }
 }
 
 fn advise(file: &File, range: Range<u64>, advice: FileAdvice) {

@@ -8,7 +8,7 @@ use crate::media::{Access, Staged};
 use crate::page::Task;
 use crate::segment::{BuildOptions, Cursor, Kind, Profile, SortedWriter};
 use crate::store::tree::{FileId, Flaw, Hole, Merge, Part, SegmentEntry};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 /// Segments that no manifest names yet. Dropping it removes them.
 pub struct NewRun {
@@ -17,7 +17,7 @@ pub struct NewRun {
     /// Empty until the run is opened.
     parts: Vec<Part>,
     /// A locked file, which tells a process that opens the store that these are no leftovers.
-    sign: Option<Staged>,
+    sign: Option<Arc<Staged>>,
 }
 
 impl NewRun {
@@ -101,10 +101,15 @@ impl<'a> RunWriter<'a> {
         }
     }
 
-    /// Shows other processes that the run's files are in use, until it is kept or dropped.
-    pub fn among_others(mut self) -> Result<RunWriter<'a>> {
+    /// Shows other processes that the run's files are in use, until it is kept or dropped. A flush
+    /// may have a thousand runs at once, so all go by one `shared` sign.
+    pub fn among_others(mut self, shared: &mut Weak<Staged>) -> Result<RunWriter<'a>> {
         let Folder { fs, path, .. } = &self.run.new.folder;
-        self.run.sign = Some(Staged::create(fs.clone(), &path.join("run"))?);
+        let sign = match shared.upgrade() {
+            Some(sign) => sign,
+            None => Arc::new(Staged::create(fs.clone(), &path.join("run"))?),
+        };
+        (*shared, self.run.sign) = (Arc::downgrade(&sign), Some(sign));
         Ok(self)
     }
 

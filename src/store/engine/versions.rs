@@ -13,11 +13,11 @@ use crate::store::disk::{FileName, Folder, Listing, Manifest, ManifestCopies, Ne
 use crate::store::disk::{STUCK, Slot, SlotState, Strays, UNFINISHED, Unwanted};
 use crate::store::memtable::Memtable;
 use crate::store::tree::{FileId, Flaw, Frozen, Part, Tree, Trees, Version, parts_of};
-use crate::sync::{FairMutex, MutexGuard};
+use crate::sync::{FairMutex, Mutex, MutexGuard};
 use arc_swap::ArcSwap;
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
 
 /// A large run has about this many segments, however large it is, which bounds the open files.
 const SEGMENTS_A_RUN: u64 = 32;
@@ -43,6 +43,8 @@ pub struct VersionSet {
     /// by that, so no other process gives one the same name.
     own_generation: AtomicU64,
     next_file: AtomicU64,
+    /// What shows other processes that this one has runs which no manifest names yet.
+    sign: Mutex<Weak<Staged>>,
     /// Apart from `on_disk`, so that reading it never waits for a write.
     faults: ArcSwap<Faults>,
 }
@@ -131,6 +133,7 @@ impl VersionSet {
             own_generation: if lease.role == Role::Exclusive { durable_generation } else { 0 }
                 .into(),
             next_file: numbers.fold(manifest.next_file, u64::max).into(),
+            sign: Mutex::default(),
             faults: ArcSwap::from_pointee(Faults { slots, stuck, strays: strays.warnings }),
             on_disk: FairMutex::new(OnDisk { manifest, parts, files, leftovers, marks }),
             lease,
@@ -500,7 +503,7 @@ impl VersionSet {
         let name = || self.new_file(FileName::Segment);
         let writer =
             RunWriter::new(&self.folder, self.options_for(keyspace), segment_bytes, check, name);
-        if self.lease.is_shared() { writer.among_others() } else { Ok(writer) }
+        if self.lease.is_shared() { writer.among_others(&mut self.sign.lock()) } else { Ok(writer) }
     }
 
     pub(super) fn find_keyspace(&self, name: &str) -> Option<KeyspaceId> {
