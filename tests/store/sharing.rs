@@ -198,3 +198,21 @@ fn a_repair_works_beside_a_writer() {
     store.abandon();
     assert_holds(&site.read().unwrap(), &expected);
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_writer_that_has_closed_holds_nothing_in_the_folder() {
+    let site = Site::new();
+    let held = || {
+        let open = fs::read_dir("/proc/self/fd").unwrap().flatten();
+        let folder = site.path.canonicalize().unwrap();
+        open.flat_map(|it| it.path().read_link()).filter(|it| it.starts_with(&folder)).count()
+    };
+    for turn in 0..10 {
+        let store = Store::open(&site.path).unwrap();
+        fill(&store, turn..turn + 1, 0);
+        assert!(held() > 0);
+        drop(store);
+        assert_eq!(held(), 0);
+    }
+}

@@ -18,6 +18,7 @@ use std::ops::Deref;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Weak};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 /// A process keeps the lock, or takes it again, for this long while others wait. Each change of hands
@@ -109,7 +110,7 @@ pub struct State {
     is_blocked: bool,
     /// Whether the lock has been used since the thread that ends its lingering last looked.
     is_used: bool,
-    has_timer: bool,
+    timer: Option<JoinHandle<()>>,
 }
 
 /// This process has the lock while this lives.
@@ -161,7 +162,7 @@ impl Lease {
             saw_others: None,
             is_blocked: false,
             is_used: false,
-            has_timer: false,
+            timer: None,
         };
         let follows = matches!(role, Role::Shared | Role::Follower);
         Arc::new_cyclic(|this| Lease {
@@ -321,7 +322,7 @@ impl Lease {
             state.saw_others = Some(Instant::now());
         }
         state.saw_others.take_if(|when| when.elapsed() >= ALONE_AFTER);
-        if state.saw_others.is_none() && (state.has_timer || self.start_timer(&mut state)) {
+        if state.saw_others.is_none() && (state.timer.is_some() || self.start_timer(&mut state)) {
             self.lingering.notify_all();
         } else {
             self.release(&mut state);
@@ -344,9 +345,8 @@ impl Lease {
     fn start_timer(&self, state: &mut State) -> bool {
         let thread = std::thread::Builder::new().name("durans-lease".into());
         let this = self.this.upgrade().filter(|_| self.has_threads && !state.is_over);
-        state.has_timer =
-            this.is_some_and(|this| thread.spawn(move || this.end_lingering()).is_ok());
-        state.has_timer
+        state.timer = this.and_then(|this| thread.spawn(move || this.end_lingering()).ok());
+        state.timer.is_some()
     }
 
     /// Gives up the lock whenever it has not been used for a moment, until the store is closed.
@@ -355,12 +355,11 @@ impl Lease {
         while !state.is_over {
             self.lingering.wait_while(&mut state, |it| it.lock.is_none() && !it.is_over);
             let was_used = std::mem::take(&mut state.is_used);
-            drop(state);
-            std::thread::sleep(if was_used { LINGER } else { IDLE_LINGER });
-            state = self.state.lock();
+            let time = if was_used { LINGER } else { IDLE_LINGER };
+            self.released.wait_while_for(&mut state, |it| !it.is_over, time);
             let is_idle =
                 !state.is_used && (state.board.is_mapped() || state.board.glance.is_none());
-            if state.users == 0 {
+            if state.users == 0 && !state.is_over {
                 state.board.renew();
                 if is_idle || state.board.is_wanted() {
                     self.release(&mut state);
@@ -437,6 +436,11 @@ impl Lease {
         state.board = Board::new(&self.folder, false);
         self.seen.store(UP_TO_DATE, Release);
         self.lingering.notify_all();
+        self.released.notify_all();
+        // Its thread holds the folder open, which would keep a disk from being unmounted.
+        let timer = state.timer.take();
+        drop(state);
+        let _ = timer.map(JoinHandle::join);
     }
 }
 
