@@ -273,7 +273,8 @@ fn the_background_scrub_mends_and_does_not_delay_closing() {
     store.close().unwrap();
     assert!(site.verify().is_healthy());
 
-    // At a byte a second, a pass would take days.
+    // At a byte a second, a pass would take days. The first store may have closed at the end of one.
+    let (site, _) = Site::with_segments(&[0..500, 400..900]);
     let (store, _) = open(&site.path, &scrubbing(1));
     std::thread::sleep(Duration::from_millis(100));
     assert_eq!(store.statistics().scrubs, 0);
